@@ -1,0 +1,10 @@
+"""The bundled cases: a folder of CSV tables each, with its origin in ORIGIN.md."""
+
+from pathlib import Path
+
+from gep.plugin.hooks import hookimpl
+
+
+@hookimpl
+def gep_cases() -> list[Path]:
+    return sorted(origin.parent for origin in Path(__file__).parent.glob("*/ORIGIN.md"))

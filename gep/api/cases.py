@@ -1,0 +1,139 @@
+"""Reading, checking and copying cases, and listing what is installed."""
+
+import os
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from gep.api.starter import starter_case
+from gep.case.case import Case
+from gep.errors import InputError, OutputError, PluginError, suggest
+from gep.planning.expansion import Expansion
+from gep.planning.panel import Panel, objections, offered_by
+from gep.planning.run import Run
+from gep.plugin.registry import registry
+from gep.report.overview import Overview
+from gep.tables.grids import write_folder
+from gep.tables.output import check_writable, refuse_input, write_whole
+from gep.tables.reading import read_path
+
+CaseLike = Case | str | os.PathLike[str]
+
+
+def read_case(source: CaseLike) -> Case:
+    """Read a workbook, a folder of CSV files, or a bundled case by its name.
+
+    Raises InputError, listing every problem with its cell and remedy.
+    """
+    if isinstance(source, Case):
+        return source
+    path, known = Path(source).expanduser(), registry()
+    if not os.path.lexists(path):
+        if str(source) not in known.cases:
+            message = f"'{source}' is no workbook, folder or bundled case."
+            raise InputError(
+                f"{message} {suggest(str(source), [*known.cases, *_cases_beside(path)])}"
+            )
+        path = known.cases[str(source)]
+    case = read_path(path, known.tables)
+    return replace(case, warnings=(*known.warnings, *case.warnings))
+
+
+def _cases_beside(path: Path) -> list[str]:
+    return [str(other) for other in path.parent.glob("*.xls[xm]")]
+
+
+def check(case: CaseLike) -> Overview:
+    """Read a case and sum up what it holds. Raises InputError if it could not be run."""
+    case, known = read_case(case), registry()
+    able, notes = [], []
+    for name, evaluator in known.evaluators.items():
+        with suppress(PluginError):
+            if not (reasons := objections(evaluator, case)):
+                able.append(name)
+            elif evaluator.is_default:
+                notes.append(f"'{name}' cannot run this case. {reasons[0]}")
+    with Run(cache=False, worker_count=1) as run:
+        default = known.evaluator(None).name
+        panel = Panel(known, case, default if default in able or not able else able[0], None)
+        expansion = Expansion(case, panel, run)  # this checks the limits' metrics
+    breaches = expansion.rules.breaches(expansion.rules.committed)
+    notes += [f"{breach} by the committed builds alone." for breach in breaches]
+    return Overview.of(expansion, able, [*case.warnings, *notes])
+
+
+def init(
+    case: CaseLike | None = None, *, output: str | os.PathLike[str], force: bool = False
+) -> Path:
+    """Write a case as a workbook (a name in .xlsx) or a folder of CSV files, to be edited.
+
+    Without a case, write the blank template with its small example. An existing workbook is
+    replaced only with `force`, and a folder that holds anything never.
+    """
+    case, path = starter_case() if case is None else read_case(case), Path(output).expanduser()
+    refuse_input(path, case.source)
+    if path.suffix.lower() in (".xls", ".xlsm", ".xlsb", ".ods", ".csv"):
+        raise OutputError(f"{path}: Give a name that ends in .xlsx, or a folder's name.")
+    if path.suffix.lower() != ".xlsx":
+        if path.exists() and (path.is_file() or any(path.iterdir())):
+            raise OutputError(f"{path}: It exists and is not an empty folder. Give a new name.")
+        return write_whole(path.resolve(), partial(write_folder, case))
+    if path.exists() and not force:
+        raise OutputError(f"{path}: It exists. Give a new name, or --force to replace it.")
+    check_writable(path, case.source)
+    from gep.tables.template import write_template
+
+    metrics = ["reserve_margin"]
+    for evaluator in registry().evaluators.values():
+        with suppress(PluginError):
+            metrics += offered_by(evaluator, case)
+    suggestions = {("limits", "metric"): sorted({*metrics, "lolc"})}
+    return write_whole(path, lambda draft: write_template(case, draft, suggestions))
+
+
+def cases() -> dict[str, str]:
+    """The bundled cases, each with a line about it."""
+
+    def about(folder: Path) -> str:
+        origin = folder / "ORIGIN.md"
+        return origin.read_text("utf-8").partition("\n")[0] if origin.exists() else ""
+
+    return {name: about(folder) for name, folder in registry().cases.items()}
+
+
+def plugins() -> list[dict[str, Any]]:
+    """Each plugin's name, origin, version, what it provides, and any error."""
+    known, example = registry(), starter_case()
+
+    def abilities(kind: str, name: str) -> dict[str, Any]:
+        if kind == "searches":
+            search = known.searches[name]
+            return {"summary": search.summary, "honours_policies": search.honours_policies}
+        if kind != "evaluators":
+            return {}
+        evaluator, metrics = known.evaluators[name], []
+        with suppress(PluginError):
+            metrics = list(offered_by(evaluator, example))
+        return {
+            "summary": evaluator.summary,
+            "metrics": metrics,
+            "distributions": sorted(evaluator.distributions),
+            "features": sorted(evaluator.features),
+        }
+
+    return [
+        {
+            "name": plugin.name,
+            "origin": plugin.origin,
+            "version": plugin.version,
+            "error": plugin.error,
+            "provides": [
+                {"kind": kind, "name": name, **abilities(kind, name)}
+                for kind, names in plugin.provides.items()
+                for name in names
+            ],
+        }
+        for plugin in known.plugins
+    ]

@@ -1,0 +1,95 @@
+"""One year's reliability and costs."""
+
+from collections.abc import Sequence
+from typing import Unpack
+
+from gep.api.cases import CaseLike, read_case
+from gep.api.options import Options, start_run
+from gep.case.case import Case
+from gep.errors import InputError, suggest
+from gep.planning.outcome import Outcome, checks_of, thresholds_of
+from gep.planning.panel import Panel
+from gep.planning.rules import Rules
+from gep.planning.run import Run
+from gep.plugin.registry import registry
+from gep.power.system import System, Systems
+from gep.report.provenance import provenance
+from gep.report.results import Assessment
+from gep.sampling.estimate import Evaluation
+from gep.sampling.stopping import Request
+
+
+def evaluate(
+    case: CaseLike,
+    *,
+    evaluator: str | None = None,
+    plan: str | None = None,
+    year: int | None = None,
+    metrics: Sequence[str] | str | None = None,
+    **options: Unpack[Options],
+) -> Assessment:
+    """Estimate one year's metrics, for the system and by bus, class and unit.
+
+    The year is the first unless given. The fleet is the existing one, with the named plan's
+    builds or else the committed ones. The metrics are all of the evaluator's unless given.
+    """
+    case = read_case(case)
+    system = system_of(case, plan, year)
+    with start_run(case, **options) as run:
+        panel = Panel(registry(), case, evaluator, run.store)
+        listed = metrics.split(",") if isinstance(metrics, str) else metrics or ()
+        names = [name.strip().lower() for name in listed if name.strip()]
+        wanted = tuple(dict.fromkeys(names or [*panel.own, "reserve_margin"]))
+        panel.require(wanted)
+        evaluation = assess(
+            panel, run, system, wanted, tuple(filter(panel.has_distribution, wanted))
+        )
+        judged = []
+        for threshold in thresholds_of(case, system.year):
+            if threshold.metric in (
+                evaluation.metrics if threshold.risk is None else evaluation.annual
+            ):
+                judged.append(threshold)
+            elif not names:
+                run.warn(f"'{panel.chosen.name}' cannot judge the limit on {threshold.metric}.")
+        outcome = Outcome(evaluation, checks_of(evaluation, tuple(judged)))
+        about = provenance("evaluate", panel, run, plan=plan, year=system.year)
+        return Assessment(
+            case, panel.metrics, about, evaluation.notes, tuple(run.warnings), system, outcome
+        )
+
+
+def system_of(case: Case, plan: str | None, year: int | None) -> System:
+    horizon, rules = case.study.horizon, Rules(case)
+    year = horizon[0] if year is None else year
+    if year not in horizon:
+        raise InputError(f"Year {year} is not in the study. Give {horizon[0]} to {horizon[-1]}.")
+    schedules = rules.named_schedules()
+    if plan is not None and plan not in schedules:
+        raise InputError(
+            f"There is no plan '{plan}' in the plans table. {suggest(plan, schedules)}"
+        )
+    schedule = rules.committed if plan is None else schedules[plan]
+    return Systems(case).system(year, rules.fleets(schedule)[horizon.index(year)])
+
+
+def assess(
+    panel: Panel, run: Run, system: System, metrics: tuple[str, ...], distributions: tuple[str, ...]
+) -> Evaluation:
+    request = Request(
+        metrics,
+        run.seed,
+        run.samples,
+        run.beta or Request.beta,
+        distributions=distributions,
+        workers=run.workers,
+        progress=lambda done, total: run.tell("Sampling", done, total),
+    )
+    evaluation = panel.evaluate(system, request)
+    rough = [name for name, estimate in evaluation.metrics.items() if not estimate.converged]
+    if rough and not run.samples:
+        run.warn(
+            f"Sampling stopped at its ceiling before {', '.join(rough)} reached "
+            f"β = {request.beta:g}. Ask for more with --samples, or use another evaluator."
+        )
+    return evaluation

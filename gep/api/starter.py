@@ -1,0 +1,45 @@
+"""The blank template's small example. Its figures are made up."""
+
+import numpy as np
+
+from gep.case.case import Case
+from gep.case.demand import Hourly
+from gep.plugin.registry import registry
+
+_DAILY_SHAPE = (62, 58, 56, 55, 56, 60, 70, 82, 88, 90, 91, 91, 89, 88, 87, 88, 92, 98, 100, 97, 91, 83, 74, 67)  # fmt: skip
+
+
+def _rows(header: str, *rows: tuple) -> list[dict[str, object]]:
+    return [dict(zip(header.split(), row, strict=True)) for row in rows]
+
+
+def starter_case() -> Case:
+    season = 0.9 + 0.1 * np.cos(2 * np.pi * np.arange(365) / 365)
+    load_mw = np.round(4 * np.outer(season, _DAILY_SHAPE).reshape(1, -1), 1)
+    plant = "capacity_mw forced_outage_rate mttr_h variable_cost_per_mwh fixed_cost_per_kw_year"
+    study = {"name": "Example study", "currency": "USD", "first_year": 2030, "years": 5}
+    return Case({"load": Hourly(("system",), load_mw)}, registry().tables, "example").with_tables(
+        study=[{"format_version": 1, **study, "load_growth": 0.04, "discount_rate": 0.08}],
+        units=_rows(
+            f"name count {plant}",
+            ("coal", 2, 100, 0.06, 50, 30, 40),
+            ("combined cycle", 3, 70, 0.04, 40, 50, 20),
+            ("gas turbine", 4, 30, 0.05, 25, 95, 10),
+        ),
+        candidates=_rows(
+            f"name {plant} investment_per_kw life_years max_units",
+            ("new combined cycle", 70, 0.04, 40, 45, 20, 1100, 30, 4),
+            ("new gas turbine", 30, 0.05, 25, 85, 10, 700, 25, 8),
+        ),
+        limits=_rows("metric limit", ("lole", 5)),
+        consumers=_rows(
+            "class load_share shed_order", ("households", 0.4, 1), ("industry", 0.6, 2)
+        ),
+        damage=_rows(
+            "class duration_h cost_per_kwh",
+            ("households", 1, 2),
+            ("households", 8, 4),
+            ("industry", 1, 12),
+            ("industry", 8, 7),
+        ),
+    )

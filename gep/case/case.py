@@ -1,0 +1,147 @@
+"""A study's checked tables."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from gep.case.checks import case_faults, validate_row
+from gep.case.demand import Bus, Consumer, Damage, Hourly
+from gep.case.plant import Candidate, EnergyLimit, Fuel, HeatRate, Unit
+from gep.case.policy import Limit
+from gep.case.schema import Fault, Table
+from gep.case.study import Study
+from gep.errors import InputError, Problem, suggest
+
+
+@dataclass(frozen=True, repr=False)
+class Case:
+    """A study: named tables of frozen records. `gep.read_case` makes one."""
+
+    contents: Mapping[str, Any]
+    schema: Mapping[str, Table] = field(compare=False)
+    label: str = field(default="case", compare=False)
+    source: Path | None = field(default=None, compare=False)
+    warnings: tuple[str, ...] = field(default=(), compare=False)
+    # Where each record was read from, for messages: {table: (place of row 0, ...)}.
+    places: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    # Sheets that are none of gep's, as rows of cells, so that a conversion can carry them.
+    other_sheets: Mapping[str, list[list[Any]]] = field(default_factory=dict, compare=False)
+
+    def __repr__(self) -> str:
+        return f"<Case '{self.name}' with {', '.join(self.contents)}>"
+
+    @property
+    def name(self) -> str:
+        return self.study.name or self.label
+
+    def rows(self, table: str) -> tuple[Any, ...]:
+        """The records of a table; none if the case lacks it."""
+        return self.contents.get(table, ())
+
+    def settings(self, table: str) -> Any:
+        """The one record of a settings table; its defaults if the case lacks it."""
+        return self.contents.get(table) or self.schema[table].record()
+
+    @property
+    def study(self) -> Study:
+        return self.settings("study")
+
+    @property
+    def load(self) -> Hourly:
+        return self.contents["load"]
+
+    @property
+    def units(self) -> tuple[Unit, ...]:
+        return self.rows("units")
+
+    @property
+    def candidates(self) -> tuple[Candidate, ...]:
+        return self.rows("candidates")
+
+    @property
+    def fuels(self) -> tuple[Fuel, ...]:
+        return self.rows("fuels")
+
+    @property
+    def heat_rates(self) -> tuple[HeatRate, ...]:
+        return self.rows("heat_rates")
+
+    @property
+    def energy_limits(self) -> tuple[EnergyLimit, ...]:
+        return self.rows("energy_limits")
+
+    @property
+    def buses(self) -> tuple[Bus, ...]:
+        return self.rows("buses")
+
+    @property
+    def consumers(self) -> tuple[Consumer, ...]:
+        return self.rows("consumers")
+
+    @property
+    def damage(self) -> tuple[Damage, ...]:
+        return self.rows("damage")
+
+    @property
+    def limits(self) -> tuple[Limit, ...]:
+        return self.rows("limits")
+
+    def yearly(self, year: int, name: str, default: Any) -> Any:
+        """The forecast table's figure for a year, or else the default."""
+        given = (getattr(row, name) for row in self.rows("forecast") if row.year == year)
+        return next((value for value in given if value is not None), default)
+
+    def peak_mw(self, year: int) -> float:
+        """The system's expected peak load in a year of the horizon."""
+        study = self.study
+        peak_mw = study.peak_mw or float(self.load.values.sum(axis=0).max())
+        for each in range(study.first_year, year + 1):
+            growth = study.load_growth if each > study.first_year else 0.0
+            peak_mw = self.yearly(each, "peak_mw", peak_mw * (1 + growth))
+        return peak_mw
+
+    def table_of_setting(self, setting: str) -> Table:
+        tables = [table for table in self.schema.values() if table.layout == "settings"]
+        for table in tables:
+            if setting in table.columns:
+                return table
+        known = (name for table in tables for name in table.columns)
+        raise InputError(f"'{setting}' is not a setting. {suggest(setting, known)}")
+
+    def with_settings(self, **settings: Any) -> "Case":
+        """A copy with other settings, such as `load_growth=0.03`. None restores a default."""
+        changed: dict[str, dict[str, Any]] = {}
+        for setting, value in settings.items():
+            name = self.table_of_setting(setting).name
+            changed.setdefault(name, given_cells(self.settings(name)))[setting] = value
+        return self.with_tables(**{name: [cells] for name, cells in changed.items()})
+
+    def with_tables(self, **tables: Any) -> "Case":
+        """A copy with other rows in these tables, each given as a list of {column: value}."""
+        contents, faults = dict(self.contents), list[Fault]()
+        for name, rows in tables.items():
+            if name not in self.schema:
+                raise InputError(f"'{name}' is not a table. {suggest(name, self.schema)}")
+            table = self.schema[name]
+            records = [validate_row(table, row, cells, faults) for row, cells in enumerate(rows)]
+            contents[name] = records[0] if table.layout == "settings" else tuple(records)
+        places = {name: place for name, place in self.places.items() if name not in tables}
+        kept = {name: content for name, content in contents.items() if content != ()}
+        case = replace(self, contents=kept, places=places)
+        if faults := faults or list(case_faults(case)):
+            raise InputError(map(case.problem, faults))
+        return case
+
+    def problem(self, fault: Fault) -> Problem:
+        """A fault, traced to its cell if the table was read from a file."""
+        if place := self.places.get(fault.table):
+            return Problem(place(fault.row, fault.column), fault.message)
+        numbered = fault.row is not None and self.schema[fault.table].layout != "settings"
+        parts = (fault.table, f"row {(fault.row or 0) + 1}" if numbered else None, fault.column)
+        return Problem(", ".join(part for part in parts if part), fault.message)
+
+
+def given_cells(record: Any) -> dict[str, Any]:
+    """The cells that were filled in, by header."""
+    return record.model_dump(by_alias=True, exclude_unset=True, exclude_none=True)

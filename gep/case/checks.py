@@ -1,0 +1,96 @@
+"""Checks that follow from the schema: ranges, keys and references."""
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from pydantic import ValidationError
+
+from gep.case.schema import Column, Fault, Record, Table
+from gep.errors import suggest
+
+if TYPE_CHECKING:
+    from gep.case.case import Case
+
+
+def validate_row(
+    table: Table, row: int, cells: Mapping[str, Any], faults: list[Fault]
+) -> Record | None:
+    """The row as a record, or None if its cells do not make one. What is wrong joins `faults`."""
+    given = {name: value for name, value in cells.items() if value is not None}
+    try:
+        record = table.record.model_validate(given)
+    except ValidationError as error:
+        for detail in error.errors():
+            name = str(detail["loc"][0]) if detail["loc"] else None
+            if name in table.columns:
+                message = _complaint(table.columns[name], given.get(name))
+            elif name:
+                message = f"'{name}' is not a column. {suggest(name, table.columns)}"
+            else:
+                message = detail["msg"]
+            faults.append(Fault(table.name, row, name, message))
+        return None
+    faults.extend(Fault(table.name, row, name, message) for name, message in record.faults())
+    return record
+
+
+def _complaint(column: Column, value: Any) -> str:
+    if value is None:
+        return f"{column.name} is empty. Give {column.allowed}."
+    if column.choices:
+        return f"'{value}' is not a choice. {suggest(str(value), column.choices)}"
+    if not isinstance(value, int | float):
+        return f"'{value}' does not fit {column.name}. Give {column.allowed}."
+    message = f"{column.name} is {value:g}. Give {column.allowed}."
+    if column.unit == "fraction" and 1 <= value <= 100:
+        message += f" If you mean {value:g}%, write {value:g}% or {value / 100:g}."
+    return message
+
+
+def case_faults(case: "Case", damaged: Collection[str] = ()) -> Iterator[Fault]:
+    """What is wrong across rows and tables.
+
+    Tables in `damaged` had rows that could not be read, so their own checks, which may add rows
+    up, would only echo that.
+    """
+    for table in case.schema.values():
+        if table.name not in case.contents:
+            if table.required and table.name not in damaged:
+                yield Fault(table.name, None, None, "This table has no rows. Fill it in.")
+            continue
+        if table.layout == "rows":
+            yield from _duplicates(table, case.rows(table.name))
+            yield from _unknown_names(table, case, damaged)
+        if table.check and table.name not in damaged:
+            # It may trip over another table's half-read rows; it runs again once they are mended.
+            with suppress(*([TypeError, LookupError] if damaged else [])):
+                yield from table.check(case)
+
+
+def _duplicates(table: Table, records: tuple[Record, ...]) -> Iterator[Fault]:
+    seen = set()
+    for row, record in enumerate(records if table.key else ()):
+        key = tuple(getattr(record, table.columns[name].attribute) for name in table.key)
+        if key in seen and key[0] is not None:
+            what = ", ".join(f"{n} '{value}'" for n, value in zip(table.key, key, strict=True))
+            message = f"Duplicate: an earlier row has {what} too. Rename, merge or delete one."
+            yield Fault(table.name, row, table.key[0], message)
+        seen.add(key)
+
+
+def _unknown_names(table: Table, case: "Case", damaged: Collection[str]) -> Iterator[Fault]:
+    for column in table.columns.values():
+        if not column.refers_to:
+            continue
+        other, _, header = column.refers_to.partition(".")
+        attribute = case.schema[other].columns[header].attribute
+        known = dict.fromkeys(getattr(record, attribute) for record in case.rows(other))
+        if None in known or (other in damaged and not known):
+            continue  # the names themselves could not be read
+        for row, record in enumerate(case.rows(table.name)):
+            name = getattr(record, column.attribute)
+            if name is not None and name not in known:
+                remedy = suggest(name, known) if known else "Add it there."
+                message = f"'{name}' is not in the {other} table. {remedy}"
+                yield Fault(table.name, row, column.name, message)

@@ -1,0 +1,267 @@
+"""Generating plant, existing and candidate, and what it burns."""
+
+from collections.abc import Iterator
+from itertools import groupby, pairwise
+from typing import TYPE_CHECKING
+
+from gep.case.schema import Fault, Record, column
+from gep.case.study import year_faults
+
+if TYPE_CHECKING:
+    from gep.case.case import Case
+
+HOURS_PER_RATE_YEAR = 8760
+MAX_UNITS = 20_000
+_SHORTEST_CYCLE_H = 1.0
+
+
+class Plant(Record):
+    """The columns that existing units and candidates share."""
+
+    name: str = column("A name of its own, among units and candidates alike.")
+    bus: str | None = column("Where it is connected.", None)
+    count: int = column("Identical units in this row.", 1, ge=0, le=MAX_UNITS)
+    capacity_mw: float = column("Capacity of one unit.", unit="MW", gt=0)
+    mttf_h: float | None = column("Mean time to failure.", None, unit="h", gt=0)
+    mttr_h: float | None = column("Mean time to repair.", None, unit="h", ge=0)
+    forced_outage_rate: float | None = column(
+        "Share of the time on forced outage, in place of mttf_h. 0 means that it never fails.",
+        None,
+        unit="fraction",
+        synonyms=("for", "outage_rate"),
+        ge=0,
+        lt=1,
+    )
+    failure_rate_per_year: float | None = column(
+        "Failures in 8,760 hours of service, in place of mttf_h.",
+        None,
+        unit="1/yr",
+        synonyms=("failures_per_year", "failure_rate_per_yr"),
+        ge=0,
+    )
+    repair_rate_per_year: float | None = column(
+        "Repairs in 8,760 hours of outage, in place of mttr_h.",
+        None,
+        unit="1/yr",
+        synonyms=("repairs_per_year", "repair_rate_per_yr"),
+        gt=0,
+    )
+    fuel: str | None = column("What it burns.", None, refers_to="fuels.name")
+    heat_rate_curve: str | None = column(
+        "Its heat rate by output, and its technical minimum.", None, refers_to="heat_rates.curve"
+    )
+    heat_rate_btu_per_kwh: float | None = column(
+        "One heat rate at any output, in place of a curve.", None, unit="Btu/kWh", gt=0
+    )
+    variable_cost_per_mwh: float = column(
+        "Running cost, on top of any fuel.", 0.0, unit="currency/MWh", ge=0
+    )
+    fixed_cost_per_kw_year: float = column(
+        "Fixed operation and maintenance.", 0.0, unit="currency/kW/yr", ge=0
+    )
+    emission_t_per_mwh: float = column(
+        "Emissions, on top of any from its fuel.", 0.0, unit="t/MWh", ge=0
+    )
+    energy_limit: str | None = column(
+        "The limit on each unit's energy, as for hydro.", None, refers_to="energy_limits.name"
+    )
+
+    @property
+    def up_time_h(self) -> float | None:
+        """Mean time to failure, as given in either form."""
+        rate = self.failure_rate_per_year
+        return self.mttf_h or (HOURS_PER_RATE_YEAR / rate if rate else None)
+
+    @property
+    def repair_time_h(self) -> float | None:
+        """Mean time to repair, or None if the row does not tell."""
+        if self.mttr_h is not None:
+            return self.mttr_h
+        if self.repair_rate_per_year:
+            return HOURS_PER_RATE_YEAR / self.repair_rate_per_year
+        if self.up_time_h and self.forced_outage_rate is not None:
+            return self.up_time_h * self.forced_outage_rate / (1 - self.forced_outage_rate)
+        return None
+
+    @property
+    def unavailability(self) -> float:
+        up_h, repair_h = self.up_time_h, self.repair_time_h
+        if up_h and repair_h is not None:
+            return repair_h / (up_h + repair_h)
+        return self.forced_outage_rate or 0.0
+
+    def faults(self) -> Iterator[tuple[str, str]]:
+        if self.name.casefold().strip(" :") in {
+            "total",
+            "totals",
+            "sum",
+            "grand total",
+            "subtotal",
+        }:
+            yield "name", f"'{self.name}' looks like a sum of other rows. Delete it, or rename it."
+            return
+        yield from self._outage_faults()
+        if self.heat_rate_curve and self.heat_rate_btu_per_kwh:
+            yield "heat_rate_btu_per_kwh", "There is a heat_rate_curve too. Keep one of the two."
+        if self.fuel and not (self.heat_rate_curve or self.heat_rate_btu_per_kwh):
+            yield "fuel", "A fuel needs a heat rate. Give heat_rate_curve or heat_rate_btu_per_kwh."
+        if self.heat_rate_btu_per_kwh and not self.fuel:
+            yield "fuel", "A heat rate needs a fuel. Name one, or clear heat_rate_btu_per_kwh."
+
+    def _outage_faults(self) -> Iterator[tuple[str, str]]:
+        rate, repair_h = self.forced_outage_rate, self.repair_time_h
+        if self.mttf_h is None and rate is None and self.failure_rate_per_year is None:
+            yield (
+                "mttf_h",
+                "Outage data are missing. Give mttf_h and mttr_h, or forced_outage_rate and "
+                "mttr_h; a forced_outage_rate of 0 means that the unit never fails.",
+            )
+        elif self.up_time_h and repair_h is None:
+            yield "mttr_h", "The repair time is missing. Give mttr_h or repair_rate_per_year."
+        elif rate is not None and not _agree(rate, self.unavailability):
+            yield (
+                "forced_outage_rate",
+                f"It is {rate:g}, but the failure and repair times give "
+                f"{self.unavailability:.4g}. Correct or clear one of them.",
+            )
+        elif rate and (repair_h == 0 or self.failure_rate_per_year == 0):
+            yield "forced_outage_rate", "A repair time or failure rate of 0 says that it is 0 too."
+        elif repair_h and repair_h < _SHORTEST_CYCLE_H * self.unavailability:
+            yield "mttr_h", "The unit would fail more than once an hour. Give its times in hours."
+        for hours, name in (
+            (self.mttf_h, "failure_rate_per_year"),
+            (self.mttr_h, "repair_rate_per_year"),
+        ):
+            per_year = getattr(self, name)
+            if None not in (hours, per_year) and not _agree(hours * per_year, HOURS_PER_RATE_YEAR):
+                yield name, f"It does not match the mean time of {hours:g} h. Clear one of them."
+
+
+def _agree(a: float, b: float) -> bool:
+    """Equal but for the rounding that published tables carry."""
+    return abs(a - b) <= 0.03 * max(a, b)
+
+
+class Unit(Plant):
+    first_year: int | None = column("First year in service, if it is not there yet.", None)
+    retirement_year: int | None = column("First year out of service.", None)
+
+    def in_service(self, year: int) -> bool:
+        arrived = self.first_year is None or self.first_year <= year
+        return arrived and (self.retirement_year is None or year < self.retirement_year)
+
+    def faults(self) -> Iterator[tuple[str, str]]:
+        yield from super().faults()
+        if self.first_year is not None and not self.in_service(self.first_year):
+            yield "retirement_year", "It must be later than first_year."
+
+
+class Candidate(Plant):
+    count: int = column("Always 1: max_units says how many may be built.", 1, ge=1, le=1)
+    investment_per_kw: float = column("Capital cost, before interest.", unit="currency/kW", ge=0)
+    life_years: int = column(
+        "Years of service, over which the capital is repaid.", unit="years", ge=1, le=1000
+    )
+    interest_rate: float | None = column(
+        "Sets the annuity. If empty, the study's discount rate.", None, unit="fraction", ge=0, lt=1
+    )
+    max_units: int | None = column(
+        "Most units over the horizon. If empty, enough to carry twice the highest peak.",
+        None,
+        ge=0,
+        le=MAX_UNITS,
+    )
+    max_units_per_year: int | None = column("Most units that enter in one year.", None, ge=0)
+    earliest_year: int | None = column("First year in which a unit may enter service.", None)
+    latest_year: int | None = column("Last year in which a unit may enter service.", None)
+    lead_time_years: int = column(
+        "Years of construction. They delay the first entry and add interest to the capital.",
+        0,
+        unit="years",
+        ge=0,
+        le=50,
+    )
+    exclusive_group: str | None = column("Of a group's candidates, only one may be built.", None)
+    requires: str | None = column(
+        "A candidate that must be built first, or in the same year.",
+        None,
+        refers_to="candidates.name",
+    )
+
+    def faults(self) -> Iterator[tuple[str, str]]:
+        yield from super().faults()
+        earliest, latest = self.earliest_year, self.latest_year
+        if earliest is not None and latest is not None and latest < earliest:
+            yield "latest_year", "It is before earliest_year. Correct one of the two."
+        if self.requires == self.name:
+            yield "requires", "A candidate cannot require itself. Name another, or clear the cell."
+
+
+class Fuel(Record):
+    name: str = column("The fuel's name.")
+    price_per_mmbtu: float = column("Price in the first year.", unit="currency/MMBtu", ge=0)
+    escalation: float = column("Yearly rise of the price.", 0.0, unit="fraction", gt=-1, lt=1)
+    emission_t_per_mmbtu: float = column("Emissions from burning it.", 0.0, unit="t/MMBtu", ge=0)
+
+
+class HeatRate(Record):
+    curve: str = column("The curve's name; one row for each of its points.")
+    output_fraction: float = column(
+        "Output as a share of capacity. The lowest is the technical minimum; the highest is 1.",
+        unit="fraction",
+        ge=0,
+        le=1,
+    )
+    btu_per_kwh: float = column("Average heat rate at that output.", unit="Btu/kWh", gt=0)
+
+
+class EnergyLimit(Record):
+    name: str = column("The limit's name; one row for each range of days.")
+    first_day: int = column("First day of the range; the year starts on day 1.", ge=1, le=366)
+    last_day: int = column("Last day of the range.", ge=1, le=366)
+    capacity_fraction: float = column(
+        "Share of the capacity that is usable on these days.", 1.0, unit="fraction", ge=0, le=1
+    )
+    energy_mwh: float | None = column(
+        "Energy of one unit over these days. If empty, unlimited.", None, unit="MWh", ge=0
+    )
+
+    def faults(self) -> Iterator[tuple[str, str]]:
+        if self.last_day < self.first_day:
+            yield "last_day", "It is before first_day. Split a range that passes the year's end."
+
+
+def check_units(case: "Case") -> Iterator[Fault]:
+    yield from year_faults(case, "units", "first_year", "retirement_year")
+    if (count := sum(unit.count for unit in case.units)) > MAX_UNITS:
+        message = f"{count:,} units are more than the limit of {MAX_UNITS:,}. Merge small ones."
+        yield Fault("units", None, "count", message)
+
+
+def check_candidates(case: "Case") -> Iterator[Fault]:
+    yield from year_faults(case, "candidates", "earliest_year", "latest_year")
+    taken = {unit.name for unit in case.units}
+    for row, candidate in enumerate(case.candidates):
+        if candidate.name in taken:
+            message = f"'{candidate.name}' is also the name of an existing unit. Rename one."
+            yield Fault("candidates", row, "name", message)
+
+
+def check_heat_rates(case: "Case") -> Iterator[Fault]:
+    points = sorted(enumerate(case.heat_rates), key=lambda p: (p[1].curve, p[1].output_fraction))
+    for curve, group in groupby(points, key=lambda p: p[1].curve):
+        row, top = list(group)[-1]
+        if top.output_fraction != 1:
+            message = f"Curve '{curve}' ends at {top.output_fraction:g}. Add its point at 1."
+            yield Fault("heat_rates", row, "output_fraction", message)
+
+
+def check_energy_limits(case: "Case") -> Iterator[Fault]:
+    ranges = sorted(enumerate(case.energy_limits), key=lambda r: (r[1].name, r[1].first_day))
+    for (_, before), (row, after) in pairwise(ranges):
+        if before.name == after.name and after.first_day <= before.last_day:
+            message = (
+                f"Day {after.first_day} is also in the range {before.first_day} to "
+                f"{before.last_day}. Let each day be in one range."
+            )
+            yield Fault("energy_limits", row, "first_day", message)

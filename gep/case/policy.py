@@ -1,0 +1,98 @@
+"""What a plan must keep to, and the plans that the planner names."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from gep.case.plant import MAX_UNITS
+from gep.case.schema import Fault, Record, column
+from gep.case.study import year_faults
+
+if TYPE_CHECKING:
+    from gep.case.case import Case
+
+
+class Limit(Record):
+    metric: str = column("Any evaluator's metric, such as lole, eens, lolc or reserve_margin.")
+    limit: float = column(
+        "The most that the metric may be, in its own unit. For reserve_margin, the least.",
+        unit="metric's",
+    )
+    growth: float = column(
+        "Yearly growth of the limit, from its first year.", 0.0, unit="fraction", gt=-1, le=1
+    )
+    risk: float | None = column(
+        "Highest chance that a year passes the limit. If empty, the limit is on the mean.",
+        None,
+        unit="fraction",
+        gt=0,
+        lt=1,
+    )
+    first_year: int | None = column("First year in which the limit holds.", None)
+    last_year: int | None = column("Last year in which the limit holds.", None)
+
+    def level(self, year: int, horizon: range) -> float | None:
+        """The limit in that year, or None if it does not hold then."""
+        first = horizon[0] if self.first_year is None else self.first_year
+        last = horizon[-1] if self.last_year is None else self.last_year
+        return self.limit * (1 + self.growth) ** (year - first) if first <= year <= last else None
+
+    def faults(self) -> Iterator[tuple[str, str]]:
+        first, last = self.first_year, self.last_year
+        if first is not None and last is not None and last < first:
+            yield "last_year", "It is before first_year. Correct one of the two."
+        if self.metric == "reserve_margin" and self.limit > 3:
+            yield "limit", f"A margin is a fraction: write {self.limit:g}% or {self.limit / 100:g}."
+        if self.metric == "reserve_margin" and self.risk is not None:
+            yield "risk", "The reserve margin is not random, so it takes no risk. Clear the cell."
+
+
+class PlanEntry(Record):
+    plan: str = column("The plan's name; one row for each of its builds.")
+    year: int | None = column("The units enter service at the start of this year.", None)
+    candidate: str | None = column(
+        "What is built. Leave it empty for a plan that builds nothing.",
+        None,
+        refers_to="candidates.name",
+    )
+    units: int = column("How many.", 1, ge=0, le=MAX_UNITS)
+
+    def faults(self) -> Iterator[tuple[str, str]]:
+        if self.candidate and self.year is None:
+            yield "year", "The year is missing. Give the year in which the units enter service."
+        if not self.candidate and self.year is not None and self.units:
+            yield "candidate", "Name a candidate, or clear the year for a plan that builds nothing."
+
+
+class Commitment(Record):
+    year: int = column("The units enter service at the start of this year.")
+    candidate: str = column("What is built.", refers_to="candidates.name")
+    units: int = column("How many. They count toward max_units.", 1, ge=0, le=MAX_UNITS)
+
+
+class BundleEntry(Record):
+    bundle: str = column("The bundle's name; one row for each candidate in it.")
+    candidate: str = column("What is built.", refers_to="candidates.name")
+    units: int = column("How many.", 1, ge=1, le=MAX_UNITS)
+
+
+def check_limits(case: "Case") -> Iterator[Fault]:
+    return year_faults(case, "limits", "first_year", "last_year")
+
+
+def check_plans(case: "Case") -> Iterator[Fault]:
+    return _entry_faults(case, "plans")
+
+
+def check_committed(case: "Case") -> Iterator[Fault]:
+    return _entry_faults(case, "committed")
+
+
+def _entry_faults(case: "Case", table: str) -> Iterator[Fault]:
+    """Years after the horizon are let be, so that a study can be shortened with one setting."""
+    miscounted = list(year_faults(case, table, "year"))
+    yield from miscounted
+    first = case.study.first_year
+    for row, entry in enumerate(() if miscounted else case.rows(table)):
+        if entry.year is not None and entry.year < first:
+            message = f"Year {entry.year} is before the study's first, {first}. Use a later year."
+            yield Fault(table, row, "year", message)

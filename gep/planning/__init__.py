@@ -1,0 +1,1 @@
+"""Economics, the Pyomo model, the searches, ranking and tariffs."""

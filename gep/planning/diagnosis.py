@@ -1,0 +1,101 @@
+"""Why no plan is feasible: the year, the limits and rules in conflict, and by how much."""
+
+import numpy as np
+
+from gep.planning.expansion import Care, Expansion
+from gep.planning.model import PlanningModel, dot
+from gep.planning.outcome import Node
+
+_REMEDY = "Loosen the limit or those rules, or add candidates."
+
+
+def explain(expansion: Expansion, search: str) -> str:
+    lines = _rules_in_conflict(expansion) or _year_out_of_reach(expansion)
+    if lines:
+        return "\n".join(["No plan is feasible.", *lines])
+    lines = _limits_in_conflict(expansion)
+    return "\n".join([f"The search '{search}' found no feasible plan.", *lines])
+
+
+def _rules_in_conflict(expansion: Expansion) -> list[str]:
+    """Every rule but the commitments is kept by building nothing, so those must be in it."""
+    if not expansion.case.candidates or PlanningModel(expansion, dispatch=False).solve(gap=1.0):
+        return []
+    if breaches := expansion.rules.breaches(expansion.rules.committed):
+        return [
+            *(f"{breach} by the committed builds." for breach in breaches),
+            "Change one or the other.",
+        ]
+    names = ", ".join(policy.name for policy in expansion.policies)
+    return [f"No schedule keeps to both the build rules and these policies: {names}."]
+
+
+def _most_capacity(expansion: Expansion, weights: np.ndarray) -> np.ndarray:
+    """The schedule with the most capacity in service, by the given weight of each year."""
+    if not expansion.case.candidates:
+        return expansion.rules.committed
+    model = PlanningModel(expansion, dispatch=False)
+    mean_mw = np.maximum(expansion.mean_mw, 1e-6)
+    capacities = [dot(mean_mw, model.fleet(year)) for year in range(len(weights))]
+    model.pyomo.objective.expr = -dot(weights, capacities)
+    model.solve(gap=1e-6)
+    return model.schedule()
+
+
+def _year_out_of_reach(expansion: Expansion) -> list[str]:
+    """The first year whose limits even the most capacity that can be built by then misses."""
+    for year, weights in enumerate(np.eye(len(expansion.years))):
+        schedule = _most_capacity(expansion, weights)
+        if lines := _misses(expansion, schedule, year, only_capacity=True):
+            return [*lines, _REMEDY]
+    return []
+
+
+def _misses(
+    expansion: Expansion, schedule: np.ndarray, year: int, only_capacity: bool
+) -> list[str]:
+    node, metrics = expansion.nodes(schedule)[year], expansion.panel.metrics
+    (outcome,) = expansion.outcomes([node], Care.CONFIRM)
+    missed = [
+        check
+        for check in outcome.checks
+        if check.verdict != "holds"
+        and (
+            not only_capacity
+            or check.threshold.is_floor
+            or metrics[check.threshold.metric].falls_with_capacity
+        )
+    ]
+    lines = [f"Year {expansion.years[year]}: {check}." for check in missed]
+    if lines:
+        lines.append(f"That is with the most that can be built: {_spelt(expansion, node)}.")
+        if binding := _binding_rules(expansion, schedule, year):
+            lines.append(f"More is barred by {', '.join(binding)}.")
+    return lines
+
+
+def _spelt(expansion: Expansion, node: Node) -> str:
+    counts = zip(expansion.case.candidates, node.fleet, strict=True)
+    return ", ".join(f"{count} × {c.name}" for c, count in counts if count) or "nothing"
+
+
+def _binding_rules(expansion: Expansion, schedule: np.ndarray, year: int) -> list[str]:
+    """The rules that one more unit, in service in that year, would break."""
+    names: dict[str, None] = {}
+    for candidate, life in enumerate(expansion.rules.life_years):
+        for entry in range(max(0, year - life + 1), year + 1):
+            larger = schedule.copy()
+            larger[entry, candidate] += 1
+            names |= {
+                b.rule.removesuffix(", which"): None for b in expansion.rules.breaches(larger)
+            }
+    return [*names, *(f"policy '{policy.name}'" for policy in expansion.policies)]
+
+
+def _limits_in_conflict(expansion: Expansion) -> list[str]:
+    """No year is out of reach on its own, so show where the nearest plans fail."""
+    schedule = _most_capacity(expansion, np.ones(len(expansion.years)))
+    for year in range(len(expansion.years)):
+        if lines := _misses(expansion, schedule, year, only_capacity=False):
+            return [*lines, "No other plan that was tried holds in all years.", _REMEDY]
+    return ["Building as much as the rules allow does keep to the limits. Try another --search."]

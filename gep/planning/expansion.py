@@ -1,0 +1,219 @@
+"""A study as a search sees it: the rules, the money, and any fleet's outcome in any year."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gep.case.case import Case
+from gep.case.schema import Fault
+from gep.errors import InputError, UnsupportedError
+from gep.planning.economics import Money
+from gep.planning.outcome import Node, Outcome, checks_of, thresholds_of
+from gep.planning.panel import Panel
+from gep.planning.rules import Rules
+from gep.planning.run import Run
+from gep.plugin.protocols import Policy
+from gep.power.system import System, Systems
+from gep.sampling.estimate import Z_95, Evaluation
+from gep.sampling.stopping import Z_EARLY, Request
+from gep.sampling.streams import key_of
+
+
+class Care(IntEnum):
+    """How well a year is evaluated."""
+
+    SCREEN = 1  # roughly; only a limit that is plainly broken counts as such
+    CONFIRM = 2  # until each limit is decided
+    FINAL = 3  # the same on fresh random numbers, with all details
+
+
+class _Precision(NamedTuple):
+    beta: float
+    effort: float
+    tolerance: float  # a standard error this share of the year's running cost is small enough too
+
+
+_PRECISION = {
+    Care.SCREEN: _Precision(0.10, 0.001, 1e-3),
+    Care.CONFIRM: _Precision(0.03, 0.05, 1e-4),
+    Care.FINAL: _Precision(0.02, 0.1, 3e-5),
+}
+
+
+class Step(NamedTuple):
+    """A moment in a search's convergence."""
+
+    stage: str
+    evaluated_years: int
+    best_total: float | None
+    lower_bound: float | None
+
+
+class Trial(NamedTuple):
+    """A whole plan that a search has priced."""
+
+    total: float
+    interruption: float
+    feasible: bool
+
+
+@dataclass
+class Found:
+    """A search's answer: schedules[year, candidate] of the units that enter service."""
+
+    schedules: list[np.ndarray]
+    lower_bound: float | None = None  # only if it is proved
+    notes: list[str] = field(default_factory=list)
+    details: dict[str, list[dict[str, Any]]] = field(default_factory=dict)  # sheets, by title
+
+
+class Expansion:
+    def __init__(self, case: Case, panel: Panel, run: Run, policies: Sequence[Policy] = ()) -> None:
+        self.case, self.panel, self.run, self.policies = case, panel, run, policies
+        self.years = case.study.horizon
+        self.rules, self.money, self.systems = Rules(case), Money.of(case), Systems(case)
+        self.thresholds = [thresholds_of(case, year) for year in self.years]
+        self.steps: list[Step] = []
+        self.trials: dict[bytes, Trial] = {}
+        self.activity = "Searching"
+        self.timed_out = False
+        self._outcomes: dict[Care, dict[Node, Outcome]] = {care: {} for care in Care}
+        self._appoint_judges()
+
+    def _appoint_judges(self) -> None:
+        case, problems = self.case, []
+        for row, limit in sorted(enumerate(case.limits), key=lambda each: each[1].risk is None):
+            try:
+                self.panel.appoint(limit.metric, limit.risk is not None, "that limit")
+            except UnsupportedError as error:
+                problems.append(case.problem(Fault("limits", row, "metric", str(error))))
+        if problems:
+            raise InputError(problems)
+        if case.damage:
+            self.panel.appoint("lolc", False, "the interruption cost")
+
+    def out_of_time(self) -> bool:
+        """A search asks this between its steps, and then returns the best that it has."""
+        is_up = self.run.remaining_s == 0
+        self.timed_out |= is_up
+        return is_up
+
+    def waive_time_limit(self) -> None:
+        """For a search that has no plan yet: a late answer is better than none."""
+        self.run.time_limit_s = None
+
+    def system(self, node: Node) -> System:
+        return self.systems.system(self.years[node.year], node.fleet)
+
+    def nodes(self, schedule: np.ndarray) -> list[Node]:
+        return [Node(*each) for each in enumerate(self.rules.fleets(schedule))]
+
+    @cached_property
+    def mean_mw(self) -> np.ndarray:
+        """[candidate]: one unit's mean available capacity."""
+        return np.array([group.mean_mw for group in self.systems.candidates(self.years[0])])
+
+    @property
+    def evaluated_years(self) -> int:
+        return len(self._outcomes[Care.SCREEN].keys() | self._outcomes[Care.CONFIRM].keys())
+
+    def known(self, node: Node) -> tuple[Care, Outcome] | None:
+        """The most careful evaluation so far."""
+        found = ((care, self._outcomes[care].get(node)) for care in reversed(Care))
+        return next(((care, outcome) for care, outcome in found if outcome), None)
+
+    def is_rejected(self, node: Node) -> bool:
+        """Once a year has been sampled with care, undecided counts as broken."""
+        care, outcome = self.known(node) or (None, None)
+        return outcome is not None and (
+            outcome.is_broken if care is Care.SCREEN else not outcome.holds
+        )
+
+    def running_cost(self, node: Node) -> float:
+        """From the search's own random numbers, so that the fresh ones stay out of the choice."""
+        outcomes = self._outcomes
+        return (outcomes[Care.CONFIRM].get(node) or outcomes[Care.SCREEN][node]).running_cost
+
+    def outcomes(self, nodes: Iterable[Node], care: Care) -> list[Outcome]:
+        """Each year and fleet is evaluated once, whichever plans share it."""
+        nodes, known = list(nodes), self._outcomes[care]
+        new = [node for node in dict.fromkeys(nodes) if node not in known]
+        z = Z_EARLY if care is Care.SCREEN else Z_95
+        for node, evaluation in zip(new, self.evaluate(new, care), strict=True):
+            checks = checks_of(evaluation, self.thresholds[node.year], z)
+            known[node] = Outcome(evaluation, checks)
+        return [known[node] for node in nodes]
+
+    def evaluate(self, nodes: Sequence[Node], care: Care, **changes: Any) -> list[Evaluation]:
+        """`changes` replace fields of the usual request."""
+        systems = [self.system(node) for node in nodes]
+        requests = [replace(self._request(system, care), **changes) for system in systems]
+        jobs = self.run.map(
+            lambda job: self.panel.evaluate(*job), zip(systems, requests, strict=True)
+        )
+        evaluations = []
+        for evaluation in jobs:
+            evaluations.append(evaluation)
+            self.run.tell(self.activity, len(evaluations), len(nodes))
+        return evaluations
+
+    def _request(self, system: System, care: Care) -> Request:
+        run, panel, final = self.run, self.panel, care is Care.FINAL
+        thresholds, precision = self.thresholds[system.year_index], _PRECISION[care]
+        priced = ("lolc",) if self.case.damage else ()
+        limited = tuple(threshold.metric for threshold in thresholds)
+        wanted = ("production_cost", *priced, *limited, *(panel.metrics if final else ()))
+        at_risk = [threshold.metric for threshold in thresholds if threshold.risk is not None]
+        paired = [metric for metric in priced if final and panel.has_distribution(metric)]
+        by_user = run.beta is not None and final
+        return Request(
+            metrics=tuple(dict.fromkeys(wanted)),
+            seed=int(key_of("fresh", run.seed)) if final else run.seed,
+            samples=None if care is Care.SCREEN else run.samples,
+            beta=run.beta if run.beta and (final or run.beta > precision.beta) else precision.beta,
+            precise=priced or (("eens",) if final else ()),
+            negligible_cost=0.0 if by_user else precision.tolerance * _cost_scale(system),
+            thresholds=thresholds,
+            stop_if_broken=not final,
+            effort=1.0 if by_user else precision.effort,
+            distributions=tuple(dict.fromkeys((*at_risk, *paired))),
+            detailed=final,
+            workers=run.workers,
+        )
+
+    def price(self, schedule: np.ndarray, care: Care = Care.SCREEN) -> Trial:
+        """A plan's present cost, less any policy's, and whether it is still in the running."""
+        nodes, money = self.nodes(schedule), self.money
+        outcomes = self.outcomes(nodes, care)
+        investment = money.investment(self.rules.in_service(schedule))
+        trial = Trial(
+            money.present_value(investment + [outcome.running_cost for outcome in outcomes]),
+            money.present_value([outcome.interruption.value for outcome in outcomes]),
+            not any(map(self.is_rejected, nodes)) and not self.rules.breaches(schedule),
+        )
+        self.trials[schedule.tobytes()] = trial
+        return trial
+
+    def pass_muster(self, schedules: Sequence[np.ndarray]) -> bool:
+        """Whether all their years hold when sampled with care, and then again afresh."""
+        nodes = [node for schedule in schedules for node in self.nodes(schedule)]
+        return all(
+            all(outcome.holds for outcome in self.outcomes(nodes, care))
+            for care in (Care.CONFIRM, Care.FINAL)
+        )
+
+    def log(self, stage: str, best_total: float | None, lower_bound: float | None = None) -> None:
+        self.steps.append(Step(stage, self.evaluated_years, best_total, lower_bound))
+        best = "" if best_total is None else f"; best so far {best_total:,.0f}"
+        self.activity = f"{stage}: {self.evaluated_years:,} years evaluated{best}"
+        self.run.tell(self.activity)
+
+
+def _cost_scale(system: System) -> float:
+    """Roughly a year's running cost, from the system alone so that it is the same in any study."""
+    full_cost_per_h = sum(group.count * group.curve.cost_per_h[-1] for group in system.units)
+    return system.fixed_cost + system.load.energy_mwh * full_cost_per_h / (system.capacity_mw or 1)

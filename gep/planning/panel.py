@@ -1,0 +1,198 @@
+"""Which evaluator answers for which metric, and the checked, stored call to it."""
+
+import hashlib
+import inspect
+import math
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from gep.case.case import Case
+from gep.errors import PluginError, Problem, UnsupportedError, suggest
+from gep.planning.digest import digest
+from gep.planning.store import Store
+from gep.plugin.protocols import Evaluator
+from gep.plugin.registry import Registry, blamed_on
+from gep.power import metrics
+from gep.power.features import features_of
+from gep.power.metrics import Metric
+from gep.power.production import expected_production
+from gep.power.system import System
+from gep.sampling.compiled import source_digest
+from gep.sampling.estimate import Estimate, Evaluation
+from gep.sampling.stopping import Request
+
+_NEEDS = {
+    "lolc": "a damage table, and a sampling evaluator if the cost per kWh varies with duration",
+    "lolf": "a repair time for each unit",
+    "lold": "a repair time for each unit",
+}
+
+
+def objections(evaluator: Evaluator, case: Case) -> list[str]:
+    lacking = sorted(features_of(case) - evaluator.features)
+    with blamed_on(f"Evaluator '{evaluator.name}'"):
+        return [*(f"It cannot represent {f}." for f in lacking), *evaluator.objections(case)]
+
+
+def offered_by(evaluator: Evaluator, case: Case) -> dict[str, Metric]:
+    with blamed_on(f"Evaluator '{evaluator.name}'"):
+        return {metric.name: metric for metric in evaluator.metrics(case)}
+
+
+def version_of(evaluator: Evaluator) -> str:
+    if evaluator.version:
+        return evaluator.version
+    with suppress(TypeError, OSError):
+        source = Path(inspect.getfile(type(evaluator))).read_bytes()
+        return hashlib.sha256(source).hexdigest()[:12]
+    return ""
+
+
+class Panel:
+    """The chosen evaluator, and others that stand in where it lacks a metric.
+
+    The core itself supplies the reserve margin, and production for an evaluator that has none.
+    """
+
+    def __init__(
+        self, registry: Registry, case: Case, name: str | None, store: Store | None
+    ) -> None:
+        self.case, self.chosen, self._store = case, registry.evaluator(name), store
+        ranked = sorted(registry.evaluators.values(), key=lambda each: not each.is_default)
+        self._others = [each for each in ranked if each is not self.chosen]
+        if reasons := objections(self.chosen, case):
+            heading = f"Evaluator '{self.chosen.name}' cannot run this case."
+            lines = [heading + _able(self._able_others()), *reasons]
+            raise UnsupportedError(Problem("", line) for line in lines)
+        self.own = offered_by(self.chosen, case)
+        core = (*metrics.PRODUCTION, metrics.RESERVE_MARGIN)
+        self.metrics = self.own | {m.name: m for m in core if m.name not in self.own}
+        self.judges: dict[str, Evaluator] = dict.fromkeys(self.own, self.chosen)
+        self.versions = {self.chosen.name: version_of(self.chosen)}
+        self.notes: list[str] = []
+
+    def _able_others(self) -> list[Evaluator]:
+        able = []
+        for evaluator in self._others:
+            with suppress(PluginError):  # one that was not asked for must not stop the run
+                if not objections(evaluator, self.case) and offered_by(evaluator, self.case):
+                    able.append(evaluator)
+        return able
+
+    def has_distribution(self, metric: str) -> bool:
+        return metric in self.judges and metric in self.judges[metric].distributions
+
+    def require(self, wanted: Iterable[str]) -> None:
+        """Refuse what the chosen evaluator lacks, and name one that has it."""
+        lacking = [metric for metric in wanted if metric not in self.metrics]
+        if lacking:
+            raise UnsupportedError(Problem("", self._lack(metric, False)) for metric in lacking)
+
+    def appoint(self, metric: str, with_distribution: bool, purpose: str) -> None:
+        if self.has_distribution(metric) if with_distribution else metric in self.metrics:
+            return
+        for evaluator in self._providers(metric, with_distribution):
+            self.metrics[metric] = offered_by(evaluator, self.case)[metric]
+            self.judges[metric], self.versions[evaluator.name] = evaluator, version_of(evaluator)
+            what = f"the annual distribution of {metric}" if with_distribution else metric
+            self.notes.append(
+                f"'{self.chosen.name}' lacks {what}, so '{evaluator.name}' judges {purpose}."
+            )
+            return
+        raise UnsupportedError(self._lack(metric, with_distribution))
+
+    def _providers(self, metric: str, with_distribution: bool) -> list[Evaluator]:
+        return [
+            evaluator
+            for evaluator in self._able_others()
+            if metric in offered_by(evaluator, self.case)
+            and (metric in evaluator.distributions or not with_distribution)
+        ]
+
+    def _lack(self, metric: str, with_distribution: bool) -> str:
+        if providers := self._providers(metric, with_distribution):
+            return f"Evaluator '{self.chosen.name}' does not give {metric} here.{_able(providers)}"
+        known = dict(self.metrics)
+        for evaluator in self._able_others():
+            known |= offered_by(evaluator, self.case)
+        if metric in known:
+            return f"No evaluator gives the annual distribution of {metric} here. Clear the risk."
+        if metric in _NEEDS:
+            return f"No evaluator gives {metric} for this case. It needs {_NEEDS[metric]}."
+        return f"'{metric}' is not a metric. {suggest(metric, known)}"
+
+    def evaluate(self, system: System, request: Request) -> Evaluation:
+        found = Evaluation({})
+        judges = [self.judges[metric] for metric in request.metrics if metric in self.judges]
+        for evaluator in dict.fromkeys(judges):
+            mine = {metric for metric, judge in self.judges.items() if judge is evaluator}
+            found |= self._call(evaluator, system, _narrowed(request, mine))
+        rest = set(request.metrics) - set(found.metrics)
+        if rest & {metric.name for metric in metrics.PRODUCTION}:
+            found = expected_production(system, request.detailed) | found
+        margin = {"reserve_margin": Estimate(system.capacity_mw / system.load.peak_mw - 1)}
+        known = margin | dict(found.metrics)
+        return replace(found, metrics={metric: known[metric] for metric in request.metrics})
+
+    def _call(self, evaluator: Evaluator, system: System, request: Request) -> Evaluation:
+        version = self.versions[evaluator.name]
+        store = self._store if version else None
+        key = digest([evaluator.name, version, source_digest(), system, request]) if store else ""
+        if store and (stored := store.get(key)):
+            return stored
+        with blamed_on(f"Evaluator '{evaluator.name}'"):
+            evaluation = self._checked(evaluator, evaluator.evaluate(system, request), request)
+        if store:
+            store.put(key, evaluation)
+        return evaluation
+
+    def _checked(self, evaluator: Evaluator, found: Evaluation, request: Request) -> Evaluation:
+        """Only what was asked for, with units; and nothing that is not a number."""
+        culprit, currency = f"Evaluator '{evaluator.name}'", self.case.study.currency
+        if not isinstance(found, Evaluation):
+            raise PluginError(f"{culprit} returned a {type(found).__name__}, not an Evaluation.")
+        for name in request.metrics:
+            estimate = found.metrics.get(name)
+            if not isinstance(estimate, Estimate):
+                raise PluginError(f"{culprit} declares {name} but returned no Estimate of it.")
+            if not (math.isfinite(estimate.value) and 0 <= estimate.std_error < math.inf):
+                raise PluginError(
+                    f"{culprit} returned {estimate.value} ± {estimate.std_error} for {name}."
+                )
+        annual = {n: np.asarray(found.annual.get(n, ()), float) for n in request.distributions}
+        for name, values in annual.items():
+            if values.ndim != 1 or not values.size or not np.isfinite(values).all():
+                raise PluginError(f"{culprit} returned no usable annual values of {name}.")
+        unwanted = self.metrics.keys() - set(request.metrics) | {"lolc", "lolf", "lold"} - set(
+            request.metrics
+        )
+        parts = {
+            part: {name: e for name, e in figures.items() if name not in unwanted}
+            for part, figures in found.parts.items()
+        }
+        asked = {
+            name: replace(found.metrics[name], unit=self.metrics[name].unit_in(currency))
+            for name in request.metrics
+        }
+        return replace(found, metrics=asked, annual=annual, parts=parts)
+
+
+def _able(evaluators: list[Evaluator]) -> str:
+    return f" Use --evaluator {' or '.join(e.name for e in evaluators)}." if evaluators else ""
+
+
+def _narrowed(request: Request, mine: Collection[str]) -> Request:
+    def only(names: Iterable[str]) -> tuple[str, ...]:
+        return tuple(name for name in names if name in mine)
+
+    return replace(
+        request,
+        metrics=only(request.metrics),
+        precise=None if request.precise is None else only(request.precise),
+        distributions=only(request.distributions),
+        thresholds=tuple(each for each in request.thresholds if each.metric in mine),
+    )

@@ -1,0 +1,140 @@
+"""From schedules to ranked plans, on random numbers that no search has seen."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gep.planning.expansion import Care, Expansion
+from gep.planning.outcome import Node
+from gep.planning.plans import Build, Plan, PlanYear, Split
+from gep.sampling.estimate import Estimate, Evaluation
+
+_LEAST_HORIZONS, _MOST_HORIZONS = 1_000, 100_000
+_HORIZON_BETA = 0.001
+_KINDS = {"production_cost": "production", "lolc": "interruption"}
+
+
+class _Charges(NamedTuple):
+    investment: np.ndarray
+    production: np.ndarray
+    violations: tuple[str, ...] = ()
+
+
+def rank(
+    expansion: Expansion, schedules: Mapping[str, np.ndarray], by_horizon: bool = False
+) -> list[Plan]:
+    """Feasible plans first, and the cheapest first among them."""
+    expansion.activity = "Evaluating the plans on fresh random numbers"
+    nodes = list(
+        dict.fromkeys(n for schedule in schedules.values() for n in expansion.nodes(schedule))
+    )
+    expansion.outcomes(nodes, Care.FINAL)
+    if by_horizon:
+        plans = _by_horizon(expansion, schedules, nodes)
+    else:
+        plans = [_plan(expansion, name, schedule, {}) for name, schedule in schedules.items()]
+    plans.sort(key=lambda plan: (not plan.feasible, plan.cost.total))
+    if not by_horizon and all(map(expansion.panel.has_distribution, _cost_metrics(expansion))):
+        schedule = schedules[plans[0].name]
+        samples = min(expansion.run.samples or _LEAST_HORIZONS, _LEAST_HORIZONS)
+        sampled = _sample_horizons(expansion, expansion.nodes(schedule), samples)
+        plans[0] = replace(plans[0], horizons=_plan(expansion, "", schedule, sampled).horizons)
+    return plans
+
+
+def _cost_metrics(expansion: Expansion) -> tuple[str, ...]:
+    return ("production_cost", "lolc") if expansion.case.damage else ("production_cost",)
+
+
+def _sample_horizons(
+    expansion: Expansion, nodes: list[Node], samples: int
+) -> dict[Node, Evaluation]:
+    """Sample i of every year is part of horizon i."""
+    expansion.activity = f"Sampling {samples:,} whole horizons"
+    costs = _cost_metrics(expansion)
+    request = {"metrics": costs, "distributions": costs, "thresholds": (), "detailed": False}
+    return dict(
+        zip(nodes, expansion.evaluate(nodes, Care.FINAL, samples=samples, **request), strict=True)
+    )
+
+
+def _by_horizon(
+    expansion: Expansion, schedules: Mapping[str, np.ndarray], nodes: list[Node]
+) -> list[Plan]:
+    run = expansion.run
+    samples, beta = run.samples or _LEAST_HORIZONS, run.beta or _HORIZON_BETA
+    while True:
+        sampled = _sample_horizons(expansion, nodes, samples)
+        plans = [_plan(expansion, name, schedule, sampled) for name, schedule in schedules.items()]
+        too_wide = max(plan.std_error / (beta * plan.cost.total or 1) for plan in plans)
+        if run.samples or too_wide <= 1:
+            return plans
+        if samples == _MOST_HORIZONS:
+            run.warn(f"After {samples:,} horizons, a total has still not reached β = {beta:g}.")
+            return plans
+        samples = min(math.ceil(1.2 * samples * too_wide**2), _MOST_HORIZONS)
+
+
+def _plan(
+    expansion: Expansion, name: str, schedule: np.ndarray, horizons: Mapping[Node, Evaluation]
+) -> Plan:
+    """Costs come from the sampled horizons if there are any."""
+    nodes, charges = expansion.nodes(schedule), _policy_charges(expansion, schedule)
+    violations = [*map(str, expansion.rules.breaches(schedule)), *charges.violations]
+    years = []
+    for node, outcome in zip(nodes, expansion.outcomes(nodes, Care.FINAL), strict=True):
+        system, source = expansion.system(node), horizons.get(node, outcome.evaluation)
+        sampled = {metric: source.metrics.get(metric, Estimate(0.0)) for metric in _KINDS}
+        cost = Split(
+            float(expansion.money.investment(np.array(node.fleet)) + charges.investment[node.year]),
+            sampled["production_cost"].value + float(charges.production[node.year]),
+            sampled["lolc"].value,
+        )
+        weight = float(expansion.money.weights[node.year])
+        years.append(PlanYear(system.year, weight, system, cost, outcome, sampled, source.annual))
+        violations += [f"Year {system.year}: {c}" for c in outcome.checks if c.verdict != "holds"]
+    builds = tuple(
+        Build(
+            expansion.years[year],
+            expansion.case.candidates[candidate].name,
+            int(schedule[year, candidate]),
+        )
+        for year, candidate in zip(*np.nonzero(schedule), strict=True)
+    )
+    return Plan(
+        name, builds, tuple(years), tuple(violations), _horizon_costs(years) if horizons else {}
+    )
+
+
+def _horizon_costs(years: list[PlanYear]) -> dict[str, np.ndarray]:
+    def spread(metric: str) -> np.ndarray:
+        deviations = (y.weight * (y.annual[metric] - y.sampled[metric].value) for y in years)
+        return np.sum(list(deviations), axis=0) + sum(
+            y.weight * getattr(y.cost, _KINDS[metric]) for y in years
+        )
+
+    costs = {kind: spread(metric) for metric, kind in _KINDS.items() if metric in years[0].annual}
+    return costs | {
+        "total": sum(costs.values(), np.array(sum(y.weight * y.cost.investment for y in years)))
+    }
+
+
+def _policy_charges(expansion: Expansion, schedule: np.ndarray) -> _Charges:
+    """Plugins' policies exist only on the Pyomo model, so the plan is put to that."""
+    none = np.zeros(len(expansion.years))
+    if not expansion.policies:
+        return _Charges(none, none)
+    from gep.planning.model import PlanningModel
+
+    def solved(policies: list) -> PlanningModel | None:
+        model = PlanningModel(expansion, policies=policies, rules=False)
+        model.fix(schedule)
+        return model if model.solve() else None
+
+    if model := solved(list(expansion.policies)):
+        return _Charges(model.charges("investment"), model.charges("production"))
+    broken = [policy for policy in expansion.policies if not solved([policy])] or expansion.policies
+    return _Charges(none, none, tuple(f"It breaks the policy '{policy.name}'" for policy in broken))

@@ -1,0 +1,218 @@
+"""What may be built and when. Every search and `compare` read these same rules.
+
+A schedule is an array [year, candidate] of the units that enter service. A fleet is one year's
+count of each candidate's units in service.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gep.case.case import Case
+from gep.case.plant import Candidate
+from gep.planning.economics import capital
+
+Fleet = tuple[int, ...]
+_ROUNDING = 1e-9
+
+
+class Rule(NamedTuple):
+    """In one year: on_added · (units entering) + on_built · (all units so far) <= most."""
+
+    name: str
+    year: int  # its index
+    on_added: np.ndarray
+    on_built: np.ndarray
+    most: float
+    unit: str
+
+    def excess(self, added: Any, built: Any) -> Any:
+        return added @ self.on_added + built @ self.on_built - self.most
+
+    @property
+    def tolerance(self) -> float:
+        return _ROUNDING * max(abs(self.most), 1)
+
+
+class Breach(NamedTuple):
+    year: int  # the calendar year
+    rule: str
+    excess: float
+    unit: str
+
+    def __str__(self) -> str:
+        return f"Year {self.year}: {self.rule} is missed by {self.excess:,.10g} {self.unit}"
+
+
+@dataclass(frozen=True)
+class Rules:
+    case: Case
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.case.study.years, len(self.case.candidates)
+
+    def schedule(self, entries: Iterable[Any]) -> np.ndarray:
+        """From rows with a year, a candidate and units."""
+        names, horizon = [c.name for c in self.case.candidates], self.case.study.horizon
+        builds = np.zeros(self.shape, dtype=np.int64)
+        for entry in entries:
+            if entry.candidate and entry.year in horizon:
+                builds[horizon.index(entry.year), names.index(entry.candidate)] += entry.units
+        return builds
+
+    def named_schedules(self) -> dict[str, np.ndarray]:
+        """The plans table's plans."""
+        entries = self.case.rows("plans")
+        names = dict.fromkeys(entry.plan for entry in entries)
+        return {name: self.schedule(e for e in entries if e.plan == name) for name in names}
+
+    @cached_property
+    def committed(self) -> np.ndarray:
+        return self.schedule(self.case.rows("committed"))
+
+    @cached_property
+    def life_years(self) -> np.ndarray:
+        return np.array(
+            [candidate.life_years for candidate in self.case.candidates], dtype=np.int64
+        )
+
+    def in_service(self, schedule: np.ndarray) -> np.ndarray:
+        """[year, candidate]: the units built so far whose life is not over."""
+        built = np.cumsum(schedule, axis=0)
+        fleets = built.copy()
+        for index, life in enumerate(self.life_years):
+            fleets[life:, index] -= built[:-life, index]
+        return fleets
+
+    def fleets(self, schedule: np.ndarray) -> list[Fleet]:
+        return [tuple(fleet) for fleet in self.in_service(schedule).tolist()]
+
+    @cached_property
+    def max_units(self) -> np.ndarray:
+        """As given, or else enough to carry twice the highest peak throughout."""
+        study = self.case.study
+        peak_mw = max(self.case.peak_mw(year) for year in study.horizon)
+
+        def ample(candidate: Candidate) -> int:
+            at_once = math.ceil(
+                2 * peak_mw / candidate.capacity_mw / (1 - candidate.unavailability)
+            )
+            return at_once * math.ceil(study.years / candidate.life_years)
+
+        most = [
+            max(ample(candidate), committed) if candidate.max_units is None else candidate.max_units
+            for candidate, committed in zip(
+                self.case.candidates, self.committed.sum(0), strict=True
+            )
+        ]
+        return np.array(most, dtype=np.int64)
+
+    @cached_property
+    def groups(self) -> dict[str, list[int]]:
+        """The candidates of each exclusive group."""
+        groups: dict[str, list[int]] = {}
+        for index, candidate in enumerate(self.case.candidates):
+            if candidate.exclusive_group:
+                groups.setdefault(candidate.exclusive_group, []).append(index)
+        return {name: members for name, members in groups.items() if len(members) > 1}
+
+    @cached_property
+    def linear(self) -> list[Rule]:
+        years = range(self.shape[0])
+        return [rule for y in years for rule in (*self._of_candidates(y), *self._of_study(y))]
+
+    def _of_candidates(self, index: int) -> Iterator[Rule]:
+        case, none = self.case, np.zeros(self.shape[1])
+        year, names = case.study.horizon[index], [c.name for c in case.candidates]
+        each = np.eye(len(names))
+        for c, candidate in enumerate(case.candidates):
+            of, committed = f"of '{candidate.name}'", int(self.committed[index, c])
+            barred = {
+                "earliest_year": candidate.earliest_year is not None
+                and year < candidate.earliest_year,
+                "latest_year": candidate.latest_year is not None and year > candidate.latest_year,
+            }
+            for name in (name for name, is_barred in barred.items() if is_barred):
+                yield Rule(f"{name} {of}", index, each[c], none, 0, "units")
+            if index < candidate.lead_time_years:  # committed units are already under construction
+                yield Rule(f"lead_time_years {of}", index, each[c], none, committed, "units")
+            if committed:
+                yield Rule(f"the committed build {of}", index, -each[c], none, -committed, "units")
+            if (most := candidate.max_units_per_year) is not None:
+                yield Rule(f"max_units_per_year {of}", index, each[c], none, most, "units")
+            if candidate.max_units is not None:
+                yield Rule(f"max_units {of}", index, none, each[c], candidate.max_units, "units")
+            if candidate.requires:
+                # With one of the other built, this allows all that can be; with none, nothing.
+                other = each[names.index(candidate.requires)] * max(self.max_units[c], 1)
+                name = f"'{candidate.name}' requires '{candidate.requires}', which"
+                yield Rule(name, index, none, each[c] - other, 0, "units")
+
+    def _of_study(self, index: int) -> Iterator[Rule]:
+        case, study = self.case, self.case.study
+        year, none = study.horizon[index], np.zeros(self.shape[1])
+        capitals = np.array([capital(candidate) for candidate in case.candidates])
+        if (most := case.yearly(year, "max_builds", study.max_builds_per_year)) is not None:
+            yield Rule("max_builds_per_year", index, none + 1, none, most, "units")
+        if (most := case.yearly(year, "capital_budget", study.capital_budget_per_year)) is not None:
+            yield Rule("capital_budget_per_year", index, capitals, none, most, study.currency)
+        if study.capital_budget is not None:
+            yield Rule(
+                "capital_budget", index, none, capitals, study.capital_budget, study.currency
+            )
+
+    @cached_property
+    def by_year(self) -> list[list[Rule]]:
+        return [[rule for rule in self.linear if rule.year == y] for y in range(self.shape[0])]
+
+    def allows(self, year: int, added: np.ndarray, built: np.ndarray) -> np.ndarray:
+        """For each row of added[row, candidate] and built[row, candidate]."""
+        allowed = (added >= 0).all(axis=1) & (built <= self.max_units).all(axis=1)
+        for rule in self.by_year[year]:
+            allowed &= rule.excess(added, built) <= rule.tolerance
+        for members in self.groups.values():
+            allowed &= np.count_nonzero(built[:, members], axis=1) <= 1
+        return allowed
+
+    def breaches(self, schedule: np.ndarray) -> list[Breach]:
+        """A rule on all units so far is named in the first year that breaks it."""
+        built, horizon = np.cumsum(schedule, axis=0), self.case.study.horizon
+        found: dict[tuple[str, int | None], Breach] = {}
+        for rule in self.linear:
+            excess = float(rule.excess(schedule[rule.year], built[rule.year]))
+            if excess > rule.tolerance:
+                key = rule.name, rule.year if rule.on_added.any() else None
+                found.setdefault(key, Breach(horizon[rule.year], rule.name, excess, rule.unit))
+        for group, members in self.groups.items():
+            name = f"exclusive_group '{group}'"
+            for year, chosen in zip(
+                horizon, np.count_nonzero(built[:, members], axis=1), strict=True
+            ):
+                if chosen > 1:
+                    found.setdefault(
+                        (name, None), Breach(year, name, int(chosen) - 1, "candidates")
+                    )
+        return sorted(found.values())
+
+    @cached_property
+    def most_added(self) -> np.ndarray:
+        """[year, candidate]: the most units that could enter, were nothing else built."""
+        most = np.tile(self.max_units, (self.shape[0], 1))
+        for rule in self.linear:
+            weights = rule.on_added + rule.on_built
+            for c in np.flatnonzero(weights) if (weights >= 0).all() else ():
+                most[rule.year, c] = min(
+                    most[rule.year, c], (rule.most + rule.tolerance) // weights[c]
+                )
+        return most
+
+    @cached_property
+    def fleet_range(self) -> tuple[np.ndarray, np.ndarray]:
+        """[year, candidate]: the fewest and the most units that can be in service."""
+        most = np.minimum(self.in_service(self.most_added), self.max_units)
+        return self.in_service(self.committed), most

@@ -1,0 +1,1 @@
+"""Hook specifications, the protocols behind them, and the registry."""

@@ -1,0 +1,56 @@
+"""Every way in which a plugin can extend gep.
+
+A plugin is a module with one or more of these functions, each marked `@gep.hookimpl`. A package
+announces it in the entry-point group `gep`; a single file is loaded with `--plugin FILE.py`.
+The bundled evaluators, searches and cases arrive in the same way.
+"""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pluggy
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from gep.case import Case, Table
+    from gep.plugin.protocols import Evaluator, Policy, Search
+    from gep.report.results import Assessment, Ranking
+
+hookimpl = pluggy.HookimplMarker("gep")
+_hookspec = pluggy.HookspecMarker("gep")
+# mypy: disable-error-code="empty-body"
+
+
+@_hookspec
+def gep_evaluators() -> Iterable["Evaluator"]:
+    """Reliability evaluators, for `--evaluator NAME`. Their metrics can be named in `limits`."""
+
+
+@_hookspec
+def gep_searches() -> Iterable["Search"]:
+    """Searches, for `--search NAME`."""
+
+
+@_hookspec
+def gep_tables() -> Iterable["Table"]:
+    """Input tables. They are read, checked and put in the template like gep's own.
+
+    An evaluator finds their records in `system.tables[name]`, other hooks in `case.rows(name)`.
+    """
+
+
+@_hookspec
+def gep_policies(case: "Case") -> Iterable["Policy"]:
+    """Constraints and cost terms on the Pyomo model. Return none if the case does not use them."""
+
+
+@_hookspec
+def gep_report_sheets(result: "Ranking | Assessment") -> Mapping[str, "DataFrame"]:
+    """Further sheets for the results workbook, by title."""
+
+
+@_hookspec
+def gep_cases() -> Iterable[Path]:
+    """Folders of CSV tables, which can then be given by the folder's name."""

@@ -1,0 +1,1 @@
+"""The physics that evaluators share: plant, load, outages, dispatch, shedding and damage."""

@@ -1,0 +1,92 @@
+"""From a tally of the ledger's rows to reliability indices."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gep.power import metrics
+from gep.power.consumers import Consumers
+from gep.power.ledger import COST, ENERGY, EVENTS, HOURS, HOURS_AND_EVENTS, ZONE_COLUMNS
+from gep.power.system import System
+from gep.sampling.estimate import Estimate, Evaluation
+from gep.sampling.stopping import Request
+from gep.sampling.tally import Tally
+
+SEVERE_EVENT_H = 24  # with no event seen, bounds assume that each would take all load this long
+_SOURCES = {
+    metrics.LOLP: HOURS,
+    metrics.LOLE: HOURS,
+    metrics.LOLF: EVENTS,
+    metrics.EPNS: ENERGY,
+    metrics.EENS: ENERGY,
+    metrics.LOLC: COST,
+}
+WITH_ANNUAL_VALUES = tuple(metric.name for metric in _SOURCES)
+
+
+@dataclass(frozen=True)
+class Indices:
+    """Reads the metrics of a request from samples of a year's ledger totals.
+
+    `samples_per_year` is 1 if each sample is a whole year, and less or more if a sample stands for
+    more or less than a year's chance of meeting an interruption.
+    """
+
+    system: System
+    request: Request
+    samples_per_year: float = 1.0
+
+    @property
+    def consumers(self) -> Consumers:
+        whole = self.system.consumers
+        return whole if self.request.detailed else whole.system_only
+
+    @property
+    def columns(self) -> int:
+        return len(self.consumers.zones) * ZONE_COLUMNS
+
+    @property
+    def kept_columns(self) -> list[int]:
+        return sorted({c for m, c in _SOURCES.items() if m.name in self.request.distributions})
+
+    def _scale(self, metric: metrics.Metric) -> float:
+        return 1 / self.system.hours if metric in (metrics.LOLP, metrics.EPNS) else 1.0
+
+    @cached_property
+    def _event_sizes(self) -> np.ndarray:
+        """[zone, column]: what one severe interruption would add."""
+        consumers, blocks = self.consumers, self.consumers.blocks
+        peaks_mw = self.system.load.curves_mw.max(axis=(0, 2))
+        block_mwh = SEVERE_EVENT_H * blocks.share * peaks_mw[blocks.curve]
+        sizes = np.zeros((len(consumers.zones), ZONE_COLUMNS))
+        sizes[:, ENERGY] = consumers.zone_shares() @ block_mwh
+        sizes[:, COST] = consumers.zone_shares(consumers.cost_per_mwh_ranges[:, 1]) @ block_mwh
+        sizes[:, EVENTS] = sizes[:, ENERGY] > 0
+        sizes[:, HOURS] = SEVERE_EVENT_H * sizes[:, EVENTS]
+        return sizes * self.samples_per_year
+
+    def _of_zone(self, tally: Tally, zone: int) -> dict[str, Estimate]:
+        request, first = self.request, zone * ZONE_COLUMNS
+        found = {}
+        for metric, column in _SOURCES.items():
+            if metric.name in request.metrics:
+                size = float(self._event_sizes[zone, column])
+                total = tally.estimate(first + column, "", request.beta, size)
+                found[metric.name] = total.scaled(self._scale(metric), self.system.unit_of(metric))
+        if "lold" in request.metrics:
+            columns = first + HOURS, first + EVENTS, first + HOURS_AND_EVENTS
+            # With no interruption there is no duration to average.
+            none = Estimate(0.0, 0.0, "h", tally.samples, False, float(self.system.hours))
+            found["lold"] = tally.ratio(*columns, "h", request.beta) or none
+        return found
+
+    def summarise(self, tally: Tally) -> Evaluation:
+        zones = self.consumers.zones
+        system, *parts = (self._of_zone(tally, zone) for zone in range(len(zones)))
+        annual = {
+            metric.name: tally.kept_column(self.kept_columns.index(column)) * self._scale(metric)
+            for metric, column in _SOURCES.items()
+            if metric.name in self.request.distributions
+        }
+        return Evaluation(system, annual, dict(zip(zones[1:], parts, strict=True)))

@@ -1,0 +1,36 @@
+"""The metrics that the core and the bundled evaluators have in common."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A yearly figure that can be reported, and named in `limits`.
+
+    `falls_with_capacity` says that adding a unit never raises it, so that a fleet which breaks a
+    limit on it rules out all of its subsets.
+    """
+
+    name: str
+    title: str
+    unit: str = ""
+    falls_with_capacity: bool = False
+
+    def unit_in(self, currency: str) -> str:
+        return self.unit.replace("currency", currency)
+
+
+LOLP = Metric("lolp", "Loss-of-load probability", "", True)
+LOLE = Metric("lole", "Loss-of-load expectation", "h/yr", True)
+LOLE_DAILY_PEAK = Metric("lole_daily_peak", "Loss-of-load expectation on daily peaks", "d/yr", True)
+LOLF = Metric("lolf", "Loss-of-load frequency", "1/yr")
+LOLD = Metric("lold", "Loss-of-load duration", "h")
+EPNS = Metric("epns", "Expected power not supplied", "MW", True)
+EENS = Metric("eens", "Expected energy not supplied", "MWh/yr", True)
+LOLC = Metric("lolc", "Loss-of-load cost", "currency/yr", True)
+PRODUCTION_COST = Metric("production_cost", "Production cost", "currency/yr")
+EMISSIONS = Metric("emissions", "Emissions", "t/yr")
+RESERVE_MARGIN = Metric("reserve_margin", "Reserve margin", "", False)
+
+ADEQUACY = (LOLP, LOLE, LOLF, LOLD, EPNS, EENS)
+PRODUCTION = (PRODUCTION_COST, EMISSIONS)

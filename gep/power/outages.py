@@ -1,0 +1,116 @@
+"""Sampled years: which scenario and load level, and when each unit is out."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gep.power.system import System
+from gep.sampling.compiled import inline_kernel, kernel
+from gep.sampling.streams import choice, exponential, key_of, open_stream, sample_key, uniform
+
+_SCENARIO_KEY, _LEVEL_KEY = key_of("scenario"), key_of("load level")
+
+
+class Fleet(NamedTuple):
+    """The units one by one, in merit order."""
+
+    key: np.ndarray
+    capacity_mw: np.ndarray
+    unavailability: np.ndarray
+    mttf_h: np.ndarray
+    mttr_h: np.ndarray
+    profile: np.ndarray  # its row of `profiles`; row 0 is 1 throughout
+    profiles: np.ndarray  # [scenario, profile, hour]
+
+
+class Lottery(NamedTuple):
+    """What a sampled year's conditions are drawn from."""
+
+    year_key: np.uint64
+    level_key: np.uint64
+    scenario_odds: np.ndarray  # cumulative
+    level_odds: np.ndarray
+    levels: np.ndarray
+
+
+class Outages(NamedTuple):
+    """Unit u's outages, in order, start at row first[u] and end with a row at infinity."""
+
+    first: np.ndarray
+    start_h: np.ndarray
+    end_h: np.ndarray
+
+
+def fleet_of(system: System) -> Fleet:
+    groups = system.units
+    counts = [group.count for group in groups]
+    varying = [group.profile for group in groups if group.profile is not None]
+    profiles = np.ones((len(system.load.scenario_weights), len(varying) + 1, system.hours))
+    for row, profile in enumerate(varying, start=1):
+        profiles[:, row] = profile
+    varies = np.array([group.profile is not None for group in groups], dtype=np.int64)
+    unavailability = np.repeat([float(group.unavailability) for group in groups], counts)
+    mttr_h = np.repeat([float(group.mttr_h or 0) for group in groups], counts)
+    keys = [key_of("unit", group.name, n) for group in groups for n in range(group.count)]
+    return Fleet(
+        key=np.array(keys, dtype=np.uint64),
+        capacity_mw=np.repeat([float(group.capacity_mw) for group in groups], counts),
+        unavailability=unavailability,
+        mttf_h=mttr_h * (1 - unavailability) / np.maximum(unavailability, 1e-200),
+        mttr_h=mttr_h,
+        profile=np.repeat(np.cumsum(varies) * varies, counts),
+        profiles=profiles,
+    )
+
+
+def lottery_of(system: System, seed: int) -> Lottery:
+    load, year_key = system.load, key_of("year", seed, system.year_index)
+    level_key = year_key if load.level_is_drawn_yearly else key_of("horizon", seed)
+    odds = np.cumsum(load.scenario_weights), np.cumsum(load.level_weights)
+    return Lottery(year_key, level_key, *odds, load.levels)
+
+
+def room_for_outages(fleet: Fleet, hours: int) -> Outages:
+    """Far more rows than any year needs; `draw_outages` refuses to pass their end."""
+    expected = hours * np.sum(fleet.unavailability / np.maximum(fleet.mttr_h, 1e-200))
+    rows = int(3 * expected) + 12 * len(fleet.key) + 200
+    return Outages(np.zeros(len(fleet.key) + 1, dtype=np.int64), np.empty(rows), np.empty(rows))
+
+
+@inline_kernel
+def draw_conditions(lottery: Lottery, sample: int) -> tuple[Any, int, int]:
+    """The sample's key, its scenario and its load level."""
+    key = sample_key(lottery.year_key, sample)
+    _, scenario = choice(open_stream(key, _SCENARIO_KEY), lottery.scenario_odds)
+    level_stream = open_stream(sample_key(lottery.level_key, sample), _LEVEL_KEY)
+    _, level = choice(level_stream, lottery.level_odds)
+    return key, scenario, level
+
+
+@kernel
+def draw_outages(fleet: Fleet, sample: Any, hours: int, outages: Outages) -> None:
+    """Alternate each unit up and down through a year, from its stationary state."""
+    row, last_row = 0, len(outages.start_h) - len(fleet.key)
+    for unit in range(len(fleet.key)):
+        outages.first[unit] = row
+        if fleet.unavailability[unit] > 0:
+            stream, u = uniform(open_stream(sample, fleet.key[unit]))
+            stream, up_h = exponential(stream, fleet.mttf_h[unit])
+            time_h = 0.0 if u < fleet.unavailability[unit] else up_h
+            while time_h < hours:
+                if row >= last_row:
+                    raise OverflowError("A sampled year has more outages than there is room for.")
+                stream, down_h = exponential(stream, fleet.mttr_h[unit])
+                stream, up_h = exponential(stream, fleet.mttf_h[unit])
+                outages.start_h[row], outages.end_h[row] = time_h, min(time_h + down_h, hours)
+                time_h += down_h + up_h
+                row += 1
+        outages.start_h[row] = outages.end_h[row] = np.inf
+        row += 1
+    outages.first[len(fleet.key)] = row
+
+
+@inline_kernel
+def usable_share(fleet: Fleet, unit: int, scenario: int, hour: int) -> float:
+    """The share of its capacity that a unit has in that hour, unless it is on forced outage."""
+    return fleet.profiles[scenario, fleet.profile[unit], hour]

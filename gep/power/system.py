@@ -1,0 +1,114 @@
+"""One year of a study with one fleet: all that an evaluator sees."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gep.case.case import Case
+from gep.case.catalog import CORE_TABLES
+from gep.power.consumers import Consumers, consumers_of
+from gep.power.load import Load, curve_names, load_of
+from gep.power.metrics import Metric
+from gep.power.units import UnitGroup, energy_limited_profile, unit_group
+
+# Load is lost when capacity is strictly below it; this keeps rounding from deciding a tie.
+TOLERANCE_MW = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Results are stored under a digest of these fields, so an evaluator must use nothing else."""
+
+    year: int
+    year_index: int  # 0 in the horizon's first year
+    currency: str
+    units: tuple[UnitGroup, ...]  # in merit order
+    load: Load
+    consumers: Consumers
+    tables: Mapping[str, Any]  # the plugins' own tables, and the buses
+
+    @property
+    def hours(self) -> int:
+        return self.load.hours
+
+    @property
+    def capacity_mw(self) -> float:
+        return sum(group.count * group.capacity_mw for group in self.units)
+
+    @property
+    def fixed_cost(self) -> float:
+        return sum(group.count * group.fixed_cost_per_year for group in self.units)
+
+    @cached_property
+    def usable_mw(self) -> np.ndarray:
+        """[scenario, hour]: the capacity with no unit on forced outage."""
+        steady = sum(g.count * g.capacity_mw for g in self.units if g.profile is None)
+        usable = np.full(self.load.system_mw.shape, float(steady))
+        for group in self.units:
+            if group.profile is not None:
+                usable += group.count * group.capacity_mw * group.profile
+        return usable
+
+    @cached_property
+    def demand_mwh(self) -> dict[tuple[str, str], float]:
+        """The year's demand, by zone."""
+        blocks, load = self.consumers.blocks, self.load
+        block_mwh = (
+            blocks.share * (load.scenario_weights @ load.curves_mw.sum(axis=2))[blocks.curve]
+        )
+        zone_mwh = self.consumers.zone_shares() @ block_mwh
+        return dict(zip(self.consumers.zones, zone_mwh.tolist(), strict=True))
+
+    def unit_of(self, metric: Metric) -> str:
+        return metric.unit_in(self.currency)
+
+    def with_units(self, units: Sequence[UnitGroup]) -> "System":
+        present = (group for group in units if group.count)
+        merit = sorted(present, key=lambda group: (group.full_load_cost_per_mwh, group.name))
+        return replace(self, units=tuple(merit))
+
+
+class Systems:
+    """Makes a case's System for any year and fleet. They share whatever they can."""
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self._consumers = consumers_of(case, curve_names(case))
+        plants = (*case.units, *case.candidates)
+        self._profiles = {plant.name: energy_limited_profile(case, plant) for plant in plants}
+        self._years: dict[int, tuple[System, tuple[UnitGroup, ...]]] = {}
+        absorbed = {table.name for table in CORE_TABLES} - {"buses"}
+        self._tables = {
+            name: case.settings(name) if table.layout == "settings" else case.rows(name)
+            for name, table in case.schema.items()
+            if name not in absorbed
+        }
+
+    def _year(self, year: int) -> tuple[System, tuple[UnitGroup, ...]]:
+        if year not in self._years:
+            case = self.case
+            existing, candidates = (
+                tuple(unit_group(case, p, year, self._profiles[p.name]) for p in plants)
+                for plants in ([u for u in case.units if u.in_service(year)], case.candidates)
+            )
+            index, load = year - case.study.first_year, load_of(case, year)
+            empty = System(
+                year, index, case.study.currency, (), load, self._consumers, self._tables
+            )
+            self._years[year] = empty.with_units(existing), candidates
+        return self._years[year]
+
+    def candidates(self, year: int) -> tuple[UnitGroup, ...]:
+        """One unit of each, at that year's prices."""
+        return self._year(year)[1]
+
+    def system(self, year: int, fleet: Sequence[int] = ()) -> System:
+        """`fleet` counts each candidate's units in service, beside the existing plant."""
+        base, candidates = self._year(year)
+        if not any(fleet):
+            return base
+        new = (replace(g, count=int(count)) for g, count in zip(candidates, fleet, strict=True))
+        return base.with_units((*base.units, *new))

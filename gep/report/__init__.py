@@ -1,0 +1,1 @@
+"""Results as pandas frames, JSON, terminal text and Excel workbooks."""

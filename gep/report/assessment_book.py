@@ -1,0 +1,70 @@
+"""The workbook of one evaluated year."""
+
+from typing import TYPE_CHECKING, Any
+
+from gep.report import charts
+from gep.report.distributions import add_distributions
+from gep.report.listing import short_name
+from gep.report.sheets import TOP, Placed, Report
+from gep.tables.book import BLUE
+
+if TYPE_CHECKING:
+    from gep.report.results import Assessment
+
+_CHARTED = ("lole", "eens", "lolc", "production_cost", "saifi", "saidi")
+_MOST_BARS = 60
+
+
+def write_assessment(report: Report, result: "Assessment") -> None:
+    system, listings = result._system, result._listings()
+    note = (
+        f"Year {system.year}, by the evaluator '{result.run['evaluator']}'. "
+        f"Peak {system.load.peak_mw:,.6g} MW, capacity {system.capacity_mw:,.6g} MW."
+    )
+    summary = report.sheet("Summary", note, heading=result.case.name)
+    main = report.place(summary, listings.pop("metrics"), TOP)
+    row = main.bottom + 2
+    checks = (f"T{str(check)[1:]}." for check in result._outcome.checks)
+    for words in (*checks, *result.notes, *result.warnings):
+        row = report.paragraph(summary, row, words, len(main.listing.headings))
+    placed = {name: report.listing_sheet(each) for name, each in listings.items() if each.rows}
+    drawn = _part_charts(report, result, placed["parts"]) if "parts" in placed else []
+    if "energy" in placed and len(placed["energy"].listing.rows) <= _MOST_BARS:
+        drawn.append(
+            _bar_chart(report, placed["energy"], "energy", "Energy by unit", "MWh/yr", None)
+        )
+    charts.place_charts(summary, row + 1, drawn)
+    summary.set_portrait()
+    samples = [
+        (result.definitions[name].title, result[name].unit, result.annual[name])
+        for name in _CHARTED
+        if name in result.annual
+    ]
+    add_distributions(report, "How much a year can differ from the expected one.", "years", samples)
+
+
+def _part_charts(report: Report, result: "Assessment", placed: Placed) -> list[Any]:
+    keys, kinds = (
+        [heading.key for heading in placed.listing.headings],
+        placed.listing.column("kind"),
+    )
+    drawn = []
+    for metric in [name for name in ("lolc", "eens") if name in keys and name in result.metrics][
+        :1
+    ]:
+        for kind in dict.fromkeys(kinds):
+            rows = range(kinds.index(kind), kinds.index(kind) + kinds.count(kind))
+            title = f"{short_name(result.definitions[metric])} by {kind}"
+            if len(rows) <= _MOST_BARS:
+                drawn.append(_bar_chart(report, placed, metric, title, result[metric].unit, rows))
+    return drawn
+
+
+def _bar_chart(
+    report: Report, placed: Placed, key: str, title: str, unit: str, rows: range | None
+) -> Any:
+    y = charts.scaled_axis("", unit, placed.listing.column(key))
+    chart = charts.new_chart(report, title, charts.axis(""), y, type="column")
+    chart.add_series(charts.series(placed, "name", key, title, rows) | charts.bars(BLUE))
+    chart.set_legend({"none": True})
+    return chart

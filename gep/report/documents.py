@@ -1,0 +1,77 @@
+"""Results as JSON documents."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from gep.planning.outcome import Outcome
+from gep.planning.plans import Plan
+from gep.power.system import System
+from gep.report.year_listings import spread
+from gep.sampling.estimate import Estimate
+
+
+def plain(thing: Any) -> Any:
+    """Only what strict JSON has: no NaN, no tuple, no numpy type."""
+    if isinstance(thing, Estimate):
+        return plain(asdict(thing))
+    if isinstance(thing, Mapping):
+        return {str(key): plain(value) for key, value in thing.items()}
+    if isinstance(thing, list | tuple):
+        return [plain(item) for item in thing]
+    thing = thing.item() if isinstance(thing, np.generic) else thing
+    return None if isinstance(thing, float) and not math.isfinite(thing) else thing
+
+
+def year_document(system: System, outcome: Outcome) -> dict[str, Any]:
+    parts: dict[str, dict[str, Any]] = {}
+    for (kind, name), estimates in outcome.evaluation.parts.items():
+        parts.setdefault(kind, {})[name] = estimates
+    limits = [
+        {
+            "metric": check.threshold.metric,
+            "limit": check.threshold.level,
+            "risk": check.threshold.risk,
+            "measured": check.measured,
+            "verdict": check.verdict,
+        }
+        for check in outcome.checks
+    ]
+    return {
+        "year": system.year,
+        "peak_mw": system.load.peak_mw,
+        "capacity_mw": system.capacity_mw,
+        "metrics": outcome.evaluation.metrics,
+        "limits": limits,
+        "parts": parts,
+        "details": outcome.evaluation.details,
+    }
+
+
+def plan_document(plan: Plan, best: Plan) -> dict[str, Any]:
+    difference = plan.difference_from(best)
+    years = [
+        year_document(year.system, year.outcome)
+        | {
+            "discount_factor": year.weight,
+            "supplied_mwh": year.supplied_mwh,
+            "cost": year.cost.as_dict(),
+            "tariff": year.tariff.as_dict(),
+        }
+        for year in plan.years
+    ]
+    return {
+        "name": plan.name,
+        "feasible": plan.feasible,
+        "violations": plan.violations,
+        "builds": [build._asdict() for build in plan.builds],
+        "cost": plan.cost.as_dict(),
+        "std_error": plan.std_error,
+        "above_best": {"value": difference.value, "std_error": difference.std_error},
+        "tariff": plan.tariff.as_dict(),
+        "distributions": {kind: spread(values) for kind, values in plan.horizons.items()},
+        "years": years,
+    }

@@ -1,0 +1,183 @@
+"""Laying listings out on the sheets of a results workbook."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gep.case.case import Case, given_cells
+from gep.plugin.registry import blamed_on, registry
+from gep.report.documents import plain
+from gep.report.listing import AUTOMATIC, TEXT, Heading, Listing
+from gep.tables.book import GREEN, GREY, NAVY, Book, new_book
+from gep.tables.headers import near_name
+from gep.tables.template import add_input_sheets
+
+if TYPE_CHECKING:
+    from gep.report.results import Result
+
+TOP = 3  # the row of a sheet's first header
+_HEADER = {
+    "bold": True,
+    "font_color": "white",
+    "bg_color": NAVY,
+    "text_wrap": True,
+    "valign": "vcenter",
+}
+_ALARMS = ("BROKEN", "UNDECIDED", "not feasible")
+_EXCEL_ROWS = 1_048_576
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A listing on its sheet, for charts to point at."""
+
+    sheet: Any
+    listing: Listing
+    top: int
+
+    @property
+    def bottom(self) -> int:
+        return self.top + len(self.listing.rows)
+
+    def cells(self, key: str, rows: range | None = None) -> list[Any]:
+        rows = range(len(self.listing.rows)) if rows is None else rows
+        column = [heading.key for heading in self.listing.headings].index(key)
+        return [self.sheet.name, self.top + 1 + rows[0], column, self.top + 1 + rows[-1], column]
+
+
+@dataclass
+class Report:
+    book: Book
+    case: Case  # whose tables are written behind the results
+    widths: dict[tuple[str, int], float] = field(default_factory=dict)
+
+    def sheet(self, title: str, note: str = "", heading: str | None = None) -> Any:
+        """Its name stays clear of the input tables', so that the workbook can be run again."""
+        name = f"{title[:23]} results" if near_name(title, self.case.schema, cutoff=0.8) else title
+        sheet = self.book.add_sheet(name, GREEN)
+        sheet.hide_gridlines(2)
+        self.book.put(sheet, 0, 0, heading or title, bold=True, font_size=16, font_color=NAVY)
+        self.book.put(sheet, 1, 0, note, font_color=GREY, italic=True)
+        return sheet
+
+    def listing_sheet(self, listing: Listing) -> Placed:
+        placed = self.place(self.sheet(listing.title, listing.note), listing, TOP)
+        placed.sheet.freeze_panes(TOP + 1, 0)
+        placed.sheet.repeat_rows(TOP)
+        if len(listing.rows) > 25:
+            placed.sheet.autofilter(TOP, 0, placed.bottom, len(listing.headings) - 1)
+        return placed
+
+    def place(self, sheet: Any, listing: Listing, top: int) -> Placed:
+        if top + len(listing.rows) >= _EXCEL_ROWS:
+            self.book.put(
+                sheet, top - 1, 0, "Excel has too few rows for all of this; --json has it all."
+            )
+        lines = 1
+        for column, heading in enumerate(listing.headings):
+            values = listing.column(heading.key)
+            is_text = heading.number_format == TEXT or any(
+                isinstance(v, str | bool) for v in values
+            )
+            formats = _formats(heading, values)
+            width = self._widen(sheet, column, heading, values, formats)
+            lines = max(lines, math.ceil((len(heading.title) + 4) / width))
+            side = {"align": "left", "indent": int(column > 0)} if is_text else {"align": "right"}
+            self.book.put(sheet, top, column, heading.title, **_HEADER, **side)
+            for row, (value, number_format) in enumerate(
+                zip(values, formats, strict=True), top + 1
+            ):
+                style: dict[str, Any] = {"bottom": 1, "bottom_color": "#E5E7EB", **side}
+                if value in _ALARMS:
+                    style |= {"font_color": "#C00000", "bold": True}
+                elif heading.title.startswith("±"):
+                    style["font_color"] = GREY
+                self.book.put(sheet, row, column, value, num_format=number_format, **style)
+        sheet.set_row(top, 15 * lines + 5)
+        return Placed(sheet, listing, top)
+
+    def _widen(
+        self, sheet: Any, column: int, heading: Heading, values: list[Any], formats: list[str]
+    ) -> float:
+        def length(value: Any, number_format: str) -> int:
+            if isinstance(value, int | float) and math.isfinite(value):
+                return len(f"{value:,.0f}") + len(number_format.partition(".")[2]) + 1
+            return len(str(value or ""))
+
+        longest_word = max(map(len, heading.title.split()), default=0)
+        needed = max(8, longest_word + 1, len(heading.title) / 2 + 2, *map(length, values, formats))
+        width = max(min(needed + 3, 120), self.widths.get((sheet.name, column), 0))
+        self.widths[sheet.name, column] = width
+        sheet.set_column(column, column, width)
+        return width
+
+    def paragraph(self, sheet: Any, row: int, words: str, columns: int, **style: Any) -> int:
+        """Wrapped across columns; returns the next row."""
+        width = sum(self.widths.get((sheet.name, column), 8.4) for column in range(columns))
+        sheet.merge_range(row, 0, row, columns - 1, "")
+        self.book.put(sheet, row, 0, words, text_wrap=True, valign="top", **style)
+        sheet.set_row(row, 15 * math.ceil(1.05 * len(words) / width) + 3)
+        return row + 1
+
+    def subheading(self, sheet: Any, row: int, words: str) -> int:
+        self.book.put(sheet, row, 0, words, bold=True, font_size=12, font_color=NAVY)
+        return row + 1
+
+
+def _formats(heading: Heading, values: list[Any]) -> list[str]:
+    """About four digits: alike down a column, unless its numbers are of quite different sizes."""
+    if heading.number_format != AUTOMATIC:
+        return ["General" if heading.number_format == TEXT else heading.number_format] * len(values)
+    numbers = [abs(v) for v in values if isinstance(v, int | float) and v and math.isfinite(v)]
+    if all(number == int(number) for number in numbers):
+        return ["#,##0"] * len(values)
+    if max(numbers) < 1_000 * min(numbers):
+        return [_four_digits(max(numbers))] * len(values)
+    return [
+        _four_digits(abs(v)) if isinstance(v, int | float) and v and math.isfinite(v) else "0"
+        for v in values
+    ]
+
+
+def _four_digits(size: float) -> str:
+    decimals = 3 - math.floor(math.log10(size))
+    return "0.00E+00" if decimals > 7 else "#,##0" + ("." + "0" * decimals if decimals > 0 else "")
+
+
+def write_report(result: "Result", path: Path) -> None:
+    with new_book(path) as book:
+        report = Report(book, result.case)
+        result._write(report)
+        for sheets in registry().call("gep_report_sheets", result=result):
+            with blamed_on("A plugin's gep_report_sheets"):
+                for title, frame in sheets.items():
+                    named = frame if frame.index.names == [None] else frame.reset_index()
+                    rows = plain(named.astype(object).where(named.notna(), None).to_dict("records"))
+                    report.listing_sheet(Listing.of_rows(str(title), rows))
+        _add_run(report, result)
+        tables = [
+            table for table in report.case.schema.values() if table.name in report.case.contents
+        ]
+        add_input_sheets(book, report.case, tables, {})
+
+
+def _add_run(report: Report, result: "Result") -> None:
+    def rows(group: str, items: Mapping[str, Any]) -> list[dict[str, Any]]:
+        given = {k: v for k, v in items.items() if v is not None and not isinstance(v, Mapping)}
+        return [{"group": group, "item": key, "value": str(value)} for key, value in given.items()]
+
+    case = result.case
+    run = {"case": case.label, "written": f"{datetime.now():%Y-%m-%d %H:%M}", **result.run}
+    listed = [*rows("run", run), *rows("versions", result.run["versions"])]
+    for name, table in case.schema.items():
+        if table.layout == "settings" and name in case.contents:
+            defaults = {column.name: column.default for column in table.columns.values()}
+            listed += rows(name, defaults | given_cells(case.settings(name)))
+    listed += [{"group": "note", "value": words} for words in result.notes]
+    listed += [{"group": "warning", "value": words} for words in result.warnings]
+    headings = [Heading(key, key.capitalize(), TEXT) for key in ("group", "item", "value")]
+    note = "The sheets after this one are the input. Edit them and run this workbook again."
+    report.listing_sheet(Listing("Run", note, headings, listed))

@@ -1,0 +1,53 @@
+"""A ranking in sentences, for the terminal and the workbook's first sheet."""
+
+from typing import TYPE_CHECKING
+
+from gep.report.plan_listings import against_best
+
+if TYPE_CHECKING:
+    from gep.report.results import Ranking
+
+
+def money_scale(largest: float) -> tuple[float, str]:
+    """What to divide amounts by, and the word for it."""
+    for scale, word in (
+        (1e12, "trillion "),
+        (1e9, "billion "),
+        (1e6, "million "),
+        (1e3, "thousand "),
+    ):
+        if abs(largest) >= 30 * scale:
+            return scale, word
+    return 1.0, ""
+
+
+def amount(money: float, result: "Ranking") -> str:
+    scale, word = money_scale(result.best.cost.total)
+    return f"{money / scale:,.2f} {word}{result.case.study.currency}"
+
+
+def conclusions(result: "Ranking") -> list[str]:
+    best, lines = result.best, []
+    if not best.feasible:
+        lines.append(f"No plan is feasible. The cheapest is '{best.name}'. {best.violations[0]}.")
+    elif result.case.limits:
+        lines.append(f"'{best.name}' keeps to every limit in every year, with 95% confidence.")
+    if len(result.plans) > 1 and (second := result.plans[1]).feasible:
+        difference = second.difference_from(best)
+        scale, _ = money_scale(best.cost.total)
+        low, high = (f"{end / scale:,.2f}" for end in difference.interval)
+        verdict = (
+            "it is really dearer"
+            if against_best(second, best) == "dearer"
+            else "that is within the noise"
+        )
+        interval = f" (95% interval {low} to {high})" if difference.std_error else ""
+        lines.append(
+            f"The runner-up, '{second.name}', costs {amount(difference.value, result)} more{interval}: {verdict}."
+        )
+    if (bound := result.lower_bound) is not None:
+        gap = 1 - bound / best.cost.total if best.cost.total else 0.0
+        lines.append(
+            f"No feasible plan can cost less than {amount(bound, result)}: a proved gap of {gap:.2%}."
+        )
+    return lines

@@ -1,0 +1,129 @@
+"""Listings of evaluated years. Each year comes with the cells that say which one it is."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from gep.planning.outcome import Outcome
+from gep.power.metrics import Metric
+from gep.report.listing import (
+    PERCENT,
+    TEXT,
+    WHOLE,
+    Heading,
+    Listing,
+    estimate_cells,
+    estimate_headings,
+    with_unit,
+)
+
+Labelled = Sequence[tuple[dict[str, Any], Outcome]]
+_BINS = 20
+_VERDICTS = {"holds": "holds", "broken": "BROKEN", "undecided": "UNDECIDED"}
+
+
+def limits(labels: list[Heading], years: Labelled) -> Listing:
+    rows = [
+        {
+            **label,
+            "metric": check.threshold.metric,
+            "limit": check.name,
+            "level": check.threshold.level,
+            "verdict": _VERDICTS[check.verdict],
+            **dict(
+                zip(
+                    keys,
+                    (check.measured.value, check.measured.std_error, check.threshold.allowed),
+                    strict=True,
+                )
+            ),
+        }
+        for label, outcome in years
+        for check in outcome.checks
+        for keys in [_MEAN_KEYS if check.threshold.risk is None else _RISK_KEYS]
+    ]
+    figures = [
+        Heading("risk", "Risk", PERCENT),
+        Heading("risk_std_error", "± std error", PERCENT),
+        Heading("risk_allowed", "Risk allowed", PERCENT),
+        Heading("mean", "Mean, in the limit's unit"),
+        Heading("mean_std_error", "± std error"),
+        Heading("mean_allowed", "Mean allowed"),
+    ]
+    used = [heading for heading in figures if any(heading.key in row for row in rows)]
+    return Listing(
+        "Risk",
+        "A limit holds if it does so with 95% confidence. Undecided counts as broken.",
+        [*labels, Heading("limit", "Limit", TEXT), *used, Heading("verdict", "Verdict", TEXT)],
+        rows,
+    )
+
+
+_RISK_KEYS, _MEAN_KEYS = ((k, f"{k}_std_error", f"{k}_allowed") for k in ("risk", "mean"))
+
+
+def parts(
+    labels: list[Heading], years: Labelled, metrics: Mapping[str, Metric], of_units: bool
+) -> Listing:
+    found = [
+        (label | {"kind": kind, "name": name}, estimates)
+        for label, outcome in years
+        for (kind, name), estimates in outcome.evaluation.parts.items()
+        if (kind == "unit") == of_units and estimates
+    ]
+    figures = estimate_headings((estimates for _, estimates in found), metrics)
+    rows = [label | estimate_cells(estimates) for label, estimates in found]
+    if of_units:
+        note = "Expected output in the year, of all the units in a row."
+        return Listing(
+            "Energy by unit", note, [*labels, Heading("name", "Unit", TEXT), *figures], rows
+        )
+    note = "Yearly values. Energy and cost add up to the system's within each kind; hours do not."
+    names = [Heading("kind", "Kind", TEXT), Heading("name", "Name", TEXT)]
+    return Listing("By bus and class", note, [*labels, *names, *figures], rows)
+
+
+def details(years: Labelled) -> list[Listing]:
+    """The evaluators' own tables."""
+    tables: dict[str, list[dict[str, Any]]] = {}
+    for label, outcome in years:
+        for title, rows in outcome.evaluation.details.items():
+            titled = {key.capitalize(): value for key, value in label.items()}
+            tables.setdefault(title, []).extend(titled | row for row in rows)
+    return [Listing.of_rows(title, rows) for title, rows in tables.items()]
+
+
+def histogram(title: str, unit: str, values: np.ndarray, noun: str) -> Listing:
+    """The last class takes in the far tail, which would otherwise flatten all the others."""
+    low, top = float(values.min()), float(np.quantile(values, 0.995))
+    top = top if top > low else float(values.max())
+    edges = np.linspace(low, top if top > low else low + max(abs(low) * 1e-6, 1), _BINS + 1)
+    counts, _ = np.histogram(np.minimum(values, edges[-1]), edges)
+    uppers = [*edges[1:-1].tolist(), max(float(values.max()), float(edges[-1]))]
+    beyond = 1 - np.cumsum(counts) / len(values)
+    rows = [
+        {"from": lower, "to": upper, "share": count / len(values), "beyond": max(rest, 0.0)}
+        for lower, upper, count, rest in zip(
+            edges.tolist(), uppers, counts.tolist(), beyond.tolist(), strict=False
+        )
+    ]
+    number_format = WHOLE if edges[1] - edges[0] > 10 else "automatic"
+    headings = [
+        Heading("from", with_unit("From", unit), number_format),
+        Heading("to", with_unit("To", unit), number_format),
+        Heading("share", f"Share of {noun}", PERCENT),
+        Heading("beyond", "Share beyond", PERCENT),
+    ]
+    return Listing(title, f"From {len(values):,} sampled {noun}.", headings, rows)
+
+
+def spread(values: np.ndarray) -> dict[str, float]:
+    levels = {"p50": 0.5, "p90": 0.9, "p95": 0.95, "p99": 0.99}
+    quantiles = {name: float(np.quantile(values, level)) for name, level in levels.items()}
+    return {
+        "mean": float(values.mean()),
+        "std_dev": float(values.std()),
+        **quantiles,
+        "max": float(values.max()),
+    }

@@ -1,0 +1,1 @@
+"""Estimates, mergeable tallies, random streams, the stopping rule and the workers."""

@@ -1,0 +1,100 @@
+"""What is asked of an evaluator, and sampling until it has been answered."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from gep.sampling.estimate import Evaluation, Threshold
+from gep.sampling.tally import Tally
+from gep.sampling.workers import Workers
+
+# A limit is looked at many times, and each look is a chance to err, so stopping early takes more
+# than the 95% that the last look needs.
+Z_EARLY = 3.0
+_FASTEST_GROWTH = 4
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to estimate, and how well. The same request always gives the same answer.
+
+    With `samples`, exactly that many are drawn. Otherwise sampling ends when each of the `precise`
+    metrics has a coefficient of variation within `beta` and each threshold is decided, or at
+    `effort` times the evaluator's own ceiling.
+    """
+
+    metrics: tuple[str, ...]
+    seed: int = 0
+    samples: int | None = None
+    beta: float = 0.02
+    precise: tuple[str, ...] | None = None  # None means all the metrics
+    negligible_cost: float = 0.0  # a standard error of LOLC that is small enough, whatever beta
+    thresholds: tuple[Threshold, ...] = ()
+    stop_if_broken: bool = False  # one broken threshold is then answer enough
+    effort: float = 1.0
+    distributions: tuple[str, ...] = ()  # the metrics whose annual values are wanted
+    detailed: bool = True  # False within a search, which needs no figures by bus, class or unit
+    workers: Workers = field(default=Workers(1), compare=False, repr=False)
+    # Told the samples drawn and the samples expected; it may raise to stop the run.
+    progress: Callable[[int, int], None] | None = field(default=None, compare=False, repr=False)
+
+
+class Pace(NamedTuple):
+    """An evaluator's sample counts: before the first look, in its largest batch, and at most."""
+
+    least: int
+    batch: int
+    most: int
+
+
+def sample(
+    draw: Callable[[range], Tally],
+    summarise: Callable[[Tally], Evaluation],
+    request: Request,
+    pace: Pace,
+) -> Evaluation:
+    """Call `draw` on batches of sample indices until the request is met.
+
+    Batches and looks depend on the results alone, never on the workers or on time.
+    """
+    ceiling = request.samples or max(pace.least, round(pace.most * request.effort))
+    goal = expected = request.samples or pace.least
+    tally: Tally | None = None
+    while True:
+        for batch in request.workers.map(draw, _batches(tally.samples if tally else 0, goal, pace)):
+            tally = tally + batch if tally else batch
+            if request.progress:
+                request.progress(tally.samples, expected)
+        assert tally is not None
+        evaluation = summarise(tally)
+        growth = _growth_needed(evaluation, request)
+        if growth <= 1 or goal >= ceiling:
+            return evaluation
+        expected = min(ceiling, math.ceil(goal * max(growth, 1.1)))
+        goal = min(expected, goal * _FASTEST_GROWTH)
+
+
+def _batches(start: int, stop: int, pace: Pace) -> Iterator[range]:
+    size = min(pace.batch, max(pace.least // 2, math.ceil((stop - start) / 8), 1))
+    return (range(first, min(first + size, stop)) for first in range(start, stop, size))
+
+
+def _growth_needed(evaluation: Evaluation, request: Request) -> float:
+    """By how much the samples must grow; 1 if they are enough."""
+    thresholds = (t for t in request.thresholds if t.metric in evaluation.metrics)
+    verdicts = {threshold.verdict(evaluation, Z_EARLY) for threshold in thresholds}
+    if request.stop_if_broken and "broken" in verdicts:
+        return 1.0
+    growth = 2.0 if "undecided" in verdicts else 1.0
+    for metric in request.metrics if request.precise is None else request.precise:
+        estimate = evaluation.metrics.get(metric)
+        if estimate is None or estimate.converged:
+            continue
+        negligible = request.negligible_cost if metric == "lolc" else 0.0
+        if estimate.std_error < negligible:
+            continue
+        wanted = max(request.beta * abs(estimate.value), negligible)
+        too_wide = estimate.std_error / wanted if estimate.value else 0
+        growth = max(growth, 1.05 * too_wide**2 if too_wide > 1 else _FASTEST_GROWTH)
+    return growth

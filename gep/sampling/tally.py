@@ -1,0 +1,70 @@
+"""Running means and spreads that can be merged."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gep.sampling.estimate import Estimate, unseen
+
+MIN_EVENTS = 30  # with fewer, a standard error is itself too rough to stop on
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What is kept of a run of samples, column by column."""
+
+    samples: int
+    mean: np.ndarray
+    squares: np.ndarray  # of the deviations from the mean
+    events: np.ndarray  # samples that were not 0
+    kept: tuple[np.ndarray, ...] = ()  # the chosen columns, batch by batch
+
+    @classmethod
+    def of(
+        cls, values: np.ndarray, samples: int | None = None, keep: Sequence[int] = ()
+    ) -> "Tally":
+        """Tally values[sample, column]. Any `samples` beyond its rows were 0 throughout."""
+        samples = samples or len(values)
+        mean = values.sum(axis=0) / samples
+        deviations = values - mean
+        squares = np.einsum("ij,ij->j", deviations, deviations) + (samples - len(values)) * mean**2
+        kept = (values[:, list(keep)],) if keep else ()
+        return cls(samples, mean, squares, np.count_nonzero(values, axis=0), kept)
+
+    def __add__(self, other: "Tally") -> "Tally":
+        """The pairwise update of Chan, Golub and LeVeque, which does not cancel digits."""
+        samples = self.samples + other.samples
+        step, share = other.mean - self.mean, other.samples / samples
+        squares = self.squares + other.squares + step**2 * self.samples * share
+        mean, events = self.mean + step * share, self.events + other.events
+        return Tally(samples, mean, squares, events, self.kept + other.kept)
+
+    def kept_column(self, position: int) -> np.ndarray:
+        return np.concatenate([batch[:, position] for batch in self.kept])
+
+    def _variance_of_mean(self, column: int) -> float:
+        return float(self.squares[column]) / (self.samples * max(self.samples - 1, 1))
+
+    def estimate(self, column: int, unit: str, beta: float, event_size: float = 1.0) -> Estimate:
+        """`event_size` is what one event adds to a sample; it sizes the bound if none was seen."""
+        if self.events[column] == 0:
+            return unseen(self.samples, event_size, unit)
+        value, error = float(self.mean[column]), math.sqrt(self._variance_of_mean(column))
+        converged = bool(self.events[column] >= MIN_EVENTS and error <= beta * abs(value))
+        return Estimate(value, error, unit, self.samples, converged)
+
+    def ratio(self, top: int, bottom: int, both: int, unit: str, beta: float) -> Estimate | None:
+        """One mean over another, by the delta method. Column `both` is their sum.
+
+        None if the bottom is 0.
+        """
+        if self.mean[bottom] == 0:
+            return None
+        ratio = float(self.mean[top] / self.mean[bottom])
+        of_top, of_bottom, of_both = map(self._variance_of_mean, (top, bottom, both))
+        variance = of_top - ratio * (of_both - of_top - of_bottom) + ratio**2 * of_bottom
+        error = math.sqrt(max(variance, 0.0)) / float(self.mean[bottom])
+        converged = bool(self.events[bottom] >= MIN_EVENTS and error <= beta * ratio)
+        return Estimate(ratio, error, unit, self.samples, converged)

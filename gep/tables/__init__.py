@@ -1,0 +1,1 @@
+"""Workbooks and CSV folders, to and from a Case, and the messages about them."""

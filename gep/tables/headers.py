@@ -1,0 +1,82 @@
+"""Which column or table a typed name stands for."""
+
+import re
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from typing import NamedTuple
+
+from gep.case.schema import Column
+from gep.tables.sheet import folded
+
+_BRACKET = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\s*", re.DOTALL)
+_NOTES = re.compile(
+    r"#|(notes?|comments?|remarks?|descriptions?|sources?|help|obs|observa\w+|notas?)(\b|_|\d)",
+    re.I,
+)
+_UNIT_SUFFIX = re.compile(r"(_(per|mwh?|kwh?|mva|mvar|kv|km|h|t|pu|deg|btu|mmbtu|years?))+$")
+_SAME_UNIT = {
+    "h": ("hr", "hrs", "hour", "hours"),
+    "yr": ("y", "a", "year", "years", "yrs", "annum"),
+    "t": ("tonne", "tonnes", "tco2"),
+    "currency": ("$", "€", "£", "¥", "us$", "r$", "c$", "a$", "usd", "eur", "gbp", "brl", "cad"),
+    "1": ("occ", "f", "failures", "repairs"),
+}
+_STANDARD_UNIT = {word: unit for unit, words in _SAME_UNIT.items() for word in words}
+_PERCENT = ("%", "percent", "pct")
+
+
+class Match(NamedTuple):
+    column: Column
+    in_percent: bool = False
+    wrong_unit: str | None = None
+
+
+def split_unit(header: str) -> tuple[str, str | None]:
+    """'Capacity (MW)' is ('Capacity', 'MW')."""
+    if parts := _BRACKET.fullmatch(header):
+        return parts[1], parts[2].strip()
+    return (header[:-1], "%") if header.endswith("%") else (header, None)
+
+
+def is_notes(header: str) -> bool:
+    return bool(_NOTES.match(header))
+
+
+def match_column(header: str, columns: Mapping[str, Column], currency: str = "") -> Match | None:
+    """A unit in brackets is checked, never dropped: kW for MW would be a silent misread."""
+    name, unit = split_unit(header)
+    for column in columns.values():
+        spellings = {folded(spelling) for spelling in (column.name, *column.synonyms)}
+        if unit is None:
+            if folded(name) in spellings:
+                return Match(column)
+        elif folded(name) in spellings | {folded(_UNIT_SUFFIX.sub("", column.name))}:
+            if unit.casefold() in _PERCENT and column.unit in ("fraction", "pu"):
+                return Match(column, in_percent=True)
+            return Match(column, wrong_unit=None if _fits(unit, column, currency) else unit)
+        elif folded(header) in spellings:
+            return Match(column)
+    return None
+
+
+def _fits(unit: str, column: Column, currency: str) -> bool:
+    words = re.findall(r"[^\s/\-·*.]+", unit.casefold())
+    words = ["currency" if word == currency.casefold() else word for word in words]
+    given = [_STANDARD_UNIT.get(word, word) for word in words if word != "per"]
+    if not given or given[0] in ("optional", "required"):
+        return True
+    if column.unit == "fraction":
+        return given in (["fraction"], ["pu"], ["p", "u"], ["0", "1"], ["1"])
+    if column.unit in ("", "metric's"):
+        return given[0] not in _PERCENT
+    expected = [_STANDARD_UNIT.get(word, word) for word in column.unit.casefold().split("/")]
+    return given in (expected, expected[1:] if expected[0] == "1" else expected)
+
+
+def near_name(typed: str, names: Iterable[str], cutoff: float = 0.75) -> str | None:
+    """The name that was probably meant, if any."""
+    by_folded = {folded(name): name for name in names}
+    by_stem = {folded(_UNIT_SUFFIX.sub("", name)): name for name in by_folded.values()}
+    choices = by_stem | by_folded
+    near = get_close_matches(folded(split_unit(typed)[0]), choices, n=1, cutoff=cutoff)
+    return choices[near[0]] if near else None

@@ -1,0 +1,228 @@
+"""From a sheet to a year of curves."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from gep.case.demand import YEAR_LENGTHS_H, Hourly
+from gep.errors import Problem
+from gep.tables.headers import is_notes, split_unit
+from gep.tables.records_in import is_counter
+from gep.tables.sheet import MAX_COLUMNS, Findings, Row, Sheet, folded
+from gep.tables.timeline import Timeline, from_hours, from_timestamps
+from gep.tables.values import (
+    CellError,
+    NumberStyle,
+    has_ungrouped,
+    number_style,
+    to_number,
+    to_text,
+)
+
+_ROLES = {
+    "hour": ("hours", "hr", "h", "hourofyear", "hourending", "hourbeginning", "he", "hora"),
+    "period": ("step", "timestep", "interval"),
+    "timestamp": ("datetime", "dateandtime", "snapshot", "utctimestamp", "localtime", "t"),
+    "date": ("data", "fecha", "datum"),
+    "time": (),
+    "year": (),
+    "month": (),
+    "day": (),
+    "weekday": ("week", "dayofweek", "season"),
+}
+_ROLE_OF = {word: role for role, words in _ROLES.items() for word in (role, *words)}
+_OTHER_POWER_UNIT = re.compile(r"(?:^|[\W_])([kg]wh?)\W*$", re.IGNORECASE)
+_SAMPLE_ROWS = 50
+
+
+@dataclass
+class HourlyReader:
+    sheet: Sheet
+    findings: Findings
+    marks_elsewhere: set[str]
+
+    def read(self) -> Hourly:
+        """After a problem the curves keep their names, for the checks across tables."""
+        before = len(self.findings.problems)
+        header = self._header()
+        if header is None:
+            return Hourly((), np.ones((0, 1)))
+        rows = [r for r in self.sheet.rows if r.number > header.number and r.cells != header.cells]
+        times, curves, notes = self._columns(header, rows)
+        used = [*times.values(), *curves.values()]
+        rows = [row for row in rows if any(row.at(index) is not None for index in used)]
+        steps = np.array([self._curve(rows, index) for index in curves.values()])
+        timeline = self._timeline(rows, times) if rows else Timeline([], 1, (), [])
+        self.findings.problems_of_a_kind(timeline.problems)
+        if not timeline.problems:
+            self._check_length(len(rows), timeline.steps_per_hour)
+        if len(self.findings.problems) == before:
+            self._check_curves(header, curves, steps, timeline.steps_per_hour)
+        if len(self.findings.problems) > before:
+            return Hourly(tuple(curves), np.ones((len(curves), 1)))
+        if timeline.remark:
+            self.findings.warn(self.sheet.label, timeline.remark)
+        remarks = ([rows[row].at(index) for index in notes] for row in timeline.order)
+        joined = ("; ".join(str(cell) for cell in cells if cell is not None) for cells in remarks)
+        return Hourly(
+            tuple(curves),
+            steps[:, timeline.order],
+            timeline.steps_per_hour,
+            timeline.timestamps,
+            tuple((step, text) for step, text in enumerate(joined) if text),
+        )
+
+    def _header(self) -> Row | None:
+        """The row with a time column's name, or else the last one above the numbers."""
+        top = self.sheet.rows[:_SAMPLE_ROWS]
+        named = [row for row in top if any(map(_role, row.cells)) and _filled(row) > 1]
+        if named:
+            return max(named, key=_filled)
+        for row, below in pairwise(top):
+            if not any(map(_is_number, row.cells)) and any(map(_is_number, below.cells)):
+                return row
+        message = "No header row was found. Add one: hour, then a name for each curve."
+        self.findings.problem(self.sheet.place(top[0].number), message)
+        return None
+
+    def _columns(
+        self, header: Row, rows: list[Row]
+    ) -> tuple[dict[str, int], dict[str, int], list[int]]:
+        times: dict[str, int] = {}
+        curves: dict[str, int] = {}
+        notes = []
+        filled = {i for row in rows for i, cell in enumerate(row.cells) if cell is not None}
+        if len(filled) > MAX_COLUMNS:
+            message = f"It has more than {MAX_COLUMNS:,} columns. Merge curves of the same shape."
+            self.findings.problem(self.sheet.label, message)
+            return {}, {}, []
+        for index in sorted(filled):
+            title, place = header.at(index), self.sheet.place(header.number, index)
+            first = next(row for row in rows if row.at(index) is not None)
+            role = _role(title) or ("timestamp" if _is_date(first.at(index)) else None)
+            if role:
+                times.setdefault(role, index)
+            elif title is not None and is_notes(str(title)):
+                notes.append(index)
+            elif not any(_is_number(row.at(index)) for row in rows):
+                self.findings.warn(place, f"'{title or ''}' holds no numbers; it is kept as notes.")
+                notes.append(index)
+            elif title is not None:
+                self._name_curve(title, place, index, curves)
+            elif not is_counter(
+                [float(r.at(index)) for r in rows if str(r.at(index)).isdigit()] or [2]
+            ):
+                message = "This value has no header above it. Name its curve, or delete it."
+                self.findings.problem(self.sheet.place(first.number, index), message)
+        if not curves:
+            message = "There is no curve. Add a column of values, with its name on top."
+            self.findings.problem(self.sheet.place(header.number), message)
+        return times, curves, notes
+
+    def _name_curve(self, title: Any, place: str, index: int, curves: dict[str, int]) -> None:
+        try:
+            text = to_text(title)
+        except CellError as error:
+            self.findings.problem(place, str(error))
+            return
+        name, unit = split_unit(text)
+        name = name if name and folded(unit) in ("mw", "pu") else text
+        if other := _OTHER_POWER_UNIT.search(text):
+            message = f"Curves are in MW, not {other[1]}. Convert the values, and the header."
+            self.findings.problem(place, message)
+        elif name in curves:
+            self.findings.problem(place, f"Duplicate: two curves are named '{name}'. Rename one.")
+        curves.setdefault(name, index)
+
+    def _curve(self, rows: list[Row], index: int) -> list[float]:
+        cells = [row.at(index) for row in rows]
+        style = number_style(cells, self.sheet, self.marks_elsewhere)
+        style = style.for_column(cells, has_ungrouped(cells))
+        values, problems = [], []
+        for row, cell in zip(rows, cells, strict=True):
+            try:
+                values.append(_curve_value(cell, style))
+            except CellError as error:
+                values.append(0.0)
+                problems.append(Problem(self.sheet.place(row.number, index), str(error)))
+        self.findings.problems_of_a_kind(problems)
+        return values
+
+    def _timeline(self, rows: list[Row], times: dict[str, int]) -> Timeline:
+        cells = {role: [row.at(index) for row in rows] for role, index in times.items()}
+        if {"year", "month", "day"} <= cells.keys():
+            days = zip(cells["year"], cells["month"], cells["day"], strict=True)
+            cells.setdefault("date", ["-".join(map(str, day)) for day in days])
+        clock = next(
+            (r for r in ("timestamp", "time", "hour", "period", "date") if r in cells), None
+        )
+        if clock is None:
+            return Timeline(list(range(len(rows))), 1, (), [])
+
+        def place(row: int) -> str:
+            return self.sheet.place(rows[row].number, times.get(clock))
+
+        stamps = cells[clock]
+        if "date" in cells and clock != "date" and len(set(stamps)) <= 300:
+            return from_timestamps(list(zip(cells["date"], stamps, strict=True)), place)
+        if _is_date(stamps[0]) or (clock in ("timestamp", "date") and str(stamps[0]) not in "01"):
+            return from_timestamps(stamps, place)
+        return from_hours(stamps, place)
+
+    def _check_length(self, steps: int, steps_per_hour: int) -> None:
+        if steps / steps_per_hour not in YEAR_LENGTHS_H:
+            self.findings.problem(
+                self.sheet.label,
+                f"It covers {steps / steps_per_hour:g} hours. Give one whole year: 8736, 8760 or "
+                "8784 hours. Steps shorter than an hour need a timestamp column.",
+            )
+
+    def _check_curves(
+        self, header: Row, curves: dict[str, int], steps: np.ndarray, steps_per_hour: int
+    ) -> None:
+        """Curves are added up, so a column that is no curve would swell the load."""
+        for (name, index), values in zip(curves.items(), steps, strict=True):
+            place = self.sheet.place(header.number, index)
+            adds_up = (
+                len(curves) > 2 and values.any() and np.allclose(2 * values, steps.sum(0), 1e-3)
+            )
+            if len(curves) > 1 and is_counter(values.tolist()):
+                self.findings.problem(place, f"'{name}' only counts the rows. Name it hour.")
+            elif (
+                len(curves) > 1 and (folded(name) in ("total", "sum") or adds_up) and np.ptp(values)
+            ):
+                message = f"'{name}' looks like the sum of the other curves. Delete it, or them."
+                self.findings.problem(place, message)
+            elif steps_per_hour > 1 and folded(name).endswith("mwh"):
+                message = "Curves are in MW, not MWh a step. Convert the values, and the header."
+                self.findings.problem(place, message)
+
+
+def _curve_value(cell: Any, style: NumberStyle) -> float:
+    if cell is None:
+        raise CellError("The cell is empty. Fill it in; type 0 if that is what you mean.")
+    if (value := to_number(cell, style)) < 0:
+        raise CellError(f"{value:g} is negative. Give a value of at least 0.")
+    return float(value)
+
+
+def _role(title: Any) -> str | None:
+    return _ROLE_OF.get(folded(split_unit(title)[0])) if isinstance(title, str) else None
+
+
+def _filled(row: Row) -> int:
+    return sum(cell is not None for cell in row.cells)
+
+
+def _is_number(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return bool(re.fullmatch(r"[-+]?[\d.,' \u202f]*\d([eE][-+]?\d+)? ?%?", cell))
+    return isinstance(cell, int | float)
+
+
+def _is_date(cell: Any) -> bool:
+    return isinstance(cell, date) or bool(re.match(r"\d{1,4}([./-])\w{1,3}\1\d", str(cell)))

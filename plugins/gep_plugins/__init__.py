@@ -1,0 +1,1 @@
+"""The bundled evaluators. They arrive through entry points, like anyone else's."""

@@ -1,0 +1,46 @@
+"""The `analytic` evaluator: exact expected values by convolution."""
+
+from collections.abc import Sequence
+
+from gep.case.case import Case
+from gep.plugin.hooks import hookimpl
+from gep.plugin.protocols import Evaluator
+from gep.power import metrics
+from gep.power.metrics import Metric
+from gep.power.production import expected_production
+from gep.power.system import System
+from gep.sampling.estimate import Evaluation
+from gep.sampling.stopping import Request
+from gep_plugins.analytic.adequacy import exact_adequacy
+from gep_plugins.common import BundledEvaluator, missing_repair_times, priced
+
+_PRODUCTION = {metric.name for metric in metrics.PRODUCTION}
+
+
+class Analytic(BundledEvaluator):
+    name = "analytic"
+    summary = "Exact expected values on a single bus, by convolution."
+
+    def metrics(self, case: Case) -> Sequence[Metric]:
+        prices = {(point.consumer_class, point.cost_per_kwh) for point in case.damage}
+        flat = len(prices) == len(dict(prices))
+        untimed = (metrics.LOLF, metrics.LOLD) if missing_repair_times(case) else ()
+        return (
+            *(metric for metric in metrics.ADEQUACY if metric not in untimed),
+            metrics.LOLE_DAILY_PEAK,
+            *(priced(case) if flat else ()),
+            *metrics.PRODUCTION,
+        )
+
+    def evaluate(self, system: System, request: Request) -> Evaluation:
+        found = Evaluation({})
+        if set(request.metrics) - _PRODUCTION:
+            found |= exact_adequacy(system, request.detailed)
+        if _PRODUCTION & set(request.metrics):
+            found |= expected_production(system, request.detailed)
+        return found
+
+
+@hookimpl
+def gep_evaluators() -> list[Evaluator]:
+    return [Analytic()]

@@ -1,0 +1,95 @@
+"""Exact shortfall risk hour by hour, for capacities that may change through the year.
+
+Between two changes, one table holds all the units. In an hour in which some units change, an
+interruption can start because they did, so their states are listed one by one against a table of
+the rest.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise, product
+from typing import NamedTuple
+
+import numpy as np
+
+from gep.errors import UnsupportedError
+from gep.power.system import System
+from gep.power.units import UnitGroup
+from gep_plugins.analytic.table import CapacityTable, Levels, table_of
+
+_MOST_CHANGES = 60  # a unit that changes more often is always listed, which spares the tables
+_MOST_LISTED_STATES = 20_000
+
+
+class Risk(NamedTuple):
+    """Each is shaped like the loads that it is for."""
+
+    chance: np.ndarray
+    shortfall_mw: np.ndarray
+    onsets: np.ndarray
+    merged_mw: float
+
+
+class Varying(NamedTuple):
+    group: UnitGroup
+    share: np.ndarray  # [hour]
+
+    @property
+    def changes(self) -> np.ndarray:
+        return self.share != np.roll(self.share, 1)
+
+
+def hourly_risk(system: System, scenario: int, load_mw: np.ndarray) -> Risk:
+    """For load_mw[..., hour]. The year follows one like it."""
+    steady = [group for group in system.units if group.profile is None]
+    base = table_of(tuple(_levels([g for g in steady if not g.is_candidate])))
+    base = base.with_units(_levels([g for g in steady if g.is_candidate]))
+    varying = [Varying(g, g.profile[scenario]) for g in system.units if g.profile is not None]
+    restless = [v for v in varying if v.changes.sum() > _MOST_CHANGES or not v.group.unavailability]
+    stepping = [v for v in varying if all(v is not other for other in restless)]
+    steps = {int(hour) for v in stepping for hour in np.flatnonzero(v.changes)}
+    figures, merged_mw = np.zeros((3, *load_mw.shape)), 0.0
+    for start, stop in pairwise(sorted({0, system.hours} | steps | {hour + 1 for hour in steps})):
+        table, listed = base, list(restless)
+        for each in stepping:
+            if each.share[start] != each.share[start - 1]:
+                listed.append(each)
+            else:
+                table = table.with_units(_levels([each.group], each.share[start]))
+        hours = np.arange(start - 1, stop)
+        figures[..., start:stop] = _against_table(table, listed, load_mw[..., hours], hours)
+        merged_mw = max(merged_mw, table.merged_mw)
+    return Risk(figures[0], figures[1], figures[2], merged_mw)
+
+
+def _levels(groups: Sequence[UnitGroup], share: float = 1.0) -> Iterator[Levels]:
+    for group in groups:
+        out, flow = group.unavailability, group.failures_per_h
+        unit = Levels((0.0, group.capacity_mw * share), (out, 1 - out), (flow, -flow))
+        yield from [unit] * group.count
+
+
+def _against_table(
+    table: CapacityTable, listed: list[Varying], load_mw: np.ndarray, hours: np.ndarray
+) -> np.ndarray:
+    """[figure, ..., hour] for all but the first of the hours, which is only looked back to."""
+    tables = [table_of(tuple(_levels([each.group]))) for each in listed]
+    if math.prod(len(t.chance) for t in tables) > _MOST_LISTED_STATES:
+        names = ", ".join(each.group.name for each in listed)
+        raise UnsupportedError(
+            f"Too many units both fail and change their capacity in the same hour for an exact "
+            f"answer ({names}). Use a sampling evaluator, or put their outages in their profiles."
+        )
+    figures = np.zeros((3, *load_mw.shape[:-1], len(hours) - 1))
+    for states in product(*(range(len(t.chance)) for t in tables)):
+        left_mw, weight, flow = load_mw, 1.0, 0.0
+        for each, own, state in zip(listed, tables, states, strict=True):
+            left_mw = left_mw - own.capacity_mw[state] * each.share[hours]
+            flow = flow * own.chance[state] + weight * own.flow_per_h[state]
+            weight *= own.chance[state]
+        chance, shortfall_mw, onsets = table.below(left_mw)
+        onsets = onsets[..., 1:] + np.maximum(np.diff(chance), 0)
+        figures[0] += weight * chance[..., 1:]
+        figures[1] += weight * shortfall_mw[..., 1:]
+        figures[2] += weight * onsets + flow * chance[..., 1:]
+    return figures

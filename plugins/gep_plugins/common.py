@@ -1,0 +1,33 @@
+"""What the bundled evaluators have in common."""
+
+from pathlib import Path
+
+from gep.case.case import Case
+from gep.case.schema import Fault
+from gep.plugin.protocols import Evaluator
+from gep.power.metrics import LOLC, Metric
+from gep.sampling.compiled import source_digest
+
+
+class BundledEvaluator(Evaluator):
+    at_least_single_bus = True
+    features = frozenset({"energy limits", "load uncertainty"})
+
+    @property
+    def version(self) -> str:  # type: ignore[override]
+        """Follows the source, so that no stored result outlives the code that made it."""
+        return source_digest(Path(__file__).parent)
+
+
+def priced(case: Case) -> tuple[Metric, ...]:
+    return (LOLC,) if case.damage else ()
+
+
+def missing_repair_times(case: Case) -> list[str]:
+    message = "It has a forced outage rate but no repair time. Give mttr_h."
+    return [
+        str(case.problem(Fault(table, row, "mttr_h", message)))
+        for table in ("units", "candidates")
+        for row, plant in enumerate(case.rows(table))
+        if plant.unavailability > 0 and plant.repair_time_h is None
+    ]

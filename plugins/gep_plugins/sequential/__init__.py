@@ -1,0 +1,56 @@
+"""The `sequential` evaluator: Monte Carlo simulation of whole years in continuous time."""
+
+from collections.abc import Sequence
+
+from gep.case.case import Case
+from gep.plugin.hooks import hookimpl
+from gep.plugin.protocols import Evaluator
+from gep.power import metrics
+from gep.power.indices import Indices
+from gep.power.metrics import Metric
+from gep.power.production import expected_production
+from gep.power.system import System
+from gep.sampling.estimate import Evaluation
+from gep.sampling.stopping import Pace, Request, sample
+from gep_plugins.common import BundledEvaluator, missing_repair_times, priced
+from gep_plugins.sequential.production import ProductionYears
+from gep_plugins.sequential.shortfalls import ShortfallYears
+
+_PRODUCTION_PACE = Pace(least=1_000, batch=250, most=200_000)
+_PRODUCTION = {metric.name for metric in metrics.PRODUCTION}
+
+
+class Sequential(BundledEvaluator):
+    name = "sequential"
+    summary = "Monte Carlo simulation of whole years, with annual distributions."
+    is_default = True
+    distributions = frozenset({"lolp", "lole", "lolf", "epns", "eens", "lolc", *_PRODUCTION})
+
+    def metrics(self, case: Case) -> Sequence[Metric]:
+        return (*metrics.ADEQUACY, *priced(case), *metrics.PRODUCTION)
+
+    def objections(self, case: Case) -> list[str]:
+        return missing_repair_times(case)
+
+    def evaluate(self, system: System, request: Request) -> Evaluation:
+        found = Evaluation({})
+        if set(request.metrics) - _PRODUCTION:
+            indices = Indices(system, request)
+            found |= sample(ShortfallYears.of(indices), indices.summarise, request, _pace(system))
+        if _PRODUCTION & set(request.distributions):
+            years = ProductionYears(system, request)
+            found |= sample(years, years.summarise, request, _PRODUCTION_PACE)
+        elif _PRODUCTION & set(request.metrics):
+            found |= expected_production(system, request.detailed)
+        return found
+
+
+def _pace(system: System) -> Pace:
+    """A larger fleet's years take longer, and matter less each, so it gets fewer of them."""
+    size = max(1, sum(group.count for group in system.units) // 50)
+    return Pace(least=500, batch=max(250, 2_000 // size), most=max(200_000, 2_000_000 // size))
+
+
+@hookimpl
+def gep_evaluators() -> list[Evaluator]:
+    return [Sequential()]

@@ -1,0 +1,93 @@
+"""Production cost, emissions and energy by unit in sampled years."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gep.power.dispatch import (
+    COST,
+    EMISSION,
+    FIRST_ENERGY,
+    Commitment,
+    Curves,
+    book_usage,
+    curves_of,
+    dispatch_year,
+    idle_commitment,
+)
+from gep.power.outages import (
+    Fleet,
+    Lottery,
+    Outages,
+    draw_conditions,
+    draw_outages,
+    fleet_of,
+    lottery_of,
+    room_for_outages,
+)
+from gep.power.production import production_evaluation, profile_changes
+from gep.power.system import System
+from gep.power.transitions import Transitions, order_transitions, room_for_transitions
+from gep.sampling.compiled import kernel
+from gep.sampling.estimate import Evaluation
+from gep.sampling.stopping import Request
+from gep.sampling.tally import Tally
+
+
+@dataclass(frozen=True)
+class ProductionYears:
+    """The years are those of the shortfalls, sample for sample."""
+
+    system: System
+    request: Request
+
+    def __call__(self, samples: range) -> Tally:
+        system = self.system
+        fleet, curves = fleet_of(system), curves_of(system)
+        outages = room_for_outages(fleet, system.hours)
+        rows = np.zeros((len(samples), FIRST_ENERGY + len(system.units)))
+        rows[:, COST] = system.fixed_cost
+        _simulate(
+            fleet,
+            curves,
+            lottery_of(system, self.request.seed),
+            system.load.system_mw,
+            profile_changes(fleet.profiles),
+            samples.start,
+            outages,
+            room_for_transitions(outages, system.hours),
+            idle_commitment(curves),
+            rows,
+        )
+        return Tally.of(rows, keep=(COST, EMISSION))
+
+    def summarise(self, tally: Tally) -> Evaluation:
+        system, beta = self.system, self.request.beta
+        # A unit that never ran is bounded by a day at full output; no cost or emission is just 0.
+        sizes = [0.0, 0.0, *(24 * group.count * group.capacity_mw for group in system.units)]
+        figures = [tally.estimate(column, "", beta, size) for column, size in enumerate(sizes)]
+        found = production_evaluation(system, figures, self.request.detailed)
+        annual = {name: tally.kept_column(column) for column, name in enumerate(found.metrics)}
+        return found | Evaluation({}, annual)
+
+
+@kernel
+def _simulate(
+    fleet: Fleet,
+    curves: Curves,
+    lottery: Lottery,
+    load_mw: np.ndarray,
+    changes: np.ndarray,
+    first_sample: int,
+    outages: Outages,
+    transitions: Transitions,
+    state: Commitment,
+    rows: np.ndarray,
+) -> None:
+    for index in range(len(rows)):
+        key, scenario, level = draw_conditions(lottery, first_sample + index)
+        draw_outages(fleet, key, load_mw.shape[1], outages)
+        order_transitions(outages, transitions)
+        load, scale = load_mw[scenario], lottery.levels[level]
+        dispatch_year(fleet, curves, transitions, scenario, load, scale, changes[scenario], state)
+        book_usage(curves, fleet.capacity_mw, state.usage, rows[index])

@@ -1,0 +1,182 @@
+"""Finding a sampled year's shortfalls on a single bus.
+
+A year has far fewer outages than hours. So each day's lost capacity is first bounded by the sum of
+all outages that touch it, and only the days on which that could pass the margin are walked.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gep.power.consumers import Blocks
+from gep.power.indices import Indices
+from gep.power.ledger import Ledger, carry_in, close, open_ledger, record
+from gep.power.outages import (
+    Fleet,
+    Lottery,
+    Outages,
+    draw_conditions,
+    draw_outages,
+    fleet_of,
+    lottery_of,
+    room_for_outages,
+    usable_share,
+)
+from gep.power.shedding import shed
+from gep.power.system import TOLERANCE_MW
+from gep.sampling.compiled import inline_kernel, kernel
+from gep.sampling.tally import Tally
+
+
+class Balance(NamedTuple):
+    blocks: Blocks
+    curves_mw: np.ndarray  # [scenario, curve, hour]
+    load_mw: np.ndarray  # [scenario, hour]
+    usable_mw: np.ndarray  # [scenario, hour]
+    margin_mw: np.ndarray  # [scenario, level, day]: the least of the day's hours
+
+
+class Day(NamedTuple):
+    """Working space for the day being walked."""
+
+    bound_steps_mw: np.ndarray  # [day]: how the bound on lost capacity differs from the day before
+    cursor: np.ndarray  # [unit]: its first outage that may not be over
+    lost_mw: np.ndarray  # at the start of each hour
+    change_h: np.ndarray  # the changes within hours, in order, ending with one at infinity
+    change_mw: np.ndarray
+
+
+@dataclass(frozen=True)
+class ShortfallYears:
+    """Called with sample indices, it tallies those years' ledgers."""
+
+    fleet: Fleet
+    lottery: Lottery
+    balance: Balance
+    indices: Indices
+
+    @classmethod
+    def of(cls, indices: Indices) -> "ShortfallYears":
+        system, load = indices.system, indices.system.load
+        spare_mw = system.usable_mw[:, None] - load.levels[:, None] * load.system_mw[:, None]
+        margin_mw = np.minimum.reduceat(spare_mw, np.arange(0, system.hours, 24), axis=2)
+        blocks = system.consumers.blocks
+        balance = Balance(blocks, load.curves_mw, load.system_mw, system.usable_mw, margin_mw)
+        return cls(fleet_of(system), lottery_of(system, indices.request.seed), balance, indices)
+
+    def __call__(self, samples: range) -> Tally:
+        hours = self.indices.system.hours
+        outages = room_for_outages(self.fleet, hours)
+        changes = 2 * len(outages.start_h)
+        cursor = np.zeros_like(outages.first)
+        day = Day(np.zeros(hours // 24 + 2), cursor, np.zeros(24), *np.empty((2, changes)))
+        ledger = open_ledger(self.indices.consumers, hours + changes)
+        rows = np.zeros((len(samples), self.indices.columns))
+        _simulate(self.fleet, self.lottery, self.balance, samples.start, outages, day, ledger, rows)
+        return Tally.of(rows, keep=self.indices.kept_columns)
+
+
+@kernel
+def _simulate(
+    fleet: Fleet,
+    lottery: Lottery,
+    balance: Balance,
+    first_sample: int,
+    outages: Outages,
+    work: Day,
+    ledger: Ledger,
+    rows: np.ndarray,
+) -> None:
+    for index in range(len(rows)):
+        key, scenario, level = draw_conditions(lottery, first_sample + index)
+        draw_outages(fleet, key, balance.load_mw.shape[1], outages)
+        _bound_daily_loss(fleet, outages, work)
+        bound_mw, margin_mw = 0.0, balance.margin_mw[scenario, level]
+        for day in range(len(margin_mw)):
+            bound_mw += work.bound_steps_mw[day]
+            if bound_mw > margin_mw[day]:
+                _lay_out_day(fleet, outages, scenario, day, work)
+                if day == 0:
+                    _look_back(fleet, outages, balance, scenario, lottery.levels[level], ledger)
+                _walk_day(balance, scenario, lottery.levels[level], day, work, ledger)
+        close(ledger, rows[index])
+
+
+@inline_kernel
+def _bound_daily_loss(fleet: Fleet, outages: Outages, work: Day) -> None:
+    steps_mw = work.bound_steps_mw
+    for day in range(len(steps_mw)):
+        steps_mw[day] = 0.0
+    for unit in range(len(fleet.key)):
+        work.cursor[unit] = outages.first[unit]
+        for row in range(outages.first[unit], outages.first[unit + 1] - 1):
+            steps_mw[int(outages.start_h[row]) // 24] += fleet.capacity_mw[unit]
+            steps_mw[int(outages.end_h[row]) // 24 + 1] -= fleet.capacity_mw[unit]
+
+
+@kernel
+def _lay_out_day(fleet: Fleet, outages: Outages, scenario: int, day: int, work: Day) -> None:
+    dawn, changes = 24 * day, 0
+    for hour in range(24):
+        work.lost_mw[hour] = 0.0
+    for unit in range(len(fleet.key)):
+        row, capacity_mw = work.cursor[unit], fleet.capacity_mw[unit]
+        while outages.end_h[row] <= dawn:
+            row += 1
+        work.cursor[unit] = row
+        while outages.start_h[row] < dawn + 24:
+            start_h, end_h = max(outages.start_h[row], dawn), min(outages.end_h[row], dawn + 24)
+            for hour in range(math.ceil(start_h), math.ceil(end_h)):
+                work.lost_mw[hour - dawn] += capacity_mw * usable_share(fleet, unit, scenario, hour)
+            for time_h, sign in ((start_h, 1.0), (end_h, -1.0)):
+                if time_h != int(time_h):
+                    step_mw = sign * capacity_mw * usable_share(fleet, unit, scenario, int(time_h))
+                    _insert_change(work, changes, time_h, step_mw)
+                    changes += 1
+            row += 1
+    work.change_h[changes] = np.inf
+
+
+@inline_kernel
+def _insert_change(work: Day, position: int, time_h: float, step_mw: float) -> None:
+    while position > 0 and work.change_h[position - 1] > time_h:
+        work.change_h[position] = work.change_h[position - 1]
+        work.change_mw[position] = work.change_mw[position - 1]
+        position -= 1
+    work.change_h[position], work.change_mw[position] = time_h, step_mw
+
+
+@kernel
+def _walk_day(
+    balance: Balance, scenario: int, level: float, day: int, work: Day, ledger: Ledger
+) -> None:
+    change, curves_mw = 0, balance.curves_mw[scenario]
+    for hour in range(24 * day, 24 * day + 24):
+        supply_mw = balance.usable_mw[scenario, hour] - work.lost_mw[hour - 24 * day]
+        now_h, shortfall_mw = float(hour), level * balance.load_mw[scenario, hour] - supply_mw
+        while now_h < hour + 1:
+            until_h = min(work.change_h[change], hour + 1.0)
+            if shortfall_mw > TOLERANCE_MW:
+                shed(balance.blocks, curves_mw, hour, level, shortfall_mw, ledger.cut_mw)
+                record(ledger, now_h, until_h)
+            if until_h < hour + 1:
+                shortfall_mw += work.change_mw[change]
+                change += 1
+            now_h = until_h
+
+
+@kernel
+def _look_back(
+    fleet: Fleet, outages: Outages, balance: Balance, scenario: int, level: float, ledger: Ledger
+) -> None:
+    """The year follows one like it, so a shortfall at its start may have begun in the last hour."""
+    last = balance.load_mw.shape[1] - 1
+    shortfall_mw = level * balance.load_mw[scenario, last] - balance.usable_mw[scenario, last]
+    for unit in range(len(fleet.key)):
+        if outages.start_h[outages.first[unit]] == 0:
+            shortfall_mw += fleet.capacity_mw[unit] * usable_share(fleet, unit, scenario, last)
+    if shortfall_mw > TOLERANCE_MW:
+        shed(balance.blocks, balance.curves_mw[scenario], last, level, shortfall_mw, ledger.cut_mw)
+        carry_in(ledger)
