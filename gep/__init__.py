@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from gep.api.cases import cases, check, init, plugins, read_case
     from gep.api.evaluating import evaluate
     from gep.api.planning import compare, plan
+    from gep.api.sweeping import sweep
     from gep.case import Case
     from gep.errors import (
         GepError,
@@ -22,13 +23,16 @@ if TYPE_CHECKING:
     )
     from gep.plugin.hooks import hookimpl
     from gep.report.results import Assessment, Ranking
+    from gep.report.sweep import Sweep
     from gep.sampling.estimate import Estimate
 
 _HOMES = {
     "api.cases": "cases check init plugins read_case",
     "api.evaluating": "evaluate",
     "api.planning": "compare plan",
+    "api.sweeping": "sweep",
     "case": "Case",
+    "report.sweep": "Sweep",
     "errors": "GepError InfeasibleError InputError OutputError PluginError SolverError UnsupportedError",
     "plugin.hooks": "hookimpl",
     "report.results": "Assessment Ranking",
@@ -47,6 +51,7 @@ __all__ = [
     "PluginError",
     "Ranking",
     "SolverError",
+    "Sweep",
     "UnsupportedError",
     "cases",
     "check",
@@ -57,6 +62,7 @@ __all__ = [
     "plan",
     "plugins",
     "read_case",
+    "sweep",
 ]
 
 if not TYPE_CHECKING:

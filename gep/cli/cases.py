@@ -76,3 +76,26 @@ def _abilities(plugin: dict[str, Any]) -> str:
             if item.get(k)
         ]
     return "\n".join([*lines, *(f"{kind}: {', '.join(names)}" for kind, names in others.items())])
+
+
+@app.command()
+def cache(
+    clear: Annotated[bool, typer.Option("--clear", help="Delete all that it holds.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Show or clear the store of evaluated years."""
+    from gep.planning.store import Store, limit_bytes
+
+    store = Store(lambda warning: screen.warn([warning]))
+    if clear:
+        store.clear()
+    entries, size = store.size()
+    store.close()
+    if as_json:
+        screen.show_json(
+            {"format_version": 1, "path": str(store.path), "entries": entries, "bytes": size}
+        )
+    else:
+        print(
+            f"{store.path}: {entries:,} entries, {size / 1e6:,.1f} of {limit_bytes() / 1e6:,.0f} MB"
+        )

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _Result = TypeVar("_Result", bound="Result")
 
 
-def read_with_settings(source: str, assignments: list[str] | None) -> "gep.Case":
+def read_with_settings(source: "str | gep.Case", assignments: list[str] | None) -> "gep.Case":
     from gep.tables.reading import parse_setting
 
     case, settings = gep.read_case(source), {}
@@ -44,7 +44,7 @@ class Shared:
     def run(
         self,
         function: Callable[..., _Result],
-        source: str,
+        source: "str | gep.Case",
         default_name: str | None,
         **arguments: Any,
     ) -> _Result:

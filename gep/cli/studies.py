@@ -106,3 +106,52 @@ def evaluate(
     """Estimate one year's reliability and costs."""
     shared = Shared(seed, samples, beta, workers, settings, no_cache, output, as_json)
     shared.run(gep.evaluate, case, None, evaluator=evaluator, plan=plan, year=year, metrics=metrics)
+
+
+@app.command()
+def sweep(
+    case: CaseArgument,
+    parameter: Annotated[
+        str,
+        typer.Argument(
+            metavar="PARAMETER",
+            help="load, failure_rate or repair_rate (by a factor); risk or limit, with :METRIC if "
+            "there are several; delay:PROJECT (by years); or any setting.",
+        ),
+    ],
+    values: Annotated[
+        str, typer.Argument(metavar="VALUES", help="As 1,1.1,1.2 or as FROM:TO:STEP.")
+    ],
+    plan: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Hold this plan fixed; else plan each value anew."),
+    ] = None,
+    no_builds: Annotated[
+        bool, typer.Option("--no-builds", help="Build only what is committed.")
+    ] = False,
+    search: SearchOption = None,
+    evaluator: EvaluatorOption = None,
+    seed: Seed = 0,
+    samples: Samples = None,
+    beta: Beta = None,
+    workers: WorkerCount = None,
+    settings: Settings = None,
+    no_cache: NoCache = False,
+    output: Output = None,
+    as_json: AsJson = False,
+) -> None:
+    """Vary one parameter and chart the three costs."""
+    from gep.cli.values import sweep_values
+
+    read = gep.read_case(case)
+    Shared(seed, samples, beta, workers, settings, no_cache, output, as_json).run(
+        gep.sweep,
+        read,
+        "sweep",
+        parameter=parameter,
+        values=sweep_values(read, parameter, values),
+        plan=plan,
+        builds=not no_builds,
+        search=search,
+        evaluator=evaluator,
+    )

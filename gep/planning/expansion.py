@@ -133,6 +133,16 @@ class Expansion:
             outcome.is_broken if care is Care.SCREEN else not outcome.holds
         )
 
+    def is_in_doubt(self, node: Node) -> bool:
+        """It has been screened, and a closer look may yet decide its limits."""
+        care, outcome = self.known(node) or (None, None)
+        return (
+            care is Care.SCREEN and outcome is not None and not (outcome.holds or outcome.is_broken)
+        )
+
+    def is_confirmed(self, node: Node) -> bool:
+        return node in self._outcomes[Care.CONFIRM] and not self.is_rejected(node)
+
     def running_cost(self, node: Node) -> float:
         """From the search's own random numbers, so that the fresh ones stay out of the choice."""
         outcomes = self._outcomes

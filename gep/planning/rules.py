@@ -81,13 +81,16 @@ class Rules:
             [candidate.life_years for candidate in self.case.candidates], dtype=np.int64
         )
 
-    def in_service(self, schedule: np.ndarray) -> np.ndarray:
-        """[year, candidate]: the units built so far whose life is not over."""
-        built = np.cumsum(schedule, axis=0)
-        fleets = built.copy()
+    def retired(self, built: np.ndarray) -> np.ndarray:
+        """[year, candidate]: of the units built by each year, those whose life is over."""
+        retired = np.zeros_like(built)
         for index, life in enumerate(self.life_years):
-            fleets[life:, index] -= built[:-life, index]
-        return fleets
+            retired[life:, index] = built[:-life, index]
+        return retired
+
+    def in_service(self, schedule: np.ndarray) -> np.ndarray:
+        built = np.cumsum(schedule, axis=0)
+        return built - self.retired(built)
 
     def fleets(self, schedule: np.ndarray) -> list[Fleet]:
         return [tuple(fleet) for fleet in self.in_service(schedule).tolist()]

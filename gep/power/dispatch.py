@@ -7,13 +7,13 @@ Running is booked as `usage[unit, point]`: hours at the points of the unit's cur
 two points is split between them, so cost, emissions and energy are all sums over `usage`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gep.power.outages import Fleet, usable_share
 from gep.power.system import TOLERANCE_MW, System
-from gep.power.transitions import NONE, Transitions
+from gep.power.transitions import Transitions
 from gep.sampling.compiled import inline_kernel, kernel
 
 COST, EMISSION, FIRST_ENERGY = range(3)  # a year's figures; the energy of each group comes last
@@ -29,18 +29,56 @@ class Curves(NamedTuple):
     group: np.ndarray
 
 
+# The hourly loop touches little else, so its data are records, which need one pointer each.
+_UNIT = np.dtype(
+    [
+        ("up", float),  # the share that is not on forced outage
+        ("share", float),  # the share that is available now
+        ("available_mw", float),
+        ("per_mw", float),  # 1 / available_mw
+        ("below_mw", float),  # available from the units before it
+        ("marginal_h", float),  # since the last settling
+        ("full_h", float),
+        ("first_piece", np.uint64),
+    ]
+)
+_PIECE = np.dtype([("from_output", float), ("hours", float), ("output_h", float)])
+_ONE, _TWO = np.uint64(1), np.uint64(2)  # unsigned indices spare numba's test for negative ones
+
+
 class Commitment(NamedTuple):
-    up: np.ndarray  # [unit]: the share that is not on forced outage
-    share: np.ndarray  # [unit]: the share that is available now
-    available_mw: np.ndarray
-    full_load_h: np.ndarray  # less the time of entry, while the unit is below the marginal one
+    units: np.ndarray  # and one more, which is marginal in a shortfall, and one at infinity
+    pieces: np.ndarray  # of all the curves, end to end
     usage: np.ndarray
+
+
+class Steps(NamedTuple):
+    """All are [scenario, hour]. The last two give the next hour in which something differs."""
+
+    load_mw: np.ndarray
+    load_until: np.ndarray
+    profiles_until: np.ndarray
+
+
+def profile_changes(profiles: np.ndarray) -> np.ndarray:
+    """For profiles[..., profile, hour], the hours in which any differs from the hour before."""
+    return (np.diff(profiles, prepend=np.nan) != 0).any(axis=-2)
+
+
+def steps_of(system: System, fleet: Fleet) -> Steps:
+    def until(profiles: np.ndarray) -> np.ndarray:
+        starts = np.where(profile_changes(profiles), np.arange(system.hours), system.hours)
+        following = np.append(starts[:, 1:], np.full((len(starts), 1), system.hours), axis=1)
+        return np.minimum.accumulate(following[:, ::-1], axis=1)[:, ::-1].copy()
+
+    load_mw = system.load.system_mw
+    return Steps(load_mw, until(load_mw[:, None]), until(fleet.profiles))
 
 
 def curves_of(system: System) -> Curves:
     counts = [group.count for group in system.units]
     curves = [group.curve for group in system.units]
-    width = max([2, *(len(curve.output_fraction) for curve in curves)])
+    width = max([3, *(len(curve.output_fraction) for curve in curves)])
 
     def table(rows: list[tuple[float, ...]]) -> np.ndarray:
         padded = [row + row[-1:] * (width - len(row)) for row in rows]
@@ -58,7 +96,12 @@ def curves_of(system: System) -> Curves:
 
 
 def idle_commitment(curves: Curves) -> Commitment:
-    return Commitment(*np.zeros((4, len(curves.group))), np.zeros_like(curves.output))
+    count, width = curves.output.shape
+    units, pieces = np.zeros(count + 2, _UNIT), np.zeros(count * width, _PIECE)
+    units["first_piece"] = width * np.arange(count + 2)
+    units["below_mw"][-1] = np.inf
+    pieces["from_output"] = curves.output.ravel()
+    return Commitment(units, pieces, np.zeros_like(curves.output))
 
 
 @kernel
@@ -78,102 +121,133 @@ def dispatch_year(
     fleet: Fleet,
     curves: Curves,
     transitions: Transitions,
+    steps: Steps,
     scenario: int,
-    load_mw: np.ndarray,
     level: float,
-    profiles_change: np.ndarray,
     state: Commitment,
 ) -> None:
-    """Fill `state.usage`. Only the marginal unit moves, so an hour costs the same in any fleet."""
-    units, hours = len(fleet.key), len(load_mw)
-    marginal, below_mw = 0, 0.0  # below_mw is the capacity of the units before the marginal one
-    for unit in range(units):
-        state.up[unit], state.full_load_h[unit] = 1.0, 0.0
-    for hour in range(hours):
-        now_h, demand_mw = float(hour), level * load_mw[hour]
-        if profiles_change[hour]:
-            for unit in range(units):
-                below_mw += _refresh(fleet, state, unit, scenario, hour, now_h, marginal)
-        row = transitions.head[hour]
-        while True:
-            until_h = hour + 1.0 if row == NONE else transitions.time_h[row]
-            marginal, below_mw = _find_marginal(state, demand_mw, now_h, marginal, below_mw)
-            if marginal < units and demand_mw > TOLERANCE_MW:
-                _run_marginal(curves, state, marginal, demand_mw - below_mw, until_h - now_h)
-            if row == NONE:
-                break
-            now_h, unit = until_h, transitions.unit[row]
-            state.up[unit] = 1.0 - transitions.loss[row]
-            below_mw += _refresh(fleet, state, unit, scenario, hour, now_h, marginal)
-            row = transitions.next[row]
-    for unit in range(units):
-        still_on_h = hours * state.share[unit] if unit < marginal else 0.0
-        state.usage[unit, -1] += state.full_load_h[unit] + still_on_h
+    """Fill `state.usage`, stretch by stretch of constant capacity."""
+    units, pieces, hours = state.units, state.pieces, steps.load_mw.shape[1]
+    load_mw, load_until = steps.load_mw[scenario], steps.load_until[scenario]
+    now_h, marginal, row, profiles_until = 0.0, np.uint64(0), 0, 0
+    for unit in range(len(fleet.key)):
+        units[unit].up = 1.0
+    while now_h < hours:
+        if now_h == profiles_until:
+            _settle(units)
+            for unit in range(len(fleet.key)):
+                _refresh(fleet, units, unit, scenario, int(now_h))
+                units[unit + 1].below_mw = units[unit].below_mw + units[unit].available_mw
+            profiles_until = steps.profiles_until[scenario, int(now_h)]
+        while transitions.time_h[row] <= now_h:
+            _switch(
+                fleet, units, transitions.unit[row], transitions.loss[row], scenario, int(now_h)
+            )
+            row += 1
+        until_h = min(transitions.time_h[row], profiles_until)
+        marginal = _run(units, pieces, marginal, load_mw, load_until, level, now_h, until_h)
+        now_h = until_h
+    _settle(units)
+    _to_usage(curves, state)
 
 
 @inline_kernel
-def _refresh(
-    fleet: Fleet,
-    state: Commitment,
-    unit: int,
-    scenario: int,
-    hour: int,
-    now_h: float,
-    marginal: int,
-) -> float:
-    """Update what a unit has available; returns the change below the marginal unit, in MW."""
-    share = state.up[unit] * usable_share(fleet, unit, scenario, hour)
-    change = share - state.share[unit] if unit < marginal else 0.0
-    state.full_load_h[unit] -= now_h * change
-    state.share[unit], state.available_mw[unit] = share, share * fleet.capacity_mw[unit]
-    return change * fleet.capacity_mw[unit]
+def _refresh(fleet: Fleet, units: np.ndarray, index: int, scenario: int, hour: int) -> None:
+    unit = units[index]
+    unit.share = unit.up * usable_share(fleet, index, scenario, hour)
+    unit.available_mw = unit.share * fleet.capacity_mw[index]
+    unit.per_mw = 1 / unit.available_mw
 
 
 @inline_kernel
-def _find_marginal(
-    state: Commitment, demand_mw: float, now_h: float, marginal: int, below_mw: float
-) -> tuple[int, float]:
-    covered_mw = demand_mw - TOLERANCE_MW
-    while marginal > 0 and below_mw >= covered_mw:
-        marginal -= 1
-        below_mw -= state.available_mw[np.uint64(marginal)]
-        state.full_load_h[np.uint64(marginal)] += now_h * state.share[np.uint64(marginal)]
-    while (
-        marginal < len(state.share)
-        and below_mw + state.available_mw[np.uint64(marginal)] < covered_mw
-    ):
-        below_mw += state.available_mw[np.uint64(marginal)]
-        state.full_load_h[np.uint64(marginal)] -= now_h * state.share[np.uint64(marginal)]
-        marginal += 1
-    return marginal, below_mw
+def _settle(units: np.ndarray) -> None:
+    """A unit was at full output whenever a later one was marginal."""
+    later_h = 0.0
+    for index in range(len(units) - 2, -1, -1):
+        units[index].full_h += later_h * units[index].share
+        later_h += units[index].marginal_h
+        units[index].marginal_h = 0.0
 
 
 @inline_kernel
-def _run_marginal(
-    curves: Curves, state: Commitment, unit: int, residual_mw: float, duration_h: float
+def _switch(
+    fleet: Fleet, units: np.ndarray, index: int, loss: float, scenario: int, hour: int
 ) -> None:
-    surplus_mw = curves.output[unit, 0] * state.available_mw[unit] - residual_mw
-    _run_at(curves, state, unit, residual_mw, duration_h)
-    while surplus_mw > 0 and unit > 0:
-        unit -= 1
-        available_mw = state.available_mw[unit]
-        if available_mw > 0:
-            state.full_load_h[unit] -= duration_h * state.share[unit]
-            _run_at(curves, state, unit, available_mw - surplus_mw, duration_h)
-            surplus_mw -= available_mw * (1 - curves.output[unit, 0])
+    """`_settle` will apply the new share to the hours so far too, which is made up for here."""
+    unit = units[index]
+    share_before, unit.up = unit.share, 1.0 - loss
+    _refresh(fleet, units, index, scenario, hour)
+    change, later_h = unit.share - share_before, 0.0
+    change_mw = change * fleet.capacity_mw[index]
+    for later in range(np.uint64(index + 1), np.uint64(len(units))):
+        later_h += units[later].marginal_h
+        units[later].below_mw += change_mw
+    unit.full_h -= change * later_h
 
 
 @inline_kernel
-def _run_at(
-    curves: Curves, state: Commitment, unit: int, output_mw: float, duration_h: float
-) -> None:
-    """Book a unit at this output, or at its minimum if that is higher."""
-    row = np.uint64(unit)  # an unsigned index spares numba's test for negative ones
-    output = max(output_mw / state.available_mw[row], curves.output[row, 0])
-    point = np.uint64(0)
-    for inner in range(1, curves.output.shape[1] - 1):
-        point += np.uint64(output > curves.output[row, np.uint64(inner)])
-    hours = duration_h * state.share[row]
-    upper_h = hours * (output - curves.output[row, point]) * curves.per_width[row, point]
-    state.usage[row, point] += hours - upper_h
-    state.usage[row, point + np.uint64(1)] += upper_h
+def _run(
+    units: np.ndarray,
+    pieces: np.ndarray,
+    marginal: Any,
+    load_mw: np.ndarray,
+    load_until: np.ndarray,
+    level: float,
+    start_h: float,
+    end_h: float,
+) -> Any:
+    """Dispatch one stretch. The search for each load's marginal unit starts from the last one."""
+    shortfall, hour = np.uint64(len(units) - 2), np.uint64(int(start_h))
+    while start_h < end_h:
+        demand_mw, next_hour = level * load_mw[hour], load_until[hour]
+        duration_h = min(float(next_hour), end_h) - start_h
+        start_h, hour = float(next_hour), np.uint64(next_hour)
+        if demand_mw <= 2 * TOLERANCE_MW:
+            continue
+        while units[marginal].below_mw >= demand_mw - TOLERANCE_MW:
+            marginal -= _ONE
+        while units[marginal + _ONE].below_mw < demand_mw - TOLERANCE_MW:
+            marginal += _ONE
+        units[marginal].marginal_h += duration_h
+        if marginal == shortfall:
+            continue
+        index = marginal
+        surplus_mw = _run_at(units[index], pieces, demand_mw - units[index].below_mw, duration_h)
+        while surplus_mw > 0 and index > 0:
+            index -= _ONE
+            unit = units[index]
+            if unit.available_mw > 0:
+                unit.full_h -= duration_h * unit.share
+                surplus_mw = _run_at(unit, pieces, unit.available_mw - surplus_mw, duration_h)
+    return marginal
+
+
+@inline_kernel
+def _run_at(unit: Any, pieces: np.ndarray, wanted_mw: float, duration_h: float) -> float:
+    """Book a unit at this output or else its minimum; returns by how much that is above it."""
+    first, hours = unit.first_piece, duration_h * unit.share
+    minimum = pieces[first].from_output
+    output = min(max(wanted_mw * unit.per_mw, minimum), 1.0)
+    piece = first + np.uint64(output > pieces[first + _ONE].from_output)
+    piece += np.uint64(output > pieces[first + _TWO].from_output)
+    while output > pieces[piece + _ONE].from_output:  # few curves have more than three pieces
+        piece += _ONE
+    pieces[piece].hours += hours
+    pieces[piece].output_h += hours * output
+    return minimum * unit.available_mw - wanted_mw
+
+
+@kernel
+def _to_usage(curves: Curves, state: Commitment) -> None:
+    for index in range(len(curves.group)):
+        unit = state.units[index]
+        state.usage[index, -1] += unit.full_h
+        unit.full_h = 0.0
+        for point in range(curves.output.shape[1] - 1):
+            piece = state.pieces[np.int64(unit.first_piece) + point]
+            upper_h = (piece.output_h - piece.hours * piece.from_output) * curves.per_width[
+                index, point
+            ]
+            state.usage[index, point] += piece.hours - upper_h
+            state.usage[index, point + 1] += upper_h
+            piece.hours = piece.output_h = 0.0

@@ -6,7 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.power import metrics
-from gep.power.dispatch import COST, EMISSION, FIRST_ENERGY, Curves, book_usage, curves_of
+from gep.power.dispatch import (
+    COST,
+    EMISSION,
+    FIRST_ENERGY,
+    Curves,
+    book_usage,
+    curves_of,
+    profile_changes,
+)
 from gep.power.outages import Fleet, fleet_of
 from gep.power.residual import Residual, cell_of, cell_width_mw, residual_of, serve
 from gep.power.system import TOLERANCE_MW, System
@@ -58,11 +66,6 @@ def periods_of(system: System, fleet: Fleet) -> Iterator[Period]:
             loads = np.outer(load.levels, np.concatenate(alike))
             hours = np.repeat(weight * load.level_weights, loads.shape[1])
             yield Period(np.frombuffer(shares)[fleet.profile], loads.ravel(), hours)
-
-
-def profile_changes(profiles: np.ndarray) -> np.ndarray:
-    """For profiles[..., profile, hour], the hours in which any differs from the hour before."""
-    return (np.diff(profiles, prepend=np.nan) != 0).any(axis=-2)
 
 
 def expected_production(system: System, detailed: bool = True) -> Evaluation:

@@ -7,45 +7,56 @@ import numpy as np
 from gep.power.outages import Outages
 from gep.sampling.compiled import inline_kernel, kernel
 
-NONE = -1
-
 
 class Transitions(NamedTuple):
-    """Each hour heads a linked list of its transitions, earliest first."""
+    """Earliest first, ending with one at infinity."""
 
-    head: np.ndarray  # [hour]
-    next: np.ndarray
     time_h: np.ndarray
     unit: np.ndarray
     loss: np.ndarray  # the share of the unit's capacity that is out from then on
+    bucket_end: np.ndarray  # working space
 
 
-def room_for_transitions(outages: Outages, hours: int) -> Transitions:
+def room_for_transitions(outages: Outages) -> Transitions:
     rows = 2 * len(outages.start_h)
-    links = (np.empty(size, dtype=np.int32) for size in (hours, rows))
-    return Transitions(*links, np.empty(rows), np.empty(rows, dtype=np.int32), np.empty(rows))
+    buckets = np.empty(rows // 4, dtype=np.int64)
+    return Transitions(np.empty(rows), np.empty(rows, dtype=np.int64), np.empty(rows), buckets)
 
 
 @kernel
-def order_transitions(outages: Outages, transitions: Transitions) -> None:
-    hours = len(transitions.head)
-    for hour in range(hours):
-        transitions.head[hour] = NONE
+def order_transitions(outages: Outages, hours: int, transitions: Transitions) -> None:
+    """A counting sort into short spans of time leaves little for an insertion sort to do."""
+    ends = transitions.bucket_end
+    per_h = (len(ends) - 2) / hours
+    for bucket in range(len(ends)):
+        ends[bucket] = 0
     for unit in range(len(outages.first) - 1):
         for row in range(outages.first[unit], outages.first[unit + 1] - 1):
-            _insert(transitions, 2 * row, outages.start_h[row], unit, 1.0)
-            if outages.end_h[row] < hours:
-                _insert(transitions, 2 * row + 1, outages.end_h[row], unit, 0.0)
+            ends[int(outages.start_h[row] * per_h) + 1] += 1
+            ends[int(outages.end_h[row] * per_h) + 1] += 1
+    for bucket in range(1, len(ends)):
+        ends[bucket] += ends[bucket - 1]
+    count = ends[-1]
+    for unit in range(len(outages.first) - 1):
+        for row in range(outages.first[unit], outages.first[unit + 1] - 1):
+            for time_h, loss in ((outages.start_h[row], 1.0), (outages.end_h[row], 0.0)):
+                _put(transitions, ends[int(time_h * per_h)], time_h, unit, loss)
+                ends[int(time_h * per_h)] += 1
+    for row in range(1, count):
+        time_h, unit, loss = transitions.time_h[row], transitions.unit[row], transitions.loss[row]
+        while row > 0 and transitions.time_h[row - 1] > time_h:
+            row -= 1
+            _put(
+                transitions,
+                row + 1,
+                transitions.time_h[row],
+                transitions.unit[row],
+                transitions.loss[row],
+            )
+        _put(transitions, row, time_h, unit, loss)
+    transitions.time_h[count] = np.inf
 
 
 @inline_kernel
-def _insert(transitions: Transitions, row: int, time_h: float, unit: int, loss: float) -> None:
+def _put(transitions: Transitions, row: int, time_h: float, unit: int, loss: float) -> None:
     transitions.time_h[row], transitions.unit[row], transitions.loss[row] = time_h, unit, loss
-    before, after = NONE, transitions.head[int(time_h)]
-    while after != NONE and transitions.time_h[after] <= time_h:
-        before, after = after, transitions.next[after]
-    transitions.next[row] = after
-    if before == NONE:
-        transitions.head[int(time_h)] = row
-    else:
-        transitions.next[before] = row

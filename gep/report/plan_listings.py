@@ -27,7 +27,7 @@ def labelled_years(plans: Sequence[Plan]) -> Labelled:
     return [({"plan": p.name, "year": y.year}, y.outcome) for p in plans for y in p.years]
 
 
-def _split_headings(unit: str, number_format: str) -> list[Heading]:
+def split_headings(unit: str, number_format: str) -> list[Heading]:
     return [Heading(kind, f"{kind.capitalize()} ({unit})", number_format) for kind in KINDS]
 
 
@@ -69,7 +69,7 @@ def ranking(result: "Ranking") -> Listing:
         Heading("rank", "Rank", YEAR),
         PLAN,
         Heading("feasible", "Feasible", TEXT),
-        *_split_headings(currency, WHOLE),
+        *split_headings(currency, WHOLE),
         Heading("std_error", "± std error", WHOLE),
         Heading("above_best", f"Above the best ({currency})", WHOLE),
         Heading("above_best_low", "95% interval from", WHOLE),
@@ -117,7 +117,7 @@ def yearly_costs(result: "Ranking") -> Listing:
         for year in plan.years
     ]
     headings = list(PLAN_AND_YEAR)
-    for heading in _split_headings(f"{currency}/yr", WHOLE):
+    for heading in split_headings(f"{currency}/yr", WHOLE):
         headings.append(heading)
         if any(row.get(f"{heading.key}_std_error") for row in rows):
             headings.append(Heading(f"{heading.key}_std_error", "± std error", WHOLE))
@@ -160,7 +160,7 @@ def tariffs(result: "Ranking") -> Listing:
     ]
     headings = [
         PLAN,
-        *_split_headings(unit, "#,##0.000"),
+        *split_headings(unit, "#,##0.000"),
         Heading("std_error", "± std error", "#,##0.0000"),
     ]
     note = "Over the horizon: the present value of each cost over that of the energy supplied."
@@ -178,7 +178,7 @@ def yearly_tariffs(result: "Ranking") -> Listing:
         for plan in result.plans
         for year in plan.years
     ]
-    split = _split_headings(f"{result.case.study.currency}/MWh", "#,##0.000")
+    split = split_headings(f"{result.case.study.currency}/MWh", "#,##0.000")
     headings = [*PLAN_AND_YEAR, Heading("supplied_mwh", "Energy supplied (MWh)", WHOLE), *split]
     return Listing("Tariffs by year", "Each year's cost over that year's energy.", headings, rows)
 

@@ -21,6 +21,38 @@ class Benders(Search):
         return search(expansion, top)
 
 
+class Exact(Search):
+    name = "exact"
+    summary = (
+        "Dynamic programming over all fleets. The yardstick, for studies that are small enough."
+    )
+
+    def run(self, expansion: "Expansion", top: int) -> "Found":
+        from gep.planning.searches.exact import search
+
+        return search(expansion, top)
+
+
+class LongestCover(Search):
+    name = "longest-cover"
+    summary = "At each year over a limit, the cheapest of the bundles that hold longest."
+
+    def run(self, expansion: "Expansion", top: int) -> "Found":
+        from gep.planning.searches.heuristics import longest_cover
+
+        return longest_cover(expansion, top)
+
+
+class RiskWeighted(Search):
+    name = "risk-weighted"
+    summary = "At each year over a limit, the bundle of least cost × summed risk."
+
+    def run(self, expansion: "Expansion", top: int) -> "Found":
+        from gep.planning.searches.heuristics import risk_weighted
+
+        return risk_weighted(expansion, top)
+
+
 @hookimpl
 def gep_searches() -> list[Search]:
-    return [Benders()]
+    return [Benders(), Exact(), LongestCover(), RiskWeighted()]

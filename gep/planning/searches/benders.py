@@ -13,7 +13,7 @@ import numpy as np
 
 from gep.planning.bounds import Bounds
 from gep.planning.expansion import Care, Expansion, Found
-from gep.planning.searches.guidance import add_guiding_cuts
+from gep.planning.searches.guidance import Guide
 from gep.planning.searches.master import Master
 from gep.planning.searches.menu import choose_on_model
 from gep.planning.searches.sieve import Priced, Sieve, grid_size, whole_grid
@@ -57,7 +57,8 @@ def _found(plans: list[Priced], bound: float) -> Found:
 def _cut(expansion: Expansion, master: Master, bound: float) -> np.ndarray | None:
     """The best plan proposed or, if none kept to the limits, the last."""
     best: Priced | None = None
-    schedule, proposed, guided = None, set(), set()
+    schedule, proposed, guide = None, set(), Guide(expansion, master)
+    master.guess_limits()
     for turn in range(_ROUNDS_WITHOUT_A_PLAN):
         hurried = expansion.out_of_time()
         if best and (hurried or turn >= _ROUNDS):
@@ -72,15 +73,11 @@ def _cut(expansion: Expansion, master: Master, bound: float) -> np.ndarray | Non
             if trial.feasible and (not hurried or expansion.pass_muster([schedule])):
                 best = Priced(trial.total, schedule)
         expansion.log("Cutting", best.total if best else None, bound if bound > 0 else None)
-        if not is_new:
+        if best and not is_new:
             break
         # Near the limit the cuts creep. Until there is a plan, each turn pushes further past it.
         push = 0.0 if best else max(0.15 * (turn - 2), 0.5 * hurried)
-        nodes = [
-            n for n in expansion.nodes(schedule) if n not in guided or expansion.is_rejected(n)
-        ]
-        add_guiding_cuts(expansion, master, nodes, push)
-        guided.update(nodes)
+        guide.add_cuts(expansion.nodes(schedule), push)
     return best.schedule if best else schedule
 
 

@@ -10,35 +10,52 @@ from gep.planning.searches.master import Master
 from gep.sampling.estimate import Evaluation, Threshold
 
 _LEAST_SHARE = 0.02  # a figure that drops to nothing is taken to drop to this share
+_NEAR = 0.7  # a miss of this much, in logarithms, still gives a cut that is worth keeping
+_BLIND_STEP = 0.03  # of the peak, where one more unit shows no effect
 
 
-def add_guiding_cuts(expansion: Expansion, master: Master, nodes: list[Node], push: float) -> None:
-    """`push` is how many units past the estimated limit a broken year is sent."""
-    outcomes = expansion.outcomes(nodes, Care.SCREEN)
-    for node, outcome in zip(nodes, outcomes, strict=True):
-        here, metrics = outcome.evaluation, outcome.evaluation.metrics
-        larger = [
-            Node(node.year, tuple(f))
-            for f in (node.fleet + np.eye(len(node.fleet), dtype=int)).tolist()
-        ]
-        samples = max(estimate.samples for estimate in metrics.values()) or None
-        beside = expansion.evaluate(larger, Care.SCREEN, samples=samples)
+class Guide:
+    def __init__(self, expansion: Expansion, master: Master) -> None:
+        self.expansion, self.master = expansion, master
+        self._beside: dict[Node, list[Evaluation]] = {}
+
+    def add_cuts(self, nodes: list[Node], push: float) -> None:
+        """`push` is how many units past the estimated limit a broken year is sent."""
+        for node, outcome in zip(nodes, self.expansion.outcomes(nodes, Care.SCREEN), strict=True):
+            if node not in self._beside:
+                self._add_cost_cut(node, outcome)
+            self._add_limit_cuts(node, outcome.evaluation, push)
+
+    def _add_cost_cut(self, node: Node, outcome: Outcome) -> None:
+        fleets = (node.fleet + np.eye(len(node.fleet), dtype=int)).tolist()
+        larger = [Node(node.year, tuple(fleet)) for fleet in fleets]
+        samples = max(estimate.samples for estimate in outcome.evaluation.metrics.values())
+        beside = self.expansion.evaluate(larger, Care.SCREEN, samples=samples or None)
         costs = np.array([Outcome(evaluation, ()).running_cost for evaluation in beside])
-        master.guide_cost(node, outcome.running_cost, costs - outcome.running_cost)
-        best_known = (expansion.known(node) or (None, outcome))[1]
-        for check in best_known.checks if expansion.is_rejected(node) else ():
-            if check.verdict == "holds" or check.threshold.is_floor:
-                continue
-            gains, needed = _relief(check.threshold, here, beside, best_known.evaluation)
-            falls = expansion.panel.metrics[check.threshold.metric].falls_with_capacity
-            if falls and not (gains > 0).any():  # too deep in shortage to feel one more unit
+        self.master.guide_cost(node, outcome.running_cost, costs - outcome.running_cost)
+        self._beside[node] = beside
+
+    def _add_limit_cuts(self, node: Node, here: Evaluation, push: float) -> None:
+        """A Newton step on each limit. Only cuts from a near miss are kept for good."""
+        expansion, known = self.expansion, self.expansion.known(node)
+        assert known is not None
+        for check in (check for check in known[1].checks if not check.threshold.is_floor):
+            missed = check.verdict != "holds" and expansion.is_rejected(node)
+            gains, needed = _relief(check.threshold, here, self._beside[node], known[1].evaluation)
+            lasting = missed and needed < _NEAR
+            if (
+                expansion.panel.metrics[check.threshold.metric].falls_with_capacity
+                and gains.max() <= 0
+            ):
                 gains = expansion.mean_mw / expansion.system(node).load.peak_mw
-                needed = 0.05
-            helpful = np.abs(gains[gains != 0])
-            if len(helpful):
-                master.guide_limit(
-                    node, gains, max(needed, 0.05 * helpful.min()) + push * helpful.max()
+                needed, lasting = _BLIND_STEP if missed else -_BLIND_STEP, False
+            if len(effects := np.abs(gains[gains != 0])):
+                needed = (
+                    max(needed, 0.05 * effects.min()) + push * effects.max()
+                    if missed
+                    else min(needed, 0)
                 )
+                self.master.guide_limit(node, gains, needed, lasting)
 
 
 def _relief(
@@ -55,10 +72,9 @@ def _relief(
         level = float(np.quantile(best_known.annual[threshold.metric], 1 - threshold.risk))
     if now <= 0:
         return now - others, level - threshold.level
+    ratio = level / threshold.level if threshold.level > 0 else math.inf if level > 0 else 1.0
     gains = -np.log(np.maximum(others / now, _LEAST_SHARE))
-    return gains, math.log(
-        max(level, 1e-300) / max(threshold.level, _LEAST_SHARE**2 * level, 1e-300)
-    )
+    return gains, math.log(min(max(ratio, _LEAST_SHARE), _LEAST_SHARE**-2))
 
 
 def _severity(threshold: Threshold, evaluation: Evaluation) -> float:

@@ -17,6 +17,7 @@ from gep.planning.outcome import Node
 
 _GAP = 2e-4
 _MOST_NODES = 500  # a limit on work and not on time, so that a run can be repeated
+_USUAL_LOLE_H = 3.0
 _TANGENT_ROUNDS = 30
 _TANGENT_TOLERANCE = 5e-5
 
@@ -26,7 +27,7 @@ class Master:
         self.expansion, self.bounds = expansion, bounds
         self.model = PlanningModel(expansion)
         m = self.model.pyomo
-        m.proved, m.guiding = pyo.ConstraintList(), pyo.ConstraintList()
+        m.proved, m.guiding, m.passing = (pyo.ConstraintList() for _ in range(3))
         # Guiding cuts may contradict each other or the rules, so they can be missed at a price.
         m.missed = pyo.Var(range(len(expansion.years)), domain=pyo.NonNegativeReals, initialize=0)
         dearest = max(expansion.money.annuities.max(initial=0) / self.model.money_unit, 1.0)
@@ -44,7 +45,7 @@ class Master:
         scale = float(np.abs(gains).max(initial=0))
         if scale > 0:
             gains = np.where(np.abs(gains) < 1e-7 * scale, 1e-7 * scale, gains)
-            missed = self.model.pyomo.missed[year] if cuts is self.model.pyomo.guiding else 0
+            missed = self.model.pyomo.missed[year] if cuts is not self.model.pyomo.proved else 0
             cuts.add(dot(gains / scale, self.model.fleet(year)) + missed >= least / scale)
 
     def _support(
@@ -63,8 +64,20 @@ class Master:
     def guide_cost(self, node: Node, cost: float, slopes: np.ndarray) -> None:
         self._support(self.model.pyomo.guiding, node.year, np.array(node.fleet), cost, slopes)
 
-    def guide_limit(self, node: Node, gains: np.ndarray, needed: float) -> None:
-        self._require(self.model.pyomo.guiding, node.year, gains, gains @ node.fleet + needed)
+    def guide_limit(self, node: Node, gains: np.ndarray, needed: float, lasting: bool) -> None:
+        """Unless `lasting`, the cut holds for the next proposal alone."""
+        cuts = self.model.pyomo.guiding if lasting else self.model.pyomo.passing
+        self._require(cuts, node.year, gains, gains @ node.fleet + needed)
+
+    def guess_limits(self) -> None:
+        """Start near a usual standard, since slopes taken deep in shortage are of little use."""
+        for year, floor in enumerate(self.bounds.floors):
+            if any(not threshold.is_floor for threshold in self.expansion.thresholds[year]):
+                fleet = np.maximum([pyo.value(units) for units in self.model.fleet(year)], 0.0)
+                if not self.bounds.ceilings(year):
+                    self._cut_at_limit(
+                        self.model.pyomo.passing, year, floor.lole, _USUAL_LOLE_H, fleet
+                    )
 
     def _add_tangents(self) -> bool:
         """Cut off the current solution wherever it is below a floor; whether it was anywhere."""
@@ -77,17 +90,19 @@ class Master:
             ):
                 self._support(proved, year, fleet, cost, slopes)
             for convex, most in self.bounds.ceilings(year):
-                point = self._toward_limit(convex, most, fleet)
-                level, slopes = convex.tangent(point)
-                if level + slopes @ (fleet - point) > 1.001 * most:
-                    self._require(proved, year, -slopes, level - most - slopes @ point)
+                self._cut_at_limit(proved, year, convex, most, fleet)
         return len(proved) > before
 
-    def _toward_limit(self, convex: Convex, most: float, fleet: np.ndarray) -> np.ndarray:
+    def _cut_at_limit(
+        self, cuts: pyo.ConstraintList, year: int, convex: Convex, most: float, fleet: np.ndarray
+    ) -> None:
         """A tangent cuts deepest where the floor just meets the limit."""
-        steps = np.append(0.0, np.geomspace(1e-3, 1 + self.expansion.rules.max_units.max(), 200))
+        steps = np.append(0.0, np.geomspace(1e-3, 1 + self.expansion.rules.max_units.sum(), 300))
         points = fleet + steps[:, None] * (fleet + 1) / (fleet + 1).sum()
-        return points[max(np.count_nonzero(convex.at(points) > most) - 1, 0)]
+        point = points[max(np.count_nonzero(convex.at(points) > most) - 1, 0)]
+        level, slopes = convex.tangent(point)
+        if level + slopes @ (fleet - point) > 1.001 * most:
+            self._require(cuts, year, -slopes, level - most - slopes @ point)
 
     def relax(self) -> float | None:
         """Add tangents at fractional fleets, which is quick. None if even these cannot be built."""
@@ -106,10 +121,12 @@ class Master:
         if not self.model.solve(gap=25 * _GAP if hurried else _GAP, most_nodes=_MOST_NODES):
             return None
         self._add_tangents()
+        self.model.pyomo.passing.clear()
         return self.model.schedule()
 
     def lower_bound(self) -> float:
         self.model.pyomo.guiding.deactivate()
+        self.model.pyomo.passing.clear()
         limit_s = self.expansion.run.remaining_s
         solution = self.model.solve(gap=_GAP, most_nodes=_MOST_NODES, time_limit_s=limit_s)
         self.model.pyomo.guiding.activate()

@@ -18,6 +18,7 @@ from gep.sampling.compiled import kernel
 
 _FIRST_REACH = 2e-4  # above the least bound, as a share of it
 _BATCH_A_YEAR = 8
+_BOUND_ROUNDS = 5
 
 
 class Priced(NamedTuple):
@@ -73,18 +74,22 @@ class _Shelf:
             outcome = known[1]
             self.seen[row], self.rejected[row] = True, self.expansion.is_rejected(self.nodes[row])
             self.least[row] = np.inf if outcome.is_broken else outcome.least_running_cost
-            broken = (check.threshold for check in outcome.checks if check.verdict == "broken")
-            if any(metrics[threshold.metric].falls_with_capacity for threshold in broken):
-                self.least[~self.seen & (self.fleets <= self.fleets[row]).all(axis=1)] = np.inf
+            for check in outcome.checks if self.rejected[row] else ():
+                if check.verdict != "holds" and metrics[check.threshold.metric].falls_with_capacity:
+                    subsets = ~self.seen & (self.fleets <= self.fleets[row]).all(axis=1)
+                    if check.verdict == "broken":
+                        self.least[subsets] = np.inf
+                    elif known[0] is not Care.SCREEN:
+                        self.rejected |= subsets
 
     @property
     def open(self) -> np.ndarray:
-        return ~self.seen & np.isfinite(self.least)
+        return ~self.seen & ~self.rejected & np.isfinite(self.least)
 
     @property
     def first_passing(self) -> int:
         """The fleets before this one probably break a limit."""
-        passing = np.flatnonzero(self.seen & np.isfinite(self.least))
+        passing = np.flatnonzero(self.seen & ~self.rejected)
         return int(passing[0]) if len(passing) else len(self.nodes)
 
     def halfway(self) -> list[int]:
@@ -137,37 +142,56 @@ class Sieve:
         expansion = self.expansion
         last_year = expansion.evaluated_years + budget
         self._bisect()
-        reach, plans = 0.0, list[Priced]()
+        reach, best_total = 0.0, None
         while True:
-            through = self._through()
+            through = self._through(sure=False)
             least = min(through[0], default=math.inf)
             if least == math.inf:
                 return Sieved([], least, True)
             spent = expansion.evaluated_years >= last_year or expansion.out_of_time()
             reach = reach or _FIRST_REACH * max(abs(least), 1.0)
             cutoff = math.inf if spent else least + reach
-            expansion.log(
-                self.stage, plans[0].total if plans else None, least if self.proving else None
-            )
-            if not spent and self._screen(through, cutoff):
+            expansion.log(self.stage, best_total, least if self.proving else None)
+            if not spent and (self._screen(through, cutoff) or self._decide_cheapest(through)):
                 continue
             plans = choose(self._menu(through, cutoff, sure=False), top)
             covered = all((t[np.isfinite(t)] <= cutoff).all() for t in through)
             if not covered and (len(plans) < top or plans[-1].total > cutoff):
-                reach = (
-                    min(4 * reach, plans[-1].total - least + 1e-9 * reach)
-                    if len(plans) == top
-                    else 4 * reach
-                )
-                reach = max(reach, 1.000001 * (cutoff - least))
+                needed = plans[-1].total - least if len(plans) == top else math.inf
+                reach = min(3 * reach, 1.000001 * needed)
             elif self._stand(plans, audit):
-                sure = (
-                    []
-                    if spent or not self.proving
-                    else choose(self._menu(through, cutoff, True), 1)
-                )
-                bound = max(least, min(sure[0].total, cutoff)) if sure else least
-                return Sieved(plans, bound, not spent)
+                return Sieved(plans, self._lower_bound(choose, cutoff), not spent)
+            if plans and all(map(expansion.is_confirmed, expansion.nodes(plans[0].schedule))):
+                best_total = plans[0].total
+
+    def _lower_bound(self, choose: Chooser, cutoff: float) -> float:
+        """Here a year that could not be decided counts as one that holds."""
+        if not self.proving:
+            return -math.inf
+        through = self._through(sure=True)
+        for _ in range(_BOUND_ROUNDS):  # the subsets of undecided years were passed over so far
+            if (
+                cutoff == math.inf
+                or self.expansion.out_of_time()
+                or not self._screen(through, cutoff, True)
+            ):
+                break
+            through = self._through(sure=True)
+        least = float(through[0].min())
+        if cutoff == math.inf:
+            return least
+        # The chains know few of the rules, so the evaluated fleets are put to the chooser.
+        unseen = (
+            t[~s.seen].min(initial=math.inf) for s, t in zip(self.shelves, through, strict=True)
+        )
+        totals = (plan.total for plan in choose(self._menu(through, cutoff, sure=True), 1))
+        return max(least, min(cutoff, *unseen, *totals))
+
+    def _decide_cheapest(self, through: list[np.ndarray]) -> bool:
+        """The cheapest chain sits on the limits. Settling it first keeps the chooser's menu short."""
+        picks = [(shelf, [int(t.argmin())]) for shelf, t in zip(self.shelves, through, strict=True)]
+        doubtful = [(s, rows) for s, rows in picks if self.expansion.is_in_doubt(s.nodes[rows[0]])]
+        return self._evaluate(doubtful, Care.CONFIRM)
 
     def _bisect(self) -> None:
         shelves = [shelf for shelf in self.shelves if self._can_rule_out[shelf.year]]
@@ -176,17 +200,17 @@ class Sieve:
         ):
             self.expansion.log(self.stage, None)
 
-    def _evaluate(self, picks: list[tuple[_Shelf, list[int]]]) -> bool:
+    def _evaluate(self, picks: list[tuple[_Shelf, list[int]]], care: Care = Care.SCREEN) -> bool:
         nodes = [shelf.nodes[row] for shelf, rows in picks for row in rows]
-        self.expansion.outcomes(nodes, Care.SCREEN)
+        self.expansion.outcomes(nodes, care)
         for shelf, rows in picks:
             shelf.learn(rows)
         return bool(nodes)
 
-    def _screen(self, through: list[np.ndarray], cutoff: float) -> bool:
+    def _screen(self, through: list[np.ndarray], cutoff: float, sure: bool = False) -> bool:
         picks = []
         for shelf, bound in zip(self.shelves, through, strict=True):
-            wanted = np.flatnonzero(shelf.open & (bound <= cutoff))
+            wanted = np.flatnonzero((~shelf.seen if sure else shelf.open) & (bound <= cutoff))
             wanted = wanted[np.argsort(bound[wanted], kind="stable")]
             picks.append((shelf, shelf.worth_evaluating(wanted, self._can_rule_out[shelf.year])))
         return self._evaluate(picks)
@@ -195,7 +219,7 @@ class Sieve:
         """If `sure`, at the least that each could cost, and with the undecided ones too."""
         menu = []
         for shelf, bound in zip(self.shelves, through, strict=True):
-            listed = shelf.seen & np.isfinite(bound) & (bound <= cutoff) & (sure | ~shelf.rejected)
+            listed = shelf.seen & np.isfinite(bound) & (bound <= cutoff)
             menu.append(
                 {
                     shelf.nodes[row].fleet: (
@@ -210,7 +234,7 @@ class Sieve:
         """Whether the plans need no second thought after a closer look at their years."""
         expansion, schedules = self.expansion, [plan.schedule for plan in plans]
         nodes = [node for schedule in schedules for node in expansion.nodes(schedule)]
-        were_confirmed = all((expansion.known(node) or (0,))[0] >= Care.CONFIRM for node in nodes)
+        were_confirmed = all(map(expansion.is_confirmed, nodes))
         expansion.outcomes(nodes, Care.CONFIRM)
         stand = were_confirmed and (not audit or expansion.pass_muster(schedules))
         for schedule in schedules:
@@ -219,13 +243,14 @@ class Sieve:
             shelf.learn(sorted({shelf.nodes.index(n) for n in nodes if n.year == shelf.year}))
         return stand
 
-    def _through(self) -> list[np.ndarray]:
-        """For each fleet, a lower bound on the plans that use it."""
+    def _through(self, sure: bool) -> list[np.ndarray]:
+        """For each fleet, a lower bound on the plans that use it; if `sure`, undecided ones too."""
         money, costs = self.expansion.money, []
         for shelf, weight in zip(self.shelves, money.weights, strict=True):
             least, priced = shelf.least, shelf.seen & np.isfinite(shelf.least + shelf.floors)
             if not self.proving and priced.any():
                 least = least + shelf.open * np.min(least[priced] - shelf.floors[priced])
+            least = least if sure else np.where(shelf.rejected, np.inf, least)
             costs.append(weight * (money.investment(shelf.fleets) + least))
         before, after = [costs[0]], [np.zeros(len(costs[-1]))]
         for year in range(1, len(costs)):

@@ -10,10 +10,12 @@ from gep.power.dispatch import (
     FIRST_ENERGY,
     Commitment,
     Curves,
+    Steps,
     book_usage,
     curves_of,
     dispatch_year,
     idle_commitment,
+    steps_of,
 )
 from gep.power.outages import (
     Fleet,
@@ -25,7 +27,7 @@ from gep.power.outages import (
     lottery_of,
     room_for_outages,
 )
-from gep.power.production import production_evaluation, profile_changes
+from gep.power.production import production_evaluation
 from gep.power.system import System
 from gep.power.transitions import Transitions, order_transitions, room_for_transitions
 from gep.sampling.compiled import kernel
@@ -51,11 +53,10 @@ class ProductionYears:
             fleet,
             curves,
             lottery_of(system, self.request.seed),
-            system.load.system_mw,
-            profile_changes(fleet.profiles),
+            steps_of(system, fleet),
             samples.start,
             outages,
-            room_for_transitions(outages, system.hours),
+            room_for_transitions(outages),
             idle_commitment(curves),
             rows,
         )
@@ -76,18 +77,17 @@ def _simulate(
     fleet: Fleet,
     curves: Curves,
     lottery: Lottery,
-    load_mw: np.ndarray,
-    changes: np.ndarray,
+    steps: Steps,
     first_sample: int,
     outages: Outages,
     transitions: Transitions,
     state: Commitment,
     rows: np.ndarray,
 ) -> None:
+    hours = steps.load_mw.shape[1]
     for index in range(len(rows)):
         key, scenario, level = draw_conditions(lottery, first_sample + index)
-        draw_outages(fleet, key, load_mw.shape[1], outages)
-        order_transitions(outages, transitions)
-        load, scale = load_mw[scenario], lottery.levels[level]
-        dispatch_year(fleet, curves, transitions, scenario, load, scale, changes[scenario], state)
+        draw_outages(fleet, key, hours, outages)
+        order_transitions(outages, hours, transitions)
+        dispatch_year(fleet, curves, transitions, steps, scenario, lottery.levels[level], state)
         book_usage(curves, fleet.capacity_mw, state.usage, rows[index])

@@ -1,0 +1,111 @@
+"""Seeded random studies, for the benchmarks and the tests."""
+
+import numpy as np
+
+import gep
+from gep.case.case import given_cells
+
+
+def _plant(random, name, capacity_mw, cost_per_mwh):
+    return {
+        "name": name,
+        "capacity_mw": capacity_mw,
+        "forced_outage_rate": round(random.uniform(0.02, 0.1), 3),
+        "mttr_h": round(random.uniform(30, 120)),
+        "variable_cost_per_mwh": round(cost_per_mwh, 2),
+        "fixed_cost_per_kw_year": round(random.uniform(5, 30), 1),
+        "emission_t_per_mwh": round(random.uniform(0, 1), 2),
+    }
+
+
+def _on_rts_load(study, units, **tables):
+    """The RTS-79 load shape, consumers and damage costs, under other plant."""
+    tables = {"fuels": [], "heat_rates": []} | tables
+    return gep.read_case("rts79").with_tables(study=[study], units=units, **tables)
+
+
+def small_study(seed, years=6, candidates=3, max_units=6):
+    """Each of the constraints of a real study is in about a third of them."""
+    random = np.random.default_rng(seed)
+
+    def sometimes(**cells):
+        return cells if random.random() < 0.35 else {}
+
+    first = 2030
+    units = [
+        _plant(random, f"unit {i}", round(random.uniform(30, 90), 1), random.uniform(15, 90)) | {"count": 2}
+        for i in range(5)
+    ]
+    peak_mw = 0.76 * sum(2 * unit["capacity_mw"] for unit in units)
+    units[0] |= sometimes(retirement_year=first + years // 2)
+    units[1] |= {"fuel": "gas", "heat_rate_curve": "steam", "variable_cost_per_mwh": 2}
+    new = []
+    for index in range(candidates):
+        cost = random.uniform(15, 90)
+        new.append(
+            _plant(random, f"new {index}", round(random.uniform(40, 110)), cost)
+            | {"investment_per_kw": round(random.uniform(0.8, 1.2) * (2600 - 22 * cost))}
+            | {"life_years": 25, "max_units": max_units}
+            | sometimes(max_units_per_year=2)
+        )
+    new[0] |= sometimes(earliest_year=first + 1) | sometimes(lead_time_years=2)
+    new[1] |= sometimes(life_years=max(2, years // 2), investment_per_kw=150) | sometimes(latest_year=first + years - 2)
+    if candidates > 2:
+        new[2] |= sometimes(requires="new 1")
+        if random.random() < 0.35:
+            new[0]["exclusive_group"] = new[2]["exclusive_group"] = "site"
+    study = {
+        "currency": "USD",
+        "first_year": first,
+        "years": years,
+        "peak_mw": peak_mw,
+        "load_growth": round(random.uniform(0.02, 0.07), 3),
+        "discount_rate": round(random.uniform(0.02, 0.12), 3),
+        **sometimes(load_uncertainty=0.02),
+        **sometimes(end_effects="perpetuity"),
+        **sometimes(emission_price_per_t=30),
+        **sometimes(max_builds_per_year=3),
+        **sometimes(capital_budget_per_year=400e6),
+    }
+    limits = [
+        [{"metric": "lolc", "limit": 2e6, "growth": 0.05, "risk": 0.1}],
+        [{"metric": "lole", "limit": 8}, {"metric": "lole", "limit": 4, "first_year": first + years - 1}],
+        [{"metric": "eens", "limit": 300}, {"metric": "reserve_margin", "limit": 0.25}],
+        [{"metric": "lolf", "limit": 2}],
+    ][seed % 4]
+    rts = gep.read_case("rts79")
+    case = _on_rts_load(
+        study,
+        units,
+        candidates=new,
+        limits=limits,
+        fuels=[{"name": "gas", "price_per_mmbtu": 4, **sometimes(escalation=0.05)}],
+        heat_rates=[given_cells(p) | {"curve": "steam"} for p in rts.heat_rates if p.curve == "coal 155"],
+        committed=[{"year": first + 1, "candidate": "new 1"}] if random.random() < 0.35 else [],
+        forecast=[{"year": first + 1, "peak_mw": 1.1 * peak_mw}] if random.random() < 0.35 else [],
+    )
+    if random.random() < 0.35:  # a cap that binds if the last year's growth is met by dirty plant
+        emitted = gep.evaluate(case, evaluator="analytic", metrics="emissions")["emissions"].value
+        cap = {"metric": "emissions", "limit": 1.35 * emitted}
+        case = case.with_tables(limits=[*limits, cap])
+    return case
+
+
+def large_study(limit, units=300, years=20, seed=1):
+    """Every unit differs, and eight candidates run from base load to peaking."""
+    random = np.random.default_rng(seed)
+    fleet = [
+        _plant(random, f"unit {i}", round(random.choice([25, 50, 100, 200, 400], p=[0.25, 0.3, 0.25, 0.15, 0.05]) * random.uniform(0.8, 1.2), 1), random.uniform(10, 110))
+        for i in range(units)
+    ]
+    for unit in fleet[: units // 10]:
+        unit["retirement_year"] = 2030 + int(random.integers(2, years))
+    kinds = zip((600, 400, 450, 300, 250, 150, 100, 50), (12, 24, 38, 45, 55, 72, 85, 100), (4300, 3000, 1900, 1500, 1150, 800, 680, 600), strict=True)
+    new = [
+        _plant(random, f"new {mw} MW", mw, cost) | {"investment_per_kw": capital, "life_years": 30, "max_units_per_year": 6}
+        for mw, cost, capital in kinds
+    ]
+    peak_mw = round(0.88 * sum(unit["capacity_mw"] for unit in fleet))
+    study = {"currency": "USD", "first_year": 2030, "years": years, "peak_mw": peak_mw}
+    study |= {"load_growth": 0.025, "discount_rate": 0.07, "load_uncertainty": 0.01}
+    return _on_rts_load(study, fleet, candidates=new, limits=[limit])

@@ -1,0 +1,32 @@
+"""A sweep's values, as typed."""
+
+from typing import Any
+
+from gep.case.case import Case
+from gep.case.variations import is_setting
+from gep.errors import InputError
+from gep.tables.reading import parse_setting
+from gep.tables.values import CellError, NumberStyle, to_number
+
+_MOST_VALUES = 1_000
+
+
+def sweep_values(case: Case, parameter: str, text: str) -> list[Any]:
+    def parsed(word: str) -> Any:
+        if is_setting(case, parameter):
+            return parse_setting(case, parameter, word)
+        try:
+            return float(to_number(word.strip(), NumberStyle()))
+        except CellError as error:
+            raise InputError(f"{parameter}: {error}") from None
+
+    if ":" not in text:
+        return [parsed(word) for word in text.split(",") if word.strip()]
+    ends = [parsed(word) for word in text.split(":")]
+    if len(ends) == 3 and all(isinstance(end, int | float) for end in ends) and ends[2]:
+        first, last, step = ends
+        if 0 <= (steps := round((last - first) / step, 9)) < _MOST_VALUES:
+            return [round(first + index * step, 12) for index in range(int(steps) + 1)]
+    raise InputError(
+        f"'{text}' is no range of up to {_MOST_VALUES:,} values. Write FROM:TO:STEP, such as 1:1.2:0.05."
+    )

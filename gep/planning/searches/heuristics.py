@@ -1,0 +1,228 @@
+"""The two heuristics of Pérez (1997): at the first year over a limit add the best bundle; repeat.
+
+`longest-cover` takes, of the bundles that hold the limits longest, the one of least horizon cost.
+`risk-weighted` takes the least horizon cost × summed risk, over the years that the longest covers.
+A horizon's cost is that of building nothing more.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gep.errors import UnsupportedError
+from gep.planning.expansion import Care, Expansion, Found
+from gep.planning.outcome import Check, Node, Outcome
+from gep.planning.searches.bundles import bundles_of
+from gep.sampling.stopping import Z_EARLY
+
+_MOST_STAGES = 400  # in all, those of dead ends and of the runners-up included
+
+
+@dataclass(frozen=True)
+class Option:
+    bundle: str
+    entry: int  # the year's index
+    schedule: np.ndarray
+    cover: int  # years in a row that hold, from the first one over a limit
+    cost: float = math.nan
+    cost_error: float = math.nan
+    risk: float = math.nan
+
+
+Score = Callable[[Option], tuple[float, float]]
+
+
+def longest_cover(expansion: Expansion, top: int) -> Found:
+    reason = "the longest cover, and the least cost for it"
+    return _Greedy(expansion, lambda option: (-option.cover, option.cost), reason).run(top)
+
+
+def risk_weighted(expansion: Expansion, top: int) -> Found:
+    reason = "the least cost × summed risk"
+    return _Greedy(expansion, lambda option: (option.cost * option.risk, option.cost), reason).run(
+        top
+    )
+
+
+class _Greedy:
+    def __init__(self, expansion: Expansion, score: Score, reason: str) -> None:
+        self.expansion, self.score, self.reason = expansion, score, reason
+        self.bundles = bundles_of(expansion)
+        self.stages_left = _MOST_STAGES
+        self._refined: dict[Node, Outcome] = {}
+
+    def run(self, top: int) -> Found:
+        expansion = self.expansion
+        if not any(expansion.thresholds) and not expansion.timed_out:
+            raise UnsupportedError(
+                "The heuristics build only when a limit is broken, and this case has none. "
+                "Add a limits table, or use --search benders."
+            )
+        if (
+            expansion.rules.breaches(expansion.rules.committed)
+            or (own := self._checked_path(expansion.rules.committed)) is None
+        ):
+            return Found([])
+        schedule, stages = own
+        total, schedules = expansion.price(schedule).total, {schedule.tobytes(): schedule}
+        expansion.log("The heuristic's plan", total)
+        for option in _runners_up(stages):
+            if len(schedules) >= top or expansion.out_of_time():
+                break
+            if other := self._checked_path(option.schedule):
+                schedules.setdefault(other[0].tobytes(), other[0])
+                total = min(total, expansion.price(other[0]).total)
+                expansion.log("Its variants", total)
+        path = ", ".join(f"{s[0].bundle} in year {expansion.years[s[0].entry]}" for _, s in stages)
+        note = f"The heuristic's own plan adds {path or 'nothing'}."
+        note += " The others take another bundle at one stage." * (len(schedules) > 1)
+        return Found(list(schedules.values()), None, [note], {"Stages": list(self._rows(stages))})
+
+    def _checked_path(
+        self, start: np.ndarray
+    ) -> tuple[np.ndarray, list[tuple[int, list[Option]]]] | None:
+        """A year that fails afresh is known as broken from then on, so the path is walked again."""
+        while path := self._path(start):
+            if self.expansion.pass_muster([path[0]]):
+                return path
+        return None
+
+    def _path(
+        self, schedule: np.ndarray
+    ) -> tuple[np.ndarray, list[tuple[int, list[Option]]]] | None:
+        """The plan, and each stage's year and options, the chosen one first. Dead ends back up."""
+        year = self._cover(schedule, 0)
+        if year == len(schedule):
+            return schedule, []
+        self.stages_left -= 1
+        options = self._options(schedule, year) if self.stages_left > 0 else []
+        for index, option in enumerate(options):
+            if self.stages_left > 0 and (rest := self._path(option.schedule)):
+                return rest[0], [
+                    (year, [option, *options[index + 1 :], *options[:index]]),
+                    *rest[1],
+                ]
+        return None
+
+    def _cover(self, schedule: np.ndarray, first: int) -> int:
+        """How many years in a row hold, from this one."""
+        expansion = self.expansion
+        for covered, node in enumerate(expansion.nodes(schedule)[first:]):
+            expansion.outcomes([node], Care.SCREEN)
+            if expansion.is_in_doubt(node):
+                expansion.outcomes([node], Care.CONFIRM)
+            if expansion.is_rejected(node):
+                return covered
+        return len(schedule) - first
+
+    def _options(self, schedule: np.ndarray, year: int) -> list[Option]:
+        """Best first. If no bundle is enough, those that bring the year nearest to its limits."""
+        self.expansion.activity = f"Trying bundles: year {self.expansion.years[year]}"
+        options = [
+            Option(name, entry, larger, self._cover(larger, year))
+            for name, units in self.bundles.items()
+            for entry, larger in self._latest_entry(schedule, units, year)
+        ]
+        window = range(year, year + max([1, *(option.cover for option in options)]))
+        options = [self._priced(option, window, refined=False) for option in options]
+        if not any(option.cover for option in options):
+            now = self._risk(schedule, window)
+            helping = (option for option in options if option.risk <= now)
+            return sorted(helping, key=lambda option: (option.risk, option.cost))
+        options.sort(key=lambda option: (not option.cover, self.score(option)))
+        close = [option for option in options if self._is_close(option, options[0])]
+        if len(close) > 1:
+            refined = (self._priced(option, window, refined=True) for option in close)
+            rest = [option for option in options if all(option is not other for other in close)]
+            options = [*sorted(refined, key=self.score), *rest]
+        return options
+
+    def _is_close(self, option: Option, best: Option) -> bool:
+        """Whether the noise of screening could have put it behind."""
+        lucky = replace(
+            option, cost=option.cost - Z_EARLY * option.cost_error, risk=option.risk / 1.5
+        )
+        return bool(option.cover) and self.score(lucky) <= self.score(best)
+
+    def _latest_entry(
+        self, schedule: np.ndarray, units: np.ndarray, year: int
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        """In the year itself or, if the rules forbid that, as little earlier as they allow."""
+        rules = self.expansion.rules
+        for entry in range(year, max(year - int(rules.life_years[units > 0].min()), -1), -1):
+            larger = schedule.copy()
+            larger[entry] += units
+            if (larger.sum(axis=0) <= rules.max_units).all() and not rules.breaches(larger):
+                yield entry, larger
+                return
+
+    def _priced(self, option: Option, window: range, refined: bool) -> Option:
+        expansion, nodes = self.expansion, self.expansion.nodes(option.schedule)
+        outcomes = expansion.outcomes(nodes, Care.SCREEN)
+        if refined:
+            expansion.outcomes(nodes[window.start : window.stop], Care.CONFIRM)
+            new = [node for node in nodes if node not in self._refined]
+            evaluations = expansion.evaluate(new, Care.CONFIRM, thresholds=())
+            self._refined |= {n: Outcome(e, ()) for n, e in zip(new, evaluations, strict=True)}
+            outcomes = [self._refined[node] for node in nodes]
+        money, fleets = expansion.money, expansion.rules.in_service(option.schedule)
+        cost = money.present_value(money.investment(fleets) + [o.running_cost for o in outcomes])
+        error = money.present_value([outcome.interruption.std_error for outcome in outcomes])
+        return replace(
+            option, cost=cost, cost_error=error, risk=self._risk(option.schedule, window)
+        )
+
+    def _risk(self, schedule: np.ndarray, window: range) -> float:
+        nodes = self.expansion.nodes(schedule)[window.start : window.stop]
+        known = filter(None, map(self.expansion.known, nodes))
+        return sum(_pressure(check) for _, outcome in known for check in outcome.checks)
+
+    def _rows(self, stages: list[tuple[int, list[Option]]]) -> Iterator[dict[str, Any]]:
+        years, currency = self.expansion.years, self.expansion.case.study.currency
+        for number, (year, options) in enumerate(stages, start=1):
+            for option in options:
+                yield {
+                    "Stage": number,
+                    "Year": years[year],
+                    "Bundle": option.bundle,
+                    "Enters": str(years[option.entry]),
+                    "Years covered": option.cover,
+                    f"Horizon cost ({currency})": option.cost,
+                    "Summed risk, in limits": option.risk,
+                    "Outcome": self._outcome(option, options[0]),
+                }
+
+    def _outcome(self, option: Option, chosen: Option) -> str:
+        if option is chosen:
+            return f"Chosen: {self.reason if option.cover else 'none is enough, and it helps most'}"
+        if not option.cover:
+            return "Not enough for this year"
+        if self.score(option) < self.score(chosen):
+            return "Led to no feasible plan, or lost on a closer look"
+        if self.score(option)[0] == self.score(chosen)[0]:
+            return "Dearer"
+        return (
+            "Covers fewer years" if self.score(option)[0] == -option.cover else "Higher cost × risk"
+        )
+
+
+def _runners_up(stages: list[tuple[int, list[Option]]]) -> list[Option]:
+    """Those that came nearest to winning, first."""
+    others = [(o, options[0]) for _, options in stages for o in options[1:] if o.cover]
+    return [
+        o
+        for o, won in sorted(
+            others, key=lambda p: (p[0].cover < p[1].cover, p[0].cost / (p[1].cost or 1))
+        )
+    ]
+
+
+def _pressure(check: Check) -> float:
+    """A risk, or any limited figure, as a multiple of what is allowed."""
+    measured, allowed = check.measured.value, check.threshold.allowed
+    if check.threshold.is_floor:
+        return (1 + allowed) / max(1 + measured, 1e-9)
+    return measured / allowed if allowed > 0 else measured

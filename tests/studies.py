@@ -1,0 +1,92 @@
+"""Small cases for the tests."""
+
+import numpy as np
+
+from gep.case import Case
+from gep.case.demand import Hourly
+from gep.plugin.registry import registry
+
+HOURS = 8736
+
+
+def rows(header, *cells):
+    return [dict(zip(header.split(), row, strict=True)) for row in cells]
+
+
+def small_case(load, units, study=None, **tables):
+    """`load` is repeated to fill a year; a dict gives several curves."""
+    curves = load if isinstance(load, dict) else {"system": load}
+    steps = np.array([np.resize(np.asarray(curve, float), HOURS) for curve in curves.values()])
+    empty = Case({"load": Hourly(tuple(curves), steps)}, registry().tables)
+    return empty.with_tables(units=units, study=[study or {}], **tables)
+
+
+def unit(name, capacity_mw, outage_rate=0.0, mttr_h=20.0, **more):
+    outages = {"forced_outage_rate": outage_rate, "mttr_h": mttr_h if outage_rate else None}
+    return {"name": name, "capacity_mw": capacity_mw, **outages, **more}
+
+
+def candidate(name, capacity_mw, investment_per_kw, outage_rate=0.0, life_years=30, **more):
+    money = {"investment_per_kw": investment_per_kw, "life_years": life_years}
+    return unit(name, capacity_mw, outage_rate, **money, **more)
+
+
+def flat_damage(cost_per_kwh, *classes):
+    return [{"class": c, "duration_h": 1, "cost_per_kwh": cost_per_kwh} for c in classes or ["all"]]
+
+
+def random_fleet_case(seed, **study):
+    """Fractional sizes, heat-rate curves, an energy limit, three orders and two load curves."""
+    random = np.random.default_rng(seed)
+    units = [
+        unit(
+            f"unit {index}",
+            round(random.uniform(10, 60), 2),
+            random.uniform(0.03, 0.15),
+            random.uniform(5, 60),
+            count=int(random.integers(1, 3)),
+            variable_cost_per_mwh=random.uniform(1, 40),
+            fixed_cost_per_kw_year=5,
+            **(
+                {"fuel": "gas", "heat_rate_curve": f"curve {index % 2}"}
+                if index
+                else {"energy_limit": "water"}
+            ),
+        )
+        for index in range(4)
+    ]
+    peak_mw = 0.8 * sum(u["capacity_mw"] * u["count"] for u in units)
+    return small_case(
+        {"north": random.uniform(0.3, 1, 24), "south": random.uniform(0.3, 1, 24)},
+        units,
+        {"peak_mw": peak_mw, "load_uncertainty": 0.03 * (seed % 2)} | study,
+        fuels=rows("name price_per_mmbtu emission_t_per_mmbtu", ("gas", 3, 0.05)),
+        heat_rates=rows(
+            "curve output_fraction btu_per_kwh",
+            ("curve 0", 0.3, 13_000),
+            ("curve 0", 0.7, 10_000),
+            ("curve 0", 1, 10_500),
+            ("curve 1", 0.8, 12_000),
+            ("curve 1", 1, 11_000),
+        ),
+        energy_limits=rows(
+            "name first_day last_day capacity_fraction energy_mwh",
+            ("water", 1, 100, 0.9, None),
+            ("water", 101, 364, 1, 264 * 24 * 0.4 * units[0]["capacity_mw"]),
+        ),
+        consumers=rows(
+            "bus class load_share shed_order load_curve",
+            ("1", "homes", 0.1, 1, "north"),
+            ("1", "works", 0.9, 3, "north"),
+            ("2", "homes", 0.2, 1, "south"),
+            ("2", "shops", 0.3, 2, "south"),
+            ("3", "works", 0.5, 2, "south"),
+        ),
+        damage=[*flat_damage(1, "homes"), *flat_damage(4, "shops"), *flat_damage(9, "works")],
+    )
+
+
+def agrees(estimate, reference, reference_error=0.0):
+    """Within four combined standard errors."""
+    error = np.hypot(estimate.std_error, reference_error)
+    return abs(estimate.value - reference) <= 4 * error + 1e-9 * abs(reference)

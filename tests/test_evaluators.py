@@ -1,0 +1,203 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import twins
+from studies import HOURS, agrees, flat_damage, random_fleet_case, rows, small_case, unit
+
+import gep
+from gep.case.case import given_cells
+from gep.power.system import Systems
+
+EXACT = ("lole", "eens", "lolf", "production_cost")
+
+
+@pytest.mark.parametrize("seed", [0, 2, 3])
+def test_analytic_equals_enumeration(seed):
+    case = random_fleet_case(seed)
+    case = case.with_tables(
+        units=[
+            given_cells(u) | {"count": min(u.count, 1 + (i < 2))} for i, u in enumerate(case.units)
+        ]
+    )
+    found = gep.evaluate(case, evaluator="analytic")
+    for metric, value in twins.enumerated(Systems(case).system(1)).items():
+        assert found[metric].value == pytest.approx(value, rel=1e-7), metric
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_sequential_agrees_with_analytic_and_parts_add_up(seed):
+    case = random_fleet_case(seed)
+    exact, found = (
+        gep.evaluate(case, evaluator="analytic"),
+        gep.evaluate(case, samples=1_500, seed=seed),
+    )
+    for metric in (*EXACT, "lolp", "epns", "lold", "lolc", "emissions"):
+        assert agrees(found[metric], exact[metric].value), metric
+    for part, estimates in found.parts.items():
+        for metric, estimate in estimates.items():
+            assert agrees(estimate, exact.parts[part][metric].value), (part, metric)
+    for result in (exact, found):
+        for kind in ("bus", "class"):
+            for metric in ("eens", "lolc"):
+                total = sum(e[metric].value for part, e in result.parts.items() if part[0] == kind)
+                assert total == pytest.approx(result[metric].value, rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", [1, 4])
+def test_each_sampled_year_equals_the_plain_twin(seed):
+    points = [(0.5, 9), (2, 4), (10, 5)]
+    damage = [{"class": "all", "duration_h": h, "cost_per_kwh": cost} for h, cost in points]
+    case = random_fleet_case(seed).with_tables(consumers=[], damage=damage)
+    found, system = gep.evaluate(case, samples=2, seed=7).annual, Systems(case).system(1)
+    for sample in range(2):
+        durations_h, cuts_mw, cost = [], [], system.fixed_cost
+        for start, end, hour, level, available in twins.sampled_steps(system, 7, sample):
+            load_mw = level * system.load.system_mw[0, hour]
+            durations_h.append(end - start)
+            cuts_mw.append(max(load_mw - sum(available), 0))
+            cost += (end - start) * twins.cost_per_h(twins.single_units(system), available, load_mw)
+        assert found["production_cost"][sample] == pytest.approx(cost, rel=1e-9)
+        assert found["eens"][sample] == pytest.approx(np.dot(durations_h, cuts_mw), rel=1e-9)
+        assert found["lole"][sample] == pytest.approx(np.dot(durations_h, np.array(cuts_mw) > 0))
+        assert found["lolc"][sample] == pytest.approx(
+            twins.slice_cost(durations_h, cuts_mw, points)
+        )
+
+
+def test_slices_by_hand():
+    # Cuts of 10, 30, 30, 20 MW: 10 MW last 4 h, 10 MW last 3 h and 10 MW last 2 h.
+    # D × UC(D) is 5 at 1 h and 8 at 4 h, so 6 at 2 h and 7 at 3 h: 10,000 kW × (8 + 7 + 6).
+    load = [100] * HOURS
+    load[10:14] = 110, 130, 130, 120
+    load[100:106] = [101] * 6  # past the table: 1,000 kW × 6 h × 2
+    damage = rows("class duration_h cost_per_kwh", ("all", 1, 5), ("all", 4, 2))
+    found = gep.evaluate(small_case(load, [unit("firm", 100)], damage=damage), samples=10)
+    assert found["lolc"].value == pytest.approx(210_000 + 12_000)
+    assert [found[m].value for m in ("lole", "lolf", "lold", "eens")] == pytest.approx(
+        [10, 2, 5, 96]
+    )
+
+
+def test_a_marginal_unit_runs_at_its_minimum_and_a_cheaper_one_backs_down():
+    case = small_case(
+        [110],
+        [
+            unit("base", 100, variable_cost_per_mwh=10),
+            unit("peak", 50, fuel="oil", heat_rate_curve="c"),
+        ],
+        fuels=rows("name price_per_mmbtu", ("oil", 2)),
+        heat_rates=rows("curve output_fraction btu_per_kwh", ("c", 0.6, 15_000), ("c", 1, 10_000)),
+    )
+    for evaluator in ("analytic", "sequential"):
+        found = gep.evaluate(case, evaluator=evaluator, samples=5)
+        assert found["production_cost"].value == pytest.approx(HOURS * (80 * 10 + 30 * 15 * 2))
+        assert found.parts["unit", "base"]["energy"].value == pytest.approx(HOURS * 80)
+
+
+@pytest.mark.parametrize("evaluator", ["analytic", "sequential"])
+def test_capacity_equal_to_the_load_is_enough(evaluator):
+    case = small_case([0.1 + 0.2 + 0.4], [unit("a", 0.3), unit("b", 0.4)])
+    assert gep.evaluate(case, evaluator=evaluator, metrics="lole", samples=5)["lole"].value == 0
+
+
+def test_an_outage_under_way_at_new_year_is_no_new_interruption():
+    case = small_case([50], [unit("slow", 100, 0.5, mttr_h=HOURS)])
+    assert agrees(gep.evaluate(case, metrics="lolf", samples=20_000)["lolf"], 0.5)
+    assert gep.evaluate(case, evaluator="analytic")["lolf"].value == pytest.approx(0.5)
+
+
+def test_many_fractional_units_are_merged_and_say_so(monkeypatch):
+    from gep_plugins.analytic import table
+
+    sizes = np.random.default_rng(1).uniform(20, 60, 14)
+    case = small_case([0.8 * sizes.sum()], [unit(f"u{i}", mw, 0.05) for i, mw in enumerate(sizes)])
+    exact = gep.evaluate(case, evaluator="analytic", metrics="eens", cache=False)
+    monkeypatch.setattr(table, "MOST_STATES", 4096)
+    table.table_of.cache_clear()
+    merged = gep.evaluate(case, evaluator="analytic", metrics="eens", cache=False)
+    table.table_of.cache_clear()
+    assert merged["eens"].value == pytest.approx(exact["eens"].value, rel=1e-4)
+    assert "merged" in merged.notes[0]
+    assert not exact.notes
+
+
+@pytest.mark.parametrize("stopping", [{"samples": 600}, {"beta": 0.05}])
+def test_error_bars_cover_the_exact_value_95_times_in_100(stopping):
+    case, seeds = gep.read_case("rts79"), 300
+    exact = {"lole": 9.394175, "eens": 1176.298, "lolf": 2.019675, "lold": 9.394175 / 2.019675}
+    runs = [
+        gep.evaluate(case, metrics=list(exact), seed=s, cache=False, workers=1, **stopping)
+        for s in range(seeds)
+    ]
+    for metric, value in exact.items():
+        covered = np.mean(
+            [low <= value <= high for low, high in (run[metric].interval for run in runs)]
+        )
+        assert abs(covered - 0.95) <= 3 * np.sqrt(0.95 * 0.05 / seeds), metric
+
+
+def test_workers_change_nothing():
+    def document(**options):
+        return gep.evaluate("rts79-hydro", beta=0.04, seed=3, cache=False, **options).to_dict()
+
+    alone = document(workers=1)
+    assert document(workers=2) == document(workers=5) == alone
+    with ThreadPoolExecutor(3) as executor:
+        assert document(executor=executor) == alone
+
+
+def test_row_order_changes_nothing_and_another_unit_never_hurts_a_year():
+    case = random_fleet_case(2)
+    units = [given_cells(u) for u in case.units]
+    first = gep.evaluate(case, samples=200, cache=False)
+    flipped = case.with_tables(
+        units=units[::-1], consumers=[given_cells(c) for c in case.consumers][::-1]
+    )
+    assert gep.evaluate(flipped, samples=200, cache=False).metrics == first.metrics
+    larger = gep.evaluate(case.with_tables(units=[unit("more", 0.01, 0.1), *units]), samples=200)
+    assert (larger.annual["eens"] <= first.annual["eens"]).all()
+    assert larger.annual["eens"] == pytest.approx(first.annual["eens"], rel=0.01)
+
+
+def test_sampling_stops_at_beta():
+    lolc = gep.evaluate("rts79", metrics="lolc", beta=0.05)["lolc"]
+    assert lolc.converged
+    assert 0.03 < lolc.std_error / lolc.value <= 0.05
+
+
+def test_no_event_gives_an_upper_bound():
+    case = small_case([10], [unit("ample", 100, 0.001, count=6)], damage=flat_damage(1))
+    found = gep.evaluate(case, samples=1_000)
+    assert found["lolf"].upper_bound == pytest.approx(3 / 1_000)
+    for metric in ("lole", "eens", "lolc"):
+        assert found[metric].value == 0 < found[metric].std_error < found[metric].upper_bound
+        assert not found[metric].converged
+        assert str(found[metric]).startswith("< ")
+
+
+def test_growth_scales_the_load():
+    case = small_case(
+        [100], [unit("firm", 100)], {"years": 3, "load_growth": 0.1, "first_year": 2030}
+    )
+    assert gep.evaluate(case, evaluator="analytic", year=2032)["epns"].value == pytest.approx(21)
+
+
+def test_an_evaluator_refuses_what_it_lacks_and_names_one_that_has_it():
+    with pytest.raises(
+        gep.UnsupportedError, match=r"'analytic' does not give lolc.*--evaluator sequential"
+    ):
+        gep.evaluate("rts79", evaluator="analytic", metrics="lolc")
+    with pytest.raises(gep.InputError, match="Did you mean 'eens'"):
+        gep.evaluate("rts79", metrics="eenss")
+
+
+def test_an_outage_rate_alone_is_enough_for_analytic_only():
+    case = small_case([50], [unit("untimed", 100, 0.1, mttr_h=None)])
+    found = gep.evaluate(case, evaluator="analytic")
+    assert found["lolp"].value == pytest.approx(0.1)
+    assert "lolf" not in found.metrics
+    with pytest.raises(
+        gep.UnsupportedError, match=r"(?s)--evaluator analytic.*units, row 1.*Give mttr_h"
+    ):
+        gep.evaluate(case)

@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+
+from gep.sampling.estimate import Estimate, Evaluation, Threshold
+from gep.sampling.stopping import Pace, Request, sample
+from gep.sampling.streams import key_of, open_stream, sample_key, uniform
+from gep.sampling.tally import Tally
+
+
+def test_merged_tallies_equal_one_pass_even_far_from_zero():
+    values = 1e9 + np.random.default_rng(0).normal(size=(1_000, 2))
+    merged = Tally.of(values[:10], keep=[1]) + Tally.of(values[10:], keep=[1])
+    estimate = merged.estimate(0, "", 0.01)
+    assert estimate.value == pytest.approx(values[:, 0].mean(), rel=1e-14)
+    assert estimate.std_error == pytest.approx(values[:, 0].std(ddof=1) / np.sqrt(1_000), rel=1e-6)
+    assert (merged.kept_column(0) == values[:, 1]).all()
+
+
+def test_rows_of_zeros_may_be_left_out():
+    values = np.array([[3.0], [0], [0], [5]])
+    assert Tally.of(values[[0, 3]], samples=4).estimate(0, "", 1) == Tally.of(values).estimate(
+        0, "", 1
+    )
+
+
+@pytest.mark.parametrize(
+    ("estimate", "text"),
+    [
+        (Estimate(334_612.3, 1_412, "USD/yr"), "334,600 ± 1,400 USD/yr"),
+        (Estimate(9.39417, 0.0312), "9.394 ± 0.031"),
+        (Estimate(9.3941754), "9.394175"),
+    ],
+)
+def test_digits_follow_the_standard_error(estimate, text):
+    assert str(estimate) == text
+
+
+@pytest.mark.parametrize(
+    ("years_over", "verdict"), [(80, "holds"), (90, "undecided"), (119, "broken")]
+)
+def test_a_risk_is_decided_at_95_percent(years_over, verdict):
+    # 1.96 × sqrt(0.1 × 0.9 / 1000) = 0.0186
+    annual = np.where(np.arange(1_000) < years_over, 2.0, 0.0)
+    assert Threshold("x", 1.0, 0.1).verdict(Evaluation({}, {"x": annual})) == verdict
+
+
+def test_a_borderline_limit_is_sampled_longer_than_a_clear_one():
+    def samples_for(level):
+        def draw(indices):
+            return Tally.of(np.random.default_rng(indices.start).normal(10, 1, (len(indices), 1)))
+
+        def summarise(tally):
+            return Evaluation({"x": tally.estimate(0, "", 0.5)})
+
+        request = Request(("x",), thresholds=(Threshold("x", level),))
+        return sample(draw, summarise, request, Pace(100, 1_000, 1_000_000)).metrics["x"].samples
+
+    assert samples_for(11) == 100
+    assert 5_000 < samples_for(10.02) < 1_000_000
+
+
+def test_streams_are_uniform_and_unrelated():
+    def first_draws(owner):
+        keys = (np.uint64(sample_key(key_of("run"), index)) for index in range(20_000))
+        return np.array([uniform(np.uint64(open_stream(key, key_of(owner))))[1] for key in keys])
+
+    a, b, limit = first_draws("a"), first_draws("b"), 4 / np.sqrt(20_000)
+    assert np.abs(np.sort(a) - np.linspace(0, 1, len(a))).max() < limit / 2
+    assert abs(np.corrcoef(a, b)[0, 1]) < limit
+    assert abs(np.corrcoef(a[1:], a[:-1])[0, 1]) < limit

@@ -1,0 +1,123 @@
+"""Plain, slow versions of the compiled and clever code."""
+
+from itertools import pairwise, product
+
+import numpy as np
+
+from gep.power.outages import (
+    draw_conditions,
+    draw_outages,
+    fleet_of,
+    lottery_of,
+    room_for_outages,
+)
+
+
+def single_units(system):
+    return [group for group in system.units for _ in range(group.count)]
+
+
+def usable_mw(group, hour, scenario=0):
+    return group.capacity_mw * (1 if group.profile is None else group.profile[scenario, hour])
+
+
+def dispatch(units, available_mw, load_mw):
+    """Each unit's output, by the documented rule."""
+    outputs, left_mw = [], load_mw
+    for group, mw in zip(units, available_mw, strict=True):
+        on = left_mw > 1e-7 and mw > 0
+        outputs.append(max(min(left_mw, mw), group.curve.output_fraction[0] * mw) if on else 0.0)
+        left_mw -= outputs[-1]
+    for index in reversed(range(len(units))):
+        if left_mw < 0 and outputs[index]:
+            room = outputs[index] - units[index].curve.output_fraction[0] * available_mw[index]
+            outputs[index] -= min(room, -left_mw)
+            left_mw += min(room, -left_mw)
+    return outputs
+
+
+def cost_per_h(units, available_mw, load_mw):
+    outputs = dispatch(units, available_mw, load_mw)
+    return sum(
+        mw / g.capacity_mw * np.interp(output / mw, g.curve.output_fraction, g.curve.cost_per_h)
+        for g, mw, output in zip(units, available_mw, outputs, strict=True)
+        if output
+    )
+
+
+def enumerated(system):
+    """LOLE, EENS, LOLF and production cost, over every state of every unit."""
+    units, load = single_units(system), system.load
+    capacities = np.array([[usable_mw(g, hour) for g in units] for hour in range(system.hours)])
+    totals = dict.fromkeys(("lole", "eens", "lolf"), 0.0) | {"production_cost": system.fixed_cost}
+    for level, weight in zip(load.levels, load.level_weights, strict=True):
+        load_mw = level * load.system_mw[0]
+        distinct, counts = np.unique(
+            np.column_stack([load_mw, capacities]), axis=0, return_counts=True
+        )
+        for up in map(np.array, product((0, 1), repeat=len(units))):
+            chance = weight * np.prod(
+                [
+                    1 - g.unavailability if u else g.unavailability
+                    for g, u in zip(units, up, strict=True)
+                ]
+            )
+            short_mw = load_mw - capacities @ up
+            fails = short_mw > 1e-7
+            totals["lole"] += chance * fails.sum()
+            totals["eens"] += chance * short_mw[fails].sum()
+            totals["lolf"] += chance * (fails & ~np.roll(fails, 1)).sum()
+            for index in np.flatnonzero(up):
+                rate = units[index].failures_per_h / (1 - units[index].unavailability)
+                totals["lolf"] += (
+                    chance * rate * (~fails & (short_mw + capacities[:, index] > 1e-7)).sum()
+                )
+            costs = [cost_per_h(units, row[1:] * up, row[0]) for row in distinct]
+            totals["production_cost"] += chance * (counts @ costs)
+    return totals
+
+
+def sampled_steps(system, seed, sample):
+    """One sampled year as (start, end, hour, load level, available MW of each unit)."""
+    fleet, lottery = fleet_of(system), lottery_of(system, seed)
+    key, scenario, level = draw_conditions(lottery, sample)
+    outages = room_for_outages(fleet, system.hours)
+    draw_outages(fleet, np.uint64(key), system.hours, outages)
+    spans = [
+        list(zip(outages.start_h[first : end - 1], outages.end_h[first : end - 1], strict=True))
+        for first, end in pairwise(outages.first)
+    ]
+    times = np.array(
+        sorted({*range(system.hours + 1), *(t for unit in spans for span in unit for t in span)})
+    )
+    up = np.ones((len(times) - 1, len(spans)))
+    for index, unit in enumerate(spans):
+        for start, end in unit:
+            up[(times[:-1] >= start) & (times[:-1] < end), index] = 0
+    units = single_units(system)
+    for (start, end), states in zip(pairwise(times), up, strict=True):
+        available = [
+            state * usable_mw(g, int(start), scenario)
+            for g, state in zip(units, states, strict=True)
+        ]
+        yield start, end, int(start), lottery.levels[level], available
+
+
+def slice_cost(durations_h, cuts_mw, points):
+    """Cut the profile at every one of its depths, and price each unbroken run."""
+    hours, per_kwh = np.array(points, float).T
+
+    def cost_per_mw(duration_h):
+        if duration_h < hours[0] or duration_h > hours[-1]:
+            return 1000 * duration_h * per_kwh[0 if duration_h < hours[0] else -1]
+        return 1000 * np.interp(duration_h, hours, hours * per_kwh)
+
+    total = 0.0
+    for bottom, top in pairwise(sorted({0.0, *cuts_mw})):
+        run_h = 0.0
+        for duration_h, cut_mw in [*zip(durations_h, cuts_mw, strict=True), (0, 0)]:
+            if cut_mw >= top:
+                run_h += duration_h
+            elif run_h:
+                total, run_h = total + (top - bottom) * cost_per_mw(run_h), 0.0
+    return total
