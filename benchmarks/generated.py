@@ -33,7 +33,8 @@ def small_study(seed, years=6, candidates=3, max_units=6):
 
     first = 2030
     units = [
-        _plant(random, f"unit {i}", round(random.uniform(30, 90), 1), random.uniform(15, 90)) | {"count": 2}
+        _plant(random, f"unit {i}", round(random.uniform(30, 90), 1), random.uniform(15, 90))
+        | {"count": 2}
         for i in range(5)
     ]
     peak_mw = 0.76 * sum(2 * unit["capacity_mw"] for unit in units)
@@ -49,7 +50,9 @@ def small_study(seed, years=6, candidates=3, max_units=6):
             | sometimes(max_units_per_year=2)
         )
     new[0] |= sometimes(earliest_year=first + 1) | sometimes(lead_time_years=2)
-    new[1] |= sometimes(life_years=max(2, years // 2), investment_per_kw=150) | sometimes(latest_year=first + years - 2)
+    new[1] |= sometimes(life_years=max(2, years // 2), investment_per_kw=150) | sometimes(
+        latest_year=first + years - 2
+    )
     if candidates > 2:
         new[2] |= sometimes(requires="new 1")
         if random.random() < 0.35:
@@ -69,7 +72,10 @@ def small_study(seed, years=6, candidates=3, max_units=6):
     }
     limits = [
         [{"metric": "lolc", "limit": 2e6, "growth": 0.05, "risk": 0.1}],
-        [{"metric": "lole", "limit": 8}, {"metric": "lole", "limit": 4, "first_year": first + years - 1}],
+        [
+            {"metric": "lole", "limit": 8},
+            {"metric": "lole", "limit": 4, "first_year": first + years - 1},
+        ],
         [{"metric": "eens", "limit": 300}, {"metric": "reserve_margin", "limit": 0.25}],
         [{"metric": "lolf", "limit": 2}],
     ][seed % 4]
@@ -80,7 +86,9 @@ def small_study(seed, years=6, candidates=3, max_units=6):
         candidates=new,
         limits=limits,
         fuels=[{"name": "gas", "price_per_mmbtu": 4, **sometimes(escalation=0.05)}],
-        heat_rates=[given_cells(p) | {"curve": "steam"} for p in rts.heat_rates if p.curve == "coal 155"],
+        heat_rates=[
+            given_cells(p) | {"curve": "steam"} for p in rts.heat_rates if p.curve == "coal 155"
+        ],
         committed=[{"year": first + 1, "candidate": "new 1"}] if random.random() < 0.35 else [],
         forecast=[{"year": first + 1, "peak_mw": 1.1 * peak_mw}] if random.random() < 0.35 else [],
     )
@@ -95,17 +103,38 @@ def large_study(limit, units=300, years=20, seed=1):
     """Every unit differs, and eight candidates run from base load to peaking."""
     random = np.random.default_rng(seed)
     fleet = [
-        _plant(random, f"unit {i}", round(random.choice([25, 50, 100, 200, 400], p=[0.25, 0.3, 0.25, 0.15, 0.05]) * random.uniform(0.8, 1.2), 1), random.uniform(10, 110))
+        _plant(
+            random,
+            f"unit {i}",
+            round(
+                random.choice([25, 50, 100, 200, 400], p=[0.25, 0.3, 0.25, 0.15, 0.05])
+                * random.uniform(0.8, 1.2),
+                1,
+            ),
+            random.uniform(10, 110),
+        )
         for i in range(units)
     ]
     for unit in fleet[: units // 10]:
         unit["retirement_year"] = 2030 + int(random.integers(2, years))
-    kinds = zip((600, 400, 450, 300, 250, 150, 100, 50), (12, 24, 38, 45, 55, 72, 85, 100), (4300, 3000, 1900, 1500, 1150, 800, 680, 600), strict=True)
+    kinds = zip(
+        (600, 400, 450, 300, 250, 150, 100, 50),
+        (12, 24, 38, 45, 55, 72, 85, 100),
+        (4300, 3000, 1900, 1500, 1150, 800, 680, 600),
+        strict=True,
+    )
     new = [
-        _plant(random, f"new {mw} MW", mw, cost) | {"investment_per_kw": capital, "life_years": 30, "max_units_per_year": 6}
+        _plant(random, f"new {mw} MW", mw, cost)
+        | {"investment_per_kw": capital, "life_years": 30, "max_units_per_year": 6}
         for mw, cost, capital in kinds
     ]
     peak_mw = round(0.88 * sum(unit["capacity_mw"] for unit in fleet))
-    study = {"currency": "USD", "first_year": 2030, "years": years, "peak_mw": peak_mw}
+    study = {
+        "name": "Generated",
+        "currency": "USD",
+        "first_year": 2030,
+        "years": years,
+        "peak_mw": peak_mw,
+    }
     study |= {"load_growth": 0.025, "discount_rate": 0.07, "load_uncertainty": 0.01}
     return _on_rts_load(study, fleet, candidates=new, limits=[limit])

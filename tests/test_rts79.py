@@ -43,7 +43,7 @@ def test_lole_on_daily_peaks_to_every_published_digit(uncertainty, days):
 def test_lole_on_daily_peaks_at_five_percent_with_loads_as_exact_fractions():
     """This gives 1.911288, where 1.91130 is published."""
     case, chance = gep.read_case("rts79"), np.ones(1)
-    for unit in (unit for unit in case.units for _ in range(unit.count)):
+    for unit in (row for row in case.units for _ in range(row.count)):
         states = [unit.unavailability, *[0] * (int(unit.capacity_mw) - 1), 1 - unit.unavailability]
         chance = np.convolve(chance, states)
     weights = zip(range(-3, 4), (0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006), strict=True)

@@ -6,7 +6,8 @@ from gep.case.case import Case
 from gep.case.demand import Hourly
 from gep.plugin.registry import registry
 
-_DAILY_SHAPE = (62, 58, 56, 55, 56, 60, 70, 82, 88, 90, 91, 91, 89, 88, 87, 88, 92, 98, 100, 97, 91, 83, 74, 67)  # fmt: skip
+_MORNING = (62, 58, 56, 55, 56, 60, 70, 82, 88, 90, 91, 91)
+_DAILY_SHAPE = (*_MORNING, 89, 88, 87, 88, 92, 98, 100, 97, 91, 83, 74, 67)
 
 
 def _rows(header: str, *rows: tuple) -> list[dict[str, object]]:

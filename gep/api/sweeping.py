@@ -37,7 +37,7 @@ def sweep(
         raise InputError("Give at least one value.")
     fixed = plan is not None or not builds or not case.candidates
     cases = [varied(_with_one_plan(case, plan) if fixed else case, parameter, v) for v in values]
-    points, rankings = [], list[Ranking]()
+    points, rankings = list[Point](), list[Ranking]()
     for value, each in zip(values, cases, strict=True):
         if tell := options.get("progress"):
             tell(f"{parameter} = {value}", len(points), len(values))

@@ -91,15 +91,6 @@ class Plant(Record):
         return self.forced_outage_rate or 0.0
 
     def faults(self) -> Iterator[tuple[str, str]]:
-        if self.name.casefold().strip(" :") in {
-            "total",
-            "totals",
-            "sum",
-            "grand total",
-            "subtotal",
-        }:
-            yield "name", f"'{self.name}' looks like a sum of other rows. Delete it, or rename it."
-            return
         yield from self._outage_faults()
         if self.heat_rate_curve and self.heat_rate_btu_per_kwh:
             yield "heat_rate_btu_per_kwh", "There is a heat_rate_curve too. Keep one of the two."

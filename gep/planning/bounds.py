@@ -24,7 +24,9 @@ class Bounds:
         self.least_damage_per_mwh = float(consumers.cost_per_mwh_ranges[:, 0].min())
         years = [(systems.system(year), systems.candidates(year)) for year in expansion.years]
         self.floors: list[Floor] = list(
-            expansion.run.map(lambda year: floor_of(*year, self.least_damage_per_mwh), years)
+            expansion.run.map(
+                lambda year: floor_of(year[0], year[1], self.least_damage_per_mwh), years
+            )
         )
         self.overcharge = np.array([self._overcharge(year) for year in range(len(years))])
         judges = expansion.panel.judges

@@ -38,7 +38,7 @@ class Check(NamedTuple):
         if self.verdict != "broken":
             state = "holds" if self.verdict == "holds" else "cannot be shown to hold"
             return f"the limit {self.name} {state}: it is {measured}"
-        miss = significant(abs(measured.value - scale * self.threshold.allowed), 3)
+        miss = significant(abs(measured.value - scale * self.threshold.allowed), 4)
         return f"the limit {self.name} is missed by {f'{miss} {unit}'.strip()}: it is {measured}"
 
 

@@ -175,7 +175,7 @@ class Rules:
 
     def allows(self, year: int, added: np.ndarray, built: np.ndarray) -> np.ndarray:
         """For each row of added[row, candidate] and built[row, candidate]."""
-        allowed = (added >= 0).all(axis=1) & (built <= self.max_units).all(axis=1)
+        allowed = np.asarray(((added >= 0) & (built <= self.max_units)).all(axis=1))
         for rule in self.by_year[year]:
             allowed &= rule.excess(added, built) <= rule.tolerance
         for members in self.groups.values():

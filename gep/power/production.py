@@ -39,7 +39,7 @@ class Minimums(NamedTuple):
     up to `to_mw`. Row u + 1 is for the units after unit u.
     """
 
-    count: np.ndarray
+    size: np.ndarray
     from_mw: np.ndarray
     to_mw: np.ndarray
     chance: np.ndarray
@@ -112,9 +112,9 @@ def _find_minimums(
         later, up = unit + 1, availability[unit] if usable_mw[unit] > 0 else 0.0
         minimum_mw, floor = output[unit, 0] * usable_mw[unit], least_chance
         while True:
-            sets.count[unit] = 0
+            sets.size[unit] = 0
             fits = _add_set(sets, unit, 0.0, minimum_mw, up, floor)
-            for s in range(sets.count[later]):
+            for s in range(sets.size[later]):
                 from_mw, to_mw, chance = (
                     sets.from_mw[later, s],
                     sets.to_mw[later, s],
@@ -134,7 +134,7 @@ def _add_set(
     sets: Minimums, row: int, from_mw: float, to_mw: float, chance: float, floor: float
 ) -> bool:
     """False if there is no room for it."""
-    count = sets.count[row]
+    count = sets.size[row]
     if chance < floor or to_mw - from_mw <= TOLERANCE_MW:
         return True
     for s in range(count):
@@ -148,7 +148,7 @@ def _add_set(
         to_mw,
         chance,
     )
-    sets.count[row] += 1
+    sets.size[row] += 1
     return True
 
 
@@ -169,7 +169,7 @@ def _convolve(
             continue
         _accumulate(residual, below)
         _run_between(curves, unit, full_mw, below, 0.0, np.inf, 0.0, weight, usage)
-        for s in range(sets.count[row]):
+        for s in range(sets.size[row]):
             from_mw, to_mw = full_mw + sets.from_mw[row, s], full_mw + sets.to_mw[row, s]
             chance = weight * sets.chance[row, s]
             usage[unit, -1] -= chance * (_up_to(below, to_mw)[0] - _up_to(below, from_mw)[0])

@@ -23,17 +23,20 @@ def axis(title: str, **options: Any) -> dict[str, Any]:
     }
 
 
-def scaled_axis(title: str, unit: str, values: list[Any], **options: Any) -> dict[str, Any]:
+def scaled_axis(title: str, unit: str, values: list[Any], from_zero: bool = True) -> dict[str, Any]:
     """Large amounts are shown in thousands or millions, by the number format alone."""
     numbers = [value for value in values if value is not None] or [0.0]
     scale, word = money_scale(10 * max(map(abs, numbers)))
-    span = (max(numbers) - min(0 if "min" not in options else numbers[0], *numbers)) / scale
-    decimals = max(0, min(6, 1 - math.floor(math.log10(span)))) if span else 0
+    lowest = min(0, *numbers) if from_zero else min(numbers)
+    span = max(numbers) - lowest or abs(lowest) / 100 or 1
+    step = 10 ** math.floor(math.log10(span))
+    decimals = max(0, min(6, 1 - round(math.log10(step / scale))))
     number_format = (
         "#,##0" + "." * bool(decimals) + "0" * decimals + "," * round(math.log10(scale) / 3)
     )
     label = f"{title} ({word}{unit})".replace(" )", ")") if word or unit else title
-    return axis(label.strip(), num_format=number_format, **options)
+    start = lowest if from_zero else step * math.floor(lowest / step - 0.1)
+    return axis(label.strip(), num_format=number_format, min=start)
 
 
 def _literal(words: str) -> str:
@@ -92,7 +95,7 @@ def split_chart(report: Report, placed: Placed, title: str, y: dict[str, Any]) -
 
 def histogram_chart(report: Report, placed: Placed, unit: str, colour: str = BLUE) -> Any:
     listing = placed.listing
-    x = scaled_axis("From", unit, listing.column("from"), min=None)
+    x = scaled_axis("From", unit, listing.column("from"), from_zero=False) | {"min": None}
     y = axis(listing.headings[2].title, num_format="0%")
     chart = new_chart(report, listing.title, x, y, type="column")
     chart.add_series(series(placed, "from", "share", listing.title) | bars(colour) | {"gap": 10})

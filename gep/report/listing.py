@@ -55,7 +55,7 @@ def short_name(metric: Metric) -> str:
 
 
 def estimate_cells(estimates: Mapping[str, Estimate]) -> dict[str, float]:
-    cells = {}
+    cells: dict[str, float] = {}
     for name, estimate in estimates.items():
         cells |= {name: estimate.value, f"{name}_std_error": estimate.std_error}
         if estimate.upper_bound is not None:
@@ -66,12 +66,13 @@ def estimate_cells(estimates: Mapping[str, Estimate]) -> dict[str, float]:
 def estimate_headings(
     found: Iterable[Mapping[str, Estimate]], metrics: Mapping[str, Metric]
 ) -> list[Heading]:
-    """Each metric, with its standard error beside it and a bound if any estimate needs one."""
+    """Each metric with its standard error beside it; then bounds, if any estimate needs one."""
     by_name: dict[str, list[Estimate]] = {}
     for estimates in found:
         for name, estimate in estimates.items():
             by_name.setdefault(name, []).append(estimate)
-    headings, order = [], {name: index for index, name in enumerate(metrics)}
+    headings, bounds = [], []
+    order = {name: index for index, name in enumerate(metrics)}
     for name in sorted(by_name, key=lambda name: order.get(name, len(order))):
         title = (
             short_name(metrics[name]) if name in metrics else name.replace("_", " ").capitalize()
@@ -81,5 +82,5 @@ def estimate_headings(
         if any(estimate.samples for estimate in by_name[name]):
             headings.append(Heading(f"{name}_std_error", "± std error"))
         if any(estimate.upper_bound is not None for estimate in by_name[name]):
-            headings.append(Heading(f"{name}_upper_bound", "95% bound, if none seen"))
-    return headings
+            bounds.append(Heading(f"{name}_upper_bound", f"{title}: 95% bound, if none seen"))
+    return [*headings, *bounds]

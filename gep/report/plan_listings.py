@@ -249,10 +249,15 @@ def convergence(result: "Ranking") -> Listing:
         Heading("stage", "Stage", TEXT),
         Heading("evaluated_years", "Years evaluated", WHOLE),
         Heading("best_total", f"Best total ({currency})", WHOLE),
-        Heading("lower_bound", f"Proved bound ({currency})", WHOLE),
+        Heading("lower_bound", f"Bound ({currency})", WHOLE),
     ]
     distinct = list({(row["stage"], row["evaluated_years"]): row for row in rows}.values())
-    return Listing("Convergence", "Present values, as the search saw them.", headings, distinct)
+    return Listing(
+        "Convergence",
+        "Present values, as the search saw them. Only the last bound allows for undecided years.",
+        headings,
+        distinct,
+    )
 
 
 def trials(result: "Ranking") -> Listing:
@@ -266,5 +271,5 @@ def trials(result: "Ranking") -> Listing:
         Heading("interruption", f"Interruption cost ({currency})", WHOLE),
         Heading("total", f"Total cost ({currency})", WHOLE),
     ]
-    rows = sorted(tried, key=lambda row: (not row["feasible"], row["total"]))
+    rows = sorted(tried, key=lambda r: (0, r["total"]) if r["feasible"] else (1, r["interruption"]))
     return Listing("Plans tried", "Present values. Most were priced only roughly.", headings, rows)

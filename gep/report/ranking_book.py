@@ -28,7 +28,7 @@ def write_ranking(report: Report, result: "Ranking") -> None:
         name: report.listing_sheet(each) for name, each in result._listings().items() if each.rows
     }
     costs = charts.scaled_axis(
-        "Present value", study.currency, placed["ranking"].listing.column("total"), min=0
+        "Present value", study.currency, placed["ranking"].listing.column("total")
     )
     cost_chart = charts.split_chart(report, placed["ranking"], "Cost by plan", costs)
     tariffs = charts.axis(f"{study.currency}/MWh", num_format="#,##0.0")
@@ -166,11 +166,14 @@ def _trials_chart(report: Report, placed: Placed, currency: str) -> None:
     """Plans that are far short of capacity cost so much that they would flatten all the rest."""
     rows = placed.listing.rows
     feasible = sum(row["feasible"] for row in rows)
-    near = feasible + sum(row["total"] <= 1.25 * rows[0]["total"] for row in rows[feasible:])
+    most = 10 * max(row["interruption"] for row in rows[: feasible or 1])
+    near = feasible + sum(row["interruption"] <= most for row in rows[feasible:])
     x = charts.scaled_axis(
         "Interruption cost", currency, placed.listing.column("interruption")[:near]
     )
-    y = charts.scaled_axis("Total cost", currency, placed.listing.column("total")[:near], min=None)
+    y = charts.scaled_axis(
+        "Total cost", currency, placed.listing.column("total")[:near], from_zero=False
+    )
     chart = charts.new_chart(report, "Total against interruption cost", x, y, type="scatter")
     groups = (("Not feasible", range(feasible, near), GREY), ("Feasible", range(feasible), BLUE))
     for name, span, colour in groups:
@@ -187,13 +190,13 @@ def _convergence_chart(report: Report, placed: Placed, currency: str) -> None:
         v for key in ("best_total", "lower_bound") for v in listing.column(key) if v is not None
     ]
     x = charts.axis("Years evaluated", num_format="#,##0", min=0)
-    y = charts.scaled_axis("Present value", currency, totals, min=None)
+    y = charts.scaled_axis("Present value", currency, totals, from_zero=False)
     chart = charts.new_chart(
         report, "The search's convergence", x, y, type="scatter", subtype="straight"
     )
     for key, name, colour in (
         ("best_total", "Best plan", BLUE),
-        ("lower_bound", "Proved bound", GREEN),
+        ("lower_bound", "Bound", GREEN),
     ):
         if any(value is not None for value in listing.column(key)):
             style = charts.line(colour) | charts.dots(colour, 4)

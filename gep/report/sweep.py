@@ -1,6 +1,7 @@
 """What `sweep` returns."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gep.planning.plans import Plan
@@ -42,7 +43,7 @@ class Sweep(Result):
                 "builds": spelt_builds(plan),
             }
         priced = [row for row in rows if "total" in row and self._varies_a_limit]
-        for before, row in zip(priced, priced[1:], strict=False):
+        for before, row in pairwise(priced):
             if row["builds"] != before["builds"] and (avoided_mwh := before["eens"] - row["eens"]):
                 paid = sum(row[kind] - before[kind] for kind in ("investment", "production"))
                 row["price_of_reliability"] = paid / avoided_mwh
@@ -67,7 +68,7 @@ class Sweep(Result):
         ]
         note = "Present values."
         if self._varies_a_limit:
-            note += " The price is the extra investment and production for each MWh saved since the row above."
+            note += " The price is the extra investment and production per MWh saved, row to row."
         return {"sweep": Listing("Sweep", note, headings, self._rows())}
 
     def _document(self) -> dict[str, Any]:
@@ -116,9 +117,8 @@ class Sweep(Result):
         placed = report.listing_sheet(self._listings()["sweep"])
         currency, x, drawn = self.case.study.currency, charts.axis(self.parameter), []
         for kinds, title in ((KINDS, "The three costs"), (("total",), "Total cost")):
-            zero = 0 if len(kinds) > 1 else None
             y = charts.scaled_axis(
-                "Present value", currency, placed.listing.column("total"), min=zero
+                "Present value", currency, placed.listing.column("total"), from_zero=len(kinds) > 1
             )
             drawn.append(charts.new_chart(report, title, x, y, type="line"))
             for kind in kinds:

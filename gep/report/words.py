@@ -16,7 +16,7 @@ def money_scale(largest: float) -> tuple[float, str]:
         (1e6, "million "),
         (1e3, "thousand "),
     ):
-        if abs(largest) >= 30 * scale:
+        if abs(largest) >= 100 * scale:
             return scale, word
     return 1.0, ""
 
@@ -34,8 +34,9 @@ def conclusions(result: "Ranking") -> list[str]:
         lines.append(f"'{best.name}' keeps to every limit in every year, with 95% confidence.")
     if len(result.plans) > 1 and (second := result.plans[1]).feasible:
         difference = second.difference_from(best)
-        scale, _ = money_scale(best.cost.total)
-        low, high = (f"{end / scale:,.2f}" for end in difference.interval)
+        size = max(map(abs, difference.interval))
+        scale, word = money_scale(100 * size)
+        value, low, high = (f"{x / scale:,.2f}" for x in (difference.value, *difference.interval))
         verdict = (
             "it is really dearer"
             if against_best(second, best) == "dearer"
@@ -43,7 +44,8 @@ def conclusions(result: "Ranking") -> list[str]:
         )
         interval = f" (95% interval {low} to {high})" if difference.std_error else ""
         lines.append(
-            f"The runner-up, '{second.name}', costs {amount(difference.value, result)} more{interval}: {verdict}."
+            f"The runner-up, '{second.name}', costs "
+            f"{value} {word}{result.case.study.currency} more{interval}: {verdict}."
         )
     if (bound := result.lower_bound) is not None:
         gap = 1 - bound / best.cost.total if best.cost.total else 0.0

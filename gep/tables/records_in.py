@@ -1,5 +1,6 @@
 """From a sheet to the records of a table of rows or settings."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -19,6 +20,9 @@ from gep.tables.values import (
 )
 
 _HEADER_WITHIN_ROWS = 50
+_TOTAL = re.compile(
+    r"((grand |sub-?)?totals?|sum)(:| (capacity|installed|mw|fleet)\b|$)", re.IGNORECASE
+)
 
 
 @dataclass
@@ -189,7 +193,16 @@ class RecordReader:
             )
             for row in body
         ]
-        return [(place, cells) for place, cells in rows if not self._is_remark(cells)]
+        return [row for row in rows if not self._is_remark(row[1]) and not self._is_total(row[1])]
+
+    def _is_total(self, cells: list[Found]) -> bool:
+        data = [f for f in cells if f.match.column.name != "notes"]
+        for _, cell, place in data:
+            if isinstance(cell, str) and _TOTAL.match(cell):
+                message = f"'{cell}' looks like a sum of other rows. Delete the row, or rename it."
+                self.findings.problem(place, message)
+                return True
+        return False
 
     def _is_remark(self, cells: list[Found]) -> bool:
         data = [f.cell for f in cells if f.cell is not None and f.match.column.name != "notes"]

@@ -31,9 +31,16 @@ class Timeline:
 
 
 def from_hours(cells: list[Any], place: Callable[[int], str]) -> Timeline:
-    minutes, problems = _parsed(
-        cells, lambda cell: round(60 * to_number(cell, NumberStyle())), place
-    )
+    """Whether 1,000 is one hour or a thousand shows in which of the two makes an unbroken year."""
+    best = _counted(cells, place, NumberStyle("."))
+    if best.problems:
+        other = _counted(cells, place, NumberStyle(",", comma_likely=True))
+        best = min(best, other, key=lambda timeline: len(timeline.problems))
+    return best
+
+
+def _counted(cells: list[Any], place: Callable[[int], str], style: NumberStyle) -> Timeline:
+    minutes, problems = _parsed(cells, lambda cell: round(60 * to_number(cell, style)), place)
     if problems:
         return Timeline([], 1, (), problems)
     timeline = _ordered(minutes, lambda minute: f"hour {minute / 60:g}", place)

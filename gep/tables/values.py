@@ -47,7 +47,7 @@ def has_ungrouped(cells: Iterable[Any]) -> bool:
 
 def decimal_marks(cells: Iterable[Any]) -> set[str]:
     """The decimal marks that these cells prove to be in use."""
-    marks = set()
+    marks: set[str] = set()
     for cell in cells:
         if isinstance(cell, str) and not _EITHER.fullmatch(text := _bare(cell)[0]):
             readable = [mark for mark in ".," if _read_with(text, mark) is not None]

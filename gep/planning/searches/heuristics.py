@@ -2,7 +2,8 @@
 
 `longest-cover` takes, of the bundles that hold the limits longest, the one of least horizon cost.
 `risk-weighted` takes the least horizon cost × summed risk, over the years that the longest covers.
-A horizon's cost is that of building nothing more.
+Ties, which sampling makes of all near ones, go to cost. A horizon's cost is that of building
+nothing more.
 """
 
 import math
@@ -16,12 +17,13 @@ from gep.errors import UnsupportedError
 from gep.planning.expansion import Care, Expansion, Found
 from gep.planning.outcome import Check, Node, Outcome
 from gep.planning.searches.bundles import bundles_of
+from gep.sampling.estimate import Z_95
 from gep.sampling.stopping import Z_EARLY
 
 _MOST_STAGES = 400  # in all, those of dead ends and of the runners-up included
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Option:
     bundle: str
     entry: int  # the year's index
@@ -30,6 +32,7 @@ class Option:
     cost: float = math.nan
     cost_error: float = math.nan
     risk: float = math.nan
+    risk_error: float = math.nan
 
 
 Score = Callable[[Option], tuple[float, float]]
@@ -41,7 +44,7 @@ def longest_cover(expansion: Expansion, top: int) -> Found:
 
 
 def risk_weighted(expansion: Expansion, top: int) -> Found:
-    reason = "the least cost × summed risk"
+    reason = "the least cost × summed risk, with ties going to cost"
     return _Greedy(expansion, lambda option: (option.cost * option.risk, option.cost), reason).run(
         top
     )
@@ -129,15 +132,18 @@ class _Greedy:
         window = range(year, year + max([1, *(option.cover for option in options)]))
         options = [self._priced(option, window, refined=False) for option in options]
         if not any(option.cover for option in options):
-            now = self._risk(schedule, window)
+            now, _ = self._risk(schedule, window)
             helping = (option for option in options if option.risk <= now)
             return sorted(helping, key=lambda option: (option.risk, option.cost))
         options.sort(key=lambda option: (not option.cover, self.score(option)))
         close = [option for option in options if self._is_close(option, options[0])]
         if len(close) > 1:
             refined = (self._priced(option, window, refined=True) for option in close)
-            rest = [option for option in options if all(option is not other for other in close)]
-            options = [*sorted(refined, key=self.score), *rest]
+            rest = [option for option in options if option not in close]
+            close = sorted(refined, key=self.score)
+            tied = [option for option in close if self._is_tied(option, close[0])]
+            close.insert(0, close.pop(close.index(min(tied, key=lambda option: option.cost))))
+            options = [*close, *rest]
         return options
 
     def _is_close(self, option: Option, best: Option) -> bool:
@@ -146,6 +152,10 @@ class _Greedy:
             option, cost=option.cost - Z_EARLY * option.cost_error, risk=option.risk / 1.5
         )
         return bool(option.cover) and self.score(lucky) <= self.score(best)
+
+    def _is_tied(self, option: Option, best: Option) -> bool:
+        noise = Z_95 * math.hypot(option.risk_error, best.risk_error)
+        return self.score(replace(option, risk=option.risk - noise)) <= self.score(best)
 
     def _latest_entry(
         self, schedule: np.ndarray, units: np.ndarray, year: int
@@ -171,14 +181,16 @@ class _Greedy:
         money, fleets = expansion.money, expansion.rules.in_service(option.schedule)
         cost = money.present_value(money.investment(fleets) + [o.running_cost for o in outcomes])
         error = money.present_value([outcome.interruption.std_error for outcome in outcomes])
-        return replace(
-            option, cost=cost, cost_error=error, risk=self._risk(option.schedule, window)
-        )
+        risk, risk_error = self._risk(option.schedule, window)
+        return replace(option, cost=cost, cost_error=error, risk=risk, risk_error=risk_error)
 
-    def _risk(self, schedule: np.ndarray, window: range) -> float:
+    def _risk(self, schedule: np.ndarray, window: range) -> tuple[float, float]:
+        """The sum over years and limits, and its standard error."""
         nodes = self.expansion.nodes(schedule)[window.start : window.stop]
         known = filter(None, map(self.expansion.known, nodes))
-        return sum(_pressure(check) for _, outcome in known for check in outcome.checks)
+        checks = [check for _, outcome in known for check in outcome.checks]
+        errors = (check.measured.std_error / (check.threshold.allowed or 1) for check in checks)
+        return sum(map(_pressure, checks)), math.hypot(*errors)
 
     def _rows(self, stages: list[tuple[int, list[Option]]]) -> Iterator[dict[str, Any]]:
         years, currency = self.expansion.years, self.expansion.case.study.currency
@@ -201,7 +213,8 @@ class _Greedy:
         if not option.cover:
             return "Not enough for this year"
         if self.score(option) < self.score(chosen):
-            return "Led to no feasible plan, or lost on a closer look"
+            is_tie = option.cost > chosen.cost and self._is_tied(chosen, option)
+            return "Tied within the noise, and dearer" if is_tie else "Led to no feasible plan"
         if self.score(option)[0] == self.score(chosen)[0]:
             return "Dearer"
         return (

@@ -1,0 +1,101 @@
+import subprocess
+import sys
+
+import pytest
+
+import gep
+
+
+@pytest.fixture
+def study(run):
+    assert run("init", "-o", "study.xlsx").status == 0
+    return "study.xlsx"
+
+
+def test_help_loads_nothing_heavy():
+    code = "import sys, gep.cli; print({'numpy', 'pydantic', 'pyomo', 'numba'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_blank_template_runs_and_the_default_workbook_is_written(run, study, tmp_path):
+    done = run("plan", study)
+    assert done.status == 0
+    assert "benders 5" in done.out
+    assert (tmp_path / "study-results.xlsx").exists()
+
+
+def test_json_is_all_that_is_on_stdout_and_writes_no_workbook(run_apart, study, tmp_path):
+    document = run_apart(
+        "plan", study, "--json", "--top", 2, "--set", "years=2", "--set", "load_growth=6%"
+    ).json
+    assert (document["format_version"], len(document["plans"])) == (1, 2)
+    plan = document["plans"][0]
+    assert (
+        set(plan["cost"])
+        == set(plan["tariff"])
+        == {"investment", "production", "interruption", "total"}
+    )
+    assert set(plan["builds"][0]) == {"year", "candidate", "units"}
+    assert [year["peak_mw"] for year in plan["years"]] == pytest.approx([400, 424])
+    assert [path.name for path in tmp_path.iterdir()] == [study]
+
+
+def test_no_feasible_plan_is_status_3(run, study):
+    done = run("plan", study, "--set", "max_builds_per_year=0")
+    assert done.status == 3
+    assert "Year 2030: the limit lole <= 5 h/yr is missed by" in done.err
+    assert "max_builds_per_year" in done.err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("plan rts79-expansoin", "Did you mean 'rts79-expansion'"),
+        ("plan study.xlsx --search bender", "Did you mean 'benders'"),
+        ("plan study.xlsx --top 0", "at least 1"),
+        ("plan study.xlsx -o study.xlsx", "never overwritten"),
+        ("plan study.xlsx -o nowhere/out.xlsx", "does not exist"),
+        ("plan study.xlsx -o out.csv", "ends in .xlsx"),
+        ("compare study.xlsx", "nothing to compare"),
+        ("evaluate study.xlsx --year 1", "Give 2030 to 2034"),
+        ("evaluate study.xlsx --plan x", "no plan 'x'"),
+        ("evaluate study.xlsx --samples 9 --beta 0.1", "not both"),
+        ("evaluate study.xlsx --beta 5", "5% is 0.05"),
+        ("evaluate study.xlsx --set load_grwth=1", "Did you mean 'load_growth'"),
+        ("evaluate study.xlsx --set discount_rate=8", "write 8% or 0.08"),
+        ("evaluate study.xlsx --bogus", "No such option"),
+        ("init rts79 -o study.xlsx", "--force"),
+    ],
+)
+def test_bad_usage_is_status_2(run, study, arguments, message):
+    done = run(*arguments.split())
+    assert (done.status, done.out) == (2, "")
+    assert message in done.err
+
+
+def test_an_open_output_is_reported_before_computing(run, study, tmp_path, monkeypatch):
+    (tmp_path / "out.xlsx").touch()
+    (tmp_path / "~$out.xlsx").touch()
+    monkeypatch.setattr("gep.api.planning.start_run", None)
+    done = run("plan", study, "-o", "out.xlsx")
+    assert done.status == 2
+    assert "open in a spreadsheet" in done.err
+
+
+def test_every_bundled_case_is_listed_and_has_no_warnings(run):
+    names = [case["name"] for case in run("cases", "--json").json["cases"]]
+    assert {"rts79", "rts79-hydro", "rts79-expansion", "rts79-alternatives"} <= set(names)
+    assert {name: gep.check(name).warnings for name in names} == {name: [] for name in names}
+
+
+def test_plugins_are_listed_with_their_abilities(run):
+    out = run("plugins").out
+    assert "sequential" in out
+    assert "distributions: eens" in out
+
+
+def test_compiling_is_announced_once(run_apart, tmp_path):
+    arguments = "evaluate", "rts79", "--evaluator", "analytic", "--no-cache"
+    first, second = (run_apart(*arguments, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert first.err.count("Compiling") == 1
+    assert "Compiling" not in second.err

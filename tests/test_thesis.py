@@ -1,0 +1,118 @@
+"""The planning results of Pérez (1997), chapters 4 and 5."""
+
+import numpy as np
+import pytest
+from studies import agrees
+
+import gep
+
+pytestmark = pytest.mark.xdist_group("thesis")
+FOUR_YEARS = {"never": 666.2, "year 4": 677.6, "year 3": 690.3, "year 2": 703.3, "year 1": 716.6}
+TEN_YEARS = (3637.9, 3648.9, 3696.6, 3696.1, 3656.4, 3793.4, 3744.9, 3708.1, 3766.2, 3650.8, 3698.2)
+MODES = ("annual", "horizon")
+
+
+def assert_modes_agree(annual, horizon):
+    for plan in annual.plans:
+        other = horizon[plan.name]
+        assert abs(plan.cost.total - other.cost.total) <= 4 * np.hypot(
+            plan.std_error, other.std_error
+        )
+
+
+def test_four_year_alternatives():
+    rankings = [gep.compare("rts79-alternatives", convergence=mode) for mode in MODES]
+    for ranking in rankings:
+        assert [plan.name for plan in ranking.plans] == list(FOUR_YEARS)
+        assert [plan.cost.total / 1e6 for plan in ranking.plans] == pytest.approx(
+            list(FOUR_YEARS.values()), rel=0.01
+        )
+    assert_modes_agree(*rankings)
+    assert rankings[0]["year 4"].cost.investment == pytest.approx(12.44e6, abs=5e3)
+
+
+@pytest.fixture(scope="module")
+def published():
+    return [gep.compare("rts79-expansion", convergence=mode) for mode in MODES]
+
+
+def test_ten_year_totals(published):
+    for ranking in published:
+        totals = [ranking[f"published {n}"].cost.total / 1e6 for n in range(1, 12)]
+        assert totals == pytest.approx(TEN_YEARS, rel=0.007)
+    assert_modes_agree(*published)
+
+
+def test_the_thesis_optimum(published):
+    plan = published[0].best
+    assert plan.name == "published 1"
+    assert plan.cost.investment == pytest.approx(1_398.03e6, abs=5e3)
+    assert plan.tariff.investment == pytest.approx(7.271, rel=0.007)
+    assert plan.tariff.total == pytest.approx(18.92, rel=0.007)
+    for year, percent in zip(
+        plan.years, (2.5, 7.2, 1.5, 5.0, 1.1, 4.3, 1.2, 5.0, 1.6, 7.5), strict=True
+    ):
+        assert agrees(
+            year.outcome.checks[0].measured, percent / 100, 0.0003
+        )  # it is rounded to 0.1%
+
+
+@pytest.mark.parametrize("search", ["longest-cover", "risk-weighted"])
+def test_the_heuristics_come_within_half_a_percent(search):
+    found = gep.plan("rts79-expansion", search=search, top=1)
+    assert found.best.cost.total == pytest.approx(3_637.9e6, rel=0.005)
+    stages = found.frame("Stages")
+    chosen = stages[stages["Outcome"].str.startswith("Chosen")]
+    assert list(chosen["Year"]) == [build.year for build in found.best.builds]
+    assert chosen["Bundle"].iloc[0] == "2 x 155 MW"
+
+
+def test_one_load_level_a_horizon_spreads_its_cost_more_than_one_a_year():
+    case = gep.read_case("rts79-alternatives").with_tables(plans=[{"plan": "none"}], damage=[])
+    spreads = {}
+    for model in ("dependent", "independent"):
+        uncertain = case.with_settings(
+            load_uncertainty=0.1, load_uncertainty_model=model, load_growth=0
+        )
+        plan = gep.compare(uncertain, convergence="horizon", samples=1_000).best
+        spreads[model] = plan.horizons["total"].std(ddof=1)
+        assert plan.std_error == pytest.approx(spreads[model] / np.sqrt(1_000))
+        assert plan.horizons["total"].mean() == pytest.approx(plan.cost.total)
+    assert spreads["dependent"] / spreads["independent"] == pytest.approx(2, rel=0.15)  # four years
+
+
+def test_the_paired_difference_has_an_honest_interval():
+    case = gep.read_case("rts79-alternatives").with_settings(years=2)
+    case = case.with_tables(
+        plans=[{"plan": "none"}, {"plan": "one", "year": 2, "candidate": "new oil steam 100"}]
+    )
+    runs = [gep.compare(case, samples=100, seed=seed, cache=False) for seed in range(40)]
+    differences = [run["one"].difference_from(run["none"]) for run in runs]
+    stated = np.sqrt(np.mean([difference.std_error**2 for difference in differences]))
+    assert np.std([difference.value for difference in differences], ddof=1) == pytest.approx(
+        stated, rel=0.35
+    )
+    assert stated < np.mean([run["none"].std_error for run in runs])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"load_growth": 0.02},
+        {"load_growth": 0.07, "years": 7},
+        {"discount_rate": 0.12},
+        {"load_uncertainty": 0.04},
+    ],
+)
+def test_benders_matches_exact_on_variants_of_the_main_study(settings):
+    case = gep.read_case("rts79-expansion").with_settings(**settings)
+    exact, benders = (gep.plan(case, search=search, top=1) for search in ("exact", "benders"))
+    assert benders.best.cost.total == pytest.approx(exact.best.cost.total, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_with_no_limit():
+    found = gep.plan(gep.read_case("rts79-expansion").with_tables(limits=[]), top=1)
+    assert found.best.cost.total == pytest.approx(3_282e6, rel=0.007)

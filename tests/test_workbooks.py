@@ -1,0 +1,146 @@
+import re
+import zipfile
+
+import pytest
+from openpyxl import load_workbook
+
+import gep
+from gep.api.starter import starter_case
+from gep.case.case import given_cells
+
+pytestmark = pytest.mark.xdist_group("workbooks")
+NAMES = ["=cmd|' /c calc'!A1", "+[bold]x[/nope] @y"]
+
+
+@pytest.fixture(scope="module")
+def ranking():
+    case = starter_case().with_settings(name="-[/title]")
+    renamed = [
+        given_cells(c) | {"name": name} for c, name in zip(case.candidates, NAMES, strict=True)
+    ]
+    return gep.plan(case.with_tables(candidates=renamed), top=3)
+
+
+@pytest.fixture(scope="module")
+def results(ranking, tmp_path_factory):
+    return ranking.to_excel(tmp_path_factory.mktemp("results") / "results.xlsx")
+
+
+def table(sheet):
+    header, *body = sheet.iter_rows(min_row=4, values_only=True)
+    return [dict(zip(header, row, strict=True)) for row in body]
+
+
+def test_the_template_comes_from_the_schema(tmp_path):
+    book = load_workbook(gep.init(output=tmp_path / "blank.xlsx"))
+    assert book.sheetnames[:4] == ["How to fill in", "study", "units", "load"]
+    units = book["units"]
+    headers = {cell.value: cell for cell in units[1]}
+    assert "Required.\nCapacity of one unit.\nUnit: MW." in headers["capacity_mw"].comment.text
+    assert headers["capacity_mw"].fill != headers["bus"].fill
+    assert units.freeze_panes == "B2"
+    rules = {str(rule.sqref)[0]: rule for rule in units.data_validations.dataValidation}
+    assert rules[headers["fuel"].column_letter].formula1.startswith("fuels!$A$2")
+    assert float(rules[headers["forced_outage_rate"].column_letter].formula2) == pytest.approx(1)
+
+
+def test_the_first_sheet_answers_the_question(ranking, results):
+    sheet = load_workbook(results).worksheets[0]
+    words = " ".join(str(cell) for row in sheet.values for cell in row)
+    assert f"{ranking.best.tariff.total:.2f} USD/MWh" in words
+    assert re.search(r"runner-up.*95% interval", words)
+    assert all(f"{build.units} × {build.candidate}" in words for build in ranking.best.builds)
+
+
+def test_every_chart_is_native_and_shows_its_axes(results):
+    with zipfile.ZipFile(results) as archive:
+        charts = [
+            archive.read(name).decode() for name in archive.namelist() if "charts/chart" in name
+        ]
+    titles = " ".join(re.search("<a:t>(.*?)</a:t>", chart)[1] for chart in charts)
+    for title in (
+        "Capacity and peak",
+        "against its limit",
+        "Cost by plan",
+        "Tariff by plan",
+        "Production cost",
+        "Interruption cost",
+        "Total cost",
+        "Total against interruption",
+        "convergence",
+    ):
+        assert title in titles
+    assert not any('<c:delete val="1"/>' in chart for chart in charts)
+
+
+def test_the_sheets_agree_with_each_other(ranking, results):
+    book, best = load_workbook(results), ranking.best
+
+    def of_best(sheet, column):
+        return [row[column] for row in table(book[sheet]) if row["Plan"] == best.name]
+
+    assert sum(of_best("Costs by year", "Present value of the total (USD)")) == pytest.approx(
+        best.cost.total
+    )
+    assert sum(of_best("Tariff by class", "Its part of the tariff (USD/MWh)")) == pytest.approx(
+        best.tariff.interruption
+    )
+    assert sum(of_best("By bus and class", "LOLC (USD/yr)")) == pytest.approx(
+        sum(of_best("Indices by year", "LOLC (USD/yr)"))
+    )
+    assert {"seed", "gep", "numba", "discount_rate"} <= {row["Item"] for row in table(book["Run"])}
+
+
+def test_names_stay_text(ranking, results):
+    book = load_workbook(results)
+    assert not [
+        cell for sheet in book for row in sheet.iter_rows() for cell in row if cell.data_type == "f"
+    ]
+    assert [cell.value for cell in book["candidates"]["A"][1:]] == NAMES
+    assert "-[/title]" in repr(ranking)
+    assert ranking.best.builds[0].candidate in repr(ranking)
+
+
+def test_the_results_can_be_run_again(ranking, results, tmp_path):
+    again = gep.compare(results)
+    assert [(p.name, p.builds, p.cost) for p in again.plans] == [
+        (p.name, p.builds, p.cost) for p in ranking.plans
+    ]
+    second = gep.plan(results, top=1).to_excel(tmp_path / "second.xlsx")
+    assert len({entry.plan for entry in gep.read_case(second).rows("plans")}) == 4
+    assert gep.read_case(second).warnings == ()
+
+
+def test_evaluate_writes_a_workbook_too(run, tmp_path):
+    lole = run("evaluate", "rts79", "--samples", 500, "--json", "-o", "year.xlsx").json["metrics"][
+        "lole"
+    ]
+    book = load_workbook(tmp_path / "year.xlsx")
+    row = next(row for row in table(book["Summary"]) if row["Metric"] == "lole")
+    assert (row["Value"], row["± std error"], row["Unit"]) == (
+        lole["value"],
+        lole["std_error"],
+        "h/yr",
+    )
+    assert len(book["Summary"]._charts) == 3
+    assert len(book["Distributions"]._charts) == 4
+    assert gep.read_case(tmp_path / "year.xlsx") == gep.read_case("rts79")
+
+
+def test_a_file_that_is_open_at_the_end_is_left_alone(ranking, tmp_path):
+    (tmp_path / "out.xlsx").write_text("the user's")
+    (tmp_path / "~$out.xlsx").touch()
+    assert ranking.to_excel(tmp_path / "out.xlsx").name == "out (2).xlsx"
+    assert (tmp_path / "out.xlsx").read_text() == "the user's"
+
+
+def test_a_failed_write_leaves_the_old_file_and_no_other(ranking, tmp_path, monkeypatch):
+    def half_written(result, path):
+        path.write_text("half")
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("gep.report.sheets.write_report", half_written)
+    (tmp_path / "out.xlsx").write_text("old")
+    with pytest.raises(gep.OutputError, match="No space left"):
+        ranking.to_excel(tmp_path / "out.xlsx")
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("out.xlsx", "old")]
