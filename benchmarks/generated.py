@@ -138,3 +138,60 @@ def large_study(limit, units=300, years=20, seed=1):
     }
     study |= {"load_growth": 0.025, "discount_rate": 0.07, "load_uncertainty": 0.01}
     return _on_rts_load(study, fleet, candidates=new, limits=[limit])
+
+
+def meshed_system(buses=400, seed=1, stress=1.0):
+    """Buses in a plane, each joined to its nearest; ratings leave a margin over the usual flows."""
+    from gep.power.network import network_of
+
+    random = np.random.default_rng(seed)
+    places = random.random((buses, 2))
+    distance = np.linalg.norm(places[:, None] - places, axis=2)
+    ends = {(int(np.argmin(distance[bus, :bus])), bus) for bus in range(1, buses)}
+    ends |= {
+        (min(a, b), max(a, b)) for a in range(buses) for b in np.argsort(distance[a])[1:3].tolist()
+    }
+    units = [
+        _plant(random, f"unit {i}", round(random.uniform(50, 400)), 30)
+        | {"bus": f"{random.integers(buses):04}"}
+        for i in range(buses // 2)
+    ]
+    shares = random.dirichlet(np.full(buses, 3.0))
+    classes = ("residential", "commercial", "industrial")
+    peak_mw = 0.87 * stress * sum(unit["capacity_mw"] for unit in units)
+    branches = [
+        {
+            "name": f"{a:04}-{b:04}",
+            "from_bus": f"{a:04}",
+            "to_bus": f"{b:04}",
+            "x_pu": 0.01 + distance[a, b],
+        }
+        | {"failure_rate_per_year": 0.4, "mttr_h": 10}
+        for a, b in sorted(ends)
+    ]
+    case = _on_rts_load(
+        {"name": "Generated", "currency": "USD", "peak_mw": peak_mw, "network": "dc"},
+        units,
+        buses=[
+            {"bus": f"{bus:04}", "area": f"area {int(3 * x)}"} for bus, (x, _) in enumerate(places)
+        ],
+        branches=branches,
+        consumers=[
+            {
+                "bus": f"{bus:04}",
+                "class": classes[bus % 3],
+                "load_share": share,
+                "shed_order": bus % 3,
+            }
+            for bus, share in enumerate(shares)
+        ],
+    )
+    injection_mw = -peak_mw * shares
+    for unit in units:
+        injection_mw[int(unit["bus"])] += 0.87 * stress * unit["capacity_mw"]
+    flows_mw = np.abs(injection_mw @ network_of(case).grid.flow_per_mw)
+    rated = [
+        b | {"rating_mva": round(1.5 * mw + 200) / stress**4}
+        for b, mw in zip(branches, flows_mw, strict=True)
+    ]
+    return case.with_tables(branches=rated)

@@ -86,6 +86,21 @@ def random_fleet_case(seed, **study):
     )
 
 
+def network_case(load, units, branches, consumers, study=None, **tables):
+    """Branches are (from, to, reactance, rating, failures a year, repair hours)."""
+    buses = sorted({bus for branch in branches for bus in branch[:2]})
+    header = "name from_bus to_bus x_pu rating_mva failure_rate_per_year mttr_h"
+    return small_case(
+        load,
+        units,
+        {"network": "dc"} | (study or {}),
+        buses=[{"bus": bus} for bus in buses],
+        branches=rows(header, *((f"line {i}", *branch) for i, branch in enumerate(branches))),
+        consumers=rows("bus class load_share shed_order", *consumers),
+        **tables,
+    )
+
+
 def agrees(estimate, reference, reference_error=0.0):
     """Within four combined standard errors."""
     error = np.hypot(estimate.std_error, reference_error)

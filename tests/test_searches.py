@@ -110,7 +110,7 @@ def test_the_pyomo_objective_prices_a_fixed_plans_investment_as_the_report_does(
     )
     expansion = expansion_of(case)
     model = PlanningModel(expansion, dispatch=False, rules=False)
-    model.fix(expansion.rules.named_schedules()["p"])
+    model.fix(expansion.rules.schedule(case.rows("plans")))
     reported = gep.compare(case, evaluator="analytic").best.cost.investment
     assert model.solve().objective == pytest.approx(reported, rel=1e-12)
 

@@ -5,9 +5,9 @@ from itertools import pairwise, product
 import numpy as np
 
 from gep.power.outages import (
+    components_of,
     draw_conditions,
     draw_outages,
-    fleet_of,
     lottery_of,
     room_for_outages,
 )
@@ -77,9 +77,9 @@ def enumerated(system):
     return totals
 
 
-def sampled_steps(system, seed, sample):
-    """One sampled year as (start, end, hour, load level, available MW of each unit)."""
-    fleet, lottery = fleet_of(system), lottery_of(system, seed)
+def sampled_states(system, seed, sample):
+    """One sampled year as (start, end, scenario, load level, the share up of each component)."""
+    fleet, lottery = components_of(system), lottery_of(system, seed)
     key, scenario, level = draw_conditions(lottery, sample)
     outages = room_for_outages(fleet, system.hours)
     draw_outages(fleet, np.uint64(key), system.hours, outages)
@@ -94,13 +94,18 @@ def sampled_steps(system, seed, sample):
     for index, unit in enumerate(spans):
         for start, end in unit:
             up[(times[:-1] >= start) & (times[:-1] < end), index] = 0
-    units = single_units(system)
     for (start, end), states in zip(pairwise(times), up, strict=True):
+        yield start, end, scenario, lottery.levels[level], states
+
+
+def sampled_steps(system, seed, sample):
+    """The same as (start, end, hour, load level, available MW of each unit)."""
+    units = single_units(system)
+    for start, end, scenario, level, up in sampled_states(system, seed, sample):
         available = [
-            state * usable_mw(g, int(start), scenario)
-            for g, state in zip(units, states, strict=True)
+            state * usable_mw(g, int(start), scenario) for g, state in zip(units, up, strict=True)
         ]
-        yield start, end, int(start), lottery.levels[level], available
+        yield start, end, int(start), level, available
 
 
 def slice_cost(durations_h, cuts_mw, points):

@@ -7,6 +7,7 @@ from gep.api.cases import CaseLike, read_case
 from gep.api.options import Options, start_run
 from gep.case.case import Case
 from gep.errors import InputError, suggest
+from gep.planning.alternatives import Alternative, alternatives_of
 from gep.planning.outcome import Outcome, checks_of, thresholds_of
 from gep.planning.panel import Panel
 from gep.planning.rules import Rules
@@ -64,13 +65,12 @@ def system_of(case: Case, plan: str | None, year: int | None) -> System:
     year = horizon[0] if year is None else year
     if year not in horizon:
         raise InputError(f"Year {year} is not in the study. Give {horizon[0]} to {horizon[-1]}.")
-    schedules = rules.named_schedules()
-    if plan is not None and plan not in schedules:
-        raise InputError(
-            f"There is no plan '{plan}' in the plans table. {suggest(plan, schedules)}"
-        )
-    schedule = rules.committed if plan is None else schedules[plan]
-    return Systems(case).system(year, rules.fleets(schedule)[horizon.index(year)])
+    named = alternatives_of(rules)
+    if plan is not None and plan not in named:
+        raise InputError(f"There is no plan '{plan}' in the plans table. {suggest(plan, named)}")
+    alternative = Alternative(rules.committed) if plan is None else named[plan]
+    node = alternative.nodes(rules)[horizon.index(year)]
+    return Systems(case).system(year, node.fleet, node.programmes)
 
 
 def assess(

@@ -11,6 +11,7 @@ from gep.api.cases import CaseLike, read_case
 from gep.api.options import Options, start_run
 from gep.case.case import Case
 from gep.errors import InfeasibleError, InputError, PluginError, UnsupportedError, suggest
+from gep.planning.alternatives import Alternative, alternatives_of
 from gep.planning.expansion import Expansion, Found
 from gep.planning.panel import Panel
 from gep.planning.plans import Plan
@@ -47,18 +48,22 @@ def plan(
     with start_run(case, time_limit_s, **options) as run:
         expansion = _expansion(case, evaluator, run)
         found = _searched(expansion, searcher, top)
-        distinct = {str(schedule.tolist()): schedule for schedule in found.schedules}
+        distinct = {str(schedule.tolist()): Alternative(schedule) for schedule in found.schedules}
         plans = rank(expansion, distinct) if distinct else []
         plans = [each for each in plans if each.feasible][:top]
         if not plans:
             from gep.planning.diagnosis import explain
 
             raise InfeasibleError(explain(expansion, searcher.name))
+        if case.rows("programmes"):
+            found.notes.append(
+                "A search uses no load-management programme; gep compare ranks those."
+            )
         if expansion.timed_out:
             run.warn(
                 "The time limit ended the search early. These are the best plans found so far."
             )
-        names = _free_names(searcher.name, expansion.rules.named_schedules())
+        names = _free_names(searcher.name, alternatives_of(expansion.rules))
         plans = [replace(each, name=name) for each, name in zip(plans, names, strict=False)]
         if found.lower_bound is not None:  # the totals are sampled, and may fall just below it
             found.lower_bound = float(min(found.lower_bound, plans[0].cost.total))
@@ -73,7 +78,7 @@ def compare(
     evaluator: str | None = None,
     **options: Unpack[Options],
 ) -> Ranking:
-    """Rank the case's named plans, the feasible ones first.
+    """Rank the case's named plans and load-management programmes, the feasible ones first.
 
     `annual` samples each year to its own β. `horizon` samples whole horizons until each total
     converges, and so also gives the totals' distributions.
@@ -85,14 +90,14 @@ def compare(
         )
     with start_run(case, **options) as run:
         expansion = _expansion(case, evaluator, run)
-        if not (schedules := expansion.rules.named_schedules()):
+        if not (alternatives := alternatives_of(expansion.rules)):
             raise InputError(
                 "plans: There is nothing to compare. Name your alternatives in this table."
             )
         if convergence == "horizon":
             for metric in ("production_cost", *(["lolc"] if case.damage else [])):
                 expansion.panel.appoint(metric, True, "it in whole horizons")
-        plans = rank(expansion, schedules, by_horizon=convergence == "horizon")
+        plans = rank(expansion, alternatives, by_horizon=convergence == "horizon")
         return _ranking("compare", expansion, plans, Found([]), convergence=convergence)
 
 

@@ -48,7 +48,9 @@ def sweep(
                 rankings.append(
                     planning.plan(each, search=search, evaluator=evaluator, top=1, **options)
                 )
-            points.append(Point(value, rankings[-1].best, ""))
+            points.append(
+                Point(value, rankings[-1][plan or _NO_BUILDS] if fixed else rankings[-1].best, "")
+            )
         except InfeasibleError as error:
             points.append(Point(value, None, " ".join(str(error).splitlines()[:2])))
     if not rankings:
@@ -70,7 +72,7 @@ def sweep(
 def _with_one_plan(case: Case, name: str | None) -> Case:
     if name is None:
         rows = [given_cells(entry) | {"plan": _NO_BUILDS} for entry in case.rows("committed")]
-        return case.with_tables(plans=rows or [{"plan": _NO_BUILDS}])
+        return case.with_tables(plans=rows or [{"plan": _NO_BUILDS}], programmes=[])
     if not (rows := [given_cells(entry) for entry in case.rows("plans") if entry.plan == name]):
         known = (entry.plan for entry in case.rows("plans"))
         raise InputError(f"There is no plan '{name}' in the plans table. {suggest(name, known)}")

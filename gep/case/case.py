@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from gep.case.checks import case_faults, validate_row
-from gep.case.demand import Bus, Consumer, Damage, Hourly
+from gep.case.demand import Consumer, Damage, Hourly
+from gep.case.network import Branch, Bus
 from gep.case.plant import Candidate, EnergyLimit, Fuel, HeatRate, Unit
 from gep.case.policy import Limit
 from gep.case.schema import Fault, Table
-from gep.case.study import Study
+from gep.case.study import WEEKDAYS, Study
 from gep.errors import InputError, Problem, suggest
 
 
@@ -74,6 +76,18 @@ class Case:
     @property
     def buses(self) -> tuple[Bus, ...]:
         return self.rows("buses")
+
+    @property
+    def branches(self) -> tuple[Branch, ...]:
+        return self.rows("branches")
+
+    @property
+    def hours_since_monday(self) -> int:
+        """At the year's first hour: from the timestamps, or else from the study's first weekday."""
+        if self.study.first_weekday or not self.load.timestamps:
+            return 24 * WEEKDAYS.index(self.study.first_weekday or "monday")
+        first = datetime.fromisoformat(self.load.timestamps[0])
+        return 24 * first.weekday() + (first.hour if first.hour > 1 else 0)  # 01:00 ends hour 1
 
     @property
     def consumers(self) -> tuple[Consumer, ...]:

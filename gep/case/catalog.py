@@ -1,10 +1,16 @@
 """The core tables, in the order of a workbook's sheets."""
 
-from gep.case import demand, plant, policy, study
+from gep.case import demand, network, plant, policy, programmes, study
 from gep.case.schema import Table
 
 CORE_TABLES = (
-    Table("study", "The horizon, the load's growth and the money.", study.Study, "settings"),
+    Table(
+        "study",
+        "The horizon, the load's growth and the money.",
+        study.Study,
+        "settings",
+        check=network.check_dc_network,
+    ),
     Table(
         "units",
         "Existing plant.",
@@ -61,7 +67,7 @@ CORE_TABLES = (
         "plans",
         "Your own alternatives, for gep compare.",
         policy.PlanEntry,
-        key=("plan", "year", "candidate"),
+        key=("plan", "year", "candidate", "programme"),
         check=policy.check_plans,
     ),
     Table(
@@ -87,8 +93,23 @@ CORE_TABLES = (
     Table(
         "buses",
         "The buses. If they are listed, any other bus name is an error.",
-        demand.Bus,
+        network.Bus,
         key=("bus",),
-        check=demand.check_buses,
+        check=network.check_buses,
+        max_rows=5_000,
+    ),
+    Table(
+        "branches",
+        "Lines, cables and transformers.",
+        network.Branch,
+        key=("name",),
+        check=network.check_branches,
+        max_rows=10_000,
+    ),
+    Table(
+        "programmes",
+        "Load management: shifts of load between hours, for gep compare.",
+        programmes.LoadShift,
+        check=programmes.check_programmes,
     ),
 )

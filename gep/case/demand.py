@@ -48,11 +48,6 @@ class Hourly:
         return self.values.shape[1]
 
 
-class Bus(Record):
-    bus: str = column("The bus's name or number.", synonyms=("name",))
-    area: str | None = column("Buses of one area are also reported together.", None)
-
-
 class Consumer(Record):
     bus: str | None = column("Where the load is.", None)
     consumer_class: str = column("The consumer class, as in the damage table.", header="class")
@@ -78,15 +73,6 @@ class Damage(Record):
 def check_load(case: "Case") -> Iterator[Fault]:
     if not case.load.steps.any():
         yield Fault("load", None, None, "The load is 0 in every hour. Paste in the hourly load.")
-
-
-def check_buses(case: "Case") -> Iterator[Fault]:
-    known = [bus.bus for bus in case.buses]
-    for table in ("units", "candidates", "consumers"):
-        for row, record in enumerate(case.rows(table)):
-            if record.bus is not None and record.bus not in known:
-                message = f"Bus '{record.bus}' is not in the buses table. Add it there. "
-                yield Fault(table, row, "bus", message + suggest(record.bus, known))
 
 
 def check_consumers(case: "Case") -> Iterator[Fault]:

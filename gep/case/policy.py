@@ -55,11 +55,16 @@ class PlanEntry(Record):
         refers_to="candidates.name",
     )
     units: int = column("How many.", 1, ge=0, le=MAX_UNITS)
+    programme: str | None = column(
+        "A load-management programme that runs from that year on, or from the first.",
+        None,
+        refers_to="programmes.programme",
+    )
 
     def faults(self) -> Iterator[tuple[str, str]]:
         if self.candidate and self.year is None:
             yield "year", "The year is missing. Give the year in which the units enter service."
-        if not self.candidate and self.year is not None and self.units:
+        if not (self.candidate or self.programme) and self.year is not None and self.units:
             yield "candidate", "Name a candidate, or clear the year for a plan that builds nothing."
 
 

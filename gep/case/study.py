@@ -1,7 +1,7 @@
 """The settings of a study, and the figures that change from year to year."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, get_args
 
 from gep.case.schema import Fault, Record, column
 
@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 MAX_YEARS = 100
+Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+WEEKDAYS = get_args(Weekday)
 
 
 class Study(Record):
@@ -37,6 +39,12 @@ class Study(Record):
     load_uncertainty_model: Literal["dependent", "independent"] = column(
         "Whether one load level is drawn for the whole horizon (dependent) or one for each year.",
         "dependent",
+    )
+    first_weekday: Weekday | None = column(
+        "The weekday of the load's first day. If empty, that of its timestamps, or Monday.", None
+    )
+    network: Literal["single-bus", "dc"] = column(
+        "With dc, flows keep to the ratings in the branches table.", "single-bus"
     )
     discount_rate: float = column(
         "Discounts each year's costs to the first year; 0 adds them as they are.",

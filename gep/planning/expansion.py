@@ -107,10 +107,10 @@ class Expansion:
         self.run.time_limit_s = None
 
     def system(self, node: Node) -> System:
-        return self.systems.system(self.years[node.year], node.fleet)
+        return self.systems.system(self.years[node.year], node.fleet, node.programmes)
 
     def nodes(self, schedule: np.ndarray) -> list[Node]:
-        return [Node(*each) for each in enumerate(self.rules.fleets(schedule))]
+        return [Node(year, fleet) for year, fleet in enumerate(self.rules.fleets(schedule))]
 
     @cached_property
     def mean_mw(self) -> np.ndarray:
@@ -157,6 +157,24 @@ class Expansion:
             checks = checks_of(evaluation, self.thresholds[node.year], z)
             known[node] = Outcome(evaluation, checks)
         return [known[node] for node in nodes]
+
+    def level_samples(self, nodes: Sequence[Node]) -> None:
+        """Give a year's final evaluations the same samples, so that their noise cancels in full."""
+        drawn = {
+            node: o.interruption.samples
+            for node, o in zip(nodes, self.outcomes(nodes, Care.FINAL), strict=True)
+        }
+        for year, thresholds in enumerate(self.thresholds):
+            most = max(samples for node, samples in drawn.items() if node.year == year)
+            fewer = [
+                node for node, samples in drawn.items() if node.year == year and samples < most
+            ]
+            for node, evaluation in zip(
+                fewer, self.evaluate(fewer, Care.FINAL, samples=most), strict=True
+            ):
+                self._outcomes[Care.FINAL][node] = Outcome(
+                    evaluation, checks_of(evaluation, thresholds)
+                )
 
     def evaluate(self, nodes: Sequence[Node], care: Care, **changes: Any) -> list[Evaluation]:
         """`changes` replace fields of the usual request."""

@@ -16,6 +16,7 @@ _COARSE_PRODUCTION_ERROR = (
 class Node(NamedTuple):
     year: int  # its index
     fleet: Fleet
+    programmes: tuple[str, ...] = ()
 
 
 class Check(NamedTuple):

@@ -62,6 +62,7 @@ class Plan:
 
     name: str
     builds: tuple[Build, ...]
+    programmes: tuple[str, ...]
     years: tuple[PlanYear, ...] = field(repr=False)
     violations: tuple[str, ...]
     #: The present cost of each sampled horizon, by kind, if whole horizons were sampled.

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gep.planning.alternatives import Alternative
 from gep.planning.expansion import Care, Expansion
 from gep.planning.outcome import Node
 from gep.planning.plans import Build, Plan, PlanYear, Split
@@ -24,24 +25,26 @@ class _Charges(NamedTuple):
 
 
 def rank(
-    expansion: Expansion, schedules: Mapping[str, np.ndarray], by_horizon: bool = False
+    expansion: Expansion, alternatives: Mapping[str, Alternative], by_horizon: bool = False
 ) -> list[Plan]:
     """Feasible plans first, and the cheapest first among them."""
     expansion.activity = "Evaluating the plans on fresh random numbers"
     nodes = list(
-        dict.fromkeys(n for schedule in schedules.values() for n in expansion.nodes(schedule))
+        dict.fromkeys(n for each in alternatives.values() for n in each.nodes(expansion.rules))
     )
     expansion.outcomes(nodes, Care.FINAL)
+    if any(node.programmes for node in nodes):
+        expansion.level_samples(nodes)
     if by_horizon:
-        plans = _by_horizon(expansion, schedules, nodes)
+        plans = _by_horizon(expansion, alternatives, nodes)
     else:
-        plans = [_plan(expansion, name, schedule, {}) for name, schedule in schedules.items()]
+        plans = [_plan(expansion, name, each, {}) for name, each in alternatives.items()]
     plans.sort(key=lambda plan: (not plan.feasible, plan.cost.total))
     if not by_horizon and all(map(expansion.panel.has_distribution, _cost_metrics(expansion))):
-        schedule = schedules[plans[0].name]
+        best = alternatives[plans[0].name]
         samples = min(expansion.run.samples or _LEAST_HORIZONS, _LEAST_HORIZONS)
-        sampled = _sample_horizons(expansion, expansion.nodes(schedule), samples)
-        plans[0] = replace(plans[0], horizons=_plan(expansion, "", schedule, sampled).horizons)
+        sampled = _sample_horizons(expansion, best.nodes(expansion.rules), samples)
+        plans[0] = replace(plans[0], horizons=_plan(expansion, "", best, sampled).horizons)
     return plans
 
 
@@ -62,13 +65,13 @@ def _sample_horizons(
 
 
 def _by_horizon(
-    expansion: Expansion, schedules: Mapping[str, np.ndarray], nodes: list[Node]
+    expansion: Expansion, alternatives: Mapping[str, Alternative], nodes: list[Node]
 ) -> list[Plan]:
     run = expansion.run
     samples, beta = run.samples or _LEAST_HORIZONS, run.beta or _HORIZON_BETA
     while True:
         sampled = _sample_horizons(expansion, nodes, samples)
-        plans = [_plan(expansion, name, schedule, sampled) for name, schedule in schedules.items()]
+        plans = [_plan(expansion, name, each, sampled) for name, each in alternatives.items()]
         too_wide = max(plan.std_error / (beta * plan.cost.total or 1) for plan in plans)
         if run.samples or too_wide <= 1:
             return plans
@@ -79,17 +82,19 @@ def _by_horizon(
 
 
 def _plan(
-    expansion: Expansion, name: str, schedule: np.ndarray, horizons: Mapping[Node, Evaluation]
+    expansion: Expansion, name: str, alternative: Alternative, horizons: Mapping[Node, Evaluation]
 ) -> Plan:
     """Costs come from the sampled horizons if there are any."""
-    nodes, charges = expansion.nodes(schedule), _policy_charges(expansion, schedule)
+    schedule, shifts = alternative.schedule, expansion.case.rows("programmes")
+    nodes, charges = alternative.nodes(expansion.rules), _policy_charges(expansion, schedule)
     violations = [*map(str, expansion.rules.breaches(schedule)), *charges.violations]
     years = []
     for node, outcome in zip(nodes, expansion.outcomes(nodes, Care.FINAL), strict=True):
         system, source = expansion.system(node), horizons.get(node, outcome.evaluation)
         sampled = {metric: source.metrics.get(metric, Estimate(0.0)) for metric in _KINDS}
         cost = Split(
-            float(expansion.money.investment(np.array(node.fleet)) + charges.investment[node.year]),
+            float(expansion.money.investment(np.array(node.fleet)) + charges.investment[node.year])
+            + sum(shift.cost_per_year for shift in shifts if shift.programme in node.programmes),
             sampled["production_cost"].value + float(charges.production[node.year]),
             sampled["lolc"].value,
         )
@@ -105,7 +110,12 @@ def _plan(
         for year, candidate in zip(*np.nonzero(schedule), strict=True)
     )
     return Plan(
-        name, builds, tuple(years), tuple(violations), _horizon_costs(years) if horizons else {}
+        name,
+        builds,
+        tuple(dict(alternative.programmes)),
+        tuple(years),
+        tuple(violations),
+        _horizon_costs(years) if horizons else {},
     )
 
 

@@ -65,12 +65,6 @@ class Rules:
                 builds[horizon.index(entry.year), names.index(entry.candidate)] += entry.units
         return builds
 
-    def named_schedules(self) -> dict[str, np.ndarray]:
-        """The plans table's plans."""
-        entries = self.case.rows("plans")
-        names = dict.fromkeys(entry.plan for entry in entries)
-        return {name: self.schedule(e for e in entries if e.plan == name) for name in names}
-
     @cached_property
     def committed(self) -> np.ndarray:
         return self.schedule(self.case.rows("committed"))

@@ -10,6 +10,8 @@ import numpy as np
 from gep.case.case import Case
 from gep.case.demand import Consumer
 from gep.power.damage import DamageCurves, damage_curves
+from gep.power.load import Strand, strand_shares, strands_of
+from gep.power.network import Network
 
 SYSTEM = ("system", "")
 
@@ -19,6 +21,7 @@ class Blocks(NamedTuple):
 
     order: np.ndarray
     curve: np.ndarray
+    bus: np.ndarray
     share: np.ndarray  # of that curve
 
 
@@ -66,7 +69,7 @@ class Consumers:
         return np.array([self.damage.cost_per_mwh_range(index) for index in classes])
 
 
-def consumers_of(case: Case, curves: tuple[str | None, ...]) -> Consumers:
+def consumers_of(case: Case, network: Network) -> Consumers:
     only_class = case.damage[0].consumer_class if case.damage else "all"
     listed = case.consumers or (Consumer.model_validate({"class": only_class, "load_share": 1}),)
     area_of = {bus.bus: bus.area for bus in case.buses}
@@ -81,15 +84,17 @@ def consumers_of(case: Case, curves: tuple[str | None, ...]) -> Consumers:
     zones = (SYSTEM, *sorted({z for c in listed for z in zones_of(c)} - {SYSTEM}, key=_natural))
     zone_index = {zone: index for index, zone in enumerate(zones)}
     classes = sorted({consumer.consumer_class for consumer in loaded})
-    by_block: dict[tuple[int, int], list[Consumer]] = defaultdict(list)
-    total_share: dict[str | None, float] = defaultdict(float)
+    curves, strand_of = list(strand_shares(case)), dict(zip(listed, strands_of(case), strict=True))
+    by_block: dict[tuple[int, int, int], list[Consumer]] = defaultdict(list)
+    total_share: dict[Strand, float] = defaultdict(float)
     for consumer in loaded:
-        by_block[consumer.shed_order, curves.index(consumer.load_curve)].append(consumer)
-        total_share[consumer.load_curve] += consumer.load_share
+        strand, bus = strand_of[consumer], network.bus_index.get(consumer.bus, 0)
+        by_block[consumer.shed_order, curves.index(strand), bus].append(consumer)
+        total_share[strand] += consumer.load_share
     blocks, members, first = [], [], [0]
-    for (order, curve), group in sorted(by_block.items()):
+    for (order, curve, bus), group in sorted(by_block.items()):
         block_share = sum(consumer.load_share for consumer in group)
-        blocks.append((order, curve, block_share / total_share[curves[curve]]))
+        blocks.append((order, curve, bus, block_share / total_share[curves[curve]]))
         shares: dict[tuple[int, int], float] = defaultdict(float)
         for consumer in group:
             for zone in zones_of(consumer):

@@ -7,6 +7,7 @@ import numpy as np
 
 from gep.power import metrics
 from gep.power.consumers import Consumers
+from gep.power.judge import AT_LIMIT, BRANCH_COLUMNS, WHILE_OUT
 from gep.power.ledger import COST, ENERGY, EVENTS, HOURS, HOURS_AND_EVENTS, ZONE_COLUMNS
 from gep.power.system import System
 from gep.sampling.estimate import Estimate, Evaluation
@@ -44,7 +45,9 @@ class Indices:
 
     @property
     def columns(self) -> int:
-        return len(self.consumers.zones) * ZONE_COLUMNS
+        """The zones' columns and then, in a detailed run, the branches'."""
+        branches = len(self.system.network.branches) if self.request.detailed else 0
+        return len(self.consumers.zones) * ZONE_COLUMNS + branches * BRANCH_COLUMNS
 
     @property
     def kept_columns(self) -> list[int]:
@@ -89,4 +92,24 @@ class Indices:
             for metric, column in _SOURCES.items()
             if metric.name in self.request.distributions
         }
-        return Evaluation(system, annual, dict(zip(zones[1:], parts, strict=True)))
+        details = {"Branches to blame": rows} if (rows := self._branches(tally)) else {}
+        return Evaluation(system, annual, dict(zip(zones[1:], parts, strict=True)), details)
+
+    def _branches(self, tally: Tally) -> list[dict[str, float | str | None]]:
+        """Energy lost beyond a single bus's, most first."""
+        firsts = range(len(self.consumers.zones) * ZONE_COLUMNS, self.columns, BRANCH_COLUMNS)
+        found = [
+            (branch.name, *(tally.estimate(first + way, "", 1, 0) for way in (AT_LIMIT, WHILE_OUT)))
+            for branch, first in zip(self.system.network.branches, firsts, strict=False)
+        ]
+        return [
+            {
+                "Branch": name,
+                "EENS as the bottleneck (MWh/yr)": at_limit.value,
+                "± std error": at_limit.std_error,
+                "EENS while it is out (MWh/yr)": out.value,
+                "± its std error": out.std_error,
+            }
+            for name, at_limit, out in sorted(found, key=lambda f: -max(f[1].value, f[2].value))
+            if max(at_limit.value, out.value) > 1e-9 * tally.mean[ENERGY]
+        ]

@@ -1,11 +1,15 @@
 """A year's load and its uncertainty."""
 
+import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from gep.case.case import Case
+from gep.power.shifting import shifted
 
 # A normal law in seven classes, at -3 to +3 standard deviations.
 _CLASS_WEIGHTS = np.array([0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006])
@@ -39,18 +43,53 @@ class Load:
         return float(self.scenario_weights @ self.system_mw.sum(axis=1))
 
 
-def curve_names(case: Case) -> tuple[str | None, ...]:
-    """The curves that consumers follow; None stands for the sum of all."""
-    return case.load.names if any(c.load_curve for c in case.consumers) else (None,)
+class Strand(NamedTuple):
+    """A load curve (None is the sum of all), within an area if programmes can shift it there."""
+
+    curve: str | None
+    area: str | None
 
 
-def load_of(case: Case, year: int) -> Load:
-    study, curves = case.study, case.load.values
-    system = curves.sum(axis=0, keepdims=True)
-    scale = case.peak_mw(year) / system.max()
+def strands_of(case: Case) -> list[Strand]:
+    """Each consumer's."""
+    managed = {shift.area for shift in case.rows("programmes")}
+    area_of = {bus.bus: bus.area for bus in case.buses if bus.area in managed}
+    return [Strand(c.load_curve, area_of.get(c.bus or "")) for c in case.consumers] or [
+        Strand(None, None)
+    ]
+
+
+def strand_shares(case: Case) -> dict[Strand, float]:
+    """The share of its curve that each strand holds, in the order of `Load.curves_mw`."""
+    shares: dict[Strand, list[float]] = {}
+    for strand, share in zip(
+        strands_of(case), [c.load_share for c in case.consumers] or [1.0], strict=True
+    ):
+        shares.setdefault(strand, []).append(share)
+    return {
+        strand: math.fsum(shares[strand])
+        / math.fsum(s for k, v in shares.items() if k.curve == strand.curve for s in v)
+        for strand in sorted(shares, key=repr)
+    }
+
+
+def load_of(case: Case, year: int, programmes: Collection[str] = ()) -> Load:
+    study, given = case.study, case.load.values[np.newaxis]
+    system = given.sum(axis=1)
+    scale, curves = case.peak_mw(year) / system.max(), []
+    for (name, area), share in strand_shares(case).items():
+        curve = (system if name is None else given[:, case.load.names.index(name)]) * (
+            scale * share
+        )
+        shifts = [
+            s
+            for s in case.rows("programmes")
+            if s.programme in programmes and s.area in (None, area)
+        ]
+        curves.append(shifted(case, curve, shifts) if shifts else curve)
     uncertain = study.load_uncertainty > 0
     return Load(
-        curves_mw=(system if curve_names(case) == (None,) else curves)[np.newaxis] * scale,
+        curves_mw=np.stack(curves, axis=1),
         scenario_weights=np.ones(1),
         levels=1 + study.load_uncertainty * np.arange(-3.0, 4.0) if uncertain else np.ones(1),
         level_weights=_CLASS_WEIGHTS if uncertain else np.ones(1),

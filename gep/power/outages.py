@@ -1,10 +1,12 @@
 """Sampled years: which scenario and load level, and when each unit is out."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gep.power.system import System
+from gep.power.units import NO_COST, UnitGroup
 from gep.sampling.compiled import inline_kernel, kernel
 from gep.sampling.streams import choice, exponential, key_of, open_stream, sample_key, uniform
 
@@ -61,6 +63,15 @@ def fleet_of(system: System) -> Fleet:
         profile=np.repeat(np.cumsum(varies) * varies, counts),
         profiles=profiles,
     )
+
+
+def components_of(system: System) -> Fleet:
+    """The units, and after them the network's branches as units of no capacity."""
+    branches = (
+        UnitGroup(f"\0branch {b.name}", 1, None, 0.0, b.unavailability, b.mttr_h, NO_COST, 0.0)
+        for b in system.network.branches
+    )
+    return fleet_of(replace(system, units=(*system.units, *branches)))
 
 
 def lottery_of(system: System, seed: int) -> Lottery:

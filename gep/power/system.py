@@ -10,12 +10,23 @@ import numpy as np
 from gep.case.case import Case
 from gep.case.catalog import CORE_TABLES
 from gep.power.consumers import Consumers, consumers_of
-from gep.power.load import Load, curve_names, load_of
+from gep.power.load import Load, load_of
 from gep.power.metrics import Metric
+from gep.power.network import Network, network_of
 from gep.power.units import UnitGroup, energy_limited_profile, unit_group
 
 # Load is lost when capacity is strictly below it; this keeps rounding from deciding a tie.
 TOLERANCE_MW = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """The records of the plugins' tables, and of `buses` and `branches`, by the table's name."""
+
+    contents: Mapping[str, Any]
+
+    def __getitem__(self, name: str) -> Any:
+        return self.contents[name]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +39,8 @@ class System:
     units: tuple[UnitGroup, ...]  # in merit order
     load: Load
     consumers: Consumers
-    tables: Mapping[str, Any]  # the plugins' own tables, and the buses
+    network: Network
+    tables: Tables
 
     @property
     def hours(self) -> int:
@@ -75,39 +87,41 @@ class Systems:
     """Makes a case's System for any year and fleet. They share whatever they can."""
 
     def __init__(self, case: Case) -> None:
-        self.case = case
-        self._consumers = consumers_of(case, curve_names(case))
+        self.case, self._network = case, network_of(case)
+        self._consumers = consumers_of(case, self._network)
+        absorbed = {table.name for table in CORE_TABLES} - {"buses", "branches"}
+        self._tables = Tables(
+            {
+                name: case.settings(name) if table.layout == "settings" else case.rows(name)
+                for name, table in case.schema.items()
+                if name not in absorbed
+            }
+        )
         plants = (*case.units, *case.candidates)
         self._profiles = {plant.name: energy_limited_profile(case, plant) for plant in plants}
-        self._years: dict[int, tuple[System, tuple[UnitGroup, ...]]] = {}
-        absorbed = {table.name for table in CORE_TABLES} - {"buses"}
-        self._tables = {
-            name: case.settings(name) if table.layout == "settings" else case.rows(name)
-            for name, table in case.schema.items()
-            if name not in absorbed
-        }
+        self._years: dict[tuple[int, tuple[str, ...]], tuple[System, tuple[UnitGroup, ...]]] = {}
 
-    def _year(self, year: int) -> tuple[System, tuple[UnitGroup, ...]]:
-        if year not in self._years:
-            case = self.case
+    def _year(self, year: int, programmes: tuple[str, ...]) -> tuple[System, tuple[UnitGroup, ...]]:
+        if (year, programmes) not in self._years:
+            case, study = self.case, self.case.study
             existing, candidates = (
                 tuple(unit_group(case, p, year, self._profiles[p.name]) for p in plants)
                 for plants in ([u for u in case.units if u.in_service(year)], case.candidates)
             )
-            index, load = year - case.study.first_year, load_of(case, year)
-            empty = System(
-                year, index, case.study.currency, (), load, self._consumers, self._tables
-            )
-            self._years[year] = empty.with_units(existing), candidates
-        return self._years[year]
+            shared = load_of(case, year, programmes), self._consumers, self._network, self._tables
+            empty = System(year, year - study.first_year, study.currency, (), *shared)
+            self._years[year, programmes] = empty.with_units(existing), candidates
+        return self._years[year, programmes]
 
     def candidates(self, year: int) -> tuple[UnitGroup, ...]:
         """One unit of each, at that year's prices."""
-        return self._year(year)[1]
+        return self._year(year, ())[1]
 
-    def system(self, year: int, fleet: Sequence[int] = ()) -> System:
+    def system(
+        self, year: int, fleet: Sequence[int] = (), programmes: tuple[str, ...] = ()
+    ) -> System:
         """`fleet` counts each candidate's units in service, beside the existing plant."""
-        base, candidates = self._year(year)
+        base, candidates = self._year(year, programmes)
         if not any(fleet):
             return base
         new = (replace(g, count=int(count)) for g, count in zip(candidates, fleet, strict=True))

@@ -23,6 +23,9 @@ class CostCurve:
     emission_t_per_h: tuple[float, ...]
 
 
+NO_COST = CostCurve((0.0, 1.0), (0.0, 0.0), (0.0, 0.0))
+
+
 @dataclass(frozen=True, eq=False)
 class UnitGroup:
     """Identical units, each of which fails on its own."""

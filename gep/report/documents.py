@@ -68,6 +68,7 @@ def plan_document(plan: Plan, best: Plan) -> dict[str, Any]:
         "feasible": plan.feasible,
         "violations": plan.violations,
         "builds": [build._asdict() for build in plan.builds],
+        "programmes": plan.programmes,
         "cost": plan.cost.as_dict(),
         "std_error": plan.std_error,
         "above_best": {"value": difference.value, "std_error": difference.std_error},

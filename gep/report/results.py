@@ -16,6 +16,7 @@ from gep.power.metrics import Metric
 from gep.power.system import System
 from gep.report import documents, plan_listings, terminal, year_listings
 from gep.report.listing import TEXT, WHOLE, Heading, Listing
+from gep.report.programmes import lolc_changes
 from gep.sampling.estimate import Estimate, exceedance
 from gep.tables.output import check_folder, write_whole
 
@@ -174,6 +175,7 @@ class Ranking(Result):
         return {
             "ranking": plan_listings.ranking(self),
             "violations": plan_listings.violations(self),
+            "lolc_changes": lolc_changes(self.plans, self.case.study.currency),
             "builds": plan_listings.builds(self, self.plans),
             "costs": plan_listings.yearly_costs(self),
             "limits": year_listings.limits(labels, years),
@@ -190,7 +192,12 @@ class Ranking(Result):
 
     def _document(self) -> dict[str, Any]:
         plans = [documents.plan_document(plan, self.best) for plan in self.plans]
-        return {"lower_bound": self.lower_bound, "plans": plans, "details": self._details}
+        return {
+            "lower_bound": self.lower_bound,
+            "plans": plans,
+            "lolc_changes": lolc_changes(self.plans, "").rows,
+            "details": self._details,
+        }
 
     def _renderables(self) -> list[Any]:
         return terminal.ranking(self)

@@ -14,13 +14,15 @@ from rich.text import Text
 from gep.planning.plans import PlanYear
 from gep.report.listing import short_name, with_unit
 from gep.report.plan_listings import KINDS, against_best
+from gep.report.programmes import lolc_changes
 from gep.report.words import conclusions, money_scale
+from gep.sampling.estimate import significant
 
 if TYPE_CHECKING:
     from gep.report.results import Assessment, Ranking
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
-_MOST_PARTS = 40
+_MOST_PARTS, _MOST_DETAILS = 40, 8
 _HEADLINE_METRICS = ("lole", "lolf", "eens", "lolc")
 
 
@@ -62,6 +64,10 @@ def as_html(renderables: list[Any]) -> str:
     return "\n".join(map(rendered, renderables))
 
 
+def _brief(cell: object) -> object:
+    return significant(cell, 4) if isinstance(cell, float) else "" if cell is None else cell
+
+
 def assessment(result: "Assessment") -> list[Any]:
     system, outcome = result._system, result._outcome
     samples = max(estimate.samples for estimate in result.metrics.values())
@@ -85,6 +91,15 @@ def assessment(result: "Assessment") -> list[Any]:
                 for part, f in of_kind.items()
             ]
             shown.append(table(titles, cells))
+    for title, rows_of in outcome.evaluation.details.items():
+        if rows_of:
+            more = f" (the first {_MOST_DETAILS} of {len(rows_of)})" * (
+                len(rows_of) > _MOST_DETAILS
+            )
+            first_rows = [
+                [_brief(cell) for cell in row.values()] for row in rows_of[:_MOST_DETAILS]
+            ]
+            shown += [text(title + more, "bold"), table(list(rows_of[0]), first_rows)]
     checks = (str(check) for check in outcome.checks)
     return [*shown, *(text(f"T{check[1:]}.") for check in checks), *map(text, result.notes)]
 
@@ -107,6 +122,7 @@ def ranking(result: "Ranking") -> list[Any]:
         text(result.case.name, "bold"),
         text(f"Present values in {word}{currency}; tariffs in {currency}/MWh."),
         table(("Plan", *(kind.capitalize() for kind in KINDS), "Tariff", ""), rows, left=(0, 6)),
+        *_programmes(result, scale),
         text(f"'{best.name}', year by year", "bold"),
         _years(result),
         text(f"Its tariff is {tariff} = {best.tariff.total:,.3f} {currency}/MWh."),
@@ -117,6 +133,20 @@ def ranking(result: "Ranking") -> list[Any]:
             if plan is not best
         ),
         *map(text, result.notes),
+    ]
+
+
+def _programmes(result: "Ranking", scale: float) -> list[Any]:
+    cells: dict[str, dict[str, str]] = {}
+    for row in lolc_changes(result.plans, "").rows:
+        change = "" if row["relative_change"] is None else f" ({row['relative_change']:+.1%})"
+        cells.setdefault(row["plan"], {})[row["area"]] = f"{row['lolc'] / scale:,.2f}{change}"
+    if not cells:
+        return []
+    rows = ((plan, *areas.values()) for plan, areas in cells.items())
+    return [
+        text("LOLC by area, and its change", "bold"),
+        table(("Plan", *next(iter(cells.values()))), rows),
     ]
 
 

@@ -26,7 +26,7 @@ class Tally:
         cls, values: np.ndarray, samples: int | None = None, keep: Sequence[int] = ()
     ) -> "Tally":
         """Tally values[sample, column]. Any `samples` beyond its rows were 0 throughout."""
-        samples = samples or len(values)
+        samples = len(values) if samples is None else samples
         mean = values.sum(axis=0) / samples
         deviations = values - mean
         squares = np.einsum("ij,ij->j", deviations, deviations) + (samples - len(values)) * mean**2

@@ -23,6 +23,12 @@ def priced(case: Case) -> tuple[Metric, ...]:
     return (LOLC,) if case.damage else ()
 
 
+def has_flat_damage(case: Case) -> bool:
+    """Then an interruption's cost needs only its energy."""
+    prices = {(point.consumer_class, point.cost_per_kwh) for point in case.damage}
+    return len(prices) == len(dict(prices))
+
+
 def missing_repair_times(case: Case) -> list[str]:
     message = "It has a forced outage rate but no repair time. Give mttr_h."
     return [

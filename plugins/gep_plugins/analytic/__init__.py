@@ -12,7 +12,7 @@ from gep.power.system import System
 from gep.sampling.estimate import Evaluation
 from gep.sampling.stopping import Request
 from gep_plugins.analytic.adequacy import exact_adequacy
-from gep_plugins.common import BundledEvaluator, missing_repair_times, priced
+from gep_plugins.common import BundledEvaluator, has_flat_damage, missing_repair_times, priced
 
 _PRODUCTION = {metric.name for metric in metrics.PRODUCTION}
 
@@ -22,13 +22,11 @@ class Analytic(BundledEvaluator):
     summary = "Exact expected values on a single bus, by convolution."
 
     def metrics(self, case: Case) -> Sequence[Metric]:
-        prices = {(point.consumer_class, point.cost_per_kwh) for point in case.damage}
-        flat = len(prices) == len(dict(prices))
         untimed = (metrics.LOLF, metrics.LOLD) if missing_repair_times(case) else ()
         return (
             *(metric for metric in metrics.ADEQUACY if metric not in untimed),
             metrics.LOLE_DAILY_PEAK,
-            *(priced(case) if flat else ()),
+            *(priced(case) if has_flat_damage(case) else ()),
             *metrics.PRODUCTION,
         )
 

@@ -13,6 +13,7 @@ from gep.power.system import System
 from gep.sampling.estimate import Evaluation
 from gep.sampling.stopping import Pace, Request, sample
 from gep_plugins.common import BundledEvaluator, missing_repair_times, priced
+from gep_plugins.sequential.network import NetworkYears
 from gep_plugins.sequential.production import ProductionYears
 from gep_plugins.sequential.shortfalls import ShortfallYears
 
@@ -24,6 +25,7 @@ class Sequential(BundledEvaluator):
     name = "sequential"
     summary = "Monte Carlo simulation of whole years, with annual distributions."
     is_default = True
+    features = BundledEvaluator.features | {"a DC network"}
     distributions = frozenset({"lolp", "lole", "lolf", "epns", "eens", "lolc", *_PRODUCTION})
 
     def metrics(self, case: Case) -> Sequence[Metric]:
@@ -36,7 +38,10 @@ class Sequential(BundledEvaluator):
         found = Evaluation({})
         if set(request.metrics) - _PRODUCTION:
             indices = Indices(system, request)
-            found |= sample(ShortfallYears.of(indices), indices.summarise, request, _pace(system))
+            shortfalls = (
+                NetworkYears(indices) if system.network.branches else ShortfallYears.of(indices)
+            )
+            found |= sample(shortfalls, indices.summarise, request, _pace(system))
         if _PRODUCTION & set(request.distributions):
             years = ProductionYears(system, request)
             found |= sample(years, years.summarise, request, _PRODUCTION_PACE)
@@ -47,6 +52,10 @@ class Sequential(BundledEvaluator):
 
 def _pace(system: System) -> Pace:
     """A larger fleet's years take longer, and matter less each, so it gets fewer of them."""
+    if system.network.branches:
+        return Pace(
+            least=100, batch=50, most=max(10_000, 4_000_000 // (20 + len(system.network.branches)))
+        )
     size = max(1, sum(group.count for group in system.units) // 50)
     return Pace(least=500, batch=max(250, 2_000 // size), most=max(200_000, 2_000_000 // size))
 

@@ -1,0 +1,52 @@
+"""`benders` against `exact` on random small studies, and alone on a large one."""
+
+import json
+import tempfile
+from pathlib import Path
+
+from generated import large_study, small_study
+from harness import report, run_gep
+
+import gep
+from gep.planning.searches import benders
+
+
+def best(case, search):
+    try:
+        return gep.plan(case, search=search, top=1)
+    except gep.InfeasibleError:
+        return None
+
+
+listed, excesses, bounds_above = benders.MOST_LISTED_FLEETS, {True: [], False: []}, 0
+for seed in range(24):
+    case = small_study(seed)
+    exact = best(case, "exact")
+    for lists_all, found in excesses.items():
+        benders.MOST_LISTED_FLEETS = listed * lists_all  # without, it works as on a large study
+        ranking = best(case, "benders")
+        assert (ranking is None) == (exact is None), (
+            f"they disagree on whether study {seed} is feasible"
+        )
+        if exact:
+            found.append(100 * abs(ranking.best.cost.total / exact.best.cost.total - 1))
+            bounds_above += (ranking.lower_bound or 0) > exact.best.cost.total
+report("Feasible small studies, of 24", len(excesses[True]), least=20)
+report("  benders' worst distance from exact, %", max(excesses[True]), most=0.1)
+report("  the same, searching only near its best plan, %", max(excesses[False]), most=0.1)
+report("  lower bounds above the optimum", bounds_above, most=0)
+
+for limit in ({"metric": "lole", "limit": 3}, {"metric": "lolc", "limit": 3e6, "risk": 0.1}):
+    with tempfile.TemporaryDirectory() as folder:
+        case = gep.init(large_study(limit), output=Path(folder) / "case")
+        output, seconds, megabytes = run_gep("plan", case, "--json")
+    document = json.loads(output)
+    report(
+        f"300 units, 20 years, 8 candidates, limit on {limit['metric']}: seconds", seconds, most=300
+    )
+    report("  peak memory, MB", megabytes, most=2000)
+    report(
+        "  proved gap, %",
+        100 * (1 - document["lower_bound"] / document["plans"][0]["cost"]["total"]),
+        most=1,
+    )

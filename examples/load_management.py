@@ -1,0 +1,20 @@
+"""What is it worth to move a tenth of one area's peak load to the night, or to Saturday?"""
+
+import gep
+
+peak = {"area": "138 kV", "share": 0.1, "days": "weekdays", "from_start_h": 16, "from_end_h": 20}
+case = gep.read_case("mrts-areas").with_tables(
+    programmes=[
+        {"programme": "to the night", **peak, "to_start_h": 0, "to_end_h": 6},
+        {"programme": "to the morning", **peak, "to_start_h": 7, "to_end_h": 13},
+        {
+            "programme": "to Saturday",
+            **peak,
+            "to_start_h": 8,
+            "to_end_h": 18,
+            "to_days": "saturday",
+        },
+    ]
+)
+ranking = gep.compare(case, evaluator="pseudo-chronological", samples=200_000)
+print(ranking)

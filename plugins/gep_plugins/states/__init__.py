@@ -1,0 +1,62 @@
+"""The evaluators that sample states in place of whole years. They give means only."""
+
+from collections.abc import Sequence
+
+from gep.case.case import Case
+from gep.plugin.hooks import hookimpl
+from gep.plugin.protocols import Evaluator
+from gep.power import metrics
+from gep.power.metrics import Metric
+from gep.power.system import System
+from gep.sampling.cross_entropy import Mixture
+from gep.sampling.estimate import Evaluation
+from gep.sampling.stopping import Request
+from gep_plugins.common import BundledEvaluator, has_flat_damage, missing_repair_times, priced
+from gep_plugins.states.rare import evaluate_rare
+from gep_plugins.states.sampler import sample_states
+from gep_plugins.states.space import StateSpace
+
+_MOST_SAMPLES = 200_000_000
+
+
+class _StateSampling(BundledEvaluator):
+    features = BundledEvaluator.features | {"a DC network"}
+    whole_walks = True
+
+    def metrics(self, case: Case) -> Sequence[Metric]:
+        return (
+            *metrics.ADEQUACY,
+            *(priced(case) if self.whole_walks or has_flat_damage(case) else ()),
+        )
+
+    def objections(self, case: Case) -> list[str]:
+        return missing_repair_times(case)
+
+    def evaluate(self, system: System, request: Request) -> Evaluation:
+        space = StateSpace(system, bands=1)
+        plain = Mixture(space.law, [space.law], [1.0])
+        return sample_states(space, plain, request, self.whole_walks, _MOST_SAMPLES)
+
+
+class NonSequential(_StateSampling):
+    name = "non-sequential"
+    summary = "Sampled states, with frequency from one step forward."
+    whole_walks = False
+
+
+class PseudoChronological(_StateSampling):
+    name = "pseudo-chronological"
+    summary = "Sampled states, each failed one walked forward and back to price its interruption."
+
+
+class CrossEntropy(_StateSampling):
+    name = "cross-entropy"
+    summary = "Importance sampling of states, for shortfalls too rare for the others."
+
+    def evaluate(self, system: System, request: Request) -> Evaluation:
+        return evaluate_rare(system, request)
+
+
+@hookimpl
+def gep_evaluators() -> list[Evaluator]:
+    return [NonSequential(), PseudoChronological(), CrossEntropy()]

@@ -1,0 +1,93 @@
+"""The states of a system: which components are out, and the moment of the year."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gep.power.outages import Fleet, components_of
+from gep.power.system import System
+from gep.sampling.law import Law
+from gep.sampling.streams import key_of
+
+_BANDS = 24
+
+
+class Moments(NamedTuple):
+    """Every (scenario, load level, hour), by rising stress, in bands that can be tilted."""
+
+    scenario: np.ndarray
+    level: np.ndarray
+    hour: np.ndarray
+    cumulative: np.ndarray  # chance, within its band
+    band_start: np.ndarray
+
+
+@dataclass(frozen=True)
+class StateSpace:
+    system: System
+    bands: int = _BANDS
+
+    @cached_property
+    def fleet(self) -> Fleet:
+        return components_of(self.system)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Of each kind of component."""
+        system = self.system
+        return [
+            *(g.name for g in system.units),
+            *(f"branch {b.name}" for b in system.network.branches),
+        ]
+
+    @cached_property
+    def _banded(self) -> tuple[Moments, np.ndarray, np.ndarray]:
+        """The moments, and each band's chance and mean load."""
+        load = self.system.load
+        load_mw = load.levels[:, None] * load.system_mw[:, None]
+        chance = load.scenario_weights[:, None, None] * load.level_weights[:, None] / load.hours
+        stress_mw = (load_mw - self.system.usable_mw[:, None]).ravel()
+        band = (
+            (stress_mw - stress_mw.min()) / (np.ptp(stress_mw) or 1) * (self.bands - 1e-9)
+        ).astype(np.int16)
+        order = np.argsort(band, kind="stable")
+        starts = np.flatnonzero(np.diff(band[order], prepend=-1))
+        chance = np.broadcast_to(chance, load_mw.shape).ravel()[order]
+        cumulative = np.concatenate(
+            [np.cumsum(part) / part.sum() for part in np.split(chance, starts[1:])]
+        )
+        scenario, level, hour = map(np.ascontiguousarray, np.unravel_index(order, load_mw.shape))
+        moments = Moments(
+            scenario, load.levels[level], hour, cumulative, np.append(starts, len(order))
+        )
+        band_chance = np.add.reduceat(chance, starts)
+        return (
+            moments,
+            band_chance,
+            np.add.reduceat(chance * load_mw.ravel()[order], starts) / band_chance,
+        )
+
+    @property
+    def moments(self) -> Moments:
+        return self._banded[0]
+
+    def mean_load_mw(self, law: Law) -> float:
+        return float(law.choice_chances[0] @ self._banded[2])
+
+    @cached_property
+    def law(self) -> Law:
+        """Each component from its stationary law, and each hour as likely as any other."""
+        counts = [
+            *(group.count for group in self.system.units),
+            *(1 for _ in self.system.network.branches),
+        ]
+        kinds = np.repeat(np.arange(len(counts)), counts)
+        return Law(
+            self.fleet.key,
+            self.fleet.unavailability,
+            kinds,
+            [key_of("load band")],
+            [self._banded[1]],
+        )
