@@ -29,6 +29,7 @@ def cuts(system, out, hour, judge=None):
 def test_screening_and_reuse_change_no_answer_and_the_split_is_as_documented(name):
     """One judge meets all the states in turn; a fresh one, and HiGHS, meet each alone."""
     case = gep.read_case(name) if isinstance(name, str) else meshed_system(name, stress=1.15)
+    case = case.with_settings(peak_mw=3_600) if name == "rts79" else case  # so that many fail
     system, random = Systems(case.with_settings(network="dc")).system(1), np.random.default_rng(0)
     judge, highs, blocks = judge_of(system), HighsJudge(system), system.consumers.blocks
     failures = 0

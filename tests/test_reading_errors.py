@@ -53,11 +53,12 @@ MORE_MISTAKES = [
         ("units", 0, 4, "Forced outage rate (%)"),
         r"units!E2: The heading says %, yet 0.05 may be a fraction",
     ),
-    (("units", 0, 2, "Vintage"), r"units!C1: 'Vintage' is not a column. To keep it unused"),
+    (("units", 0, 2, "Vintage"), r"units!C1: 'Vintage' is not a column. .* to keep it unused"),
     (("units", 1, 2, 1.5), r"units!C2: count is 1.5. Give a whole number"),
     (("units", 1, 3, "100 MW"), r"units!D2: '100 MW' is not a number"),
     (("units", 1, 0, datetime(2030, 4, 3)), r"units!A2: Excel has made this a date"),
     (("load", 0, 1, "system (kW)"), r"load!B1: Curves are in MW, not kW"),
+    (("load", 0, 1, "Load (kW) net"), r"load!B1: Curves are in MW, not kW"),
     (("load", 0, 0, "Stunde"), r"load!A1: 'Stunde' only counts the rows"),
     (("study", 2, 1, 500), r"study!B3: years is 500. .* at most 100"),
     (
@@ -183,3 +184,81 @@ def test_check_sums_up_and_doubts_a_load_in_kw(run, tmp_path):
     assert [year["peak_mw"] for year in done.json["years"]] == pytest.approx([1_245_500, 1_307_775])
     assert done.json["years"][0]["capacity_mw"] == 3_811
     assert "Is the load in kW?" in done.err
+
+
+@pytest.mark.parametrize(
+    ("name", "rows", "message"),
+    [
+        (
+            "limits",
+            [["metric", "Limit (days/yr)"], ["lole", 0.1]],
+            "limits!B1: limit is in each metric's own",
+        ),
+        ("limits", [["metric", "limit"], ["LOLE", "5%"]], "limits!B2: lole is not a percentage"),
+        (
+            "study",
+            [["setting", "value", "unit"], ["load_growth", 0.5, "%"]],
+            "study!B2: The heading says %",
+        ),
+        (
+            "study",
+            [["setting", "value", "unit"], ["capital_budget", 5, "million USD"]],
+            "not million USD",
+        ),
+        (
+            "study",
+            [["setting", "value", "if empty"], ["load_growth", None, 0.04]],
+            "study!C2: This is not the value",
+        ),
+        (
+            "study",
+            [["load_growth", 0.04], ["setting", "value"]],
+            "study!A1: This setting is above the header",
+        ),
+        (
+            "fuels",
+            [["name", "price"], [None, "$/MWh"], ["carvão", 9]],
+            "price_per_mmbtu is in currency/MMBtu, not $/MWh",
+        ),
+        (
+            "load",
+            [["hour", "a", "Temperature"], *([h, mw, 20] for h, mw in LOAD)],
+            "load!C1: Curves are in MW",
+        ),
+        ("load", [["hour", "a"], *LOAD, ["Total", 9e6]], "load, row 8762: This is a sum"),
+        (
+            "units",
+            [
+                ["name", "capacity_mw", "for"],
+                ["a", 250, 0],
+                ["b", 280, 0],
+                ["Total thermal", 530, 0],
+                ["c", 9, 0],
+            ],
+            "units!A4: 'Total thermal' looks like a sum",
+        ),
+    ],
+)
+def test_what_could_be_misread_is_refused(tmp_path, name, rows, message):
+    (problem,) = problems(save_workbook(tables() | {name: rows}, tmp_path / "case.xlsx"))
+    assert message in problem
+
+
+def test_no_curve_is_taken_for_notes_or_time(tmp_path):
+    load = [["hour", "Source A", "#1", "T"], *([h, mw, 20, 300] for h, mw in LOAD)]
+    assert (
+        gep.read_case(save_folder(tables() | {"load": load}, tmp_path / "case")).peak_mw(1)
+        == 1_565.5
+    )
+
+
+def test_check_passes_a_case_with_no_repair_times_and_says_what_is_missing(tmp_path):
+    content = with_cells(
+        ("units", 1, 5, None),
+        ("damage", 2, 0, "homes"),
+        ("damage", 2, 1, 4),
+        ("consumers", 2, 1, "homes"),
+    )
+    overview = gep.check(save_workbook(content, tmp_path / "case.xlsx"))
+    assert overview.evaluators == ["analytic"]
+    assert "units!F2: It has a forced outage rate but no repair time" in overview.warnings[-1]

@@ -119,6 +119,11 @@ def notes_and_extra_sheets(t):
     t["Scratch"] = [["anything", 1]]
 
 
+def units_row(t):
+    t["units"].insert(1, [None, None, "-", "MW", None, "[h]"])
+    t["load"].insert(1, [None, "MW"])
+
+
 def buses_as_numbers(t):
     t["units"][1][1], t["consumers"][1][0] = 101, 101
 
@@ -134,6 +139,7 @@ def buses_as_numbers(t):
         percent_header,
         notes_and_extra_sheets,
         buses_as_numbers,
+        units_row,
     ],
 )
 def test_layouts(clean, tmp_path, edit):
@@ -203,6 +209,8 @@ def with_offset(moment):
         (["timestamp"], lambda m: [with_offset(m)]),
         (["date", "time"], lambda m: [f"{m:%d.%m.%Y}", f"{m:%H:%M}"]),
         (["Year", "Month", "Day", "Period"], lambda m: [m.year, m.month, m.day, m.hour + 1]),
+        (["Date", "Hour"], lambda m: [f"{m:%m/%d/%Y}", m.hour + 1]),
+        (["time"], lambda m: [f"{m:%d %B %Y %H:%M:%S}"]),
         ([], lambda m: []),
     ],
     ids=[
@@ -213,6 +221,8 @@ def with_offset(moment):
         "offsets",
         "two columns",
         "four columns",
+        "date and hour",
+        "month names",
         "none",
     ],
 )

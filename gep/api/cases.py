@@ -9,9 +9,10 @@ from typing import Any
 
 from gep.api.starter import starter_case
 from gep.case.case import Case
-from gep.errors import InputError, OutputError, PluginError, suggest
+from gep.errors import InputError, OutputError, PluginError, UnsupportedError, suggest
 from gep.planning.expansion import Expansion
 from gep.planning.panel import Panel, objections, offered_by
+from gep.planning.rules import Rules
 from gep.planning.run import Run
 from gep.plugin.registry import registry
 from gep.report.overview import Overview
@@ -58,10 +59,15 @@ def check(case: CaseLike) -> Overview:
     with Run(cache=False, worker_count=1) as run:
         default = known.evaluator(None).name
         panel = Panel(known, case, default if default in able or not able else able[0], None)
-        expansion = Expansion(case, panel, run)  # this checks the limits' metrics
-    breaches = expansion.rules.breaches(expansion.rules.committed)
-    notes += [f"{breach} by the committed builds alone." for breach in breaches]
-    return Overview.of(expansion, able, [*case.warnings, *notes])
+        try:
+            Expansion(case, panel, run)  # this checks the limits' metrics
+        except UnsupportedError as error:
+            notes.append(f"It can be evaluated, but not planned. {error}")
+    rules = Rules(case)
+    notes += [
+        f"{breach} by the committed builds alone." for breach in rules.breaches(rules.committed)
+    ]
+    return Overview.of(rules, able, [*case.warnings, *notes])
 
 
 def init(

@@ -23,7 +23,9 @@ def validate_row(
     except ValidationError as error:
         for detail in error.errors():
             name = str(detail["loc"][0]) if detail["loc"] else None
-            if name in table.columns:
+            if detail["type"] == "value_error":
+                message = str(detail["ctx"]["error"])
+            elif name in table.columns:
                 message = _complaint(table.columns[name], given.get(name))
             elif name:
                 message = f"'{name}' is not a column. {suggest(name, table.columns)}"

@@ -20,8 +20,16 @@ class Plant(Record):
 
     name: str = column("A name of its own, among units and candidates alike.")
     bus: str | None = column("Where it is connected.", None)
-    count: int = column("Identical units in this row.", 1, ge=0, le=MAX_UNITS)
-    capacity_mw: float = column("Capacity of one unit.", unit="MW", gt=0)
+    count: int = column(
+        "Identical units in this row.",
+        1,
+        synonyms=("number_of_units", "no_of_units"),
+        ge=0,
+        le=MAX_UNITS,
+    )
+    capacity_mw: float = column(
+        "Capacity of one unit.", unit="MW", synonyms=("pmax_mw", "pmax"), gt=0
+    )
     mttf_h: float | None = column("Mean time to failure.", None, unit="h", gt=0)
     mttr_h: float | None = column("Mean time to repair.", None, unit="h", ge=0)
     forced_outage_rate: float | None = column(

@@ -1,14 +1,19 @@
 """What a plan must keep to, and the plans that the planner names."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from pydantic import ValidationInfo, field_validator
 
 from gep.case.plant import MAX_UNITS
-from gep.case.schema import Fault, Record, column
+from gep.case.schema import Fault, Percent, Record, column
 from gep.case.study import year_faults
 
 if TYPE_CHECKING:
     from gep.case.case import Case
+
+
+_WITH_UNITS = ("lole", "lolf", "lold", "epns", "eens", "lolc", "emissions", "saifi", "saidi")
 
 
 class Limit(Record):
@@ -29,6 +34,18 @@ class Limit(Record):
     )
     first_year: int | None = column("First year in which the limit holds.", None)
     last_year: int | None = column("Last year in which the limit holds.", None)
+
+    @field_validator("metric")
+    @classmethod
+    def _in_any_case(cls, name: str) -> str:
+        return name.lower() if name.lower() in (*_WITH_UNITS, "lolp", "reserve_margin") else name
+
+    @field_validator("limit", mode="before")
+    @classmethod
+    def _no_percent_of_a_unit(cls, limit: Any, row: ValidationInfo) -> Any:
+        if isinstance(limit, Percent) and row.data.get("metric") in _WITH_UNITS:
+            raise ValueError(f"{row.data['metric']} is not a percentage. Give it in its own unit.")
+        return limit
 
     def level(self, year: int, horizon: range) -> float | None:
         """The limit in that year, or None if it does not hold then."""

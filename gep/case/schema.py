@@ -14,6 +14,10 @@ if TYPE_CHECKING:
 MAX_ROWS = 500_000
 
 
+class Percent(float):
+    """A fraction that was written as a percentage."""
+
+
 class Fault(NamedTuple):
     """A problem found in the records, before it is traced back to a cell."""
 

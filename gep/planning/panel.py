@@ -121,6 +121,9 @@ class Panel:
             known |= offered_by(evaluator, self.case)
         if metric in known:
             return f"No evaluator gives the annual distribution of {metric} here. Clear the risk."
+        for other in (each for each in self._others if each.is_default):
+            if metric in offered_by(other, self.case) and (reasons := objections(other, self.case)):
+                return f"'{other.name}' would give {metric}, but cannot run this case. {' '.join(reasons[:5])}"
         if metric in _NEEDS:
             return f"No evaluator gives {metric} for this case. It needs {_NEEDS[metric]}."
         return f"'{metric}' is not a metric. {suggest(metric, known)}"

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from gep.case.case import Case
-from gep.planning.expansion import Expansion
+from gep.planning.rules import Rules
+from gep.power.system import Systems
 from gep.report import documents, terminal
 from gep.report.listing import Listing
 
@@ -22,7 +23,7 @@ class Overview:
     warnings: list[str]
 
     @classmethod
-    def of(cls, expansion: Expansion, evaluators: list[str], warnings: list[str]) -> "Overview":
+    def of(cls, rules: Rules, evaluators: list[str], warnings: list[str]) -> "Overview":
         years = [
             {
                 "year": system.year,
@@ -32,9 +33,11 @@ class Overview:
                 "reserve_margin": system.capacity_mw / system.load.peak_mw - 1,
                 "demand_mwh": system.load.energy_mwh,
             }
-            for system in map(expansion.system, expansion.nodes(expansion.rules.committed))
+            for system in map(
+                Systems(rules.case).system, rules.case.study.horizon, rules.fleets(rules.committed)
+            )
         ]
-        return cls(expansion.case, years, evaluators, warnings)
+        return cls(rules.case, years, evaluators, warnings)
 
     def frame(self) -> "DataFrame":
         return Listing.of_rows("", self.years).frame()

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from typing import NamedTuple
 
 from gep.case.schema import Column
-from gep.tables.sheet import folded
+from gep.tables.sheet import Row, folded
 
 _BRACKET = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\s*", re.DOTALL)
 _NOTES = re.compile(
@@ -14,14 +14,20 @@ _NOTES = re.compile(
     re.I,
 )
 _UNIT_SUFFIX = re.compile(r"(_(per|mwh?|kwh?|mva|mvar|kv|km|h|t|pu|deg|btu|mmbtu|years?))+$")
+_CURRENCY_CODES = {"usd", "eur", "gbp", "brl", "cad", "aud", "chf", "jpy", "cny", "inr"}
 _SAME_UNIT = {
     "h": ("hr", "hrs", "hour", "hours"),
     "yr": ("y", "a", "year", "years", "yrs", "annum"),
     "t": ("tonne", "tonnes", "tco2"),
-    "currency": ("$", "€", "£", "¥", "us$", "r$", "c$", "a$", "usd", "eur", "gbp", "brl", "cad"),
+    "currency": ("$", "€", "£", "¥", "us$", "r$", "c$", "a$", *_CURRENCY_CODES),
     "1": ("occ", "f", "failures", "repairs"),
 }
 _STANDARD_UNIT = {word: unit for unit, words in _SAME_UNIT.items() for word in words}
+_TOTAL = re.compile(r"(?<![^\W_])((sub)?totals?|sum)(?![^\W_])", re.IGNORECASE)
+_UNIT_CELL = re.compile(
+    r"[(\[].*[)\]]|-|%|[kmg]wh?|h|hours|days|years|p\.?u\.?|\S{1,8}/(\S*[kmg]w\S*|mmbtu|yr|t)",
+    re.IGNORECASE,
+)
 _PERCENT = ("%", "percent", "pct")
 
 
@@ -36,6 +42,27 @@ def split_unit(header: str) -> tuple[str, str | None]:
     if parts := _BRACKET.fullmatch(header):
         return parts[1], parts[2].strip()
     return (header[:-1], "%") if header.endswith("%") else (header, None)
+
+
+def with_units_row(header: Row, below: Row | None) -> Row:
+    """A header whose units stand in a row of their own, as one row; else the header as it is."""
+    cells = [cell for cell in below.cells if cell is not None] if below else []
+    if (
+        not below
+        or not cells
+        or not all(isinstance(c, str) and _UNIT_CELL.fullmatch(c) for c in cells)
+    ):
+        return header
+    units = [str(below.at(index) or "").strip("()[] -") for index in range(len(header.cells))]
+    titles = [
+        f"{title} ({unit})" if title and unit else title
+        for title, unit in zip(header.cells, units, strict=True)
+    ]
+    return Row(below.number, titles)
+
+
+def is_total(cell: object) -> bool:
+    return isinstance(cell, str) and bool(_TOTAL.search(cell))
 
 
 def is_notes(header: str) -> bool:
@@ -62,13 +89,25 @@ def match_column(header: str, columns: Mapping[str, Column], currency: str = "")
 def _fits(unit: str, column: Column, currency: str) -> bool:
     words = re.findall(r"[^\s/\-·*.]+", unit.casefold())
     words = ["currency" if word == currency.casefold() else word for word in words]
+    if currency.casefold() in _CURRENCY_CODES and _CURRENCY_CODES & set(words):
+        return False  # another currency than the study's
     given = [_STANDARD_UNIT.get(word, word) for word in words if word != "per"]
     if not given or given[0] in ("optional", "required"):
         return True
     if column.unit == "fraction":
         return given in (["fraction"], ["pu"], ["p", "u"], ["0", "1"], ["1"])
-    if column.unit in ("", "metric's"):
-        return given[0] not in _PERCENT
+    if column.unit == "metric's":
+        return False  # each row has its own, so one in the header can only mislead
+    if not column.unit:
+        return column.kind is str or given[0] in (
+            "no",
+            "number",
+            "count",
+            "units",
+            "yr",
+            "day",
+            "pu",
+        )
     expected = [_STANDARD_UNIT.get(word, word) for word in column.unit.casefold().split("/")]
     return given in (expected, expected[1:] if expected[0] == "1" else expected)
 

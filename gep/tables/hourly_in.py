@@ -10,7 +10,7 @@ import numpy as np
 
 from gep.case.demand import YEAR_LENGTHS_H, Hourly
 from gep.errors import Problem
-from gep.tables.headers import is_notes, split_unit
+from gep.tables.headers import is_notes, is_total, split_unit, with_units_row
 from gep.tables.records_in import is_counter
 from gep.tables.sheet import MAX_COLUMNS, Findings, Row, Sheet, folded
 from gep.tables.timeline import Timeline, from_hours, from_timestamps
@@ -35,7 +35,10 @@ _ROLES = {
     "weekday": ("week", "dayofweek", "season"),
 }
 _ROLE_OF = {word: role for role, words in _ROLES.items() for word in (role, *words)}
-_OTHER_POWER_UNIT = re.compile(r"(?:^|[\W_])([kg]wh?)\W*$", re.IGNORECASE)
+_OTHER_UNIT = re.compile(
+    r"(?<![^\W_])([kg]wh?|[km]var?|temp\w*|price|°[cf])(?![^\W_])|[(\[](°?[cf]|k?[va]|.*/.*)[)\]]",
+    re.IGNORECASE,
+)
 _SAMPLE_ROWS = 50
 
 
@@ -51,7 +54,14 @@ class HourlyReader:
         header = self._header()
         if header is None:
             return Hourly((), np.ones((0, 1)))
+        header = with_units_row(
+            header, next((r for r in self.sheet.rows if r.number > header.number), None)
+        )
         rows = [r for r in self.sheet.rows if r.number > header.number and r.cells != header.cells]
+        if rows and any(map(is_total, rows[-1].cells[:2])):
+            self.findings.problem(
+                self.sheet.place(rows.pop().number), "This is a sum of other rows. Delete it."
+            )
         times, curves, notes = self._columns(header, rows)
         used = [*times.values(), *curves.values()]
         rows = [row for row in rows if any(row.at(index) is not None for index in used)]
@@ -104,9 +114,11 @@ class HourlyReader:
             title, place = header.at(index), self.sheet.place(header.number, index)
             first = next(row for row in rows if row.at(index) is not None)
             role = _role(title) or ("timestamp" if _is_date(first.at(index)) else None)
-            if role:
+            is_letter = len(folded(title)) == 1 and index != min(filled)  # phase T, not time
+            is_series = sum(_is_number(row.at(index)) for row in rows) > len(rows) / 2
+            if role and not is_letter and (role not in times or role == "weekday" or not is_series):
                 times.setdefault(role, index)
-            elif title is not None and is_notes(str(title)):
+            elif is_notes(str(title)) and (not is_series or folded(title).startswith("note")):
                 notes.append(index)
             elif not any(_is_number(row.at(index)) for row in rows):
                 self.findings.warn(place, f"'{title or ''}' holds no numbers; it is kept as notes.")
@@ -131,8 +143,8 @@ class HourlyReader:
             return
         name, unit = split_unit(text)
         name = name if name and folded(unit) in ("mw", "pu") else text
-        if other := _OTHER_POWER_UNIT.search(text):
-            message = f"Curves are in MW, not {other[1]}. Convert the values, and the header."
+        if other := _OTHER_UNIT.search(text):
+            message = f"Curves are in MW, not {other[1] or other[2]}. Convert it, or start its header with 'note'."
             self.findings.problem(place, message)
         elif name in curves:
             self.findings.problem(place, f"Duplicate: two curves are named '{name}'. Rename one.")
@@ -164,7 +176,9 @@ class HourlyReader:
             return Timeline(list(range(len(rows))), 1, (), [])
 
         def place(row: int) -> str:
-            return self.sheet.place(rows[row].number, times.get(clock))
+            return self.sheet.place(
+                rows[row].number, None if "date" in times and clock != "date" else times.get(clock)
+            )
 
         stamps = cells[clock]
         if "date" in cells and clock != "date" and len(set(stamps)) <= 300:
@@ -192,9 +206,7 @@ class HourlyReader:
             )
             if len(curves) > 1 and is_counter(values.tolist()):
                 self.findings.problem(place, f"'{name}' only counts the rows. Name it hour.")
-            elif (
-                len(curves) > 1 and (folded(name) in ("total", "sum") or adds_up) and np.ptp(values)
-            ):
+            elif len(curves) > 1 and (is_total(name) or adds_up) and np.ptp(values):
                 message = f"'{name}' looks like the sum of the other curves. Delete it, or them."
                 self.findings.problem(place, message)
             elif steps_per_hour > 1 and folded(name).endswith("mwh"):
@@ -225,4 +237,6 @@ def _is_number(cell: Any) -> bool:
 
 
 def _is_date(cell: Any) -> bool:
-    return isinstance(cell, date) or bool(re.match(r"\d{1,4}([./-])\w{1,3}\1\d", str(cell)))
+    return isinstance(cell, date) or bool(
+        re.match(r"\d{1,4}([./ -])(\d\d?|[A-Za-z]{3,9})\1\d", str(cell))
+    )

@@ -1,15 +1,16 @@
 """From a sheet to the records of a table of rows or settings."""
 
-import re
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 from gep.case.checks import validate_row
-from gep.case.schema import Fault, Record, Table
+from gep.case.schema import Fault, Percent, Record, Table
 from gep.errors import Problem, suggest
-from gep.tables.headers import Match, is_notes, match_column, near_name
-from gep.tables.sheet import Findings, Percent, Row, Sheet, Unreadable, folded
+from gep.tables.headers import Match, is_notes, is_total, match_column, near_name, with_units_row
+from gep.tables.sheet import Findings, Row, Sheet, Unreadable, folded
 from gep.tables.values import (
     CellError,
     NumberStyle,
@@ -20,9 +21,6 @@ from gep.tables.values import (
 )
 
 _HEADER_WITHIN_ROWS = 50
-_TOTAL = re.compile(
-    r"((grand |sub-?)?totals?|sum)(:| (capacity|installed|mw|fleet)\b|$)", re.IGNORECASE
-)
 
 
 @dataclass
@@ -152,6 +150,7 @@ class RecordReader:
         column = match.column
         if match.wrong_unit:
             unit = column.unit.replace("currency", self.currency or "currency") or "no unit"
+            unit = unit.replace("metric's", "each metric's own unit, such as h/yr for lole")
             remedy = f"Convert the values, and write {column.name} here."
             self._problem(place, f"{column.name} is in {unit}, not {match.wrong_unit}. {remedy}")
             self.explained.add(column.name)
@@ -173,6 +172,15 @@ class RecordReader:
             message = f"No header row was found. Add one that names {', '.join(required)}."
             self._problem(self.sheet.place(header.number), message)
             return []
+        for row in (row for row in self.sheet.rows if row.number < header.number):
+            filled = [cell for cell in row.cells if cell is not None]
+            if sum(_number_or_none(cell, NumberStyle(".")) is not None for cell in filled) > 1:
+                self.findings.warn(
+                    self.sheet.place(row.number), "It is above the header, so it is not read."
+                )
+        header = with_units_row(
+            header, next((r for r in self.sheet.rows if r.number > header.number), None)
+        )
         body = [row for row in self.sheet.rows if row.number > header.number]
         body = [row for row in body if row.cells != header.cells]  # repeated for each printed page
         if len(body) > self.table.max_rows:
@@ -193,16 +201,21 @@ class RecordReader:
             )
             for row in body
         ]
-        return [row for row in rows if not self._is_remark(row[1]) and not self._is_total(row[1])]
+        rows = [row for row in rows if not self._is_remark(row[1])]
+        return [row for index, row in enumerate(rows) if not self._is_total(rows, index)]
 
-    def _is_total(self, cells: list[Found]) -> bool:
-        data = [f for f in cells if f.match.column.name != "notes"]
-        for _, cell, place in data:
-            if isinstance(cell, str) and _TOTAL.match(cell):
-                message = f"'{cell}' looks like a sum of other rows. Delete the row, or rename it."
-                self.findings.problem(place, message)
-                return True
-        return False
+    def _is_total(self, rows: list[tuple[str, list[Found]]], index: int) -> bool:
+        """A row that is called a total, and is the last, or holds little or a sum of rows above."""
+        cells = [found for found in rows[index][1] if found.match.column.name != "notes"]
+        label = next((found for found in cells if is_total(found.cell)), None)
+        if label is None or self.table.name in ("plans", "limits", "events"):
+            return False
+        required = (found.cell for found in cells if found.match.column.required)
+        if index < len(rows) - 1 and None not in required and not _holds_a_sum(rows[: index + 1]):
+            return False
+        message = f"'{label.cell}' looks like a sum of other rows. Delete the row, or rename it."
+        self.findings.problem(label.place, message)
+        return True
 
     def _is_remark(self, cells: list[Found]) -> bool:
         data = [f.cell for f in cells if f.cell is not None and f.match.column.name != "notes"]
@@ -244,8 +257,8 @@ class RecordReader:
         elif has_numbers:
             self._problem(
                 place,
-                f"'{title}' is not a column. To keep it unused, start its header with 'note'. "
-                + suggest(str(title), free),
+                f"'{title}' is not a column. {suggest(str(title), free)} "
+                "Or, to keep it unused, start its header with 'note'.",
             )
         else:
             self.findings.warn(place, f"'{title or ''}' is not a column; it is kept as notes.")
@@ -256,14 +269,28 @@ class RecordReader:
         return self.sheet.delimiter is not None and index >= len(header.cells)
 
     def _settings(self) -> list[tuple[str, list[Found]]]:
-        rows, name_at, value_at = self._settings_layout()
+        header = next((r for r in self.sheet.rows if {"setting", "value"} <= set(_titles(r))), None)
+        if header is None:
+            message = "No header row was found. Add one with the two columns setting and value."
+            self._problem(self.sheet.place(self.sheet.rows[0].number), message)
+            return [(self.sheet.label, [])]
+        at = {title: index for index, title in enumerate(_titles(header))}
         found, taken = [], set[str]()
-        for row in rows:
-            name, place = row.at(name_at), self.sheet.place(row.number, name_at)
-            value, value_place = row.at(value_at), self.sheet.place(row.number, value_at)
-            if match := self._match(name):
+        self._refuse_split_values(
+            [r for r in self.sheet.rows if r.number > header.number], len(header.cells)
+        )
+        for row in (row for row in self.sheet.rows if row is not header):
+            name, place = row.at(at["setting"]), self.sheet.place(row.number, at["setting"])
+            value, value_place = row.at(at["value"]), self.sheet.place(row.number, at["value"])
+            unit = row.at(at["unit"]) if "unit" in at and value is not None else None
+            match = self._match(f"{name} ({unit})" if unit else name) or self._match(name)
+            if row.number < header.number:
+                if match and match.column.name != "notes" and value is not None:
+                    self._problem(place, "This setting is above the header. Move it below.")
+            elif match:
                 if self._accepts(match, taken, place):
                     found.append(Found(match, value, value_place))
+                    self._refuse_misplaced_value(row, at, match)
             elif name is None and value is not None:
                 self._problem(place, "This value has no setting's name beside it. Add the name.")
             elif name is not None and (
@@ -275,18 +302,12 @@ class RecordReader:
                 )
         return [(self.sheet.label, found)]
 
-    def _settings_layout(self) -> tuple[list[Row], int, int]:
-        rows = self.sheet.rows
-        for start, row in enumerate(rows[:_HEADER_WITHIN_ROWS], start=1):
-            titles = [folded(cell).removesuffix("s") for cell in row.cells]
-            if "setting" in titles and "value" in titles:
-                self._refuse_split_values(rows[start:], len(titles))
-                return rows[start:], titles.index("setting"), titles.index("value")
-        self._problem(
-            self.sheet.place(rows[0].number),
-            "No header row was found. Add one with the two columns setting and value.",
-        )
-        return [], 0, 1
+    def _refuse_misplaced_value(self, row: Row, at: dict[str, int], match: Match) -> None:
+        for index in range(len(row.cells) if row.at(at["value"]) is None else 0):
+            number = _number_or_none(row.at(index), NumberStyle("."))
+            if number is not None and number != match.column.default:
+                message = "This is not the value column. Move the number there, or delete it."
+                self._problem(self.sheet.place(row.number, index), message)
 
     def _refuse_split_values(self, rows: list[Row], width: int) -> None:
         for row in rows if self.sheet.delimiter else ():
@@ -295,11 +316,26 @@ class RecordReader:
                 self._problem(self.sheet.place(row.number), message)
 
 
+def _titles(row: Row) -> list[str]:
+    return [folded(cell).removesuffix("s") for cell in row.cells]
+
+
 def _number_or_none(cell: Any, style: NumberStyle) -> float | None:
     try:
         return to_number(cell, style)
     except CellError:
         return None
+
+
+def _holds_a_sum(rows: list[tuple[str, list[Found]]]) -> bool:
+    """Whether a number in the last row adds up two or more of those right above it."""
+    for column in zip(*(cells for _, cells in rows), strict=True):
+        last, *above = (
+            _number_or_none(found.cell, NumberStyle(".")) or 0 for found in column[::-1]
+        )
+        if last and any(math.isclose(last, total) for total in list(accumulate(above))[1:]):
+            return True
+    return False
 
 
 def is_counter(numbers: list[Any]) -> bool:

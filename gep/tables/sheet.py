@@ -12,10 +12,6 @@ MAX_UNPACKED_BYTES = 500_000_000
 _MOST_PROBLEMS_OF_A_KIND = 20
 
 
-class Percent(float):
-    """A fraction that its cell shows as a percentage."""
-
-
 class Padded(int):
     """A whole number that its cell shows with leading zeros."""
 

@@ -98,7 +98,7 @@ def _add_settings(book: Book, sheet: Any, case: Case, table: Table, rows: list[l
         column = table.columns[name]
         book.put(sheet, row, 0, name)
         book.put(sheet, row, 1, value, align="left", bg_color="#FFF9E5", **_cell_style(column))
-        for index, text in enumerate((_unit(column, case), column.default, column.help), start=2):
+        for index, text in enumerate((column.unit, column.default, column.help), start=2):
             book.put(sheet, row, index, text, font_color=GREY, align="left")
         if rule := _rule(column, {}, None):
             sheet.data_validation(row, 1, row, 1, rule)

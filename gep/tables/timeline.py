@@ -14,7 +14,7 @@ from gep.tables.values import CellError, NumberStyle, to_number
 _EPOCH = datetime(1899, 12, 30)  # Excel's day 0
 _STEPS_MIN = (60, 30, 15, 10, 5)
 _DATE_AND_TIME = re.compile(
-    r"(\d{1,4})[./-] ?(\d{1,2}|[A-Za-z]{3})[./-] ?(\d{1,4})[.,]?"
+    r"(\d{1,4})[./ -] ?(\d{1,2}|[A-Za-z]{3,9})[./ -] ?(\d{1,4})[.,]?"
     r"(?:[ T]+(\d{1,2})(?:[:.h](\d\d))?(?::(\d\d)(?:\.\d+)?)? ?([AP]M)?)?",
     re.IGNORECASE,
 )
@@ -56,7 +56,7 @@ def _counted(cells: list[Any], place: Callable[[int], str], style: NumberStyle) 
 def from_timestamps(cells: list[Any], place: Callable[[int], str]) -> Timeline:
     """Text dates are read day first and month first; only one way makes an unbroken year."""
     best = _stamped(cells, place, day_first=True)
-    if best.problems and any(isinstance(cell, str) for cell in cells):
+    if best.problems and not all(isinstance(cell, date) for cell in cells):
         best = min(best, _stamped(cells, place, day_first=False), key=lambda t: len(t.problems))
     return best
 
@@ -109,13 +109,15 @@ def to_moment(cell: Any, day_first: bool) -> datetime:
             return _EPOCH + timedelta(days=days)
     except (ValueError, OverflowError):
         pass
+    if type(cell) is tuple:
+        cell = " ".join(str(part) for part in cell if part is not None)
     raise CellError(f"'{cell}' is not a date and time. Write it like 2030-01-31 13:00.")
 
 
 def _from_parts(parts: tuple[str, ...], day_first: bool) -> datetime:
     a, b, c, hour, minute, second, half = parts
     year, month, day = (a, b, c) if len(a) == 4 else (c, b, a) if day_first else (c, a, b)
-    number = _MONTHS.index(month.lower()) + 1 if month.isalpha() else int(month)
+    number = _MONTHS.index(month[:3].lower()) + 1 if month.isalpha() else int(month)
     hours = int(hour or 0)
     if half:
         hours = hours % 12 + (12 if half.upper() == "PM" else 0)
@@ -162,6 +164,7 @@ def _ordered(
     step = _step_min(minutes)
     if step not in _STEPS_MIN:
         message = f"The time step is {step} minutes. Give one row every 60, 30, 15, 10 or 5."
+        message += " A day's hours go down one column, not across." * (step == 1440)
         return Timeline(order, 1, (), [Problem(place(order[-1]), message)])
     problems = []
     for before, row in pairwise(order):

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from datetime import date, time, timedelta
 from typing import Any
 
-from gep.case.schema import Column
-from gep.tables.sheet import Padded, Percent, Sheet, Unreadable, folded
+from gep.case.schema import Column, Percent
+from gep.tables.sheet import Padded, Sheet, Unreadable, folded
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 or 1.234
@@ -149,4 +149,6 @@ def to_value(cell: Any, column: Column, style: NumberStyle, in_percent: bool = F
             raise CellError(f"{column.name} is not a percentage. Type a plain number.")
     elif in_percent:
         number = from_percent(number)
+    if column.unit == "metric's":
+        return number  # only its row can tell whether a percentage fits
     return int(number) if column.kind is int and number == int(number) else float(number)

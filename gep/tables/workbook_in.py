@@ -12,11 +12,11 @@ from typing import Any
 from openpyxl import load_workbook
 from openpyxl.utils import range_boundaries
 
+from gep.case.schema import Percent
 from gep.errors import InputError, Problem
 from gep.tables.sheet import (
     MAX_UNPACKED_BYTES,
     Padded,
-    Percent,
     Row,
     Sheet,
     Unreadable,
