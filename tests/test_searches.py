@@ -309,3 +309,77 @@ def test_another_evaluator_stands_in_and_the_output_says_so():
 def test_planning_needs_something_that_makes_reliability_count():
     with pytest.raises(gep.InputError, match="Add a damage table, a limits table"):
         gep.plan(growing(limits=[]))
+
+
+@pytest.mark.parametrize("search", SEARCHES)
+@pytest.mark.parametrize(
+    ("case", "expected"),
+    [
+        (
+            growing(
+                limits=rows("metric limit", ("reserve_margin", 0)),
+                forecast=[],
+                study={"years": 2, "peak_mw": 100, "load_growth": 0.1},
+            ),
+            [(2031, "cheap", 1)],
+        ),
+        (
+            growing(
+                cheap={"requires": "dear"},
+                committed=rows("year candidate", (2030, "cheap")),
+                study={"years": 1},
+            ),
+            [(2030, "cheap", 1), (2030, "dear", 1)],
+        ),
+        (
+            growing(
+                candidates=[candidate("weak", 100, 1, energy_limit="dry")],
+                energy_limits=rows(
+                    "name first_day last_day capacity_fraction", ("dry", 1, 364, 0.1)
+                ),
+                units=[unit("old", 30)],
+                study={"years": 1},
+            ),
+            [(2030, "weak", 7)],
+        ),
+    ],
+    ids=[
+        "a margin of exactly 0",
+        "a commitment with a prerequisite",
+        "no max_units on a weak unit",
+    ],
+)
+def test_edge_cases(case, expected, search):
+    assert builds(gep.plan(case, search=search, evaluator="analytic", top=1).best) == expected
+
+
+def test_a_unit_that_splits_interruptions_into_dearer_ones_rules_nothing_out():
+    case = small_case(
+        [110] * 8 + [100] * 160,
+        [unit("firm", 100)],
+        candidates=[candidate("flicker", 10, 30_000, 0.5, mttr_h=1, max_units=6)],
+        damage=rows("class duration_h cost_per_kwh", ("all", 1, 10), ("all", 8, 1.25)),
+        limits=rows("metric limit", ("lolc", 5.3e6)),
+    )
+    assert gep.plan(case, search="exact", top=1).best.builds == ()
+
+
+def test_rare_long_outages_do_not_pass_for_none():
+    units = [unit("slow", 50, 0.01, 2_000, count=3, variable_cost_per_mwh=50)]
+    case = small_case(
+        [100],
+        units,
+        damage=flat_damage(0.2),
+        limits=rows("metric limit", ("lole", 1)),
+        plans=[{"plan": "p"}],
+    )
+    assert gep.evaluate(case, evaluator="analytic")["lole"].value > 2.5
+    assert not any(gep.compare(case, seed=seed, cache=False).best.feasible for seed in range(10))
+
+
+def test_an_undecided_limit_asks_for_samples_and_claims_nothing():
+    case = growing(limits=rows("metric limit risk", ("lole", 1, 0.01)))
+    with pytest.raises(
+        gep.InfeasibleError, match=r"(?s)found no feasible plan.*Give more --samples"
+    ):
+        gep.plan(case, samples=50)

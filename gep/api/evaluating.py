@@ -8,7 +8,7 @@ from gep.api.options import Options, start_run
 from gep.case.case import Case
 from gep.errors import InputError, suggest
 from gep.planning.alternatives import Alternative, alternatives_of
-from gep.planning.outcome import Outcome, checks_of, thresholds_of
+from gep.planning.outcome import Node, Outcome, checks_of, thresholds_of
 from gep.planning.panel import Panel
 from gep.planning.rules import Rules
 from gep.planning.run import Run
@@ -35,8 +35,9 @@ def evaluate(
     builds or else the committed ones. The metrics are all of the evaluator's unless given.
     """
     case = read_case(case)
-    system = system_of(case, plan, year)
     with start_run(case, **options) as run:
+        node = node_of(case, plan, year, run)
+        system = Systems(case).system(case.study.horizon[node.year], node.fleet, node.programmes)
         panel = Panel(registry(), case, evaluator, run.store)
         listed = metrics.split(",") if isinstance(metrics, str) else metrics or ()
         names = [name.strip().lower() for name in listed if name.strip()]
@@ -60,7 +61,7 @@ def evaluate(
         )
 
 
-def system_of(case: Case, plan: str | None, year: int | None) -> System:
+def node_of(case: Case, plan: str | None, year: int | None, run: Run) -> Node:
     horizon, rules = case.study.horizon, Rules(case)
     year = horizon[0] if year is None else year
     if year not in horizon:
@@ -69,8 +70,9 @@ def system_of(case: Case, plan: str | None, year: int | None) -> System:
     if plan is not None and plan not in named:
         raise InputError(f"There is no plan '{plan}' in the plans table. {suggest(plan, named)}")
     alternative = Alternative(rules.committed) if plan is None else named[plan]
-    node = alternative.nodes(rules)[horizon.index(year)]
-    return Systems(case).system(year, node.fleet, node.programmes)
+    for breach in rules.breaches(alternative.schedule):
+        run.warn(f"The plan breaks a rule. {breach}.")
+    return alternative.nodes(rules)[horizon.index(year)]
 
 
 def assess(

@@ -65,8 +65,13 @@ def plan(
             )
         names = _free_names(searcher.name, alternatives_of(expansion.rules))
         plans = [replace(each, name=name) for each, name in zip(plans, names, strict=False)]
-        if found.lower_bound is not None:  # the totals are sampled, and may fall just below it
-            found.lower_bound = float(min(found.lower_bound, plans[0].cost.total))
+        found.lower_bound = _checked_bound(found.lower_bound, plans[0], run)
+        for candidate, most in zip(case.candidates, expansion.rules.max_units, strict=True):
+            built = sum(b.units for b in plans[0].builds if b.candidate == candidate.name)
+            if candidate.max_units is None and 0 < built == most:
+                run.warn(
+                    f"'{candidate.name}' is built to the most that is assumed, {most}. Give max_units."
+                )
         settings = {"search": searcher.name, "top": top, "time_limit_s": time_limit_s}
         return _ranking("plan", expansion, plans, found, **settings, timed_out=expansion.timed_out)
 
@@ -99,6 +104,15 @@ def compare(
                 expansion.panel.appoint(metric, True, "it in whole horizons")
         plans = rank(expansion, alternatives, by_horizon=convergence == "horizon")
         return _ranking("compare", expansion, plans, Found([]), convergence=convergence)
+
+
+def _checked_bound(bound: float | None, best: Plan, run: Run) -> float | None:
+    """A sampled total may fall a little below a true bound, but not far."""
+    total = best.cost.total
+    if bound is not None and bound > total + 4 * best.std_error + 1e-6 * abs(total):
+        run.warn("The search's lower bound is above a feasible plan's cost, so it is left out.")
+        return None
+    return None if bound is None else float(min(bound, total))
 
 
 def _expansion(case: Case, evaluator: str | None, run: Run) -> Expansion:

@@ -22,6 +22,8 @@ def varied(case: Case, parameter: str, value: Any) -> Case:
     ":METRIC" if several could be meant; delay:PROJECT (in years); or any setting."""
     kind, _, subject = parameter.partition(":")
     if is_setting(case, parameter):
+        if any(getattr(row, parameter, None) is not None for row in case.rows("forecast")):
+            raise InputError(f"forecast: It sets {parameter} too. Clear that column, or vary load.")
         return case.with_settings(**{parameter: value})
     if kind in ("limit", "risk"):
         return _with_limit(case, kind, subject, value)
@@ -81,9 +83,16 @@ def _with_limit(case: Case, column: str, metric: str, value: float) -> Case:
             f"Name the limit's metric, as in {column}:{metrics[0]}. {suggest(metric, metrics)}"
         )
     chosen = [limit for limit in able if limit.metric == (metric or metrics[0])]
-    return case.with_tables(
-        limits=_edited(case, "limits", lambda row: {column: value} if row in chosen else {})
-    )
+    first = getattr(chosen[0], column)  # further rows of the metric keep their ratio to this one
+
+    def changed(row: Any) -> dict[str, Any]:
+        return (
+            {column: value * (getattr(row, column) / first if first else 1)}
+            if row in chosen
+            else {}
+        )
+
+    return case.with_tables(limits=_edited(case, "limits", changed))
 
 
 def _delayed(case: Case, project: str, years: float) -> Case:

@@ -4,17 +4,25 @@ import numpy as np
 
 from gep.planning.expansion import Care, Expansion
 from gep.planning.model import PlanningModel, dot
-from gep.planning.outcome import Node
+from gep.planning.outcome import Check, Node
 
 _REMEDY = "Loosen the limit or those rules, or add candidates."
 
 
 def explain(expansion: Expansion, search: str) -> str:
-    lines = _rules_in_conflict(expansion) or _year_out_of_reach(expansion)
-    if lines:
+    """It says that no plan is feasible only if that is sure, whatever the search."""
+    if lines := _rules_in_conflict(expansion):
         return "\n".join(["No plan is feasible.", *lines])
-    lines = _limits_in_conflict(expansion)
-    return "\n".join([f"The search '{search}' found no feasible plan.", *lines])
+    heading = f"The search '{search}' found no feasible plan."
+    for year, weights in enumerate(np.eye(len(expansion.years))):
+        if lines := _misses(
+            expansion, _most_capacity(expansion, weights), year, only_capacity=True
+        ):
+            everything = Node(year, tuple(expansion.rules.fleet_range[1][year].tolist()))
+            if any(check.verdict == "broken" for check in _missed(expansion, everything, True)):
+                heading = "No plan is feasible."
+            return "\n".join([heading, *lines])
+    return "\n".join([heading, *_limits_in_conflict(expansion)])
 
 
 def _rules_in_conflict(expansion: Expansion) -> list[str]:
@@ -42,36 +50,35 @@ def _most_capacity(expansion: Expansion, weights: np.ndarray) -> np.ndarray:
     return model.schedule()
 
 
-def _year_out_of_reach(expansion: Expansion) -> list[str]:
-    """The first year whose limits even the most capacity that can be built by then misses."""
-    for year, weights in enumerate(np.eye(len(expansion.years))):
-        schedule = _most_capacity(expansion, weights)
-        if lines := _misses(expansion, schedule, year, only_capacity=True):
-            return [*lines, _REMEDY]
-    return []
+def _missed(expansion: Expansion, node: Node, only_capacity: bool) -> list[Check]:
+    def needs_capacity(check: Check) -> bool:
+        threshold = check.threshold
+        return threshold.is_floor or expansion.panel.metrics[threshold.metric].falls_with_capacity
+
+    (outcome,) = expansion.outcomes([node], Care.CONFIRM)
+    return [
+        c
+        for c in outcome.checks
+        if c.verdict != "holds" and (needs_capacity(c) or not only_capacity)
+    ]
 
 
 def _misses(
     expansion: Expansion, schedule: np.ndarray, year: int, only_capacity: bool
 ) -> list[str]:
-    node, metrics = expansion.nodes(schedule)[year], expansion.panel.metrics
-    (outcome,) = expansion.outcomes([node], Care.CONFIRM)
-    missed = [
-        check
-        for check in outcome.checks
-        if check.verdict != "holds"
-        and (
-            not only_capacity
-            or check.threshold.is_floor
-            or metrics[check.threshold.metric].falls_with_capacity
-        )
-    ]
+    node = expansion.nodes(schedule)[year]
+    if not (missed := _missed(expansion, node, only_capacity)):
+        return []
     lines = [f"Year {expansion.years[year]}: {check}." for check in missed]
-    if lines:
-        lines.append(f"That is with the most that can be built: {_spelt(expansion, node)}.")
-        if binding := _binding_rules(expansion, schedule, year):
-            lines.append(f"More is barred by {', '.join(binding)}.")
-    return lines
+    lines.append(f"That is with the most that can be built: {_spelt(expansion, node)}.")
+    if all(check.verdict == "undecided" for check in missed):
+        return [
+            *lines,
+            "Give more --samples, or use an evaluator that is exact or made for rare events.",
+        ]
+    if binding := _binding_rules(expansion, schedule, year):
+        lines.append(f"More is barred by {', '.join(binding)}.")
+    return [*lines, _REMEDY]
 
 
 def _spelt(expansion: Expansion, node: Node) -> str:
@@ -86,6 +93,8 @@ def _binding_rules(expansion: Expansion, schedule: np.ndarray, year: int) -> lis
         for entry in range(max(0, year - life + 1), year + 1):
             larger = schedule.copy()
             larger[entry, candidate] += 1
+            if larger[:, candidate].sum() > expansion.rules.max_units[candidate]:
+                names[f"max_units of '{expansion.case.candidates[candidate].name}'"] = None
             names |= {
                 b.rule.removesuffix(", which"): None for b in expansion.rules.breaches(larger)
             }
@@ -97,5 +106,5 @@ def _limits_in_conflict(expansion: Expansion) -> list[str]:
     schedule = _most_capacity(expansion, np.ones(len(expansion.years)))
     for year in range(len(expansion.years)):
         if lines := _misses(expansion, schedule, year, only_capacity=False):
-            return [*lines, "No other plan that was tried holds in all years.", _REMEDY]
+            return [*lines, "No other plan that was tried holds in all years."]
     return ["Building as much as the rules allow does keep to the limits. Try another --search."]

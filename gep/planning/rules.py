@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gep.case.case import Case
-from gep.case.plant import Candidate
+from gep.case.plant import MAX_UNITS
 from gep.planning.economics import capital
+from gep.power.system import Systems
 
 Fleet = tuple[int, ...]
 _ROUNDING = 1e-9
@@ -95,18 +96,14 @@ class Rules:
         study = self.case.study
         peak_mw = max(self.case.peak_mw(year) for year in study.horizon)
 
-        def ample(candidate: Candidate) -> int:
-            at_once = math.ceil(
-                2 * peak_mw / candidate.capacity_mw / (1 - candidate.unavailability)
-            )
-            return at_once * math.ceil(study.years / candidate.life_years)
+        def ample(index: int) -> int:
+            mean_mw = Systems(self.case).candidates(study.first_year)[index].mean_mw
+            at_once = min(math.ceil(2 * peak_mw / mean_mw), MAX_UNITS) if mean_mw else 0
+            lives = math.ceil(study.years / self.life_years[index])
+            return max(at_once * lives, self.committed[:, index].sum())
 
-        most = [
-            max(ample(candidate), committed) if candidate.max_units is None else candidate.max_units
-            for candidate, committed in zip(
-                self.case.candidates, self.committed.sum(0), strict=True
-            )
-        ]
+        given = [candidate.max_units for candidate in self.case.candidates]
+        most = [ample(index) if units is None else units for index, units in enumerate(given)]
         return np.array(most, dtype=np.int64)
 
     @cached_property
@@ -175,6 +172,16 @@ class Rules:
         for members in self.groups.values():
             allowed &= np.count_nonzero(built[:, members], axis=1) <= 1
         return allowed
+
+    def may_be_in_service(self, year: int, fleets: np.ndarray) -> np.ndarray:
+        """False for the rows that no schedule leads to; at least these units were built."""
+        possible = np.ones(len(fleets), dtype=bool)
+        for rule in self.by_year[year]:
+            if not rule.on_added.any() and (self.life_years[rule.on_built < 0] > year).all():
+                possible &= fleets @ rule.on_built <= rule.most + rule.tolerance
+        for members in self.groups.values():
+            possible &= np.count_nonzero(fleets[:, members], axis=1) <= 1
+        return possible
 
     def breaches(self, schedule: np.ndarray) -> list[Breach]:
         """A rule on all units so far is named in the first year that breaks it."""

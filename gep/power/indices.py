@@ -14,7 +14,6 @@ from gep.sampling.estimate import Estimate, Evaluation
 from gep.sampling.stopping import Request
 from gep.sampling.tally import Tally
 
-SEVERE_EVENT_H = 24  # with no event seen, bounds assume that each would take all load this long
 _SOURCES = {
     metrics.LOLP: HOURS,
     metrics.LOLE: HOURS,
@@ -24,6 +23,12 @@ _SOURCES = {
     metrics.LOLC: COST,
 }
 WITH_ANNUAL_VALUES = tuple(metric.name for metric in _SOURCES)
+
+
+def severe_event_h(system: System) -> float:
+    """With no event seen, bounds assume that each would take all load for the longest repair."""
+    repairs_h = (group.mttr_h or 0 for group in system.units if group.unavailability)
+    return min(max([24.0, *repairs_h]), system.hours)
 
 
 @dataclass(frozen=True)
@@ -61,12 +66,12 @@ class Indices:
         """[zone, column]: what one severe interruption would add."""
         consumers, blocks = self.consumers, self.consumers.blocks
         peaks_mw = self.system.load.curves_mw.max(axis=(0, 2))
-        block_mwh = SEVERE_EVENT_H * blocks.share * peaks_mw[blocks.curve]
+        block_mwh = severe_event_h(self.system) * blocks.share * peaks_mw[blocks.curve]
         sizes = np.zeros((len(consumers.zones), ZONE_COLUMNS))
         sizes[:, ENERGY] = consumers.zone_shares() @ block_mwh
         sizes[:, COST] = consumers.zone_shares(consumers.cost_per_mwh_ranges[:, 1]) @ block_mwh
         sizes[:, EVENTS] = sizes[:, ENERGY] > 0
-        sizes[:, HOURS] = SEVERE_EVENT_H * sizes[:, EVENTS]
+        sizes[:, HOURS] = severe_event_h(self.system) * sizes[:, EVENTS]
         return sizes * self.samples_per_year
 
     def _of_zone(self, tally: Tally, zone: int) -> dict[str, Estimate]:

@@ -129,11 +129,13 @@ class Threshold:
         if self.risk is not None:  # a score test: the spread is the one at the limit itself
             margin = z * math.sqrt(self.risk * (1 - self.risk) / measured.samples)
         elif measured.upper_bound is not None:
-            margin = measured.upper_bound * (z / Z_95) ** 2
-        else:
-            margin = z * measured.std_error
+            # With no interruption there is no duration to be too long.
+            margin = 0.0 if self.metric == "lold" else measured.upper_bound * (z / Z_95) ** 2
+        else:  # a rare figure's variance grows with its mean, so a low sample understates it
+            growth = self.allowed / measured.value if 0 < measured.value < self.allowed else 1.0
+            margin = z * measured.std_error * math.sqrt(growth)
         excess = (measured.value - self.allowed) * (-1 if self.is_floor else 1)
-        rounding = 1e-12 * abs(self.allowed)
+        rounding = 1e-12 * max(abs(self.allowed), self.is_floor)
         if excess + margin <= rounding:
             return "holds"
         return "broken" if excess - margin > rounding else "undecided"

@@ -43,15 +43,25 @@ def search(expansion: Expansion, top: int) -> Found:
         plans, sieved_bound, is_finished = sieve.run(choose, top, _SIEVE_BUDGET)
         bound = max(bound, sieved_bound) if proving else bound
         if is_finished and proving:
-            return _found(plans, bound)
+            return _found(plans, bound, *_assumptions(expansion))
         best = plans[0].schedule if plans else best
     if best is not None:
         plans = _search_nearby(expansion, bounds, best, top)
     return _found(plans, max(bound, master.lower_bound()) if bounds.are_proved else bound)
 
 
-def _found(plans: list[Priced], bound: float) -> Found:
-    return Found([plan.schedule for plan in plans], bound if math.isfinite(bound) else None)
+def _found(plans: list[Priced], bound: float, *notes: str) -> Found:
+    return Found(
+        [plan.schedule for plan in plans], bound if math.isfinite(bound) else None, list(notes)
+    )
+
+
+def _assumptions(expansion: Expansion) -> list[str]:
+    if any(limit.metric == "lolc" for limit in expansion.case.limits):
+        return [
+            "The bound takes it that a fleet which breaks the limit on LOLC rules out its subsets."
+        ]
+    return []
 
 
 def _cut(expansion: Expansion, master: Master, bound: float) -> np.ndarray | None:

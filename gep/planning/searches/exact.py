@@ -26,6 +26,9 @@ def search(expansion: Expansion, top: int) -> Found:
     if not is_finished:
         note = "The search was cut short, so a cheaper plan may exist."
         schedules = schedules or longest_cover(expansion, 1).schedules
+        if not schedules:
+            expansion.waive_time_limit()
+            return search(expansion, 1)
     else:
         note = _on_pruning(expansion, sum(map(len, grid)))
     return Found(schedules, bound if math.isfinite(bound) else None, [note])

@@ -9,6 +9,7 @@ nothing more.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -64,10 +65,8 @@ class _Greedy:
                 "The heuristics build only when a limit is broken, and this case has none. "
                 "Add a limits table, or use --search benders."
             )
-        if (
-            expansion.rules.breaches(expansion.rules.committed)
-            or (own := self._checked_path(expansion.rules.committed)) is None
-        ):
+        start = _with_prerequisites(expansion)
+        if expansion.rules.breaches(start) or (own := self._checked_path(start)) is None:
             return Found([])
         schedule, stages = own
         total, schedules = expansion.price(schedule).total, {schedule.tobytes(): schedule}
@@ -103,7 +102,11 @@ class _Greedy:
         self.stages_left -= 1
         options = self._options(schedule, year) if self.stages_left > 0 else []
         for index, option in enumerate(options):
-            if self.stages_left > 0 and (rest := self._path(option.schedule)):
+            if (
+                self.stages_left > 0
+                and not (index and self.expansion.out_of_time())
+                and (rest := self._path(option.schedule))
+            ):
                 return rest[0], [
                     (year, [option, *options[index + 1 :], *options[:index]]),
                     *rest[1],
@@ -220,6 +223,21 @@ class _Greedy:
         return (
             "Covers fewer years" if self.score(option)[0] == -option.cover else "Higher cost × risk"
         )
+
+
+def _with_prerequisites(expansion: Expansion) -> np.ndarray:
+    """The committed builds, each with whatever it requires in the same year."""
+    schedule, candidates = expansion.rules.committed.copy(), expansion.case.candidates
+    names = [candidate.name for candidate in candidates]
+    for year, _ in product(range(len(schedule)), names):
+        for candidate, units in zip(candidates, schedule[year], strict=True):
+            if (
+                units
+                and candidate.requires
+                and not schedule[: year + 1, names.index(candidate.requires)].any()
+            ):
+                schedule[year, names.index(candidate.requires)] = 1
+    return schedule
 
 
 def _runners_up(stages: list[tuple[int, list[Option]]]) -> list[Option]:

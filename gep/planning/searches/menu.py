@@ -26,7 +26,11 @@ def choose_on_model(expansion: Expansion, menu: Menu, top: int) -> list[Priced]:
         running.append(dot([cost / model.money_unit for cost in fleets.values()], picks))
     model.minimise_cost(running)
     plans: list[Priced] = []
-    while len(plans) < top and (solution := model.solve()):
+    while len(plans) < top and (
+        solution := model.solve(gap=1e-3 if expansion.out_of_time() else 0.0)
+    ):
         plans.append(Priced(solution.objective, model.schedule()))
+        if expansion.out_of_time():
+            break
         m.menu.add(sum(pick for pick in m.pick.values() if pick.value > 0.5) <= len(menu) - 1)
     return plans

@@ -13,7 +13,7 @@ import numpy as np
 
 from gep.planning.bounds import Bounds
 from gep.planning.expansion import Care, Expansion
-from gep.planning.outcome import Node
+from gep.planning.outcome import Node, Outcome
 from gep.sampling.compiled import kernel
 
 _FIRST_REACH = 2e-4  # above the least bound, as a share of it
@@ -48,7 +48,8 @@ def whole_grid(expansion: Expansion) -> list[np.ndarray]:
     grids = []
     for fewest, most in zip(*expansion.rules.fleet_range, strict=True):
         sizes = np.maximum(most - fewest + 1, 0).tolist()
-        grids.append(fewest + np.indices(sizes).reshape(len(sizes), math.prod(sizes)).T)
+        fleets = fewest + np.indices(sizes).reshape(len(sizes), math.prod(sizes)).T
+        grids.append(fleets[expansion.rules.may_be_in_service(len(grids), fleets)])
     return grids
 
 
@@ -67,20 +68,34 @@ class _Shelf:
         self.learn(np.arange(len(order)))
 
     def learn(self, rows: Sequence[int] | np.ndarray) -> None:
-        metrics = self.expansion.panel.metrics
         for row in rows:
-            if (known := self.expansion.known(self.nodes[row])) is None:
+            if (known := self.expansion.known(self.nodes[row])) is not None:
+                self.seen[row], self.rejected[row] = (
+                    True,
+                    self.expansion.is_rejected(self.nodes[row]),
+                )
+                self.least[row] = np.inf if known[1].is_broken else known[1].least_running_cost
+                if self.rejected[row]:
+                    self._rule_out_subsets(row, *known)
+
+    def _rule_out_subsets(self, row: int, care: Care, outcome: Outcome) -> None:
+        """Unless one of them is known to hold: more capacity can raise a duration-dependent cost."""
+        subsets, metrics = (
+            (self.fleets <= self.fleets[row]).all(axis=1),
+            self.expansion.panel.metrics,
+        )
+        for position, check in enumerate(outcome.checks):
+            if check.verdict == "holds" or not metrics[check.threshold.metric].falls_with_capacity:
                 continue
-            outcome = known[1]
-            self.seen[row], self.rejected[row] = True, self.expansion.is_rejected(self.nodes[row])
-            self.least[row] = np.inf if outcome.is_broken else outcome.least_running_cost
-            for check in outcome.checks if self.rejected[row] else ():
-                if check.verdict != "holds" and metrics[check.threshold.metric].falls_with_capacity:
-                    subsets = ~self.seen & (self.fleets <= self.fleets[row]).all(axis=1)
-                    if check.verdict == "broken":
-                        self.least[subsets] = np.inf
-                    elif known[0] is not Care.SCREEN:
-                        self.rejected |= subsets
+            known = map(
+                self.expansion.known, (self.nodes[r] for r in np.flatnonzero(subsets & self.seen))
+            )
+            if any(each and each[1].checks[position].verdict == "holds" for each in known):
+                continue
+            if check.verdict == "broken":
+                self.least[subsets & ~self.seen] = np.inf
+            elif care is not Care.SCREEN:
+                self.rejected |= subsets & ~self.seen
 
     @property
     def open(self) -> np.ndarray:
@@ -195,6 +210,7 @@ class Sieve:
 
     def _bisect(self) -> None:
         shelves = [shelf for shelf in self.shelves if self._can_rule_out[shelf.year]]
+        self._evaluate([(shelf, [0]) for shelf in shelves if self.proving and shelf.open[:1].any()])
         while not self.expansion.out_of_time() and self._evaluate(
             [(s, s.halfway()) for s in shelves]
         ):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gep.power.indices import SEVERE_EVENT_H, Indices
+from gep.power.indices import Indices, severe_event_h
 from gep.power.judge import judge_of
 from gep.power.ledger import open_ledger
 from gep.sampling.cross_entropy import Mixture
@@ -95,7 +95,7 @@ def sample_states(
     original_share = sum(
         s for law, s in zip(mixture.laws, mixture.shares, strict=True) if law is mixture.original
     )
-    indices = Indices(system, request, system.hours / SEVERE_EVENT_H / original_share)
+    indices = Indices(system, request, system.hours / severe_event_h(system) / original_share)
     batch = min(100_000, _BATCH_CELLS // (len(space.fleet.key) + 1))
     size = max(1, len(system.network.branches) // 20)
     pace = Pace(least=10_000, batch=batch, most=most // size)
