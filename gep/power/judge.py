@@ -24,6 +24,7 @@ from gep.sampling.compiled import inline_kernel, kernel
 FLOW_TOLERANCE_MW = 1e-6
 AT_LIMIT, WHILE_OUT = range(2)  # two ways in which a branch bears on a curtailment
 BRANCH_COLUMNS = 2
+_MOST_RETRIES = 10
 
 
 class Balance(NamedTuple):
@@ -111,7 +112,7 @@ def curtail(
         return shortfall_mw
     set_outages(judge.grid, judge.topology, loss[units:])
     _first_dispatch(balance, min(load_mw, capacity_mw), cut_mw, judge.tableau.value)
-    watched = _watch_overloads(judge.grid, judge.topology, balance, judge.tableau.value, 0)
+    watched, _ = _watch_overloads(judge.grid, judge.topology, balance, judge.tableau.value, 0)
     total_mw = _optimise(judge, watched, cut_mw) if watched else 0.0
     if total_mw > max(shortfall_mw, 0.0) + FLOW_TOLERANCE_MW:
         balance.network_cut_mw[0] = total_mw - max(shortfall_mw, 0.0)
@@ -143,39 +144,53 @@ def _first_dispatch(
 @kernel
 def _watch_overloads(
     grid: Grid, topology: Topology, balance: Balance, value: np.ndarray, watched: int
-) -> int:
-    """Find the flows, and add the branches over their limits to the watched; returns their number."""
+) -> tuple[int, bool]:
+    """Check a dispatch from scratch, and watch the branches that are over their limits.
+
+    Returns how many are watched now, and whether the dispatch is balanced and within all limits.
+    """
     buses = len(balance.in_use)
     for bus in range(buses):
-        balance.injection_mw[bus] = value[bus]
+        value[bus] = balance.injection_mw[bus] = min(
+            max(value[bus], 0.0), balance.available_mw[bus]
+        )
     for block in range(len(balance.load_mw)):
+        value[buses + block] = min(max(value[buses + block], 0.0), balance.load_mw[block])
         balance.injection_mw[balance.bus_of[buses + block]] += (
             value[buses + block] - balance.load_mw[block]
         )
     find_flows(grid, topology, balance.injection_mw, balance.flow_mw)
+    is_sound = abs(_sum(balance.injection_mw, 0, buses)) <= FLOW_TOLERANCE_MW
     for branch in range(len(balance.flow_mw)):
         if abs(balance.flow_mw[branch]) > topology.limit_mw[branch] + FLOW_TOLERANCE_MW:
+            is_sound, is_new = False, True
             for earlier in range(watched):
-                if balance.watched[earlier] == branch:
-                    raise ArithmeticError("A network state could not be solved accurately.")
-            balance.watched[watched] = branch
-            watched += 1
-    return watched
+                is_new &= balance.watched[earlier] != branch
+            if is_new:
+                balance.watched[watched] = branch
+                watched += 1
+    return watched, is_sound
 
 
 @kernel
 def _optimise(judge: Judge, watched: int, cut_mw: np.ndarray) -> float:
+    """Each round starts a fresh tableau from the last one's answer, which also clears its rounding."""
     balance, t, buses = judge.balance, judge.tableau, len(judge.balance.in_use)
-    while True:
+    is_sound, retries = False, 0
+    while not is_sound:
         _set_up(judge.grid, judge.topology, balance, watched, t)
         total_mw = _least_cut(balance, watched, t)
-        now_watched = _watch_overloads(judge.grid, judge.topology, balance, t.value, watched)
-        if now_watched == watched and total_mw > FLOW_TOLERANCE_MW:
+        now_watched, is_sound = _watch_overloads(
+            judge.grid, judge.topology, balance, t.value, watched
+        )
+        if is_sound and total_mw > FLOW_TOLERANCE_MW:
             _share_out(judge.blocks, balance, watched + 1, t)
-            now_watched = _watch_overloads(judge.grid, judge.topology, balance, t.value, watched)
-        if now_watched == watched:
-            break
-        watched = now_watched
+            now_watched, is_sound = _watch_overloads(
+                judge.grid, judge.topology, balance, t.value, watched
+            )
+        watched, retries = now_watched, retries + (now_watched == watched)
+        if retries > _MOST_RETRIES:
+            raise ArithmeticError("A network state could not be solved accurately.")
     total_mw = 0.0
     for block in range(len(cut_mw)):
         cut_mw[block] = (
@@ -200,7 +215,11 @@ def _set_up(grid: Grid, topology: Topology, balance: Balance, watched: int, t: T
             balance.available_mw[variable] if is_output else balance.load_mw[variable - buses]
         )
         t.slopes[0, variable] = 1.0
-    t.slopes[0, relief], t.row_variable[0], worst_mw = 0.0, relief + 1, 1.0
+    t.slopes[0, relief], t.row_variable[0], worst_mw = (
+        -_sum(balance.injection_mw, 0, buses),
+        relief + 1,
+        1.0,
+    )
     t.lower[relief + 1] = t.upper[relief + 1] = t.value[relief + 1] = 0.0
     for row in range(1, watched + 1):
         branch, variable = balance.watched[row - 1], relief + 1 + row
@@ -216,7 +235,7 @@ def _set_up(grid: Grid, topology: Topology, balance: Balance, watched: int, t: T
                 flow_per_mw(grid, topology, branch, column) if is_output else same_bus
             )
     t.upper[relief] = t.value[relief] = worst_mw
-    for row in range(1, watched + 1):
+    for row in range(watched + 1):
         t.slopes[row, relief] /= worst_mw
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from gep.sampling.compiled import inline_kernel, kernel
 
-_ZERO = 1e-9
+_ZERO, _LEAST_PIVOT, _HAIR = 1e-9, 1e-8, 1e-8
 _STALLING = 200  # steps, after which the smallest-index rule rules out cycling
 _NONE = -1
 
@@ -122,19 +122,31 @@ def _can_descend(t: Tableau, column: int) -> bool:
 
 @inline_kernel
 def _blocking_row(t: Tableau, rows: int, length: float, by_index: bool) -> tuple[float, int]:
-    """How far the rows let a move go. Of rows that tie, the steepest makes the safest pivot."""
-    blocking = _NONE
+    """How far the rows let a move go. By Harris's rule, a row may pass its bound by a hair so
+    that a steeper one, which makes a safer pivot, can block instead."""
+    lenient, blocking = length, _NONE
     for row in range(rows):
         rate = abs(t.row_direction[row])
-        if rate > _ZERO:
-            reach = _room(t, t.row_variable[row], t.row_direction[row]) / rate
-            wins = reach < length
-            if blocking != _NONE and abs(reach - length) <= 1e-12:
-                earlier = t.row_variable[row] < t.row_variable[blocking]
-                wins = earlier if by_index else rate > abs(t.row_direction[blocking])
-            if wins:
-                length, blocking = reach, row
-    return length, blocking
+        if rate > _LEAST_PIVOT:
+            lenient = min(
+                lenient, (_room(t, t.row_variable[row], t.row_direction[row]) + _HAIR) / rate
+            )
+    for row in range(rows if lenient < length else 0):
+        rate = abs(t.row_direction[row])
+        if (
+            rate > _LEAST_PIVOT
+            and _room(t, t.row_variable[row], t.row_direction[row]) <= lenient * rate
+        ):
+            if blocking == _NONE:
+                blocking = row
+            elif by_index:
+                blocking = row if t.row_variable[row] < t.row_variable[blocking] else blocking
+            else:
+                blocking = row if rate > abs(t.row_direction[blocking]) else blocking
+    if blocking == _NONE:
+        return length, blocking
+    direction = t.row_direction[blocking]
+    return _room(t, t.row_variable[blocking], direction) / abs(direction), blocking
 
 
 @inline_kernel
