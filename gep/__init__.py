@@ -7,7 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gep.api.cases import cases, check, init, plugins, read_case
+    from gep.api.cases import cases, check, import_case, init, make_case, plugins, read_case
+    from gep.api.crediting import credit
     from gep.api.evaluating import evaluate
     from gep.api.planning import compare, plan
     from gep.api.sweeping import sweep
@@ -22,12 +23,15 @@ if TYPE_CHECKING:
         UnsupportedError,
     )
     from gep.plugin.hooks import hookimpl
+    from gep.report.credit import Credit
     from gep.report.results import Assessment, Ranking
     from gep.report.sweep import Sweep
     from gep.sampling.estimate import Estimate
 
 _HOMES = {
-    "api.cases": "cases check init plugins read_case",
+    "api.cases": "cases check import_case init make_case plugins read_case",
+    "api.crediting": "credit",
+    "report.credit": "Credit",
     "api.evaluating": "evaluate",
     "api.planning": "compare plan",
     "api.sweeping": "sweep",
@@ -43,6 +47,7 @@ _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split
 __all__ = [
     "Assessment",
     "Case",
+    "Credit",
     "Estimate",
     "GepError",
     "InfeasibleError",
@@ -56,9 +61,12 @@ __all__ = [
     "cases",
     "check",
     "compare",
+    "credit",
     "evaluate",
     "hookimpl",
+    "import_case",
     "init",
+    "make_case",
     "plan",
     "plugins",
     "read_case",

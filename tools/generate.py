@@ -2,6 +2,9 @@
 
 from pathlib import Path
 
+import numpy as np
+from scipy.signal import lfilter
+
 import gep
 from gep.plugin.registry import registry
 
@@ -44,7 +47,30 @@ def input_reference():
     return "\n".join(parts)
 
 
+def synthetic_profiles(years=3, hours=8736):
+    """Wind: a slow random speed, stronger in winter, through a power curve. Sun: its height, dimmed by cloud."""
+    lines, hour = ["weather_year,hour,wind,solar"], np.arange(hours)
+    winter = np.cos(2 * np.pi * (hour + 240) / hours)
+    declination, latitude = -0.409 * winter, 0.65
+    height = np.sin(latitude) * np.sin(declination)
+    height -= np.cos(latitude) * np.cos(declination) * np.cos(2 * np.pi * (hour % 24 + 0.5) / 24)
+    for year in range(1, years + 1):
+        random = np.random.RandomState(year)  # the one generator whose output is frozen
+        gusts, clouds = lfilter(
+            [np.sqrt(1 - 0.97**2)], [1, -0.97], random.standard_normal((2, hours))
+        )
+        speed = (7.3 + winter) * np.exp(0.38 * gusts)
+        wind = 0.93 * np.clip((speed - 3.5) / 9, 0, 1) ** 1.6 * (speed < 25)
+        solar = np.clip(1.25 * height, 0, 0.95) / (1 + np.exp(clouds - 1.6))
+        lines += [
+            f"synthetic {year},{h + 1},{w:.3g},{s:.3g}"
+            for h, w, s in zip(hour, wind.round(3), solar.round(3), strict=True)
+        ]
+    return "\n".join(lines) + "\n"
+
+
 if __name__ == "__main__":
+    (ROOT / "cases/gep_cases/rts79-renewables/profiles.csv").write_text(synthetic_profiles())
     (ROOT / "docs" / "inputs.md").write_text(input_reference(), "utf-8")
     for name, case in WORKBOOKS.items():
         gep.init(case, output=ROOT / "spreadsheets" / f"{name}.xlsx", force=True)

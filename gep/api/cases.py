@@ -14,11 +14,14 @@ from gep.planning.expansion import Expansion
 from gep.planning.panel import Panel, objections, offered_by
 from gep.planning.rules import Rules
 from gep.planning.run import Run
-from gep.plugin.registry import registry
+from gep.plugin.protocols import Imported
+from gep.plugin.registry import blamed_on, registry
 from gep.report.overview import Overview
+from gep.tables.frames import sheet_of
 from gep.tables.grids import write_folder
 from gep.tables.output import check_writable, refuse_input, write_whole
-from gep.tables.reading import read_path
+from gep.tables.reading import read_path, read_sheets
+from gep.tables.sheet import Findings
 
 CaseLike = Case | str | os.PathLike[str]
 
@@ -40,6 +43,31 @@ def read_case(source: CaseLike) -> Case:
         path = known.cases[str(source)]
     case = read_path(path, known.tables)
     return replace(case, warnings=(*known.warnings, *case.warnings))
+
+
+def make_case(**tables: Any) -> Case:
+    """A case from pandas frames, lists of dicts or dicts of columns, by table name.
+
+    `study` may be a dict of settings, and `load` a plain series of MW. They are read and checked
+    just like a workbook's sheets, and rows are named as there, with the header in row 1.
+    """
+    schema = registry().tables
+    for name in tables.keys() - schema.keys():
+        raise InputError(f"'{name}' is not a table. {suggest(name, schema)}")
+    sheets = [sheet_of(name, content, schema[name]) for name, content in tables.items()]
+    return read_sheets(sheets, schema, Findings())
+
+
+def import_case(kind: str, path: str | os.PathLike[str]) -> Imported:
+    """Read another tool's files: the case, and a list of what could not be carried over."""
+    importers, source = registry().importers, Path(path).expanduser()
+    if kind not in importers:
+        raise InputError(f"'{kind}' cannot be imported. {suggest(kind, importers)}")
+    if not source.exists():
+        raise InputError(f"{source}: There is no such file or folder.")
+    with blamed_on(f"Importer '{kind}'"):
+        case, left_out = importers[kind].read(source)
+    return Imported(replace(case, label=source.stem, source=source.resolve()), left_out)
 
 
 def _cases_beside(path: Path) -> list[str]:

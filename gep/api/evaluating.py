@@ -6,7 +6,7 @@ from typing import Unpack
 from gep.api.cases import CaseLike, read_case
 from gep.api.options import Options, start_run
 from gep.case.case import Case
-from gep.errors import InputError, suggest
+from gep.errors import InputError, UnsupportedError, suggest
 from gep.planning.alternatives import Alternative, alternatives_of
 from gep.planning.outcome import Node, Outcome, checks_of, thresholds_of
 from gep.planning.panel import Panel
@@ -27,12 +27,14 @@ def evaluate(
     plan: str | None = None,
     year: int | None = None,
     metrics: Sequence[str] | str | None = None,
+    interruptions: bool = False,
     **options: Unpack[Options],
 ) -> Assessment:
     """Estimate one year's metrics, for the system and by bus, class and unit.
 
     The year is the first unless given. The fleet is the existing one, with the named plan's
     builds or else the committed ones. The metrics are all of the evaluator's unless given.
+    With `interruptions`, each simulated one is listed in the table "Interruptions", for audit.
     """
     case = read_case(case)
     with start_run(case, **options) as run:
@@ -40,12 +42,18 @@ def evaluate(
         system = Systems(case).system(case.study.horizon[node.year], node.fleet, node.programmes)
         panel = Panel(registry(), case, evaluator, run.store)
         listed = metrics.split(",") if isinstance(metrics, str) else metrics or ()
-        names = [name.strip().lower() for name in listed if name.strip()]
+        names = [
+            name.strip() if name.strip() in panel.metrics else name.strip().lower()
+            for name in listed
+            if name.strip()
+        ]
         wanted = tuple(dict.fromkeys(names or [*panel.own, "reserve_margin"]))
         panel.require(wanted)
-        evaluation = assess(
-            panel, run, system, wanted, tuple(filter(panel.has_distribution, wanted))
-        )
+        if interruptions and not panel.has_distribution("lolf"):
+            raise UnsupportedError(
+                f"'{panel.chosen.name}' simulates no whole years to list. Leave out --evaluator."
+            )
+        evaluation = assess(panel, run, system, wanted, interruptions)
         judged = []
         for threshold in thresholds_of(case, system.year):
             if threshold.metric in (
@@ -76,14 +84,15 @@ def node_of(case: Case, plan: str | None, year: int | None, run: Run) -> Node:
 
 
 def assess(
-    panel: Panel, run: Run, system: System, metrics: tuple[str, ...], distributions: tuple[str, ...]
+    panel: Panel, run: Run, system: System, metrics: tuple[str, ...], interruptions: bool
 ) -> Evaluation:
     request = Request(
         metrics,
         run.seed,
         run.samples,
         run.beta or Request.beta,
-        distributions=distributions,
+        distributions=tuple(filter(panel.has_distribution, metrics)),
+        interruptions=interruptions,
         workers=run.workers,
         progress=lambda done, total: run.tell("Sampling", done, total),
     )

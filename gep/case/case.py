@@ -9,8 +9,9 @@ from typing import Any
 from gep.case.checks import case_faults, validate_row
 from gep.case.demand import Consumer, Damage, Hourly
 from gep.case.network import Branch, Bus
-from gep.case.plant import Candidate, EnergyLimit, Fuel, HeatRate, Unit
+from gep.case.plant import Candidate, Fuel, HeatRate, Plant, Unit
 from gep.case.policy import Limit
+from gep.case.resources import EnergyLimit
 from gep.case.schema import Fault, Table
 from gep.case.study import WEEKDAYS, Study
 from gep.errors import InputError, Problem, suggest
@@ -101,6 +102,12 @@ class Case:
     def limits(self) -> tuple[Limit, ...]:
         return self.rows("limits")
 
+    def shaves_peaks(self, plant: Plant) -> bool:
+        return any(
+            e.name == plant.energy_limit and e.dispatch == "peak-shaving"
+            for e in self.energy_limits
+        )
+
     def yearly(self, year: int, name: str, default: Any) -> Any:
         """The forecast table's figure for a year, or else the default."""
         given = (getattr(row, name) for row in self.rows("forecast") if row.year == year)
@@ -109,7 +116,7 @@ class Case:
     def peak_mw(self, year: int) -> float:
         """The system's expected peak load in a year of the horizon."""
         study = self.study
-        peak_mw = study.peak_mw or float(self.load.values.sum(axis=0).max())
+        peak_mw = study.peak_mw or self.load.mean_peak
         for each in range(study.first_year, year + 1):
             growth = study.load_growth if each > study.first_year else 0.0
             peak_mw = self.yearly(each, "peak_mw", peak_mw * (1 + growth))
@@ -138,6 +145,9 @@ class Case:
             if name not in self.schema:
                 raise InputError(f"'{name}' is not a table. {suggest(name, self.schema)}")
             table = self.schema[name]
+            if table.layout == "hourly":
+                contents[name] = rows
+                continue
             records = [validate_row(table, row, cells, faults) for row, cells in enumerate(rows)]
             contents[name] = records[0] if table.layout == "settings" else tuple(records)
         places = {name: place for name, place in self.places.items() if name not in tables}

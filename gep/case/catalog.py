@@ -1,6 +1,6 @@
 """The core tables, in the order of a workbook's sheets."""
 
-from gep.case import demand, network, plant, policy, programmes, study
+from gep.case import demand, network, plant, policy, programmes, resources, study
 from gep.case.schema import Table
 
 CORE_TABLES = (
@@ -60,8 +60,29 @@ CORE_TABLES = (
     Table(
         "energy_limits",
         "Energy and capacity of a unit by range of days, as for hydro.",
-        plant.EnergyLimit,
-        check=plant.check_energy_limits,
+        resources.EnergyLimit,
+        check=resources.check_energy_limits,
+    ),
+    Table(
+        "hydrology",
+        "Wet and dry years, and their chances.",
+        resources.Hydrology,
+        key=("name",),
+        check=resources.check_hydrology,
+        max_rows=50,
+    ),
+    Table(
+        "profiles",
+        "Hourly output of wind, sun and rivers, as shares of capacity; laid out like the load.",
+        layout="hourly",
+        check=resources.check_profiles,
+    ),
+    Table(
+        "maintenance",
+        "Your own maintenance schedule.",
+        resources.Maintenance,
+        check=resources.check_maintenance,
+        max_rows=20_000,
     ),
     Table(
         "plans",

@@ -27,6 +27,7 @@ class Hourly:
     steps_per_hour: int = 1
     timestamps: tuple[str, ...] = ()
     notes: tuple[tuple[int, str], ...] = ()  # (step, remark)
+    years: tuple[str, ...] = ()  # the weather years, end to end; none if there is just one
 
     def __post_init__(self) -> None:
         self.steps.setflags(write=False)
@@ -34,7 +35,8 @@ class Hourly:
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Hourly)
-            and (self.names, self.timestamps) == (other.names, other.timestamps)
+            and (self.names, self.timestamps, self.years)
+            == (other.names, other.timestamps, other.years)
             and np.array_equal(self.steps, other.steps)
         )
 
@@ -45,7 +47,18 @@ class Hourly:
 
     @property
     def hours(self) -> int:
-        return self.values.shape[1]
+        """Of one year."""
+        return self.values.shape[1] // (len(self.years) or 1)
+
+    @property
+    def by_year(self) -> np.ndarray:
+        """[weather year, curve, hour]"""
+        return self.values.reshape(len(self.names), -1, self.hours).swapaxes(0, 1)
+
+    @cached_property
+    def mean_peak(self) -> float:
+        """Of the curves' sum, over the weather years."""
+        return float(self.by_year.sum(axis=1).max(axis=1).mean())
 
 
 class Consumer(Record):

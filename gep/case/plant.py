@@ -1,11 +1,12 @@
 """Generating plant, existing and candidate, and what it burns."""
 
 from collections.abc import Iterator
-from itertools import groupby, pairwise
-from typing import TYPE_CHECKING
+from itertools import groupby
+from typing import TYPE_CHECKING, Literal
 
 from gep.case.schema import Fault, Record, column
 from gep.case.study import year_faults
+from gep.errors import suggest
 
 if TYPE_CHECKING:
     from gep.case.case import Case
@@ -74,6 +75,38 @@ class Plant(Record):
         "The limit on each unit's energy, as for hydro.", None, refers_to="energy_limits.name"
     )
 
+    profile: str | None = column(
+        "The column of the profiles table that gives its hourly output, as for wind and sun.", None
+    )
+    storage_mwh: float | None = column(
+        "Makes it a store, which can give this energy, and charges and discharges at capacity_mw.",
+        None,
+        unit="MWh",
+        gt=0,
+    )
+    round_trip_efficiency: float = column("Of a store.", 1.0, unit="fraction", gt=0, le=1)
+    maintenance_weeks: int = column(
+        "Weeks a year, placed to level the reserve, unless the maintenance table names it.",
+        0,
+        ge=0,
+        le=52,
+    )
+    derated_mw: float | None = column(
+        "The capacity that is left in a partial outage.", None, unit="MW", gt=0
+    )
+    derated_rate: float | None = column(
+        "Share of the time in that state.", None, unit="fraction", gt=0, lt=1
+    )
+    derated_mttr_h: float | None = column(
+        "Mean length of a partial outage. If empty, mttr_h.", None, unit="h", ge=0.1
+    )
+    repair_distribution: Literal["exponential", "weibull", "lognormal"] = column(
+        "The law of its repair times.", "exponential"
+    )
+    repair_std_h: float | None = column(
+        "Standard deviation of a Weibull or lognormal repair time.", None, unit="h", gt=0
+    )
+
     @property
     def up_time_h(self) -> float | None:
         """Mean time to failure, as given in either form."""
@@ -100,12 +133,38 @@ class Plant(Record):
 
     def faults(self) -> Iterator[tuple[str, str]]:
         yield from self._outage_faults()
+        yield from self._kind_faults()
         if self.heat_rate_curve and self.heat_rate_btu_per_kwh:
             yield "heat_rate_btu_per_kwh", "There is a heat_rate_curve too. Keep one of the two."
         if self.fuel and not (self.heat_rate_curve or self.heat_rate_btu_per_kwh):
             yield "fuel", "A fuel needs a heat rate. Give heat_rate_curve or heat_rate_btu_per_kwh."
         if self.heat_rate_btu_per_kwh and not self.fuel:
             yield "fuel", "A heat rate needs a fuel. Name one, or clear heat_rate_btu_per_kwh."
+
+    def _kind_faults(self) -> Iterator[tuple[str, str]]:
+        kinds = [name for name in ("profile", "energy_limit", "storage_mwh") if getattr(self, name)]
+        if len(kinds) > 1:
+            yield kinds[1], f"It has a {kinds[0]} too. Keep one of the two."
+        if self.round_trip_efficiency < 1 and not self.storage_mwh:
+            yield "storage_mwh", "It has an efficiency, as a store does. Give its energy too."
+        if (self.derated_mw is None) != (self.derated_rate is None):
+            yield "derated_mw", "A derated state needs both derated_mw and derated_rate. Give both."
+        elif (self.derated_mw or 0) >= self.capacity_mw:
+            yield "derated_mw", "It must be below capacity_mw."
+        elif (self.derated_rate or 0) + self.unavailability >= 1:
+            yield (
+                "derated_rate",
+                "With the full outages, this leaves no time at full capacity. Lower it.",
+            )
+        if (self.repair_distribution == "exponential") != (self.repair_std_h is None):
+            yield (
+                "repair_std_h",
+                "It goes with a weibull or lognormal repair_distribution. Give both, or neither.",
+            )
+        elif (
+            self.repair_std_h and not 0.01 <= self.repair_std_h / (self.repair_time_h or 1e-9) <= 5
+        ):
+            yield "repair_std_h", "It must be between 0.01 and 5 times the mean repair time."
 
     def _outage_faults(self) -> Iterator[tuple[str, str]]:
         rate, repair_h = self.forced_outage_rate, self.repair_time_h
@@ -214,23 +273,23 @@ class HeatRate(Record):
     btu_per_kwh: float = column("Average heat rate at that output.", unit="Btu/kWh", gt=0)
 
 
-class EnergyLimit(Record):
-    name: str = column("The limit's name; one row for each range of days.")
-    first_day: int = column("First day of the range; the year starts on day 1.", ge=1, le=366)
-    last_day: int = column("Last day of the range.", ge=1, le=366)
-    capacity_fraction: float = column(
-        "Share of the capacity that is usable on these days.", 1.0, unit="fraction", ge=0, le=1
-    )
-    energy_mwh: float | None = column(
-        "Energy of one unit over these days. If empty, unlimited.", None, unit="MWh", ge=0
-    )
-
-    def faults(self) -> Iterator[tuple[str, str]]:
-        if self.last_day < self.first_day:
-            yield "last_day", "It is before first_day. Split a range that passes the year's end."
+def _hourly_faults(case: "Case", table: str) -> Iterator[Fault]:
+    known = case.contents["profiles"].names if "profiles" in case.contents else ()
+    for row, plant in enumerate(case.rows(table)):
+        if plant.profile and plant.profile not in known:
+            remedy = suggest(plant.profile, known) if known else "Add it there."
+            yield Fault(
+                table, row, "profile", f"'{plant.profile}' is not in the profiles table. {remedy}"
+            )
+        if plant.heat_rate_curve and (
+            plant.profile or plant.storage_mwh or case.shaves_peaks(plant)
+        ):
+            message = "A unit whose output is set hour by hour has no technical minimum."
+            yield Fault(table, row, "heat_rate_curve", f"{message} Use heat_rate_btu_per_kwh.")
 
 
 def check_units(case: "Case") -> Iterator[Fault]:
+    yield from _hourly_faults(case, "units")
     yield from year_faults(case, "units", "first_year", "retirement_year")
     if (count := sum(unit.count for unit in case.units)) > MAX_UNITS:
         message = f"{count:,} units are more than the limit of {MAX_UNITS:,}. Merge small ones."
@@ -238,6 +297,7 @@ def check_units(case: "Case") -> Iterator[Fault]:
 
 
 def check_candidates(case: "Case") -> Iterator[Fault]:
+    yield from _hourly_faults(case, "candidates")
     yield from year_faults(case, "candidates", "earliest_year", "latest_year")
     taken = {unit.name for unit in case.units}
     for row, candidate in enumerate(case.candidates):
@@ -253,14 +313,3 @@ def check_heat_rates(case: "Case") -> Iterator[Fault]:
         if top.output_fraction != 1:
             message = f"Curve '{curve}' ends at {top.output_fraction:g}. Add its point at 1."
             yield Fault("heat_rates", row, "output_fraction", message)
-
-
-def check_energy_limits(case: "Case") -> Iterator[Fault]:
-    ranges = sorted(enumerate(case.energy_limits), key=lambda r: (r[1].name, r[1].first_day))
-    for (_, before), (row, after) in pairwise(ranges):
-        if before.name == after.name and after.first_day <= before.last_day:
-            message = (
-                f"Day {after.first_day} is also in the range {before.first_day} to "
-                f"{before.last_day}. Let each day be in one range."
-            )
-            yield Fault("energy_limits", row, "first_day", message)

@@ -46,6 +46,13 @@ class Study(Record):
     network: Literal["single-bus", "dc"] = column(
         "With dc, flows keep to the ratings in the branches table.", "single-bus"
     )
+    cvar_level: float = column(
+        "The CVaR metrics are the mean of the years beyond this quantile.",
+        0.95,
+        unit="fraction",
+        gt=0,
+        lt=1,
+    )
     discount_rate: float = column(
         "Discounts each year's costs to the first year; 0 adds them as they are.",
         0.0,

@@ -68,6 +68,7 @@ def _outages(plant: Plant, failure_factor: float, repair_factor: float) -> dict[
     odds = plant.unavailability / (1 - plant.unavailability) * failure_factor / repair_factor
     mttr_h = plant.repair_time_h and plant.repair_time_h / repair_factor
     return dict.fromkeys(_OUTAGE_COLUMNS) | {
+        "repair_std_h": plant.repair_std_h and plant.repair_std_h / repair_factor,
         "forced_outage_rate": odds / (1 + odds),
         "mttr_h": mttr_h,
     }

@@ -38,6 +38,9 @@ Beta = Annotated[
 WorkerCount = Annotated[
     int | None, typer.Option("--workers", metavar="N", help="Threads; all cores unless given.")
 ]
+Scheduler = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Sample on this Dask cluster.")
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="SETTING=VALUE", help="Replace a setting. May be repeated."),

@@ -10,17 +10,20 @@ from gep.cli import screen
 from gep.cli.app import AsJson, CaseArgument, Settings, app
 from gep.cli.running import read_with_settings
 
+Destination = Annotated[
+    Path, typer.Option("-o", "--output", metavar="FILE.xlsx|FOLDER", help="Where to write it.")
+]
+Force = Annotated[bool, typer.Option("--force", help="Replace an existing workbook.")]
+
 
 @app.command()
 def init(
-    output: Annotated[
-        Path, typer.Option("-o", "--output", metavar="FILE.xlsx|FOLDER", help="Where to write it.")
-    ],
+    output: Destination,
     case: Annotated[
         str | None,
         typer.Argument(metavar="[CASE]", help="The case to copy; else the blank template."),
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace an existing workbook.")] = False,
+    force: Force = False,
 ) -> None:
     """Write a case to edit, as a workbook or a folder of CSV files."""
     screen.say(f"Wrote {gep.init(case, output=output, force=force)}")
@@ -99,3 +102,21 @@ def cache(
         print(
             f"{store.path}: {entries:,} entries, {size / 1e6:,.1f} of {limit_bytes() / 1e6:,.0f} MB"
         )
+
+
+@app.command("import")
+def import_case(
+    kind: Annotated[
+        str, typer.Argument(metavar="FORMAT", help="rts-gmlc, matpower, or a plugin's.")
+    ],
+    path: Annotated[Path, typer.Argument(metavar="PATH", help="Its folder or file.")],
+    output: Destination,
+    force: Force = False,
+) -> None:
+    """Make a case from another tool's files."""
+    case, left_out = gep.import_case(kind, path)
+    written = gep.init(case, output=output, force=force)
+    screen.warn(case.warnings)
+    if left_out:
+        screen.say("\n  ".join(["Not carried over:", *left_out]))
+    screen.say(f"Wrote {written}")

@@ -1,5 +1,6 @@
 """What all computing commands do around their one call."""
 
+import inspect
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,6 +9,19 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import gep
 from gep.cli import screen
+from gep.cli.app import (
+    AsJson,
+    Beta,
+    NoCache,
+    Output,
+    Samples,
+    Scheduler,
+    Seed,
+    Settings,
+    WorkerCount,
+    app,
+)
+from gep.cli.cluster import cluster_options
 from gep.errors import InputError
 
 if TYPE_CHECKING:
@@ -32,14 +46,17 @@ def read_with_settings(source: "str | gep.Case", assignments: list[str] | None) 
 
 @dataclass
 class Shared:
-    seed: int
-    samples: int | None
-    beta: float | None
-    workers: int | None
-    settings: list[str] | None
-    no_cache: bool
-    output: Path | None
-    as_json: bool
+    """The options of every command that computes."""
+
+    seed: Seed = 0
+    samples: Samples = None
+    beta: Beta = None
+    workers: WorkerCount = None
+    scheduler: Scheduler = None
+    settings: Settings = None
+    no_cache: NoCache = False
+    output: Output = None
+    as_json: AsJson = False
 
     def run(
         self,
@@ -63,7 +80,8 @@ class Shared:
             "beta": self.beta,
             "workers": self.workers,
         }
-        with screen.progress() as progress:
+        with cluster_options(self.scheduler) as cluster, screen.progress() as progress:
+            options |= cluster
             result = function(
                 case, **arguments, **options, cache=not self.no_cache, progress=progress
             )
@@ -78,3 +96,17 @@ class Shared:
                 f"Wrote {written}" + ("" if written == output else f", as {output} is in use.")
             )
         return result
+
+
+def computing(command: Callable[..., None]) -> Callable[..., None]:
+    """Register a command whose first parameter stands for all the Shared options."""
+    own, shared = inspect.signature(command).parameters, inspect.signature(Shared).parameters
+
+    def with_shared(**arguments: Any) -> None:
+        command(Shared(**{name: arguments.pop(name) for name in shared}), **arguments)
+
+    parameters = [*list(own.values())[1:], *shared.values()]
+    with_shared.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_shared.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    app.command(command.__name__, help=command.__doc__)(with_shared)
+    return command

@@ -6,19 +6,10 @@ import typer
 
 import gep
 from gep.cli.app import (
-    AsJson,
-    Beta,
     CaseArgument,
     EvaluatorOption,
-    NoCache,
-    Output,
-    Samples,
-    Seed,
-    Settings,
-    WorkerCount,
-    app,
 )
-from gep.cli.running import Shared
+from gep.cli.running import Shared, computing
 
 SearchOption = Annotated[
     str | None, typer.Option(metavar="NAME", help="benders unless named; see gep plugins.")
@@ -29,8 +20,9 @@ YearOption = Annotated[
 ]
 
 
-@app.command()
+@computing
 def plan(
+    shared: Shared,
     case: CaseArgument,
     search: SearchOption = None,
     evaluator: EvaluatorOption = None,
@@ -39,17 +31,8 @@ def plan(
         float | None,
         typer.Option(metavar="SECONDS", help="End the search then, with the best so far."),
     ] = None,
-    seed: Seed = 0,
-    samples: Samples = None,
-    beta: Beta = None,
-    workers: WorkerCount = None,
-    settings: Settings = None,
-    no_cache: NoCache = False,
-    output: Output = None,
-    as_json: AsJson = False,
 ) -> None:
     """Find the cheapest plans that keep to the limits."""
-    shared = Shared(seed, samples, beta, workers, settings, no_cache, output, as_json)
     shared.run(
         gep.plan,
         case,
@@ -61,8 +44,9 @@ def plan(
     )
 
 
-@app.command()
+@computing
 def compare(
+    shared: Shared,
     case: CaseArgument,
     convergence: Annotated[
         str,
@@ -71,22 +55,14 @@ def compare(
         ),
     ] = "annual",
     evaluator: EvaluatorOption = None,
-    seed: Seed = 0,
-    samples: Samples = None,
-    beta: Beta = None,
-    workers: WorkerCount = None,
-    settings: Settings = None,
-    no_cache: NoCache = False,
-    output: Output = None,
-    as_json: AsJson = False,
 ) -> None:
     """Rank the plans that the case names."""
-    shared = Shared(seed, samples, beta, workers, settings, no_cache, output, as_json)
     shared.run(gep.compare, case, "results", convergence=convergence, evaluator=evaluator)
 
 
-@app.command()
+@computing
 def evaluate(
+    shared: Shared,
     case: CaseArgument,
     evaluator: EvaluatorOption = None,
     plan: PlanOption = None,
@@ -94,22 +70,26 @@ def evaluate(
     metrics: Annotated[
         str | None, typer.Option(metavar="A,B", help="All of the evaluator's unless named.")
     ] = None,
-    seed: Seed = 0,
-    samples: Samples = None,
-    beta: Beta = None,
-    workers: WorkerCount = None,
-    settings: Settings = None,
-    no_cache: NoCache = False,
-    output: Output = None,
-    as_json: AsJson = False,
+    interruptions: Annotated[
+        bool, typer.Option("--interruptions", help="List each simulated one, in -o and --json.")
+    ] = False,
 ) -> None:
     """Estimate one year's reliability and costs."""
-    shared = Shared(seed, samples, beta, workers, settings, no_cache, output, as_json)
-    shared.run(gep.evaluate, case, None, evaluator=evaluator, plan=plan, year=year, metrics=metrics)
+    shared.run(
+        gep.evaluate,
+        case,
+        None,
+        evaluator=evaluator,
+        plan=plan,
+        year=year,
+        metrics=metrics,
+        interruptions=interruptions,
+    )
 
 
-@app.command()
+@computing
 def sweep(
+    shared: Shared,
     case: CaseArgument,
     parameter: Annotated[
         str,
@@ -131,20 +111,12 @@ def sweep(
     ] = False,
     search: SearchOption = None,
     evaluator: EvaluatorOption = None,
-    seed: Seed = 0,
-    samples: Samples = None,
-    beta: Beta = None,
-    workers: WorkerCount = None,
-    settings: Settings = None,
-    no_cache: NoCache = False,
-    output: Output = None,
-    as_json: AsJson = False,
 ) -> None:
     """Vary one parameter and chart the three costs."""
     from gep.cli.values import sweep_values
 
     read = gep.read_case(case)
-    Shared(seed, samples, beta, workers, settings, no_cache, output, as_json).run(
+    shared.run(
         gep.sweep,
         read,
         "sweep",
@@ -154,4 +126,31 @@ def sweep(
         builds=not no_builds,
         search=search,
         evaluator=evaluator,
+    )
+
+
+@computing
+def credit(
+    shared: Shared,
+    case: CaseArgument,
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A unit or a candidate.")],
+    units: Annotated[int, typer.Option(metavar="N", help="How many of it, together.")] = 1,
+    metric: Annotated[
+        str, typer.Option(metavar="NAME", help="The measure of reliability.")
+    ] = "eens",
+    evaluator: EvaluatorOption = None,
+    plan: PlanOption = None,
+    year: YearOption = None,
+) -> None:
+    """Find a plant's ELCC and equivalent firm capacity."""
+    shared.run(
+        gep.credit,
+        case,
+        None,
+        name=name,
+        units=units,
+        metric=metric,
+        evaluator=evaluator,
+        plan=plan,
+        year=year,
     )

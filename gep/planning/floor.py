@@ -7,7 +7,8 @@ price for unserved energy last. Dispatch then costs at least
 
 which is convex in every capacity. So, by Jensen's inequality, it only falls when candidates and
 units with a profile are given their mean capacity, and when like hours are merged. The other
-existing units, which hold most of the randomness, are convolved in full.
+existing units, which hold most of the randomness, are convolved in full. Maintenance is left out,
+and a store is a unit with no limit on its energy; both can only lower the bounds.
 """
 
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ from gep.power.units import UnitGroup
 
 _CELLS = 2**14
 _LOAD_BANDS = 200
-_SHARE_BANDS = 3
+_SHARE_BANDS, _MOST_BANDED = 3, 3  # for so many candidates with a shape
 _FLEETS_AT_ONCE = 2_000
 
 
@@ -78,7 +79,9 @@ class Floor(NamedTuple):
     price_per_mwh: float
 
 
-def least_cost_per_mwh(group: UnitGroup) -> float:
+def least_cost_per_mwh(group: UnitGroup, base: System) -> float:
+    if group.storage_mwh:  # it recharges from the dearest unit
+        return max((other.full_load_cost_per_mwh for other in base.units), default=0.0)
     points = zip(group.curve.output_fraction, group.curve.cost_per_h, strict=True)
     return min(cost / (output * group.capacity_mw) for output, cost in points if output > 0)
 
@@ -93,31 +96,29 @@ def slices_of(
     hours = np.broadcast_to(weights, shape).ravel()
     tightness = load_mw - np.broadcast_to(base.usable_mw, shape).ravel()
     label = ((tightness - tightness.min()) / (np.ptp(tightness) or 1) * (bands - 1e-9)).astype(int)
-    for group in candidates:
-        if group.profile is not None:
-            band = (np.broadcast_to(group.profile, shape).ravel() * (share_bands - 1e-9)).astype(
-                int
-            )
+    for group in [group for group in candidates if group.shape is not None][:_MOST_BANDED]:
+        if group.shape is not None:
+            band = (np.broadcast_to(group.shape, shape).ravel() * (share_bands - 1e-9)).astype(int)
             label = np.unique(label, return_inverse=True)[1] * share_bands + band
     label = np.unique(label, return_inverse=True)[1]
     slice_h = np.bincount(label, hours)
 
     def mean_mw(group: UnitGroup) -> np.ndarray:
         share = np.ones(len(slice_h))
-        if group.profile is not None:
+        if group.shape is not None:
             share = (
-                np.bincount(label, hours * np.broadcast_to(group.profile, shape).ravel()) / slice_h
+                np.bincount(label, hours * np.broadcast_to(group.shape, shape).ravel()) / slice_h
             )
-        return share * group.capacity_mw * (1 - group.unavailability)
+        return share * group.available_mw
 
-    means = {group.name: mean_mw(group) for group in (*base.units, *candidates)}
+    means = {group.name: mean_mw(group) for group in (*base.plant, *candidates)}
     return Slices(slice_h, np.bincount(label, hours * load_mw) / slice_h, means)
 
 
 def floor_of(base: System, candidates: tuple[UnitGroup, ...], least_price_per_mwh: float) -> Floor:
     slices = slices_of(base, candidates, _LOAD_BANDS, _SHARE_BANDS)
-    groups = sorted((*base.units, *candidates), key=least_cost_per_mwh)
-    costs = [least_cost_per_mwh(group) for group in groups]
+    groups = sorted((*base.plant, *candidates), key=lambda group: least_cost_per_mwh(group, base))
+    costs = [least_cost_per_mwh(group, base) for group in groups]
     costs.append(price := max([least_price_per_mwh, *costs]))
     # What is left of one hour of the highest load tells the capacity's distribution.
     top_mw = float(base.load.system_mw.max() * base.load.levels.max())
@@ -129,21 +130,30 @@ def floor_of(base: System, candidates: tuple[UnitGroup, ...], least_price_per_mw
         return Term(*curve, slices.hours, load_mw, candidate_mw.copy())
 
     for group, step in zip(groups, np.diff(costs), strict=True):
-        if group.is_candidate or group.profile is not None:
-            terms.append(term(_shortfall_curve(Residual(left.cell_mw, *weighted), top_mw)))
+        if group.is_candidate or group.shape is not None:
+            if weighted.any():
+                terms.append(term(_shortfall_curve(Residual(left.cell_mw, *weighted), top_mw)))
             weighted = np.zeros_like(weighted)
             if group.is_candidate:
                 candidate_mw[candidates.index(group)] = slices.mean_mw[group.name]
             else:
                 load_mw = load_mw - group.count * slices.mean_mw[group.name]
         else:
+            share, chance, _ = group.derated or (0.0, 0.0, None)
             for _ in range(group.count):
-                serve(left, group.capacity_mw, 1 - group.unavailability)
+                serve(
+                    left, group.capacity_mw, group.states[1][1], share * group.capacity_mw, chance
+                )
         weighted += step * np.array(left[1:])
     terms.append(term(_shortfall_curve(Residual(left.cell_mw, *weighted), top_mw)))
-    fixed = np.array([group.fixed_cost_per_year for group in candidates], dtype=float)
+
+    def fixed_cost(group: UnitGroup) -> float:
+        """Less the charge that a store starts the year with, which may never be paid for."""
+        return group.fixed_cost_per_year - group.storage_mwh * least_cost_per_mwh(group, base)
+
+    fixed = np.array([fixed_cost(group) for group in candidates], dtype=float)
     return Floor(
-        Convex(terms, fixed, base.fixed_cost),
+        Convex(terms, fixed, sum(group.count * fixed_cost(group) for group in base.plant)),
         Convex([term(_shortfall_curve(left, top_mw))], 0 * fixed),
         Convex([term(_chance_hull(left, top_mw))], 0 * fixed),
         price,

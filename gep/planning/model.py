@@ -176,13 +176,18 @@ class PlanningModel:
         m, systems = self.pyomo, self._expansion.systems
         base, candidates = systems.system(year), systems.candidates(year)
         blocks = slices_of(base, candidates, _BLOCKS, share_bands=2)
-        existing = sorted(base.units, key=least_cost_per_mwh)
+        existing = sorted(base.plant, key=lambda group: least_cost_per_mwh(group, base))
         size = max(1, math.ceil(len(existing) / _TRANCHES))
         tranches = [existing[first : first + size] for first in range(0, len(existing), size)]
-        prices = [least_cost_per_mwh(g) for g in (*(t[0] for t in tranches), *candidates)]
+        prices = [least_cost_per_mwh(g, base) for g in (*(t[0] for t in tranches), *candidates)]
         prices.append(max([base.consumers.cost_per_mwh_ranges[:, 0].min(), *prices]))
         fleet = [self.in_service[year, name] for name in self.candidates]
         cost = base.fixed_cost + dot([group.fixed_cost_per_year for group in candidates], fleet)
+        for group, units in (
+            *((g, g.count) for g in base.stores),
+            *zip(candidates, fleet, strict=True),
+        ):
+            cost -= group.storage_mwh * least_cost_per_mwh(group, base) * units  # it starts full
         for block, hours in enumerate(blocks.hours):
             outputs = [m.output_mw.add() for _ in prices]  # the last is unserved load
             m.balance.add(sum(outputs) == blocks.load_mw[block])

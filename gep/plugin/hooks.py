@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from gep.case import Case, Table
-    from gep.plugin.protocols import Evaluator, Policy, Search
+    from gep.plugin.protocols import Evaluator, Importer, Policy, Search
     from gep.report.results import Assessment, Ranking
 
 hookimpl = pluggy.HookimplMarker("gep")
@@ -54,3 +54,8 @@ def gep_report_sheets(result: "Ranking | Assessment") -> Mapping[str, "DataFrame
 @_hookspec
 def gep_cases() -> Iterable[Path]:
     """Folders of CSV tables, which can then be given by the folder's name."""
+
+
+@_hookspec
+def gep_importers() -> Iterable["Importer"]:
+    """Readers of other formats, for `gep import NAME`."""

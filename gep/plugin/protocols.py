@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, ClassVar
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 if TYPE_CHECKING:
     from gep.case import Case
@@ -65,3 +66,19 @@ class Policy(ABC):
     @abstractmethod
     def add_to(self, model: "PlanningModel") -> None:
         """Call `model.constrain` and `model.charge`, or add to `model.pyomo` directly."""
+
+
+class Imported(NamedTuple):
+    case: "Case"
+    left_out: Sequence[str]  # what could not be carried over
+
+
+class Importer(ABC):
+    """Makes a case from another tool's files."""
+
+    name: ClassVar[str]
+    summary: ClassVar[str] = ""
+
+    @abstractmethod
+    def read(self, path: Path) -> Imported:
+        """`gep.make_case` builds the case."""

@@ -15,7 +15,7 @@ from gep.case.catalog import CORE_TABLES
 from gep.case.schema import Table
 from gep.errors import GepError, InputError, PluginError, suggest
 from gep.plugin import hooks
-from gep.plugin.protocols import Evaluator, Search
+from gep.plugin.protocols import Evaluator, Importer, Search
 
 DISTRIBUTION = "gep-planner"
 _Named = TypeVar("_Named", Evaluator, Search)
@@ -48,6 +48,7 @@ class Registry:
         self.plugins: list[Plugin] = []
         self.evaluators: dict[str, Evaluator] = {}
         self.searches: dict[str, Search] = {}
+        self.importers: dict[str, Importer] = {}
         self.tables: dict[str, Table] = {table.name: table for table in CORE_TABLES}
         self.cases: dict[str, Path] = {}
 
@@ -73,6 +74,7 @@ class Registry:
         shelves: dict[str, tuple[type, dict[str, Any]]] = {
             "evaluators": (Evaluator, self.evaluators),
             "searches": (Search, self.searches),
+            "importers": (Importer, self.importers),
             "tables": (Table, self.tables),
             "cases": (Path, self.cases),
         }

@@ -84,6 +84,7 @@ def curves_of(system: System) -> Curves:
         padded = [row + row[-1:] * (width - len(row)) for row in rows]
         return np.repeat(np.array(padded).reshape(-1, width), counts, axis=0)
 
+    names = {name: index for index, name in enumerate(system.unit_names)}
     output = table([curve.output_fraction for curve in curves])
     widths = np.diff(output, append=1.0)
     return Curves(
@@ -91,7 +92,7 @@ def curves_of(system: System) -> Curves:
         np.divide(1, widths, out=np.zeros_like(widths), where=widths > 0),
         table([curve.cost_per_h for curve in curves]),
         table([curve.emission_t_per_h for curve in curves]),
-        np.repeat(np.arange(len(counts)), counts),
+        np.repeat(np.array([names[group.name] for group in system.units], dtype=np.int64), counts),
     )
 
 

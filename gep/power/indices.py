@@ -1,6 +1,7 @@
 """From a tally of the ledger's rows to reliability indices."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,17 @@ import numpy as np
 from gep.power import metrics
 from gep.power.consumers import Consumers
 from gep.power.judge import AT_LIMIT, BRANCH_COLUMNS, WHILE_OUT
-from gep.power.ledger import COST, ENERGY, EVENTS, HOURS, HOURS_AND_EVENTS, ZONE_COLUMNS
+from gep.power.ledger import (
+    COST,
+    DAYS,
+    ENERGY,
+    EVENTS,
+    HOURS,
+    HOURS_AND_EVENTS,
+    ZONE_COLUMNS,
+    Ledger,
+    open_ledger,
+)
 from gep.power.system import System
 from gep.sampling.estimate import Estimate, Evaluation
 from gep.sampling.stopping import Request
@@ -20,7 +31,9 @@ _SOURCES = {
     metrics.LOLF: EVENTS,
     metrics.EPNS: ENERGY,
     metrics.EENS: ENERGY,
+    metrics.NORMALISED_EENS: ENERGY,
     metrics.LOLC: COST,
+    metrics.SHORTFALL_DAYS: DAYS,
 }
 WITH_ANNUAL_VALUES = tuple(metric.name for metric in _SOURCES)
 
@@ -58,7 +71,9 @@ class Indices:
     def kept_columns(self) -> list[int]:
         return sorted({c for m, c in _SOURCES.items() if m.name in self.request.distributions})
 
-    def _scale(self, metric: metrics.Metric) -> float:
+    def _scale(self, metric: metrics.Metric, zone: int = 0) -> float:
+        if metric is metrics.NORMALISED_EENS:
+            return 1e6 / (self.system.demand_mwh[self.consumers.zones[zone]] or 1)
         return 1 / self.system.hours if metric in (metrics.LOLP, metrics.EPNS) else 1.0
 
     @cached_property
@@ -72,6 +87,7 @@ class Indices:
         sizes[:, COST] = consumers.zone_shares(consumers.cost_per_mwh_ranges[:, 1]) @ block_mwh
         sizes[:, EVENTS] = sizes[:, ENERGY] > 0
         sizes[:, HOURS] = severe_event_h(self.system) * sizes[:, EVENTS]
+        sizes[:, DAYS] = np.ceil(sizes[:, HOURS] / 24)
         return sizes * self.samples_per_year
 
     def _of_zone(self, tally: Tally, zone: int) -> dict[str, Estimate]:
@@ -81,7 +97,9 @@ class Indices:
             if metric.name in request.metrics:
                 size = float(self._event_sizes[zone, column])
                 total = tally.estimate(first + column, "", request.beta, size)
-                found[metric.name] = total.scaled(self._scale(metric), self.system.unit_of(metric))
+                found[metric.name] = total.scaled(
+                    self._scale(metric, zone), self.system.unit_of(metric)
+                )
         if "lold" in request.metrics:
             columns = first + HOURS, first + EVENTS, first + HOURS_AND_EVENTS
             # With no interruption there is no duration to average.
@@ -118,3 +136,19 @@ class Indices:
             for name, at_limit, out in sorted(found, key=lambda f: -max(f[1].value, f[2].value))
             if max(at_limit.value, out.value) > 1e-9 * tally.mean[ENERGY]
         ]
+
+
+def tally_years(
+    indices: Indices, samples: range, most_steps: int, simulate: Callable[[Ledger], np.ndarray]
+) -> Tally:
+    """`simulate` books the years in a ledger and returns their rows."""
+    log_rows = 1
+    while True:  # if the interruptions are wanted, the first run only counts them
+        ledger = open_ledger(indices.consumers, most_steps, log_rows)
+        tally = Tally.of(simulate(ledger), keep=indices.kept_columns)
+        if not indices.request.interruptions:
+            return tally
+        if ledger.counts[0] < log_rows:
+            ledger.log[:, 0] += samples.start + 1
+            return replace(tally, logs=(ledger.log[: ledger.counts[0]],))
+        log_rows = int(ledger.counts[0]) + 1

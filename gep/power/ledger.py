@@ -12,9 +12,18 @@ from gep.power.consumers import Consumers, Members
 from gep.power.damage import DamageCurves, slice_cost_per_mw
 from gep.sampling.compiled import inline_kernel, kernel
 
-# A zone's columns. The last, HOURS + EVENTS, gives the covariance that LOLD's error needs.
-HOURS, EVENTS, ENERGY, COST, HOURS_AND_EVENTS = range(5)
-ZONE_COLUMNS = 5
+# A zone's columns. HOURS + EVENTS gives the covariance that LOLD's error needs.
+HOURS, EVENTS, ENERGY, COST, HOURS_AND_EVENTS, DAYS = range(6)
+ZONE_COLUMNS = 6
+LOG_COLUMNS = (
+    "Sample",
+    "Start (h)",
+    "End (h)",
+    "Deepest cut (MW)",
+    "Energy (MWh)",
+    "Cost (currency)",
+)
+_SAMPLE, _START, _END, _DEEPEST, _ENERGY, _COST = range(6)
 
 
 class Ledger(NamedTuple):
@@ -27,9 +36,11 @@ class Ledger(NamedTuple):
     zone_until_h: np.ndarray  # [zone]: when it was last seen without supply
     until_h: np.ndarray  # [1]: the same for the open slices
     totals: np.ndarray  # [zone, column], since the last `close`
+    log: np.ndarray  # [interruption, column]; the last row is overwritten when it is full
+    counts: np.ndarray  # interruptions ended, and `close` calls
 
 
-def open_ledger(consumers: Consumers, most_steps: int) -> Ledger:
+def open_ledger(consumers: Consumers, most_steps: int, log_rows: int = 1) -> Ledger:
     """`most_steps` bounds the `record` calls of one interruption."""
     blocks, zones = len(consumers.blocks.order), len(consumers.zones)
     return Ledger(
@@ -42,6 +53,8 @@ def open_ledger(consumers: Consumers, most_steps: int) -> Ledger:
         zone_until_h=np.full(zones, -1.0),
         until_h=np.full(1, -1.0),
         totals=np.zeros((zones, ZONE_COLUMNS)),
+        log=np.zeros((log_rows, len(LOG_COLUMNS))),
+        counts=np.zeros(2, dtype=np.int64),
     )
 
 
@@ -64,9 +77,14 @@ def record(ledger: Ledger, start_h: float, end_h: float) -> None:
         return
     if start_h != ledger.until_h[0]:
         _end_slices(ledger)
+    entry, total_mw = ledger.log[min(ledger.counts[0], len(ledger.log) - 1)], 0.0
+    if start_h != ledger.until_h[0] or start_h == 0:
+        entry[_SAMPLE], entry[_START], entry[_DEEPEST] = ledger.counts[1], start_h, 0.0
+        entry[_ENERGY], entry[_COST] = ledger.totals[0, ENERGY], ledger.totals[0, COST]
     ledger.until_h[0] = end_h
     for block in range(len(ledger.cut_mw)):
         cut_mw = ledger.cut_mw[block]
+        total_mw += cut_mw
         if cut_mw > 0 or ledger.slices[block] > 0:
             _set_depth(ledger, block, cut_mw, start_h)
         if cut_mw > 0:
@@ -76,12 +94,17 @@ def record(ledger: Ledger, start_h: float, end_h: float) -> None:
                 if ledger.zone_until_h[zone] != end_h:
                     ledger.totals[zone, EVENTS] += ledger.zone_until_h[zone] != start_h
                     ledger.totals[zone, HOURS] += end_h - start_h
+                    ledger.totals[zone, DAYS] += ledger.zone_until_h[zone] <= 24 * (
+                        int(start_h) // 24
+                    )
                     ledger.zone_until_h[zone] = end_h
+    entry[_DEEPEST] = max(entry[_DEEPEST], total_mw)
 
 
 @kernel
 def close(ledger: Ledger, row: np.ndarray) -> None:
     """Move the totals to a row of zeros, zone after zone, and start afresh."""
+    ledger.counts[1] += 1
     if ledger.until_h[0] < 0:
         return
     _end_slices(ledger)
@@ -99,6 +122,11 @@ def _end_slices(ledger: Ledger) -> None:
     for block in range(len(ledger.slices)):
         if ledger.slices[block] > 0:
             _set_depth(ledger, block, 0.0, ledger.until_h[0])
+    if ledger.until_h[0] > 0:
+        entry = ledger.log[min(ledger.counts[0], len(ledger.log) - 1)]
+        entry[_END], entry[_ENERGY] = ledger.until_h[0], ledger.totals[0, ENERGY] - entry[_ENERGY]
+        entry[_COST] = ledger.totals[0, COST] - entry[_COST]
+        ledger.counts[0] += 1
 
 
 @kernel

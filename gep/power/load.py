@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.case.case import Case
+from gep.power.scenarios import by_scenario, scenarios_of
 from gep.power.shifting import shifted
 
 # A normal law in seven classes, at -3 to +3 standard deviations.
@@ -74,9 +75,9 @@ def strand_shares(case: Case) -> dict[Strand, float]:
 
 
 def load_of(case: Case, year: int, programmes: Collection[str] = ()) -> Load:
-    study, given = case.study, case.load.values[np.newaxis]
+    study, given = case.study, by_scenario(case, case.load)
     system = given.sum(axis=1)
-    scale, curves = case.peak_mw(year) / system.max(), []
+    scale, curves = case.peak_mw(year) / case.load.mean_peak, []
     for (name, area), share in strand_shares(case).items():
         curve = (system if name is None else given[:, case.load.names.index(name)]) * (
             scale * share
@@ -90,7 +91,7 @@ def load_of(case: Case, year: int, programmes: Collection[str] = ()) -> Load:
     uncertain = study.load_uncertainty > 0
     return Load(
         curves_mw=np.stack(curves, axis=1),
-        scenario_weights=np.ones(1),
+        scenario_weights=np.array([scenario.weight for scenario in scenarios_of(case)]),
         levels=1 + study.load_uncertainty * np.arange(-3.0, 4.0) if uncertain else np.ones(1),
         level_weights=_CLASS_WEIGHTS if uncertain else np.ones(1),
         level_is_drawn_yearly=study.load_uncertainty_model == "independent",

@@ -1,6 +1,6 @@
 """Expected production without sampling: the rule of `dispatch`, convolved in merit order."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from gep.power.dispatch import (
     curves_of,
     profile_changes,
 )
+from gep.power.must_take import energies_mwh, take
 from gep.power.outages import Fleet, fleet_of
 from gep.power.residual import Residual, cell_of, cell_width_mw, residual_of, serve
 from gep.power.system import TOLERANCE_MW, System
@@ -45,88 +46,122 @@ class Minimums(NamedTuple):
     chance: np.ndarray
 
 
-class Period(NamedTuple):
-    """Hours in which every unit has the same usable share of its capacity."""
+class States(NamedTuple):
+    """Each is [unit, whole or derated]."""
 
-    share: np.ndarray  # [unit]
-    load_mw: np.ndarray  # of each hour, at each load level
-    hours: np.ndarray  # the weight of each
+    share: np.ndarray
+    capacity_mw: np.ndarray
+    chance: np.ndarray
 
 
-def periods_of(system: System, fleet: Fleet) -> Iterator[Period]:
-    load = system.load
-    for weight, profiles, load_mw in zip(
-        load.scenario_weights, fleet.profiles, load.system_mw, strict=True
+def periods_of(profiles: np.ndarray) -> dict[bytes, np.ndarray]:
+    """The hours in which profiles[profile, hour] are the same, by those values."""
+    starts = np.flatnonzero(profile_changes(profiles))
+    stretches: dict[bytes, list[np.ndarray]] = {}
+    for start, hours in zip(
+        starts, np.split(np.arange(profiles.shape[1]), starts[1:]), strict=True
     ):
-        starts = np.flatnonzero(profile_changes(profiles))
-        stretches: dict[bytes, list[np.ndarray]] = {}
-        for start, stretch in zip(starts, np.split(load_mw, starts[1:]), strict=True):
-            stretches.setdefault(profiles[:, start].tobytes(), []).append(stretch)
-        for shares, alike in stretches.items():
-            loads = np.outer(load.levels, np.concatenate(alike))
-            hours = np.repeat(weight * load.level_weights, loads.shape[1])
-            yield Period(np.frombuffer(shares)[fleet.profile], loads.ravel(), hours)
+        stretches.setdefault(profiles[:, start].tobytes(), []).append(hours)
+    return {shares: np.concatenate(alike) for shares, alike in stretches.items()}
 
 
 def expected_production(system: System, detailed: bool = True) -> Evaluation:
     """Production cost with fixed O&M, emissions, and, if `detailed`, each group's energy."""
-    resolution = _FINE if detailed else _COARSE
-    fleet, curves = fleet_of(system), curves_of(system)
-    periods, units = list(periods_of(system, fleet)), len(fleet.key)
-    cells = max(resolution.least_cells, resolution.work // max(units * len(periods), 16))
-    usage = np.zeros_like(curves.output)
-    minimums = Minimums(
-        np.zeros(units + 1, np.int64), *np.empty((3, units + 1, resolution.most_sets))
+    resolution, load, names = _FINE if detailed else _COARSE, system.load, system.unit_names
+    first = [group for group in system.units if group.is_must_take]
+    dispatched = replace(system, units=system.units[len(first) :])
+    fleet, curves = fleet_of(dispatched), curves_of(dispatched)
+    curves.group[:] += len(names) - len(dispatched.unit_names)
+    periods, units = [periods_of(profiles) for profiles in fleet.profiles], len(fleet.key)
+    cells = max(resolution.least_cells, resolution.work // max(units * sum(map(len, periods)), 16))
+    sets = Minimums(np.zeros(units + 1, np.int64), *np.empty((3, units + 1, resolution.most_sets)))
+    usage, figures, is_exact = (
+        np.zeros_like(curves.output),
+        np.zeros(FIRST_ENERGY + len(names)),
+        True,
     )
-    for share, load_mw, hours in periods:
-        residual = residual_of(load_mw, hours, cell_width_mw(load_mw.max(), cells))
-        usable_mw, availability = share * fleet.capacity_mw, 1 - fleet.unavailability
-        _find_minimums(usable_mw, curves.output, availability, resolution.least_chance, minimums)
-        below = Residual(residual.cell_mw, *np.zeros((2, len(residual.hours) + 1)))
-        _convolve(curves, share, usable_mw, availability, minimums, residual, below, usage)
-    figures = np.zeros(FIRST_ENERGY + len(system.units))
+    with_outputs = detailed or any(
+        g.curve.cost_per_h[-1] or g.curve.emission_t_per_h[-1] for g in first
+    )
+    for scenario, weight in enumerate(load.scenario_weights):
+        for shares, hours in periods[scenario].items():
+            load_mw = np.outer(load.levels, load.system_mw[scenario, hours])
+            taken = take(first, scenario, hours, load_mw, weight * load.level_weights, with_outputs)
+            residual = residual_of(taken.left_mw, taken.weight, cell_width_mw(load_mw.max(), cells))
+            below = Residual(residual.cell_mw, *np.zeros((2, len(residual.hours) + 1)))
+            states = _states(fleet, np.frombuffer(shares)[fleet.profile])
+            _find_minimums(states, curves.output, resolution.least_chance, sets)
+            _convolve(curves, states, sets, residual, below, usage)
+            past_all = (values[0, : sets.size[0]] for values in sets[1:])
+            for group, energy_mwh in zip(first, energies_mwh(taken, *past_all), strict=False):
+                per_h = np.array(
+                    [
+                        group.curve.cost_per_h[-1],
+                        group.curve.emission_t_per_h[-1],
+                        group.capacity_mw,
+                    ]
+                )
+                figures[[COST, EMISSION, FIRST_ENERGY + names.index(group.name)]] += (
+                    per_h * energy_mwh / group.capacity_mw
+                )
+            is_exact &= taken.is_exact
     book_usage(curves, fleet.capacity_mw, usage, figures)
     figures[COST] += system.fixed_cost
-    return production_evaluation(system, [Estimate(float(f)) for f in figures], detailed)
+    note = "Expected production gives some units with an hourly profile their mean availability."
+    found = production_evaluation(system, [Estimate(float(figure)) for figure in figures], detailed)
+    return found if is_exact else replace(found, notes=(note,))
+
+
+def _states(fleet: Fleet, usable_share: np.ndarray) -> States:
+    derated = fleet.unusual["derated_chance"]
+    share = usable_share[:, None] * np.column_stack(
+        [np.ones_like(derated), 1 - fleet.unusual["derated_loss"]]
+    )
+    chance = np.column_stack([1 - fleet.unavailability - derated, derated]) * (share > 0)
+    return States(share, share * fleet.capacity_mw[:, None], chance)
 
 
 def production_evaluation(system: System, figures: list[Estimate], detailed: bool) -> Evaluation:
     totals = zip(metrics.PRODUCTION, (figures[COST], figures[EMISSION]), strict=True)
-    energies = zip(system.units, figures[FIRST_ENERGY:], strict=True) if detailed else ()
+    energies = zip(system.unit_names, figures[FIRST_ENERGY:], strict=True) if detailed else ()
     return Evaluation(
         {metric.name: figure.scaled(1, system.unit_of(metric)) for metric, figure in totals},
-        parts={("unit", group.name): {"energy": e.scaled(1, "MWh/yr")} for group, e in energies},
+        parts={("unit", name): {"energy": energy.scaled(1, "MWh/yr")} for name, energy in energies},
     )
 
 
 @kernel
-def _find_minimums(
-    usable_mw: np.ndarray,
-    output: np.ndarray,
-    availability: np.ndarray,
-    least_chance: float,
-    sets: Minimums,
-) -> None:
+def _find_minimums(states: States, output: np.ndarray, least_chance: float, sets: Minimums) -> None:
     """From the dearest unit back: a unit is out, or marginal, or below the marginal one."""
-    for unit in range(len(usable_mw) - 1, 0, -1):
-        later, up = unit + 1, availability[unit] if usable_mw[unit] > 0 else 0.0
-        minimum_mw, floor = output[unit, 0] * usable_mw[unit], least_chance
-        while True:
-            sets.size[unit] = 0
-            fits = _add_set(sets, unit, 0.0, minimum_mw, up, floor)
-            for s in range(sets.size[later]):
-                from_mw, to_mw, chance = (
-                    sets.from_mw[later, s],
-                    sets.to_mw[later, s],
-                    sets.chance[later, s],
-                )
-                fits &= _add_set(sets, unit, from_mw, to_mw, chance * (1 - up), floor)
-                fits &= _add_set(
-                    sets, unit, from_mw + usable_mw[unit], to_mw + minimum_mw, chance * up, floor
-                )
-            if fits:
-                break
+    for unit in range(len(output) - 1, -1, -1):
+        floor = least_chance
+        while not _extend_sets(states, unit, output[unit, 0], floor, sets):
             floor *= 4
+
+
+@inline_kernel
+def _extend_sets(states: States, unit: int, minimum: float, floor: float, sets: Minimums) -> bool:
+    later, out, fits = unit + 1, 1 - states.chance[unit, 0] - states.chance[unit, 1], True
+    sets.size[unit] = 0
+    for s in range(sets.size[later]):
+        fits &= _add_set(
+            sets,
+            unit,
+            sets.from_mw[later, s],
+            sets.to_mw[later, s],
+            sets.chance[later, s] * out,
+            floor,
+        )
+    for state in range(2):
+        full_mw, chance = states.capacity_mw[unit, state], states.chance[unit, state]
+        fits &= _add_set(sets, unit, 0.0, minimum * full_mw, chance, floor)
+        for s in range(sets.size[later] if chance > 0 else 0):
+            from_mw, to_mw = (
+                sets.from_mw[later, s] + full_mw,
+                sets.to_mw[later, s] + minimum * full_mw,
+            )
+            fits &= _add_set(sets, unit, from_mw, to_mw, sets.chance[later, s] * chance, floor)
+    return fits
 
 
 @kernel
@@ -155,28 +190,29 @@ def _add_set(
 @kernel
 def _convolve(
     curves: Curves,
-    share: np.ndarray,
-    usable_mw: np.ndarray,
-    availability: np.ndarray,
+    states: States,
     sets: Minimums,
     residual: Residual,
     below: Residual,
     usage: np.ndarray,
 ) -> None:
-    for unit in range(len(usable_mw)):
-        full_mw, weight, row = usable_mw[unit], availability[unit] * share[unit], unit + 1
-        if full_mw <= 0:
+    for unit in range(len(usage)):
+        if states.chance[unit, 0] == 0:
             continue
         _accumulate(residual, below)
-        _run_between(curves, unit, full_mw, below, 0.0, np.inf, 0.0, weight, usage)
-        for s in range(sets.size[row]):
-            from_mw, to_mw = full_mw + sets.from_mw[row, s], full_mw + sets.to_mw[row, s]
-            chance = weight * sets.chance[row, s]
-            usage[unit, -1] -= chance * (_up_to(below, to_mw)[0] - _up_to(below, from_mw)[0])
-            _run_between(
-                curves, unit, full_mw, below, from_mw, to_mw, to_mw - full_mw, chance, usage
-            )
-        serve(residual, full_mw, availability[unit])
+        for state in range(1 + (states.chance[unit, 1] > 0)):
+            full_mw, row = states.capacity_mw[unit, state], unit + 1
+            weight = states.chance[unit, state] * states.share[unit, state]
+            _run_between(curves, unit, full_mw, below, 0.0, np.inf, 0.0, weight, usage)
+            for s in range(sets.size[row]):
+                from_mw, to_mw = full_mw + sets.from_mw[row, s], full_mw + sets.to_mw[row, s]
+                chance = weight * sets.chance[row, s]
+                usage[unit, -1] -= chance * (_up_to(below, to_mw)[0] - _up_to(below, from_mw)[0])
+                _run_between(
+                    curves, unit, full_mw, below, from_mw, to_mw, to_mw - full_mw, chance, usage
+                )
+        sizes_mw, chances = states.capacity_mw[unit], states.chance[unit]
+        serve(residual, sizes_mw[0], chances[0], sizes_mw[1], chances[1])
 
 
 @inline_kernel

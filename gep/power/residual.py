@@ -42,11 +42,18 @@ def cell_of(residual: Residual, load_mw: float) -> int:
 
 
 @kernel
-def serve(residual: Residual, capacity_mw: float, availability: float) -> None:
-    """Take off a unit's capacity, with the chance that it is available."""
-    hours, energy_mwh, out = residual.hours, residual.energy_mwh, 1 - availability
+def serve(
+    residual: Residual,
+    capacity_mw: float,
+    availability: float,
+    derated_mw: float,
+    derated_chance: float,
+) -> None:
+    """Take off a unit's capacity, or its derated one, with the chance of each."""
+    hours, energy_mwh, out = residual.hours, residual.energy_mwh, 1 - availability - derated_chance
     shift = int(capacity_mw / residual.cell_mw)
-    if shift > 0 and shift * residual.cell_mw == capacity_mw:  # cells move whole: no merging
+    moves_whole = shift > 0 and shift * residual.cell_mw == capacity_mw  # so nothing is merged
+    if moves_whole and derated_chance == 0:
         moved_h, moved_mwh = hours[shift:], energy_mwh[shift:]
         for cell in range(len(moved_h)):
             left_mwh = moved_mwh[cell] - capacity_mw * moved_h[cell]
@@ -58,13 +65,17 @@ def serve(residual: Residual, capacity_mw: float, availability: float) -> None:
         return
     for cell in range(len(hours)):
         if hours[cell] > 1e-250:  # below that, a quotient would lose its digits
-            left_mw, served_h = (
-                energy_mwh[cell] / hours[cell] - capacity_mw,
-                availability * hours[cell],
-            )
+            load_mw, load_h = energy_mwh[cell] / hours[cell], hours[cell]
             hours[cell] *= out
             energy_mwh[cell] *= out
-            target = min(cell_of(residual, left_mw), cell)
-            if target >= 0:
-                hours[target] += served_h
-                energy_mwh[target] += served_h * left_mw
+            _add(residual, cell, load_mw - capacity_mw, availability * load_h)
+            if derated_chance > 0:
+                _add(residual, cell, load_mw - derated_mw, derated_chance * load_h)
+
+
+@inline_kernel
+def _add(residual: Residual, highest_cell: int, load_mw: float, hours: float) -> None:
+    cell = min(cell_of(residual, load_mw), highest_cell)
+    if cell >= 0:
+        residual.hours[cell] += hours
+        residual.energy_mwh[cell] += hours * load_mw

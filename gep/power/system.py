@@ -11,9 +11,11 @@ from gep.case.case import Case
 from gep.case.catalog import CORE_TABLES
 from gep.power.consumers import Consumers, consumers_of
 from gep.power.load import Load, load_of
+from gep.power.maintenance import with_maintenance
 from gep.power.metrics import Metric
 from gep.power.network import Network, network_of
-from gep.power.units import UnitGroup, energy_limited_profile, unit_group
+from gep.power.shapes import Shapes
+from gep.power.units import UnitGroup, unit_group
 
 # Load is lost when capacity is strictly below it; this keeps rounding from deciding a tie.
 TOLERANCE_MW = 1e-7
@@ -41,22 +43,37 @@ class System:
     consumers: Consumers
     network: Network
     tables: Tables
+    cvar_level: float
+    stores: tuple[UnitGroup, ...] = ()
 
     @property
     def hours(self) -> int:
         return self.load.hours
 
     @property
+    def plant(self) -> tuple[UnitGroup, ...]:
+        return (*self.units, *self.stores)
+
+    @property
+    def unit_names(self) -> list[str]:
+        """Maintenance may split a row into several groups of one name."""
+        return list(dict.fromkeys(group.name for group in self.units))
+
+    @property
+    def store_names(self) -> list[str]:
+        return list(dict.fromkeys(group.name for group in self.stores))
+
+    @property
     def capacity_mw(self) -> float:
-        return sum(group.count * group.capacity_mw for group in self.units)
+        return sum(group.count * group.capacity_mw for group in self.plant)
 
     @property
     def fixed_cost(self) -> float:
-        return sum(group.count * group.fixed_cost_per_year for group in self.units)
+        return sum(group.count * group.fixed_cost_per_year for group in self.plant)
 
     @cached_property
     def usable_mw(self) -> np.ndarray:
-        """[scenario, hour]: the capacity with no unit on forced outage."""
+        """[scenario, hour]: the capacity with no unit on forced outage, without the stores."""
         steady = sum(g.count * g.capacity_mw for g in self.units if g.profile is None)
         usable = np.full(self.load.system_mw.shape, float(steady))
         for group in self.units:
@@ -78,9 +95,17 @@ class System:
         return metric.unit_in(self.currency)
 
     def with_units(self, units: Sequence[UnitGroup]) -> "System":
-        present = (group for group in units if group.count)
-        merit = sorted(present, key=lambda group: (group.full_load_cost_per_mwh, group.name))
-        return replace(self, units=tuple(merit))
+        def merit(group: UnitGroup) -> tuple:
+            return (
+                not group.is_must_take,
+                group.full_load_cost_per_mwh,
+                group.name,
+                group.first_number,
+            )
+
+        ordered = sorted((group for group in units if group.count), key=merit)
+        stores = tuple(group for group in ordered if group.storage_mwh)
+        return replace(self, units=tuple(g for g in ordered if not g.storage_mwh), stores=stores)
 
 
 class Systems:
@@ -97,21 +122,43 @@ class Systems:
                 if name not in absorbed
             }
         )
-        plants = (*case.units, *case.candidates)
-        self._profiles = {plant.name: energy_limited_profile(case, plant) for plant in plants}
+        self._shapes = Shapes(case)
+        self._weeks_due = {p.name: p.maintenance_weeks for p in (*case.units, *case.candidates)}
         self._years: dict[tuple[int, tuple[str, ...]], tuple[System, tuple[UnitGroup, ...]]] = {}
 
     def _year(self, year: int, programmes: tuple[str, ...]) -> tuple[System, tuple[UnitGroup, ...]]:
         if (year, programmes) not in self._years:
             case, study = self.case, self.case.study
-            existing, candidates = (
-                tuple(unit_group(case, p, year, self._profiles[p.name]) for p in plants)
-                for plants in ([u for u in case.units if u.in_service(year)], case.candidates)
+            plants, load = (
+                [*(u for u in case.units if u.in_service(year)), *case.candidates],
+                load_of(case, year, programmes),
             )
-            shared = load_of(case, year, programmes), self._consumers, self._network, self._tables
+            shapes = self._shapes.of_year(plants, load.system_mw)
+            groups = [
+                unit_group(case, p, year, shapes[p.name], len(load.scenario_weights))
+                for p in plants
+            ]
+            shared = load, self._consumers, self._network, self._tables, study.cvar_level
             empty = System(year, year - study.first_year, study.currency, (), *shared)
-            self._years[year, programmes] = empty.with_units(existing), candidates
+            base = self._joined(empty, [group for group in groups if not group.is_candidate])
+            self._years[year, programmes] = (
+                base,
+                tuple(group for group in groups if group.is_candidate),
+            )
         return self._years[year, programmes]
+
+    def _joined(self, system: System, groups: list[UnitGroup]) -> System:
+        """Their maintenance is fitted around that of the plant that is already there."""
+        given = [
+            entry for entry in self.case.rows("maintenance") if entry.year in (None, system.year)
+        ]
+        joined = system.with_units((*system.plant, *groups))
+        if not given and not any(self._weeks_due[group.name] for group in groups):
+            return joined
+        spare_mw = joined.usable_mw - system.load.system_mw
+        return system.with_units(
+            (*system.plant, *with_maintenance(groups, given, self._weeks_due, spare_mw))
+        )
 
     def candidates(self, year: int) -> tuple[UnitGroup, ...]:
         """One unit of each, at that year's prices."""
@@ -125,4 +172,4 @@ class Systems:
         if not any(fleet):
             return base
         new = (replace(g, count=int(count)) for g, count in zip(candidates, fleet, strict=True))
-        return base.with_units((*base.units, *new))
+        return self._joined(base, list(new))

@@ -39,7 +39,10 @@ def order_transitions(outages: Outages, hours: int, transitions: Transitions) ->
     count = ends[-1]
     for unit in range(len(outages.first) - 1):
         for row in range(outages.first[unit], outages.first[unit + 1] - 1):
-            for time_h, loss in ((outages.start_h[row], 1.0), (outages.end_h[row], 0.0)):
+            for time_h, loss in (
+                (outages.start_h[row], outages.loss[row]),
+                (outages.end_h[row], 0.0),
+            ):
                 _put(transitions, ends[int(time_h * per_h)], time_h, unit, loss)
                 ends[int(time_h * per_h)] += 1
     for row in range(1, count):

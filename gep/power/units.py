@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from gep.case.case import Case
 from gep.case.plant import Candidate, Plant
+from gep.power.repairs import EXPONENTIAL, repair_law
 
+WEEK_H = 168
 _MMBTU_PER_MWH = 1e-3  # for each Btu/kWh
 
 
@@ -21,6 +24,14 @@ class CostCurve:
     output_fraction: tuple[float, ...]
     cost_per_h: tuple[float, ...]
     emission_t_per_h: tuple[float, ...]
+
+
+class Derated(NamedTuple):
+    """A partial outage, which a unit enters from full capacity and leaves for it."""
+
+    share: float  # of the capacity that is left
+    chance: float
+    mttr_h: float | None
 
 
 NO_COST = CostCurve((0.0, 1.0), (0.0, 0.0), (0.0, 0.0))
@@ -38,37 +49,88 @@ class UnitGroup:
     mttr_h: float | None
     curve: CostCurve
     fixed_cost_per_year: float  # of one unit
-    profile: np.ndarray | None = None  # [scenario, hour]: the usable share of the capacity
+    shape: np.ndarray | None = None  # [scenario, hour]: the share that wind, sun or water allows
     is_candidate: bool = False
+    is_must_take: bool = False  # its shape changes by the hour, and it is loaded first
+    first_number: int = 0  # a row's units may be split into groups, and keep their numbers
+    out_weeks: tuple[int, ...] = ()  # on maintenance; the first week is 0
+    year_shape: tuple[int, int] = (1, 0)  # scenarios and hours
+    derated: Derated | None = None
+    repair_law: tuple[int, float, float] = (EXPONENTIAL, 1.0, 1.0)
+    storage_mwh: float = 0.0
+    efficiency: float = 1.0
+
+    @cached_property
+    def profile(self) -> np.ndarray | None:
+        """[scenario, hour]: the usable share of the capacity, or None for all of it throughout."""
+        if not self.out_weeks:
+            return self.shape
+        in_service = ~np.isin(np.arange(self.year_shape[1]) // WEEK_H, self.out_weeks)
+        return np.broadcast_to(
+            in_service * (1.0 if self.shape is None else self.shape), self.year_shape
+        )
+
+    @property
+    def states(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """One unit's shares of its capacity (out, whole, and any derated one) and their chances."""
+        if self.derated is None:
+            return (0.0, 1.0), (self.unavailability, 1 - self.unavailability)
+        share, chance, _ = self.derated
+        return (0.0, 1.0, share), (self.unavailability, 1 - self.unavailability - chance, chance)
 
     @property
     def failures_per_h(self) -> float:
-        """How often one unit goes out, over all hours."""
+        """How often one unit goes out altogether, over all hours."""
         return self.unavailability / self.mttr_h if self.mttr_h else 0.0
+
+    @property
+    def deratings_per_h(self) -> float:
+        return (
+            self.derated.chance / self.derated.mttr_h
+            if self.derated and self.derated.mttr_h
+            else 0.0
+        )
 
     @property
     def full_load_cost_per_mwh(self) -> float:
         return self.curve.cost_per_h[-1] / self.capacity_mw
 
+    @property
+    def available_mw(self) -> float:
+        """One unit's capacity, on average over its forced outages."""
+        return self.capacity_mw * float(np.dot(*self.states))
+
     @cached_property
     def mean_mw(self) -> float:
-        """What one unit can give, on average over outages and hours."""
-        usable = 1.0 if self.profile is None else float(self.profile.mean())
-        return self.capacity_mw * (1 - self.unavailability) * usable
+        """The same, and on average over its shape too."""
+        return self.available_mw * (1.0 if self.shape is None else float(self.shape.mean()))
 
 
-def unit_group(case: Case, plant: Plant, year: int, profile: np.ndarray | None) -> UnitGroup:
+def unit_group(
+    case: Case, plant: Plant, year: int, shape: np.ndarray | None, scenarios: int
+) -> UnitGroup:
+    mttr_h, derated = plant.repair_time_h, None
+    if plant.derated_mw and plant.derated_rate:
+        derated = Derated(
+            plant.derated_mw / plant.capacity_mw, plant.derated_rate, plant.derated_mttr_h or mttr_h
+        )
     return UnitGroup(
         name=plant.name,
         count=plant.count,
         bus=plant.bus,
         capacity_mw=plant.capacity_mw,
         unavailability=plant.unavailability,
-        mttr_h=plant.repair_time_h,
+        mttr_h=mttr_h,
         curve=_cost_curve(case, plant, year),
         fixed_cost_per_year=plant.fixed_cost_per_kw_year * plant.capacity_mw * 1000,
-        profile=profile,
+        shape=shape,
         is_candidate=isinstance(plant, Candidate),
+        is_must_take=bool(plant.profile) or case.shaves_peaks(plant),
+        year_shape=(scenarios, case.load.hours),
+        derated=derated,
+        repair_law=repair_law(plant.repair_distribution, (plant.repair_std_h or 0) / (mttr_h or 1)),
+        storage_mwh=plant.storage_mwh or 0.0,
+        efficiency=plant.round_trip_efficiency,
     )
 
 
@@ -88,20 +150,3 @@ def _cost_curve(case: Case, plant: Plant, year: int) -> CostCurve:
         emission_t += mmbtu * fuel.emission_t_per_mmbtu
     cost += emission_t * case.yearly(year, "emission_price_per_t", case.study.emission_price_per_t)
     return CostCurve(tuple(fraction.tolist()), tuple(cost.tolist()), tuple(emission_t.tolist()))
-
-
-def energy_limited_profile(case: Case, plant: Plant) -> np.ndarray | None:
-    """Each range's energy, spread flat over its hours."""
-    if plant.energy_limit is None:
-        return None
-    share = np.ones((1, case.load.hours))
-    for limit in case.energy_limits:
-        if limit.name == plant.energy_limit:
-            hours = 24 * (limit.last_day - limit.first_day + 1)
-            flat = (
-                np.inf if limit.energy_mwh is None else limit.energy_mwh / hours / plant.capacity_mw
-            )
-            share[:, 24 * (limit.first_day - 1) : 24 * limit.last_day] = min(
-                limit.capacity_fraction, flat
-            )
-    return share

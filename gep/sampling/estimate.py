@@ -76,6 +76,17 @@ def exceedance(annual: np.ndarray, level: float) -> Estimate:
     return Estimate(risk, math.sqrt(risk * max(1 - risk, 1 / samples) / samples), "", samples)
 
 
+def tail_mean(annual: np.ndarray, level: float, beta: float, mean: Estimate) -> Estimate:
+    """The CVaR: the mean of the worst 1 - level of the years."""
+    if mean.upper_bound is not None:
+        return mean.scaled(1 / (1 - level), mean.unit)
+    quantile = float(np.quantile(annual, level, method="inverted_cdf"))
+    beyond = np.maximum(annual - quantile, 0) / (1 - level)
+    value, error = quantile + float(beyond.mean()), float(beyond.std()) / math.sqrt(len(annual))
+    converged = error <= beta * value and (mean.converged or np.count_nonzero(beyond) >= 30)
+    return Estimate(value, error, mean.unit, len(annual), bool(converged))
+
+
 @dataclass(frozen=True)
 class Evaluation:
     """What an evaluator found for one year.

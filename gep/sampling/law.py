@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.sampling.compiled import kernel
-from gep.sampling.streams import choice, key_of, open_stream, sample_key, uniform
+from gep.sampling.streams import choice, key_of, normal, open_stream, sample_key, uniform
 
 _SMOOTHING = 0.8  # the weight of the new fit; the rest keeps every probability above 0
 _MOST_OUTAGE_CHANCE = 0.999
@@ -134,11 +134,7 @@ def _draw_choices(
 
 @kernel
 def _draw_normals(run_key: np.uint64, first: int, keys: np.ndarray, normals: np.ndarray) -> None:
-    """By the Box-Muller transform."""
     for row in range(len(normals)):
         key = sample_key(run_key, first + row)
         for index in range(len(keys)):
-            stream, radius = uniform(open_stream(key, keys[index]))
-            normals[row, index] = np.sqrt(-2 * np.log(radius)) * np.cos(
-                2 * np.pi * uniform(stream)[1]
-            )
+            normals[row, index] = normal(open_stream(key, keys[index]))[1]

@@ -35,9 +35,16 @@ class Request:
     effort: float = 1.0
     distributions: tuple[str, ...] = ()  # the metrics whose annual values are wanted
     detailed: bool = True  # False within a search, which needs no figures by bus, class or unit
+    interruptions: bool = False  # list each simulated one, as the details "Interruptions"
     workers: Workers = field(default=Workers(1), compare=False, repr=False)
     # Told the samples drawn and the samples expected; it may raise to stop the run.
     progress: Callable[[int, int], None] | None = field(default=None, compare=False, repr=False)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A batch that goes to another process takes neither the workers nor the screen with it."""
+        return {
+            name: value for name, value in vars(self).items() if name not in ("workers", "progress")
+        }
 
 
 class Pace(NamedTuple):

@@ -54,6 +54,14 @@ def exponential(stream: Any, mean: float) -> tuple[Any, float]:
 
 
 @inline_kernel
+def normal(stream: Any) -> tuple[Any, float]:
+    """By the Box-Muller transform."""
+    stream, radius = uniform(stream)
+    stream, turn = uniform(stream)
+    return stream, np.sqrt(-2 * np.log(radius)) * np.cos(2 * np.pi * turn)
+
+
+@inline_kernel
 def choice(stream: Any, cumulative: np.ndarray) -> tuple[Any, int]:
     """An index, drawn from rising cumulative probabilities."""
     stream, u = uniform(stream)

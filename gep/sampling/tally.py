@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gep.sampling.compiled import kernel
 from gep.sampling.estimate import Estimate, unseen
 
 MIN_EVENTS = 30  # with fewer, a standard error is itself too rough to stop on
@@ -20,6 +21,7 @@ class Tally:
     squares: np.ndarray  # of the deviations from the mean
     events: np.ndarray  # samples that were not 0
     kept: tuple[np.ndarray, ...] = ()  # the chosen columns, batch by batch
+    logs: tuple[np.ndarray, ...] = ()  # any records of single events, batch by batch
 
     @classmethod
     def of(
@@ -27,11 +29,9 @@ class Tally:
     ) -> "Tally":
         """Tally values[sample, column]. Any `samples` beyond its rows were 0 throughout."""
         samples = len(values) if samples is None else samples
-        mean = values.sum(axis=0) / samples
-        deviations = values - mean
-        squares = np.einsum("ij,ij->j", deviations, deviations) + (samples - len(values)) * mean**2
-        kept = (values[:, list(keep)],) if keep else ()
-        return cls(samples, mean, squares, np.count_nonzero(values, axis=0), kept)
+        mean, squares, events = np.zeros((3, values.shape[1]))
+        _moments(np.ascontiguousarray(values, dtype=float), samples, mean, squares, events)
+        return cls(samples, mean, squares, events, (values[:, list(keep)],) if keep else ())
 
     def __add__(self, other: "Tally") -> "Tally":
         """The pairwise update of Chan, Golub and LeVeque, which does not cancel digits."""
@@ -39,7 +39,7 @@ class Tally:
         step, share = other.mean - self.mean, other.samples / samples
         squares = self.squares + other.squares + step**2 * self.samples * share
         mean, events = self.mean + step * share, self.events + other.events
-        return Tally(samples, mean, squares, events, self.kept + other.kept)
+        return Tally(samples, mean, squares, events, self.kept + other.kept, self.logs + other.logs)
 
     def kept_column(self, position: int) -> np.ndarray:
         return np.concatenate([batch[:, position] for batch in self.kept])
@@ -68,3 +68,19 @@ class Tally:
         error = math.sqrt(max(variance, 0.0)) / float(self.mean[bottom])
         converged = bool(self.events[bottom] >= MIN_EVENTS and error <= beta * ratio)
         return Estimate(ratio, error, unit, self.samples, converged)
+
+
+@kernel
+def _moments(
+    values: np.ndarray, samples: int, mean: np.ndarray, squares: np.ndarray, events: np.ndarray
+) -> None:
+    for row in values:
+        for column in range(len(row)):
+            mean[column] += row[column]
+            events[column] += row[column] != 0
+    for column in range(len(mean)):
+        mean[column] /= samples
+        squares[column] = (samples - len(values)) * mean[column] ** 2
+    for row in values:
+        for column in range(len(row)):
+            squares[column] += (row[column] - mean[column]) ** 2

@@ -29,12 +29,21 @@ def _hourly_grid(case: Case, table: Table) -> list[list[Any]]:
     hourly = case.contents.get(table.name)
     if hourly is None:
         return [["hour"]]
-    per_hour, notes = hourly.steps_per_hour, dict(hourly.notes)
-    counted = range(1, hourly.steps.shape[1] + 1)
-    times = hourly.timestamps or (counted if per_hour == 1 else [s / per_hour for s in counted])
-    rows = [["timestamp" if hourly.timestamps else "hour", *hourly.names, *["notes"][: len(notes)]]]
-    for step, (time, values) in enumerate(zip(times, hourly.steps.T.tolist(), strict=True)):
-        rows.append([time, *values, *([notes.get(step)] if notes else [])])
+    per_hour, notes, steps = (
+        hourly.steps_per_hour,
+        dict(hourly.notes),
+        hourly.hours * hourly.steps_per_hour,
+    )
+    time = "timestamp" if hourly.timestamps else "hour"
+    rows: list[list[Any]] = [
+        ["weather_year"] * bool(hourly.years) + [time, *hourly.names] + ["notes"] * bool(notes)
+    ]
+    for index, values in enumerate(hourly.steps.T.tolist()):
+        year, step = divmod(index, steps)
+        when = hourly.timestamps[index] if hourly.timestamps else (step + 1) / per_hour
+        rows.append(
+            [*hourly.years[year : year + 1], when, *values, *[notes.get(index)] * bool(notes)]
+        )
     return rows
 
 

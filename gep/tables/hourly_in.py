@@ -29,6 +29,7 @@ _ROLES = {
     "timestamp": ("datetime", "dateandtime", "snapshot", "utctimestamp", "localtime", "t"),
     "date": ("data", "fecha", "datum"),
     "time": (),
+    "weatheryear": ("climateyear",),
     "year": (),
     "month": (),
     "day": (),
@@ -47,6 +48,7 @@ class HourlyReader:
     sheet: Sheet
     findings: Findings
     marks_elsewhere: set[str]
+    is_load: bool  # else its curves are shares, and are not added up
 
     def read(self) -> Hourly:
         """After a problem the curves keep their names, for the checks across tables."""
@@ -66,11 +68,9 @@ class HourlyReader:
         used = [*times.values(), *curves.values()]
         rows = [row for row in rows if any(row.at(index) is not None for index in used)]
         steps = np.array([self._curve(rows, index) for index in curves.values()])
-        timeline = self._timeline(rows, times) if rows else Timeline([], 1, (), [])
-        self.findings.problems_of_a_kind(timeline.problems)
-        if not timeline.problems:
-            self._check_length(len(rows), timeline.steps_per_hour)
-        if len(self.findings.problems) == before:
+        years = self._weather_years(rows, times.pop("weatheryear", None))
+        timeline = self._joined_timeline(rows, times, list(years.values()))
+        if len(self.findings.problems) == before and self.is_load:
             self._check_curves(header, curves, steps, timeline.steps_per_hour)
         if len(self.findings.problems) > before:
             return Hourly(tuple(curves), np.ones((len(curves), 1)))
@@ -84,7 +84,44 @@ class HourlyReader:
             timeline.steps_per_hour,
             timeline.timestamps,
             tuple((step, text) for step, text in enumerate(joined) if text),
+            tuple(years) if len(years) > 1 else (),
         )
+
+    def _weather_years(self, rows: list[Row], index: int | None) -> dict[str, list[int]]:
+        years: dict[str, list[int]] = {}
+        problems = []
+        for position, row in enumerate(rows):
+            try:
+                if index is not None and row.at(index) is None:
+                    raise CellError("The weather year is empty. Give it in every row.")
+                years.setdefault("" if index is None else to_text(row.at(index)), []).append(
+                    position
+                )
+            except CellError as error:
+                problems.append(Problem(self.sheet.place(row.number, index), str(error)))
+        self.findings.problems_of_a_kind(problems)
+        return {} if problems else years
+
+    def _joined_timeline(
+        self, rows: list[Row], times: dict[str, int], years: list[list[int]]
+    ) -> Timeline:
+        joined, shapes = Timeline([], 1, (), []), set()
+        for positions in years:
+            timeline = self._timeline([rows[position] for position in positions], times)
+            joined.order += [positions[row] for row in timeline.order]
+            joined.timestamps += timeline.timestamps
+            joined.problems += timeline.problems
+            joined.steps_per_hour, joined.remark = timeline.steps_per_hour, timeline.remark
+            shapes.add((len(positions), timeline.steps_per_hour))
+        self.findings.problems_of_a_kind(joined.problems)
+        if not joined.problems and len(shapes) > 1:
+            message = (
+                "Its weather years differ in length or step. Drop the last day of each leap year."
+            )
+            self.findings.problem(self.sheet.label, message)
+        elif not joined.problems and shapes:
+            self._check_length(*shapes.pop())
+        return joined
 
     def _header(self) -> Row | None:
         """The row with a time column's name, or else the last one above the numbers."""
@@ -143,7 +180,7 @@ class HourlyReader:
             return
         name, unit = split_unit(text)
         name = name if name and folded(unit) in ("mw", "pu") else text
-        if other := _OTHER_UNIT.search(text):
+        if self.is_load and (other := _OTHER_UNIT.search(text)):
             message = f"Curves are in MW, not {other[1] or other[2]}. Convert it, or start its header with 'note'."
             self.findings.problem(place, message)
         elif name in curves:
@@ -192,7 +229,7 @@ class HourlyReader:
             self.findings.problem(
                 self.sheet.label,
                 f"It covers {steps / steps_per_hour:g} hours. Give one whole year: 8736, 8760 or "
-                "8784 hours. Steps shorter than an hour need a timestamp column.",
+                "8784 hours. Shorter steps need a timestamp column, and several years a weather_year.",
             )
 
     def _check_curves(

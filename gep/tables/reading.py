@@ -63,7 +63,7 @@ def read_sheets(
             findings.problem(sheet.label, message)
         elif table.layout == "hourly":
             if len(sheet.rows) > 1:
-                contents[name] = HourlyReader(sheet, findings, marks).read()
+                contents[name] = HourlyReader(sheet, findings, marks, name == "load").read()
         else:
             currency = contents["study"].currency if "study" in contents else ""
             reader = RecordReader(sheet, table, findings, marks, currency)

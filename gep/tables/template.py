@@ -16,7 +16,8 @@ _REQUIRED = {"bold": True, "font_color": "white", "bg_color": NAVY, "valign": "v
 _OPTIONAL = {"bold": True, "font_color": NAVY, "bg_color": PALE, "valign": "vcenter"}
 _HOURLY_HELP = (
     "Number the hours from 1 (8736, 8760 or 8784 of them), or head this column 'timestamp' and "
-    "give dates and times, hourly or at shorter steps. Each further column is a curve."
+    "give dates and times, hourly or at shorter steps. Each further column is a curve. "
+    "For several weather years, add a column weather_year and put one year below the other."
 )
 _GUIDE = (
     "1. Replace the rows on each sheet with your own. Only units and load are needed for "

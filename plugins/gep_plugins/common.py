@@ -11,7 +11,15 @@ from gep.sampling.compiled import source_digest
 
 class BundledEvaluator(Evaluator):
     at_least_single_bus = True
-    features = frozenset({"energy limits", "load uncertainty"})
+    features = frozenset(
+        {
+            "energy limits",
+            "load uncertainty",
+            "hourly profiles",
+            "weather or hydrology years",
+            "maintenance",
+        }
+    )
 
     @property
     def version(self) -> str:  # type: ignore[override]
@@ -35,5 +43,6 @@ def missing_repair_times(case: Case) -> list[str]:
         str(case.problem(Fault(table, row, "mttr_h", message)))
         for table in ("units", "candidates")
         for row, plant in enumerate(case.rows(table))
-        if plant.unavailability > 0 and plant.repair_time_h is None
+        if (plant.unavailability or (plant.derated_mw and not plant.derated_mttr_h))
+        and plant.repair_time_h is None
     ]

@@ -21,6 +21,8 @@ class Analytic(BundledEvaluator):
     name = "analytic"
     summary = "Exact expected values on a single bus, by convolution."
 
+    features = BundledEvaluator.features | {"derated states", "non-exponential repairs"}
+
     def metrics(self, case: Case) -> Sequence[Metric]:
         untimed = (metrics.LOLF, metrics.LOLD) if missing_repair_times(case) else ()
         return (

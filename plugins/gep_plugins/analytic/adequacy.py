@@ -16,7 +16,10 @@ def exact_adequacy(system: System, detailed: bool) -> Evaluation:
     for scenario, weight in enumerate(system.load.scenario_weights):
         of_scenario, merged_mw = _scenario_totals(system, consumers, scenario)
         totals += weight * of_scenario
-    found = [_indices(system, *column) for column in totals.T.tolist()]
+    found = [
+        _indices(system, system.demand_mwh[zone], *column)
+        for zone, column in zip(consumers.zones, totals.T.tolist(), strict=True)
+    ]
     note = (
         f"There are too many capacity states to list; those within {merged_mw:.2g} MW were merged."
     )
@@ -55,7 +58,13 @@ def _scenario_totals(
 
 
 def _indices(
-    system: System, lole: float, peaks: float, lolf: float, eens: float, lolc: float
+    system: System,
+    demand_mwh: float,
+    lole: float,
+    peaks: float,
+    lolf: float,
+    eens: float,
+    lolc: float,
 ) -> dict[str, Estimate]:
     lolf = lolf if lolf > 1e-12 * lole else 0.0  # all that is left of flows that cancel
     values = {
@@ -66,6 +75,7 @@ def _indices(
         metrics.LOLD: lole / lolf if lolf else lole,
         metrics.EPNS: eens / system.hours,
         metrics.EENS: eens,
+        metrics.NORMALISED_EENS: 1e6 * eens / (demand_mwh or 1),
         metrics.LOLC: lolc,
     }
     return {m.name: Estimate(value, 0.0, system.unit_of(m)) for m, value in values.items()}

@@ -2,7 +2,7 @@
 
 Between two changes, one table holds all the units. In an hour in which some units change, an
 interruption can start because they did, so their states are listed one by one against a table of
-the rest.
+the rest. If they are too many for that, only the load's step counts toward that hour's LOLF.
 """
 
 import math
@@ -45,14 +45,19 @@ def hourly_risk(system: System, scenario: int, load_mw: np.ndarray) -> Risk:
     base = table_of(tuple(_levels([g for g in steady if not g.is_candidate])))
     base = base.with_units(_levels([g for g in steady if g.is_candidate]))
     varying = [Varying(g, g.profile[scenario]) for g in system.units if g.profile is not None]
-    restless = [v for v in varying if v.changes.sum() > _MOST_CHANGES or not v.group.unavailability]
+    restless = [v for v in varying if v.changes.sum() > _MOST_CHANGES or _is_firm(v.group)]
     stepping = [v for v in varying if all(v is not other for other in restless)]
     steps = {int(hour) for v in stepping for hour in np.flatnonzero(v.changes)}
     figures, merged_mw = np.zeros((3, *load_mw.shape)), 0.0
     for start, stop in pairwise(sorted({0, system.hours} | steps | {hour + 1 for hour in steps})):
         table, listed = base, list(restless)
+        changing = [each for each in stepping if each.share[start] != each.share[start - 1]]
+        can_list = (
+            math.prod(each.group.count + 1 for each in (*restless, *changing))
+            <= _MOST_LISTED_STATES
+        )
         for each in stepping:
-            if each.share[start] != each.share[start - 1]:
+            if can_list and any(each is other for other in changing):
                 listed.append(each)
             else:
                 table = table.with_units(_levels([each.group], each.share[start]))
@@ -62,10 +67,21 @@ def hourly_risk(system: System, scenario: int, load_mw: np.ndarray) -> Risk:
     return Risk(figures[0], figures[1], figures[2], merged_mw)
 
 
+def _is_firm(group: UnitGroup) -> bool:
+    return not group.unavailability and not group.derated
+
+
 def _levels(groups: Sequence[UnitGroup], share: float = 1.0) -> Iterator[Levels]:
     for group in groups:
-        out, flow = group.unavailability, group.failures_per_h
-        unit = Levels((0.0, group.capacity_mw * share), (out, 1 - out), (flow, -flow))
+        shares, chances = group.states
+        flows = (
+            group.failures_per_h,
+            -group.failures_per_h - group.deratings_per_h,
+            group.deratings_per_h,
+        )
+        unit = Levels(
+            tuple(s * share * group.capacity_mw for s in shares), chances, flows[: len(shares)]
+        )
         yield from [unit] * group.count
 
 

@@ -1,12 +1,14 @@
 """The `sequential` evaluator: Monte Carlo simulation of whole years in continuous time."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from gep.case.case import Case
 from gep.plugin.hooks import hookimpl
 from gep.plugin.protocols import Evaluator
 from gep.power import metrics
-from gep.power.indices import Indices
+from gep.power.features import features_of
+from gep.power.indices import WITH_ANNUAL_VALUES, Indices
 from gep.power.metrics import Metric
 from gep.power.production import expected_production
 from gep.power.system import System
@@ -16,6 +18,7 @@ from gep_plugins.common import BundledEvaluator, missing_repair_times, priced
 from gep_plugins.sequential.network import NetworkYears
 from gep_plugins.sequential.production import ProductionYears
 from gep_plugins.sequential.shortfalls import ShortfallYears
+from gep_plugins.sequential.summary import summarise, with_storage_costs, with_tail_sources
 
 _PRODUCTION_PACE = Pace(least=1_000, batch=250, most=200_000)
 _PRODUCTION = {metric.name for metric in metrics.PRODUCTION}
@@ -25,29 +28,43 @@ class Sequential(BundledEvaluator):
     name = "sequential"
     summary = "Monte Carlo simulation of whole years, with annual distributions."
     is_default = True
-    features = BundledEvaluator.features | {"a DC network"}
-    distributions = frozenset({"lolp", "lole", "lolf", "epns", "eens", "lolc", *_PRODUCTION})
+    features = BundledEvaluator.features | {
+        "a DC network",
+        "storage",
+        "derated states",
+        "non-exponential repairs",
+    }
+    distributions = frozenset({*WITH_ANNUAL_VALUES, *_PRODUCTION})
 
     def metrics(self, case: Case) -> Sequence[Metric]:
-        return (*metrics.ADEQUACY, *priced(case), *metrics.PRODUCTION)
+        tails = (metrics.EENS_CVAR, metrics.LOLC_CVAR)[: 1 + bool(case.damage)]
+        return (
+            *metrics.ADEQUACY,
+            metrics.SHORTFALL_DAYS,
+            *priced(case),
+            *tails,
+            *metrics.PRODUCTION,
+        )
 
     def objections(self, case: Case) -> list[str]:
-        return missing_repair_times(case)
+        both = {"storage", "a DC network"} <= features_of(case)
+        message = "It cannot represent storage on a DC network. Use network single-bus."
+        return [*missing_repair_times(case), *[message] * both]
 
     def evaluate(self, system: System, request: Request) -> Evaluation:
         found = Evaluation({})
-        if set(request.metrics) - _PRODUCTION:
-            indices = Indices(system, request)
+        if system.stores or request.interruptions or set(request.metrics) - _PRODUCTION:
+            indices = Indices(system, with_tail_sources(request))
             shortfalls = (
                 NetworkYears(indices) if system.network.branches else ShortfallYears.of(indices)
             )
-            found |= sample(shortfalls, indices.summarise, request, _pace(system))
+            found |= sample(shortfalls, partial(summarise, indices), request, _pace(system))
         if _PRODUCTION & set(request.distributions):
             years = ProductionYears(system, request)
             found |= sample(years, years.summarise, request, _PRODUCTION_PACE)
         elif _PRODUCTION & set(request.metrics):
             found |= expected_production(system, request.detailed)
-        return found
+        return with_storage_costs(found)
 
 
 def _pace(system: System) -> Pace:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.power.dispatch import Steps, steps_of
-from gep.power.indices import Indices
+from gep.power.indices import Indices, tally_years
 from gep.power.judge import FLOW_TOLERANCE_MW, Judge, book_branches, curtail, judge_of
-from gep.power.ledger import Ledger, carry_in, close, open_ledger, record
+from gep.power.ledger import Ledger, carry_in, close, record
 from gep.power.network import find_flows
 from gep.power.outages import (
     Fleet,
@@ -47,11 +47,14 @@ class NetworkYears:
         outages = room_for_outages(fleet, system.hours)
         flows = np.zeros((system.load.curves_mw.shape[1], len(system.network.branches)))
         walk = Walk(outages, room_for_transitions(outages), np.zeros(len(fleet.key)), flows)
-        ledger = open_ledger(self.indices.consumers, system.hours + 2 * len(outages.start_h))
-        rows = np.zeros((len(samples), self.indices.columns))
         lottery, steps = lottery_of(system, self.indices.request.seed), steps_of(system, fleet)
-        _simulate(judge_of(system), fleet, lottery, steps, samples.start, walk, ledger, rows)
-        return Tally.of(rows, keep=self.indices.kept_columns)
+
+        def simulate(ledger: Ledger) -> np.ndarray:
+            rows = np.zeros((len(samples), self.indices.columns))
+            _simulate(judge_of(system), fleet, lottery, steps, samples.start, walk, ledger, rows)
+            return rows
+
+        return tally_years(self.indices, samples, system.hours + 2 * len(outages.start_h), simulate)
 
 
 @kernel

@@ -47,7 +47,7 @@ class ProductionYears:
         system = self.system
         fleet, curves = fleet_of(system), curves_of(system)
         outages = room_for_outages(fleet, system.hours)
-        rows = np.zeros((len(samples), FIRST_ENERGY + len(system.units)))
+        rows = np.zeros((len(samples), FIRST_ENERGY + len(system.unit_names)))
         rows[:, COST] = system.fixed_cost
         _simulate(
             fleet,
@@ -65,7 +65,8 @@ class ProductionYears:
     def summarise(self, tally: Tally) -> Evaluation:
         system, beta = self.system, self.request.beta
         # A unit that never ran is bounded by a day at full output; no cost or emission is just 0.
-        sizes = [0.0, 0.0, *(24 * group.count * group.capacity_mw for group in system.units)]
+        unit_mw = {group.name: group.capacity_mw for group in system.units}
+        sizes = [0.0, 0.0, *(24 * mw for mw in unit_mw.values())]
         figures = [tally.estimate(column, "", beta, size) for column, size in enumerate(sizes)]
         found = production_evaluation(system, figures, self.request.detailed)
         annual = {name: tally.kept_column(column) for column, name in enumerate(found.metrics)}

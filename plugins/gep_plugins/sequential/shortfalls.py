@@ -1,7 +1,8 @@
 """Finding a sampled year's shortfalls on a single bus.
 
 A year has far fewer outages than hours. So each day's lost capacity is first bounded by the sum of
-all outages that touch it, and only the days on which that could pass the margin are walked.
+all outages that touch it, and only the days on which that could pass the margin are walked,
+and those on which a store is not yet full again.
 """
 
 import math
@@ -11,23 +12,27 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.power.consumers import Blocks
-from gep.power.indices import Indices
-from gep.power.ledger import Ledger, carry_in, close, open_ledger, record
+from gep.power.indices import Indices, tally_years
+from gep.power.ledger import Ledger, carry_in, close, record
 from gep.power.outages import (
     Fleet,
     Lottery,
     Outages,
+    components_of,
     draw_conditions,
     draw_outages,
-    fleet_of,
     lottery_of,
     room_for_outages,
     usable_share,
 )
 from gep.power.shedding import shed
+from gep.power.storage import Stores, are_full, charge, discharge, stores_of
 from gep.power.system import TOLERANCE_MW
 from gep.sampling.compiled import inline_kernel, kernel
 from gep.sampling.tally import Tally
+from gep_plugins.sequential.summary import STORE_COST, store_prices
+
+_INSTANT_H = 1e-10  # a store that runs out this near a step's end has lasted, but for rounding
 
 
 class Balance(NamedTuple):
@@ -64,7 +69,9 @@ class ShortfallYears:
         margin_mw = np.minimum.reduceat(spare_mw, np.arange(0, system.hours, 24), axis=2)
         blocks = system.consumers.blocks
         balance = Balance(blocks, load.curves_mw, load.system_mw, system.usable_mw, margin_mw)
-        return cls(fleet_of(system), lottery_of(system, indices.request.seed), balance, indices)
+        return cls(
+            components_of(system), lottery_of(system, indices.request.seed), balance, indices
+        )
 
     def __call__(self, samples: range) -> Tally:
         hours = self.indices.system.hours
@@ -72,10 +79,32 @@ class ShortfallYears:
         changes = 2 * len(outages.start_h)
         cursor = np.zeros_like(outages.first)
         day = Day(np.zeros(hours // 24 + 2), cursor, np.zeros(24), *np.empty((2, changes)))
-        ledger = open_ledger(self.indices.consumers, hours + changes)
-        rows = np.zeros((len(samples), self.indices.columns))
-        _simulate(self.fleet, self.lottery, self.balance, samples.start, outages, day, ledger, rows)
-        return Tally.of(rows, keep=self.indices.kept_columns)
+        stores, prices, first = (
+            stores_of(self.indices.system),
+            store_prices(self.indices.system),
+            self.indices.columns,
+        )
+
+        def simulate(ledger: Ledger) -> np.ndarray:
+            rows = np.zeros((len(samples), first + len(prices) - STORE_COST * bool(len(prices))))
+            _simulate(
+                self.fleet,
+                self.lottery,
+                self.balance,
+                samples.start,
+                outages,
+                day,
+                stores if len(prices) else None,
+                ledger,
+                rows,
+            )
+            if len(prices):
+                rows[:, STORE_COST:] = rows[:, first:STORE_COST] @ prices
+            return rows
+
+        return tally_years(
+            self.indices, samples, (hours + changes) * (1 + len(stores.group)), simulate
+        )
 
 
 @kernel
@@ -86,21 +115,28 @@ def _simulate(
     first_sample: int,
     outages: Outages,
     work: Day,
+    stores: Stores | None,
     ledger: Ledger,
     rows: np.ndarray,
 ) -> None:
     for index in range(len(rows)):
-        key, scenario, level = draw_conditions(lottery, first_sample + index)
+        key, scenario, level_index = draw_conditions(lottery, first_sample + index)
         draw_outages(fleet, key, balance.load_mw.shape[1], outages)
         _bound_daily_loss(fleet, outages, work)
-        bound_mw, margin_mw = 0.0, balance.margin_mw[scenario, level]
+        if stores is not None:  # numba drops such branches when it compiles for None
+            for store in range(len(stores.group)):
+                stores.stored_mwh[store] = stores.full_mwh[store]
+        bound_mw, margin_mw, is_charging = 0.0, balance.margin_mw[scenario, level_index], False
+        level, by_store = lottery.levels[level_index], rows[index, ledger.totals.size :]
         for day in range(len(margin_mw)):
             bound_mw += work.bound_steps_mw[day]
-            if bound_mw > margin_mw[day]:
+            if bound_mw > margin_mw[day] or is_charging:
                 _lay_out_day(fleet, outages, scenario, day, work)
                 if day == 0:
-                    _look_back(fleet, outages, balance, scenario, lottery.levels[level], ledger)
-                _walk_day(balance, scenario, lottery.levels[level], day, work, ledger)
+                    _look_back(fleet, outages, balance, scenario, level, work, stores, ledger)
+                is_charging = _walk_day(
+                    fleet, outages, balance, scenario, level, day, work, stores, ledger, by_store
+                )
         close(ledger, rows[index])
 
 
@@ -122,11 +158,12 @@ def _lay_out_day(fleet: Fleet, outages: Outages, scenario: int, day: int, work: 
     for hour in range(24):
         work.lost_mw[hour] = 0.0
     for unit in range(len(fleet.key)):
-        row, capacity_mw = work.cursor[unit], fleet.capacity_mw[unit]
+        row = work.cursor[unit]
         while outages.end_h[row] <= dawn:
             row += 1
         work.cursor[unit] = row
         while outages.start_h[row] < dawn + 24:
+            capacity_mw = outages.loss[row] * fleet.capacity_mw[unit]
             start_h, end_h = max(outages.start_h[row], dawn), min(outages.end_h[row], dawn + 24)
             for hour in range(math.ceil(start_h), math.ceil(end_h)):
                 work.lost_mw[hour - dawn] += capacity_mw * usable_share(fleet, unit, scenario, hour)
@@ -150,33 +187,99 @@ def _insert_change(work: Day, position: int, time_h: float, step_mw: float) -> N
 
 @kernel
 def _walk_day(
-    balance: Balance, scenario: int, level: float, day: int, work: Day, ledger: Ledger
-) -> None:
-    change, curves_mw = 0, balance.curves_mw[scenario]
+    fleet: Fleet,
+    outages: Outages,
+    balance: Balance,
+    scenario: int,
+    level: float,
+    day: int,
+    work: Day,
+    stores: Stores | None,
+    ledger: Ledger,
+    by_store: np.ndarray,
+) -> bool:
+    """Returns whether a store ends the day less than full."""
+    change, curves_mw, is_charging = 0, balance.curves_mw[scenario], False
+    if stores is not None:
+        is_charging = not are_full(stores)
     for hour in range(24 * day, 24 * day + 24):
         supply_mw = balance.usable_mw[scenario, hour] - work.lost_mw[hour - 24 * day]
         now_h, shortfall_mw = float(hour), level * balance.load_mw[scenario, hour] - supply_mw
         while now_h < hour + 1:
-            until_h = min(work.change_h[change], hour + 1.0)
-            if shortfall_mw > TOLERANCE_MW:
-                shed(balance.blocks, curves_mw, hour, level, shortfall_mw, ledger.cut_mw)
+            until_h, cut_mw = min(work.change_h[change], hour + 1.0), shortfall_mw
+            if stores is not None and (is_charging or shortfall_mw > TOLERANCE_MW):
+                _ready_stores(fleet, outages, scenario, now_h, hour, work, stores)
+                until_h, cut_mw = _use_stores(stores, shortfall_mw, now_h, until_h, by_store)
+                is_charging = not are_full(stores)
+            if cut_mw > TOLERANCE_MW:
+                shed(balance.blocks, curves_mw, hour, level, cut_mw, ledger.cut_mw)
                 record(ledger, now_h, until_h)
-            if until_h < hour + 1:
+            if until_h == work.change_h[change]:
                 shortfall_mw += work.change_mw[change]
                 change += 1
             now_h = until_h
+    return is_charging
+
+
+@kernel
+def _ready_stores(
+    fleet: Fleet,
+    outages: Outages,
+    scenario: int,
+    now_h: float,
+    hour: int,
+    work: Day,
+    stores: Stores,
+) -> None:
+    """The stores are the fleet's last components. One that has failed neither gives nor takes."""
+    for store in range(len(stores.group)):
+        component = len(fleet.key) - len(stores.group) + store
+        row = work.cursor[component]
+        while outages.end_h[row] <= now_h:
+            row += 1
+        up = 1 - outages.loss[row] if outages.start_h[row] <= now_h else 1.0
+        stores.usable_mw[store] = (
+            up * stores.power_mw[store] * usable_share(fleet, component, scenario, hour)
+        )
+
+
+@inline_kernel
+def _use_stores(
+    stores: Stores, shortfall_mw: float, now_h: float, until_h: float, by_store: np.ndarray
+) -> tuple[float, float]:
+    """Until when things stay as they are now, and the shortfall that is left meanwhile."""
+    if shortfall_mw <= TOLERANCE_MW:
+        charge(stores, max(-shortfall_mw, 0.0), until_h - now_h, by_store)
+        return until_h, 0.0
+    lasts_h, given_mw = discharge(stores, shortfall_mw, until_h - now_h, by_store)
+    return (
+        now_h + lasts_h if now_h + lasts_h < until_h - _INSTANT_H else until_h,
+        shortfall_mw - given_mw,
+    )
 
 
 @kernel
 def _look_back(
-    fleet: Fleet, outages: Outages, balance: Balance, scenario: int, level: float, ledger: Ledger
+    fleet: Fleet,
+    outages: Outages,
+    balance: Balance,
+    scenario: int,
+    level: float,
+    work: Day,
+    stores: Stores | None,
+    ledger: Ledger,
 ) -> None:
     """The year follows one like it, so a shortfall at its start may have begun in the last hour."""
     last = balance.load_mw.shape[1] - 1
     shortfall_mw = level * balance.load_mw[scenario, last] - balance.usable_mw[scenario, last]
     for unit in range(len(fleet.key)):
         if outages.start_h[outages.first[unit]] == 0:
-            shortfall_mw += fleet.capacity_mw[unit] * usable_share(fleet, unit, scenario, last)
+            lost = outages.loss[outages.first[unit]] * usable_share(fleet, unit, scenario, last)
+            shortfall_mw += lost * fleet.capacity_mw[unit]
+    if stores is not None:
+        _ready_stores(fleet, outages, scenario, 0.0, last, work, stores)
+        for store in range(len(stores.group)):
+            shortfall_mw -= stores.usable_mw[store]
     if shortfall_mw > TOLERANCE_MW:
         shed(balance.blocks, balance.curves_mw[scenario], last, level, shortfall_mw, ledger.cut_mw)
         carry_in(ledger)

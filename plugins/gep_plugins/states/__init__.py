@@ -41,6 +41,7 @@ class _StateSampling(BundledEvaluator):
 class NonSequential(_StateSampling):
     name = "non-sequential"
     summary = "Sampled states, with frequency from one step forward."
+    features = _StateSampling.features | {"non-exponential repairs"}  # no mean depends on the law
     whole_walks = False
 
 

@@ -1,0 +1,112 @@
+"""The capacity credit of a unit or a candidate."""
+
+from dataclasses import replace
+from typing import Unpack
+
+from gep.api.cases import CaseLike, read_case
+from gep.api.evaluating import node_of
+from gep.api.options import Options, start_run
+from gep.case.case import Case
+from gep.errors import InputError, suggest
+from gep.planning.outcome import Node
+from gep.planning.panel import Panel
+from gep.plugin.registry import registry
+from gep.power.system import System, Systems
+from gep.report.credit import Credit
+from gep.report.provenance import provenance
+from gep.sampling.estimate import Evaluation
+from gep.sampling.stopping import Request
+
+_EFFORT = 0.1  # it takes some twenty evaluations
+
+
+def credit(
+    case: CaseLike,
+    name: str,
+    *,
+    units: int = 1,
+    metric: str = "eens",
+    evaluator: str | None = None,
+    plan: str | None = None,
+    year: int | None = None,
+    **options: Unpack[Options],
+) -> Credit:
+    """ELCC and equivalent firm capacity of some units of an existing row, or of a candidate.
+
+    Existing units are set against the fleet without them, and a candidate's are added to the fleet.
+    Both figures are None if the system is too reliable to tell.
+    """
+    from gep.planning.credit import equivalent_mw, is_measurable, with_firm, with_load
+
+    case = read_case(case)
+    plants = {plant.name: plant for plant in (*case.units, *case.candidates)}
+    if name not in plants:
+        raise InputError(f"'{name}' is no unit or candidate. {suggest(name, plants)}")
+    with start_run(case, **options) as run:
+        panel = Panel(registry(), case, evaluator, run.store)
+        panel.require([metric])
+        if not panel.metrics[metric].falls_with_capacity:
+            raise InputError(f"{metric} need not fall as capacity is added. Use eens or lole.")
+        without, having = _systems(case, name, units, node_of(case, plan, year, run))
+        capacity_mw, samples = units * plants[name].capacity_mw, run.samples
+
+        def evaluated(system: System) -> Evaluation:
+            run.tell("Searching for the credit")
+            distributions = tuple(filter(panel.has_distribution, [metric]))
+            request = Request(
+                (metric,),
+                run.seed,
+                samples,
+                run.beta or Request.beta,
+                effort=_EFFORT,
+                distributions=distributions,
+                detailed=False,
+                workers=run.workers,
+            )
+            return panel.evaluate(system, request)
+
+        after = evaluated(having)
+        samples = after.metrics[metric].samples or None
+        before, elcc, firm = evaluated(without), None, None
+        if is_measurable(before.metrics[metric]):
+            elcc = equivalent_mw(
+                lambda mw: evaluated(with_load(having, mw)), before, metric, capacity_mw, 1
+            )
+        if is_measurable(after.metrics[metric]):
+            bus = plants[name].bus
+            firm = equivalent_mw(
+                lambda mw: evaluated(with_firm(without, mw, bus)), after, metric, capacity_mw, -1
+            )
+        notes = (
+            ()
+            if elcc and firm
+            else (
+                f"The system is too reliable to tell{' the firm capacity' * bool(elcc)}: {metric} is "
+                f"{after.metrics[metric]} with it. Take more samples, a later year or an exact evaluator.",
+            )
+        )
+        about = provenance("credit", panel, run, metric=metric, plan=plan, year=having.year)
+        figures = before.metrics[metric], after.metrics[metric], elcc, firm
+        return Credit(
+            case, panel.metrics, about, notes, tuple(run.warnings), name, capacity_mw, *figures
+        )
+
+
+def _systems(case: Case, name: str, units: int, node: Node) -> tuple[System, System]:
+    """Without the units, and with them."""
+    year = case.study.horizon[node.year]
+    if units < 1:
+        raise InputError("units must be at least 1.")
+    as_it_is = Systems(case).system(year, node.fleet, node.programmes)
+    if (existing := next((unit for unit in case.units if unit.name == name), None)) is None:
+        larger = [
+            n + units * (c.name == name) for n, c in zip(node.fleet, case.candidates, strict=True)
+        ]
+        return as_it_is, Systems(case).system(year, larger, node.programmes)
+    if units > (count := existing.count * existing.in_service(year)):
+        raise InputError(f"'{name}' has {count} units in service in year {year}, not {units}.")
+    fewer = [
+        u.model_copy(update={"count": count - units}) if u is existing else u for u in case.units
+    ]
+    smaller = replace(case, contents={**case.contents, "units": tuple(fewer)})
+    return Systems(smaller).system(year, node.fleet, node.programmes), as_it_is

@@ -1,0 +1,64 @@
+"""Scheduled maintenance: the planner's own, or placed so as to level the reserve."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gep.case.resources import Maintenance
+from gep.power.units import WEEK_H, UnitGroup
+
+_WEEKS = 52
+
+
+def with_maintenance(
+    groups: Sequence[UnitGroup],
+    given: Sequence[Maintenance],
+    weeks_due: Mapping[str, int],
+    spare_mw: np.ndarray,
+) -> list[UnitGroup]:
+    """Split the groups by their units' weeks out. spare_mw[scenario, hour] is before any of these.
+
+    Units with no rows of their own are placed in turn, the most MW-weeks first, each in the weeks
+    whose least reserve is highest.
+    """
+    reserve_mw = (
+        spare_mw[:, : _WEEKS * WEEK_H]
+        .reshape(len(spare_mw), _WEEKS, WEEK_H)
+        .min(axis=2)
+        .mean(axis=0)
+    )
+    named = {entry.unit for entry in given}
+    result = []
+    for group in sorted(
+        groups, key=lambda g: (g.name not in named, -g.mean_mw * weeks_due.get(g.name, 0), g.name)
+    ):
+        weeks = _as_given(group, given)
+        for own in weeks:
+            if group.name not in named and (length := weeks_due.get(group.name)):
+                windows = sliding_window_view(reserve_mw, length)
+                first = int(np.lexsort((windows.sum(axis=1), windows.min(axis=1)))[-1])
+                own.update(range(first, first + length))
+            reserve_mw[[week for week in own if week < _WEEKS]] -= group.mean_mw
+        number = 0
+        for out, alike in groupby(weeks):
+            count = len(list(alike))
+            result.append(
+                replace(group, count=count, first_number=number, out_weeks=tuple(sorted(out)))
+            )
+            number += count
+    return result
+
+
+def _as_given(group: UnitGroup, given: Sequence[Maintenance]) -> list[set[int]]:
+    """Each row goes to the units that are free then and have had least."""
+    weeks: list[set[int]] = [set() for _ in range(group.count)]
+    for entry in sorted(
+        (e for e in given if e.unit == group.name), key=lambda e: (e.first_week, e.last_week)
+    ):
+        span = range(entry.first_week - 1, entry.last_week)
+        for own in sorted((own for own in weeks if own.isdisjoint(span)), key=len)[: entry.units]:
+            own.update(span)
+    return weeks

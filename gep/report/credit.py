@@ -1,0 +1,82 @@
+"""What `credit` returns."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from gep.report import terminal
+from gep.report.listing import PERCENT, TEXT, Heading, Listing
+from gep.report.results import Result
+from gep.sampling.estimate import Estimate
+
+if TYPE_CHECKING:
+    from gep.report.sheets import Report
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Credit(Result):
+    """`elcc` and `firm_capacity` are in MW, or None if the system is too reliable to tell."""
+
+    name: str
+    capacity_mw: float
+    metric_without: Estimate
+    metric_with: Estimate
+    elcc: Estimate | None
+    firm_capacity: Estimate | None
+
+    @property
+    def _sentence(self) -> str:
+        change = f"from {self.metric_without.digits()} to {self.metric_with}"
+        return f"{self.capacity_mw:,.6g} MW of '{self.name}' takes {self.run['metric']} {change}."
+
+    def _listings(self) -> dict[str, Listing]:
+        figures = {"ELCC": self.elcc, "Equivalent firm capacity": self.firm_capacity}
+        keys = "credit", "value", "std_error", "low", "high", "share"
+        rows = [
+            dict(
+                zip(
+                    keys,
+                    (title, mw.value, mw.std_error, *mw.interval, mw.value / self.capacity_mw),
+                    strict=True,
+                )
+            )
+            for title, mw in figures.items()
+            if mw
+        ]
+        titles = (
+            "Credit",
+            "Value (MW)",
+            "± std error",
+            "95% interval from",
+            "95% interval to",
+            "Share of capacity",
+        )
+        formats = TEXT, *["#,##0.00"] * 4, PERCENT
+        return {
+            "credit": Listing(
+                "Capacity credit", self._sentence, list(map(Heading, keys, titles, formats)), rows
+            )
+        }
+
+    def _document(self) -> dict[str, Any]:
+        keys = "name", "capacity_mw", "metric_without", "metric_with", "elcc", "firm_capacity"
+        return {key: getattr(self, key) for key in keys}
+
+    def _renderables(self) -> list[Any]:
+        rows = [
+            (
+                r["credit"],
+                f"{r['value']:,.2f}",
+                f"{r['low']:,.2f} to {r['high']:,.2f}",
+                f"{r['share']:.1%}",
+            )
+            for r in self._listings()["credit"].rows
+        ]
+        table = (
+            [terminal.table(("Credit", "MW", "95% interval", "Of capacity"), rows)] if rows else []
+        )
+        return [terminal.text(self._sentence), *table, *map(terminal.text, self.notes)]
+
+    def _write(self, report: "Report") -> None:
+        placed = report.listing_sheet(self._listings()["credit"])
+        for row, words in enumerate(self.notes, start=placed.bottom + 2):
+            report.paragraph(placed.sheet, row, words, len(placed.listing.headings))

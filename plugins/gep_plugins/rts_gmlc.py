@@ -1,0 +1,173 @@
+"""`gep import rts-gmlc`: the RTS-GMLC test system, from a copy of its repository."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import gep
+from gep.plugin.protocols import Imported, Importer
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_SERIES = ("Hydro/DAY_AHEAD_hydro", "WIND/DAY_AHEAD_wind", "PV/DAY_AHEAD_pv", "RTPV/DAY_AHEAD_rtpv")
+_TONNES_A_POUND = 0.45359237e-3
+_ALWAYS_LEFT_OUT = (
+    "Start-up costs, ramp rates, minimum up and down times, and reserve requirements.",
+    "Scheduled maintenance. Each unit's weeks are in its notes; copy them to maintenance_weeks to use them.",
+    "Outages and reservoirs of the hydro units, which follow their hourly series.",
+    "The DC link, transient outages, emergency ratings and the real-time series.",
+    "Interruption costs and consumer classes, which the data lack. The network is there, but not in use.",
+)
+_CREDIT = "Data: RTS-GMLC, DOE/NREL/Alliance. Its notice must go with every copy."
+
+
+class RtsGmlc(Importer):
+    name = "rts-gmlc"
+    summary = "The folder of the RTS-GMLC repository, or its RTS_Data."
+
+    def read(self, path: Path) -> Imported:
+        data = next(
+            (p for p in (path / "RTS_Data", path, path.parent) if (p / "SourceData").is_dir()), None
+        )
+        if data is None:
+            raise gep.InputError(
+                f"{path}: It holds no RTS_Data/SourceData. Give the RTS-GMLC folder."
+            )
+        plants, buses, branches, stores = (
+            _read(data, f"SourceData/{n}") for n in ("gen", "bus", "branch", "storage")
+        )
+        series = {name: mw for file in _SERIES for name, mw in _series(data, file).items()}
+        tables: dict[str, Any] = {"units": [], "fuels": [], "heat_rates": [], "profiles": {}}
+        skipped = [
+            note
+            for plant in plants.to_dict("records")
+            for note in _add(plant, series, stores, tables)
+        ]
+        notice = next(iter((*data.glob("NOTICE.md"), *data.parent.glob("NOTICE.md"))), None)
+        case = gep.make_case(
+            study={
+                "name": "RTS-GMLC",
+                "currency": "USD",
+                "first_year": 2020,
+                "first_weekday": "wednesday",
+            }
+            | {
+                "notes": " ".join([_CREDIT, *(notice.read_text("utf-8").split() if notice else ())])
+            },
+            load={
+                f"area {area}": mw
+                for area, mw in _series(data, "Load/DAY_AHEAD_regional_Load").items()
+            },
+            **_network(buses, branches),
+            **tables,
+        )
+        return Imported(case, [*skipped, *_ALWAYS_LEFT_OUT])
+
+
+def _read(data: Path, name: str) -> "DataFrame":
+    import pandas as pd
+
+    found = [
+        path
+        for path in data.rglob("*.csv")
+        if path.as_posix().lower().endswith(f"{name.lower()}.csv")
+    ]
+    if not found:
+        raise gep.InputError(f"{data}: {name}.csv is missing. Give a whole copy of RTS-GMLC.")
+    return pd.read_csv(found[0])
+
+
+def _series(data: Path, name: str) -> "DataFrame":
+    return _read(data, name).drop(columns=["Year", "Month", "Day", "Period"])
+
+
+def _add(
+    plant: Any, series: dict[Any, Any], stores: "DataFrame", tables: dict[str, Any]
+) -> Iterator[str]:
+    """Yields what could not be carried over."""
+    name, capacity_mw = plant["GEN UID"], plant["PMax MW"]
+    unit = {
+        "name": name,
+        "bus": plant["Bus ID"],
+        "capacity_mw": capacity_mw,
+        "variable_cost_per_mwh": plant["VOM"],
+    }
+    outages = (
+        {"mttf_h": plant["MTTF Hr"], "mttr_h": plant["MTTR Hr"]}
+        if plant["FOR"]
+        else {"forced_outage_rate": 0}
+    )
+    if plant["Unit Type"] in ("CSP", "SYNC_COND"):
+        yield f"{name}: {'solar with thermal storage' if capacity_mw else 'a synchronous condenser'}."
+    elif name in series:
+        capacity_mw = max(capacity_mw, series[name].max())
+        tables["profiles"][name] = series[name] / capacity_mw
+        tables["units"].append(
+            unit | {"capacity_mw": capacity_mw, "forced_outage_rate": 0, "profile": name}
+        )
+    elif plant["Unit Type"] == "STORAGE":
+        energy_mwh = 1000 * stores.loc[stores["GEN UID"] == name, "Max Volume GWh"].max()
+        efficiency = plant["Storage Roundtrip Efficiency"] / 100
+        tables["units"].append(
+            unit | outages | {"storage_mwh": energy_mwh, "round_trip_efficiency": efficiency}
+        )
+    else:
+        fuel = {
+            "name": f"{plant['Fuel']} at {plant['Fuel Price $/MMBTU']:g}",
+            "price_per_mmbtu": plant["Fuel Price $/MMBTU"],
+            "emission_t_per_mmbtu": plant["Emissions CO2 Lbs/MMBTU"] * _TONNES_A_POUND,
+        }
+        tables["fuels"] += [fuel] * all(fuel["name"] != known["name"] for known in tables["fuels"])
+        tables["heat_rates"] += _average_heat_rates(plant)
+        weeks = f"maintenance: {plant['Scheduled Maint Weeks']:g} weeks"
+        tables["units"].append(
+            unit | outages | {"fuel": fuel["name"], "heat_rate_curve": name, "notes": weeks}
+        )
+
+
+def _average_heat_rates(plant: Any) -> Iterator[dict[str, Any]]:
+    """From an average rate at the first point, and incremental ones after it."""
+    heat = before = 0.0
+    for point in range(5):
+        if (output := plant[f"Output_pct_{point}"]) > before:
+            heat += (output - before) * plant[f"HR_incr_{point}" if point else "HR_avg_0"]
+            yield {
+                "curve": plant["GEN UID"],
+                "output_fraction": output,
+                "btu_per_kwh": heat / output,
+            }
+            before = output
+
+
+def _network(buses: "DataFrame", branches: "DataFrame") -> dict[str, Any]:
+    area = "area " + buses["Area"].astype(str)
+    shares = buses["MW Load"] / buses.groupby("Area")["MW Load"].transform("sum")
+    consumers = buses.assign(
+        bus=buses["Bus ID"], load_share=shares, load_curve=area, **{"class": "all"}
+    )
+    names = {
+        "UID": "name",
+        "From Bus": "from_bus",
+        "To Bus": "to_bus",
+        "X": "x_pu",
+        "R": "r_pu",
+        "B": "b_pu",
+    }
+    names |= {
+        "Cont Rating": "rating_mva",
+        "Perm OutRate": "failure_rate_per_year",
+        "Duration": "mttr_h",
+    }
+    return {
+        "buses": {"bus": buses["Bus ID"], "area": area},
+        "consumers": consumers.loc[shares > 0, ["bus", "class", "load_share", "load_curve"]],
+        "branches": branches[list(names)]
+        .rename(columns=names)
+        .assign(tap_ratio=branches["Tr Ratio"].replace(0, 1)),
+    }
+
+
+@gep.hookimpl
+def gep_importers() -> list[Importer]:
+    return [RtsGmlc()]

@@ -1,0 +1,39 @@
+"""The data are not ours to ship. Point RTS_GMLC at a copy of their repository to run these."""
+
+import os
+from pathlib import Path
+
+import pytest
+from studies import agrees
+
+import gep
+from gep.case.case import given_cells
+
+FOLDER = Path(os.environ.get("RTS_GMLC", Path(__file__).parents[2] / "shared/data/rts_gmlc"))
+pytestmark = [
+    pytest.mark.skipif(not FOLDER.exists(), reason="no copy of RTS-GMLC"),
+    pytest.mark.xdist_group("plant"),
+]
+
+
+def test_the_published_adequacy_figures(run, tmp_path):
+    done = run("import", "rts-gmlc", FOLDER, "-o", "gmlc")
+    assert done.status == 0
+    assert "212_CSP_1" in done.err
+    case = gep.read_case(tmp_path / "gmlc")
+    assert sum(bool(u.fuel) for u in case.units) == 73
+    kinds = {"WIND": 810, "PV": 250, "RTPV": 250}
+    totals = {
+        kind: sum(u.capacity_mw for u in case.units if f"_{kind}_" in u.name) for kind in kinds
+    }
+
+    def scaled(u):
+        kind = u.name.split("_")[1]
+        return given_cells(u) | {
+            "capacity_mw": u.capacity_mw * (kinds[kind] / totals[kind] if kind in kinds else 1)
+        }
+
+    case = case.with_tables(units=[scaled(u) for u in case.units if not u.storage_mwh])
+    exact = gep.evaluate(case, evaluator="analytic", metrics="lole,eens")
+    assert (round(exact["lole"].value, 5), round(exact["eens"].value)) == (0.23647, 37)
+    assert agrees(gep.evaluate(case, metrics="lole", samples=10_000)["lole"], 0.23647)
