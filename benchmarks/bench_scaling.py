@@ -3,7 +3,7 @@
 from harness import best_seconds, report, run_gep, run_peer
 
 import gep
-from gep.case.case import given_cells
+from gep.case.schema import given_cells
 
 case = gep.read_case("rts79")
 units = [given_cells(unit) for unit in case.units]

@@ -3,7 +3,7 @@
 import numpy as np
 
 import gep
-from gep.case.case import given_cells
+from gep.case.schema import given_cells
 
 
 def _plant(random, name, capacity_mw, cost_per_mwh):
@@ -195,3 +195,55 @@ def meshed_system(buses=400, seed=1, stress=1.0):
         for b, mw in zip(branches, flows_mw, strict=True)
     ]
     return case.with_tables(branches=rated)
+
+
+def radial_network(sections, load_points, feeders, ties, seed=1):
+    """Feeders that branch at random, with switches of every kind and ties of limited capacity."""
+    random, rbts = np.random.default_rng(seed), gep.read_case("rbts-bus2")
+    rows = []
+    for index in range(sections):
+        feeder, place = index % feeders, index // feeders
+        parent = (
+            feeder + feeders * int(random.integers(max(0, place - 4), place)) if place else None
+        )
+        switch = (
+            "breaker" if parent is None else random.choice(["fuse", "disconnect", "disconnect", ""])
+        )
+        rows.append(
+            {
+                "name": f"s{index}",
+                "to_node": f"n{index}",
+                "line": "line",
+                "length_km": random.uniform(0.2, 1),
+            }
+            | {"from_node": f"source {feeder % 2}" if parent is None else f"n{parent}"}
+            | ({switch: True} if switch else {})
+            | ({"transformer": "transformer"} if random.random() < 0.4 else {})
+        )
+
+    def node():
+        return f"n{random.integers(sections)}"
+
+    return rbts.with_tables(
+        sources=[{"node": "source 0"}, {"node": "source 1"}],
+        sections=rows,
+        load_points=[
+            {
+                "name": f"p{i}",
+                "node": node(),
+                "customers": int(random.integers(1, 200)),
+                "class": "residential",
+            }
+            | {"average_mw": random.uniform(0.1, 0.6)}
+            for i in range(load_points)
+        ],
+        ties=[
+            {
+                "name": f"t{i}",
+                "node_a": node(),
+                "node_b": node(),
+                "capacity_mw": random.uniform(0, 3),
+            }
+            for i in range(ties)
+        ],
+    )

@@ -55,7 +55,7 @@ def test_the_interest_rate_is_the_discount_rate_unless_given():
 def test_a_life_shorter_than_the_horizon_ends_both_annuity_and_capacity():
     plan = priced({"life_years": 2})
     assert investment(plan) == [5e6, 5e6, 0]
-    assert [year.system.capacity_mw for year in plan.years] == [110, 110, 100]
+    assert [year.capacity_mw for year in plan.years] == [110, 110, 100]
 
 
 def test_interest_during_construction():
@@ -81,4 +81,4 @@ def test_an_emission_price_changes_the_merit_order():
     old = unit("old", 100, variable_cost_per_mwh=10, emission_t_per_mwh=1)
     plan = priced({}, old=old, emission_price_per_t=100)
     assert plan.years[0].cost.production == pytest.approx(HOURS * (10 * 99 + 90 * 110))
-    assert plan.years[0].outcome.evaluation.metrics["emissions"].value == pytest.approx(90 * HOURS)
+    assert plan.years[0].metrics["emissions"].value == pytest.approx(90 * HOURS)

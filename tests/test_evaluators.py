@@ -6,7 +6,7 @@ import twins
 from studies import HOURS, agrees, flat_damage, random_fleet_case, rows, small_case, unit
 
 import gep
-from gep.case.case import given_cells
+from gep.case.schema import given_cells
 from gep.power.system import Systems
 
 EXACT = ("lole", "eens", "lolf", "production_cost")
@@ -35,8 +35,8 @@ def test_sequential_agrees_with_analytic_and_parts_add_up(seed):
     for metric in (*EXACT, "lolp", "epns", "lold", "lolc", "emissions"):
         assert agrees(found[metric], exact[metric].value), metric
     for part, estimates in found.parts.items():
-        for metric, estimate in estimates.items():
-            assert agrees(estimate, exact.parts[part][metric].value), (part, metric)
+        for metric in estimates.keys() - {"shortfall_days"}:
+            assert agrees(estimates[metric], exact.parts[part][metric].value), (part, metric)
     for result in (exact, found):
         for kind in ("bus", "class"):
             for metric in ("eens", "lolc"):

@@ -8,7 +8,7 @@ from peers.highs_states import HighsJudge
 from studies import HOURS, agrees, flat_damage, network_case, unit
 
 import gep
-from gep.case.case import given_cells
+from gep.case.schema import given_cells
 from gep.power.judge import curtail, judge_of
 from gep.power.outages import components_of
 from gep.power.system import Systems

@@ -9,7 +9,7 @@ import xlsxwriter
 from files import LOAD, save_folder, save_workbook, tables
 
 import gep
-from gep.case.case import given_cells
+from gep.case.schema import given_cells
 
 
 def values(case):

@@ -7,7 +7,7 @@ import pytest
 from studies import agrees
 
 import gep
-from gep.case.case import given_cells
+from gep.case.schema import given_cells
 
 FOLDER = Path(os.environ.get("RTS_GMLC", Path(__file__).parents[2] / "shared/data/rts_gmlc"))
 pytestmark = [

@@ -6,7 +6,7 @@ from generated import small_study
 from studies import HOURS, candidate, flat_damage, rows, small_case, unit
 
 import gep
-from gep.case.case import given_cells
+from gep.case.schema import given_cells
 from gep.planning.bounds import Bounds
 from gep.planning.expansion import Care, Expansion
 from gep.planning.model import PlanningModel
@@ -303,7 +303,7 @@ def test_workers_do_not_change_a_plan():
 def test_another_evaluator_stands_in_and_the_output_says_so():
     found = gep.plan(small_study(8), evaluator="analytic", top=1)
     assert "'sequential' judges that limit" in found.notes[0]
-    assert found.best.years[0].outcome.evaluation.metrics["lole"].std_error == 0
+    assert found.best.years[0].metrics["lole"].std_error == 0
 
 
 def test_planning_needs_something_that_makes_reliability_count():

@@ -3,7 +3,7 @@ import pytest
 from studies import HOURS, agrees, random_fleet_case, small_case, unit
 
 import gep
-from gep.case.case import given_cells
+from gep.case.schema import given_cells
 
 pytestmark = pytest.mark.xdist_group("plant")
 

@@ -10,7 +10,7 @@ from gep_plugins.sequential import Sequential
 from studies import random_fleet_case
 
 import gep
-from gep.case.case import given_cells
+from gep.case.schema import given_cells
 from gep.planning.store import store_path
 
 

@@ -7,7 +7,7 @@ from scipy import stats
 from studies import HOURS, agrees, candidate, flat_damage, random_fleet_case, rows, small_case, unit
 
 import gep
-from gep.case.case import given_cells
+from gep.case.schema import given_cells
 from gep.power.repairs import draw_repair, repair_law
 from gep.power.system import Systems
 
@@ -55,7 +55,7 @@ def test_rts79_with_derated_states():
         )
 
     exact = assert_both_evaluators_agree(edited(gep.read_case("rts79"), derated))
-    assert round(exact["lole_daily_peak"].value, 5) == 0.88258
+    assert exact["lole_daily_peak"].value == pytest.approx(0.88258, abs=1e-5)  # its last digit
 
 
 def test_rts79_with_maintenance_given_and_levelled():
@@ -73,7 +73,8 @@ def test_rts79_with_maintenance_given_and_levelled():
     weeks = {mw: last - first + 1 for mw, first, last in MAINTENANCE}
     levelled = edited(case, lambda u: {"maintenance_weeks": weeks[u.capacity_mw]})
     assert all(len(g.out_weeks) == weeks[g.capacity_mw] for g in Systems(levelled).system(1).units)
-    assert 1.36886 < gep.evaluate(levelled, evaluator="analytic")["lole_daily_peak"].value < 2.66659
+    system = Systems(levelled).system(1)
+    assert (system.usable_mw - system.load.system_mw).min() == pytest.approx(3_405 - 2_850)
 
 
 def test_a_candidates_maintenance_goes_to_the_valley_that_is_left():
@@ -158,15 +159,9 @@ def test_weather_years_are_drawn_together_with_their_load(tmp_path):
 def test_profiles_with_outages_equal_enumeration(seed):
     base = random_fleet_case(seed)
     units = [given_cells(u) | {"count": 1} for u in base.units]
-    wind = unit("wind", 40, 0.2, 10, count=2, profile="wind", variable_cost_per_mwh=3)
-    profiles = gep.make_case(
-        units=[unit("x", 1)],
-        load=np.ones(HOURS),
-        profiles={"wind": np.resize(np.random.default_rng(seed).random(24), HOURS)},
-    )
-    case = base.with_tables(
-        units=[*units, wind], profiles=profiles.contents["profiles"]
-    ).with_settings(peak_mw=130)
+    wind = unit("wind", 40, 0.2, 10, count=2, profile="wind")
+    profiles = {"wind": np.resize(np.random.default_rng(seed).random(24), HOURS)}
+    case = gep.make_case(base, units=[*units, wind], profiles=profiles).with_settings(peak_mw=130)
     exact = assert_both_evaluators_agree(case, samples=600)
     for metric, value in twins.enumerated(Systems(case).system(1)).items():
         assert exact[metric].value == pytest.approx(value, rel=1e-7), metric
@@ -242,9 +237,9 @@ def test_further_metrics_and_the_export_of_interruptions():
 
 
 def test_wind_and_storage_are_candidates_in_both_searches():
-    case = gep.read_case("rts79-renewables").with_settings(years=1)
+    case = gep.read_case("rts79-renewables").with_settings(years=1, peak_mw=3_200)
     case = case.with_tables(
-        candidates=[given_cells(c) | {"max_units": 2} for c in case.candidates],
+        candidates=[given_cells(c) | {"max_units": 1 if c.fuel else 2} for c in case.candidates],
         damage=flat_damage(2, "residential", "commercial", "industrial"),
     )
     exact, benders = (

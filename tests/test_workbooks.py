@@ -6,7 +6,7 @@ from openpyxl import load_workbook
 
 import gep
 from gep.api.starter import starter_case
-from gep.case.case import given_cells
+from gep.case.schema import given_cells
 
 pytestmark = pytest.mark.xdist_group("workbooks")
 NAMES = ["=cmd|' /c calc'!A1", "+[bold]x[/nope] @y"]

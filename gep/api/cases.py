@@ -1,4 +1,4 @@
-"""Reading, checking and copying cases, and listing what is installed."""
+"""Reading, making, checking and copying cases."""
 
 import os
 from contextlib import suppress
@@ -17,8 +17,8 @@ from gep.planning.run import Run
 from gep.plugin.protocols import Imported
 from gep.plugin.registry import blamed_on, registry
 from gep.report.overview import Overview
+from gep.tables.csv_out import write_folder
 from gep.tables.frames import sheet_of
-from gep.tables.grids import write_folder
 from gep.tables.output import check_writable, refuse_input, write_whole
 from gep.tables.reading import read_path, read_sheets
 from gep.tables.sheet import Findings
@@ -45,17 +45,24 @@ def read_case(source: CaseLike) -> Case:
     return replace(case, warnings=(*known.warnings, *case.warnings))
 
 
-def make_case(**tables: Any) -> Case:
+def make_case(base: Case | None = None, /, **tables: Any) -> Case:
     """A case from pandas frames, lists of dicts or dicts of columns, by table name.
 
     `study` may be a dict of settings, and `load` a plain series of MW. They are read and checked
     just like a workbook's sheets, and rows are named as there, with the header in row 1.
+    With a `base`, its other tables are kept.
     """
     schema = registry().tables
-    for name in tables.keys() - schema.keys():
+    if name := next((name for name in tables if name not in schema), None):
         raise InputError(f"'{name}' is not a table. {suggest(name, schema)}")
     sheets = [sheet_of(name, content, schema[name]) for name, content in tables.items()]
-    return read_sheets(sheets, schema, Findings())
+    if base is None:
+        return read_sheets(sheets, schema, Findings())
+    sheets += [
+        sheet_of(name, base.frame(name), schema[name])
+        for name in base.contents.keys() - tables.keys()
+    ]
+    return replace(read_sheets(sheets, schema, Findings()), label=base.label, source=base.source)
 
 
 def import_case(kind: str, path: str | os.PathLike[str]) -> Imported:
@@ -135,39 +142,3 @@ def cases() -> dict[str, str]:
         return origin.read_text("utf-8").partition("\n")[0] if origin.exists() else ""
 
     return {name: about(folder) for name, folder in registry().cases.items()}
-
-
-def plugins() -> list[dict[str, Any]]:
-    """Each plugin's name, origin, version, what it provides, and any error."""
-    known, example = registry(), starter_case()
-
-    def abilities(kind: str, name: str) -> dict[str, Any]:
-        if kind == "searches":
-            search = known.searches[name]
-            return {"summary": search.summary, "honours_policies": search.honours_policies}
-        if kind != "evaluators":
-            return {}
-        evaluator, metrics = known.evaluators[name], []
-        with suppress(PluginError):
-            metrics = list(offered_by(evaluator, example))
-        return {
-            "summary": evaluator.summary,
-            "metrics": metrics,
-            "distributions": sorted(evaluator.distributions),
-            "features": sorted(evaluator.features),
-        }
-
-    return [
-        {
-            "name": plugin.name,
-            "origin": plugin.origin,
-            "version": plugin.version,
-            "error": plugin.error,
-            "provides": [
-                {"kind": kind, "name": name, **abilities(kind, name)}
-                for kind, names in plugin.provides.items()
-                for name in names
-            ],
-        }
-        for plugin in known.plugins
-    ]

@@ -96,7 +96,7 @@ def assess(
         workers=run.workers,
         progress=lambda done, total: run.tell("Sampling", done, total),
     )
-    evaluation = panel.evaluate(system, request)
+    evaluation = panel.evaluate(system, request, always_ask=not panel.own)
     rough = [name for name, estimate in evaluation.metrics.items() if not estimate.converged]
     if rough and not run.samples:
         run.warn(

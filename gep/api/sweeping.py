@@ -6,7 +6,8 @@ from typing import Any, Unpack
 from gep.api import planning
 from gep.api.cases import CaseLike, read_case
 from gep.api.options import Options
-from gep.case.case import Case, given_cells
+from gep.case.case import Case
+from gep.case.schema import given_cells
 from gep.case.variations import varied
 from gep.errors import InfeasibleError, InputError, suggest
 from gep.report.results import Ranking
@@ -65,7 +66,7 @@ def sweep(
     )
     warnings = dict.fromkeys(warning for ranking in rankings for warning in ranking.warnings)
     return Sweep(
-        case, rankings[0].definitions, about, notes, tuple(warnings), parameter, tuple(points)
+        case, rankings[0]._definitions, about, notes, tuple(warnings), parameter, tuple(points)
     )
 
 

@@ -4,17 +4,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gep.case.checks import case_faults, validate_row
 from gep.case.demand import Consumer, Damage, Hourly
+from gep.case.grids import grid
 from gep.case.network import Branch, Bus
 from gep.case.plant import Candidate, Fuel, HeatRate, Plant, Unit
 from gep.case.policy import Limit
 from gep.case.resources import EnergyLimit
-from gep.case.schema import Fault, Table
+from gep.case.schema import Fault, Table, given_cells
 from gep.case.study import WEEKDAYS, Study
 from gep.errors import InputError, Problem, suggest
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True, repr=False)
@@ -130,6 +134,15 @@ class Case:
         known = (name for table in tables for name in table.columns)
         raise InputError(f"'{setting}' is not a setting. {suggest(setting, known)}")
 
+    def frame(self, table: str) -> "DataFrame":
+        """A copy of a table, which `with_tables` or `gep.make_case` takes back."""
+        import pandas as pd
+
+        if table not in self.schema:
+            raise InputError(f"'{table}' is not a table. {suggest(table, self.schema)}")
+        header, *rows = grid(self, self.schema[table])
+        return pd.DataFrame(rows, columns=header)
+
     def with_settings(self, **settings: Any) -> "Case":
         """A copy with other settings, such as `load_growth=0.03`. None restores a default."""
         changed: dict[str, dict[str, Any]] = {}
@@ -139,15 +152,16 @@ class Case:
         return self.with_tables(**{name: [cells] for name, cells in changed.items()})
 
     def with_tables(self, **tables: Any) -> "Case":
-        """A copy with other rows in these tables, each given as a list of {column: value}."""
+        """A copy with other rows in these tables, each a pandas frame or a list of dicts."""
         contents, faults = dict(self.contents), list[Fault]()
         for name, rows in tables.items():
             if name not in self.schema:
                 raise InputError(f"'{name}' is not a table. {suggest(name, self.schema)}")
             table = self.schema[name]
             if table.layout == "hourly":
-                contents[name] = rows
-                continue
+                raise InputError(f"To replace hourly data, call gep.make_case(case, {name}=...).")
+            if hasattr(rows, "to_dict"):
+                rows = rows.astype(object).where(rows.notna(), None).to_dict("records")
             records = [validate_row(table, row, cells, faults) for row, cells in enumerate(rows)]
             contents[name] = records[0] if table.layout == "settings" else tuple(records)
         places = {name: place for name, place in self.places.items() if name not in tables}
@@ -164,8 +178,3 @@ class Case:
         numbered = fault.row is not None and self.schema[fault.table].layout != "settings"
         parts = (fault.table, f"row {(fault.row or 0) + 1}" if numbered else None, fault.column)
         return Problem(", ".join(part for part in parts if part), fault.message)
-
-
-def given_cells(record: Any) -> dict[str, Any]:
-    """The cells that were filled in, by header."""
-    return record.model_dump(by_alias=True, exclude_unset=True, exclude_none=True)

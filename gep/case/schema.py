@@ -143,3 +143,8 @@ class Table:
     @property
     def columns(self) -> dict[str, Column]:
         return columns_of(self.record)
+
+
+def given_cells(record: Any) -> dict[str, Any]:
+    """The cells that were filled in, by header."""
+    return record.model_dump(by_alias=True, exclude_unset=True, exclude_none=True)

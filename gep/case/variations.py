@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from gep.case.case import Case, given_cells
+from gep.case.case import Case
 from gep.case.plant import Plant
+from gep.case.schema import given_cells
 from gep.errors import InputError, suggest
 
 _FACTORS = ("load", "failure_rate", "repair_rate")

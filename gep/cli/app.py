@@ -1,11 +1,14 @@
 """The command line's frame, and the options that its commands share."""
 
+import sys
+from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import gep
+from gep.errors import PluginError
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -38,6 +41,20 @@ Beta = Annotated[
 WorkerCount = Annotated[
     int | None, typer.Option("--workers", metavar="N", help="Threads; all cores unless given.")
 ]
+
+
+def _load_plugins(files: list[Path] | None) -> None:
+    for file in files or ():
+        with suppress(PluginError), redirect_stdout(sys.stderr):  # the registry's warnings name it
+            gep.load_plugin(file)
+
+
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--plugin", metavar="FILE.py", callback=_load_plugins, help="Load a plugin from a file."
+    ),
+]
 Scheduler = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Sample on this Dask cluster.")
 ]
@@ -68,6 +85,7 @@ def _gep(
             "--version", callback=_print_version, is_eager=True, help="Print the version."
         ),
     ] = False,
+    plugin: Plugins = None,
 ) -> None:
     """Generation expansion planning: what to build and when, at least cost and within a limit on risk.
 

@@ -7,7 +7,7 @@ import typer
 
 import gep
 from gep.cli import screen
-from gep.cli.app import AsJson, CaseArgument, Settings, app
+from gep.cli.app import AsJson, CaseArgument, Plugins, Settings, app
 from gep.cli.running import read_with_settings
 
 Destination = Annotated[
@@ -24,13 +24,16 @@ def init(
         typer.Argument(metavar="[CASE]", help="The case to copy; else the blank template."),
     ] = None,
     force: Force = False,
+    plugin: Plugins = None,
 ) -> None:
     """Write a case to edit, as a workbook or a folder of CSV files."""
     screen.say(f"Wrote {gep.init(case, output=output, force=force)}")
 
 
 @app.command()
-def check(case: CaseArgument, settings: Settings = None, as_json: AsJson = False) -> None:
+def check(
+    case: CaseArgument, settings: Settings = None, as_json: AsJson = False, plugin: Plugins = None
+) -> None:
     """List every problem in a case, or sum up what it holds."""
     overview = gep.check(read_with_settings(case, settings))
     screen.warn(overview.warnings)
@@ -41,7 +44,7 @@ def check(case: CaseArgument, settings: Settings = None, as_json: AsJson = False
 
 
 @app.command()
-def cases(as_json: AsJson = False) -> None:
+def cases(as_json: AsJson = False, plugin: Plugins = None) -> None:
     """List the bundled cases."""
     from gep.report.terminal import table
 
@@ -53,7 +56,7 @@ def cases(as_json: AsJson = False) -> None:
 
 
 @app.command()
-def plugins(as_json: AsJson = False) -> None:
+def plugins(as_json: AsJson = False, plugin: Plugins = None) -> None:
     """List the plugins, with their origin, version and abilities."""
     from gep.report.terminal import table
 
@@ -112,6 +115,7 @@ def import_case(
     path: Annotated[Path, typer.Argument(metavar="PATH", help="Its folder or file.")],
     output: Destination,
     force: Force = False,
+    plugin: Plugins = None,
 ) -> None:
     """Make a case from another tool's files."""
     case, left_out = gep.import_case(kind, path)
@@ -120,3 +124,14 @@ def import_case(
     if left_out:
         screen.say("\n  ".join(["Not carried over:", *left_out]))
     screen.say(f"Wrote {written}")
+
+
+@app.command()
+def new_plugin(
+    folder: Annotated[
+        Path, typer.Argument(metavar="FOLDER", help="Its name becomes the evaluator's.")
+    ],
+) -> None:
+    """Write a working, installable evaluator with a test."""
+    written = gep.new_plugin(folder)
+    screen.say(f"Wrote {written}. Install it with: pip install -e {written}")

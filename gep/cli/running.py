@@ -14,6 +14,7 @@ from gep.cli.app import (
     Beta,
     NoCache,
     Output,
+    Plugins,
     Samples,
     Scheduler,
     Seed,
@@ -57,6 +58,7 @@ class Shared:
     no_cache: NoCache = False
     output: Output = None
     as_json: AsJson = False
+    plugin: Plugins = None
 
     def run(
         self,

@@ -72,6 +72,8 @@ class Found:
 
 
 class Expansion:
+    """A search may rely on `case`, `years`, `price` and `out_of_time`."""
+
     def __init__(self, case: Case, panel: Panel, run: Run, policies: Sequence[Policy] = ()) -> None:
         self.case, self.panel, self.run, self.policies = case, panel, run, policies
         self.years = case.study.horizon
@@ -213,8 +215,9 @@ class Expansion:
             workers=run.workers,
         )
 
-    def price(self, schedule: np.ndarray, care: Care = Care.SCREEN) -> Trial:
+    def price(self, schedule: np.ndarray, care: Care = Care.CONFIRM) -> Trial:
         """A plan's present cost, less any policy's, and whether it is still in the running."""
+        schedule = np.asarray(schedule, dtype=np.int64)
         nodes, money = self.nodes(schedule), self.money
         outcomes = self.outcomes(nodes, care)
         investment = money.investment(self.rules.in_service(schedule))

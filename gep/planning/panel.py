@@ -128,10 +128,11 @@ class Panel:
             return f"No evaluator gives {metric} for this case. It needs {_NEEDS[metric]}."
         return f"'{metric}' is not a metric. {suggest(metric, known)}"
 
-    def evaluate(self, system: System, request: Request) -> Evaluation:
+    def evaluate(self, system: System, request: Request, always_ask: bool = False) -> Evaluation:
+        """With `always_ask` the chosen evaluator runs even if none of the metrics is its own."""
         found = Evaluation({})
         judges = [self.judges[metric] for metric in request.metrics if metric in self.judges]
-        for evaluator in dict.fromkeys(judges):
+        for evaluator in dict.fromkeys([*[self.chosen] * always_ask, *judges]):
             mine = {metric for metric, judge in self.judges.items() if judge is evaluator}
             found |= self._call(evaluator, system, _narrowed(request, mine))
         rest = set(request.metrics) - set(found.metrics)
@@ -170,9 +171,7 @@ class Panel:
         for name, values in annual.items():
             if values.ndim != 1 or not values.size or not np.isfinite(values).all():
                 raise PluginError(f"{culprit} returned no usable annual values of {name}.")
-        unwanted = self.metrics.keys() - set(request.metrics) | {"lolc", "lolf", "lold"} - set(
-            request.metrics
-        )
+        unwanted = {*self.metrics, *_NEEDS} - set(request.metrics)
         parts = {
             part: {name: e for name, e in figures.items() if name not in unwanted}
             for part, figures in found.parts.items()
@@ -181,6 +180,9 @@ class Panel:
             name: replace(found.metrics[name], unit=self.metrics[name].unit_in(currency))
             for name in request.metrics
         }
+        for (kind, name), figures in parts.items():
+            if bad := [metric for metric, e in figures.items() if not math.isfinite(e.value)]:
+                raise PluginError(f"{culprit} returned no finite {bad[0]} for {kind} '{name}'.")
         return replace(found, metrics=asked, annual=annual, parts=parts)
 
 

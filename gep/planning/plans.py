@@ -47,8 +47,20 @@ class PlanYear:
     annual: Mapping[str, np.ndarray]  # and their values in each sample, where known
 
     @property
+    def metrics(self) -> Mapping[str, Estimate]:
+        return self.outcome.evaluation.metrics
+
+    @property
+    def peak_mw(self) -> float:
+        return self.system.load.peak_mw
+
+    @property
+    def capacity_mw(self) -> float:
+        return self.system.capacity_mw
+
+    @property
     def supplied_mwh(self) -> float:
-        eens = self.outcome.evaluation.metrics.get("eens")
+        eens = self.metrics.get("eens")
         return self.system.load.energy_mwh - (eens.value if eens else 0.0)
 
     @property

@@ -55,6 +55,7 @@ class Indices:
     system: System
     request: Request
     samples_per_year: float = 1.0
+    traced_zone: int = 0
 
     @property
     def consumers(self) -> Consumers:
@@ -142,9 +143,9 @@ def tally_years(
     indices: Indices, samples: range, most_steps: int, simulate: Callable[[Ledger], np.ndarray]
 ) -> Tally:
     """`simulate` books the years in a ledger and returns their rows."""
-    log_rows = 1
-    while True:  # if the interruptions are wanted, the first run only counts them
-        ledger = open_ledger(indices.consumers, most_steps, log_rows)
+    log_rows = 1 + 50 * len(samples) * indices.request.interruptions
+    while True:  # until the log has had room for all
+        ledger = open_ledger(indices.consumers, most_steps, log_rows, indices.traced_zone)
         tally = Tally.of(simulate(ledger), keep=indices.kept_columns)
         if not indices.request.interruptions:
             return tally

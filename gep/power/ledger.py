@@ -37,10 +37,13 @@ class Ledger(NamedTuple):
     until_h: np.ndarray  # [1]: the same for the open slices
     totals: np.ndarray  # [zone, column], since the last `close`
     log: np.ndarray  # [interruption, column]; the last row is overwritten when it is full
-    counts: np.ndarray  # interruptions ended, and `close` calls
+    counts: np.ndarray  # rows logged, and `close` calls
+    traced_zone: int  # if not 0, the log has each step of this zone's cut in place of interruptions
 
 
-def open_ledger(consumers: Consumers, most_steps: int, log_rows: int = 1) -> Ledger:
+def open_ledger(
+    consumers: Consumers, most_steps: int, log_rows: int = 1, traced_zone: int = 0
+) -> Ledger:
     """`most_steps` bounds the `record` calls of one interruption."""
     blocks, zones = len(consumers.blocks.order), len(consumers.zones)
     return Ledger(
@@ -55,6 +58,7 @@ def open_ledger(consumers: Consumers, most_steps: int, log_rows: int = 1) -> Led
         totals=np.zeros((zones, ZONE_COLUMNS)),
         log=np.zeros((log_rows, len(LOG_COLUMNS))),
         counts=np.zeros(2, dtype=np.int64),
+        traced_zone=traced_zone,
     )
 
 
@@ -81,7 +85,7 @@ def record(ledger: Ledger, start_h: float, end_h: float) -> None:
     if start_h != ledger.until_h[0] or start_h == 0:
         entry[_SAMPLE], entry[_START], entry[_DEEPEST] = ledger.counts[1], start_h, 0.0
         entry[_ENERGY], entry[_COST] = ledger.totals[0, ENERGY], ledger.totals[0, COST]
-    ledger.until_h[0] = end_h
+    ledger.until_h[0], traced_mwh = end_h, ledger.totals[ledger.traced_zone, ENERGY]
     for block in range(len(ledger.cut_mw)):
         cut_mw = ledger.cut_mw[block]
         total_mw += cut_mw
@@ -99,6 +103,12 @@ def record(ledger: Ledger, start_h: float, end_h: float) -> None:
                     )
                     ledger.zone_until_h[zone] = end_h
     entry[_DEEPEST] = max(entry[_DEEPEST], total_mw)
+    if ledger.traced_zone and ledger.zone_until_h[ledger.traced_zone] == end_h:
+        entry[_SAMPLE], entry[_START], entry[_END] = ledger.counts[1], start_h, end_h
+        entry[_DEEPEST] = (ledger.totals[ledger.traced_zone, ENERGY] - traced_mwh) / (
+            end_h - start_h
+        )
+        ledger.counts[0] += 1
 
 
 @kernel
@@ -122,7 +132,7 @@ def _end_slices(ledger: Ledger) -> None:
     for block in range(len(ledger.slices)):
         if ledger.slices[block] > 0:
             _set_depth(ledger, block, 0.0, ledger.until_h[0])
-    if ledger.until_h[0] > 0:
+    if ledger.until_h[0] > 0 and not ledger.traced_zone:
         entry = ledger.log[min(ledger.counts[0], len(ledger.log) - 1)]
         entry[_END], entry[_ENERGY] = ledger.until_h[0], ledger.totals[0, ENERGY] - entry[_ENERGY]
         entry[_COST] = ledger.totals[0, COST] - entry[_COST]

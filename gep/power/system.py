@@ -23,7 +23,7 @@ TOLERANCE_MW = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    """The records of the plugins' tables, and of `buses` and `branches`, by the table's name."""
+    """The records of the plugins' tables, and of buses, branches and damage, by the table's name."""
 
     contents: Mapping[str, Any]
 
@@ -114,7 +114,7 @@ class Systems:
     def __init__(self, case: Case) -> None:
         self.case, self._network = case, network_of(case)
         self._consumers = consumers_of(case, self._network)
-        absorbed = {table.name for table in CORE_TABLES} - {"buses", "branches"}
+        absorbed = {table.name for table in CORE_TABLES} - {"buses", "branches", "damage"}
         self._tables = Tables(
             {
                 name: case.settings(name) if table.layout == "settings" else case.rows(name)

@@ -36,7 +36,7 @@ def write_assessment(report: Report, result: "Assessment") -> None:
     charts.place_charts(summary, row + 1, drawn)
     summary.set_portrait()
     samples = [
-        (result.definitions[name].title, result[name].unit, result.annual[name])
+        (result._definitions[name].title, result[name].unit, result.annual[name])
         for name in _CHARTED
         if name in result.annual
     ]
@@ -54,7 +54,7 @@ def _part_charts(report: Report, result: "Assessment", placed: Placed) -> list[A
     ]:
         for kind in dict.fromkeys(kinds):
             rows = range(kinds.index(kind), kinds.index(kind) + kinds.count(kind))
-            title = f"{short_name(result.definitions[metric])} by {kind}"
+            title = f"{short_name(result._definitions[metric])} by {kind}"
             if len(rows) <= _MOST_BARS:
                 drawn.append(_bar_chart(report, placed, metric, title, result[metric].unit, rows))
     return drawn

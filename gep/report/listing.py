@@ -51,7 +51,7 @@ def with_unit(title: str, unit: str) -> str:
 
 def short_name(metric: Metric) -> str:
     """An acronym as it is known, and any other metric by its title."""
-    return metric.name.upper() if len(metric.name) <= 5 else metric.title
+    return metric.name.upper() if len(metric.name) <= 5 and metric.name.islower() else metric.title
 
 
 def estimate_cells(estimates: Mapping[str, Estimate]) -> dict[str, float]:
@@ -74,9 +74,7 @@ def estimate_headings(
     headings, bounds = [], []
     order = {name: index for index, name in enumerate(metrics)}
     for name in sorted(by_name, key=lambda name: order.get(name, len(order))):
-        title = (
-            short_name(metrics[name]) if name in metrics else name.replace("_", " ").capitalize()
-        )
+        title = short_name(metrics.get(name) or Metric(name, name.replace("_", " ").capitalize()))
         number_format = PERCENT if name == "reserve_margin" else AUTOMATIC
         headings.append(Heading(name, with_unit(title, by_name[name][0].unit), number_format))
         if any(estimate.samples for estimate in by_name[name]):

@@ -133,15 +133,13 @@ def indices(result: "Ranking") -> Listing:
         {
             "plan": plan.name,
             "year": year.year,
-            "peak_mw": year.system.load.peak_mw,
-            "capacity_mw": year.system.capacity_mw,
-            **estimate_cells(year.outcome.evaluation.metrics),
+            "peak_mw": year.peak_mw,
+            "capacity_mw": year.capacity_mw,
+            **estimate_cells(year.metrics),
         }
         for plan, year in years
     ]
-    figures = estimate_headings(
-        (y.outcome.evaluation.metrics for _, y in years), result.definitions
-    )
+    figures = estimate_headings((y.metrics for _, y in years), result._definitions)
     sizes = [Heading("peak_mw", "Peak (MW)"), Heading("capacity_mw", "Capacity (MW)")]
     return Listing(
         "Indices by year", "Expected yearly values.", [*PLAN_AND_YEAR, *sizes, *figures], rows
@@ -237,7 +235,7 @@ def violations(result: "Ranking") -> Listing:
 
 def convergence(result: "Ranking") -> Listing:
     currency, best, bound, rows = result.case.study.currency, None, None, []
-    for step in result.steps:
+    for step in result._steps:
         best = best if step.best_total is None else step.best_total
         if step.lower_bound is not None:
             bound = step.lower_bound if bound is None else max(bound, step.lower_bound)
@@ -262,7 +260,7 @@ def convergence(result: "Ranking") -> Listing:
 
 def trials(result: "Ranking") -> Listing:
     currency = result.case.study.currency
-    tried = [t._asdict() for t in result.trials] or [
+    tried = [t._asdict() for t in result._trials] or [
         {"total": p.cost.total, "interruption": p.cost.interruption, "feasible": p.feasible}
         for p in result.plans
     ]

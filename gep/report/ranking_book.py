@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from gep.case.case import Case, given_cells
+from gep.case.case import Case
+from gep.case.schema import given_cells
 from gep.planning.outcome import Check
 from gep.report import charts, plan_listings
 from gep.report.distributions import add_distributions
@@ -69,8 +70,8 @@ def _best_by_year(result: "Ranking") -> Listing:
             "builds": ", ".join(
                 f"{b.units} × {b.candidate}" for b in best.builds if b.year == year.year
             ),
-            "peak_mw": year.system.load.peak_mw,
-            "capacity_mw": year.system.capacity_mw,
+            "peak_mw": year.peak_mw,
+            "capacity_mw": year.capacity_mw,
             "cost": year.cost.total,
             "tariff": year.tariff.total,
         }
@@ -85,7 +86,7 @@ def _best_by_year(result: "Ranking") -> Listing:
         Heading("tariff", f"The year's tariff ({currency}/MWh)", "#,##0.00"),
     ]
     for index, ((metric, is_risk), checks) in enumerate(_limit_series(result).items()):
-        name, unit = short_name(result.definitions[metric]), next(iter(checks.values())).unit
+        name, unit = short_name(result._definitions[metric]), next(iter(checks.values())).unit
         title = f"{name} risk" if is_risk else with_unit(name, unit)
         number_format = PERCENT if is_risk or metric == "reserve_margin" else "automatic"
         titles = {"value": title, "error": "± std error", "limit": "Limit"}

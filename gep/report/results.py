@@ -21,6 +21,7 @@ from gep.sampling.estimate import Estimate, exceedance
 from gep.tables.output import check_folder, write_whole
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from pandas import DataFrame
 
     from gep.report.sheets import Report
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, repr=False, eq=False)
 class Result(ABC):
     case: Case
-    definitions: Mapping[str, Metric]
+    _definitions: Mapping[str, Metric]
     run: Mapping[str, Any]  # the seed, settings and versions
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -75,6 +76,12 @@ class Result(ABC):
         check_folder(path, self.case.source)
         return write_whole(path, lambda draft: write_report(self, draft))
 
+    def plot(self) -> "Figure":
+        """The main charts as a matplotlib figure; it needs the extra `plot`."""
+        from gep.report.plots import figure_of
+
+        return figure_of(self)
+
     def __repr__(self) -> str:
         return terminal.as_text(self._renderables())
 
@@ -116,7 +123,7 @@ class Assessment(Result):
 
     def _listings(self) -> dict[str, Listing]:
         rows = [
-            {"metric": name, "title": self.definitions[name].title, **vars(estimate)}
+            {"metric": name, "title": self._definitions[name].title, **vars(estimate)}
             for name, estimate in self.metrics.items()
         ]
         headings = [
@@ -134,8 +141,8 @@ class Assessment(Result):
         return {
             "metrics": Listing("Indices", "", headings, rows),
             "limits": year_listings.limits([], year),
-            "parts": year_listings.parts([], year, self.definitions, of_units=False),
-            "energy": year_listings.parts([], year, self.definitions, of_units=True),
+            "parts": year_listings.parts([], year, self._definitions, of_units=False),
+            "energy": year_listings.parts([], year, self._definitions, of_units=True),
             **{listing.title: listing for listing in year_listings.details(year)},
         }
 
@@ -158,8 +165,8 @@ class Ranking(Result):
 
     plans: tuple[Plan, ...]
     lower_bound: float | None
-    steps: tuple[Step, ...]
-    trials: tuple[Trial, ...]
+    _steps: tuple[Step, ...]
+    _trials: tuple[Trial, ...]
     _details: Mapping[str, list[dict[str, Any]]]
 
     @property
@@ -180,8 +187,8 @@ class Ranking(Result):
             "costs": plan_listings.yearly_costs(self),
             "limits": year_listings.limits(labels, years),
             "indices": plan_listings.indices(self),
-            "parts": year_listings.parts(labels, years, self.definitions, of_units=False),
-            "energy": year_listings.parts(labels, years, self.definitions, of_units=True),
+            "parts": year_listings.parts(labels, years, self._definitions, of_units=False),
+            "energy": year_listings.parts(labels, years, self._definitions, of_units=True),
             "tariffs": plan_listings.tariffs(self),
             "yearly_tariffs": plan_listings.yearly_tariffs(self),
             "class_tariffs": plan_listings.class_tariffs(self),

@@ -7,7 +7,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gep.case.case import Case, given_cells
+from gep.case.case import Case
+from gep.case.schema import given_cells
 from gep.plugin.registry import blamed_on, registry
 from gep.report.documents import plain
 from gep.report.listing import AUTOMATIC, TEXT, Heading, Listing

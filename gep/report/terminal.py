@@ -23,7 +23,18 @@ if TYPE_CHECKING:
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _MOST_PARTS, _MOST_DETAILS = 40, 8
-_HEADLINE_METRICS = ("lole", "lolf", "eens", "lolc")
+_HEADLINE_METRICS = (
+    "fic",
+    "dic",
+    "dmic",
+    "saifi",
+    "saidi",
+    "caidi",
+    "lole",
+    "lolf",
+    "eens",
+    "lolc",
+)
 
 
 def text(words: object, style: str = "") -> Text:
@@ -73,7 +84,9 @@ def assessment(result: "Assessment") -> list[Any]:
     samples = max(estimate.samples for estimate in result.metrics.values())
     how = result.run["evaluator"] + (f", {samples:,} samples" if samples else "")
     sizes = f"Peak {system.load.peak_mw:,.6g} MW, capacity {system.capacity_mw:,.6g} MW"
-    rows = [(n, result.definitions[n].title, e.digits(), e.unit) for n, e in result.metrics.items()]
+    rows = [
+        (n, result._definitions[n].title, e.digits(), e.unit) for n, e in result.metrics.items()
+    ]
     shown: list[Any] = [
         text(f"{result.case.name}, year {system.year}", "bold"),
         text(f"{sizes} ({how})."),
@@ -83,7 +96,7 @@ def assessment(result: "Assessment") -> list[Any]:
     for kind in dict.fromkeys(kind for kind, _ in zones):
         of_kind = {name: found for (its_kind, name), found in zones.items() if its_kind == kind}
         first = next(iter(of_kind.values()))
-        names = [name for name in _HEADLINE_METRICS if name in first] or list(first)[:4]
+        names = [name for name in _HEADLINE_METRICS if name in first][:4] or list(first)[:4]
         if len(of_kind) <= _MOST_PARTS:
             titles = [kind.capitalize(), *(with_unit(name, first[name].unit) for name in names)]
             cells = [
@@ -92,7 +105,7 @@ def assessment(result: "Assessment") -> list[Any]:
             ]
             shown.append(table(titles, cells))
     for title, rows_of in outcome.evaluation.details.items():
-        if rows_of:
+        if rows_of and len(rows_of[0]) <= _MOST_DETAILS:
             more = f" (the first {_MOST_DETAILS} of {len(rows_of)})" * (
                 len(rows_of) > _MOST_DETAILS
             )
@@ -152,10 +165,10 @@ def _programmes(result: "Ranking", scale: float) -> list[Any]:
 
 def _years(result: "Ranking") -> Table:
     def figures(year: PlanYear) -> dict[str, str]:
-        metrics, cells = year.outcome.evaluation.metrics, {}
+        metrics, cells = year.metrics, {}
         for check in year.outcome.checks:
             metric, mark = (
-                result.definitions[check.threshold.metric],
+                result._definitions[check.threshold.metric],
                 " !" * (check.verdict != "holds"),
             )
             if check.threshold.risk is None:
@@ -175,8 +188,8 @@ def _years(result: "Ranking") -> Table:
         (
             year.year,
             "\n".join(f"{b.units} × {b.candidate}" for b in best.builds if b.year == year.year),
-            f"{year.system.load.peak_mw:,.0f}",
-            f"{year.system.capacity_mw:,.0f}",
+            f"{year.peak_mw:,.0f}",
+            f"{year.capacity_mw:,.0f}",
             *(cells.get(title, "") for title in titles),
         )
         for year, cells in zip(best.years, by_year, strict=True)

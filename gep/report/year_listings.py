@@ -81,7 +81,13 @@ def parts(
         )
     note = "Yearly values. Energy and cost add up to the system's within each kind; hours do not."
     names = [Heading("kind", "Kind", TEXT), Heading("name", "Name", TEXT)]
-    return Listing("By bus and class", note, [*labels, *names, *figures], rows)
+    kinds = list(dict.fromkeys(row["kind"] for row in rows))
+    title = (
+        "By bus and class"
+        if set(kinds) <= {"area", "bus", "class"}
+        else f"By {' and '.join(kinds[:2])}"
+    )
+    return Listing(title, note, [*labels, *names, *figures], rows)
 
 
 def details(years: Labelled) -> list[Listing]:

@@ -40,7 +40,8 @@ def inline_kernel(function: _Function) -> _Function:
 def _compiled(function: Any, forceinline: bool) -> Any:
     # numba notices a change only in a kernel's own file, not in the kernels that it calls.
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or _PACKAGE / "__pycache__")
-    digest = source_digest()
+    folder = Path(function.__code__.co_filename).parent
+    digest = source_digest() if _PACKAGE in folder.parents else source_digest(folder)
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(root / f"kernels-{digest}")
     try:
         options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}

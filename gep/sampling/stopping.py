@@ -65,6 +65,15 @@ def sample(
 
     Batches and looks depend on the results alone, never on the workers or on time.
     """
+    return tally_until(draw, summarise, request, pace)[1]
+
+
+def tally_until(
+    draw: Callable[[range], Tally],
+    summarise: Callable[[Tally], Evaluation],
+    request: Request,
+    pace: Pace,
+) -> tuple[Tally, Evaluation]:
     ceiling = request.samples or max(pace.least, round(pace.most * request.effort))
     goal = expected = request.samples or pace.least
     tally: Tally | None = None
@@ -77,7 +86,7 @@ def sample(
         evaluation = summarise(tally)
         growth = _growth_needed(evaluation, request)
         if growth <= 1 or goal >= ceiling:
-            return evaluation
+            return tally, evaluation
         expected = min(ceiling, math.ceil(goal * max(growth, 1.1)))
         goal = min(expected, goal * _FASTEST_GROWTH)
 

@@ -10,9 +10,9 @@ from gep.case.schema import Table
 from gep.tables.sheet import Row, Sheet, clean_text
 
 
-def sheet_of(name: str, content: Any, table: Table | None) -> Sheet:
+def sheet_of(name: str, content: Any, table: Table) -> Sheet:
     """Its rows are numbered as if it were saved to Excel, with the header in row 1."""
-    if table and table.layout == "settings" and isinstance(content, Mapping):
+    if table.layout == "settings" and isinstance(content, Mapping):
         lines = [("setting", "value"), *content.items()]
     elif isinstance(content, list | tuple) and all(isinstance(row, Mapping) for row in content):
         header = list(dict.fromkeys(key for row in content for key in row))

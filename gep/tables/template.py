@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from gep.case.case import Case
+from gep.case.grids import grid
 from gep.case.schema import Column, Table
 from gep.tables.book import GREY, NAVY, PALE, Book, new_book
-from gep.tables.grids import grid
 from gep.tables.reading import GUIDE_SHEET
 from gep.tables.sheet import column_letters
 

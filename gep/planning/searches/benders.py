@@ -77,7 +77,7 @@ def _cut(expansion: Expansion, master: Master, bound: float) -> np.ndarray | Non
             break
         schedule, is_new = proposal, proposal.tobytes() not in proposed
         proposed.add(schedule.tobytes())
-        trial = expansion.price(schedule)
+        trial = expansion.price(schedule, Care.SCREEN)
         if trial.feasible and (best is None or trial.total < best.total):
             trial = expansion.price(schedule, Care.CONFIRM)
             if trial.feasible and (not hurried or expansion.pass_muster([schedule])):

@@ -15,9 +15,8 @@ from gep.power.system import System
 from gep.sampling.estimate import Evaluation
 from gep.sampling.stopping import Pace, Request, sample
 from gep_plugins.common import BundledEvaluator, missing_repair_times, priced
-from gep_plugins.sequential.network import NetworkYears
+from gep_plugins.sequential.history import years_of
 from gep_plugins.sequential.production import ProductionYears
-from gep_plugins.sequential.shortfalls import ShortfallYears
 from gep_plugins.sequential.summary import summarise, with_storage_costs, with_tail_sources
 
 _PRODUCTION_PACE = Pace(least=1_000, batch=250, most=200_000)
@@ -55,10 +54,7 @@ class Sequential(BundledEvaluator):
         found = Evaluation({})
         if system.stores or request.interruptions or set(request.metrics) - _PRODUCTION:
             indices = Indices(system, with_tail_sources(request))
-            shortfalls = (
-                NetworkYears(indices) if system.network.branches else ShortfallYears.of(indices)
-            )
-            found |= sample(shortfalls, partial(summarise, indices), request, _pace(system))
+            found |= sample(years_of(indices), partial(summarise, indices), request, _pace(system))
         if _PRODUCTION & set(request.distributions):
             years = ProductionYears(system, request)
             found |= sample(years, years.summarise, request, _PRODUCTION_PACE)

@@ -1,0 +1,96 @@
+"""Listing, loading and starting plugins."""
+
+import os
+import re
+import sys
+from contextlib import suppress
+from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
+from typing import Any
+
+from gep.api.starter import starter_case
+from gep.errors import InputError, OutputError, PluginError
+from gep.planning.panel import offered_by
+from gep.plugin.registry import registry
+from gep.tables.output import write_whole
+
+_SKELETON = Path(__file__).with_name("skeleton")
+
+
+def load_plugin(path: str | os.PathLike[str]) -> None:
+    """Run a Python file, and use its hooks for the rest of this process.
+
+    Raises PluginError if anything is wrong with it; all other plugins keep working.
+    """
+    file, known = Path(path).expanduser().resolve(), registry()
+    spec = spec_from_file_location(f"gep_plugin_{len(known.plugins)}_{file.stem}", file)
+    if not file.is_file() or spec is None or spec.loader is None:
+        raise InputError(f"{path}: There is no such Python file. Give a plugin's .py file.")
+    if any(plugin.origin == str(file) and not plugin.error for plugin in known.plugins):
+        return
+
+    def load() -> object:
+        sys.modules[spec.name] = module = module_from_spec(spec)
+        spec.loader.exec_module(module)  # type: ignore[union-attr]
+        return module
+
+    known.plugins[:] = [plugin for plugin in known.plugins if plugin.origin != str(file)]
+    if error := known.add(file.stem, str(file), "", load).error:
+        raise PluginError(f"Plugin '{file.stem}' ({file}) is left out. {error}")
+
+
+def new_plugin(folder: str | os.PathLike[str]) -> Path:
+    """Write an installable package with a working evaluator and its test, named after the folder."""
+    path = Path(folder).expanduser().resolve()
+    words = re.findall("[a-z0-9]+", path.name.lower().removeprefix("gep"))
+    name, module = "-".join(words), "_".join(["gep", *words, "plugin"])
+    if not words or name in registry().evaluators:
+        raise InputError(
+            f"{folder}: Its name becomes the evaluator's. Give a new one, in plain letters."
+        )
+    if path.exists() and (path.is_file() or any(path.iterdir())):
+        raise OutputError(f"{folder}: It exists and is not an empty folder. Give a new name.")
+
+    def write(draft: Path) -> None:
+        draft.mkdir()
+        for template in _SKELETON.glob("*.txt"):
+            text = template.read_text("utf-8").replace("NAME", name).replace("MODULE", module)
+            (draft / template.stem.replace("MODULE", module)).write_text(text, "utf-8")
+
+    return write_whole(path, write)
+
+
+def plugins() -> list[dict[str, Any]]:
+    """Each plugin's name, origin, version, what it provides, and any error."""
+    known, example = registry(), starter_case()
+
+    def abilities(kind: str, name: str) -> dict[str, Any]:
+        if kind == "searches":
+            search = known.searches[name]
+            return {"summary": search.summary, "honours_policies": search.honours_policies}
+        if kind != "evaluators":
+            return {}
+        evaluator, metrics = known.evaluators[name], []
+        with suppress(PluginError):
+            metrics = list(offered_by(evaluator, example))
+        return {
+            "summary": evaluator.summary,
+            "metrics": metrics,
+            "distributions": sorted(evaluator.distributions),
+            "features": sorted(evaluator.features),
+        }
+
+    return [
+        {
+            "name": plugin.name,
+            "origin": plugin.origin,
+            "version": plugin.version,
+            "error": plugin.error,
+            "provides": [
+                {"kind": kind, "name": name, **abilities(kind, name)}
+                for kind, names in plugin.provides.items()
+                for name in names
+            ],
+        }
+        for plugin in known.plugins
+    ]

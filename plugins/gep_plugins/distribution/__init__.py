@@ -1,0 +1,88 @@
+"""The `distribution` evaluator: reliability at the customer, whatever the fault's origin."""
+
+from collections.abc import Sequence
+
+from gep.case import Case, Table
+from gep.plugin.hooks import hookimpl
+from gep.plugin.protocols import Evaluator
+from gep.power.metrics import Metric
+from gep.power.system import System
+from gep.sampling.estimate import Evaluation
+from gep.sampling.stopping import Request
+from gep_plugins.common import BundledEvaluator
+from gep_plugins.distribution.study import OF_GROUPS, SUFFIXES, DistributionStudy
+from gep_plugins.distribution.tables import TABLES
+from gep_plugins.sequential import Sequential
+
+_METRICS = (
+    Metric("saifi", "Interruptions of a customer", "1/yr"),
+    Metric("saidi", "Hours that a customer is out", "h/yr", falls_with_capacity=True),
+    Metric("caidi", "Mean length of an interruption", "h"),
+    Metric("asai", "Availability of supply"),
+    Metric("eens", "Energy not supplied at load points", "MWh/yr", falls_with_capacity=True),
+    Metric("interruption_cost", "Interruption cost at load points", "currency/yr"),
+)
+_ORIGINS = {
+    "": "",
+    "_bulk": ", from generation and transmission",
+    "_distribution": ", from distribution",
+}
+
+
+class Distribution(BundledEvaluator):
+    name = "distribution"
+    summary = "Radial feeders with their bulk supply: how often and how long each customer is out."
+    at_least_single_bus = False
+    features = Sequential.features
+    distributions = frozenset(name + suffix for name in OF_GROUPS for suffix in SUFFIXES.values())
+
+    def metrics(self, case: Case) -> Sequence[Metric]:
+        is_priced = any(point.consumer_class for point in case.rows("load_points"))
+        origins = (
+            _ORIGINS
+            if case.settings("distribution_settings").bulk_supply != "perfect"
+            else {"": ""}
+        )
+        return [
+            Metric(
+                m.name + suffix,
+                m.title + words,
+                m.unit,
+                m.falls_with_capacity and suffix != "_distribution",
+            )
+            for suffix, words in origins.items()
+            for m in _METRICS[: None if is_priced else -1]
+        ]
+
+    def objections(self, case: Case) -> list[str]:
+        supply = case.settings("distribution_settings").bulk_supply
+        needed = ["sources", "sections", "load_points", *["bulk_record"] * (supply == "recorded")]
+        if missing := [name for name in needed if not case.rows(name)]:
+            return [f"It needs these tables: {', '.join(missing)}."]
+        reasons = Sequential().objections(case) if supply == "sequential" else []
+        if case.rows("bulk_record") and supply == "perfect":
+            reasons.append(
+                "There is a bulk_record, but bulk_supply is perfect. Set it to recorded."
+            )
+        if any(limit.metric.startswith("asai") for limit in case.limits):
+            reasons.append(
+                "A limit is a ceiling, which makes no sense for asai. Limit saidi instead."
+            )
+        if len({point.consumer_class is None for point in case.rows("load_points")}) > 1:
+            reasons.append(
+                "Some load points have a class and some have none. Give each one, or none."
+            )
+        return reasons
+
+    def evaluate(self, system: System, request: Request) -> Evaluation:
+        return DistributionStudy(system, request).evaluation()
+
+
+@hookimpl
+def gep_evaluators() -> list[Evaluator]:
+    return [Distribution()]
+
+
+@hookimpl
+def gep_tables() -> Sequence[Table]:
+    return TABLES

@@ -1,0 +1,77 @@
+"""Expected values by minimal cut sets. On a radial feeder each is one component."""
+
+from typing import Any
+
+import numpy as np
+
+from gep.power.damage import DamageCurves, slice_cost_per_mw
+from gep_plugins.distribution.effects import Faults
+from gep_plugins.distribution.feeders import Network
+
+COUNT, HOURS, ENERGY, COST, LONGEST = range(5)  # of a load point's year
+
+
+def _rows(faults: Faults) -> tuple[np.ndarray, np.ndarray]:
+    """Each effect's fault, and its mean duration."""
+    fault = np.repeat(np.arange(len(faults.key)), np.diff(faults.first))
+    return fault, np.where(faults.waits, faults.repair_h[fault], faults.switching_h[fault])
+
+
+def expected_by_point(
+    network: Network, faults: Faults, damage: DamageCurves, classes: np.ndarray
+) -> np.ndarray:
+    """[load point, (COUNT, HOURS, ENERGY, COST)]"""
+    fault, duration_h = _rows(faults)
+    points, per_year = len(network.points), faults.per_year[fault]
+
+    def spread(values: np.ndarray) -> np.ndarray:
+        steps = np.bincount(faults.first_point, values, points + 1) - np.bincount(
+            faults.end_point, values, points + 1
+        )
+        return np.maximum(np.cumsum(steps)[:-1], 0)
+
+    hours, cost_per_mw = spread(per_year * duration_h), np.zeros(points)
+    kinds, kind = np.unique(
+        np.column_stack([duration_h, faults.waits]), axis=0, return_inverse=True
+    )
+    for priced in np.unique(classes):
+        costs = np.array(
+            [_mean_cost_per_mw(damage, priced, h, bool(waits)) for h, waits in kinds.tolist()]
+        )
+        cost_per_mw += (classes == priced) * spread(per_year * costs[kind.ravel()])
+    return np.column_stack(
+        [spread(per_year), hours, hours * network.average_mw, cost_per_mw * network.average_mw]
+    )
+
+
+def _mean_cost_per_mw(
+    damage: DamageCurves, priced: int, mean_h: float, is_exponential: bool
+) -> float:
+    """The cost is piecewise linear in the duration, so each piece adds its slope × its mean length."""
+    if not is_exponential:
+        return slice_cost_per_mw(damage, priced, mean_h)
+    hours, costs = (np.append(0.0, table[priced, : damage.points[priced]]) for table in damage[1:])
+    slopes = np.append(np.diff(costs) / np.diff(hours), costs[-1] / hours[-1])
+    return float(slopes @ (-mean_h * np.diff(np.exp(-hours / mean_h), append=0.0)))
+
+
+def contributions(network: Network, names: list[str], faults: Faults) -> list[dict[str, Any]]:
+    """Each component's part in the system's indices, the largest part of SAIDI first."""
+    fault, duration_h = _rows(faults)
+
+    def by_fault(weights: np.ndarray, factor: np.ndarray | float) -> list[float]:
+        below = np.append(0.0, np.cumsum(weights))
+        reached = (below[faults.end_point] - below[faults.first_point]) * factor
+        return (np.bincount(fault, reached, len(names)) * faults.per_year).tolist()
+
+    shares = network.customers / (network.customers.sum() or 1)
+    figures = (
+        by_fault(shares, 1.0),
+        by_fault(shares, duration_h),
+        by_fault(network.average_mw, duration_h),
+    )
+    titles = "Component", "SAIFI (1/yr)", "SAIDI (h/yr)", "EENS (MWh/yr)"
+    return [
+        dict(zip(titles, row, strict=True))
+        for row in sorted(zip(names, *figures, strict=True), key=lambda row: -row[2])
+    ]

@@ -1,0 +1,87 @@
+"""The `load-flow` evaluator: probabilistic AC power flow at the year's peak."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from gep.case import Case, Fault, Table
+from gep.plugin.hooks import hookimpl
+from gep.plugin.protocols import Evaluator, Importer
+from gep.power.metrics import Metric
+from gep.power.system import System
+from gep.sampling.estimate import Evaluation
+from gep.sampling.stopping import Request
+from gep_plugins.common import BundledEvaluator
+from gep_plugins.load_flow.events import by_cross_entropy, excess_name, plainly
+from gep_plugins.load_flow.matpower import Matpower
+from gep_plugins.load_flow.study import UNITS, FlowStudy
+from gep_plugins.load_flow.tables import TABLES
+
+
+class LoadFlow(BundledEvaluator):
+    name = "load-flow"
+    summary = "Probabilistic AC load flow: each event's probability and expected excess."
+    at_least_single_bus = False
+    features = frozenset(
+        {"energy limits", "load uncertainty", "a DC network", "non-exponential repairs"}
+    )
+
+    def metrics(self, case: Case) -> Sequence[Metric]:
+        return [
+            metric
+            for event in case.rows("events")
+            for metric in (
+                Metric(event.name, f"Probability of {event.name}"),
+                Metric(excess_name(event), f"Expected excess of {event.name}", UNITS[event.kind]),
+            )
+        ]
+
+    def objections(self, case: Case) -> list[str]:
+        needed = [
+            "branches",
+            "flow_buses",
+            *["events"] * (case.settings("flow_settings").flow_mode != "survey"),
+        ]
+        if missing := [name for name in needed if not case.rows(name)]:
+            return [f"It needs these tables: {', '.join(missing)}."]
+        return [
+            str(case.problem(Fault(table, row, "bus", "A load flow needs its bus. Give it.")))
+            for table in ("units", "candidates")
+            for row, plant in enumerate(case.rows(table))
+            if plant.bus is None
+        ]
+
+    def evaluate(self, system: System, request: Request) -> Evaluation:
+        study = FlowStudy(system)
+        events = [
+            e for e in system.tables["events"] if {e.name, excess_name(e)} & set(request.metrics)
+        ]
+        if study.settings.flow_mode == "cross-entropy":
+            each = [by_cross_entropy(study, event, request) for event in events]
+        else:
+            each = [plainly(study, events, request, study.settings.flow_mode == "survey")]
+        found = Evaluation({})
+        for own in each:
+            joined = {
+                title: [*found.details.get(title, ()), *rows] for title, rows in own.details.items()
+            }
+            found |= replace(own, details=joined)
+        if system.year_index == 0 and abs(study.load_scale - 1) > 1e-6:
+            found |= Evaluation(
+                {}, notes=(f"The buses' loads are scaled by {study.load_scale:.6g}, to the peak.",)
+            )
+        return found
+
+
+@hookimpl
+def gep_evaluators() -> list[Evaluator]:
+    return [LoadFlow()]
+
+
+@hookimpl
+def gep_tables() -> Sequence[Table]:
+    return TABLES
+
+
+@hookimpl
+def gep_importers() -> list[Importer]:
+    return [Matpower()]

@@ -1,0 +1,155 @@
+"""The probability and the expected excess of each event, in the three modes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gep.sampling.cross_entropy import Mixture, Tilt, degeneracy_warning, effective_samples, tilt
+from gep.sampling.estimate import Evaluation, significant
+from gep.sampling.law import Draws
+from gep.sampling.stopping import Pace, Request, sample
+from gep.sampling.streams import key_of
+from gep.sampling.tally import Tally
+from gep_plugins.load_flow.study import UNITS, FlowStudy
+from gep_plugins.load_flow.survey import survey_of, surveyed
+from gep_plugins.load_flow.tables import Event
+
+SURVEY_SAMPLES = 10_000
+_OUT_OF_REACH_SAMPLES = 10_000
+_ORIGINAL_SHARE = 0.05
+_MOST_PLAIN, _MOST_TILTED = 20_000_000, 1_000_000
+_MOST_LISTED = 25
+
+
+def excess_name(event: Event) -> str:
+    return f"{event.name} excess"
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Its columns are: the weight and the count of divergence, then each event and its excess."""
+
+    study: FlowStudy
+    events: Sequence[Event]
+    mixture: Mixture
+    request: Request
+    is_survey: bool = False
+
+    def __call__(self, samples: range) -> Tally:
+        draws = self.mixture.draw(
+            key_of("flows", self.request.seed, self.study.system.year_index), samples
+        )
+        flows, weights = self.study.solved(draws), self.mixture.weights(draws)
+        columns = [flows.diverged * weights, flows.diverged]
+        for event in self.events:
+            excess = np.maximum(np.nan_to_num(self.study.excess(event, flows)), 0)
+            columns += [(excess > 0) * weights, excess * weights]
+        tally = Tally.of(np.column_stack(columns))
+        return replace(tally, logs=(surveyed(self.study, flows),)) if self.is_survey else tally
+
+    def summarise(self, tally: Tally) -> Evaluation:
+        metrics, rows, notes, beta = {}, [], [], self.request.beta
+        untilted = sum(
+            s
+            for law, s in zip(self.mixture.laws, self.mixture.shares, strict=True)
+            if law is self.study.law
+        )
+        diverged = tally.estimate(0, "", 1)
+        for index, event in enumerate(self.events, start=1):
+            chance = tally.estimate(2 * index, "", beta, 1 / untilted)
+            excess = tally.estimate(
+                2 * index + 1, UNITS[event.kind], beta, (abs(event.limit or 1)) / untilted
+            )
+            metrics |= {event.name: chance, excess_name(event): excess}
+            rows.append(
+                {
+                    "Event": event.name,
+                    "Probability": chance.value,
+                    "Power flows": tally.samples,
+                    "Effective samples": round(effective_samples(chance)),
+                    "Not converged": int(tally.events[1]),
+                    "Their weighted share": diverged.value,
+                }
+            )
+            if diverged.value > chance.std_error:
+                notes.append(
+                    f"Warning: a share of {significant(diverged.value, 2)} of the samples did not converge. "
+                    f"They are not counted in '{event.name}', whose probability could be that much higher."
+                )
+        details: dict[str, Any] = {"Event sampling": rows} if rows else {}
+        if self.is_survey:
+            details |= survey_of(self.study, np.concatenate(tally.logs))
+            if diverged.value and not rows:
+                notes.append(
+                    f"Warning: {tally.events[1]:,.0f} samples did not converge, and are left out."
+                )
+        return Evaluation(metrics, details=details, notes=tuple(notes))
+
+    def run(self, most: int) -> Evaluation:
+        size = max(1, len(self.study.buses) // 25)
+        pace = Pace(least=2_000, batch=max(200, 10_000 // size), most=max(most // size, 100_000))
+        return sample(self, self.summarise, self.request, pace)
+
+
+def plainly(
+    study: FlowStudy, events: Sequence[Event], request: Request, is_survey: bool = False
+) -> Evaluation:
+    request = replace(request, samples=request.samples or SURVEY_SAMPLES) if is_survey else request
+    mixture = Mixture(study.law, [study.law], [1.0])
+    return Samples(study, events, mixture, request, is_survey and request.detailed).run(_MOST_PLAIN)
+
+
+def by_cross_entropy(study: FlowStudy, event: Event, request: Request) -> Evaluation:
+    stage = max(1_000, 30 * study.law.parameters)
+    found = tilt(
+        study.law,
+        partial(_performance, study, event),
+        (event.name, study.system.year_index),
+        stage,
+        request,
+    )
+    if found.reached:
+        mixture = Mixture(study.law, [found.law, study.law], [1 - _ORIGINAL_SHARE, _ORIGINAL_SHARE])
+        result = Samples(study, [event], mixture, request).run(_MOST_TILTED)
+        notes = degeneracy_warning(f"'{event.name}'", result.metrics[event.name])
+    else:
+        result = plainly(
+            study, [event], replace(request, samples=request.samples or _OUT_OF_REACH_SAMPLES)
+        )
+        nearest = (
+            f"{significant(-found.level, 3)} {UNITS[event.kind]} short of its limit"
+            if np.isfinite(found.level)
+            else "no solution"
+        )
+        notes = (
+            f"'{event.name}' is out of reach: tilting ended with {nearest}. Its figures are from plain sampling.",
+        )
+    (row,) = result.details["Event sampling"]
+    row["Power flows"] += found.samples  # type: ignore[operator]
+    return result | Evaluation(
+        {}, details={"Tilted means": _tilted_means(study, event, found)}, notes=notes
+    )
+
+
+def _performance(study: FlowStudy, event: Event, draws: Draws, *_: object) -> np.ndarray:
+    return np.nan_to_num(study.excess(event, study.solved(draws)), nan=-np.inf, neginf=-np.inf)
+
+
+def _tilted_means(study: FlowStudy, event: Event, found: Tilt) -> list[dict[str, Any]]:
+    """What drives the event: the inputs that moved most, in their own standard deviations."""
+    rows: list[dict[str, Any]] = [
+        {
+            "Input": name,
+            "Event": event.name,
+            "Original mean": mean,
+            "Tilted mean": tilted,
+            "Shift (std)": (tilted - mean) / std,
+        }
+        for (name, mean, std), (_, tilted, _) in zip(
+            study.means(study.law), study.means(found.law), strict=True
+        )
+    ]
+    return sorted(rows, key=lambda row: -abs(row["Shift (std)"]))[:_MOST_LISTED]
