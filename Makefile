@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo test lint validate benchmarks generated
+.PHONY: demo test lint wheel validate benchmarks generated
 
 demo: $(READY)
 	$(BIN)/gep plan rts79-expansion
@@ -15,6 +15,9 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+wheel: $(READY)
+	$(BIN)/python tools/check_wheel.py
 
 validate: $(READY)
 	$(BIN)/pytest -q -n auto --dist loadgroup -m slow
