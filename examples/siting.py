@@ -16,7 +16,7 @@ case = gep.read_case("mrts").with_tables(
         {"name": "gas at bus 7", "bus": "7", "investment_per_kw": 500, **unit},
         {"name": "gas at bus 9", "bus": "9", "investment_per_kw": 600, **unit},
     ],
-    limits=[{"metric": "reserve_margin", "limit": 0.28}],
+    limits=[{"metric": "reserve_margin", "limit": 0.32}],
 )
 chosen = {}
 for network in ("single-bus", "dc"):

@@ -73,7 +73,8 @@ else:
             "api.planning": "compare plan",
             "api.sweeping": "sweep",
             "case.case": "Case",
-            "errors": "GepError InfeasibleError InputError OutputError PluginError SolverError UnsupportedError",
+            "errors": "GepError InfeasibleError InputError OutputError PluginError SolverError "
+            "UnsupportedError",
             "planning.plans": "Plan",
             "plugin.hooks": "hookimpl",
             "report.credit": "Credit",

@@ -67,7 +67,7 @@ def test_the_published_rbts_results(variant, kind):
         point = exact.parts["load point", f"LP{number}"]
         # The paper rounds each section's rate. Case E saves 190 hours of each transformer's repair.
         saved_h = 0.015 * 190 * (variant == "E" and number not in (8, 9))
-        assert point["fic"].value == pytest.approx(failures, abs=1e-3)
+        assert round(abs(point["fic"].value - failures), 12) <= 1e-3
         assert point["dic"].value == pytest.approx(hours - saved_h, abs=0.015)
         assert all(
             agrees(sampled.parts["load point", f"LP{number}"][m], point[m].value)
@@ -125,7 +125,8 @@ def test_a_tie_too_small_for_the_whole_transfer(tie_mw, hours):
 def test_cassulas_worked_example():
     record = [
         (512.67, 3.26, 0.8834), (513, 4.52, 0.8927), (515, 3.26, 0.8834), (516.93, 0, 0.8834),
-        (928, 3.63, 0.9504), (928.67, 13.09, 0.9504), (929, 14.41, 0.96), (929.22, 4.94, 0.96), (931, 0, 0.9216),
+        (928, 3.63, 0.9504), (928.67, 13.09, 0.9504), (929, 14.41, 0.96), (929.22, 4.94, 0.96),
+        (931, 0, 0.9216),
     ]  # fmt: skip
     case = gep.read_case("rbts-bus2").with_tables(
         bulk_record=rows("time_h cut_mw load_level", *record)

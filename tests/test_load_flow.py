@@ -152,8 +152,8 @@ def test_samples_that_do_not_converge_are_counted_and_warned_of():
 def test_an_event_can_bind_a_plan():
     case = gep.read_case("ieee14").with_tables(
         candidates=[
-            candidate("at 3", 10, 900, bus="3", max_units=2),
-            candidate("at 13", 10, 500, bus="13", max_units=2),
+            candidate("at 3", 10, 9_000, bus="3", max_units=2),
+            candidate("at 13", 10, 5_000, bus="13", max_units=2),
         ],
         limits=rows("metric limit", ("overload 3-4", 1e-3)),
     )

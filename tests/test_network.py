@@ -33,7 +33,7 @@ def test_screening_and_reuse_change_no_answer_and_the_split_is_as_documented(nam
     system, random = Systems(case.with_settings(network="dc")).system(1), np.random.default_rng(0)
     judge, highs, blocks = judge_of(system), HighsJudge(system), system.consumers.blocks
     failures = 0
-    for _ in range(250):
+    for _ in range(320):
         out = (random.random(len(components_of(system).key)) < random.choice([0.03, 0.15])).astype(
             int
         )

@@ -122,7 +122,7 @@ def test_evaluate_writes_a_workbook_too(run, tmp_path):
         lole["std_error"],
         "h/yr",
     )
-    assert len(book["Summary"]._charts) == 3
+    assert len(book["Summary"]._charts) == 4  # by area, bus, class and unit
     assert len(book["Distributions"]._charts) == 4
     assert gep.read_case(tmp_path / "year.xlsx") == gep.read_case("rts79")
 

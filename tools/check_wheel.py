@@ -10,18 +10,30 @@ import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-EVALUATORS = {"analytic", "sequential", "non-sequential", "pseudo-chronological", "cross-entropy", "load-flow", "distribution"}
+EVALUATORS = {
+    "analytic",
+    "sequential",
+    "non-sequential",
+    "pseudo-chronological",
+    "cross-entropy",
+    "load-flow",
+    "distribution",
+}
 
 
 def check(home: Path) -> None:
     venv.create(home / "env", with_pip=True)
     scripts = home / "env" / ("Scripts" if os.name == "nt" else "bin")
     own = {"GEP_CACHE_DIR": str(home / "store"), "XDG_CACHE_HOME": str(home / "cache")}
-    environment = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "NUMBA_CACHE_DIR")} | own
+    environment = {
+        k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "NUMBA_CACHE_DIR")
+    } | own
 
     def run(program, *arguments):
         command = [str(scripts / program), *map(str, arguments)]
-        return subprocess.run(command, cwd=home, env=environment, check=True, stdout=subprocess.PIPE, text=True).stdout
+        return subprocess.run(
+            command, cwd=home, env=environment, check=True, stdout=subprocess.PIPE, text=True
+        ).stdout
 
     def pip(*arguments):
         run("python", "-m", "pip", "--disable-pip-version-check", *arguments, "-q")
@@ -39,7 +51,9 @@ def check(home: Path) -> None:
         assert {item["name"] for plugin in plugins for item in plugin["provides"]} >= EVALUATORS
         cases = {case["name"] for case in json.loads(run("gep", "cases", "--json"))["cases"]}
         assert cases == {origin.parent.name for origin in ROOT.glob("cases/gep_cases/*/ORIGIN.md")}
-        plans = json.loads(run("gep", "plan", "rts79-expansion", "--json", "-o", "results.xlsx"))["plans"]
+        plans = json.loads(run("gep", "plan", "rts79-expansion", "--json", "-o", "results.xlsx"))[
+            "plans"
+        ]
         assert plans[0]["cost"]["total"] < 0.96 * 3_635.1e6
         assert set(site.glob("gep*/**/*")) == before
         for package in packages:
@@ -59,7 +73,9 @@ def check(home: Path) -> None:
     run("gep", "new-plugin", "fresh")
     pip("install", home / "fresh", home / "clone" / "examples" / "land_plugin")
     for evaluator in ("fresh", "snapshots"):
-        lole = json.loads(run("gep", "evaluate", "rts79", "--evaluator", evaluator, "--json"))["metrics"]["lole"]
+        lole = json.loads(run("gep", "evaluate", "rts79", "--evaluator", evaluator, "--json"))[
+            "metrics"
+        ]["lole"]
         assert abs(lole["value"] - 9.394175) <= 4 * lole["std_error"] + 1e-6
     print("a new plugin and the example install, and are found")
 

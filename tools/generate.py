@@ -48,7 +48,7 @@ def input_reference():
 
 
 def synthetic_profiles(years=3, hours=8736):
-    """Wind: a slow random speed, stronger in winter, through a power curve. Sun: its height, dimmed by cloud."""
+    """Wind: a slow random speed, more in winter, through a power curve. Sun: its height, less cloud."""
     lines, hour = ["weather_year,hour,wind,solar"], np.arange(hours)
     winter = np.cos(2 * np.pi * (hour + 240) / hours)
     declination, latitude = -0.409 * winter, 0.65

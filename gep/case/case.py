@@ -162,6 +162,8 @@ class Case:
                 raise InputError(f"To replace hourly data, call gep.make_case(case, {name}=...).")
             if hasattr(rows, "to_dict"):
                 rows = rows.astype(object).where(rows.notna(), None).to_dict("records")
+            # pandas marks a blank as NaN, the one value that differs from itself.
+            rows = [{name: v for name, v in cells.items() if v == v} for cells in rows]
             records = [validate_row(table, row, cells, faults) for row, cells in enumerate(rows)]
             contents[name] = records[0] if table.layout == "settings" else tuple(records)
         places = {name: place for name, place in self.places.items() if name not in tables}

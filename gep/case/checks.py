@@ -18,13 +18,9 @@ def validate_row(
 ) -> Record | None:
     """The row as a record, or None if its cells do not make one. What is wrong joins `faults`."""
     given = {name: value for name, value in cells.items() if value is not None}
-    for name, value in given.items():  # pandas makes bus 101 a number, and even 101.0
-        if (
-            name in table.columns
-            and table.columns[name].kind is str
-            and type(value) in (int, float)
-        ):
-            given[name] = str(value).removesuffix(".0")
+    for key, value in given.items():  # pandas makes bus 101 a number, and even 101.0
+        if key in table.columns and table.columns[key].kind is str and type(value) in (int, float):
+            given[key] = str(value).removesuffix(".0")
     try:
         record = table.record.model_validate(given)
     except ValidationError as error:

@@ -123,7 +123,8 @@ class Panel:
             return f"No evaluator gives the annual distribution of {metric} here. Clear the risk."
         for other in (each for each in self._others if each.is_default):
             if metric in offered_by(other, self.case) and (reasons := objections(other, self.case)):
-                return f"'{other.name}' would give {metric}, but cannot run this case. {' '.join(reasons[:5])}"
+                why = " ".join(reasons[:5])
+                return f"'{other.name}' would give {metric}, but cannot run this case. {why}"
         if metric in _NEEDS:
             return f"No evaluator gives {metric} for this case. It needs {_NEEDS[metric]}."
         return f"'{metric}' is not a metric. {suggest(metric, known)}"

@@ -123,7 +123,11 @@ class Indices:
         """Energy lost beyond a single bus's, most first."""
         firsts = range(len(self.consumers.zones) * ZONE_COLUMNS, self.columns, BRANCH_COLUMNS)
         found = [
-            (branch.name, *(tally.estimate(first + way, "", 1, 0) for way in (AT_LIMIT, WHILE_OUT)))
+            (
+                branch.name,
+                tally.estimate(first + AT_LIMIT, "", 1, 0),
+                tally.estimate(first + WHILE_OUT, "", 1, 0),
+            )
             for branch, first in zip(self.system.network.branches, firsts, strict=False)
         ]
         return [

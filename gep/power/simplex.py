@@ -33,11 +33,12 @@ class Tableau(NamedTuple):
 
 
 def empty_tableau(most_rows: int, columns: int) -> Tableau:
-    indices = np.zeros(most_rows, np.int64), np.zeros(columns, np.int64)
-    by_variable, by_column = np.zeros((4, columns + most_rows)), np.zeros((3, columns))
+    value, lower, upper, cost = np.zeros((4, columns + most_rows))
+    gradient, direction, scale = np.zeros((3, columns))
     return Tableau(
-        np.empty((most_rows, columns)), *indices, *by_variable, *by_column, np.zeros(most_rows)
-    )
+        np.empty((most_rows, columns)), np.zeros(most_rows, np.int64), np.zeros(columns, np.int64),
+        value, lower, upper, cost, gradient, direction, scale, np.zeros(most_rows),
+    )  # fmt: skip
 
 
 @kernel

@@ -81,7 +81,7 @@ def parts(
         )
     note = "Yearly values. Energy and cost add up to the system's within each kind; hours do not."
     names = [Heading("kind", "Kind", TEXT), Heading("name", "Name", TEXT)]
-    kinds = list(dict.fromkeys(row["kind"] for row in rows))
+    kinds = list(dict.fromkeys(str(row["kind"]) for row in rows))
     title = (
         "By bus and class"
         if set(kinds) <= {"area", "bus", "class"}

@@ -21,7 +21,9 @@ def sheet_of(name: str, content: Any, table: Table) -> Sheet:
         import pandas as pd
 
         frame = pd.DataFrame(content)
-        if not isinstance(content, pd.DataFrame | Mapping) and list(frame.columns) == [0]:
+        if not isinstance(content, pd.DataFrame | Mapping) and list(map(str, frame.columns)) == [
+            "0"
+        ]:
             frame.columns = pd.Index(["system"])
         if isinstance(frame.index, pd.DatetimeIndex):
             frame = frame.rename_axis("timestamp")

@@ -181,7 +181,8 @@ class HourlyReader:
         name, unit = split_unit(text)
         name = name if name and folded(unit) in ("mw", "pu") else text
         if self.is_load and (other := _OTHER_UNIT.search(text)):
-            message = f"Curves are in MW, not {other[1] or other[2]}. Convert it, or start its header with 'note'."
+            unit = other[1] or other[2]
+            message = f"Curves are in MW, not {unit}. Convert it, or start its header with 'note'."
             self.findings.problem(place, message)
         elif name in curves:
             self.findings.problem(place, f"Duplicate: two curves are named '{name}'. Rename one.")

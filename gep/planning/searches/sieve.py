@@ -45,7 +45,7 @@ def grid_size(expansion: Expansion) -> int:
 
 
 def whole_grid(expansion: Expansion) -> list[np.ndarray]:
-    grids = []
+    grids: list[np.ndarray] = []
     for fewest, most in zip(*expansion.rules.fleet_range, strict=True):
         sizes = np.maximum(most - fewest + 1, 0).tolist()
         fleets = fewest + np.indices(sizes).reshape(len(sizes), math.prod(sizes)).T

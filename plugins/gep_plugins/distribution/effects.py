@@ -10,6 +10,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -97,11 +98,7 @@ class _Restoration:
             cut_off[1],
             tripped[1],
         ]
-        return [
-            (a, b, index % 2 == 1)
-            for index, (a, b) in enumerate(zip(edges, edges[1:], strict=False))
-            if a < b
-        ]  # noqa: RUF007
+        return [(a, b, index % 2 == 1) for index, (a, b) in enumerate(pairwise(edges)) if a < b]
 
     def _transferred(self, faulted: int) -> Iterator[int]:
         """If no tie can carry all beyond a switch, the isolation moves on to the next ones."""

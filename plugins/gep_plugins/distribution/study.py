@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -235,9 +235,9 @@ class DistributionStudy:
         above = np.sum(tally.logs, axis=0) / tally.samples
         classes = [
             "0",
-            *(f"{a:g} to {b:g}" for a, b in zip(_EDGES, _EDGES[1:], strict=False)),
+            *(f"{a:g} to {b:g}" for a, b in pairwise(_EDGES)),
             f"over {_EDGES[-1]:g}",
-        ]  # noqa: RUF007
+        ]
         shares = -np.diff(
             above[..., np.searchsorted(self._levels, _EDGES)], prepend=1.0, append=0.0
         )

@@ -1,7 +1,6 @@
 """The distribution network's input."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import Literal
 
 from gep.case import Case, Fault, Record, Table, column
@@ -126,7 +125,7 @@ def _check_record(case: Case) -> Iterator[Fault]:
         enumerate(case.rows("bulk_record")),
         key=lambda r: (r[1].source or "", r[1].year, r[1].time_h),
     )
-    for (row, cut), (_, following) in pairwise([*rows, (0, None)]):
+    for (row, cut), following in zip(rows, [*(r for _, r in rows[1:]), None], strict=False):
         if cut.cut_mw and (
             following is None or (following.source, following.year) != (cut.source, cut.year)
         ):

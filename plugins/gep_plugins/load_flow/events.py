@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gep.sampling.cross_entropy import Mixture, Tilt, degeneracy_warning, effective_samples, tilt
-from gep.sampling.estimate import Evaluation, significant
+from gep.sampling.estimate import Estimate, Evaluation, significant
 from gep.sampling.law import Draws
 from gep.sampling.stopping import Pace, Request, sample
 from gep.sampling.streams import key_of
@@ -51,7 +51,8 @@ class Samples:
         return replace(tally, logs=(surveyed(self.study, flows),)) if self.is_survey else tally
 
     def summarise(self, tally: Tally) -> Evaluation:
-        metrics, rows, notes, beta = {}, [], [], self.request.beta
+        metrics: dict[str, Estimate] = {}
+        rows, notes, beta = [], [], self.request.beta
         untilted = sum(
             s
             for law, s in zip(self.mixture.laws, self.mixture.shares, strict=True)
@@ -125,7 +126,8 @@ def by_cross_entropy(study: FlowStudy, event: Event, request: Request) -> Evalua
             else "no solution"
         )
         notes = (
-            f"'{event.name}' is out of reach: tilting ended with {nearest}. Its figures are from plain sampling.",
+            f"'{event.name}' is out of reach: tilting ended with {nearest}. "
+            "Its figures are from plain sampling.",
         )
     (row,) = result.details["Event sampling"]
     row["Power flows"] += found.samples  # type: ignore[operator]

@@ -73,7 +73,10 @@ def _operate_once(
         if not _solve_within_limits(pattern, controls, load, served, state):
             return False
         slack_output = state.power[controls.slack].real + served * load[controls.slack].real
-        if not controls.limits_slack or slack_output <= slack_capacity + _SLACK_TOLERANCE_PU:
+        spare = slack_capacity - slack_output
+        # Shedding lowers the losses, so a first guess sheds too much.
+        has_shed_too_much = is_short and served > 0 and spare > _SLACK_TOLERANCE_PU
+        if not controls.limits_slack or (spare >= -_SLACK_TOLERANCE_PU and not has_shed_too_much):
             return True
         losses = 0.0
         for bus in range(len(load)):

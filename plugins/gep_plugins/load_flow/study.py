@@ -260,7 +260,8 @@ class FlowStudy:
         """Each random input's name, its mean under this law, and its original standard deviation."""
         means, scale, normals = [], self.load_scale, len(law.normal_keys)
         for index, v in enumerate(self._variables):
-            name = f"{v.quantity.upper()} at bus {self.buses[v.bus].bus} ({'MW' if v.quantity == 'p' else 'Mvar'})"
+            unit = "MW" if v.quantity == "p" else "Mvar"
+            name = f"{v.quantity.upper()} at bus {self.buses[v.bus].bus} ({unit})"
             if index < normals:
                 means.append(
                     (name, scale * (v.mean + v.std * law.normal_shift[index]), scale * v.std)
