@@ -74,7 +74,8 @@ class Credit(Result):
         table = (
             [terminal.table(("Credit", "MW", "95% interval", "Of capacity"), rows)] if rows else []
         )
-        return [terminal.text(self._sentence), *table, *map(terminal.text, self.notes)]
+        heading = terminal.text(self.case.name, "bold")
+        return [heading, terminal.text(self._sentence), *table, *map(terminal.text, self.notes)]
 
     def _write(self, report: "Report") -> None:
         placed = report.listing_sheet(self._listings()["credit"])
