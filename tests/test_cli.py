@@ -85,7 +85,9 @@ def test_an_open_output_is_reported_before_computing(run, study, tmp_path, monke
 def test_every_bundled_case_is_listed_and_has_no_warnings(run):
     names = [case["name"] for case in run("cases", "--json").json["cases"]]
     assert {"rts79", "rts79-hydro", "rts79-expansion", "rts79-alternatives"} <= set(names)
-    assert {name: gep.check(name).warnings for name in names} == {name: [] for name in names}
+    warnings = {name: found for name in names if (found := gep.check(name).warnings)}
+    assert set(warnings) == {"ieee14", "ieee118"}  # their sources give no repair times
+    assert all("no repair time" in only for (only,) in warnings.values())
 
 
 def test_plugins_are_listed_with_their_abilities(run):

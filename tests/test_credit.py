@@ -37,3 +37,16 @@ def test_a_system_that_is_too_reliable_to_tell_says_so():
     found = gep.credit(small_case([10], [unit("ample", 100, 0.001, count=6)]), "ample", samples=300)
     assert (found.elcc, found.firm_capacity) == (None, None)
     assert "too reliable to tell" in repr(found)
+
+
+def test_a_plant_that_changes_nothing_gets_no_credit():
+    case = gep.make_case(
+        load=[150] * 8760,
+        units=[
+            {"name": "large", "count": 2, "capacity_mw": 100, "forced_outage_rate": 0.05},
+            {"name": "small", "capacity_mw": 20, "forced_outage_rate": 0.3},
+        ],
+    )
+    found = gep.credit(case, "small", evaluator="analytic", metric="lole")
+    assert (found.elcc, found.firm_capacity) == (None, None)
+    assert "leaves lole as it is" in found.notes[0]

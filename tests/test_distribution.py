@@ -289,3 +289,29 @@ def test_a_wrong_network_is_named_by_its_rows(table, row, message):
 
 def test_it_conforms():
     check_evaluator(registry().evaluator("distribution"), "rbts-bus2-integrated")
+
+
+@pytest.mark.parametrize(
+    ("record", "message"),
+    [
+        ([(2021, 1, 5, None), (2021, 9, 0, None)], "row 1, year: These look like calendar years"),
+        ([(1, 1, 5, None), (1, 9, 0, None), (1, 2, 5, "SP"), (1, 3, 0, "SP")], "in every row"),
+    ],
+)
+def test_a_record_that_could_be_misread_is_refused(record, message):
+    with pytest.raises(gep.InputError, match=message):
+        gep.read_case("rbts-bus2").with_tables(
+            bulk_record=rows("year time_h cut_mw source", *record)
+        )
+
+
+def test_a_line_that_fails_by_the_km_needs_a_length():
+    case = gep.read_case("rbts-bus2")
+    with pytest.raises(gep.InputError, match="length_km: 'line' fails by the km"):
+        case.with_tables(sections=case.frame("sections").drop(columns="length_km"))
+
+
+def test_fewer_samples_than_recorded_years_are_warned_of():
+    case = feeder_case(bulk_record=rows("year time_h cut_mw", (90, 0, 3), (90, 1, 0)))
+    found = evaluated(case.with_settings(bulk_supply="recorded"), samples=50)
+    assert any("50 of the 90 recorded years" in note for note in found.notes)

@@ -104,6 +104,7 @@ def test_ieee14_with_thirty_times_fewer_flows():
 @pytest.mark.parametrize("beta", [0.12, pytest.param(0.03, marks=pytest.mark.slow)])
 def test_cross_entropy_agrees_with_plain_sampling(name, beta):
     plain, tilted = evaluated(name, "monte-carlo", beta=beta), evaluated(name, beta=beta / 3)
+    assert not plain.notes
     for metric in plain.metrics.keys() - {"reserve_margin"}:
         assert agrees(tilted[metric], plain[metric].value, plain[metric].std_error)
 
@@ -182,3 +183,24 @@ def test_the_import_command_never_runs_the_file(run, tmp_path):
 
 def test_it_conforms():
     check_evaluator(registry().evaluator("load-flow"), "ieee14")
+
+
+def test_a_large_phase_shift_on_a_radial_branch_changes_no_voltage(tmp_path):
+    source = case14()
+    _, plain = solved(imported(source, tmp_path))
+    source["branch"][13, 9] = 150  # 7-8, the only way to bus 8
+    _, shifted = solved(imported(source, tmp_path))
+    assert np.abs(shifted.voltage_pu) == pytest.approx(np.abs(plain.voltage_pu))
+
+
+def test_a_reference_bus_with_no_generator_is_refused(tmp_path):
+    source = case14()
+    source["gen"][0, 7] = 0
+    with pytest.raises(gep.InputError, match="Reference bus 1 has no generator"):
+        imported(source, tmp_path)
+
+
+def test_a_fixed_output_above_capacity_is_refused():
+    case = gep.read_case("ieee14")
+    with pytest.raises(gep.InputError, match="p_mw: It is above the unit's 22 MW"):
+        case.with_tables(flow_dispatch=[{"unit": case.units[1].name, "p_mw": 44}])

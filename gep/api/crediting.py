@@ -1,5 +1,6 @@
 """The capacity credit of a unit or a candidate."""
 
+import math
 from dataclasses import replace
 from typing import Unpack
 
@@ -68,23 +69,27 @@ def credit(
         after = evaluated(having)
         samples = after.metrics[metric].samples or None
         before, elcc, firm = evaluated(without), None, None
-        if is_measurable(before.metrics[metric]):
+        responds = not math.isclose(before.metrics[metric].value, after.metrics[metric].value)
+        if responds and is_measurable(before.metrics[metric]):
             elcc = equivalent_mw(
                 lambda mw: evaluated(with_load(having, mw)), before, metric, capacity_mw, 1
             )
-        if is_measurable(after.metrics[metric]):
+        if responds and is_measurable(after.metrics[metric]):
             bus = plants[name].bus
             firm = equivalent_mw(
                 lambda mw: evaluated(with_firm(without, mw, bus)), after, metric, capacity_mw, -1
             )
-        notes = (
-            ()
-            if elcc and firm
-            else (
+        notes: tuple[str, ...] = ()
+        if not responds and is_measurable(before.metrics[metric]):
+            notes = (
+                f"'{name}' leaves {metric} as it is, so it earns no credit by that metric. "
+                "Try another metric or evaluator.",
+            )
+        elif not (elcc and firm):
+            notes = (
                 f"The system is too reliable to tell{' the firm capacity' * bool(elcc)}: {metric} is "
                 f"{after.metrics[metric]} with it. Take more samples, a later year or an exact evaluator.",
             )
-        )
         about = provenance("credit", panel, run, metric=metric, plan=plan, year=having.year)
         figures = before.metrics[metric], after.metrics[metric], elcc, firm
         return Credit(

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Credit(Result):
-    """`elcc` and `firm_capacity` are in MW, or None if the system is too reliable to tell."""
+    """`elcc` and `firm_capacity` are in MW, or None if they cannot be told; `notes` says why."""
 
     name: str
     capacity_mw: float

@@ -1,6 +1,7 @@
 """The `distribution` evaluator: reliability at the customer, whatever the fault's origin."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from gep.case import Case, Table
 from gep.plugin.hooks import hookimpl
@@ -10,6 +11,7 @@ from gep.power.system import System
 from gep.sampling.estimate import Evaluation
 from gep.sampling.stopping import Request
 from gep_plugins.common import BundledEvaluator
+from gep_plugins.distribution.bulk import recorded_years
 from gep_plugins.distribution.study import OF_GROUPS, SUFFIXES, DistributionStudy
 from gep_plugins.distribution.tables import TABLES
 from gep_plugins.sequential import Sequential
@@ -75,7 +77,12 @@ class Distribution(BundledEvaluator):
         return reasons
 
     def evaluate(self, system: System, request: Request) -> Evaluation:
-        return DistributionStudy(system, request).evaluation()
+        found = DistributionStudy(system, request).evaluation()
+        samples = max(estimate.samples for estimate in found.metrics.values())
+        if system.tables["bulk_record"] and samples < (years := recorded_years(system)):
+            note = f"Warning: only {samples} of the {years} recorded years were used. Take more samples."
+            return replace(found, notes=(*found.notes, note))
+        return found
 
 
 @hookimpl

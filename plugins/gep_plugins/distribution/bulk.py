@@ -51,10 +51,14 @@ def bulk_outages(system: System, network: Network, request: Request, samples: ra
     )
 
 
+def recorded_years(system: System) -> int:
+    given = system.tables["distribution_settings"].recorded_years
+    return int(given or max(cut.year for cut in system.tables["bulk_record"]))
+
+
 def _recorded(system: System, source: str, peak_mw: float, samples: range) -> np.ndarray:
     """As `bus_history` gives them. The samples go through the recorded years in turn."""
-    record = system.tables["bulk_record"]
-    years = system.tables["distribution_settings"].recorded_years or max(cut.year for cut in record)
+    record, years = system.tables["bulk_record"], recorded_years(system)
     own = sorted(
         (c.year, c.time_h, c.cut_mw, c.load_level) for c in record if c.source in (None, source)
     )

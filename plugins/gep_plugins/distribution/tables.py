@@ -8,6 +8,7 @@ from gep.errors import suggest
 from gep_plugins.distribution.feeders import topology_faults
 
 _KINDS = "equipment.name"
+_LIKE_A_CALENDAR_YEAR = 1_900
 
 
 class Settings(Record):
@@ -46,7 +47,7 @@ class Section(Record):
     from_node: str = column("The end toward the source; any switch is here.")
     to_node: str = column("The far end.")
     line: str | None = column("Its kind. If empty, it never fails.", None, refers_to=_KINDS)
-    length_km: float = column("Its length.", 0.0, unit="km", ge=0)
+    length_km: float = column("Needed if its kind fails by the km.", 0.0, unit="km", ge=0)
     transformer: str | None = column(
         "The kind of transformer at its far end.", None, refers_to=_KINDS
     )
@@ -119,12 +120,30 @@ def _check_sources(case: Case) -> Iterator[Fault]:
             yield Fault("sources", row, "bus", message)
 
 
+def _check_sections(case: Case) -> Iterator[Fault]:
+    yield from topology_faults(case)
+    by_the_km = {kind.name for kind in case.rows("equipment") if kind.failures_per_km_year}
+    for row, section in enumerate(case.rows("sections")):
+        if section.line in by_the_km and not section.length_km:
+            message = f"'{section.line}' fails by the km. Give a length, or leave line empty."
+            yield Fault("sections", row, "length_km", message)
+        if section.transformer in by_the_km:
+            message = "A transformer has no length. Give its kind failures_per_year alone."
+            yield Fault("sections", row, "transformer", message)
+
+
 def _check_record(case: Case) -> Iterator[Fault]:
     years = case.settings("distribution_settings").recorded_years
     rows = sorted(
         enumerate(case.rows("bulk_record")),
         key=lambda r: (r[1].source or "", r[1].year, r[1].time_h),
     )
+    if rows and not years and min(cut.year for _, cut in rows) > _LIKE_A_CALENDAR_YEAR:
+        message = "These look like calendar years. Number them from 1, or set recorded_years."
+        yield Fault("bulk_record", rows[0][0], "year", message)
+    if rows and rows[0][1].source is None and rows[-1][1].source is not None:
+        message = "Other rows name a source. Name one in every row, or in none."
+        yield Fault("bulk_record", rows[0][0], "source", message)
     for (row, cut), following in zip(rows, [*(r for _, r in rows[1:]), None], strict=False):
         if cut.cut_mw and (
             following is None or (following.source, following.year) != (cut.source, cut.year)
@@ -153,7 +172,7 @@ TABLES = (
         "Distribution: radial feeders, section by section.",
         Section,
         key=("name",),
-        check=topology_faults,
+        check=_check_sections,
     ),
     Table("load_points", "Distribution: the customers.", LoadPoint, key=("name",)),
     Table("ties", "Distribution: normally open ties.", Tie, key=("name",)),

@@ -16,7 +16,7 @@ _LITERAL = re.compile(
     r"""\w+\.(\w+)\s*=\s*(\[[^\[\]]*\]|\{[^{}]*\}|'[^']*'|[-+.\deE]+)\s*(;|$)""", re.MULTILINE
 )
 _KINDS = {1: "pq", 2: "pv", 3: "slack"}
-_ISOLATED = 4
+_REFERENCE, _ISOLATED = 3, 4
 Matrix = list[list[float]]
 
 
@@ -33,6 +33,12 @@ class Matpower(Importer):
             for number, row in enumerate(plants, start=1)
             if row[7] > 0 and row[0] in live
         ]
+        for row in buses:
+            if row[1] == _REFERENCE and all(plant[0] != row[0] for _, plant in running):
+                message = (
+                    f"Reference bus {_name(row[0])} has no generator in service. Choose another."
+                )
+                raise _refusal(path, message)
         flow_buses = list(
             _flow_buses([row for row in buses if row[0] in live], [row for _, row in running])
         )

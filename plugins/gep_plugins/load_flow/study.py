@@ -186,7 +186,7 @@ class FlowStudy:
         flat = Controls(
             kind,
             np.where(kind == PQ, 1.0, [bus.v_setpoint_pu for bus in buses]),
-            np.zeros(len(buses)),
+            self._shifted_angles(int(kind.argmax())),
             limits([bus.q_min_mvar for bus in buses], -np.inf),
             limits([bus.q_max_mvar for bus in buses], np.inf),
             int(kind.argmax()),
@@ -200,6 +200,18 @@ class FlowStudy:
             return flat
         magnitude = np.where(kind == PQ, np.abs(voltage), flat.start_magnitude)
         return flat._replace(start_magnitude=magnitude, start_angle=np.angle(voltage))
+
+    def _shifted_angles(self, slack: int) -> np.ndarray:
+        """The phase shifts on a way from the slack. Newton's method cannot cross a large one."""
+        shifts: dict[int, dict[int, float]] = defaultdict(dict)
+        for (start, end), branch in zip(self._two_ports[0].tolist(), self.branches, strict=True):
+            shifts[start][end], shifts[end][start] = -branch.phase_shift_deg, branch.phase_shift_deg
+        angles_deg, reached = {slack: 0.0}, [slack]
+        for bus in reached:
+            for other in shifts[bus].keys() - angles_deg.keys():
+                angles_deg[other] = angles_deg[bus] + shifts[bus][other]
+                reached.append(other)
+        return np.radians([angles_deg.get(bus, 0.0) for bus in range(len(self.buses))])
 
     @property
     def usual(self) -> Draws:

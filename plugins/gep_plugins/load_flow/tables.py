@@ -111,6 +111,14 @@ def _check_events(case: Case) -> Iterator[Fault]:
             yield Fault("events", row, "name", "That is another metric's name. Rename the event.")
 
 
+def _check_dispatch(case: Case) -> Iterator[Fault]:
+    capacity_mw = {unit.name: unit.capacity_mw for unit in case.units}
+    for row, fixed in enumerate(case.rows("flow_dispatch")):
+        if fixed.p_mw > (most_mw := capacity_mw.get(fixed.unit, fixed.p_mw)):
+            message = f"It is above the unit's {most_mw:g} MW. Give the output of one unit."
+            yield Fault("flow_dispatch", row, "p_mw", message)
+
+
 TABLES = (
     Table("flow_settings", "Load flow: how it is run.", Settings, "settings"),
     Table(
@@ -121,7 +129,13 @@ TABLES = (
         check=_check_buses,
     ),
     Table("flow_load_levels", "Load flow: discrete loads.", LoadLevel, check=_check_levels),
-    Table("flow_dispatch", "Load flow: units with a fixed output.", FixedDispatch, key=("unit",)),
+    Table(
+        "flow_dispatch",
+        "Load flow: units with a fixed output.",
+        FixedDispatch,
+        key=("unit",),
+        check=_check_dispatch,
+    ),
     Table(
         "events",
         "Load flow: what to find the probability of.",
