@@ -13,17 +13,15 @@ from gep.plugin import hooks
 
 PINNED = Path(__file__).with_name("interface.txt")
 STORED = Path(__file__).parent / "stored" / "version-1"
-_KEYED_BY_NAMES = tuple(
-    [
-        "metrics.",
-        "settings.",
-        "versions.",
-        "parts.",
-        "parts.*.",
-        "parts.*.*.",
-        "tables.",
-        "distributions.",
-    ]
+_KEYED_BY_NAMES = (
+    "metrics.",
+    "settings.",
+    "versions.",
+    "parts.",
+    "parts.*.",
+    "parts.*.*.",
+    "tables.",
+    "distributions.",
 )
 
 

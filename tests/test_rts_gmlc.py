@@ -9,7 +9,7 @@ from studies import agrees
 import gep
 from gep.case.schema import given_cells
 
-FOLDER = Path(os.environ.get("RTS_GMLC", Path(__file__).parents[2] / "shared/data/rts_gmlc"))
+FOLDER = Path(os.environ.get("RTS_GMLC", "RTS-GMLC")).resolve()
 pytestmark = [
     pytest.mark.skipif(not FOLDER.exists(), reason="no copy of RTS-GMLC"),
     pytest.mark.xdist_group("plant"),
