@@ -44,7 +44,7 @@ def test_sequential_agrees_with_analytic_and_parts_add_up(seed):
                 assert total == pytest.approx(result[metric].value, rel=1e-9)
 
 
-@pytest.mark.parametrize("seed", [1, 4])
+@pytest.mark.parametrize("seed", [1, pytest.param(4, marks=pytest.mark.slow)])
 def test_each_sampled_year_equals_the_plain_twin(seed):
     points = [(0.5, 9), (2, 4), (10, 5)]
     damage = [{"class": "all", "duration_h": h, "cost_per_kwh": cost} for h, cost in points]
@@ -122,7 +122,9 @@ def test_many_fractional_units_are_merged_and_say_so(monkeypatch):
     assert not exact.notes
 
 
-@pytest.mark.parametrize("stopping", [{"samples": 600}, {"beta": 0.05}])
+@pytest.mark.parametrize(
+    "stopping", [{"samples": 600}, pytest.param({"beta": 0.05}, marks=pytest.mark.slow)]
+)
 def test_error_bars_cover_the_exact_value_95_times_in_100(stopping):
     case, seeds = gep.read_case("rts79"), 300
     exact = {"lole": 9.394175, "eens": 1176.298, "lolf": 2.019675, "lold": 9.394175 / 2.019675}

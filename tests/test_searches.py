@@ -36,7 +36,9 @@ def builds(plan):
     return [tuple(build) for build in plan.builds]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(s, marks=pytest.mark.slow) for s in range(2, 6))]
+)
 def test_exact_and_benders_equal_brute_force(seed):
     case = noiseless(small_study(seed, years=3, candidates=2, max_units=3))
     entries = list(product(case.study.horizon, (c.name for c in case.candidates)))

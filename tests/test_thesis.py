@@ -81,6 +81,7 @@ def test_one_load_level_a_horizon_spreads_its_cost_more_than_one_a_year():
     assert spreads["dependent"] / spreads["independent"] == pytest.approx(2, rel=0.15)  # four years
 
 
+@pytest.mark.slow
 def test_the_paired_difference_has_an_honest_interval():
     case = gep.read_case("rts79-alternatives").with_settings(years=2)
     case = case.with_tables(

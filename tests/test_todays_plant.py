@@ -168,7 +168,8 @@ def test_profiles_with_outages_equal_enumeration(seed):
 
 
 @pytest.mark.parametrize(
-    ("name", "variation"), [("weibull", 0.4), ("weibull", 2), ("lognormal", 1.2)]
+    ("name", "variation"),
+    [("weibull", 0.4), pytest.param("weibull", 2, marks=pytest.mark.slow), ("lognormal", 1.2)],
 )
 def test_repair_times_follow_their_law_and_start_stationary(name, variation):
     kind, shape, scale = repair_law(name, variation)

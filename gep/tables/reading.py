@@ -8,7 +8,7 @@ from typing import Any
 from gep.case.case import Case
 from gep.case.checks import case_faults
 from gep.case.plausibility import doubts
-from gep.case.schema import MAX_ROWS, Table
+from gep.case.schema import MAX_ROWS, Table, given_cells
 from gep.errors import InputError, Problem
 from gep.tables.csv_in import read_csv, table_files
 from gep.tables.headers import match_column, near_name, split_unit
@@ -68,8 +68,10 @@ def read_sheets(
             currency = contents["study"].currency if "study" in contents else ""
             reader = RecordReader(sheet, table, findings, marks, currency)
             records, places[name] = reader.read()
-            if records:
-                contents[name] = records[0] if table.layout == "settings" else records
+            if records and table.layout != "settings":
+                contents[name] = records
+            elif records and (name == "study" or given_cells(records[0])):
+                contents[name] = records[0]  # a plugin's settings left blank are as if absent
             if not reader.damaged:
                 continue
         if len(findings.problems) > before:
