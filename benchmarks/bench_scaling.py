@@ -5,6 +5,13 @@ from harness import best_seconds, report, run_gep, run_peer
 import gep
 from gep.case.schema import given_cells
 
+# First, because a child process starts with the peak memory of its parent.
+few, many = (
+    run_gep("evaluate", "rts79", "--metrics", "lolc", "--samples", n, "--no-cache")[2]
+    for n in (100_000, 3_100_000)
+)
+report("Memory for each further sample, bytes (its annual value is 8)", (many - few) * 2**20 / 3e6)
+
 case = gep.read_case("rts79")
 units = [given_cells(unit) for unit in case.units]
 
@@ -50,9 +57,3 @@ report(
 for metrics, years in (("lole,eens,lolc", 20_000), ("lole,eens,lolc,production_cost", 2_000)):
     ratio = seconds_a_year(larger, years, metrics) / seconds_a_year(case, 5 * years, metrics)
     report(f"  time for a year, over RTS-79's ({metrics})", ratio, most=12)
-
-few, many = (
-    run_gep("evaluate", "rts79", "--metrics", "lolc", "--samples", n, "--no-cache")[2]
-    for n in (100_000, 3_100_000)
-)
-report("Memory for each further sample, bytes (its annual value is 8)", (many - few) * 2**20 / 3e6)

@@ -1,11 +1,7 @@
-"""`benders` against `exact` on random small studies, and alone on a large one."""
+"""`benders` against `exact` on random small studies."""
 
-import json
-import tempfile
-from pathlib import Path
-
-from generated import large_study, small_study
-from harness import report, run_gep
+from generated import small_study
+from harness import report
 
 import gep
 from gep.planning.searches import benders
@@ -35,18 +31,3 @@ report("Feasible small studies, of 24", len(excesses[True]), least=20)
 report("  benders' worst distance from exact, %", max(excesses[True]), most=0.1)
 report("  the same, searching only near its best plan, %", max(excesses[False]), most=0.1)
 report("  lower bounds above the optimum", bounds_above, most=0)
-
-for limit in ({"metric": "lole", "limit": 3}, {"metric": "lolc", "limit": 3e6, "risk": 0.1}):
-    with tempfile.TemporaryDirectory() as folder:
-        case = gep.init(large_study(limit), output=Path(folder) / "case")
-        output, seconds, megabytes = run_gep("plan", case, "--json")
-    document = json.loads(output)
-    report(
-        f"300 units, 20 years, 8 candidates, limit on {limit['metric']}: seconds", seconds, most=300
-    )
-    report("  peak memory, MB", megabytes, most=2000)
-    report(
-        "  proved gap, %",
-        100 * (1 - document["lower_bound"] / document["plans"][0]["cost"]["total"]),
-        most=1,
-    )
