@@ -135,8 +135,11 @@ def _tiny_systems() -> Iterator[tuple[str, tuple[Case, dict[str, float]]]]:
         ),
     )
     halved = 0.81 * 50 + 0.18 * 100 + 0.01 * 150
-    water = [{"name": "w", "first_day": 1, "last_day": 364, "capacity_fraction": 0.5}]
-    yield "energy limits", tiny(1.0, halved, {"energy_limit": "w"}, energy_limits=water)
+    water = [{"name": "w", "first_day": 1, "last_day": 364, "capacity_fraction": 0.8}]
+    yield (
+        "energy limits",
+        tiny(0.19, 0.18 * 70 + 0.01 * 150, {"energy_limit": "w"}, energy_limits=water),
+    )
     yield (
         "hourly profiles",
         tiny(
@@ -169,4 +172,6 @@ def _tiny_systems() -> Iterator[tuple[str, tuple[Case, dict[str, float]]]]:
         "branches": [line],
         "consumers": [{"bus": "2", "class": "all", "load_share": 1}],
     }
-    yield "a DC network", tiny(1.0, 100.5, study={"network": "dc"}, **network)
+    # The line cannot carry the load of the first week of 52.
+    load_mw, lolp, epns = np.repeat([150.0, *[40.0] * 51], 168), 1.51 / 52, (100.5 + 51 * 0.4) / 52
+    yield "a DC network", tiny(lolp, epns, study={"network": "dc"}, load=load_mw, **network)

@@ -203,3 +203,10 @@ def test_an_outage_rate_alone_is_enough_for_analytic_only():
         gep.UnsupportedError, match=r"(?s)--evaluator analytic.*units, row 1.*Give mttr_h"
     ):
         gep.evaluate(case)
+
+
+def test_a_system_that_is_always_short_stops_at_the_first_look():
+    unit = {"name": "a", "capacity_mw": 100, "mttf_h": 900, "mttr_h": 100}
+    found = gep.evaluate(gep.make_case(units=[unit], load=[150] * 8760), metrics="lole,lolf,lold")
+    assert [found[m].value for m in ("lole", "lolf", "lold")] == pytest.approx([8760, 0, 8760])
+    assert found["lole"].samples <= 1_000

@@ -106,6 +106,12 @@ class Indices:
             # With no interruption there is no duration to average.
             none = Estimate(0.0, 0.0, "h", tally.samples, False, float(self.system.hours))
             found["lold"] = tally.ratio(*columns, "h", request.beta) or none
+        lolp = tally.mean[first + HOURS] * self._scale(metrics.LOLP, zone)
+        if lolp > 1 - 1e-9 and not tally.mean[first + EVENTS]:
+            # Short all year, so no interruption begins: more samples would never find one.
+            for name, value in (("lolf", 0.0), ("lold", float(self.system.hours))):
+                if name in found:
+                    found[name] = Estimate(value, 0.0, found[name].unit, tally.samples)
         return found
 
     def summarise(self, tally: Tally) -> Evaluation:
