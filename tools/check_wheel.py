@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -44,6 +45,7 @@ def check(home: Path) -> None:
         # Permissions do not bind root, so a file stands where each cache folder would go.
         packages = [init.parent for init in site.glob("gep*/**/__init__.py")]
         for package in packages:
+            shutil.rmtree(package / "__pycache__", ignore_errors=True)  # left by an earlier run
             (package / "__pycache__").touch()
         before = set(site.glob("gep*/**/*"))
         plugins = json.loads(run("gep", "plugins", "--json"))["plugins"]
