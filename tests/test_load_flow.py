@@ -31,7 +31,7 @@ def altered14():
 
 def solved(case):
     study = FlowStudy(Systems(case).system(1))
-    return study, study.solved(study.usual)
+    return study, study.solved(study.inputs.usual)
 
 
 def imported(source, tmp_path):
@@ -45,7 +45,7 @@ def assert_equal_to_pypower(study, flows, source):
     assert success
     assert np.abs(flows.voltage_pu[0] - result["bus"][:, 7] * np.exp(1j * angle)).max() < 1e-6
     theirs = branches[:, [13, 15]] + 1j * branches[:, [14, 16]]
-    assert np.abs(study.branch_mva(flows, slice(None))[0] - theirs).max() / 100 < 1e-6
+    assert np.abs(study.circuit.branch_mva(flows.voltage_pu)[0] - theirs).max() / 100 < 1e-6
 
 
 @pytest.mark.parametrize("source", [case14, case24_ieee_rts, case118, case300, altered14])

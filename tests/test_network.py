@@ -12,16 +12,18 @@ from gep.case.schema import given_cells
 from gep.power.judge import curtail, judge_of
 from gep.power.outages import components_of
 from gep.power.system import Systems
+from gep.sampling.compiled import kernel
 
 pytestmark = pytest.mark.xdist_group("network")
 EVALUATORS = ("sequential", "non-sequential", "pseudo-chronological", "cross-entropy")
 
 
+compiled_curtail = kernel(curtail)
+
+
 def cuts(system, out, hour, judge=None):
-    cut_mw = np.zeros(len(system.consumers.blocks.bus))
-    curtail(
-        judge or judge_of(system), components_of(system), np.array(out, float), 0, 1.0, hour, cut_mw
-    )
+    cut_mw, judge = np.zeros(len(system.consumers.blocks.bus)), judge or judge_of(system)
+    compiled_curtail(judge, components_of(system), np.array(out, float), 0, 1.0, hour, cut_mw)
     return cut_mw
 
 
@@ -165,13 +167,10 @@ def test_an_unlimited_network_gives_the_single_bus_answer(evaluator):
 
 def test_sequential_skips_no_hour_that_fails():
     system = Systems(gep.read_case("mrts-areas")).system(1)
-    fleet, judge, cut_mw = (
-        components_of(system),
-        judge_of(system),
-        np.zeros(len(system.consumers.blocks.bus)),
-    )
+    fleet, judge = components_of(system), judge_of(system)
+    cut_mw = np.zeros(len(judge.blocks.bus))
     eens = sum(
-        (end - start) * max(curtail(judge, fleet, 1 - up, 0, 1.0, int(start), cut_mw), 0)
+        (end - start) * max(compiled_curtail(judge, fleet, 1 - up, 0, 1.0, int(start), cut_mw), 0)
         for start, end, _, _, up in twins.sampled_states(system, 0, 0)
     )
     assert gep.evaluate("mrts-areas", metrics="eens", samples=2).annual["eens"][0] == pytest.approx(

@@ -1,6 +1,11 @@
+from pathlib import Path
+
+import numba
 import numpy as np
 import pytest
+from platformdirs import user_cache_path
 
+from gep.sampling.compiled import cache_root
 from gep.sampling.estimate import Estimate, Evaluation, Threshold
 from gep.sampling.stopping import Pace, Request, sample
 from gep.sampling.streams import key_of, open_stream, sample_key, uniform
@@ -60,11 +65,27 @@ def test_a_borderline_limit_is_sampled_longer_than_a_clear_one():
 
 
 def test_streams_are_uniform_and_unrelated():
+    @numba.njit
+    def first_draw(run_key, index, owner_key):
+        return uniform(open_stream(sample_key(run_key, index), owner_key))[1]
+
     def first_draws(owner):
-        keys = (np.uint64(sample_key(key_of("run"), index)) for index in range(20_000))
-        return np.array([uniform(np.uint64(open_stream(key, key_of(owner))))[1] for key in keys])
+        return np.array([first_draw(key_of("run"), i, key_of(owner)) for i in range(20_000)])
 
     a, b, limit = first_draws("a"), first_draws("b"), 4 / np.sqrt(20_000)
     assert np.abs(np.sort(a) - np.linspace(0, 1, len(a))).max() < limit / 2
     assert abs(np.corrcoef(a, b)[0, 1]) < limit
     assert abs(np.corrcoef(a[1:], a[:-1])[0, 1]) < limit
+
+
+def test_kernels_are_cached_elsewhere_if_the_package_is_read_only_or_too_deep_for_windows(
+    tmp_path, monkeypatch
+):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.chdir(tmp_path)
+    plain, locked, deep = Path("plain"), Path("locked"), Path("d" * 120)
+    for package in (plain, locked, deep):
+        package.mkdir()
+    (locked / "__pycache__").touch()  # permissions would not bind root
+    assert cache_root(plain) == plain / "__pycache__"
+    assert cache_root(locked) == cache_root(deep) == user_cache_path("gep", False)

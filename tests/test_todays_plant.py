@@ -10,6 +10,7 @@ import gep
 from gep.case.schema import given_cells
 from gep.power.repairs import draw_repair, repair_law
 from gep.power.system import Systems
+from gep.sampling.compiled import kernel
 
 pytestmark = pytest.mark.xdist_group("plant")
 # An example schedule whose weeks for each unit are those of RTS-79: (MW, first week, last week).
@@ -179,11 +180,9 @@ def test_repair_times_follow_their_law_and_start_stationary(name, variation):
         else stats.lognorm(shape, scale=scale)
     )
     assert (law.mean(), law.std()) == pytest.approx((1, variation))
+    draw = kernel(draw_repair)
     whole, left = (
-        [
-            draw_repair(np.uint64(stream), kind, shape, scale, under_way)[1]
-            for stream in range(5_000)
-        ]
+        [draw(np.uint64(stream), kind, shape, scale, under_way)[1] for stream in range(5_000)]
         for under_way in (False, True)
     )
     times = np.linspace(0, 200, 400_001)

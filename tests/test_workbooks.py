@@ -139,7 +139,7 @@ def test_a_failed_write_leaves_the_old_file_and_no_other(ranking, tmp_path, monk
         path.write_text("half")
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("gep.report.sheets.write_report", half_written)
+    monkeypatch.setattr("gep.report.workbook.write_report", half_written)
     (tmp_path / "out.xlsx").write_text("old")
     with pytest.raises(gep.OutputError, match="No space left"):
         ranking.to_excel(tmp_path / "out.xlsx")

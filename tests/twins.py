@@ -11,6 +11,9 @@ from gep.power.outages import (
     lottery_of,
     room_for_outages,
 )
+from gep.sampling.compiled import kernel
+
+conditions_of, fill_outages = kernel(draw_conditions), kernel(draw_outages)
 
 
 def single_units(system):
@@ -80,9 +83,9 @@ def enumerated(system):
 def sampled_states(system, seed, sample):
     """One sampled year as (start, end, scenario, load level, the share up of each component)."""
     fleet, lottery = components_of(system), lottery_of(system, seed)
-    key, scenario, level = draw_conditions(lottery, sample)
+    key, scenario, level = conditions_of(lottery, sample)
     outages = room_for_outages(fleet, system.hours)
-    draw_outages(fleet, np.uint64(key), system.hours, outages)
+    fill_outages(fleet, np.uint64(key), system.hours, outages)
     spans = [
         list(zip(outages.start_h[first : end - 1], outages.end_h[first : end - 1], strict=True))
         for first, end in pairwise(outages.first)

@@ -19,8 +19,8 @@ from gep.plugin.registry import blamed_on, registry
 from gep.report.overview import Overview
 from gep.tables.csv_out import write_folder
 from gep.tables.frames import sheet_of
-from gep.tables.output import check_writable, refuse_input, write_whole
 from gep.tables.reading import read_path, read_sheets
+from gep.tables.saving import check_writable, refuse_input, write_whole
 from gep.tables.sheet import Findings
 
 CaseLike = Case | str | os.PathLike[str]

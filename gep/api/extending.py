@@ -12,7 +12,7 @@ from gep.api.starter import starter_case
 from gep.errors import InputError, OutputError, PluginError
 from gep.planning.panel import offered_by
 from gep.plugin.registry import registry
-from gep.tables.output import write_whole
+from gep.tables.saving import write_whole
 
 _SKELETON = Path(__file__).with_name("skeleton")
 

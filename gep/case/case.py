@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from gep.case.checks import case_faults, validate_row
 from gep.case.demand import Consumer, Damage, Hourly
+from gep.case.fleet import Candidate, Unit
+from gep.case.fuels import Fuel, HeatRate
 from gep.case.grids import grid
 from gep.case.network import Branch, Bus
-from gep.case.plant import Candidate, Fuel, HeatRate, Plant, Unit
+from gep.case.plant import Plant
 from gep.case.policy import Limit
 from gep.case.resources import EnergyLimit
 from gep.case.schema import Fault, Table, given_cells

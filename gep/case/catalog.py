@@ -1,6 +1,6 @@
 """The core tables, in the order of a workbook's sheets."""
 
-from gep.case import demand, network, plant, policy, programmes, resources, study
+from gep.case import demand, fleet, fuels, network, plant, policy, programmes, resources, study
 from gep.case.schema import Table
 
 CORE_TABLES = (
@@ -14,10 +14,10 @@ CORE_TABLES = (
     Table(
         "units",
         "Existing plant.",
-        plant.Unit,
+        fleet.Unit,
         required=True,
         key=("name",),
-        check=plant.check_units,
+        check=fleet.check_units,
         max_rows=plant.MAX_UNITS,
     ),
     Table(
@@ -30,9 +30,9 @@ CORE_TABLES = (
     Table(
         "candidates",
         "What may be built.",
-        plant.Candidate,
+        fleet.Candidate,
         key=("name",),
-        check=plant.check_candidates,
+        check=fleet.check_candidates,
         max_rows=200,
     ),
     Table("limits", "What each year must keep to.", policy.Limit, check=policy.check_limits),
@@ -49,13 +49,13 @@ CORE_TABLES = (
         key=("class", "duration_h"),
         check=demand.check_damage,
     ),
-    Table("fuels", "Fuel prices and emissions.", plant.Fuel, key=("name",)),
+    Table("fuels", "Fuel prices and emissions.", fuels.Fuel, key=("name",)),
     Table(
         "heat_rates",
         "Average heat rate by output.",
-        plant.HeatRate,
+        fuels.HeatRate,
         key=("curve", "output_fraction"),
-        check=plant.check_heat_rates,
+        check=fuels.check_heat_rates,
     ),
     Table(
         "energy_limits",

@@ -1,5 +1,6 @@
 """A case's tables as plain rows of cells."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from gep.case.schema import Table, given_cells
@@ -26,19 +27,17 @@ def _hourly_grid(case: "Case", table: Table) -> list[list[Any]]:
     hourly = case.contents.get(table.name)
     if hourly is None:
         return [["hour"]]
-    per_hour, notes, steps = (
-        hourly.steps_per_hour,
-        dict(hourly.notes),
-        hourly.hours * hourly.steps_per_hour,
-    )
-    time = "timestamp" if hourly.timestamps else "hour"
-    rows: list[list[Any]] = [
-        ["weather_year"] * bool(hourly.years) + [time, *hourly.names] + ["notes"] * bool(notes)
-    ]
-    for index, values in enumerate(hourly.steps.T.tolist()):
-        year, step = divmod(index, steps)
-        when = hourly.timestamps[index] if hourly.timestamps else (step + 1) / per_hour
-        rows.append(
-            [*hourly.years[year : year + 1], when, *values, *[notes.get(index)] * bool(notes)]
-        )
-    return rows
+    per_hour, steps = hourly.steps_per_hour, hourly.steps.shape[1]
+    per_year, notes = hourly.hours * per_hour, dict(hourly.notes)
+    columns: list[tuple[str, Sequence[Any]]] = []
+    if hourly.years:
+        columns.append(("weather_year", [year for year in hourly.years for _ in range(per_year)]))
+    if hourly.timestamps:
+        columns.append(("timestamp", hourly.timestamps))
+    else:
+        columns.append(("hour", [(step % per_year + 1) / per_hour for step in range(steps)]))
+    columns += zip(hourly.names, hourly.steps.tolist(), strict=True)
+    if notes:
+        columns.append(("notes", [notes.get(step) for step in range(steps)]))
+    titles, cells = zip(*columns, strict=True)
+    return [list(titles), *map(list, zip(*cells, strict=True))]

@@ -78,7 +78,7 @@ def check_branches(case: "Case") -> Iterator[Fault]:
         islands.append(list(dict.fromkeys(island)))
     for island in sorted(islands, key=len, reverse=True)[1:]:
         row = [bus.bus for bus in case.buses].index(island[0])
-        names = ", ".join(island[:10]) + ", ..." * (len(island) > 10)
+        names = ", ".join(island[:10]) + (", ..." if len(island) > 10 else "")
         message = (
             f"No branch in service joins {names} to the rest. Add one, or delete what is cut off."
         )

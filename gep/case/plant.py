@@ -1,15 +1,9 @@
-"""Generating plant, existing and candidate, and what it burns."""
+"""What is known of any generating plant, existing or not."""
 
 from collections.abc import Iterator
-from itertools import groupby
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
-from gep.case.schema import Fault, Record, column
-from gep.case.study import year_faults
-from gep.errors import suggest
-
-if TYPE_CHECKING:
-    from gep.case.case import Case
+from gep.case.schema import Record, column
 
 HOURS_PER_RATE_YEAR = 8760
 MAX_UNITS = 20_000
@@ -152,18 +146,13 @@ class Plant(Record):
         elif (self.derated_mw or 0) >= self.capacity_mw:
             yield "derated_mw", "It must be below capacity_mw."
         elif (self.derated_rate or 0) + self.unavailability >= 1:
-            yield (
-                "derated_rate",
-                "With the full outages, this leaves no time at full capacity. Lower it.",
-            )
+            message = "With the full outages, this leaves no time at full capacity. Lower it."
+            yield "derated_rate", message
+        variation = (self.repair_std_h or 0) / (self.repair_time_h or 1e-9)
         if (self.repair_distribution == "exponential") != (self.repair_std_h is None):
-            yield (
-                "repair_std_h",
-                "It goes with a weibull or lognormal repair_distribution. Give both, or neither.",
-            )
-        elif (
-            self.repair_std_h and not 0.01 <= self.repair_std_h / (self.repair_time_h or 1e-9) <= 5
-        ):
+            message = "It goes with a weibull or lognormal repair_distribution."
+            yield "repair_std_h", f"{message} Give both, or neither."
+        elif variation and not 0.01 <= variation <= 5:
             yield "repair_std_h", "It must be between 0.01 and 5 times the mean repair time."
 
     def _outage_faults(self) -> Iterator[tuple[str, str]]:
@@ -198,118 +187,3 @@ class Plant(Record):
 def _agree(a: float, b: float) -> bool:
     """Equal but for the rounding that published tables carry."""
     return abs(a - b) <= 0.03 * max(a, b)
-
-
-class Unit(Plant):
-    first_year: int | None = column("First year in service, if it is not there yet.", None)
-    retirement_year: int | None = column("First year out of service.", None)
-
-    def in_service(self, year: int) -> bool:
-        arrived = self.first_year is None or self.first_year <= year
-        return arrived and (self.retirement_year is None or year < self.retirement_year)
-
-    def faults(self) -> Iterator[tuple[str, str]]:
-        yield from super().faults()
-        if self.first_year is not None and not self.in_service(self.first_year):
-            yield "retirement_year", "It must be later than first_year."
-
-
-class Candidate(Plant):
-    count: int = column("Always 1: max_units says how many may be built.", 1, ge=1, le=1)
-    investment_per_kw: float = column("Capital cost, before interest.", unit="currency/kW", ge=0)
-    life_years: int = column(
-        "Years of service, over which the capital is repaid.", unit="years", ge=1, le=1000
-    )
-    interest_rate: float | None = column(
-        "Sets the annuity. If empty, the study's discount rate.", None, unit="fraction", ge=0, lt=1
-    )
-    max_units: int | None = column(
-        "Most units over the horizon. If empty, enough to carry twice the highest peak.",
-        None,
-        ge=0,
-        le=MAX_UNITS,
-    )
-    max_units_per_year: int | None = column("Most units that enter in one year.", None, ge=0)
-    earliest_year: int | None = column("First year in which a unit may enter service.", None)
-    latest_year: int | None = column("Last year in which a unit may enter service.", None)
-    lead_time_years: int = column(
-        "Years of construction. They delay the first entry and add interest to the capital.",
-        0,
-        unit="years",
-        ge=0,
-        le=50,
-    )
-    exclusive_group: str | None = column("Of a group's candidates, only one may be built.", None)
-    requires: str | None = column(
-        "A candidate that must be built first, or in the same year.",
-        None,
-        refers_to="candidates.name",
-    )
-
-    def faults(self) -> Iterator[tuple[str, str]]:
-        yield from super().faults()
-        earliest, latest = self.earliest_year, self.latest_year
-        if earliest is not None and latest is not None and latest < earliest:
-            yield "latest_year", "It is before earliest_year. Correct one of the two."
-        if self.requires == self.name:
-            yield "requires", "A candidate cannot require itself. Name another, or clear the cell."
-
-
-class Fuel(Record):
-    name: str = column("The fuel's name.")
-    price_per_mmbtu: float = column("Price in the first year.", unit="currency/MMBtu", ge=0)
-    escalation: float = column("Yearly rise of the price.", 0.0, unit="fraction", gt=-1, lt=1)
-    emission_t_per_mmbtu: float = column("Emissions from burning it.", 0.0, unit="t/MMBtu", ge=0)
-
-
-class HeatRate(Record):
-    curve: str = column("The curve's name; one row for each of its points.")
-    output_fraction: float = column(
-        "Output as a share of capacity. The lowest is the technical minimum; the highest is 1.",
-        unit="fraction",
-        ge=0,
-        le=1,
-    )
-    btu_per_kwh: float = column("Average heat rate at that output.", unit="Btu/kWh", gt=0)
-
-
-def _hourly_faults(case: "Case", table: str) -> Iterator[Fault]:
-    known = case.contents["profiles"].names if "profiles" in case.contents else ()
-    for row, plant in enumerate(case.rows(table)):
-        if plant.profile and plant.profile not in known:
-            remedy = suggest(plant.profile, known) if known else "Add it there."
-            yield Fault(
-                table, row, "profile", f"'{plant.profile}' is not in the profiles table. {remedy}"
-            )
-        if plant.heat_rate_curve and (
-            plant.profile or plant.storage_mwh or case.shaves_peaks(plant)
-        ):
-            message = "A unit whose output is set hour by hour has no technical minimum."
-            yield Fault(table, row, "heat_rate_curve", f"{message} Use heat_rate_btu_per_kwh.")
-
-
-def check_units(case: "Case") -> Iterator[Fault]:
-    yield from _hourly_faults(case, "units")
-    yield from year_faults(case, "units", "first_year", "retirement_year")
-    if (count := sum(unit.count for unit in case.units)) > MAX_UNITS:
-        message = f"{count:,} units are more than the limit of {MAX_UNITS:,}. Merge small ones."
-        yield Fault("units", None, "count", message)
-
-
-def check_candidates(case: "Case") -> Iterator[Fault]:
-    yield from _hourly_faults(case, "candidates")
-    yield from year_faults(case, "candidates", "earliest_year", "latest_year")
-    taken = {unit.name for unit in case.units}
-    for row, candidate in enumerate(case.candidates):
-        if candidate.name in taken:
-            message = f"'{candidate.name}' is also the name of an existing unit. Rename one."
-            yield Fault("candidates", row, "name", message)
-
-
-def check_heat_rates(case: "Case") -> Iterator[Fault]:
-    points = sorted(enumerate(case.heat_rates), key=lambda p: (p[1].curve, p[1].output_fraction))
-    for curve, group in groupby(points, key=lambda p: p[1].curve):
-        row, top = list(group)[-1]
-        if top.output_fraction != 1:
-            message = f"Curve '{curve}' ends at {top.output_fraction:g}. Add its point at 1."
-            yield Fault("heat_rates", row, "output_fraction", message)

@@ -93,22 +93,17 @@ def check_profiles(case: "Case") -> Iterator[Fault]:
         messages.append(
             f"Its weather years are not the load's ({theirs}). Give both the same ones."
         )
-    if (
-        profiles.timestamps
-        and load.timestamps
-        and profiles.timestamps[0][5:] != load.timestamps[0][5:]
-    ):
-        messages.append(
-            f"It starts at {profiles.timestamps[0]}, and the load at {load.timestamps[0]}. Align them."
-        )
+    if profiles.timestamps and load.timestamps:
+        own, theirs = profiles.timestamps[0], load.timestamps[0]
+        if own[5:] != theirs[5:]:  # in any year
+            messages.append(f"It starts at {own}, and the load at {theirs}. Align them.")
     yield from (Fault("profiles", None, None, message) for message in messages)
 
 
 def check_maintenance(case: "Case") -> Iterator[Fault]:
     yield from year_faults(case, "maintenance", "year")
-    counts = {unit.name: unit.count for unit in case.units} | {
-        c.name: None for c in case.candidates
-    }
+    counts: dict[str, int | None] = {unit.name: unit.count for unit in case.units}
+    counts |= dict.fromkeys(candidate.name for candidate in case.candidates)
     entries = case.rows("maintenance")
     for row, entry in enumerate(entries):
         if entry.unit not in counts:

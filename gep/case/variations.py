@@ -88,11 +88,9 @@ def _with_limit(case: Case, column: str, metric: str, value: float) -> Case:
     first = getattr(chosen[0], column)  # further rows of the metric keep their ratio to this one
 
     def changed(row: Any) -> dict[str, Any]:
-        return (
-            {column: value * (getattr(row, column) / first if first else 1)}
-            if row in chosen
-            else {}
-        )
+        if row not in chosen:
+            return {}
+        return {column: value * (getattr(row, column) / first if first else 1)}
 
     return case.with_tables(limits=_edited(case, "limits", changed))
 
@@ -123,15 +121,14 @@ def _delayed(case: Case, project: str, years: float) -> Case:
             "latest_year": later(row.latest_year),
         }
 
+    def arrival(row: Any) -> dict[str, Any]:
+        return {"first_year": later(row.first_year)} if row.name == project else {}
+
     def entry(row: Any) -> dict[str, Any]:
         return {"year": later(row.year)} if row.candidate == project else {}
 
     return case.with_tables(
-        units=_edited(
-            case,
-            "units",
-            lambda u: {"first_year": later(u.first_year)} if u.name == project else {},
-        ),
+        units=_edited(case, "units", arrival),
         candidates=_edited(case, "candidates", lambda c: window(c) if c.name == project else {}),
         plans=_edited(case, "plans", entry),
         committed=_edited(case, "committed", entry),

@@ -68,7 +68,7 @@ class Shared:
         **arguments: Any,
     ) -> _Result:
         """Without -o or --json the workbook is `<case>-<default_name>.xlsx`, if that is given."""
-        from gep.tables.output import check_writable
+        from gep.tables.saving import check_writable
 
         case, output = read_with_settings(source, self.settings), self.output
         if output is None and default_name and not self.as_json:

@@ -15,14 +15,11 @@ class Alternative(NamedTuple):
     programmes: tuple[tuple[str, int], ...] = ()  # each with the index of its first year
 
     def nodes(self, rules: Rules) -> list[Node]:
-        return [
-            Node(
-                year,
-                fleet,
-                tuple(sorted({name for name, first in self.programmes if first <= year})),
-            )
-            for year, fleet in enumerate(rules.fleets(self.schedule))
-        ]
+        def running(year: int) -> tuple[str, ...]:
+            return tuple(sorted({name for name, first in self.programmes if first <= year}))
+
+        fleets = rules.fleets(self.schedule)
+        return [Node(year, fleet, running(year)) for year, fleet in enumerate(fleets)]
 
 
 def alternatives_of(rules: Rules) -> dict[str, Alternative]:
@@ -36,16 +33,13 @@ def alternatives_of(rules: Rules) -> dict[str, Alternative]:
         )
         found[name] = Alternative(rules.schedule(own), programmes)
     named = {entry.programme for entry in entries}
-    for name in dict.fromkeys(
-        s.programme for s in case.rows("programmes") if s.programme not in named
-    ):
-        found[f"{name} alone" if name in found else name] = Alternative(
-            rules.committed, ((name, 0),)
-        )
+    for name in dict.fromkeys(shift.programme for shift in case.rows("programmes")):
+        if name not in named:
+            title = f"{name} alone" if name in found else name
+            found[title] = Alternative(rules.committed, ((name, 0),))
     for name, (schedule, programmes) in list(found.items()):
-        if programmes and not any(
-            not a.programmes and (a.schedule == schedule).all() for a in found.values()
-        ):
+        without = (each.schedule for each in found.values() if not each.programmes)
+        if programmes and not any((other == schedule).all() for other in without):
             plain = (schedule == rules.committed).all() and NO_PROGRAMME not in found
             found[NO_PROGRAMME if plain else f"{name}, with {NO_PROGRAMME}"] = Alternative(schedule)
     return found

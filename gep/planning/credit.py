@@ -64,13 +64,9 @@ def equivalent_mw(
     if not goal.samples:
         return Estimate(mw, 0.0, "MW")
     low, high = max(mw - _SLOPE_STEP * capacity_mw, 0.0), mw + _SLOPE_STEP * capacity_mw
-    slope, error = (
-        (excess(high) - excess(low)) / (high - low),
-        _difference_error(at(mw), target, metric),
-    )
-    return Estimate(
-        mw, min(error / slope, capacity_mw) if slope > 0 else capacity_mw, "MW", goal.samples
-    )
+    slope = (excess(high) - excess(low)) / (high - low)
+    error_mw = _difference_error(at(mw), target, metric) / slope if slope > 0 else math.inf
+    return Estimate(mw, min(error_mw, capacity_mw), "MW", goal.samples)
 
 
 def _difference_error(a: Evaluation, b: Evaluation, metric: str) -> float:

@@ -15,9 +15,8 @@ def explain(expansion: Expansion, search: str) -> str:
         return "\n".join(["No plan is feasible.", *lines])
     heading = f"The search '{search}' found no feasible plan."
     for year, weights in enumerate(np.eye(len(expansion.years))):
-        if lines := _misses(
-            expansion, _most_capacity(expansion, weights), year, only_capacity=True
-        ):
+        schedule = _most_capacity(expansion, weights)
+        if lines := _misses(expansion, schedule, year, only_capacity=True):
             everything = Node(year, tuple(expansion.rules.fleet_range[1][year].tolist()))
             if any(check.verdict == "broken" for check in _missed(expansion, everything, True)):
                 heading = "No plan is feasible."
@@ -56,11 +55,8 @@ def _missed(expansion: Expansion, node: Node, only_capacity: bool) -> list[Check
         return threshold.is_floor or expansion.panel.metrics[threshold.metric].falls_with_capacity
 
     (outcome,) = expansion.outcomes([node], Care.CONFIRM)
-    return [
-        c
-        for c in outcome.checks
-        if c.verdict != "holds" and (needs_capacity(c) or not only_capacity)
-    ]
+    missed = [check for check in outcome.checks if check.verdict != "holds"]
+    return list(filter(needs_capacity, missed)) if only_capacity else missed
 
 
 def _misses(

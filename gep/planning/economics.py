@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gep.case.case import Case
-from gep.case.plant import Candidate
+from gep.case.fleet import Candidate
 from gep.case.study import Study
 
 

@@ -130,17 +130,17 @@ class Expansion:
 
     def is_rejected(self, node: Node) -> bool:
         """Once a year has been sampled with care, undecided counts as broken."""
-        care, outcome = self.known(node) or (None, None)
-        return outcome is not None and (
-            outcome.is_broken if care is Care.SCREEN else not outcome.holds
-        )
+        if (known := self.known(node)) is None:
+            return False
+        care, outcome = known
+        return outcome.is_broken if care is Care.SCREEN else not outcome.holds
 
     def is_in_doubt(self, node: Node) -> bool:
         """It has been screened, and a closer look may yet decide its limits."""
-        care, outcome = self.known(node) or (None, None)
-        return (
-            care is Care.SCREEN and outcome is not None and not (outcome.holds or outcome.is_broken)
-        )
+        if (known := self.known(node)) is None:
+            return False
+        care, outcome = known
+        return care is Care.SCREEN and not (outcome.holds or outcome.is_broken)
 
     def is_confirmed(self, node: Node) -> bool:
         return node in self._outcomes[Care.CONFIRM] and not self.is_rejected(node)
@@ -162,21 +162,15 @@ class Expansion:
 
     def level_samples(self, nodes: Sequence[Node]) -> None:
         """Give a year's final evaluations the same samples, so that their noise cancels in full."""
-        drawn = {
-            node: o.interruption.samples
-            for node, o in zip(nodes, self.outcomes(nodes, Care.FINAL), strict=True)
-        }
+        self.outcomes(nodes, Care.FINAL)
+        final = self._outcomes[Care.FINAL]
         for year, thresholds in enumerate(self.thresholds):
-            most = max(samples for node, samples in drawn.items() if node.year == year)
-            fewer = [
-                node for node, samples in drawn.items() if node.year == year and samples < most
-            ]
-            for node, evaluation in zip(
-                fewer, self.evaluate(fewer, Care.FINAL, samples=most), strict=True
-            ):
-                self._outcomes[Care.FINAL][node] = Outcome(
-                    evaluation, checks_of(evaluation, thresholds)
-                )
+            drawn = {node: final[node].interruption.samples for node in nodes if node.year == year}
+            most = max(drawn.values())
+            fewer = [node for node, samples in drawn.items() if samples < most]
+            evaluations = self.evaluate(fewer, Care.FINAL, samples=most)
+            for node, evaluation in zip(fewer, evaluations, strict=True):
+                final[node] = Outcome(evaluation, checks_of(evaluation, thresholds))
 
     def evaluate(self, nodes: Sequence[Node], care: Care, **changes: Any) -> list[Evaluation]:
         """`changes` replace fields of the usual request."""
@@ -229,7 +223,7 @@ class Expansion:
         self.trials[schedule.tobytes()] = trial
         return trial
 
-    def pass_muster(self, schedules: Sequence[np.ndarray]) -> bool:
+    def hold_afresh(self, schedules: Sequence[np.ndarray]) -> bool:
         """Whether all their years hold when sampled with care, and then again afresh."""
         nodes = [node for schedule in schedules for node in self.nodes(schedule)]
         return all(

@@ -67,9 +67,8 @@ class Convex:
 
     def tangent(self, fleet: np.ndarray) -> tuple[float, np.ndarray]:
         """The value and the slopes at one fleet."""
-        return float(self.at(fleet[None])[0]), self.per_unit + sum(
-            t.slope(fleet) for t in self.terms
-        )
+        slopes = self.per_unit + sum(term.slope(fleet) for term in self.terms)
+        return float(self.at(fleet[None])[0]), slopes
 
 
 class Floor(NamedTuple):
@@ -96,20 +95,18 @@ def slices_of(
     hours = np.broadcast_to(weights, shape).ravel()
     tightness = load_mw - np.broadcast_to(base.usable_mw, shape).ravel()
     label = ((tightness - tightness.min()) / (np.ptp(tightness) or 1) * (bands - 1e-9)).astype(int)
-    for group in [group for group in candidates if group.shape is not None][:_MOST_BANDED]:
-        if group.shape is not None:
-            band = (np.broadcast_to(group.shape, shape).ravel() * (share_bands - 1e-9)).astype(int)
-            label = np.unique(label, return_inverse=True)[1] * share_bands + band
+    shapes = [group.shape for group in candidates if group.shape is not None]
+    for shares in shapes[:_MOST_BANDED]:
+        band = (np.broadcast_to(shares, shape).ravel() * (share_bands - 1e-9)).astype(int)
+        label = np.unique(label, return_inverse=True)[1] * share_bands + band
     label = np.unique(label, return_inverse=True)[1]
     slice_h = np.bincount(label, hours)
 
     def mean_mw(group: UnitGroup) -> np.ndarray:
-        share = np.ones(len(slice_h))
-        if group.shape is not None:
-            share = (
-                np.bincount(label, hours * np.broadcast_to(group.shape, shape).ravel()) / slice_h
-            )
-        return share * group.available_mw
+        if group.shape is None:
+            return np.full(len(slice_h), group.available_mw)
+        usable_h = np.bincount(label, hours * np.broadcast_to(group.shape, shape).ravel())
+        return usable_h / slice_h * group.available_mw
 
     means = {group.name: mean_mw(group) for group in (*base.plant, *candidates)}
     return Slices(slice_h, np.bincount(label, hours * load_mw) / slice_h, means)
@@ -140,10 +137,9 @@ def floor_of(base: System, candidates: tuple[UnitGroup, ...], least_price_per_mw
                 load_mw = load_mw - group.count * slices.mean_mw[group.name]
         else:
             share, chance, _ = group.derated or (0.0, 0.0, None)
+            size_mw, availability = group.capacity_mw, group.states[1][1]
             for _ in range(group.count):
-                serve(
-                    left, group.capacity_mw, group.states[1][1], share * group.capacity_mw, chance
-                )
+                serve(left, size_mw, availability, share * size_mw, chance)
         weighted += step * np.array(left[1:])
     terms.append(term(_shortfall_curve(Residual(left.cell_mw, *weighted), top_mw)))
 

@@ -20,6 +20,7 @@ import pyomo.environ as pyo
 
 from gep.planning.expansion import Expansion
 from gep.planning.floor import least_cost_per_mwh, slices_of
+from gep.planning.rules import Rule
 from gep.planning.solver import Solution, solve
 from gep.plugin.protocols import Policy
 from gep.plugin.registry import blamed_on
@@ -139,9 +140,8 @@ class PlanningModel:
         # Branching on the units built so far splits the plans far more evenly than on one year's.
         m.built = pyo.Var(self.years, self.candidates, domain=pyo.NonNegativeIntegers)
         self.in_service: dict[tuple[int, str], Any] = {}
-        for name, life, most in zip(
-            self.candidates, rules.life_years, rules.max_units, strict=True
-        ):
+        for c, name in enumerate(self.candidates):
+            life, most = rules.life_years[c], rules.max_units[c]
             for index, year in enumerate(self.years):
                 before = m.built[year - 1, name] if index else 0
                 m.rules.add(m.built[year, name] == before + m.builds[year, name])
@@ -149,16 +149,13 @@ class PlanningModel:
                 retired = m.built[year - life, name] if index >= life else 0
                 self.in_service[year, name] = m.built[year, name] - retired
 
-    def _rule_excess(self, rule: Any) -> Any:
+    def _rule_excess(self, rule: Rule) -> Any:
         """Scaled so that its largest coefficient is 1."""
         year, m = self.years[rule.year], self.pyomo
         scale = max(np.abs([*rule.on_added, *rule.on_built, 0])) or 1.0
         added, built = ([v[year, name] for name in self.candidates] for v in (m.builds, m.built))
-        return (
-            dot(rule.on_added / scale, added)
-            + dot(rule.on_built / scale, built)
-            - rule.most / scale
-        )
+        used = dot(rule.on_added / scale, added) + dot(rule.on_built / scale, built)
+        return used - rule.most / scale
 
     def _add_rules(self) -> None:
         m, rules = self.pyomo, self._expansion.rules
@@ -183,22 +180,18 @@ class PlanningModel:
         prices.append(max([base.consumers.cost_per_mwh_ranges[:, 0].min(), *prices]))
         fleet = [self.in_service[year, name] for name in self.candidates]
         cost = base.fixed_cost + dot([group.fixed_cost_per_year for group in candidates], fleet)
-        for group, units in (
-            *((g, g.count) for g in base.stores),
-            *zip(candidates, fleet, strict=True),
-        ):
+        counted = [(g, g.count) for g in base.stores] + list(zip(candidates, fleet, strict=True))
+        for group, units in counted:
             cost -= group.storage_mwh * least_cost_per_mwh(group, base) * units  # it starts full
+        self._energy_mwh |= {(year, name): 0 for name in self.candidates}
         for block, hours in enumerate(blocks.hours):
             outputs = [m.output_mw.add() for _ in prices]  # the last is unserved load
             m.balance.add(sum(outputs) == blocks.load_mw[block])
             for output, tranche in zip(outputs, tranches, strict=False):
                 output.setub(float(sum(g.count * blocks.mean_mw[g.name][block] for g in tranche)))
-            for output, name, units in zip(
-                outputs[len(tranches) :], self.candidates, fleet, strict=False
-            ):
+            of_candidates = outputs[len(tranches) : -1]
+            for output, name, units in zip(of_candidates, self.candidates, fleet, strict=True):
                 m.balance.add(output <= float(blocks.mean_mw[name][block]) * units)
-                self._energy_mwh[year, name] = (
-                    self._energy_mwh.get((year, name), 0) + hours * output
-                )
+                self._energy_mwh[year, name] += hours * output
             cost += dot(hours * np.array(prices), outputs)
         return cost / self.money_unit

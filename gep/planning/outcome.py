@@ -8,9 +8,8 @@ from gep.planning.rules import Fleet
 from gep.sampling.estimate import Z_95, Estimate, Evaluation, Threshold, Verdict, significant
 from gep.sampling.stopping import Z_EARLY
 
-_COARSE_PRODUCTION_ERROR = (
-    2e-5  # several times the most that the search's convolution was seen to err
-)
+# Several times the most that the search's convolution was seen to err.
+_COARSE_PRODUCTION_ERROR = 2e-5
 
 
 class Node(NamedTuple):
@@ -32,6 +31,10 @@ class Check(NamedTuple):
         if threshold.risk is not None:
             return f"P({threshold.metric} > {level}) <= {100 * threshold.risk:.4g}%"
         return f"{threshold.metric} {'>=' if threshold.is_floor else '<='} {level}"
+
+    @property
+    def sentence(self) -> str:
+        return f"T{str(self)[1:]}."
 
     def __str__(self) -> str:
         scale, unit = (1, self.unit) if self.threshold.risk is None else (100, "%")

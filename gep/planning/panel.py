@@ -137,7 +137,7 @@ class Panel:
             mine = {metric for metric, judge in self.judges.items() if judge is evaluator}
             found |= self._call(evaluator, system, _narrowed(request, mine))
         rest = set(request.metrics) - set(found.metrics)
-        if rest & {metric.name for metric in metrics.PRODUCTION}:
+        if rest & metrics.PRODUCTION_NAMES:
             found = expected_production(system, request.detailed) | found
         margin = {"reserve_margin": Estimate(system.capacity_mw / system.load.peak_mw - 1)}
         known = margin | dict(found.metrics)

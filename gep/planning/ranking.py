@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -29,9 +30,8 @@ def rank(
 ) -> list[Plan]:
     """Feasible plans first, and the cheapest first among them."""
     expansion.activity = "Evaluating the plans on fresh random numbers"
-    nodes = list(
-        dict.fromkeys(n for each in alternatives.values() for n in each.nodes(expansion.rules))
-    )
+    of_each = (alternative.nodes(expansion.rules) for alternative in alternatives.values())
+    nodes = list(dict.fromkeys(chain.from_iterable(of_each)))
     expansion.outcomes(nodes, Care.FINAL)
     if any(node.programmes for node in nodes):
         expansion.level_samples(nodes)
@@ -59,9 +59,8 @@ def _sample_horizons(
     expansion.activity = f"Sampling {samples:,} whole horizons"
     costs = _cost_metrics(expansion)
     request = {"metrics": costs, "distributions": costs, "thresholds": (), "detailed": False}
-    return dict(
-        zip(nodes, expansion.evaluate(nodes, Care.FINAL, samples=samples, **request), strict=True)
-    )
+    evaluations = expansion.evaluate(nodes, Care.FINAL, samples=samples, **request)
+    return dict(zip(nodes, evaluations, strict=True))
 
 
 def _by_horizon(
@@ -101,35 +100,27 @@ def _plan(
         weight = float(expansion.money.weights[node.year])
         years.append(PlanYear(system.year, weight, system, cost, outcome, sampled, source.annual))
         violations += [f"Year {system.year}: {c}" for c in outcome.checks if c.verdict != "holds"]
+    names = [candidate.name for candidate in expansion.case.candidates]
     builds = tuple(
-        Build(
-            expansion.years[year],
-            expansion.case.candidates[candidate].name,
-            int(schedule[year, candidate]),
-        )
-        for year, candidate in zip(*np.nonzero(schedule), strict=True)
+        Build(expansion.years[year], names[candidate], int(schedule[year, candidate]))
+        for year, candidate in np.argwhere(schedule)
     )
-    return Plan(
-        name,
-        builds,
-        tuple(dict(alternative.programmes)),
-        tuple(years),
-        tuple(violations),
-        _horizon_costs(years) if horizons else {},
-    )
+    programmes = tuple(dict(alternative.programmes))
+    sampled_costs = _horizon_costs(years) if horizons else {}
+    return Plan(name, builds, programmes, tuple(years), tuple(violations), sampled_costs)
 
 
 def _horizon_costs(years: list[PlanYear]) -> dict[str, np.ndarray]:
+    """Each sampled horizon's present cost, by kind."""
+
     def spread(metric: str) -> np.ndarray:
-        deviations = (y.weight * (y.annual[metric] - y.sampled[metric].value) for y in years)
-        return np.sum(list(deviations), axis=0) + sum(
-            y.weight * getattr(y.cost, _KINDS[metric]) for y in years
-        )
+        mean = sum(y.weight * getattr(y.cost, _KINDS[metric]) for y in years)
+        deviations = [y.weight * (y.annual[metric] - y.sampled[metric].value) for y in years]
+        return np.sum(deviations, axis=0) + mean
 
     costs = {kind: spread(metric) for metric, kind in _KINDS.items() if metric in years[0].annual}
-    return costs | {
-        "total": sum(costs.values(), np.array(sum(y.weight * y.cost.investment for y in years)))
-    }
+    investment = np.array(sum(year.weight * year.cost.investment for year in years))
+    return costs | {"total": sum(costs.values(), investment)}
 
 
 def _policy_charges(expansion: Expansion, schedule: np.ndarray) -> _Charges:

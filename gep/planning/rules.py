@@ -126,13 +126,10 @@ class Rules:
         each = np.eye(len(names))
         for c, candidate in enumerate(case.candidates):
             of, committed = f"of '{candidate.name}'", int(self.committed[index, c])
-            barred = {
-                "earliest_year": candidate.earliest_year is not None
-                and year < candidate.earliest_year,
-                "latest_year": candidate.latest_year is not None and year > candidate.latest_year,
-            }
-            for name in (name for name, is_barred in barred.items() if is_barred):
-                yield Rule(f"{name} {of}", index, each[c], none, 0, "units")
+            if candidate.earliest_year is not None and year < candidate.earliest_year:
+                yield Rule(f"earliest_year {of}", index, each[c], none, 0, "units")
+            if candidate.latest_year is not None and year > candidate.latest_year:
+                yield Rule(f"latest_year {of}", index, each[c], none, 0, "units")
             if index < candidate.lead_time_years:  # committed units are already under construction
                 yield Rule(f"lead_time_years {of}", index, each[c], none, committed, "units")
             if committed:
@@ -155,10 +152,8 @@ class Rules:
             yield Rule("max_builds_per_year", index, none + 1, none, most, "units")
         if (most := case.yearly(year, "capital_budget", study.capital_budget_per_year)) is not None:
             yield Rule("capital_budget_per_year", index, capitals, none, most, study.currency)
-        if study.capital_budget is not None:
-            yield Rule(
-                "capital_budget", index, none, capitals, study.capital_budget, study.currency
-            )
+        if (most := study.capital_budget) is not None:
+            yield Rule("capital_budget", index, none, capitals, most, study.currency)
 
     @cached_property
     def by_year(self) -> list[list[Rule]]:
@@ -194,13 +189,10 @@ class Rules:
                 found.setdefault(key, Breach(horizon[rule.year], rule.name, excess, rule.unit))
         for group, members in self.groups.items():
             name = f"exclusive_group '{group}'"
-            for year, chosen in zip(
-                horizon, np.count_nonzero(built[:, members], axis=1), strict=True
-            ):
-                if chosen > 1:
-                    found.setdefault(
-                        (name, None), Breach(year, name, int(chosen) - 1, "candidates")
-                    )
+            extra = (np.count_nonzero(built[:, members], axis=1) - 1).tolist()
+            for year, excess in zip(horizon, extra, strict=True):
+                if excess > 0:
+                    found.setdefault((name, None), Breach(year, name, excess, "candidates"))
         return sorted(found.values())
 
     @cached_property
@@ -210,9 +202,8 @@ class Rules:
         for rule in self.linear:
             weights = rule.on_added + rule.on_built
             for c in np.flatnonzero(weights) if (weights >= 0).all() else ():
-                most[rule.year, c] = min(
-                    most[rule.year, c], (rule.most + rule.tolerance) // weights[c]
-                )
+                allowed = (rule.most + rule.tolerance) // weights[c]
+                most[rule.year, c] = min(most[rule.year, c], allowed)
         return most
 
     @cached_property

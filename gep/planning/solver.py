@@ -53,9 +53,8 @@ def _verify(model: Any) -> None:
         if level is None:  # its variables all have zero coefficients
             continue
         slack = _FEASIBILITY_TOLERANCE * max(1.0, abs(level))
-        if (lower is not None and level < lower - slack) or (
-            upper is not None and level > upper + slack
-        ):
+        is_below = lower is not None and level < lower - slack
+        if is_below or (upper is not None and level > upper + slack):
             raise SolverError(
                 f"The solver's answer breaks the constraint {constraint.name}. "
                 "Its coefficients are probably too large or too small; rescale them."

@@ -158,9 +158,8 @@ def _decoded(key: str, value: bytes) -> Evaluation:
     head = json.loads(line)
     if head["key"] != key:
         raise KeyError(key)
-    annual = np.split(
-        np.frombuffer(tail, "<f8"), np.cumsum(list(head["annual"].values()), dtype=int)
-    )
+    ends = np.cumsum(list(head["annual"].values()), dtype=int)
+    annual = np.split(np.frombuffer(tail, "<f8"), ends)
     return Evaluation(
         estimates(head["metrics"]),
         dict(zip(head["annual"], annual, strict=False)),

@@ -57,9 +57,8 @@ class Consumers:
         first, zone, consumer_class, share = self.members
         block = np.repeat(np.arange(len(first) - 1), np.diff(first))
         shares = np.zeros((len(self.zones), len(first) - 1))
-        np.add.at(
-            shares, (zone, block), share if by_class is None else share * by_class[consumer_class]
-        )
+        weighted = share if by_class is None else share * by_class[consumer_class]
+        np.add.at(shares, (zone, block), weighted)
         return shares
 
     @cached_property

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.case.demand import Damage
-from gep.sampling.compiled import inline_kernel
+from gep.sampling.compiled import inline_subkernel
 
 
 class DamageCurves(NamedTuple):
@@ -37,7 +37,7 @@ def damage_curves(table: Sequence[Damage], classes: Sequence[str]) -> DamageCurv
     return DamageCurves(counts, duration_h, duration_h * cost_per_kwh * 1000)
 
 
-@inline_kernel
+@inline_subkernel
 def slice_cost_per_mw(curves: DamageCurves, consumer_class: int, duration_h: float) -> float:
     """Linear between the points; outside them, the nearest point's cost per kWh."""
     hours, costs = curves.duration_h[consumer_class], curves.cost_per_mw[consumer_class]

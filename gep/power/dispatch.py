@@ -14,7 +14,7 @@ import numpy as np
 from gep.power.outages import Fleet, usable_share
 from gep.power.system import TOLERANCE_MW, System
 from gep.power.transitions import Transitions
-from gep.sampling.compiled import inline_kernel, kernel
+from gep.sampling.compiled import inline_subkernel, kernel, subkernel
 
 COST, EMISSION, FIRST_ENERGY = range(3)  # a year's figures; the energy of each group comes last
 
@@ -117,7 +117,7 @@ def book_usage(curves: Curves, capacity_mw: np.ndarray, usage: np.ndarray, row: 
             row[FIRST_ENERGY + curves.group[unit]] += hours * output_mw
 
 
-@kernel
+@subkernel
 def dispatch_year(
     fleet: Fleet,
     curves: Curves,
@@ -141,9 +141,8 @@ def dispatch_year(
                 units[unit + 1].below_mw = units[unit].below_mw + units[unit].available_mw
             profiles_until = steps.profiles_until[scenario, int(now_h)]
         while transitions.time_h[row] <= now_h:
-            _switch(
-                fleet, units, transitions.unit[row], transitions.loss[row], scenario, int(now_h)
-            )
+            unit, loss = transitions.unit[row], transitions.loss[row]
+            _switch(fleet, units, unit, loss, scenario, int(now_h))
             row += 1
         until_h = min(transitions.time_h[row], profiles_until)
         marginal = _run(units, pieces, marginal, load_mw, load_until, level, now_h, until_h)
@@ -152,7 +151,7 @@ def dispatch_year(
     _to_usage(curves, state)
 
 
-@inline_kernel
+@inline_subkernel
 def _refresh(fleet: Fleet, units: np.ndarray, index: int, scenario: int, hour: int) -> None:
     unit = units[index]
     unit.share = unit.up * usable_share(fleet, index, scenario, hour)
@@ -160,7 +159,7 @@ def _refresh(fleet: Fleet, units: np.ndarray, index: int, scenario: int, hour: i
     unit.per_mw = 1 / unit.available_mw
 
 
-@inline_kernel
+@inline_subkernel
 def _settle(units: np.ndarray) -> None:
     """A unit was at full output whenever a later one was marginal."""
     later_h = 0.0
@@ -170,7 +169,7 @@ def _settle(units: np.ndarray) -> None:
         units[index].marginal_h = 0.0
 
 
-@inline_kernel
+@inline_subkernel
 def _switch(
     fleet: Fleet, units: np.ndarray, index: int, loss: float, scenario: int, hour: int
 ) -> None:
@@ -186,7 +185,7 @@ def _switch(
     unit.full_h -= change * later_h
 
 
-@inline_kernel
+@inline_subkernel
 def _run(
     units: np.ndarray,
     pieces: np.ndarray,
@@ -223,7 +222,7 @@ def _run(
     return marginal
 
 
-@inline_kernel
+@inline_subkernel
 def _run_at(unit: Any, pieces: np.ndarray, wanted_mw: float, duration_h: float) -> float:
     """Book a unit at this output or else its minimum; returns by how much that is above it."""
     first, hours = unit.first_piece, duration_h * unit.share
@@ -238,7 +237,7 @@ def _run_at(unit: Any, pieces: np.ndarray, wanted_mw: float, duration_h: float) 
     return minimum * unit.available_mw - wanted_mw
 
 
-@kernel
+@subkernel
 def _to_usage(curves: Curves, state: Commitment) -> None:
     for index in range(len(curves.group)):
         unit = state.units[index]
@@ -246,9 +245,8 @@ def _to_usage(curves: Curves, state: Commitment) -> None:
         unit.full_h = 0.0
         for point in range(curves.output.shape[1] - 1):
             piece = state.pieces[np.int64(unit.first_piece) + point]
-            upper_h = (piece.output_h - piece.hours * piece.from_output) * curves.per_width[
-                index, point
-            ]
+            above_h = piece.output_h - piece.hours * piece.from_output
+            upper_h = above_h * curves.per_width[index, point]
             state.usage[index, point] += piece.hours - upper_h
             state.usage[index, point + 1] += upper_h
             piece.hours = piece.output_h = 0.0

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -98,9 +99,8 @@ class Indices:
             if metric.name in request.metrics:
                 size = float(self._event_sizes[zone, column])
                 total = tally.estimate(first + column, "", request.beta, size)
-                found[metric.name] = total.scaled(
-                    self._scale(metric, zone), self.system.unit_of(metric)
-                )
+                unit = self.system.unit_of(metric)
+                found[metric.name] = total.scaled(self._scale(metric, zone), unit)
         if "lold" in request.metrics:
             columns = first + HOURS, first + EVENTS, first + HOURS_AND_EVENTS
             # With no interruption there is no duration to average.
@@ -125,7 +125,7 @@ class Indices:
         details = {"Branches to blame": rows} if (rows := self._branches(tally)) else {}
         return Evaluation(system, annual, dict(zip(zones[1:], parts, strict=True)), details)
 
-    def _branches(self, tally: Tally) -> list[dict[str, float | str | None]]:
+    def _branches(self, tally: Tally) -> list[dict[str, Any]]:
         """Energy lost beyond a single bus's, most first."""
         firsts = range(len(self.consumers.zones) * ZONE_COLUMNS, self.columns, BRANCH_COLUMNS)
         found = [
@@ -153,7 +153,7 @@ def tally_years(
     indices: Indices, samples: range, most_steps: int, simulate: Callable[[Ledger], np.ndarray]
 ) -> Tally:
     """`simulate` books the years in a ledger and returns their rows."""
-    log_rows = 1 + 50 * len(samples) * indices.request.interruptions
+    log_rows = 1 + (50 * len(samples) if indices.request.interruptions else 0)
     while True:  # until the log has had room for all
         ledger = open_ledger(indices.consumers, most_steps, log_rows, indices.traced_zone)
         tally = Tally.of(simulate(ledger), keep=indices.kept_columns)

@@ -10,7 +10,7 @@ import numpy as np
 
 from gep.power.consumers import Consumers, Members
 from gep.power.damage import DamageCurves, slice_cost_per_mw
-from gep.sampling.compiled import inline_kernel, kernel
+from gep.sampling.compiled import inline_subkernel, subkernel
 
 # A zone's columns. HOURS + EVENTS gives the covariance that LOLD's error needs.
 HOURS, EVENTS, ENERGY, COST, HOURS_AND_EVENTS, DAYS = range(6)
@@ -62,7 +62,7 @@ def open_ledger(
     )
 
 
-@kernel
+@subkernel
 def carry_in(ledger: Ledger) -> None:
     """The zones that are cut now were already out before time 0, which is then no new event."""
     members = ledger.members
@@ -73,7 +73,7 @@ def carry_in(ledger: Ledger) -> None:
     ledger.until_h[0] = 0.0
 
 
-@kernel
+@subkernel
 def record(ledger: Ledger, start_h: float, end_h: float) -> None:
     """Book `cut_mw` from start to end. Time that is not booked was fully supplied."""
     members = ledger.members
@@ -85,7 +85,8 @@ def record(ledger: Ledger, start_h: float, end_h: float) -> None:
     if start_h != ledger.until_h[0] or start_h == 0:
         entry[_SAMPLE], entry[_START], entry[_DEEPEST] = ledger.counts[1], start_h, 0.0
         entry[_ENERGY], entry[_COST] = ledger.totals[0, ENERGY], ledger.totals[0, COST]
-    ledger.until_h[0], traced_mwh = end_h, ledger.totals[ledger.traced_zone, ENERGY]
+    ledger.until_h[0], before_mwh = end_h, ledger.totals[ledger.traced_zone, ENERGY]
+    dawn_h = 24 * (int(start_h) // 24)
     for block in range(len(ledger.cut_mw)):
         cut_mw = ledger.cut_mw[block]
         total_mw += cut_mw
@@ -98,20 +99,17 @@ def record(ledger: Ledger, start_h: float, end_h: float) -> None:
                 if ledger.zone_until_h[zone] != end_h:
                     ledger.totals[zone, EVENTS] += ledger.zone_until_h[zone] != start_h
                     ledger.totals[zone, HOURS] += end_h - start_h
-                    ledger.totals[zone, DAYS] += ledger.zone_until_h[zone] <= 24 * (
-                        int(start_h) // 24
-                    )
+                    ledger.totals[zone, DAYS] += ledger.zone_until_h[zone] <= dawn_h
                     ledger.zone_until_h[zone] = end_h
     entry[_DEEPEST] = max(entry[_DEEPEST], total_mw)
     if ledger.traced_zone and ledger.zone_until_h[ledger.traced_zone] == end_h:
         entry[_SAMPLE], entry[_START], entry[_END] = ledger.counts[1], start_h, end_h
-        entry[_DEEPEST] = (ledger.totals[ledger.traced_zone, ENERGY] - traced_mwh) / (
-            end_h - start_h
-        )
+        cut_mwh = ledger.totals[ledger.traced_zone, ENERGY] - before_mwh
+        entry[_DEEPEST] = cut_mwh / (end_h - start_h)
         ledger.counts[0] += 1
 
 
-@kernel
+@subkernel
 def close(ledger: Ledger, row: np.ndarray) -> None:
     """Move the totals to a row of zeros, zone after zone, and start afresh."""
     ledger.counts[1] += 1
@@ -127,7 +125,7 @@ def close(ledger: Ledger, row: np.ndarray) -> None:
         ledger.zone_until_h[zone] = -1.0
 
 
-@kernel
+@subkernel
 def _end_slices(ledger: Ledger) -> None:
     for block in range(len(ledger.slices)):
         if ledger.slices[block] > 0:
@@ -139,7 +137,7 @@ def _end_slices(ledger: Ledger) -> None:
         ledger.counts[0] += 1
 
 
-@kernel
+@subkernel
 def _set_depth(ledger: Ledger, block: int, cut_mw: float, now_h: float) -> None:
     """End the slices above the new depth, and open one up to it."""
     top_mw, since_h = ledger.slice_top_mw[block], ledger.slice_since_h[block]
@@ -155,7 +153,7 @@ def _set_depth(ledger: Ledger, block: int, cut_mw: float, now_h: float) -> None:
     ledger.slices[block] = count
 
 
-@inline_kernel
+@inline_subkernel
 def _charge(ledger: Ledger, block: int, depth_mw: float, duration_h: float) -> None:
     members, priced_class, cost = ledger.members, -1, 0.0
     for row in range(members.first[block], members.first[block + 1]):

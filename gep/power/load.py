@@ -1,6 +1,7 @@
 """A year's load and its uncertainty."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
@@ -55,22 +56,21 @@ def strands_of(case: Case) -> list[Strand]:
     """Each consumer's."""
     managed = {shift.area for shift in case.rows("programmes")}
     area_of = {bus.bus: bus.area for bus in case.buses if bus.area in managed}
-    return [Strand(c.load_curve, area_of.get(c.bus or "")) for c in case.consumers] or [
-        Strand(None, None)
-    ]
+    strands = [Strand(c.load_curve, area_of.get(c.bus or "")) for c in case.consumers]
+    return strands or [Strand(None, None)]
 
 
 def strand_shares(case: Case) -> dict[Strand, float]:
     """The share of its curve that each strand holds, in the order of `Load.curves_mw`."""
-    shares: dict[Strand, list[float]] = {}
-    for strand, share in zip(
-        strands_of(case), [c.load_share for c in case.consumers] or [1.0], strict=True
-    ):
-        shares.setdefault(strand, []).append(share)
+    by_strand: dict[Strand, list[float]] = defaultdict(list)
+    by_curve: dict[str | None, list[float]] = defaultdict(list)
+    shares = [consumer.load_share for consumer in case.consumers] or [1.0]
+    for strand, share in zip(strands_of(case), shares, strict=True):
+        by_strand[strand].append(share)
+        by_curve[strand.curve].append(share)
     return {
-        strand: math.fsum(shares[strand])
-        / math.fsum(s for k, v in shares.items() if k.curve == strand.curve for s in v)
-        for strand in sorted(shares, key=repr)
+        strand: math.fsum(by_strand[strand]) / math.fsum(by_curve[strand.curve])
+        for strand in sorted(by_strand, key=repr)
     }
 
 
@@ -78,15 +78,11 @@ def load_of(case: Case, year: int, programmes: Collection[str] = ()) -> Load:
     study, given = case.study, by_scenario(case, case.load)
     system = given.sum(axis=1)
     scale, curves = case.peak_mw(year) / case.load.mean_peak, []
+    running = [shift for shift in case.rows("programmes") if shift.programme in programmes]
     for (name, area), share in strand_shares(case).items():
-        curve = (system if name is None else given[:, case.load.names.index(name)]) * (
-            scale * share
-        )
-        shifts = [
-            s
-            for s in case.rows("programmes")
-            if s.programme in programmes and s.area in (None, area)
-        ]
+        whole = system if name is None else given[:, case.load.names.index(name)]
+        curve = whole * (scale * share)
+        shifts = [shift for shift in running if shift.area in (None, area)]
         curves.append(shifted(case, curve, shifts) if shifts else curve)
     uncertain = study.load_uncertainty > 0
     return Load(

@@ -24,17 +24,15 @@ def with_maintenance(
     Units with no rows of their own are placed in turn, the most MW-weeks first, each in the weeks
     whose least reserve is highest.
     """
-    reserve_mw = (
-        spare_mw[:, : _WEEKS * WEEK_H]
-        .reshape(len(spare_mw), _WEEKS, WEEK_H)
-        .min(axis=2)
-        .mean(axis=0)
-    )
+    by_week_mw = spare_mw[:, : _WEEKS * WEEK_H].reshape(len(spare_mw), _WEEKS, WEEK_H)
+    reserve_mw = by_week_mw.min(axis=2).mean(axis=0)
     named = {entry.unit for entry in given}
+
+    def turn(group: UnitGroup) -> tuple[bool, float, str]:
+        return group.name not in named, -group.mean_mw * weeks_due.get(group.name, 0), group.name
+
     result = []
-    for group in sorted(
-        groups, key=lambda g: (g.name not in named, -g.mean_mw * weeks_due.get(g.name, 0), g.name)
-    ):
+    for group in sorted(groups, key=turn):
         weeks = _as_given(group, given)
         for own in weeks:
             if group.name not in named and (length := weeks_due.get(group.name)):
@@ -55,9 +53,8 @@ def with_maintenance(
 def _as_given(group: UnitGroup, given: Sequence[Maintenance]) -> list[set[int]]:
     """Each row goes to the units that are free then and have had least."""
     weeks: list[set[int]] = [set() for _ in range(group.count)]
-    for entry in sorted(
-        (e for e in given if e.unit == group.name), key=lambda e: (e.first_week, e.last_week)
-    ):
+    entries = (entry for entry in given if entry.unit == group.name)
+    for entry in sorted(entries, key=lambda entry: (entry.first_week, entry.last_week)):
         span = range(entry.first_week - 1, entry.last_week)
         for own in sorted((own for own in weeks if own.isdisjoint(span)), key=len)[: entry.units]:
             own.update(span)

@@ -38,3 +38,4 @@ RESERVE_MARGIN = Metric("reserve_margin", "Reserve margin", "", False)
 
 ADEQUACY = (LOLP, LOLE, LOLF, LOLD, EPNS, EENS, NORMALISED_EENS)
 PRODUCTION = (PRODUCTION_COST, EMISSIONS)
+PRODUCTION_NAMES = frozenset(metric.name for metric in PRODUCTION)

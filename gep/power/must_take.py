@@ -45,10 +45,9 @@ def take(
         load_mw = np.tile(load_mw, (len(chance), 1)) - output_mw
         weight = np.outer(chance, weight).ravel()
         if with_outputs:
-            outputs = [
-                *(np.tile(o, (len(chance), 1)) if len(chance) > 1 else o for o in outputs),
-                output_mw,
-            ]
+            if len(chance) > 1:
+                outputs = [np.tile(earlier, (len(chance), 1)) for earlier in outputs]
+            outputs.append(output_mw)
     return Taken(load_mw, np.broadcast_to(weight[:, None], load_mw.shape), outputs, is_exact)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from gep.case.case import Case
 from gep.case.network import Branch
 from gep.errors import InputError
-from gep.sampling.compiled import inline_kernel, kernel
+from gep.sampling.compiled import inline_subkernel, subkernel
 
 _BRIDGE = 1e-8  # a branch that carries all but this share of a transfer across it is the only path
 
@@ -46,10 +46,8 @@ class Network:
     @cached_property
     def grid(self) -> Grid:
         branches, rows = self.branches, np.arange(len(self.branches))
-        from_bus = np.array(
-            [self.bus_index[branch.from_bus] for branch in branches], dtype=np.int64
-        )
-        to_bus = np.array([self.bus_index[branch.to_bus] for branch in branches], dtype=np.int64)
+        ends = [(self.bus_index[b.from_bus], self.bus_index[b.to_bus]) for b in branches]
+        from_bus, to_bus = np.array(ends, dtype=np.int64).reshape(-1, 2).T.copy()
         incidence = np.zeros((len(branches), len(self.buses)))
         incidence[rows, from_bus], incidence[rows, to_bus] = 1, -1
         by_angle = incidence[:, 1:] / np.array([branch.x_pu for branch in branches])[:, None]
@@ -83,7 +81,7 @@ def intact(grid: Grid) -> Topology:
     )
 
 
-@inline_kernel
+@inline_subkernel
 def set_outages(grid: Grid, topology: Topology, loss: np.ndarray) -> None:
     """loss[branch] is above 0 for those that are out."""
     changed = False
@@ -93,7 +91,7 @@ def set_outages(grid: Grid, topology: Topology, loss: np.ndarray) -> None:
         _rebuild(grid, topology, loss)
 
 
-@kernel
+@subkernel
 def _rebuild(grid: Grid, topology: Topology, loss: np.ndarray) -> None:
     topology.outages[0] = 0
     for branch in range(len(loss)):
@@ -103,7 +101,7 @@ def _rebuild(grid: Grid, topology: Topology, loss: np.ndarray) -> None:
             topology.limit_mw[branch] = np.inf if _remove(grid, topology, branch) else 0.0
 
 
-@kernel
+@subkernel
 def _remove(grid: Grid, topology: Topology, branch: int) -> bool:
     """False if the branch is the only path between its ends."""
     count, start, end = topology.outages[0], grid.from_bus[branch], grid.to_bus[branch]
@@ -120,7 +118,7 @@ def _remove(grid: Grid, topology: Topology, branch: int) -> bool:
     return True
 
 
-@inline_kernel
+@inline_subkernel
 def flow_per_mw(grid: Grid, topology: Topology, branch: int, bus: int) -> float:
     share = grid.flow_per_mw[bus, branch]
     for outage in range(topology.outages[0]):
@@ -128,7 +126,7 @@ def flow_per_mw(grid: Grid, topology: Topology, branch: int, bus: int) -> float:
     return share
 
 
-@kernel
+@subkernel
 def find_flows(
     grid: Grid, topology: Topology, injection_mw: np.ndarray, flow_mw: np.ndarray
 ) -> None:
@@ -144,7 +142,7 @@ def find_flows(
         _add_scaled(flow_mw, topology.spread[outage], former_mw)
 
 
-@inline_kernel
+@inline_subkernel
 def _add_scaled(total: np.ndarray, values: np.ndarray, factor: float) -> None:
     if factor != 0:
         for index in range(len(total)):

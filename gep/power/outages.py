@@ -8,7 +8,7 @@ import numpy as np
 from gep.power.repairs import EXPONENTIAL, draw_repair
 from gep.power.system import System
 from gep.power.units import NO_COST, UnitGroup
-from gep.sampling.compiled import inline_kernel, kernel
+from gep.sampling.compiled import inline_subkernel, subkernel
 from gep.sampling.streams import choice, exponential, key_of, open_stream, sample_key, uniform
 
 _SCENARIO_KEY, _LEVEL_KEY = key_of("scenario"), key_of("load level")
@@ -125,7 +125,7 @@ def room_for_outages(fleet: Fleet, hours: int) -> Outages:
     return Outages(np.zeros(len(fleet.key) + 1, dtype=np.int64), *np.ones((3, rows)))
 
 
-@inline_kernel
+@inline_subkernel
 def draw_conditions(lottery: Lottery, sample: int) -> tuple[Any, int, int]:
     """The sample's key, its scenario and its load level."""
     key = sample_key(lottery.year_key, sample)
@@ -135,7 +135,7 @@ def draw_conditions(lottery: Lottery, sample: int) -> tuple[Any, int, int]:
     return key, scenario, level
 
 
-@kernel
+@subkernel
 def draw_outages(fleet: Fleet, sample: Any, hours: int, outages: Outages) -> None:
     """Alternate each unit up and down through a year, from its stationary state."""
     row, last_row = 0, len(outages.start_h) - len(fleet.key)
@@ -161,18 +161,15 @@ def draw_outages(fleet: Fleet, sample: Any, hours: int, outages: Outages) -> Non
     outages.first[len(fleet.key)] = row
 
 
-@kernel
+@subkernel
 def _draw_unusual(
     fleet: Fleet, unit: int, sample: Any, hours: int, outages: Outages, row: int
 ) -> int:
     """Returns the next free row."""
     law = fleet.unusual[unit]
     stream, u = uniform(open_stream(sample, fleet.key[unit]))
-    under_way, is_partial = (
-        u < fleet.unavailability[unit] + law.derated_chance,
-        u < law.derated_chance,
-    )
-    time_h = 0.0
+    under_way = u < fleet.unavailability[unit] + law.derated_chance
+    time_h, is_partial = 0.0, u < law.derated_chance
     while True:
         if not under_way:
             stream, up_h = exponential(stream, fleet.mttf_h[unit])
@@ -189,7 +186,7 @@ def _draw_unusual(
         time_h, row, under_way = time_h + down_h, row + 1, False
 
 
-@inline_kernel
+@inline_subkernel
 def usable_share(fleet: Fleet, unit: int, scenario: int, hour: int) -> float:
     """The share of its capacity that a unit has in that hour, unless it is on forced outage."""
     return fleet.profiles[scenario, fleet.profile[unit], hour]

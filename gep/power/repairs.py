@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gep.sampling.compiled import kernel
+from gep.sampling.compiled import subkernel
 from gep.sampling.streams import exponential, normal, uniform
 
 EXPONENTIAL, WEIBULL, LOGNORMAL = range(3)
@@ -26,7 +26,7 @@ def repair_law(distribution: str, variation: float) -> tuple[int, float, float]:
     return WEIBULL, power, 1 / math.gamma(1 + power)  # the power is 1 / Weibull's usual shape
 
 
-@kernel
+@subkernel
 def draw_repair(
     stream: Any, kind: int, shape: float, scale_h: float, under_way: bool
 ) -> tuple[Any, float]:
@@ -36,16 +36,15 @@ def draw_repair(
     stream, part = uniform(stream)
     if kind == LOGNORMAL:
         stream, z = normal(stream)
-        return stream, scale_h * (
-            part * np.exp(shape * (z + shape)) if under_way else np.exp(shape * z)
-        )
+        length = part * np.exp(shape * (z + shape)) if under_way else np.exp(shape * z)
+        return stream, scale_h * length
     if not under_way:
         return stream, scale_h * (-np.log(part)) ** shape
     stream, biased = _gamma(stream, 1 + shape)
     return stream, scale_h * part * biased**shape
 
 
-@kernel
+@subkernel
 def _gamma(stream: Any, shape: float) -> tuple[Any, float]:
     """By the method of Marsaglia and Tsang (2000), for a shape of at least 1."""
     d = shape - 1 / 3

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.power.system import TOLERANCE_MW
-from gep.sampling.compiled import inline_kernel, kernel
+from gep.sampling.compiled import inline_subkernel, kernel
 
 
 class Residual(NamedTuple):
@@ -35,7 +35,7 @@ def residual_of(load_mw: np.ndarray, hours: np.ndarray, cell_mw: float) -> Resid
     return Residual(cell_mw, *sums)
 
 
-@inline_kernel
+@inline_subkernel
 def cell_of(residual: Residual, load_mw: float) -> int:
     """Negative for a load that is covered."""
     return int(np.floor((load_mw - TOLERANCE_MW) / residual.cell_mw))
@@ -73,7 +73,7 @@ def serve(
                 _add(residual, cell, load_mw - derated_mw, derated_chance * load_h)
 
 
-@inline_kernel
+@inline_subkernel
 def _add(residual: Residual, highest_cell: int, load_mw: float, hours: float) -> None:
     cell = min(cell_of(residual, load_mw), highest_cell)
     if cell >= 0:

@@ -1,5 +1,6 @@
 """Weather years and kinds of hydrological year. A sampled year draws one of each."""
 
+from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -18,12 +19,10 @@ class Scenario(NamedTuple):
 def scenarios_of(case: Case) -> list[Scenario]:
     """Weather years are equally likely, and independent of the hydrology."""
     profiles = case.contents.get("profiles")
-    years: list[str | None] = sorted(case.load.years or (profiles.years if profiles else ())) or [
-        None
-    ]
-    kinds = sorted((kind.name, kind.probability) for kind in case.rows("hydrology")) or [
-        (None, 1.0)
-    ]
+    named = case.load.years or (profiles.years if profiles else ())
+    years: Sequence[str | None] = sorted(named) or [None]
+    kinds = sorted((kind.name, kind.probability) for kind in case.rows("hydrology"))
+    kinds = kinds or [(None, 1.0)]
     total = len(years) * sum(probability for _, probability in kinds)
     return [Scenario(year, name, chance / total) for year, (name, chance) in product(years, kinds)]
 

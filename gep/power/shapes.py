@@ -5,19 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from gep.case.case import Case
-from gep.case.plant import Candidate, Plant
+from gep.case.fleet import Candidate
+from gep.case.plant import Plant
+from gep.case.resources import EnergyLimit
 from gep.power.scenarios import by_scenario, scenarios_of
 
 
 class Shapes:
     def __init__(self, case: Case) -> None:
         self.case = case
-        table = case.contents.get("profiles")
-        self._profiles = (
-            dict(zip(table.names, by_scenario(case, table).swapaxes(0, 1), strict=True))
-            if table
-            else {}
-        )
+        self._profiles: dict[str | None, np.ndarray] = {}
+        if table := case.contents.get("profiles"):
+            curves = by_scenario(case, table).swapaxes(0, 1)
+            self._profiles = dict(zip(table.names, curves, strict=True))
 
     def of_year(self, plants: Sequence[Plant], load_mw: np.ndarray) -> dict[str, np.ndarray | None]:
         """[scenario, hour] by name, or None for all of it in every hour.
@@ -27,51 +27,37 @@ class Shapes:
         does not depend on what else is built.
         """
         shapes, left_mw = {}, load_mw.copy()
-        in_turn = sorted(
-            plants,
-            key=lambda p: (
-                isinstance(p, Candidate),
-                self.case.shaves_peaks(p),
-                self._energy_h(p),
-                p.name,
-            ),
-        )
-        for plant in in_turn:
-            shapes[plant.name] = shape = (
-                self._profiles.get(plant.profile) if plant.profile else None
-            )
-            total_mw = max(plant.count, 1) * plant.capacity_mw
+        for plant in sorted(plants, key=self._turn):
+            shape = self._profiles.get(plant.profile)
             if plant.energy_limit:
-                shapes[plant.name] = shape = self._energy_limited(plant, left_mw / total_mw)
+                total_mw = max(plant.count, 1) * plant.capacity_mw
+                shape = self._energy_limited(plant, left_mw / total_mw)
+            shapes[plant.name] = shape
             if shape is not None and not isinstance(plant, Candidate):
                 left_mw -= plant.count * plant.capacity_mw * shape
         return shapes
 
-    def _energy_h(self, plant: Plant) -> float:
-        limits = (limit for limit in self.case.energy_limits if limit.name == plant.energy_limit)
-        return -sum(limit.energy_mwh or 0 for limit in limits) / plant.capacity_mw
+    def _limits_of(self, plant: Plant) -> list[EnergyLimit]:
+        return [limit for limit in self.case.energy_limits if limit.name == plant.energy_limit]
+
+    def _turn(self, plant: Plant) -> tuple[bool, bool, float, str]:
+        energy_mwh = sum(limit.energy_mwh or 0 for limit in self._limits_of(plant))
+        is_new, shaves = isinstance(plant, Candidate), self.case.shaves_peaks(plant)
+        return is_new, shaves, -energy_mwh / plant.capacity_mw, plant.name
 
     def _energy_limited(self, plant: Plant, load_in_capacities: np.ndarray) -> np.ndarray:
-        share = np.ones_like(load_in_capacities)
-        for scenario, row, load in zip(
-            scenarios_of(self.case), share, load_in_capacities, strict=True
-        ):
-            for limit in self.case.energy_limits:
-                if limit.name != plant.energy_limit or limit.hydrology not in (
-                    None,
-                    scenario.hydrology,
-                ):
+        share, scenarios = np.ones_like(load_in_capacities), scenarios_of(self.case)
+        for scenario, row, load in zip(scenarios, share, load_in_capacities, strict=True):
+            for limit in self._limits_of(plant):
+                if limit.hydrology not in (None, scenario.hydrology):
                     continue
                 hours = slice(24 * (limit.first_day - 1), 24 * limit.last_day)
                 energy_mwh = np.inf if limit.energy_mwh is None else limit.energy_mwh
+                most = limit.capacity_fraction
                 flat = energy_mwh / (hours.stop - hours.start) / plant.capacity_mw
-                row[hours] = min(limit.capacity_fraction, flat)
-                if (
-                    limit.dispatch == "peak-shaving"
-                    and flat < limit.capacity_fraction
-                    and load[hours].size
-                ):
-                    row[hours] = _shaved(load[hours], limit.capacity_fraction, flat)
+                row[hours] = min(most, flat)
+                if limit.dispatch == "peak-shaving" and flat < most and load[hours].size:
+                    row[hours] = _shaved(load[hours], most, flat)
         return share
 
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from gep.power.consumers import Blocks
 from gep.power.system import TOLERANCE_MW
-from gep.sampling.compiled import kernel
+from gep.sampling.compiled import subkernel
 
 
-@kernel
+@subkernel
 def shed(
     blocks: Blocks,
     curves_mw: np.ndarray,

@@ -24,25 +24,20 @@ def shifted(case: Case, load_mw: np.ndarray, shifts: Sequence[LoadShift]) -> np.
     weekday, clock_h, week = since_monday_h // 24 % 7, since_monday_h % 24, hour // 168 + 1
     result, taken = load_mw.copy(), np.zeros(len(hour))
     for shift in shifts:
-        source = _between(week, shift.first_week, shift.last_week + 1)
-        source &= np.isin(weekday, _WEEKDAYS[shift.days]) & _between(
-            clock_h, shift.from_start_h, shift.from_end_h
+        source = (
+            _between(week, shift.first_week, shift.last_week + 1)
+            & np.isin(weekday, _WEEKDAYS[shift.days])
+            & _between(clock_h, shift.from_start_h, shift.from_end_h)
         )
-        target = _between(clock_h, shift.to_start_h, shift.to_end_h) & np.isin(
-            weekday, _WEEKDAYS[shift.to_days or "all"]
-        )
+        target = np.isin(weekday, _WEEKDAYS[shift.to_days or "all"])
+        target &= _between(clock_h, shift.to_start_h, shift.to_end_h)
+        # Energy stays within its day or its week. A part week may have nowhere to put it.
         period = since_monday_h // (168 if shift.to_days else 24)
-        target_h = np.bincount(period, target)
-        share = shift.share * (
-            source & (target_h[period] > 0)
-        )  # a part week may have nowhere to put it
-        moved_mwh = np.add.reduceat(
-            load_mw * share, np.flatnonzero(np.diff(period, prepend=-1)), axis=-1
-        )
-        result += (
-            target * moved_mwh[..., period - period[0]] / np.maximum(target_h[period], 1)
-            - load_mw * share
-        )
+        target_h = np.bincount(period, target)[period]
+        share = shift.share * (source & (target_h > 0))
+        starts = np.flatnonzero(np.diff(period, prepend=-1))
+        moved_mwh = np.add.reduceat(load_mw * share, starts, axis=-1)[..., period - period[0]]
+        result += target * moved_mwh / np.maximum(target_h, 1) - load_mw * share
         taken += share
     if taken.max() > 1 + 1e-9:
         names = ", ".join(dict.fromkeys(f"'{shift.programme}'" for shift in shifts))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.sampling.compiled import inline_kernel, kernel
+from gep.sampling.compiled import inline_subkernel, subkernel
 
 _ZERO, _LEAST_PIVOT, _HAIR = 1e-9, 1e-8, 1e-8
 _STALLING = 200  # steps, after which the smallest-index rule rules out cycling
@@ -41,7 +41,7 @@ def empty_tableau(most_rows: int, columns: int) -> Tableau:
     )  # fmt: skip
 
 
-@kernel
+@subkernel
 def minimise(t: Tableau, rows: int) -> bool:
     """Minimise cost · value, leaving the reduced costs in `gradient`. False if it does not end."""
     _price(t, rows, False)
@@ -66,7 +66,7 @@ def minimise(t: Tableau, rows: int) -> bool:
     return False
 
 
-@kernel
+@subkernel
 def keep_optimal(t: Tableau) -> None:
     """Fix whatever could move only at a cost, so that later objectives choose among the optima."""
     for column in range(len(t.gradient)):
@@ -75,7 +75,7 @@ def keep_optimal(t: Tableau) -> None:
             t.lower[variable] = t.upper[variable] = t.value[variable]
 
 
-@kernel
+@subkernel
 def minimise_squares(t: Tableau, rows: int) -> bool:
     """Minimise the sum of cost × value², by conjugate gradients among the variables that are free.
 
@@ -94,7 +94,7 @@ def minimise_squares(t: Tableau, rows: int) -> bool:
     return False
 
 
-@kernel
+@subkernel
 def _price(t: Tableau, rows: int, squares: bool) -> None:
     for column in range(len(t.gradient)):
         variable = t.column_variable[column]
@@ -106,22 +106,18 @@ def _price(t: Tableau, rows: int, squares: bool) -> None:
             t.gradient[column] += slope * t.slopes[row, column]
 
 
-@inline_kernel
+@inline_subkernel
 def _room(t: Tableau, variable: int, sign: float) -> float:
-    return max(
-        t.upper[variable] - t.value[variable]
-        if sign > 0
-        else t.value[variable] - t.lower[variable],
-        0.0,
-    )
+    value = t.value[variable]
+    return max(t.upper[variable] - value if sign > 0 else value - t.lower[variable], 0.0)
 
 
-@inline_kernel
+@inline_subkernel
 def _can_descend(t: Tableau, column: int) -> bool:
     return _room(t, t.column_variable[column], -t.gradient[column]) > _ZERO
 
 
-@inline_kernel
+@inline_subkernel
 def _blocking_row(t: Tableau, rows: int, length: float, by_index: bool) -> tuple[float, int]:
     """How far the rows let a move go. By Harris's rule, a row may pass its bound by a hair so
     that a steeper one, which makes a safer pivot, can block instead."""
@@ -129,15 +125,11 @@ def _blocking_row(t: Tableau, rows: int, length: float, by_index: bool) -> tuple
     for row in range(rows):
         rate = abs(t.row_direction[row])
         if rate > _LEAST_PIVOT:
-            lenient = min(
-                lenient, (_room(t, t.row_variable[row], t.row_direction[row]) + _HAIR) / rate
-            )
+            room = _room(t, t.row_variable[row], t.row_direction[row])
+            lenient = min(lenient, (room + _HAIR) / rate)
     for row in range(rows if lenient < length else 0):
-        rate = abs(t.row_direction[row])
-        if (
-            rate > _LEAST_PIVOT
-            and _room(t, t.row_variable[row], t.row_direction[row]) <= lenient * rate
-        ):
+        rate, room = abs(t.row_direction[row]), _room(t, t.row_variable[row], t.row_direction[row])
+        if rate > _LEAST_PIVOT and room <= lenient * rate:
             if blocking == _NONE:
                 blocking = row
             elif by_index:
@@ -150,13 +142,13 @@ def _blocking_row(t: Tableau, rows: int, length: float, by_index: bool) -> tuple
     return _room(t, t.row_variable[blocking], direction) / abs(direction), blocking
 
 
-@inline_kernel
+@inline_subkernel
 def _move_rows(t: Tableau, rows: int, length: float) -> None:
     for row in range(rows):
         t.value[t.row_variable[row]] += length * t.row_direction[row]
 
 
-@kernel
+@subkernel
 def _pivot(t: Tableau, rows: int, row: int, column: int) -> None:
     solved, per_pivot = t.slopes[row], 1 / t.slopes[row, column]
     for other in range(len(solved)):
@@ -169,14 +161,14 @@ def _pivot(t: Tableau, rows: int, row: int, column: int) -> None:
     t.row_variable[row], t.column_variable[column] = t.column_variable[column], t.row_variable[row]
 
 
-@inline_kernel
+@inline_subkernel
 def _substitute(slopes: np.ndarray, solved: np.ndarray, column: int) -> None:
     factor, slopes[column] = slopes[column], 0.0
     for other in range(len(slopes) if factor != 0 else 0):
         slopes[other] += factor * solved[other]
 
 
-@kernel
+@subkernel
 def _choose_free(t: Tableau, rows: int, release: bool) -> bool:
     """Set `scale` to 1 / curvature for the free columns, else 0; whether any has far to go."""
     unsettled = False
@@ -193,7 +185,7 @@ def _choose_free(t: Tableau, rows: int, release: bool) -> bool:
     return unsettled
 
 
-@kernel
+@subkernel
 def _descend(t: Tableau, rows: int) -> None:
     """Conjugate-gradient steps, until a bound is met or nothing is left to gain."""
     previous = np.inf
@@ -205,16 +197,15 @@ def _descend(t: Tableau, rows: int) -> None:
         if steepest <= _ZERO / 100:
             return
         for column in range(len(t.scale)):
-            t.direction[column] = (
-                size / previous * t.direction[column] - t.scale[column] * t.gradient[column]
-            )
+            kept = size / previous * t.direction[column]
+            t.direction[column] = kept - t.scale[column] * t.gradient[column]
         previous = size
         if not _line_search(t, rows):
             return
         _price(t, rows, True)
 
 
-@kernel
+@subkernel
 def _line_search(t: Tableau, rows: int) -> bool:
     """Go to the least along `direction`; False if a bound comes first."""
     norm = slope = curvature = 0.0
@@ -229,10 +220,8 @@ def _line_search(t: Tableau, rows: int) -> bool:
     for column in range(len(t.scale)):
         variable, rate = t.column_variable[column], t.direction[column] / norm
         if rate != 0:
-            slope, curvature = (
-                slope + rate * t.gradient[column],
-                curvature + t.cost[variable] * rate**2,
-            )
+            slope += rate * t.gradient[column]
+            curvature += t.cost[variable] * rate**2
             length = min(length, _room(t, variable, rate) / abs(rate))
     best = max(-slope / curvature, 0.0) if curvature > 0 else np.inf
     length, blocking = _blocking_row(t, rows, min(length, best), False)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.power.system import System
-from gep.sampling.compiled import kernel
+from gep.sampling.compiled import inline_subkernel, subkernel
 
 _EMPTY_MWH = 1e-9
 GIVEN, DRAWN = range(2)  # each store's columns: energy to the grid, and from it
@@ -34,19 +34,14 @@ class Stores(NamedTuple):
 
 def stores_of(system: System) -> Stores:
     names = system.store_names
-    figures = [
-        (g.capacity_mw, g.storage_mwh, g.efficiency) for g in system.stores for _ in range(g.count)
-    ]
-    group = np.array(
-        [names.index(g.name) for g in system.stores for _ in range(g.count)], dtype=np.int64
-    )
+    each = [group for group in system.stores for _ in range(group.count)]
+    figures = [(store.capacity_mw, store.storage_mwh, store.efficiency) for store in each]
     power_mw, full_mwh, efficiency = np.array(figures, dtype=float).reshape(-1, 3).T.copy()
-    return Stores(
-        power_mw, full_mwh, efficiency, group, full_mwh.copy(), *np.zeros((4, len(group)))
-    )
+    group = np.array([names.index(store.name) for store in each], dtype=np.int64)
+    return Stores(power_mw, full_mwh, efficiency, group, full_mwh.copy(), *np.zeros((4, len(each))))
 
 
-@kernel
+@subkernel
 def are_full(stores: Stores) -> bool:
     missing_mwh = 0.0
     for store in range(len(stores.group)):
@@ -54,20 +49,19 @@ def are_full(stores: Stores) -> bool:
     return missing_mwh <= _EMPTY_MWH
 
 
-@kernel
+@subkernel
 def discharge(
     stores: Stores, shortfall_mw: float, most_h: float, totals: np.ndarray
 ) -> tuple[float, float]:
     """Give a steady power for as long as possible; returns that time and that power."""
     power_mw, first_empty_h = 0.0, np.inf
     for store in range(len(stores.group)):
-        is_ready = stores.usable_mw[store] > 0 and stores.stored_mwh[store] > _EMPTY_MWH
-        stores.weight_mw[store] = stores.usable_mw[store] if is_ready else 0.0
-        stores.top_h[store] = (
-            stores.stored_mwh[store] / stores.usable_mw[store] if is_ready else 0.0
-        )
-        power_mw += stores.weight_mw[store]
-        first_empty_h = min(first_empty_h, stores.top_h[store] if is_ready else np.inf)
+        stores.weight_mw[store] = stores.top_h[store] = 0.0
+        if stores.usable_mw[store] > 0 and stores.stored_mwh[store] > _EMPTY_MWH:
+            stores.weight_mw[store] = stores.usable_mw[store]
+            stores.top_h[store] = stores.stored_mwh[store] / stores.usable_mw[store]
+            power_mw += stores.usable_mw[store]
+            first_empty_h = min(first_empty_h, stores.top_h[store])
     is_enough = power_mw > shortfall_mw
     duration_h = (
         _time_covered(stores, shortfall_mw, most_h) if is_enough else min(most_h, first_empty_h)
@@ -76,15 +70,13 @@ def discharge(
         stores.depth_h[store] = min(duration_h, stores.top_h[store])
     level_h = _level(stores, shortfall_mw * duration_h) if is_enough else -np.inf
     for store in range(len(stores.group)):
-        given_mwh = stores.weight_mw[store] * min(
-            max(stores.top_h[store] - level_h, 0.0), stores.depth_h[store]
-        )
+        given_mwh = _part_mwh(stores, store, level_h)
         stores.stored_mwh[store] -= given_mwh
         totals[stores.group[store] * STORE_COLUMNS + GIVEN] += given_mwh
     return duration_h, min(power_mw, shortfall_mw)
 
 
-@kernel
+@subkernel
 def charge(stores: Stores, spare_mw: float, duration_h: float, totals: np.ndarray) -> None:
     for store in range(len(stores.group)):
         power_mw, efficiency = stores.usable_mw[store], stores.efficiency[store]
@@ -96,14 +88,18 @@ def charge(stores: Stores, spare_mw: float, duration_h: float, totals: np.ndarra
             stores.depth_h[store] = max(min(duration_h * efficiency, room_h), 0.0)
     level_h = _level(stores, spare_mw * duration_h)
     for store in range(len(stores.group)):
-        drawn_mwh = stores.weight_mw[store] * min(
-            max(stores.top_h[store] - level_h, 0.0), stores.depth_h[store]
-        )
+        drawn_mwh = _part_mwh(stores, store, level_h)
         stores.stored_mwh[store] += drawn_mwh * stores.efficiency[store]
         totals[stores.group[store] * STORE_COLUMNS + DRAWN] += drawn_mwh
 
 
-@kernel
+@inline_subkernel
+def _part_mwh(stores: Stores, store: int, level_h: float) -> float:
+    hours = min(max(stores.top_h[store] - level_h, 0.0), stores.depth_h[store])
+    return stores.weight_mw[store] * hours
+
+
+@subkernel
 def _time_covered(stores: Stores, shortfall_mw: float, duration_h: float) -> float:
     """The longest time, up to this one, for which the stores together can give the shortfall."""
     while True:
@@ -118,7 +114,7 @@ def _time_covered(stores: Stores, shortfall_mw: float, duration_h: float) -> flo
         duration_h = emptied_mwh / (shortfall_mw - lasting_mw)
 
 
-@kernel
+@subkernel
 def _level(stores: Stores, energy_mwh: float) -> float:
     """Lower the common level until the stores' parts add up to the energy, or none has more."""
     level_h = np.inf

@@ -9,6 +9,7 @@ import numpy as np
 
 from gep.case.case import Case
 from gep.case.catalog import CORE_TABLES
+from gep.case.plant import Plant
 from gep.power.consumers import Consumers, consumers_of
 from gep.power.load import Load, load_of
 from gep.power.maintenance import with_maintenance
@@ -85,9 +86,8 @@ class System:
     def demand_mwh(self) -> dict[tuple[str, str], float]:
         """The year's demand, by zone."""
         blocks, load = self.consumers.blocks, self.load
-        block_mwh = (
-            blocks.share * (load.scenario_weights @ load.curves_mw.sum(axis=2))[blocks.curve]
-        )
+        curve_mwh = load.scenario_weights @ load.curves_mw.sum(axis=2)
+        block_mwh = blocks.share * curve_mwh[blocks.curve]
         zone_mwh = self.consumers.zone_shares() @ block_mwh
         return dict(zip(self.consumers.zones, zone_mwh.tolist(), strict=True))
 
@@ -96,12 +96,8 @@ class System:
 
     def with_units(self, units: Sequence[UnitGroup]) -> "System":
         def merit(group: UnitGroup) -> tuple:
-            return (
-                not group.is_must_take,
-                group.full_load_cost_per_mwh,
-                group.name,
-                group.first_number,
-            )
+            cost_per_mwh = group.full_load_cost_per_mwh
+            return not group.is_must_take, cost_per_mwh, group.name, group.first_number
 
         ordered = sorted((group for group in units if group.count), key=merit)
         stores = tuple(group for group in ordered if group.storage_mwh)
@@ -128,37 +124,34 @@ class Systems:
 
     def _year(self, year: int, programmes: tuple[str, ...]) -> tuple[System, tuple[UnitGroup, ...]]:
         if (year, programmes) not in self._years:
-            case, study = self.case, self.case.study
-            plants, load = (
-                [*(u for u in case.units if u.in_service(year)), *case.candidates],
-                load_of(case, year, programmes),
-            )
-            shapes = self._shapes.of_year(plants, load.system_mw)
-            groups = [
-                unit_group(case, p, year, shapes[p.name], len(load.scenario_weights))
-                for p in plants
-            ]
-            shared = load, self._consumers, self._network, self._tables, study.cvar_level
-            empty = System(year, year - study.first_year, study.currency, (), *shared)
-            base = self._joined(empty, [group for group in groups if not group.is_candidate])
-            self._years[year, programmes] = (
-                base,
-                tuple(group for group in groups if group.is_candidate),
-            )
+            self._years[year, programmes] = self._prepared(year, programmes)
         return self._years[year, programmes]
+
+    def _prepared(
+        self, year: int, programmes: tuple[str, ...]
+    ) -> tuple[System, tuple[UnitGroup, ...]]:
+        """The system with nothing built, and one unit of each candidate."""
+        case, study, load = self.case, self.case.study, load_of(self.case, year, programmes)
+        existing = [unit for unit in case.units if unit.in_service(year)]
+        shapes = self._shapes.of_year([*existing, *case.candidates], load.system_mw)
+
+        def group_of(plant: Plant) -> UnitGroup:
+            return unit_group(case, plant, year, shapes[plant.name], len(load.scenario_weights))
+
+        shared = load, self._consumers, self._network, self._tables, study.cvar_level
+        empty = System(year, year - study.first_year, study.currency, (), *shared)
+        base = self._joined(empty, list(map(group_of, existing)))
+        return base, tuple(map(group_of, case.candidates))
 
     def _joined(self, system: System, groups: list[UnitGroup]) -> System:
         """Their maintenance is fitted around that of the plant that is already there."""
-        given = [
-            entry for entry in self.case.rows("maintenance") if entry.year in (None, system.year)
-        ]
+        given = [row for row in self.case.rows("maintenance") if row.year in (None, system.year)]
         joined = system.with_units((*system.plant, *groups))
         if not given and not any(self._weeks_due[group.name] for group in groups):
             return joined
         spare_mw = joined.usable_mw - system.load.system_mw
-        return system.with_units(
-            (*system.plant, *with_maintenance(groups, given, self._weeks_due, spare_mw))
-        )
+        scheduled = with_maintenance(groups, given, self._weeks_due, spare_mw)
+        return system.with_units((*system.plant, *scheduled))
 
     def candidates(self, year: int) -> tuple[UnitGroup, ...]:
         """One unit of each, at that year's prices."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.power.outages import Outages
-from gep.sampling.compiled import inline_kernel, kernel
+from gep.sampling.compiled import inline_subkernel, subkernel
 
 
 class Transitions(NamedTuple):
@@ -23,7 +23,7 @@ def room_for_transitions(outages: Outages) -> Transitions:
     return Transitions(np.empty(rows), np.empty(rows, dtype=np.int64), np.empty(rows), buckets)
 
 
-@kernel
+@subkernel
 def order_transitions(outages: Outages, hours: int, transitions: Transitions) -> None:
     """A counting sort into short spans of time leaves little for an insertion sort to do."""
     ends = transitions.bucket_end
@@ -39,27 +39,25 @@ def order_transitions(outages: Outages, hours: int, transitions: Transitions) ->
     count = ends[-1]
     for unit in range(len(outages.first) - 1):
         for row in range(outages.first[unit], outages.first[unit + 1] - 1):
-            for time_h, loss in (
-                (outages.start_h[row], outages.loss[row]),
-                (outages.end_h[row], 0.0),
-            ):
+            failure, repair = (outages.start_h[row], outages.loss[row]), (outages.end_h[row], 0.0)
+            for time_h, loss in (failure, repair):
                 _put(transitions, ends[int(time_h * per_h)], time_h, unit, loss)
                 ends[int(time_h * per_h)] += 1
-    for row in range(1, count):
-        time_h, unit, loss = transitions.time_h[row], transitions.unit[row], transitions.loss[row]
-        while row > 0 and transitions.time_h[row - 1] > time_h:
-            row -= 1
-            _put(
-                transitions,
-                row + 1,
-                transitions.time_h[row],
-                transitions.unit[row],
-                transitions.loss[row],
-            )
-        _put(transitions, row, time_h, unit, loss)
+    _sort(transitions, count)
     transitions.time_h[count] = np.inf
 
 
-@inline_kernel
+@inline_subkernel
+def _sort(transitions: Transitions, count: int) -> None:
+    times_h, units, losses = transitions.time_h, transitions.unit, transitions.loss
+    for row in range(1, count):
+        time_h, unit, loss = times_h[row], units[row], losses[row]
+        while row > 0 and times_h[row - 1] > time_h:
+            _put(transitions, row, times_h[row - 1], units[row - 1], losses[row - 1])
+            row -= 1
+        _put(transitions, row, time_h, unit, loss)
+
+
+@inline_subkernel
 def _put(transitions: Transitions, row: int, time_h: float, unit: int, loss: float) -> None:
     transitions.time_h[row], transitions.unit[row], transitions.loss[row] = time_h, unit, loss

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.case.case import Case
-from gep.case.plant import Candidate, Plant
+from gep.case.fleet import Candidate
+from gep.case.plant import Plant
 from gep.power.repairs import EXPONENTIAL, repair_law
 
 WEEK_H = 168
@@ -66,9 +67,8 @@ class UnitGroup:
         if not self.out_weeks:
             return self.shape
         in_service = ~np.isin(np.arange(self.year_shape[1]) // WEEK_H, self.out_weeks)
-        return np.broadcast_to(
-            in_service * (1.0 if self.shape is None else self.shape), self.year_shape
-        )
+        share = in_service * (1.0 if self.shape is None else self.shape)
+        return np.broadcast_to(share, self.year_shape)
 
     @property
     def states(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
@@ -85,11 +85,8 @@ class UnitGroup:
 
     @property
     def deratings_per_h(self) -> float:
-        return (
-            self.derated.chance / self.derated.mttr_h
-            if self.derated and self.derated.mttr_h
-            else 0.0
-        )
+        derated = self.derated
+        return derated.chance / derated.mttr_h if derated and derated.mttr_h else 0.0
 
     @property
     def full_load_cost_per_mwh(self) -> float:
@@ -111,9 +108,8 @@ def unit_group(
 ) -> UnitGroup:
     mttr_h, derated = plant.repair_time_h, None
     if plant.derated_mw and plant.derated_rate:
-        derated = Derated(
-            plant.derated_mw / plant.capacity_mw, plant.derated_rate, plant.derated_mttr_h or mttr_h
-        )
+        share = plant.derated_mw / plant.capacity_mw
+        derated = Derated(share, plant.derated_rate, plant.derated_mttr_h or mttr_h)
     return UnitGroup(
         name=plant.name,
         count=plant.count,
@@ -144,9 +140,8 @@ def _cost_curve(case: Case, plant: Plant, year: int) -> CostCurve:
     emission_t = output_mw * plant.emission_t_per_mwh
     if fuel := next((fuel for fuel in case.fuels if fuel.name == plant.fuel), None):
         mmbtu = output_mw * btu_per_kwh * _MMBTU_PER_MWH
-        cost += (
-            mmbtu * fuel.price_per_mmbtu * (1 + fuel.escalation) ** (year - case.study.first_year)
-        )
+        escalation = (1 + fuel.escalation) ** (year - case.study.first_year)
+        cost += mmbtu * fuel.price_per_mmbtu * escalation
         emission_t += mmbtu * fuel.emission_t_per_mmbtu
     cost += emission_t * case.yearly(year, "emission_price_per_t", case.study.emission_price_per_t)
     return CostCurve(tuple(fraction.tolist()), tuple(cost.tolist()), tuple(emission_t.tolist()))

@@ -24,7 +24,7 @@ def write_assessment(report: Report, result: "Assessment") -> None:
     summary = report.sheet("Summary", note, heading=result.case.name)
     main = report.place(summary, listings.pop("metrics"), TOP)
     row = main.bottom + 2
-    checks = (f"T{str(check)[1:]}." for check in result._outcome.checks)
+    checks = (check.sentence for check in result._outcome.checks)
     for words in (*checks, *result.notes, *result.warnings):
         row = report.paragraph(summary, row, words, len(main.listing.headings))
     placed = {name: report.listing_sheet(each) for name, each in listings.items() if each.rows}
@@ -44,19 +44,16 @@ def write_assessment(report: Report, result: "Assessment") -> None:
 
 
 def _part_charts(report: Report, result: "Assessment", placed: Placed) -> list[Any]:
-    keys, kinds = (
-        [heading.key for heading in placed.listing.headings],
-        placed.listing.column("kind"),
-    )
-    drawn = []
-    for metric in [name for name in ("lolc", "eens") if name in keys and name in result.metrics][
-        :1
-    ]:
-        for kind in dict.fromkeys(kinds):
-            rows = range(kinds.index(kind), kinds.index(kind) + kinds.count(kind))
-            title = f"{short_name(result._definitions[metric])} by {kind}"
-            if len(rows) <= _MOST_BARS:
-                drawn.append(_bar_chart(report, placed, metric, title, result[metric].unit, rows))
+    """The interruption cost or else the energy lost, one chart for each kind of part."""
+    listed = {heading.key for heading in placed.listing.headings} & result.metrics.keys()
+    if (metric := next((name for name in ("lolc", "eens") if name in listed), None)) is None:
+        return []
+    kinds, drawn = placed.listing.column("kind"), []
+    for kind in dict.fromkeys(kinds):
+        rows = range(kinds.index(kind), kinds.index(kind) + kinds.count(kind))
+        title = f"{short_name(result._definitions[metric])} by {kind}"
+        if len(rows) <= _MOST_BARS:
+            drawn.append(_bar_chart(report, placed, metric, title, result[metric].unit, rows))
     return drawn
 
 

@@ -3,12 +3,12 @@
 import math
 from typing import Any
 
+from gep.report.listing import with_decimals
 from gep.report.sheets import Placed, Report
 from gep.report.words import money_scale
 from gep.tables.book import BLUE, GREEN, GREY, NAVY, ORANGE
 
 WIDTH_PX, HEIGHT_PX, HEIGHT_ROWS = 560, 320, 17
-RED = "#C00000"
 KIND_COLOURS = {"investment": NAVY, "production": BLUE, "interruption": ORANGE, "total": GREEN}
 
 
@@ -31,9 +31,7 @@ def scaled_axis(title: str, unit: str, values: list[Any], from_zero: bool = True
     span = max(numbers) - lowest or abs(lowest) / 100 or 1
     step = 10 ** math.floor(math.log10(span))
     decimals = max(0, min(6, 1 - round(math.log10(step / scale))))
-    number_format = (
-        "#,##0" + "." * bool(decimals) + "0" * decimals + "," * round(math.log10(scale) / 3)
-    )
+    number_format = with_decimals(decimals) + "," * round(math.log10(scale) / 3)
     label = f"{title} ({word}{unit})".replace(" )", ")") if word or unit else title
     start = lowest if from_zero else step * math.floor(lowest / step - 0.1)
     return axis(label.strip(), num_format=number_format, min=start)

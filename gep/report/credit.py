@@ -12,6 +12,16 @@ if TYPE_CHECKING:
     from gep.report.sheets import Report
 
 
+_HEADINGS = [
+    Heading("credit", "Credit", TEXT),
+    Heading("value", "Value (MW)", "#,##0.00"),
+    Heading("std_error", "± std error", "#,##0.00"),
+    Heading("low", "95% interval from", "#,##0.00"),
+    Heading("high", "95% interval to", "#,##0.00"),
+    Heading("share", "Share of capacity", PERCENT),
+]
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Credit(Result):
     """`elcc` and `firm_capacity` are in MW, or None if they cannot be told; `notes` says why."""
@@ -30,32 +40,19 @@ class Credit(Result):
 
     def _listings(self) -> dict[str, Listing]:
         figures = {"ELCC": self.elcc, "Equivalent firm capacity": self.firm_capacity}
-        keys = "credit", "value", "std_error", "low", "high", "share"
         rows = [
-            dict(
-                zip(
-                    keys,
-                    (title, mw.value, mw.std_error, *mw.interval, mw.value / self.capacity_mw),
-                    strict=True,
-                )
-            )
+            {
+                "credit": title,
+                "value": mw.value,
+                "std_error": mw.std_error,
+                "low": mw.interval[0],
+                "high": mw.interval[1],
+                "share": mw.value / self.capacity_mw,
+            }
             for title, mw in figures.items()
             if mw
         ]
-        titles = (
-            "Credit",
-            "Value (MW)",
-            "± std error",
-            "95% interval from",
-            "95% interval to",
-            "Share of capacity",
-        )
-        formats = TEXT, *["#,##0.00"] * 4, PERCENT
-        return {
-            "credit": Listing(
-                "Capacity credit", self._sentence, list(map(Heading, keys, titles, formats)), rows
-            )
-        }
+        return {"credit": Listing("Capacity credit", self._sentence, _HEADINGS, rows)}
 
     def _document(self) -> dict[str, Any]:
         keys = "name", "capacity_mw", "metric_without", "metric_with", "elcc", "firm_capacity"

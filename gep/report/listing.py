@@ -45,6 +45,10 @@ class Listing:
         return pd.DataFrame({heading.key: self.column(heading.key) for heading in self.headings})
 
 
+def with_decimals(decimals: int) -> str:
+    return f"{WHOLE}.{'0' * decimals}" if decimals > 0 else WHOLE
+
+
 def with_unit(title: str, unit: str) -> str:
     return f"{title} ({unit})" if unit else title
 

@@ -84,10 +84,8 @@ def _assessment(figure: Any, result: Assessment) -> None:
 
 
 def _sweep(figure: Any, result: Sweep) -> None:
-    costs, axes = (
-        result.frame().set_index("value")[[*Split._fields, "total"]].astype(float),
-        figure.subplots(),
-    )
+    costs = result.frame().set_index("value")[[*Split._fields, "total"]].astype(float)
+    axes = figure.subplots()
     scale, word = money_scale(costs["total"].min())
     (costs / scale).plot(ax=axes, marker="o")
     axes.set(xlabel=result.parameter, ylabel=f"Present value ({word}{result.case.study.currency})")

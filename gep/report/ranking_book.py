@@ -7,10 +7,20 @@ from gep.case.schema import given_cells
 from gep.planning.outcome import Check
 from gep.report import charts, plan_listings
 from gep.report.distributions import add_distributions
-from gep.report.listing import PERCENT, TEXT, WHOLE, YEAR, Heading, Listing, short_name, with_unit
+from gep.report.listing import (
+    AUTOMATIC,
+    PERCENT,
+    TEXT,
+    WHOLE,
+    YEAR,
+    Heading,
+    Listing,
+    short_name,
+    with_unit,
+)
 from gep.report.sheets import TOP, Placed, Report
 from gep.report.words import amount, conclusions
-from gep.tables.book import BLUE, GREEN, GREY, ORANGE
+from gep.tables.book import BLUE, GREEN, GREY, ORANGE, RED
 
 if TYPE_CHECKING:
     from gep.report.results import Ranking
@@ -88,7 +98,7 @@ def _best_by_year(result: "Ranking") -> Listing:
     for index, ((metric, is_risk), checks) in enumerate(_limit_series(result).items()):
         name, unit = short_name(result._definitions[metric]), next(iter(checks.values())).unit
         title = f"{name} risk" if is_risk else with_unit(name, unit)
-        number_format = PERCENT if is_risk or metric == "reserve_margin" else "automatic"
+        number_format = PERCENT if is_risk or metric == "reserve_margin" else AUTOMATIC
         titles = {"value": title, "error": "± std error", "limit": "Limit"}
         headings += [Heading(f"{key} {index}", text, number_format) for key, text in titles.items()]
         for row in rows:
@@ -157,7 +167,7 @@ def _year_charts(report: Report, result: "Ranking", years: Placed) -> list[Any]:
                 report,
                 charts.new_chart(report, f"{heading.title} against its limit", x, y, type="column"),
                 charts.series(years, "year", heading.key, heading.title),
-                limit | charts.line(charts.RED, "dash") | charts.dots(charts.RED, 3),
+                limit | charts.line(RED, "dash") | charts.dots(RED, 3),
             )
         )
     return drawn

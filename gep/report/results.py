@@ -14,11 +14,11 @@ from gep.planning.outcome import Outcome
 from gep.planning.plans import Plan
 from gep.power.metrics import Metric
 from gep.power.system import System
-from gep.report import documents, plan_listings, terminal, year_listings
+from gep.report import documents, plan_listings, screens, terminal, year_listings
 from gep.report.listing import TEXT, WHOLE, Heading, Listing
 from gep.report.programmes import lolc_changes
 from gep.sampling.estimate import Estimate, exceedance
-from gep.tables.output import check_folder, write_whole
+from gep.tables.saving import check_folder, write_whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,7 +70,7 @@ class Result(ABC):
 
         Returns where it went: beside `path` if that is open in Excel.
         """
-        from gep.report.sheets import write_report
+        from gep.report.workbook import write_report
 
         path = Path(path).expanduser()
         check_folder(path, self.case.source)
@@ -151,7 +151,7 @@ class Assessment(Result):
         return documents.year_document(self._system, self._outcome) | {"distributions": spreads}
 
     def _renderables(self) -> list[Any]:
-        return terminal.assessment(self)
+        return screens.assessment(self)
 
     def _write(self, report: "Report") -> None:
         from gep.report.assessment_book import write_assessment
@@ -207,7 +207,7 @@ class Ranking(Result):
         }
 
     def _renderables(self) -> list[Any]:
-        return terminal.ranking(self)
+        return screens.ranking(self)
 
     def _write(self, report: "Report") -> None:
         from gep.report.ranking_book import write_ranking

@@ -63,7 +63,7 @@ class Sweep(Result):
             Heading("std_error", "± std error", WHOLE),
             Heading("tariff", f"Tariff ({currency}/MWh)", "#,##0.000"),
             Heading("eens", "Energy not supplied (MWh)"),
-            *[price][: self._varies_a_limit],
+            *([price] if self._varies_a_limit else []),
             Heading("builds", "Builds", TEXT),
         ]
         note = "Present values."
@@ -122,10 +122,7 @@ class Sweep(Result):
             )
             drawn.append(charts.new_chart(report, title, x, y, type="line"))
             for kind in kinds:
-                style = charts.line(charts.KIND_COLOURS[kind]) | charts.dots(
-                    charts.KIND_COLOURS[kind], 5
-                )
-                drawn[-1].add_series(
-                    charts.series(placed, "value", kind, kind.capitalize()) | style
-                )
+                colour = charts.KIND_COLOURS[kind]
+                series = charts.series(placed, "value", kind, kind.capitalize())
+                drawn[-1].add_series(series | charts.line(colour) | charts.dots(colour, 5))
         charts.place_charts(placed.sheet, placed.bottom + 2, drawn)

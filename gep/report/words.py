@@ -8,14 +8,12 @@ if TYPE_CHECKING:
     from gep.report.results import Ranking
 
 
+_SCALES = {1e12: "trillion ", 1e9: "billion ", 1e6: "million ", 1e3: "thousand "}
+
+
 def money_scale(largest: float) -> tuple[float, str]:
     """What to divide amounts by, and the word for it."""
-    for scale, word in (
-        (1e12, "trillion "),
-        (1e9, "billion "),
-        (1e6, "million "),
-        (1e3, "thousand "),
-    ):
+    for scale, word in _SCALES.items():
         if abs(largest) >= 100 * scale:
             return scale, word
     return 1.0, ""
@@ -37,11 +35,8 @@ def conclusions(result: "Ranking") -> list[str]:
         size = max(map(abs, difference.interval))
         scale, word = money_scale(100 * size)
         value, low, high = (f"{x / scale:,.2f}" for x in (difference.value, *difference.interval))
-        verdict = (
-            "it is really dearer"
-            if against_best(second, best) == "dearer"
-            else "that is within the noise"
-        )
+        is_dearer = against_best(second, best) == "dearer"
+        verdict = "it is really dearer" if is_dearer else "that is within the noise"
         interval = f" (95% interval {low} to {high})" if difference.std_error else ""
         lines.append(
             f"The runner-up, '{second.name}', costs "

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gep.planning.outcome import Outcome
+from gep.planning.outcome import Check, Outcome
 from gep.power.metrics import Metric
 from gep.report.listing import (
+    AUTOMATIC,
     PERCENT,
     TEXT,
     WHOLE,
@@ -24,25 +25,7 @@ _VERDICTS = {"holds": "holds", "broken": "BROKEN", "undecided": "UNDECIDED"}
 
 
 def limits(labels: list[Heading], years: Labelled) -> Listing:
-    rows = [
-        {
-            **label,
-            "metric": check.threshold.metric,
-            "limit": check.name,
-            "level": check.threshold.level,
-            "verdict": _VERDICTS[check.verdict],
-            **dict(
-                zip(
-                    keys,
-                    (check.measured.value, check.measured.std_error, check.threshold.allowed),
-                    strict=True,
-                )
-            ),
-        }
-        for label, outcome in years
-        for check in outcome.checks
-        for keys in [_MEAN_KEYS if check.threshold.risk is None else _RISK_KEYS]
-    ]
+    rows = [label | _limit_cells(check) for label, outcome in years for check in outcome.checks]
     figures = [
         Heading("risk", "Risk", PERCENT),
         Heading("risk_std_error", "± std error", PERCENT),
@@ -60,7 +43,15 @@ def limits(labels: list[Heading], years: Labelled) -> Listing:
     )
 
 
-_RISK_KEYS, _MEAN_KEYS = ((k, f"{k}_std_error", f"{k}_allowed") for k in ("risk", "mean"))
+def _limit_cells(check: Check) -> dict[str, Any]:
+    key = "mean" if check.threshold.risk is None else "risk"
+    return {
+        "limit": check.name,
+        "verdict": _VERDICTS[check.verdict],
+        key: check.measured.value,
+        f"{key}_std_error": check.measured.std_error,
+        f"{key}_allowed": check.threshold.allowed,
+    }
 
 
 def parts(
@@ -114,7 +105,7 @@ def histogram(title: str, unit: str, values: np.ndarray, noun: str) -> Listing:
             edges.tolist(), uppers, counts.tolist(), beyond.tolist(), strict=False
         )
     ]
-    number_format = WHOLE if edges[1] - edges[0] > 10 else "automatic"
+    number_format = WHOLE if edges[1] - edges[0] > 10 else AUTOMATIC
     headings = [
         Heading("from", with_unit("From", unit), number_format),
         Heading("to", with_unit("To", unit), number_format),

@@ -81,6 +81,16 @@ class Mixture:
     laws: Sequence[Law]
     shares: Sequence[float]
 
+    @classmethod
+    def plain(cls, law: Law) -> "Mixture":
+        return cls(law, [law], [1.0])
+
+    @property
+    def original_share(self) -> float:
+        """With no event seen, a bound rests on these samples alone."""
+        shares = zip(self.laws, self.shares, strict=True)
+        return sum(share for law, share in shares if law is self.original)
+
     def draw(self, run_key: np.uint64, samples: range) -> Draws:
         if len(self.laws) == 1:
             return self.laws[0].draw(run_key, samples)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -99,7 +99,7 @@ class Evaluation:
     metrics: Mapping[str, Estimate]
     annual: Mapping[str, np.ndarray] = field(default_factory=dict)
     parts: Mapping[tuple[str, str], Mapping[str, Estimate]] = field(default_factory=dict)
-    details: Mapping[str, list[dict[str, float | str | None]]] = field(default_factory=dict)
+    details: Mapping[str, list[dict[str, Any]]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
     def __or__(self, other: "Evaluation") -> "Evaluation":

@@ -41,27 +41,20 @@ class Law:
     choice_keys: Sequence[np.uint64] = ()
     choice_chances: Sequence[np.ndarray] = ()
     normal_keys: np.ndarray = field(default_factory=lambda: _none(np.uint64))
-    normal_shift: np.ndarray = field(
-        default_factory=_none
-    )  # of the mean; the spread is never tilted
+    normal_shift: np.ndarray = field(default_factory=_none)  # the spread is never tilted
 
     @property
     def parameters(self) -> int:
-        return (
-            len(set(self.outage_kind.tolist()))
-            + len(self.normal_keys)
-            + sum(map(len, self.choice_chances))
-        )
+        kinds = len(set(self.outage_kind.tolist()))
+        return kinds + len(self.normal_keys) + sum(map(len, self.choice_chances))
 
     def draw(self, run_key: np.uint64, samples: range) -> Draws:
         out = np.empty((len(samples), len(self.outage_keys)), np.uint8)
         choices = np.empty((len(self.choice_keys), len(samples)), np.int64)
         normals = np.empty((len(samples), len(self.normal_keys)))
         _draw_outages(run_key, samples.start, self.outage_keys, self.outage_chance, out)
-        for key, chances, chosen in zip(
-            self.choice_keys, self.choice_chances, choices, strict=True
-        ):
-            _draw_choices(run_key, samples.start, key, np.cumsum(chances), chosen)
+        for key, chances, row in zip(self.choice_keys, self.choice_chances, choices, strict=True):
+            _draw_choices(run_key, samples.start, key, np.cumsum(chances), row)
         if normals.size:
             _draw_normals(run_key, samples.start, self.normal_keys, normals)
         return Draws(out, choices.T, normals + self.normal_shift)
@@ -93,9 +86,8 @@ class Law:
         alike = np.bincount(self.outage_kind)[self.outage_kind]
         out = np.bincount(self.outage_kind, weights @ elite.out)[self.outage_kind] / alike
         middle = (out + original.outage_chance) / 2
-        out = blended(
-            out, self.outage_chance, original.outage_chance, np.sqrt(middle * (1 - middle) / alike)
-        )
+        spread = np.sqrt(middle * (1 - middle) / alike)
+        out = blended(out, self.outage_chance, original.outage_chance, spread)
         choices = [
             _SMOOTHING * np.bincount(chosen, weights, len(chances)) + (1 - _SMOOTHING) * chances
             for chances, chosen in zip(self.choice_chances, elite.choices.T, strict=True)

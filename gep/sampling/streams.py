@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from gep.sampling.compiled import inline_kernel
+from gep.sampling.compiled import inline_subkernel
 
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 
@@ -23,37 +23,37 @@ def key_of(*identity: object) -> np.uint64:
     return np.uint64(int.from_bytes(digest, "little"))
 
 
-@inline_kernel
+@inline_subkernel
 def _mixed(bits: Any) -> Any:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
 
 
-@inline_kernel
+@inline_subkernel
 def sample_key(run_key: Any, sample: int) -> Any:
     return _mixed(run_key + np.uint64(sample) * _GOLDEN_GAMMA)
 
 
-@inline_kernel
+@inline_subkernel
 def open_stream(sample: Any, owner_key: Any) -> Any:
     return _mixed(sample ^ owner_key)
 
 
-@inline_kernel
+@inline_subkernel
 def uniform(stream: Any) -> tuple[Any, float]:
     """The stream after one draw, and a number strictly between 0 and 1."""
     stream += _GOLDEN_GAMMA
     return stream, (np.int64(_mixed(stream) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-@inline_kernel
+@inline_subkernel
 def exponential(stream: Any, mean: float) -> tuple[Any, float]:
     stream, u = uniform(stream)
     return stream, -mean * np.log(u)
 
 
-@inline_kernel
+@inline_subkernel
 def normal(stream: Any) -> tuple[Any, float]:
     """By the Box-Muller transform."""
     stream, radius = uniform(stream)
@@ -61,7 +61,7 @@ def normal(stream: Any) -> tuple[Any, float]:
     return stream, np.sqrt(-2 * np.log(radius)) * np.cos(2 * np.pi * turn)
 
 
-@inline_kernel
+@inline_subkernel
 def choice(stream: Any, cumulative: np.ndarray) -> tuple[Any, int]:
     """An index, drawn from rising cumulative probabilities."""
     stream, u = uniform(stream)

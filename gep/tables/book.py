@@ -13,14 +13,8 @@ import xlsxwriter
 
 from gep.tables.sheet import Unreadable
 
-NAVY, BLUE, ORANGE, GREEN, GREY, PALE = (
-    "#1F3864",
-    "#2E75B6",
-    "#ED7D31",
-    "#548235",
-    "#6B7280",
-    "#DDE6F3",
-)
+NAVY, BLUE, PALE, GREY = "#1F3864", "#2E75B6", "#DDE6F3", "#6B7280"
+ORANGE, GREEN, RED = "#ED7D31", "#548235", "#C00000"
 
 
 class _Exact(float):

@@ -19,9 +19,8 @@ def write_folder(case: Case, folder: Path) -> None:
         texts = [[_csv_text(cell) for cell in row] for row in rows]
         # Excel needs the byte-order mark to show accents; other programs are happier without it.
         plain = all(text.isascii() for row in texts for text in row)
-        with (folder / file_name).open(
-            "w", newline="", encoding="utf-8" if plain else "utf-8-sig"
-        ) as file:
+        encoding = "utf-8" if plain else "utf-8-sig"
+        with (folder / file_name).open("w", newline="", encoding=encoding) as file:
             csv.writer(file, lineterminator="\n").writerows(texts)
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gep.case.schema import Column
 from gep.tables.sheet import Row, folded
@@ -28,6 +28,7 @@ _UNIT_CELL = re.compile(
     r"[(\[].*[)\]]|-|%|[kmg]wh?|h|hours|days|years|p\.?u\.?|\S{1,8}/(\S*[kmg]w\S*|mmbtu|yr|t)",
     re.IGNORECASE,
 )
+_COUNTS = ("no", "number", "count", "units", "yr", "day", "pu")
 _PERCENT = ("%", "percent", "pct")
 
 
@@ -44,21 +45,19 @@ def split_unit(header: str) -> tuple[str, str | None]:
     return (header[:-1], "%") if header.endswith("%") else (header, None)
 
 
-def with_units_row(header: Row, below: Row | None) -> Row:
-    """A header whose units stand in a row of their own, as one row; else the header as it is."""
-    cells = [cell for cell in below.cells if cell is not None] if below else []
-    if (
-        not below
-        or not cells
-        or not all(isinstance(c, str) and _UNIT_CELL.fullmatch(c) for c in cells)
-    ):
-        return header
-    units = [str(below.at(index) or "").strip("()[] -") for index in range(len(header.cells))]
-    titles = [
-        f"{title} ({unit})" if title and unit else title
-        for title, unit in zip(header.cells, units, strict=True)
-    ]
-    return Row(below.number, titles)
+def split_off_header(rows: list[Row], header: Row) -> tuple[Row, list[Row]]:
+    """The header, with any units that stand in a row of their own, and the rows below it."""
+    body = [row for row in rows if row.number > header.number]
+    cells = [cell for cell in body[0].cells if cell is not None] if body else []
+    if cells and all(isinstance(cell, str) and _UNIT_CELL.fullmatch(cell) for cell in cells):
+        below = body.pop(0)
+        units = [str(below.at(index) or "").strip("()[] -") for index in range(len(header.cells))]
+        titles = [
+            f"{title} ({unit})" if title and unit else title
+            for title, unit in zip(header.cells, units, strict=True)
+        ]
+        header = Row(below.number, titles)
+    return header, [row for row in body if row.cells != header.cells]  # repeated on printed pages
 
 
 def is_total(cell: object) -> bool:
@@ -99,15 +98,7 @@ def _fits(unit: str, column: Column, currency: str) -> bool:
     if column.unit == "metric's":
         return False  # each row has its own, so one in the header can only mislead
     if not column.unit:
-        return column.kind is str or given[0] in (
-            "no",
-            "number",
-            "count",
-            "units",
-            "yr",
-            "day",
-            "pu",
-        )
+        return column.kind is str or given[0] in _COUNTS
     expected = [_STANDARD_UNIT.get(word, word) for word in column.unit.casefold().split("/")]
     return given in (expected, expected[1:] if expected[0] == "1" else expected)
 
@@ -119,3 +110,8 @@ def near_name(typed: str, names: Iterable[str], cutoff: float = 0.75) -> str | N
     choices = by_stem | by_folded
     near = get_close_matches(folded(split_unit(typed)[0]), choices, n=1, cutoff=cutoff)
     return choices[near[0]] if near else None
+
+
+def is_counter(numbers: list[Any]) -> bool:
+    """Whether they only number the rows, from 0 or 1."""
+    return any(numbers == list(range(first, first + len(numbers))) for first in (0, 1))

@@ -10,8 +10,7 @@ import numpy as np
 
 from gep.case.demand import YEAR_LENGTHS_H, Hourly
 from gep.errors import Problem
-from gep.tables.headers import is_notes, is_total, split_unit, with_units_row
-from gep.tables.records_in import is_counter
+from gep.tables.headers import is_counter, is_notes, is_total, split_off_header, split_unit
 from gep.tables.sheet import MAX_COLUMNS, Findings, Row, Sheet, folded
 from gep.tables.timeline import Timeline, from_hours, from_timestamps
 from gep.tables.values import (
@@ -56,10 +55,7 @@ class HourlyReader:
         header = self._header()
         if header is None:
             return Hourly((), np.ones((0, 1)))
-        header = with_units_row(
-            header, next((r for r in self.sheet.rows if r.number > header.number), None)
-        )
-        rows = [r for r in self.sheet.rows if r.number > header.number and r.cells != header.cells]
+        header, rows = split_off_header(self.sheet.rows, header)
         if rows and any(map(is_total, rows[-1].cells[:2])):
             self.findings.problem(
                 self.sheet.place(rows.pop().number), "This is a sum of other rows. Delete it."
@@ -94,9 +90,8 @@ class HourlyReader:
             try:
                 if index is not None and row.at(index) is None:
                     raise CellError("The weather year is empty. Give it in every row.")
-                years.setdefault("" if index is None else to_text(row.at(index)), []).append(
-                    position
-                )
+                name = "" if index is None else to_text(row.at(index))
+                years.setdefault(name, []).append(position)
             except CellError as error:
                 problems.append(Problem(self.sheet.place(row.number, index), str(error)))
         self.findings.problems_of_a_kind(problems)
@@ -162,9 +157,7 @@ class HourlyReader:
                 notes.append(index)
             elif title is not None:
                 self._name_curve(title, place, index, curves)
-            elif not is_counter(
-                [float(r.at(index)) for r in rows if str(r.at(index)).isdigit()] or [2]
-            ):
+            elif not _only_counts(rows, index):
                 message = "This value has no header above it. Name its curve, or delete it."
                 self.findings.problem(self.sheet.place(first.number, index), message)
         if not curves:
@@ -214,9 +207,8 @@ class HourlyReader:
             return Timeline(list(range(len(rows))), 1, (), [])
 
         def place(row: int) -> str:
-            return self.sheet.place(
-                rows[row].number, None if "date" in times and clock != "date" else times.get(clock)
-            )
+            is_split = "date" in times and clock != "date"
+            return self.sheet.place(rows[row].number, None if is_split else times.get(clock))
 
         stamps = cells[clock]
         if "date" in cells and clock != "date" and len(set(stamps)) <= 300:
@@ -250,6 +242,11 @@ class HourlyReader:
             elif steps_per_hour > 1 and folded(name).endswith("mwh"):
                 message = "Curves are in MW, not MWh a step. Convert the values, and the header."
                 self.findings.problem(place, message)
+
+
+def _only_counts(rows: list[Row], index: int) -> bool:
+    numbers = [float(row.at(index)) for row in rows if str(row.at(index)).isdigit()]
+    return bool(numbers) and is_counter(numbers)
 
 
 def _curve_value(cell: Any, style: NumberStyle) -> float:

@@ -10,6 +10,7 @@ from gep.errors import Problem
 MAX_COLUMNS = 2_000
 MAX_UNPACKED_BYTES = 500_000_000
 _MOST_PROBLEMS_OF_A_KIND = 20
+_NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
 
 
 class Padded(int):
@@ -84,4 +85,4 @@ def clean_text(text: str) -> str | None:
 
 def folded(text: object) -> str:
     """A name without its case, spaces and punctuation, for matching."""
-    return "".join(char for char in str(text).casefold() if char.isalnum())
+    return _NOT_ALPHANUMERIC.sub("", str(text).casefold())

@@ -14,6 +14,7 @@ from gep.tables.sheet import column_letters
 _SPARE_ROWS = 500
 _REQUIRED = {"bold": True, "font_color": "white", "bg_color": NAVY, "valign": "vcenter"}
 _OPTIONAL = {"bold": True, "font_color": NAVY, "bg_color": PALE, "valign": "vcenter"}
+_SETTINGS_WIDTHS = {"setting": 27, "value": 34, "unit": 11, "if empty": 12, "help": 90}
 _HOURLY_HELP = (
     "Number the hours from 1 (8736, 8760 or 8784 of them), or head this column 'timestamp' and "
     "give dates and times, hourly or at shorter steps. Each further column is a curve. "
@@ -90,9 +91,7 @@ def add_input_sheets(book: Book, case: Case, tables: list[Table], suggestions: S
 
 
 def _add_settings(book: Book, sheet: Any, case: Case, table: Table, rows: list[list[Any]]) -> None:
-    for index, (title, width) in enumerate(
-        {"setting": 27, "value": 34, "unit": 11, "if empty": 12, "help": 90}.items()
-    ):
+    for index, (title, width) in enumerate(_SETTINGS_WIDTHS.items()):
         sheet.set_column(index, index, width)
         book.put(sheet, 0, index, title, **(_REQUIRED if index < 2 else _OPTIONAL))
     for row, (name, value) in enumerate(rows, start=1):

@@ -164,7 +164,8 @@ def _ordered(
     step = _step_min(minutes)
     if step not in _STEPS_MIN:
         message = f"The time step is {step} minutes. Give one row every 60, 30, 15, 10 or 5."
-        message += " A day's hours go down one column, not across." * (step == 1440)
+        if step == 24 * 60:
+            message += " A day's hours go down one column, not across."
         return Timeline(order, 1, (), [Problem(place(order[-1]), message)])
     problems = []
     for before, row in pairwise(order):

@@ -41,6 +41,9 @@ class NumberStyle:
         return replace(self, groups_digits=consistent)
 
 
+_DECIMAL_POINT = NumberStyle(".")
+
+
 def has_ungrouped(cells: Iterable[Any]) -> bool:
     return any(isinstance(cell, str) and re.fullmatch(r"\d{4,}([.,]\d*)?", cell) for cell in cells)
 
@@ -48,8 +51,8 @@ def has_ungrouped(cells: Iterable[Any]) -> bool:
 def decimal_marks(cells: Iterable[Any]) -> set[str]:
     """The decimal marks that these cells prove to be in use."""
     marks: set[str] = set()
-    for cell in cells:
-        if isinstance(cell, str) and not _EITHER.fullmatch(text := _bare(cell)[0]):
+    for cell in {cell for cell in cells if isinstance(cell, str) and ("." in cell or "," in cell)}:
+        if not _EITHER.fullmatch(text := _bare(cell)[0]):
             readable = [mark for mark in ".," if _read_with(text, mark) is not None]
             marks.update(readable if len(readable) == 1 else ())
     return marks
@@ -80,7 +83,9 @@ def _read_with(text: str, mark: str) -> str | None:
 def to_number(cell: Any, style: NumberStyle) -> float:
     """A percentage comes back as a Percent."""
     _refuse_errors(cell)
-    if isinstance(cell, str):
+    if isinstance(cell, str) and _PLAIN.fullmatch(cell) and not _EITHER.fullmatch(cell):
+        cell = float(cell)  # as nearly every cell is, so it goes the short way
+    elif isinstance(cell, str):
         text, is_percent = _bare(cell)
         marks = _mark_of_either(text, style) if _EITHER.fullmatch(text) else ".,"
         digits = next(filter(None, (_read_with(text, mark) for mark in marks)), None)
@@ -152,3 +157,10 @@ def to_value(cell: Any, column: Column, style: NumberStyle, in_percent: bool = F
     if column.unit == "metric's":
         return number  # only its row can tell whether a percentage fits
     return int(number) if column.kind is int and number == int(number) else float(number)
+
+
+def number_or_none(cell: Any, style: NumberStyle = _DECIMAL_POINT) -> float | None:
+    try:
+        return to_number(cell, style)
+    except CellError:
+        return None

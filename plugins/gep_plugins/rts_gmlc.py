@@ -19,6 +19,19 @@ _ALWAYS_LEFT_OUT = (
     "The DC link, transient outages, emergency ratings and the real-time series.",
     "Interruption costs and consumer classes, which the data lack. The network is there, but not in use.",
 )
+_SKIPPED = {"CSP": "solar with thermal storage", "SYNC_COND": "a synchronous condenser"}
+_STUDY = {"name": "RTS-GMLC", "currency": "USD", "first_year": 2020, "first_weekday": "wednesday"}
+_BRANCH_COLUMNS = {
+    "UID": "name",
+    "From Bus": "from_bus",
+    "To Bus": "to_bus",
+    "X": "x_pu",
+    "R": "r_pu",
+    "B": "b_pu",
+    "Cont Rating": "rating_mva",
+    "Perm OutRate": "failure_rate_per_year",
+    "Duration": "mttr_h",
+}
 _CREDIT = "Data: RTS-GMLC, DOE/NREL/Alliance. Its notice must go with every copy."
 
 
@@ -27,52 +40,45 @@ class RtsGmlc(Importer):
     summary = "The folder of the RTS-GMLC repository, or its RTS_Data."
 
     def read(self, path: Path) -> Imported:
-        data = next(
-            (p for p in (path / "RTS_Data", path, path.parent) if (p / "SourceData").is_dir()), None
-        )
-        if data is None:
-            raise gep.InputError(
-                f"{path}: It holds no RTS_Data/SourceData. Give the RTS-GMLC folder."
-            )
-        plants, buses, branches, stores = (
-            _read(data, f"SourceData/{n}") for n in ("gen", "bus", "branch", "storage")
-        )
+        data = _data_folder(path)
+        plants, stores = _read(data, "SourceData/gen"), _read(data, "SourceData/storage")
         series = {name: mw for file in _SERIES for name, mw in _series(data, file).items()}
         tables: dict[str, Any] = {"units": [], "fuels": [], "heat_rates": [], "profiles": {}}
-        skipped = [
-            note
-            for plant in plants.to_dict("records")
-            for note in _add(plant, series, stores, tables)
-        ]
-        notice = next(iter((*data.glob("NOTICE.md"), *data.parent.glob("NOTICE.md"))), None)
+        skipped = []
+        for plant in plants.to_dict("records"):
+            if plant["Unit Type"] in _SKIPPED:
+                skipped.append(f"{plant['GEN UID']}: {_SKIPPED[plant['Unit Type']]}.")
+            else:
+                _add(plant, series, stores, tables)
+        load = _series(data, "Load/DAY_AHEAD_regional_Load")
         case = gep.make_case(
-            study={
-                "name": "RTS-GMLC",
-                "currency": "USD",
-                "first_year": 2020,
-                "first_weekday": "wednesday",
-            }
-            | {
-                "notes": " ".join([_CREDIT, *(notice.read_text("utf-8").split() if notice else ())])
-            },
-            load={
-                f"area {area}": mw
-                for area, mw in _series(data, "Load/DAY_AHEAD_regional_Load").items()
-            },
-            **_network(buses, branches),
+            study={**_STUDY, "notes": _credit(data)},
+            load={f"area {area}": mw for area, mw in load.items()},
+            **_network(_read(data, "SourceData/bus"), _read(data, "SourceData/branch")),
             **tables,
         )
         return Imported(case, [*skipped, *_ALWAYS_LEFT_OUT])
 
 
+def _data_folder(path: Path) -> Path:
+    for folder in (path / "RTS_Data", path, path.parent):
+        if (folder / "SourceData").is_dir():
+            return folder
+    raise gep.InputError(f"{path}: It holds no RTS_Data/SourceData. Give the RTS-GMLC folder.")
+
+
+def _credit(data: Path) -> str:
+    for notice in (data / "NOTICE.md", data.parent / "NOTICE.md"):
+        if notice.is_file():
+            return " ".join([_CREDIT, *notice.read_text("utf-8").split()])
+    return _CREDIT
+
+
 def _read(data: Path, name: str) -> "DataFrame":
     import pandas as pd
 
-    found = [
-        path
-        for path in data.rglob("*.csv")
-        if path.as_posix().lower().endswith(f"{name.lower()}.csv")
-    ]
+    ending = f"{name.lower()}.csv"
+    found = [path for path in data.rglob("*.csv") if path.as_posix().lower().endswith(ending)]
     if not found:
         raise gep.InputError(f"{data}: {name}.csv is missing. Give a whole copy of RTS-GMLC.")
     return pd.read_csv(found[0])
@@ -82,48 +88,32 @@ def _series(data: Path, name: str) -> "DataFrame":
     return _read(data, name).drop(columns=["Year", "Month", "Day", "Period"])
 
 
-def _add(
-    plant: Any, series: dict[Any, Any], stores: "DataFrame", tables: dict[str, Any]
-) -> Iterator[str]:
-    """Yields what could not be carried over."""
-    name, capacity_mw = plant["GEN UID"], plant["PMax MW"]
-    unit = {
-        "name": name,
-        "bus": plant["Bus ID"],
-        "capacity_mw": capacity_mw,
-        "variable_cost_per_mwh": plant["VOM"],
-    }
-    outages = (
-        {"mttf_h": plant["MTTF Hr"], "mttr_h": plant["MTTR Hr"]}
-        if plant["FOR"]
-        else {"forced_outage_rate": 0}
-    )
-    if plant["Unit Type"] in ("CSP", "SYNC_COND"):
-        yield f"{name}: {'solar with thermal storage' if capacity_mw else 'a synchronous condenser'}."
-    elif name in series:
-        capacity_mw = max(capacity_mw, series[name].max())
-        tables["profiles"][name] = series[name] / capacity_mw
-        tables["units"].append(
-            unit | {"capacity_mw": capacity_mw, "forced_outage_rate": 0, "profile": name}
-        )
+def _add(plant: Any, series: dict[Any, Any], stores: "DataFrame", tables: dict[str, Any]) -> None:
+    name = plant["GEN UID"]
+    unit = {"name": name, "bus": plant["Bus ID"], "capacity_mw": plant["PMax MW"]}
+    unit["variable_cost_per_mwh"] = plant["VOM"]
+    if plant["FOR"] and name not in series:
+        unit |= {"mttf_h": plant["MTTF Hr"], "mttr_h": plant["MTTR Hr"]}
+    else:
+        unit["forced_outage_rate"] = 0
+    if name in series:
+        unit |= {"capacity_mw": max(plant["PMax MW"], series[name].max()), "profile": name}
+        tables["profiles"][name] = series[name] / unit["capacity_mw"]
     elif plant["Unit Type"] == "STORAGE":
-        energy_mwh = 1000 * stores.loc[stores["GEN UID"] == name, "Max Volume GWh"].max()
-        efficiency = plant["Storage Roundtrip Efficiency"] / 100
-        tables["units"].append(
-            unit | outages | {"storage_mwh": energy_mwh, "round_trip_efficiency": efficiency}
-        )
+        unit["storage_mwh"] = 1000 * stores.loc[stores["GEN UID"] == name, "Max Volume GWh"].max()
+        unit["round_trip_efficiency"] = plant["Storage Roundtrip Efficiency"] / 100
     else:
         fuel = {
             "name": f"{plant['Fuel']} at {plant['Fuel Price $/MMBTU']:g}",
             "price_per_mmbtu": plant["Fuel Price $/MMBTU"],
             "emission_t_per_mmbtu": plant["Emissions CO2 Lbs/MMBTU"] * _TONNES_A_POUND,
         }
-        tables["fuels"] += [fuel] * all(fuel["name"] != known["name"] for known in tables["fuels"])
+        if all(fuel["name"] != known["name"] for known in tables["fuels"]):
+            tables["fuels"].append(fuel)
         tables["heat_rates"] += _average_heat_rates(plant)
         weeks = f"maintenance: {plant['Scheduled Maint Weeks']:g} weeks"
-        tables["units"].append(
-            unit | outages | {"fuel": fuel["name"], "heat_rate_curve": name, "notes": weeks}
-        )
+        unit |= {"fuel": fuel["name"], "heat_rate_curve": name, "notes": weeks}
+    tables["units"].append(unit)
 
 
 def _average_heat_rates(plant: Any) -> Iterator[dict[str, Any]]:
@@ -143,28 +133,13 @@ def _average_heat_rates(plant: Any) -> Iterator[dict[str, Any]]:
 def _network(buses: "DataFrame", branches: "DataFrame") -> dict[str, Any]:
     area = "area " + buses["Area"].astype(str)
     shares = buses["MW Load"] / buses.groupby("Area")["MW Load"].transform("sum")
-    consumers = buses.assign(
-        bus=buses["Bus ID"], load_share=shares, load_curve=area, **{"class": "all"}
-    )
-    names = {
-        "UID": "name",
-        "From Bus": "from_bus",
-        "To Bus": "to_bus",
-        "X": "x_pu",
-        "R": "r_pu",
-        "B": "b_pu",
-    }
-    names |= {
-        "Cont Rating": "rating_mva",
-        "Perm OutRate": "failure_rate_per_year",
-        "Duration": "mttr_h",
-    }
+    consumers = buses.assign(bus=buses["Bus ID"], load_share=shares, load_curve=area)
+    consumers["class"] = "all"
+    renamed = branches[list(_BRANCH_COLUMNS)].rename(columns=_BRANCH_COLUMNS)
     return {
         "buses": {"bus": buses["Bus ID"], "area": area},
         "consumers": consumers.loc[shares > 0, ["bus", "class", "load_share", "load_curve"]],
-        "branches": branches[list(names)]
-        .rename(columns=names)
-        .assign(tap_ratio=branches["Tr Ratio"].replace(0, 1)),
+        "branches": renamed.assign(tap_ratio=branches["Tr Ratio"].replace(0, 1)),
     }
 
 

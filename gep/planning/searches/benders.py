@@ -16,7 +16,8 @@ from gep.planning.expansion import Care, Expansion, Found
 from gep.planning.searches.guidance import Guide
 from gep.planning.searches.master import Master
 from gep.planning.searches.menu import choose_on_model
-from gep.planning.searches.sieve import Priced, Sieve, grid_size, whole_grid
+from gep.planning.searches.shelf import grid_size, whole_grid
+from gep.planning.searches.sieve import Priced, Sieve
 
 MOST_LISTED_FLEETS = 10_000  # a year, for the sieve to take them all
 _ROUNDS = 8
@@ -80,13 +81,13 @@ def _cut(expansion: Expansion, master: Master, bound: float) -> np.ndarray | Non
         trial = expansion.price(schedule, Care.SCREEN)
         if trial.feasible and (best is None or trial.total < best.total):
             trial = expansion.price(schedule, Care.CONFIRM)
-            if trial.feasible and (not hurried or expansion.pass_muster([schedule])):
+            if trial.feasible and (not hurried or expansion.hold_afresh([schedule])):
                 best = Priced(trial.total, schedule)
         expansion.log("Cutting", best.total if best else None, bound if bound > 0 else None)
         if best and not is_new:
             break
         # Near the limit the cuts creep. Until there is a plan, each turn pushes further past it.
-        push = 0.0 if best else max(0.15 * (turn - 2), 0.5 * hurried)
+        push = 0.0 if best else max(0.15 * (turn - 2), 0.5 if hurried else 0.0)
         guide.add_cuts(expansion.nodes(schedule), push)
     return best.schedule if best else schedule
 
@@ -118,14 +119,11 @@ def _search_nearby(
 
 def _steps(candidates: int) -> np.ndarray:
     """Changes to a fleet by a few units, more or fewer: at least all changes by two."""
-    moves = np.vstack([np.zeros(candidates), np.eye(candidates), -np.eye(candidates)]).astype(
-        np.int64
-    )
-    steps = moves
+    each = np.eye(candidates, dtype=np.int64)
+    steps = moves = np.vstack([np.zeros_like(each[0]), each, -each])
     for units in range(2, 12):
-        wider = np.unique(
-            [sum(chosen) for chosen in combinations_with_replacement(moves, units)], axis=0
-        )
+        sums = [sum(chosen) for chosen in combinations_with_replacement(moves, units)]
+        wider = np.unique(sums, axis=0)
         if units > 2 and len(wider) > _NEARBY_FLEETS:
             break
         steps = wider

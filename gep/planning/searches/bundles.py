@@ -16,16 +16,14 @@ def bundles_of(expansion: Expansion) -> dict[str, np.ndarray]:
     each = np.eye(len(names), dtype=np.int64)
     bundles: dict[str, np.ndarray] = {}
     for entry in case.rows("bundles"):
-        bundles[entry.bundle] = (
-            bundles.get(entry.bundle, 0) + entry.units * each[names.index(entry.candidate)]
-        )
+        added = entry.units * each[names.index(entry.candidate)]
+        bundles[entry.bundle] = bundles.get(entry.bundle, 0) + added
     if bundles:
         return bundles
     peaks_mw = [case.peak_mw(year) for year in expansion.years]
     growth_mw = max(peaks_mw[-1] - peaks_mw[0], 0) / max(len(peaks_mw) - 1, 1)
-    for index, (candidate, mean_mw) in enumerate(
-        zip(case.candidates, expansion.mean_mw, strict=True)
-    ):
+    for index, candidate in enumerate(case.candidates):
+        mean_mw = expansion.mean_mw[index]
         for years in _YEARS_OF_GROWTH if mean_mw > 0 else ():
             units = max(1, math.ceil(years * growth_mw / mean_mw))
             name = f"{units} × {candidate.name}"

@@ -10,7 +10,8 @@ from gep.errors import UnsupportedError
 from gep.planning.bounds import Bounds
 from gep.planning.expansion import Expansion, Found
 from gep.planning.searches.heuristics import longest_cover
-from gep.planning.searches.sieve import Menu, Priced, Sieve, grid_size, whole_grid
+from gep.planning.searches.shelf import grid_size, whole_grid
+from gep.planning.searches.sieve import Menu, Priced, Sieve
 
 MOST_FLEETS = 100_000  # a year
 MOST_STATES = 5_000_000

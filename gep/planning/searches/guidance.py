@@ -43,19 +43,17 @@ class Guide:
             missed = check.verdict != "holds" and expansion.is_rejected(node)
             gains, needed = _relief(check.threshold, here, self._beside[node], known[1].evaluation)
             lasting = missed and needed < _NEAR
-            if (
-                expansion.panel.metrics[check.threshold.metric].falls_with_capacity
-                and gains.max() <= 0
-            ):
+            metric = expansion.panel.metrics[check.threshold.metric]
+            if metric.falls_with_capacity and gains.max() <= 0:
                 gains = expansion.mean_mw / expansion.system(node).load.peak_mw
                 needed, lasting = _BLIND_STEP if missed else -_BLIND_STEP, False
-            if len(effects := np.abs(gains[gains != 0])):
-                needed = (
-                    max(needed, 0.05 * effects.min()) + push * effects.max()
-                    if missed
-                    else min(needed, 0)
-                )
-                self.master.guide_limit(node, gains, needed, lasting)
+            if not len(effects := np.abs(gains[gains != 0])):
+                continue
+            if missed:
+                needed = max(needed, 0.05 * effects.min()) + push * effects.max()
+            else:
+                needed = min(needed, 0)
+            self.master.guide_limit(node, gains, needed, lasting)
 
 
 def _relief(

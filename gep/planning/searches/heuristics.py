@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,6 +36,16 @@ class Option:
     risk_error: float = math.nan
 
 
+class Stage(NamedTuple):
+    year: int  # the index of the first one over a limit
+    options: list[Option]  # the chosen one first
+
+
+class Path(NamedTuple):
+    schedule: np.ndarray
+    stages: list[Stage]
+
+
 Score = Callable[[Option], tuple[float, float]]
 
 
@@ -46,9 +56,8 @@ def longest_cover(expansion: Expansion, top: int) -> Found:
 
 def risk_weighted(expansion: Expansion, top: int) -> Found:
     reason = "the least cost × summed risk, with ties going to cost"
-    return _Greedy(expansion, lambda option: (option.cost * option.risk, option.cost), reason).run(
-        top
-    )
+    greedy = _Greedy(expansion, lambda option: (option.cost * option.risk, option.cost), reason)
+    return greedy.run(top)
 
 
 class _Greedy:
@@ -75,42 +84,36 @@ class _Greedy:
             if len(schedules) >= top or expansion.out_of_time():
                 break
             if other := self._checked_path(option.schedule):
-                schedules.setdefault(other[0].tobytes(), other[0])
-                total = min(total, expansion.price(other[0]).total)
+                schedules.setdefault(other.schedule.tobytes(), other.schedule)
+                total = min(total, expansion.price(other.schedule).total)
                 expansion.log("Its variants", total)
-        path = ", ".join(f"{s[0].bundle} in year {expansion.years[s[0].entry]}" for _, s in stages)
-        note = f"The heuristic's own plan adds {path or 'nothing'}."
-        note += " The others take another bundle at one stage." * (len(schedules) > 1)
+        chosen = (stage.options[0] for stage in stages)
+        added = ", ".join(f"{o.bundle} in year {expansion.years[o.entry]}" for o in chosen)
+        note = f"The heuristic's own plan adds {added or 'nothing'}."
+        if len(schedules) > 1:
+            note += " The others take another bundle at one stage."
         return Found(list(schedules.values()), None, [note], {"Stages": list(self._rows(stages))})
 
-    def _checked_path(
-        self, start: np.ndarray
-    ) -> tuple[np.ndarray, list[tuple[int, list[Option]]]] | None:
+    def _checked_path(self, start: np.ndarray) -> Path | None:
         """A year that fails afresh is known as broken from then on, so the path is walked again."""
         while path := self._path(start):
-            if self.expansion.pass_muster([path[0]]):
+            if self.expansion.hold_afresh([path.schedule]):
                 return path
         return None
 
-    def _path(
-        self, schedule: np.ndarray
-    ) -> tuple[np.ndarray, list[tuple[int, list[Option]]]] | None:
-        """The plan, and each stage's year and options, the chosen one first. Dead ends back up."""
+    def _path(self, schedule: np.ndarray) -> Path | None:
+        """From a dead end it backs up to the next best option."""
         year = self._cover(schedule, 0)
         if year == len(schedule):
-            return schedule, []
+            return Path(schedule, [])
         self.stages_left -= 1
         options = self._options(schedule, year) if self.stages_left > 0 else []
         for index, option in enumerate(options):
-            if (
-                self.stages_left > 0
-                and not (index and self.expansion.out_of_time())
-                and (rest := self._path(option.schedule))
-            ):
-                return rest[0], [
-                    (year, [option, *options[index + 1 :], *options[:index]]),
-                    *rest[1],
-                ]
+            if self.stages_left <= 0 or (index and self.expansion.out_of_time()):
+                break
+            if rest := self._path(option.schedule):
+                stage = Stage(year, [*options[index:], *options[:index]])
+                return Path(rest.schedule, [stage, *rest.stages])
         return None
 
     def _cover(self, schedule: np.ndarray, first: int) -> int:
@@ -195,7 +198,7 @@ class _Greedy:
         errors = (check.measured.std_error / (check.threshold.allowed or 1) for check in checks)
         return sum(map(_pressure, checks)), math.hypot(*errors)
 
-    def _rows(self, stages: list[tuple[int, list[Option]]]) -> Iterator[dict[str, Any]]:
+    def _rows(self, stages: list[Stage]) -> Iterator[dict[str, Any]]:
         years, currency = self.expansion.years, self.expansion.case.study.currency
         for number, (year, options) in enumerate(stages, start=1):
             for option in options:
@@ -220,9 +223,8 @@ class _Greedy:
             return "Tied within the noise, and dearer" if is_tie else "Led to no feasible plan"
         if self.score(option)[0] == self.score(chosen)[0]:
             return "Dearer"
-        return (
-            "Covers fewer years" if self.score(option)[0] == -option.cover else "Higher cost × risk"
-        )
+        goes_by_cover = self.score(option)[0] == -option.cover
+        return "Covers fewer years" if goes_by_cover else "Higher cost × risk"
 
 
 def _with_prerequisites(expansion: Expansion) -> np.ndarray:
@@ -231,24 +233,22 @@ def _with_prerequisites(expansion: Expansion) -> np.ndarray:
     names = [candidate.name for candidate in candidates]
     for year, _ in product(range(len(schedule)), names):
         for candidate, units in zip(candidates, schedule[year], strict=True):
-            if (
-                units
-                and candidate.requires
-                and not schedule[: year + 1, names.index(candidate.requires)].any()
-            ):
-                schedule[year, names.index(candidate.requires)] = 1
+            if units and candidate.requires:
+                required = names.index(candidate.requires)
+                if not schedule[: year + 1, required].any():
+                    schedule[year, required] = 1
     return schedule
 
 
-def _runners_up(stages: list[tuple[int, list[Option]]]) -> list[Option]:
+def _runners_up(stages: list[Stage]) -> list[Option]:
     """Those that came nearest to winning, first."""
-    others = [(o, options[0]) for _, options in stages for o in options[1:] if o.cover]
-    return [
-        o
-        for o, won in sorted(
-            others, key=lambda p: (p[0].cover < p[1].cover, p[0].cost / (p[1].cost or 1))
-        )
-    ]
+    behind = {
+        option: (option.cover < won.cover, option.cost / (won.cost or 1))
+        for won, *others in (stage.options for stage in stages)
+        for option in others
+        if option.cover
+    }
+    return sorted(behind, key=behind.__getitem__)
 
 
 def _pressure(check: Check) -> float:

@@ -72,22 +72,22 @@ class Master:
     def guess_limits(self) -> None:
         """Start near a usual standard, since slopes taken deep in shortage are of little use."""
         for year, floor in enumerate(self.bounds.floors):
-            if any(not threshold.is_floor for threshold in self.expansion.thresholds[year]):
-                fleet = np.maximum([pyo.value(units) for units in self.model.fleet(year)], 0.0)
-                if not self.bounds.ceilings(year):
-                    self._cut_at_limit(
-                        self.model.pyomo.passing, year, floor.lole, _USUAL_LOLE_H, fleet
-                    )
+            is_limited = any(not t.is_floor for t in self.expansion.thresholds[year])
+            if is_limited and not self.bounds.ceilings(year):
+                cuts = self.model.pyomo.passing
+                self._cut_at_limit(cuts, year, floor.lole, _USUAL_LOLE_H, self._solved_fleet(year))
+
+    def _solved_fleet(self, year: int) -> np.ndarray:
+        return np.maximum([pyo.value(units) for units in self.model.fleet(year)], 0.0)
 
     def _add_tangents(self) -> bool:
         """Cut off the current solution wherever it is below a floor; whether it was anywhere."""
         proved, before = self.model.pyomo.proved, len(self.model.pyomo.proved)
         for year, floor in enumerate(self.bounds.floors):
-            fleet = np.maximum([pyo.value(units) for units in self.model.fleet(year)], 0.0)
+            fleet = self._solved_fleet(year)
             cost, slopes = floor.cost.tangent(fleet)
-            if pyo.value(self.model.running[year]) * self.model.money_unit < cost * (
-                1 - _TANGENT_TOLERANCE
-            ):
+            modelled = pyo.value(self.model.running[year]) * self.model.money_unit
+            if modelled < cost * (1 - _TANGENT_TOLERANCE):
                 self._support(proved, year, fleet, cost, slopes)
             for convex, most in self.bounds.ceilings(year):
                 self._cut_at_limit(proved, year, convex, most, fleet)

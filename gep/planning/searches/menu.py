@@ -26,9 +26,9 @@ def choose_on_model(expansion: Expansion, menu: Menu, top: int) -> list[Priced]:
         running.append(dot([cost / model.money_unit for cost in fleets.values()], picks))
     model.minimise_cost(running)
     plans: list[Priced] = []
-    while len(plans) < top and (
-        solution := model.solve(gap=1e-3 if expansion.out_of_time() else 0.0)
-    ):
+    while len(plans) < top:
+        if not (solution := model.solve(gap=1e-3 if expansion.out_of_time() else 0.0)):
+            break
         plans.append(Priced(solution.objective, model.schedule()))
         if expansion.out_of_time():
             break

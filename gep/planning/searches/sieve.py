@@ -2,22 +2,21 @@
 
 Every listed fleet has a lower bound on its cost in its year. The cheapest chain of fleets through it
 then bounds every plan that uses it, and it is evaluated only if that bound is within reach of the
-best plans. A fleet that breaks a limit on a metric that falls with capacity rules out its subsets.
+best plans.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from gep.planning.bounds import Bounds
 from gep.planning.expansion import Care, Expansion
-from gep.planning.outcome import Node, Outcome
-from gep.sampling.compiled import kernel
+from gep.planning.searches.chains import cheapest_through
+from gep.planning.searches.shelf import Shelf
 
 _FIRST_REACH = 2e-4  # above the least bound, as a share of it
-_BATCH_A_YEAR = 8
 _BOUND_ROUNDS = 5
 
 
@@ -38,95 +37,6 @@ class Sieved(NamedTuple):
     is_finished: bool
 
 
-def grid_size(expansion: Expansion) -> int:
-    """The fleets of the year that has most."""
-    fewest, most = expansion.rules.fleet_range
-    return max(math.prod(row) for row in np.maximum(most - fewest + 1, 0).tolist())
-
-
-def whole_grid(expansion: Expansion) -> list[np.ndarray]:
-    grids: list[np.ndarray] = []
-    for fewest, most in zip(*expansion.rules.fleet_range, strict=True):
-        sizes = np.maximum(most - fewest + 1, 0).tolist()
-        fleets = fewest + np.indices(sizes).reshape(len(sizes), math.prod(sizes)).T
-        grids.append(fleets[expansion.rules.may_be_in_service(len(grids), fleets)])
-    return grids
-
-
-class _Shelf:
-    """One year's listed fleets, by rising mean capacity, and what is known of each."""
-
-    def __init__(
-        self, expansion: Expansion, year: int, fleets: np.ndarray, floors: np.ndarray
-    ) -> None:
-        order = np.argsort(fleets @ expansion.mean_mw, kind="stable")
-        self.expansion, self.year = expansion, year
-        self.fleets, self.floors = np.ascontiguousarray(fleets[order]), floors[order]
-        self.nodes = [Node(year, tuple(fleet)) for fleet in self.fleets.tolist()]
-        self.least = self.floors.copy()  # of the running cost; infinite if it breaks a limit
-        self.seen, self.rejected = np.zeros((2, len(order)), dtype=bool)
-        self.learn(np.arange(len(order)))
-
-    def learn(self, rows: Sequence[int] | np.ndarray) -> None:
-        for row in rows:
-            if (known := self.expansion.known(self.nodes[row])) is not None:
-                self.seen[row], self.rejected[row] = (
-                    True,
-                    self.expansion.is_rejected(self.nodes[row]),
-                )
-                self.least[row] = np.inf if known[1].is_broken else known[1].least_running_cost
-                if self.rejected[row]:
-                    self._rule_out_subsets(row, *known)
-
-    def _rule_out_subsets(self, row: int, care: Care, outcome: Outcome) -> None:
-        """Unless one of them is known to hold: more capacity can raise a duration-dependent cost."""
-        subsets, metrics = (
-            (self.fleets <= self.fleets[row]).all(axis=1),
-            self.expansion.panel.metrics,
-        )
-        for position, check in enumerate(outcome.checks):
-            if check.verdict == "holds" or not metrics[check.threshold.metric].falls_with_capacity:
-                continue
-            known = map(
-                self.expansion.known, (self.nodes[r] for r in np.flatnonzero(subsets & self.seen))
-            )
-            if any(each and each[1].checks[position].verdict == "holds" for each in known):
-                continue
-            if check.verdict == "broken":
-                self.least[subsets & ~self.seen] = np.inf
-            elif care is not Care.SCREEN:
-                self.rejected |= subsets & ~self.seen
-
-    @property
-    def open(self) -> np.ndarray:
-        return ~self.seen & ~self.rejected & np.isfinite(self.least)
-
-    @property
-    def first_passing(self) -> int:
-        """The fleets before this one probably break a limit."""
-        passing = np.flatnonzero(self.seen & ~self.rejected)
-        return int(passing[0]) if len(passing) else len(self.nodes)
-
-    def halfway(self) -> list[int]:
-        """The next fleet in a bisection for the least capacity that keeps to the limits."""
-        top = self.first_passing
-        broken = np.flatnonzero(self.seen[:top])
-        between = np.flatnonzero(self.open[:top])
-        between = between[between > broken[-1]] if len(broken) else between
-        return [int(between[len(between) // 2])] if len(between) else []
-
-    def worth_evaluating(self, wanted: np.ndarray, can_rule_out: bool) -> list[int]:
-        """In place of a fleet that probably breaks, its largest superset that probably does too."""
-        below = np.flatnonzero(self.open[: self.first_passing if can_rule_out else 0])
-        chosen: dict[int, None] = {}
-        for row in wanted[: 50 * _BATCH_A_YEAR]:
-            supersets = below[(self.fleets[below] >= self.fleets[row]).all(axis=1)]
-            chosen[int(supersets[-1] if len(supersets) else row)] = None
-            if len(chosen) == _BATCH_A_YEAR:
-                break
-        return list(chosen)
-
-
 class Sieve:
     def __init__(
         self,
@@ -143,7 +53,7 @@ class Sieve:
             floors = bounds.least_running_cost(year, fleets)
             if proving and not bounds.are_proved:
                 floors = np.where(np.isfinite(floors), 0.0, np.inf)
-            self.shelves.append(_Shelf(expansion, year, fleets, floors))
+            self.shelves.append(Shelf(expansion, year, fleets, floors))
         metrics = expansion.panel.metrics
         self._can_rule_out = [
             any(metrics[threshold.metric].falls_with_capacity for threshold in thresholds)
@@ -185,11 +95,8 @@ class Sieve:
             return -math.inf
         through = self._through(sure=True)
         for _ in range(_BOUND_ROUNDS):  # the subsets of undecided years were passed over so far
-            if (
-                cutoff == math.inf
-                or self.expansion.out_of_time()
-                or not self._screen(through, cutoff, True)
-            ):
+            is_over = cutoff == math.inf or self.expansion.out_of_time()
+            if is_over or not self._screen(through, cutoff, sure=True):
                 break
             through = self._through(sure=True)
         least = float(through[0].min())
@@ -211,12 +118,12 @@ class Sieve:
     def _bisect(self) -> None:
         shelves = [shelf for shelf in self.shelves if self._can_rule_out[shelf.year]]
         self._evaluate([(shelf, [0]) for shelf in shelves if self.proving and shelf.open[:1].any()])
-        while not self.expansion.out_of_time() and self._evaluate(
-            [(s, s.halfway()) for s in shelves]
-        ):
+        while not self.expansion.out_of_time():
+            if not self._evaluate([(shelf, shelf.halfway()) for shelf in shelves]):
+                break
             self.expansion.log(self.stage, None)
 
-    def _evaluate(self, picks: list[tuple[_Shelf, list[int]]], care: Care = Care.SCREEN) -> bool:
+    def _evaluate(self, picks: list[tuple[Shelf, list[int]]], care: Care = Care.SCREEN) -> bool:
         nodes = [shelf.nodes[row] for shelf, rows in picks for row in rows]
         self.expansion.outcomes(nodes, care)
         for shelf, rows in picks:
@@ -235,15 +142,10 @@ class Sieve:
         """If `sure`, at the least that each could cost, and with the undecided ones too."""
         menu = []
         for shelf, bound in zip(self.shelves, through, strict=True):
-            listed = shelf.seen & np.isfinite(bound) & (bound <= cutoff)
-            menu.append(
-                {
-                    shelf.nodes[row].fleet: (
-                        shelf.least[row] if sure else self.expansion.running_cost(shelf.nodes[row])
-                    )
-                    for row in np.flatnonzero(listed)
-                }
-            )
+            rows = np.flatnonzero(shelf.seen & np.isfinite(bound) & (bound <= cutoff))
+            nodes = [shelf.nodes[row] for row in rows]
+            costs = shelf.least[rows].tolist() if sure else map(self.expansion.running_cost, nodes)
+            menu.append({node.fleet: cost for node, cost in zip(nodes, costs, strict=True)})
         return menu
 
     def _stand(self, plans: list[Priced], audit: bool) -> bool:
@@ -252,7 +154,7 @@ class Sieve:
         nodes = [node for schedule in schedules for node in expansion.nodes(schedule)]
         were_confirmed = all(map(expansion.is_confirmed, nodes))
         expansion.outcomes(nodes, Care.CONFIRM)
-        stand = were_confirmed and (not audit or expansion.pass_muster(schedules))
+        stand = were_confirmed and (not audit or expansion.hold_afresh(schedules))
         for schedule in schedules:
             expansion.price(schedule, Care.CONFIRM)
         for shelf in self.shelves:
@@ -268,64 +170,4 @@ class Sieve:
                 least = least + shelf.open * np.min(least[priced] - shelf.floors[priced])
             least = least if sure else np.where(shelf.rejected, np.inf, least)
             costs.append(weight * (money.investment(shelf.fleets) + least))
-        before, after = [costs[0]], [np.zeros(len(costs[-1]))]
-        for year in range(1, len(costs)):
-            before.append(costs[year] + self._cheapest_link(year, year - 1, before[-1]))
-        for year in range(len(costs) - 2, -1, -1):
-            after.append(self._cheapest_link(year, year + 1, costs[year + 1] + after[-1]))
-        return [b + a for b, a in zip(before, reversed(after), strict=True)]
-
-    def _cheapest_link(self, year: int, other: int, costs: np.ndarray) -> np.ndarray:
-        """For each fleet of a year, the least cost among the neighbouring year's that can adjoin it."""
-        rules, later, shelf = self.expansion.rules, max(year, other), self.shelves[year]
-        may_shrink = rules.life_years <= later
-        caps = [rule for rule in rules.by_year[later] if (rule.on_added > 0).sum() > 1]
-        order = np.argsort(costs, kind="stable")[: np.isfinite(costs).sum()]
-        rows = np.flatnonzero(np.isfinite(shelf.least))
-        cheapest = np.full(len(shelf.nodes), np.inf)
-        _first_adjoining(
-            shelf.fleets,
-            rows,
-            self.shelves[other].fleets[order],
-            costs[order],
-            1 if year > other else -1,
-            np.where(may_shrink, -rules.max_units, rules.committed[later]),
-            rules.most_added[later],
-            np.array([rule.on_added for rule in caps]).reshape(len(caps), rules.shape[1]),
-            np.array([rule.most + rule.tolerance for rule in caps]),
-            cheapest,
-        )
-        return cheapest
-
-
-@kernel
-def _first_adjoining(
-    fleets: np.ndarray,
-    rows: np.ndarray,
-    others: np.ndarray,
-    costs: np.ndarray,
-    direction: int,
-    least_step: np.ndarray,
-    most_step: np.ndarray,
-    cap_weights: np.ndarray,
-    caps: np.ndarray,
-    cheapest: np.ndarray,
-) -> None:
-    """`others` are in order of cost, so the first that fits is the cheapest."""
-    for row in rows:
-        for other in range(len(others)):
-            fits = True
-            for c in range(fleets.shape[1]):
-                fits &= (
-                    least_step[c] <= direction * (fleets[row, c] - others[other, c]) <= most_step[c]
-                )
-            for cap in range(len(caps) if fits else 0):
-                used = 0.0
-                for c in range(fleets.shape[1]):
-                    used += cap_weights[cap, c] * max(
-                        direction * (fleets[row, c] - others[other, c]), 0
-                    )
-                fits &= used <= caps[cap]
-            if fits:
-                cheapest[row] = costs[other]
-                break
+        return cheapest_through(self.expansion.rules, self.shelves, costs)

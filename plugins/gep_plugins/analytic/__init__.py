@@ -14,8 +14,6 @@ from gep.sampling.stopping import Request
 from gep_plugins.analytic.adequacy import exact_adequacy
 from gep_plugins.common import BundledEvaluator, has_flat_damage, missing_repair_times, priced
 
-_PRODUCTION = {metric.name for metric in metrics.PRODUCTION}
-
 
 class Analytic(BundledEvaluator):
     name = "analytic"
@@ -34,9 +32,9 @@ class Analytic(BundledEvaluator):
 
     def evaluate(self, system: System, request: Request) -> Evaluation:
         found = Evaluation({})
-        if set(request.metrics) - _PRODUCTION:
+        if set(request.metrics) - metrics.PRODUCTION_NAMES:
             found |= exact_adequacy(system, request.detailed)
-        if _PRODUCTION & set(request.metrics):
+        if metrics.PRODUCTION_NAMES & set(request.metrics):
             found |= expected_production(system, request.detailed)
         return found
 

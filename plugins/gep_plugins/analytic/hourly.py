@@ -7,6 +7,7 @@ the rest. If they are too many for that, only the load's step counts toward that
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -30,7 +31,8 @@ class Risk(NamedTuple):
     merged_mw: float
 
 
-class Varying(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Varying:
     group: UnitGroup
     share: np.ndarray  # [hour]
 
@@ -46,18 +48,15 @@ def hourly_risk(system: System, scenario: int, load_mw: np.ndarray) -> Risk:
     base = base.with_units(_levels([g for g in steady if g.is_candidate]))
     varying = [Varying(g, g.profile[scenario]) for g in system.units if g.profile is not None]
     restless = [v for v in varying if v.changes.sum() > _MOST_CHANGES or _is_firm(v.group)]
-    stepping = [v for v in varying if all(v is not other for other in restless)]
+    stepping = [v for v in varying if v not in restless]
     steps = {int(hour) for v in stepping for hour in np.flatnonzero(v.changes)}
     figures, merged_mw = np.zeros((3, *load_mw.shape)), 0.0
     for start, stop in pairwise(sorted({0, system.hours} | steps | {hour + 1 for hour in steps})):
         table, listed = base, list(restless)
         changing = [each for each in stepping if each.share[start] != each.share[start - 1]]
-        can_list = (
-            math.prod(each.group.count + 1 for each in (*restless, *changing))
-            <= _MOST_LISTED_STATES
-        )
+        states = math.prod(each.group.count + 1 for each in (*restless, *changing))
         for each in stepping:
-            if can_list and any(each is other for other in changing):
+            if states <= _MOST_LISTED_STATES and each in changing:
                 listed.append(each)
             else:
                 table = table.with_units(_levels([each.group], each.share[start]))
@@ -74,14 +73,9 @@ def _is_firm(group: UnitGroup) -> bool:
 def _levels(groups: Sequence[UnitGroup], share: float = 1.0) -> Iterator[Levels]:
     for group in groups:
         shares, chances = group.states
-        flows = (
-            group.failures_per_h,
-            -group.failures_per_h - group.deratings_per_h,
-            group.deratings_per_h,
-        )
-        unit = Levels(
-            tuple(s * share * group.capacity_mw for s in shares), chances, flows[: len(shares)]
-        )
+        failures, deratings = group.failures_per_h, group.deratings_per_h
+        flows = (failures, -failures - deratings, deratings)[: len(shares)]
+        unit = Levels(tuple(s * share * group.capacity_mw for s in shares), chances, flows)
         yield from [unit] * group.count
 
 

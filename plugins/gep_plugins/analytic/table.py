@@ -44,19 +44,16 @@ class CapacityTable:
         capacity_mw = np.add.outer(unit.capacity_mw, self.capacity_mw).ravel()
         order = np.argsort(capacity_mw, kind="stable")  # merges the sorted runs in linear time
         chance = np.outer(unit.chance, self.chance).ravel()
-        flow = (
-            np.outer(unit.chance, self.flow_per_h) + np.outer(unit.flow_per_h, self.chance)
-        ).ravel()
+        flow = np.outer(unit.chance, self.flow_per_h) + np.outer(unit.flow_per_h, self.chance)
         order = order[chance[order] > _NEGLIGIBLE]
-        capacity_mw, chance, flow = capacity_mw[order], chance[order], flow[order]
+        capacity_mw, chance, flow = capacity_mw[order], chance[order], flow.ravel()[order]
         starts = np.flatnonzero(np.diff(capacity_mw, prepend=-np.inf) > _SAME_MW)
         merged_mw, totals_mw = self.merged_mw, capacity_mw[starts]
         if len(starts) > MOST_STATES:
             merged_mw = float(np.ptp(capacity_mw)) / MOST_STATES
             starts = np.flatnonzero(np.diff(capacity_mw // merged_mw, prepend=-np.inf))
-            totals_mw = np.add.reduceat(chance * capacity_mw, starts) / np.add.reduceat(
-                chance, starts
-            )
+            weighted_mw = np.add.reduceat(chance * capacity_mw, starts)
+            totals_mw = weighted_mw / np.add.reduceat(chance, starts)
         sums = np.add.reduceat(chance, starts), np.add.reduceat(flow, starts)
         return CapacityTable(totals_mw, *sums, merged_mw)
 

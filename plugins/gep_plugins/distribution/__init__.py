@@ -12,7 +12,8 @@ from gep.sampling.estimate import Evaluation
 from gep.sampling.stopping import Request
 from gep_plugins.common import BundledEvaluator
 from gep_plugins.distribution.bulk import recorded_years
-from gep_plugins.distribution.study import OF_GROUPS, SUFFIXES, DistributionStudy
+from gep_plugins.distribution.figures import OF_GROUPS, SUFFIXES
+from gep_plugins.distribution.study import DistributionStudy
 from gep_plugins.distribution.tables import TABLES
 from gep_plugins.sequential import Sequential
 
@@ -22,13 +23,8 @@ _METRICS = (
     Metric("caidi", "Mean length of an interruption", "h"),
     Metric("asai", "Availability of supply"),
     Metric("eens", "Energy not supplied at load points", "MWh/yr", falls_with_capacity=True),
-    Metric("interruption_cost", "Interruption cost at load points", "currency/yr"),
 )
-_ORIGINS = {
-    "": "",
-    "_bulk": ", from generation and transmission",
-    "_distribution": ", from distribution",
-}
+_COST = Metric("interruption_cost", "Interruption cost at load points", "currency/yr")
 
 
 class Distribution(BundledEvaluator):
@@ -40,25 +36,24 @@ class Distribution(BundledEvaluator):
 
     def metrics(self, case: Case) -> Sequence[Metric]:
         is_priced = any(point.consumer_class for point in case.rows("load_points"))
-        origins = (
-            _ORIGINS
-            if case.settings("distribution_settings").bulk_supply != "perfect"
-            else {"": ""}
-        )
-        return [
-            Metric(
-                m.name + suffix,
-                m.title + words,
-                m.unit,
-                m.falls_with_capacity and suffix != "_distribution",
-            )
-            for suffix, words in origins.items()
-            for m in _METRICS[: None if is_priced else -1]
+        totals = [*_METRICS, _COST] if is_priced else list(_METRICS)
+        if case.settings("distribution_settings").bulk_supply == "perfect":
+            return totals
+        bulk = [
+            replace(m, name=f"{m.name}_bulk", title=f"{m.title}, from generation and transmission")
+            for m in totals
         ]
+        local = [
+            Metric(f"{m.name}_distribution", f"{m.title}, from distribution", m.unit)
+            for m in totals
+        ]
+        return [*totals, *bulk, *local]
 
     def objections(self, case: Case) -> list[str]:
         supply = case.settings("distribution_settings").bulk_supply
-        needed = ["sources", "sections", "load_points", *["bulk_record"] * (supply == "recorded")]
+        needed = ["sources", "sections", "load_points"]
+        if supply == "recorded":
+            needed.append("bulk_record")
         if missing := [name for name in needed if not case.rows(name)]:
             return [f"It needs these tables: {', '.join(missing)}."]
         reasons = Sequential().objections(case) if supply == "sequential" else []

@@ -36,19 +36,16 @@ def bulk_outages(system: System, network: Network, request: Request, samples: ra
                 histories[source.bus] = bus_history(system, request.seed, samples, source.bus)
             steps = histories[source.bus]
         # Feeders' sizes scale with the load, so it is the share of the load cut that counts.
-        for head, before in zip(
-            heads, (np.cumsum(sizes_mw) - sizes_mw) / sizes_mw.sum(), strict=True
-        ):
+        shares_before = (np.cumsum(sizes_mw) - sizes_mw) / sizes_mw.sum()
+        for head, before in zip(heads, shares_before, strict=True):
             spans = _joined(steps[steps[:, 3] > before + 1e-9])
-            found.append(
-                np.column_stack([spans, np.tile(network.points_beyond(head), (len(spans), 1))])
-            )
+            reached = np.tile(network.points_beyond(head), (len(spans), 1))
+            found.append(np.column_stack([spans, reached]))
     rows = np.concatenate(found)
     year, start_h, end_h, level, *points = rows[np.lexsort((rows[:, 1], rows[:, 0]))].T.copy()
     first = np.searchsorted(year, np.arange(len(samples) + 1))
-    return Outages(
-        first, start_h, end_h, level, points[0].astype(np.int64), points[1].astype(np.int64)
-    )
+    first_point, end_point = np.array(points, dtype=np.int64)
+    return Outages(first, start_h, end_h, level, first_point, end_point)
 
 
 def recorded_years(system: System) -> int:
@@ -59,13 +56,11 @@ def recorded_years(system: System) -> int:
 def _recorded(system: System, source: str, peak_mw: float, samples: range) -> np.ndarray:
     """As `bus_history` gives them. The samples go through the recorded years in turn."""
     record, years = system.tables["bulk_record"], recorded_years(system)
-    own = sorted(
-        (c.year, c.time_h, c.cut_mw, c.load_level) for c in record if c.source in (None, source)
-    )
-    year, time_h, cut_mw, level = np.array(own).reshape(-1, 4).T
-    steps = np.column_stack([year, time_h, np.roll(time_h, -1), cut_mw / (peak_mw * level), level])[
-        cut_mw > 0
-    ]
+    own = (cut for cut in record if cut.source in (None, source))
+    in_order = sorted((cut.year, cut.time_h, cut.cut_mw, cut.load_level) for cut in own)
+    year, time_h, cut_mw, level = np.array(in_order).reshape(-1, 4).T
+    share = cut_mw / (peak_mw * level)
+    steps = np.column_stack([year, time_h, np.roll(time_h, -1), share, level])[cut_mw > 0]
     by_year = np.split(steps, np.searchsorted(steps[:, 0], np.arange(2, years + 1)))
     chosen = [by_year[sample % years] for sample in samples]
     steps = np.concatenate(chosen)
@@ -80,7 +75,6 @@ def _joined(steps: np.ndarray) -> np.ndarray:
     year, start_h, end_h, _, level = steps.T
     firsts = np.flatnonzero(np.append(True, (year[1:] != year[:-1]) | (start_h[1:] != end_h[:-1])))
     lasts = np.append(firsts[1:], len(steps)) - 1
-    mean_level = np.add.reduceat(level * (end_h - start_h), firsts) / (
-        end_h[lasts] - start_h[firsts]
-    )
+    duration_h = end_h[lasts] - start_h[firsts]
+    mean_level = np.add.reduceat(level * (end_h - start_h), firsts) / duration_h
     return np.column_stack([year[firsts], start_h[firsts], end_h[lasts], mean_level])

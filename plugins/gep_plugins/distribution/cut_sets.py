@@ -1,14 +1,10 @@
 """Expected values by minimal cut sets. On a radial feeder each is one component."""
 
-from typing import Any
-
 import numpy as np
 
 from gep.power.damage import DamageCurves, slice_cost_per_mw
 from gep_plugins.distribution.effects import Faults
 from gep_plugins.distribution.feeders import Network
-
-COUNT, HOURS, ENERGY, COST, LONGEST = range(5)  # of a load point's year
 
 
 def _rows(faults: Faults) -> tuple[np.ndarray, np.ndarray]:
@@ -25,23 +21,20 @@ def expected_by_point(
     points, per_year = len(network.points), faults.per_year[fault]
 
     def spread(values: np.ndarray) -> np.ndarray:
-        steps = np.bincount(faults.first_point, values, points + 1) - np.bincount(
-            faults.end_point, values, points + 1
-        )
-        return np.maximum(np.cumsum(steps)[:-1], 0)
+        begin = np.bincount(faults.first_point, values, points + 1)
+        end = np.bincount(faults.end_point, values, points + 1)
+        return np.maximum(np.cumsum(begin - end)[:-1], 0)
 
     hours, cost_per_mw = spread(per_year * duration_h), np.zeros(points)
-    kinds, kind = np.unique(
-        np.column_stack([duration_h, faults.waits]), axis=0, return_inverse=True
-    )
+    durations = np.column_stack([duration_h, faults.waits])
+    distinct, which = np.unique(durations, axis=0, return_inverse=True)
     for priced in np.unique(classes):
-        costs = np.array(
-            [_mean_cost_per_mw(damage, priced, h, bool(waits)) for h, waits in kinds.tolist()]
-        )
-        cost_per_mw += (classes == priced) * spread(per_year * costs[kind.ravel()])
-    return np.column_stack(
-        [spread(per_year), hours, hours * network.average_mw, cost_per_mw * network.average_mw]
-    )
+        costs = [
+            _mean_cost_per_mw(damage, priced, h, bool(waits)) for h, waits in distinct.tolist()
+        ]
+        cost_per_mw += (classes == priced) * spread(per_year * np.array(costs)[which.ravel()])
+    load_mw = network.average_mw
+    return np.column_stack([spread(per_year), hours, hours * load_mw, cost_per_mw * load_mw])
 
 
 def _mean_cost_per_mw(
@@ -55,23 +48,18 @@ def _mean_cost_per_mw(
     return float(slopes @ (-mean_h * np.diff(np.exp(-hours / mean_h), append=0.0)))
 
 
-def contributions(network: Network, names: list[str], faults: Faults) -> list[dict[str, Any]]:
-    """Each component's part in the system's indices, the largest part of SAIDI first."""
+def contributions(network: Network, faults: Faults) -> list[list[float]]:
+    """[(SAIFI, SAIDI, EENS), fault]"""
     fault, duration_h = _rows(faults)
 
     def by_fault(weights: np.ndarray, factor: np.ndarray | float) -> list[float]:
         below = np.append(0.0, np.cumsum(weights))
         reached = (below[faults.end_point] - below[faults.first_point]) * factor
-        return (np.bincount(fault, reached, len(names)) * faults.per_year).tolist()
+        return (np.bincount(fault, reached, len(faults.key)) * faults.per_year).tolist()
 
     shares = network.customers / (network.customers.sum() or 1)
-    figures = (
+    return [
         by_fault(shares, 1.0),
         by_fault(shares, duration_h),
         by_fault(network.average_mw, duration_h),
-    )
-    titles = "Component", "SAIFI (1/yr)", "SAIDI (h/yr)", "EENS (MWh/yr)"
-    return [
-        dict(zip(titles, row, strict=True))
-        for row in sorted(zip(names, *figures, strict=True), key=lambda row: -row[2])
     ]

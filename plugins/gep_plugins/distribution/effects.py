@@ -9,8 +9,7 @@ import math
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import cache
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,14 +38,11 @@ def faults_of(
     kinds, restoration = {kind.name: kind for kind in equipment}, _Restoration(network, ties)
     names, figures, first, effects = [], [], [0], list[tuple[int, int, bool]]()
     for index, section in enumerate(network.sections):
-        for part, kind_name, length_km in (
-            ("line", section.line, section.length_km),
-            ("transformer", section.transformer, 0),
-        ):
-            kind = kinds.get(kind_name)
-            if kind and (
-                per_year := kind.failures_per_year + length_km * kind.failures_per_km_year
-            ):
+        parts = ("line", section.line, section.length_km), ("transformer", section.transformer, 0)
+        for part, kind_name, length_km in parts:
+            if (kind := kinds.get(kind_name)) is None:
+                continue
+            if per_year := kind.failures_per_year + length_km * kind.failures_per_km_year:
                 names.append(f"{part} {section.name}")
                 figures.append((per_year, kind.repair_h, kind.switching_h))
                 effects += restoration.effects(restoration.zone[index])
@@ -67,10 +63,8 @@ class _Restoration:
         self.zone: list[int] = []
         self._protection: list[int] = []
         self._next_zones: dict[int, list[int]] = defaultdict(list)
-        for index, (section, parent) in enumerate(
-            zip(network.sections, network.parent, strict=True)
-        ):
-            protects = section.breaker or section.fuse
+        for index, section in enumerate(network.sections):
+            parent, protects = network.parent[index], section.breaker or section.fuse
             self._protection.append(index if protects else self._protection[parent])
             self.zone.append(index if protects or section.disconnect else self.zone[parent])
             if self.zone[index] == index and parent != NONE:
@@ -85,19 +79,18 @@ class _Restoration:
             for near, far in ((tie.node_a, tie.node_b), (tie.node_b, tie.node_a))
             if near in network.into
         )
-        self.effects = cache(self._effects)
+        self._known_effects: dict[int, list[tuple[int, int, bool]]] = {}
+
+    def effects(self, zone: int) -> list[tuple[int, int, bool]]:
+        if zone not in self._known_effects:
+            self._known_effects[zone] = self._effects(zone)
+        return self._known_effects[zone]
 
     def _effects(self, zone: int) -> list[tuple[int, int, bool]]:
         """The tripped load points, in ranges that alternate between switched and waiting."""
         tripped, cut_off = (self.network.points_beyond(s) for s in (self._protection[zone], zone))
         transferred = sorted(map(self.network.points_beyond, self._transferred(zone)))
-        edges = [
-            tripped[0],
-            cut_off[0],
-            *(edge for span in transferred for edge in span),
-            cut_off[1],
-            tripped[1],
-        ]
+        edges = [tripped[0], cut_off[0], *chain(*transferred), cut_off[1], tripped[1]]
         return [(a, b, index % 2 == 1) for index, (a, b) in enumerate(pairwise(edges)) if a < b]
 
     def _transferred(self, faulted: int) -> Iterator[int]:

@@ -9,13 +9,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gep.power.damage import DamageCurves, slice_cost_per_mw
-from gep.sampling.compiled import inline_kernel, kernel
+from gep.sampling.compiled import inline_subkernel, kernel
 from gep.sampling.streams import exponential, open_stream, sample_key
 from gep_plugins.distribution.bulk import Outages
-from gep_plugins.distribution.cut_sets import COST, COUNT, ENERGY, HOURS, LONGEST
 from gep_plugins.distribution.effects import Faults
-
-ALL, BULK, LOCAL = range(3)  # origins
+from gep_plugins.distribution.figures import (
+    ALL,
+    BULK,
+    COST,
+    COUNT,
+    ENERGY,
+    HOURS,
+    LOCAL,
+    LONGEST,
+    SHAPE,
+)
 
 
 class Points(NamedTuple):
@@ -37,7 +45,7 @@ def simulate(
     drawn = np.empty((int(expected + 10 * np.sqrt(expected)) + 100, 4))
     drawn = drawn[: _draw(faults, run_key, samples.start, len(samples), hours, drawn)]
     drawn = drawn[np.lexsort((drawn[:, 1], drawn[:, 0]))]
-    years = np.zeros((len(samples), len(points.until_h), 3, 5))
+    years = np.zeros((len(samples), len(points.until_h), *SHAPE))
     _meet(faults, drawn, bulk, points, years)
     years[:, :, ALL, :LONGEST] = years[:, :, BULK, :LONGEST] + years[:, :, LOCAL, :LONGEST]
     return years
@@ -52,20 +60,15 @@ def _draw(
     for year in range(years):
         key = sample_key(run_key, first + year)
         for fault in range(len(faults.key)):
-            stream, start_h = exponential(
-                open_stream(key, faults.key[fault]), hours / faults.per_year[fault]
-            )
+            mean_gap_h = hours / faults.per_year[fault]
+            stream, start_h = exponential(open_stream(key, faults.key[fault]), mean_gap_h)
             while start_h < hours:
                 if row == len(drawn):
                     raise OverflowError("There are more faults than there is room for.")
                 stream, repair_h = exponential(stream, faults.repair_h[fault])
-                drawn[row, 0], drawn[row, 1], drawn[row, 2], drawn[row, 3] = (
-                    year,
-                    start_h,
-                    repair_h,
-                    fault,
-                )
-                stream, gap_h = exponential(stream, hours / faults.per_year[fault])
+                drawn[row, 0], drawn[row, 1] = year, start_h
+                drawn[row, 2], drawn[row, 3] = repair_h, fault
+                stream, gap_h = exponential(stream, mean_gap_h)
                 start_h, row = start_h + gap_h, row + 1
     return row
 
@@ -81,26 +84,18 @@ def _meet(
             local_h = drawn[local, 1] if local < len(drawn) and drawn[local, 0] == year else np.inf
             bulk_h = bulk.start_h[outage] if outage < bulk.first[year + 1] else np.inf
             if bulk_h < local_h:
+                duration_h = bulk.end_h[outage] - bulk_h
                 for point in range(bulk.first_point[outage], bulk.end_point[outage]):
                     load_mw = bulk.level[outage] * points.peak_mw[point]
-                    _interrupt(
-                        points, point, BULK, bulk_h, bulk.end_h[outage] - bulk_h, load_mw, figures
-                    )
+                    _interrupt(points, point, BULK, bulk_h, duration_h, load_mw, figures)
                 outage += 1
             elif local_h < np.inf:
                 fault = int(drawn[local, 3])
                 for row in range(faults.first[fault], faults.first[fault + 1]):
                     duration_h = drawn[local, 2] if faults.waits[row] else faults.switching_h[fault]
                     for point in range(faults.first_point[row], faults.end_point[row]):
-                        _interrupt(
-                            points,
-                            point,
-                            LOCAL,
-                            local_h,
-                            duration_h,
-                            points.average_mw[point],
-                            figures,
-                        )
+                        load_mw = points.average_mw[point]
+                        _interrupt(points, point, LOCAL, local_h, duration_h, load_mw, figures)
                 local += 1
             else:
                 break
@@ -108,7 +103,7 @@ def _meet(
             _restore(points, point, figures)
 
 
-@inline_kernel
+@inline_subkernel
 def _interrupt(
     points: Points,
     point: int,
@@ -121,29 +116,25 @@ def _interrupt(
     if start_h > points.until_h[point]:
         _restore(points, point, figures)
         figures[point, origin, COUNT] += 1
-    covered_h = (
-        0.0 if points.sums_overlaps else min(max(points.until_h[point] - start_h, 0.0), duration_h)
-    )
+    overlap_h = min(max(points.until_h[point] - start_h, 0.0), duration_h)
+    added_h = duration_h if points.sums_overlaps else duration_h - overlap_h
     points.until_h[point] = max(points.until_h[point], start_h + duration_h)
-    points.open_h[point, origin] += duration_h - covered_h
-    points.open_mwh[point, origin] += (duration_h - covered_h) * load_mw
+    points.open_h[point, origin] += added_h
+    points.open_mwh[point, origin] += added_h * load_mw
 
 
-@inline_kernel
+@inline_subkernel
 def _restore(points: Points, point: int, figures: np.ndarray) -> None:
     """Book the interruption that has ended, at the price of its whole duration."""
-    duration_h, points.until_h[point] = (
-        points.open_h[point, BULK] + points.open_h[point, LOCAL],
-        -1.0,
-    )
+    duration_h = points.open_h[point, BULK] + points.open_h[point, LOCAL]
+    points.until_h[point] = -1.0
     if duration_h > 0:
         per_mwh = slice_cost_per_mw(points.damage, points.priced[point], duration_h) / duration_h
         figures[point, ALL, LONGEST] = max(figures[point, ALL, LONGEST], duration_h)
         for origin in (BULK, LOCAL):
-            figures[point, origin, HOURS] += points.open_h[point, origin]
-            figures[point, origin, ENERGY] += points.open_mwh[point, origin]
-            figures[point, origin, COST] += points.open_mwh[point, origin] * per_mwh
-            figures[point, origin, LONGEST] = max(
-                figures[point, origin, LONGEST], points.open_h[point, origin]
-            )
+            own_h, own_mwh = points.open_h[point, origin], points.open_mwh[point, origin]
+            figures[point, origin, HOURS] += own_h
+            figures[point, origin, ENERGY] += own_mwh
+            figures[point, origin, COST] += own_mwh * per_mwh
+            figures[point, origin, LONGEST] = max(figures[point, origin, LONGEST], own_h)
             points.open_h[point, origin] = points.open_mwh[point, origin] = 0.0

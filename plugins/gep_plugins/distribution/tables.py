@@ -5,7 +5,7 @@ from typing import Literal
 
 from gep.case import Case, Fault, Record, Table, column
 from gep.errors import suggest
-from gep_plugins.distribution.feeders import topology_faults
+from gep_plugins.distribution.topology import topology_faults
 
 _KINDS = "equipment.name"
 _LIKE_A_CALENDAR_YEAR = 1_900
@@ -106,18 +106,13 @@ class CustomerLimit(Record):
 
 
 def _check_sources(case: Case) -> Iterator[Fault]:
-    supplied = dict.fromkeys(
-        consumer.bus for consumer in case.consumers if consumer.bus and consumer.load_share
-    )
+    if case.settings("distribution_settings").bulk_supply != "sequential":
+        return
+    supplied = dict.fromkeys(c.bus for c in case.consumers if c.bus and c.load_share)
     for row, source in enumerate(case.rows("sources")):
-        if (
-            case.settings("distribution_settings").bulk_supply == "sequential"
-            and source.bus not in supplied
-        ):
-            message = (
-                f"A source needs a bus that has consumers. {suggest(source.bus or '', supplied)}"
-            )
-            yield Fault("sources", row, "bus", message)
+        if source.bus not in supplied:
+            remedy = suggest(source.bus or "", supplied)
+            yield Fault("sources", row, "bus", f"A source needs a bus that has consumers. {remedy}")
 
 
 def _check_sections(case: Case) -> Iterator[Fault]:
@@ -144,23 +139,14 @@ def _check_record(case: Case) -> Iterator[Fault]:
     if rows and rows[0][1].source is None and rows[-1][1].source is not None:
         message = "Other rows name a source. Name one in every row, or in none."
         yield Fault("bulk_record", rows[0][0], "source", message)
-    for (row, cut), following in zip(rows, [*(r for _, r in rows[1:]), None], strict=False):
-        if cut.cut_mw and (
-            following is None or (following.source, following.year) != (cut.source, cut.year)
-        ):
-            yield Fault(
-                "bulk_record",
-                row,
-                "cut_mw",
-                "This cut never ends. Add a later row of 0 MW in its year.",
-            )
+    last_rows = {(cut.source, cut.year): row for row, cut in rows}
+    for row, cut in rows:
+        if cut.cut_mw and row == last_rows[cut.source, cut.year]:
+            message = "This cut never ends. Add a later row of 0 MW in its year."
+            yield Fault("bulk_record", row, "cut_mw", message)
         if years and cut.year > years:
-            yield Fault(
-                "bulk_record",
-                row,
-                "year",
-                f"It is past recorded_years, {years}. Correct one of the two.",
-            )
+            message = f"It is past recorded_years, {years}. Correct one of the two."
+            yield Fault("bulk_record", row, "year", message)
 
 
 TABLES = (

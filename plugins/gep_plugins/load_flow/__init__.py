@@ -36,11 +36,9 @@ class LoadFlow(BundledEvaluator):
         ]
 
     def objections(self, case: Case) -> list[str]:
-        needed = [
-            "branches",
-            "flow_buses",
-            *["events"] * (case.settings("flow_settings").flow_mode != "survey"),
-        ]
+        needed = ["branches", "flow_buses"]
+        if case.settings("flow_settings").flow_mode != "survey":
+            needed.append("events")
         if missing := [name for name in needed if not case.rows(name)]:
             return [f"It needs these tables: {', '.join(missing)}."]
         return [
@@ -52,24 +50,25 @@ class LoadFlow(BundledEvaluator):
 
     def evaluate(self, system: System, request: Request) -> Evaluation:
         study = FlowStudy(system)
-        events = [
-            e for e in system.tables["events"] if {e.name, excess_name(e)} & set(request.metrics)
-        ]
-        if study.settings.flow_mode == "cross-entropy":
-            each = [by_cross_entropy(study, event, request) for event in events]
+        mode, wanted = study.settings.flow_mode, set(request.metrics)
+        events = [e for e in system.tables["events"] if wanted & {e.name, excess_name(e)}]
+        if mode == "cross-entropy":
+            found = _joined([by_cross_entropy(study, event, request) for event in events])
         else:
-            each = [plainly(study, events, request, study.settings.flow_mode == "survey")]
-        found = Evaluation({})
-        for own in each:
-            joined = {
-                title: [*found.details.get(title, ()), *rows] for title, rows in own.details.items()
-            }
-            found |= replace(own, details=joined)
-        if system.year_index == 0 and abs(study.load_scale - 1) > 1e-6:
-            found |= Evaluation(
-                {}, notes=(f"The buses' loads are scaled by {study.load_scale:.6g}, to the peak.",)
-            )
+            found = plainly(study, events, request, is_survey=mode == "survey")
+        if system.year_index == 0 and abs((scale := study.inputs.load_scale) - 1) > 1e-6:
+            note = f"The buses' loads are scaled by {scale:.6g}, to the peak."
+            found |= Evaluation({}, notes=(note,))
         return found
+
+
+def _joined(evaluations: list[Evaluation]) -> Evaluation:
+    """Each event's details are further rows of the same tables."""
+    found = Evaluation({})
+    for own in evaluations:
+        rows = {title: found.details.get(title, []) + more for title, more in own.details.items()}
+        found |= replace(own, details=rows)
+    return found
 
 
 @hookimpl

@@ -17,7 +17,7 @@ from gep_plugins.load_flow.study import UNITS, FlowStudy
 from gep_plugins.load_flow.survey import survey_of, surveyed
 from gep_plugins.load_flow.tables import Event
 
-SURVEY_SAMPLES = 10_000
+_SURVEY_SAMPLES = 10_000
 _OUT_OF_REACH_SAMPLES = 10_000
 _ORIGINAL_SHARE = 0.05
 _MOST_PLAIN, _MOST_TILTED = 20_000_000, 1_000_000
@@ -39,9 +39,8 @@ class Samples:
     is_survey: bool = False
 
     def __call__(self, samples: range) -> Tally:
-        draws = self.mixture.draw(
-            key_of("flows", self.request.seed, self.study.system.year_index), samples
-        )
+        run_key = key_of("flows", self.request.seed, self.study.system.year_index)
+        draws = self.mixture.draw(run_key, samples)
         flows, weights = self.study.solved(draws), self.mixture.weights(draws)
         columns = [flows.diverged * weights, flows.diverged]
         for event in self.events:
@@ -53,17 +52,11 @@ class Samples:
     def summarise(self, tally: Tally) -> Evaluation:
         metrics: dict[str, Estimate] = {}
         rows, notes, beta = [], [], self.request.beta
-        untilted = sum(
-            s
-            for law, s in zip(self.mixture.laws, self.mixture.shares, strict=True)
-            if law is self.study.law
-        )
-        diverged = tally.estimate(0, "", 1)
+        untilted, diverged = self.mixture.original_share, tally.estimate(0, "", 1)
         for index, event in enumerate(self.events, start=1):
             chance = tally.estimate(2 * index, "", beta, 1 / untilted)
-            excess = tally.estimate(
-                2 * index + 1, UNITS[event.kind], beta, (abs(event.limit or 1)) / untilted
-            )
+            one_event = abs(event.limit or 1) / untilted
+            excess = tally.estimate(2 * index + 1, UNITS[event.kind], beta, one_event)
             metrics |= {event.name: chance, excess_name(event): excess}
             rows.append(
                 {
@@ -90,7 +83,7 @@ class Samples:
         return Evaluation(metrics, details=details, notes=tuple(notes))
 
     def run(self, most: int) -> Evaluation:
-        size = max(1, len(self.study.buses) // 25)
+        size = max(1, len(self.study.circuit.buses) // 25)
         pace = Pace(least=2_000, batch=max(200, 10_000 // size), most=max(most // size, 100_000))
         return sample(self, self.summarise, self.request, pace)
 
@@ -98,41 +91,35 @@ class Samples:
 def plainly(
     study: FlowStudy, events: Sequence[Event], request: Request, is_survey: bool = False
 ) -> Evaluation:
-    request = replace(request, samples=request.samples or SURVEY_SAMPLES) if is_survey else request
-    mixture = Mixture(study.law, [study.law], [1.0])
+    request = replace(request, samples=request.samples or _SURVEY_SAMPLES) if is_survey else request
+    mixture = Mixture.plain(study.inputs.law)
     return Samples(study, events, mixture, request, is_survey and request.detailed).run(_MOST_PLAIN)
 
 
 def by_cross_entropy(study: FlowStudy, event: Event, request: Request) -> Evaluation:
-    stage = max(1_000, 30 * study.law.parameters)
-    found = tilt(
-        study.law,
-        partial(_performance, study, event),
-        (event.name, study.system.year_index),
-        stage,
-        request,
-    )
+    law, purpose = study.inputs.law, (event.name, study.system.year_index)
+    stage = max(1_000, 30 * law.parameters)
+    found = tilt(law, partial(_performance, study, event), purpose, stage, request)
     if found.reached:
-        mixture = Mixture(study.law, [found.law, study.law], [1 - _ORIGINAL_SHARE, _ORIGINAL_SHARE])
+        mixture = Mixture(law, [found.law, law], [1 - _ORIGINAL_SHARE, _ORIGINAL_SHARE])
         result = Samples(study, [event], mixture, request).run(_MOST_TILTED)
         notes = degeneracy_warning(f"'{event.name}'", result.metrics[event.name])
     else:
-        result = plainly(
-            study, [event], replace(request, samples=request.samples or _OUT_OF_REACH_SAMPLES)
-        )
-        nearest = (
-            f"{significant(-found.level, 3)} {UNITS[event.kind]} short of its limit"
-            if np.isfinite(found.level)
-            else "no solution"
-        )
-        notes = (
-            f"'{event.name}' is out of reach: tilting ended with {nearest}. "
-            "Its figures are from plain sampling.",
-        )
+        fixed = replace(request, samples=request.samples or _OUT_OF_REACH_SAMPLES)
+        result, notes = plainly(study, [event], fixed), (_out_of_reach(event, found),)
     (row,) = result.details["Event sampling"]
-    row["Power flows"] += found.samples  # type: ignore[operator]
-    return result | Evaluation(
-        {}, details={"Tilted means": _tilted_means(study, event, found)}, notes=notes
+    row["Power flows"] += found.samples
+    details = {"Tilted means": _tilted_means(study, event, found)}
+    return result | Evaluation({}, details=details, notes=notes)
+
+
+def _out_of_reach(event: Event, found: Tilt) -> str:
+    nearest = "no solution"
+    if np.isfinite(found.level):
+        nearest = f"{significant(-found.level, 3)} {UNITS[event.kind]} short of its limit"
+    return (
+        f"'{event.name}' is out of reach: tilting ended with {nearest}. "
+        "Its figures are from plain sampling."
     )
 
 
@@ -142,6 +129,7 @@ def _performance(study: FlowStudy, event: Event, draws: Draws, *_: object) -> np
 
 def _tilted_means(study: FlowStudy, event: Event, found: Tilt) -> list[dict[str, Any]]:
     """What drives the event: the inputs that moved most, in their own standard deviations."""
+    before, after = (study.inputs.means(law) for law in (study.inputs.law, found.law))
     rows: list[dict[str, Any]] = [
         {
             "Input": name,
@@ -150,8 +138,6 @@ def _tilted_means(study: FlowStudy, event: Event, found: Tilt) -> list[dict[str,
             "Tilted mean": tilted,
             "Shift (std)": (tilted - mean) / std,
         }
-        for (name, mean, std), (_, tilted, _) in zip(
-            study.means(study.law), study.means(found.law), strict=True
-        )
+        for (name, mean, std), (_, tilted, _) in zip(before, after, strict=True)
     ]
     return sorted(rows, key=lambda row: -abs(row["Shift (std)"]))[:_MOST_LISTED]

@@ -15,8 +15,10 @@ _LEAST_COLUMNS = {"bus": 9, "gen": 10, "branch": 11}
 _LITERAL = re.compile(
     r"""\w+\.(\w+)\s*=\s*(\[[^\[\]]*\]|\{[^{}]*\}|'[^']*'|[-+.\deE]+)\s*(;|$)""", re.MULTILINE
 )
-_KINDS = {1: "pq", 2: "pv", 3: "slack"}
-_REFERENCE, _ISOLATED = 3, 4
+_PQ, _PV, _REFERENCE, _ISOLATED = range(1, 5)
+_KINDS = {_PQ: "pq", _PV: "pv", _REFERENCE: "slack"}
+_AREA = 6  # a bus's column
+_P, _Q, _Q_MAX, _Q_MIN, _VOLTAGE, _, _STATUS, _P_MAX = range(1, 9)  # a generator's columns
 Matrix = list[list[float]]
 
 
@@ -27,74 +29,48 @@ class Matpower(Importer):
     def read(self, path: Path) -> Imported:
         fields = _literals(path)
         buses, plants, branches = (_matrix(path, name, fields) for name in _LEAST_COLUMNS)
-        live = {row[0] for row in buses if row[1] != _ISOLATED}
-        running = [
-            (number, row)
+        isolated = {row[0] for row in buses if row[1] == _ISOLATED}
+        buses = [row for row in buses if row[0] not in isolated]
+        live = {row[0] for row in buses}
+        running = {
+            f"gen {number} at {_name(row[0])}": row
             for number, row in enumerate(plants, start=1)
-            if row[7] > 0 and row[0] in live
-        ]
-        for row in buses:
-            if row[1] == _REFERENCE and all(plant[0] != row[0] for _, plant in running):
-                message = (
-                    f"Reference bus {_name(row[0])} has no generator in service. Choose another."
-                )
+            if row[_STATUS] > 0 and row[0] in live
+        }
+        for bus, kind, *_ in buses:
+            if kind == _REFERENCE and all(row[0] != bus for row in running.values()):
+                message = f"Reference bus {_name(bus)} has no generator in service. Choose another."
                 raise _refusal(path, message)
-        flow_buses = list(
-            _flow_buses([row for row in buses if row[0] in live], [row for _, row in running])
-        )
-        units = [
-            (f"gen {number} at {_name(row[0])}", row)
-            for number, row in running
-            if max(row[8], row[1]) > 0
-        ]
-        demand_mw = sum(bus["p_mw"] for bus in flow_buses)
+        flow_buses = list(_flow_buses(buses, list(running.values())))
+        units = {name: row for name, row in running.items() if max(row[_P_MAX], row[_P]) > 0}
+        settings = {"base_mva": fields.get("baseMVA", 100), "slack_limit": False}
         case = gep.make_case(
             study={"name": path.stem},
-            load=[demand_mw] * 8760,
-            units=[
-                {
-                    "name": name,
-                    "bus": _name(row[0]),
-                    "capacity_mw": max(min(row[8], 1e7), row[1]),
-                    "forced_outage_rate": 0,
-                }
-                for name, row in units
-            ],
-            buses=[
-                {"bus": _name(row[0]), "area": _name(row[6])} for row in buses if row[0] in live
-            ],
-            branches=list(
-                _branches(
-                    [
-                        row
-                        for row in branches
-                        if not {row[0], row[1]} & ({b[0] for b in buses} - live)
-                    ]
-                )
-            ),
-            flow_settings={
-                "base_mva": fields.get("baseMVA", 100),
-                "slack_limit": False,
-                "flow_mode": "survey",
-            },
+            load=[sum(bus["p_mw"] for bus in flow_buses)] * 8760,
+            units=[_unit(name, row) for name, row in units.items()],
+            buses=[{"bus": _name(row[0]), "area": _name(row[_AREA])} for row in buses],
+            branches=list(_branches([row for row in branches if isolated.isdisjoint(row[:2])])),
+            flow_settings={**settings, "flow_mode": "survey"},
             flow_buses=flow_buses,
-            flow_dispatch=[{"unit": name, "p_mw": max(row[1], 0)} for name, row in units],
+            flow_dispatch=[{"unit": name, "p_mw": max(row[_P], 0)} for name, row in units.items()],
         )
-        left_out = [f"{len(buses) - len(live)} isolated buses, with their branches."] * (
-            len(live) < len(buses)
-        )
-        left_out += [f"{len(plants) - len(running)} generators that are out of service."] * (
-            len(running) < len(plants)
-        )
-        left_out += [
-            f"The field {name}."
-            for name in fields
-            if name not in (*_LEAST_COLUMNS, "baseMVA", "version")
-        ]
-        left_out.append(
-            "Outage data, load uncertainty and events, which the format lacks. The load is flat."
-        )
-        return Imported(case, left_out)
+        return Imported(case, list(_left_out(fields, len(isolated), len(plants) - len(running))))
+
+
+def _left_out(fields: dict[str, str], isolated_buses: int, idle_generators: int) -> Iterator[str]:
+    if isolated_buses:
+        yield f"{isolated_buses} isolated buses, with their branches."
+    if idle_generators:
+        yield f"{idle_generators} generators that are out of service."
+    for name in fields:
+        if name not in (*_LEAST_COLUMNS, "baseMVA", "version"):
+            yield f"The field {name}."
+    yield "Outage data, load uncertainty and events, which the format lacks. The load is flat."
+
+
+def _unit(name: str, row: list[float]) -> dict[str, Any]:
+    capacity_mw = max(min(row[_P_MAX], 1e7), row[_P])
+    return {"name": name, "bus": _name(row[0]), "capacity_mw": capacity_mw, "forced_outage_rate": 0}
 
 
 def _refusal(path: Path, message: str) -> gep.InputError:
@@ -125,9 +101,8 @@ def _matrix(path: Path, name: str, fields: dict[str, str]) -> Matrix:
         try:
             rows.append([float(word) for word in line.replace(",", " ").split()])
         except ValueError:
-            raise _refusal(
-                path, f"Row {len(rows) + 1} of mpc.{name} is not plain numbers. Work them out."
-            ) from None
+            message = f"Row {len(rows) + 1} of mpc.{name} is not plain numbers. Work them out."
+            raise _refusal(path, message) from None
         if len(rows[-1]) < _LEAST_COLUMNS[name] or len(rows[-1]) != len(rows[0]):
             raise _refusal(
                 path, f"Row {len(rows)} of mpc.{name} has {len(rows[-1])} columns. Complete it."
@@ -146,18 +121,18 @@ def _flow_buses(buses: Matrix, plants: Matrix) -> Iterator[dict[str, Any]]:
         at_bus[row[0]].append(row)
     for number, kind, p_mw, q_mvar, shunt_mw, shunt_mvar, _, magnitude, *_ in buses:
         own = at_bus[number]
-        kind = 1 if kind == 2 and not own else kind
-        q_min, q_max = (sum(row[index] for row in own) for index in (4, 3))
+        kind = _PQ if kind == _PV and not own else kind
+        q_min, q_max = (sum(row[index] for row in own) for index in (_Q_MIN, _Q_MAX))
         yield {
             "bus": _name(number),
             "kind": _KINDS.get(int(kind), kind),
-            "v_setpoint_pu": None if kind == 1 else own[-1][5] if own else magnitude,
-            "p_mw": p_mw - sum(min(row[1], 0) for row in own),
-            "q_mvar": q_mvar - sum(row[2] for row in own if kind == 1),
+            "v_setpoint_pu": None if kind == _PQ else own[-1][_VOLTAGE] if own else magnitude,
+            "p_mw": p_mw - sum(min(row[_P], 0) for row in own),
+            "q_mvar": q_mvar - sum(row[_Q] for row in own if kind == _PQ),
             "shunt_mw": shunt_mw or None,
             "shunt_mvar": shunt_mvar or None,
-            "q_min_mvar": q_min if kind == 2 and math.isfinite(q_min) else None,
-            "q_max_mvar": q_max if kind == 2 and math.isfinite(q_max) else None,
+            "q_min_mvar": q_min if kind == _PV and math.isfinite(q_min) else None,
+            "q_max_mvar": q_max if kind == _PV and math.isfinite(q_max) else None,
         }
 
 

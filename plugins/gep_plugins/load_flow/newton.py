@@ -5,11 +5,12 @@ fixed. So the order of elimination is worked out once, and a solve allocates not
 """
 
 import heapq
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from gep.sampling.compiled import inline_kernel, kernel
+from gep.sampling.compiled import inline_subkernel, subkernel
 
 PQ, PV, SLACK = range(3)
 _TOLERANCE_PU = 1e-9
@@ -47,10 +48,8 @@ def pattern_of(buses: int, admittances: dict[tuple[int, int], complex]) -> Patte
     adjacent: list[set[int]] = [set() for _ in range(buses)]
     for row, column in admittances:
         adjacent[row] |= {column} - {row}
-    queue, later = (
-        [(len(others), bus) for bus, others in enumerate(adjacent)],
-        dict[int, list[int]](),
-    )
+    queue = [(len(others), bus) for bus, others in enumerate(adjacent)]
+    later: dict[int, list[int]] = {}
     heapq.heapify(queue)
     while queue:
         degree, bus = heapq.heappop(queue)
@@ -63,18 +62,17 @@ def pattern_of(buses: int, admittances: dict[tuple[int, int], complex]) -> Patte
     for bus, others in later.items():
         for other in others:
             block[bus, other], block[other, bus] = len(block), len(block) + 1
-    columns = (
-        list(later),
-        np.cumsum([0, *map(len, later.values())]),
-        [other for others in later.values() for other in others],
-        [block[a, b] for others in later.values() for a in others for b in others],
-        *zip(*admittances, strict=True),
-        [block[entry] for entry in admittances],
-    )
+    whole = partial(np.array, dtype=np.int64)
     return Pattern(
-        *(np.array(c, dtype=np.int64) for c in columns),
-        np.array(list(admittances.values()), complex),
-    )  # type: ignore[call-arg]
+        order=whole(list(later)),
+        first=whole(np.cumsum([0, *map(len, later.values())])),
+        neighbour=whole([other for others in later.values() for other in others]),
+        targets=whole([block[a, b] for others in later.values() for a in others for b in others]),
+        row=whole([row for row, _ in admittances]),
+        column=whole([column for _, column in admittances]),
+        block=whole([block[entry] for entry in admittances]),
+        admittance=np.array(list(admittances.values()), complex),
+    )
 
 
 def empty_state(pattern: Pattern) -> State:
@@ -86,7 +84,7 @@ def empty_state(pattern: Pattern) -> State:
     )
 
 
-@kernel
+@subkernel
 def solve(pattern: Pattern, state: State) -> bool:
     """From the state's voltages; returns whether it converged."""
     for _ in range(_MOST_ITERATIONS):
@@ -105,12 +103,11 @@ def solve(pattern: Pattern, state: State) -> bool:
     return False
 
 
-@inline_kernel
+@inline_subkernel
 def _mismatch(pattern: Pattern, state: State) -> float:
     for bus in range(len(state.kind)):
-        state.voltage[bus] = state.magnitude[bus] * complex(
-            np.cos(state.angle[bus]), np.sin(state.angle[bus])
-        )
+        angle = state.angle[bus]
+        state.voltage[bus] = state.magnitude[bus] * complex(np.cos(angle), np.sin(angle))
         state.power[bus] = 0
     for entry in range(len(pattern.row)):
         state.power[pattern.row[entry]] += _term(pattern, state, entry)
@@ -120,17 +117,17 @@ def _mismatch(pattern: Pattern, state: State) -> float:
         state.step[bus, 0] = missing.real if state.kind[bus] != SLACK else 0.0
         state.step[bus, 1] = missing.imag if state.kind[bus] == PQ else 0.0
         size = abs(state.step[bus, 0]) + abs(state.step[bus, 1])
-        worst = worst if size <= worst else size if size == size else np.inf
+        worst = np.inf if np.isnan(size) else max(worst, size)
     return worst
 
 
-@inline_kernel
+@inline_subkernel
 def _term(pattern: Pattern, state: State, entry: int) -> complex:
     current = pattern.admittance[entry] * state.voltage[pattern.column[entry]]
     return state.voltage[pattern.row[entry]] * current.conjugate()
 
 
-@inline_kernel
+@inline_subkernel
 def _jacobian(pattern: Pattern, state: State) -> None:
     blocks = state.blocks
     for block in range(len(blocks)):
@@ -148,51 +145,46 @@ def _jacobian(pattern: Pattern, state: State) -> None:
         _set(blocks, pattern.block[entry], a, b, c, d)
 
 
-@inline_kernel
+@inline_subkernel
 def _set(blocks: np.ndarray, block: int, a: float, b: float, c: float, d: float) -> None:
     blocks[block, 0, 0], blocks[block, 0, 1], blocks[block, 1, 0], blocks[block, 1, 1] = a, b, c, d
 
 
-@inline_kernel
+@inline_subkernel
+def _get(blocks: np.ndarray, block: int) -> tuple[float, float, float, float]:
+    return blocks[block, 0, 0], blocks[block, 0, 1], blocks[block, 1, 0], blocks[block, 1, 1]
+
+
+@inline_subkernel
 def _times(blocks: np.ndarray, block: int, x: float, y: float) -> tuple[float, float]:
-    return blocks[block, 0, 0] * x + blocks[block, 0, 1] * y, blocks[block, 1, 0] * x + blocks[
-        block, 1, 1
-    ] * y
+    a, b, c, d = _get(blocks, block)
+    return a * x + b * y, c * x + d * y
 
 
-@kernel
+@inline_subkernel
+def _invert(blocks: np.ndarray, block: int) -> None:
+    a, b, c, d = _get(blocks, block)
+    scale = 1 / (a * d - b * c)
+    _set(blocks, block, d * scale, -b * scale, -c * scale, a * scale)
+
+
+@subkernel
 def _eliminate(pattern: Pattern, blocks: np.ndarray, step: np.ndarray) -> None:
     """Gaussian elimination and back substitution, turning the mismatches into the step."""
     buses, update = len(pattern.order), 0
     for k in range(buses):
         pivot, rows = pattern.order[k], range(pattern.first[k], pattern.first[k + 1])
-        a, b, c, d = (
-            blocks[pivot, 0, 0],
-            blocks[pivot, 0, 1],
-            blocks[pivot, 1, 0],
-            blocks[pivot, 1, 1],
-        )
-        per_determinant = 1 / (a * d - b * c)
-        _set(
-            blocks,
-            pivot,
-            d * per_determinant,
-            -b * per_determinant,
-            -c * per_determinant,
-            a * per_determinant,
-        )
+        _invert(blocks, pivot)
         step[pivot, 0], step[pivot, 1] = _times(blocks, pivot, step[pivot, 0], step[pivot, 1])
         for row in rows:
             right = buses + 2 * row
             for side in range(2):
-                blocks[right, 0, side], blocks[right, 1, side] = _times(
-                    blocks, pivot, blocks[right, 0, side], blocks[right, 1, side]
-                )
+                x, y = _times(blocks, pivot, blocks[right, 0, side], blocks[right, 1, side])
+                blocks[right, 0, side], blocks[right, 1, side] = x, y
         for row in rows:
             below = buses + 2 * row + 1
-            _subtract(
-                step, pattern.neighbour[row], _times(blocks, below, step[pivot, 0], step[pivot, 1])
-            )
+            carried = _times(blocks, below, step[pivot, 0], step[pivot, 1])
+            _subtract(step, pattern.neighbour[row], carried)
             for other in rows:
                 right, target = buses + 2 * other, pattern.targets[update]
                 for side in range(2):
@@ -203,14 +195,11 @@ def _eliminate(pattern: Pattern, blocks: np.ndarray, step: np.ndarray) -> None:
     for k in range(buses - 1, -1, -1):
         for row in range(pattern.first[k], pattern.first[k + 1]):
             later = pattern.neighbour[row]
-            _subtract(
-                step,
-                pattern.order[k],
-                _times(blocks, buses + 2 * row, step[later, 0], step[later, 1]),
-            )
+            carried = _times(blocks, buses + 2 * row, step[later, 0], step[later, 1])
+            _subtract(step, pattern.order[k], carried)
 
 
-@inline_kernel
+@inline_subkernel
 def _subtract(step: np.ndarray, bus: int, pair: tuple[float, float]) -> None:
     step[bus, 0] -= pair[0]
     step[bus, 1] -= pair[1]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.sampling.compiled import inline_kernel, kernel
+from gep.sampling.compiled import inline_subkernel, kernel, subkernel
 from gep_plugins.load_flow.newton import PQ, PV, Pattern, State, solve
 
 _SLACK_TOLERANCE_PU = 1e-5
@@ -47,7 +47,7 @@ def operate(
             power[sample, bus] = state.power[bus] if converged else np.nan
 
 
-@kernel
+@subkernel
 def _operate_once(
     pattern: Pattern, controls: Controls, load: np.ndarray, available: np.ndarray, state: State
 ) -> bool:
@@ -55,10 +55,8 @@ def _operate_once(
     demand = capacity = slack_capacity = losses = 0.0
     for bus in range(len(load)):
         demand += load[bus].real
-        state.magnitude[bus], state.angle[bus] = (
-            controls.start_magnitude[bus],
-            controls.start_angle[bus],
-        )
+        state.magnitude[bus] = controls.start_magnitude[bus]
+        state.angle[bus] = controls.start_angle[bus]
     for unit in range(len(available)):
         capacity += available[unit]
         slack_capacity += available[unit] * (controls.unit_bus[unit] == controls.slack)
@@ -84,7 +82,7 @@ def _operate_once(
     return False
 
 
-@inline_kernel
+@inline_subkernel
 def _dispatch(
     controls: Controls, available: np.ndarray, needed: float, scheduled: np.ndarray
 ) -> None:
@@ -93,17 +91,14 @@ def _dispatch(
         tier = 0.0
         for unit in range(first, controls.tier_end[first]):
             tier += available[unit]
-        share = (
-            1.0
-            if first < controls.fixed_units or needed >= tier
-            else max(needed, 0.0) / (tier + 1e-300)
-        )
+        runs_in_full = first < controls.fixed_units or needed >= tier
+        share = 1.0 if runs_in_full else max(needed, 0.0) / (tier + 1e-300)
         for unit in range(first, controls.tier_end[first]):
             scheduled[controls.unit_bus[unit]] += share * available[unit]
         needed, first = needed - share * tier, controls.tier_end[first]
 
 
-@inline_kernel
+@inline_subkernel
 def _solve_within_limits(
     pattern: Pattern, controls: Controls, load: np.ndarray, served: float, state: State
 ) -> bool:

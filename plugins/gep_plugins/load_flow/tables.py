@@ -6,6 +6,9 @@ from typing import Literal
 
 from gep.case import Case, Fault, Record, Table, column
 from gep.errors import suggest
+from gep.power.metrics import ADEQUACY, LOLC, PRODUCTION, RESERVE_MARGIN
+
+_TAKEN_NAMES = {metric.name for metric in (*ADEQUACY, LOLC, *PRODUCTION, RESERVE_MARGIN)}
 
 
 class Settings(Record):
@@ -38,11 +41,8 @@ class FlowBus(Record):
     q_max_mvar: float | None = column("Most Q that a PV bus generates.", None, unit="Mvar")
 
     def faults(self) -> Iterator[tuple[str, str]]:
-        if (
-            self.q_min_mvar is not None
-            and self.q_max_mvar is not None
-            and self.q_min_mvar > self.q_max_mvar
-        ):
+        least, most = self.q_min_mvar, self.q_max_mvar
+        if least is not None and most is not None and least > most:
             yield "q_max_mvar", "It is below q_min_mvar. Correct one of the two."
 
 
@@ -89,25 +89,15 @@ def _check_levels(case: Case) -> Iterator[Fault]:
 def _check_events(case: Case) -> Iterator[Fault]:
     ratings = {branch.name: branch.rating_mva for branch in case.branches if branch.in_service}
     for row, event in enumerate(case.rows("events")):
-        noun, known = (
-            ("branch in service", list(ratings))
-            if event.kind == "overload"
-            else ("bus", [b.bus for b in case.buses])
-        )
+        noun, known = "bus", [bus.bus for bus in case.buses]
+        if event.kind == "overload":
+            noun, known = "branch in service", list(ratings)
         if event.kind != "losses" and event.element not in known:
             message = f"'{event.element or ''}' is no {noun}. {suggest(event.element or '', known)}"
             yield Fault("events", row, "element", message)
         elif event.limit is None and (event.kind != "overload" or ratings[event.element] is None):
             yield Fault("events", row, "limit", "The limit is missing. Give it.")
-        if event.name.lower() in (
-            "lolp",
-            "lole",
-            "lolf",
-            "eens",
-            "lolc",
-            "emissions",
-            "production_cost",
-        ):
+        if event.name.lower() in _TAKEN_NAMES:
             yield Fault("events", row, "name", "That is another metric's name. Rename the event.")
 
 

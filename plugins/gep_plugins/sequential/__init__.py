@@ -20,7 +20,6 @@ from gep_plugins.sequential.production import ProductionYears
 from gep_plugins.sequential.summary import summarise, with_storage_costs, with_tail_sources
 
 _PRODUCTION_PACE = Pace(least=1_000, batch=250, most=200_000)
-_PRODUCTION = {metric.name for metric in metrics.PRODUCTION}
 
 
 class Sequential(BundledEvaluator):
@@ -33,10 +32,10 @@ class Sequential(BundledEvaluator):
         "derated states",
         "non-exponential repairs",
     }
-    distributions = frozenset({*WITH_ANNUAL_VALUES, *_PRODUCTION})
+    distributions = frozenset({*WITH_ANNUAL_VALUES, *metrics.PRODUCTION_NAMES})
 
     def metrics(self, case: Case) -> Sequence[Metric]:
-        tails = (metrics.EENS_CVAR, metrics.LOLC_CVAR)[: 1 + bool(case.damage)]
+        tails = (metrics.EENS_CVAR, metrics.LOLC_CVAR) if case.damage else (metrics.EENS_CVAR,)
         return (
             *metrics.ADEQUACY,
             metrics.SHORTFALL_DAYS,
@@ -46,29 +45,32 @@ class Sequential(BundledEvaluator):
         )
 
     def objections(self, case: Case) -> list[str]:
-        both = {"storage", "a DC network"} <= features_of(case)
-        message = "It cannot represent storage on a DC network. Use network single-bus."
-        return [*missing_repair_times(case), *[message] * both]
+        reasons = missing_repair_times(case)
+        if {"storage", "a DC network"} <= features_of(case):
+            reasons.append("It cannot represent storage on a DC network. Use network single-bus.")
+        return reasons
 
     def evaluate(self, system: System, request: Request) -> Evaluation:
         found = Evaluation({})
-        if system.stores or request.interruptions or set(request.metrics) - _PRODUCTION:
+        if (
+            system.stores
+            or request.interruptions
+            or set(request.metrics) - metrics.PRODUCTION_NAMES
+        ):
             indices = Indices(system, with_tail_sources(request))
             found |= sample(years_of(indices), partial(summarise, indices), request, _pace(system))
-        if _PRODUCTION & set(request.distributions):
+        if metrics.PRODUCTION_NAMES & set(request.distributions):
             years = ProductionYears(system, request)
             found |= sample(years, years.summarise, request, _PRODUCTION_PACE)
-        elif _PRODUCTION & set(request.metrics):
+        elif metrics.PRODUCTION_NAMES & set(request.metrics):
             found |= expected_production(system, request.detailed)
         return with_storage_costs(found)
 
 
 def _pace(system: System) -> Pace:
     """A larger fleet's years take longer, and matter less each, so it gets fewer of them."""
-    if system.network.branches:
-        return Pace(
-            least=100, batch=50, most=max(10_000, 4_000_000 // (20 + len(system.network.branches)))
-        )
+    if branches := len(system.network.branches):
+        return Pace(least=100, batch=50, most=max(10_000, 4_000_000 // (20 + branches)))
     size = max(1, sum(group.count for group in system.units) // 50)
     return Pace(least=500, batch=max(250, 2_000 // size), most=max(200_000, 2_000_000 // size))
 

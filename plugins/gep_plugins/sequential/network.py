@@ -12,7 +12,7 @@ import numpy as np
 
 from gep.power.dispatch import Steps, steps_of
 from gep.power.indices import Indices, tally_years
-from gep.power.judge import FLOW_TOLERANCE_MW, Judge, book_branches, curtail, judge_of
+from gep.power.judge import Judge, book_branches, curtail, judge_of
 from gep.power.ledger import Ledger, carry_in, close, record
 from gep.power.network import find_flows
 from gep.power.outages import (
@@ -25,8 +25,9 @@ from gep.power.outages import (
     lottery_of,
     room_for_outages,
 )
+from gep.power.redispatch import FLOW_TOLERANCE_MW
 from gep.power.transitions import Transitions, order_transitions, room_for_transitions
-from gep.sampling.compiled import inline_kernel, kernel
+from gep.sampling.compiled import inline_subkernel, kernel, subkernel
 from gep.sampling.tally import Tally
 
 
@@ -76,34 +77,24 @@ def _simulate(
         for component in range(len(walk.loss)):
             walk.loss[component] = 0.0
         now_h, row, level = 0.0, 0, lottery.levels[level_index]
+        load_mw, branches = steps.load_mw[scenario], rows[index, ledger.totals.size :]
         while now_h < hours:
             while transitions.time_h[row] <= now_h:
                 walk.loss[transitions.unit[row]] = transitions.loss[row]
                 row += 1
-            if (
-                now_h == 0
-                and curtail(judge, fleet, walk.loss, scenario, level, hours - 1, ledger.cut_mw) > 0
-            ):
-                carry_in(ledger)
+            if now_h == 0:  # the year follows one like it
+                cut_mw = curtail(judge, fleet, walk.loss, scenario, level, hours - 1, ledger.cut_mw)
+                if cut_mw > 0:
+                    carry_in(ledger)
             until_h = min(transitions.time_h[row], steps.profiles_until[scenario, int(now_h)])
-            branches = rows[index, ledger.totals.size :]
             _walk_stretch(
-                judge,
-                fleet,
-                steps.load_mw[scenario],
-                scenario,
-                level,
-                now_h,
-                until_h,
-                walk,
-                ledger,
-                branches,
+                judge, fleet, load_mw, scenario, level, now_h, until_h, walk, ledger, branches
             )
             now_h = until_h
         close(ledger, rows[index])
 
 
-@kernel
+@subkernel
 def _walk_stretch(
     judge: Judge,
     fleet: Fleet,
@@ -126,9 +117,8 @@ def _walk_stretch(
         passed_mw = load_mw[highest]
         _learn_pattern(judge, level * passed_mw, walk.flow_per_mw)
     for hour in range(first, end):
-        if load_mw[hour] <= passed_mw and (
-            one_curve or _fits(judge, walk.flow_per_mw, scenario, level, hour)
-        ):
+        is_lower = load_mw[hour] <= passed_mw
+        if is_lower and (one_curve or _fits(judge, walk.flow_per_mw, scenario, level, hour)):
             continue
         if curtail(judge, fleet, walk.loss, scenario, level, hour, ledger.cut_mw) > 0:
             from_h, to_h = max(start_h, hour), min(end_h, hour + 1)
@@ -139,7 +129,7 @@ def _walk_stretch(
             _learn_pattern(judge, level * passed_mw, walk.flow_per_mw)
 
 
-@kernel
+@subkernel
 def _learn_pattern(judge: Judge, load_mw: float, flow_per_mw: np.ndarray) -> None:
     """The flows for one MW of each curve, served in the proportions of the last dispatch."""
     injection, blocks = judge.balance.injection_mw, judge.blocks
@@ -151,7 +141,7 @@ def _learn_pattern(judge: Judge, load_mw: float, flow_per_mw: np.ndarray) -> Non
         find_flows(judge.grid, judge.topology, injection, flow_per_mw[curve])
 
 
-@inline_kernel
+@inline_subkernel
 def _fits(judge: Judge, flow_per_mw: np.ndarray, scenario: int, level: float, hour: int) -> bool:
     flow_mw, overloads = judge.balance.flow_mw, 0
     for branch in range(len(flow_mw)):

@@ -28,9 +28,9 @@ from gep.power.outages import (
 from gep.power.shedding import shed
 from gep.power.storage import Stores, are_full, charge, discharge, stores_of
 from gep.power.system import TOLERANCE_MW
-from gep.sampling.compiled import inline_kernel, kernel
+from gep.sampling.compiled import inline_subkernel, kernel, subkernel
 from gep.sampling.tally import Tally
-from gep_plugins.sequential.summary import STORE_COST, store_prices
+from gep_plugins.sequential.summary import CAUSED_COLUMNS, store_prices
 
 _INSTANT_H = 1e-10  # a store that runs out this near a step's end has lasted, but for rounding
 
@@ -69,42 +69,28 @@ class ShortfallYears:
         margin_mw = np.minimum.reduceat(spare_mw, np.arange(0, system.hours, 24), axis=2)
         blocks = system.consumers.blocks
         balance = Balance(blocks, load.curves_mw, load.system_mw, system.usable_mw, margin_mw)
-        return cls(
-            components_of(system), lottery_of(system, indices.request.seed), balance, indices
-        )
+        lottery = lottery_of(system, indices.request.seed)
+        return cls(components_of(system), lottery, balance, indices)
 
     def __call__(self, samples: range) -> Tally:
-        hours = self.indices.system.hours
+        system, hours = self.indices.system, self.indices.system.hours
         outages = room_for_outages(self.fleet, hours)
         changes = 2 * len(outages.start_h)
         cursor = np.zeros_like(outages.first)
         day = Day(np.zeros(hours // 24 + 2), cursor, np.zeros(24), *np.empty((2, changes)))
-        stores, prices, first = (
-            stores_of(self.indices.system),
-            store_prices(self.indices.system),
-            self.indices.columns,
-        )
+        stores = stores_of(system) if system.stores else None
+        prices, first = store_prices(system), self.indices.columns
+        columns = first + (len(prices) + CAUSED_COLUMNS if stores else 0)
 
         def simulate(ledger: Ledger) -> np.ndarray:
-            rows = np.zeros((len(samples), first + len(prices) - STORE_COST * bool(len(prices))))
-            _simulate(
-                self.fleet,
-                self.lottery,
-                self.balance,
-                samples.start,
-                outages,
-                day,
-                stores if len(prices) else None,
-                ledger,
-                rows,
-            )
-            if len(prices):
-                rows[:, STORE_COST:] = rows[:, first:STORE_COST] @ prices
+            rows, year = np.zeros((len(samples), columns)), (self.fleet, self.lottery, self.balance)
+            _simulate(*year, samples.start, outages, day, stores, ledger, rows)
+            if stores:
+                rows[:, -CAUSED_COLUMNS:] = rows[:, first:-CAUSED_COLUMNS] @ prices
             return rows
 
-        return tally_years(
-            self.indices, samples, (hours + changes) * (1 + len(stores.group)), simulate
-        )
+        most_steps = (hours + changes) * (1 + sum(group.count for group in system.stores))
+        return tally_years(self.indices, samples, most_steps, simulate)
 
 
 @kernel
@@ -140,7 +126,7 @@ def _simulate(
         close(ledger, rows[index])
 
 
-@inline_kernel
+@inline_subkernel
 def _bound_daily_loss(fleet: Fleet, outages: Outages, work: Day) -> None:
     steps_mw = work.bound_steps_mw
     for day in range(len(steps_mw)):
@@ -152,7 +138,7 @@ def _bound_daily_loss(fleet: Fleet, outages: Outages, work: Day) -> None:
             steps_mw[int(outages.end_h[row]) // 24 + 1] -= fleet.capacity_mw[unit]
 
 
-@kernel
+@subkernel
 def _lay_out_day(fleet: Fleet, outages: Outages, scenario: int, day: int, work: Day) -> None:
     dawn, changes = 24 * day, 0
     for hour in range(24):
@@ -176,7 +162,7 @@ def _lay_out_day(fleet: Fleet, outages: Outages, scenario: int, day: int, work: 
     work.change_h[changes] = np.inf
 
 
-@inline_kernel
+@inline_subkernel
 def _insert_change(work: Day, position: int, time_h: float, step_mw: float) -> None:
     while position > 0 and work.change_h[position - 1] > time_h:
         work.change_h[position] = work.change_h[position - 1]
@@ -185,7 +171,7 @@ def _insert_change(work: Day, position: int, time_h: float, step_mw: float) -> N
     work.change_h[position], work.change_mw[position] = time_h, step_mw
 
 
-@kernel
+@subkernel
 def _walk_day(
     fleet: Fleet,
     outages: Outages,
@@ -221,7 +207,7 @@ def _walk_day(
     return is_charging
 
 
-@kernel
+@subkernel
 def _ready_stores(
     fleet: Fleet,
     outages: Outages,
@@ -238,12 +224,11 @@ def _ready_stores(
         while outages.end_h[row] <= now_h:
             row += 1
         up = 1 - outages.loss[row] if outages.start_h[row] <= now_h else 1.0
-        stores.usable_mw[store] = (
-            up * stores.power_mw[store] * usable_share(fleet, component, scenario, hour)
-        )
+        share = usable_share(fleet, component, scenario, hour)
+        stores.usable_mw[store] = up * stores.power_mw[store] * share
 
 
-@inline_kernel
+@inline_subkernel
 def _use_stores(
     stores: Stores, shortfall_mw: float, now_h: float, until_h: float, by_store: np.ndarray
 ) -> tuple[float, float]:
@@ -252,13 +237,11 @@ def _use_stores(
         charge(stores, max(-shortfall_mw, 0.0), until_h - now_h, by_store)
         return until_h, 0.0
     lasts_h, given_mw = discharge(stores, shortfall_mw, until_h - now_h, by_store)
-    return (
-        now_h + lasts_h if now_h + lasts_h < until_h - _INSTANT_H else until_h,
-        shortfall_mw - given_mw,
-    )
+    runs_out = now_h + lasts_h < until_h - _INSTANT_H
+    return now_h + lasts_h if runs_out else until_h, shortfall_mw - given_mw
 
 
-@kernel
+@subkernel
 def _look_back(
     fleet: Fleet,
     outages: Outages,

@@ -15,7 +15,8 @@ from gep.sampling.tally import Tally
 
 TAILS = {metrics.EENS_CVAR: "eens", metrics.LOLC_CVAR: "lolc"}
 # After the stores' own columns come the cost and the emissions that their use causes.
-STORE_COST, STORE_EMISSION = -2, -1
+CAUSED_COLUMNS = 2
+_CAUSED_COST, _CAUSED_EMISSION = range(-CAUSED_COLUMNS, 0)
 
 
 def with_tail_sources(request: Request) -> Request:
@@ -36,9 +37,8 @@ def store_prices(system: System) -> np.ndarray:
         for column, source in ((GIVEN, group), (DRAWN, dearest)):
             if source:
                 per_h = source.curve.cost_per_h[-1], source.curve.emission_t_per_h[-1]
-                prices[system.store_names.index(group.name), column] = np.divide(
-                    per_h, source.capacity_mw
-                )
+                store = system.store_names.index(group.name)
+                prices[store, column] = np.divide(per_h, source.capacity_mw)
     return prices.reshape(-1, 2)
 
 
@@ -69,14 +69,14 @@ def _storage(indices: Indices, tally: Tally) -> Evaluation:
     def estimate(column: int, unit: str = "MWh/yr") -> Estimate:
         return tally.estimate(column, unit, 1.0, 0.0)
 
-    firsts = range(indices.columns, len(tally.mean) + STORE_COST, STORE_COLUMNS)
+    firsts = range(indices.columns, len(tally.mean) - CAUSED_COLUMNS, STORE_COLUMNS)
     parts = {
         ("unit", name): {"energy": estimate(first + GIVEN), "charged": estimate(first + DRAWN)}
         for name, first in zip(indices.system.store_names, firsts, strict=True)
     }
     caused = {
-        "stored production_cost": estimate(STORE_COST),
-        "stored emissions": estimate(STORE_EMISSION),
+        "stored production_cost": estimate(_CAUSED_COST),
+        "stored emissions": estimate(_CAUSED_EMISSION),
     }
     return Evaluation(caused, parts=parts if indices.request.detailed else {})
 
@@ -85,12 +85,11 @@ def with_storage_costs(found: Evaluation) -> Evaluation:
     totals, annual = {}, {}
     for name in (metric.name for metric in metrics.PRODUCTION):
         if (own := found.metrics.get(name)) and (added := found.metrics.get(f"stored {name}")):
-            error, samples = (
-                float(np.hypot(own.std_error, added.std_error)),
-                own.samples or added.samples,
-            )
             totals[name] = replace(
-                own, value=own.value + added.value, std_error=error, samples=samples
+                own,
+                value=own.value + added.value,
+                std_error=float(np.hypot(own.std_error, added.std_error)),
+                samples=own.samples or added.samples,
             )
             if name in found.annual:
                 annual[name] = found.annual[name] + added.value

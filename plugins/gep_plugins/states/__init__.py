@@ -24,17 +24,15 @@ class _StateSampling(BundledEvaluator):
     whole_walks = True
 
     def metrics(self, case: Case) -> Sequence[Metric]:
-        return (
-            *metrics.ADEQUACY,
-            *(priced(case) if self.whole_walks or has_flat_damage(case) else ()),
-        )
+        can_price = self.whole_walks or has_flat_damage(case)
+        return (*metrics.ADEQUACY, *(priced(case) if can_price else ()))
 
     def objections(self, case: Case) -> list[str]:
         return missing_repair_times(case)
 
     def evaluate(self, system: System, request: Request) -> Evaluation:
         space = StateSpace(system, bands=1)
-        plain = Mixture(space.law, [space.law], [1.0])
+        plain = Mixture.plain(space.law)
         return sample_states(space, plain, request, self.whole_walks, _MOST_SAMPLES)
 
 

@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from gep.power.system import System
-from gep.sampling.cross_entropy import Mixture, degeneracy_warning, effective_samples, tilt
+from gep.sampling.cross_entropy import Mixture, Tilt, degeneracy_warning, effective_samples, tilt
 from gep.sampling.estimate import Evaluation
 from gep.sampling.law import Law
 from gep.sampling.stopping import Request
@@ -24,25 +25,19 @@ _MOST_LISTED = 20
 def evaluate_rare(system: System, request: Request) -> Evaluation:
     space = StateSpace(system)
     original, stage = space.law, max(_LEAST_STAGE, _SAMPLES_A_PARAMETER * space.law.parameters)
-    tilts = [tilt(original, partial(scores, space, CUT), (CUT, system.year_index), stage, request)]
+
+    def tilted_toward(score: int, start: Law) -> Tilt:
+        performance = partial(scores, space, score)
+        return tilt(original, performance, (score, system.year_index), stage, request, start)
+
+    tilts = [tilted_toward(CUT, original)]
     if system.network.branches:  # spare capacity says nothing of how near a branch is to its limit
         start = _with_branches_out(space)
-        tilts.append(
-            tilt(
-                original,
-                partial(scores, space, NETWORK_CUT),
-                (NETWORK_CUT, system.year_index),
-                stage,
-                request,
-                start,
-            )
-        )
-        if not tilts[-1].reached:
-            tilts[-1] = tilts[-1]._replace(law=start)
-    shares = [(1 - _ORIGINAL_SHARE) / len(tilts)] * len(tilts)
-    mixture = Mixture(
-        original, [*(each.law for each in tilts), original], [*shares, _ORIGINAL_SHARE]
-    )
+        second = tilted_toward(NETWORK_CUT, start)
+        tilts.append(second if second.reached else second._replace(law=start))
+    laws = [each.law for each in tilts]
+    shares = [(1 - _ORIGINAL_SHARE) / len(laws)] * len(laws)
+    mixture = Mixture(original, [*laws, original], [*shares, _ORIGINAL_SHARE])
     needs_walks = "lolc" in request.metrics
     with_lolp = replace(
         request,
@@ -59,30 +54,25 @@ def evaluate_rare(system: System, request: Request) -> Evaluation:
         "Samples to estimate": lolp.samples,
         "Effective samples in shortfall": round(effective_samples(lolp)),
     }
-    details = {
-        "Most tilted": _most_tilted(space, [each.law for each in tilts]),
-        "Sampling": [counts],
-    }
-    return found | Evaluation({}, details=details if request.detailed else {}, notes=notes)  # type: ignore[arg-type]
+    details = {"Most tilted": _most_tilted(space, laws), "Sampling": [counts]}
+    return found | Evaluation({}, details=details if request.detailed else {}, notes=notes)
 
 
 def _with_branches_out(space: StateSpace) -> Law:
     chance = space.law.outage_chance.copy()
     of_branches = chance[len(chance) - len(space.system.network.branches) :]
     if of_branches.any():
-        of_branches[:] = np.maximum(
-            of_branches, np.minimum(of_branches * _BRANCHES_OUT / of_branches.sum(), 0.5)
-        )
+        raised = np.minimum(of_branches * _BRANCHES_OUT / of_branches.sum(), 0.5)
+        of_branches[:] = np.maximum(of_branches, raised)
     return replace(space.law, outage_chance=chance)
 
 
-def _most_tilted(space: StateSpace, laws: list[Law]) -> list[dict[str, float | str | None]]:
+def _most_tilted(space: StateSpace, laws: list[Law]) -> list[dict[str, Any]]:
     """The components that are out more often when load is lost, by how much more; and the load."""
     original, tilted = space.law.outage_chance, np.max([law.outage_chance for law in laws], axis=0)
     first = np.unique(space.law.outage_kind, return_index=True)[1]
-    ranked = sorted(
-        zip(space.names, first, strict=True), key=lambda each: original[each[1]] - tilted[each[1]]
-    )
+    rise = tilted - original
+    ranked = sorted(zip(space.names, first, strict=True), key=lambda each: -rise[each[1]])
     figures = [
         (name, "chance of outage", original[c], tilted[c])
         for name, c in ranked[:_MOST_LISTED]

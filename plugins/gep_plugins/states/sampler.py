@@ -14,7 +14,7 @@ from gep.sampling.stopping import Pace, Request, sample
 from gep.sampling.streams import key_of
 from gep.sampling.tally import Tally
 from gep_plugins.states.space import StateSpace
-from gep_plugins.states.walks import MOST_WALK_STEPS, empty_trail, follow_states, score_states
+from gep_plugins.states.walks import TRAIL_STEPS, empty_trail, follow_states, score_states
 
 CUT, NETWORK_CUT = range(2)
 _BATCH_CELLS = 8_000_000  # bounds a batch's memory
@@ -28,17 +28,8 @@ def scores(
     system, found = space.system, np.empty((len(samples), 2))
     trail = empty_trail(space.fleet, open_ledger(system.consumers.system_only, 1))
     bands = np.ascontiguousarray(draws.choices[:, 0])
-    score_states(
-        judge_of(system),
-        space.fleet,
-        space.moments,
-        run_key,
-        samples.start,
-        draws.out,
-        bands,
-        trail,
-        found,
-    )
+    model = judge_of(system), space.fleet, space.moments
+    score_states(*model, run_key, samples.start, draws.out, bands, trail, found)
     return found[:, column]
 
 
@@ -56,33 +47,17 @@ class States:
         run_key = key_of("states", indices.request.seed, space.system.year_index)
         draws = self.mixture.draw(run_key, samples)
         failed = np.flatnonzero(scores(space, CUT, draws, run_key, samples) > 0)
-        judge, ledger = (
-            judge_of(space.system),
-            open_ledger(indices.consumers, 2 * MOST_WALK_STEPS + 3),
-        )
-        trail = empty_trail(space.fleet, ledger)
-        tallies = (
-            [Tally.of(np.zeros((0, indices.columns)), len(samples) - len(failed))]
-            if len(failed) < len(samples)
-            else []
-        )
+        model = judge_of(space.system), space.fleet, space.moments
+        ledger = open_ledger(indices.consumers, TRAIL_STEPS)
+        trail, tallies = empty_trail(space.fleet, ledger), []
+        if supplied := len(samples) - len(failed):
+            tallies.append(Tally.of(np.zeros((0, indices.columns)), supplied))
         for first in range(0, len(failed), _FAILURES_AT_ONCE):
             chosen = failed[first : first + _FAILURES_AT_ONCE]
             states, rows = draws.rows(chosen), np.zeros((len(chosen), indices.columns))
             bands = np.ascontiguousarray(states.choices[:, 0])
-            follow_states(
-                judge,
-                space.fleet,
-                space.moments,
-                run_key,
-                samples.start + chosen,
-                states.out,
-                bands,
-                self.whole_walks,
-                trail,
-                ledger,
-                rows,
-            )
+            numbers, whole = samples.start + chosen, self.whole_walks
+            follow_states(*model, run_key, numbers, states.out, bands, whole, trail, ledger, rows)
             tallies.append(Tally.of(rows * self.mixture.weights(states)[:, None]))
         return sum(tallies[1:], tallies[0])
 
@@ -91,11 +66,8 @@ def sample_states(
     space: StateSpace, mixture: Mixture, request: Request, whole_walks: bool, most: int
 ) -> Evaluation:
     system = space.system
-    # With no failure seen, the bound rests on the samples that the original law gave.
-    original_share = sum(
-        s for law, s in zip(mixture.laws, mixture.shares, strict=True) if law is mixture.original
-    )
-    indices = Indices(system, request, system.hours / severe_event_h(system) / original_share)
+    samples_per_year = system.hours / severe_event_h(system) / mixture.original_share
+    indices = Indices(system, request, samples_per_year)
     batch = min(100_000, _BATCH_CELLS // (len(space.fleet.key) + 1))
     size = max(1, len(system.network.branches) // 20)
     pace = Pace(least=10_000, batch=batch, most=most // size)

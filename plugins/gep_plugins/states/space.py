@@ -49,25 +49,18 @@ class StateSpace:
         load_mw = load.levels[:, None] * load.system_mw[:, None]
         chance = load.scenario_weights[:, None, None] * load.level_weights[:, None] / load.hours
         stress_mw = (load_mw - self.system.usable_mw[:, None]).ravel()
-        band = (
-            (stress_mw - stress_mw.min()) / (np.ptp(stress_mw) or 1) * (self.bands - 1e-9)
-        ).astype(np.int16)
+        stress = (stress_mw - stress_mw.min()) / (np.ptp(stress_mw) or 1)
+        band = (stress * (self.bands - 1e-9)).astype(np.int16)
         order = np.argsort(band, kind="stable")
         starts = np.flatnonzero(np.diff(band[order], prepend=-1))
         chance = np.broadcast_to(chance, load_mw.shape).ravel()[order]
-        cumulative = np.concatenate(
-            [np.cumsum(part) / part.sum() for part in np.split(chance, starts[1:])]
-        )
+        within = [np.cumsum(part) / part.sum() for part in np.split(chance, starts[1:])]
         scenario, level, hour = map(np.ascontiguousarray, np.unravel_index(order, load_mw.shape))
-        moments = Moments(
-            scenario, load.levels[level], hour, cumulative, np.append(starts, len(order))
-        )
+        edges = np.append(starts, len(order))
+        moments = Moments(scenario, load.levels[level], hour, np.concatenate(within), edges)
         band_chance = np.add.reduceat(chance, starts)
-        return (
-            moments,
-            band_chance,
-            np.add.reduceat(chance * load_mw.ravel()[order], starts) / band_chance,
-        )
+        band_mw = np.add.reduceat(chance * load_mw.ravel()[order], starts) / band_chance
+        return moments, band_chance, band_mw
 
     @property
     def moments(self) -> Moments:
@@ -79,15 +72,12 @@ class StateSpace:
     @cached_property
     def law(self) -> Law:
         """Each component from its stationary law, and each hour as likely as any other."""
-        counts = [
-            *(group.count for group in self.system.units),
-            *(1 for _ in self.system.network.branches),
-        ]
-        kinds = np.repeat(np.arange(len(counts)), counts)
+        counts = [group.count for group in self.system.units]
+        counts += [1] * len(self.system.network.branches)
         return Law(
-            self.fleet.key,
-            self.fleet.unavailability,
-            kinds,
-            [key_of("load band")],
-            [self._banded[1]],
+            outage_keys=self.fleet.key,
+            outage_chance=self.fleet.unavailability,
+            outage_kind=np.repeat(np.arange(len(counts)), counts),
+            choice_keys=[key_of("load band")],
+            choice_chances=[self._banded[1]],
         )

@@ -26,11 +26,12 @@ from gep.power.ledger import (
     record,
 )
 from gep.power.outages import Fleet
-from gep.sampling.compiled import inline_kernel, kernel
+from gep.sampling.compiled import inline_subkernel, kernel, subkernel
 from gep.sampling.streams import choice, exponential, key_of, open_stream, sample_key, uniform
 from gep_plugins.states.space import Moments
 
-MOST_WALK_STEPS = 1_500  # past this, an interruption's figures come from the sampled state
+_MOST_WALK_STEPS = 1_500  # past this, an interruption's figures come from the sampled state
+TRAIL_STEPS = 2 * _MOST_WALK_STEPS + 3
 _MOMENT_KEY, _WALK_KEY = key_of("moment"), key_of("walk")
 
 
@@ -45,14 +46,14 @@ class Trail(NamedTuple):
 
 
 def empty_trail(fleet: Fleet, ledger: Ledger) -> Trail:
-    steps, zones = 2 * MOST_WALK_STEPS + 3, len(ledger.totals)
+    steps, zones = TRAIL_STEPS, len(ledger.totals)
     walk = np.empty((steps, len(ledger.cut_mw))), np.empty(steps)
     return Trail(
         np.zeros(len(fleet.key)), *walk, np.zeros((2, zones)), np.zeros(zones * ZONE_COLUMNS)
     )
 
 
-@inline_kernel
+@inline_subkernel
 def _enter(
     moments: Moments, key: Any, band: int, out: np.ndarray, loss: np.ndarray
 ) -> tuple[int, float, int]:
@@ -99,8 +100,8 @@ def follow_states(
     rows: np.ndarray,
 ) -> None:
     """Fill each failed state's row with its test functions, as yearly figures."""
-    hours, middle = judge.curves_mw.shape[2], MOST_WALK_STEPS + 1
-    most_steps = MOST_WALK_STEPS if whole_walks else 1
+    hours, middle = judge.curves_mw.shape[2], _MOST_WALK_STEPS + 1
+    most_steps = _MOST_WALK_STEPS if whole_walks else 1
     for state in range(len(out)):
         key, row = sample_key(run_key, samples[state]), rows[state]
         scenario, level, hour = _enter(moments, key, bands[state], out[state], trail.loss)
@@ -122,14 +123,14 @@ def follow_states(
             row[zone + HOURS_AND_EVENTS] = row[zone + HOURS] + row[zone + EVENTS]
 
 
-@inline_kernel
+@inline_subkernel
 def _rate(fleet: Fleet, loss: np.ndarray, component: int) -> float:
     if fleet.unavailability[component] == 0:
         return 0.0
     return 1 / (fleet.mttr_h[component] if loss[component] > 0 else fleet.mttf_h[component])
 
 
-@kernel
+@subkernel
 def _walk(
     judge: Judge,
     fleet: Fleet,
@@ -145,7 +146,7 @@ def _walk(
 
     Components look the same backward in time, so only the load's step depends on the way.
     """
-    exit_rate, position = 1.0, MOST_WALK_STEPS + 1
+    exit_rate, position = 1.0, _MOST_WALK_STEPS + 1
     for component in range(len(trail.loss)):
         exit_rate += _rate(fleet, trail.loss, component)
     for steps in range(most_steps):
@@ -168,19 +169,17 @@ def _walk(
     return stream, most_steps
 
 
-@kernel
+@subkernel
 def _book_state(ledger: Ledger, trail: Trail, hours: int, row: np.ndarray) -> None:
     """Hours and energy; frequency by one step forward; cost at the price of a long interruption."""
-    members, damage, middle = ledger.members, ledger.damage, MOST_WALK_STEPS + 1
+    members, damage, middle = ledger.members, ledger.damage, _MOST_WALK_STEPS + 1
     for zone in range(len(ledger.totals)):
         trail.zone_mw[0, zone] = trail.zone_mw[1, zone] = 0.0
     for block in range(len(ledger.cut_mw)):
         for member in range(members.first[block], members.first[block + 1]):
             zone, priced = members.zone[member], members.consumer_class[member]
-            last, cut_mw = (
-                damage.points[priced] - 1,
-                members.share[member] * trail.cut_mw[middle, block],
-            )
+            last = damage.points[priced] - 1
+            cut_mw = members.share[member] * trail.cut_mw[middle, block]
             trail.zone_mw[0, zone] += cut_mw
             trail.zone_mw[1, zone] += trail.cut_mw[middle + 1, block]
             per_mwh = damage.cost_per_mw[priced, last] / damage.duration_h[priced, last]
@@ -189,12 +188,11 @@ def _book_state(ledger: Ledger, trail: Trail, hours: int, row: np.ndarray) -> No
         if trail.zone_mw[0, zone] > 0:
             row[zone * ZONE_COLUMNS + HOURS] = hours
             row[zone * ZONE_COLUMNS + ENERGY] = hours * trail.zone_mw[0, zone]
-            row[zone * ZONE_COLUMNS + EVENTS] = (
-                hours * trail.exit_rate[middle] * (trail.zone_mw[1, zone] == 0)
-            )
+            if trail.zone_mw[1, zone] == 0:
+                row[zone * ZONE_COLUMNS + EVENTS] = hours * trail.exit_rate[middle]
 
 
-@kernel
+@subkernel
 def _book_walk(
     ledger: Ledger,
     trail: Trail,
@@ -219,6 +217,5 @@ def _book_walk(
             for column in (EVENTS, ENERGY, COST):
                 row[zone + column] = hours * trail.walked[zone + column] / mean_h
         elif trail.walked[zone + ENERGY] > 0:
-            row[zone + COST] = (
-                row[zone + ENERGY] * trail.walked[zone + COST] / trail.walked[zone + ENERGY]
-            )
+            cost, energy_mwh = trail.walked[zone + COST], trail.walked[zone + ENERGY]
+            row[zone + COST] = row[zone + ENERGY] * cost / energy_mwh

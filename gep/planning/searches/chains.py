@@ -1,0 +1,83 @@
+"""The cheapest chain of fleets, one a year, through each listed fleet."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gep.planning.rules import Rules
+from gep.planning.searches.shelf import Shelf
+from gep.sampling.compiled import inline_subkernel, kernel
+
+
+class Growth(NamedTuple):
+    """How a year's fleet may differ from the one before. It knows only some of the rules."""
+
+    least: np.ndarray  # [candidate]
+    most: np.ndarray
+    cap_weights: np.ndarray  # [cap, candidate], on the units added
+    caps: np.ndarray
+
+
+def cheapest_through(
+    rules: Rules, shelves: Sequence[Shelf], costs: Sequence[np.ndarray]
+) -> list[np.ndarray]:
+    """For costs[year][fleet]: a lower bound on the plans that use each fleet."""
+
+    def link(year: int, other: int, chains: np.ndarray) -> np.ndarray:
+        """For each fleet of a year, the cheapest of the next or last year's chains that it fits."""
+        shelf, order = shelves[year], np.argsort(chains, kind="stable")[: np.isfinite(chains).sum()]
+        rows, others = np.flatnonzero(np.isfinite(shelf.least)), shelves[other].fleets[order]
+        growth, cheapest = _growth(rules, max(year, other)), np.full(len(shelf.nodes), np.inf)
+        _first_fitting(shelf.fleets, rows, others, chains[order], year - other, growth, cheapest)
+        return cheapest
+
+    before, after = [costs[0]], [np.zeros(len(costs[-1]))]
+    for year in range(1, len(costs)):
+        before.append(costs[year] + link(year, year - 1, before[-1]))
+    for year in range(len(costs) - 2, -1, -1):
+        after.append(link(year, year + 1, costs[year + 1] + after[-1]))
+    return [b + a for b, a in zip(before, reversed(after), strict=True)]
+
+
+def _growth(rules: Rules, year: int) -> Growth:
+    may_shrink = rules.life_years <= year
+    caps = [rule for rule in rules.by_year[year] if (rule.on_added > 0).sum() > 1]
+    return Growth(
+        least=np.where(may_shrink, -rules.max_units, rules.committed[year]),
+        most=rules.most_added[year],
+        cap_weights=np.array([rule.on_added for rule in caps]).reshape(len(caps), rules.shape[1]),
+        caps=np.array([rule.most + rule.tolerance for rule in caps]),
+    )
+
+
+@kernel
+def _first_fitting(
+    fleets: np.ndarray,
+    rows: np.ndarray,
+    others: np.ndarray,
+    costs: np.ndarray,
+    direction: int,
+    growth: Growth,
+    cheapest: np.ndarray,
+) -> None:
+    """`others` are in order of cost, so the first that fits is the cheapest."""
+    for row in rows:
+        for other in range(len(others)):
+            if _fits(fleets[row], others[other], direction, growth):
+                cheapest[row] = costs[other]
+                break
+
+
+@inline_subkernel
+def _fits(fleet: np.ndarray, other: np.ndarray, direction: int, growth: Growth) -> bool:
+    for c in range(len(fleet)):
+        if not growth.least[c] <= direction * (fleet[c] - other[c]) <= growth.most[c]:
+            return False
+    for cap in range(len(growth.caps)):
+        used = 0.0
+        for c in range(len(fleet)):
+            used += growth.cap_weights[cap, c] * max(direction * (fleet[c] - other[c]), 0)
+        if used > growth.caps[cap]:
+            return False
+    return True
