@@ -1,12 +1,14 @@
 import re
 import zipfile
 
+import numpy as np
 import pytest
 from openpyxl import load_workbook
 
 import gep
 from gep.api.starter import starter_case
 from gep.case.schema import given_cells
+from gep.report.distributions import histogram
 
 pytestmark = pytest.mark.xdist_group("workbooks")
 NAMES = ["=cmd|' /c calc'!A1", "+[bold]x[/nope] @y"]
@@ -144,3 +146,20 @@ def test_a_failed_write_leaves_the_old_file_and_no_other(ranking, tmp_path, monk
     with pytest.raises(gep.OutputError, match="No space left"):
         ranking.to_excel(tmp_path / "out.xlsx")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("out.xlsx", "old")]
+
+
+@pytest.mark.parametrize(
+    ("values", "edges", "shares"),
+    [
+        ([3, 12, 14, 188], [0, 10, 20], [0.25, 0.5, 0]),
+        ([0.0] * 999 + [2.3], [0, 0.1, 0.2], [0.999, 0, 0]),
+        ([7e6] * 4, [7e6], [1]),
+        ([0.0] * 4, [0], [1]),
+    ],
+)
+def test_a_histogram_has_round_classes_and_loses_no_year(values, edges, shares):
+    listing = histogram("x", "h", np.array(values), "years")
+    assert listing.column("from")[:3] == pytest.approx(edges)
+    assert listing.column("share")[:3] == pytest.approx(shares)
+    assert sum(listing.column("share")) == pytest.approx(1)
+    assert listing.column("to")[-1] >= max(values)

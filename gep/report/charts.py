@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from gep.report.listing import with_decimals
+from gep.report.listing import with_decimals, with_unit
 from gep.report.sheets import Placed, Report
 from gep.report.words import money_scale
 from gep.tables.book import BLUE, GREEN, GREY, NAVY, ORANGE
@@ -30,11 +30,16 @@ def scaled_axis(title: str, unit: str, values: list[Any], from_zero: bool = True
     lowest = min(0, *numbers) if from_zero else min(numbers)
     span = max(numbers) - lowest or abs(lowest) / 100 or 1
     step = 10 ** math.floor(math.log10(span))
-    decimals = max(0, min(6, 1 - round(math.log10(step / scale))))
-    number_format = with_decimals(decimals) + "," * round(math.log10(scale) / 3)
+    number_format = _scaled_format(step / 10, scale)
     label = f"{title} ({word}{unit})".replace(" )", ")") if word or unit else title
     start = lowest if from_zero else step * math.floor(lowest / step - 0.1)
     return axis(label.strip(), num_format=number_format, min=start)
+
+
+def _scaled_format(step: float, scale: float) -> str:
+    """Enough decimals to tell steps apart. Each comma at the end divides by a thousand."""
+    decimals = min(6, -math.floor(math.log10(step / scale) + 1e-9))
+    return with_decimals(decimals) + "," * round(math.log10(scale) / 3)
 
 
 def _literal(words: str) -> str:
@@ -93,7 +98,9 @@ def split_chart(report: Report, placed: Placed, title: str, y: dict[str, Any]) -
 
 def histogram_chart(report: Report, placed: Placed, unit: str, colour: str = BLUE) -> Any:
     listing = placed.listing
-    x = scaled_axis("From", unit, listing.column("from"), from_zero=False) | {"min": None}
+    width = listing.rows[0]["to"] - listing.rows[0]["from"]
+    scale, word = money_scale(10 * max(map(abs, listing.column("from"))))
+    x = axis(with_unit("From", f"{word}{unit}".strip()), num_format=_scaled_format(width, scale))
     y = axis(listing.headings[2].title, num_format="0%")
     chart = new_chart(report, listing.title, x, y, type="column")
     chart.add_series(series(placed, "from", "share", listing.title) | bars(colour) | {"gap": 10})

@@ -10,7 +10,6 @@ import numpy as np
 from gep.planning.outcome import Outcome
 from gep.planning.plans import Plan
 from gep.power.system import System
-from gep.report.year_listings import spread
 from gep.sampling.estimate import Estimate
 
 
@@ -75,4 +74,15 @@ def plan_document(plan: Plan, best: Plan) -> dict[str, Any]:
         "tariff": plan.tariff.as_dict(),
         "distributions": {kind: spread(values) for kind, values in plan.horizons.items()},
         "years": years,
+    }
+
+
+def spread(values: np.ndarray) -> dict[str, float]:
+    levels = {"p50": 0.5, "p90": 0.9, "p95": 0.95, "p99": 0.99}
+    quantiles = {name: float(np.quantile(values, level)) for name, level in levels.items()}
+    return {
+        "mean": float(values.mean()),
+        "std_dev": float(values.std()),
+        **quantiles,
+        "max": float(values.max()),
     }

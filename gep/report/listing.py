@@ -10,7 +10,8 @@ from gep.sampling.estimate import Estimate
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-TEXT, WHOLE, YEAR, PERCENT, AUTOMATIC = "@", "#,##0", "0", "0.00%", "automatic"
+TEXT, WHOLE, YEAR, PERCENT = "@", "#,##0", "0", "0.00%"
+AUTOMATIC, UNLIKE = "automatic", "unlike"  # the second is for a column of different quantities
 
 
 class Heading(NamedTuple):

@@ -15,7 +15,7 @@ from gep.planning.plans import Plan
 from gep.power.metrics import Metric
 from gep.power.system import System
 from gep.report import documents, plan_listings, screens, terminal, year_listings
-from gep.report.listing import TEXT, WHOLE, Heading, Listing
+from gep.report.listing import TEXT, UNLIKE, WHOLE, Heading, Listing
 from gep.report.programmes import lolc_changes
 from gep.sampling.estimate import Estimate, exceedance
 from gep.tables.saving import check_folder, write_whole
@@ -129,8 +129,8 @@ class Assessment(Result):
         headings = [
             Heading("metric", "Metric", TEXT),
             Heading("title", "Meaning", TEXT),
-            Heading("value", "Value"),
-            Heading("std_error", "± std error"),
+            Heading("value", "Value", UNLIKE),
+            Heading("std_error", "± std error", UNLIKE),
             Heading("unit", "Unit", TEXT),
             Heading("samples", "Samples", WHOLE),
             Heading("converged", "Reached β", TEXT),
@@ -147,7 +147,7 @@ class Assessment(Result):
         }
 
     def _document(self) -> dict[str, Any]:
-        spreads = {name: year_listings.spread(values) for name, values in self.annual.items()}
+        spreads = {name: documents.spread(values) for name, values in self.annual.items()}
         return documents.year_document(self._system, self._outcome) | {"distributions": spreads}
 
     def _renderables(self) -> list[Any]:

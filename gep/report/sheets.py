@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Any
 
 from gep.case.case import Case
-from gep.report.listing import AUTOMATIC, TEXT, Heading, Listing, with_decimals
+from gep.report.listing import AUTOMATIC, TEXT, UNLIKE, YEAR, Heading, Listing, with_decimals
 from gep.tables.book import GREEN, GREY, NAVY, RED, Book
 from gep.tables.headers import near_name
 
@@ -19,6 +20,7 @@ _HEADER = {
 }
 _ALARMS = ("BROKEN", "UNDECIDED", "not feasible")
 _EXCEL_ROWS = 1_048_576
+_COLUMNS_A_PAGE = 16
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,13 @@ class Report:
 
     def listing_sheet(self, listing: Listing) -> Placed:
         placed = self.place(self.sheet(listing.title, listing.note), listing, TOP)
-        placed.sheet.freeze_panes(TOP + 1, 0)
+        formats, labels = [heading.number_format for heading in listing.headings], 0
+        if len(formats) > _COLUMNS_A_PAGE:  # a wide table's rows must keep their names in sight
+            labels = len(list(takewhile(lambda each: each in (TEXT, YEAR), formats)))
+            placed.sheet.fit_to_pages(math.ceil(len(formats) / _COLUMNS_A_PAGE), 0)
+        if labels:
+            placed.sheet.repeat_columns(0, labels - 1)
+        placed.sheet.freeze_panes(TOP + 1, labels)
         placed.sheet.repeat_rows(TOP)
         if len(listing.rows) > 25:
             placed.sheet.autofilter(TOP, 0, placed.bottom, len(listing.headings) - 1)
@@ -120,12 +128,12 @@ class Report:
 
 def _formats(heading: Heading, values: list[Any]) -> list[str]:
     """About four digits: alike down a column, unless its numbers are of quite different sizes."""
-    if heading.number_format != AUTOMATIC:
+    if heading.number_format not in (AUTOMATIC, UNLIKE):
         return ["General" if heading.number_format == TEXT else heading.number_format] * len(values)
     numbers = [abs(v) for v in values if isinstance(v, int | float) and v and math.isfinite(v)]
     if all(number == int(number) for number in numbers):
         return ["#,##0"] * len(values)
-    if max(numbers) < 1_000 * min(numbers):
+    if heading.number_format == AUTOMATIC and max(numbers) < 1_000 * min(numbers):
         return [_four_digits(max(numbers))] * len(values)
     return [
         _four_digits(abs(v)) if isinstance(v, int | float) and v and math.isfinite(v) else "0"
@@ -135,4 +143,6 @@ def _formats(heading: Heading, values: list[Any]) -> list[str]:
 
 def _four_digits(size: float) -> str:
     decimals = 3 - math.floor(math.log10(size))
+    if 0.99 < size < 1:  # as an availability, whose news is in how far it is from 1
+        decimals = 6
     return "0.00E+00" if decimals > 7 else with_decimals(decimals)

@@ -3,24 +3,18 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from gep.planning.outcome import Check, Outcome
 from gep.power.metrics import Metric
 from gep.report.listing import (
-    AUTOMATIC,
     PERCENT,
     TEXT,
-    WHOLE,
     Heading,
     Listing,
     estimate_cells,
     estimate_headings,
-    with_unit,
 )
 
 Labelled = Sequence[tuple[dict[str, Any], Outcome]]
-_BINS = 20
 _VERDICTS = {"holds": "holds", "broken": "BROKEN", "undecided": "UNDECIDED"}
 
 
@@ -89,38 +83,3 @@ def details(years: Labelled) -> list[Listing]:
             titled = {key.capitalize(): value for key, value in label.items()}
             tables.setdefault(title, []).extend(titled | row for row in rows)
     return [Listing.of_rows(title, rows) for title, rows in tables.items()]
-
-
-def histogram(title: str, unit: str, values: np.ndarray, noun: str) -> Listing:
-    """The last class takes in the far tail, which would otherwise flatten all the others."""
-    low, top = float(values.min()), float(np.quantile(values, 0.995))
-    top = top if top > low else float(values.max())
-    edges = np.linspace(low, top if top > low else low + max(abs(low) * 1e-6, 1), _BINS + 1)
-    counts, _ = np.histogram(np.minimum(values, edges[-1]), edges)
-    uppers = [*edges[1:-1].tolist(), max(float(values.max()), float(edges[-1]))]
-    beyond = 1 - np.cumsum(counts) / len(values)
-    rows = [
-        {"from": lower, "to": upper, "share": count / len(values), "beyond": max(rest, 0.0)}
-        for lower, upper, count, rest in zip(
-            edges.tolist(), uppers, counts.tolist(), beyond.tolist(), strict=False
-        )
-    ]
-    number_format = WHOLE if edges[1] - edges[0] > 10 else AUTOMATIC
-    headings = [
-        Heading("from", with_unit("From", unit), number_format),
-        Heading("to", with_unit("To", unit), number_format),
-        Heading("share", f"Share of {noun}", PERCENT),
-        Heading("beyond", "Share beyond", PERCENT),
-    ]
-    return Listing(title, f"From {len(values):,} sampled {noun}.", headings, rows)
-
-
-def spread(values: np.ndarray) -> dict[str, float]:
-    levels = {"p50": 0.5, "p90": 0.9, "p95": 0.95, "p99": 0.99}
-    quantiles = {name: float(np.quantile(values, level)) for name, level in levels.items()}
-    return {
-        "mean": float(values.mean()),
-        "std_dev": float(values.std()),
-        **quantiles,
-        "max": float(values.max()),
-    }
