@@ -21,7 +21,11 @@ def _plant(random, name, capacity_mw, cost_per_mwh):
 def _on_rts_load(study, units, **tables):
     """The RTS-79 load shape, consumers and damage costs, under other plant."""
     tables = {"fuels": [], "heat_rates": []} | tables
-    return gep.read_case("rts79").with_tables(study=[study], units=units, **tables)
+    return (
+        gep.read_case("rts79")
+        .with_tables(study=None)
+        .with_tables(study=study, units=units, **tables)
+    )
 
 
 def small_study(seed, years=6, candidates=3, max_units=6):

@@ -9,6 +9,7 @@ from gep._exports import lazily
 
 __all__ = [
     "Assessment",
+    "Build",
     "Case",
     "Credit",
     "Estimate",
@@ -16,11 +17,17 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "OutputError",
+    "Overview",
     "Plan",
+    "PlanYear",
     "PluginError",
+    "Problem",
     "Ranking",
+    "Result",
     "SolverError",
+    "Split",
     "Sweep",
+    "SweepPoint",
     "UnsupportedError",
     "cases",
     "check",
@@ -40,6 +47,8 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    __version__: str
+
     from gep.api.cases import cases, check, import_case, init, make_case, read_case
     from gep.api.crediting import credit
     from gep.api.evaluating import evaluate
@@ -53,14 +62,16 @@ if TYPE_CHECKING:
         InputError,
         OutputError,
         PluginError,
+        Problem,
         SolverError,
         UnsupportedError,
     )
-    from gep.planning.plans import Plan
+    from gep.planning.plans import Build, Plan, PlanYear, Split
     from gep.plugin.hooks import hookimpl
     from gep.report.credit import Credit
-    from gep.report.results import Assessment, Ranking
-    from gep.report.sweep import Sweep
+    from gep.report.overview import Overview
+    from gep.report.results import Assessment, Ranking, Result
+    from gep.report.sweep import Sweep, SweepPoint
     from gep.sampling.estimate import Estimate
 else:
     __getattr__ = lazily(
@@ -74,12 +85,13 @@ else:
             "api.sweeping": "sweep",
             "case.case": "Case",
             "errors": "GepError InfeasibleError InputError OutputError PluginError SolverError "
-            "UnsupportedError",
-            "planning.plans": "Plan",
+            "UnsupportedError Problem",
+            "planning.plans": "Build Plan PlanYear Split",
             "plugin.hooks": "hookimpl",
             "report.credit": "Credit",
-            "report.results": "Assessment Ranking",
-            "report.sweep": "Sweep",
+            "report.overview": "Overview",
+            "report.results": "Assessment Ranking Result",
+            "report.sweep": "Sweep SweepPoint",
             "sampling.estimate": "Estimate",
         },
     )

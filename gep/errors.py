@@ -1,6 +1,7 @@
 """Everything that gep raises on purpose."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -17,7 +18,7 @@ class Problem:
 
 
 class GepError(Exception):
-    """Base of all of gep's errors."""
+    """Base of all of gep's errors. `exit_status` is the command line's."""
 
     exit_status = 1
 
@@ -37,6 +38,10 @@ class InputError(GepError):
 
 class UnsupportedError(InputError):
     """An evaluator or a search was asked for more than it can do."""
+
+
+class UnknownNameError(InputError, KeyError):
+    """What a result's [name] raises."""
 
 
 class OutputError(GepError):
@@ -59,12 +64,23 @@ class SolverError(GepError):
     """A search ended without an answer that can be trusted."""
 
 
-def suggest(word: str, known: Iterable[str]) -> str:
+def suggest(word: object, known: Iterable[str]) -> str:
     """The remedy for a name that is not among the known ones."""
     by_folded = {name.casefold(): name for name in known}
-    if near := get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.7):
+    if near := get_close_matches(str(word).casefold(), by_folded, n=1, cutoff=0.7):
         return f"Did you mean '{by_folded[near[0]]}'?"
     names = list(by_folded.values())
     if not names:
         return "There are none to choose from."
     return f"Choose from: {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}."
+
+
+@contextmanager
+def blamed_on(culprit: str) -> Iterator[None]:
+    """An accident in a plugin's code becomes an error that names it."""
+    try:
+        yield
+    except GepError:
+        raise
+    except Exception as error:
+        raise PluginError(f"{culprit} failed: {type(error).__name__}: {error}") from error

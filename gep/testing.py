@@ -60,12 +60,10 @@ def check_evaluator(evaluator: Evaluator, case: CaseLike | None = None) -> None:
 def _failures(
     evaluator: Evaluator, case: Case, exact: dict[str, float], repeat: bool
 ) -> Iterator[str]:
-    alone = Registry()
-    alone.evaluators[evaluator.name] = evaluator
     try:
-        panel = Panel(alone, case, evaluator.name, None)
+        panel = Panel(Registry(), case, evaluator, None)
     except UnsupportedError:
-        if features_of(case) <= evaluator.features:
+        if features_of(case) <= set(evaluator.features):
             raise
         return  # refused, as it must be for a feature that it does not declare
     if not (metrics := tuple(offered_by(evaluator, case))):

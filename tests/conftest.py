@@ -11,8 +11,10 @@ from gep import cli
 
 @pytest.fixture(scope="session", autouse=True)
 def private_store(tmp_path_factory):
-    """Tests never touch the user's own store."""
-    os.environ["GEP_CACHE_DIR"] = str(tmp_path_factory.mktemp("store"))
+    """Tests never touch the user's own store. Parallel workers share theirs."""
+    own = tmp_path_factory.getbasetemp()
+    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    os.environ["GEP_CACHE_DIR"] = str(shared / "store")
     os.environ.pop("GEP_DEBUG", None)
 
 

@@ -1,6 +1,10 @@
 """The public interface as lines of text. Run this to add what is new to `interface.txt`."""
 
 import inspect
+import json
+import re
+import subprocess
+import sys
 from pathlib import Path
 
 import typer
@@ -8,38 +12,59 @@ import typer
 import gep
 import gep.plugin
 import gep.testing
+from gep.api.options import Options
 from gep.cli.app import app
 from gep.plugin import hooks
+from gep.plugin.registry import registry
 
 PINNED = Path(__file__).with_name("interface.txt")
 STORED = Path(__file__).parent / "stored" / "version-1"
-_KEYED_BY_NAMES = (
-    "metrics.",
-    "settings.",
-    "versions.",
-    "parts.",
-    "parts.*.",
-    "parts.*.*.",
-    "tables.",
-    "distributions.",
-)
+DOCS = Path(__file__).parents[1] / "docs"
+MODULES = (gep, gep.plugin, gep.testing)
+_MADE_BY_USERS = ("Estimate", "Evaluation", "Fault", "Found", "Imported", "Metric", "Pace", "Table")
+_KEYED_BY_NAMES = re.compile(r"(metrics|versions|tables|distributions|parts(\.\*){0,2})\.$")
+
+
+def documented_members():
+    """By class, from the manual's tables: the names in a row that stand outside brackets."""
+    classes = {n for m in MODULES for n in m.__all__ if inspect.isclass(getattr(m, n))}
+    members = {name: set() for name in classes}
+    for page in ("python.md", "plugins.md"):
+        for name, cell in re.findall(r"(?m)^\| `(\w+)` \|(.*)", (DOCS / page).read_text("utf-8")):
+            if name in classes:
+                members[name] |= set(re.findall(r"`([a-z_0-9]+)`", re.sub(r"\(.*?\)", "", cell)))
+    return members
+
+
+def members_of(kind):
+    """Its own and its bases' attributes and fields, without Python's and pydantic's."""
+    own = [base for base in kind.__mro__ if base.__module__.startswith("gep")]
+    names = {name for base in own for name in (*vars(base), *inspect.get_annotations(base))}
+    return {name for name in names if not name.startswith("_")}
 
 
 def names():
-    for module in (gep, gep.plugin, gep.testing):
+    members = documented_members()
+    for module in MODULES:
         for name in module.__all__:
-            yield from _with_arguments(f"{module.__name__}.{name}", getattr(module, name))
+            label, thing = f"{module.__name__}.{name}", getattr(module, name)
+            yield from _with_arguments(label, thing, name in _MADE_BY_USERS)
+            for member in members.get(name, ()):
+                yield from _with_arguments(f"{label}.{member}", getattr(thing, member, None))
     for name, hook in vars(hooks).items():
         if name.startswith("gep_"):
             yield from _with_arguments(f"hook {name}", hook)
+    yield from (f"option {name}" for name in Options.__annotations__)
 
 
-def _with_arguments(label, thing):
+def _with_arguments(label, thing, is_called=False):
     yield label
-    if inspect.isfunction(thing):
-        for place, argument in enumerate(inspect.signature(thing).parameters.values()):
+    if is_called or inspect.isfunction(thing) or inspect.ismethod(thing):
+        arguments = [a for a in inspect.signature(thing).parameters.values() if a.name != "self"]
+        for place, argument in enumerate(arguments):
             position = f" at {place}" if argument.kind is argument.POSITIONAL_OR_KEYWORD else ""
-            yield f"{label}({argument.name}{position})"
+            optional = "" if argument.default is argument.empty else ", optional"
+            yield f"{label}({argument.name}{position}{optional})"
 
 
 def commands():
@@ -51,24 +76,51 @@ def commands():
             yield from (f"{label} {flag}" for flag in (*parameter.opts, *parameter.secondary_opts))
 
 
-def json_keys():
+def bundled():
+    for plugin in gep.plugins():
+        for item in plugin["provides"] if plugin["origin"] == "gep-planner" else ():
+            label = f"{item['kind']} {item['name']}"
+            yield label
+            for ability in ("metrics", "distributions", "features"):
+                yield from (f"{label} {ability} {name}" for name in item.get(ability, ()))
+
+
+def columns():
+    for table in registry().tables.values():
+        yield f"table {table.name} ({table.layout})"
+        for name, column in table.columns.items():
+            label = f"table {table.name}.{name}"
+            default = "required" if column.required else f"if empty {column.default}"
+            yield f"{label} [{column.unit}] {default}"
+            yield from (f"{label} may be {choice}" for choice in column.choices)
+            yield from (f"{label} is also called {synonym}" for synonym in column.synonyms)
+
+
+def results():
     case, quick = gep.read_case(STORED / "results.xlsx"), {"samples": 200, "cache": False}
-    results = {
-        "check": gep.check(case),
+    computed = {
         "evaluate": gep.evaluate(case, **quick),
+        "plan": gep.plan(case.with_settings(years=2), top=2, **quick),
         "compare": gep.compare(case, **quick),
-        "sweep": gep.sweep(case, "load_growth", [0.02, 0.03], plan="benders 1", **quick),
+        "sweep": gep.sweep(case, "limit", [5, 10], plan="benders 1", **quick),
         "credit": gep.credit(case, "coal", evaluator="analytic", cache=False),
     }
-    for command, result in results.items():
+    for command, result in computed.items():
         yield from _paths(f"json {command} ", result.to_dict())
+        for table in result.tables:
+            stable = (c for c in result.frame(table) if not c.endswith("_upper_bound"))
+            yield from (f"frame {command} {table} {column}" for column in stable)
+    yield from _paths("json check ", gep.check(case).to_dict())
+    for command in ("cases", "plugins", "cache"):
+        printed = subprocess.check_output([sys.executable, "-m", "gep", command, "--json"])
+        yield from _paths(f"json {command} ", json.loads(printed))
 
 
 def _paths(prefix, value):
     if isinstance(value, list):
         for inner in value:
             yield from _paths(prefix, inner)
-    elif isinstance(value, dict) and prefix.endswith(_KEYED_BY_NAMES):
+    elif isinstance(value, dict) and _KEYED_BY_NAMES.search(prefix):
         for inner in value.values():
             yield from _paths(f"{prefix}*.", inner)
     elif isinstance(value, dict):
@@ -78,7 +130,7 @@ def _paths(prefix, value):
 
 
 def current():
-    return {*names(), *commands(), *json_keys()}
+    return {*results(), *names(), *commands(), *bundled(), *columns()}
 
 
 def pinned():

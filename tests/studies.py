@@ -1,12 +1,12 @@
 """Small cases for the tests."""
 
 import numpy as np
+import pytest
 
-from gep.case import Case
-from gep.case.demand import Hourly
-from gep.plugin.registry import registry
+import gep
 
 HOURS = 8736
+SEARCHES = ("benders", "exact", "longest-cover", "risk-weighted")
 
 
 def rows(header, *cells):
@@ -16,9 +16,8 @@ def rows(header, *cells):
 def small_case(load, units, study=None, **tables):
     """`load` is repeated to fill a year; a dict gives several curves."""
     curves = load if isinstance(load, dict) else {"system": load}
-    steps = np.array([np.resize(np.asarray(curve, float), HOURS) for curve in curves.values()])
-    empty = Case({"load": Hourly(tuple(curves), steps)}, registry().tables)
-    return empty.with_tables(units=units, study=[study or {}], **tables)
+    year = {name: np.resize(np.asarray(curve, float), HOURS) for name, curve in curves.items()}
+    return gep.make_case(load=year, units=units, study=study, **tables)
 
 
 def unit(name, capacity_mw, outage_rate=0.0, mttr_h=20.0, **more):
@@ -105,3 +104,26 @@ def agrees(estimate, reference, reference_error=0.0):
     """Within four combined standard errors."""
     error = np.hypot(estimate.std_error, reference_error)
     return abs(estimate.value - reference) <= 4 * error + 1e-9 * abs(reference)
+
+
+def builds(plan):
+    return [tuple(build) for build in plan.builds]
+
+
+def growing(cheap=(), dear=(), study=(), **tables):
+    """Firm units, and a load of 100, 110, 120 and 130 MW: one more 10 MW unit is due each year."""
+    tables = {
+        "limits": rows("metric limit", ("lole", 0)),
+        "forecast": rows("year peak_mw", *((2030 + i, 100 + 10 * i) for i in range(4))),
+        "candidates": [
+            candidate("cheap", 10, 100, **{"max_units": 5, **dict(cheap)}),
+            candidate("dear", 10, 300, **{"max_units": 5, **dict(dear)}),
+        ],
+        "units": [unit("old", 100)],
+    } | tables
+    return small_case([1], study={"first_year": 2030, "years": 4, **dict(study)}, **tables)
+
+
+def slow(*values):
+    """Parameters for `make validate` alone."""
+    return pytest.param(*values, marks=pytest.mark.slow)

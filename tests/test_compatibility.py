@@ -1,70 +1,44 @@
 """What a release promised: its names, and the files that it wrote."""
 
+import csv
+import inspect
 import shutil
 import sqlite3
 from contextlib import closing
 
 import interface
-import matplotlib
+import pandas as pd
 import pytest
-from interface import STORED
+from interface import STORED, documented_members, members_of
 
 import gep
 from gep.planning.store import Store
 
-matplotlib.use("agg")
-MEMBERS = {
-    "case": "name warnings study rows settings frame peak_mw with_settings with_tables",
-    "result": "case run notes warnings tables frame to_dict to_excel plot",
-    "assessment": "metrics parts annual risk",
-    "ranking": "plans best lower_bound",
-    "plan": "name feasible violations builds programmes cost tariff std_error difference_from years",
-    "year": "year peak_mw capacity_mw supplied_mwh cost tariff metrics",
-    "sweep": "parameter points",
-    "credit": "name capacity_mw metric_without metric_with elcc firm_capacity",
-    "estimate": "value std_error unit samples converged upper_bound interval",
-}
 
-
-@pytest.fixture(scope="module")
-def results():
-    case = gep.read_case(STORED / "results.xlsx")
-    return {
-        "assessment": gep.evaluate(case, samples=200),
-        "ranking": gep.compare(case, samples=200),
-        "sweep": gep.sweep(case, "load_growth", [0.02, 0.03], plan="benders 1", samples=200),
-        "credit": gep.credit(case, "coal", evaluator="analytic"),
-    }
-
-
-def test_the_public_names_arguments_options_and_keys_are_the_pinned_ones():
+def test_the_public_interface_is_the_pinned_one():
     current, pinned = interface.current(), interface.pinned()
     assert not pinned - current, "these were released and must stay"
     assert not current - pinned, "if these are to be public for good, run tests/interface.py"
 
 
-def test_the_documented_members_exist(results):
-    ranking = results["ranking"]
-    objects = [
-        *results.items(),
-        *(("result", result) for result in results.values()),
-        ("case", ranking.case),
-        ("plan", ranking.best),
-        ("year", ranking.best.years[0]),
-        ("estimate", results["assessment"]["lole"]),
-    ]
-    assert not [
-        (kind, m) for kind, it in objects for m in MEMBERS[kind].split() if not hasattr(it, m)
-    ]
+def test_the_members_that_the_manual_lists_exist():
+    missing = []
+    for name, members in documented_members().items():
+        kind = getattr(gep, name, None) or getattr(gep.plugin, name)
+        set_on_creation = inspect.getsource(kind)
+        missing += [
+            f"{name}.{member}"
+            for member in members - members_of(kind)
+            if f"self.{member}" not in set_on_creation
+        ]
+    assert not missing
 
 
-@pytest.mark.parametrize("kind", ["assessment", "ranking", "sweep", "credit"])
-def test_results_show_in_a_terminal_a_notebook_a_plot_and_a_workbook(results, kind, tmp_path):
-    result = results[kind]
-    assert "Example study" in repr(result)
-    assert "Example study" in result._repr_html_()
-    assert all(axes.has_data() for axes in result.plot().axes or [None])
-    assert gep.read_case(result.to_excel(tmp_path / "out.xlsx")).study == result.case.study
+def test_a_scripts_classes_have_no_other_members_that_look_public():
+    documented = documented_members()
+    for kind in filter(inspect.isclass, (getattr(gep, name) for name in gep.__all__)):
+        listed = {member for base in kind.__mro__ for member in documented.get(base.__name__, ())}
+        assert members_of(kind) <= listed, kind
 
 
 @pytest.mark.parametrize("name", ["case.xlsx", "case", "results.xlsx"])
@@ -84,8 +58,9 @@ def test_version_1_cases_open_whole(name):
     assert not case.warnings
 
 
-def test_a_version_1_results_workbook_keeps_its_plans(results):
-    assert [tuple(build) for build in results["ranking"]["benders 1"].builds] == [
+def test_a_version_1_results_workbook_keeps_its_plans():
+    ranking = gep.compare(STORED / "results.xlsx", samples=200)
+    assert [tuple(build) for build in ranking["benders 1"].builds] == [
         (2030, "new combined cycle", 1),
         (2031, "new gas turbine", 1),
         (2033, "new gas turbine", 1),
@@ -101,3 +76,20 @@ def test_a_version_1_store_opens_whole(tmp_path, monkeypatch):
         evaluation = store.get(key)
     assert evaluation.metrics["lole"].value == 28.354454435718313
     assert evaluation.annual["lole"].mean() == pytest.approx(28.354454435718313)
+
+
+@pytest.mark.parametrize("name", ["every-table.xlsx", "every-table"])
+def test_no_cell_of_any_version_1_table_is_lost(name):
+    case, files = gep.read_case(STORED / name), list((STORED / "every-table").iterdir())
+    assert sorted(case.tables) == sorted(file.stem for file in files)
+    for file in files:
+        with file.open(encoding="utf-8-sig", newline="") as lines:
+            header, *rows = csv.reader(lines)
+        frame = case.frame(file.stem)[header]
+        assert [list(map(as_typed, row)) for row in frame.itertuples(index=False)] == rows
+
+
+def as_typed(cell):
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    return "" if pd.isna(cell) else str(cell).removesuffix(".0")

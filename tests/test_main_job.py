@@ -36,6 +36,7 @@ def test_the_best_plan_is_four_percent_cheaper_than_the_thesis(job):
     assert "years evaluated" in progress
 
 
+@pytest.mark.slow
 def test_its_risk_is_within_the_limit_when_sampled_afresh(job):
     case = gep.read_case(job[0])
     for year in range(1, 11):

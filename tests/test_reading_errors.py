@@ -10,6 +10,8 @@ from files import LOAD, save_folder, save_workbook, tables
 import gep
 from gep.tables import workbook_in
 
+pytestmark = pytest.mark.xdist_group("reading")
+
 
 def problems(path):
     with pytest.raises(gep.InputError) as error:
@@ -262,3 +264,11 @@ def test_check_passes_a_case_with_no_repair_times_and_says_what_is_missing(tmp_p
     overview = gep.check(save_workbook(content, tmp_path / "case.xlsx"))
     assert overview.evaluators == ["analytic"]
     assert "units!F2: It has a forced outage rate but no repair time" in overview.warnings[-1]
+
+
+def test_a_day_of_empty_rows_does_not_pass_for_a_shorter_year(tmp_path):
+    content = tables()
+    content["load"] = [row[1:] for row in content["load"]]
+    content["load"][1201:1225] = [[]] * 24
+    with pytest.raises(gep.InputError, match="row 1202: The row is empty"):
+        gep.read_case(save_folder(content, tmp_path / "case"))

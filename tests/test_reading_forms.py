@@ -10,12 +10,16 @@ from files import LOAD, save_folder, save_workbook, tables
 
 import gep
 from gep.case.schema import given_cells
+from gep.plugin.registry import registry
+from gep.tables.headers import match_column
+
+pytestmark = pytest.mark.xdist_group("reading")
 
 
 def values(case):
     rows = {
         n: [r.model_dump(exclude={"notes"}) for r in c]
-        for n, c in case.contents.items()
+        for n, c in case._contents.items()
         if isinstance(c, tuple)
     }
     return (
@@ -302,5 +306,20 @@ def test_workbook_to_folder_and_back_loses_nothing(tmp_path):
     assert last == first
     assert (last.units[0].name, last.units[0].notes) == ("=1+1", "12; the state")
     assert last.load.notes == ((0, "12; the state"),)
-    assert last.other_sheets == {"Scratch": [["anything", "1"]]}
+    assert last._other_sheets == {"Scratch": [["anything", "1"]]}
     assert "\n'=1+1," in (folder / "units.csv").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("table", "header", "column"),
+    [
+        ("study", "Capital budget (USD)", "capital_budget"),
+        ("study", "Capital budget (USD/yr)", "capital_budget_per_year"),
+        ("candidates", "Max units (no.)", "max_units"),
+        ("candidates", "Max units (per year)", "max_units_per_year"),
+        ("candidates", "Max units (/yr)", "max_units_per_year"),
+    ],
+)
+def test_a_unit_in_brackets_tells_two_like_columns_apart(table, header, column):
+    match = match_column(header, registry().tables[table].columns, "USD")
+    assert (match.column.name, match.wrong_unit) == (column, None)

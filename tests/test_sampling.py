@@ -18,7 +18,7 @@ def test_merged_tallies_equal_one_pass_even_far_from_zero():
     estimate = merged.estimate(0, "", 0.01)
     assert estimate.value == pytest.approx(values[:, 0].mean(), rel=1e-14)
     assert estimate.std_error == pytest.approx(values[:, 0].std(ddof=1) / np.sqrt(1_000), rel=1e-6)
-    assert (merged.kept_column(0) == values[:, 1]).all()
+    assert (merged.kept_column(1) == values[:, 1]).all()
 
 
 def test_rows_of_zeros_may_be_left_out():

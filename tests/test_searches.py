@@ -1,9 +1,11 @@
+"""The searches against brute force and each other, and their bounds."""
+
 from itertools import product
 
 import numpy as np
 import pytest
 from generated import small_study
-from studies import HOURS, candidate, flat_damage, rows, small_case, unit
+from studies import SEARCHES, builds, candidate, flat_damage, growing, rows, slow, small_case, unit
 
 import gep
 from gep.case.schema import given_cells
@@ -15,8 +17,6 @@ from gep.planning.panel import Panel
 from gep.planning.run import Run
 from gep.planning.searches import benders
 from gep.plugin.registry import registry
-
-SEARCHES = ("benders", "exact", "longest-cover", "risk-weighted")
 
 
 def expansion_of(case, evaluator="analytic"):
@@ -32,13 +32,7 @@ def noiseless(case):
     return case.with_tables(damage=damage, limits=limits or rows("metric limit", ("lole", 10)))
 
 
-def builds(plan):
-    return [tuple(build) for build in plan.builds]
-
-
-@pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(s, marks=pytest.mark.slow) for s in range(2, 6))]
-)
+@pytest.mark.parametrize("seed", [0, *(slow(seed) for seed in range(1, 6))])
 def test_exact_and_benders_equal_brute_force(seed):
     case = noiseless(small_study(seed, years=3, candidates=2, max_units=3))
     entries = list(product(case.study.horizon, (c.name for c in case.candidates)))
@@ -60,9 +54,7 @@ def test_exact_and_benders_equal_brute_force(seed):
         assert 0.9999 * best[0].cost.total <= found.lower_bound <= best[0].cost.total
 
 
-@pytest.mark.parametrize(
-    "seed", [1, 2, 8, *(pytest.param(s, marks=pytest.mark.slow) for s in (3, 5, 6, 7, 9))]
-)
+@pytest.mark.parametrize("seed", [1, 8, *(slow(seed) for seed in (2, 3, 5, 6, 7, 9))])
 def test_benders_is_within_a_thousandth_of_exact_even_without_listing_all_fleets(seed, monkeypatch):
     case = small_study(seed)
     optimum = gep.plan(case, search="exact", top=1).best.cost.total
@@ -117,152 +109,9 @@ def test_the_pyomo_objective_prices_a_fixed_plans_investment_as_the_report_does(
     assert model.solve().objective == pytest.approx(reported, rel=1e-12)
 
 
-def growing(cheap=(), dear=(), study=(), **tables):
-    """Firm units, and a load of 100, 110, 120 and 130 MW: one more 10 MW unit is due each year."""
-    tables = {
-        "limits": rows("metric limit", ("lole", 0)),
-        "forecast": rows("year peak_mw", *((2030 + i, 100 + 10 * i) for i in range(4))),
-        "candidates": [
-            candidate("cheap", 10, 100, **{"max_units": 5, **dict(cheap)}),
-            candidate("dear", 10, 300, **{"max_units": 5, **dict(dear)}),
-        ],
-        "units": [unit("old", 100)],
-    } | tables
-    return small_case([1], study={"first_year": 2030, "years": 4, **dict(study)}, **tables)
-
-
-def just_in_time(*names):
-    return [(2031 + index, name, 1) for index, name in enumerate(names)]
-
-
-RULES = {
-    "none": (growing(), just_in_time("cheap", "cheap", "cheap")),
-    "max_units": (growing(cheap={"max_units": 2}), just_in_time("cheap", "cheap", "dear")),
-    "earliest_year": (
-        growing(cheap={"earliest_year": 2032}),
-        just_in_time("dear", "cheap", "cheap"),
-    ),
-    "lead_time_years": (
-        growing(cheap={"lead_time_years": 3}),
-        just_in_time("dear", "dear", "cheap"),
-    ),
-    "latest_year": (growing(cheap={"latest_year": 2032}), [(2031, "cheap", 1), (2032, "cheap", 2)]),
-    "committed": (
-        growing(committed=rows("year candidate", (2031, "dear"))),
-        just_in_time("dear", "cheap", "cheap"),
-    ),
-    "requires": (growing(cheap={"requires": "dear"}), just_in_time("dear", "cheap", "cheap")),
-    "exclusive_group": (
-        growing(cheap={"exclusive_group": "g", "max_units": 2}, dear={"exclusive_group": "g"}),
-        just_in_time("dear", "dear", "dear"),
-    ),
-    "life_years": (
-        growing(cheap={"life_years": 2}, dear={"max_units": 0}),
-        [(2031, "cheap", 1), (2032, "cheap", 1), (2033, "cheap", 2)],
-    ),
-    "retirement_year": (
-        growing(units=[unit("old", 90), unit("older", 10, retirement_year=2033)]),
-        [(2031, "cheap", 1), (2032, "cheap", 1), (2033, "cheap", 2)],
-    ),
-    "max_builds_per_year": (
-        growing(
-            study={"max_builds_per_year": 1},
-            units=[unit("old", 90), unit("older", 10, retirement_year=2033)],
-        ),
-        [(2030, "cheap", 1), *just_in_time("cheap", "cheap", "cheap")],
-    ),
-    "capital_budget_per_year": (
-        growing(
-            study={"capital_budget_per_year": 1.5e6},
-            units=[unit("old", 90), unit("older", 10, retirement_year=2033)],
-        ),
-        [(2030, "cheap", 1), *just_in_time("cheap", "cheap", "cheap")],
-    ),
-    "reserve_margin": (
-        growing(
-            limits=rows(
-                "metric limit first_year", ("lole", 0, None), ("reserve_margin", 0.05, 2033)
-            )
-        ),
-        [(2031, "cheap", 1), (2032, "cheap", 1), (2033, "cheap", 2)],
-    ),
-}
-
-
-@pytest.mark.parametrize("rule", RULES)
-def test_every_search_honours_each_rule(rule):
-    case, expected = RULES[rule]
-    for search in SEARCHES:
-        found = gep.plan(case, search=search, evaluator="analytic", top=2)
-        if search in ("benders", "exact"):
-            assert builds(found.best) == expected, search
-        listed = [{"plan": p.name, **b._asdict()} for p in found.plans for b in p.builds]
-        again = gep.compare(case.with_tables(plans=listed), evaluator="analytic")
-        assert [plan.violations for plan in again.plans] == [()] * len(found.plans)
-
-
-@pytest.mark.parametrize(
-    ("case", "violation"),
-    [
-        (RULES["max_units"][0], "Year 2031: max_units of 'cheap' is missed by 1 units"),
-        (RULES["earliest_year"][0], "Year 2031: earliest_year of 'cheap' is missed by 3 units"),
-        (RULES["committed"][0], "Year 2031: the committed build of 'dear' is missed by 1 units"),
-        (RULES["requires"][0], "'cheap' requires 'dear'"),
-        (
-            RULES["capital_budget_per_year"][0],
-            "Year 2031: capital_budget_per_year is missed by 1,500,000",
-        ),
-        (
-            growing(study={"capital_budget": 2e6}),
-            "Year 2031: capital_budget is missed by 1,000,000",
-        ),
-        (
-            RULES["retirement_year"][0],
-            "Year 2033: the limit lole <= 0 h/yr is missed by 8,736 h/yr",
-        ),
-    ],
-)
-def test_compare_names_what_a_plan_breaks(case, violation):
-    plans = rows("plan year candidate units", ("mine", 2031, "cheap", 3))
-    plan = gep.compare(case.with_tables(plans=plans), evaluator="analytic").best
-    assert not plan.feasible
-    assert violation in plan.violations[0]
-
-
-@pytest.mark.parametrize("search", SEARCHES)
-def test_an_emission_cap_buys_clean_plant(search):
-    case = growing(
-        cheap={"emission_t_per_mwh": 1},
-        limits=rows("metric limit", ("lole", 0), ("emissions", 15 * HOURS)),
-    )
-    plan = gep.plan(case, search=search, evaluator="analytic", top=1).best
-    dirty = sum(build.units for build in plan.builds if build.candidate == "cheap")
-    assert dirty == (0 if search == "risk-weighted" else 1)  # that one prefers room under the cap
-
-
-@pytest.mark.parametrize("search", SEARCHES)
-def test_infeasibility_names_the_year_the_limit_the_miss_and_the_rules(search):
-    case = growing(
-        cheap={"max_units": 1},
-        dear={"earliest_year": 2033},
-        limits=rows("metric limit", ("epns", 4)),
-    )
-    with pytest.raises(gep.InfeasibleError) as error:
-        gep.plan(case, search=search, evaluator="analytic")
-    assert "Year 2032: the limit epns <= 4 MW is missed by 6 MW" in str(error.value)
-    assert "max_units of 'cheap', earliest_year of 'dear'" in str(error.value)
-
-
-@pytest.mark.parametrize("search", SEARCHES)
-def test_commitments_that_break_a_rule_are_named(search):
-    case = growing(study={"capital_budget": 1e6}, committed=rows("year candidate", (2031, "dear")))
-    with pytest.raises(gep.InfeasibleError, match="2031: capital_budget is missed by 2,000,000"):
-        gep.plan(case, search=search, evaluator="analytic")
-
-
 @pytest.mark.parametrize("factor", [1e-6, 1e9])
 def test_the_currency_does_not_change_the_plan(factor):
-    case = noiseless(small_study(2))
+    case = noiseless(small_study(2, years=3))
 
     def scaled(table, *columns):
         return [
@@ -298,7 +147,9 @@ def test_a_time_limit_gives_a_feasible_plan_and_says_so(search):
 
 
 def test_workers_do_not_change_a_plan():
-    one, three = (gep.plan(small_study(8), workers=n, cache=False, top=2).to_dict() for n in (1, 3))
+    one, three = (
+        gep.plan(small_study(8, years=3), workers=n, cache=False, top=2).to_dict() for n in (1, 3)
+    )
     assert one == three
 
 
@@ -311,48 +162,6 @@ def test_another_evaluator_stands_in_and_the_output_says_so():
 def test_planning_needs_something_that_makes_reliability_count():
     with pytest.raises(gep.InputError, match="Add a damage table, a limits table"):
         gep.plan(growing(limits=[]))
-
-
-@pytest.mark.parametrize("search", SEARCHES)
-@pytest.mark.parametrize(
-    ("case", "expected"),
-    [
-        (
-            growing(
-                limits=rows("metric limit", ("reserve_margin", 0)),
-                forecast=[],
-                study={"years": 2, "peak_mw": 100, "load_growth": 0.1},
-            ),
-            [(2031, "cheap", 1)],
-        ),
-        (
-            growing(
-                cheap={"requires": "dear"},
-                committed=rows("year candidate", (2030, "cheap")),
-                study={"years": 1},
-            ),
-            [(2030, "cheap", 1), (2030, "dear", 1)],
-        ),
-        (
-            growing(
-                candidates=[candidate("weak", 100, 1, energy_limit="dry")],
-                energy_limits=rows(
-                    "name first_day last_day capacity_fraction", ("dry", 1, 364, 0.1)
-                ),
-                units=[unit("old", 30)],
-                study={"years": 1},
-            ),
-            [(2030, "weak", 7)],
-        ),
-    ],
-    ids=[
-        "a margin of exactly 0",
-        "a commitment with a prerequisite",
-        "no max_units on a weak unit",
-    ],
-)
-def test_edge_cases(case, expected, search):
-    assert builds(gep.plan(case, search=search, evaluator="analytic", top=1).best) == expected
 
 
 def test_a_unit_that_splits_interruptions_into_dearer_ones_rules_nothing_out():

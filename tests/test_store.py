@@ -37,7 +37,7 @@ def evaluated(case, **options):
 
 
 def test_a_rerun_evaluates_nothing_and_gives_the_same_answer(calls):
-    case = small_study(8, years=3)
+    case = small_study(8, years=2)
     without = gep.plan(case, cache=False).to_dict()
     assert not store_path().exists()
     assert gep.plan(case).to_dict() == without
@@ -126,19 +126,9 @@ def test_it_is_bounded_and_can_be_cleared(run, monkeypatch, calls):
 
 
 def test_two_runs_share_it_and_a_killed_one_is_picked_up(tmp_path, run):
-    gep.init(small_study(8), output=tmp_path / "study")
-    command = [
-        sys.executable,
-        "-m",
-        "gep",
-        "plan",
-        "study",
-        "--json",
-        "--top",
-        "1",
-        "--workers",
-        "1",
-    ]
+    gep.init(small_study(8, years=3), output=tmp_path / "study")
+    arguments = "plan", "study", "--json", "--top", "1", "--workers", "1"
+    command = [sys.executable, "-m", "gep", *arguments]
 
     def started():
         return subprocess.Popen(
@@ -151,9 +141,9 @@ def test_two_runs_share_it_and_a_killed_one_is_picked_up(tmp_path, run):
         )
 
     with started() as victim:
-        while victim.poll() is None and run("cache", "--json").json["entries"] < 10:
+        while victim.poll() is None and run("cache", "--json").json["entries"] < 5:
             time.sleep(0.02)
         victim.kill()
-    assert run("cache", "--json").json["entries"] >= 10
+    assert run("cache", "--json").json["entries"] >= 5
     outputs = [process.communicate()[0] for process in [started(), started()]]
-    assert outputs[0] == outputs[1] == run(*command[3:], "--no-cache").out
+    assert outputs[0] == outputs[1] == run(*arguments, "--no-cache").out

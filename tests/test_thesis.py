@@ -6,7 +6,7 @@ from studies import agrees
 
 import gep
 
-pytestmark = pytest.mark.xdist_group("thesis")
+pytestmark = pytest.mark.xdist_group("main job")
 FOUR_YEARS = {"never": 666.2, "year 4": 677.6, "year 3": 690.3, "year 2": 703.3, "year 1": 716.6}
 TEN_YEARS = (3637.9, 3648.9, 3696.6, 3696.1, 3656.4, 3793.4, 3744.9, 3708.1, 3766.2, 3650.8, 3698.2)
 MODES = ("annual", "horizon")
@@ -31,30 +31,36 @@ def test_four_year_alternatives():
     assert rankings[0]["year 4"].cost.investment == pytest.approx(12.44e6, abs=5e3)
 
 
+def assert_totals_as_published(ranking):
+    totals = [ranking[f"published {n}"].cost.total / 1e6 for n in range(1, 12)]
+    assert totals == pytest.approx(TEN_YEARS, rel=0.007)
+
+
 @pytest.fixture(scope="module")
 def published():
-    return [gep.compare("rts79-expansion", convergence=mode) for mode in MODES]
+    return gep.compare("rts79-expansion")
 
 
 def test_ten_year_totals(published):
-    for ranking in published:
-        totals = [ranking[f"published {n}"].cost.total / 1e6 for n in range(1, 12)]
-        assert totals == pytest.approx(TEN_YEARS, rel=0.007)
-    assert_modes_agree(*published)
+    assert_totals_as_published(published)
+
+
+@pytest.mark.slow
+def test_ten_year_totals_by_whole_horizons(published):
+    by_horizon = gep.compare("rts79-expansion", convergence="horizon")
+    assert_totals_as_published(by_horizon)
+    assert_modes_agree(published, by_horizon)
 
 
 def test_the_thesis_optimum(published):
-    plan = published[0].best
+    plan = published.best
     assert plan.name == "published 1"
     assert plan.cost.investment == pytest.approx(1_398.03e6, abs=5e3)
     assert plan.tariff.investment == pytest.approx(7.271, rel=0.007)
     assert plan.tariff.total == pytest.approx(18.92, rel=0.007)
-    for year, percent in zip(
-        plan.years, (2.5, 7.2, 1.5, 5.0, 1.1, 4.3, 1.2, 5.0, 1.6, 7.5), strict=True
-    ):
-        assert agrees(
-            year.outcome.checks[0].measured, percent / 100, 0.0003
-        )  # it is rounded to 0.1%
+    percents = (2.5, 7.2, 1.5, 5.0, 1.1, 4.3, 1.2, 5.0, 1.6, 7.5)  # rounded to 0.1
+    for year, percent in zip(plan.years, percents, strict=True):
+        assert agrees(year._outcome.checks[0].measured, percent / 100, 0.0003)
 
 
 @pytest.mark.parametrize("search", ["longest-cover", "risk-weighted"])

@@ -12,7 +12,6 @@ from gep.power.repairs import draw_repair, repair_law
 from gep.power.system import Systems
 from gep.sampling.compiled import kernel
 
-pytestmark = pytest.mark.xdist_group("plant")
 # An example schedule whose weeks for each unit are those of RTS-79: (MW, first week, last week).
 MAINTENANCE = [
     *((400, *weeks) for weeks in ((10, 15), (35, 40))),
@@ -135,6 +134,7 @@ def test_wet_and_dry_years():
     )
 
 
+@pytest.mark.xdist_group("network")
 def test_weather_years_are_drawn_together_with_their_load(tmp_path):
     def two_years(**curves):
         return {
@@ -236,6 +236,7 @@ def test_further_metrics_and_the_export_of_interruptions():
     assert len(days) == round(1_000 * found["shortfall_days"].value)
 
 
+@pytest.mark.xdist_group("plant")
 def test_wind_and_storage_are_candidates_in_both_searches():
     case = gep.read_case("rts79-renewables").with_settings(years=1, peak_mw=3_200)
     case = case.with_tables(

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from gep.plugin.hooks import hookimpl
+from gep.plugin import hookimpl
 
 
 @hookimpl

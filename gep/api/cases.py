@@ -9,19 +9,18 @@ from typing import Any
 
 from gep.api.starter import starter_case
 from gep.case.case import Case
-from gep.errors import InputError, OutputError, PluginError, UnsupportedError, suggest
+from gep.errors import InputError, OutputError, PluginError, UnsupportedError, blamed_on, suggest
+from gep.planning.answers import sentences
 from gep.planning.expansion import Expansion
 from gep.planning.panel import Panel, objections, offered_by
 from gep.planning.rules import Rules
 from gep.planning.run import Run
 from gep.plugin.protocols import Imported
-from gep.plugin.registry import blamed_on, registry
-from gep.report.overview import Overview
+from gep.plugin.registry import registry
+from gep.report.overview import Overview, overview_of
 from gep.tables.csv_out import write_folder
-from gep.tables.frames import sheet_of
-from gep.tables.reading import read_path, read_sheets
+from gep.tables.reading import empty_case, read_path
 from gep.tables.saving import check_writable, refuse_input, write_whole
-from gep.tables.sheet import Findings
 
 CaseLike = Case | str | os.PathLike[str]
 
@@ -32,7 +31,13 @@ def read_case(source: CaseLike) -> Case:
     Raises InputError, listing every problem with its cell and remedy.
     """
     if isinstance(source, Case):
+        if late := sorted(source._other_sheets.keys() & registry().tables.keys()):
+            raise InputError(
+                f"{late[0]}: Its plugin was loaded after the case. Read the case again."
+            )
         return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A {type(source).__name__} is no case. Make one with gep.make_case.")
     path, known = Path(source).expanduser(), registry()
     if not os.path.lexists(path):
         if str(source) not in known.cases:
@@ -45,24 +50,16 @@ def read_case(source: CaseLike) -> Case:
     return replace(case, warnings=(*known.warnings, *case.warnings))
 
 
-def make_case(base: Case | None = None, /, **tables: Any) -> Case:
+def make_case(base: CaseLike | None = None, /, **tables: Any) -> Case:
     """A case from pandas frames, lists of dicts or dicts of columns, by table name.
 
     `study` may be a dict of settings, and `load` a plain series of MW. They are read and checked
-    just like a workbook's sheets, and rows are named as there, with the header in row 1.
-    With a `base`, its other tables are kept.
+    just like a workbook's sheets. With a `base`, this is `base.with_tables(**tables)`.
     """
-    schema = registry().tables
-    if name := next((name for name in tables if name not in schema), None):
-        raise InputError(f"'{name}' is not a table. {suggest(name, schema)}")
-    sheets = [sheet_of(name, content, schema[name]) for name, content in tables.items()]
-    if base is None:
-        return read_sheets(sheets, schema, Findings())
-    sheets += [
-        sheet_of(name, base.frame(name), schema[name])
-        for name in base.contents.keys() - tables.keys()
-    ]
-    return replace(read_sheets(sheets, schema, Findings()), label=base.label, source=base.source)
+    if base is not None:
+        return read_case(base).with_tables(**tables)
+    known = registry()
+    return replace(empty_case(known.tables), warnings=tuple(known.warnings)).with_tables(**tables)
 
 
 def import_case(kind: str, path: str | os.PathLike[str]) -> Imported:
@@ -74,7 +71,8 @@ def import_case(kind: str, path: str | os.PathLike[str]) -> Imported:
         raise InputError(f"{source}: There is no such file or folder.")
     with blamed_on(f"Importer '{kind}'"):
         case, left_out = importers[kind].read(source)
-    return Imported(replace(case, label=source.stem, source=source.resolve()), left_out)
+        named = replace(case, _label=source.stem, source=source.resolve())
+        return Imported(named, sentences(left_out))
 
 
 def _cases_beside(path: Path) -> list[str]:
@@ -102,7 +100,7 @@ def check(case: CaseLike) -> Overview:
     notes += [
         f"{breach} by the committed builds alone." for breach in rules.breaches(rules.committed)
     ]
-    return Overview.of(rules, able, [*case.warnings, *notes])
+    return overview_of(rules, able, [*case.warnings, *notes])
 
 
 def init(

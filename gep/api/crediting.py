@@ -4,13 +4,15 @@ import math
 from dataclasses import replace
 from typing import Unpack
 
-from gep.api.cases import CaseLike, read_case
-from gep.api.evaluating import node_of
-from gep.api.options import Options, start_run
+from gep.api.cases import CaseLike
+from gep.api.evaluating import node_of, with_named_plan
+from gep.api.options import Options, start_run, whole
 from gep.case.case import Case
 from gep.errors import InputError, suggest
 from gep.planning.outcome import Node
 from gep.planning.panel import Panel
+from gep.planning.plans import Plan
+from gep.plugin.protocols import Evaluator
 from gep.plugin.registry import registry
 from gep.power.system import System, Systems
 from gep.report.credit import Credit
@@ -27,8 +29,8 @@ def credit(
     *,
     units: int = 1,
     metric: str = "eens",
-    evaluator: str | None = None,
-    plan: str | None = None,
+    evaluator: str | Evaluator | None = None,
+    plan: str | Plan | None = None,
     year: int | None = None,
     **options: Unpack[Options],
 ) -> Credit:
@@ -39,7 +41,8 @@ def credit(
     """
     from gep.planning.credit import equivalent_mw, is_measurable, with_firm, with_load
 
-    case = read_case(case)
+    case, plan = with_named_plan(case, plan)
+    units = whole("units", units, least=1)
     plants = {plant.name: plant for plant in (*case.units, *case.candidates)}
     if name not in plants:
         raise InputError(f"'{name}' is no unit or candidate. {suggest(name, plants)}")
@@ -86,8 +89,9 @@ def credit(
                 "Try another metric or evaluator.",
             )
         elif not (elcc and firm):
+            what = " the firm capacity" if elcc else ""
             notes = (
-                f"The system is too reliable to tell{' the firm capacity' * bool(elcc)}: {metric} is "
+                f"The system is too reliable to tell{what}: {metric} is "
                 f"{after.metrics[metric]} with it. Take more samples, a later year or an exact evaluator.",
             )
         about = provenance("credit", panel, run, metric=metric, plan=plan, year=having.year)
@@ -100,8 +104,6 @@ def credit(
 def _systems(case: Case, name: str, units: int, node: Node) -> tuple[System, System]:
     """Without the units, and with them."""
     year = case.study.horizon[node.year]
-    if units < 1:
-        raise InputError("units must be at least 1.")
     as_it_is = Systems(case).system(year, node.fleet, node.programmes)
     if (existing := next((unit for unit in case.units if unit.name == name), None)) is None:
         larger = [
@@ -113,5 +115,5 @@ def _systems(case: Case, name: str, units: int, node: Node) -> tuple[System, Sys
     fewer = [
         u.model_copy(update={"count": count - units}) if u is existing else u for u in case.units
     ]
-    smaller = replace(case, contents={**case.contents, "units": tuple(fewer)})
+    smaller = replace(case, _contents={**case._contents, "units": tuple(fewer)})
     return Systems(smaller).system(year, node.fleet, node.programmes), as_it_is

@@ -7,11 +7,13 @@ from gep.api.cases import CaseLike, read_case
 from gep.api.options import Options, start_run
 from gep.case.case import Case
 from gep.errors import InputError, UnsupportedError, suggest
-from gep.planning.alternatives import Alternative, alternatives_of
+from gep.planning.alternatives import Alternative, alternatives_of, with_plans
 from gep.planning.outcome import Node, Outcome, checks_of, thresholds_of
 from gep.planning.panel import Panel
+from gep.planning.plans import Plan
 from gep.planning.rules import Rules
 from gep.planning.run import Run
+from gep.plugin.protocols import Evaluator
 from gep.plugin.registry import registry
 from gep.power.system import System, Systems
 from gep.report.provenance import provenance
@@ -23,8 +25,8 @@ from gep.sampling.stopping import Request
 def evaluate(
     case: CaseLike,
     *,
-    evaluator: str | None = None,
-    plan: str | None = None,
+    evaluator: str | Evaluator | None = None,
+    plan: str | Plan | None = None,
     year: int | None = None,
     metrics: Sequence[str] | str | None = None,
     interruptions: bool = False,
@@ -32,33 +34,29 @@ def evaluate(
 ) -> Assessment:
     """Estimate one year's metrics, for the system and by bus, class and unit.
 
-    The year is the first unless given. The fleet is the existing one, with the named plan's
+    The year is the first unless given. The fleet is the existing one, with the plan's
     builds or else the committed ones. The metrics are all of the evaluator's unless given.
     With `interruptions`, each simulated one is listed in the table "Interruptions", for audit.
     """
-    case = read_case(case)
+    case, plan = with_named_plan(case, plan)
     with start_run(case, **options) as run:
         node = node_of(case, plan, year, run)
         system = Systems(case).system(case.study.horizon[node.year], node.fleet, node.programmes)
         panel = Panel(registry(), case, evaluator, run.store)
-        listed = metrics.split(",") if isinstance(metrics, str) else metrics or ()
-        names = [
-            name.strip() if name.strip() in panel.metrics else name.strip().lower()
-            for name in listed
-            if name.strip()
-        ]
+        listed = metrics.split(",") if isinstance(metrics, str) else metrics
+        typed = (str(name).strip() for name in (() if listed is None else listed))
+        names = [name if name in panel.metrics else name.lower() for name in typed if name]
         wanted = tuple(dict.fromkeys(names or [*panel.own, "reserve_margin"]))
         panel.require(wanted)
         if interruptions and not panel.has_distribution("lolf"):
             raise UnsupportedError(
                 f"'{panel.chosen.name}' simulates no whole years to list. Leave out --evaluator."
             )
-        evaluation = assess(panel, run, system, wanted, interruptions)
+        evaluation = _assess(panel, run, system, wanted, interruptions)
         judged = []
         for threshold in thresholds_of(case, system.year):
-            if threshold.metric in (
-                evaluation.metrics if threshold.risk is None else evaluation.annual
-            ):
+            given = evaluation.metrics if threshold.risk is None else evaluation.annual
+            if threshold.metric in given:
                 judged.append(threshold)
             elif not names:
                 run.warn(f"'{panel.chosen.name}' cannot judge the limit on {threshold.metric}.")
@@ -69,21 +67,27 @@ def evaluate(
         )
 
 
+def with_named_plan(case: CaseLike, plan: str | Plan | None) -> tuple[Case, str | None]:
+    """A plan that was found is added to the case, so that it can be named like the others."""
+    if isinstance(plan, Plan):
+        return with_plans(read_case(case), [plan]), plan.name
+    if not isinstance(plan, str | None):
+        raise InputError(f"A {type(plan).__name__} is no plan. Give a Plan, or a plan's name.")
+    return read_case(case), plan
+
+
 def node_of(case: Case, plan: str | None, year: int | None, run: Run) -> Node:
-    horizon, rules = case.study.horizon, Rules(case)
-    year = horizon[0] if year is None else year
-    if year not in horizon:
-        raise InputError(f"Year {year} is not in the study. Give {horizon[0]} to {horizon[-1]}.")
+    rules, index = Rules(case), 0 if year is None else case.study.index_of(year)
     named = alternatives_of(rules)
     if plan is not None and plan not in named:
         raise InputError(f"There is no plan '{plan}' in the plans table. {suggest(plan, named)}")
     alternative = Alternative(rules.committed) if plan is None else named[plan]
     for breach in rules.breaches(alternative.schedule):
         run.warn(f"The plan breaks a rule. {breach}.")
-    return alternative.nodes(rules)[horizon.index(year)]
+    return alternative.nodes(rules)[index]
 
 
-def assess(
+def _assess(
     panel: Panel, run: Run, system: System, metrics: tuple[str, ...], interruptions: bool
 ) -> Evaluation:
     request = Request(

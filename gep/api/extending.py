@@ -1,17 +1,18 @@
 """Listing, loading and starting plugins."""
 
+import hashlib
 import os
 import re
 import sys
 from contextlib import suppress
-from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from gep.api.starter import starter_case
 from gep.errors import InputError, OutputError, PluginError
 from gep.planning.panel import offered_by
-from gep.plugin.registry import registry
+from gep.plugin.registry import Plugin, registry
 from gep.tables.saving import write_whole
 
 _SKELETON = Path(__file__).with_name("skeleton")
@@ -20,23 +21,30 @@ _SKELETON = Path(__file__).with_name("skeleton")
 def load_plugin(path: str | os.PathLike[str]) -> None:
     """Run a Python file, and use its hooks for the rest of this process.
 
-    Raises PluginError if anything is wrong with it; all other plugins keep working.
+    Loading it again takes up any edits. Raises PluginError if anything is wrong with it; all other
+    plugins keep working.
     """
     file, known = Path(path).expanduser().resolve(), registry()
-    spec = spec_from_file_location(f"gep_plugin_{len(known.plugins)}_{file.stem}", file)
-    if not file.is_file() or spec is None or spec.loader is None:
+    if not file.is_file() or file.suffix != ".py":
         raise InputError(f"{path}: There is no such Python file. Give a plugin's .py file.")
-    if any(plugin.origin == str(file) and not plugin.error for plugin in known.plugins):
-        return
+    source = file.read_bytes()
+    plugin = Plugin(file.stem, str(file), hashlib.sha256(source).hexdigest()[:12])
+    for earlier in [each for each in known.plugins if each.origin == plugin.origin]:
+        if earlier.version == plugin.version and not earlier.error:
+            return
+        known.remove(earlier)
 
-    def load() -> object:
-        sys.modules[spec.name] = module = module_from_spec(spec)
-        spec.loader.exec_module(module)  # type: ignore[union-attr]
+    def load() -> ModuleType:
+        # The same name in any process, so that what it defines can be pickled.
+        name = f"gep_plugin_{hashlib.sha256(os.fsencode(file)).hexdigest()[:12]}"
+        sys.modules[name] = module = ModuleType(name)
+        module.__file__ = str(file)
+        exec(compile(source, file, "exec"), vars(module))
         return module
 
-    known.plugins[:] = [plugin for plugin in known.plugins if plugin.origin != str(file)]
-    if error := known.add(file.stem, str(file), "", load).error:
-        raise PluginError(f"Plugin '{file.stem}' ({file}) is left out. {error}")
+    known.add(plugin, load)
+    if plugin.error:
+        raise PluginError(f"Plugin {plugin.label} is left out. {plugin.error}")
 
 
 def new_plugin(folder: str | os.PathLike[str]) -> Path:

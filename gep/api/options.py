@@ -1,9 +1,13 @@
-"""The options that all computing functions share."""
+"""The options that all computing functions share, and checks on their other arguments."""
 
+import inspect
+import math
 from concurrent.futures import Executor
-from typing import TypedDict, Unpack
+from numbers import Real
+from typing import Any, TypedDict, Unpack
 
 from gep.case.case import Case
+from gep.errors import InputError
 from gep.planning.run import Progress, Run
 
 
@@ -27,17 +31,56 @@ class Options(TypedDict, total=False):
     progress: Progress | None
 
 
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def whole(name: str, value: Any, least: float = -math.inf) -> int:
+    """1e4 and numpy's integers will do."""
+    if not is_number(value) or value != int(value):
+        raise InputError(f"{name} is {value!r}. Give a whole number.")
+    if value < least:
+        raise InputError(f"{name} must be at least {least}.")
+    return int(value)
+
+
 def start_run(case: Case, time_limit_s: float | None = None, **options: Unpack[Options]) -> Run:
     if unknown := sorted(options.keys() - Options.__annotations__.keys()):
         raise TypeError(f"Unexpected keyword arguments: {', '.join(unknown)}")
+    samples, beta, workers = options.get("samples"), options.get("beta"), options.get("workers")
+    executor, cache = options.get("executor"), options.get("cache", True)
+    if samples is not None and beta is not None:
+        raise InputError("Give samples or beta, not both.")
+    if beta is not None and not (is_number(beta) and 0 < beta < 1):
+        raise InputError("beta is a fraction between 0 and 1: 5% is 0.05.")
+    if time_limit_s is not None and not (is_number(time_limit_s) and time_limit_s > 0):
+        raise InputError("The time limit must be a number of seconds above 0.")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(
+            "executor must be a concurrent.futures.Executor. For threads, give workers."
+        )
+    if cache not in (True, False):
+        raise InputError("cache is True or False. GEP_CACHE_DIR says where the store is.")
     return Run(
-        seed=int(options.get("seed", 0)),
-        samples=options.get("samples"),
-        beta=options.get("beta"),
-        worker_count=options.get("workers"),
-        executor=options.get("executor"),
-        cache=options.get("cache", True),
+        seed=whole("seed", options.get("seed", 0)),
+        samples=None if samples is None else whole("samples", samples, least=2),
+        beta=None if beta is None else float(beta),
+        worker_count=None if workers is None else whole("workers", workers, least=1),
+        executor=executor,
+        cache=cache,
         time_limit_s=time_limit_s,
-        progress=options.get("progress"),
+        progress=checked_progress(options.get("progress")),
         warnings=list(case.warnings),
     )
+
+
+def checked_progress(progress: Progress | None) -> Progress | None:
+    """Else its mistake would be blamed on the evaluator that calls it."""
+    try:
+        if progress is not None:
+            inspect.signature(progress).bind("", None, None)
+    except TypeError:
+        raise InputError("progress must be a function of (text, done, total).") from None
+    except ValueError:  # a built-in such as print has no signature
+        pass
+    return progress

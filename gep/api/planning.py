@@ -8,17 +8,25 @@ from typing import Literal, Unpack
 import numpy as np
 
 from gep.api.cases import CaseLike, read_case
-from gep.api.options import Options, start_run
+from gep.api.options import Options, start_run, whole
 from gep.case.case import Case
-from gep.errors import InfeasibleError, InputError, PluginError, UnsupportedError, suggest
-from gep.planning.alternatives import Alternative, alternatives_of
+from gep.errors import (
+    InfeasibleError,
+    InputError,
+    PluginError,
+    UnsupportedError,
+    blamed_on,
+    suggest,
+)
+from gep.planning.alternatives import Alternative, alternatives_of, with_plans
+from gep.planning.answers import plain_rows, sentences
 from gep.planning.expansion import Expansion, Found
 from gep.planning.panel import Panel
 from gep.planning.plans import Plan
 from gep.planning.ranking import rank
 from gep.planning.run import Run
-from gep.plugin.protocols import Search
-from gep.plugin.registry import blamed_on, registry
+from gep.plugin.protocols import Evaluator, Policy, Search
+from gep.plugin.registry import registry
 from gep.report.provenance import provenance
 from gep.report.results import Ranking
 
@@ -26,8 +34,8 @@ from gep.report.results import Ranking
 def plan(
     case: CaseLike,
     *,
-    search: str | None = None,
-    evaluator: str | None = None,
+    search: str | Search | None = None,
+    evaluator: str | Evaluator | None = None,
     top: int = 5,
     time_limit_s: float | None = None,
     **options: Unpack[Options],
@@ -38,8 +46,7 @@ def plan(
     the year and the limit, if no plan keeps to them.
     """
     case, searcher = read_case(case), registry().search(search)
-    if top < 1:
-        raise InputError("top must be at least 1.")
+    top = whole("top", top, least=1)
     if not case.damage and not case.limits:
         raise InputError(
             "Nothing makes reliability count, so leaving all load unserved would be cheapest. "
@@ -66,21 +73,19 @@ def plan(
         names = _free_names(searcher.name, alternatives_of(expansion.rules))
         plans = [replace(each, name=name) for each, name in zip(plans, names, strict=False)]
         found.lower_bound = _checked_bound(found.lower_bound, plans[0], run)
-        for candidate, most in zip(case.candidates, expansion.rules.max_units, strict=True):
-            built = sum(b.units for b in plans[0].builds if b.candidate == candidate.name)
-            if candidate.max_units is None and 0 < built == most:
-                run.warn(
-                    f"'{candidate.name}' is built to the most that is assumed, {most}. Give max_units."
-                )
+        _warn_of_assumed_ceilings(expansion, plans[0])
         settings = {"search": searcher.name, "top": top, "time_limit_s": time_limit_s}
-        return _ranking("plan", expansion, plans, found, **settings, timed_out=expansion.timed_out)
+        result = _ranking(
+            "plan", expansion, plans, found, **settings, timed_out=expansion.timed_out
+        )
+        return replace(result, case=with_plans(case, plans))
 
 
 def compare(
     case: CaseLike,
     *,
     convergence: Literal["annual", "horizon"] = "annual",
-    evaluator: str | None = None,
+    evaluator: str | Evaluator | None = None,
     **options: Unpack[Options],
 ) -> Ranking:
     """Rank the case's named plans and load-management programmes, the feasible ones first.
@@ -115,8 +120,25 @@ def _checked_bound(bound: float | None, best: Plan, run: Run) -> float | None:
     return None if bound is None else float(min(bound, total))
 
 
-def _expansion(case: Case, evaluator: str | None, run: Run) -> Expansion:
-    policies = [p for answer in registry().call("gep_policies", case=case) for p in answer]
+def _warn_of_assumed_ceilings(expansion: Expansion, best: Plan) -> None:
+    for candidate, most in zip(expansion.case.candidates, expansion.rules.max_units, strict=True):
+        built = sum(build.units for build in best.builds if build.candidate == candidate.name)
+        if candidate.max_units is None and 0 < built == most:
+            words = f"'{candidate.name}' is built to the most that is assumed, {most}."
+            expansion.run.warn(f"{words} Give max_units.")
+
+
+def _policies(answer: Iterable[Policy]) -> list[Policy]:
+    policies = list(answer)
+    if not all(isinstance(policy, Policy) and hasattr(policy, "name") for policy in policies):
+        raise TypeError("it must return instances of Policy, each with a name")
+    return policies
+
+
+def _expansion(case: Case, evaluator: str | Evaluator | None, run: Run) -> Expansion:
+    policies = [
+        p for answer in registry().call("gep_policies", _policies, case=case) for p in answer
+    ]
     if not case.damage:
         run.warn("There is no damage table, so interruptions cost nothing.")
     return Expansion(case, Panel(registry(), case, evaluator, run.store), run, policies)
@@ -134,10 +156,14 @@ def _searched(expansion: Expansion, searcher: Search, top: int) -> Found:
         return Found([expansion.rules.committed], notes=["There are no candidates to build."])
     with blamed_on(f"Search '{searcher.name}'"):
         found = searcher.run(expansion, top)
-        found.schedules = [np.asarray(schedule, dtype=np.int64) for schedule in found.schedules]
-    if any(each.shape != expansion.rules.shape or (each < 0).any() for each in found.schedules):
-        raise PluginError(f"Search '{searcher.name}' returned no counts by [year, candidate].")
-    return found
+        counts = [np.asarray(schedule, dtype=float) for schedule in found.schedules]
+        found.notes = list(sentences(found.notes))
+        found.details = {title: plain_rows(rows) for title, rows in found.details.items()}
+    for each in counts:
+        is_whole = np.allclose(each, np.abs(each.round()), rtol=0, atol=1e-5)  # as from a solver
+        if each.shape != expansion.rules.shape or not is_whole:
+            raise PluginError(f"Search '{searcher.name}' returned no counts by [year, candidate].")
+    return replace(found, schedules=[each.round().astype(np.int64) for each in counts])
 
 
 def _free_names(search: str, taken: Iterable[str]) -> Iterable[str]:
@@ -151,7 +177,7 @@ def _ranking(
     command: str, expansion: Expansion, plans: list[Plan], found: Found, **settings: object
 ) -> Ranking:
     panel, run = expansion.panel, expansion.run
-    evaluated = (note for p in plans for year in p.years for note in year.outcome.evaluation.notes)
+    evaluated = (note for p in plans for year in p.years for note in year._outcome.evaluation.notes)
     return Ranking(
         expansion.case,
         panel.metrics,

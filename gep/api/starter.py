@@ -1,10 +1,12 @@
 """The blank template's small example. Its figures are made up."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gep.case.case import Case
-from gep.case.demand import Hourly
 from gep.plugin.registry import registry
+from gep.tables.reading import empty_case
 
 _MORNING = (62, 58, 56, 55, 56, 60, 70, 82, 88, 90, 91, 91)
 _DAILY_SHAPE = (*_MORNING, 89, 88, 87, 88, 92, 98, 100, 97, 91, 83, 74, 67)
@@ -16,11 +18,12 @@ def _rows(header: str, *rows: tuple) -> list[dict[str, object]]:
 
 def starter_case() -> Case:
     season = 0.9 + 0.1 * np.cos(2 * np.pi * np.arange(365) / 365)
-    load_mw = np.round(4 * np.outer(season, _DAILY_SHAPE).reshape(1, -1), 1)
+    load_mw = np.round(4 * np.outer(season, _DAILY_SHAPE).ravel(), 1)
     plant = "capacity_mw forced_outage_rate mttr_h variable_cost_per_mwh fixed_cost_per_kw_year"
     study = {"name": "Example study", "currency": "USD", "first_year": 2030, "years": 5}
-    return Case({"load": Hourly(("system",), load_mw)}, registry().tables, "example").with_tables(
-        study=[{"format_version": 1, **study, "load_growth": 0.04, "discount_rate": 0.08}],
+    return replace(empty_case(registry().tables), _label="example").with_tables(
+        study={"format_version": 1, **study, "load_growth": 0.04, "discount_rate": 0.08},
+        load=[{"system": mw} for mw in load_mw.tolist()],
         units=_rows(
             f"name count {plant}",
             ("coal", 2, 100, 0.06, 50, 30, 40),

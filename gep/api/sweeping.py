@@ -4,14 +4,18 @@ from collections.abc import Iterable
 from typing import Any, Unpack
 
 from gep.api import planning
-from gep.api.cases import CaseLike, read_case
-from gep.api.options import Options
+from gep.api.cases import CaseLike
+from gep.api.evaluating import with_named_plan
+from gep.api.options import Options, checked_progress
+from gep.api.sweep_values import sweep_values
 from gep.case.case import Case
 from gep.case.schema import given_cells
 from gep.case.variations import varied
 from gep.errors import InfeasibleError, InputError, suggest
+from gep.planning.plans import Plan
+from gep.plugin.protocols import Evaluator, Search
 from gep.report.results import Ranking
-from gep.report.sweep import Point, Sweep
+from gep.report.sweep import Sweep, SweepPoint, priced
 
 _NO_BUILDS = "no further builds"
 
@@ -21,39 +25,38 @@ def sweep(
     parameter: str,
     values: Iterable[Any],
     *,
-    plan: str | None = None,
+    plan: str | Plan | None = None,
     builds: bool = True,
-    search: str | None = None,
-    evaluator: str | None = None,
+    search: str | Search | None = None,
+    evaluator: str | Evaluator | None = None,
     **options: Unpack[Options],
 ) -> Sweep:
     """Vary one parameter, on the same random numbers, and report the three costs.
 
     The parameter is `load`, `failure_rate` or `repair_rate` (its values are factors), `limit` or
     `risk` (with `:METRIC` if there are several), `delay:PROJECT` (in years), or any setting.
-    Each value is planned anew, unless a named `plan` is held fixed or `builds` is False.
+    The values may also be text, as on the command line: "1,1.1" or "1:1.2:0.05".
+    Each value is planned anew, unless a `plan` is held fixed or `builds` is False.
     """
-    case, values = read_case(case), list(values)
-    if not values:
-        raise InputError("Give at least one value.")
+    case, plan = with_named_plan(case, plan)
+    values = sweep_values(case, parameter, values)
     fixed = plan is not None or not builds or not case.candidates
-    cases = [varied(_with_one_plan(case, plan) if fixed else case, parameter, v) for v in values]
-    points, rankings = list[Point](), list[Ranking]()
+    base = _with_one_plan(case, plan) if fixed else case
+    cases = [varied(base, parameter, value) for value in values]
+    points, rankings = list[SweepPoint](), list[Ranking]()
     for value, each in zip(values, cases, strict=True):
-        if tell := options.get("progress"):
+        if tell := checked_progress(options.get("progress")):
             tell(f"{parameter} = {value}", len(points), len(values))
         try:
             if fixed:
-                rankings.append(planning.compare(each, evaluator=evaluator, **options))
+                ranking = planning.compare(each, evaluator=evaluator, **options)
             else:
-                rankings.append(
-                    planning.plan(each, search=search, evaluator=evaluator, top=1, **options)
-                )
-            points.append(
-                Point(value, rankings[-1][plan or _NO_BUILDS] if fixed else rankings[-1].best, "")
-            )
+                ranking = planning.plan(each, search=search, evaluator=evaluator, top=1, **options)
         except InfeasibleError as error:
-            points.append(Point(value, None, " ".join(str(error).splitlines()[:2])))
+            points.append(SweepPoint(value, None, " ".join(str(error).splitlines()[:2])))
+        else:
+            rankings.append(ranking)
+            points.append(SweepPoint(value, ranking[plan or _NO_BUILDS] if fixed else ranking.best))
     if not rankings:
         raise InfeasibleError(f"No value of {parameter} has a feasible plan. {points[-1].refusal}")
     about = {**rankings[0].run, "command": "sweep", "parameter": parameter, "plan": plan}
@@ -66,7 +69,13 @@ def sweep(
     )
     warnings = dict.fromkeys(warning for ranking in rankings for warning in ranking.warnings)
     return Sweep(
-        case, rankings[0]._definitions, about, notes, tuple(warnings), parameter, tuple(points)
+        case,
+        rankings[0]._definitions,
+        about,
+        notes,
+        tuple(warnings),
+        parameter,
+        priced(parameter, points),
     )
 
 

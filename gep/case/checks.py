@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from pydantic import ValidationError
 
 from gep.case.schema import Column, Fault, Record, Table
-from gep.errors import suggest
+from gep.errors import blamed_on, suggest
 
 if TYPE_CHECKING:
     from gep.case.case import Case
@@ -18,9 +18,6 @@ def validate_row(
 ) -> Record | None:
     """The row as a record, or None if its cells do not make one. What is wrong joins `faults`."""
     given = {name: value for name, value in cells.items() if value is not None}
-    for key, value in given.items():  # pandas makes bus 101 a number, and even 101.0
-        if key in table.columns and table.columns[key].kind is str and type(value) in (int, float):
-            given[key] = str(value).removesuffix(".0")
     try:
         record = table.record.model_validate(given)
     except ValidationError as error:
@@ -59,18 +56,28 @@ def case_faults(case: "Case", damaged: Collection[str] = ()) -> Iterator[Fault]:
     Tables in `damaged` had rows that could not be read, so their own checks, which may add rows
     up, would only echo that.
     """
-    for table in case.schema.values():
-        if table.name not in case.contents:
+    for table in case._schema.values():
+        if table.name not in case._contents:
             if table.required and table.name not in damaged:
                 yield Fault(table.name, None, None, "This table has no rows. Fill it in.")
             continue
         if table.layout == "rows":
             yield from _duplicates(table, case.rows(table.name))
             yield from _unknown_names(table, case, damaged)
+        if table.layout == "hourly" and not {table.name, "load"} & set(damaged):
+            yield from _other_length(table, case)
         if table.check and table.name not in damaged:
             # It may trip over another table's half-read rows; it runs again once they are mended.
-            with suppress(*([TypeError, LookupError] if damaged else [])):
-                yield from table.check(case)
+            excused = (TypeError, LookupError) if damaged else ()
+            with blamed_on(f"The check of table '{table.name}'"), suppress(*excused):
+                yield from (Fault(*fault) for fault in table.check(case) or ())
+
+
+def _other_length(table: Table, case: "Case") -> Iterator[Fault]:
+    own, load = case.hourly(table.name), case.hourly("load")
+    if own and load and own.hours != load.hours:
+        message = f"Its year has {own.hours} hours and the load's {load.hours}. Make them equal."
+        yield Fault(table.name, None, None, message)
 
 
 def _duplicates(table: Table, records: tuple[Record, ...]) -> Iterator[Fault]:
@@ -89,7 +96,7 @@ def _unknown_names(table: Table, case: "Case", damaged: Collection[str]) -> Iter
         if not column.refers_to:
             continue
         other, _, header = column.refers_to.partition(".")
-        attribute = case.schema[other].columns[header].attribute
+        attribute = case._schema[other].columns[header].attribute
         known = dict.fromkeys(getattr(record, attribute) for record in case.rows(other))
         if None in known or (other in damaged and not known):
             continue  # the names themselves could not be read

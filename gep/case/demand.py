@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gep.case.schema import Fault, Record, column
-from gep.errors import suggest
+from gep.errors import UnknownNameError, suggest
 
 if TYPE_CHECKING:
     from gep.case.case import Case
@@ -39,6 +39,12 @@ class Hourly:
             == (other.names, other.timestamps, other.years)
             and np.array_equal(self.steps, other.steps)
         )
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        """A curve's value in each hour, the weather years end to end."""
+        if name not in self.names:
+            raise UnknownNameError(f"There is no curve '{name}'. {suggest(name, self.names)}")
+        return self.values[self.names.index(name)].copy()
 
     @cached_property
     def values(self) -> np.ndarray:

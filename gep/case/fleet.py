@@ -68,14 +68,14 @@ class Candidate(Plant):
 
 
 def _hourly_faults(case: "Case", table: str) -> Iterator[Fault]:
-    known = case.contents["profiles"].names if "profiles" in case.contents else ()
+    known = profiles.names if (profiles := case.hourly("profiles")) else ()
     for row, plant in enumerate(case.rows(table)):
         if plant.profile and plant.profile not in known:
             remedy = suggest(plant.profile, known) if known else "Add it there."
             yield Fault(
                 table, row, "profile", f"'{plant.profile}' is not in the profiles table. {remedy}"
             )
-        is_set_hourly = plant.profile or plant.storage_mwh or case.shaves_peaks(plant)
+        is_set_hourly = plant.profile or plant.storage_mwh or case._shaves_peaks(plant)
         if plant.heat_rate_curve and is_set_hourly:
             message = "A unit whose output is set hour by hour has no technical minimum."
             yield Fault(table, row, "heat_rate_curve", f"{message} Use heat_rate_btu_per_kwh.")

@@ -24,7 +24,7 @@ def grid(case: "Case", table: Table, every_column: bool = False) -> list[list[An
 
 
 def _hourly_grid(case: "Case", table: Table) -> list[list[Any]]:
-    hourly = case.contents.get(table.name)
+    hourly = case.hourly(table.name)
     if hourly is None:
         return [["hour"]]
     per_hour, steps = hourly.steps_per_hour, hourly.steps.shape[1]

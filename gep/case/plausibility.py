@@ -6,6 +6,8 @@ from gep.case.case import Case
 from gep.case.plant import Plant
 from gep.case.schema import Fault
 
+_HIGHEST_SHAPE = 100.5  # a shape is in per unit or in percent
+
 
 def doubts(case: Case) -> Iterator[Fault]:
     yield from _load_doubts(case)
@@ -27,6 +29,17 @@ def doubts(case: Case) -> Iterator[Fault]:
     for table in ("plans", "committed"):
         if any(entry.year is not None and entry.year > last for entry in case.rows(table)):
             yield Fault(table, None, "year", f"Builds after the last year, {last}, are left out.")
+
+
+def rescaling(case: Case) -> Iterator[Fault]:
+    """A load that looks like MW, pasted into a study whose peak_mw is another system's."""
+    peak_mw, given = case.study.peak_mw, case.load.mean_peak
+    if peak_mw and given > _HIGHEST_SHAPE and abs(given / peak_mw - 1) > 0.01:
+        message = (
+            f"It peaks at {given:,.6g}, but is scaled to the study's peak_mw of {peak_mw:,.6g}. "
+            "To use it as it is, clear that setting."
+        )
+        yield Fault("load", None, None, message)
 
 
 def _load_doubts(case: Case) -> Iterator[Fault]:

@@ -78,16 +78,12 @@ def check_hydrology(case: "Case") -> Iterator[Fault]:
 
 
 def check_profiles(case: "Case") -> Iterator[Fault]:
-    profiles, load = case.contents["profiles"], case.load
+    profiles, load = case._contents["profiles"], case.load
     messages = [
         f"'{name}' reaches {highest:g}. Give shares of the capacity, from 0 to 1."
         for name, highest in zip(profiles.names, profiles.steps.max(axis=1), strict=True)
         if highest > 1
     ]
-    if profiles.hours != load.hours:
-        messages.append(
-            f"Its year has {profiles.hours} hours and the load's {load.hours}. Make them equal."
-        )
     if profiles.years and load.years and set(profiles.years) != set(load.years):
         theirs = ", ".join(load.years)
         messages.append(

@@ -44,7 +44,7 @@ def column(
 
     A column whose unit is "fraction" also takes percentages. `refers_to` is "table.column".
     """
-    declared = {"unit": unit, "refers_to": refers_to, "synonyms": synonyms}
+    declared = {"unit": unit, "refers_to": refers_to, "synonyms": tuple(synonyms)}
     bounds = {"ge": ge, "gt": gt, "le": le, "lt": lt}
     extra: dict[str, Any] = declared | bounds
     return Field(

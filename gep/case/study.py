@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Literal, get_args
 
 from gep.case.schema import Fault, Record, column
+from gep.errors import InputError
 
 if TYPE_CHECKING:
     from gep.case.case import Case
@@ -90,6 +91,13 @@ class Study(Record):
     @property
     def horizon(self) -> range:
         return range(self.first_year, self.first_year + self.years)
+
+    def index_of(self, year: int) -> int:
+        if year not in (horizon := self.horizon):
+            raise InputError(
+                f"Year {year!r} is not in the study. Give {horizon[0]} to {horizon[-1]}."
+            )
+        return horizon.index(year)
 
     def faults(self) -> Iterator[tuple[str, str]]:
         if self.format_version > FORMAT_VERSION:

@@ -52,7 +52,7 @@ def is_setting(case: Case, parameter: str) -> bool:
     """Raises InputError if it is no parameter at all."""
     if parameter in _FACTORS or parameter.partition(":")[0] in ("limit", "risk", "delay"):
         return False
-    settings = [n for t in case.schema.values() if t.layout == "settings" for n in t.columns]
+    settings = [n for t in case._schema.values() if t.layout == "settings" for n in t.columns]
     if parameter not in settings:
         known = [*_FACTORS, "limit", "risk", "delay:PROJECT", *settings]
         raise InputError(f"'{parameter}' cannot be varied. {suggest(parameter, known)}")

@@ -73,7 +73,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document an
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"gep {getattr(gep, '__version__')}")  # noqa: B009
+        print(f"gep {gep.__version__}")
         raise typer.Exit
 
 

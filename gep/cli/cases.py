@@ -134,4 +134,4 @@ def new_plugin(
 ) -> None:
     """Write a working, installable evaluator with a test."""
     written = gep.new_plugin(folder)
-    screen.say(f"Wrote {written}. Install it with: pip install -e {written}")
+    screen.say(f'Wrote {written}. Install it with: pip install -e "{written}"')

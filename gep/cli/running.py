@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 _Result = TypeVar("_Result", bound="Result")
 
 
-def read_with_settings(source: "str | gep.Case", assignments: list[str] | None) -> "gep.Case":
+def read_with_settings(source: str, assignments: list[str] | None) -> "gep.Case":
     from gep.tables.reading import parse_setting
 
     case, settings = gep.read_case(source), {}
@@ -63,7 +63,7 @@ class Shared:
     def run(
         self,
         function: Callable[..., _Result],
-        source: "str | gep.Case",
+        source: str,
         default_name: str | None,
         **arguments: Any,
     ) -> _Result:
@@ -72,7 +72,7 @@ class Shared:
 
         case, output = read_with_settings(source, self.settings), self.output
         if output is None and default_name and not self.as_json:
-            output = Path(re.sub(r'[<>:"/\\|?*]', "_", f"{case.label}-{default_name}.xlsx"))
+            output = Path(re.sub(r'[<>:"/\\|?*]', "_", f"{case._label}-{default_name}.xlsx"))
         if output:
             check_writable(output, case.source)
         screen.warn(case.warnings)

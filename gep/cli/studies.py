@@ -113,15 +113,12 @@ def sweep(
     evaluator: EvaluatorOption = None,
 ) -> None:
     """Vary one parameter and chart the three costs."""
-    from gep.cli.values import sweep_values
-
-    read = gep.read_case(case)
     shared.run(
         gep.sweep,
-        read,
+        case,
         "sweep",
         parameter=parameter,
-        values=sweep_values(read, parameter, values),
+        values=values,
         plan=plan,
         builds=not no_builds,
         search=search,

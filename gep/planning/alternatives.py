@@ -1,10 +1,14 @@
 """The planner's own alternatives: builds, and the load-management programmes that go with them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from gep.case.case import Case
+from gep.case.schema import given_cells
 from gep.planning.outcome import Node
+from gep.planning.plans import Plan
 from gep.planning.rules import Rules
 
 NO_PROGRAMME = "no programme"
@@ -43,3 +47,14 @@ def alternatives_of(rules: Rules) -> dict[str, Alternative]:
             plain = (schedule == rules.committed).all() and NO_PROGRAMME not in found
             found[NO_PROGRAMME if plain else f"{name}, with {NO_PROGRAMME}"] = Alternative(schedule)
     return found
+
+
+def with_plans(case: Case, plans: Sequence[Plan]) -> Case:
+    """The case with these in its plans table, in place of any of the same names."""
+    names = {plan.name for plan in plans}
+    rows = [given_cells(entry) for entry in case.rows("plans") if entry.plan not in names]
+    for plan in plans:
+        own = [build._asdict() for build in plan.builds]
+        own += [{"programme": name, "year": year} for name, year in plan._starts.items()]
+        rows += [{"plan": plan.name, **cells} for cells in own or [{}]]
+    return case.with_tables(plans=rows)

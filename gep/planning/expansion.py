@@ -211,7 +211,7 @@ class Expansion:
 
     def price(self, schedule: np.ndarray, care: Care = Care.CONFIRM) -> Trial:
         """A plan's present cost, less any policy's, and whether it is still in the running."""
-        schedule = np.asarray(schedule, dtype=np.int64)
+        schedule = np.round(schedule).astype(np.int64)
         nodes, money = self.nodes(schedule), self.money
         outcomes = self.outcomes(nodes, care)
         investment = money.investment(self.rules.in_service(schedule))

@@ -13,17 +13,18 @@ currency gives the solver coefficients of a like size.
 
 import math
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
 
+from gep.errors import blamed_on
 from gep.planning.expansion import Expansion
 from gep.planning.floor import least_cost_per_mwh, slices_of
 from gep.planning.rules import Rule
 from gep.planning.solver import Solution, solve
 from gep.plugin.protocols import Policy
-from gep.plugin.registry import blamed_on
 
 _BLOCKS = 6
 _TRANCHES = 8
@@ -32,6 +33,14 @@ Kind = Literal["investment", "production"]
 
 def dot(weights: Sequence[float] | np.ndarray, terms: Sequence[Any]) -> Any:
     return pyo.quicksum(float(w) * term for w, term in zip(weights, terms, strict=True) if w)
+
+
+def _require_linear(expression: Any, what: str) -> None:
+    terms = generate_standard_repn(expression, quadratic=False)
+    if not terms.is_linear():
+        raise ValueError(f"{what} is not linear")
+    if math.isnan(terms.constant) or not all(map(math.isfinite, terms.linear_coefs)):
+        raise ValueError(f"{what} holds a number that is not finite")
 
 
 class PlanningModel:
@@ -69,15 +78,20 @@ class PlanningModel:
         self.running = [m.unseen[y] + (self._dispatch(y) if blocks else 0) for y in self.years]
         for policy in policies:
             with blamed_on(f"Policy '{policy.name}'"):
-                policy.add_to(self)
+                self._add_policy(policy)
         self.minimise_cost(self.running)
 
     def constrain(self, relation: Any) -> None:
-        """Add a constraint, such as `model.builds[2030, "gas"] <= 2`."""
+        """Add a linear constraint, such as `model.builds[2030, "gas"] <= 2`."""
         self._add(self.pyomo.policies, relation)
 
     def charge(self, year: int, cost: Any, kind: Kind = "production") -> None:
-        """Add to a year's costs: an expression in the case's currency, not discounted."""
+        """Add to a year's costs: a linear expression in the case's currency, not discounted."""
+        if kind not in get_args(Kind):
+            raise ValueError(f"a charge is 'investment' or 'production', not {kind!r}")
+        if year not in self.years:
+            raise ValueError(f"year {year!r} is not in model.years")
+        _require_linear(cost, "a charge")
         self._charges.append((self.years.index(year), kind, cost))
 
     def energy_mwh(self, year: int, candidate: str) -> Any:
@@ -116,6 +130,15 @@ class PlanningModel:
         for year, its_kind, cost in self._charges:
             yearly[year] += pyo.value(cost) if its_kind == kind else 0.0
         return yearly
+
+    def _add_policy(self, policy: Policy) -> None:
+        """Its mistakes would otherwise surface in the solver, far from its name."""
+        before = set(map(id, self.pyomo.component_data_objects(pyo.Constraint)))
+        policy.add_to(self)
+        for constraint in self.pyomo.component_data_objects(pyo.Constraint):
+            if id(constraint) not in before:
+                for side in constraint.expr.args:
+                    _require_linear(side, "a constraint")
 
     def _add(self, constraints: Any, relation: Any) -> None:
         """A relation with no variable in it is plain True or False, which Pyomo refuses."""

@@ -1,21 +1,17 @@
 """Which evaluator answers for which metric, and the checked, stored call to it."""
 
-import hashlib
-import inspect
-import math
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
-
-import numpy as np
 
 from gep.case.case import Case
-from gep.errors import PluginError, Problem, UnsupportedError, suggest
+from gep.errors import PluginError, Problem, UnsupportedError, blamed_on, suggest
+from gep.planning.answers import checked, sentences
 from gep.planning.digest import digest
 from gep.planning.store import Store
 from gep.plugin.protocols import Evaluator
-from gep.plugin.registry import Registry, blamed_on
+from gep.plugin.registry import Registry
+from gep.plugin.versions import version_of
 from gep.power import metrics
 from gep.power.features import features_of
 from gep.power.metrics import Metric
@@ -33,23 +29,17 @@ _NEEDS = {
 
 
 def objections(evaluator: Evaluator, case: Case) -> list[str]:
-    lacking = sorted(features_of(case) - evaluator.features)
+    lacking = sorted(features_of(case) - set(evaluator.features))
     with blamed_on(f"Evaluator '{evaluator.name}'"):
-        return [*(f"It cannot represent {f}." for f in lacking), *evaluator.objections(case)]
+        return [
+            *(f"It cannot represent {f}." for f in lacking),
+            *sentences(evaluator.objections(case)),
+        ]
 
 
 def offered_by(evaluator: Evaluator, case: Case) -> dict[str, Metric]:
     with blamed_on(f"Evaluator '{evaluator.name}'"):
         return {metric.name: metric for metric in evaluator.metrics(case)}
-
-
-def version_of(evaluator: Evaluator) -> str:
-    if evaluator.version:
-        return evaluator.version
-    with suppress(TypeError, OSError):
-        source = Path(inspect.getfile(type(evaluator))).read_bytes()
-        return hashlib.sha256(source).hexdigest()[:12]
-    return ""
 
 
 class Panel:
@@ -59,11 +49,11 @@ class Panel:
     """
 
     def __init__(
-        self, registry: Registry, case: Case, name: str | None, store: Store | None
+        self, registry: Registry, case: Case, choice: str | Evaluator | None, store: Store | None
     ) -> None:
-        self.case, self.chosen, self._store = case, registry.evaluator(name), store
+        self.case, self.chosen, self._store = case, registry.evaluator(choice), store
         ranked = sorted(registry.evaluators.values(), key=lambda each: not each.is_default)
-        self._others = [each for each in ranked if each is not self.chosen]
+        self._others = [each for each in ranked if each.name != self.chosen.name]
         if reasons := objections(self.chosen, case):
             heading = f"Evaluator '{self.chosen.name}' cannot run this case."
             lines = [heading + _able(self._able_others()), *reasons]
@@ -133,13 +123,13 @@ class Panel:
         """With `always_ask` the chosen evaluator runs even if none of the metrics is its own."""
         found = Evaluation({})
         judges = [self.judges[metric] for metric in request.metrics if metric in self.judges]
-        for evaluator in dict.fromkeys([*[self.chosen] * always_ask, *judges]):
+        for evaluator in dict.fromkeys([self.chosen, *judges] if always_ask else judges):
             mine = {metric for metric, judge in self.judges.items() if judge is evaluator}
             found |= self._call(evaluator, system, _narrowed(request, mine))
         rest = set(request.metrics) - set(found.metrics)
         if rest & metrics.PRODUCTION_NAMES:
             found = expected_production(system, request.detailed) | found
-        margin = {"reserve_margin": Estimate(system.capacity_mw / system.load.peak_mw - 1)}
+        margin = {"reserve_margin": Estimate(system.reserve_margin)}
         known = margin | dict(found.metrics)
         return replace(found, metrics={metric: known[metric] for metric in request.metrics})
 
@@ -149,42 +139,25 @@ class Panel:
         key = digest([evaluator.name, version, source_digest(), system, request]) if store else ""
         if store and (stored := store.get(key)):
             return stored
-        with blamed_on(f"Evaluator '{evaluator.name}'"):
-            evaluation = self._checked(evaluator, evaluator.evaluate(system, request), request)
+        with blamed_on(culprit := f"Evaluator '{evaluator.name}'"):
+            answer = checked(evaluator.evaluate(system, request), request, culprit)
+        evaluation = self._as_asked(answer)
         if store:
             store.put(key, evaluation)
         return evaluation
 
-    def _checked(self, evaluator: Evaluator, found: Evaluation, request: Request) -> Evaluation:
-        """Only what was asked for, with units; and nothing that is not a number."""
-        culprit, currency = f"Evaluator '{evaluator.name}'", self.case.study.currency
-        if not isinstance(found, Evaluation):
-            raise PluginError(f"{culprit} returned a {type(found).__name__}, not an Evaluation.")
-        for name in request.metrics:
-            estimate = found.metrics.get(name)
-            if not isinstance(estimate, Estimate):
-                raise PluginError(f"{culprit} declares {name} but returned no Estimate of it.")
-            if not (math.isfinite(estimate.value) and 0 <= estimate.std_error < math.inf):
-                raise PluginError(
-                    f"{culprit} returned {estimate.value} ± {estimate.std_error} for {name}."
-                )
-        annual = {n: np.asarray(found.annual.get(n, ()), float) for n in request.distributions}
-        for name, values in annual.items():
-            if values.ndim != 1 or not values.size or not np.isfinite(values).all():
-                raise PluginError(f"{culprit} returned no usable annual values of {name}.")
-        unwanted = {*self.metrics, *_NEEDS} - set(request.metrics)
+    def _as_asked(self, found: Evaluation) -> Evaluation:
+        """With the declared units, and no part's figure for a metric that was not asked for."""
+        currency, unwanted = self.case.study.currency, {*self.metrics, *_NEEDS} - set(found.metrics)
+        with_units = {
+            name: replace(estimate, unit=self.metrics[name].unit_in(currency))
+            for name, estimate in found.metrics.items()
+        }
         parts = {
-            part: {name: e for name, e in figures.items() if name not in unwanted}
+            part: {name: estimate for name, estimate in figures.items() if name not in unwanted}
             for part, figures in found.parts.items()
         }
-        asked = {
-            name: replace(found.metrics[name], unit=self.metrics[name].unit_in(currency))
-            for name in request.metrics
-        }
-        for (kind, name), figures in parts.items():
-            if bad := [metric for metric, e in figures.items() if not math.isfinite(e.value)]:
-                raise PluginError(f"{culprit} returned no finite {bad[0]} for {kind} '{name}'.")
-        return replace(found, metrics=asked, annual=annual, parts=parts)
+        return replace(found, metrics=with_units, parts=parts)
 
 
 def _able(evaluators: list[Evaluator]) -> str:

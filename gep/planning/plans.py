@@ -7,18 +7,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gep.errors import InputError
 from gep.planning.outcome import Outcome
 from gep.power.system import System
 from gep.sampling.estimate import Estimate
 
 
 class Build(NamedTuple):
+    """Units that enter service at the start of a year."""
+
     year: int
     candidate: str
     units: int
 
 
 class Split(NamedTuple):
+    """A cost or a tariff, by kind."""
+
     investment: float
     production: float
     interruption: float
@@ -27,54 +32,59 @@ class Split(NamedTuple):
     def total(self) -> float:
         return self.investment + self.production + self.interruption
 
-    def per(self, energy_mwh: float) -> "Split":
+    def _per(self, energy_mwh: float) -> "Split":
         return Split(*(cost / energy_mwh if energy_mwh > 0 else math.nan for cost in self))
 
-    def as_dict(self) -> dict[str, float]:
+    def to_dict(self) -> dict[str, float]:
         return self._asdict() | {"total": self.total}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PlanYear:
     """One year of a plan, in that year's money."""
 
     year: int
-    weight: float  # the present value of one unit of it
-    system: System
+    discount_factor: float  # the present value of one unit of it
     cost: Split
-    outcome: Outcome
-    sampled: Mapping[str, Estimate]  # the costs that carry sampling error, by metric
-    annual: Mapping[str, np.ndarray]  # and their values in each sample, where known
+    _system: System = field(repr=False)
+    _outcome: Outcome = field(repr=False)
+    # The costs that carry sampling error, by metric, and their values in each sample where known.
+    _sampled: Mapping[str, Estimate] = field(repr=False)
+    _annual: Mapping[str, np.ndarray] = field(repr=False)
+
+    @property
+    def parts(self) -> Mapping[tuple[str, str], Mapping[str, Estimate]]:
+        return self._outcome.evaluation.parts
 
     @property
     def metrics(self) -> Mapping[str, Estimate]:
-        return self.outcome.evaluation.metrics
+        return self._outcome.evaluation.metrics
 
     @property
     def peak_mw(self) -> float:
-        return self.system.load.peak_mw
+        return self._system.load.peak_mw
 
     @property
     def capacity_mw(self) -> float:
-        return self.system.capacity_mw
+        return self._system.capacity_mw
 
     @property
     def supplied_mwh(self) -> float:
         eens = self.metrics.get("eens")
-        return self.system.load.energy_mwh - (eens.value if eens else 0.0)
+        return self._system.load.energy_mwh - (eens.value if eens else 0.0)
 
     @property
     def tariff(self) -> Split:
-        return self.cost.per(self.supplied_mwh)
+        return self.cost._per(self.supplied_mwh)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Plan:
     """`cost` is a present value, and `tariff` is that over the present value of energy supplied."""
 
     name: str
     builds: tuple[Build, ...]
-    programmes: tuple[str, ...]
+    _starts: Mapping[str, int] = field(repr=False)  # each programme's first year
     years: tuple[PlanYear, ...] = field(repr=False)
     violations: tuple[str, ...]
     #: The present cost of each sampled horizon, by kind, if whole horizons were sampled.
@@ -84,8 +94,15 @@ class Plan:
     def feasible(self) -> bool:
         return not self.violations
 
+    @property
+    def programmes(self) -> tuple[str, ...]:
+        return tuple(self._starts)
+
     def present_value(self, yearly: Iterable[float]) -> float:
-        return sum(year.weight * value for year, value in zip(self.years, yearly, strict=True))
+        """Of one figure for each year."""
+        return sum(
+            year.discount_factor * value for year, value in zip(self.years, yearly, strict=True)
+        )
 
     @property
     def cost(self) -> Split:
@@ -97,21 +114,25 @@ class Plan:
 
     @property
     def tariff(self) -> Split:
-        return self.cost.per(self.supplied_mwh)
+        return self.cost._per(self.supplied_mwh)
 
     @property
     def std_error(self) -> float:
         """Of the total cost."""
-        return _std_error([(year.weight, year) for year in self.years])
+        return _std_error([(year.discount_factor, year) for year in self.years])
 
     def difference_from(self, other: "Plan") -> Estimate:
         """Paired: both were sampled on the same random numbers, and shared years cancel."""
+        if [year.year for year in self.years] != [year.year for year in other.years]:
+            raise InputError("The two plans cover different years, so they cannot be compared.")
         pairs = [
             (a, b)
             for a, b in zip(self.years, other.years, strict=True)
-            if a.outcome is not b.outcome
+            if a._outcome is not b._outcome
         ]
-        terms = [term for a, b in pairs for term in ((a.weight, a), (-b.weight, b))]
+        terms = [
+            term for a, b in pairs for term in ((a.discount_factor, a), (-b.discount_factor, b))
+        ]
         return Estimate(self.cost.total - other.cost.total, _std_error(terms))
 
 
@@ -123,8 +144,8 @@ def _std_error(terms: Sequence[tuple[float, PlanYear]]) -> float:
     """
     shares, unpaired = np.zeros(0), 0.0
     for weight, year in terms:
-        for metric, estimate in year.sampled.items():
-            values = year.annual.get(metric)
+        for metric, estimate in year._sampled.items():
+            values = year._annual.get(metric)
             if values is None or estimate.upper_bound is not None:
                 unpaired += (weight * estimate.std_error) ** 2
                 continue

@@ -98,28 +98,32 @@ def _plan(
             sampled["lolc"].value,
         )
         weight = float(expansion.money.weights[node.year])
-        years.append(PlanYear(system.year, weight, system, cost, outcome, sampled, source.annual))
+        years.append(PlanYear(system.year, weight, cost, system, outcome, sampled, source.annual))
         violations += [f"Year {system.year}: {c}" for c in outcome.checks if c.verdict != "holds"]
     names = [candidate.name for candidate in expansion.case.candidates]
     builds = tuple(
         Build(expansion.years[year], names[candidate], int(schedule[year, candidate]))
         for year, candidate in np.argwhere(schedule)
     )
-    programmes = tuple(dict(alternative.programmes))
+    in_turn = sorted(alternative.programmes, key=lambda start: start[1], reverse=True)
+    first = dict(in_turn)  # a programme that is named twice runs from the earlier year
+    starts = {name: expansion.years[0] + first[name] for name, _ in alternative.programmes}
     sampled_costs = _horizon_costs(years) if horizons else {}
-    return Plan(name, builds, programmes, tuple(years), tuple(violations), sampled_costs)
+    return Plan(name, builds, starts, tuple(years), tuple(violations), sampled_costs)
 
 
 def _horizon_costs(years: list[PlanYear]) -> dict[str, np.ndarray]:
     """Each sampled horizon's present cost, by kind."""
 
     def spread(metric: str) -> np.ndarray:
-        mean = sum(y.weight * getattr(y.cost, _KINDS[metric]) for y in years)
-        deviations = [y.weight * (y.annual[metric] - y.sampled[metric].value) for y in years]
+        mean = sum(y.discount_factor * getattr(y.cost, _KINDS[metric]) for y in years)
+        deviations = [
+            y.discount_factor * (y._annual[metric] - y._sampled[metric].value) for y in years
+        ]
         return np.sum(deviations, axis=0) + mean
 
-    costs = {kind: spread(metric) for metric, kind in _KINDS.items() if metric in years[0].annual}
-    investment = np.array(sum(year.weight * year.cost.investment for year in years))
+    costs = {kind: spread(metric) for metric, kind in _KINDS.items() if metric in years[0]._annual}
+    investment = np.array(sum(year.discount_factor * year.cost.investment for year in years))
     return costs | {"total": sum(costs.values(), investment)}
 
 

@@ -148,9 +148,11 @@ class Rules:
         case, study = self.case, self.case.study
         year, none = study.horizon[index], np.zeros(self.shape[1])
         capitals = np.array([capital(candidate) for candidate in case.candidates])
-        if (most := case.yearly(year, "max_builds", study.max_builds_per_year)) is not None:
+        if (most := case._yearly(year, "max_builds", study.max_builds_per_year)) is not None:
             yield Rule("max_builds_per_year", index, none + 1, none, most, "units")
-        if (most := case.yearly(year, "capital_budget", study.capital_budget_per_year)) is not None:
+        if (
+            most := case._yearly(year, "capital_budget", study.capital_budget_per_year)
+        ) is not None:
             yield Rule("capital_budget_per_year", index, capitals, none, most, study.currency)
         if (most := study.capital_budget) is not None:
             yield Rule("capital_budget", index, none, capitals, most, study.currency)

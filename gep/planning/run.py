@@ -6,7 +6,6 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, Self, TypeVar
 
-from gep.errors import InputError
 from gep.planning.store import Store
 from gep.sampling.workers import Workers
 
@@ -28,17 +27,6 @@ class Run:
     warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        if self.samples is not None and self.beta is not None:
-            raise InputError("Give samples or beta, not both.")
-        checks = {
-            "samples must be at least 2": self.samples is None or self.samples >= 2,
-            "beta is a fraction between 0 and 1: 5% is 0.05": self.beta is None
-            or 0 < self.beta < 1,
-            "workers must be at least 1": self.worker_count is None or self.worker_count >= 1,
-            "the time limit must be above 0": self.time_limit_s is None or self.time_limit_s > 0,
-        }
-        if failed := [text for text, holds in checks.items() if not holds]:
-            raise InputError(f"{'; '.join(failed)}.")
         self._started = time.monotonic()
         self.workers = Workers(self.worker_count, self.executor)
         # Threads of their own prepare the years, so that none waits for a pool that it fills.

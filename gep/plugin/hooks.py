@@ -14,9 +14,10 @@ import pluggy
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from gep.case import Case, Table
+    from gep.case.case import Case
+    from gep.case.schema import Table
     from gep.plugin.protocols import Evaluator, Importer, Policy, Search
-    from gep.report.results import Assessment, Ranking
+    from gep.report.results import Result
 
 hookimpl = pluggy.HookimplMarker("gep")
 _hookspec = pluggy.HookspecMarker("gep")
@@ -37,7 +38,8 @@ def gep_searches() -> Iterable["Search"]:
 def gep_tables() -> Iterable["Table"]:
     """Input tables. They are read, checked and put in the template like gep's own.
 
-    An evaluator finds their records in `system.tables[name]`, other hooks in `case.rows(name)`.
+    Hooks find them by `case.rows(name)`, `case.settings(name)` or `case.hourly(name)`, as their
+    layout is. An evaluator finds the same in `system.tables[name]`.
     """
 
 
@@ -47,8 +49,8 @@ def gep_policies(case: "Case") -> Iterable["Policy"]:
 
 
 @_hookspec
-def gep_report_sheets(result: "Ranking | Assessment") -> Mapping[str, "DataFrame"]:
-    """Further sheets for the results workbook, by title."""
+def gep_report_sheets(result: "Result") -> Mapping[str, "DataFrame"]:
+    """Further sheets, by title, for the workbook of a Ranking, Assessment, Sweep or Credit."""
 
 
 @_hookspec

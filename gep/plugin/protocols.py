@@ -1,12 +1,12 @@
 """What a plugin's evaluators, searches and policies have to provide."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
-    from gep.case import Case
+    from gep.case.case import Case
     from gep.planning.expansion import Expansion, Found
     from gep.planning.model import PlanningModel
     from gep.power.metrics import Metric
@@ -18,18 +18,19 @@ if TYPE_CHECKING:
 class Evaluator(ABC):
     """Estimates one year's metrics for one fleet. It may be called from several threads at once."""
 
-    name: ClassVar[str]
-    summary: ClassVar[str] = ""
-    #: Stored results are reused while this stays the same. If empty, it follows the source file.
-    version: ClassVar[str] = ""
+    name: str
+    summary: str = ""
+    #: Stored results are reused while this and the object's attributes stay the same. If it is
+    #: empty, the source of its package, or else of its folder, stands for it.
+    version: str = ""
     #: The metrics for which it can give each sampled year's value, as a limit with a risk needs.
-    distributions: ClassVar[frozenset[str]] = frozenset()
+    distributions: Set[str] = frozenset()
     #: The optional parts of a case that it represents. A case with any other is refused.
-    features: ClassVar[frozenset[str]] = frozenset()
+    features: Set[str] = frozenset()
     #: Its LOLE, EENS and LOLC are never below a single bus's, which lets a search prove bounds.
-    at_least_single_bus: ClassVar[bool] = False
+    at_least_single_bus: bool = False
     #: It is used when none is named, and stands in for metrics that the named one lacks.
-    is_default: ClassVar[bool] = False
+    is_default: bool = False
 
     @abstractmethod
     def metrics(self, case: "Case") -> Sequence["Metric"]:
@@ -47,11 +48,11 @@ class Evaluator(ABC):
 class Search(ABC):
     """Finds the cheapest plans that keep to a study's limits and rules."""
 
-    name: ClassVar[str]
-    summary: ClassVar[str] = ""
+    name: str
+    summary: str = ""
     #: It solves the Pyomo model, so plugins' policies bind it. Otherwise it refuses them.
-    honours_policies: ClassVar[bool] = False
-    is_default: ClassVar[bool] = False
+    honours_policies: bool = False
+    is_default: bool = False
 
     @abstractmethod
     def run(self, expansion: "Expansion", top: int) -> "Found":
@@ -61,7 +62,7 @@ class Search(ABC):
 class Policy(ABC):
     """A constraint or a cost on plans, written on the Pyomo model."""
 
-    name: ClassVar[str]
+    name: str
 
     @abstractmethod
     def add_to(self, model: "PlanningModel") -> None:
@@ -76,8 +77,8 @@ class Imported(NamedTuple):
 class Importer(ABC):
     """Makes a case from another tool's files."""
 
-    name: ClassVar[str]
-    summary: ClassVar[str] = ""
+    name: str
+    summary: str = ""
 
     @abstractmethod
     def read(self, path: Path) -> Imported:

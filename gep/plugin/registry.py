@@ -1,9 +1,7 @@
 """Finding the plugins. One that is broken is reported by name, and the others go on working."""
 
-import inspect
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -13,12 +11,22 @@ import pluggy
 
 from gep.case.catalog import CORE_TABLES
 from gep.case.schema import Table
-from gep.errors import GepError, InputError, PluginError, suggest
+from gep.errors import InputError, PluginError, blamed_on, suggest
 from gep.plugin import hooks
 from gep.plugin.protocols import Evaluator, Importer, Search
+from gep.plugin.versions import version_of
+from gep.plugin.vetting import hook_mistakes, mistakes
 
 DISTRIBUTION = "gep-planner"
-_Named = TypeVar("_Named", Evaluator, Search)
+_Read = TypeVar("_Read")
+# Each is offered through the hook gep_<kind>, and kept in the registry's attribute of that name.
+_KINDS: dict[str, Any] = {
+    "evaluators": Evaluator,
+    "searches": Search,
+    "importers": Importer,
+    "tables": Table,
+    "cases": Path,
+}
 
 
 @dataclass
@@ -26,19 +34,12 @@ class Plugin:
     name: str
     origin: str
     version: str
-    provides: dict[str, list[str]]
+    provides: dict[str, list[str]] = field(default_factory=dict)
     error: str | None = None
 
-
-@contextmanager
-def blamed_on(culprit: str) -> Iterator[None]:
-    """An accident in a plugin's code becomes an error that names it."""
-    try:
-        yield
-    except GepError:
-        raise
-    except Exception as error:
-        raise PluginError(f"{culprit} failed: {type(error).__name__}: {error}") from error
+    @property
+    def label(self) -> str:
+        return f"'{self.name}' ({self.origin})"
 
 
 class Registry:
@@ -52,87 +53,93 @@ class Registry:
         self.tables: dict[str, Table] = {table.name: table for table in CORE_TABLES}
         self.cases: dict[str, Path] = {}
 
-    def add(self, name: str, origin: str, version: str, load: Callable[[], object]) -> Plugin:
+    def add(self, plugin: Plugin, load: Callable[[], object]) -> None:
         """Take all that a plugin provides or, if anything is wrong with it, nothing."""
-        plugin, module = Plugin(name, origin, version, {}), None
         self.plugins.append(plugin)
         try:
-            loaded = load()
-            _check_hook_names(loaded)
-            if not self._manager.is_registered(loaded):
-                module = loaded
-                self._manager.register(module, f"{name} ({origin})")
+            module = load()
+            _refuse(hook_mistakes(module))
+            if not self._manager.is_registered(module):
+                self._manager.register(module, plugin.label)
                 self._adopt(module, plugin)
         except (Exception, SystemExit) as error:
             own = isinstance(error, PluginError)
             plugin.error = str(error) if own else f"{type(error).__name__}: {error}"
-            if module is not None and self._manager.is_registered(module):
-                self._manager.unregister(module)
-        return plugin
+            self._manager.unregister(name=plugin.label)
+
+    def remove(self, plugin: Plugin) -> None:
+        self.plugins.remove(plugin)
+        self._manager.unregister(name=plugin.label)
+        for kind, names in plugin.provides.items():
+            for name in names:
+                del getattr(self, kind)[name]
 
     def _adopt(self, module: object, plugin: Plugin) -> None:
-        shelves: dict[str, tuple[type, dict[str, Any]]] = {
-            "evaluators": (Evaluator, self.evaluators),
-            "searches": (Search, self.searches),
-            "importers": (Importer, self.importers),
-            "tables": (Table, self.tables),
-            "cases": (Path, self.cases),
-        }
-        offered: dict[str, dict[str, Any]] = {kind: {} for kind in shelves}
-        for kind, (expected, shelf) in shelves.items():
-            for hook in getattr(self._manager.hook, f"gep_{kind}").get_hookimpls():
-                for item in hook.function() if hook.plugin is module else ():
-                    if not isinstance(item, expected):
-                        raise PluginError(
-                            f"gep_{kind} gave {item!r}, which is no {expected.__name__}."
-                        )
-                    name = getattr(item, "name")  # noqa: B009
-                    if name in shelf or name in offered[kind]:
-                        raise PluginError(
-                            f"The name '{name}' is taken among the {kind}. Rename it."
-                        )
-                    offered[kind][name] = item
+        offered = {kind: self._offered(module, kind) for kind in _KINDS}
+        for item in (item for items in offered.values() for item in items.values()):
+            _refuse(mistakes(item, self.tables | offered["tables"]))
+        for evaluator in offered["evaluators"].values():
+            version_of(evaluator)  # now, while the source is what was loaded
         for kind, items in offered.items():
-            shelves[kind][1].update(items)
+            getattr(self, kind).update(items)
         plugin.provides = {kind: list(items) for kind, items in offered.items() if items}
+
+    def _offered(self, module: object, kind: str) -> dict[str, Any]:
+        offered: dict[str, Any] = {}
+        for hook in getattr(self._manager.hook, f"gep_{kind}").get_hookimpls():
+            for item in hook.function() if hook.plugin is module else ():
+                if not isinstance(item, expected := _KINDS[kind]):
+                    raise PluginError(f"gep_{kind} gave {item!r}, which is no {expected.__name__}.")
+                if item.name in offered or item.name in getattr(self, kind):
+                    raise PluginError(
+                        f"The name '{item.name}' is taken among the {kind}. Rename it."
+                    )
+                offered[item.name] = item
+        return offered
 
     @property
     def warnings(self) -> list[str]:
-        broken = (plugin for plugin in self.plugins if plugin.error)
-        return [f"Plugin '{p.name}' ({p.origin}) is left out. {p.error}" for p in broken]
+        return [f"Plugin {p.label} is left out. {p.error}" for p in self.plugins if p.error]
 
-    def evaluator(self, name: str | None) -> Evaluator:
-        return _chosen(self.evaluators, name, "evaluator")
+    def evaluator(self, choice: str | Evaluator | None) -> Evaluator:
+        return _chosen(self.evaluators, choice, Evaluator)
 
-    def search(self, name: str | None) -> Search:
-        return _chosen(self.searches, name, "search")
+    def search(self, choice: str | Search | None) -> Search:
+        return _chosen(self.searches, choice, Search)
 
-    def call(self, hook_name: str, **arguments: Any) -> Iterator[Any]:
-        """Each plugin's answer to a hook."""
+    def call(self, hook_name: str, read: Callable[[Any], _Read], **arguments: Any) -> list[_Read]:
+        """Each plugin's answer to a hook, as `read` makes it out."""
+        answers = []
         for hook in getattr(self._manager.hook, hook_name).get_hookimpls():
             with blamed_on(f"{hook_name} of plugin {hook.plugin_name}"):
                 answer = hook.function(*(arguments[name] for name in hook.argnames))
-                answer = list(answer) if inspect.isgenerator(answer) else answer
-            if answer is not None:
-                yield answer
+                if answer is not None:
+                    answers.append(read(answer))
+        return answers
 
 
-def _check_hook_names(module: object) -> None:
-    known = [name for name in vars(hooks) if name.startswith("gep_")]
-    for name, member in inspect.getmembers(module, inspect.isroutine):
-        marked = hasattr(member, "gep_impl")
-        if marked and name not in known:
-            raise PluginError(f"'{name}' is not a hook. {suggest(name, known)}")
-        if name in known and not marked:
-            raise PluginError(f"{name} is not marked as a hook. Put @gep.hookimpl above it.")
+def _refuse(found: Iterable[str]) -> None:
+    if words := " ".join(found):
+        raise PluginError(words)
 
 
-def _chosen(shelf: dict[str, _Named], name: str | None, kind: str) -> _Named:
-    if name is None:
-        name = next((key for key, item in shelf.items() if item.is_default), "default")
-    if name not in shelf:
-        raise InputError(f"There is no {kind} '{name}'. {suggest(name, shelf)}")
-    return shelf[name]
+def _chosen(shelf: dict[str, Any], choice: Any, kind: type) -> Any:
+    """By its name, or as an object that a script has made."""
+    noun = kind.__name__.lower()
+    if isinstance(choice, kind):
+        if not isinstance(getattr(choice, "name", None), str):
+            raise PluginError(f"The {noun} {type(choice).__name__} has no name. Give it one.")
+        _refuse(mistakes(choice, {}))
+        return choice
+    if choice is None:
+        choice = next((name for name, item in shelf.items() if item.is_default), "default")
+    if not isinstance(choice, str):
+        raise InputError(
+            f"{choice!r} is no {noun}. Give a name, or an instance of {kind.__name__}."
+        )
+    if choice not in shelf:
+        raise InputError(f"There is no {noun} '{choice}'. {suggest(choice, shelf)}")
+    return shelf[choice]
 
 
 @cache
@@ -141,5 +148,5 @@ def registry() -> Registry:
     found = Registry()
     points = [(point.dist, point) for point in entry_points(group="gep") if point.dist]
     for package, point in sorted(points, key=lambda p: (p[0].name != DISTRIBUTION, p[1].name)):
-        found.add(point.name, package.name, package.version, point.load)
+        found.add(Plugin(point.name, package.name, package.version), point.load)
     return found

@@ -1,21 +1,35 @@
 """The optional parts of a case that an evaluator must either represent or refuse."""
 
+from collections.abc import Callable
+
 from gep.case.case import Case
 
 
+def _any_plant_has(case: Case, column: str) -> bool:
+    return any(getattr(plant, column) for plant in (*case.units, *case.candidates))
+
+
+def _has_scenarios(case: Case) -> bool:
+    profiles = case.hourly("profiles")
+    return bool(case.load.years or (profiles and profiles.years) or case.rows("hydrology"))
+
+
+def _has_maintenance(case: Case) -> bool:
+    return bool(case.rows("maintenance")) or _any_plant_has(case, "maintenance_weeks")
+
+
+FEATURES: dict[str, Callable[[Case], bool]] = {
+    "energy limits": lambda case: _any_plant_has(case, "energy_limit"),
+    "load uncertainty": lambda case: case.study.load_uncertainty > 0,
+    "a DC network": lambda case: case.study.network == "dc",
+    "hourly profiles": lambda case: _any_plant_has(case, "profile"),
+    "weather or hydrology years": _has_scenarios,
+    "maintenance": _has_maintenance,
+    "storage": lambda case: _any_plant_has(case, "storage_mwh"),
+    "derated states": lambda case: _any_plant_has(case, "derated_mw"),
+    "non-exponential repairs": lambda case: _any_plant_has(case, "repair_std_h"),
+}
+
+
 def features_of(case: Case) -> frozenset[str]:
-    plants, profiles = (*case.units, *case.candidates), case.contents.get("profiles")
-    used = {
-        "energy limits": any(plant.energy_limit for plant in plants),
-        "load uncertainty": case.study.load_uncertainty > 0,
-        "a DC network": case.study.network == "dc",
-        "hourly profiles": any(plant.profile for plant in plants),
-        "weather or hydrology years": case.load.years
-        or (profiles and profiles.years)
-        or case.rows("hydrology"),
-        "maintenance": case.rows("maintenance") or any(plant.maintenance_weeks for plant in plants),
-        "storage": any(plant.storage_mwh for plant in plants),
-        "derated states": any(plant.derated_mw for plant in plants),
-        "non-exponential repairs": any(plant.repair_std_h for plant in plants),
-    }
-    return frozenset(name for name, is_used in used.items() if is_used)
+    return frozenset(name for name, is_used in FEATURES.items() if is_used(case))

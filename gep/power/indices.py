@@ -118,7 +118,7 @@ class Indices:
         zones = self.consumers.zones
         system, *parts = (self._of_zone(tally, zone) for zone in range(len(zones)))
         annual = {
-            metric.name: tally.kept_column(self.kept_columns.index(column)) * self._scale(metric)
+            metric.name: tally.kept_column(column) * self._scale(metric)
             for metric, column in _SOURCES.items()
             if metric.name in self.request.distributions
         }

@@ -27,6 +27,11 @@ class Load:
     level_weights: np.ndarray
     level_is_drawn_yearly: bool
 
+    def __post_init__(self) -> None:
+        # All of a year's fleets share it, so no evaluator may change it.
+        for values in (self.curves_mw, self.scenario_weights, self.levels, self.level_weights):
+            values.setflags(write=False)
+
     @property
     def hours(self) -> int:
         return self.curves_mw.shape[2]
@@ -34,7 +39,9 @@ class Load:
     @cached_property
     def system_mw(self) -> np.ndarray:
         """[scenario, hour]"""
-        return self.curves_mw.sum(axis=1)
+        total_mw = self.curves_mw.sum(axis=1)
+        total_mw.setflags(write=False)
+        return total_mw
 
     @cached_property
     def peak_mw(self) -> float:

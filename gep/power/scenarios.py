@@ -18,7 +18,7 @@ class Scenario(NamedTuple):
 
 def scenarios_of(case: Case) -> list[Scenario]:
     """Weather years are equally likely, and independent of the hydrology."""
-    profiles = case.contents.get("profiles")
+    profiles = case.hourly("profiles")
     named = case.load.years or (profiles.years if profiles else ())
     years: Sequence[str | None] = sorted(named) or [None]
     kinds = sorted((kind.name, kind.probability) for kind in case.rows("hydrology"))

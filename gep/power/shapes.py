@@ -15,7 +15,7 @@ class Shapes:
     def __init__(self, case: Case) -> None:
         self.case = case
         self._profiles: dict[str | None, np.ndarray] = {}
-        if table := case.contents.get("profiles"):
+        if table := case.hourly("profiles"):
             curves = by_scenario(case, table).swapaxes(0, 1)
             self._profiles = dict(zip(table.names, curves, strict=True))
 
@@ -42,7 +42,7 @@ class Shapes:
 
     def _turn(self, plant: Plant) -> tuple[bool, bool, float, str]:
         energy_mwh = sum(limit.energy_mwh or 0 for limit in self._limits_of(plant))
-        is_new, shaves = isinstance(plant, Candidate), self.case.shaves_peaks(plant)
+        is_new, shaves = isinstance(plant, Candidate), self.case._shaves_peaks(plant)
         return is_new, shaves, -energy_mwh / plant.capacity_mw, plant.name
 
     def _energy_limited(self, plant: Plant, load_in_capacities: np.ndarray) -> np.ndarray:

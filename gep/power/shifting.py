@@ -20,7 +20,7 @@ _WEEKDAYS = {
 def shifted(case: Case, load_mw: np.ndarray, shifts: Sequence[LoadShift]) -> np.ndarray:
     """For load_mw[..., hour]. Each shift takes its share of the load as it was."""
     hour = np.arange(load_mw.shape[-1])
-    since_monday_h = hour + case.hours_since_monday
+    since_monday_h = hour + case._hours_since_monday
     weekday, clock_h, week = since_monday_h // 24 % 7, since_monday_h % 24, hour // 168 + 1
     result, taken = load_mw.copy(), np.zeros(len(hour))
     for shift in shifts:

@@ -24,7 +24,7 @@ TOLERANCE_MW = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    """The records of the plugins' tables, and of buses, branches and damage, by the table's name."""
+    """The plugins' tables, and buses, branches and damage, by name."""
 
     contents: Mapping[str, Any]
 
@@ -69,6 +69,10 @@ class System:
         return sum(group.count * group.capacity_mw for group in self.plant)
 
     @property
+    def reserve_margin(self) -> float:
+        return self.capacity_mw / self.load.peak_mw - 1
+
+    @property
     def fixed_cost(self) -> float:
         return sum(group.count * group.fixed_cost_per_year for group in self.plant)
 
@@ -111,13 +115,9 @@ class Systems:
         self.case, self._network = case, network_of(case)
         self._consumers = consumers_of(case, self._network)
         absorbed = {table.name for table in CORE_TABLES} - {"buses", "branches", "damage"}
-        self._tables = Tables(
-            {
-                name: case.settings(name) if table.layout == "settings" else case.rows(name)
-                for name, table in case.schema.items()
-                if name not in absorbed
-            }
-        )
+        read = {"rows": case.rows, "settings": case.settings, "hourly": case.hourly}
+        passed_on = (table for table in case._schema.values() if table.name not in absorbed)
+        self._tables = Tables({table.name: read[table.layout](table.name) for table in passed_on})
         self._shapes = Shapes(case)
         self._weeks_due = {p.name: p.maintenance_weeks for p in (*case.units, *case.candidates)}
         self._years: dict[tuple[int, tuple[str, ...]], tuple[System, tuple[UnitGroup, ...]]] = {}

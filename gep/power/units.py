@@ -107,6 +107,8 @@ def unit_group(
     case: Case, plant: Plant, year: int, shape: np.ndarray | None, scenarios: int
 ) -> UnitGroup:
     mttr_h, derated = plant.repair_time_h, None
+    if shape is not None:
+        shape.setflags(write=False)
     if plant.derated_mw and plant.derated_rate:
         share = plant.derated_mw / plant.capacity_mw
         derated = Derated(share, plant.derated_rate, plant.derated_mttr_h or mttr_h)
@@ -121,7 +123,7 @@ def unit_group(
         fixed_cost_per_year=plant.fixed_cost_per_kw_year * plant.capacity_mw * 1000,
         shape=shape,
         is_candidate=isinstance(plant, Candidate),
-        is_must_take=bool(plant.profile) or case.shaves_peaks(plant),
+        is_must_take=bool(plant.profile) or case._shaves_peaks(plant),
         year_shape=(scenarios, case.load.hours),
         derated=derated,
         repair_law=repair_law(plant.repair_distribution, (plant.repair_std_h or 0) / (mttr_h or 1)),
@@ -143,5 +145,5 @@ def _cost_curve(case: Case, plant: Plant, year: int) -> CostCurve:
         escalation = (1 + fuel.escalation) ** (year - case.study.first_year)
         cost += mmbtu * fuel.price_per_mmbtu * escalation
         emission_t += mmbtu * fuel.emission_t_per_mmbtu
-    cost += emission_t * case.yearly(year, "emission_price_per_t", case.study.emission_price_per_t)
+    cost += emission_t * case._yearly(year, "emission_price_per_t", case.study.emission_price_per_t)
     return CostCurve(tuple(fraction.tolist()), tuple(cost.tolist()), tuple(emission_t.tolist()))

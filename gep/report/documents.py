@@ -53,12 +53,12 @@ def year_document(system: System, outcome: Outcome) -> dict[str, Any]:
 def plan_document(plan: Plan, best: Plan) -> dict[str, Any]:
     difference = plan.difference_from(best)
     years = [
-        year_document(year.system, year.outcome)
+        year_document(year._system, year._outcome)
         | {
-            "discount_factor": year.weight,
+            "discount_factor": year.discount_factor,
             "supplied_mwh": year.supplied_mwh,
-            "cost": year.cost.as_dict(),
-            "tariff": year.tariff.as_dict(),
+            "cost": year.cost.to_dict(),
+            "tariff": year.tariff.to_dict(),
         }
         for year in plan.years
     ]
@@ -68,10 +68,10 @@ def plan_document(plan: Plan, best: Plan) -> dict[str, Any]:
         "violations": plan.violations,
         "builds": [build._asdict() for build in plan.builds],
         "programmes": plan.programmes,
-        "cost": plan.cost.as_dict(),
+        "cost": plan.cost.to_dict(),
         "std_error": plan.std_error,
         "above_best": {"value": difference.value, "std_error": difference.std_error},
-        "tariff": plan.tariff.as_dict(),
+        "tariff": plan.tariff.to_dict(),
         "distributions": {kind: spread(values) for kind, values in plan.horizons.items()},
         "years": years,
     }

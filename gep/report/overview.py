@@ -22,30 +22,13 @@ class Overview:
     evaluators: list[str]  # those that can run it
     warnings: list[str]
 
-    @classmethod
-    def of(cls, rules: Rules, evaluators: list[str], warnings: list[str]) -> "Overview":
-        years = [
-            {
-                "year": system.year,
-                "units": sum(group.count for group in system.units),
-                "capacity_mw": system.capacity_mw,
-                "peak_mw": system.load.peak_mw,
-                "reserve_margin": system.capacity_mw / system.load.peak_mw - 1,
-                "demand_mwh": system.load.energy_mwh,
-            }
-            for system in map(
-                Systems(rules.case).system, rules.case.study.horizon, rules.fleets(rules.committed)
-            )
-        ]
-        return cls(rules.case, years, evaluators, warnings)
-
     def frame(self) -> "DataFrame":
         return Listing.of_rows("", self.years).frame()
 
     def _sizes(self) -> dict[str, int]:
         return {
             name: len(content) if isinstance(content, tuple) else getattr(content, "hours", 1)
-            for name, content in self.case.contents.items()
+            for name, content in self.case._contents.items()
         }
 
     def to_dict(self) -> dict[str, Any]:
@@ -70,8 +53,8 @@ class Overview:
             f"{name} ({size:,})" for name, size in self._sizes().items() if name != "study"
         )
         lines = [f"Evaluators that can run it: {', '.join(self.evaluators)}."]
-        if self.case.other_sheets:
-            lines.insert(0, f"Not read: {', '.join(self.case.other_sheets)}.")
+        if self.case._other_sheets:
+            lines.insert(0, f"Not read: {', '.join(self.case._other_sheets)}.")
         return [
             terminal.text(f"{self.case.name}: no errors", "bold"),
             terminal.text(f"Rows read: {read}."),
@@ -82,7 +65,24 @@ class Overview:
         ]
 
     def __repr__(self) -> str:
-        return terminal.as_text(self._renderables())
+        return terminal.as_text(self._renderables(), self.warnings)
 
     def _repr_html_(self) -> str:
-        return terminal.as_html(self._renderables())
+        return terminal.as_html(self._renderables(), self.warnings)
+
+
+def overview_of(rules: Rules, evaluators: list[str], warnings: list[str]) -> Overview:
+    case = rules.case
+    systems = map(Systems(case).system, case.study.horizon, rules.fleets(rules.committed))
+    years = [
+        {
+            "year": system.year,
+            "units": sum(group.count for group in system.units),
+            "capacity_mw": system.capacity_mw,
+            "peak_mw": system.load.peak_mw,
+            "reserve_margin": system.reserve_margin,
+            "demand_mwh": system.load.energy_mwh,
+        }
+        for system in systems
+    ]
+    return Overview(case, years, evaluators, warnings)

@@ -24,7 +24,7 @@ KINDS = (*Split._fields, "total")
 
 
 def labelled_years(plans: Sequence[Plan]) -> Labelled:
-    return [({"plan": p.name, "year": y.year}, y.outcome) for p in plans for y in p.years]
+    return [({"plan": p.name, "year": y.year}, y._outcome) for p in plans for y in p.years]
 
 
 def split_headings(unit: str, number_format: str) -> list[Heading]:
@@ -56,7 +56,7 @@ def ranking(result: "Ranking") -> Listing:
                 "rank": rank,
                 "plan": plan.name,
                 "feasible": plan.feasible,
-                **plan.cost.as_dict(),
+                **plan.cost.to_dict(),
                 "std_error": plan.std_error,
                 "above_best": difference.value,
                 "above_best_low": difference.interval[0],
@@ -107,11 +107,11 @@ def yearly_costs(result: "Ranking") -> Listing:
         {
             "plan": plan.name,
             "year": year.year,
-            **year.cost.as_dict(),
-            "production_std_error": year.sampled["production_cost"].std_error,
-            "interruption_std_error": year.sampled["lolc"].std_error,
-            "weight": year.weight,
-            "present_value": year.weight * year.cost.total,
+            **year.cost.to_dict(),
+            "production_std_error": year._sampled["production_cost"].std_error,
+            "interruption_std_error": year._sampled["lolc"].std_error,
+            "discount_factor": year.discount_factor,
+            "present_value": year.discount_factor * year.cost.total,
         }
         for plan in result.plans
         for year in plan.years
@@ -121,7 +121,7 @@ def yearly_costs(result: "Ranking") -> Listing:
         headings.append(heading)
         if any(row.get(f"{heading.key}_std_error") for row in rows):
             headings.append(Heading(f"{heading.key}_std_error", "± std error", WHOLE))
-    headings.append(Heading("weight", "Discount factor", "0.0000"))
+    headings.append(Heading("discount_factor", "Discount factor", "0.0000"))
     headings.append(Heading("present_value", f"Present value of the total ({currency})", WHOLE))
     note = "Each year's own money, not discounted, but for the last column."
     return Listing("Costs by year", note, headings, rows)
@@ -151,7 +151,7 @@ def tariffs(result: "Ranking") -> Listing:
     rows = [
         {
             "plan": plan.name,
-            **plan.tariff.as_dict(),
+            **plan.tariff.to_dict(),
             "std_error": plan.std_error / (plan.supplied_mwh or 1),
         }
         for plan in result.plans
@@ -171,7 +171,7 @@ def yearly_tariffs(result: "Ranking") -> Listing:
             "plan": plan.name,
             "year": year.year,
             "supplied_mwh": year.supplied_mwh,
-            **year.tariff.as_dict(),
+            **year.tariff.to_dict(),
         }
         for plan in result.plans
         for year in plan.years
@@ -198,15 +198,15 @@ def class_tariffs(result: "Ranking") -> Listing:
 
 def _class_rows(plan: Plan) -> list[dict[str, Any]]:
     rows = []
-    for zone, first in plan.years[0].outcome.evaluation.parts.items():
+    for zone, first in plan.years[0]._outcome.evaluation.parts.items():
         if zone[0] != "class" or "lolc" not in first:
             continue
-        figures = [year.outcome.evaluation.parts[zone] for year in plan.years]
+        figures = [year._outcome.evaluation.parts[zone] for year in plan.years]
         # Horizons give the system's cost anew; the classes keep their shares of it.
-        scales = [y.cost.interruption / (y.outcome.interruption.value or 1) for y in plan.years]
+        scales = [y.cost.interruption / (y._outcome.interruption.value or 1) for y in plan.years]
         cost = plan.present_value(s * f["lolc"].value for s, f in zip(scales, figures, strict=True))
         own_mwh = plan.present_value(
-            year.system.demand_mwh[zone] - (f["eens"].value if "eens" in f else 0)
+            year._system.demand_mwh[zone] - (f["eens"].value if "eens" in f else 0)
             for year, f in zip(plan.years, figures, strict=True)
         )
         rows.append(

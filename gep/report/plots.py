@@ -43,7 +43,7 @@ def _ranking(figure: Any, result: Ranking) -> None:
     sizes.legend(loc="lower right")
     shares: dict[str, dict[str, float]] = {}
     for label, year in zip(labels, years, strict=True):
-        for check in (check for check in year.outcome.checks if check.threshold.allowed):
+        for check in (check for check in year._outcome.checks if check.threshold.allowed):
             shares.setdefault(check.threshold.metric, {})[label] = (
                 check.measured.value / check.threshold.allowed
             )

@@ -9,14 +9,16 @@ _SYSTEM = "system"
 
 
 def _lolc_by_area(plan: Plan) -> dict[str, float]:
-    years = [year.outcome.evaluation for year in plan.years]
+    years = [year._outcome.evaluation for year in plan.years]
     areas = [
         part for part, found in years[0].parts.items() if part[0] == "area" and "lolc" in found
     ]
     by_area = {
         part[1]: plan.present_value(y.parts[part]["lolc"].value for y in years) for part in areas
     }
-    return by_area | {_SYSTEM: plan.present_value(y.outcome.interruption.value for y in plan.years)}
+    return by_area | {
+        _SYSTEM: plan.present_value(y._outcome.interruption.value for y in plan.years)
+    }
 
 
 def lolc_changes(plans: Sequence[Plan], currency: str) -> Listing:

@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING, Any
 
-from gep.case.case import Case
-from gep.case.schema import given_cells
 from gep.planning.outcome import Check
 from gep.report import charts, plan_listings
 from gep.report.distributions import add_distributions
@@ -59,14 +57,13 @@ def write_ranking(report: Report, result: "Ranking") -> None:
     add_distributions(
         report, f"Present values over the horizon, for '{best.name}'.", "horizons", samples
     )
-    report.case = _with_plans(result)
 
 
 def _limit_series(result: "Ranking") -> dict[tuple[str, bool], dict[int, Check]]:
     """The best plan's checks by year, for each metric and kind of limit."""
     found: dict[tuple[str, bool], dict[int, Check]] = {}
     for year in result.best.years:
-        for check in year.outcome.checks:
+        for check in year._outcome.checks:
             key = check.threshold.metric, check.threshold.risk is not None
             found.setdefault(key, {}).setdefault(year.year, check)
     return found
@@ -118,8 +115,8 @@ def _answer(report: Report, sheet: Any, result: "Ranking") -> tuple[int, Placed]
     row = report.subheading(sheet, years.bottom + 2, "What it costs over the horizon")
     kinds = zip(
         plan_listings.KINDS,
-        best.cost.as_dict().values(),
-        best.tariff.as_dict().values(),
+        best.cost.to_dict().values(),
+        best.tariff.to_dict().values(),
         strict=True,
     )
     rows = [
@@ -213,13 +210,3 @@ def _convergence_chart(report: Report, placed: Placed, currency: str) -> None:
             style = charts.line(colour) | charts.dots(colour, 4)
             chart.add_series(charts.series(placed, "evaluated_years", key, name) | style)
     charts.place_charts(placed.sheet, TOP + 1, [chart], column=5)
-
-
-def _with_plans(result: "Ranking") -> Case:
-    """The case, with the plans found added to its own."""
-    if result.run["command"] != "plan":
-        return result.case
-    rows = [given_cells(entry) for entry in result.case.rows("plans")]
-    for plan in result.plans:
-        rows += [{"plan": plan.name, **b._asdict()} for b in plan.builds] or [{"plan": plan.name}]
-    return result.case.with_tables(plans=rows)

@@ -1,14 +1,17 @@
 """What `evaluate`, `plan` and `compare` return."""
 
+import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from gep.case.case import Case
-from gep.errors import InputError, suggest
+from gep.errors import InputError, UnknownNameError, suggest
 from gep.planning.expansion import Step, Trial
 from gep.planning.outcome import Outcome
 from gep.planning.plans import Plan
@@ -29,6 +32,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result(ABC):
+    """What all results have. `case` is the one that was run, with any plans that were found."""
+
     case: Case
     _definitions: Mapping[str, Metric]
     run: Mapping[str, Any]  # the seed, settings and versions
@@ -83,10 +88,10 @@ class Result(ABC):
         return figure_of(self)
 
     def __repr__(self) -> str:
-        return terminal.as_text(self._renderables())
+        return terminal.as_text(self._renderables(), self.warnings)
 
     def _repr_html_(self) -> str:
-        return terminal.as_html(self._renderables())
+        return terminal.as_html(self._renderables(), self.warnings)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -95,6 +100,18 @@ class Assessment(Result):
 
     _system: System
     _outcome: Outcome
+
+    @property
+    def year(self) -> int:
+        return self._system.year
+
+    @property
+    def peak_mw(self) -> float:
+        return self._system.load.peak_mw
+
+    @property
+    def capacity_mw(self) -> float:
+        return self._system.capacity_mw
 
     @property
     def metrics(self) -> Mapping[str, Estimate]:
@@ -106,12 +123,19 @@ class Assessment(Result):
         return self._outcome.evaluation.parts
 
     @property
-    def annual(self) -> Mapping[str, Any]:
+    def annual(self) -> Mapping[str, np.ndarray]:
         """Each sampled year's value, as an array by metric, if the evaluator samples years."""
         return self._outcome.evaluation.annual
 
     def __getitem__(self, metric: str) -> Estimate:
+        if metric not in self.metrics:
+            raise UnknownNameError(
+                f"There is no metric {metric!r}. {suggest(metric, self.metrics)}"
+            )
         return self.metrics[metric]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.metrics)
 
     def risk(self, metric: str, level: float) -> Estimate:
         """The chance that a year's value of the metric is above the level."""
@@ -119,6 +143,8 @@ class Assessment(Result):
             raise InputError(
                 f"There are no annual values of {metric}. {suggest(metric, self.annual)}"
             )
+        if math.isnan(level):
+            raise InputError("The level is NaN. Give a number.")
         return exceedance(self.annual[metric], level)
 
     def _listings(self) -> dict[str, Listing]:
@@ -143,7 +169,7 @@ class Assessment(Result):
             "limits": year_listings.limits([], year),
             "parts": year_listings.parts([], year, self._definitions, of_units=False),
             "energy": year_listings.parts([], year, self._definitions, of_units=True),
-            **{listing.title: listing for listing in year_listings.details(year)},
+            **_by_title(year_listings.details(year)),
         }
 
     def _document(self) -> dict[str, Any]:
@@ -173,8 +199,23 @@ class Ranking(Result):
     def best(self) -> Plan:
         return self.plans[0]
 
-    def __getitem__(self, name: str) -> Plan:
-        return {plan.name: plan for plan in self.plans}[name]
+    def __getitem__(self, name: str | int) -> Plan:
+        """By name, or by place from 0."""
+        if not isinstance(name, str):
+            return self.plans[name]
+        by_name = {plan.name: plan for plan in self.plans}
+        if name not in by_name:
+            raise UnknownNameError(f"There is no plan '{name}'. {suggest(name, by_name)}")
+        return by_name[name]
+
+    def __iter__(self) -> Iterator[Plan]:
+        return iter(self.plans)
+
+    def __len__(self) -> int:
+        return len(self.plans)
+
+    def __contains__(self, plan: object) -> bool:
+        return any(plan in (each, each.name) for each in self.plans)
 
     def _listings(self) -> dict[str, Listing]:
         labels, years = plan_listings.PLAN_AND_YEAR, plan_listings.labelled_years(self.plans)
@@ -192,7 +233,7 @@ class Ranking(Result):
             "tariffs": plan_listings.tariffs(self),
             "yearly_tariffs": plan_listings.yearly_tariffs(self),
             "class_tariffs": plan_listings.class_tariffs(self),
-            **{listing.title: listing for listing in (*own, *year_listings.details(years))},
+            **_by_title([*own, *year_listings.details(years)]),
             "trials": plan_listings.trials(self),
             "convergence": plan_listings.convergence(self),
         }
@@ -213,3 +254,8 @@ class Ranking(Result):
         from gep.report.ranking_book import write_ranking
 
         write_ranking(report, self)
+
+
+def _by_title(listings: Iterable[Listing]) -> dict[str, Listing]:
+    """A capital keeps a plugin's tables from taking the name of one of gep's own."""
+    return {listing.title[:1].upper() + listing.title[1:]: listing for listing in listings}

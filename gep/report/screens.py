@@ -75,7 +75,7 @@ def ranking(result: "Ranking") -> list[Any]:
     rows = [
         (
             plan.name,
-            *(f"{cost / scale:,.2f}" for cost in plan.cost.as_dict().values()),
+            *(f"{cost / scale:,.2f}" for cost in plan.cost.to_dict().values()),
             f"{plan.tariff.total:,.3f}",
             against_best(plan, best),
         )
@@ -118,7 +118,7 @@ def _programmes(result: "Ranking", scale: float) -> list[Any]:
 def _years(result: "Ranking") -> Table:
     def figures(year: PlanYear) -> dict[str, str]:
         metrics, cells = year.metrics, {}
-        for check in year.outcome.checks:
+        for check in year._outcome.checks:
             name = short_name(result._definitions[check.threshold.metric])
             mark = "" if check.verdict == "holds" else " !"
             if check.threshold.risk is None:

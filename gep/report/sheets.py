@@ -44,12 +44,12 @@ class Placed:
 @dataclass
 class Report:
     book: Book
-    case: Case  # whose tables are written behind the results
+    case: Case
     widths: dict[tuple[str, int], float] = field(default_factory=dict)
 
     def sheet(self, title: str, note: str = "", heading: str | None = None) -> Any:
         """Its name stays clear of the input tables', so that the workbook can be run again."""
-        name = f"{title[:23]} results" if near_name(title, self.case.schema, cutoff=0.8) else title
+        name = f"{title[:23]} results" if near_name(title, self.case._schema, cutoff=0.8) else title
         sheet = self.book.add_sheet(name, GREEN)
         sheet.hide_gridlines(2)
         self.book.put(sheet, 0, 0, heading or title, bold=True, font_size=16, font_color=NAVY)

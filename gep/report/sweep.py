@@ -1,8 +1,9 @@
 """What `sweep` returns."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from gep.planning.plans import Plan
 from gep.report import documents, terminal
@@ -15,43 +16,61 @@ if TYPE_CHECKING:
     from gep.report.sheets import Report
 
 
-class Point(NamedTuple):
+@dataclass(frozen=True)
+class SweepPoint:
     value: Any
     plan: Plan | None  # None if none is feasible
-    refusal: str
+    refusal: str | None = None  # and then why
+    #: The extra investment and production for each MWh saved since the last plan, if a limit varies.
+    price_of_reliability: float | None = None
+
+    @property
+    def feasible(self) -> bool:
+        return bool(self.plan and self.plan.feasible)
+
+
+def _is_a_limit(parameter: str) -> bool:
+    return parameter.partition(":")[0] in ("limit", "risk")
+
+
+def _unserved_mwh(plan: Plan) -> float:
+    return plan.present_value(y._system.load.energy_mwh - y.supplied_mwh for y in plan.years)
+
+
+def priced(parameter: str, points: Sequence[SweepPoint]) -> tuple[SweepPoint, ...]:
+    """With the price of reliability, where there is one."""
+    found, plans = list(points), [(i, point.plan) for i, point in enumerate(points) if point.plan]
+    for (_, before), (index, plan) in pairwise(plans if _is_a_limit(parameter) else ()):
+        saved_mwh = _unserved_mwh(before) - _unserved_mwh(plan)
+        if plan.builds != before.builds and saved_mwh:
+            paid = plan.cost.investment - before.cost.investment
+            paid += plan.cost.production - before.cost.production
+            found[index] = replace(found[index], price_of_reliability=paid / saved_mwh)
+    return tuple(found)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sweep(Result):
+    """One point for each value of the parameter."""
+
     parameter: str
-    points: tuple[Point, ...]
+    points: tuple[SweepPoint, ...]
 
     def _rows(self) -> list[dict[str, Any]]:
-        rows: list[dict[str, Any]] = []
-        for value, plan, refusal in self.points:
-            rows.append(
-                {"value": value, "feasible": bool(plan and plan.feasible), "builds": refusal}
-            )
-            if plan is None:
-                continue
-            rows[-1] |= plan.cost.as_dict() | {
-                "std_error": plan.std_error,
-                "tariff": plan.tariff.total,
-                "eens": plan.present_value(
-                    y.system.load.energy_mwh - y.supplied_mwh for y in plan.years
-                ),
-                "builds": spelt_builds(plan),
-            }
-        priced = [row for row in rows if "total" in row and self._varies_a_limit]
-        for before, row in pairwise(priced):
-            if row["builds"] != before["builds"] and (avoided_mwh := before["eens"] - row["eens"]):
-                paid = sum(row[kind] - before[kind] for kind in ("investment", "production"))
-                row["price_of_reliability"] = paid / avoided_mwh
+        rows = []
+        for point in self.points:
+            row = {"value": point.value, "feasible": point.feasible, "builds": point.refusal}
+            if plan := point.plan:
+                row |= plan.cost.to_dict() | {
+                    "std_error": plan.std_error,
+                    "tariff": plan.tariff.total,
+                    "eens": _unserved_mwh(plan),
+                    "builds": spelt_builds(plan),
+                }
+            if point.price_of_reliability is not None:
+                row["price_of_reliability"] = point.price_of_reliability
+            rows.append(row)
         return rows
-
-    @property
-    def _varies_a_limit(self) -> bool:
-        return self.parameter.partition(":")[0] in ("limit", "risk")
 
     def _listings(self) -> dict[str, Listing]:
         currency = self.case.study.currency
@@ -63,11 +82,11 @@ class Sweep(Result):
             Heading("std_error", "± std error", WHOLE),
             Heading("tariff", f"Tariff ({currency}/MWh)", "#,##0.000"),
             Heading("eens", "Energy not supplied (MWh)"),
-            *([price] if self._varies_a_limit else []),
+            *([price] if _is_a_limit(self.parameter) else []),
             Heading("builds", "Builds", TEXT),
         ]
         note = "Present values."
-        if self._varies_a_limit:
+        if _is_a_limit(self.parameter):
             note += " The price is the extra investment and production per MWh saved, row to row."
         return {"sweep": Listing("Sweep", note, headings, self._rows())}
 
@@ -75,12 +94,12 @@ class Sweep(Result):
         points = [
             {
                 "value": point.value,
-                "feasible": row["feasible"],
-                "price_of_reliability": row.get("price_of_reliability"),
+                "feasible": point.feasible,
+                "price_of_reliability": point.price_of_reliability,
                 "plan": point.plan and documents.plan_document(point.plan, point.plan),
-                "refusal": point.refusal or None,
+                "refusal": point.refusal,
             }
-            for point, row in zip(self.points, self._rows(), strict=True)
+            for point in self.points
         ]
         return {"parameter": self.parameter, "points": points}
 
@@ -88,7 +107,7 @@ class Sweep(Result):
         rows, currency = self._rows(), self.case.study.currency
         scale, word = money_scale(min(row["total"] for row in rows if "total" in row))
         shown = dict.fromkeys(KINDS, scale) | {"tariff": 1.0}
-        shown |= {"price_of_reliability": 1.0} if self._varies_a_limit else {}
+        shown |= {"price_of_reliability": 1.0} if _is_a_limit(self.parameter) else {}
         cells = [
             (
                 row["value"],

@@ -30,15 +30,19 @@ def table(
     return grid
 
 
-def as_text(renderables: list[Any]) -> str:
+def _with_warnings(renderables: list[Any], warnings: Iterable[str]) -> list[Any]:
+    """The command line tells them on stderr; a script has only the result to look at."""
+    return [*renderables, *(text(f"Warning: {warning}") for warning in warnings)]
+
+
+def as_text(renderables: list[Any], warnings: Iterable[str]) -> str:
     stream = io.StringIO()
-    Console(file=stream, width=110, force_jupyter=False, color_system=None).print(
-        *renderables, sep="\n"
-    )
+    console = Console(file=stream, width=110, force_jupyter=False, color_system=None)
+    console.print(*_with_warnings(renderables, warnings), sep="\n")
     return "\n".join(line.rstrip() for line in stream.getvalue().splitlines())
 
 
-def as_html(renderables: list[Any]) -> str:
+def as_html(renderables: list[Any], warnings: Iterable[str]) -> str:
     def row(tag: str, cells: Iterable[object]) -> str:
         return f"<tr>{''.join(f'<{tag}>{html.escape(str(cell))}</{tag}>' for cell in cells)}</tr>"
 
@@ -49,4 +53,4 @@ def as_html(renderables: list[Any]) -> str:
         head = row("th", (column.header for column in item.columns))
         return f"<table>{head}{''.join(row('td', cells) for cells in body)}</table>"
 
-    return "\n".join(map(rendered, renderables))
+    return "\n".join(map(rendered, _with_warnings(renderables, warnings)))

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gep.case.schema import given_cells
-from gep.plugin.registry import blamed_on, registry
-from gep.report.documents import plain
+from gep.planning.answers import plain_rows
+from gep.plugin.registry import registry
 from gep.report.listing import TEXT, Heading, Listing
 from gep.report.sheets import Report
 from gep.tables.book import new_book
@@ -21,17 +21,18 @@ def write_report(result: "Result", path: Path) -> None:
     with new_book(path) as book:
         report = Report(book, result.case)
         result._write(report)
-        for sheets in registry().call("gep_report_sheets", result=result):
-            with blamed_on("A plugin's gep_report_sheets"):
-                for title, frame in sheets.items():
-                    named = frame if frame.index.names == [None] else frame.reset_index()
-                    rows = plain(named.astype(object).where(named.notna(), None).to_dict("records"))
-                    report.listing_sheet(Listing.of_rows(str(title), rows))
+        for listings in registry().call("gep_report_sheets", _listings, result=result):
+            for listing in listings:
+                report.listing_sheet(listing)
         _add_run(report, result)
-        tables = [
-            table for table in report.case.schema.values() if table.name in report.case.contents
-        ]
-        add_input_sheets(book, report.case, tables, {})
+        case = result.case
+        add_input_sheets(book, case, [case._schema[name] for name in case.tables], {})
+
+
+def _listings(sheets: Mapping[str, Any]) -> list[Listing]:
+    if not isinstance(sheets, Mapping):
+        raise TypeError("it must return a dict of frames by title")
+    return [Listing.of_rows(str(title), plain_rows(table)) for title, table in sheets.items()]
 
 
 def _add_run(report: Report, result: "Result") -> None:
@@ -40,10 +41,10 @@ def _add_run(report: Report, result: "Result") -> None:
         return [{"group": group, "item": key, "value": str(value)} for key, value in given.items()]
 
     case = result.case
-    run = {"case": case.label, "written": f"{datetime.now():%Y-%m-%d %H:%M}", **result.run}
+    run = {"case": case._label, "written": f"{datetime.now():%Y-%m-%d %H:%M}", **result.run}
     listed = [*rows("run", run), *rows("versions", result.run["versions"])]
-    for name, table in case.schema.items():
-        if table.layout == "settings" and name in case.contents:
+    for name, table in case._schema.items():
+        if table.layout == "settings" and name in case._contents:
             defaults = {column.name: column.default for column in table.columns.values()}
             listed += rows(name, defaults | given_cells(case.settings(name)))
     listed += [{"group": "note", "value": words} for words in result.notes]

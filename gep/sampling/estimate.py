@@ -51,6 +51,13 @@ class Estimate:
         )
         return f"{value} ± {error}"
 
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __format__(self, spec: str) -> str:
+        """A number's format, such as .2f, is for the value; any other is for the whole text."""
+        return format(self.value if spec.endswith(tuple("eEfFgG%")) else str(self), spec)
+
     def __str__(self) -> str:
         return f"{self.digits()} {self.unit}".rstrip()
 

@@ -20,18 +20,25 @@ class Tally:
     mean: np.ndarray
     squares: np.ndarray  # of the deviations from the mean
     events: np.ndarray  # samples that were not 0
-    kept: tuple[np.ndarray, ...] = ()  # the chosen columns, batch by batch
+    keep: tuple[int, ...] = ()  # the columns of which each sample is kept
+    kept: tuple[np.ndarray, ...] = ()  # those columns, batch by batch
     logs: tuple[np.ndarray, ...] = ()  # any records of single events, batch by batch
 
     @classmethod
     def of(
         cls, values: np.ndarray, samples: int | None = None, keep: Sequence[int] = ()
     ) -> "Tally":
-        """Tally values[sample, column]. Any `samples` beyond its rows were 0 throughout."""
+        """Tally values[sample, column]. Any `samples` beyond its rows were 0 throughout.
+
+        The columns in `keep` are also kept sample by sample, for `kept_column`.
+        """
+        values = np.asarray(values, dtype=float)
+        values = values[:, None] if values.ndim == 1 else values
         samples = len(values) if samples is None else samples
         mean, squares, events = np.zeros((3, values.shape[1]))
-        _moments(np.ascontiguousarray(values, dtype=float), samples, mean, squares, events)
-        return cls(samples, mean, squares, events, (values[:, list(keep)],) if keep else ())
+        _moments(np.ascontiguousarray(values), samples, mean, squares, events)
+        kept = (values[:, list(keep)],) if len(keep) else ()
+        return cls(samples, mean, squares, events, tuple(keep), kept)
 
     def __add__(self, other: "Tally") -> "Tally":
         """The pairwise update of Chan, Golub and LeVeque, which does not cancel digits."""
@@ -39,9 +46,14 @@ class Tally:
         step, share = other.mean - self.mean, other.samples / samples
         squares = self.squares + other.squares + step**2 * self.samples * share
         mean, events = self.mean + step * share, self.events + other.events
-        return Tally(samples, mean, squares, events, self.kept + other.kept, self.logs + other.logs)
+        kept, logs = self.kept + other.kept, self.logs + other.logs
+        return Tally(samples, mean, squares, events, self.keep, kept, logs)
 
-    def kept_column(self, position: int) -> np.ndarray:
+    def kept_column(self, column: int) -> np.ndarray:
+        """Its value in each sample, in their order."""
+        if column not in self.keep:
+            raise ValueError(f"column {column} was not kept; name it in Tally.of(keep=...)")
+        position = self.keep.index(column)
         return np.concatenate([batch[:, position] for batch in self.kept])
 
     def _variance_of_mean(self, column: int) -> float:

@@ -13,8 +13,8 @@ from gep.tables.sheet import Unreadable
 
 def write_folder(case: Case, folder: Path) -> None:
     folder.mkdir()
-    grids = {name: grid(case, case.schema[name]) for name in case.contents}
-    for name, rows in (grids | dict(case.other_sheets)).items():
+    grids = {name: grid(case, case._schema[name]) for name in case._contents}
+    for name, rows in (grids | dict(case._other_sheets)).items():
         file_name = re.sub(r'[<>:"/\\|?*]', "_", name) + ".csv"
         texts = [[_csv_text(cell) for cell in row] for row in rows]
         # Excel needs the byte-order mark to show accents; other programs are happier without it.

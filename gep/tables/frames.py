@@ -1,39 +1,75 @@
 """Pandas frames, and plain lists and dicts, as cells."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from gep.case.schema import Table
-from gep.tables.sheet import Row, Sheet, clean_text
+from gep.case.schema import Record, Table, given_cells
+from gep.errors import InputError, Problem
+from gep.tables.sheet import Row, Sheet, Unreadable, clean_text
+
+_NOT_A_NUMBER = Unreadable("The value is NaN. Give one.")
 
 
-def sheet_of(name: str, content: Any, table: Table) -> Sheet:
-    """Its rows are numbered as if it were saved to Excel, with the header in row 1."""
+@dataclass
+class FrameSheet(Sheet):
+    """Its header is row 0, and each row below it is data."""
+
+    is_laid_out_by_hand = False
+    holds_settings: bool = False
+
+    def place(self, row_number: int | None = None, index: int | None = None) -> str:
+        if row_number and self.holds_settings:
+            return f"{self.label}, {dict(self.rows)[row_number][0]}"
+        row = f", row {row_number}" if row_number else ""
+        return f"{self.label}{row}" + ("" if index is None else f", {self.rows[0].at(index)}")
+
+
+def sheet_of(table: Table, content: Any) -> Sheet:
+    try:
+        header, *body = ([_cell(value) for value in line] for line in _lines(table, content))
+    except (ValueError, TypeError) as error:
+        message = f"It is no table ({error}). Give a frame, a list of dicts or a dict of columns."
+        raise InputError([Problem(table.name, message)]) from error
+    rows = [Row(0, header)]
+    for number, cells in enumerate(body, start=1):
+        if any(cell is not None for cell in cells):
+            rows.append(Row(number, cells))
+        elif table.layout == "hourly":  # to drop it would move all later hours
+            rows.append(Row(number, [_NOT_A_NUMBER] * len(cells)))
+    rows = rows if len(rows) > 1 else []
+    return FrameSheet(table.name, table.name, rows, holds_settings=table.layout == "settings")
+
+
+def _lines(table: Table, content: Any) -> Sequence[Sequence[Any]]:
+    content = given_cells(content) if isinstance(content, Record) else content
+    if content is None:
+        return [()]
     if table.layout == "settings" and isinstance(content, Mapping):
-        lines = [("setting", "value"), *content.items()]
-    elif isinstance(content, list | tuple) and all(isinstance(row, Mapping) for row in content):
-        header = list(dict.fromkeys(key for row in content for key in row))
-        lines = [header, *([row.get(key) for key in header] for row in content)]  # type: ignore[list-item]
-    else:
-        import pandas as pd
+        named = ((k, _NOT_A_NUMBER if _is_nan(v) else v) for k, v in content.items())
+        return [("setting", "value"), *named]
+    if isinstance(content, list | tuple) and all(isinstance(r, Mapping | Record) for r in content):
+        records = [given_cells(row) if isinstance(row, Record) else row for row in content]
+        header = list(dict.fromkeys(key for record in records for key in record))
+        return [header, *([record.get(key) for key in header] for record in records)]
+    import pandas as pd
 
-        frame = pd.DataFrame(content)
-        if not isinstance(content, pd.DataFrame | Mapping) and list(map(str, frame.columns)) == [
-            "0"
-        ]:
-            frame.columns = pd.Index(["system"])
-        if isinstance(frame.index, pd.DatetimeIndex):
-            frame = frame.rename_axis("timestamp")
-        frame = frame if frame.index.names == [None] else frame.reset_index()
-        cells = frame.astype(object).where(frame.notna(), None)
-        lines = [tuple(frame.columns), *cells.itertuples(index=False)]
-    rows = (
-        Row(number, [_cell(value) for value in line]) for number, line in enumerate(lines, start=1)
-    )
-    return Sheet(name, name, [row for row in rows if any(cell is not None for cell in row.cells)])
+    frame = pd.DataFrame(content)
+    if not isinstance(content, pd.DataFrame | Mapping) and frame.columns.equals(pd.Index([0])):
+        frame.columns = pd.Index(["system"])
+    if isinstance(frame.index, pd.DatetimeIndex):
+        frame = frame.rename_axis("timestamp")
+    if levels := [name for name in frame.index.names if name is not None and name not in frame]:
+        frame = frame.reset_index(levels)
+    cells = frame.astype(object).where(frame.notna(), None)
+    return [tuple(frame.columns), *cells.itertuples(index=False)]
+
+
+def _is_nan(value: Any) -> bool:
+    return isinstance(value, float | np.floating) and math.isnan(value)
 
 
 def _cell(value: Any) -> Any:
@@ -42,4 +78,4 @@ def _cell(value: Any) -> Any:
         return clean_text(value)
     if hasattr(value, "to_pydatetime"):
         return value.to_pydatetime()
-    return None if isinstance(value, float) and math.isnan(value) else value
+    return None if _is_nan(value) else value

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
+from functools import cache
 from typing import Any, NamedTuple
 
 from gep.case.schema import Column
-from gep.tables.sheet import Row, folded
+from gep.tables.sheet import Row, Sheet, folded
 
 _BRACKET = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\s*", re.DOTALL)
 _NOTES = re.compile(
@@ -45,9 +46,11 @@ def split_unit(header: str) -> tuple[str, str | None]:
     return (header[:-1], "%") if header.endswith("%") else (header, None)
 
 
-def split_off_header(rows: list[Row], header: Row) -> tuple[Row, list[Row]]:
+def split_off_header(sheet: Sheet, header: Row) -> tuple[Row, list[Row]]:
     """The header, with any units that stand in a row of their own, and the rows below it."""
-    body = [row for row in rows if row.number > header.number]
+    body = [row for row in sheet.rows if row.number > header.number]
+    if not sheet.is_laid_out_by_hand:
+        return header, body
     cells = [cell for cell in body[0].cells if cell is not None] if body else []
     if cells and all(isinstance(cell, str) and _UNIT_CELL.fullmatch(cell) for cell in cells):
         below = body.pop(0)
@@ -71,18 +74,33 @@ def is_notes(header: str) -> bool:
 def match_column(header: str, columns: Mapping[str, Column], currency: str = "") -> Match | None:
     """A unit in brackets is checked, never dropped: kW for MW would be a silent misread."""
     name, unit = split_unit(header)
-    for column in columns.values():
-        spellings = {folded(spelling) for spelling in (column.name, *column.synonyms)}
-        if unit is None:
-            if folded(name) in spellings:
+    if unit is None or folded(unit):  # as in "max units (per year)"
+        for column in columns.values():
+            if folded(header) in _spellings(column.name, column.synonyms):
                 return Match(column)
-        elif folded(name) in spellings | {folded(_UNIT_SUFFIX.sub("", column.name))}:
-            if unit.casefold() in _PERCENT and column.unit in ("fraction", "pu"):
-                return Match(column, in_percent=True)
-            return Match(column, wrong_unit=None if _fits(unit, column, currency) else unit)
-        elif folded(header) in spellings:
-            return Match(column)
-    return None
+    if unit is None:
+        return None
+    typed = folded(name)
+    exact = [c for c in columns.values() if typed in _spellings(c.name, c.synonyms)]
+    by_stem = [c for c in columns.values() if typed == _stem(c.name)]
+    matches = [_with_unit(column, unit, currency) for column in (*exact, *by_stem)]
+    return min(matches, key=lambda match: bool(match.wrong_unit), default=None)
+
+
+@cache
+def _spellings(name: str, synonyms: tuple[str, ...]) -> set[str]:
+    return {folded(spelling) for spelling in (name, *synonyms)}
+
+
+@cache
+def _stem(name: str) -> str:
+    return folded(_UNIT_SUFFIX.sub("", name))
+
+
+def _with_unit(column: Column, unit: str, currency: str) -> Match:
+    if unit.casefold() in _PERCENT and column.unit in ("fraction", "pu"):
+        return Match(column, in_percent=True)
+    return Match(column, wrong_unit=None if _fits(unit, column, currency) else unit)
 
 
 def _fits(unit: str, column: Column, currency: str) -> bool:
@@ -97,6 +115,8 @@ def _fits(unit: str, column: Column, currency: str) -> bool:
         return given in (["fraction"], ["pu"], ["p", "u"], ["0", "1"], ["1"])
     if column.unit == "metric's":
         return False  # each row has its own, so one in the header can only mislead
+    if not column.unit and re.search(r"/|\bper\b", unit.casefold()) and column.kind is not str:
+        return column.name.endswith("_per_year") and given[-1] == "yr"
     if not column.unit:
         return column.kind is str or given[0] in _COUNTS
     expected = [_STANDARD_UNIT.get(word, word) for word in column.unit.casefold().split("/")]
@@ -106,7 +126,7 @@ def _fits(unit: str, column: Column, currency: str) -> bool:
 def near_name(typed: str, names: Iterable[str], cutoff: float = 0.75) -> str | None:
     """The name that was probably meant, if any."""
     by_folded = {folded(name): name for name in names}
-    by_stem = {folded(_UNIT_SUFFIX.sub("", name)): name for name in by_folded.values()}
+    by_stem = {_stem(name): name for name in by_folded.values()}
     choices = by_stem | by_folded
     near = get_close_matches(folded(split_unit(typed)[0]), choices, n=1, cutoff=cutoff)
     return choices[near[0]] if near else None

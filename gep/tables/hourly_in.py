@@ -40,6 +40,7 @@ _OTHER_UNIT = re.compile(
     re.IGNORECASE,
 )
 _SAMPLE_ROWS = 50
+_NEVER_NEGATIVE = ("load", "profiles")
 
 
 @dataclass
@@ -47,7 +48,12 @@ class HourlyReader:
     sheet: Sheet
     findings: Findings
     marks_elsewhere: set[str]
-    is_load: bool  # else its curves are shares, and are not added up
+    table: str
+
+    @property
+    def is_load(self) -> bool:
+        """Then its curves are in MW, and are added up."""
+        return self.table == "load"
 
     def read(self) -> Hourly:
         """After a problem the curves keep their names, for the checks across tables."""
@@ -55,7 +61,7 @@ class HourlyReader:
         header = self._header()
         if header is None:
             return Hourly((), np.ones((0, 1)))
-        header, rows = split_off_header(self.sheet.rows, header)
+        header, rows = split_off_header(self.sheet, header)
         if rows and any(map(is_total, rows[-1].cells[:2])):
             self.findings.problem(
                 self.sheet.place(rows.pop().number), "This is a sum of other rows. Delete it."
@@ -121,6 +127,8 @@ class HourlyReader:
     def _header(self) -> Row | None:
         """The row with a time column's name, or else the last one above the numbers."""
         top = self.sheet.rows[:_SAMPLE_ROWS]
+        if not self.sheet.is_laid_out_by_hand:
+            return top[0]
         named = [row for row in top if any(map(_role, row.cells)) and _filled(row) > 1]
         if named:
             return max(named, key=_filled)
@@ -188,7 +196,7 @@ class HourlyReader:
         values, problems = [], []
         for row, cell in zip(rows, cells, strict=True):
             try:
-                values.append(_curve_value(cell, style))
+                values.append(_curve_value(cell, style, self.table in _NEVER_NEGATIVE))
             except CellError as error:
                 values.append(0.0)
                 problems.append(Problem(self.sheet.place(row.number, index), str(error)))
@@ -204,7 +212,7 @@ class HourlyReader:
             (r for r in ("timestamp", "time", "hour", "period", "date") if r in cells), None
         )
         if clock is None:
-            return Timeline(list(range(len(rows))), 1, (), [])
+            return Timeline(list(range(len(rows))), 1, (), self._missing_day(rows))
 
         def place(row: int) -> str:
             is_split = "date" in times and clock != "date"
@@ -216,6 +224,14 @@ class HourlyReader:
         if _is_date(stamps[0]) or (clock in ("timestamp", "date") and str(stamps[0]) not in "01"):
             return from_timestamps(stamps, place)
         return from_hours(stamps, place)
+
+    def _missing_day(self, rows: list[Row]) -> list[Problem]:
+        """With no time column, a day of empty rows would pass for a shorter year."""
+        gaps = [a.number + 1 for a, b in pairwise(rows) if b.number > a.number + 1]
+        if not gaps or rows[-1].number - rows[0].number + 1 not in YEAR_LENGTHS_H:
+            return []
+        message = "The row is empty. Fill in the missing hours, or delete the empty rows."
+        return [Problem(self.sheet.place(gaps[0]), message)]
 
     def _check_length(self, steps: int, steps_per_hour: int) -> None:
         if steps / steps_per_hour not in YEAR_LENGTHS_H:
@@ -249,10 +265,10 @@ def _only_counts(rows: list[Row], index: int) -> bool:
     return bool(numbers) and is_counter(numbers)
 
 
-def _curve_value(cell: Any, style: NumberStyle) -> float:
+def _curve_value(cell: Any, style: NumberStyle, is_never_negative: bool) -> float:
     if cell is None:
         raise CellError("The cell is empty. Fill it in; type 0 if that is what you mean.")
-    if (value := to_number(cell, style)) < 0:
+    if (value := to_number(cell, style)) < 0 and is_never_negative:
         raise CellError(f"{value:g} is negative. Give a value of at least 0.")
     return float(value)
 

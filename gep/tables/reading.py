@@ -1,5 +1,6 @@
 """From a workbook or a folder of CSV files to a checked Case."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -7,17 +8,17 @@ from typing import Any
 
 from gep.case.case import Case
 from gep.case.checks import case_faults
-from gep.case.plausibility import doubts
+from gep.case.plausibility import doubts, rescaling
 from gep.case.schema import MAX_ROWS, Table, given_cells
 from gep.errors import InputError, Problem
 from gep.tables.csv_in import read_csv, table_files
-from gep.tables.headers import match_column, near_name, split_unit
+from gep.tables.frames import sheet_of
 from gep.tables.hourly_in import HourlyReader
+from gep.tables.naming import assign, table_named
 from gep.tables.records_in import RecordReader
-from gep.tables.sheet import Findings, Sheet, folded
+from gep.tables.sheet import Findings, Sheet
 from gep.tables.values import CellError, NumberStyle, decimal_marks, to_value
 
-GUIDE_SHEET = "How to fill in"
 _EVIDENCE_ROWS = 200
 
 
@@ -29,7 +30,7 @@ def read_path(path: Path, schema: Mapping[str, Table]) -> Case:
             try:
                 sheets.append(read_csv(file, findings))
             except InputError as error:
-                if table := _table_named(file.stem, schema):
+                if table := table_named(file.stem, schema):
                     findings.problems += error.problems
                     unread.add(table)
     elif path.suffix.lower() in (".csv", ".tsv", ".txt"):
@@ -39,31 +40,48 @@ def read_path(path: Path, schema: Mapping[str, Table]) -> Case:
         from gep.tables.workbook_in import read_workbook  # openpyxl is slow to import
 
         sheets = read_workbook(path)
-    case = read_sheets(sheets, schema, findings, unread)
+    by_table, others = assign(sheets, schema, findings, unread)
     path = path.resolve()
-    return replace(case, label=path.name if path.is_dir() else path.stem, source=path)
+    label = path.name if path.is_dir() else path.stem
+    empty = replace(empty_case(schema), _label=label, source=path, _other_sheets=others)
+    return _filled(empty, by_table, findings, unread)
 
 
-def read_sheets(
-    sheets: list[Sheet],
-    schema: Mapping[str, Table],
-    findings: Findings,
-    unread: Iterable[str] = (),
-) -> Case:
-    """Raises one InputError with every problem found."""
-    damaged = set(unread)
-    by_table, others = _assign(sheets, schema, findings, damaged)
-    contents: dict[str, Any] = {}
-    places: dict[str, Any] = {}
+def empty_case(schema: Mapping[str, Table]) -> Case:
+    return Case({}, schema, _revised)
+
+
+def _revised(base: Case, tables: Mapping[str, Any]) -> Case:
+    sheets = {}
+    for name, content in tables.items():
+        table = base._table(name)
+        if table.layout == "settings" and isinstance(content, Mapping):
+            content = given_cells(base.settings(name)) | dict(content)
+        sheets[name] = sheet_of(table, content)
+    # Doubts are raised anew, and what was said of a table goes with that table.
+    doubted = {str(base.problem(fault)) for fault in doubts(base)} if base.tables else set()
+    warnings = [w for w in base.warnings if w not in doubted and not _is_about(w, tables)]
+    kept = {name: content for name, content in base._contents.items() if name not in tables}
+    by_table = {name: sheets[name] for name in base._schema if name in sheets and sheets[name].rows}
+    return _filled(replace(base, _contents=kept), by_table, Findings(warnings=warnings), set())
+
+
+def _is_about(warning: str, tables: Iterable[str]) -> bool:
+    return re.split(r"[!,.:]", warning)[0].casefold() in tables
+
+
+def _filled(base: Case, by_table: dict[str, Sheet], findings: Findings, damaged: set[str]) -> Case:
+    """The case with these tables added. Raises one InputError with every problem found."""
+    contents, places = dict(base._contents), dict(base._places)
     for name, sheet in by_table.items():
-        table, marks = schema[name], _marks_in_like_files(sheet, by_table.values())
+        table, marks = base._schema[name], _marks_in_like_files(sheet, by_table.values())
         before = len(findings.problems)
         if len(sheet.rows) > MAX_ROWS:
             message = f"It has {len(sheet.rows):,} rows; the limit is {MAX_ROWS:,}. Delete rows."
             findings.problem(sheet.label, message)
         elif table.layout == "hourly":
             if len(sheet.rows) > 1:
-                contents[name] = HourlyReader(sheet, findings, marks, name == "load").read()
+                contents[name] = HourlyReader(sheet, findings, marks, name).read()
         else:
             currency = contents["study"].currency if "study" in contents else ""
             reader = RecordReader(sheet, table, findings, marks, currency)
@@ -76,70 +94,15 @@ def read_sheets(
                 continue
         if len(findings.problems) > before:
             damaged.add(name)
-    case = Case(contents, schema, places=places, other_sheets=others)
+    contents = {name: contents[name] for name in base._schema if name in contents}
+    places = {name: place for name, place in places.items() if name in contents}
+    case = replace(base, _contents=contents, _places=places)
     faults = [case.problem(fault) for fault in case_faults(case, damaged)]
     if problems := [*findings.problems, *faults]:
         raise InputError(dict.fromkeys(problems))
-    doubted = (str(case.problem(fault)) for fault in doubts(case))
+    faults_doubted = [*(rescaling(case) if "load" in by_table else ()), *doubts(case)]
+    doubted = (str(case.problem(fault)) for fault in faults_doubted)
     return replace(case, warnings=(*findings.warnings, *doubted))
-
-
-def _table_named(title: str, schema: Mapping[str, Table]) -> str | None:
-    name, unit = split_unit(title)
-    typed = folded(name if folded(unit) in ("mw", "pu", "required", "optional") else title)
-    return next((name for name in schema if folded(name) == typed), None)
-
-
-def _assign(
-    sheets: list[Sheet], schema: Mapping[str, Table], findings: Findings, damaged: set[str]
-) -> tuple[dict[str, Sheet], dict[str, list[list[Any]]]]:
-    """Each table's sheet, in the schema's order, and the cells of the sheets that are no table."""
-    by_table: dict[str, Sheet] = {}
-    others = []
-    for sheet in sheets:
-        if (name := _table_named(sheet.name, schema)) is None:
-            others.append(sheet)
-        elif name in by_table:
-            message = f"Duplicate: {by_table[name].label} is the {name} table too. Rename one."
-            findings.problem(sheet.label, message)
-        else:
-            by_table[name] = sheet
-    absent = [name for name in schema if name not in by_table and name not in damaged]
-    for sheet in others:
-        if meant := _misspelt(sheet, [schema[name] for name in absent]):
-            message = f"There is no table '{sheet.name}'. Did you mean '{meant}'?"
-            findings.problem(sheet.label, f"{message} If not, start its name with 'notes'.")
-            damaged.add(meant)
-    for name in absent:
-        if schema[name].required and name not in damaged:
-            findings.problem(name, f"This table is missing. Add a sheet or CSV file named {name}.")
-            damaged.add(name)
-    filled = {name: by_table[name] for name in schema if name in by_table and by_table[name].rows}
-    return filled, {s.name: _grid(s) for s in others if s.rows and s.name != GUIDE_SHEET}
-
-
-def _misspelt(sheet: Sheet, absent: list[Table]) -> str | None:
-    """An absent table that the sheet resembles, in its name or in its header."""
-    name = folded(sheet.name)
-    if not sheet.rows or name.startswith("note") or name.endswith("results"):
-        return None
-    if meant := near_name(sheet.name, (table.name for table in absent), cutoff=0.8):
-        return meant
-    titles = [cell for cell in sheet.rows[0].cells if isinstance(cell, str)]
-    for table in absent:
-        if table.name == "study" and list(map(folded, titles[:2])) == ["setting", "value"]:
-            return table.name
-        matches = [match_column(title, table.columns) for title in titles]
-        required = {name for name, column in table.columns.items() if column.required}
-        found = {match.column.name for match in matches if match}
-        if len(required) > 2 and all(matches) and required <= found:
-            return table.name
-    return None
-
-
-def _grid(sheet: Sheet) -> list[list[Any]]:
-    cells = dict(sheet.rows)
-    return [cells.get(number, []) for number in range(1, sheet.rows[-1].number + 1)]
 
 
 def _marks_in_like_files(sheet: Sheet, sheets: Iterable[Sheet]) -> set[str]:
@@ -150,7 +113,7 @@ def _marks_in_like_files(sheet: Sheet, sheets: Iterable[Sheet]) -> set[str]:
 
 def parse_setting(case: Case, name: str, text: str) -> Any:
     """A setting's value as typed on a command line; empty restores the default."""
-    column = case.table_of_setting(name).columns[name]
+    column = case._table_of_setting(name).columns[name]
     try:
         return to_value(text.strip(), column, NumberStyle()) if text.strip() else None
     except CellError as error:

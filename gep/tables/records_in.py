@@ -30,9 +30,12 @@ class Places:
 
     def __call__(self, row: int | None, column: str | None) -> str:
         if row is not None:
-            return self.cells[row].get(column or "", self.rows[row])
+            absent = f"{self.rows[row]}, {column}" if column else self.rows[row]
+            return self.cells[row].get(column or "", absent)
         span = [cells[column] for cells in self.cells if column and column in cells]
-        return f"{span[0]}:{span[-1].rpartition('!')[2]}" if span else self.label
+        if span and span[0].startswith(f"{self.label}!"):
+            return f"{span[0]}:{span[-1].rpartition('!')[2]}"
+        return f"{self.label}, {column}" if span else self.label
 
 
 class RecordReader:

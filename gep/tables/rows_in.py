@@ -25,7 +25,8 @@ class RowFinder(Finder):
             matches = filter(None, map(self.match, row.cells))
             return len({match.column.name for match in matches} - {"notes"})
 
-        header = max(self.sheet.rows[:_HEADER_WITHIN_ROWS], key=recognised)
+        within = _HEADER_WITHIN_ROWS if self.sheet.is_laid_out_by_hand else 1
+        header = max(self.sheet.rows[:within], key=recognised)
         required = [name for name, column in self.table.columns.items() if column.required]
         if not recognised(header):
             message = f"No header row was found. Add one that names {', '.join(required)}."
@@ -37,7 +38,7 @@ class RowFinder(Finder):
                 self.findings.warn(
                     self.sheet.place(row.number), "It is above the header, so it is not read."
                 )
-        header, body = split_off_header(self.sheet.rows, header)
+        header, body = split_off_header(self.sheet, header)
         if len(body) > self.table.max_rows:
             message = f"It has {len(body):,} rows; the limit is {self.table.max_rows:,}."
             self.problem(self.sheet.label, f"{message} Merge or delete rows.")
@@ -72,7 +73,7 @@ class RowFinder(Finder):
     def _is_remark(self, entry: Entry) -> bool:
         filled = (found for found in entry.cells if found.cell is not None)
         data = [found.cell for found in filled if found.match.column.name != "notes"]
-        lone_text = len(data) == 1 and isinstance(data[0], str)
+        lone_text = self.sheet.is_laid_out_by_hand and len(data) == 1 and isinstance(data[0], str)
         return not data or (lone_text and data[0].casefold().startswith(("# ", "note:", "source:")))
 
     def _header(self, header: Row, body: list[Row]) -> Iterator[tuple[int, Match]]:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from gep.errors import Problem
 
@@ -41,6 +41,8 @@ class Sheet:
     label: str
     rows: list[Row]
     delimiter: str | None = None
+    # People add titles, rows of units and remarks, which are passed over.
+    is_laid_out_by_hand: ClassVar[bool] = True
 
     def place(self, row_number: int | None = None, index: int | None = None) -> str:
         if row_number is None:

@@ -8,7 +8,7 @@ from gep.case.case import Case
 from gep.case.grids import grid
 from gep.case.schema import Column, Table
 from gep.tables.book import GREY, NAVY, PALE, Book, new_book
-from gep.tables.reading import GUIDE_SHEET
+from gep.tables.naming import GUIDE_SHEET
 from gep.tables.sheet import column_letters
 
 _SPARE_ROWS = 500
@@ -36,8 +36,8 @@ Suggestions = Mapping[tuple[str, str], Sequence[str]]
 def write_template(case: Case, path: Path, suggestions: Suggestions) -> None:
     with new_book(path) as book:
         _add_guide(book, case)
-        add_input_sheets(book, case, list(case.schema.values()), suggestions)
-        for name, rows in case.other_sheets.items():
+        add_input_sheets(book, case, list(case._schema.values()), suggestions)
+        for name, rows in case._other_sheets.items():
             sheet = book.add_sheet(name)
             for row, cells in enumerate(rows):
                 for column, cell in enumerate(cells):
@@ -57,7 +57,7 @@ def _add_guide(book: Book, case: Case) -> None:
     top = len(_GUIDE) + 3
     for column, title in enumerate(("Sheet", "Needed?", "What it holds")):
         book.put(sheet, top, column, title, **_REQUIRED)
-    for row, table in enumerate(case.schema.values(), start=top + 1):
+    for row, table in enumerate(case._schema.values(), start=top + 1):
         sheet.write_url(row, 0, f"internal:'{table.name}'!A1", string=table.name)
         book.put(sheet, row, 1, "required" if table.required else "optional", bold=table.required)
         book.put(sheet, row, 2, table.help)

@@ -2,10 +2,9 @@
 
 from pathlib import Path
 
-from gep.case.case import Case
-from gep.case.schema import Fault
-from gep.plugin.protocols import Evaluator
-from gep.power.metrics import LOLC, Metric
+from gep import Case
+from gep.plugin import Evaluator, Fault, Metric
+from gep.power.metrics import LOLC
 from gep.sampling.compiled import source_digest
 
 
@@ -21,10 +20,8 @@ class BundledEvaluator(Evaluator):
         }
     )
 
-    @property
-    def version(self) -> str:  # type: ignore[override]
-        """Follows the source, so that no stored result outlives the code that made it."""
-        return source_digest(Path(__file__).parent)
+    # It follows the source, so that no stored result outlives the code that made it.
+    version = source_digest(Path(__file__).parent)
 
 
 def priced(case: Case) -> tuple[Metric, ...]:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import gep
-from gep.plugin.protocols import Imported, Importer
+from gep.plugin import Imported, Importer
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -2,15 +2,10 @@
 
 from collections.abc import Sequence
 
-from gep.case.case import Case
-from gep.plugin.hooks import hookimpl
-from gep.plugin.protocols import Evaluator
+from gep import Case
+from gep.plugin import Evaluation, Evaluator, Metric, Request, System, hookimpl
 from gep.power import metrics
-from gep.power.metrics import Metric
 from gep.power.production import expected_production
-from gep.power.system import System
-from gep.sampling.estimate import Evaluation
-from gep.sampling.stopping import Request
 from gep_plugins.analytic.adequacy import exact_adequacy
 from gep_plugins.common import BundledEvaluator, has_flat_damage, missing_repair_times, priced
 

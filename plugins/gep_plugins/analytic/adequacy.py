@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from gep.plugin import Estimate, Evaluation, System
 from gep.power import metrics
 from gep.power.consumers import Consumers
-from gep.power.system import System
-from gep.sampling.estimate import Estimate, Evaluation
 from gep_plugins.analytic.hourly import hourly_risk
 
 

@@ -13,9 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.errors import UnsupportedError
-from gep.power.system import System
-from gep.power.units import UnitGroup
+from gep import UnsupportedError
+from gep.plugin import System, UnitGroup
 from gep_plugins.analytic.table import CapacityTable, Levels, table_of
 
 _MOST_CHANGES = 60  # a unit that changes more often is always listed, which spares the tables

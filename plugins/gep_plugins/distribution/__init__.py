@@ -3,13 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from gep.case import Case, Table
-from gep.plugin.hooks import hookimpl
-from gep.plugin.protocols import Evaluator
-from gep.power.metrics import Metric
-from gep.power.system import System
-from gep.sampling.estimate import Evaluation
-from gep.sampling.stopping import Request
+from gep import Case
+from gep.plugin import Evaluation, Evaluator, Metric, Request, System, Table, hookimpl
 from gep_plugins.common import BundledEvaluator
 from gep_plugins.distribution.bulk import recorded_years
 from gep_plugins.distribution.figures import OF_GROUPS, SUFFIXES

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.power.system import System
-from gep.sampling.stopping import Request
+from gep.plugin import Request, System
 from gep_plugins.distribution.feeders import Network
 from gep_plugins.sequential.history import bus_history
 

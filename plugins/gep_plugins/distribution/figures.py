@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gep.sampling.estimate import Estimate, Evaluation
+from gep.plugin import Estimate, Evaluation
 from gep_plugins.distribution.feeders import Network
 
 ALL, BULK, LOCAL = range(3)  # origins

@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from gep.plugin import Estimate, Evaluation, Pace, Request, System, Tally
 from gep.power.damage import damage_curves
-from gep.power.system import System
-from gep.sampling.estimate import Estimate, Evaluation
-from gep.sampling.stopping import Pace, Request, tally_until
+from gep.sampling.stopping import tally_until
 from gep.sampling.streams import key_of
-from gep.sampling.tally import Tally
 from gep_plugins.distribution.bulk import bulk_outages
 from gep_plugins.distribution.cut_sets import contributions, expected_by_point
 from gep_plugins.distribution.effects import faults_of

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from typing import Literal
 
-from gep.case import Case, Fault, Record, Table, column
+from gep import Case
 from gep.errors import suggest
+from gep.plugin import Fault, Record, Table, column
 from gep_plugins.distribution.topology import topology_faults
 
 _KINDS = "equipment.name"

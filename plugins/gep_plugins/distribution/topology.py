@@ -3,8 +3,9 @@
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
-from gep.case import Case, Fault
+from gep import Case
 from gep.errors import suggest
+from gep.plugin import Fault
 
 
 def topology_faults(case: Case) -> Iterator[Fault]:

@@ -3,13 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from gep.case import Case, Fault, Table
-from gep.plugin.hooks import hookimpl
-from gep.plugin.protocols import Evaluator, Importer
-from gep.power.metrics import Metric
-from gep.power.system import System
-from gep.sampling.estimate import Evaluation
-from gep.sampling.stopping import Request
+from gep import Case
+from gep.plugin import (
+    Evaluation,
+    Evaluator,
+    Fault,
+    Importer,
+    Metric,
+    Request,
+    System,
+    Table,
+    hookimpl,
+)
 from gep_plugins.common import BundledEvaluator
 from gep_plugins.load_flow.events import by_cross_entropy, excess_name, plainly
 from gep_plugins.load_flow.matpower import Matpower

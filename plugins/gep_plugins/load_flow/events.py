@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from gep.plugin import Estimate, Evaluation, Pace, Request, Tally, sample
 from gep.sampling.cross_entropy import Mixture, Tilt, degeneracy_warning, effective_samples, tilt
-from gep.sampling.estimate import Estimate, Evaluation, significant
+from gep.sampling.estimate import significant
 from gep.sampling.law import Draws
-from gep.sampling.stopping import Pace, Request, sample
 from gep.sampling.streams import key_of
-from gep.sampling.tally import Tally
 from gep_plugins.load_flow.study import UNITS, FlowStudy
 from gep_plugins.load_flow.survey import survey_of, surveyed
 from gep_plugins.load_flow.tables import Event

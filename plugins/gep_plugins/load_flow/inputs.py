@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gep.plugin import System
 from gep.power.outages import fleet_of
-from gep.power.system import System
 from gep.sampling.law import Draws, Law, keys_of
 from gep_plugins.load_flow.tables import FlowBus
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import gep
-from gep.errors import Problem
-from gep.plugin.protocols import Imported, Importer
+from gep import Problem
+from gep.plugin import Imported, Importer
 
 _LEAST_COLUMNS = {"bus": 9, "gen": 10, "branch": 11}
 _LITERAL = re.compile(

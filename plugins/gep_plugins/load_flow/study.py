@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.power.system import System
+from gep.plugin import System
 from gep.sampling.law import Draws
 from gep_plugins.load_flow.circuit import Circuit
 from gep_plugins.load_flow.inputs import Inputs

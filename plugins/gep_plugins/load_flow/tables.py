@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Literal
 
-from gep.case import Case, Fault, Record, Table, column
+from gep import Case
 from gep.errors import suggest
+from gep.plugin import Fault, Record, Table, column
 from gep.power.metrics import ADEQUACY, LOLC, PRODUCTION, RESERVE_MARGIN
 
 _TAKEN_NAMES = {metric.name for metric in (*ADEQUACY, LOLC, *PRODUCTION, RESERVE_MARGIN)}

@@ -3,17 +3,12 @@
 from collections.abc import Sequence
 from functools import partial
 
-from gep.case.case import Case
-from gep.plugin.hooks import hookimpl
-from gep.plugin.protocols import Evaluator
+from gep import Case
+from gep.plugin import Evaluation, Evaluator, Metric, Pace, Request, System, hookimpl, sample
 from gep.power import metrics
 from gep.power.features import features_of
 from gep.power.indices import WITH_ANNUAL_VALUES, Indices
-from gep.power.metrics import Metric
 from gep.power.production import expected_production
-from gep.power.system import System
-from gep.sampling.estimate import Evaluation
-from gep.sampling.stopping import Pace, Request, sample
 from gep_plugins.common import BundledEvaluator, missing_repair_times, priced
 from gep_plugins.sequential.history import years_of
 from gep_plugins.sequential.production import ProductionYears

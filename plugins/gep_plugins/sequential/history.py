@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from gep.plugin import Request, System
 from gep.power.indices import Indices
 from gep.power.outages import Lottery, draw_conditions, lottery_of
-from gep.power.system import System
 from gep.sampling.compiled import kernel
-from gep.sampling.stopping import Request
 from gep_plugins.sequential.network import NetworkYears
 from gep_plugins.sequential.shortfalls import ShortfallYears
 

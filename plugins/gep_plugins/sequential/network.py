@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gep.plugin import Tally
 from gep.power.dispatch import Steps, steps_of
 from gep.power.indices import Indices, tally_years
 from gep.power.judge import Judge, book_branches, curtail, judge_of
@@ -28,7 +29,6 @@ from gep.power.outages import (
 from gep.power.redispatch import FLOW_TOLERANCE_MW
 from gep.power.transitions import Transitions, order_transitions, room_for_transitions
 from gep.sampling.compiled import inline_subkernel, kernel, subkernel
-from gep.sampling.tally import Tally
 
 
 class Walk(NamedTuple):

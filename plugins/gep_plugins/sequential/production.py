@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gep.plugin import Evaluation, Request, System, Tally
 from gep.power.dispatch import (
     COST,
     EMISSION,
@@ -28,12 +29,8 @@ from gep.power.outages import (
     room_for_outages,
 )
 from gep.power.production import production_evaluation
-from gep.power.system import System
 from gep.power.transitions import Transitions, order_transitions, room_for_transitions
 from gep.sampling.compiled import kernel
-from gep.sampling.estimate import Evaluation
-from gep.sampling.stopping import Request
-from gep.sampling.tally import Tally
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gep.plugin import Tally
 from gep.power.consumers import Blocks
 from gep.power.indices import Indices, tally_years
 from gep.power.ledger import Ledger, carry_in, close, record
@@ -29,7 +30,6 @@ from gep.power.shedding import shed
 from gep.power.storage import Stores, are_full, charge, discharge, stores_of
 from gep.power.system import TOLERANCE_MW
 from gep.sampling.compiled import inline_subkernel, kernel, subkernel
-from gep.sampling.tally import Tally
 from gep_plugins.sequential.summary import CAUSED_COLUMNS, store_prices
 
 _INSTANT_H = 1e-10  # a store that runs out this near a step's end has lasted, but for rounding

@@ -4,14 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from gep.plugin import Estimate, Evaluation, Request, System, Tally
 from gep.power import metrics
 from gep.power.indices import Indices
 from gep.power.ledger import LOG_COLUMNS
 from gep.power.storage import DRAWN, GIVEN, STORE_COLUMNS
-from gep.power.system import System
-from gep.sampling.estimate import Estimate, Evaluation, tail_mean
-from gep.sampling.stopping import Request
-from gep.sampling.tally import Tally
+from gep.sampling.estimate import tail_mean
 
 TAILS = {metrics.EENS_CVAR: "eens", metrics.LOLC_CVAR: "lolc"}
 # After the stores' own columns come the cost and the emissions that their use causes.

@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gep.power.system import System
+from gep.plugin import Evaluation, Request, System
 from gep.sampling.cross_entropy import Mixture, Tilt, degeneracy_warning, effective_samples, tilt
-from gep.sampling.estimate import Evaluation
 from gep.sampling.law import Law
-from gep.sampling.stopping import Request
 from gep_plugins.states.sampler import CUT, NETWORK_CUT, sample_states, scores
 from gep_plugins.states.space import StateSpace
 

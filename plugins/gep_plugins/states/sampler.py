@@ -4,15 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gep.plugin import Evaluation, Pace, Request, Tally, sample
 from gep.power.indices import Indices, severe_event_h
 from gep.power.judge import judge_of
 from gep.power.ledger import open_ledger
 from gep.sampling.cross_entropy import Mixture
-from gep.sampling.estimate import Evaluation
 from gep.sampling.law import Draws
-from gep.sampling.stopping import Pace, Request, sample
 from gep.sampling.streams import key_of
-from gep.sampling.tally import Tally
 from gep_plugins.states.space import StateSpace
 from gep_plugins.states.walks import TRAIL_STEPS, empty_trail, follow_states, score_states
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gep.plugin import System
 from gep.power.outages import Fleet, components_of
-from gep.power.system import System
 from gep.sampling.law import Law
 from gep.sampling.streams import key_of
 

@@ -1,7 +1,11 @@
-"""A sweep's values, as typed."""
+"""A sweep's values, as typed or as a script gives them."""
 
+from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
+from gep.api.options import is_number
 from gep.case.case import Case
 from gep.case.variations import is_setting
 from gep.errors import InputError
@@ -11,7 +15,20 @@ from gep.tables.values import CellError, NumberStyle, to_number
 _MOST_VALUES = 1_000
 
 
-def sweep_values(case: Case, parameter: str, text: str) -> list[Any]:
+def sweep_values(case: Case, parameter: str, given: Iterable[Any]) -> list[Any]:
+    if isinstance(given, str):
+        values = _typed(case, parameter, given)
+    else:
+        listed = given if isinstance(given, Iterable) else [given]
+        values = [value.item() if isinstance(value, np.generic) else value for value in listed]
+    if not values:
+        raise InputError("Give at least one value.")
+    if not is_setting(case, parameter) and not all(map(is_number, values)):
+        raise InputError(f"The values of {parameter} must all be numbers, and none NaN.")
+    return values
+
+
+def _typed(case: Case, parameter: str, text: str) -> list[Any]:
     def parsed(word: str) -> Any:
         if is_setting(case, parameter):
             return parse_setting(case, parameter, word)

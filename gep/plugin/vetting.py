@@ -1,0 +1,55 @@
+"""Catching a plugin's mistakes when it is loaded, before they can harm an unrelated case."""
+
+import inspect
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from gep.case.schema import Record, Table
+from gep.errors import suggest
+from gep.plugin import hooks
+from gep.plugin.protocols import Evaluator
+from gep.power.features import FEATURES
+
+_LAYOUTS = ("rows", "settings", "hourly")
+
+
+def hook_mistakes(module: object) -> Iterator[str]:
+    known = [name for name in vars(hooks) if name.startswith("gep_")]
+    for name, member in inspect.getmembers(module, inspect.isroutine):
+        marked = hasattr(member, "gep_impl")
+        if marked and name not in known:
+            yield f"'{name}' is not a hook. {suggest(name, known)}"
+        if name in known and not marked:
+            yield f"{name} is not marked as a hook. Put @gep.hookimpl above it."
+
+
+def mistakes(item: object, tables: Mapping[str, Table]) -> Iterator[str]:
+    """In one of the things that a hook gave. `tables` are all that it may refer to."""
+    if isinstance(item, Table):
+        yield from (f"Table '{item.name}': {words}" for words in _table_mistakes(item, tables))
+    elif isinstance(item, Evaluator):
+        for feature in sorted(set(item.features) - FEATURES.keys()):
+            yield f"'{feature}' is not a feature. {suggest(feature, FEATURES)}"
+    elif isinstance(item, Path) and not item.is_dir():
+        yield f"The case {item} is no folder."
+
+
+def _table_mistakes(table: Table, tables: Mapping[str, Table]) -> Iterator[str]:
+    if table.layout not in _LAYOUTS:
+        yield f"'{table.layout}' is not a layout. {suggest(table.layout, _LAYOUTS)}"
+    if table.required:
+        yield "No other case has it, so it cannot be required. Ask for it in `objections`."
+    if not (inspect.isclass(table.record) and issubclass(table.record, Record)):
+        yield "Its record must be a subclass of Record."
+        return
+    if isinstance(table.key, str) or not set(table.key) <= table.columns.keys():
+        yield "Its key must be a tuple of its columns' names."
+    for name, column in table.columns.items():
+        if column.kind not in (str, int, float, bool):
+            yield f"Make {name} a str, an int, a float, a bool or a Literal of texts."
+        if column.required and table.layout == "settings":
+            yield f"A case may lack any setting, so give {name} a default, if only None."
+        if column.refers_to:
+            other, _, header = column.refers_to.partition(".")
+            if other not in tables or header not in tables[other].columns:
+                yield f"{name} refers to '{column.refers_to}', which is no table.column."

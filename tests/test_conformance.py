@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+from gep.plugin import Estimate, Evaluation, Evaluator, Metric
+from gep.plugin.registry import registry
+from gep.testing import check_evaluator
+
+
+@pytest.mark.xdist_group("network")
+@pytest.mark.parametrize(
+    "name", ["analytic", "sequential", "non-sequential", "pseudo-chronological", "cross-entropy"]
+)
+def test_the_bundled_evaluators_conform(name):
+    check_evaluator(registry().evaluator(name))
+
+
+class Wrong(Evaluator):
+    name = "wrong"
+
+    def __init__(self, answer, features=()):
+        self.answer, self.features = answer, frozenset(features)
+
+    def metrics(self, case):
+        return [Metric("lolp", "LOLP")]
+
+    def evaluate(self, system, request):
+        return Evaluation(self.answer())
+
+
+@pytest.mark.parametrize(
+    ("evaluator", "message"),
+    [
+        (Wrong(dict), "declares lolp but returned no Estimate"),
+        (
+            Wrong(lambda: {"lolp": Estimate(np.random.default_rng().random(), 1)}),
+            "the same seed gave another result",
+        ),
+        (
+            Wrong(lambda: {"lolp": Estimate(0.19)}),
+            "On a load equal to one unit: lolp is 0.19, but exactly 0.01",
+        ),
+        (Wrong(lambda: {"lolp": Estimate(0.19)}, ["storage"]), "On storage: lolp is 0.19"),
+    ],
+)
+def test_the_conformance_check_catches(evaluator, message):
+    with pytest.raises(AssertionError, match=message):
+        check_evaluator(evaluator)
