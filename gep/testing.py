@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ def check_evaluator(evaluator: Evaluator, case: CaseLike | None = None) -> None:
     cannot run the tiny systems: give it a `case`, and compare with exact answers in your own tests.
     """
     cases = {"the given case": (read_case(case), dict[str, float]())} if case else {}
-    tiny = dict(_tiny_systems())
+    tiny = _tiny_cases()
     if case is None or not objections(evaluator, tiny["two units"][0]):
         cases |= tiny
     failures = []
@@ -89,6 +90,11 @@ def _failures(
             yield f"{name} is {estimate}, but exactly {exact[name]:.7g}."
 
 
+@cache
+def _tiny_cases() -> dict[str, tuple[Case, dict[str, float]]]:
+    return dict(_tiny_systems())
+
+
 def _tiny_systems() -> Iterator[tuple[str, tuple[Case, dict[str, float]]]]:
     """Two units of 100 MW that are each out a tenth of the time, against 150 MW, and variations."""
 
@@ -98,19 +104,13 @@ def _tiny_systems() -> Iterator[tuple[str, tuple[Case, dict[str, float]]]]:
         damage = [{"class": "all", "duration_h": 1, "cost_per_kwh": _COST_PER_KWH}]
         tables = {"load": np.full(_HOURS, 150.0), "damage": damage, **tables}
         exact = {"lolp": lolp, "lole": lolp * _HOURS, "epns": epns, "eens": epns * _HOURS}
-        return make_case(units=[_UNIT | dict(unit), *more], **tables), exact | {
-            "lolc": exact["eens"] * 1000 * _COST_PER_KWH
-        }
+        exact["lolc"] = exact["eens"] * 1000 * _COST_PER_KWH
+        return make_case(units=[_UNIT | dict(unit), *more], **tables), exact
 
     case, exact = tiny(0.19, 10.5, {"variable_cost_per_mwh": 10})
     lolf = 0.81 * 2 / 180 * _HOURS
-    yield (
-        "two units",
-        (
-            case,
-            exact | {"lolf": lolf, "lold": exact["lole"] / lolf, "production_cost": 1395 * _HOURS},
-        ),
-    )
+    exact |= {"lolf": lolf, "lold": exact["lole"] / lolf, "production_cost": 1395 * _HOURS}
+    yield "two units", (case, exact)
     yield "a load equal to one unit", tiny(0.01, 1.0, load=np.full(_HOURS, 100.0))
     yield (
         "fractional capacities",

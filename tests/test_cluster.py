@@ -26,6 +26,7 @@ def test_the_command_gives_the_same_numbers_as_one_process(cluster, run):
     )
 
 
+@pytest.mark.slow
 def test_so_does_a_run_in_which_a_worker_is_killed(cluster):
     options, killed = {"metrics": "lolc", "samples": 80_000, "cache": False}, []
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from studies import slow
 
 from gep.plugin import Estimate, Evaluation, Evaluator, Metric
 from gep.plugin.registry import registry
@@ -8,7 +9,14 @@ from gep.testing import check_evaluator
 
 @pytest.mark.xdist_group("network")
 @pytest.mark.parametrize(
-    "name", ["analytic", "sequential", "non-sequential", "pseudo-chronological", "cross-entropy"]
+    "name",
+    [
+        "analytic",
+        "sequential",
+        "non-sequential",
+        slow("pseudo-chronological"),
+        slow("cross-entropy"),
+    ],
 )
 def test_the_bundled_evaluators_conform(name):
     check_evaluator(registry().evaluator(name))

@@ -54,7 +54,7 @@ def test_exact_and_benders_equal_brute_force(seed):
         assert 0.9999 * best[0].cost.total <= found.lower_bound <= best[0].cost.total
 
 
-@pytest.mark.parametrize("seed", [1, 8, *(slow(seed) for seed in (2, 3, 5, 6, 7, 9))])
+@pytest.mark.parametrize("seed", [8, *(slow(seed) for seed in (1, 2, 3, 5, 6, 7, 9))])
 def test_benders_is_within_a_thousandth_of_exact_even_without_listing_all_fleets(seed, monkeypatch):
     case = small_study(seed)
     optimum = gep.plan(case, search="exact", top=1).best.cost.total
@@ -109,7 +109,7 @@ def test_the_pyomo_objective_prices_a_fixed_plans_investment_as_the_report_does(
     assert model.solve().objective == pytest.approx(reported, rel=1e-12)
 
 
-@pytest.mark.parametrize("factor", [1e-6, 1e9])
+@pytest.mark.parametrize("factor", [slow(1e-6), 1e9])
 def test_the_currency_does_not_change_the_plan(factor):
     case = noiseless(small_study(2, years=3))
 

@@ -125,6 +125,7 @@ def test_it_is_bounded_and_can_be_cleared(run, monkeypatch, calls):
     assert run("cache", "--clear", "--json").json["entries"] == 0
 
 
+@pytest.mark.slow
 def test_two_runs_share_it_and_a_killed_one_is_picked_up(tmp_path, run):
     gep.init(small_study(8, years=3), output=tmp_path / "study")
     arguments = "plan", "study", "--json", "--top", "1", "--workers", "1"

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from studies import agrees
+from studies import agrees, slow
 
 import gep
 
@@ -63,7 +63,7 @@ def test_the_thesis_optimum(published):
         assert agrees(year._outcome.checks[0].measured, percent / 100, 0.0003)
 
 
-@pytest.mark.parametrize("search", ["longest-cover", "risk-weighted"])
+@pytest.mark.parametrize("search", [slow("longest-cover"), "risk-weighted"])
 def test_the_heuristics_come_within_half_a_percent(search):
     found = gep.plan("rts79-expansion", search=search, top=1)
     assert found.best.cost.total == pytest.approx(3_637.9e6, rel=0.005)

@@ -1,5 +1,6 @@
 """Thin commands over the Python functions. Whatever is slow to import is imported on use."""
 
+import gc
 import os
 import sys
 
@@ -17,6 +18,7 @@ def main() -> None:
             reconfigure(errors="replace")  # a legacy Windows console lacks β and ×
     # gep has threads of its own, and BLAS's would only fight them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)  # a sheet is many small objects, and hardly any is garbage
     try:
         app(prog_name="gep")
     except Exception as error:

@@ -78,7 +78,7 @@ class HourlyReader:
             return Hourly(tuple(curves), np.ones((len(curves), 1)))
         if timeline.remark:
             self.findings.warn(self.sheet.label, timeline.remark)
-        remarks = ([rows[row].at(index) for index in notes] for row in timeline.order)
+        remarks = ([rows[row].at(index) for index in notes] for row in timeline.order if notes)
         joined = ("; ".join(str(cell) for cell in cells if cell is not None) for cells in remarks)
         return Hourly(
             tuple(curves),
