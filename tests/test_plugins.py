@@ -4,6 +4,7 @@ import runpy
 import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -93,20 +94,17 @@ def test_a_file_is_loaded_with_no_packaging_and_its_prints_stay_off_stdout(run, 
     )
 
 
-def test_editing_a_plugin_or_its_helper_sets_its_stored_results_aside(tmp_path, load):
+def test_editing_a_plugin_or_its_helper_sets_its_stored_results_aside(tmp_path, load, monkeypatch):
     def lole():
         return gep.evaluate(starter_case(), evaluator="mine")["lole"].value
 
     for value in ("1.5", "2.5"):
         load(GOOD.replace("1.5", value))
         assert lole() == float(value)
+    monkeypatch.syspath_prepend(tmp_path)
     for value in (3, 40):
-        registry.cache_clear()
-        (tmp_path / "helper.py").write_text(f"K = {value}")
-        load(
-            "import runpy"
-            + GOOD.replace("1.5", f"runpy.run_path({str(tmp_path / 'helper.py')!r})['K']")
-        )
+        (tmp_path / "my_helper.py").write_text(f"K = {value}", "utf-8")
+        load("from my_helper import K" + GOOD.replace("1.5", "K"))
         assert lole() == value
 
 
@@ -126,6 +124,27 @@ class Given(Evaluator):
 def test_two_objects_of_one_class_do_not_share_stored_results():
     case = starter_case()
     assert [gep.evaluate(case, evaluator=Given(n))["lole"].value for n in (1, 2)] == [1, 2]
+
+
+def test_nor_do_subclasses_changed_constants_or_slots():
+    @dataclass(slots=True)
+    class Scaled(Evaluator):
+        lole: float
+        name, factor, metrics = "scaled", 1, Given.metrics
+
+        def evaluate(self, system, request):
+            return Evaluation({"lole": Estimate(self.factor * self.lole)})
+
+    class Negated(Scaled):
+        def evaluate(self, system, request):
+            return Evaluation({"lole": Estimate(-self.lole)})
+
+    def lole(evaluator):
+        return gep.evaluate(starter_case(), evaluator=evaluator)["lole"].value
+
+    assert [lole(Scaled(1)), lole(Scaled(5)), lole(Negated(5))] == [1, 5, -5]
+    Scaled.factor = 3
+    assert lole(Scaled(5)) == 15
 
 
 def test_a_lone_note_and_a_frame_of_details_are_taken_as_meant():
@@ -212,6 +231,8 @@ def test_a_file_plugin_works_in_fresh_processes(load):
         (table('name: str = column("")', 'key="name"'), "must be a tuple"),
         (table("pass", 'layout="setting"'), "Did you mean 'settings'"),
         (table("pass", "required=True"), "cannot be required"),
+        (table("pass").replace('"mine"', '"Units"'), "lower-case"),
+        (table('years: int = column("", 1)', 'layout="settings"'), "setting years is taken"),
     ],
     ids=lambda words: "" if "import" in words else words,
 )

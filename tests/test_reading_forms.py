@@ -323,3 +323,16 @@ def test_workbook_to_folder_and_back_loses_nothing(tmp_path):
 def test_a_unit_in_brackets_tells_two_like_columns_apart(table, header, column):
     match = match_column(header, registry().tables[table].columns, "USD")
     assert (match.column.name, match.wrong_unit) == (column, None)
+
+
+@pytest.mark.parametrize(
+    ("table", "header"),
+    [
+        ("damage", "cost (¢ per kWh)"),
+        ("units", "failure rate (% per year)"),
+        ("candidates", "max units (MW/yr)"),
+        ("study", "max_builds_per_year (USD/yr)"),
+    ],
+)
+def test_a_unit_that_nearly_spells_the_column_is_still_checked(table, header):
+    assert match_column(header, registry().tables[table].columns, "USD").wrong_unit

@@ -49,6 +49,7 @@ def test_results_show_in_a_terminal_a_notebook_a_plot_and_a_workbook(results, ki
         lambda frame: frame.set_index("name"),
         lambda frame: frame.set_index("name", drop=False),
         lambda frame: frame.convert_dtypes(),
+        lambda frame: [row | {"bus": pd.NA} for row in frame.to_dict("records")],
         lambda frame: frame.rename(columns={"capacity_mw": "Capacity (MW)"}),
         lambda frame: frame.assign(forced_outage_rate=["6%", "4%", "5%"], bus=np.nan),
     ],
@@ -60,7 +61,8 @@ def test_a_table_may_take_any_usual_form(case, form):
 def test_every_table_comes_back_from_its_frame_or_its_records(case):
     every = ("flow_settings", "fuels", "profiles", *case.tables)
     assert case.with_tables(**{name: case.frame(name) for name in every}) == case
-    assert case.with_tables(units=case.units, study=case.study) == case
+    assert case.with_tables(units=case.units, study=case.study, load=case.load) == case
+    assert case.with_tables(study=case.frame("study").to_dict("list")) == case
 
 
 def test_settings_change_one_by_one_and_none_restores_or_deletes(case):
@@ -80,7 +82,8 @@ def test_a_new_load_that_peak_mw_would_undo_is_warned_of_until_it_is_replaced():
     assert "It peaks at 350, but is scaled to the study's peak_mw of 2,850" in flat.warnings[0]
     assert flat.warnings[0][:40] in repr(gep.evaluate(flat, metrics="lole", **EXACT))
     assert flat.with_tables(load=np.ones(8760)).warnings == ()
-    assert flat.with_settings(peak_mw=None, load_growth=0).peak_mw(1) == 350
+    cleared = flat.with_settings(peak_mw=None)
+    assert (cleared.peak_mw(1), cleared.warnings) == (350, ())
 
 
 def with_a_day_missing(first):
@@ -94,6 +97,11 @@ def with_a_day_missing(first):
     [
         (lambda c: c.with_tables(load=with_a_day_missing(1200)), "load, row 1201, system: .* NaN"),
         (lambda c: c.with_tables(load=with_a_day_missing(0)), "load, row 1, system: .* NaN"),
+        (lambda c: c.with_tables(load=c.frame("load").assign(south=np.nan)), "NaN throughout"),
+        (
+            lambda c: c.with_tables(load=None, profiles=np.ones(8760)),
+            "load: This table has no rows",
+        ),
         (lambda c: c.with_tables(load=350), "load: It is no table"),
         (lambda c: c.with_tables(limits={"metric": "lole", "limit": 3}), "a list of dicts"),
         (lambda c: c.with_tables(unit=[]), "Did you mean 'units'"),
@@ -141,7 +149,7 @@ def test_results_are_containers(results):
 
 def test_an_estimate_serves_as_a_number_or_as_text():
     estimate = gep.Estimate(9.3942, 0.031, "h/yr")
-    assert (float(estimate), f"{estimate:.1f}") == (9.3942, "9.4")
+    assert (float(estimate), f"{estimate:.1f}", f"{estimate:.3}") == (9.3942, "9.4", "9.39")
     assert f"{estimate:>19}" == " 9.394 ± 0.031 h/yr"
 
 

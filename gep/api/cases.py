@@ -19,6 +19,7 @@ from gep.plugin.protocols import Imported
 from gep.plugin.registry import registry
 from gep.report.overview import Overview, overview_of
 from gep.tables.csv_out import write_folder
+from gep.tables.naming import table_named
 from gep.tables.reading import empty_case, read_path
 from gep.tables.saving import check_writable, refuse_input, write_whole
 
@@ -31,7 +32,7 @@ def read_case(source: CaseLike) -> Case:
     Raises InputError, listing every problem with its cell and remedy.
     """
     if isinstance(source, Case):
-        if late := sorted(source._other_sheets.keys() & registry().tables.keys()):
+        if late := [name for name in source._other_sheets if table_named(name, registry().tables)]:
             raise InputError(
                 f"{late[0]}: Its plugin was loaded after the case. Read the case again."
             )

@@ -13,6 +13,7 @@ from gep.api.starter import starter_case
 from gep.errors import InputError, OutputError, PluginError
 from gep.planning.panel import offered_by
 from gep.plugin.registry import Plugin, registry
+from gep.plugin.versions import neighbours, source_version
 from gep.tables.saving import write_whole
 
 _SKELETON = Path(__file__).with_name("skeleton")
@@ -28,11 +29,12 @@ def load_plugin(path: str | os.PathLike[str]) -> None:
     if not file.is_file() or file.suffix != ".py":
         raise InputError(f"{path}: There is no such Python file. Give a plugin's .py file.")
     source = file.read_bytes()
-    plugin = Plugin(file.stem, str(file), hashlib.sha256(source).hexdigest()[:12])
+    plugin = Plugin(file.stem, str(file), source_version(file))
     for earlier in [each for each in known.plugins if each.origin == plugin.origin]:
         if earlier.version == plugin.version and not earlier.error:
             return
         known.remove(earlier)
+        _forget_helpers(file)
 
     def load() -> ModuleType:
         # The same name in any process, so that what it defines can be pickled.
@@ -45,6 +47,16 @@ def load_plugin(path: str | os.PathLike[str]) -> None:
     known.add(plugin, load)
     if plugin.error:
         raise PluginError(f"Plugin {plugin.label} is left out. {plugin.error}")
+
+
+def _forget_helpers(file: Path) -> None:
+    """Else their old code would run, and its results be stored under their new source."""
+    helpers = set(neighbours(file))
+    for name, module in list(sys.modules.items()):
+        is_imported = name != "__main__" and not name.startswith("gep_plugin_")
+        source = getattr(module, "__dict__", {}).get("__file__")
+        if is_imported and isinstance(source, str) and Path(source).resolve() in helpers:
+            del sys.modules[name]
 
 
 def new_plugin(folder: str | os.PathLike[str]) -> Path:

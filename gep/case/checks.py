@@ -56,6 +56,9 @@ def case_faults(case: "Case", damaged: Collection[str] = ()) -> Iterator[Fault]:
     Tables in `damaged` had rows that could not be read, so their own checks, which may add rows
     up, would only echo that.
     """
+    is_whole = not damaged and all(
+        t.name in case.tables for t in case._schema.values() if t.required
+    )
     for table in case._schema.values():
         if table.name not in case._contents:
             if table.required and table.name not in damaged:
@@ -65,19 +68,22 @@ def case_faults(case: "Case", damaged: Collection[str] = ()) -> Iterator[Fault]:
             yield from _duplicates(table, case.rows(table.name))
             yield from _unknown_names(table, case, damaged)
         if table.layout == "hourly" and not {table.name, "load"} & set(damaged):
-            yield from _other_length(table, case)
+            yield from _unlike_the_load(table, case)
         if table.check and table.name not in damaged:
             # It may trip over another table's half-read rows; it runs again once they are mended.
-            excused = (TypeError, LookupError) if damaged else ()
+            excused = () if is_whole else (TypeError, LookupError)
             with blamed_on(f"The check of table '{table.name}'"), suppress(*excused):
                 yield from (Fault(*fault) for fault in table.check(case) or ())
 
 
-def _other_length(table: Table, case: "Case") -> Iterator[Fault]:
+def _unlike_the_load(table: Table, case: "Case") -> Iterator[Fault]:
     own, load = case.hourly(table.name), case.hourly("load")
     if own and load and own.hours != load.hours:
         message = f"Its year has {own.hours} hours and the load's {load.hours}. Make them equal."
         yield Fault(table.name, None, None, message)
+    if own and load and own.years and load.years and set(own.years) != set(load.years):
+        message = f"Its weather years are not the load's ({', '.join(load.years)})."
+        yield Fault(table.name, None, None, f"{message} Give both the same ones.")
 
 
 def _duplicates(table: Table, records: tuple[Record, ...]) -> Iterator[Fault]:

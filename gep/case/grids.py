@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from gep.case.demand import Hourly
 from gep.case.schema import Table, given_cells
 
 if TYPE_CHECKING:
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
 def grid(case: "Case", table: Table, every_column: bool = False) -> list[list[Any]]:
     """The header and the rows. Columns and settings not in use are left out unless asked for."""
     if table.layout == "hourly":
-        return _hourly_grid(case, table)
+        return hourly_grid(case.hourly(table.name))
     if table.layout == "settings":
         given = given_cells(case.settings(table.name))
         names = [n for n in table.columns if n in given or (every_column and n != "notes")]
@@ -23,8 +24,7 @@ def grid(case: "Case", table: Table, every_column: bool = False) -> list[list[An
     return [header, *([row.get(name) for name in header] for row in rows)]
 
 
-def _hourly_grid(case: "Case", table: Table) -> list[list[Any]]:
-    hourly = case.hourly(table.name)
+def hourly_grid(hourly: Hourly | None) -> list[list[Any]]:
     if hourly is None:
         return [["hour"]]
     per_hour, steps = hourly.steps_per_hour, hourly.steps.shape[1]

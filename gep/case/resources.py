@@ -84,11 +84,6 @@ def check_profiles(case: "Case") -> Iterator[Fault]:
         for name, highest in zip(profiles.names, profiles.steps.max(axis=1), strict=True)
         if highest > 1
     ]
-    if profiles.years and load.years and set(profiles.years) != set(load.years):
-        theirs = ", ".join(load.years)
-        messages.append(
-            f"Its weather years are not the load's ({theirs}). Give both the same ones."
-        )
     if profiles.timestamps and load.timestamps:
         own, theirs = profiles.timestamps[0], load.timestamps[0]
         if own[5:] != theirs[5:]:  # in any year

@@ -50,7 +50,8 @@ def sentences(words: Any) -> tuple[str, ...]:
 def plain_rows(table: Any) -> list[dict[str, Any]]:
     """A frame or a list of dicts, with cells that JSON and a sheet can hold."""
     if hasattr(table, "to_dict"):
-        table = table if table.index.names == [None] else table.reset_index()
+        is_numbered = table.index.names == [None] and table.index.dtype.kind == "i"
+        table = table if is_numbered else table.reset_index()
         table = table.astype(object).where(table.notna(), None).to_dict("records")
     rows = list(table)
     if not all(isinstance(row, Mapping) for row in rows):

@@ -123,7 +123,8 @@ class Panel:
         """With `always_ask` the chosen evaluator runs even if none of the metrics is its own."""
         found = Evaluation({})
         judges = [self.judges[metric] for metric in request.metrics if metric in self.judges]
-        for evaluator in dict.fromkeys([self.chosen, *judges] if always_ask else judges):
+        asked = [self.chosen, *judges] if always_ask else judges
+        for evaluator in {each.name: each for each in asked}.values():
             mine = {metric for metric, judge in self.judges.items() if judge is evaluator}
             found |= self._call(evaluator, system, _narrowed(request, mine))
         rest = set(request.metrics) - set(found.metrics)
@@ -136,7 +137,8 @@ class Panel:
     def _call(self, evaluator: Evaluator, system: System, request: Request) -> Evaluation:
         version = self.versions[evaluator.name]
         store = self._store if version else None
-        key = digest([evaluator.name, version, source_digest(), system, request]) if store else ""
+        author = evaluator.name, type(evaluator).__qualname__, version, source_digest()
+        key = digest([*author, system, request]) if store else ""
         if store and (stored := store.get(key)):
             return stored
         with blamed_on(culprit := f"Evaluator '{evaluator.name}'"):

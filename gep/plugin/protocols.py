@@ -50,7 +50,7 @@ class Search(ABC):
 
     name: str
     summary: str = ""
-    #: It solves the Pyomo model, so plugins' policies bind it. Otherwise it refuses them.
+    #: It may run on a case with policies. gep drops any of its plans that break one.
     honours_policies: bool = False
     is_default: bool = False
 

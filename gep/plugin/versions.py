@@ -12,25 +12,43 @@ from gep.plugin.protocols import Evaluator
 def version_of(evaluator: Evaluator) -> str:
     """Its own or else its source's, with its attributes. Empty if they cannot be told."""
     version = evaluator.version or _source_version(type(evaluator))
-    if not version or not vars(evaluator):
+    attributes = [evaluator.__getstate__(), {} if evaluator.version else _class_data(evaluator)]
+    if not version or not any(attributes):
         return version
     try:
-        return f"{version}+{_digest(pickle.dumps(vars(evaluator)))}"
+        return f"{version}+{_digest(pickle.dumps(attributes))}"
     except Exception:  # pickle fails in many ways
         return ""
 
 
+def _class_data(evaluator: Evaluator) -> dict[str, object]:
+    """The constants that its classes add, which a script may change."""
+    names = sorted(set(dir(type(evaluator))) - set(dir(Evaluator)))
+    members = {n: getattr(type(evaluator), n) for n in names if not n.startswith("__")}
+    return {name: member for name, member in members.items() if not hasattr(member, "__get__")}
+
+
 @cache
 def _source_version(kind: type) -> str:
-    """Of its whole package or else its folder. Remembered, as an edit changes no loaded code."""
+    """Remembered, since an edit changes no code that is already loaded."""
     try:
-        file = folder = Path(inspect.getfile(kind))
-        while (folder.parent / "__init__.py").exists():
-            folder = folder.parent
-        others = file.parent.glob("*.py") if folder is file else folder.rglob("*.py")
-        return _digest(b"".join(path.read_bytes() for path in (file, *sorted(others))))
+        return source_version(Path(inspect.getfile(kind)))
     except (TypeError, OSError):  # it was defined in a notebook
         return ""
+
+
+def source_version(file: Path) -> str:
+    return _digest(b"".join(path.read_bytes() for path in (file, *neighbours(file))))
+
+
+def neighbours(file: Path) -> list[Path]:
+    """The Python files of its whole package, or else of its folder."""
+    top = file
+    while (top.parent / "__init__.py").exists() and top != top.parent:
+        top = top.parent
+    return sorted(
+        filter(Path.is_file, file.parent.glob("*.py") if top == file else top.rglob("*.py"))
+    )
 
 
 def _digest(content: bytes) -> str:

@@ -1,6 +1,7 @@
 """Catching a plugin's mistakes when it is loaded, before they can harm an unrelated case."""
 
 import inspect
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -35,6 +36,9 @@ def mistakes(item: object, tables: Mapping[str, Table]) -> Iterator[str]:
 
 
 def _table_mistakes(table: Table, tables: Mapping[str, Table]) -> Iterator[str]:
+    others = [other for other in tables.values() if other is not table]
+    if not re.fullmatch(r"[a-z][a-z0-9_]{0,30}", table.name):  # it names a sheet and a file
+        yield "Name it with at most 31 lower-case letters, digits and underscores."
     if table.layout not in _LAYOUTS:
         yield f"'{table.layout}' is not a layout. {suggest(table.layout, _LAYOUTS)}"
     if table.required:
@@ -45,10 +49,13 @@ def _table_mistakes(table: Table, tables: Mapping[str, Table]) -> Iterator[str]:
     if isinstance(table.key, str) or not set(table.key) <= table.columns.keys():
         yield "Its key must be a tuple of its columns' names."
     for name, column in table.columns.items():
-        if column.kind not in (str, int, float, bool):
+        if column.kind not in (str, int, float, bool) or set(map(type, column.choices)) - {str}:
             yield f"Make {name} a str, an int, a float, a bool or a Literal of texts."
         if column.required and table.layout == "settings":
             yield f"A case may lack any setting, so give {name} a default, if only None."
+        is_setting = table.layout == "settings" and name != "notes"
+        if is_setting and any(t.layout == "settings" and name in t.columns for t in others):
+            yield f"The setting {name} is taken. Rename it."
         if column.refers_to:
             other, _, header = column.refers_to.partition(".")
             if other not in tables or header not in tables[other].columns:

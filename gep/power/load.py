@@ -26,6 +26,7 @@ class Load:
     levels: np.ndarray
     level_weights: np.ndarray
     level_is_drawn_yearly: bool
+    weather_years: tuple[str | None, ...]  # [scenario]
 
     def __post_init__(self) -> None:
         # All of a year's fleets share it, so no evaluator may change it.
@@ -98,4 +99,5 @@ def load_of(case: Case, year: int, programmes: Collection[str] = ()) -> Load:
         levels=1 + study.load_uncertainty * np.arange(-3.0, 4.0) if uncertain else np.ones(1),
         level_weights=_CLASS_WEIGHTS if uncertain else np.ones(1),
         level_is_drawn_yearly=study.load_uncertainty_model == "independent",
+        weather_years=tuple(scenario.weather_year for scenario in scenarios_of(case)),
     )

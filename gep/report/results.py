@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result(ABC):
-    """What all results have. `case` is the one that was run, with any plans that were found."""
+    """What all results have. `case` is the one that was run. That of `plan` also lists the plans found."""
 
     case: Case
     _definitions: Mapping[str, Metric]
@@ -202,7 +202,7 @@ class Ranking(Result):
     def __getitem__(self, name: str | int) -> Plan:
         """By name, or by place from 0."""
         if not isinstance(name, str):
-            return self.plans[name]
+            return self.plans[name]  # past the end it raises IndexError, like any sequence
         by_name = {plan.name: plan for plan in self.plans}
         if name not in by_name:
             raise UnknownNameError(f"There is no plan '{name}'. {suggest(name, by_name)}")

@@ -1,6 +1,7 @@
 """A result with its uncertainty, and what it lets us say about a limit."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -56,7 +57,7 @@ class Estimate:
 
     def __format__(self, spec: str) -> str:
         """A number's format, such as .2f, is for the value; any other is for the whole text."""
-        return format(self.value if spec.endswith(tuple("eEfFgG%")) else str(self), spec)
+        return format(str(self) if re.fullmatch(r"(.?[<>^])?\d*s?", spec) else self.value, spec)
 
     def __str__(self) -> str:
         return f"{self.digits()} {self.unit}".rstrip()

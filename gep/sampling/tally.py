@@ -35,6 +35,8 @@ class Tally:
         values = np.asarray(values, dtype=float)
         values = values[:, None] if values.ndim == 1 else values
         samples = len(values) if samples is None else samples
+        if len(keep) and samples != len(values):
+            raise ValueError("to keep a column, give a row for every sample")
         mean, squares, events = np.zeros((3, values.shape[1]))
         _moments(np.ascontiguousarray(values), samples, mean, squares, events)
         kept = (values[:, list(keep)],) if len(keep) else ()

@@ -7,8 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from gep.case.demand import Hourly
+from gep.case.grids import hourly_grid
 from gep.case.schema import Record, Table, given_cells
 from gep.errors import InputError, Problem
+from gep.tables.headers import is_notes
 from gep.tables.sheet import Row, Sheet, Unreadable, clean_text
 
 _NOT_A_NUMBER = Unreadable("The value is NaN. Give one.")
@@ -34,6 +37,8 @@ def sheet_of(table: Table, content: Any) -> Sheet:
     except (ValueError, TypeError) as error:
         message = f"It is no table ({error}). Give a frame, a list of dicts or a dict of columns."
         raise InputError([Problem(table.name, message)]) from error
+    if table.layout == "hourly" and body:
+        _refuse_empty_curves(table.name, header, body)
     rows = [Row(0, header)]
     for number, cells in enumerate(body, start=1):
         if any(cell is not None for cell in cells):
@@ -44,11 +49,26 @@ def sheet_of(table: Table, content: Any) -> Sheet:
     return FrameSheet(table.name, table.name, rows, holds_settings=table.layout == "settings")
 
 
+def _refuse_empty_curves(name: str, header: list[Any], body: list[list[Any]]) -> None:
+    """That is what pandas makes of a series with another index."""
+    for index, title in enumerate(header):
+        if not is_notes(str(title)) and all(cells[index] is None for cells in body):
+            message = "It is NaN throughout. Give it the frame's index, or drop it."
+            raise InputError([Problem(f"{name}, {title}", message)])
+
+
+def lists_settings(content: Any) -> bool:
+    """Whether it is a dict by the settings' names, and not the two columns of a settings table."""
+    return isinstance(content, Mapping) and "setting" not in content
+
+
 def _lines(table: Table, content: Any) -> Sequence[Sequence[Any]]:
     content = given_cells(content) if isinstance(content, Record) else content
     if content is None:
         return [()]
-    if table.layout == "settings" and isinstance(content, Mapping):
+    if isinstance(content, Hourly):
+        return hourly_grid(content)
+    if table.layout == "settings" and lists_settings(content):
         named = ((k, _NOT_A_NUMBER if _is_nan(v) else v) for k, v in content.items())
         return [("setting", "value"), *named]
     if isinstance(content, list | tuple) and all(isinstance(r, Mapping | Record) for r in content):
@@ -69,13 +89,15 @@ def _lines(table: Table, content: Any) -> Sequence[Sequence[Any]]:
 
 
 def _is_nan(value: Any) -> bool:
-    return isinstance(value, float | np.floating) and math.isnan(value)
+    if isinstance(value, float | np.floating):
+        return math.isnan(value)
+    return type(value).__name__ in ("NAType", "NaTType")  # pandas' own blanks
 
 
 def _cell(value: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, str):
         return clean_text(value)
-    if hasattr(value, "to_pydatetime"):
-        return value.to_pydatetime()
-    return None if _is_nan(value) else value
+    if _is_nan(value):
+        return None
+    return value.to_pydatetime() if hasattr(value, "to_pydatetime") else value

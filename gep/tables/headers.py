@@ -74,7 +74,7 @@ def is_notes(header: str) -> bool:
 def match_column(header: str, columns: Mapping[str, Column], currency: str = "") -> Match | None:
     """A unit in brackets is checked, never dropped: kW for MW would be a silent misread."""
     name, unit = split_unit(header)
-    if unit is None or folded(unit):  # as in "max units (per year)"
+    if unit is None or re.fullmatch(r"[A-Za-z ]+", unit):  # as in "max units (per year)"
         for column in columns.values():
             if folded(header) in _spellings(column.name, column.synonyms):
                 return Match(column)
@@ -83,7 +83,10 @@ def match_column(header: str, columns: Mapping[str, Column], currency: str = "")
     typed = folded(name)
     exact = [c for c in columns.values() if typed in _spellings(c.name, c.synonyms)]
     by_stem = [c for c in columns.values() if typed == _stem(c.name)]
-    matches = [_with_unit(column, unit, currency) for column in (*exact, *by_stem)]
+    alike = [*exact, *by_stem]
+    if re.search(r"/|\bper\b", unit):
+        alike.sort(key=lambda column: "_per_" not in column.name)
+    matches = [_with_unit(column, unit, currency) for column in alike]
     return min(matches, key=lambda match: bool(match.wrong_unit), default=None)
 
 
@@ -115,8 +118,6 @@ def _fits(unit: str, column: Column, currency: str) -> bool:
         return given in (["fraction"], ["pu"], ["p", "u"], ["0", "1"], ["1"])
     if column.unit == "metric's":
         return False  # each row has its own, so one in the header can only mislead
-    if not column.unit and re.search(r"/|\bper\b", unit.casefold()) and column.kind is not str:
-        return column.name.endswith("_per_year") and given[-1] == "yr"
     if not column.unit:
         return column.kind is str or given[0] in _COUNTS
     expected = [_STANDARD_UNIT.get(word, word) for word in column.unit.casefold().split("/")]

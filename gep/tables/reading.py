@@ -12,7 +12,7 @@ from gep.case.plausibility import doubts, rescaling
 from gep.case.schema import MAX_ROWS, Table, given_cells
 from gep.errors import InputError, Problem
 from gep.tables.csv_in import read_csv, table_files
-from gep.tables.frames import sheet_of
+from gep.tables.frames import lists_settings, sheet_of
 from gep.tables.hourly_in import HourlyReader
 from gep.tables.naming import assign, table_named
 from gep.tables.records_in import RecordReader
@@ -55,7 +55,7 @@ def _revised(base: Case, tables: Mapping[str, Any]) -> Case:
     sheets = {}
     for name, content in tables.items():
         table = base._table(name)
-        if table.layout == "settings" and isinstance(content, Mapping):
+        if table.layout == "settings" and lists_settings(content):
             content = given_cells(base.settings(name)) | dict(content)
         sheets[name] = sheet_of(table, content)
     # Doubts are raised anew, and what was said of a table goes with that table.
@@ -63,7 +63,11 @@ def _revised(base: Case, tables: Mapping[str, Any]) -> Case:
     warnings = [w for w in base.warnings if w not in doubted and not _is_about(w, tables)]
     kept = {name: content for name, content in base._contents.items() if name not in tables}
     by_table = {name: sheets[name] for name in base._schema if name in sheets and sheets[name].rows}
-    return _filled(replace(base, _contents=kept), by_table, Findings(warnings=warnings), set())
+    case = _filled(replace(base, _contents=kept), by_table, Findings(warnings=warnings), set())
+    if base.tables and case.study.peak_mw != base.study.peak_mw:
+        outdated = {str(base.problem(fault)) for fault in rescaling(base)}
+        return replace(case, warnings=tuple(w for w in case.warnings if w not in outdated))
+    return case
 
 
 def _is_about(warning: str, tables: Iterable[str]) -> bool:
