@@ -120,6 +120,14 @@ def test_benders_matches_exact_on_variants_of_the_main_study(settings):
 
 
 @pytest.mark.slow
-def test_with_no_limit():
-    found = gep.plan(gep.read_case("rts79-expansion").with_tables(limits=[]), top=1)
-    assert found.best.cost.total == pytest.approx(3_282e6, rel=0.007)
+def test_with_no_limit_the_plan_is_priced_as_by_hand_and_by_convolution():
+    """Another program gave 3,282 M$ as the optimum here. This plan shows that there is a cheaper."""
+    case = gep.read_case("rts79-expansion").with_tables(limits=None)
+    best = gep.plan(case, top=1).best
+    assert best.cost.total < 3_282e6
+    capital = {c.name: 1_000 * c.capacity_mw * c.investment_per_kw for c in case.candidates}
+    unit_years = sum(capital[b.candidate] * b.units * (11 - b.year) for b in best.builds)
+    assert best.cost.investment == pytest.approx(unit_years * 0.1 / (1 - 1.1**-25))
+    for year in best.years:
+        exact = gep.evaluate(case, plan=best, year=year.year, evaluator="analytic", metrics="eens")
+        assert agrees(year.metrics["eens"], exact["eens"].value)
