@@ -44,8 +44,9 @@ def sweep(
     base = _with_one_plan(case, plan) if fixed else case
     cases = [varied(base, parameter, value) for value in values]
     points, rankings = list[SweepPoint](), list[Ranking]()
+    tell = checked_progress(options.get("progress"))
     for value, each in zip(values, cases, strict=True):
-        if tell := checked_progress(options.get("progress")):
+        if tell:
             tell(f"{parameter} = {value}", len(points), len(values))
         try:
             if fixed:

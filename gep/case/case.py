@@ -48,7 +48,7 @@ class Case:
     @property
     def tables(self) -> list[str]:
         """The names of those that it has."""
-        return [name for name in self._schema if name in self._contents]
+        return list(self._contents)
 
     def rows(self, table: str) -> tuple[Any, ...]:
         """The records of a table; none if the case lacks it."""

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from gep.case.case import Case
 
 MAX_ROWS = 500_000
+Layout = Literal["rows", "settings", "hourly"]
 
 
 class Percent(float):
@@ -134,7 +135,7 @@ class Table:
     name: str
     help: str
     record: type[Record] = Record
-    layout: Literal["rows", "settings", "hourly"] = "rows"
+    layout: Layout = "rows"
     required: bool = False
     key: tuple[str, ...] = ()
     check: Callable[["Case"], Iterable[Fault]] | None = None

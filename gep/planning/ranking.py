@@ -105,9 +105,10 @@ def _plan(
         Build(expansion.years[year], names[candidate], int(schedule[year, candidate]))
         for year, candidate in np.argwhere(schedule)
     )
-    in_turn = sorted(alternative.programmes, key=lambda start: start[1], reverse=True)
-    first = dict(in_turn)  # a programme that is named twice runs from the earlier year
-    starts = {name: expansion.years[0] + first[name] for name, _ in alternative.programmes}
+    starts: dict[str, int] = {}
+    for programme, first in alternative.programmes:  # one that is named twice runs from the earlier
+        year = expansion.years[0] + first
+        starts[programme] = min(year, starts.get(programme, year))
     sampled_costs = _horizon_costs(years) if horizons else {}
     return Plan(name, builds, starts, tuple(years), tuple(violations), sampled_costs)
 

@@ -4,14 +4,15 @@ import inspect
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import get_args
 
-from gep.case.schema import Record, Table
+from gep.case.schema import Layout, Record, Table
 from gep.errors import suggest
 from gep.plugin import hooks
 from gep.plugin.protocols import Evaluator
 from gep.power.features import FEATURES
 
-_LAYOUTS = ("rows", "settings", "hourly")
+_LAYOUTS = get_args(Layout)
 
 
 def hook_mistakes(module: object) -> Iterator[str]:
