@@ -5,7 +5,7 @@ READY := .venv/ready
 .PHONY: demo test lint wheel validate benchmarks generated
 
 demo: $(READY)
-	$(BIN)/gep plan rts79-expansion
+	$(BIN)/gep plan national
 
 test: $(READY)
 	$(BIN)/pytest -q -n auto --dist loadgroup -m "not slow"

@@ -4,7 +4,7 @@ from generated import small_study
 from harness import report
 
 import gep
-from gep.planning.searches import benders
+from gep.search.benders import iteration
 
 
 def best(case, search):
@@ -14,12 +14,13 @@ def best(case, search):
         return None
 
 
-listed, excesses, bounds_above = benders.MOST_LISTED_FLEETS, {True: [], False: []}, 0
+listed, excesses, bounds_above = iteration.FLEETS_TO_RANK, {True: [], False: []}, 0
 for seed in range(24):
     case = small_study(seed)
     exact = best(case, "exact")
     for lists_all, found in excesses.items():
-        benders.MOST_LISTED_FLEETS = listed * lists_all  # without, it works as on a large study
+        # Without enumeration, it works as on a large study.
+        iteration.FLEETS_TO_RANK = iteration.FLEETS_TO_PROVE = listed * lists_all
         ranking = best(case, "benders")
         assert (ranking is None) == (exact is None), (
             f"they disagree on whether study {seed} is feasible"
@@ -29,5 +30,5 @@ for seed in range(24):
             bounds_above += (ranking.lower_bound or 0) > exact.best.cost.total
 report("Feasible small studies, of 24", len(excesses[True]), least=20)
 report("  benders' worst distance from exact, %", max(excesses[True]), most=0.1)
-report("  the same, searching only near its best plan, %", max(excesses[False]), most=0.1)
+report("  the same, with cuts alone, %", max(excesses[False]), most=0.1)
 report("  lower bounds above the optimum", bounds_above, most=0)

@@ -103,6 +103,68 @@ def small_study(seed, years=6, candidates=3, max_units=6):
     return case
 
 
+def flexible_study(seed, years=4, max_units=4):
+    """A reservoir, stores, wind and sun beside thermal plant, often under an emission cap."""
+    random, first, hour = np.random.default_rng(seed), 2030, np.arange(8736)
+
+    def sometimes(**cells):
+        return cells if random.random() < 0.35 else {}
+
+    def store(name, capacity_mw):
+        size = {"storage_mwh": capacity_mw * int(random.integers(2, 7)), "emission_t_per_mwh": 0}
+        efficiency = round(random.uniform(0.7, 0.95), 2)
+        return _plant(random, name, capacity_mw, 0.5) | size | {"round_trip_efficiency": efficiency}
+
+    def clean(name, capacity_mw, **cells):
+        return _plant(random, name, capacity_mw, 1) | {"emission_t_per_mwh": 0} | cells
+
+    units = [
+        _plant(random, f"unit {i}", round(random.uniform(30, 80)), random.uniform(20, 140))
+        | {"count": 2}
+        for i in range(4)
+    ]
+    units[0] |= sometimes(retirement_year=first + years // 2)
+    units[1] |= sometimes(maintenance_weeks=3)
+    units += [clean("dam", 40, count=2, energy_limit="dam"), store("pumps", 20)]
+    peak_mw = 0.8 * sum(unit["capacity_mw"] * unit.get("count", 1) for unit in units)
+    renewable = random.choice(["wind", "solar"])
+    new = [
+        (_plant(random, "new gas", 50, random.uniform(50, 90)), 800),
+        (clean("new farm", 60, profile=str(renewable)), 1300 if renewable == "wind" else 700),
+        (store("new store", 25), 500)
+        if seed % 3
+        else (clean("new dam", 40, energy_limit="dam"), 2200),
+    ]
+    days = [(1, 120), (121, 250), (251, 364)]
+    study = {"currency": "USD", "first_year": first, "years": years, "peak_mw": peak_mw}
+    study |= {"load_growth": round(random.uniform(0.03, 0.07), 3), "discount_rate": 0.08}
+    study |= sometimes(storage_dispatch="reliability") if seed % 2 else {}
+    gusts = np.repeat(random.beta(1.2, 2.2, len(hour) // 6), 6)
+    sun = np.maximum(-np.cos(2 * np.pi * hour / 24), 0) * np.repeat(random.uniform(0.3, 1, 364), 24)
+    case = _on_rts_load(
+        study,
+        units,
+        candidates=[
+            plant
+            | {"investment_per_kw": round(capital * random.uniform(0.7, 1.3))}
+            | {"life_years": 25, "max_units": max_units}
+            for plant, capital in new
+        ],
+        profiles={"wind": gusts.round(3), "solar": sun.round(3)},
+        energy_limits=[
+            {"name": "dam", "first_day": a, "last_day": b, "dispatch": "peak-shaving"}
+            | {"energy_mwh": round(40 * 24 * (b - a + 1) * random.uniform(0.15, 0.6))}
+            for a, b in days
+        ],
+        limits=[{"metric": "lole", "limit": 10}],
+    )
+    if random.random() < 0.6:
+        emitted = gep.evaluate(case, metrics="emissions", samples=100)["emissions"].value
+        cap = {"metric": "emissions", "limit": round(emitted), "growth": -0.02}
+        case = case.with_tables(limits=[{"metric": "lole", "limit": 10}, cap])
+    return case
+
+
 def large_study(limit, units=300, years=20, seed=1):
     """Every unit differs, and eight candidates run from base load to peaking."""
     random = np.random.default_rng(seed)

@@ -9,14 +9,12 @@ from studies import SEARCHES, builds, candidate, flat_damage, growing, rows, slo
 
 import gep
 from gep.case.schema import given_cells
-from gep.planning.bounds import Bounds
-from gep.planning.expansion import Care, Expansion
+from gep.planning.expansion import Expansion
 from gep.planning.model import PlanningModel
-from gep.planning.outcome import Node
 from gep.planning.panel import Panel
 from gep.planning.run import Run
-from gep.planning.searches import benders
 from gep.plugin.registry import registry
+from gep.search.benders import iteration
 
 
 def expansion_of(case, evaluator="analytic"):
@@ -58,34 +56,12 @@ def test_exact_and_benders_equal_brute_force(seed):
 def test_benders_is_within_a_thousandth_of_exact_even_without_listing_all_fleets(seed, monkeypatch):
     case = small_study(seed)
     optimum = gep.plan(case, search="exact", top=1).best.cost.total
-    for most in (benders.MOST_LISTED_FLEETS, 0):
-        monkeypatch.setattr(benders, "MOST_LISTED_FLEETS", most)
+    for most in (iteration.FLEETS_TO_RANK, 0):
+        monkeypatch.setattr(iteration, "FLEETS_TO_RANK", most)
+        monkeypatch.setattr(iteration, "FLEETS_TO_PROVE", most)
         found = gep.plan(case, top=1)
         assert found.best.cost.total == pytest.approx(optimum, rel=1e-3)
         assert found.lower_bound <= optimum
-
-
-@pytest.mark.parametrize("case", ["rts79-expansion", 1, 6])
-def test_the_floors_are_below_the_exact_figures(case):
-    case = noiseless(gep.read_case(case) if isinstance(case, str) else small_study(case))
-    expansion = expansion_of(case)
-    bounds, random = Bounds(expansion), np.random.default_rng(0)
-    for _ in range(12):
-        year, fleet, other = (
-            int(random.integers(len(expansion.years))),
-            *random.integers(0, 4, (2, 3)),
-        )
-        node, floor = Node(year, tuple(fleet.tolist())), bounds.floors[year]
-        (found,) = expansion.evaluate(
-            [node], Care.SCREEN, metrics=("lole", "eens", "lolc", "production_cost")
-        )
-        exact = {name: estimate.value for name, estimate in found.metrics.items()}
-        exact["cost"] = exact["lolc"] + exact["production_cost"]
-        for name in ("cost", "eens", "lole"):
-            convex = getattr(floor, name)
-            level, slopes = convex.tangent(other.astype(float))
-            assert level + slopes @ (fleet - other) <= convex.at(fleet[None])[0] * (1 + 1e-9) + 1e-6
-            assert convex.at(fleet[None])[0] <= exact[name] + 1e-9
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -103,7 +79,7 @@ def test_the_pyomo_objective_prices_a_fixed_plans_investment_as_the_report_does(
         ),
     )
     expansion = expansion_of(case)
-    model = PlanningModel(expansion, dispatch=False, rules=False)
+    model = PlanningModel(expansion.rules, expansion.systems, with_rules=False)
     model.fix(expansion.rules.schedule(case.rows("plans")))
     reported = gep.compare(case, evaluator="analytic").best.cost.investment
     assert model.solve().objective == pytest.approx(reported, rel=1e-12)

@@ -1,3 +1,5 @@
+"""Stores that run only in a shortfall. `test_dispatch.py` has their economic use."""
+
 import numpy as np
 import pytest
 from studies import HOURS, agrees, random_fleet_case, small_case, unit
@@ -6,12 +8,13 @@ import gep
 from gep.case.schema import given_cells
 
 pytestmark = pytest.mark.xdist_group("plant")
+RESERVE = {"storage_dispatch": "reliability"}
 
 
 def evaluated(day, *stores, samples=2):
     load = [*day, *[100] * (HOURS - len(day))]
     return gep.evaluate(
-        small_case(load, [unit("coal", 100, variable_cost_per_mwh=10), *stores]),
+        small_case(load, [unit("coal", 100, variable_cost_per_mwh=10), *stores], RESERVE),
         samples=samples,
         interruptions=True,
     )
@@ -47,7 +50,9 @@ def test_a_failed_store_neither_charges_nor_discharges():
     # Its state hardly ever changes within a year, and it must be up to serve any of the days.
     battery = unit("battery", 20, 0.3, 1e7, storage_mwh=20)
     found = gep.evaluate(
-        small_case([120, *[50] * 23], [unit("coal", 100), battery]), metrics="eens", samples=500
+        small_case([120, *[50] * 23], [unit("coal", 100), battery], RESERVE),
+        metrics="eens",
+        samples=500,
     )
     assert agrees(found["eens"], 0.3 * 364 * 20)
     assert found.parts["unit", "battery"]["charged"].value == pytest.approx(
@@ -57,7 +62,7 @@ def test_a_failed_store_neither_charges_nor_discharges():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_energy_is_conserved_and_more_storage_never_raises_eens(seed):
-    random, case = np.random.default_rng(seed), random_fleet_case(seed)
+    random, case = np.random.default_rng(seed), random_fleet_case(seed, **RESERVE)
     units, eens = [given_cells(u) for u in case.units], []
     for index in range(4):
         found = gep.evaluate(case.with_tables(units=units), metrics="eens", samples=200)

@@ -8,6 +8,7 @@ from studies import HOURS, agrees, candidate, flat_damage, random_fleet_case, ro
 
 import gep
 from gep.case.schema import given_cells
+from gep.dispatch.year import dispatch
 from gep.power.repairs import draw_repair, repair_law
 from gep.power.system import Systems
 from gep.sampling.compiled import kernel
@@ -90,13 +91,13 @@ def test_a_candidates_maintenance_goes_to_the_valley_that_is_left():
     }
 
 
-def hydro_case(dispatch, **more):
+def hydro_case(rule, **more):
     limit = {
         "name": "river",
         "first_day": 1,
         "last_day": 364,
         "energy_mwh": 364 * 70,
-        "dispatch": dispatch,
+        "dispatch": rule,
     }
     load = [100] * 21 + [130, 160, 140]
     return small_case(
@@ -107,9 +108,10 @@ def hydro_case(dispatch, **more):
 
 
 def test_a_hydro_day_by_hand():
-    # 70 MWh a day, at most 35 MW: the level falls to 117.5 MW, taking 12.5, 35 and 22.5 MW.
-    (dam, _) = Systems(hydro_case("peak-shaving")).system(1).units
-    assert 35 * dam.profile[0, :24] == pytest.approx([0] * 21 + [12.5, 35, 22.5])
+    # The 70 MWh of a day all go to its last three hours, in which 130 MWh are lacking.
+    (dam, _) = dispatch(Systems(hydro_case("peak-shaving")).system(1)).units
+    by_hour_mw = 35 * dam.profile[0].reshape(-1, 24).mean(axis=0)
+    assert (by_hour_mw[:21].sum(), by_hour_mw[21:].sum()) == pytest.approx((0, 70), abs=1e-3)
     for evaluator in ("analytic", "sequential"):
         shaved, flat = (
             gep.evaluate(hydro_case(d), evaluator=evaluator, samples=2)

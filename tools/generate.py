@@ -47,30 +47,58 @@ def input_reference():
     return "\n".join(parts)
 
 
-def synthetic_profiles(years=3, hours=8736):
+def _slow_noise(seed, shape, persistence):
+    random = np.random.RandomState(seed)  # the one generator whose output is frozen
+    return lfilter([np.sqrt(1 - persistence**2)], [1, -persistence], random.standard_normal(shape))
+
+
+def _winter(hours):
+    return np.cos(2 * np.pi * (np.arange(hours) + 240) / hours)
+
+
+def synthetic_weather(seed, hours):
     """Wind: a slow random speed, more in winter, through a power curve. Sun: its height, less cloud."""
-    lines, hour = ["weather_year,hour,wind,solar"], np.arange(hours)
-    winter = np.cos(2 * np.pi * (hour + 240) / hours)
+    hour, winter = np.arange(hours), _winter(hours)
     declination, latitude = -0.409 * winter, 0.65
     height = np.sin(latitude) * np.sin(declination)
     height -= np.cos(latitude) * np.cos(declination) * np.cos(2 * np.pi * (hour % 24 + 0.5) / 24)
-    for year in range(1, years + 1):
-        random = np.random.RandomState(year)  # the one generator whose output is frozen
-        gusts, clouds = lfilter(
-            [np.sqrt(1 - 0.97**2)], [1, -0.97], random.standard_normal((2, hours))
-        )
-        speed = (7.3 + winter) * np.exp(0.38 * gusts)
-        wind = 0.93 * np.clip((speed - 3.5) / 9, 0, 1) ** 1.6 * (speed < 25)
-        solar = np.clip(1.25 * height, 0, 0.95) / (1 + np.exp(clouds - 1.6))
-        lines += [
-            f"synthetic {year},{h + 1},{w:.3g},{s:.3g}"
-            for h, w, s in zip(hour, wind.round(3), solar.round(3), strict=True)
-        ]
-    return "\n".join(lines) + "\n"
+    gusts, clouds = _slow_noise(seed, (2, hours), 0.97)
+    speed = (7.3 + winter) * np.exp(0.38 * gusts)
+    wind = 0.93 * np.clip((speed - 3.5) / 9, 0, 1) ** 1.6 * (speed < 25)
+    solar = np.clip(1.25 * height, 0, 0.95) / (1 + np.exp(clouds - 1.6))
+    return wind.round(3), solar.round(3)
+
+
+def synthetic_load(seed, hours):
+    """A daytime plateau and an evening peak; more in winter and on cold days, less at weekends."""
+    hour = np.arange(hours)
+    of_day, is_weekend = hour % 24 + 0.5, hour // 24 % 7 >= 5
+    daily = 0.62 + 0.2 * np.exp(-(((of_day - 13) / 6) ** 4))
+    daily += 0.24 * np.exp(-(((of_day - 19.5) / 2.2) ** 2))
+    seasonal = 1 + 0.07 * _winter(hours) + 0.025 * _slow_noise(seed, hours, 0.99)
+    load = daily * seasonal * (1 - 0.08 * is_weekend)
+    return (load / load.max()).round(3)
+
+
+def hourly_tables():
+    """The bundled cases' synthetic tables: each file's text, by its path."""
+
+    def lines(*columns, label=""):
+        cells = enumerate(zip(*columns, strict=True), 1)
+        return "".join(f"{label}{h},{','.join(f'{x:.3g}' for x in row)}\n" for h, row in cells)
+
+    years = (lines(*synthetic_weather(y, 8736), label=f"synthetic {y},") for y in (1, 2, 3))
+    texts = {
+        "rts79-renewables/profiles.csv": "weather_year,hour,wind,solar\n" + "".join(years),
+        "national/profiles.csv": "hour,wind,solar\n" + lines(*synthetic_weather(4, 8760)),
+        "national/load.csv": "hour,system\n" + lines(synthetic_load(5, 8760)),
+    }
+    return {ROOT / "cases" / "gep_cases" / name: text for name, text in texts.items()}
 
 
 if __name__ == "__main__":
-    (ROOT / "cases/gep_cases/rts79-renewables/profiles.csv").write_text(synthetic_profiles())
+    for path, text in hourly_tables().items():
+        path.write_text(text)
     (ROOT / "docs" / "inputs.md").write_text(input_reference(), "utf-8")
     for name, case in WORKBOOKS.items():
         gep.init(case, output=ROOT / "spreadsheets" / f"{name}.xlsx", force=True)

@@ -104,16 +104,16 @@ def credit(
 def _systems(case: Case, name: str, units: int, node: Node) -> tuple[System, System]:
     """Without the units, and with them."""
     year = case.study.horizon[node.year]
-    as_it_is = Systems(case).system(year, node.fleet, node.programmes)
+    as_it_is = node.build_system(Systems(case))
     if (existing := next((unit for unit in case.units if unit.name == name), None)) is None:
         larger = [
             n + units * (c.name == name) for n, c in zip(node.fleet, case.candidates, strict=True)
         ]
-        return as_it_is, Systems(case).system(year, larger, node.programmes)
+        return as_it_is, node._replace(fleet=tuple(larger)).build_system(Systems(case))
     if units > (count := existing.count * existing.in_service(year)):
         raise InputError(f"'{name}' has {count} units in service in year {year}, not {units}.")
     fewer = [
         u.model_copy(update={"count": count - units}) if u is existing else u for u in case.units
     ]
     smaller = replace(case, _contents={**case._contents, "units": tuple(fewer)})
-    return Systems(smaller).system(year, node.fleet, node.programmes), as_it_is
+    return node.build_system(Systems(smaller)), as_it_is

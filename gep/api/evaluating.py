@@ -5,6 +5,7 @@ from typing import Unpack
 
 from gep.api.cases import CaseLike, read_case
 from gep.api.options import Options, start_run
+from gep.api.policies import load_policies
 from gep.case.case import Case
 from gep.errors import InputError, UnsupportedError, suggest
 from gep.planning.alternatives import Alternative, alternatives_of, with_plans
@@ -41,7 +42,7 @@ def evaluate(
     case, plan = with_named_plan(case, plan)
     with start_run(case, **options) as run:
         node = node_of(case, plan, year, run)
-        system = Systems(case).system(case.study.horizon[node.year], node.fleet, node.programmes)
+        system = node.build_system(Systems(case))
         panel = Panel(registry(), case, evaluator, run.store)
         listed = metrics.split(",") if isinstance(metrics, str) else metrics
         typed = (str(name).strip() for name in (() if listed is None else listed))
@@ -84,7 +85,18 @@ def node_of(case: Case, plan: str | None, year: int | None, run: Run) -> Node:
     alternative = Alternative(rules.committed) if plan is None else named[plan]
     for breach in rules.breaches(alternative.schedule):
         run.warn(f"The plan breaks a rule. {breach}.")
-    return alternative.nodes(rules)[index]
+    node = alternative.nodes(rules)[index]
+    if not (policies := load_policies(case)):
+        return node
+    from gep.planning.policy_dispatch import PolicyDispatch, name_broken_policies
+
+    systems = Systems(case)
+    found = PolicyDispatch(rules, systems, policies).apply_to_plan(alternative, run.map)
+    for name in (
+        () if found.is_honoured else name_broken_policies(rules, systems, policies, alternative)
+    ):
+        run.warn(f"The plan breaks the policy '{name}'.")
+    return node._replace(price_mix=found.price_mixes[index])
 
 
 def _assess(

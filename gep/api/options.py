@@ -2,13 +2,18 @@
 
 import inspect
 import math
+import os
 from concurrent.futures import Executor
 from numbers import Real
+from os import PathLike
+from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 from gep.case.case import Case
-from gep.errors import InputError
+from gep.errors import InputError, OutputError, UnsupportedError
+from gep.planning.expansion import DEFAULT_GAP, MasterOptions
 from gep.planning.run import Progress, Run
+from gep.plugin.protocols import Search
 
 
 class Options(TypedDict, total=False):
@@ -72,6 +77,39 @@ def start_run(case: Case, time_limit_s: float | None = None, **options: Unpack[O
         progress=checked_progress(options.get("progress")),
         warnings=list(case.warnings),
     )
+
+
+def check_master_options(
+    search: Search,
+    gap: float | None,
+    solver: str | None,
+    model_file: str | PathLike[str] | None,
+    run: Run,
+) -> MasterOptions:
+    """Refuse at once what would otherwise fail at the end of a long search."""
+    if gap is not None and not (is_number(gap) and 0 <= gap < 1):
+        raise InputError(f"The gap is {gap!r}. Give a fraction from 0 up to 1: 1% is 0.01.")
+    if not search.has_master_problem:
+        lack = f"The search '{search.name}' has no master problem"
+        if model_file is not None:
+            raise UnsupportedError(f"{lack} to write. Use --search benders.")
+        if gap is not None or solver is not None:
+            run.warn(f"{lack}, so --gap and --solver have no effect.")
+    options = MasterOptions(DEFAULT_GAP if gap is None else float(gap))
+    if solver is not None:
+        from gep.planning.solver import check_solver
+
+        options = options._replace(solver=str(solver).strip().lower())
+        check_solver(options.solver)
+    if model_file is None:
+        return options
+    if (path := Path(model_file)).suffix.lower() not in (".lp", ".mps"):
+        raise OutputError(f"{path}: Give the model's file a name that ends in .lp or .mps.")
+    if not path.parent.is_dir():
+        raise OutputError(f"{path}: The folder {path.parent} does not exist. Make it first.")
+    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise OutputError(f"{path}: It cannot be written. Give another name or folder.")
+    return options._replace(model_file=path)
 
 
 def checked_progress(progress: Progress | None) -> Progress | None:

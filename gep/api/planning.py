@@ -3,12 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import count
+from os import PathLike
 from typing import Literal, Unpack
 
 import numpy as np
 
 from gep.api.cases import CaseLike, read_case
-from gep.api.options import Options, start_run, whole
+from gep.api.options import Options, check_master_options, start_run, whole
+from gep.api.policies import load_policies
 from gep.case.case import Case
 from gep.errors import (
     InfeasibleError,
@@ -20,12 +22,12 @@ from gep.errors import (
 )
 from gep.planning.alternatives import Alternative, alternatives_of, with_plans
 from gep.planning.answers import plain_rows, sentences
-from gep.planning.expansion import Expansion, Found
+from gep.planning.expansion import Expansion, Found, MasterOptions
 from gep.planning.panel import Panel
 from gep.planning.plans import Plan
 from gep.planning.ranking import rank
 from gep.planning.run import Run
-from gep.plugin.protocols import Evaluator, Policy, Search
+from gep.plugin.protocols import Evaluator, Search
 from gep.plugin.registry import registry
 from gep.report.provenance import provenance
 from gep.report.results import Ranking
@@ -38,12 +40,31 @@ def plan(
     evaluator: str | Evaluator | None = None,
     top: int = 5,
     time_limit_s: float | None = None,
+    gap: float | None = None,
+    solver: str | None = None,
+    write_model: str | PathLike[str] | None = None,
     **options: Unpack[Options],
 ) -> Ranking:
-    """Find the `top` cheapest plans that keep to the limits, checked on fresh random numbers.
+    """Find the cheapest plans that satisfy the limits, and check them on independent samples.
 
-    After `time_limit_s` the search returns the best that it has. Raises InfeasibleError, naming
-    the year and the limit, if no plan keeps to them.
+    Parameters
+    ----------
+    top : int
+        The most plans to return.
+    time_limit_s : float, optional
+        The time for the whole call. The search ends early and the final checks take fewer samples
+        if they must, and the result says so. A search goes on until it has one feasible plan.
+    gap : float, optional
+        The proved relative gap at which `benders` stops; 0.001 unless given.
+    solver : str, optional
+        The name of a Pyomo MILP solver for the master problem; "highs" unless given.
+    write_model : path, optional
+        An .lp or .mps file for the final master problem.
+
+    Raises
+    ------
+    InfeasibleError
+        If no feasible plan is found. It names the year and the limit.
     """
     case, searcher = read_case(case), registry().search(search)
     top = whole("top", top, least=1)
@@ -53,7 +74,8 @@ def plan(
             "Add a damage table, a limits table, or both."
         )
     with start_run(case, time_limit_s, **options) as run:
-        expansion = _expansion(case, evaluator, run)
+        master_options = check_master_options(searcher, gap, solver, write_model, run)
+        expansion = _expansion(case, evaluator, run, master_options)
         found = _searched(expansion, searcher, top)
         distinct = {str(schedule.tolist()): Alternative(schedule) for schedule in found.schedules}
         plans = rank(expansion, distinct) if distinct else []
@@ -73,8 +95,12 @@ def plan(
         names = _free_names(searcher.name, alternatives_of(expansion.rules))
         plans = [replace(each, name=name) for each, name in zip(plans, names, strict=False)]
         found.lower_bound = _checked_bound(found.lower_bound, plans[0], run)
+        if searcher.has_master_problem and case.candidates and not expansion.timed_out:
+            found.notes += _note_any_stall(found.lower_bound, plans[0], master_options.gap)
         _warn_of_assumed_ceilings(expansion, plans[0])
         settings = {"search": searcher.name, "top": top, "time_limit_s": time_limit_s}
+        if searcher.has_master_problem:
+            settings |= {"gap": master_options.gap, "solver": master_options.solver}
         result = _ranking(
             "plan", expansion, plans, found, **settings, timed_out=expansion.timed_out
         )
@@ -120,6 +146,18 @@ def _checked_bound(bound: float | None, best: Plan, run: Run) -> float | None:
     return None if bound is None else float(min(bound, total))
 
 
+def _note_any_stall(bound: float | None, best: Plan, target_gap: float) -> list[str]:
+    if bound is None:
+        return ["The search stopped when its plans no longer improved. It could prove no bound."]
+    total = best.cost.total
+    if total - bound <= (target_gap + 1e-9) * abs(total):
+        return []
+    return [
+        f"The search stalled at a proved gap of {1 - bound / total:.2%}, above the target of "
+        f"{100 * target_gap:g}%: further steps improved neither the plan nor the bound."
+    ]
+
+
 def _warn_of_assumed_ceilings(expansion: Expansion, best: Plan) -> None:
     for candidate, most in zip(expansion.case.candidates, expansion.rules.max_units, strict=True):
         built = sum(build.units for build in best.builds if build.candidate == candidate.name)
@@ -128,20 +166,17 @@ def _warn_of_assumed_ceilings(expansion: Expansion, best: Plan) -> None:
             expansion.run.warn(f"{words} Give max_units.")
 
 
-def _policies(answer: Iterable[Policy]) -> list[Policy]:
-    policies = list(answer)
-    if not all(isinstance(policy, Policy) and hasattr(policy, "name") for policy in policies):
-        raise TypeError("it must return instances of Policy, each with a name")
-    return policies
-
-
-def _expansion(case: Case, evaluator: str | Evaluator | None, run: Run) -> Expansion:
-    policies = [
-        p for answer in registry().call("gep_policies", _policies, case=case) for p in answer
-    ]
+def _expansion(
+    case: Case,
+    evaluator: str | Evaluator | None,
+    run: Run,
+    master_options: MasterOptions | None = None,
+) -> Expansion:
+    policies = load_policies(case)
     if not case.damage:
         run.warn("There is no damage table, so interruptions cost nothing.")
-    return Expansion(case, Panel(registry(), case, evaluator, run.store), run, policies)
+    panel = Panel(registry(), case, evaluator, run.store)
+    return Expansion(case, panel, run, policies, master_options)
 
 
 def _searched(expansion: Expansion, searcher: Search, top: int) -> Found:
@@ -153,6 +188,8 @@ def _searched(expansion: Expansion, searcher: Search, top: int) -> Found:
             f"Use --search {' or '.join(able)}."
         )
     if not expansion.case.candidates:
+        if path := expansion.master_options.model_file:
+            expansion.run.warn(f"With no candidates there is no master problem to write to {path}.")
         return Found([expansion.rules.committed], notes=["There are no candidates to build."])
     with blamed_on(f"Search '{searcher.name}'"):
         found = searcher.run(expansion, top)

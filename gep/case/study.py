@@ -47,6 +47,9 @@ class Study(Record):
     network: Literal["single-bus", "dc"] = column(
         "With dc, flows keep to the ratings in the branches table.", "single-bus"
     )
+    storage_dispatch: Literal["economic", "reliability"] = column(
+        "Whether stores shift energy to lower the cost, or run only in a shortfall.", "economic"
+    )
     cvar_level: float = column(
         "The CVaR metrics are the mean of the years beyond this quantile.",
         0.95,

@@ -2,7 +2,9 @@
 
 import inspect
 import re
+import time
 from collections.abc import Callable
+from contextvars import copy_context
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -68,6 +70,8 @@ class Shared:
         **arguments: Any,
     ) -> _Result:
         """Without -o or --json the workbook is `<case>-<default_name>.xlsx`, if that is given."""
+        started = time.monotonic()
+        from gep.planning.run import command_started
         from gep.tables.saving import check_writable
 
         case, output = read_with_settings(source, self.settings), self.output
@@ -76,7 +80,7 @@ class Shared:
         if output:
             check_writable(output, case.source)
         screen.warn(case.warnings)
-        options = {
+        options: dict[str, Any] = {
             "seed": self.seed,
             "samples": self.samples,
             "beta": self.beta,
@@ -84,9 +88,10 @@ class Shared:
         }
         with cluster_options(self.scheduler) as cluster, screen.progress() as progress:
             options |= cluster
-            result = function(
-                case, **arguments, **options, cache=not self.no_cache, progress=progress
-            )
+            options |= {"cache": not self.no_cache, "progress": progress}
+            context = copy_context()
+            context.run(command_started.set, started)
+            result = context.run(function, case, **arguments, **options)
         screen.warn(warning for warning in result.warnings if warning not in case.warnings)
         if self.as_json:
             screen.show_json(result.to_dict())

@@ -1,5 +1,6 @@
 """The commands that compute."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -29,7 +30,19 @@ def plan(
     top: Annotated[int, typer.Option(metavar="N", help="How many plans to rank.")] = 5,
     time_limit: Annotated[
         float | None,
-        typer.Option(metavar="SECONDS", help="End the search then, with the best so far."),
+        typer.Option(metavar="SECONDS", help="Finish by then, with the best plans so far."),
+    ] = None,
+    gap: Annotated[
+        float | None,
+        typer.Option(metavar="G", help="Stop at this proved relative gap; 0.001 unless given."),
+    ] = None,
+    solver: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="A Pyomo MILP solver; highs unless named."),
+    ] = None,
+    write_model: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the final master problem, as .lp or .mps."),
     ] = None,
 ) -> None:
     """Find the cheapest plans that keep to the limits."""
@@ -41,6 +54,9 @@ def plan(
         evaluator=evaluator,
         top=top,
         time_limit_s=time_limit,
+        gap=gap,
+        solver=solver,
+        write_model=write_model,
     )
 
 

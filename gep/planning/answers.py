@@ -29,8 +29,16 @@ def checked(found: Evaluation, request: Request, culprit: str) -> Evaluation:
     for (kind, name), estimates in found.parts.items():
         if bad := [metric for metric, estimate in estimates.items() if not _is_finite(estimate)]:
             raise PluginError(f"{culprit} returned no finite {bad[0]} for {kind} '{name}'.")
+    slopes = {
+        metric: {str(name): float(slope) for name, slope in by_name.items()}
+        for metric, by_name in found.slopes.items()
+    }
+    for metric, by_name in slopes.items():
+        if not all(map(math.isfinite, by_name.values())):
+            raise PluginError(f"{culprit} returned a slope of {metric} that is not finite.")
     return replace(
         found,
+        slopes=slopes,
         metrics={name: found.metrics[name] for name in request.metrics},
         annual=annual,
         details={title: plain_rows(rows) for title, rows in found.details.items()},

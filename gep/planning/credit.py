@@ -27,6 +27,8 @@ def is_measurable(estimate: Estimate) -> bool:
 
 def with_firm(system: System, firm_mw: float, bus: str | None) -> System:
     firm = UnitGroup("\0firm", 1, bus, firm_mw, 0.0, None, NO_COST, 0.0)
+    if firm_mw < 0:  # only a unit with a profile can raise the load that the next units see
+        firm = replace(firm, shape=np.ones(system.load.system_mw.shape), is_hourly=True)
     return system.with_units((*system.plant, firm)) if firm_mw else system
 
 

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from gep.planning.alternatives import Alternative
 from gep.planning.expansion import Care, Expansion
 from gep.planning.model import PlanningModel, dot
 from gep.planning.outcome import Check, Node
+from gep.planning.solver import Limits
 
 _REMEDY = "Loosen the limit or those rules, or add candidates."
 
@@ -24,9 +26,13 @@ def explain(expansion: Expansion, search: str) -> str:
     return "\n".join([heading, *_limits_in_conflict(expansion)])
 
 
+def _build_model(expansion: Expansion) -> PlanningModel:
+    return PlanningModel(expansion.rules, expansion.systems, expansion.policies)
+
+
 def _rules_in_conflict(expansion: Expansion) -> list[str]:
     """Every rule but the commitments is kept by building nothing, so those must be in it."""
-    if not expansion.case.candidates or PlanningModel(expansion, dispatch=False).solve(gap=1.0):
+    if not expansion.case.candidates or _build_model(expansion).solve(Limits(gap=1.0)):
         return []
     if breaches := expansion.rules.breaches(expansion.rules.committed):
         return [
@@ -41,11 +47,11 @@ def _most_capacity(expansion: Expansion, weights: np.ndarray) -> np.ndarray:
     """The schedule with the most capacity in service, by the given weight of each year."""
     if not expansion.case.candidates:
         return expansion.rules.committed
-    model = PlanningModel(expansion, dispatch=False)
+    model = _build_model(expansion)
     mean_mw = np.maximum(expansion.mean_mw, 1e-6)
     capacities = [dot(mean_mw, model.fleet(year)) for year in range(len(weights))]
-    model.pyomo.objective.expr = -dot(weights, capacities)
-    model.solve(gap=1e-6)
+    model.pyomo.total_cost.expr = -dot(weights, capacities)
+    model.solve(Limits(gap=1e-6))
     return model.schedule()
 
 
@@ -103,4 +109,10 @@ def _limits_in_conflict(expansion: Expansion) -> list[str]:
     for year in range(len(expansion.years)):
         if lines := _misses(expansion, schedule, year, only_capacity=False):
             return [*lines, "No other plan that was tried holds in all years."]
+    if expansion.policies and not expansion.apply_policies(Alternative(schedule)).is_honoured:
+        names = ", ".join(f"'{policy.name}'" for policy in expansion.policies)
+        return [
+            f"No dispatch honours the policies on energy ({names}) without shedding load, even "
+            "with the most that can be built. Loosen them, or add candidates."
+        ]
     return ["Building as much as the rules allow does keep to the limits. Try another --search."]

@@ -1,16 +1,19 @@
 """A study as a search sees it: the rules, the money, and any fleet's outcome in any year."""
 
+import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from gep.case.case import Case
 from gep.case.schema import Fault
 from gep.errors import InputError, UnsupportedError
+from gep.planning.alternatives import Alternative
 from gep.planning.economics import Money
 from gep.planning.outcome import Node, Outcome, checks_of, thresholds_of
 from gep.planning.panel import Panel
@@ -21,6 +24,14 @@ from gep.power.system import System, Systems
 from gep.sampling.estimate import Z_95, Evaluation
 from gep.sampling.stopping import Z_EARLY, Request
 from gep.sampling.streams import key_of
+
+if TYPE_CHECKING:
+    from gep.planning.policy_dispatch import PolicyDispatch, PolicyResult
+
+DEFAULT_GAP = 0.001
+# The shares of a time limit by which the search and the final checks end. The report has the rest.
+SEARCH_SHARE, CHECKS_SHARE = 0.6, 0.88
+_YEARS_AT_FULL_EFFORT = 10  # a longer study shares that effort, since its years' errors average out
 
 
 class Care(IntEnum):
@@ -42,6 +53,14 @@ _PRECISION = {
     Care.CONFIRM: _Precision(0.03, 0.05, 1e-4),
     Care.FINAL: _Precision(0.02, 0.1, 3e-5),
 }
+
+
+class MasterOptions(NamedTuple):
+    """What the user has asked of a search with a master problem."""
+
+    gap: float = DEFAULT_GAP
+    solver: str = "highs"
+    model_file: Path | None = None
 
 
 class Step(NamedTuple):
@@ -74,8 +93,16 @@ class Found:
 class Expansion:
     """A search may rely on `case`, `years`, `price` and `out_of_time`."""
 
-    def __init__(self, case: Case, panel: Panel, run: Run, policies: Sequence[Policy] = ()) -> None:
+    def __init__(
+        self,
+        case: Case,
+        panel: Panel,
+        run: Run,
+        policies: Sequence[Policy] = (),
+        master_options: MasterOptions | None = None,
+    ) -> None:
         self.case, self.panel, self.run, self.policies = case, panel, run, policies
+        self.master_options = master_options or MasterOptions()
         self.years = case.study.horizon
         self.rules, self.money, self.systems = Rules(case), Money.of(case), Systems(case)
         self.thresholds = [thresholds_of(case, year) for year in self.years]
@@ -84,6 +111,7 @@ class Expansion:
         self.activity = "Searching"
         self.timed_out = False
         self._outcomes: dict[Care, dict[Node, Outcome]] = {care: {} for care in Care}
+        self._policy_results: dict[Any, PolicyResult] = {}
         self._appoint_judges()
 
     def _appoint_judges(self) -> None:
@@ -100,7 +128,7 @@ class Expansion:
 
     def out_of_time(self) -> bool:
         """A search asks this between its steps, and then returns the best that it has."""
-        is_up = self.run.remaining_s == 0
+        is_up = self.run.remaining_s(SEARCH_SHARE) == 0
         self.timed_out |= is_up
         return is_up
 
@@ -109,10 +137,33 @@ class Expansion:
         self.run.time_limit_s = None
 
     def system(self, node: Node) -> System:
-        return self.systems.system(self.years[node.year], node.fleet, node.programmes)
+        return node.build_system(self.systems)
 
-    def nodes(self, schedule: np.ndarray) -> list[Node]:
-        return [Node(year, fleet) for year, fleet in enumerate(self.rules.fleets(schedule))]
+    def nodes(self, plan: np.ndarray | Alternative) -> list[Node]:
+        """Return a plan's years, each with the prices under which it honours the policies."""
+        plan = plan if isinstance(plan, Alternative) else Alternative(plan)
+        if not self.policy_dispatch or not self.policy_dispatch.names:
+            return plan.nodes(self.rules)
+        mixes = zip(plan.nodes(self.rules), self.apply_policies(plan).price_mixes, strict=True)
+        return [node._replace(price_mix=mix) for node, mix in mixes]
+
+    @cached_property
+    def policy_dispatch(self) -> "PolicyDispatch | None":
+        if not self.policies:
+            return None
+        from gep.planning.policy_dispatch import PolicyDispatch
+
+        return PolicyDispatch(self.rules, self.systems, self.policies)
+
+    def apply_policies(self, plan: Alternative) -> "PolicyResult":
+        """Return what the policies charge a plan, and whether it honours them. There must be some."""
+        assert self.policy_dispatch is not None
+        if (key := (plan.schedule.tobytes(), plan.programmes)) not in self._policy_results:
+            self._policy_results[key] = self.policy_dispatch.apply_to_plan(plan, self.run.map)
+        return self._policy_results[key]
+
+    def honours_policies(self, schedule: np.ndarray) -> bool:
+        return not self.policies or self.apply_policies(Alternative(schedule)).is_honoured
 
     @cached_property
     def mean_mw(self) -> np.ndarray:
@@ -145,6 +196,11 @@ class Expansion:
     def is_confirmed(self, node: Node) -> bool:
         return node in self._outcomes[Care.CONFIRM] and not self.is_rejected(node)
 
+    def is_validated(self, schedule: np.ndarray) -> bool:
+        """Return whether all of a plan's years are known to hold on independent samples."""
+        final = self._outcomes[Care.FINAL]
+        return all(node in final and final[node].holds for node in self.nodes(schedule))
+
     def running_cost(self, node: Node) -> float:
         """From the search's own random numbers, so that the fresh ones stay out of the choice."""
         outcomes = self._outcomes
@@ -174,11 +230,19 @@ class Expansion:
 
     def evaluate(self, nodes: Sequence[Node], care: Care, **changes: Any) -> list[Evaluation]:
         """`changes` replace fields of the usual request."""
-        systems = [self.system(node) for node in nodes]
-        requests = [replace(self._request(system, care), **changes) for system in systems]
-        jobs = self.run.map(
-            lambda job: self.panel.evaluate(*job), zip(systems, requests, strict=True)
-        )
+        remaining_s = self.run.remaining_s(CHECKS_SHARE)
+        if remaining_s is not None and care is not Care.FINAL:
+            remaining_s /= 3  # the final checks of the same years are still to come
+        end = None if remaining_s is None else time.monotonic() + remaining_s
+
+        def evaluate_year(job: tuple[int, System]) -> Evaluation:
+            done, system = job
+            share, now = min(self.run.workers.count / (len(nodes) - done), 1.0), time.monotonic()
+            deadline = None if end is None else now + share * (end - now)
+            request = replace(self._request(system, care), **changes, deadline=deadline)
+            return self.panel.evaluate(system, request)
+
+        jobs = self.run.map(evaluate_year, enumerate(map(self.system, nodes)))
         evaluations = []
         for evaluation in jobs:
             evaluations.append(evaluation)
@@ -190,10 +254,12 @@ class Expansion:
         thresholds, precision = self.thresholds[system.year_index], _PRECISION[care]
         priced = ("lolc",) if self.case.damage else ()
         limited = tuple(threshold.metric for threshold in thresholds)
-        wanted = ("production_cost", *priced, *limited, *(panel.metrics if final else ()))
+        sloped = ("eens",) if care is Care.SCREEN and "eens" in panel.judges else ()
+        wanted = ("production_cost", *priced, *limited, *(panel.metrics if final else sloped))
         at_risk = [threshold.metric for threshold in thresholds if threshold.risk is not None]
         paired = [metric for metric in priced if final and panel.has_distribution(metric)]
         by_user = run.beta is not None and final
+        effort = precision.effort * min(_YEARS_AT_FULL_EFFORT / len(self.years), 1.0)
         return Request(
             metrics=tuple(dict.fromkeys(wanted)),
             seed=int(key_of("fresh", run.seed)) if final else run.seed,
@@ -203,10 +269,11 @@ class Expansion:
             negligible_cost=0.0 if by_user else precision.tolerance * _cost_scale(system),
             thresholds=thresholds,
             stop_if_broken=not final,
-            effort=1.0 if by_user else precision.effort,
+            effort=1.0 if by_user else effort,
             distributions=tuple(dict.fromkeys((*at_risk, *paired))),
             detailed=final,
             workers=run.workers,
+            candidates=self.systems.candidates(system.year) if care is Care.SCREEN else (),
         )
 
     def price(self, schedule: np.ndarray, care: Care = Care.CONFIRM) -> Trial:
@@ -231,11 +298,41 @@ class Expansion:
             for care in (Care.CONFIRM, Care.FINAL)
         )
 
+    def keep_validated(
+        self, schedules: list[np.ndarray], care: Care = Care.FINAL
+    ) -> list[np.ndarray]:
+        """Return the screened plans whose years all hold, on independent samples if `care` is FINAL.
+
+        Only a year that screening has left in doubt is sampled more closely first.
+        """
+
+        def list_nodes() -> list[Node]:
+            return [node for schedule in schedules for node in self.nodes(schedule)]
+
+        def drop_rejected() -> list[np.ndarray]:
+            return [each for each in schedules if not any(map(self.is_rejected, self.nodes(each)))]
+
+        schedules = list(filter(self.honours_policies, drop_rejected()))
+        self.outcomes(filter(self.is_in_doubt, list_nodes()), Care.CONFIRM)
+        if (schedules := drop_rejected()) and care is Care.FINAL:
+            self.outcomes(list_nodes(), Care.FINAL)
+        return drop_rejected()
+
     def log(self, stage: str, best_total: float | None, lower_bound: float | None = None) -> None:
         self.steps.append(Step(stage, self.evaluated_years, best_total, lower_bound))
-        best = "" if best_total is None else f"; best so far {best_total:,.0f}"
-        self.activity = f"{stage}: {self.evaluated_years:,} years evaluated{best}"
+        figures = [f"iteration {len(self.steps)}", f"{self.evaluated_years:,} years evaluated"]
+        if best_total is not None:
+            figures.append(f"best {_shorten(best_total)}")
+        if lower_bound is not None:
+            figures.append(f"bound {_shorten(lower_bound)}")
+        if best_total and lower_bound is not None:
+            figures.append(f"gap {max(1 - lower_bound / best_total, 0.0):.2%}")
+        self.activity = f"{stage}: {', '.join(figures)}, {self.run.elapsed_s:.0f} s"
         self.run.tell(self.activity)
+
+
+def _shorten(cost: float) -> str:
+    return f"{cost / 1e6:,.1f} M" if abs(cost) >= 1e8 else f"{cost:,.0f}"
 
 
 def _cost_scale(system: System) -> float:

@@ -1,38 +1,37 @@
-"""The Pyomo model of investment and production.
+"""The Pyomo model of investment and production: the master problem, before it has any cuts.
 
-    minimise  sum over years y of  weight[y] × (investment[y] + running[y] + charges[y])
+    minimise  sum over years y of  discount_factor[y] × (investment[y] + production_cost[y]
+                                                         + interruption_cost[y] + charges[y])
 
-    investment[y]   = sum over candidates c of annuity[c] × in_service[y, c]
-    in_service[y,c] = built[y, c] - built[y - life[c], c]
-    running[y]      = fixed O&M + dispatch in load blocks + unseen[y]
-
-`unseen` stands for what the blocks cannot see: interruption cost, and their own error in
-production cost. A search bounds it with cuts. Money is held in `money_unit`s, so that any
-currency gives the solver coefficients of a like size.
+The two operating costs are variables. A search bounds them from below with cuts, which come from
+the hourly dispatch and from the evaluator. Money is counted in `money_unit`s and energy in GWh, so
+that any currency and any size of system give the solver coefficients of a similar size.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, Literal, get_args
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 from pyomo.repn import generate_standard_repn
 
 from gep.errors import blamed_on
-from gep.planning.expansion import Expansion
-from gep.planning.floor import least_cost_per_mwh, slices_of
-from gep.planning.rules import Rule
-from gep.planning.solver import Solution, solve
+from gep.planning.economics import Money
+from gep.planning.rules import SHARED_RULES, Rule, Rules
+from gep.planning.solver import HIGHS, Limits, Solution, Solver, quiet_pyomo, verify
 from gep.plugin.protocols import Policy
+from gep.power.system import Systems
+from gep.power.units import mean_power_mw
 
-_BLOCKS = 6
-_TRANCHES = 8
+MWH_PER_GWH = 1e3
 Kind = Literal["investment", "production"]
 
 
 def dot(weights: Sequence[float] | np.ndarray, terms: Sequence[Any]) -> Any:
-    return pyo.quicksum(float(w) * term for w, term in zip(weights, terms, strict=True) if w)
+    return pyo.quicksum(float(weights[i]) * terms[i] for i in np.flatnonzero(weights).tolist())
 
 
 def _require_linear(expression: Any, what: str) -> None:
@@ -46,44 +45,52 @@ def _require_linear(expression: Any, what: str) -> None:
 class PlanningModel:
     """What a policy builds on. Variables are indexed by calendar year and candidate name.
 
-    `builds[year, candidate]` counts the units that enter service, `in_service[year, candidate]`
-    those in service, and `energy_mwh(year, candidate)` what they produce in the load blocks.
+    Attributes
+    ----------
+    case, years, candidates
+        The study, its calendar years, and its candidates' names.
+    builds, in_service
+        The number of units that enter service, and that are in service, by [year, candidate].
+    pyomo
+        The `ConcreteModel`. Each of its components has a `doc`.
     """
 
     def __init__(
         self,
-        expansion: Expansion,
+        rules: Rules,
+        systems: Systems,
+        policies: Sequence[Policy] = (),
         *,
-        dispatch: bool = True,
-        rules: bool = True,
-        policies: Sequence[Policy] | None = None,
+        with_rules: bool = True,
+        solver: str = HIGHS,
     ) -> None:
-        policies = expansion.policies if policies is None else policies
-        self._expansion, self.case = expansion, expansion.case
-        self.years = list(expansion.years)
+        self.case, self._rules, self._systems = rules.case, rules, systems
+        self.years = list(self.case.study.horizon)
         self.candidates = [candidate.name for candidate in self.case.candidates]
-        self.money_unit = self._money_unit()
-        self.pyomo = m = pyo.ConcreteModel()
+        self._money = Money.of(self.case)
+        self.money_unit = self._choose_money_unit()
+        self.pyomo = m = pyo.ConcreteModel(name="gep")
+        self.solver = Solver(m, solver)
         self._charges: list[tuple[int, Kind, Any]] = []
-        self._energy_mwh: dict[tuple[int, str], Any] = {}
-        m.rules, m.balance, m.policies = (pyo.ConstraintList() for _ in range(3))
-        m.unseen = pyo.Var(self.years, domain=pyo.NonNegativeReals)
-        m.output_mw = pyo.VarList(domain=pyo.NonNegativeReals)
-        m.objective = pyo.Objective(expr=0)
         self._is_contradictory = False
-        self._add_builds(bounded=rules)
-        if rules:
+        m.years = pyo.Set(initialize=self.years, doc="The calendar years of the study")
+        m.candidates = pyo.Set(
+            initialize=self.candidates, doc="The kinds of unit that may be built"
+        )
+        self._add_builds()
+        if with_rules:
             self._add_rules()
-        blocks = dispatch or policies
-        self.running = [m.unseen[y] + (self._dispatch(y) if blocks else 0) for y in self.years]
-        for policy in policies:
-            with blamed_on(f"Policy '{policy.name}'"):
-                self._add_policy(policy)
-        self.minimise_cost(self.running)
+        self._add_operation()
+        self._add_objective()
+        self._add_policies(policies)
+        # A search's cuts come later. They are left out, since it may give them slack.
+        self._verified = list(m.component_data_objects(pyo.Constraint))
+        self._integers = [v for v in m.component_data_objects(pyo.Var) if v.is_integer()]
 
     def constrain(self, relation: Any) -> None:
         """Add a linear constraint, such as `model.builds[2030, "gas"] <= 2`."""
-        self._add(self.pyomo.policies, relation)
+        rows = self.pyomo.policy_constraints
+        self._add_row(rows, (self._policy_name, len(rows) + 1), relation)
 
     def charge(self, year: int, cost: Any, kind: Kind = "production") -> None:
         """Add to a year's costs: a linear expression in the case's currency, not discounted."""
@@ -92,129 +99,259 @@ class PlanningModel:
         if year not in self.years:
             raise ValueError(f"year {year!r} is not in model.years")
         _require_linear(cost, "a charge")
-        self._charges.append((self.years.index(year), kind, cost))
+        self._charges.append((year, kind, cost))
 
     def energy_mwh(self, year: int, candidate: str) -> Any:
-        return self._energy_mwh[year, candidate]
+        """Return the expected energy of a candidate's units in a year, as a linear expression.
 
-    def fleet(self, year: int) -> list[Any]:
-        """`in_service` by the year's index, in the candidates' order."""
-        return [self.in_service[self.years[year], name] for name in self.candidates]
+        A constraint or a charge on it changes the hourly dispatch. For a store it is the discharge.
+        """
+        if year not in self.years or candidate not in self.candidates:
+            raise KeyError(f"energy_mwh({year!r}, {candidate!r}) names no year and candidate")
+        m, system = self.pyomo, self._systems.existing(year)
+        if (year, candidate) not in m.energy_gwh:
+            group = self._systems.candidates(year)[self.candidates.index(candidate)]
+            if group.storage_mwh and not system.dispatch_rules.stores_are_economic:
+                raise ValueError(
+                    f"the store '{candidate}' runs only in a shortfall, so no dispatch can honour "
+                    "a policy on its energy. Set storage_dispatch to economic"
+                )
+            power_mw = mean_power_mw([group], system.load.system_mw.shape)
+            most_gwh = float(system.load.scenario_weights @ power_mw.sum(axis=1)) / MWH_PER_GWH
+            available_gwh = most_gwh * self.in_service[year, candidate]
+            m.available_energy[year, candidate] = m.energy_gwh[year, candidate] <= available_gwh
+        return MWH_PER_GWH * m.energy_gwh[year, candidate]
 
-    def investment(self, year: int) -> Any:
-        return dot(self._expansion.money.annuities / self.money_unit, self.fleet(year))
-
-    def minimise_cost(self, running: Sequence[Any], penalty: Any = 0) -> None:
-        weights = self._expansion.money.weights
-        yearly = [self.investment(year) + cost for year, cost in enumerate(running)]
-        charged = sum(weights[year] / self.money_unit * cost for year, _, cost in self._charges)
-        self.pyomo.objective.expr = dot(weights, yearly) + charged + penalty
-
-    def solve(self, **limits: Any) -> Solution | None:
-        """The objective and its bound, in the case's currency."""
-        solution = None if self._is_contradictory else solve(self.pyomo, **limits)
-        return solution and Solution(*(figure * self.money_unit for figure in solution))
-
-    def schedule(self) -> np.ndarray:
-        values = [round(self.builds[y, c].value or 0) for y in self.years for c in self.candidates]
-        return np.array(values, dtype=np.int64).reshape(self._expansion.rules.shape)
-
-    def fix(self, schedule: np.ndarray) -> None:
-        for year, counts in zip(self.years, schedule.tolist(), strict=True):
-            for name, count in zip(self.candidates, counts, strict=True):
-                self.builds[year, name].bounds = count, count
-
-    def charges(self, kind: Kind) -> np.ndarray:
-        """[year]: what the policies charge in the solution."""
-        yearly = np.zeros(len(self.years))
-        for year, its_kind, cost in self._charges:
-            yearly[year] += pyo.value(cost) if its_kind == kind else 0.0
-        return yearly
-
-    def _add_policy(self, policy: Policy) -> None:
-        """Its mistakes would otherwise surface in the solver, far from its name."""
-        before = set(map(id, self.pyomo.component_data_objects(pyo.Constraint)))
-        policy.add_to(self)
-        for constraint in self.pyomo.component_data_objects(pyo.Constraint):
-            if id(constraint) not in before:
-                for side in constraint.expr.args:
-                    _require_linear(side, "a constraint")
-
-    def _add(self, constraints: Any, relation: Any) -> None:
-        """A relation with no variable in it is plain True or False, which Pyomo refuses."""
-        if isinstance(relation, bool | np.bool_):
-            self._is_contradictory |= not relation
-        else:
-            constraints.add(relation)
-
-    def _money_unit(self) -> float:
-        systems, year = self._expansion.systems, self._expansion.years[-1]
-        base, candidates = systems.system(year), systems.candidates(year)
-        dearest = max((g.full_load_cost_per_mwh for g in (*base.units, *candidates)), default=0)
-        annuities = self._expansion.money.annuities
-        scale = max(dearest * base.load.energy_mwh, annuities.max(initial=0), base.fixed_cost)
-        return 10.0 ** (math.floor(math.log10(scale)) - 3) if scale else 1.0
-
-    def _add_builds(self, bounded: bool) -> None:
-        m, rules = self.pyomo, self._expansion.rules
+    def _add_builds(self) -> None:
+        m, whole = self.pyomo, pyo.NonNegativeIntegers
+        life = dict(zip(self.candidates, self._rules.life_years.tolist(), strict=True))
         self.builds = m.builds = pyo.Var(
-            self.years, self.candidates, domain=pyo.NonNegativeIntegers
+            m.years,
+            m.candidates,
+            domain=whole,
+            doc="Units that enter service, within the candidate's own rules for the year [units]",
         )
         # Branching on the units built so far splits the plans far more evenly than on one year's.
-        m.built = pyo.Var(self.years, self.candidates, domain=pyo.NonNegativeIntegers)
-        self.in_service: dict[tuple[int, str], Any] = {}
-        for c, name in enumerate(self.candidates):
-            life, most = rules.life_years[c], rules.max_units[c]
-            for index, year in enumerate(self.years):
-                before = m.built[year - 1, name] if index else 0
-                m.rules.add(m.built[year, name] == before + m.builds[year, name])
-                m.built[year, name].setub(int(most) if bounded else None)
-                retired = m.built[year - life, name] if index >= life else 0
-                self.in_service[year, name] = m.built[year, name] - retired
+        m.built = pyo.Var(
+            m.years, m.candidates, domain=whole, doc="Units built so far, up to max_units [units]"
+        )
+
+        def built_by(y: int, c: str) -> Any:
+            return m.built[y, c] if y >= m.years.first() else 0
+
+        @m.Constraint(m.years, m.candidates, doc="built[y] = built[y - 1] + builds[y] [units]")
+        def cumulative_builds(m: Any, y: int, c: str) -> Any:
+            return m.built[y, c] == built_by(y - 1, c) + m.builds[y, c]
+
+        @m.Expression(m.years, m.candidates, doc="built[y] - built[y - life_years] [units]")
+        def in_service(m: Any, y: int, c: str) -> Any:
+            return m.built[y, c] - built_by(y - life[c], c)
+
+        self.in_service = m.in_service
+        self._fleets = [[m.in_service[y, c].expr for c in self.candidates] for y in self.years]
+
+    def _add_rules(self) -> None:
+        """Make the rules on one candidate bounds, and each other kind a constraint."""
+        m, rules = self.pyomo, self._rules
+        self._is_contradictory |= bool((rules.committed > rules.most_added).any())
+        for (y, c), most in np.ndenumerate(rules.most_added):
+            key = self.years[y], self.candidates[c]
+            m.builds[key].bounds = int(min(rules.committed[y, c], most)), int(most)
+            m.built[key].setub(int(rules.max_units[c]))
+        for kind, doc in SHARED_RULES.items():
+            m.add_component(kind, pyo.Constraint(pyo.Any, doc=doc))
+        for rule in (rule for rule in rules.linear if rule.kind in SHARED_RULES):
+            year = self.years[rule.year]
+            index = (year, rule.candidate) if rule.candidate else year
+            self._add_row(m.component(rule.kind), index, self._rule_excess(rule) <= 0)
+        groups = {name: [self.candidates[c] for c in each] for name, each in rules.groups.items()}
+        members = [name for names in groups.values() for name in names]
+        m.is_chosen = pyo.Var(
+            members, domain=pyo.Binary, doc="1 for the candidate that its exclusive group builds"
+        )
+
+        @m.Constraint(list(groups), doc="The sum of is_chosen over an exclusive group <= 1")
+        def exclusive_group(m: Any, group: str) -> Any:
+            return sum(m.is_chosen[name] for name in groups[group]) <= 1
+
+        @m.Constraint(members, doc="built[last year] <= max_units × is_chosen [units]")
+        def built_only_if_chosen(m: Any, c: str) -> Any:
+            most = int(rules.max_units[self.candidates.index(c)])
+            return m.built[m.years.last(), c] <= most * m.is_chosen[c]
 
     def _rule_excess(self, rule: Rule) -> Any:
-        """Scaled so that its largest coefficient is 1."""
+        """Return the rule's excess, scaled so that its largest coefficient is 1."""
         year, m = self.years[rule.year], self.pyomo
-        scale = max(np.abs([*rule.on_added, *rule.on_built, 0])) or 1.0
+        scale = float(np.abs([*rule.on_added, *rule.on_built, 0]).max()) or 1.0
         added, built = ([v[year, name] for name in self.candidates] for v in (m.builds, m.built))
         used = dot(rule.on_added / scale, added) + dot(rule.on_built / scale, built)
         return used - rule.most / scale
 
-    def _add_rules(self) -> None:
-        m, rules = self.pyomo, self._expansion.rules
-        for rule in rules.linear:
-            self._add(m.rules, self._rule_excess(rule) <= 0)
-        m.chosen = pyo.Var(self.candidates, domain=pyo.Binary)
-        for members in rules.groups.values():
-            names = [self.candidates[index] for index in members]
-            m.rules.add(sum(m.chosen[name] for name in names) <= 1)
-            for name, most in zip(names, rules.max_units[members], strict=True):
-                m.rules.add(m.built[self.years[-1], name] <= int(most) * m.chosen[name])
+    def _add_operation(self) -> None:
+        m, positive = self.pyomo, {"domain": pyo.NonNegativeReals, "initialize": 0.0}
+        m.production_cost = pyo.Var(
+            m.years, **positive, doc="Expected fuel, O&M and emission cost [money units]"
+        )
+        m.interruption_cost = pyo.Var(
+            m.years, **positive, doc="Expected cost of interruptions to customers [money units]"
+        )
+        m.energy_gwh = pyo.Var(
+            m.years * m.candidates,
+            dense=False,
+            **positive,
+            doc="Expected energy of a candidate, for those that a policy names [GWh]",
+        )
+        m.available_energy = pyo.Constraint(
+            pyo.Any, doc="energy_gwh <= in_service × what one unit could produce [GWh]"
+        )
 
-    def _dispatch(self, year: int) -> Any:
-        """Mean capacities at their least average cost, so never above the true production cost."""
-        m, systems = self.pyomo, self._expansion.systems
-        base, candidates = systems.system(year), systems.candidates(year)
-        blocks = slices_of(base, candidates, _BLOCKS, share_bands=2)
-        existing = sorted(base.plant, key=lambda group: least_cost_per_mwh(group, base))
-        size = max(1, math.ceil(len(existing) / _TRANCHES))
-        tranches = [existing[first : first + size] for first in range(0, len(existing), size)]
-        prices = [least_cost_per_mwh(g, base) for g in (*(t[0] for t in tranches), *candidates)]
-        prices.append(max([base.consumers.cost_per_mwh_ranges[:, 0].min(), *prices]))
-        fleet = [self.in_service[year, name] for name in self.candidates]
-        cost = base.fixed_cost + dot([group.fixed_cost_per_year for group in candidates], fleet)
-        counted = [(g, g.count) for g in base.stores] + list(zip(candidates, fleet, strict=True))
-        for group, units in counted:
-            cost -= group.storage_mwh * least_cost_per_mwh(group, base) * units  # it starts full
-        self._energy_mwh |= {(year, name): 0 for name in self.candidates}
-        for block, hours in enumerate(blocks.hours):
-            outputs = [m.output_mw.add() for _ in prices]  # the last is unserved load
-            m.balance.add(sum(outputs) == blocks.load_mw[block])
-            for output, tranche in zip(outputs, tranches, strict=False):
-                output.setub(float(sum(g.count * blocks.mean_mw[g.name][block] for g in tranche)))
-            of_candidates = outputs[len(tranches) : -1]
-            for output, name, units in zip(of_candidates, self.candidates, fleet, strict=True):
-                m.balance.add(output <= float(blocks.mean_mw[name][block]) * units)
-                self._energy_mwh[year, name] += hours * output
-            cost += dot(hours * np.array(prices), outputs)
-        return cost / self.money_unit
+    def _add_policies(self, policies: Sequence[Policy]) -> None:
+        """Check each policy at once, since its mistakes would otherwise surface in the solver."""
+        m = self.pyomo
+        m.policy_constraints = pyo.Constraint(pyo.Any, doc="Plugins' constraints, by policy")
+        for policy in policies:
+            self._policy_name = policy.name
+            before = set(map(id, m.component_data_objects(pyo.Constraint)))
+            with blamed_on(f"Policy '{policy.name}'"):
+                with self._own_names_kept():
+                    policy.add_to(self)
+                for constraint in m.component_data_objects(pyo.Constraint):
+                    for side in constraint.expr.args if id(constraint) not in before else ():
+                        _require_linear(side, "a constraint")
+        for y in self.years:
+            charged = sum(cost for year, _, cost in self._charges if year == y)
+            m.charges[y] = charged / self.money_unit
+
+    @contextmanager
+    def _own_names_kept(self) -> Iterator[None]:
+        """Pyomo drops a component when another takes its name, so keep both."""
+        m = self.pyomo
+        before = dict(m.component_map().items())
+        with quiet_pyomo():
+            yield
+        for name, own in before.items():
+            if (other := m.component(name)) is not own and other is not None:
+                m.del_component(other)
+                m.add_component(name, own)
+                m.add_component(unique_component_name(m, f"policy_{name}"), other)
+
+    def add_block(self, name: str, doc: str) -> Any:
+        """Add and return an empty block, under a name that no policy has taken."""
+        block = pyo.Block(doc=doc)
+        self.pyomo.add_component(unique_component_name(self.pyomo, name), block)
+        return block
+
+    def _add_objective(self) -> None:
+        m, money, unit = self.pyomo, self._money, self.money_unit
+        m.discount_factor = pyo.Param(
+            m.years,
+            initialize=dict(zip(self.years, money.weights.tolist(), strict=True)),
+            doc="The present value of one unit of the year's money",
+        )
+
+        @m.Expression(m.years, doc="The sum over candidates of annuity × in_service [money units]")
+        def investment(m: Any, y: int) -> Any:
+            return dot(money.annuities / unit, self.fleet(self.years.index(y)))
+
+        m.charges = pyo.Expression(
+            m.years, initialize=0.0, doc="What plugins' policies charge [money units]"
+        )
+
+        @m.Expression(doc="The discounted sum of all four costs [money units]")
+        def present_cost(m: Any) -> Any:
+            costs = m.investment, m.production_cost, m.interruption_cost, m.charges
+            return sum(m.discount_factor[y] * cost[y] for y in m.years for cost in costs)
+
+        m.total_cost = pyo.Objective(
+            expr=m.present_cost,
+            doc=f"present_cost; a money unit is {unit:g} of the case's currency",
+        )
+
+    def _add_row(self, constraints: Any, key: Any, relation: Any) -> None:
+        """A relation with no variable in it is plain True or False, which Pyomo refuses."""
+        if isinstance(relation, bool | np.bool_):
+            self._is_contradictory |= not relation
+        else:
+            constraints[key] = relation
+
+    def _choose_money_unit(self) -> float:
+        year = self.years[-1]
+        system = self._systems.existing(year)
+        fuel_cost = system.dispatch_rules.replacement_cost_per_mwh * system.load.energy_mwh
+        scale = max(fuel_cost, self._money.annuities.max(initial=0), system.fixed_cost)
+        return 10.0 ** (math.floor(math.log10(scale)) - 3) if scale else 1.0
+
+    def fleet(self, year: int) -> list[Any]:
+        """Return `in_service` by the year's index, in the candidates' order."""
+        return self._fleets[year]
+
+    @contextmanager
+    def relaxed(self) -> Iterator[None]:
+        """Let the integer variables be fractions for a while."""
+        before = [(v, v.domain, v.bounds) for v in self._integers]
+        for variable, _, bounds in before:
+            variable.domain, variable.bounds = pyo.Reals, bounds
+        try:
+            yield
+        finally:
+            for variable, domain, _ in before:
+                variable.domain = domain
+
+    def solve(self, limits: Limits | None = None) -> Solution | None:
+        """Return the objective and its bound in the case's currency, or None if nothing is found."""
+        if self._is_contradictory:
+            return None
+        if solution := self.solver.solve(limits or Limits()):
+            verify(self._verified)
+        return self._in_currency(solution)
+
+    def solve_linear(self) -> Solution | None:
+        """Do the same within `relaxed`."""
+        return None if self._is_contradictory else self._in_currency(self.solver.solve_linear())
+
+    def _in_currency(self, solution: Solution | None) -> Solution | None:
+        return solution and Solution(*(figure * self.money_unit for figure in solution))
+
+    def _by_year_and_candidate(self, variable: Any) -> Iterable[Any]:
+        return (variable[y, c] for y in self.years for c in self.candidates)
+
+    def fractional_schedule(self) -> np.ndarray:
+        """Return the solution's builds by [year, candidate]."""
+        values = [max(v.value or 0.0, 0.0) for v in self._by_year_and_candidate(self.builds)]
+        return np.reshape(values, self._rules.shape)
+
+    def schedule(self) -> np.ndarray:
+        return self.fractional_schedule().round().astype(np.int64)
+
+    def fix(self, schedule: np.ndarray) -> None:
+        variables = self._by_year_and_candidate(self.builds)
+        for variable, count in zip(variables, schedule.ravel().tolist(), strict=True):
+            variable.bounds = count, count
+
+    def start_from(self, schedule: np.ndarray) -> None:
+        """Give the variables this schedule's values, for a warm start."""
+        m = self.pyomo
+        for variable in self._integers:
+            variable.set_value(None)
+        for variable, counts in ((m.builds, schedule), (m.built, schedule.cumsum(axis=0))):
+            for each, count in zip(self._by_year_and_candidate(variable), counts.flat, strict=True):
+                each.set_value(int(count), skip_validation=True)
+
+    @contextmanager
+    def built_between(self, fewest: np.ndarray, most: np.ndarray) -> Iterator[None]:
+        """Narrow the bounds on the units built so far, by [year, candidate], for a while."""
+        before = [(v, v.bounds) for v in self._by_year_and_candidate(self.pyomo.built)]
+        for (variable, bounds), low, high in zip(before, fewest.flat, most.flat, strict=True):
+            variable.bounds = tuple(int(min(max(n, bounds[0]), bounds[1])) for n in (low, high))
+        try:
+            yield
+        finally:
+            for variable, bounds in before:
+                variable.bounds = bounds
+
+    def charges(self, kind: Kind) -> np.ndarray:
+        """Return what the policies charge in the solution, by year."""
+        yearly = np.zeros(len(self.years))
+        for year, its_kind, cost in self._charges:
+            yearly[self.years.index(year)] += pyo.value(cost) if its_kind == kind else 0.0
+        return yearly

@@ -1,10 +1,12 @@
 """What one fleet does in one year, against that year's limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from gep.case.case import Case
 from gep.planning.rules import Fleet
+from gep.power.schedule import PriceMix
+from gep.power.system import System, Systems
 from gep.sampling.estimate import Z_95, Estimate, Evaluation, Threshold, Verdict, significant
 from gep.sampling.stopping import Z_EARLY
 
@@ -16,6 +18,15 @@ class Node(NamedTuple):
     year: int  # its index
     fleet: Fleet
     programmes: tuple[str, ...] = ()
+    price_mix: PriceMix = ()  # under which the year is dispatched, if a policy names its energy
+
+    def build_system(self, systems: Systems) -> System:
+        year = systems.case.study.horizon[self.year]
+        system = systems.system(year, self.fleet, self.programmes)
+        if not self.price_mix:
+            return system
+        rules = system.dispatch_rules._replace(price_mix=self.price_mix)
+        return replace(system, dispatch_rules=rules)
 
 
 class Check(NamedTuple):

@@ -1,10 +1,16 @@
 """Which evaluator answers for which metric, and the checked, stored call to it."""
 
+import threading
+from collections import OrderedDict
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 from gep.case.case import Case
+from gep.dispatch import year
+from gep.dispatch.replacement import add_replacement_energy
 from gep.errors import PluginError, Problem, UnsupportedError, blamed_on, suggest
 from gep.planning.answers import checked, sentences
 from gep.planning.digest import digest
@@ -19,8 +25,9 @@ from gep.power.production import expected_production
 from gep.power.system import System
 from gep.sampling.compiled import source_digest
 from gep.sampling.estimate import Estimate, Evaluation
-from gep.sampling.stopping import Request
+from gep.sampling.stopping import CUT_SHORT_NOTE, Request
 
+_KEPT_DISPATCHES = 150  # counted once for each scenario and load level, as their memory is
 _NEEDS = {
     "lolc": "a damage table, and a sampling evaluator if the cost per kWh varies with duration",
     "lolf": "a repair time for each unit",
@@ -64,6 +71,20 @@ class Panel:
         self.judges: dict[str, Evaluator] = dict.fromkeys(self.own, self.chosen)
         self.versions = {self.chosen.name: version_of(self.chosen)}
         self.notes: list[str] = []
+        self._dispatches: OrderedDict[str, System] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def dispatched(self, system: System) -> System:
+        """Return the system with its dispatch. A year is often evaluated several times in a row."""
+        key = digest(system)
+        with self._lock:
+            found = self._dispatches.pop(key, None)
+        found = found or year.dispatch(system)
+        with self._lock:
+            self._dispatches[key] = found
+            while len(self._dispatches) * system.load.weights.size > _KEPT_DISPATCHES:
+                self._dispatches.popitem(last=False)
+        return found
 
     def _able_others(self) -> list[Evaluator]:
         able = []
@@ -120,33 +141,60 @@ class Panel:
         return f"'{metric}' is not a metric. {suggest(metric, known)}"
 
     def evaluate(self, system: System, request: Request, always_ask: bool = False) -> Evaluation:
-        """With `always_ask` the chosen evaluator runs even if none of the metrics is its own."""
-        found = Evaluation({})
-        judges = [self.judges[metric] for metric in request.metrics if metric in self.judges]
-        asked = [self.chosen, *judges] if always_ask else judges
-        for evaluator in {each.name: each for each in asked}.values():
-            mine = {metric for metric, judge in self.judges.items() if judge is evaluator}
-            found |= self._call(evaluator, system, _narrowed(request, mine))
-        rest = set(request.metrics) - set(found.metrics)
-        if rest & metrics.PRODUCTION_NAMES:
-            found = expected_production(system, request.detailed) | found
-        margin = {"reserve_margin": Estimate(system.reserve_margin)}
-        known = margin | dict(found.metrics)
-        return replace(found, metrics={metric: known[metric] for metric in request.metrics})
+        """Dispatch the year and evaluate it, unless the result is in the store.
 
-    def _call(self, evaluator: Evaluator, system: System, request: Request) -> Evaluation:
-        version = self.versions[evaluator.name]
-        store = self._store if version else None
-        author = evaluator.name, type(evaluator).__qualname__, version, source_digest()
-        key = digest([*author, system, request]) if store else ""
+        With `always_ask` the chosen evaluator runs even if none of the metrics is its own.
+        """
+        judges = [self.judges[metric] for metric in request.metrics if metric in self.judges]
+        asked = {each.name: each for each in ([self.chosen, *judges] if always_ask else judges)}
+        store = self._store if all(self.versions.values()) else None
+        key = digest([self._authors(), list(asked), system, request]) if store else ""
         if store and (stored := store.get(key)):
             return stored
-        with blamed_on(culprit := f"Evaluator '{evaluator.name}'"):
-            answer = checked(evaluator.evaluate(system, request), request, culprit)
-        evaluation = self._as_asked(answer)
-        if store:
+        evaluation = self._compute(self.dispatched(system), request, asked)
+        if store and CUT_SHORT_NOTE not in evaluation.notes:
             store.put(key, evaluation)
         return evaluation
+
+    def _authors(self) -> list[Any]:
+        """Return all that tells which code gives each metric."""
+        by_metric = {
+            metric: (judge.name, type(judge).__qualname__, self.versions[judge.name])
+            for metric, judge in self.judges.items()
+        }
+        own_code = source_digest(Path(year.__file__).parent, Path(__file__).parent)
+        return [by_metric, self.versions[self.chosen.name], own_code]
+
+    def _compute(self, system: System, request: Request, asked: dict[str, Evaluator]) -> Evaluation:
+        found, wanted = Evaluation({}), request
+        replaces = self._replaces_energy(system, request)
+        if replaces and "eens" in self.judges:
+            precise = request.metrics if request.precise is None else request.precise
+            names = tuple(dict.fromkeys((*request.metrics, "eens")))
+            wanted = replace(request, metrics=names, precise=precise)
+            asked = asked | {self.judges["eens"].name: self.judges["eens"]}
+        for evaluator in asked.values():
+            mine = {metric for metric, judge in self.judges.items() if judge is evaluator}
+            own = _narrowed(wanted, mine)
+            with blamed_on(culprit := f"Evaluator '{evaluator.name}'"):
+                found |= checked(evaluator.evaluate(system, own), own, culprit)
+        if (set(request.metrics) - set(found.metrics)) & metrics.PRODUCTION_NAMES:
+            found = expected_production(system, request.detailed) | found
+        if request.detailed and system.dispatch:  # the stores' use bears on every metric
+            stores = {("unit", name) for name in system.store_names}
+            parts = system.dispatch.production.parts
+            found = Evaluation({}, parts={k: parts[k] for k in parts if k in stores}) | found
+        if replaces:
+            found = add_replacement_energy(system, found)
+        known = {"reserve_margin": Estimate(system.reserve_margin)} | dict(found.metrics)
+        return self._as_asked(replace(found, metrics={m: known[m] for m in request.metrics}))
+
+    def _replaces_energy(self, system: System, request: Request) -> bool:
+        """Return whether production comes from a schedule that the evaluator may improve on."""
+        judge = self.judges.get("production_cost")
+        follows_schedule = judge is None or judge.at_least_single_bus
+        is_wanted = bool(metrics.PRODUCTION_NAMES & set(request.metrics))
+        return is_wanted and follows_schedule and bool(system.scheduled_groups)
 
     def _as_asked(self, found: Evaluation) -> Evaluation:
         """With the declared units, and no part's figure for a metric that was not asked for."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from gep.errors import InputError
 from gep.planning.outcome import Outcome
+from gep.planning.prices import YearPrices
 from gep.power.system import System
 from gep.sampling.estimate import Estimate
 
@@ -40,7 +41,7 @@ class Split(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class PlanYear:
+class PlanYear(YearPrices):
     """One year of a plan, in that year's money."""
 
     year: int

@@ -16,6 +16,8 @@ from gep.sampling.estimate import Estimate, Evaluation
 
 _LEAST_HORIZONS, _MOST_HORIZONS = 1_000, 100_000
 _HORIZON_BETA = 0.001
+_HORIZONS_SHARE = 0.75  # of a time limit; after that they are left out
+_HORIZON_WORK, _WORK_OF_A_SCHEDULE = 1e7, 1e3  # both are counted in sampled outages
 _KINDS = {"production_cost": "production", "lolc": "interruption"}
 
 
@@ -30,7 +32,7 @@ def rank(
 ) -> list[Plan]:
     """Feasible plans first, and the cheapest first among them."""
     expansion.activity = "Evaluating the plans on fresh random numbers"
-    of_each = (alternative.nodes(expansion.rules) for alternative in alternatives.values())
+    of_each = map(expansion.nodes, alternatives.values())
     nodes = list(dict.fromkeys(chain.from_iterable(of_each)))
     expansion.outcomes(nodes, Care.FINAL)
     if any(node.programmes for node in nodes):
@@ -42,10 +44,23 @@ def rank(
     plans.sort(key=lambda plan: (not plan.feasible, plan.cost.total))
     if not by_horizon and all(map(expansion.panel.has_distribution, _cost_metrics(expansion))):
         best = alternatives[plans[0].name]
-        samples = min(expansion.run.samples or _LEAST_HORIZONS, _LEAST_HORIZONS)
-        sampled = _sample_horizons(expansion, best.nodes(expansion.rules), samples)
-        plans[0] = replace(plans[0], horizons=_plan(expansion, "", best, sampled).horizons)
+        if expansion.run.remaining_s(_HORIZONS_SHARE) == 0:
+            expansion.run.warn("The time limit left no time to sample the total's distribution.")
+        else:
+            samples = min(expansion.run.samples or _LEAST_HORIZONS, _afford_horizons(plans[0]))
+            sampled = _sample_horizons(expansion, expansion.nodes(best), samples)
+            plans[0] = replace(plans[0], horizons=_plan(expansion, "", best, sampled).horizons)
     return plans
+
+
+def _afford_horizons(plan: Plan) -> int:
+    """Return how many horizons to sample for a chart of the total. A large study gets fewer."""
+    work = sum(
+        system.hours * sum(g.count * g.failures_per_h for g in system.plant)
+        + _WORK_OF_A_SCHEDULE * bool(system.scheduled_groups)
+        for system in (year._system for year in plan.years)
+    )
+    return int(np.clip(_HORIZON_WORK / max(work, 1.0), _LEAST_HORIZONS // 10, _LEAST_HORIZONS))
 
 
 def _cost_metrics(expansion: Expansion) -> tuple[str, ...]:
@@ -85,7 +100,7 @@ def _plan(
 ) -> Plan:
     """Costs come from the sampled horizons if there are any."""
     schedule, shifts = alternative.schedule, expansion.case.rows("programmes")
-    nodes, charges = alternative.nodes(expansion.rules), _policy_charges(expansion, schedule)
+    nodes, charges = expansion.nodes(alternative), _policy_charges(expansion, alternative)
     violations = [*map(str, expansion.rules.breaches(schedule)), *charges.violations]
     years = []
     for node, outcome in zip(nodes, expansion.outcomes(nodes, Care.FINAL), strict=True):
@@ -128,19 +143,13 @@ def _horizon_costs(years: list[PlanYear]) -> dict[str, np.ndarray]:
     return costs | {"total": sum(costs.values(), investment)}
 
 
-def _policy_charges(expansion: Expansion, schedule: np.ndarray) -> _Charges:
-    """Plugins' policies exist only on the Pyomo model, so the plan is put to that."""
+def _policy_charges(expansion: Expansion, plan: Alternative) -> _Charges:
     none = np.zeros(len(expansion.years))
     if not expansion.policies:
         return _Charges(none, none)
-    from gep.planning.model import PlanningModel
+    if (found := expansion.apply_policies(plan)).is_honoured:
+        return _Charges(found.investment_charges, found.production_charges)
+    from gep.planning.policy_dispatch import name_broken_policies
 
-    def solved(policies: list) -> PlanningModel | None:
-        model = PlanningModel(expansion, policies=policies, rules=False)
-        model.fix(schedule)
-        return model if model.solve() else None
-
-    if model := solved(list(expansion.policies)):
-        return _Charges(model.charges("investment"), model.charges("production"))
-    broken = [policy for policy in expansion.policies if not solved([policy])] or expansion.policies
-    return _Charges(none, none, tuple(f"It breaks the policy '{policy.name}'" for policy in broken))
+    broken = name_broken_policies(expansion.rules, expansion.systems, expansion.policies, plan)
+    return _Charges(none, none, tuple(f"It breaks the policy '{name}'" for name in broken))

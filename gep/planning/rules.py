@@ -19,17 +19,32 @@ from gep.power.system import Systems
 
 Fleet = tuple[int, ...]
 _ROUNDING = 1e-9
+#: The kinds of linear rule that involve several candidates, each with its equation.
+SHARED_RULES = {
+    "requires": "built <= max_units × built of the candidate that it requires [units]",
+    "max_builds_per_year": "The sum over candidates of builds <= the year's maximum [units]",
+    "capital_budget_per_year": "The sum of capital × builds <= the year's budget [scaled]",
+    "capital_budget": "The sum of capital × built <= the whole study's budget [scaled]",
+}
 
 
 class Rule(NamedTuple):
     """In one year: on_added · (units entering) + on_built · (all units so far) <= most."""
 
-    name: str
+    kind: str  # the column or setting that states it
     year: int  # its index
     on_added: np.ndarray
     on_built: np.ndarray
     most: float
     unit: str
+    candidate: str = ""  # the one whose row states it
+    required: str = ""  # the candidate that this one requires
+
+    @property
+    def name(self) -> str:
+        if self.required:
+            return f"'{self.candidate}' requires '{self.required}', which"
+        return f"{self.kind} of '{self.candidate}'" if self.candidate else self.kind
 
     def excess(self, added: Any, built: Any) -> Any:
         return added @ self.on_added + built @ self.on_built - self.most
@@ -96,13 +111,15 @@ class Rules:
         study = self.case.study
         peak_mw = max(self.case.peak_mw(year) for year in study.horizon)
 
+        given = [candidate.max_units for candidate in self.case.candidates]
+        groups = Systems(self.case).candidates(study.first_year) if None in given else ()
+
         def ample(index: int) -> int:
-            mean_mw = Systems(self.case).candidates(study.first_year)[index].mean_mw
+            mean_mw = groups[index].mean_mw
             at_once = min(math.ceil(2 * peak_mw / mean_mw), MAX_UNITS) if mean_mw else 0
             lives = math.ceil(study.years / self.life_years[index])
             return max(at_once * lives, self.committed[:, index].sum())
 
-        given = [candidate.max_units for candidate in self.case.candidates]
         most = [ample(index) if units is None else units for index, units in enumerate(given)]
         return np.array(most, dtype=np.int64)
 
@@ -125,24 +142,23 @@ class Rules:
         year, names = case.study.horizon[index], [c.name for c in case.candidates]
         each = np.eye(len(names))
         for c, candidate in enumerate(case.candidates):
-            of, committed = f"of '{candidate.name}'", int(self.committed[index, c])
+            own, committed = ("units", candidate.name), int(self.committed[index, c])
             if candidate.earliest_year is not None and year < candidate.earliest_year:
-                yield Rule(f"earliest_year {of}", index, each[c], none, 0, "units")
+                yield Rule("earliest_year", index, each[c], none, 0, *own)
             if candidate.latest_year is not None and year > candidate.latest_year:
-                yield Rule(f"latest_year {of}", index, each[c], none, 0, "units")
+                yield Rule("latest_year", index, each[c], none, 0, *own)
             if index < candidate.lead_time_years:  # committed units are already under construction
-                yield Rule(f"lead_time_years {of}", index, each[c], none, committed, "units")
+                yield Rule("lead_time_years", index, each[c], none, committed, *own)
             if committed:
-                yield Rule(f"the committed build {of}", index, -each[c], none, -committed, "units")
+                yield Rule("the committed build", index, -each[c], none, -committed, *own)
             if (most := candidate.max_units_per_year) is not None:
-                yield Rule(f"max_units_per_year {of}", index, each[c], none, most, "units")
+                yield Rule("max_units_per_year", index, each[c], none, most, *own)
             if candidate.max_units is not None:
-                yield Rule(f"max_units {of}", index, none, each[c], candidate.max_units, "units")
+                yield Rule("max_units", index, none, each[c], candidate.max_units, *own)
             if candidate.requires:
                 # With one of the other built, this allows all that can be; with none, nothing.
                 other = each[names.index(candidate.requires)] * max(self.max_units[c], 1)
-                name = f"'{candidate.name}' requires '{candidate.requires}', which"
-                yield Rule(name, index, none, each[c] - other, 0, "units")
+                yield Rule("requires", index, none, each[c] - other, 0, *own, candidate.requires)
 
     def _of_study(self, index: int) -> Iterator[Rule]:
         case, study = self.case, self.case.study

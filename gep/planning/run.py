@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, ThreadPoolExecutor
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, Self, TypeVar
 
@@ -12,6 +13,8 @@ from gep.sampling.workers import Workers
 _Result = TypeVar("_Result")
 #: Told what is being done and, where known, how much of how much.
 Progress = Callable[[str, int | None, int | None], None]
+#: The `time.monotonic()` at which a command began, so that its time limit covers reading the case.
+command_started: ContextVar[float | None] = ContextVar("command_started", default=None)
 
 
 @dataclass
@@ -28,6 +31,7 @@ class Run:
 
     def __post_init__(self) -> None:
         self._started = time.monotonic()
+        self._limit_started = command_started.get() or self._started
         self.workers = Workers(self.worker_count, self.executor)
         # Threads of their own prepare the years, so that none waits for a pool that it fills.
         self._years = ThreadPoolExecutor(self.workers.count) if self.workers.count > 1 else None
@@ -58,6 +62,8 @@ class Run:
     def elapsed_s(self) -> float:
         return time.monotonic() - self._started
 
-    @property
-    def remaining_s(self) -> float | None:
-        return None if self.time_limit_s is None else max(self.time_limit_s - self.elapsed_s, 0.0)
+    def remaining_s(self, share: float) -> float | None:
+        """Return the time until this share of the time limit is used, or None if there is none."""
+        if self.time_limit_s is None:
+            return None
+        return max(self._limit_started + share * self.time_limit_s - time.monotonic(), 0.0)

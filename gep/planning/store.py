@@ -144,6 +144,7 @@ def _encoded(key: str, evaluation: Evaluation) -> bytes:
         "annual": {name: len(values) for name, values in evaluation.annual.items()},
         "details": dict(evaluation.details),
         "notes": evaluation.notes,
+        "slopes": dict(evaluation.slopes),
     }
     line = json.dumps(head, default=lambda number: number.item()).encode()
     annual = b"".join(np.asarray(values, "<f8").tobytes() for values in evaluation.annual.values())
@@ -166,4 +167,5 @@ def _decoded(key: str, value: bytes) -> Evaluation:
         {(kind, name): estimates(metrics) for kind, name, metrics in head["parts"]},
         head["details"],
         tuple(head["notes"]),
+        head.get("slopes", {}),
     )

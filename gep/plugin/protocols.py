@@ -52,6 +52,8 @@ class Search(ABC):
     summary: str = ""
     #: It may run on a case with policies. gep drops any of its plans that break one.
     honours_policies: bool = False
+    #: It follows `--gap`, `--solver` and `--write-model`.
+    has_master_problem: bool = False
     is_default: bool = False
 
     @abstractmethod

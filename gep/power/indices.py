@@ -57,6 +57,7 @@ class Indices:
     request: Request
     samples_per_year: float = 1.0
     traced_zone: int = 0
+    is_certain: bool = False  # every sample is the same, so an event that is not seen never occurs
 
     @property
     def consumers(self) -> Consumers:
@@ -90,7 +91,7 @@ class Indices:
         sizes[:, EVENTS] = sizes[:, ENERGY] > 0
         sizes[:, HOURS] = severe_event_h(self.system) * sizes[:, EVENTS]
         sizes[:, DAYS] = np.ceil(sizes[:, HOURS] / 24)
-        return sizes * self.samples_per_year
+        return sizes * self.samples_per_year * (not self.is_certain)
 
     def _of_zone(self, tally: Tally, zone: int) -> dict[str, Estimate]:
         request, first = self.request, zone * ZONE_COLUMNS
@@ -104,7 +105,8 @@ class Indices:
         if "lold" in request.metrics:
             columns = first + HOURS, first + EVENTS, first + HOURS_AND_EVENTS
             # With no interruption there is no duration to average.
-            none = Estimate(0.0, 0.0, "h", tally.samples, False, float(self.system.hours))
+            bound_h = None if self.is_certain else float(self.system.hours)
+            none = Estimate(0.0, 0.0, "h", tally.samples, self.is_certain, bound_h)
             found["lold"] = tally.ratio(*columns, "h", request.beta) or none
         lolp = tally.mean[first + HOURS] * self._scale(metrics.LOLP, zone)
         if lolp > 1 - 1e-9 and not tally.mean[first + EVENTS]:

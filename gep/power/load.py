@@ -45,6 +45,18 @@ class Load:
         return total_mw
 
     @cached_property
+    def by_level_mw(self) -> np.ndarray:
+        """[scenario, level, hour]"""
+        load_mw = self.system_mw[:, None] * self.levels[:, None]
+        load_mw.setflags(write=False)
+        return load_mw
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """[scenario, level]: the probability of each."""
+        return np.outer(self.scenario_weights, self.level_weights)
+
+    @cached_property
     def peak_mw(self) -> float:
         return float(self.scenario_weights @ self.system_mw.max(axis=1))
 

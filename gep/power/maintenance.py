@@ -28,8 +28,9 @@ def with_maintenance(
     reserve_mw = by_week_mw.min(axis=2).mean(axis=0)
     named = {entry.unit for entry in given}
 
-    def turn(group: UnitGroup) -> tuple[bool, float, str]:
-        return group.name not in named, -group.mean_mw * weeks_due.get(group.name, 0), group.name
+    def turn(group: UnitGroup) -> tuple[bool, float, bool, str]:
+        mw_weeks = group.mean_mw * weeks_due.get(group.name, 0)
+        return group.name not in named, -mw_weeks, group.is_candidate, group.name
 
     result = []
     for group in sorted(groups, key=turn):

@@ -1,27 +1,37 @@
-"""Expected production without sampling: the rule of `dispatch`, convolved in merit order."""
+"""Expected production without sampling: the rule of `merit_order`, by convolution.
 
+Reservoirs and stores follow their schedule, and the other units serve the load that it leaves.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from gep.power import metrics
-from gep.power.dispatch import (
+from gep.power.convolution import convolve
+from gep.power.hourly_units import Taken, energies_mwh, take, untaken
+from gep.power.merit_order import (
     COST,
     EMISSION,
     FIRST_ENERGY,
-    Curves,
     book_usage,
     curves_of,
     profile_changes,
 )
 from gep.power.minimums import Minimums, States, find_minimums
-from gep.power.must_take import energies_mwh, take
 from gep.power.outages import Fleet, fleet_of
-from gep.power.residual import Residual, cell_of, cell_width_mw, residual_of, serve
-from gep.power.system import TOLERANCE_MW, System
-from gep.sampling.compiled import inline_subkernel, kernel, subkernel
+from gep.power.residual import Residual, cell_width_mw, residual_of, serve_each
+from gep.power.schedule import Schedule
+from gep.power.system import System
+from gep.power.units import UnitGroup
 from gep.sampling.estimate import Estimate, Evaluation
+
+_MEAN_AVAILABILITY_NOTE = (
+    "Expected production gives some units with an hourly profile their mean availability."
+)
 
 
 class Resolution(NamedTuple):
@@ -31,7 +41,18 @@ class Resolution(NamedTuple):
     most_sets: int
 
 
-_FINE, _COARSE = Resolution(2**24, 2**13, 1e-12, 4096), Resolution(2**19, 2**12, 1e-6, 256)
+FINE, COARSE = Resolution(2**24, 2**13, 1e-12, 4096), Resolution(2**19, 2**12, 1e-6, 256)
+
+
+class Production(NamedTuple):
+    """A year's expected values. The cost includes fixed O&M."""
+
+    cost: float
+    emissions_t: float
+    unserved_mwh: float
+    energy_mwh: Mapping[str, float]  # by row
+    charged_mwh: Mapping[str, float]  # by scheduled store
+    is_exact: bool
 
 
 def periods_of(profiles: np.ndarray) -> dict[bytes, np.ndarray]:
@@ -44,40 +65,129 @@ def periods_of(profiles: np.ndarray) -> dict[bytes, np.ndarray]:
 
 
 def expected_production(system: System, detailed: bool = True) -> Evaluation:
-    """Production cost with fixed O&M, emissions, and, if `detailed`, each group's energy."""
-    resolution, load, names = _FINE if detailed else _COARSE, system.load, system.unit_names
-    first = [group for group in system.units if group.is_must_take]
-    dispatched = replace(system, units=system.units[len(first) :])
-    fleet, curves = fleet_of(dispatched), curves_of(dispatched)
-    curves.group[:] += len(names) - len(dispatched.unit_names)
+    """Production cost with fixed O&M, emissions, and, if `detailed`, each row's energy."""
+    if system.dispatch is not None:
+        found = system.dispatch.production
+    else:
+        found = describe(system, compute_production(system, None, FINE if detailed else COARSE))
+    return found if detailed else replace(found, parts={})
+
+
+def describe(system: System, production: Production) -> Evaluation:
+    """Return the production as metrics, with each row's energy, charging and curtailment."""
+    figures = {name: {"energy": energy} for name, energy in production.energy_mwh.items()}
+    for name, charged_mwh in production.charged_mwh.items():
+        figures[name]["charged"] = charged_mwh
+    for name, available_mwh in _available_mwh(system).items():
+        figures[name]["curtailed"] = max(available_mwh - figures[name]["energy"], 0.0)
+    totals = zip(metrics.PRODUCTION, (production.cost, production.emissions_t), strict=True)
+    return Evaluation(
+        {metric.name: Estimate(total, 0.0, system.unit_of(metric)) for metric, total in totals},
+        parts={
+            ("unit", name): {key: Estimate(mwh, 0.0, "MWh/yr") for key, mwh in row.items()}
+            for name, row in figures.items()
+        },
+        notes=() if production.is_exact else (_MEAN_AVAILABILITY_NOTE,),
+    )
+
+
+def _available_mwh(system: System) -> dict[str, float]:
+    """Return what each row with a profile of wind or sun could produce."""
+    available: dict[str, float] = {}
+    for group in system.units:
+        if group.is_hourly and group.profile is not None and not group.reservoir:
+            hours = float(system.load.scenario_weights @ group.profile.sum(axis=1))
+            energy_mwh = group.count * group.available_mw * hours
+            available[group.name] = available.get(group.name, 0.0) + energy_mwh
+    return available
+
+
+def order_by_merit(system: System, schedule: Schedule | None) -> list[UnitGroup]:
+    """Return the groups that follow the load, in their order under the schedule's shadow prices."""
+    if schedule is None:
+        return list(system.units)
+    unscheduled = (group for group in system.units if group.name not in schedule.names)
+    return sorted(unscheduled, key=schedule.shadow_prices.merit_cost_per_mwh)
+
+
+def compute_production(
+    system: System, schedule: Schedule | None, resolution: Resolution
+) -> Production:
+    """Convolve the units in merit order against the load that the schedule leaves."""
+    load, groups = system.load, order_by_merit(system, schedule)
+    steady = replace(system, units=tuple(group for group in groups if not group.is_hourly))
+    fleet, curves = fleet_of(steady), curves_of(steady)
     periods, units = [periods_of(profiles) for profiles in fleet.profiles], len(fleet.key)
     cells = max(resolution.least_cells, resolution.work // max(units * sum(map(len, periods)), 16))
     sets = Minimums(np.zeros(units + 1, np.int64), *np.empty((3, units + 1, resolution.most_sets)))
-    usage, figures = np.zeros_like(curves.output), np.zeros(FIRST_ENERGY + len(names))
-    are_free = not any(g.curve.cost_per_h[-1] or g.curve.emission_t_per_h[-1] for g in first)
-    with_outputs, is_exact = detailed or not are_free, True
-    for scenario, weight in enumerate(load.scenario_weights):
+    leading = list(takewhile(lambda group: group.is_hourly, groups))
+    stages = _split_at_hourly_groups(groups[len(leading) :])
+    usage, unserved_mwh, is_exact = np.zeros_like(curves.output), 0.0, True
+    hourly_mwh = dict.fromkeys((group for group in groups if group.is_hourly), 0.0)
+    net_load_mw = load.by_level_mw if schedule is None else np.maximum(schedule.net_load_mw, 0.0)
+    for scenario, weights in enumerate(load.weights):
         for shares, hours in periods[scenario].items():
-            load_mw = np.outer(load.levels, load.system_mw[scenario, hours])
-            taken = take(first, scenario, hours, load_mw, weight * load.level_weights, with_outputs)
-            residual = residual_of(taken.left_mw, taken.weight, cell_width_mw(load_mw.max(), cells))
-            below = Residual(residual.cell_mw, *np.zeros((2, len(residual.hours) + 1)))
+            load_mw = net_load_mw[scenario][:, hours]
+            cell_mw = cell_width_mw(load_mw.max(), cells)
             states = _states(fleet, np.frombuffer(shares)[fleet.profile])
             find_minimums(states, curves.output, resolution.least_chance, sets)
-            _convolve(curves, states, sets, residual, below, usage)
+            taken = take(untaken(load_mw, weights), leading, scenario, hours, True)
             past_all = (values[0, : sets.size[0]] for values in sets[1:])
-            for group, energy_mwh in zip(first, energies_mwh(taken, *past_all), strict=False):
-                figures[COST] += group.curve.cost_per_h[-1] * energy_mwh / group.capacity_mw
-                figures[EMISSION] += (
-                    group.curve.emission_t_per_h[-1] * energy_mwh / group.capacity_mw
-                )
-                figures[FIRST_ENERGY + names.index(group.name)] += energy_mwh
+            for group, energy_mwh in zip(leading, energies_mwh(taken, *past_all), strict=True):
+                hourly_mwh[group] += energy_mwh
+            left_mwh = 0.0
+            for hourly, first_unit, end_unit in stages:
+                taken = take(taken, hourly, scenario, hours, False)
+                residual = _residual(taken, cell_mw)
+                serve_each(residual, states.capacity_mw[:first_unit], states.chance[:first_unit])
+                for group in hourly:  # its output is the fall in the load that is left
+                    hourly_mwh[group] += max(left_mwh - residual.energy_mwh.sum(), 0.0)
+                below = Residual(cell_mw, *np.zeros((2, len(residual.hours) + 1)))
+                convolve(curves, states, sets, first_unit, end_unit, residual, below, usage)
+                left_mwh = float(residual.energy_mwh.sum())
+            unserved_mwh += left_mwh
             is_exact &= taken.is_exact
+    figures = np.zeros(FIRST_ENERGY + len(steady.unit_names))
     book_usage(curves, fleet.capacity_mw, usage, figures)
-    figures[COST] += system.fixed_cost
-    note = "Expected production gives some units with an hourly profile their mean availability."
-    found = production_evaluation(system, [Estimate(float(figure)) for figure in figures], detailed)
-    return found if is_exact else replace(found, notes=(note,))
+    energy = dict.fromkeys(system.unit_names, 0.0)
+    energy |= dict(zip(steady.unit_names, figures[FIRST_ENERGY:].tolist(), strict=True))
+    charged: dict[str, float] = {}
+    for group in {g.name: g for g in system.scheduled_groups}.values() if schedule else ():
+        output_mw = schedule.output_mw(group.name)  # type: ignore[union-attr]
+        hourly_mwh[group] = _expected_mwh(system, np.maximum(output_mw, 0.0))
+        if group.storage_mwh:
+            charged[group.name] = _expected_mwh(system, np.maximum(-output_mw, 0.0))
+    cost, emissions_t = float(figures[COST]) + system.fixed_cost, float(figures[EMISSION])
+    for group, energy_mwh in hourly_mwh.items():
+        energy[group.name] = energy.get(group.name, 0.0) + float(energy_mwh)
+        cost += group.full_load_cost_per_mwh * float(energy_mwh)
+        emissions_t += group.emission_t_per_mwh * float(energy_mwh)
+    return Production(cost, emissions_t, unserved_mwh, energy, charged, is_exact)
+
+
+def _expected_mwh(system: System, power_mw: np.ndarray) -> float:
+    return float(np.sum(system.load.weights * power_mw.sum(axis=2)))
+
+
+def _split_at_hourly_groups(groups: Sequence[UnitGroup]) -> list[tuple[list[UnitGroup], int, int]]:
+    """Return stages of an hourly group (none in the first) and the range of steady units after it.
+
+    An hourly group changes the load by a different amount in each hour, which a distribution of
+    the load cannot follow. So each stage starts the convolution again from the hourly loads.
+    """
+    stages: list[tuple[list[UnitGroup], int, int]] = [([], 0, 0)]
+    for group in groups:
+        hourly, first_unit, end_unit = stages[-1]
+        if group.is_hourly:
+            stages.append(([group], end_unit, end_unit))
+        else:
+            stages[-1] = hourly, first_unit, end_unit + group.count
+    return stages
+
+
+def _residual(taken: Taken, cell_mw: float) -> Residual:
+    hours = np.broadcast_to(taken.weight[:, None], taken.left_mw.shape)
+    return residual_of(taken.left_mw, hours, cell_mw)
 
 
 def _states(fleet: Fleet, usable_share: np.ndarray) -> States:
@@ -86,91 +196,3 @@ def _states(fleet: Fleet, usable_share: np.ndarray) -> States:
     share = usable_share[:, None] * left
     chance = np.column_stack([1 - fleet.unavailability - derated, derated]) * (share > 0)
     return States(share, share * fleet.capacity_mw[:, None], chance)
-
-
-def production_evaluation(system: System, figures: list[Estimate], detailed: bool) -> Evaluation:
-    totals = zip(metrics.PRODUCTION, (figures[COST], figures[EMISSION]), strict=True)
-    energies = zip(system.unit_names, figures[FIRST_ENERGY:], strict=True) if detailed else ()
-    return Evaluation(
-        {metric.name: figure.scaled(1, system.unit_of(metric)) for metric, figure in totals},
-        parts={("unit", name): {"energy": energy.scaled(1, "MWh/yr")} for name, energy in energies},
-    )
-
-
-@kernel
-def _convolve(
-    curves: Curves,
-    states: States,
-    sets: Minimums,
-    residual: Residual,
-    below: Residual,
-    usage: np.ndarray,
-) -> None:
-    for unit in range(len(usage)):
-        if states.chance[unit, 0] == 0:
-            continue
-        _accumulate(residual, below)
-        for state in range(1 + (states.chance[unit, 1] > 0)):
-            full_mw, row = states.capacity_mw[unit, state], unit + 1
-            weight = states.chance[unit, state] * states.share[unit, state]
-            _run_between(curves, unit, full_mw, below, 0.0, np.inf, 0.0, weight, usage)
-            for s in range(sets.size[row]):
-                from_mw, to_mw = full_mw + sets.from_mw[row, s], full_mw + sets.to_mw[row, s]
-                chance = weight * sets.chance[row, s]
-                usage[unit, -1] -= chance * (_up_to(below, to_mw)[0] - _up_to(below, from_mw)[0])
-                _run_between(
-                    curves, unit, full_mw, below, from_mw, to_mw, to_mw - full_mw, chance, usage
-                )
-        sizes_mw, chances = states.capacity_mw[unit], states.chance[unit]
-        serve(residual, sizes_mw[0], chances[0], sizes_mw[1], chances[1])
-
-
-@inline_subkernel
-def _accumulate(residual: Residual, below: Residual) -> None:
-    hours = energy_mwh = 0.0
-    for cell in range(len(residual.hours)):
-        hours += residual.hours[cell]
-        energy_mwh += residual.energy_mwh[cell]
-        below.hours[cell + 1], below.energy_mwh[cell + 1] = hours, energy_mwh
-
-
-@subkernel
-def _up_to(below: Residual, load_mw: float) -> tuple[float, float]:
-    """The hours and the energy of the loads up to this one."""
-    cells = len(below.hours) - 1
-    cell = cell_of(below, min(load_mw, (cells + 1) * below.cell_mw))
-    if 0 <= cell < cells:
-        hours = below.hours[cell + 1] - below.hours[cell]
-        energy_mwh = below.energy_mwh[cell + 1] - below.energy_mwh[cell]
-        at_edge = load_mw >= (cell + 1) * below.cell_mw
-        cell += at_edge or energy_mwh <= (load_mw + TOLERANCE_MW) * hours
-    cell = min(max(cell, 0), cells)
-    return below.hours[cell], below.energy_mwh[cell]
-
-
-@subkernel
-def _run_between(
-    curves: Curves,
-    unit: int,
-    full_mw: float,
-    below: Residual,
-    from_mw: float,
-    to_mw: float,
-    others_mw: float,
-    weight: float,
-    usage: np.ndarray,
-) -> None:
-    """Book a unit for the loads in a range. It gives what the others leave, within its curve."""
-    points = usage.shape[1]
-    hours_before, energy_before = _up_to(below, from_mw)
-    for point in range(points + 1):
-        edge_mw = others_mw + curves.output[unit, point] * full_mw if point < points else to_mw
-        hours_after, energy_after = _up_to(below, min(max(edge_mw, from_mw), to_mw))
-        hours, lower, upper_h = hours_after - hours_before, max(point - 1, 0), 0.0
-        if 0 < point < points:
-            output_h = (energy_after - energy_before - others_mw * hours) / full_mw
-            above_h = output_h - curves.output[unit, lower] * hours
-            upper_h = above_h * curves.per_width[unit, lower]
-            usage[unit, point] += weight * upper_h
-        usage[unit, lower] += weight * (hours - upper_h)
-        hours_before, energy_before = hours_after, energy_after

@@ -73,6 +73,20 @@ def serve(
                 _add(residual, cell, load_mw - derated_mw, derated_chance * load_h)
 
 
+@kernel
+def serve_each(residual: Residual, capacity_mw: np.ndarray, chance: np.ndarray) -> None:
+    """Take off several units. Both arrays are [unit, whole or derated]."""
+    for unit in range(len(chance)):
+        if chance[unit, 0] > 0:
+            serve(
+                residual,
+                capacity_mw[unit, 0],
+                chance[unit, 0],
+                capacity_mw[unit, 1],
+                chance[unit, 1],
+            )
+
+
 @inline_subkernel
 def _add(residual: Residual, highest_cell: int, load_mw: float, hours: float) -> None:
     cell = min(cell_of(residual, load_mw), highest_cell)

@@ -1,75 +1,74 @@
 """The share of its capacity that wind, sun or water gives a unit in each hour."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gep.case.case import Case
-from gep.case.fleet import Candidate
 from gep.case.plant import Plant
-from gep.case.resources import EnergyLimit
 from gep.power.scenarios import by_scenario, scenarios_of
 
 
-class Shapes:
-    def __init__(self, case: Case) -> None:
-        self.case = case
-        self._profiles: dict[str | None, np.ndarray] = {}
-        if table := case.hourly("profiles"):
-            curves = by_scenario(case, table).swapaxes(0, 1)
-            self._profiles = dict(zip(table.names, curves, strict=True))
+@dataclass(frozen=True, eq=False)
+class Reservoir:
+    """One unit's limits on power and energy, within which the dispatch chooses its output.
 
-    def of_year(self, plants: Sequence[Plant], load_mw: np.ndarray) -> dict[str, np.ndarray | None]:
-        """[scenario, hour] by name, or None for all of it in every hour.
+    Each scenario's year is divided into periods. Period k covers the hours from `edges[k]` up to
+    `edges[k + 1]`, and has infinite energy if nothing limits it.
+    """
 
-        Peak shavers take turns, the least flexible first, on the load that the existing plant with
-        a shape leaves. A candidate is shaped as if one of it came last, so that a unit's output
-        does not depend on what else is built.
-        """
-        shapes, left_mw = {}, load_mw.copy()
-        for plant in sorted(plants, key=self._turn):
-            shape = self._profiles.get(plant.profile)
-            if plant.energy_limit:
-                total_mw = max(plant.count, 1) * plant.capacity_mw
-                shape = self._energy_limited(plant, left_mw / total_mw)
-            shapes[plant.name] = shape
-            if shape is not None and not isinstance(plant, Candidate):
-                left_mw -= plant.count * plant.capacity_mw * shape
-        return shapes
+    power_share: np.ndarray  # [scenario, hour]: the usable share of the capacity
+    edges: tuple[np.ndarray, ...]  # [scenario][period + 1]
+    energy_mwh: tuple[np.ndarray, ...]  # [scenario][period]
 
-    def _limits_of(self, plant: Plant) -> list[EnergyLimit]:
-        return [limit for limit in self.case.energy_limits if limit.name == plant.energy_limit]
-
-    def _turn(self, plant: Plant) -> tuple[bool, bool, float, str]:
-        energy_mwh = sum(limit.energy_mwh or 0 for limit in self._limits_of(plant))
-        is_new, shaves = isinstance(plant, Candidate), self.case._shaves_peaks(plant)
-        return is_new, shaves, -energy_mwh / plant.capacity_mw, plant.name
-
-    def _energy_limited(self, plant: Plant, load_in_capacities: np.ndarray) -> np.ndarray:
-        share, scenarios = np.ones_like(load_in_capacities), scenarios_of(self.case)
-        for scenario, row, load in zip(scenarios, share, load_in_capacities, strict=True):
-            for limit in self._limits_of(plant):
-                if limit.hydrology not in (None, scenario.hydrology):
-                    continue
-                hours = slice(24 * (limit.first_day - 1), 24 * limit.last_day)
-                energy_mwh = np.inf if limit.energy_mwh is None else limit.energy_mwh
-                most = limit.capacity_fraction
-                flat = energy_mwh / (hours.stop - hours.start) / plant.capacity_mw
-                row[hours] = min(most, flat)
-                if limit.dispatch == "peak-shaving" and flat < most and load[hours].size:
-                    row[hours] = _shaved(load[hours], most, flat)
-        return share
+    def scaled(self, factor: float) -> "Reservoir":
+        """Return the reservoir with `factor` times the energy. The factor must be above 0."""
+        return replace(self, energy_mwh=tuple(factor * energy for energy in self.energy_mwh))
 
 
-def _shaved(load: np.ndarray, most: float, mean: float) -> np.ndarray:
-    """The output, within 0 and `most` and with this mean, that leaves the flattest load."""
-    levels = np.unique([load, load - most])
-    ordered = np.sort(load)
-    above = np.append(np.cumsum(ordered[::-1])[::-1], 0.0)
+class Availability(NamedTuple):
+    #: [scenario, hour], with any limited energy spread evenly; None means full capacity throughout.
+    shape: np.ndarray | None
+    reservoir: Reservoir | None
 
-    def excess(level: np.ndarray) -> np.ndarray:
-        first = np.searchsorted(ordered, level)
-        return above[first] - level * (len(load) - first)
 
-    energies = excess(levels) - excess(levels + most)
-    return np.clip(load - np.interp(-mean * len(load), -energies, levels), 0, most)
+def build_availabilities(case: Case) -> dict[str, Availability]:
+    """Return each unit's and each candidate's availability, by name."""
+    profiles: dict[str | None, np.ndarray] = {}
+    if table := case.hourly("profiles"):
+        profiles = dict(zip(table.names, by_scenario(case, table).swapaxes(0, 1), strict=True))
+    return {
+        plant.name: _apply_energy_limit(case, plant)
+        if plant.energy_limit
+        else Availability(profiles.get(plant.profile), None)
+        for plant in (*case.units, *case.candidates)
+    }
+
+
+def _apply_energy_limit(case: Case, plant: Plant) -> Availability:
+    scenarios, hours = scenarios_of(case), case.load.hours
+    limits = [limit for limit in case.energy_limits if limit.name == plant.energy_limit]
+    flat_share, power_share = np.ones((2, len(scenarios), hours))
+    edges, energies_mwh = [], []
+    for index, scenario in enumerate(scenarios):
+        energy_from_hour = {0: np.inf}
+        for limit in sorted(limits, key=lambda limit: limit.first_day):
+            start, stop = 24 * (limit.first_day - 1), 24 * limit.last_day
+            if limit.hydrology not in (None, scenario.hydrology) or start >= hours:
+                continue
+            energy_mwh = np.inf if limit.energy_mwh is None else limit.energy_mwh
+            flat = min(limit.capacity_fraction, energy_mwh / (stop - start) / plant.capacity_mw)
+            flat_share[index, start:stop] = power_share[index, start:stop] = flat
+            if limit.dispatch == "peak-shaving" and flat < limit.capacity_fraction:
+                power_share[index, start:stop] = limit.capacity_fraction
+                # A range that runs past the year's end loses the energy of the missing days.
+                energy_from_hour[start] = energy_mwh * (min(stop, hours) - start) / (stop - start)
+                if stop < hours:
+                    energy_from_hour[stop] = np.inf
+        edges.append(np.array([*energy_from_hour, hours]))
+        energies_mwh.append(np.array(list(energy_from_hour.values())))
+    # With energy enough to run at full power throughout, there is nothing to schedule.
+    if (power_share == flat_share).all():
+        return Availability(flat_share, None)
+    return Availability(flat_share, Reservoir(power_share, tuple(edges), tuple(energies_mwh)))

@@ -1,4 +1,4 @@
-"""Storage, dispatched for reliability.
+"""Storage in a sampled year, where it is kept ready for shortfalls.
 
 A store starts the year full, discharges only into a shortfall, and recharges from any spare capacity
 as soon as it can. Among several, those that could last longest discharge first, and those that
@@ -49,6 +49,15 @@ def are_full(stores: Stores) -> bool:
     return missing_mwh <= _EMPTY_MWH
 
 
+@inline_subkernel
+def power_at_hand_mw(stores: Stores) -> float:
+    """Return the usable power of the stores that are not empty."""
+    power_mw = 0.0
+    for store in range(len(stores.group)):
+        power_mw += stores.usable_mw[store] * (stores.stored_mwh[store] > _EMPTY_MWH)
+    return power_mw
+
+
 @subkernel
 def discharge(
     stores: Stores, shortfall_mw: float, most_h: float, totals: np.ndarray
@@ -77,7 +86,8 @@ def discharge(
 
 
 @subkernel
-def charge(stores: Stores, spare_mw: float, duration_h: float, totals: np.ndarray) -> None:
+def charge(stores: Stores, spare_mw: float, duration_h: float, totals: np.ndarray) -> float:
+    """Recharge from spare capacity, and return the energy drawn."""
     for store in range(len(stores.group)):
         power_mw, efficiency = stores.usable_mw[store], stores.efficiency[store]
         stores.weight_mw[store] = power_mw / efficiency
@@ -86,11 +96,13 @@ def charge(stores: Stores, spare_mw: float, duration_h: float, totals: np.ndarra
             stores.top_h[store] = -stores.stored_mwh[store] / power_mw
             room_h = (stores.full_mwh[store] - stores.stored_mwh[store]) / power_mw
             stores.depth_h[store] = max(min(duration_h * efficiency, room_h), 0.0)
-    level_h = _level(stores, spare_mw * duration_h)
+    level_h, total_mwh = _level(stores, spare_mw * duration_h), 0.0
     for store in range(len(stores.group)):
         drawn_mwh = _part_mwh(stores, store, level_h)
         stores.stored_mwh[store] += drawn_mwh * stores.efficiency[store]
         totals[stores.group[store] * STORE_COLUMNS + DRAWN] += drawn_mwh
+        total_mwh += drawn_mwh
+    return total_mwh
 
 
 @inline_subkernel

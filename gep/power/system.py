@@ -1,9 +1,9 @@
 """One year of a study with one fleet: all that an evaluator sees."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,11 +15,14 @@ from gep.power.load import Load, load_of
 from gep.power.maintenance import with_maintenance
 from gep.power.metrics import Metric
 from gep.power.network import Network, network_of
-from gep.power.shapes import Shapes
+from gep.power.schedule import Dispatch, PriceMix
+from gep.power.shapes import build_availabilities
 from gep.power.units import UnitGroup, unit_group
 
 # Load is lost when capacity is strictly below it; this keeps rounding from deciding a tie.
 TOLERANCE_MW = 1e-7
+# With no damage table, the dispatch prices a shortfall at this multiple of the highest unit cost.
+_UNPRICED_SHORTFALL = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,23 @@ class Tables:
 
     def __getitem__(self, name: str) -> Any:
         return self.contents[name]
+
+
+class DispatchRules(NamedTuple):
+    """What a year's dispatch needs to know beside the plant and the load."""
+
+    shortfall_price_per_mwh: float = 0.0
+    #: The cost and emissions of replacing the water or charge that was used to cover an outage.
+    replacement_cost_per_mwh: float = 0.0
+    replacement_t_per_mwh: float = 0.0
+    stores_are_economic: bool = True  # otherwise they run only in a shortfall
+    emission_cap_t: float | None = None
+    price_mix: PriceMix = ()  # set by policies on energy; it then meets any emission cap as well
+
+    @property
+    def cost_per_t(self) -> float:
+        """The scale of prices on emissions: the highest cost per MWh over the highest emissions."""
+        return (self.replacement_cost_per_mwh or 1.0) / (self.replacement_t_per_mwh or 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +66,9 @@ class System:
     tables: Tables
     cvar_level: float
     stores: tuple[UnitGroup, ...] = ()
+    dispatch_rules: DispatchRules = DispatchRules()  # noqa: RUF009  (it is immutable)
+    #: It follows from the other fields. None if the plain merit order says all there is to say.
+    dispatch: Dispatch | None = field(default=None, compare=False, repr=False)
 
     @property
     def hours(self) -> int:
@@ -63,6 +86,12 @@ class System:
     @property
     def store_names(self) -> list[str]:
         return list(dict.fromkeys(group.name for group in self.stores))
+
+    @property
+    def scheduled_groups(self) -> tuple[UnitGroup, ...]:
+        """The reservoirs and stores whose output the dispatch chooses hour by hour."""
+        stores = self.stores if self.dispatch_rules.stores_are_economic else ()
+        return (*(group for group in self.units if group.reservoir), *stores)
 
     @property
     def capacity_mw(self) -> float:
@@ -101,11 +130,12 @@ class System:
     def with_units(self, units: Sequence[UnitGroup]) -> "System":
         def merit(group: UnitGroup) -> tuple:
             cost_per_mwh = group.full_load_cost_per_mwh
-            return not group.is_must_take, cost_per_mwh, group.name, group.first_number
+            return cost_per_mwh, not group.is_hourly, group.name, group.first_number
 
         ordered = sorted((group for group in units if group.count), key=merit)
         stores = tuple(group for group in ordered if group.storage_mwh)
-        return replace(self, units=tuple(g for g in ordered if not g.storage_mwh), stores=stores)
+        units = tuple(group for group in ordered if not group.storage_mwh)
+        return replace(self, units=units, stores=stores, dispatch=None)
 
 
 class Systems:
@@ -118,40 +148,65 @@ class Systems:
         read = {"rows": case.rows, "settings": case.settings, "hourly": case.hourly}
         passed_on = (table for table in case._schema.values() if table.name not in absorbed)
         self._tables = Tables({table.name: read[table.layout](table.name) for table in passed_on})
-        self._shapes = Shapes(case)
+        self._availabilities = build_availabilities(case)
         self._weeks_due = {p.name: p.maintenance_weeks for p in (*case.units, *case.candidates)}
         self._years: dict[tuple[int, tuple[str, ...]], tuple[System, tuple[UnitGroup, ...]]] = {}
 
     def _year(self, year: int, programmes: tuple[str, ...]) -> tuple[System, tuple[UnitGroup, ...]]:
         if (year, programmes) not in self._years:
-            self._years[year, programmes] = self._prepared(year, programmes)
+            self._years[year, programmes] = self._prepare(year, programmes)
         return self._years[year, programmes]
 
-    def _prepared(
+    def _prepare(
         self, year: int, programmes: tuple[str, ...]
     ) -> tuple[System, tuple[UnitGroup, ...]]:
-        """The system with nothing built, and one unit of each candidate."""
+        """Return the existing system before any maintenance, and one unit of each candidate."""
         case, study, load = self.case, self.case.study, load_of(self.case, year, programmes)
-        existing = [unit for unit in case.units if unit.in_service(year)]
-        shapes = self._shapes.of_year([*existing, *case.candidates], load.system_mw)
 
-        def group_of(plant: Plant) -> UnitGroup:
-            return unit_group(case, plant, year, shapes[plant.name], len(load.scenario_weights))
+        def build_group(plant: Plant) -> UnitGroup:
+            availability = self._availabilities[plant.name]
+            return unit_group(case, plant, year, availability, len(load.scenario_weights))
 
+        existing = [
+            build_group(unit) for unit in case.units if unit.in_service(year) and unit.count
+        ]
+        candidates = tuple(map(build_group, case.candidates))
+        rules = self._build_dispatch_rules(year, [*existing, *candidates])
         shared = load, self._consumers, self._network, self._tables, study.cvar_level
-        empty = System(year, year - study.first_year, study.currency, (), *shared)
-        base = self._joined(empty, list(map(group_of, existing)))
-        return base, tuple(map(group_of, case.candidates))
+        empty = System(year, year - study.first_year, study.currency, (), *shared, (), rules)
+        return empty.with_units(existing), candidates
 
-    def _joined(self, system: System, groups: list[UnitGroup]) -> System:
-        """Their maintenance is fitted around that of the plant that is already there."""
+    def _build_dispatch_rules(self, year: int, groups: Sequence[UnitGroup]) -> DispatchRules:
+        """Energy is replaced just after a shortfall, so from the last unit in the merit order."""
+        case = self.case
+        efficiency = min((group.efficiency for group in groups), default=1.0)
+        cost_per_mwh = max((g.full_load_cost_per_mwh for g in groups), default=0.0) / efficiency
+        t_per_mwh = max((g.emission_t_per_mwh for g in groups), default=0.0) / efficiency
+        damage_per_mwh = float(self._consumers.cost_per_mwh_ranges[:, 0].min())
+        on_means = (each for each in case.limits if each.metric == "emissions" and not each.risk)
+        caps_t = (limit.level(year, case.study.horizon) for limit in on_means)
+        return DispatchRules(
+            shortfall_price_per_mwh=max(damage_per_mwh, 1.01 * cost_per_mwh)
+            if damage_per_mwh
+            else _UNPRICED_SHORTFALL * (cost_per_mwh or 1.0),
+            replacement_cost_per_mwh=cost_per_mwh,
+            replacement_t_per_mwh=t_per_mwh,
+            stores_are_economic=case.study.storage_dispatch == "economic",
+            emission_cap_t=min((cap for cap in caps_t if cap is not None), default=None),
+        )
+
+    def add_maintenance(self, system: System, automatic: bool = True) -> System:
+        """Take units out as the maintenance table says and, if `automatic`, place the others."""
         given = [row for row in self.case.rows("maintenance") if row.year in (None, system.year)]
-        joined = system.with_units((*system.plant, *groups))
-        if not given and not any(self._weeks_due[group.name] for group in groups):
-            return joined
-        spare_mw = joined.usable_mw - system.load.system_mw
-        scheduled = with_maintenance(groups, given, self._weeks_due, spare_mw)
-        return system.with_units((*system.plant, *scheduled))
+        weeks_due = self._weeks_due if automatic else {}
+        if not given and not any(weeks_due.get(group.name) for group in system.plant):
+            return system
+        spare_mw = system.usable_mw - system.load.system_mw
+        return system.with_units(with_maintenance(system.plant, given, weeks_due, spare_mw))
+
+    def existing(self, year: int) -> System:
+        """The system with nothing built, before any maintenance."""
+        return self._year(year, ())[0]
 
     def candidates(self, year: int) -> tuple[UnitGroup, ...]:
         """One unit of each, at that year's prices."""
@@ -161,8 +216,8 @@ class Systems:
         self, year: int, fleet: Sequence[int] = (), programmes: tuple[str, ...] = ()
     ) -> System:
         """`fleet` counts each candidate's units in service, beside the existing plant."""
-        base, candidates = self._year(year, programmes)
-        if not any(fleet):
-            return base
-        new = (replace(g, count=int(count)) for g, count in zip(candidates, fleet, strict=True))
-        return self._joined(base, list(new))
+        system, candidates = self._year(year, programmes)
+        if any(fleet):
+            new = (replace(g, count=int(n)) for g, n in zip(candidates, fleet, strict=True) if n)
+            system = system.with_units((*system.plant, *new))
+        return self.add_maintenance(system)

@@ -1,5 +1,6 @@
 """Generating units as one year sees them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from gep.case.case import Case
 from gep.case.fleet import Candidate
 from gep.case.plant import Plant
 from gep.power.repairs import EXPONENTIAL, repair_law
+from gep.power.shapes import Availability, Reservoir
 
 WEEK_H = 168
 _MMBTU_PER_MWH = 1e-3  # for each Btu/kWh
@@ -52,7 +54,7 @@ class UnitGroup:
     fixed_cost_per_year: float  # of one unit
     shape: np.ndarray | None = None  # [scenario, hour]: the share that wind, sun or water allows
     is_candidate: bool = False
-    is_must_take: bool = False  # its shape changes by the hour, and it is loaded first
+    is_hourly: bool = False  # its shape changes by the hour, and it has no technical minimum
     first_number: int = 0  # a row's units may be split into groups, and keep their numbers
     out_weeks: tuple[int, ...] = ()  # on maintenance; the first week is 0
     year_shape: tuple[int, int] = (1, 0)  # scenarios and hours
@@ -60,15 +62,30 @@ class UnitGroup:
     repair_law: tuple[int, float, float] = (EXPONENTIAL, 1.0, 1.0)
     storage_mwh: float = 0.0
     efficiency: float = 1.0
+    reservoir: Reservoir | None = None  # the dispatch then replaces `shape` with its schedule
 
     @cached_property
     def profile(self) -> np.ndarray | None:
         """[scenario, hour]: the usable share of the capacity, or None for all of it throughout."""
+        return self._less_maintenance(self.shape)
+
+    @cached_property
+    def power_share(self) -> np.ndarray | None:
+        """Like `profile`, but for a reservoir the most that it could give, and not its schedule."""
+        return (
+            self._less_maintenance(self.reservoir.power_share) if self.reservoir else self.profile
+        )
+
+    def _less_maintenance(self, shape: np.ndarray | None) -> np.ndarray | None:
         if not self.out_weeks:
-            return self.shape
+            return shape
         in_service = ~np.isin(np.arange(self.year_shape[1]) // WEEK_H, self.out_weeks)
-        share = in_service * (1.0 if self.shape is None else self.shape)
-        return np.broadcast_to(share, self.year_shape)
+        return np.broadcast_to(in_service * (1.0 if shape is None else shape), self.year_shape)
+
+    @property
+    def is_firm(self) -> bool:
+        """Whether it has no forced outages, full or partial."""
+        return not self.unavailability and not self.derated
 
     @property
     def states(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
@@ -93,6 +110,11 @@ class UnitGroup:
         return self.curve.cost_per_h[-1] / self.capacity_mw
 
     @property
+    def emission_t_per_mwh(self) -> float:
+        """At full load."""
+        return self.curve.emission_t_per_h[-1] / self.capacity_mw
+
+    @cached_property
     def available_mw(self) -> float:
         """One unit's capacity, on average over its forced outages."""
         return self.capacity_mw * float(np.dot(*self.states))
@@ -103,10 +125,19 @@ class UnitGroup:
         return self.available_mw * (1.0 if self.shape is None else float(self.shape.mean()))
 
 
+def mean_power_mw(groups: Iterable[UnitGroup], year_shape: tuple[int, ...]) -> np.ndarray:
+    """Return their capacity by [scenario, hour], on average over their forced outages."""
+    power_mw = np.zeros(year_shape)
+    for group in groups:
+        share = 1.0 if group.power_share is None else group.power_share
+        power_mw += group.count * group.available_mw * share
+    return power_mw
+
+
 def unit_group(
-    case: Case, plant: Plant, year: int, shape: np.ndarray | None, scenarios: int
+    case: Case, plant: Plant, year: int, availability: Availability, scenarios: int
 ) -> UnitGroup:
-    mttr_h, derated = plant.repair_time_h, None
+    mttr_h, derated, (shape, reservoir) = plant.repair_time_h, None, availability
     if shape is not None:
         shape.setflags(write=False)
     if plant.derated_mw and plant.derated_rate:
@@ -123,12 +154,13 @@ def unit_group(
         fixed_cost_per_year=plant.fixed_cost_per_kw_year * plant.capacity_mw * 1000,
         shape=shape,
         is_candidate=isinstance(plant, Candidate),
-        is_must_take=bool(plant.profile) or case._shaves_peaks(plant),
+        is_hourly=bool(plant.profile or reservoir),
         year_shape=(scenarios, case.load.hours),
         derated=derated,
         repair_law=repair_law(plant.repair_distribution, (plant.repair_std_h or 0) / (mttr_h or 1)),
         storage_mwh=plant.storage_mwh or 0.0,
         efficiency=plant.round_trip_efficiency,
+        reservoir=reservoir,
     )
 
 

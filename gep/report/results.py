@@ -15,6 +15,7 @@ from gep.errors import InputError, UnknownNameError, suggest
 from gep.planning.expansion import Step, Trial
 from gep.planning.outcome import Outcome
 from gep.planning.plans import Plan
+from gep.planning.prices import YearPrices
 from gep.power.metrics import Metric
 from gep.power.system import System
 from gep.report import documents, plan_listings, screens, terminal, year_listings
@@ -95,7 +96,7 @@ class Result(ABC):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Assessment(Result):
+class Assessment(Result, YearPrices):
     """One year's metrics. `assessment["lole"]` is an Estimate."""
 
     _system: System

@@ -19,6 +19,7 @@ from platformdirs import user_cache_path
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent.parent
+_SHARED = ("sampling", "power")  # the folders whose subkernels any kernel may call
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 # Windows allows a path 260 characters, and numba's own names take some 140 of them.
 _LONGEST_ROOT = 110
@@ -28,7 +29,7 @@ _LONGEST_ROOT = 110
 def source_digest(*folders: Path) -> str:
     """Changes whenever the shared physics does, or any code in the given folders."""
     digest = hashlib.sha256()
-    for folder in (_PACKAGE / "sampling", _PACKAGE / "power", *folders):
+    for folder in (*(_PACKAGE / name for name in _SHARED), *folders):
         for path in sorted(folder.rglob("*.py")):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
@@ -50,7 +51,11 @@ def kernel(function: _Function) -> _Function:
     """A compiled function that Python calls. It is cached on disk, with all that it calls."""
     # numba notices a change only in a kernel's own file, so the folder is named after the rest.
     folder = Path(function.__code__.co_filename).parent
-    digest = source_digest() if _PACKAGE in folder.parents else source_digest(folder)
+    digest = (
+        source_digest()
+        if folder.name in _SHARED and folder.parent == _PACKAGE
+        else source_digest(folder)
+    )
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_root(_PACKAGE) / f"kernels-{digest}")
     try:

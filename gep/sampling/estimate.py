@@ -102,6 +102,7 @@ class Evaluation:
     `annual` holds a metric's value in each sampled year, in the order of the samples.
     `parts` holds metrics by (kind, name), such as ("bus", "101") or ("unit", "coal 350").
     `details` holds further tables by title, each a list of rows, for the report.
+    `slopes` holds, by metric and candidate, the change that one more unit would make.
     """
 
     metrics: Mapping[str, Estimate]
@@ -109,6 +110,7 @@ class Evaluation:
     parts: Mapping[tuple[str, str], Mapping[str, Estimate]] = field(default_factory=dict)
     details: Mapping[str, list[dict[str, Any]]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    slopes: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     def __or__(self, other: "Evaluation") -> "Evaluation":
         """Both together; where they overlap, the other's figures."""
@@ -121,6 +123,7 @@ class Evaluation:
             parts,
             {**self.details, **other.details},
             tuple(dict.fromkeys((*self.notes, *other.notes))),
+            {**self.slopes, **other.slopes},
         )
 
 

@@ -1,11 +1,12 @@
 """What is asked of an evaluator, and sampling until it has been answered."""
 
 import math
+import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
-from gep.sampling.estimate import Evaluation, Threshold
+from gep.sampling.estimate import Z_95, Evaluation, Threshold
 from gep.sampling.tally import Tally
 from gep.sampling.workers import Workers
 
@@ -13,6 +14,10 @@ from gep.sampling.workers import Workers
 # than the 95% that the last look needs.
 Z_EARLY = 3.0
 _FASTEST_GROWTH = 4
+CUT_SHORT_NOTE = (
+    "To meet the time limit, some years were evaluated with fewer samples than usual, "
+    "so their standard errors are larger."
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,10 @@ class Request:
     workers: Workers = field(default=Workers(1), compare=False, repr=False)
     # Told the samples drawn and the samples expected; it may raise to stop the run.
     progress: Callable[[int, int], None] | None = field(default=None, compare=False, repr=False)
+    # One unit of each candidate, as a `UnitGroup`, if a search would like their slopes.
+    candidates: tuple[Any, ...] = ()
+    # Under a time limit, the `time.monotonic()` after which only an undecided limit gets samples.
+    deadline: float | None = field(default=None, compare=False, repr=False)
 
     def __getstate__(self) -> dict[str, object]:
         """A batch that goes to another process takes neither the workers nor the screen with it."""
@@ -63,7 +72,8 @@ def sample(
 ) -> Evaluation:
     """Call `draw` on batches of sample indices until the request is met.
 
-    Batches and looks depend on the results alone, never on the workers or on time.
+    Batches and looks depend on the results alone, never on the workers, and on time only if the
+    request has a deadline.
     """
     return tally_until(draw, summarise, request, pace)[1]
 
@@ -77,6 +87,7 @@ def tally_until(
     ceiling = request.samples or max(pace.least, round(pace.most * request.effort))
     goal = expected = request.samples or pace.least
     tally: Tally | None = None
+    started, is_cut_short = time.monotonic(), False
     while True:
         for batch in request.workers.map(draw, _batches(tally.samples if tally else 0, goal, pace)):
             tally = tally + batch if tally else batch
@@ -85,8 +96,14 @@ def tally_until(
         assert tally is not None
         evaluation = summarise(tally)
         growth = _growth_needed(evaluation, request)
+        if growth > 1 and goal < ceiling and request.deadline is not None:
+            affordable = (request.deadline - started) / max(time.monotonic() - started, 1e-9)
+            if affordable < min(growth, _FASTEST_GROWTH, ceiling / goal):
+                needed = 1.5 if "undecided" in _verdicts(evaluation, request, Z_95) else 1.0
+                growth, is_cut_short = max(affordable if affordable > 1.3 else 1.0, needed), True
         if growth <= 1 or goal >= ceiling:
-            return tally, evaluation
+            notes = (*evaluation.notes, CUT_SHORT_NOTE)
+            return tally, replace(evaluation, notes=notes) if is_cut_short else evaluation
         expected = min(ceiling, math.ceil(goal * max(growth, 1.1)))
         goal = min(expected, goal * _FASTEST_GROWTH)
 
@@ -96,10 +113,13 @@ def _batches(start: int, stop: int, pace: Pace) -> Iterator[range]:
     return (range(first, min(first + size, stop)) for first in range(start, stop, size))
 
 
+def _verdicts(evaluation: Evaluation, request: Request, z: float) -> set[str]:
+    return {t.verdict(evaluation, z) for t in request.thresholds if t.metric in evaluation.metrics}
+
+
 def _growth_needed(evaluation: Evaluation, request: Request) -> float:
     """By how much the samples must grow; 1 if they are enough."""
-    thresholds = (t for t in request.thresholds if t.metric in evaluation.metrics)
-    verdicts = {threshold.verdict(evaluation, Z_EARLY) for threshold in thresholds}
+    verdicts = _verdicts(evaluation, request, Z_EARLY)
     if request.stop_if_broken and "broken" in verdicts:
         return 1.0
     growth = 2.0 if "undecided" in verdicts else 1.0

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from gep import Case
-from gep.plugin import Evaluator, Fault, Metric
+from gep.plugin import Evaluation, Evaluator, Fault, Metric, System
 from gep.power.metrics import LOLC
 from gep.sampling.compiled import source_digest
 
@@ -22,6 +22,17 @@ class BundledEvaluator(Evaluator):
 
     # It follows the source, so that no stored result outlives the code that made it.
     version = source_digest(Path(__file__).parent)
+
+
+def note_fixed_schedule(system: System, found: Evaluation) -> Evaluation:
+    """Return the evaluation with a note, if it took reservoirs' schedules as fixed."""
+    if not any(group.reservoir for group in system.units):
+        return found
+    note = (
+        "This evaluator takes the reservoirs' hourly schedule as fixed, which overstates the risk. "
+        "In 'sequential' they react to outages."
+    )
+    return found | Evaluation({}, notes=(note,))
 
 
 def priced(case: Case) -> tuple[Metric, ...]:

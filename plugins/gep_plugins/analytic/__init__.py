@@ -7,7 +7,13 @@ from gep.plugin import Evaluation, Evaluator, Metric, Request, System, hookimpl
 from gep.power import metrics
 from gep.power.production import expected_production
 from gep_plugins.analytic.adequacy import exact_adequacy
-from gep_plugins.common import BundledEvaluator, has_flat_damage, missing_repair_times, priced
+from gep_plugins.common import (
+    BundledEvaluator,
+    has_flat_damage,
+    missing_repair_times,
+    note_fixed_schedule,
+    priced,
+)
 
 
 class Analytic(BundledEvaluator):
@@ -28,7 +34,7 @@ class Analytic(BundledEvaluator):
     def evaluate(self, system: System, request: Request) -> Evaluation:
         found = Evaluation({})
         if set(request.metrics) - metrics.PRODUCTION_NAMES:
-            found |= exact_adequacy(system, request.detailed)
+            found |= note_fixed_schedule(system, exact_adequacy(system, request.detailed))
         if metrics.PRODUCTION_NAMES & set(request.metrics):
             found |= expected_production(system, request.detailed)
         return found

@@ -46,7 +46,7 @@ def hourly_risk(system: System, scenario: int, load_mw: np.ndarray) -> Risk:
     base = table_of(tuple(_levels([g for g in steady if not g.is_candidate])))
     base = base.with_units(_levels([g for g in steady if g.is_candidate]))
     varying = [Varying(g, g.profile[scenario]) for g in system.units if g.profile is not None]
-    restless = [v for v in varying if v.changes.sum() > _MOST_CHANGES or _is_firm(v.group)]
+    restless = [v for v in varying if v.changes.sum() > _MOST_CHANGES or v.group.is_firm]
     stepping = [v for v in varying if v not in restless]
     steps = {int(hour) for v in stepping for hour in np.flatnonzero(v.changes)}
     figures, merged_mw = np.zeros((3, *load_mw.shape)), 0.0
@@ -63,10 +63,6 @@ def hourly_risk(system: System, scenario: int, load_mw: np.ndarray) -> Risk:
         figures[..., start:stop] = _against_table(table, listed, load_mw[..., hours], hours)
         merged_mw = max(merged_mw, table.merged_mw)
     return Risk(figures[0], figures[1], figures[2], merged_mw)
-
-
-def _is_firm(group: UnitGroup) -> bool:
-    return not group.unavailability and not group.derated
 
 
 def _levels(groups: Sequence[UnitGroup], share: float = 1.0) -> Iterator[Levels]:

@@ -11,10 +11,8 @@ from gep.power.indices import WITH_ANNUAL_VALUES, Indices
 from gep.power.production import expected_production
 from gep_plugins.common import BundledEvaluator, missing_repair_times, priced
 from gep_plugins.sequential.history import years_of
-from gep_plugins.sequential.production import ProductionYears
+from gep_plugins.sequential.production import sample_production
 from gep_plugins.sequential.summary import summarise, with_storage_costs, with_tail_sources
-
-_PRODUCTION_PACE = Pace(least=1_000, batch=250, most=200_000)
 
 
 class Sequential(BundledEvaluator):
@@ -47,19 +45,22 @@ class Sequential(BundledEvaluator):
 
     def evaluate(self, system: System, request: Request) -> Evaluation:
         found = Evaluation({})
-        if (
-            system.stores
-            or request.interruptions
-            or set(request.metrics) - metrics.PRODUCTION_NAMES
-        ):
-            indices = Indices(system, with_tail_sources(request))
+        stores_add_cost = bool(system.stores) and not system.dispatch_rules.stores_are_economic
+        wants_indices = bool(set(request.metrics) - metrics.PRODUCTION_NAMES)
+        if wants_indices or stores_add_cost or request.interruptions:
+            indices = Indices(system, with_tail_sources(request), is_certain=_is_certain(system))
             found |= sample(years_of(indices), partial(summarise, indices), request, _pace(system))
         if metrics.PRODUCTION_NAMES & set(request.distributions):
-            years = ProductionYears(system, request)
-            found |= sample(years, years.summarise, request, _PRODUCTION_PACE)
+            found |= sample_production(system, request)
         elif metrics.PRODUCTION_NAMES & set(request.metrics):
             found |= expected_production(system, request.detailed)
         return with_storage_costs(found)
+
+
+def _is_certain(system: System) -> bool:
+    """Return whether every sampled year is the same."""
+    is_firm = all(group.is_firm for group in system.plant) and not system.network.branches
+    return is_firm and system.load.weights.size == 1
 
 
 def _pace(system: System) -> Pace:
@@ -67,7 +68,10 @@ def _pace(system: System) -> Pace:
     if branches := len(system.network.branches):
         return Pace(least=100, batch=50, most=max(10_000, 4_000_000 // (20 + branches)))
     size = max(1, sum(group.count for group in system.units) // 50)
-    return Pace(least=500, batch=max(250, 2_000 // size), most=max(200_000, 2_000_000 // size))
+    batch, most = max(250, 2_000 // size), max(200_000, 2_000_000 // size)
+    if system.scheduled_groups:  # many of its days are then walked hour by hour
+        return Pace(least=200 if size > 1 else 500, batch=batch // 4, most=most // 10)
+    return Pace(least=500, batch=batch, most=most)
 
 
 @hookimpl

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.plugin import Tally
-from gep.power.dispatch import Steps, steps_of
 from gep.power.indices import Indices, tally_years
 from gep.power.judge import Judge, book_branches, curtail, judge_of
 from gep.power.ledger import Ledger, carry_in, close, record
+from gep.power.merit_order import Steps, steps_of
 from gep.power.network import find_flows
 from gep.power.outages import (
     Fleet,
@@ -48,7 +48,8 @@ class NetworkYears:
         outages = room_for_outages(fleet, system.hours)
         flows = np.zeros((system.load.curves_mw.shape[1], len(system.network.branches)))
         walk = Walk(outages, room_for_transitions(outages), np.zeros(len(fleet.key)), flows)
-        lottery, steps = lottery_of(system, self.indices.request.seed), steps_of(system, fleet)
+        lottery = lottery_of(system, self.indices.request.seed)
+        steps = steps_of(system.load.system_mw[:, None].copy(), fleet)
 
         def simulate(ledger: Ledger) -> np.ndarray:
             rows = np.zeros((len(samples), self.indices.columns))
@@ -69,7 +70,7 @@ def _simulate(
     ledger: Ledger,
     rows: np.ndarray,
 ) -> None:
-    hours, transitions = steps.load_mw.shape[1], walk.transitions
+    hours, transitions = steps.load_mw.shape[2], walk.transitions
     for index in range(len(rows)):
         key, scenario, level_index = draw_conditions(lottery, first_sample + index)
         draw_outages(fleet, key, hours, walk.outages)
@@ -77,7 +78,7 @@ def _simulate(
         for component in range(len(walk.loss)):
             walk.loss[component] = 0.0
         now_h, row, level = 0.0, 0, lottery.levels[level_index]
-        load_mw, branches = steps.load_mw[scenario], rows[index, ledger.totals.size :]
+        load_mw, branches = steps.load_mw[scenario, 0], rows[index, ledger.totals.size :]
         while now_h < hours:
             while transitions.time_h[row] <= now_h:
                 walk.loss[transitions.unit[row]] = transitions.loss[row]

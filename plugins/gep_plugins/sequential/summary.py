@@ -56,18 +56,23 @@ def summarise(indices: Indices, tally: Tally) -> Evaluation:
         details["Interruptions"] = [
             dict(zip(titles, (int(row[0]), *row[1:]), strict=True)) for row in rows
         ]
-    return found | Evaluation(tails, details=details) | _storage(indices, tally)
+    names = [group.name for group in request.candidates if not system.network.branches]
+    savings_mwh = tally.mean[indices.columns : indices.columns + len(names)]
+    slopes = {"eens": dict(zip(names, (-savings_mwh).tolist(), strict=True))} if names else {}
+    return found | Evaluation(tails, details=details, slopes=slopes) | _storage(indices, tally)
 
 
 def _storage(indices: Indices, tally: Tally) -> Evaluation:
-    """The metrics here are only the stores' part of production, under names of their own."""
-    if not indices.system.stores:
+    """Return what stores that run only in a shortfall give, draw, and add to production."""
+    system = indices.system
+    if not system.stores or system.dispatch_rules.stores_are_economic:
         return Evaluation({})
 
     def estimate(column: int, unit: str = "MWh/yr") -> Estimate:
         return tally.estimate(column, unit, 1.0, 0.0)
 
-    firsts = range(indices.columns, len(tally.mean) - CAUSED_COLUMNS, STORE_COLUMNS)
+    first_column = indices.columns + len(indices.request.candidates)
+    firsts = range(first_column, len(tally.mean) - CAUSED_COLUMNS, STORE_COLUMNS)
     parts = {
         ("unit", name): {"energy": estimate(first + GIVEN), "charged": estimate(first + DRAWN)}
         for name, first in zip(indices.system.store_names, firsts, strict=True)
@@ -76,6 +81,8 @@ def _storage(indices: Indices, tally: Tally) -> Evaluation:
         "stored production_cost": estimate(_CAUSED_COST),
         "stored emissions": estimate(_CAUSED_EMISSION),
     }
+    # Beside reservoirs, their energy is part of what the dispatch replaces.
+    caused = {} if system.scheduled_groups else caused
     return Evaluation(caused, parts=parts if indices.request.detailed else {})
 
 

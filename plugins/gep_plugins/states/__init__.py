@@ -6,7 +6,13 @@ from gep import Case
 from gep.plugin import Evaluation, Evaluator, Metric, Request, System, hookimpl
 from gep.power import metrics
 from gep.sampling.cross_entropy import Mixture
-from gep_plugins.common import BundledEvaluator, has_flat_damage, missing_repair_times, priced
+from gep_plugins.common import (
+    BundledEvaluator,
+    has_flat_damage,
+    missing_repair_times,
+    note_fixed_schedule,
+    priced,
+)
 from gep_plugins.states.rare import evaluate_rare
 from gep_plugins.states.sampler import sample_states
 from gep_plugins.states.space import StateSpace
@@ -28,7 +34,8 @@ class _StateSampling(BundledEvaluator):
     def evaluate(self, system: System, request: Request) -> Evaluation:
         space = StateSpace(system, bands=1)
         plain = Mixture.plain(space.law)
-        return sample_states(space, plain, request, self.whole_walks, _MOST_SAMPLES)
+        found = sample_states(space, plain, request, self.whole_walks, _MOST_SAMPLES)
+        return note_fixed_schedule(system, found)
 
 
 class NonSequential(_StateSampling):
@@ -48,7 +55,7 @@ class CrossEntropy(_StateSampling):
     summary = "Importance sampling of states, for shortfalls too rare for the others."
 
     def evaluate(self, system: System, request: Request) -> Evaluation:
-        return evaluate_rare(system, request)
+        return note_fixed_schedule(system, evaluate_rare(system, request))
 
 
 @hookimpl

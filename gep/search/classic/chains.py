@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.planning.rules import Rules
-from gep.planning.searches.shelf import Shelf
 from gep.sampling.compiled import inline_subkernel, kernel
+from gep.search.classic.shelf import Shelf
 
 
 class Growth(NamedTuple):

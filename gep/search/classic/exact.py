@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from gep.errors import UnsupportedError
-from gep.planning.bounds import Bounds
 from gep.planning.expansion import Expansion, Found
-from gep.planning.searches.heuristics import longest_cover
-from gep.planning.searches.shelf import grid_size, whole_grid
-from gep.planning.searches.sieve import Menu, Priced, Sieve
+from gep.search.bounds.pool import CutPool
+from gep.search.classic.heuristics import longest_cover
+from gep.search.classic.shelf import grid_size, whole_grid
+from gep.search.classic.sieve import Menu, Priced, Sieve
 
 MOST_FLEETS = 100_000  # a year
 MOST_STATES = 5_000_000
@@ -20,8 +20,8 @@ MOST_STATES = 5_000_000
 def search(expansion: Expansion, top: int) -> Found:
     _refuse_if_too_large(expansion)
     expansion.log("Bounding", None)
-    bounds, grid = Bounds(expansion), whole_grid(expansion)
-    sieve = Sieve(expansion, bounds, grid, "Dynamic programming", proving=True)
+    pool, grid = CutPool(expansion), whole_grid(expansion)
+    sieve = Sieve(expansion, pool, grid, "Dynamic programming", proving=True)
     plans, bound, is_finished = sieve.run(partial(k_best, expansion), top)
     schedules = [plan.schedule for plan in plans]
     if not is_finished:

@@ -13,10 +13,11 @@ class Benders(Search):
     name = "benders"
     summary = "The Pyomo model with cuts from the evaluator. Takes any size, and proves a bound."
     honours_policies = True
+    has_master_problem = True
     is_default = True
 
     def run(self, expansion: "Expansion", top: int) -> "Found":
-        from gep.planning.searches.benders import search
+        from gep.search.benders.iteration import search
 
         return search(expansion, top)
 
@@ -28,7 +29,7 @@ class Exact(Search):
     )
 
     def run(self, expansion: "Expansion", top: int) -> "Found":
-        from gep.planning.searches.exact import search
+        from gep.search.classic.exact import search
 
         return search(expansion, top)
 
@@ -38,7 +39,7 @@ class LongestCover(Search):
     summary = "At each year over a limit, the cheapest of the bundles that hold longest."
 
     def run(self, expansion: "Expansion", top: int) -> "Found":
-        from gep.planning.searches.heuristics import longest_cover
+        from gep.search.classic.heuristics import longest_cover
 
         return longest_cover(expansion, top)
 
@@ -48,7 +49,7 @@ class RiskWeighted(Search):
     summary = "At each year over a limit, the bundle of least cost × summed risk."
 
     def run(self, expansion: "Expansion", top: int) -> "Found":
-        from gep.planning.searches.heuristics import risk_weighted
+        from gep.search.classic.heuristics import risk_weighted
 
         return risk_weighted(expansion, top)
 

@@ -1,4 +1,4 @@
-"""Expected output of the plant whose capacity changes by the hour, which is loaded first.
+"""Expected output of the plant whose capacity changes by the hour.
 
 Its outages are listed state by state in each hour, rather than convolved.
 """
@@ -16,24 +16,26 @@ _NEGLIGIBLE = 1e-9
 
 
 class Taken(NamedTuple):
-    """Each array is [state and load level, hour]."""
+    """The load that some hourly units leave. A row is one load level and one state of them."""
 
-    left_mw: np.ndarray
-    weight: np.ndarray
-    output_mw: list[np.ndarray]  # by group; empty unless asked for
+    left_mw: np.ndarray  # [row, hour]
+    weight: np.ndarray  # [row]
+    output_mw: list[np.ndarray]  # [row, hour] for each group of the last `take`, if asked for
+    states: int
     is_exact: bool
 
 
+def untaken(load_mw: np.ndarray, weight: np.ndarray) -> Taken:
+    """Return load_mw[level, hour], with the weight of each level, before any unit serves it."""
+    return Taken(load_mw, weight, [], 1, True)
+
+
 def take(
-    groups: Sequence[UnitGroup],
-    scenario: int,
-    hours: np.ndarray,
-    load_mw: np.ndarray,
-    weight: np.ndarray,
-    with_outputs: bool,
+    before: Taken, groups: Sequence[UnitGroup], scenario: int, hours: np.ndarray, with_outputs: bool
 ) -> Taken:
-    """For load_mw[level, hour]. Past a few dozen joint states, a group gets its mean capacity."""
-    outputs, states, is_exact = list[np.ndarray](), 1, True
+    """Load these groups too. Past a few dozen joint states, a group gets its mean capacity."""
+    load_mw, weight, _, states, is_exact = before
+    outputs = list[np.ndarray]()
     for group in groups:
         assert group.profile is not None
         in_service, chance = _states(group)
@@ -41,18 +43,20 @@ def take(
             in_service, chance, is_exact = np.array([in_service @ chance]), np.ones(1), False
         states *= len(chance)
         available_mw = np.outer(in_service * group.capacity_mw, group.profile[scenario, hours])
-        output_mw = np.minimum(load_mw, available_mw[:, None]).reshape(-1, load_mw.shape[1])
-        load_mw = np.tile(load_mw, (len(chance), 1)) - output_mw
-        weight = np.outer(chance, weight).ravel()
+        output_mw = np.minimum(load_mw, available_mw[:, None])
+        load_mw = (load_mw - output_mw).reshape(-1, len(hours))
+        if len(chance) > 1:
+            weight = np.outer(chance, weight).ravel()
+            outputs = [np.tile(earlier, (len(chance), 1)) for earlier in outputs]
         if with_outputs:
-            if len(chance) > 1:
-                outputs = [np.tile(earlier, (len(chance), 1)) for earlier in outputs]
-            outputs.append(output_mw)
-    return Taken(load_mw, np.broadcast_to(weight[:, None], load_mw.shape), outputs, is_exact)
+            outputs.append(output_mw.reshape(load_mw.shape))
+    return Taken(load_mw, weight, outputs, states, is_exact)
 
 
 def _states(group: UnitGroup) -> tuple[np.ndarray, np.ndarray]:
     """How many units' worth is in service, and the chances."""
+    if group.is_firm:
+        return np.array([float(group.count)]), np.ones(1)
     totals = {0.0: 1.0}
     for _ in range(group.count):
         merged: dict[float, float] = {}
@@ -68,8 +72,8 @@ def energies_mwh(
     taken: Taken, from_mw: np.ndarray, to_mw: np.ndarray, chance: np.ndarray
 ) -> list[float]:
     """Each group's, less the surplus from the technical minimums of all the units after them."""
-    if not taken.output_mw:
-        return []
+    if not len(chance):
+        return [float(taken.weight @ output_mw.sum(axis=1)) for output_mw in taken.output_mw]
     edges_mw = np.concatenate([from_mw, to_mw])
     order = np.argsort(edges_mw)
     steps = (
@@ -81,6 +85,6 @@ def energies_mwh(
     surplus_mw, energies = np.maximum(minimum_mw - active * taken.left_mw, 0), []
     for output_mw in reversed(taken.output_mw):
         spilt_mw = np.minimum(surplus_mw, output_mw * np.clip(active, 0, 1))
-        energies.append(float(np.sum(taken.weight * (output_mw - spilt_mw))))
+        energies.append(float(taken.weight @ (output_mw - spilt_mw).sum(axis=1)))
         surplus_mw = surplus_mw - spilt_mw
     return energies[::-1]

@@ -17,9 +17,9 @@ import numpy as np
 from gep.errors import UnsupportedError
 from gep.planning.expansion import Care, Expansion, Found
 from gep.planning.outcome import Check, Node, Outcome
-from gep.planning.searches.bundles import bundles_of
 from gep.sampling.estimate import Z_95
 from gep.sampling.stopping import Z_EARLY
+from gep.search.classic.bundles import bundles_of
 
 _MOST_STAGES = 400  # in all, those of dead ends and of the runners-up included
 

@@ -5,13 +5,16 @@ A fleet that breaks a limit on a metric that falls with capacity rules out its s
 
 import math
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
 from gep.planning.expansion import Care, Expansion
 from gep.planning.outcome import Node, Outcome
+from gep.search.bounds.pool import CutPool
 
 _BATCH_A_YEAR = 8
+_WORTHWHILE_RISE = 5e-4
 
 
 def grid_size(expansion: Expansion) -> int:
@@ -24,7 +27,8 @@ def whole_grid(expansion: Expansion) -> list[np.ndarray]:
     grids: list[np.ndarray] = []
     for fewest, most in zip(*expansion.rules.fleet_range, strict=True):
         sizes = np.maximum(most - fewest + 1, 0).tolist()
-        fleets = fewest + np.indices(sizes).reshape(len(sizes), math.prod(sizes)).T
+        counts = np.array(list(product(*map(range, sizes))), dtype=np.int64)
+        fleets = fewest + counts.reshape(math.prod(sizes), len(sizes))
         grids.append(fleets[expansion.rules.may_be_in_service(len(grids), fleets)])
     return grids
 
@@ -33,15 +37,26 @@ class Shelf:
     """The fleets are in the order of their mean capacity."""
 
     def __init__(
-        self, expansion: Expansion, year: int, fleets: np.ndarray, floors: np.ndarray
+        self, expansion: Expansion, pool: CutPool, year: int, fleets: np.ndarray, is_bounded: bool
     ) -> None:
+        """Unless `is_bounded`, the cuts only rule out fleets, and say nothing of their cost."""
         order = np.argsort(fleets @ expansion.mean_mw, kind="stable")
-        self.expansion, self.year = expansion, year
-        self.fleets, self.floors = np.ascontiguousarray(fleets[order]), floors[order]
+        self.expansion, self.year, self._pool, self._is_bounded = expansion, year, pool, is_bounded
+        self.fleets = np.ascontiguousarray(fleets[order])
         self.nodes = [Node(year, tuple(fleet)) for fleet in self.fleets.tolist()]
-        self.least = self.floors.copy()  # of the running cost; infinite if it breaks a limit
+        # Lower bounds on the running cost, infinite if a limit is broken: from the cuts alone,
+        # and from the evaluations too.
+        self.floors, self.least = np.zeros((2, len(order)))
         self.seen, self.rejected = np.zeros((2, len(order)), dtype=bool)
+        self.update_floors([])
         self.learn(np.arange(len(order)))
+
+    def update_floors(self, rows: list[int]) -> bool:
+        """Apply the pool's cuts, and return whether the bound of one of these rows rose much."""
+        before, floors = self.floors[rows], self._pool.least_running_cost(self.year, self.fleets)
+        self.floors = floors if self._is_bounded else np.where(np.isfinite(floors), 0.0, np.inf)
+        self.least = np.where(self.seen, self.least, np.maximum(self.least, self.floors))
+        return bool((self.floors[rows] > before * (1 + _WORTHWHILE_RISE)).any())
 
     def learn(self, rows: Sequence[int] | np.ndarray) -> None:
         for row in rows:

@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.planning.bounds import Bounds
 from gep.planning.expansion import Care, Expansion
-from gep.planning.searches.chains import cheapest_through
-from gep.planning.searches.shelf import Shelf
+from gep.search.bounds.pool import CutPool, Point
+from gep.search.classic.chains import cheapest_through
+from gep.search.classic.shelf import Shelf
 
 _FIRST_REACH = 2e-4  # above the least bound, as a share of it
-_BOUND_ROUNDS = 5
+_FIRST_CUT_ROUNDS, _BOUND_ROUNDS = 20, 12
+_CUTS_A_ROUND = 3  # for each year
 
 
 class Priced(NamedTuple):
@@ -41,19 +42,16 @@ class Sieve:
     def __init__(
         self,
         expansion: Expansion,
-        bounds: Bounds,
+        pool: CutPool,
         lists: list[np.ndarray],
         stage: str,
         proving: bool,
     ) -> None:
         """Unless `proving`, each year's floors are raised by the least error seen in them."""
         self.expansion, self.stage, self.proving = expansion, stage, proving
-        self.shelves = []
-        for year, fleets in enumerate(lists):
-            floors = bounds.least_running_cost(year, fleets)
-            if proving and not bounds.are_proved:
-                floors = np.where(np.isfinite(floors), 0.0, np.inf)
-            self.shelves.append(Shelf(expansion, year, fleets, floors))
+        is_bounded = pool.are_proved or not proving
+        shelves = (Shelf(expansion, pool, y, fleets, is_bounded) for y, fleets in enumerate(lists))
+        self.shelves, self.pool = list(shelves), pool
         metrics = expansion.panel.metrics
         self._can_rule_out = [
             any(metrics[threshold.metric].falls_with_capacity for threshold in thresholds)
@@ -66,6 +64,7 @@ class Sieve:
         """`budget` caps the years evaluated. With `audit`, the plans have passed afresh."""
         expansion = self.expansion
         last_year = expansion.evaluated_years + budget
+        self._cut_coarsely()
         self._bisect()
         reach, best_total = 0.0, None
         while True:
@@ -115,6 +114,14 @@ class Sieve:
         doubtful = [(s, rows) for s, rows in picks if self.expansion.is_in_doubt(s.nodes[rows[0]])]
         return self._evaluate(doubtful, Care.CONFIRM)
 
+    def _cut_coarsely(self) -> None:
+        """Give each year cuts at its cheapest fleets, until those agree with their bounds."""
+        for _ in range(_FIRST_CUT_ROUNDS):
+            cheapest = zip(self.shelves, self._through(sure=False), strict=True)
+            picks = [(shelf, [int(t.argmin())]) for shelf, t in cheapest if np.isfinite(t).any()]
+            if self.expansion.out_of_time() or not self._tighten(picks):
+                return
+
     def _bisect(self) -> None:
         shelves = [shelf for shelf in self.shelves if self._can_rule_out[shelf.year]]
         self._evaluate([(shelf, [0]) for shelf in shelves if self.proving and shelf.open[:1].any()])
@@ -136,7 +143,19 @@ class Sieve:
             wanted = np.flatnonzero((~shelf.seen if sure else shelf.open) & (bound <= cutoff))
             wanted = wanted[np.argsort(bound[wanted], kind="stable")]
             picks.append((shelf, shelf.worth_evaluating(wanted, self._can_rule_out[shelf.year])))
-        return self._evaluate(picks)
+        return self._tighten(picks) or self._evaluate(picks)
+
+    def _tighten(self, picks: list[tuple[Shelf, list[int]]]) -> bool:
+        """Add cuts at fleets before they are evaluated, and return whether any bound rose much."""
+        points = (
+            Point(shelf.year, shelf.fleets[row])
+            for shelf, rows in picks
+            for row in rows[:_CUTS_A_ROUND]
+        )
+        if not self.pool.add_cuts(points):
+            return False
+        have_risen = [shelf.update_floors(rows) for shelf, rows in picks if rows]
+        return any(have_risen)
 
     def _menu(self, through: list[np.ndarray], cutoff: float, sure: bool) -> Menu:
         """If `sure`, at the least that each could cost, and with the undecided ones too."""

@@ -53,9 +53,9 @@ class Commitment(NamedTuple):
 
 
 class Steps(NamedTuple):
-    """All are [scenario, hour]. The last two give the next hour in which something differs."""
+    """The load, and for each [scenario, hour] the next hour in which it or a profile differs."""
 
-    load_mw: np.ndarray
+    load_mw: np.ndarray  # [scenario, load level, hour]
     load_until: np.ndarray
     profiles_until: np.ndarray
 
@@ -65,14 +65,16 @@ def profile_changes(profiles: np.ndarray) -> np.ndarray:
     return (np.diff(profiles, prepend=np.nan) != 0).any(axis=-2)
 
 
-def steps_of(system: System, fleet: Fleet) -> Steps:
-    def until(profiles: np.ndarray) -> np.ndarray:
-        starts = np.where(profile_changes(profiles), np.arange(system.hours), system.hours)
-        following = np.append(starts[:, 1:], np.full((len(starts), 1), system.hours), axis=1)
-        return np.minimum.accumulate(following[:, ::-1], axis=1)[:, ::-1].copy()
+def find_next_changes(profiles: np.ndarray) -> np.ndarray:
+    """For profiles[scenario, profile, hour], return the next hour in which any of them differs."""
+    hours = profiles.shape[2]
+    starts = np.where(profile_changes(profiles), np.arange(hours), hours)
+    following = np.append(starts[:, 1:], np.full((len(starts), 1), hours), axis=1)
+    return np.minimum.accumulate(following[:, ::-1], axis=1)[:, ::-1].copy()
 
-    load_mw = system.load.system_mw
-    return Steps(load_mw, until(load_mw[:, None]), until(fleet.profiles))
+
+def steps_of(load_mw: np.ndarray, fleet: Fleet) -> Steps:
+    return Steps(load_mw, find_next_changes(load_mw), find_next_changes(fleet.profiles))
 
 
 def curves_of(system: System) -> Curves:
@@ -124,12 +126,12 @@ def dispatch_year(
     transitions: Transitions,
     steps: Steps,
     scenario: int,
-    level: float,
+    level: int,
     state: Commitment,
 ) -> None:
     """Fill `state.usage`, stretch by stretch of constant capacity."""
-    units, pieces, hours = state.units, state.pieces, steps.load_mw.shape[1]
-    load_mw, load_until = steps.load_mw[scenario], steps.load_until[scenario]
+    units, pieces, hours = state.units, state.pieces, steps.load_mw.shape[2]
+    load_mw, load_until = steps.load_mw[scenario, level], steps.load_until[scenario]
     now_h, marginal, row, profiles_until = 0.0, np.uint64(0), 0, 0
     for unit in range(len(fleet.key)):
         units[unit].up = 1.0
@@ -145,7 +147,7 @@ def dispatch_year(
             _switch(fleet, units, unit, loss, scenario, int(now_h))
             row += 1
         until_h = min(transitions.time_h[row], profiles_until)
-        marginal = _run(units, pieces, marginal, load_mw, load_until, level, now_h, until_h)
+        marginal = _run(units, pieces, marginal, load_mw, load_until, now_h, until_h)
         now_h = until_h
     _settle(units)
     _to_usage(curves, state)
@@ -192,14 +194,13 @@ def _run(
     marginal: Any,
     load_mw: np.ndarray,
     load_until: np.ndarray,
-    level: float,
     start_h: float,
     end_h: float,
 ) -> Any:
     """Dispatch one stretch. The search for each load's marginal unit starts from the last one."""
     shortfall, hour = np.uint64(len(units) - 2), np.uint64(int(start_h))
     while start_h < end_h:
-        demand_mw, next_hour = level * load_mw[hour], load_until[hour]
+        demand_mw, next_hour = load_mw[hour], load_until[hour]
         duration_h = min(float(next_hour), end_h) - start_h
         start_h, hour = float(next_hour), np.uint64(next_hour)
         if demand_mw <= 2 * TOLERANCE_MW:

@@ -1,0 +1,204 @@
+"""Putting a fixed plan to the plugins' policies, and dispatching it so that it honours them.
+
+A policy on energy may span several candidates and years, so the years are coordinated by column
+generation (Dantzig-Wolfe). A linear programme mixes the dispatches found so far to satisfy the
+policies and any emission cap at least cost. Its duals are prices in the merit order, under which
+each year is dispatched again, until no year finds a cheaper dispatch.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from gep.dispatch.scheduling import FINAL, Accuracy
+from gep.dispatch.year import HIGHEST_PRICE, LIMIT_MARGIN, operate
+from gep.planning.alternatives import Alternative
+from gep.planning.model import MWH_PER_GWH, PlanningModel, dot
+from gep.planning.rules import Rules
+from gep.plugin.protocols import Policy
+from gep.power.schedule import PriceMix, ShadowPrices
+from gep.power.system import System, Systems
+
+_MOST_ROUNDS = 60
+_T_PER_KT = 1e3
+_MISS_TOLERANCE = 1e-8  # as a share of the year's demand
+_Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+
+
+class PolicyResult(NamedTuple):
+    """How a plan stands with the policies. Each sequence is by year."""
+
+    investment_charges: np.ndarray
+    production_charges: np.ndarray
+    price_mixes: Sequence[PriceMix]  # empty in a year whose energy no policy names
+    prices: Sequence[ShadowPrices]  # the duals; very high where no dispatch honours a policy
+    energy_mwh: Sequence[Mapping[str, float]]  # of the candidates that the policies name
+    is_honoured: bool
+
+
+class _Column(NamedTuple):
+    """One dispatch of a year."""
+
+    prices: ShadowPrices
+    cost: float
+    emissions_t: float
+    energy_mwh: dict[str, float]
+
+    def priced_cost(self, prices: ShadowPrices) -> float:
+        on_energy = sum(price * self.energy_mwh.get(name, 0.0) for name, price in prices.per_mwh)
+        return self.cost + prices.per_t * self.emissions_t + on_energy
+
+
+class PolicyDispatch:
+    """The policies' model without the build rules. It serves one plan at a time."""
+
+    def __init__(self, rules: Rules, systems: Systems, policies: Sequence[Policy]) -> None:
+        self.model = model = PlanningModel(rules, systems, policies, with_rules=False)
+        m, self._rules, self._systems = model.pyomo, rules, systems
+        #: The candidates whose energy a policy names, by calendar year.
+        self.names: dict[int, list[str]] = {}
+        for year, name in m.energy_gwh:
+            self.names.setdefault(year, []).append(name)
+        self._existing = {year: systems.existing(year) for year in self.names}
+        positive = {"dense": False, "domain": pyo.NonNegativeReals, "initialize": 0.0}
+        self._mix = mix = model.add_block("mix", "The dispatches that are mixed in each year")
+        mix.weight = pyo.Var(pyo.Any, **positive, doc="The weight of a dispatch in its year")
+        mix.energy_above = pyo.Var(pyo.Any, **positive, doc="Energy that a policy forbids [GWh]")
+        mix.energy_below = pyo.Var(pyo.Any, **positive, doc="Energy that a policy lacks [GWh]")
+        mix.emissions_above = pyo.Var(pyo.Any, **positive, doc="Emissions above the cap [kt]")
+        mix.total = pyo.Constraint(pyo.Any, doc="A year's weights add up to 1")
+        mix.cost = pyo.Constraint(pyo.Any, doc="production_cost >= the mix's cost [money units]")
+        mix.energy = pyo.Constraint(pyo.Any, doc="Its energy = energy_gwh + above - below [GWh]")
+        mix.emissions = pyo.Constraint(pyo.Any, doc="Its emissions <= the cap + above [kt]")
+        penalties = (m.discount_factor[year] * self._penalty(year) for year in self.names)
+        m.total_cost.expr = m.present_cost + sum(penalties)
+
+    def _penalty(self, year: int) -> Any:
+        """Return the price of missing a limit, which is far above any cost of meeting it."""
+        mix, rules = self._mix, self._existing[year].dispatch_rules
+        per_mwh = HIGHEST_PRICE * (rules.replacement_cost_per_mwh or 1.0) / self.model.money_unit
+        missed_gwh = sum(
+            mix.energy_above[year, c] + mix.energy_below[year, c] for c in self.names[year]
+        )
+        # The cap yields first: a plan that cannot meet both then fails the cap's own check.
+        per_t = 0.01 * per_mwh / (rules.replacement_t_per_mwh or 1.0)
+        return per_mwh * MWH_PER_GWH * missed_gwh + per_t * _T_PER_KT * mix.emissions_above[year]
+
+    def apply_to_plan(self, plan: Alternative, map_years: _Map = map) -> PolicyResult:
+        nodes = plan.nodes(self._rules)
+        return self.apply(plan.schedule, lambda y: nodes[y].build_system(self._systems), map_years)
+
+    def apply(
+        self,
+        schedule: np.ndarray,
+        system_in: Callable[[int], System],
+        map_years: _Map = map,
+        accuracy: Accuracy = FINAL,
+    ) -> PolicyResult:
+        """Return the policies' charges and each year's dispatch. `system_in` takes a year's index.
+
+        A schedule with fractions of units is put to the model's linear relaxation.
+        """
+        model, nothing = self.model, np.zeros(len(self.model.years))
+        systems = {year: system_in(model.years.index(year)) for year in self.names}
+        columns: dict[int, list[_Column]] = {year: [] for year in systems}
+        prices = dict.fromkeys(model.years, ShadowPrices())
+
+        def dispatch(year: int) -> _Column:
+            found = operate(systems[year], prices[year], accuracy)
+            return _Column(
+                prices[year], found.cost, found.emissions_t, {**found.production.energy_mwh}
+            )
+
+        model.fix(schedule)
+        tried: set[tuple[int, ShadowPrices]] = set()
+        with model.relaxed():
+            is_solved = True
+            for _ in range(_MOST_ROUNDS):
+                years = [year for year in systems if (year, prices[year]) not in tried]
+                tried |= {(year, prices[year]) for year in years}
+                found = zip(years, list(map_years(dispatch, years)), strict=True)
+                added = [self._add(year, columns[year], each, accuracy) for year, each in found]
+                if not any(added) or not (is_solved := bool(model.solve_linear())):
+                    break
+                prices |= {year: self._find_prices(year) for year in systems}
+        if is_solved and schedule.dtype.kind == "i":
+            is_solved = bool(model.solve())
+        if not is_solved:
+            count = len(nothing)
+            return PolicyResult(
+                nothing, nothing, [()] * count, [ShadowPrices()] * count, [{}] * count, False
+            )
+        return PolicyResult(
+            model.charges("investment"),
+            model.charges("production"),
+            [self._find_mix(year, columns.get(year, [])) for year in model.years],
+            [*prices.values()],
+            [self._find_energy_mwh(year) for year in model.years],
+            not any(map(self._is_missed, systems)),
+        )
+
+    def _add(self, year: int, columns: list[_Column], new: _Column, accuracy: Accuracy) -> bool:
+        """Add the dispatch to the year's rows if it is cheaper than the others at its prices."""
+        least = min((column.priced_cost(new.prices) for column in columns), default=np.inf)
+        if new.priced_cost(new.prices) >= least - accuracy.cost_tolerance * abs(new.cost):
+            return False
+        columns.append(new)
+        m, mix, unit = self.model.pyomo, self._mix, self.model.money_unit
+        weights = [mix.weight[year, k] for k in range(len(columns))]
+        mix.total[year] = sum(weights) == 1
+        mix.cost[year] = m.production_cost[year] >= dot([c.cost / unit for c in columns], weights)
+        for name in self.names[year]:
+            mixed_gwh = dot([c.energy_mwh.get(name, 0.0) / MWH_PER_GWH for c in columns], weights)
+            missed_gwh = mix.energy_above[year, name] - mix.energy_below[year, name]
+            mix.energy[year, name] = mixed_gwh - missed_gwh - m.energy_gwh[year, name] == 0
+        if (cap_t := self._existing[year].dispatch_rules.emission_cap_t) is not None:
+            mixed_kt = dot([column.emissions_t / _T_PER_KT for column in columns], weights)
+            most_kt = cap_t * (1 - LIMIT_MARGIN) / _T_PER_KT
+            mix.emissions[year] = mixed_kt - mix.emissions_above[year] <= most_kt
+        return True
+
+    def _find_prices(self, year: int) -> ShadowPrices:
+        model, mix, names = self.model, self._mix, self.names[year]
+        scale = -model.money_unit / model.pyomo.discount_factor[year]
+        on_energy = model.solver.duals([mix.energy[year, name] for name in names])
+        on_cap = model.solver.duals([mix.emissions[year]] if year in mix.emissions else [])
+        per_mwh = zip(names, (scale * dual / MWH_PER_GWH for dual in on_energy), strict=True)
+        per_t = max(0.0, scale * sum(on_cap) / _T_PER_KT)
+        return ShadowPrices(per_t, tuple((name, price) for name, price in per_mwh if price))
+
+    def _find_mix(self, year: int, columns: list[_Column]) -> PriceMix:
+        """Return the weighted prices, the heaviest first."""
+        weights = [self._mix.weight[year, k].value for k in range(len(columns))]
+        used = [(w, column.prices) for w, column in zip(weights, columns, strict=True) if w > 1e-12]
+        total = sum(weight for weight, _ in used)
+        return tuple(sorted(((weight / total, prices) for weight, prices in used), reverse=True))
+
+    def _find_energy_mwh(self, year: int) -> dict[str, float]:
+        m, mix = self.model.pyomo, self._mix
+        return {
+            c: MWH_PER_GWH
+            * pyo.value(
+                m.energy_gwh[year, c] + mix.energy_above[year, c] - mix.energy_below[year, c]
+            )
+            for c in self.names.get(year, ())
+        }
+
+    def _is_missed(self, year: int) -> bool:
+        mix = self._mix
+        missed = (
+            each[year, c] for each in (mix.energy_above, mix.energy_below) for c in self.names[year]
+        )
+        missed_mwh = MWH_PER_GWH * sum(variable.value for variable in missed)
+        return bool(missed_mwh > _MISS_TOLERANCE * self._existing[year].load.energy_mwh)
+
+
+def name_broken_policies(
+    rules: Rules, systems: Systems, policies: Sequence[Policy], plan: Alternative
+) -> list[str]:
+    """Return the policies that a plan cannot honour alone, or all if they fail only together."""
+    alone = (PolicyDispatch(rules, systems, [policy]).apply_to_plan(plan) for policy in policies)
+    broken = [p.name for p, found in zip(policies, alone, strict=True) if not found.is_honoured]
+    return broken or [policy.name for policy in policies]

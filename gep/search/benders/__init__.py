@@ -1,0 +1,1 @@
+"""Benders decomposition: the master problem, its cuts and the iteration."""

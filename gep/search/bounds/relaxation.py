@@ -1,0 +1,86 @@
+"""A year with its candidates at their mean capacity, whose cost is convex in the fleet.
+
+Dispatch cost is convex in each unit's available capacity. So, by Jensen's inequality, it can only
+fall when the candidates' outages are replaced by their mean. It also only falls when each unit is
+given the least average cost and emissions on its curve, and when automatic maintenance is left out.
+The existing units keep their outages.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gep.power.system import System, Systems
+from gep.power.units import CostCurve, UnitGroup
+
+_NEGLIGIBLE_UNITS = 1e-7
+
+
+class Plane(NamedTuple):
+    """A linear function of a year's fleet."""
+
+    constant: float
+    slopes: np.ndarray  # [candidate]
+
+    @classmethod
+    def through(cls, fleet: np.ndarray, value: float, slopes: np.ndarray) -> "Plane":
+        return cls(float(value - slopes @ fleet), slopes)
+
+    def at(self, fleets: np.ndarray) -> np.ndarray:
+        """Return its values for fleets[..., candidate]."""
+        return self.constant + fleets @ self.slopes
+
+
+class RelaxedYear:
+    """Builds the relaxed system for any fleet, which may have fractions of units."""
+
+    def __init__(self, systems: Systems, year: int) -> None:
+        existing = systems.add_maintenance(systems.existing(year), automatic=False)
+        self.existing = existing.with_units([*map(_with_linear_curve, existing.plant)])
+        #: One unit of each.
+        self.candidates = [
+            at_mean_capacity(_with_linear_curve(g)) for g in systems.candidates(year)
+        ]
+        self.fixed_costs = np.array([group.fixed_cost_per_year for group in self.candidates])
+
+    def build_system(self, fleet: np.ndarray) -> System:
+        counts = zip(self.candidates, fleet.tolist(), strict=True)
+        new = (_scale(group, count) for group, count in counts if count > _NEGLIGIBLE_UNITS)
+        return self.existing.with_units((*self.existing.plant, *new))
+
+
+def _with_linear_curve(group: UnitGroup) -> UnitGroup:
+    fraction = np.array(group.curve.output_fraction)
+    cost, emission_t = (
+        float((np.array(per_h)[fraction > 0] / fraction[fraction > 0]).min())
+        for per_h in (group.curve.cost_per_h, group.curve.emission_t_per_h)
+    )
+    return replace(group, curve=CostCurve((0.0, 1.0), (0.0, cost), (0.0, emission_t)))
+
+
+def at_mean_capacity(group: UnitGroup) -> UnitGroup:
+    """Return the group without outages. A store or a reservoir keeps all of its energy."""
+    curve = _scale_curve(group.curve, group.available_mw / group.capacity_mw)
+    firm = {"unavailability": 0.0, "derated": None}
+    return replace(group, capacity_mw=group.available_mw, curve=curve, **firm)  # type: ignore[arg-type]
+
+
+def _scale(group: UnitGroup, factor: float) -> UnitGroup:
+    """Return one unit that is `factor` times as large."""
+    return replace(
+        group,
+        capacity_mw=factor * group.capacity_mw,
+        curve=_scale_curve(group.curve, factor),
+        fixed_cost_per_year=factor * group.fixed_cost_per_year,
+        storage_mwh=factor * group.storage_mwh,
+        reservoir=group.reservoir and group.reservoir.scaled(factor),
+    )
+
+
+def _scale_curve(curve: CostCurve, factor: float) -> CostCurve:
+    costs, emissions_t = (
+        tuple(factor * value for value in per_h)
+        for per_h in (curve.cost_per_h, curve.emission_t_per_h)
+    )
+    return CostCurve(curve.output_fraction, costs, emissions_t)

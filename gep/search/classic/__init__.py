@@ -1,0 +1,1 @@
+"""The heuristics, and dynamic programming over listed fleets."""

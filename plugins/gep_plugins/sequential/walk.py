@@ -1,0 +1,231 @@
+"""Walking through one day of a sampled year, from each change in load or capacity to the next.
+
+A deficit is covered by the reservoirs' scheduled output, the stores' scheduled discharge, more
+water, and more from the stores, in that order. Spare capacity first recharges the stores, and then
+saves water.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gep.power.consumers import Blocks
+from gep.power.ledger import Ledger, carry_in, record
+from gep.power.outages import Fleet, Outages, usable_share
+from gep.power.shedding import shed
+from gep.power.storage import Stores, are_full, charge, discharge, power_at_hand_mw
+from gep.power.system import TOLERANCE_MW
+from gep.sampling.compiled import inline_subkernel, subkernel
+from gep_plugins.sequential import water
+from gep_plugins.sequential.day import Day
+from gep_plugins.sequential.slopes import STORES_FULL, WATER_ON_SCHEDULE, Slopes, make_critical
+from gep_plugins.sequential.water import Reservoirs
+
+_INSTANT_H = 1e-10  # a store that runs out this near a step's end has lasted, but for rounding
+# A schedule meets the load only to the last digits of its sums, which must not count as a shortfall.
+_SCHEDULE_TOLERANCE_MW = 1e-5
+
+
+class Balance(NamedTuple):
+    blocks: Blocks
+    curves_mw: np.ndarray  # [scenario, curve, hour]
+    deficit_mw: np.ndarray  # [scenario, level, hour]: the load less the plain units' capacity
+    margin_mw: np.ndarray  # [scenario, level, day]: the least, with the reservoirs as scheduled
+    discharge_mw: np.ndarray  # [scenario, level, hour]: the stores' scheduled output
+
+
+class Year(NamedTuple):
+    """The conditions of one sampled year."""
+
+    scenario: int
+    level: int
+    load_factor: float
+    by_store: np.ndarray  # its row's columns for the stores' energy
+
+
+class Step(NamedTuple):
+    """A time in which nothing changes."""
+
+    until_h: float
+    shortfall_mw: float
+    is_drawing: bool  # one more MW would leave more energy in the stores or the reservoirs
+
+
+@subkernel
+def walk_day(
+    fleet: Fleet,
+    balance: Balance,
+    year: Year,
+    day: int,
+    work: Day,
+    stores: Stores | None,
+    reservoirs: Reservoirs | None,
+    slopes: Slopes,
+    ledger: Ledger,
+) -> bool:
+    """Record the day's shortfalls. Return whether it ends with a store or a reservoir still low."""
+    change, curves_mw, stores_low, water_low = 0, balance.curves_mw[year.scenario], False, False
+    if stores is not None:  # there are stores, though perhaps none, whenever there are reservoirs
+        stores_low = not are_full(stores)
+    if reservoirs is not None:
+        water.start_day(reservoirs, year.scenario, year.level, day)
+        water_low = water.are_short_of_water(reservoirs)
+    for hour in range(24 * day, 24 * day + 24):
+        now_h, lost_mw = float(hour), work.lost_mw[hour - 24 * day]
+        if stores is not None:
+            _start_hour(slopes, hour, stores_low, water_low)
+        while now_h < hour + 1:
+            deficit_mw = balance.deficit_mw[year.scenario, year.level, hour] + lost_mw[0]
+            step = Step(min(work.changes[change].time_h, hour + 1.0), deficit_mw, False)
+            if stores is not None and (stores_low or water_low or deficit_mw > TOLERANCE_MW):
+                step = _use_energy(
+                    fleet, balance, year, now_h, step, lost_mw, stores, stores_low, reservoirs
+                )
+                stores_low = not are_full(stores)
+                if reservoirs is not None:
+                    water_low = water.are_short_of_water(reservoirs)
+                slopes.drawing_h[hour] += step.is_drawing * (step.until_h - now_h)
+            if step.shortfall_mw > TOLERANCE_MW:
+                shed(
+                    balance.blocks,
+                    curves_mw,
+                    hour,
+                    year.load_factor,
+                    step.shortfall_mw,
+                    ledger.cut_mw,
+                )
+                record(ledger, now_h, step.until_h)
+                _mark_critical(slopes, hour, step.until_h - now_h, stores, reservoirs)
+            if step.until_h == work.changes[change].time_h:
+                lost_mw[work.changes[change].slot] += work.changes[change].mw
+                change += 1
+            now_h = step.until_h
+    return stores_low or water_low
+
+
+@inline_subkernel
+def _start_hour(slopes: Slopes, hour: int, stores_low: bool, water_low: bool) -> None:
+    slopes.drawing_h[hour] = 0.0
+    if not stores_low:
+        slopes.last_hour[STORES_FULL] = hour
+    if not water_low:
+        slopes.last_hour[WATER_ON_SCHEDULE] = hour
+
+
+@subkernel
+def _mark_critical(
+    slopes: Slopes,
+    hour: int,
+    duration_h: float,
+    stores: Stores | None,
+    reservoirs: Reservoirs | None,
+) -> None:
+    slopes.critical_h[hour] += duration_h
+    if stores is not None:
+        usable_mw = 0.0
+        for store in range(len(stores.group)):
+            usable_mw += stores.usable_mw[store]
+        if power_at_hand_mw(stores) < usable_mw - TOLERANCE_MW:
+            make_critical(slopes, STORES_FULL, hour)
+    if reservoirs is not None and water.has_run_dry(reservoirs):
+        make_critical(slopes, WATER_ON_SCHEDULE, hour)
+
+
+@inline_subkernel
+def _use_energy(
+    fleet: Fleet,
+    balance: Balance,
+    year: Year,
+    now_h: float,
+    step: Step,
+    lost_mw: np.ndarray,
+    stores: Stores,
+    stores_low: bool,
+    reservoirs: Reservoirs | None,
+) -> Step:
+    """Run the reservoirs and stores until the step ends, or until a store is empty."""
+    hour, deficit_mw, duration_h = int(now_h), step.shortfall_mw, step.until_h - now_h
+    tolerance_mw = TOLERANCE_MW
+    if reservoirs is not None:
+        deficit_mw -= water.follow_schedule(
+            reservoirs, year.scenario, year.level, now_h, duration_h, lost_mw
+        )
+        tolerance_mw = _SCHEDULE_TOLERANCE_MW
+    if stores_low or deficit_mw > tolerance_mw:
+        _find_usable_power(fleet, year.scenario, hour, lost_mw, stores)
+    if deficit_mw > tolerance_mw:
+        if reservoirs is not None:
+            scheduled_mw = max(balance.discharge_mw[year.scenario, year.level, hour], 0.0)
+            from_stores_mw = min(scheduled_mw, power_at_hand_mw(stores))
+            deficit_mw -= water.raise_output(reservoirs, max(deficit_mw - from_stores_mw, 0.0))
+        if deficit_mw > tolerance_mw:
+            duration_h, given_mw = discharge(stores, deficit_mw, duration_h, year.by_store)
+            deficit_mw -= given_mw
+        is_drawing = deficit_mw <= tolerance_mw
+    else:
+        spare_mw = max(-deficit_mw, 0.0)
+        is_drawing = _use_spare(stores, stores_low, reservoirs, spare_mw, duration_h, year.by_store)
+    if reservoirs is not None:
+        water.release(reservoirs, duration_h)
+    runs_out = now_h + duration_h < step.until_h - _INSTANT_H
+    shortfall_mw = deficit_mw if deficit_mw > tolerance_mw else 0.0
+    return Step(now_h + duration_h if runs_out else step.until_h, shortfall_mw, is_drawing)
+
+
+@inline_subkernel
+def _use_spare(
+    stores: Stores,
+    stores_low: bool,
+    reservoirs: Reservoirs | None,
+    spare_mw: float,
+    duration_h: float,
+    by_store: np.ndarray,
+) -> bool:
+    """Recharge the stores and save water. Return whether that took all the spare capacity."""
+    if stores_low:
+        surplus_mw = 0.0
+        if reservoirs is not None:
+            surplus_mw = water.surplus_power_mw(reservoirs, duration_h)
+        spare_mw -= charge(stores, spare_mw + surplus_mw, duration_h, by_store) / duration_h
+    if reservoirs is not None:
+        if spare_mw < 0:
+            water.use_surplus(reservoirs, -spare_mw, duration_h)
+        else:
+            spare_mw = water.hold_back(reservoirs, spare_mw, duration_h)
+    return spare_mw <= _SCHEDULE_TOLERANCE_MW
+
+
+@inline_subkernel
+def _find_usable_power(
+    fleet: Fleet, scenario: int, hour: int, lost_mw: np.ndarray, stores: Stores
+) -> None:
+    """The stores are the last components, and have the last slots."""
+    count = len(stores.group)
+    for store in range(count):
+        share = usable_share(fleet, len(fleet.key) - count + store, scenario, hour)
+        usable_mw = stores.power_mw[store] * share - lost_mw[len(lost_mw) - count + store]
+        stores.usable_mw[store] = usable_mw if usable_mw > TOLERANCE_MW else 0.0
+
+
+@subkernel
+def look_back(
+    fleet: Fleet,
+    outages: Outages,
+    balance: Balance,
+    year: Year,
+    work: Day,
+    ledger: Ledger,
+) -> None:
+    """The year follows one like it, so a shortfall at its start may have begun in the last hour."""
+    scenario, last = year.scenario, balance.deficit_mw.shape[2] - 1
+    shortfall_mw = balance.deficit_mw[scenario, year.level, last]
+    for unit in range(len(fleet.key)):
+        capacity_mw = fleet.capacity_mw[unit] * usable_share(fleet, unit, scenario, last)
+        if outages.start_h[outages.first[unit]] == 0:
+            shortfall_mw += outages.loss[outages.first[unit]] * capacity_mw
+        if work.slot[unit] > 0:
+            shortfall_mw -= capacity_mw
+    if shortfall_mw > TOLERANCE_MW:
+        curves_mw = balance.curves_mw[scenario]
+        shed(balance.blocks, curves_mw, last, year.load_factor, shortfall_mw, ledger.cut_mw)
+        carry_in(ledger)
