@@ -4,6 +4,11 @@ import numpy as np
 import pytest
 
 import gep
+from gep.case.schema import given_cells
+from gep.planning.expansion import Expansion
+from gep.planning.panel import Panel
+from gep.planning.run import Run
+from gep.plugin.registry import registry
 
 HOURS = 8736
 SEARCHES = ("benders", "exact", "longest-cover", "risk-weighted")
@@ -122,6 +127,19 @@ def growing(cheap=(), dear=(), study=(), **tables):
         "units": [unit("old", 100)],
     } | tables
     return small_case([1], study={"first_year": 2030, "years": 4, **dict(study)}, **tables)
+
+
+def expansion_of(case, evaluator):
+    return Expansion(
+        case, Panel(registry(), case, evaluator, None), Run(cache=False, worker_count=1)
+    )
+
+
+def noiseless(case):
+    """With flat damage and limits on means, `analytic` gives every figure exactly."""
+    limits = [given_cells(each) for each in case.limits if each.risk is None]
+    damage = flat_damage(3, "residential", "commercial", "industrial")
+    return case.with_tables(damage=damage, limits=limits or rows("metric limit", ("lole", 10)))
 
 
 def slow(*values):

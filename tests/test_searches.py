@@ -4,30 +4,25 @@ from itertools import product
 
 import numpy as np
 import pytest
-from generated import small_study
-from studies import SEARCHES, builds, candidate, flat_damage, growing, rows, slow, small_case, unit
+from generated import flexible_study, small_study
+from studies import (
+    SEARCHES,
+    builds,
+    candidate,
+    expansion_of,
+    flat_damage,
+    growing,
+    noiseless,
+    rows,
+    slow,
+    small_case,
+    unit,
+)
 
 import gep
 from gep.case.schema import given_cells
-from gep.planning.expansion import Expansion
 from gep.planning.model import PlanningModel
-from gep.planning.panel import Panel
-from gep.planning.run import Run
-from gep.plugin.registry import registry
 from gep.search.benders import iteration
-
-
-def expansion_of(case, evaluator="analytic"):
-    return Expansion(
-        case, Panel(registry(), case, evaluator, None), Run(cache=False, worker_count=1)
-    )
-
-
-def noiseless(case):
-    """With flat damage and limits on means, `analytic` gives every figure exactly."""
-    limits = [given_cells(each) for each in case.limits if each.risk is None]
-    damage = flat_damage(3, "residential", "commercial", "industrial")
-    return case.with_tables(damage=damage, limits=limits or rows("metric limit", ("lole", 10)))
 
 
 @pytest.mark.parametrize("seed", [0, *(slow(seed) for seed in range(1, 6))])
@@ -52,16 +47,33 @@ def test_exact_and_benders_equal_brute_force(seed):
         assert 0.9999 * best[0].cost.total <= found.lower_bound <= best[0].cost.total
 
 
+def assert_benders_agrees_with_exact(case, monkeypatch):
+    exact = gep.plan(case, search="exact", top=1).best
+    found = gep.plan(case, top=1)
+    assert found.best.cost.total == pytest.approx(exact.cost.total, rel=1e-3)
+    monkeypatch.setattr(iteration, "FLEETS_TO_RANK", 0)
+    monkeypatch.setattr(iteration, "FLEETS_TO_PROVE", 0)
+    by_cuts_alone = gep.plan(case, top=1)
+    assert max(found.lower_bound, by_cuts_alone.lower_bound) <= exact.cost.total
+    return by_cuts_alone.best.cost.total / exact.cost.total - 1
+
+
 @pytest.mark.parametrize("seed", [8, *(slow(seed) for seed in (1, 2, 3, 5, 6, 7, 9))])
 def test_benders_is_within_a_thousandth_of_exact_even_without_listing_all_fleets(seed, monkeypatch):
-    case = small_study(seed)
-    optimum = gep.plan(case, search="exact", top=1).best.cost.total
-    for most in (iteration.FLEETS_TO_RANK, 0):
-        monkeypatch.setattr(iteration, "FLEETS_TO_RANK", most)
-        monkeypatch.setattr(iteration, "FLEETS_TO_PROVE", most)
-        found = gep.plan(case, top=1)
-        assert found.best.cost.total == pytest.approx(optimum, rel=1e-3)
-        assert found.lower_bound <= optimum
+    assert assert_benders_agrees_with_exact(small_study(seed), monkeypatch) <= 1e-3
+
+
+@pytest.mark.parametrize("seed", [1, *(slow(seed) for seed in (0, *range(2, 10)))])
+def test_with_storage_hydro_and_caps_no_bound_exceeds_the_optimum(seed, monkeypatch):
+    assert_benders_agrees_with_exact(flexible_study(seed), monkeypatch)
+
+
+def test_an_evaluator_without_slopes_guides_the_cuts_too(monkeypatch):
+    monkeypatch.setattr(iteration, "FLEETS_TO_RANK", 0)
+    monkeypatch.setattr(iteration, "FLEETS_TO_PROVE", 0)
+    case = noiseless(small_study(5))
+    exact, found = (gep.plan(case, search=s, evaluator="analytic", top=1) for s in ("exact", None))
+    assert builds(found.best) == builds(exact.best)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -78,7 +90,7 @@ def test_the_pyomo_objective_prices_a_fixed_plans_investment_as_the_report_does(
             ("p", 2035, "new 2", 3),
         ),
     )
-    expansion = expansion_of(case)
+    expansion = expansion_of(case, "analytic")
     model = PlanningModel(expansion.rules, expansion.systems, with_rules=False)
     model.fix(expansion.rules.schedule(case.rows("plans")))
     reported = gep.compare(case, evaluator="analytic").best.cost.investment

@@ -28,7 +28,7 @@ class Accuracy(NamedTuple):
 
 
 #: For reported costs, for the cuts of a search, and for its first steps.
-FINAL = Accuracy(48, (1.0, 0.5, 0.3, 0.2, 0.1, 0.05), 1e-6)
+FINAL = Accuracy(48, (0.3, 0.3, 0.3, 0.3, 0.3, 0.3, 0.1, 0.05), 1e-6)
 CLOSE = Accuracy(48, (1.0, 0.3, 0.1, 0.03), 2e-5)
 ROUGH = Accuracy(28, (0.5, 0.1), 3e-4)
 

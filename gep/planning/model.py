@@ -69,7 +69,7 @@ class PlanningModel:
         self.candidates = [candidate.name for candidate in self.case.candidates]
         self._money = Money.of(self.case)
         self.money_unit = self._choose_money_unit()
-        self.pyomo = m = pyo.ConcreteModel(name="gep")
+        self.pyomo = m = pyo.ConcreteModel(name=f"money_unit_{self.money_unit:g}_in_currency")
         self.solver = Solver(m, solver)
         self._charges: list[tuple[int, Kind, Any]] = []
         self._is_contradictory = False

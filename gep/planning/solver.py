@@ -188,6 +188,7 @@ def write_model(model: Any, path: Path) -> None:
     # Minimising is the MPS format's default, and several solvers cannot read the section on it.
     options = {"labeler": label} | ({"skip_objective_sense": True} if kind == "mps" else {})
     try:
-        model.write(str(path), format=kind, io_options=options)
+        with quiet_pyomo():
+            model.write(str(path), format=kind, io_options=options)
     except OSError as error:
         raise OutputError(f"{path} cannot be written: {error.strerror}.") from error

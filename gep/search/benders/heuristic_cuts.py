@@ -36,6 +36,8 @@ class Estimates:
         self._first_guesses: list[LimitCut] = []
         self._policy_cuts: list[LimitCut] = []
         self._excluded: dict[Node, None] = {}
+        #: Above 1, a year within its limits may give up more than its slopes allow, to test them.
+        self.optimism = 1.0
         systems, year = expansion.systems, expansion.years[0]
         plant = (*systems.existing(year).plant, *systems.candidates(year))
         self._has_outages = not all(group.is_firm for group in plant)
@@ -154,7 +156,7 @@ class Estimates:
             if is_missed:
                 needed = max(needed, 0.02 * largest) + is_latest * push * largest
             elif check.verdict == "holds":
-                needed = min(needed, 0.0)
+                needed = min(needed, 0.0) * self.optimism
             yield LimitCut(node.year, Plane.through(np.array(node.fleet), needed, -gains))
 
     def _cut_policies(self, schedule: np.ndarray) -> Iterator[LimitCut]:

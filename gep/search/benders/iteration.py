@@ -33,6 +33,7 @@ _RELAXATION_SHARE = 0.3  # of a time limit
 _LEAST_SOLVER_S = 1.0
 _HURRIED_GAP, _ROUNDING_LOSS = 0.005, 0.02
 _FEW_YEARS = 2
+_OPTIMISM = 1.4
 _SMALLEST_TOLERANCE = 1e-5
 
 
@@ -71,7 +72,9 @@ class _Benders:
                 self.master.add_new_cuts()
             self._prove()
             if self.best and not self._is_closed() and not self.expansion.out_of_time():
+                self.estimates.optimism = _OPTIMISM
                 self._propose_plans(near_relaxation=False)
+                self.estimates.optimism = 1.0
             self._validate()
             self._prove()
         may_prove_more = fleets <= FLEETS_TO_PROVE and not self._is_closed()
@@ -217,14 +220,17 @@ class _Benders:
                 if not self.best:
                     return
             self._log("Proposing plans")
-            is_done = is_last or unimproved == 2 or self._is_closed() or expansion.out_of_time()
+            has_stalled = is_last or unimproved == (2 if near_relaxation else 1)
+            is_done = has_stalled or self._is_closed() or expansion.out_of_time()
             if self.best and is_done:
                 return
 
     def _consider(self, schedule: np.ndarray) -> bool:
         """Make a plan the best if it is cheaper once repaired. Return whether it gains much."""
-        to_beat = self.best.total if self.best else math.inf
-        if self._total(schedule, Care.SCREEN) >= to_beat:
+        expansion, to_beat = self.expansion, self.best.total if self.best else math.inf
+        total, nodes = self._total(schedule, Care.SCREEN), expansion.nodes(schedule)
+        may_need_repair = any(expansion.is_rejected(n) or expansion.is_in_doubt(n) for n in nodes)
+        if total + may_need_repair * self.tolerance * abs(total) >= to_beat:
             return False
         repaired = self._repair(schedule, Care.CONFIRM)
         if not repaired or repaired.total >= to_beat:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.dispatch.problem import DispatchProblem
-from gep.dispatch.scheduling import Accuracy, Solution, solve
+from gep.dispatch.scheduling import ROUGH, Accuracy, Solution, solve
 from gep.dispatch.valuation import value_fleet
 from gep.dispatch.year import build_problem, meet_emission_cap
 from gep.power.schedule import ShadowPrices
@@ -75,7 +75,9 @@ class DispatchBound:
         if self._rules.emission_cap_t is None:
             return [ShadowPrices()]
         low, high, highest = (share * self._rules.cost_per_t for share in _PRICES_PAST_THE_CAP)
-        _, price = meet_emission_cap(system, accuracy, self._last_price_per_t, high)
+        # Rough schedules find the price nearly as well, and the cut is valid at any price.
+        rough = ROUGH._replace(cost_tolerance=accuracy.cost_tolerance)
+        _, price = meet_emission_cap(system, rough, self._last_price_per_t, high)
         self._last_price_per_t = min(price, low)
         return [*map(ShadowPrices, [price] if price < high else [low, high, highest])]
 
@@ -109,10 +111,11 @@ class DispatchBound:
         system, price = problem.system, problem.shortfall_price_per_mwh
         least_cost, savings = value_fleet(problem, solution)
         cost = least_cost + system.fixed_cost - prices.per_t * (self._rules.emission_cap_t or 0.0)
-        slopes = self.year.fixed_costs - savings
-        if self._has_reserve_stores:  # the charge with which they start may never be paid for
+        if self._has_reserve_stores:  # they save only the charge that they start the year with
             cost -= price * sum(group.count * group.storage_mwh for group in system.stores)
-            slopes -= price * np.array([group.storage_mwh for group in self.year.candidates])
+            stored_mwh = np.array([group.storage_mwh for group in self.year.candidates])
+            savings = np.where(stored_mwh > 0, price * stored_mwh, savings)
+        slopes = self.year.fixed_costs - savings
         return DispatchCut(Plane.through(fleet, cost, slopes), price, prices.per_mwh)
 
     def _bound_eens(self, system: System, fleet: np.ndarray, accuracy: Accuracy) -> Plane:
