@@ -23,7 +23,8 @@ class EnergyLimit(Record):
         "Energy of one unit over these days. If empty, unlimited.", None, unit="MWh", ge=0
     )
     dispatch: Literal["flat", "peak-shaving"] = column(
-        "Whether the energy is spread evenly, or kept for the highest loads.", "flat"
+        "Whether the energy is spread evenly, or dispatched in the hours where it saves most.",
+        "flat",
     )
     hydrology: str | None = column(
         "The kind of year that this row is for. If empty, all.", None, refers_to="hydrology.name"

@@ -30,7 +30,7 @@ def note_fixed_schedule(system: System, found: Evaluation) -> Evaluation:
         return found
     note = (
         "This evaluator takes the reservoirs' hourly schedule as fixed, which overstates the risk. "
-        "In 'sequential' they react to outages."
+        "In 'sequential', on a single bus, they react to outages."
     )
     return found | Evaluation({}, notes=(note,))
 

@@ -9,7 +9,7 @@ from gep.power import metrics
 from gep.power.features import features_of
 from gep.power.indices import WITH_ANNUAL_VALUES, Indices
 from gep.power.production import expected_production
-from gep_plugins.common import BundledEvaluator, missing_repair_times, priced
+from gep_plugins.common import BundledEvaluator, missing_repair_times, note_fixed_schedule, priced
 from gep_plugins.sequential.history import years_of
 from gep_plugins.sequential.production import sample_production
 from gep_plugins.sequential.summary import summarise, with_storage_costs, with_tail_sources
@@ -54,7 +54,8 @@ class Sequential(BundledEvaluator):
             found |= sample_production(system, request)
         elif metrics.PRODUCTION_NAMES & set(request.metrics):
             found |= expected_production(system, request.detailed)
-        return with_storage_costs(found)
+        found = with_storage_costs(found)
+        return note_fixed_schedule(system, found) if system.network.branches else found
 
 
 def _is_certain(system: System) -> bool:
