@@ -15,6 +15,7 @@ from gep.case.schema import Fault
 from gep.errors import InputError, UnsupportedError
 from gep.planning.alternatives import Alternative
 from gep.planning.economics import Money
+from gep.planning.effort import estimate_running_cost
 from gep.planning.outcome import Node, Outcome, checks_of, thresholds_of
 from gep.planning.panel import Panel
 from gep.planning.rules import Rules
@@ -142,7 +143,7 @@ class Expansion:
     def nodes(self, plan: np.ndarray | Alternative) -> list[Node]:
         """Return a plan's years, each with the prices under which it honours the policies."""
         plan = plan if isinstance(plan, Alternative) else Alternative(plan)
-        if not self.policy_dispatch or not self.policy_dispatch.names:
+        if not self.energy_policies:
             return plan.nodes(self.rules)
         mixes = zip(plan.nodes(self.rules), self.apply_policies(plan).price_mixes, strict=True)
         return [node._replace(price_mix=mix) for node, mix in mixes]
@@ -154,6 +155,11 @@ class Expansion:
         from gep.planning.policy_dispatch import PolicyDispatch
 
         return PolicyDispatch(self.rules, self.systems, self.policies)
+
+    @property
+    def energy_policies(self) -> "PolicyDispatch | None":
+        """The policies' model, if any of them names a candidate's energy."""
+        return self.policy_dispatch if self.policy_dispatch and self.policy_dispatch.names else None
 
     def apply_policies(self, plan: Alternative) -> "PolicyResult":
         """Return what the policies charge a plan, and whether it honours them. There must be some."""
@@ -266,7 +272,7 @@ class Expansion:
             samples=None if care is Care.SCREEN else run.samples,
             beta=run.beta if run.beta and (final or run.beta > precision.beta) else precision.beta,
             precise=priced or (("eens",) if final else ()),
-            negligible_cost=0.0 if by_user else precision.tolerance * _cost_scale(system),
+            negligible_cost=0.0 if by_user else precision.tolerance * estimate_running_cost(system),
             thresholds=thresholds,
             stop_if_broken=not final,
             effort=1.0 if by_user else effort,
@@ -333,9 +339,3 @@ class Expansion:
 
 def _shorten(cost: float) -> str:
     return f"{cost / 1e6:,.1f} M" if abs(cost) >= 1e8 else f"{cost:,.0f}"
-
-
-def _cost_scale(system: System) -> float:
-    """Roughly a year's running cost, from the system alone so that it is the same in any study."""
-    full_cost_per_h = sum(group.count * group.curve.cost_per_h[-1] for group in system.units)
-    return system.fixed_cost + system.load.energy_mwh * full_cost_per_h / (system.capacity_mw or 1)

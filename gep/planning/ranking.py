@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.planning.alternatives import Alternative
+from gep.planning.effort import estimate_work
 from gep.planning.expansion import Care, Expansion
 from gep.planning.outcome import Node
 from gep.planning.plans import Build, Plan, PlanYear, Split
@@ -17,7 +18,7 @@ from gep.sampling.estimate import Estimate, Evaluation
 _LEAST_HORIZONS, _MOST_HORIZONS = 1_000, 100_000
 _HORIZON_BETA = 0.001
 _HORIZONS_SHARE = 0.75  # of a time limit; after that they are left out
-_HORIZON_WORK, _WORK_OF_A_SCHEDULE = 1e7, 1e3  # both are counted in sampled outages
+_HORIZON_WORK = 1e7
 _KINDS = {"production_cost": "production", "lolc": "interruption"}
 
 
@@ -55,12 +56,8 @@ def rank(
 
 def _afford_horizons(plan: Plan) -> int:
     """Return how many horizons to sample for a chart of the total. A large study gets fewer."""
-    work = sum(
-        system.hours * sum(g.count * g.failures_per_h for g in system.plant)
-        + _WORK_OF_A_SCHEDULE * bool(system.scheduled_groups)
-        for system in (year._system for year in plan.years)
-    )
-    return int(np.clip(_HORIZON_WORK / max(work, 1.0), _LEAST_HORIZONS // 10, _LEAST_HORIZONS))
+    work = sum(estimate_work(year._system) for year in plan.years)
+    return int(np.clip(_HORIZON_WORK / work, _LEAST_HORIZONS // 10, _LEAST_HORIZONS))
 
 
 def _cost_metrics(expansion: Expansion) -> tuple[str, ...]:

@@ -36,8 +36,6 @@ class Estimates:
         self._first_guesses: list[LimitCut] = []
         self._policy_cuts: list[LimitCut] = []
         self._excluded: dict[Node, None] = {}
-        #: Above 1, a year within its limits may give up more than its slopes allow, to test them.
-        self.optimism = 1.0
         systems, year = expansion.systems, expansion.years[0]
         plant = (*systems.existing(year).plant, *systems.candidates(year))
         self._has_outages = not all(group.is_firm for group in plant)
@@ -63,8 +61,12 @@ class Estimates:
         if not expansion.honours_policies(schedule):
             self._policy_cuts += self._cut_policies(schedule)
 
-    def build_cuts(self, push: float = 0.0) -> HeuristicCuts:
-        """Return all the cuts. A rejected year is sent `push` units past its estimated limit."""
+    def build_cuts(self, push: float = 0.0, optimism: float = 1.0) -> HeuristicCuts:
+        """Return all the cuts.
+
+        A rejected year is sent `push` units past its estimated limit. A year within its limits may
+        give up `optimism` times the capacity that its slopes allow, which puts them to the test.
+        """
         if not self._latest:
             return HeuristicCuts(limits=self._first_guesses)
         interruption, corrections, limits = [], [], list(self._policy_cuts)
@@ -76,7 +78,9 @@ class Estimates:
                 corrections.append((node.year, plane))
             for check in (check for check in outcome.checks if not check.threshold.is_floor):
                 ratio = ratios.get(check.threshold.metric, 1.0)
-                limits += self._cut_limit(node, check, ratio, _find_margin(check, care), push)
+                limits += self._cut_limit(
+                    node, check, ratio, _find_margin(check, care), push, optimism
+                )
         return HeuristicCuts(interruption, corrections, limits, list(self._excluded))
 
     def predicts_violation(self, visited: Node, fleet: Sequence[int]) -> bool:
@@ -133,7 +137,7 @@ class Estimates:
         return {name: float(np.clip(a / b, 0.3, 2.0)) for name, (a, b) in sums.items()}
 
     def _cut_limit(
-        self, node: Node, check: Check, ratio: float, margin: float, push: float
+        self, node: Node, check: Check, ratio: float, margin: float, push: float, optimism: float
     ) -> Iterator[LimitCut]:
         """Yield gains · (new fleet - this fleet) >= what is needed: a Newton step to the limit."""
         is_missed = check.verdict != "holds" and self.expansion.is_rejected(node)
@@ -156,7 +160,7 @@ class Estimates:
             if is_missed:
                 needed = max(needed, 0.02 * largest) + is_latest * push * largest
             elif check.verdict == "holds":
-                needed = min(needed, 0.0) * self.optimism
+                needed = min(needed, 0.0) * optimism
             yield LimitCut(node.year, Plane.through(np.array(node.fleet), needed, -gains))
 
     def _cut_policies(self, schedule: np.ndarray) -> Iterator[LimitCut]:
