@@ -122,6 +122,13 @@ def test_load_is_never_shed_to_meet_a_cap():
     assert found.frame("limits")["verdict"].tolist() == ["BROKEN"]
 
 
+def test_a_cap_with_a_risk_says_that_it_does_not_change_the_dispatch():
+    coal = unit("coal", 100, variable_cost_per_mwh=10, emission_t_per_mwh=1)
+    limits = rows("metric limit risk", ("emissions", 1, 0.1))
+    with pytest.raises(gep.InfeasibleError, match="add a slightly lower limit with no risk"):
+        gep.plan(small_case([50], [coal], damage=flat_damage(1), limits=limits))
+
+
 def test_a_battery_day_by_hand():
     # Each night it draws 50 MWh at 10, and each day its 40 MWh replace gas at 100.
     units = [

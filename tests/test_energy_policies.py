@@ -83,6 +83,22 @@ def test_a_charge_on_energy_is_paid_and_changes_the_merit_order(with_policy):
         assert plan.cost.production == pytest.approx(min(20 + price, 100) * 90 * HOURS)
 
 
+@pytest.mark.parametrize(("penalty", "gas_mwh"), [(60e6, 300_000), (10e6, 90 * HOURS)])
+def test_a_policys_own_binary_variable_is_chosen_with_the_dispatch(with_policy, penalty, gas_mwh):
+    # Running gas flat out saves 80 × (786,240 - 300,000) = 38.9 M.
+    def add_to(model):
+        model.pyomo.is_over = is_over = pyo.Var(domain=pyo.Binary)
+        model.constrain(model.energy_mwh(1, "gas") <= 300_000 + 1e7 * is_over)
+        model.charge(1, penalty * is_over)
+
+    with_policy(add_to)
+    found = gep.plan(gas_case(), top=1)
+    fuel = 100 * 90 * HOURS - 80 * gas_mwh
+    assert energy(found.best.years[0]) == pytest.approx(gas_mwh)
+    assert found.best.cost.production == pytest.approx(fuel + penalty * (gas_mwh > 300_000))
+    assert found.lower_bound == pytest.approx(found.best.cost.total, rel=1e-3)
+
+
 def test_a_plan_that_could_honour_it_only_by_shedding_load_is_infeasible(with_policy):
     with_policy(at_most(300_000))
     case = gas_case(old_mw=10, limits=rows("metric limit", ("lole", 0)))

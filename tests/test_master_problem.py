@@ -60,6 +60,13 @@ def test_another_solver_finds_the_same_plan(solver, cuts_alone):
     assert other.lower_bound == pytest.approx(usual.lower_bound, rel=1e-3)
 
 
+def test_another_solver_runs_from_the_command_line(run_apart, tmp_path):
+    case = gep.init(growing(), output=tmp_path / "case")
+    found = run_apart("plan", case, "--solver", "appsi_highs", "--evaluator", "analytic", "--json")
+    assert found.json["run"]["solver"] == "appsi_highs"
+    assert [build["year"] for build in found.json["plans"][0]["builds"]] == [2031, 2032, 2033]
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

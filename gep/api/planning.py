@@ -24,7 +24,7 @@ from gep.planning.alternatives import Alternative, alternatives_of, with_plans
 from gep.planning.answers import plain_rows, sentences
 from gep.planning.expansion import Expansion, Found, MasterOptions
 from gep.planning.panel import Panel
-from gep.planning.plans import Plan
+from gep.planning.plans import Plan, relative_gap
 from gep.planning.ranking import rank
 from gep.planning.run import Run
 from gep.plugin.protocols import Evaluator, Search
@@ -150,10 +150,10 @@ def _note_any_stall(bound: float | None, best: Plan, target_gap: float) -> list[
     if bound is None:
         return ["The search stopped when its plans no longer improved. It could prove no bound."]
     total = best.cost.total
-    if total - bound <= (target_gap + 1e-9) * abs(total):
+    if relative_gap(total, bound) <= target_gap + 1e-9:
         return []
     return [
-        f"The search stalled at a proved gap of {1 - bound / total:.2%}, above the target of "
+        f"The search stalled at a proved gap of {relative_gap(total, bound):.2%}, above the target of "
         f"{100 * target_gap:g}%: further steps improved neither the plan nor the bound."
     ]
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gep.planning.alternatives import Alternative
-from gep.planning.expansion import Care, Expansion
+from gep.planning.expansion import RISKY_CAP_NOTE, Care, Expansion
 from gep.planning.model import PlanningModel, dot
 from gep.planning.outcome import Check, Node
 from gep.planning.solver import Limits
@@ -72,6 +72,8 @@ def _misses(
     if not (missed := _missed(expansion, node, only_capacity)):
         return []
     lines = [f"Year {expansion.years[year]}: {check}." for check in missed]
+    if any(check.threshold.metric == "emissions" and check.threshold.risk for check in missed):
+        lines.append(RISKY_CAP_NOTE)
     lines.append(f"That is with the most that can be built: {_spelt(expansion, node)}.")
     if all(check.verdict == "undecided" for check in missed):
         return [

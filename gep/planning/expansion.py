@@ -18,6 +18,7 @@ from gep.planning.economics import Money
 from gep.planning.effort import estimate_running_cost
 from gep.planning.outcome import Node, Outcome, checks_of, thresholds_of
 from gep.planning.panel import Panel
+from gep.planning.plans import relative_gap
 from gep.planning.rules import Rules
 from gep.planning.run import Run
 from gep.plugin.protocols import Policy
@@ -30,6 +31,10 @@ if TYPE_CHECKING:
     from gep.planning.policy_dispatch import PolicyDispatch, PolicyResult
 
 DEFAULT_GAP = 0.001
+RISKY_CAP_NOTE = (
+    "A limit on emissions with a risk does not change the dispatch. For that, add a slightly "
+    "lower limit with no risk."
+)
 # The shares of a time limit by which the search and the final checks end. The report has the rest.
 SEARCH_SHARE, CHECKS_SHARE = 0.6, 0.88
 _YEARS_AT_FULL_EFFORT = 10  # a longer study shares that effort, since its years' errors average out
@@ -122,6 +127,8 @@ class Expansion:
                 self.panel.appoint(limit.metric, limit.risk is not None, "that limit")
             except UnsupportedError as error:
                 problems.append(case.problem(Fault("limits", row, "metric", str(error))))
+        if any(limit.metric == "emissions" and limit.risk for limit in case.limits):
+            self.panel.notes.append(RISKY_CAP_NOTE)
         if problems:
             raise InputError(problems)
         if case.damage:
@@ -327,12 +334,13 @@ class Expansion:
     def log(self, stage: str, best_total: float | None, lower_bound: float | None = None) -> None:
         self.steps.append(Step(stage, self.evaluated_years, best_total, lower_bound))
         figures = [f"iteration {len(self.steps)}", f"{self.evaluated_years:,} years evaluated"]
-        if best_total is not None:
-            figures.append(f"best {_shorten(best_total)}")
-        if lower_bound is not None:
-            figures.append(f"bound {_shorten(lower_bound)}")
-        if best_total and lower_bound is not None:
-            figures.append(f"gap {max(1 - lower_bound / best_total, 0.0):.2%}")
+        totals = [step.best_total for step in self.steps if step.best_total is not None]
+        bounds = [step.lower_bound for step in self.steps if step.lower_bound is not None]
+        figures += [f"best {_shorten(totals[-1])}"] if totals else []
+        if bounds:  # a sampled cost may fall a little below the bound
+            figures.append(f"bound {_shorten(min([max(bounds), *totals[-1:]]))}")
+        if totals and bounds:
+            figures.append(f"gap {relative_gap(totals[-1], max(bounds)):.2%}")
         self.activity = f"{stage}: {', '.join(figures)}, {self.run.elapsed_s:.0f} s"
         self.run.tell(self.activity)
 

@@ -86,6 +86,10 @@ class PlanningModel:
         # A search's cuts come later. They are left out, since it may give them slack.
         self._verified = list(m.component_data_objects(pyo.Constraint))
         self._integers = [v for v in m.component_data_objects(pyo.Var) if v.is_integer()]
+        own = (m.builds, m.built, m.component("is_chosen"))
+        self.policy_integers = [
+            v for v in self._integers if not any(v.parent_component() is each for each in own)
+        ]
 
     def constrain(self, relation: Any) -> None:
         """Add a linear constraint, such as `model.builds[2030, "gas"] <= 2`."""
@@ -302,7 +306,7 @@ class PlanningModel:
         if self._is_contradictory:
             return None
         if solution := self.solver.solve(limits or Limits()):
-            verify(self._verified)
+            verify(each for each in self._verified if each.active)
         return self._in_currency(solution)
 
     def solve_linear(self) -> Solution | None:

@@ -137,6 +137,11 @@ class Plan:
         return Estimate(self.cost.total - other.cost.total, _std_error(terms))
 
 
+def relative_gap(total: float, lower_bound: float) -> float:
+    """Return how far the bound is below a plan's cost, as a share of that cost."""
+    return max(total - lower_bound, 0.0) / abs(total) if total else 0.0
+
+
 def _std_error(terms: Sequence[tuple[float, PlanYear]]) -> float:
     """Of a weighted sum of years' costs.
 

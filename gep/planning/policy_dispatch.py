@@ -6,7 +6,8 @@ policies and any emission cap at least cost. Its duals are prices in the merit o
 each year is dispatched again, until no year finds a cheaper dispatch.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,12 +29,14 @@ _Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
 class PolicyResult(NamedTuple):
-    """How a plan stands with the policies. Each sequence is by year."""
+    """How a plan stands with the policies. The charges, mixes and energies are by year."""
 
     investment_charges: np.ndarray
     production_charges: np.ndarray
     price_mixes: Sequence[PriceMix]  # empty in a year whose energy no policy names
-    prices: Sequence[ShadowPrices]  # the duals; very high where no dispatch honours a policy
+    #: The duals by year, for each choice of the policies' integers that was tried; the last is the
+    #: plan's own. They are very high where no dispatch honours a policy.
+    prices: Sequence[Sequence[ShadowPrices]]
     energy_mwh: Sequence[Mapping[str, float]]  # of the candidates that the policies name
     is_honoured: bool
 
@@ -44,11 +47,22 @@ class _Column(NamedTuple):
     prices: ShadowPrices
     cost: float
     emissions_t: float
-    energy_mwh: dict[str, float]
+    energy_mwh: Mapping[str, float]
 
     def priced_cost(self, prices: ShadowPrices) -> float:
         on_energy = sum(price * self.energy_mwh.get(name, 0.0) for name, price in prices.per_mwh)
         return self.cost + prices.per_t * self.emissions_t + on_energy
+
+
+@dataclass
+class _State:
+    """The work on one plan, by calendar year."""
+
+    systems: dict[int, System]
+    columns: dict[int, list[_Column]]
+    map_years: _Map
+    accuracy: Accuracy
+    tried: set[tuple[int, ShadowPrices]] = field(default_factory=set)
 
 
 class PolicyDispatch:
@@ -72,6 +86,7 @@ class PolicyDispatch:
         mix.cost = pyo.Constraint(pyo.Any, doc="production_cost >= the mix's cost [money units]")
         mix.energy = pyo.Constraint(pyo.Any, doc="Its energy = energy_gwh + above - below [GWh]")
         mix.emissions = pyo.Constraint(pyo.Any, doc="Its emissions <= the cap + above [kt]")
+        mix.bound = pyo.Constraint(pyo.Any, doc="production_cost + priced energy >= its least")
         penalties = (m.discount_factor[year] * self._penalty(year) for year in self.names)
         m.total_cost.expr = m.present_cost + sum(penalties)
 
@@ -101,52 +116,94 @@ class PolicyDispatch:
 
         A schedule with fractions of units is put to the model's linear relaxation.
         """
-        model, nothing = self.model, np.zeros(len(self.model.years))
-        systems = {year: system_in(model.years.index(year)) for year in self.names}
-        columns: dict[int, list[_Column]] = {year: [] for year in systems}
-        prices = dict.fromkeys(model.years, ShadowPrices())
-
-        def dispatch(year: int) -> _Column:
-            found = operate(systems[year], prices[year], accuracy)
-            return _Column(
-                prices[year], found.cost, found.emissions_t, {**found.production.energy_mwh}
-            )
-
+        model, years = self.model, self.model.years
+        systems = {year: system_in(years.index(year)) for year in self.names}
+        state = _State(systems, {year: [] for year in systems}, map_years, accuracy)
         model.fix(schedule)
-        tried: set[tuple[int, ShadowPrices]] = set()
-        with model.relaxed():
-            is_solved = True
-            for _ in range(_MOST_ROUNDS):
-                years = [year for year in systems if (year, prices[year]) not in tried]
-                tried |= {(year, prices[year]) for year in years}
-                found = zip(years, list(map_years(dispatch, years)), strict=True)
-                added = [self._add(year, columns[year], each, accuracy) for year, each in found]
-                if not any(added) or not (is_solved := bool(model.solve_linear())):
-                    break
-                prices |= {year: self._find_prices(year) for year in systems}
-        if is_solved and schedule.dtype.kind == "i":
-            is_solved = bool(model.solve())
-        if not is_solved:
-            count = len(nothing)
-            return PolicyResult(
-                nothing, nothing, [()] * count, [ShadowPrices()] * count, [{}] * count, False
-            )
+        self._mix.bound.clear()
+        prices = self._generate_columns(state)
+        tried = [prices] if prices else []
+        if prices and schedule.dtype.kind == "i" and model.policy_integers:
+            tried += self._choose_integers(state)
+            prices = tried[-1] if len(tried) > 1 else None
+        if not prices:
+            nothing, count = np.zeros(len(years)), len(years)
+            return PolicyResult(nothing, nothing, [()] * count, [], [{}] * count, False)
         return PolicyResult(
             model.charges("investment"),
             model.charges("production"),
-            [self._find_mix(year, columns.get(year, [])) for year in model.years],
-            [*prices.values()],
-            [self._find_energy_mwh(year) for year in model.years],
+            [self._find_mix(year, state.columns.get(year, [])) for year in years],
+            tried,
+            [self._find_energy_mwh(year) for year in years],
             not any(map(self._is_missed, systems)),
         )
 
+    def _generate_columns(self, state: _State) -> list[ShadowPrices] | None:
+        """Solve the linear relaxation, and return its prices by year. None if it is infeasible."""
+        model, prices = self.model, dict.fromkeys(self.model.years, ShadowPrices())
+
+        def dispatch(year: int) -> _Column:
+            found = operate(state.systems[year], prices[year], state.accuracy)
+            return _Column(prices[year], found.cost, found.emissions_t, found.production.energy_mwh)
+
+        with model.relaxed():
+            for turn in range(_MOST_ROUNDS):
+                years = [year for year in state.systems if (year, prices[year]) not in state.tried]
+                state.tried |= {(year, prices[year]) for year in years}
+                found = zip(years, list(state.map_years(dispatch, years)), strict=True)
+                added = [self._add(y, state.columns[y], each, state.accuracy) for y, each in found]
+                if turn and not any(added):
+                    break
+                if not model.solve_linear():
+                    return None
+                prices |= {year: self._find_prices(year) for year in state.systems}
+        return list(prices.values())
+
+    def _choose_integers(self, state: _State) -> Iterator[list[ShadowPrices]]:
+        """Find the best values of the policies' own integer variables, yielding each trial's prices.
+
+        Each dispatch so far bounds its year's cost from below. The values that are best under those
+        bounds are fixed and dispatched, which tightens the bounds, until a choice comes back.
+        """
+        model, mix, chosen = self.model, self._mix, set[tuple[int, ...]]()
+        mixing = mix.total, mix.cost, mix.energy, mix.emissions
+        for _ in range(_MOST_ROUNDS):
+            for rows in mixing:
+                rows.deactivate()
+            mix.bound.activate()
+            solution = model.solve()
+            mix.bound.deactivate()
+            for rows in mixing:
+                rows.activate()
+            if not solution:
+                return
+            values = tuple(round(variable.value or 0) for variable in model.policy_integers)
+            before = [variable.bounds for variable in model.policy_integers]
+            for variable, value in zip(model.policy_integers, values, strict=True):
+                variable.bounds = value, value
+            prices = self._generate_columns(state)
+            for variable, bounds in zip(model.policy_integers, before, strict=True):
+                variable.bounds = bounds
+            assert prices is not None  # the mix can always miss its energy, at a price
+            yield prices
+            if values in chosen:
+                return
+            chosen.add(values)
+
     def _add(self, year: int, columns: list[_Column], new: _Column, accuracy: Accuracy) -> bool:
         """Add the dispatch to the year's rows if it is cheaper than the others at its prices."""
+        m, mix, unit = self.model.pyomo, self._mix, self.model.money_unit
+        cap_t = self._existing[year].dispatch_rules.emission_cap_t
+        if self.model.policy_integers:
+            priced = sum(p * self.model.energy_mwh(year, name) for name, p in new.prices.per_mwh)
+            least_cost = new.priced_cost(new.prices) - new.prices.per_t * (cap_t or 0.0)
+            key = year, len(mix.bound)
+            mix.bound[key] = m.production_cost[year] + priced / unit >= least_cost / unit
+            mix.bound[key].deactivate()
         least = min((column.priced_cost(new.prices) for column in columns), default=np.inf)
         if new.priced_cost(new.prices) >= least - accuracy.cost_tolerance * abs(new.cost):
             return False
         columns.append(new)
-        m, mix, unit = self.model.pyomo, self._mix, self.model.money_unit
         weights = [mix.weight[year, k] for k in range(len(columns))]
         mix.total[year] = sum(weights) == 1
         mix.cost[year] = m.production_cost[year] >= dot([c.cost / unit for c in columns], weights)
@@ -154,7 +211,7 @@ class PolicyDispatch:
             mixed_gwh = dot([c.energy_mwh.get(name, 0.0) / MWH_PER_GWH for c in columns], weights)
             missed_gwh = mix.energy_above[year, name] - mix.energy_below[year, name]
             mix.energy[year, name] = mixed_gwh - missed_gwh - m.energy_gwh[year, name] == 0
-        if (cap_t := self._existing[year].dispatch_rules.emission_cap_t) is not None:
+        if cap_t is not None:
             mixed_kt = dot([column.emissions_t / _T_PER_KT for column in columns], weights)
             most_kt = cap_t * (1 - LIMIT_MARGIN) / _T_PER_KT
             mix.emissions[year] = mixed_kt - mix.emissions_above[year] <= most_kt

@@ -1,10 +1,11 @@
 """Solving a Pyomo model with HiGHS or any other MILP solver, and writing it to a file."""
 
+import io
 import logging
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -110,7 +111,8 @@ class Solver:
                 solver.options[option] = limits.gap
         timing = {} if limits.time_s is None else {"timelimit": math.ceil(limits.time_s)}
         try:
-            with quiet_pyomo():
+            # Some interfaces hang if stdout and stderr are one stream, as on the command line.
+            with quiet_pyomo(), redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
                 if hasattr(solver, "set_instance"):
                     solver.set_instance(self.model)
                 results = solver.solve(self.model, load_solutions=False, **timing)

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from gep.planning.plans import relative_gap
 from gep.report.plan_listings import against_best
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ def conclusions(result: "Ranking") -> list[str]:
             f"{value} {word}{result.case.study.currency} more{interval}: {verdict}."
         )
     if (bound := result.lower_bound) is not None:
-        gap = 1 - bound / best.cost.total if best.cost.total else 0.0
+        gap = relative_gap(best.cost.total, bound)
         lines.append(
             f"No feasible plan can cost less than {amount(bound, result)}: a proved gap of {gap:.2%}."
         )

@@ -38,12 +38,12 @@ class CuttingPlanes:
         if policies := expansion.energy_policies:
             bounds = self.pool.dispatch_bounds
             found = policies.apply(
-                schedule.astype(float),
+                schedule,
                 lambda year: bounds[year].build_system(fleets[year]),
                 expansion.run.map,
                 accuracy,
             )
-            priced = zip(points, found.prices, strict=True)
+            priced = [pair for trial in found.prices for pair in zip(points, trial, strict=True)]
             points += [point._replace(prices=prices) for point, prices in priced if prices.per_mwh]
         self.pool.add_cuts(points, accuracy)
         return self.master.add_new_cuts()
@@ -63,7 +63,7 @@ class CuttingPlanes:
                     return
                 self.relaxed_schedule = schedule = model.fractional_schedule()
                 yield solution.bound
-                if turn > 2 and run.remaining_s(_RELAXATION_SHARE) == 0:
+                if turn and run.remaining_s(_RELAXATION_SHARE * (1 if turn > 3 else 1.5)) == 0:
                     return
                 cost = solution.objective
                 tolerance = self.tolerance * abs(cost) * (5 if accuracy is ROUGH else 1)

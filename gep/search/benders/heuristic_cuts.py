@@ -166,8 +166,9 @@ class Estimates:
     def _cut_policies(self, schedule: np.ndarray) -> Iterator[LimitCut]:
         """Yield, for each year that stands in a policy's way, a bound on what it could produce."""
         found = self.expansion.apply_policies(Alternative(schedule))
-        highest = max((abs(p) for prices in found.prices for _, p in prices.per_mwh), default=0.0)
-        years = zip(self._latest, found.prices, found.energy_mwh, strict=True)
+        final = found.prices[-1] if found.prices else []
+        highest = max((abs(p) for prices in final for _, p in prices.per_mwh), default=0.0)
+        years = zip(self._latest, final, found.energy_mwh, strict=False)
         for node, prices, energy_mwh in years:
             weights = tuple((n, p / highest) for n, p in prices.per_mwh if abs(p) > 0.01 * highest)
             if weights:

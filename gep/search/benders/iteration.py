@@ -15,6 +15,7 @@ import numpy as np
 from gep.planning.alternatives import Alternative
 from gep.planning.effort import estimate_work
 from gep.planning.expansion import DEFAULT_GAP, Care, Expansion, Found
+from gep.planning.outcome import Node
 from gep.planning.solver import write_model
 from gep.search.benders.cutting_planes import MOST_SOLVES, CuttingPlanes
 from gep.search.benders.heuristic_cuts import Estimates
@@ -29,6 +30,7 @@ FLEETS_TO_RANK, FLEETS_TO_PROVE = 10_000, 100_000
 _MOST_ENUMERATED_YEARS, _ENUMERATION_WORK = 5_000, 1.5e6
 _MOST_PROPOSALS, _MOST_REPAIRS = 10, 30
 _FEW_YEARS = 2  # a plan that fails in no more is worth repairing
+_NEVER_RAISED = ("lole", "lolp", "eens", "epns", "emissions")  # by one more unit
 _OPTIMISM = 1.4  # of the last proposals; see `Estimates.build_cuts`
 
 
@@ -145,6 +147,8 @@ class _Benders:
             self.estimates.visit(schedule)
             if expansion.keep_validated([schedule], care):
                 return Priced(self._total(schedule), schedule)
+            if (turn == 2 or expansion.out_of_time()) and self._is_beyond_repair(schedule):
+                break
             self._log("Repairing a plan")
             # Near a limit the steps are short, so each turn goes further past it.
             push = max(0.15 * (turn - 1), 0.5 if expansion.out_of_time() else 0.0)
@@ -153,6 +157,14 @@ class _Benders:
                 break
             schedule = larger
         return None
+
+    def _is_beyond_repair(self, schedule: np.ndarray) -> bool:
+        """Return whether a rejected year would exceed a limit even with all that could be built."""
+        expansion, largest = self.expansion, self.expansion.rules.fleet_range[1].tolist()
+        years = [node.year for node in expansion.nodes(schedule) if expansion.is_rejected(node)]
+        outcomes = expansion.outcomes((Node(y, tuple(largest[y])) for y in years), Care.SCREEN)
+        broken = (c.threshold for each in outcomes for c in each.checks if c.verdict == "broken")
+        return any(each.metric in _NEVER_RAISED and each.risk is None for each in broken)
 
     def _narrow_gap(self) -> None:
         """Work on the bound, and on the plan with the whole master problem."""
