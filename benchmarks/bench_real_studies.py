@@ -1,6 +1,7 @@
 """`gep plan` on national and regional studies, and beside PyPSA on two that have no outages.
 
-GEP_REAL_STUDIES names the folder that holds the studies. Both tools use HiGHS, to a gap of 0.1%.
+GEP_REAL_STUDIES names the folder that holds the studies. PyPSA is given an easier problem:
+continuous capacities, and each distinct day only once.
 """
 
 import json
@@ -52,7 +53,7 @@ def describe_group(group, hours, annuity=0.0):
     }
 
 
-def describe_study(case, whole_units):
+def describe_study(case):
     systems, rules, money = Systems(case), Rules(case), Money.of(case)
     first_year, years = case.study.first_year, []
     hours, repeats = find_distinct_hours(systems.system(first_year), systems.candidates(first_year))
@@ -74,7 +75,7 @@ def describe_study(case, whole_units):
         for each, most in zip(case.candidates, rules.most_added.T, strict=True)
     ]
     study = {"years": years, "candidates": candidates, "repeats": repeats.tolist()}
-    return study | {"damage": 1000 * case.damage[0].cost_per_kwh, "whole_units": whole_units}
+    return study | {"damage": 1000 * case.damage[0].cost_per_kwh}
 
 
 def plan(case, *options, most_seconds):
@@ -115,10 +116,9 @@ plan(FOLDER / "south-africa", most_seconds=120)
 with tempfile.TemporaryDirectory() as folder:
     many = with_many_candidates(gep.read_case(FOLDER / "zambia"), 200)
     plan(gep.init(many, output=Path(folder) / "zambia-200"), "--time-limit", 90, most_seconds=90)
-# On every hour of six years, PyPSA is given the easier problem of continuous capacities.
-for name, whole_units in (("zambia-firm", True), ("rts-gmlc-carbon-price-firm", False)):
+for name in ("zambia-firm", "rts-gmlc-carbon-price-firm"):
     own_seconds = plan(FOLDER / name, most_seconds=60)
-    study = describe_study(gep.read_case(FOLDER / name), whole_units)
+    study = describe_study(gep.read_case(FOLDER / name))
     peer = run_peer("pypsa==1.4.*", "pypsa_plan.py", study)
     report("  PyPSA's cost, M$", peer["cost"] / 1e6)
     report("  PyPSA's seconds", peer["seconds"])

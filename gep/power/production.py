@@ -79,7 +79,8 @@ def describe(system: System, production: Production) -> Evaluation:
     for name, charged_mwh in production.charged_mwh.items():
         figures[name]["charged"] = charged_mwh
     for name, available_mwh in _available_mwh(system).items():
-        figures[name]["curtailed"] = max(available_mwh - figures[name]["energy"], 0.0)
+        unused_mwh = available_mwh - figures[name]["energy"]
+        figures[name]["curtailed"] = unused_mwh if unused_mwh > 1e-12 * available_mwh else 0.0
     totals = zip(metrics.PRODUCTION, (production.cost, production.emissions_t), strict=True)
     return Evaluation(
         {metric.name: Estimate(total, 0.0, system.unit_of(metric)) for metric, total in totals},

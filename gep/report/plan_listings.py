@@ -249,7 +249,7 @@ def convergence(result: "Ranking") -> Listing:
         Heading("best_total", f"Best total ({currency})", WHOLE),
         Heading("lower_bound", f"Bound ({currency})", WHOLE),
     ]
-    distinct = list({(row["stage"], row["evaluated_years"]): row for row in rows}.values())
+    distinct = list({tuple(row.values()): row for row in rows}.values())
     return Listing(
         "Convergence",
         "Present values, as the search saw them. Only the last bound allows for undecided years.",
