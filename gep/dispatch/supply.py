@@ -155,15 +155,14 @@ def update_positions(supply: Supply, balance: Balance, tilt_mw: float) -> None:
 
     The tilted curve gives `tilt_mw` more for each node above the hour's previous position.
     """
-    last = len(supply.price_per_mwh) - 1
+    last, node = len(supply.price_per_mwh) - 1, 0
     for hour in range(len(balance.position)):
         previous = balance.position[hour]
-        wanted_mw, node = (
-            balance.net_load_mw[hour] + tilt_mw * previous,
-            min(int(previous), last - 1),
-        )
+        wanted_mw = balance.net_load_mw[hour] + tilt_mw * previous
+        if tilt_mw > 0:  # otherwise the node of the hour before is the nearer start
+            node = min(int(previous), last - 1)
         low_mw = supply_at(supply, hour, node) + tilt_mw * node
-        while low_mw > wanted_mw and node > 0:
+        while low_mw >= wanted_mw and node > 0:
             node -= 1
             low_mw = supply_at(supply, hour, node) + tilt_mw * node
         high_mw = supply_at(supply, hour, node + 1) + tilt_mw * (node + 1)

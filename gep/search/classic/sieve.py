@@ -19,6 +19,7 @@ from gep.search.classic.shelf import Shelf
 _FIRST_REACH = 2e-4  # above the least bound, as a share of it
 _FIRST_CUT_ROUNDS, _BOUND_ROUNDS = 20, 12
 _CUTS_A_ROUND = 3  # for each year
+_MOST_IDLE_ROUNDS = 3  # a year whose cuts raise no bound this often in a row gets no more
 
 
 class Priced(NamedTuple):
@@ -52,6 +53,7 @@ class Sieve:
         is_bounded = pool.are_proved or not proving
         shelves = (Shelf(expansion, pool, y, fleets, is_bounded) for y, fleets in enumerate(lists))
         self.shelves, self.pool = list(shelves), pool
+        self._idle_rounds = [0] * len(lists)
         metrics = expansion.panel.metrics
         self._can_rule_out = [
             any(metrics[threshold.metric].falls_with_capacity for threshold in thresholds)
@@ -147,6 +149,7 @@ class Sieve:
 
     def _tighten(self, picks: list[tuple[Shelf, list[int]]]) -> bool:
         """Add cuts at fleets before they are evaluated, and return whether any bound rose much."""
+        picks = [(s, rows) for s, rows in picks if self._idle_rounds[s.year] < _MOST_IDLE_ROUNDS]
         points = (
             Point(shelf.year, shelf.fleets[row])
             for shelf, rows in picks
@@ -154,8 +157,10 @@ class Sieve:
         )
         if not self.pool.add_cuts(points):
             return False
-        have_risen = [shelf.update_floors(rows) for shelf, rows in picks if rows]
-        return any(have_risen)
+        have_risen = {shelf.year: shelf.update_floors(rows) for shelf, rows in picks if rows}
+        for year, has_risen in have_risen.items():
+            self._idle_rounds[year] = 0 if has_risen else self._idle_rounds[year] + 1
+        return any(have_risen.values())
 
     def _menu(self, through: list[np.ndarray], cutoff: float, sure: bool) -> Menu:
         """If `sure`, at the least that each could cost, and with the undecided ones too."""

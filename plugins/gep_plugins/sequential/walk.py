@@ -18,7 +18,13 @@ from gep.power.system import TOLERANCE_MW
 from gep.sampling.compiled import inline_subkernel, subkernel
 from gep_plugins.sequential import water
 from gep_plugins.sequential.day import Day
-from gep_plugins.sequential.slopes import STORES_FULL, WATER_ON_SCHEDULE, Slopes, make_critical
+from gep_plugins.sequential.slopes import (
+    STORES_FULL,
+    WATER_ON_SCHEDULE,
+    Slopes,
+    add_critical_time,
+    make_critical,
+)
 from gep_plugins.sequential.water import Reservoirs
 
 _INSTANT_H = 1e-10  # a store that runs out this near a step's end has lasted, but for rounding
@@ -120,7 +126,7 @@ def _mark_critical(
     stores: Stores | None,
     reservoirs: Reservoirs | None,
 ) -> None:
-    slopes.critical_h[hour] += duration_h
+    add_critical_time(slopes, hour, duration_h)
     if stores is not None:
         usable_mw = 0.0
         for store in range(len(stores.group)):
