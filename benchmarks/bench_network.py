@@ -10,19 +10,21 @@ from harness import best_seconds, report, run_gep
 from peers.highs_states import HighsJudge
 
 import gep
-from gep.power.outages import components_of
-from gep.power.system import Systems
+from gep.power.adequacy.outages import Components
+from gep.power.system.system import Systems
 
 
 def compare_with_highs(name, least):
     case = gep.read_case(name).with_settings(network="dc")
     system, random = Systems(case).system(1), np.random.default_rng(0)
-    chance, peer = components_of(system).unavailability, HighsJudge(system)
+    chance, peer = Components.build(system).unavailability, HighsJudge(system)
     states = [
         ((random.random(len(chance)) < chance).astype(int), random.integers(system.hours))
         for _ in range(3_000)
     ]
-    theirs = len(states) / best_seconds(lambda: [peer.least_cut_mw(*state) for state in states])
+    theirs = len(states) / best_seconds(
+        lambda: [peer.least_curtailment_mw(*state) for state in states]
+    )
     options = {"evaluator": "non-sequential", "samples": 400_000, "workers": 1, "cache": False}
     ours = options["samples"] / best_seconds(lambda: gep.evaluate(case, **options))
     report(f"{name}: HiGHS, states a second", theirs)

@@ -14,10 +14,10 @@ import numpy as np
 from harness import report, run_gep, run_peer
 
 import gep
-from gep.case.schema import given_cells
-from gep.planning.economics import Money
-from gep.planning.rules import Rules
-from gep.power.system import Systems
+from gep.planning.model.build_rules import BuildRules
+from gep.planning.model.economics import Economics
+from gep.power.system.system import Systems
+from gep.schema.columns import list_given_cells
 
 FOLDER = Path(os.environ.get("GEP_REAL_STUDIES", "")).resolve()
 
@@ -54,13 +54,13 @@ def describe_group(group, hours, annuity=0.0):
 
 
 def describe_study(case):
-    systems, rules, money = Systems(case), Rules(case), Money.of(case)
+    systems, rules, economics = Systems(case), BuildRules(case), Economics.of(case)
     first_year, years = case.study.first_year, []
     hours, repeats = find_distinct_hours(systems.system(first_year), systems.candidates(first_year))
-    for year, weight in zip(case.study.horizon, money.weights, strict=True):
+    for year, weight in zip(case.study.horizon, economics.weights, strict=True):
         system, new = (
             systems.system(year),
-            zip(systems.candidates(year), money.annuities, strict=True),
+            zip(systems.candidates(year), economics.annuities, strict=True),
         )
         plant = [describe_group(group, hours) for group in system.plant]
         plant += [describe_group(group, hours, annuity) for group, annuity in new]
@@ -72,18 +72,18 @@ def describe_study(case):
     candidates = [
         {"name": each.name, "life_years": each.life_years, "max_units": each.max_units}
         | {"most_added": most.tolist()}
-        for each, most in zip(case.candidates, rules.most_added.T, strict=True)
+        for each, most in zip(case.candidates, rules.max_added.T, strict=True)
     ]
     study = {"years": years, "candidates": candidates, "repeats": repeats.tolist()}
     return study | {"damage": 1000 * case.damage[0].cost_per_kwh}
 
 
-def plan(case, *options, most_seconds):
+def plan(case, *options, max_seconds):
     """Time the whole command, with its workbook, and return the seconds and the cost in M$."""
     output, seconds, megabytes = run_gep("plan", case, "--json", "-o", "results.xlsx", *options)
     document = json.loads(output)
     total = document["plans"][0]["cost"]["total"]
-    report(f"{Path(case).name}: seconds", seconds, most=most_seconds)
+    report(f"{Path(case).name}: seconds", seconds, most=max_seconds)
     report("  peak memory, MB", megabytes, most=2000)
     report("  cost, M$", total / 1e6)
     report("  proved gap, %", 100 * (1 - document["lower_bound"] / total), most=1)
@@ -91,7 +91,7 @@ def plan(case, *options, most_seconds):
 
 
 def with_many_candidates(case, count):
-    random, rows = np.random.default_rng(0), [given_cells(each) for each in case.candidates]
+    random, rows = np.random.default_rng(0), [list_given_cells(each) for each in case.candidates]
     for index in range(len(rows), count):
         row = rows[index % len(case.candidates)]
         capital = row["investment_per_kw"] * random.uniform(0.9, 1.3)
@@ -100,7 +100,7 @@ def with_many_candidates(case, count):
 
 
 gep.plan(gep.read_case("national").with_settings(years=3), top=1)  # compiles the kernels
-plan("national", most_seconds=120)
+plan("national", max_seconds=120)
 if not (FOLDER / "zambia").is_dir():
     print("GEP_REAL_STUDIES is not set, so the other studies are skipped.")
     sys.exit()
@@ -111,13 +111,13 @@ for name in (
     "rts-gmlc-carbon-cap-firm",
     "south-africa-firm",
 ):
-    plan(FOLDER / name, most_seconds=60)
-plan(FOLDER / "south-africa", most_seconds=120)
+    plan(FOLDER / name, max_seconds=60)
+plan(FOLDER / "south-africa", max_seconds=120)
 with tempfile.TemporaryDirectory() as folder:
     many = with_many_candidates(gep.read_case(FOLDER / "zambia"), 200)
-    plan(gep.init(many, output=Path(folder) / "zambia-200"), "--time-limit", 90, most_seconds=90)
+    plan(gep.init(many, output=Path(folder) / "zambia-200"), "--time-limit", 90, max_seconds=90)
 for name in ("zambia-firm", "rts-gmlc-carbon-price-firm"):
-    own_seconds = plan(FOLDER / name, most_seconds=60)
+    own_seconds = plan(FOLDER / name, max_seconds=60)
     study = describe_study(gep.read_case(FOLDER / name))
     peer = run_peer("pypsa==1.4.*", "pypsa_plan.py", study)
     report("  PyPSA's cost, M$", peer["cost"] / 1e6)

@@ -3,7 +3,7 @@
 from harness import best_seconds, report, run_gep, run_peer
 
 import gep
-from gep.case.schema import given_cells
+from gep.schema.columns import list_given_cells
 
 # First, because a child process starts with the peak memory of its parent.
 few, many = (
@@ -13,7 +13,7 @@ few, many = (
 report("Memory for each further sample, bytes (its annual value is 8)", (many - few) * 2**20 / 3e6)
 
 case = gep.read_case("rts79")
-units = [given_cells(unit) for unit in case.units]
+units = [list_given_cells(unit) for unit in case.units]
 
 
 def seconds_a_year(case, years, metrics="lole,eens,lolc"):

@@ -3,7 +3,7 @@
 import numpy as np
 
 import gep
-from gep.case.schema import given_cells
+from gep.schema.columns import list_given_cells
 
 
 def _plant(random, name, capacity_mw, cost_per_mwh):
@@ -91,7 +91,9 @@ def small_study(seed, years=6, candidates=3, max_units=6):
         limits=limits,
         fuels=[{"name": "gas", "price_per_mmbtu": 4, **sometimes(escalation=0.05)}],
         heat_rates=[
-            given_cells(p) | {"curve": "steam"} for p in rts.heat_rates if p.curve == "coal 155"
+            list_given_cells(p) | {"curve": "steam"}
+            for p in rts.heat_rates
+            if p.curve == "coal 155"
         ],
         committed=[{"year": first + 1, "candidate": "new 1"}] if random.random() < 0.35 else [],
         forecast=[{"year": first + 1, "peak_mw": 1.1 * peak_mw}] if random.random() < 0.35 else [],
@@ -208,7 +210,7 @@ def large_study(limit, units=300, years=20, seed=1):
 
 def meshed_system(buses=400, seed=1, stress=1.0):
     """Buses in a plane, each joined to its nearest; ratings leave a margin over the usual flows."""
-    from gep.power.network import network_of
+    from gep.power.network.dc_flow import build_network
 
     random = np.random.default_rng(seed)
     places = random.random((buses, 2))
@@ -255,7 +257,7 @@ def meshed_system(buses=400, seed=1, stress=1.0):
     injection_mw = -peak_mw * shares
     for unit in units:
         injection_mw[int(unit["bus"])] += 0.87 * stress * unit["capacity_mw"]
-    flows_mw = np.abs(injection_mw @ network_of(case).grid.flow_per_mw)
+    flows_mw = np.abs(injection_mw @ build_network(case).grid.flow_per_mw)
     rated = [
         b | {"rating_mva": round(1.5 * mw + 200) / stress**4}
         for b, mw in zip(branches, flows_mw, strict=True)

@@ -5,14 +5,16 @@ The public interface is the names here, in `gep.plugin` and in `gep.testing`. Al
 
 from typing import TYPE_CHECKING
 
-from gep._exports import lazily
+from gep._exports import load_on_first_use
 
 __all__ = [
     "Assessment",
     "Build",
     "Case",
+    "CostBreakdown",
     "Credit",
     "Estimate",
+    "GepDeprecationWarning",
     "GepError",
     "InfeasibleError",
     "InputError",
@@ -56,6 +58,7 @@ if TYPE_CHECKING:
     from gep.api.planning import compare, plan
     from gep.api.sweeping import sweep
     from gep.case.case import Case
+    from gep.deprecation import GepDeprecationWarning
     from gep.errors import (
         GepError,
         InfeasibleError,
@@ -66,15 +69,19 @@ if TYPE_CHECKING:
         SolverError,
         UnsupportedError,
     )
-    from gep.planning.plans import Build, Plan, PlanYear, Split
+    from gep.planning.plans.plan import Build, CostBreakdown, Plan, PlanYear
     from gep.plugin.hooks import hookimpl
-    from gep.report.credit import Credit
-    from gep.report.overview import Overview
-    from gep.report.results import Assessment, Ranking, Result
-    from gep.report.sweep import Sweep, SweepPoint
+    from gep.results.assessment import Assessment
+    from gep.results.credit import Credit
+    from gep.results.overview import Overview
+    from gep.results.ranking import Ranking
+    from gep.results.result import Result
+    from gep.results.sweep import Sweep, SweepPoint
     from gep.sampling.estimate import Estimate
+
+    Split = CostBreakdown  # for type checkers; `gep.deprecation` provides it at run time
 else:
-    __getattr__ = lazily(
+    __getattr__ = load_on_first_use(
         __name__,
         {
             "api.cases": "cases check import_case init make_case read_case",
@@ -86,12 +93,15 @@ else:
             "case.case": "Case",
             "errors": "GepError InfeasibleError InputError OutputError PluginError SolverError "
             "UnsupportedError Problem",
-            "planning.plans": "Build Plan PlanYear Split",
+            "deprecation": "GepDeprecationWarning",
+            "planning.plans.plan": "Build CostBreakdown Plan PlanYear",
             "plugin.hooks": "hookimpl",
-            "report.credit": "Credit",
-            "report.overview": "Overview",
-            "report.results": "Assessment Ranking Result",
-            "report.sweep": "Sweep SweepPoint",
+            "results.credit": "Credit",
+            "results.overview": "Overview",
+            "results.assessment": "Assessment",
+            "results.ranking": "Ranking",
+            "results.result": "Result",
+            "results.sweep": "Sweep SweepPoint",
             "sampling.estimate": "Estimate",
         },
     )

@@ -64,7 +64,7 @@ class SolverError(GepError):
     """A search ended without an answer that can be trusted."""
 
 
-def suggest(word: object, known: Iterable[str]) -> str:
+def suggest_name(word: object, known: Iterable[str]) -> str:
     """The remedy for a name that is not among the known ones."""
     by_folded = {name.casefold(): name for name in known}
     if near := get_close_matches(str(word).casefold(), by_folded, n=1, cutoff=0.7):
@@ -76,7 +76,7 @@ def suggest(word: object, known: Iterable[str]) -> str:
 
 
 @contextmanager
-def blamed_on(culprit: str) -> Iterator[None]:
+def wrap_plugin_errors(culprit: str) -> Iterator[None]:
     """An accident in a plugin's code becomes an error that names it."""
     try:
         yield

@@ -9,17 +9,18 @@ import numpy as np
 
 from gep.api.cases import CaseLike, make_case, read_case
 from gep.case.case import Case
+from gep.dispatch.year import dispatch
 from gep.errors import GepError, UnsupportedError
-from gep.planning.panel import Panel, objections, offered_by
-from gep.plugin.protocols import Evaluator
+from gep.evaluation.evaluator import Evaluator
+from gep.evaluation.evaluator_set import list_metrics, list_unsupported
 from gep.plugin.registry import Registry
-from gep.power.features import features_of
-from gep.power.system import Systems
+from gep.power.system.features import list_features
+from gep.power.system.system import System, Systems
 from gep.sampling.estimate import Evaluation
 from gep.sampling.stopping import Request
 from gep.sampling.workers import Workers
 
-__all__ = ["check_evaluator"]
+__all__ = ["build_system", "check_evaluator"]
 
 _HOURS, _BETA, _COST_PER_KWH = 8736, 0.05, 2.0
 _UNIT = {
@@ -32,6 +33,26 @@ _UNIT = {
 }
 
 
+def build_system(case: CaseLike, year: int | None = None) -> System:
+    """Return the `System` that an evaluator is given for a case's existing plant.
+
+    Parameters
+    ----------
+    case : Case, path or str
+        A case, or the path or bundled name of one.
+    year : int, optional
+        A year of the study; the first unless given.
+
+    Examples
+    --------
+    >>> gep.testing.build_system("rts79").capacity_mw
+    3405.0
+    """
+    case = read_case(case)
+    horizon = case.study.horizon
+    return dispatch(Systems(case).system(horizon[0 if year is None else case.study.index_of(year)]))
+
+
 def check_evaluator(evaluator: Evaluator, case: CaseLike | None = None) -> None:
     """Raise AssertionError, listing all that is wrong, unless the evaluator conforms.
 
@@ -42,7 +63,7 @@ def check_evaluator(evaluator: Evaluator, case: CaseLike | None = None) -> None:
     """
     cases = {"the given case": (read_case(case), dict[str, float]())} if case else {}
     tiny = _tiny_cases()
-    if case is None or not objections(evaluator, tiny["two units"][0]):
+    if case is None or not list_unsupported(evaluator, tiny["two units"][0]):
         cases |= tiny
     failures = []
     for index, (title, (each, exact)) in enumerate(cases.items()):
@@ -62,19 +83,19 @@ def _failures(
     evaluator: Evaluator, case: Case, exact: dict[str, float], repeat: bool
 ) -> Iterator[str]:
     try:
-        panel = Panel(Registry(), case, evaluator, None)
+        evaluator_set = Registry().build_evaluator_set(case, evaluator, None)
     except UnsupportedError:
-        if features_of(case) <= set(evaluator.features):
+        if list_features(case) <= set(evaluator.features):
             raise
         return  # refused, as it must be for a feature that it does not declare
-    if not (metrics := tuple(offered_by(evaluator, case))):
+    if not (metrics := tuple(list_metrics(evaluator, case))):
         yield "it declares no metric."
     system = Systems(case).system(case.study.first_year)
-    distributions = tuple(filter(panel.has_distribution, metrics))
+    distributions = tuple(filter(evaluator_set.has_distribution, metrics))
 
     def evaluated(count: int) -> Evaluation:
         with Workers(count) as workers:
-            return panel.evaluate(
+            return evaluator_set.evaluate(
                 system,
                 Request(metrics, 7, beta=_BETA, distributions=distributions, workers=workers),
             )

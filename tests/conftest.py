@@ -13,7 +13,7 @@ gc.set_threshold(100_000)  # as the command line does
 
 
 @pytest.fixture(scope="session", autouse=True)
-def private_store(tmp_path_factory):
+def private_cache(tmp_path_factory):
     """Tests never touch the user's own store. Parallel workers share theirs."""
     own = tmp_path_factory.getbasetemp()
     shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own

@@ -29,7 +29,7 @@ def capacity_states(groups, hours):
     return [(np.prod([p for p, _ in state]), [mw for _, mw in state]) for state in product(*each)]
 
 
-def solve_year(system, damage_per_mwh, cap_t=None, most_mwh=None, hours=None):
+def solve_year(system, damage_per_mwh, cap_t=None, max_mwh=None, hours=None):
     """Reservoirs and stores have one schedule, and the other units follow each state of outages.
 
     With `hours`, the year must repeat with that period, and only the first is solved.
@@ -38,17 +38,17 @@ def solve_year(system, damage_per_mwh, cap_t=None, most_mwh=None, hours=None):
     repeats, eye = system.hours / hours, sparse.identity(hours, format="csr")
     costs, highest, rates, owners = [], [], [], []
 
-    def add(cost, most_mw, owner=None, weight=1.0, rate=0.0):
+    def add(cost, max_mw, owner=None, weight=1.0, rate=0.0):
         """Add a variable for each hour, and return its position."""
         costs.append(np.full(hours, repeats * weight * cost))
-        highest.append(np.broadcast_to(most_mw, hours))
+        highest.append(np.broadcast_to(max_mw, hours))
         rates.append(np.full(hours, repeats * weight * rate))
         owners.append((owner, repeats * weight))
         return len(costs) - 1
 
-    def add_output(group, most_mw, weight=1.0):
+    def add_output(group, max_mw, weight=1.0):
         rate = group.emission_t_per_mwh
-        return add(group.full_load_cost_per_mwh, most_mw, group.name, weight, rate)
+        return add(group.full_load_cost_per_mwh, max_mw, group.name, weight, rate)
 
     scheduled, equal, within = {}, [], []
     for group in (g for g in system.plant if g.reservoir or g.storage_mwh):
@@ -71,7 +71,7 @@ def solve_year(system, damage_per_mwh, cap_t=None, most_mwh=None, hours=None):
         serving = [add_output(group, mw, probability) for group, mw in pairs]
         serving.append(add(damage_per_mwh, np.inf, weight=probability))
         balances.append((scheduled | dict.fromkeys(serving, eye), system.load.system_mw[0, :hours]))
-    for name, most in (most_mwh or {}).items():
+    for name, most in (max_mwh or {}).items():
         own = {i: np.full((1, hours), w) for i, (owner, w) in enumerate(owners) if owner == name}
         within.append((own, most))
     within.append(({i: rate[None] for i, rate in enumerate(rates)}, cap_t or 1e12))

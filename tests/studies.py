@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 import gep
-from gep.case.schema import given_cells
-from gep.planning.expansion import Expansion
-from gep.planning.panel import Panel
-from gep.planning.run import Run
+from gep.evaluation.run import Run
+from gep.planning.plans.problem import ExpansionProblem
 from gep.plugin.registry import registry
+from gep.schema.columns import list_given_cells
 
 HOURS = 8736
 SEARCHES = ("benders", "exact", "longest-cover", "risk-weighted")
@@ -31,8 +30,8 @@ def unit(name, capacity_mw, outage_rate=0.0, mttr_h=20.0, **more):
 
 
 def candidate(name, capacity_mw, investment_per_kw, outage_rate=0.0, life_years=30, **more):
-    money = {"investment_per_kw": investment_per_kw, "life_years": life_years}
-    return unit(name, capacity_mw, outage_rate, **money, **more)
+    economics = {"investment_per_kw": investment_per_kw, "life_years": life_years}
+    return unit(name, capacity_mw, outage_rate, **economics, **more)
 
 
 def flat_damage(cost_per_kwh, *classes):
@@ -129,15 +128,17 @@ def growing(cheap=(), dear=(), study=(), **tables):
     return small_case([1], study={"first_year": 2030, "years": 4, **dict(study)}, **tables)
 
 
-def expansion_of(case, evaluator):
-    return Expansion(
-        case, Panel(registry(), case, evaluator, None), Run(cache=False, worker_count=1)
+def build_expansion_problem(case, evaluator):
+    return ExpansionProblem(
+        case,
+        registry().build_evaluator_set(case, evaluator, None),
+        Run(use_cache=False, worker_count=1),
     )
 
 
 def noiseless(case):
     """With flat damage and limits on means, `analytic` gives every figure exactly."""
-    limits = [given_cells(each) for each in case.limits if each.risk is None]
+    limits = [list_given_cells(each) for each in case.limits if each.risk is None]
     damage = flat_damage(3, "residential", "commercial", "industrial")
     return case.with_tables(damage=damage, limits=limits or rows("metric limit", ("lole", 10)))
 

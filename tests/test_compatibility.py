@@ -12,7 +12,7 @@ import pytest
 from interface import STORED, documented_members, members_of
 
 import gep
-from gep.planning.store import Store
+from gep.evaluation.cache import EvaluationCache
 
 
 def test_the_public_interface_is_the_pinned_one():
@@ -72,8 +72,8 @@ def test_a_version_1_store_opens_whole(tmp_path, monkeypatch):
     with closing(sqlite3.connect(copy)) as connection:
         ((key,),) = connection.execute("SELECT key FROM evaluations")
     monkeypatch.setenv("GEP_CACHE_DIR", str(tmp_path))
-    with closing(Store(pytest.fail)) as store:
-        evaluation = store.get(key)
+    with closing(EvaluationCache(pytest.fail)) as cache:
+        evaluation = cache.get(key)
     assert evaluation.metrics["lole"].value == 28.354454435718313
     assert evaluation.annual["lole"].mean() == pytest.approx(28.354454435718313)
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from generated import flexible_study, small_study
-from studies import expansion_of, noiseless, slow
+from studies import build_expansion_problem, noiseless, slow
 
 from gep.dispatch.slopes import find_eens_slopes
-from gep.planning.expansion import Care
-from gep.planning.outcome import Node
+from gep.evaluation.year_result import FleetState
+from gep.planning.plans.problem import Precision
 from gep.search.bounds.pool import CutPool, Point
 
 METRICS = ("lole", "eens", "lolc", "production_cost", "emissions")
@@ -18,15 +18,15 @@ def assert_no_cut_is_above_an_evaluated_fleet(expansion, seed, **request):
     year, count = len(expansion.years) - 1, len(expansion.case.candidates)
     fleets = np.vstack([random.integers(0, 5, (6, count)), np.full(count, 4), np.zeros(count, int)])
     pool.add_cuts(Point(year, fleet) for fleet in (*fleets, *random.uniform(0, 4, (4, count))))
-    nodes = [Node(year, tuple(fleet)) for fleet in fleets.tolist()]
-    found = expansion.evaluate(nodes, Care.SCREEN, metrics=METRICS, thresholds=(), **request)
-    cuts, cap_t = pool.cuts[year], expansion.system(nodes[0]).dispatch_rules.emission_cap_t
+    states = [FleetState(year, tuple(fleet)) for fleet in fleets.tolist()]
+    found = expansion.evaluate(states, Precision.SCREEN, metrics=METRICS, thresholds=(), **request)
+    cuts, cap_t = pool.cuts[year], expansion.system(states[0]).dispatch_rules.emission_cap_t
     tightness = []
     for fleet, evaluation in zip(fleets, found, strict=True):
         most = {name: e.value + 4 * e.std_error + 1e-6 for name, e in evaluation.metrics.items()}
         eens = evaluation.metrics["eens"]
         if eens.std_error < 0.3 * eens.value:  # with fewer events, the error itself is unsure
-            assert pool.least_eens_mwh(year, fleet) <= most["eens"] * (1 + 1e-6)
+            assert pool.min_eens_mwh(year, fleet) <= most["eens"] * (1 + 1e-6)
             tangents = (pool.adequacy_bounds[year].find_cut("lole", other) for other in fleets)
             assert max(tangent.at(fleet) for tangent in tangents) <= most["lole"]
         if cap_t is None or evaluation.metrics["emissions"].value <= cap_t:
@@ -42,13 +42,13 @@ def assert_no_cut_is_above_an_evaluated_fleet(expansion, seed, **request):
 
 @pytest.mark.parametrize("seed", [1, 6, 10, 21])
 def test_cuts_are_below_the_exact_figures_of_thermal_fleets(seed):
-    expansion = expansion_of(noiseless(small_study(seed)), "analytic")
+    expansion = build_expansion_problem(noiseless(small_study(seed)), "analytic")
     assert_no_cut_is_above_an_evaluated_fleet(expansion, seed)
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, *(slow(seed) for seed in range(3, 12))])
 def test_cuts_are_below_the_simulated_figures_with_storage_hydro_and_caps(seed):
-    expansion = expansion_of(flexible_study(seed), "sequential")
+    expansion = build_expansion_problem(flexible_study(seed), "sequential")
     assert_no_cut_is_above_an_evaluated_fleet(expansion, seed, samples=400)
 
 
@@ -64,18 +64,18 @@ def shrunk(case, factor):
 
 
 def test_the_simulations_slopes_are_the_differences_on_common_random_numbers():
-    expansion = expansion_of(shrunk(flexible_study(1), 0.01), "sequential")
-    nodes = [Node(3, fleet) for fleet in ((0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1))]
-    here, *larger = expansion.evaluate(nodes, Care.SCREEN, samples=300)
+    expansion = build_expansion_problem(shrunk(flexible_study(1), 0.01), "sequential")
+    states = [FleetState(3, fleet) for fleet in ((0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1))]
+    here, *larger = expansion.evaluate(states, Precision.SCREEN, samples=300)
     differences = [each.metrics["eens"].value - here.metrics["eens"].value for each in larger]
     assert list(here.slopes["eens"].values()) == pytest.approx(differences, rel=0.2)
 
 
 def test_the_slopes_by_convolution_are_the_exact_differences():
-    expansion = expansion_of(shrunk(noiseless(small_study(2)), 0.001), "analytic")
-    nodes = [Node(4, fleet) for fleet in ((0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1))]
-    here, *larger = (e.metrics["eens"].value for e in expansion.evaluate(nodes, Care.SCREEN))
-    system = expansion.system(nodes[0])
+    expansion = build_expansion_problem(shrunk(noiseless(small_study(2)), 0.001), "analytic")
+    states = [FleetState(4, fleet) for fleet in ((0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1))]
+    here, *larger = (e.metrics["eens"].value for e in expansion.evaluate(states, Precision.SCREEN))
+    system = expansion.system(states[0])
     eens_mwh, slopes = find_eens_slopes(system, expansion.systems.candidates(system.year))
     assert eens_mwh == pytest.approx(here, rel=1e-3)
     assert slopes == pytest.approx(np.subtract(larger, here), rel=0.01)

@@ -6,12 +6,12 @@ from linear_programme import solve_year
 from studies import HOURS, agrees, candidate, flat_damage, rows, slow, small_case, unit
 
 import gep
-from gep.case.schema import given_cells
 from gep.dispatch.scheduling import CLOSE, ROUGH, solve
 from gep.dispatch.valuation import value_fleet
 from gep.dispatch.year import build_problem, operate
-from gep.power.schedule import ShadowPrices
-from gep.power.system import Systems
+from gep.power.system.schedule import ShadowPrices
+from gep.power.system.system import Systems
+from gep.schema.columns import list_given_cells
 
 pytestmark = pytest.mark.xdist_group("plant")
 WEEK_H, DAMAGE_PER_MWH = 168, 3000
@@ -24,7 +24,7 @@ def random_system(seed, period_h=WEEK_H, outage_rate=0.0):
     def running(cost, emission_t=0.0):
         return {"variable_cost_per_mwh": cost, "emission_t_per_mwh": emission_t}
 
-    def store(name):
+    def storage_unit(name):
         power_mw, efficiency = random.uniform(5, 30), random.uniform(0.65, 1)
         size = {
             "storage_mwh": power_mw * random.uniform(1, 12),
@@ -42,7 +42,7 @@ def random_system(seed, period_h=WEEK_H, outage_rate=0.0):
         unit("wind", random.uniform(20, 120), profile="wind"),
         unit("bagasse", 20, profile="harvest", **running(random.uniform(30, 90), 0.1)),
         *(unit(f"dam {i}", 20, energy_limit=f"dam {i}", **running(i)) for i in range(2)),
-        *map(store, ("battery", "pumps")),
+        *map(storage_unit, ("battery", "pumps")),
     ]
     days = [(1, 364)] if period_h < HOURS else [(1, 100), (101, 130), (131, 364)]
     limits = [
@@ -63,7 +63,7 @@ def random_system(seed, period_h=WEEK_H, outage_rate=0.0):
     )
 
 
-def running_cost(found):
+def operating_cost(found):
     return found["production_cost"].value + found["lolc"].value
 
 
@@ -73,13 +73,15 @@ def running_cost(found):
 def test_without_outages_the_cost_is_the_linear_programmes(seed, period_h):
     case = random_system(seed, period_h)
     exact = solve_year(Systems(case).system(1), DAMAGE_PER_MWH, hours=period_h)
-    assert running_cost(gep.evaluate(case)) == pytest.approx(exact.cost, rel=1e-3)
+    assert operating_cost(gep.evaluate(case)) == pytest.approx(exact.cost, rel=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_with_outages_the_cost_is_that_of_a_programme_over_every_state(seed):
     case = random_system(seed, 24, outage_rate=0.08)
-    without = case.with_tables(units=[given_cells(u) for u in case.units if u.name != "bagasse"])
+    without = case.with_tables(
+        units=[list_given_cells(u) for u in case.units if u.name != "bagasse"]
+    )
     # Scheduling only approximates a profile unit in mid-merit order, when outages are this severe.
     for each, tolerance in ((without, 1e-3), (case, 1e-2)):
         system = Systems(each).system(1)
@@ -95,7 +97,7 @@ def test_the_dual_bound_is_never_above_the_optimum_and_is_close_to_it(seed):
         build_problem(system, ShadowPrices()),
     )
     rough, close = (
-        value_fleet(problem, solve(problem, each, True)).least_cost for each in (ROUGH, CLOSE)
+        value_fleet(problem, solve(problem, each, True)).min_cost for each in (ROUGH, CLOSE)
     )
     assert max(rough, close) <= exact * (1 + 1e-9)
     assert close == pytest.approx(exact, rel=5e-3)
@@ -108,7 +110,7 @@ def test_an_emission_cap_is_met_exactly_at_the_linear_programmes_cost(seed):
     found = gep.evaluate(case.with_tables(limits=rows("metric limit", ("emissions", cap_t))))
     exact = solve_year(Systems(case).system(1), DAMAGE_PER_MWH, cap_t, hours=WEEK_H)
     assert cap_t * (1 - 1e-4) <= found["emissions"].value <= cap_t
-    assert running_cost(found) == pytest.approx(exact.cost, rel=1e-3)
+    assert operating_cost(found) == pytest.approx(exact.cost, rel=1e-3)
     assert found.emission_cap_price == pytest.approx(exact.cap_price, rel=0.05)
 
 
@@ -167,10 +169,10 @@ def test_a_unit_with_a_profile_takes_its_place_in_the_merit_order():
 
 def test_a_built_unit_behaves_exactly_like_an_existing_one():
     case, moved = random_system(0, outage_rate=0.08), ("thermal 1", "wind", "dam 0", "battery")
-    money = {"investment_per_kw": 1, "life_years": 10}
+    economics = {"investment_per_kw": 1, "life_years": 10}
     other = case.with_tables(
-        units=[given_cells(u) for u in case.units if u.name not in moved],
-        candidates=[given_cells(u) | money for u in case.units if u.name in moved],
+        units=[list_given_cells(u) for u in case.units if u.name not in moved],
+        candidates=[list_given_cells(u) | economics for u in case.units if u.name in moved],
         committed=[{"year": 1, "candidate": name} for name in moved],
     )
     existing, built = (gep.evaluate(each, samples=100) for each in (case, other))

@@ -3,7 +3,7 @@ import pytest
 from studies import HOURS, candidate, flat_damage, rows, small_case, unit
 
 import gep
-from gep.planning.economics import capital_recovery_factor
+from gep.planning.model.economics import capital_recovery_factor
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,9 @@ from test_dispatch import DAMAGE_PER_MWH, WEEK_H, random_system
 
 import gep
 from gep.api import evaluating, planning
-from gep.case.schema import given_cells
 from gep.plugin import Policy
-from gep.power.system import Systems
+from gep.power.system.system import Systems
+from gep.schema.columns import list_given_cells
 
 pytestmark = pytest.mark.xdist_group("plant")
 
@@ -41,10 +41,10 @@ def energy(year, name="gas"):
     return year.parts["unit", name]["energy"].value
 
 
-def at_most(most_mwh, name="gas"):
+def at_most(max_mwh, name="gas"):
     def add_to(model):
         for year in model.years:
-            model.constrain(model.energy_mwh(year, name) <= most_mwh)
+            model.constrain(model.energy_mwh(year, name) <= max_mwh)
 
     return add_to
 
@@ -115,8 +115,8 @@ def test_the_search_builds_what_it_takes_to_honour_it(with_policy, has_store):
     case = gas_case(old_mw=10, damage=flat_damage(0.25), limits=rows("metric limit", ("lole", 0)))
     diesel = candidate("diesel", 10, 5000, variable_cost_per_mwh=200, max_units=9)
     case = case.with_tables(
-        candidates=[*map(given_cells, case.candidates), diesel],
-        units=[*map(given_cells, case.units), *[unit("store", 1, storage_mwh=1)] * has_store],
+        candidates=[*map(list_given_cells, case.candidates), diesel],
+        units=[*map(list_given_cells, case.units), *[unit("store", 1, storage_mwh=1)] * has_store],
     )
     assert builds(gep.plan(case, top=1).best) == [(1, "gas", 1), (1, "diesel", 5)]
 
@@ -125,23 +125,23 @@ def test_the_search_builds_what_it_takes_to_honour_it(with_policy, has_store):
 def test_with_a_cap_too_the_cost_is_the_linear_programmes(with_policy, name):
     case = random_system(1)
     free, system = gep.evaluate(case), Systems(case).system(1)
-    cap_t, most_mwh = 0.97 * free["emissions"].value, 0.8 * energy(free, name)
+    cap_t, max_mwh = 0.97 * free["emissions"].value, 0.8 * energy(free, name)
     case = case.with_tables(
-        units=[given_cells(u) for u in case.units if u.name != name],
+        units=[list_given_cells(u) for u in case.units if u.name != name],
         candidates=[
-            given_cells(u) | {"investment_per_kw": 1, "life_years": 9}
+            list_given_cells(u) | {"investment_per_kw": 1, "life_years": 9}
             for u in case.units
             if u.name == name
         ],
         committed=[{"year": 1, "candidate": name}],
         limits=rows("metric limit", ("emissions", cap_t)),
     )
-    with_policy(at_most(most_mwh, name))
+    with_policy(at_most(max_mwh, name))
     found, exact = (
         gep.evaluate(case),
-        solve_year(system, DAMAGE_PER_MWH, cap_t, {name: most_mwh}, WEEK_H),
+        solve_year(system, DAMAGE_PER_MWH, cap_t, {name: max_mwh}, WEEK_H),
     )
-    assert energy(found, name) <= most_mwh * (1 + 1e-7)
+    assert energy(found, name) <= max_mwh * (1 + 1e-7)
     assert found["emissions"].value <= cap_t
     assert found["production_cost"].value + found["lolc"].value == pytest.approx(
         exact.cost, rel=1e-3

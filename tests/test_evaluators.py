@@ -6,8 +6,8 @@ import twins
 from studies import HOURS, agrees, flat_damage, random_fleet_case, rows, small_case, unit
 
 import gep
-from gep.case.schema import given_cells
-from gep.power.system import Systems
+from gep.power.system.system import Systems
+from gep.schema.columns import list_given_cells
 
 EXACT = ("lole", "eens", "lolf", "production_cost")
 
@@ -17,7 +17,8 @@ def test_analytic_equals_enumeration(seed):
     case = random_fleet_case(seed)
     case = case.with_tables(
         units=[
-            given_cells(u) | {"count": min(u.count, 1 + (i < 2))} for i, u in enumerate(case.units)
+            list_given_cells(u) | {"count": min(u.count, 1 + (i < 2))}
+            for i, u in enumerate(case.units)
         ]
     )
     found = gep.evaluate(case, evaluator="analytic")
@@ -108,15 +109,15 @@ def test_an_outage_under_way_at_new_year_is_no_new_interruption():
 
 
 def test_many_fractional_units_are_merged_and_say_so(monkeypatch):
-    from gep_plugins.analytic import table
+    from gep_plugins.analytic import outage_table
 
     sizes = np.random.default_rng(1).uniform(20, 60, 14)
     case = small_case([0.8 * sizes.sum()], [unit(f"u{i}", mw, 0.05) for i, mw in enumerate(sizes)])
     exact = gep.evaluate(case, evaluator="analytic", metrics="eens", cache=False)
-    monkeypatch.setattr(table, "MOST_STATES", 4096)
-    table.table_of.cache_clear()
+    monkeypatch.setattr(outage_table, "MOST_STATES", 4096)
+    outage_table.build_outage_table.cache_clear()
     merged = gep.evaluate(case, evaluator="analytic", metrics="eens", cache=False)
-    table.table_of.cache_clear()
+    outage_table.build_outage_table.cache_clear()
     assert merged["eens"].value == pytest.approx(exact["eens"].value, rel=1e-4)
     assert "merged" in merged.notes[0]
     assert not exact.notes
@@ -151,10 +152,10 @@ def test_workers_change_nothing():
 
 def test_row_order_changes_nothing_and_another_unit_never_hurts_a_year():
     case = random_fleet_case(2)
-    units = [given_cells(u) for u in case.units]
+    units = [list_given_cells(u) for u in case.units]
     first = gep.evaluate(case, samples=200, cache=False)
     flipped = case.with_tables(
-        units=units[::-1], consumers=[given_cells(c) for c in case.consumers][::-1]
+        units=units[::-1], consumers=[list_given_cells(c) for c in case.consumers][::-1]
     )
     assert gep.evaluate(flipped, samples=200, cache=False).metrics == first.metrics
     larger = gep.evaluate(case.with_tables(units=[unit("more", 0.01, 0.1), *units]), samples=200)

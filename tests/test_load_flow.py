@@ -7,7 +7,7 @@ from studies import agrees, candidate, rows
 
 import gep
 from gep.plugin.registry import registry
-from gep.power.system import Systems
+from gep.power.system.system import Systems
 from gep.testing import check_evaluator
 
 pytestmark = pytest.mark.xdist_group("load flow")

@@ -6,7 +6,7 @@ import highspy
 import pyomo.environ as pyo
 import pytest
 from generated import small_study
-from studies import builds, candidate, expansion_of, growing, noiseless
+from studies import build_expansion_problem, builds, candidate, growing, noiseless
 
 import gep
 from gep.search.benders import iteration
@@ -21,7 +21,7 @@ def cuts_alone(monkeypatch):
 
 
 def test_every_component_is_named_and_documented():
-    expansion = expansion_of(noiseless(small_study(0)), "analytic")
+    expansion = build_expansion_problem(noiseless(small_study(0)), "analytic")
     master = Master(expansion, CutPool(expansion))
     with master.guided_by(HeuristicCuts()):
         components = list(master.model.pyomo.component_objects())

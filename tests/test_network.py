@@ -8,23 +8,34 @@ from peers.highs_states import HighsJudge
 from studies import HOURS, agrees, flat_damage, network_case, unit
 
 import gep
-from gep.case.schema import given_cells
-from gep.power.judge import curtail, judge_of
-from gep.power.outages import components_of
-from gep.power.system import Systems
-from gep.sampling.compiled import kernel
+from gep.compiled import kernel
+from gep.power.adequacy.outages import Components
+from gep.power.adequacy.state_evaluation import StateEvaluator, evaluate_state
+from gep.power.system.system import Systems
+from gep.schema.columns import list_given_cells
 
 pytestmark = pytest.mark.xdist_group("network")
 EVALUATORS = ("sequential", "non-sequential", "pseudo-chronological", "cross-entropy")
 
 
-compiled_curtail = kernel(curtail)
+compiled_curtail = kernel(evaluate_state)
 
 
-def cuts(system, out, hour, judge=None):
-    cut_mw, judge = np.zeros(len(system.consumers.blocks.bus)), judge or judge_of(system)
-    compiled_curtail(judge, components_of(system), np.array(out, float), 0, 1.0, hour, cut_mw)
-    return cut_mw
+def cuts(system, out, hour, state_evaluator=None):
+    curtailment_mw, state_evaluator = (
+        np.zeros(len(system.consumers.load_groups.bus)),
+        state_evaluator or StateEvaluator.build(system),
+    )
+    compiled_curtail(
+        state_evaluator,
+        Components.build(system),
+        np.array(out, float),
+        0,
+        1.0,
+        hour,
+        curtailment_mw,
+    )
+    return curtailment_mw
 
 
 @pytest.mark.parametrize("name", ["mrts-areas", "rts79", 12, 40])
@@ -33,28 +44,32 @@ def test_screening_and_reuse_change_no_answer_and_the_split_is_as_documented(nam
     case = gep.read_case(name) if isinstance(name, str) else meshed_system(name, stress=1.15)
     case = case.with_settings(peak_mw=3_600) if name == "rts79" else case  # so that many fail
     system, random = Systems(case.with_settings(network="dc")).system(1), np.random.default_rng(0)
-    judge, highs, blocks = judge_of(system), HighsJudge(system), system.consumers.blocks
+    state_evaluator, highs, load_groups = (
+        StateEvaluator.build(system),
+        HighsJudge(system),
+        system.consumers.load_groups,
+    )
     failures = 0
     for _ in range(320):
-        out = (random.random(len(components_of(system).key)) < random.choice([0.03, 0.15])).astype(
-            int
-        )
+        out = (
+            random.random(len(Components.build(system).key)) < random.choice([0.03, 0.15])
+        ).astype(int)
         hour = int(random.integers(HOURS))
-        cut_mw = cuts(system, out, hour, judge)
-        assert cut_mw.sum() == pytest.approx(highs.least_cut_mw(out, hour), abs=1e-5)
-        assert cut_mw == pytest.approx(cuts(system, out, hour), abs=1e-4)
-        if not cut_mw.any():
+        curtailment_mw = cuts(system, out, hour, state_evaluator)
+        assert curtailment_mw.sum() == pytest.approx(highs.min_curtailment_mw(out, hour), abs=1e-5)
+        assert curtailment_mw == pytest.approx(cuts(system, out, hour), abs=1e-4)
+        if not curtailment_mw.any():
             continue
         failures += 1
-        load_mw = blocks.share * system.load.curves_mw[0, blocks.curve, hour]
+        load_mw = load_groups.share * system.load.curves_mw[0, load_groups.curve, hour]
         # No later order can be spared more; nor can a step toward any other split lower the squares.
-        caps = [(np.ones(len(cut_mw)), cut_mw.sum() + 1e-7)]
+        caps = [(np.ones(len(curtailment_mw)), curtailment_mw.sum() + 1e-7)]
         for costs in (
-            *(1.0 * (blocks.order == o) for o in np.unique(blocks.order)[::-1]),
-            cut_mw / load_mw,
+            *(1.0 * (load_groups.shed_order == o) for o in np.unique(load_groups.shed_order)[::-1]),
+            curtailment_mw / load_mw,
         ):
-            assert highs.best_within(costs, caps) == pytest.approx(costs @ cut_mw, abs=0.01)
-            caps.append((costs, costs @ cut_mw + 1e-7))
+            assert highs.best_within(costs, caps) == pytest.approx(costs @ curtailment_mw, abs=0.01)
+            caps.append((costs, costs @ curtailment_mw + 1e-7))
     assert failures > 40
 
 
@@ -94,12 +109,12 @@ def test_the_exact_lolf_where_a_repair_makes_things_worse(braess, evaluator):
         1 / np.array([8, 10, 30, 5]),
     )
 
-    def cut_mw(out, hour):
+    def curtailment_mw(out, hour):
         dead, a, direct, b = out
         reach_mw = 0 if dead else (0 if a or b else 150) if direct else 40 if a or b else 60
         return max((90, 90, 50)[hour % 3] - reach_mw, 0)
 
-    assert cut_mw((0, 0, 1, 0), 0) == 0 < cut_mw((0, 0, 0, 0), 0)
+    assert curtailment_mw((0, 0, 1, 0), 0) == 0 < curtailment_mw((0, 0, 0, 0), 0)
     lolf = eens = 0.0
     for out, hour in product(map(np.array, product((0, 1), repeat=4)), range(3)):
         hours = HOURS / 3 * np.prod(np.where(out, failure, repair) / (failure + repair))
@@ -112,9 +127,11 @@ def test_the_exact_lolf_where_a_repair_makes_things_worse(braess, evaluator):
                 )
             ),
         ]
-        eens += hours * cut_mw(out, hour)
+        eens += hours * curtailment_mw(out, hour)
         lolf += hours * sum(
-            rate for rate, *state in exits if cut_mw(out, hour) and not cut_mw(*state)
+            rate
+            for rate, *state in exits
+            if curtailment_mw(out, hour) and not curtailment_mw(*state)
         )
     found = gep.evaluate(braess, evaluator=evaluator, beta=0.01)
     assert agrees(found["lolf"], lolf)
@@ -148,7 +165,8 @@ def test_an_unlimited_network_gives_the_single_bus_answer(evaluator):
     case = gep.read_case("mrts-areas")
     case = case.with_tables(
         branches=[
-            given_cells(b) | {"rating_mva": None, "failure_rate_per_year": 0} for b in case.branches
+            list_given_cells(b) | {"rating_mva": None, "failure_rate_per_year": 0}
+            for b in case.branches
         ]
     )
     options = {
@@ -167,10 +185,16 @@ def test_an_unlimited_network_gives_the_single_bus_answer(evaluator):
 
 def test_sequential_skips_no_hour_that_fails():
     system = Systems(gep.read_case("mrts-areas")).system(1)
-    fleet, judge = components_of(system), judge_of(system)
-    cut_mw = np.zeros(len(judge.blocks.bus))
+    components, state_evaluator = Components.build(system), StateEvaluator.build(system)
+    curtailment_mw = np.zeros(len(state_evaluator.load_groups.bus))
     eens = sum(
-        (end - start) * max(compiled_curtail(judge, fleet, 1 - up, 0, 1.0, int(start), cut_mw), 0)
+        (end - start)
+        * max(
+            compiled_curtail(
+                state_evaluator, components, 1 - up, 0, 1.0, int(start), curtailment_mw
+            ),
+            0,
+        )
         for start, end, _, _, up in twins.sampled_states(system, 0, 0)
     )
     assert gep.evaluate("mrts-areas", metrics="eens", samples=2).annual["eens"][0] == pytest.approx(
@@ -191,7 +215,9 @@ def test_a_wrong_network_is_named(edit, message):
     case = gep.read_case("mrts")
     with pytest.raises(gep.InputError, match=message):
         case.with_tables(
-            branches=[given_cells(b) | (edit if b.name == "7-8" else {}) for b in case.branches]
+            branches=[
+                list_given_cells(b) | (edit if b.name == "7-8" else {}) for b in case.branches
+            ]
         )
 
 
@@ -203,10 +229,12 @@ def test_analytic_refuses_a_network():
 
 
 def test_a_failed_solve_is_an_error_and_no_success(braess, monkeypatch):
-    def broken_judge(system):
-        judge = judge_of(system)
-        return judge._replace(grid=judge.grid._replace(rating_mw=-judge.grid.rating_mw))
+    def broken_evaluator(system):
+        state_evaluator = StateEvaluator.build(system)
+        return state_evaluator._replace(
+            grid=state_evaluator.grid._replace(rating_mw=-state_evaluator.grid.rating_mw)
+        )
 
-    monkeypatch.setattr("gep_plugins.states.sampler.judge_of", broken_judge)
+    monkeypatch.setattr("gep_plugins.states.sampler.Judge.build", broken_evaluator)
     with pytest.raises(gep.PluginError, match="could not be solved"):
         gep.evaluate(braess, evaluator="non-sequential", samples=1_000, cache=False)

@@ -14,7 +14,7 @@ from openpyxl import load_workbook
 
 import gep
 from gep.api.starter import starter_case
-from gep.plugin import Estimate, Evaluation, Evaluator, Found, Metric, Search
+from gep.plugin import Estimate, Evaluation, Evaluator, Metric, Search, SearchResult
 from gep.plugin.registry import registry
 from gep.testing import check_evaluator
 
@@ -314,7 +314,7 @@ class AllAtOnce(Search):
     name = "all-at-once"
     def run(self, expansion, top):
         later = [[0, 0]] * (len(expansion.years) - 1)
-        return Found([s for s in ([[n, 0], *later] for n in range(5)) if expansion.price(s).feasible])
+        return Found([s for s in ([[n, 0], *later] for n in range(5)) if expansion.evaluate_plan(s).feasible])
 @hookimpl
 def gep_searches():
     return [AllAtOnce()]
@@ -333,7 +333,7 @@ def test_a_solvers_nearly_whole_counts_are_rounded_and_others_refused():
             self.units = units
 
         def run(self, expansion, top):
-            return Found([[[self.units, 0]]])
+            return SearchResult([[[self.units, 0]]])
 
     case = starter_case().with_settings(years=1)
     assert gep.plan(case, search=Fixed(2.9999999), samples=1_000).best.builds[0].units == 3

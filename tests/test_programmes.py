@@ -3,7 +3,7 @@ import pytest
 from studies import HOURS, candidate, flat_damage, rows, small_case, unit
 
 import gep
-from gep.power.system import Systems
+from gep.power.system.system import Systems
 
 EVENING = {
     "programme": "p",

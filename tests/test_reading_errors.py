@@ -8,7 +8,7 @@ import pytest
 from files import LOAD, save_folder, save_workbook, tables
 
 import gep
-from gep.tables import workbook_in
+from gep.tables.cells import workbooks
 
 pytestmark = pytest.mark.xdist_group("reading")
 
@@ -174,7 +174,7 @@ def test_sizes_past_the_limits_are_refused(tmp_path, monkeypatch):
         "more than the limit of 20,000"
         in problems(save_folder(with_cells(("units", 1, 2, 19_999)), tmp_path / "a"))[0]
     )
-    monkeypatch.setattr(workbook_in, "MAX_UNPACKED_BYTES", 1_000_000)
+    monkeypatch.setattr(workbooks, "MAX_UNPACKED_BYTES", 1_000_000)
     with zipfile.ZipFile(tmp_path / "large.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", bytes(3_000_000))
     assert "unpacks to 3 MB; the limit is 1 MB" in problems(tmp_path / "large.xlsx")[0]

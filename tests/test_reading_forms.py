@@ -9,9 +9,9 @@ import xlsxwriter
 from files import LOAD, save_folder, save_workbook, tables
 
 import gep
-from gep.case.schema import given_cells
 from gep.plugin.registry import registry
-from gep.tables.headers import match_column
+from gep.schema.columns import list_given_cells
+from gep.tables.cells.headers import match_column
 
 pytestmark = pytest.mark.xdist_group("reading")
 
@@ -275,11 +275,11 @@ def test_the_forms_of_outage_data_agree(tmp_path):
 
 def test_a_bus_with_no_load_and_a_class_with_no_consumers(clean):
     consumers = [
-        *map(given_cells, clean.consumers),
+        *map(list_given_cells, clean.consumers),
         {"bus": "idle", "class": "homes", "load_share": 0},
     ]
     damage = [
-        *map(given_cells, clean.damage),
+        *map(list_given_cells, clean.damage),
         {"class": "nobody", "duration_h": 1, "cost_per_kwh": 9},
     ]
     for evaluator in ("analytic", "sequential"):

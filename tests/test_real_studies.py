@@ -43,12 +43,12 @@ def test_a_study_without_outages_costs_what_the_linear_programme_says(name, exac
     ],
 )
 def test_a_study_with_outages_is_planned_to_a_proved_gap_of_one_percent(
-    name, most_above_reference, tmp_path
+    name, max_above_reference, tmp_path
 ):
     found = gep.plan(FOLDER / name, top=1)
     assert found.best.feasible
     assert found.lower_bound >= 0.99 * found.best.cost.total
     assert gep.read_case(found.to_excel(tmp_path / "results.xlsx")) == found.case
-    if most_above_reference is not None:
+    if max_above_reference is not None:
         reference = gep.compare(FOLDER / name).best
-        assert found.best.cost.total <= (1 + most_above_reference) * reference.cost.total
+        assert found.best.cost.total <= (1 + max_above_reference) * reference.cost.total

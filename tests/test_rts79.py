@@ -42,13 +42,13 @@ def test_lole_on_daily_peaks_to_every_published_digit(uncertainty, days):
 
 def test_lole_on_daily_peaks_at_five_percent_with_loads_as_exact_fractions():
     """This gives 1.911288, where 1.91130 is published."""
-    case, chance = gep.read_case("rts79"), np.ones(1)
+    case, probability = gep.read_case("rts79"), np.ones(1)
     for unit in (row for row in case.units for _ in range(row.count)):
         states = [unit.unavailability, *[0] * (int(unit.capacity_mw) - 1), 1 - unit.unavailability]
-        chance = np.convolve(chance, states)
+        probability = np.convolve(probability, states)
     weights = zip(range(-3, 4), (0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006), strict=True)
     days = sum(
-        weight * chance[: math.ceil(2850 * Fraction(str(peak)) * (1 + Fraction(k, 20)))].sum()
+        weight * probability[: math.ceil(2850 * Fraction(str(peak)) * (1 + Fraction(k, 20)))].sum()
         for k, weight in weights
         for peak in case.load.values.reshape(-1, 24).max(axis=1)
     )

@@ -7,7 +7,7 @@ import pytest
 from studies import agrees
 
 import gep
-from gep.case.schema import given_cells
+from gep.schema.columns import list_given_cells
 
 FOLDER = Path(os.environ.get("RTS_GMLC", "RTS-GMLC")).resolve()
 pytestmark = [
@@ -29,7 +29,7 @@ def test_the_published_adequacy_figures(run, tmp_path):
 
     def scaled(u):
         kind = u.name.split("_")[1]
-        return given_cells(u) | {
+        return list_given_cells(u) | {
             "capacity_mw": u.capacity_mw * (kinds[kind] / totals[kind] if kind in kinds else 1)
         }
 

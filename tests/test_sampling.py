@@ -5,16 +5,16 @@ import numpy as np
 import pytest
 from platformdirs import user_cache_path
 
-from gep.sampling.compiled import cache_root
+from gep.compiled import cache_root
 from gep.sampling.estimate import Estimate, Evaluation, Threshold
-from gep.sampling.stopping import Pace, Request, sample
-from gep.sampling.streams import key_of, open_stream, sample_key, uniform
-from gep.sampling.tally import Tally
+from gep.sampling.sample_statistics import SampleStatistics
+from gep.sampling.stopping import Request, SampleSizes, sample
+from gep.sampling.streams import draw_uniform, make_key, open_stream, sample_key
 
 
 def test_merged_tallies_equal_one_pass_even_far_from_zero():
     values = 1e9 + np.random.default_rng(0).normal(size=(1_000, 2))
-    merged = Tally.of(values[:10], keep=[1]) + Tally.of(values[10:], keep=[1])
+    merged = SampleStatistics.of(values[:10], keep=[1]) + SampleStatistics.of(values[10:], keep=[1])
     estimate = merged.estimate(0, "", 0.01)
     assert estimate.value == pytest.approx(values[:, 0].mean(), rel=1e-14)
     assert estimate.std_error == pytest.approx(values[:, 0].std(ddof=1) / np.sqrt(1_000), rel=1e-6)
@@ -23,9 +23,9 @@ def test_merged_tallies_equal_one_pass_even_far_from_zero():
 
 def test_rows_of_zeros_may_be_left_out():
     values = np.array([[3.0], [0], [0], [5]])
-    assert Tally.of(values[[0, 3]], samples=4).estimate(0, "", 1) == Tally.of(values).estimate(
-        0, "", 1
-    )
+    assert SampleStatistics.of(values[[0, 3]], samples=4).estimate(0, "", 1) == SampleStatistics.of(
+        values
+    ).estimate(0, "", 1)
 
 
 @pytest.mark.parametrize(
@@ -52,13 +52,19 @@ def test_a_risk_is_decided_at_95_percent(years_over, verdict):
 def test_a_borderline_limit_is_sampled_longer_than_a_clear_one():
     def samples_for(level):
         def draw(indices):
-            return Tally.of(np.random.default_rng(indices.start).normal(10, 1, (len(indices), 1)))
+            return SampleStatistics.of(
+                np.random.default_rng(indices.start).normal(10, 1, (len(indices), 1))
+            )
 
-        def summarise(tally):
-            return Evaluation({"x": tally.estimate(0, "", 0.5)})
+        def summarise(statistics):
+            return Evaluation({"x": statistics.estimate(0, "", 0.5)})
 
         request = Request(("x",), thresholds=(Threshold("x", level),))
-        return sample(draw, summarise, request, Pace(100, 1_000, 1_000_000)).metrics["x"].samples
+        return (
+            sample(draw, summarise, request, SampleSizes(100, 1_000, 1_000_000))
+            .metrics["x"]
+            .samples
+        )
 
     assert samples_for(11) == 100
     assert 5_000 < samples_for(10.02) < 1_000_000
@@ -67,10 +73,10 @@ def test_a_borderline_limit_is_sampled_longer_than_a_clear_one():
 def test_streams_are_uniform_and_unrelated():
     @numba.njit
     def first_draw(run_key, index, owner_key):
-        return uniform(open_stream(sample_key(run_key, index), owner_key))[1]
+        return draw_uniform(open_stream(sample_key(run_key, index), owner_key))[1]
 
     def first_draws(owner):
-        return np.array([first_draw(key_of("run"), i, key_of(owner)) for i in range(20_000)])
+        return np.array([first_draw(make_key("run"), i, make_key(owner)) for i in range(20_000)])
 
     a, b, limit = first_draws("a"), first_draws("b"), 4 / np.sqrt(20_000)
     assert np.abs(np.sort(a) - np.linspace(0, 1, len(a))).max() < limit / 2

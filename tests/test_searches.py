@@ -7,9 +7,9 @@ import pytest
 from generated import flexible_study, small_study
 from studies import (
     SEARCHES,
+    build_expansion_problem,
     builds,
     candidate,
-    expansion_of,
     flat_damage,
     growing,
     noiseless,
@@ -20,8 +20,8 @@ from studies import (
 )
 
 import gep
-from gep.case.schema import given_cells
-from gep.planning.model import PlanningModel
+from gep.planning.model.formulation import PlanningModel
+from gep.schema.columns import list_given_cells
 from gep.search.benders import iteration
 
 
@@ -81,7 +81,7 @@ def test_the_pyomo_objective_prices_a_fixed_plans_investment_as_the_report_does(
     case = noiseless(small_study(seed))
     case = case.with_tables(
         candidates=[
-            given_cells(c) | {"life_years": 2 + 20 * i} for i, c in enumerate(case.candidates)
+            list_given_cells(c) | {"life_years": 2 + 20 * i} for i, c in enumerate(case.candidates)
         ],
         plans=rows(
             "plan year candidate units",
@@ -90,7 +90,7 @@ def test_the_pyomo_objective_prices_a_fixed_plans_investment_as_the_report_does(
             ("p", 2035, "new 2", 3),
         ),
     )
-    expansion = expansion_of(case, "analytic")
+    expansion = build_expansion_problem(case, "analytic")
     model = PlanningModel(expansion.rules, expansion.systems, with_rules=False)
     model.fix(expansion.rules.schedule(case.rows("plans")))
     reported = gep.compare(case, evaluator="analytic").best.cost.investment
@@ -104,7 +104,7 @@ def test_the_currency_does_not_change_the_plan(factor):
     def scaled(table, *columns):
         return [
             cells | {c: cells[c] * factor for c in columns}
-            for cells in map(given_cells, case.rows(table))
+            for cells in map(list_given_cells, case.rows(table))
         ]
 
     running = ("variable_cost_per_mwh", "fixed_cost_per_kw_year")

@@ -4,11 +4,11 @@ from generated import large_study, small_study
 from studies import agrees, random_fleet_case, small_case, unit
 
 import gep
-from gep.sampling.cross_entropy import Mixture, degeneracy_warning, tilt
+from gep.sampling.cross_entropy import Mixture, check_weights, fit_importance_distribution
+from gep.sampling.distribution import InputDistribution
 from gep.sampling.estimate import Estimate
-from gep.sampling.law import Law, keys_of
 from gep.sampling.stopping import Request
-from gep.sampling.streams import key_of
+from gep.sampling.streams import make_key
 
 pytestmark = pytest.mark.xdist_group("network")  # they share their kernels
 EVALUATORS = ("non-sequential", "pseudo-chronological", "cross-entropy")
@@ -81,20 +81,24 @@ def test_cross_entropy_holds_up_on_300_units():
 
 
 def test_cross_entropy_on_a_normal_variable():
-    def excess(draws, *_):
-        return (100 + 30 * draws.normals[:, 0]) ** 2 - 40_000
+    def excess(inputs, *_):
+        return (100 + 30 * inputs.normals[:, 0]) ** 2 - 40_000
 
-    original = Law(normal_keys=keys_of("x"), normal_shift=np.zeros(1))
-    mixture = Mixture(original, [tilt(original, excess, "test", 1_000, Request(())).law], [1.0])
-    draws = mixture.draw(key_of("estimate"), range(50_000))
-    values = (excess(draws) > 0) * mixture.weights(draws)
+    original = InputDistribution(normal_keys=make_keys("x"), normal_shift=np.zeros(1))
+    mixture = Mixture(
+        original,
+        [fit_importance_distribution(original, excess, "test", 1_000, Request(())).distribution],
+        [1.0],
+    )
+    inputs = mixture.draw(make_key("estimate"), range(50_000))
+    values = (excess(inputs) > 0) * mixture.likelihood_ratios(inputs)
     assert agrees(Estimate(values.mean(), values.std() / np.sqrt(len(values))), 4.2906e-4)
     assert values.std() / values.mean() < 3
 
 
 def test_degenerate_weights_are_warned_of():
-    assert "count as only 4" in degeneracy_warning("x", Estimate(1e-6, 5e-7, samples=100_000))[0]
-    assert not degeneracy_warning("x", Estimate(1e-6, 1e-8, samples=100_000))
+    assert "count as only 4" in check_weights("x", Estimate(1e-6, 5e-7, samples=100_000))[0]
+    assert not check_weights("x", Estimate(1e-6, 1e-8, samples=100_000))
 
 
 @pytest.mark.parametrize("evaluator", EVALUATORS)
@@ -115,3 +119,7 @@ def test_workers_change_nothing(evaluator):
         for n in (1, 3)
     )
     assert one.to_dict() == three.to_dict()
+
+
+def make_keys(*names):
+    return np.array([make_key(name) for name in names], np.uint64)

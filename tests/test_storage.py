@@ -5,7 +5,7 @@ import pytest
 from studies import HOURS, agrees, random_fleet_case, small_case, unit
 
 import gep
-from gep.case.schema import given_cells
+from gep.schema.columns import list_given_cells
 
 pytestmark = pytest.mark.xdist_group("plant")
 RESERVE = {"storage_dispatch": "reliability"}
@@ -63,7 +63,7 @@ def test_a_failed_store_neither_charges_nor_discharges():
 @pytest.mark.parametrize("seed", range(6))
 def test_energy_is_conserved_and_more_storage_never_raises_eens(seed):
     random, case = np.random.default_rng(seed), random_fleet_case(seed, **RESERVE)
-    units, eens = [given_cells(u) for u in case.units], []
+    units, eens = [list_given_cells(u) for u in case.units], []
     for index in range(4):
         found = gep.evaluate(case.with_tables(units=units), metrics="eens", samples=200)
         eens.append(found["eens"].value)

@@ -10,12 +10,12 @@ from gep_plugins.sequential import Sequential
 from studies import random_fleet_case
 
 import gep
-from gep.case.schema import given_cells
-from gep.planning.store import store_path
+from gep.evaluation.cache import cache_path
+from gep.schema.columns import list_given_cells
 
 
 @pytest.fixture(autouse=True)
-def own_store(tmp_path, monkeypatch):
+def own_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("GEP_CACHE_DIR", str(tmp_path / "store"))
 
 
@@ -39,7 +39,7 @@ def evaluated(case, **options):
 def test_a_rerun_evaluates_nothing_and_gives_the_same_answer(calls):
     case = small_study(8, years=2)
     without = gep.plan(case, cache=False).to_dict()
-    assert not store_path().exists()
+    assert not cache_path().exists()
     assert gep.plan(case).to_dict() == without
     calls.clear()
     assert gep.plan(case).to_dict() == without
@@ -58,7 +58,7 @@ def test_everything_that_affects_a_result_is_in_the_key(calls, monkeypatch):
     case = random_fleet_case(1)
 
     def edited(table, **cells):
-        first, *rest = map(given_cells, case.rows(table))
+        first, *rest = map(list_given_cells, case.rows(table))
         return case.with_tables(**{table: [first | cells, *rest]})
 
     variants = [
@@ -88,18 +88,18 @@ def test_everything_that_affects_a_result_is_in_the_key(calls, monkeypatch):
 def test_a_damaged_store_is_set_aside_with_a_warning():
     case = random_fleet_case(0)
     good = evaluated(case)
-    store_path().write_bytes(b"no database at all" * 500)
+    cache_path().write_bytes(b"no database at all" * 500)
     again = evaluated(case)
     assert again["metrics"] == good["metrics"]
     assert "set aside" in again["warnings"][0]
-    assert store_path().with_suffix(".damaged").exists()
+    assert cache_path().with_suffix(".damaged").exists()
     assert evaluated(case) == good
 
 
 def test_a_damaged_entry_is_computed_again():
     case = random_fleet_case(0)
     good = evaluated(case)
-    with sqlite3.connect(store_path()) as connection:
+    with sqlite3.connect(cache_path()) as connection:
         (value,) = connection.execute("SELECT value FROM evaluations").fetchone()
         connection.execute("UPDATE evaluations SET value = ?", (value[:-9] + b"\0" * 9,))
     connection.close()

@@ -60,7 +60,7 @@ def test_the_thesis_optimum(published):
     assert plan.tariff.total == pytest.approx(18.92, rel=0.007)
     percents = (2.5, 7.2, 1.5, 5.0, 1.1, 4.3, 1.2, 5.0, 1.6, 7.5)  # rounded to 0.1
     for year, percent in zip(plan.years, percents, strict=True):
-        assert agrees(year._outcome.checks[0].measured, percent / 100, 0.0003)
+        assert agrees(year._year_result.checks[0].measured, percent / 100, 0.0003)
 
 
 @pytest.mark.parametrize("search", [slow("longest-cover"), "risk-weighted"])

@@ -7,11 +7,11 @@ from scipy import stats
 from studies import HOURS, agrees, candidate, flat_damage, random_fleet_case, rows, small_case, unit
 
 import gep
-from gep.case.schema import given_cells
+from gep.compiled import kernel
 from gep.dispatch.year import dispatch
-from gep.power.repairs import draw_repair, repair_law
-from gep.power.system import Systems
-from gep.sampling.compiled import kernel
+from gep.power.system.repairs import draw_repair, repair_model
+from gep.power.system.system import Systems
+from gep.schema.columns import list_given_cells
 
 # An example schedule whose weeks for each unit are those of RTS-79: (MW, first week, last week).
 MAINTENANCE = [
@@ -28,7 +28,7 @@ MAINTENANCE = [
 
 
 def edited(case, changes):
-    return case.with_tables(units=[given_cells(u) | changes(u) for u in case.units])
+    return case.with_tables(units=[list_given_cells(u) | changes(u) for u in case.units])
 
 
 def assert_both_evaluators_agree(
@@ -161,7 +161,7 @@ def test_weather_years_are_drawn_together_with_their_load(tmp_path):
 @pytest.mark.parametrize("seed", [0, 2])
 def test_profiles_with_outages_equal_enumeration(seed):
     base = random_fleet_case(seed)
-    units = [given_cells(u) | {"count": 1} for u in base.units]
+    units = [list_given_cells(u) | {"count": 1} for u in base.units]
     wind = unit("wind", 40, 0.2, 10, count=2, profile="wind")
     profiles = {"wind": np.resize(np.random.default_rng(seed).random(24), HOURS)}
     case = gep.make_case(base, units=[*units, wind], profiles=profiles).with_settings(peak_mw=130)
@@ -175,21 +175,21 @@ def test_profiles_with_outages_equal_enumeration(seed):
     [("weibull", 0.4), pytest.param("weibull", 2, marks=pytest.mark.slow), ("lognormal", 1.2)],
 )
 def test_repair_times_follow_their_law_and_start_stationary(name, variation):
-    kind, shape, scale = repair_law(name, variation)
-    law = (
+    kind, shape, scale = repair_model(name, variation)
+    distribution = (
         stats.weibull_min(1 / shape, scale=scale)
         if name == "weibull"
         else stats.lognorm(shape, scale=scale)
     )
-    assert (law.mean(), law.std()) == pytest.approx((1, variation))
+    assert (distribution.mean(), distribution.std()) == pytest.approx((1, variation))
     draw = kernel(draw_repair)
     whole, left = (
         [draw(np.uint64(stream), kind, shape, scale, under_way)[1] for stream in range(5_000)]
         for under_way in (False, True)
     )
     times = np.linspace(0, 200, 400_001)
-    stationary = np.cumsum(law.sf(times + 2.5e-4)) * 5e-4
-    assert stats.kstest(whole, law.cdf).pvalue > 1e-3
+    stationary = np.cumsum(distribution.sf(times + 2.5e-4)) * 5e-4
+    assert stats.kstest(whole, distribution.cdf).pvalue > 1e-3
     assert stats.kstest(left, lambda t: np.interp(t - 5e-4, times, stationary)).pvalue > 1e-3
     slow = unit("slow", 100, 0.3, 3_000, repair_distribution=name, repair_std_h=3_000 * variation)
     assert_both_evaluators_agree(small_case([50], [slow]), ["lole", "lolf"], 40_000)
@@ -242,7 +242,9 @@ def test_further_metrics_and_the_export_of_interruptions():
 def test_wind_and_storage_are_candidates_in_both_searches():
     case = gep.read_case("rts79-renewables").with_settings(years=1, peak_mw=3_200)
     case = case.with_tables(
-        candidates=[given_cells(c) | {"max_units": 1 if c.fuel else 2} for c in case.candidates],
+        candidates=[
+            list_given_cells(c) | {"max_units": 1 if c.fuel else 2} for c in case.candidates
+        ],
         damage=flat_damage(2, "residential", "commercial", "industrial"),
     )
     exact, benders = (

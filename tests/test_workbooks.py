@@ -7,8 +7,8 @@ from openpyxl import load_workbook
 
 import gep
 from gep.api.starter import starter_case
-from gep.case.schema import given_cells
-from gep.report.distributions import histogram
+from gep.report.formats.distributions import histogram
+from gep.schema.columns import list_given_cells
 
 pytestmark = pytest.mark.xdist_group("workbooks")
 NAMES = ["=cmd|' /c calc'!A1", "+[bold]x[/nope] @y"]
@@ -18,7 +18,7 @@ NAMES = ["=cmd|' /c calc'!A1", "+[bold]x[/nope] @y"]
 def ranking():
     case = starter_case().with_settings(name="-[/title]")
     renamed = [
-        given_cells(c) | {"name": name} for c, name in zip(case.candidates, NAMES, strict=True)
+        list_given_cells(c) | {"name": name} for c, name in zip(case.candidates, NAMES, strict=True)
     ]
     return gep.plan(case.with_tables(candidates=renamed), top=3)
 
@@ -141,7 +141,7 @@ def test_a_failed_write_leaves_the_old_file_and_no_other(ranking, tmp_path, monk
         path.write_text("half")
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("gep.report.workbook.write_report", half_written)
+    monkeypatch.setattr("gep.report.formats.workbook.write_report", half_written)
     (tmp_path / "out.xlsx").write_text("old")
     with pytest.raises(gep.OutputError, match="No space left"):
         ranking.to_excel(tmp_path / "out.xlsx")

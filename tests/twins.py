@@ -4,14 +4,14 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from gep.power.outages import (
-    components_of,
+from gep.compiled import kernel
+from gep.power.adequacy.outages import (
+    Components,
+    Outages,
+    ScenarioSampler,
     draw_conditions,
     draw_outages,
-    lottery_of,
-    room_for_outages,
 )
-from gep.sampling.compiled import kernel
 
 conditions_of, fill_outages = kernel(draw_conditions), kernel(draw_outages)
 
@@ -59,7 +59,7 @@ def enumerated(system):
             np.column_stack([load_mw, capacities]), axis=0, return_counts=True
         )
         for up in map(np.array, product((0, 1), repeat=len(units))):
-            chance = weight * np.prod(
+            probability = weight * np.prod(
                 [
                     1 - g.unavailability if u else g.unavailability
                     for g, u in zip(units, up, strict=True)
@@ -67,25 +67,25 @@ def enumerated(system):
             )
             short_mw = load_mw - capacities @ up
             fails = short_mw > 1e-7
-            totals["lole"] += chance * fails.sum()
-            totals["eens"] += chance * short_mw[fails].sum()
-            totals["lolf"] += chance * (fails & ~np.roll(fails, 1)).sum()
+            totals["lole"] += probability * fails.sum()
+            totals["eens"] += probability * short_mw[fails].sum()
+            totals["lolf"] += probability * (fails & ~np.roll(fails, 1)).sum()
             for index in np.flatnonzero(up):
                 rate = units[index].failures_per_h / (1 - units[index].unavailability)
                 totals["lolf"] += (
-                    chance * rate * (~fails & (short_mw + capacities[:, index] > 1e-7)).sum()
+                    probability * rate * (~fails & (short_mw + capacities[:, index] > 1e-7)).sum()
                 )
             costs = [cost_per_h(units, row[1:] * up, row[0]) for row in distinct]
-            totals["production_cost"] += chance * (counts @ costs)
+            totals["production_cost"] += probability * (counts @ costs)
     return totals
 
 
 def sampled_states(system, seed, sample):
     """One sampled year as (start, end, scenario, load level, the share up of each component)."""
-    fleet, lottery = components_of(system), lottery_of(system, seed)
-    key, scenario, level = conditions_of(lottery, sample)
-    outages = room_for_outages(fleet, system.hours)
-    fill_outages(fleet, np.uint64(key), system.hours, outages)
+    components, sampler = Components.build(system), ScenarioSampler.build(system, seed)
+    key, scenario, level = conditions_of(sampler, sample)
+    outages = Outages.allocate(components, system.hours)
+    fill_outages(components, np.uint64(key), system.hours, outages)
     spans = [
         list(zip(outages.start_h[first : end - 1], outages.end_h[first : end - 1], strict=True))
         for first, end in pairwise(outages.first)
@@ -98,7 +98,7 @@ def sampled_states(system, seed, sample):
         for start, end in unit:
             up[(times[:-1] >= start) & (times[:-1] < end), index] = 0
     for (start, end), states in zip(pairwise(times), up, strict=True):
-        yield start, end, scenario, lottery.levels[level], states
+        yield start, end, scenario, sampler.levels[level], states
 
 
 def sampled_steps(system, seed, sample):
@@ -123,8 +123,8 @@ def slice_cost(durations_h, cuts_mw, points):
     total = 0.0
     for bottom, top in pairwise(sorted({0.0, *cuts_mw})):
         run_h = 0.0
-        for duration_h, cut_mw in [*zip(durations_h, cuts_mw, strict=True), (0, 0)]:
-            if cut_mw >= top:
+        for duration_h, curtailment_mw in [*zip(durations_h, cuts_mw, strict=True), (0, 0)]:
+            if curtailment_mw >= top:
                 run_h += duration_h
             elif run_h:
                 total, run_h = total + (top - bottom) * cost_per_mw(run_h), 0.0

@@ -1,4 +1,7 @@
-"""The bundled cases: a folder of CSV tables each, with its origin in ORIGIN.md."""
+"""The bundled cases: a folder of CSV tables each, with its origin in ORIGIN.md.
+
+A case that shares tables with another names them in its file EXTENDS, and holds no copy.
+"""
 
 from pathlib import Path
 

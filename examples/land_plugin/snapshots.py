@@ -5,7 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from gep.plugin import Evaluation, Evaluator, Metric, Pace, Tally, hookimpl, sample
+from gep.plugin import (
+    Evaluation,
+    Evaluator,
+    Metric,
+    SampleSizes,
+    SampleStatistics,
+    hookimpl,
+    sample,
+)
 
 
 def draw(system, seed, samples):
@@ -23,7 +31,7 @@ def draw(system, seed, samples):
         share = 1 if group.profile is None else group.profile[0, hour]
         shortfall_mw -= (chances >= group.unavailability).sum(axis=0) * group.capacity_mw * share
     cut_mw = np.where(shortfall_mw > 1e-7, shortfall_mw, 0)
-    return Tally.of(system.hours * np.column_stack([cut_mw > 0, cut_mw]))
+    return SampleStatistics.of(system.hours * np.column_stack([cut_mw > 0, cut_mw]))
 
 
 class Snapshots(Evaluator):
@@ -38,13 +46,15 @@ class Snapshots(Evaluator):
         ]
 
     def evaluate(self, system, request):
-        def summarise(tally):
+        def summarise(statistics):
             # The last figure is what one event adds, for the bound if none is seen.
-            lole = tally.estimate(0, "h/yr", request.beta, system.hours)
-            eens = tally.estimate(1, "MWh/yr", request.beta, system.hours * system.load.peak_mw)
+            lole = statistics.estimate(0, "h/yr", request.beta, system.hours)
+            eens = statistics.estimate(
+                1, "MWh/yr", request.beta, system.hours * system.load.peak_mw
+            )
             return Evaluation({"lole": lole, "eens": eens})
 
-        pace = Pace(least=20_000, batch=50_000, most=20_000_000)
+        pace = SampleSizes(least=20_000, batch=50_000, most=20_000_000)
         return sample(partial(draw, system, request.seed), summarise, request, pace)
 
 

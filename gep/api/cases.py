@@ -9,19 +9,26 @@ from typing import Any
 
 from gep.api.starter import starter_case
 from gep.case.case import Case
-from gep.errors import InputError, OutputError, PluginError, UnsupportedError, blamed_on, suggest
-from gep.planning.answers import sentences
-from gep.planning.expansion import Expansion
-from gep.planning.panel import Panel, objections, offered_by
-from gep.planning.rules import Rules
-from gep.planning.run import Run
-from gep.plugin.protocols import Imported
+from gep.errors import (
+    InputError,
+    OutputError,
+    PluginError,
+    UnsupportedError,
+    suggest_name,
+    wrap_plugin_errors,
+)
+from gep.evaluation.evaluator_set import list_metrics, list_unsupported
+from gep.evaluation.output_checks import to_sentences
+from gep.evaluation.run import Run
+from gep.planning.model.build_rules import BuildRules
+from gep.planning.plans.problem import ExpansionProblem
+from gep.plugin.importer import Imported
 from gep.plugin.registry import registry
-from gep.report.overview import Overview, overview_of
-from gep.tables.csv_out import write_folder
-from gep.tables.naming import table_named
-from gep.tables.reading import empty_case, read_path
-from gep.tables.saving import check_writable, refuse_input, write_whole
+from gep.results.overview import Overview, build_overview
+from gep.tables.cells.sheet_names import table_named
+from gep.tables.read.cases import empty_case, read_path
+from gep.tables.write.csv_folder import write_folder
+from gep.tables.write.saving import check_writable, refuse_input, write_whole
 
 CaseLike = Case | str | os.PathLike[str]
 
@@ -44,7 +51,7 @@ def read_case(source: CaseLike) -> Case:
         if str(source) not in known.cases:
             message = f"'{source}' is no workbook, folder or bundled case."
             raise InputError(
-                f"{message} {suggest(str(source), [*known.cases, *_cases_beside(path)])}"
+                f"{message} {suggest_name(str(source), [*known.cases, *_cases_beside(path)])}"
             )
         path = known.cases[str(source)]
     case = read_path(path, known.tables)
@@ -67,13 +74,13 @@ def import_case(kind: str, path: str | os.PathLike[str]) -> Imported:
     """Read another tool's files: the case, and a list of what could not be carried over."""
     importers, source = registry().importers, Path(path).expanduser()
     if kind not in importers:
-        raise InputError(f"'{kind}' cannot be imported. {suggest(kind, importers)}")
+        raise InputError(f"'{kind}' cannot be imported. {suggest_name(kind, importers)}")
     if not source.exists():
         raise InputError(f"{source}: There is no such file or folder.")
-    with blamed_on(f"Importer '{kind}'"):
+    with wrap_plugin_errors(f"Importer '{kind}'"):
         case, left_out = importers[kind].read(source)
         named = replace(case, _label=source.stem, source=source.resolve())
-        return Imported(named, sentences(left_out))
+        return Imported(named, to_sentences(left_out))
 
 
 def _cases_beside(path: Path) -> list[str]:
@@ -86,22 +93,25 @@ def check(case: CaseLike) -> Overview:
     able, notes = [], []
     for name, evaluator in known.evaluators.items():
         with suppress(PluginError):
-            if not (reasons := objections(evaluator, case)):
+            if not (reasons := list_unsupported(evaluator, case)):
                 able.append(name)
             elif evaluator.is_default:
                 notes.append(f"'{name}' cannot run this case. {reasons[0]}")
-    with Run(cache=False, worker_count=1) as run:
+    with Run(use_cache=False, worker_count=1) as run:
         default = known.evaluator(None).name
-        panel = Panel(known, case, default if default in able or not able else able[0], None)
+        evaluator_set = known.build_evaluator_set(
+            case, default if default in able or not able else able[0], None
+        )
         try:
-            Expansion(case, panel, run)  # this checks the limits' metrics
+            ExpansionProblem(case, evaluator_set, run)  # this checks the limits' metrics
         except UnsupportedError as error:
             notes.append(f"It can be evaluated, but not planned. {error}")
-    rules = Rules(case)
+    rules = BuildRules(case)
     notes += [
-        f"{breach} by the committed builds alone." for breach in rules.breaches(rules.committed)
+        f"{violation} by the committed builds alone."
+        for violation in rules.find_violations(rules.committed)
     ]
-    return overview_of(rules, able, [*case.warnings, *notes])
+    return build_overview(rules, able, [*case.warnings, *notes])
 
 
 def init(
@@ -123,12 +133,12 @@ def init(
     if path.exists() and not force:
         raise OutputError(f"{path}: It exists. Give a new name, or --force to replace it.")
     check_writable(path, case.source)
-    from gep.tables.template import write_template
+    from gep.tables.write.template import write_template
 
     metrics = ["reserve_margin"]
     for evaluator in registry().evaluators.values():
         with suppress(PluginError):
-            metrics += offered_by(evaluator, case)
+            metrics += list_metrics(evaluator, case)
     suggestions = {("limits", "metric"): sorted({*metrics, "lolc"})}
     return write_whole(path, lambda draft: write_template(case, draft, suggestions))
 

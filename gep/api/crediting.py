@@ -5,18 +5,18 @@ from dataclasses import replace
 from typing import Unpack
 
 from gep.api.cases import CaseLike
-from gep.api.evaluating import node_of, with_named_plan
+from gep.api.evaluating import find_state, with_named_plan
+from gep.api.hook_calls import build_plugin_tables
 from gep.api.options import Options, start_run, whole
+from gep.api.provenance import provenance
 from gep.case.case import Case
-from gep.errors import InputError, suggest
-from gep.planning.outcome import Node
-from gep.planning.panel import Panel
-from gep.planning.plans import Plan
-from gep.plugin.protocols import Evaluator
+from gep.errors import InputError, suggest_name
+from gep.evaluation.evaluator import Evaluator
+from gep.evaluation.year_result import FleetState
+from gep.planning.plans.plan import Plan
 from gep.plugin.registry import registry
-from gep.power.system import System, Systems
-from gep.report.credit import Credit
-from gep.report.provenance import provenance
+from gep.power.system.system import System, Systems
+from gep.results.credit import Credit
 from gep.sampling.estimate import Evaluation
 from gep.sampling.stopping import Request
 
@@ -39,24 +39,24 @@ def credit(
     Existing units are set against the fleet without them, and a candidate's are added to the fleet.
     Both figures are None if the system is too reliable to tell.
     """
-    from gep.planning.credit import equivalent_mw, is_measurable, with_firm, with_load
+    from gep.evaluation.capacity_credit import equivalent_mw, is_measurable, with_firm, with_load
 
     case, plan = with_named_plan(case, plan)
-    units = whole("units", units, least=1)
+    units = whole("units", units, minimum=1)
     plants = {plant.name: plant for plant in (*case.units, *case.candidates)}
     if name not in plants:
-        raise InputError(f"'{name}' is no unit or candidate. {suggest(name, plants)}")
+        raise InputError(f"'{name}' is no unit or candidate. {suggest_name(name, plants)}")
     with start_run(case, **options) as run:
-        panel = Panel(registry(), case, evaluator, run.store)
-        panel.require([metric])
-        if not panel.metrics[metric].falls_with_capacity:
+        evaluator_set = registry().build_evaluator_set(case, evaluator, run.cache)
+        evaluator_set.require([metric])
+        if not evaluator_set.metrics[metric].falls_with_capacity:
             raise InputError(f"{metric} need not fall as capacity is added. Use eens or lole.")
-        without, having = _systems(case, name, units, node_of(case, plan, year, run))
+        without, having = _systems(case, name, units, find_state(case, plan, year, run))
         capacity_mw, samples = units * plants[name].capacity_mw, run.samples
 
         def evaluated(system: System) -> Evaluation:
             run.tell("Searching for the credit")
-            distributions = tuple(filter(panel.has_distribution, [metric]))
+            distributions = tuple(filter(evaluator_set.has_distribution, [metric]))
             request = Request(
                 (metric,),
                 run.seed,
@@ -67,7 +67,7 @@ def credit(
                 detailed=False,
                 workers=run.workers,
             )
-            return panel.evaluate(system, request)
+            return evaluator_set.evaluate(system, request)
 
         after = evaluated(having)
         samples = after.metrics[metric].samples or None
@@ -94,26 +94,34 @@ def credit(
                 f"The system is too reliable to tell{what}: {metric} is "
                 f"{after.metrics[metric]} with it. Take more samples, a later year or an exact evaluator.",
             )
-        about = provenance("credit", panel, run, metric=metric, plan=plan, year=having.year)
+        about = provenance("credit", evaluator_set, run, metric=metric, plan=plan, year=having.year)
         figures = before.metrics[metric], after.metrics[metric], elcc, firm
         return Credit(
-            case, panel.metrics, about, notes, tuple(run.warnings), name, capacity_mw, *figures
+            case,
+            evaluator_set.metrics,
+            about,
+            notes,
+            tuple(run.warnings),
+            name,
+            capacity_mw,
+            *figures,
+            _build_plugin_tables=build_plugin_tables,
         )
 
 
-def _systems(case: Case, name: str, units: int, node: Node) -> tuple[System, System]:
+def _systems(case: Case, name: str, units: int, state: FleetState) -> tuple[System, System]:
     """Without the units, and with them."""
-    year = case.study.horizon[node.year]
-    as_it_is = node.build_system(Systems(case))
+    year = case.study.horizon[state.year]
+    as_it_is = state.build_system(Systems(case))
     if (existing := next((unit for unit in case.units if unit.name == name), None)) is None:
         larger = [
-            n + units * (c.name == name) for n, c in zip(node.fleet, case.candidates, strict=True)
+            n + units * (c.name == name) for n, c in zip(state.fleet, case.candidates, strict=True)
         ]
-        return as_it_is, node._replace(fleet=tuple(larger)).build_system(Systems(case))
+        return as_it_is, state._replace(fleet=tuple(larger)).build_system(Systems(case))
     if units > (count := existing.count * existing.in_service(year)):
         raise InputError(f"'{name}' has {count} units in service in year {year}, not {units}.")
     fewer = [
         u.model_copy(update={"count": count - units}) if u is existing else u for u in case.units
     ]
     smaller = replace(case, _contents={**case._contents, "units": tuple(fewer)})
-    return node.build_system(Systems(smaller)), as_it_is
+    return state.build_system(Systems(smaller)), as_it_is

@@ -4,21 +4,21 @@ from collections.abc import Sequence
 from typing import Unpack
 
 from gep.api.cases import CaseLike, read_case
+from gep.api.hook_calls import build_plugin_tables, load_policies
 from gep.api.options import Options, start_run
-from gep.api.policies import load_policies
+from gep.api.provenance import provenance
 from gep.case.case import Case
-from gep.errors import InputError, UnsupportedError, suggest
-from gep.planning.alternatives import Alternative, alternatives_of, with_plans
-from gep.planning.outcome import Node, Outcome, checks_of, thresholds_of
-from gep.planning.panel import Panel
-from gep.planning.plans import Plan
-from gep.planning.rules import Rules
-from gep.planning.run import Run
-from gep.plugin.protocols import Evaluator
+from gep.errors import InputError, UnsupportedError, suggest_name
+from gep.evaluation.evaluator import Evaluator
+from gep.evaluation.evaluator_set import EvaluatorSet
+from gep.evaluation.run import Run
+from gep.evaluation.year_result import FleetState, YearResult, compare_with_limits, list_thresholds
+from gep.planning.model.build_rules import BuildRules
+from gep.planning.plans.alternatives import Alternative, list_alternatives, with_plans
+from gep.planning.plans.plan import Plan
 from gep.plugin.registry import registry
-from gep.power.system import System, Systems
-from gep.report.provenance import provenance
-from gep.report.results import Assessment
+from gep.power.system.system import System, Systems
+from gep.results.assessment import Assessment
 from gep.sampling.estimate import Evaluation
 from gep.sampling.stopping import Request
 
@@ -41,30 +41,39 @@ def evaluate(
     """
     case, plan = with_named_plan(case, plan)
     with start_run(case, **options) as run:
-        node = node_of(case, plan, year, run)
-        system = node.build_system(Systems(case))
-        panel = Panel(registry(), case, evaluator, run.store)
+        state = find_state(case, plan, year, run)
+        system = state.build_system(Systems(case))
+        evaluator_set = registry().build_evaluator_set(case, evaluator, run.cache)
         listed = metrics.split(",") if isinstance(metrics, str) else metrics
         typed = (str(name).strip() for name in (() if listed is None else listed))
-        names = [name if name in panel.metrics else name.lower() for name in typed if name]
-        wanted = tuple(dict.fromkeys(names or [*panel.own, "reserve_margin"]))
-        panel.require(wanted)
-        if interruptions and not panel.has_distribution("lolf"):
+        names = [name if name in evaluator_set.metrics else name.lower() for name in typed if name]
+        wanted = tuple(dict.fromkeys(names or [*evaluator_set.own, "reserve_margin"]))
+        evaluator_set.require(wanted)
+        if interruptions and not evaluator_set.has_distribution("lolf"):
             raise UnsupportedError(
-                f"'{panel.chosen.name}' simulates no whole years to list. Leave out --evaluator."
+                f"'{evaluator_set.chosen.name}' simulates no whole years to list. Leave out --evaluator."
             )
-        evaluation = _assess(panel, run, system, wanted, interruptions)
+        evaluation = _assess(evaluator_set, run, system, wanted, interruptions)
         judged = []
-        for threshold in thresholds_of(case, system.year):
+        for threshold in list_thresholds(case, system.year):
             given = evaluation.metrics if threshold.risk is None else evaluation.annual
             if threshold.metric in given:
                 judged.append(threshold)
             elif not names:
-                run.warn(f"'{panel.chosen.name}' cannot judge the limit on {threshold.metric}.")
-        outcome = Outcome(evaluation, checks_of(evaluation, tuple(judged)))
-        about = provenance("evaluate", panel, run, plan=plan, year=system.year)
+                run.warn(
+                    f"'{evaluator_set.chosen.name}' cannot judge the limit on {threshold.metric}."
+                )
+        year_result = YearResult(evaluation, compare_with_limits(evaluation, tuple(judged)))
+        about = provenance("evaluate", evaluator_set, run, plan=plan, year=system.year)
         return Assessment(
-            case, panel.metrics, about, evaluation.notes, tuple(run.warnings), system, outcome
+            case,
+            evaluator_set.metrics,
+            about,
+            evaluation.notes,
+            tuple(run.warnings),
+            system,
+            year_result,
+            _build_plugin_tables=build_plugin_tables,
         )
 
 
@@ -77,18 +86,20 @@ def with_named_plan(case: CaseLike, plan: str | Plan | None) -> tuple[Case, str 
     return read_case(case), plan
 
 
-def node_of(case: Case, plan: str | None, year: int | None, run: Run) -> Node:
-    rules, index = Rules(case), 0 if year is None else case.study.index_of(year)
-    named = alternatives_of(rules)
+def find_state(case: Case, plan: str | None, year: int | None, run: Run) -> FleetState:
+    rules, index = BuildRules(case), 0 if year is None else case.study.index_of(year)
+    named = list_alternatives(rules)
     if plan is not None and plan not in named:
-        raise InputError(f"There is no plan '{plan}' in the plans table. {suggest(plan, named)}")
+        raise InputError(
+            f"There is no plan '{plan}' in the plans table. {suggest_name(plan, named)}"
+        )
     alternative = Alternative(rules.committed) if plan is None else named[plan]
-    for breach in rules.breaches(alternative.schedule):
-        run.warn(f"The plan breaks a rule. {breach}.")
-    node = alternative.nodes(rules)[index]
+    for violation in rules.find_violations(alternative.schedule):
+        run.warn(f"The plan breaks a rule. {violation}.")
+    state = alternative.list_states(rules)[index]
     if not (policies := load_policies(case)):
-        return node
-    from gep.planning.policy_dispatch import PolicyDispatch, name_broken_policies
+        return state
+    from gep.planning.plans.policy_dispatch import PolicyDispatch, name_broken_policies
 
     systems = Systems(case)
     found = PolicyDispatch(rules, systems, policies).apply_to_plan(alternative, run.map)
@@ -96,23 +107,27 @@ def node_of(case: Case, plan: str | None, year: int | None, run: Run) -> Node:
         () if found.is_honoured else name_broken_policies(rules, systems, policies, alternative)
     ):
         run.warn(f"The plan breaks the policy '{name}'.")
-    return node._replace(price_mix=found.price_mixes[index])
+    return state._replace(price_mix=found.price_mixes[index])
 
 
 def _assess(
-    panel: Panel, run: Run, system: System, metrics: tuple[str, ...], interruptions: bool
+    evaluator_set: EvaluatorSet,
+    run: Run,
+    system: System,
+    metrics: tuple[str, ...],
+    interruptions: bool,
 ) -> Evaluation:
     request = Request(
         metrics,
         run.seed,
         run.samples,
         run.beta or Request.beta,
-        distributions=tuple(filter(panel.has_distribution, metrics)),
+        distributions=tuple(filter(evaluator_set.has_distribution, metrics)),
         interruptions=interruptions,
         workers=run.workers,
         progress=lambda done, total: run.tell("Sampling", done, total),
     )
-    evaluation = panel.evaluate(system, request, always_ask=not panel.own)
+    evaluation = evaluator_set.evaluate(system, request, always_ask=not evaluator_set.own)
     rough = [name for name, estimate in evaluation.metrics.items() if not estimate.converged]
     if rough and not run.samples:
         run.warn(

@@ -11,10 +11,10 @@ from typing import Any
 
 from gep.api.starter import starter_case
 from gep.errors import InputError, OutputError, PluginError
-from gep.planning.panel import offered_by
+from gep.evaluation.evaluator_set import list_metrics
 from gep.plugin.registry import Plugin, registry
-from gep.plugin.versions import neighbours, source_version
-from gep.tables.saving import write_whole
+from gep.source_hash import hash_plugin_source, list_related_files
+from gep.tables.write.saving import write_whole
 
 _SKELETON = Path(__file__).with_name("skeleton")
 
@@ -29,7 +29,7 @@ def load_plugin(path: str | os.PathLike[str]) -> None:
     if not file.is_file() or file.suffix != ".py":
         raise InputError(f"{path}: There is no such Python file. Give a plugin's .py file.")
     source = file.read_bytes()
-    plugin = Plugin(file.stem, str(file), source_version(file))
+    plugin = Plugin(file.stem, str(file), hash_plugin_source(file))
     for earlier in [each for each in known.plugins if each.origin == plugin.origin]:
         if earlier.version == plugin.version and not earlier.error:
             return
@@ -51,7 +51,7 @@ def load_plugin(path: str | os.PathLike[str]) -> None:
 
 def _forget_helpers(file: Path) -> None:
     """Else their old code would run, and its results be stored under their new source."""
-    helpers = set(neighbours(file))
+    helpers = set(list_related_files(file))
     for name, module in list(sys.modules.items()):
         is_imported = name != "__main__" and not name.startswith("gep_plugin_")
         source = getattr(module, "__dict__", {}).get("__file__")
@@ -92,7 +92,7 @@ def plugins() -> list[dict[str, Any]]:
             return {}
         evaluator, metrics = known.evaluators[name], []
         with suppress(PluginError):
-            metrics = list(offered_by(evaluator, example))
+            metrics = list(list_metrics(evaluator, example))
         return {
             "summary": evaluator.summary,
             "metrics": metrics,

@@ -11,9 +11,9 @@ from typing import Any, TypedDict, Unpack
 
 from gep.case.case import Case
 from gep.errors import InputError, OutputError, UnsupportedError
-from gep.planning.expansion import DEFAULT_GAP, MasterOptions
-from gep.planning.run import Progress, Run
-from gep.plugin.protocols import Search
+from gep.evaluation.run import Progress, Run
+from gep.planning.plans.problem import DEFAULT_GAP, MasterOptions
+from gep.planning.plans.search import Search
 
 
 class Options(TypedDict, total=False):
@@ -40,12 +40,12 @@ def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def whole(name: str, value: Any, least: float = -math.inf) -> int:
+def whole(name: str, value: Any, minimum: float = -math.inf) -> int:
     """1e4 and numpy's integers will do."""
     if not is_number(value) or value != int(value):
         raise InputError(f"{name} is {value!r}. Give a whole number.")
-    if value < least:
-        raise InputError(f"{name} must be at least {least}.")
+    if value < minimum:
+        raise InputError(f"{name} must be at least {minimum}.")
     return int(value)
 
 
@@ -68,11 +68,11 @@ def start_run(case: Case, time_limit_s: float | None = None, **options: Unpack[O
         raise InputError("cache is True or False. GEP_CACHE_DIR says where the store is.")
     return Run(
         seed=whole("seed", options.get("seed", 0)),
-        samples=None if samples is None else whole("samples", samples, least=2),
+        samples=None if samples is None else whole("samples", samples, minimum=2),
         beta=None if beta is None else float(beta),
-        worker_count=None if workers is None else whole("workers", workers, least=1),
+        worker_count=None if workers is None else whole("workers", workers, minimum=1),
         executor=executor,
-        cache=cache,
+        use_cache=cache,
         time_limit_s=time_limit_s,
         progress=checked_progress(options.get("progress")),
         warnings=list(case.warnings),
@@ -97,7 +97,7 @@ def check_master_options(
             run.warn(f"{lack}, so --gap and --solver have no effect.")
     options = MasterOptions(DEFAULT_GAP if gap is None else float(gap))
     if solver is not None:
-        from gep.planning.solver import check_solver
+        from gep.planning.model.solver import check_solver
 
         options = options._replace(solver=str(solver).strip().lower())
         check_solver(options.solver)

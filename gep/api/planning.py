@@ -9,28 +9,28 @@ from typing import Literal, Unpack
 import numpy as np
 
 from gep.api.cases import CaseLike, read_case
+from gep.api.hook_calls import build_plugin_tables, load_policies
 from gep.api.options import Options, check_master_options, start_run, whole
-from gep.api.policies import load_policies
+from gep.api.provenance import provenance
 from gep.case.case import Case
 from gep.errors import (
     InfeasibleError,
     InputError,
     PluginError,
     UnsupportedError,
-    blamed_on,
-    suggest,
+    suggest_name,
+    wrap_plugin_errors,
 )
-from gep.planning.alternatives import Alternative, alternatives_of, with_plans
-from gep.planning.answers import plain_rows, sentences
-from gep.planning.expansion import Expansion, Found, MasterOptions
-from gep.planning.panel import Panel
-from gep.planning.plans import Plan, relative_gap
-from gep.planning.ranking import rank
-from gep.planning.run import Run
-from gep.plugin.protocols import Evaluator, Search
+from gep.evaluation.evaluator import Evaluator
+from gep.evaluation.output_checks import to_plain_rows, to_sentences
+from gep.evaluation.run import Run
+from gep.planning.plans.alternatives import Alternative, list_alternatives, with_plans
+from gep.planning.plans.plan import Plan, relative_gap
+from gep.planning.plans.problem import ExpansionProblem, MasterOptions
+from gep.planning.plans.ranking import rank
+from gep.planning.plans.search import Search, SearchResult
 from gep.plugin.registry import registry
-from gep.report.provenance import provenance
-from gep.report.results import Ranking
+from gep.results.ranking import Ranking
 
 
 def plan(
@@ -67,7 +67,7 @@ def plan(
         If no feasible plan is found. It names the year and the limit.
     """
     case, searcher = read_case(case), registry().search(search)
-    top = whole("top", top, least=1)
+    top = whole("top", top, minimum=1)
     if not case.damage and not case.limits:
         raise InputError(
             "Nothing makes reliability count, so leaving all load unserved would be cheapest. "
@@ -81,7 +81,7 @@ def plan(
         plans = rank(expansion, distinct) if distinct else []
         plans = [each for each in plans if each.feasible][:top]
         if not plans:
-            from gep.planning.diagnosis import explain
+            from gep.planning.plans.diagnosis import explain
 
             raise InfeasibleError(explain(expansion, searcher.name))
         if case.rows("programmes"):
@@ -92,7 +92,7 @@ def plan(
             run.warn(
                 "The time limit ended the search early. These are the best plans found so far."
             )
-        names = _free_names(searcher.name, alternatives_of(expansion.rules))
+        names = _free_names(searcher.name, list_alternatives(expansion.rules))
         plans = [replace(each, name=name) for each, name in zip(plans, names, strict=False)]
         found.lower_bound = _checked_bound(found.lower_bound, plans[0], run)
         if searcher.has_master_problem and case.candidates and not expansion.timed_out:
@@ -122,19 +122,19 @@ def compare(
     case = read_case(case)
     if convergence not in ("annual", "horizon"):
         raise InputError(
-            f"'{convergence}' is no convergence. {suggest(convergence, ['annual', 'horizon'])}"
+            f"'{convergence}' is no convergence. {suggest_name(convergence, ['annual', 'horizon'])}"
         )
     with start_run(case, **options) as run:
         expansion = _expansion(case, evaluator, run)
-        if not (alternatives := alternatives_of(expansion.rules)):
+        if not (alternatives := list_alternatives(expansion.rules)):
             raise InputError(
                 "plans: There is nothing to compare. Name your alternatives in this table."
             )
         if convergence == "horizon":
             for metric in ("production_cost", *(["lolc"] if case.damage else [])):
-                expansion.panel.appoint(metric, True, "it in whole horizons")
+                expansion.evaluator_set.assign(metric, True, "it in whole horizons")
         plans = rank(expansion, alternatives, by_horizon=convergence == "horizon")
-        return _ranking("compare", expansion, plans, Found([]), convergence=convergence)
+        return _ranking("compare", expansion, plans, SearchResult([]), convergence=convergence)
 
 
 def _checked_bound(bound: float | None, best: Plan, run: Run) -> float | None:
@@ -158,11 +158,13 @@ def _note_any_stall(bound: float | None, best: Plan, target_gap: float) -> list[
     ]
 
 
-def _warn_of_assumed_ceilings(expansion: Expansion, best: Plan) -> None:
-    for candidate, most in zip(expansion.case.candidates, expansion.rules.max_units, strict=True):
+def _warn_of_assumed_ceilings(expansion: ExpansionProblem, best: Plan) -> None:
+    for candidate, maximum in zip(
+        expansion.case.candidates, expansion.rules.max_units, strict=True
+    ):
         built = sum(build.units for build in best.builds if build.candidate == candidate.name)
-        if candidate.max_units is None and 0 < built == most:
-            words = f"'{candidate.name}' is built to the most that is assumed, {most}."
+        if candidate.max_units is None and 0 < built == maximum:
+            words = f"'{candidate.name}' is built to the most that is assumed, {maximum}."
             expansion.run.warn(f"{words} Give max_units.")
 
 
@@ -171,15 +173,15 @@ def _expansion(
     evaluator: str | Evaluator | None,
     run: Run,
     master_options: MasterOptions | None = None,
-) -> Expansion:
+) -> ExpansionProblem:
     policies = load_policies(case)
     if not case.damage:
         run.warn("There is no damage table, so interruptions cost nothing.")
-    panel = Panel(registry(), case, evaluator, run.store)
-    return Expansion(case, panel, run, policies, master_options)
+    evaluator_set = registry().build_evaluator_set(case, evaluator, run.cache)
+    return ExpansionProblem(case, evaluator_set, run, policies, master_options)
 
 
-def _searched(expansion: Expansion, searcher: Search, top: int) -> Found:
+def _searched(expansion: ExpansionProblem, searcher: Search, top: int) -> SearchResult:
     if expansion.policies and not searcher.honours_policies:
         able = [name for name, other in registry().searches.items() if other.honours_policies]
         names = ", ".join(f"'{policy.name}'" for policy in expansion.policies)
@@ -190,12 +192,14 @@ def _searched(expansion: Expansion, searcher: Search, top: int) -> Found:
     if not expansion.case.candidates:
         if path := expansion.master_options.model_file:
             expansion.run.warn(f"With no candidates there is no master problem to write to {path}.")
-        return Found([expansion.rules.committed], notes=["There are no candidates to build."])
-    with blamed_on(f"Search '{searcher.name}'"):
+        return SearchResult(
+            [expansion.rules.committed], notes=["There are no candidates to build."]
+        )
+    with wrap_plugin_errors(f"Search '{searcher.name}'"):
         found = searcher.run(expansion, top)
         counts = [np.asarray(schedule, dtype=float) for schedule in found.schedules]
-        found.notes = list(sentences(found.notes))
-        found.details = {title: plain_rows(rows) for title, rows in found.details.items()}
+        found.notes = list(to_sentences(found.notes))
+        found.details = {title: to_plain_rows(rows) for title, rows in found.details.items()}
     for each in counts:
         is_whole = np.allclose(each, np.abs(each.round()), rtol=0, atol=1e-5)  # as from a solver
         if each.shape != expansion.rules.shape or not is_whole:
@@ -211,19 +215,26 @@ def _free_names(search: str, taken: Iterable[str]) -> Iterable[str]:
 
 
 def _ranking(
-    command: str, expansion: Expansion, plans: list[Plan], found: Found, **settings: object
+    command: str,
+    expansion: ExpansionProblem,
+    plans: list[Plan],
+    found: SearchResult,
+    **settings: object,
 ) -> Ranking:
-    panel, run = expansion.panel, expansion.run
-    evaluated = (note for p in plans for year in p.years for note in year._outcome.evaluation.notes)
+    evaluator_set, run = expansion.evaluator_set, expansion.run
+    evaluated = (
+        note for p in plans for year in p.years for note in year._year_result.evaluation.notes
+    )
     return Ranking(
         expansion.case,
-        panel.metrics,
-        provenance(command, panel, run, **settings),
-        tuple(dict.fromkeys([*panel.notes, *found.notes, *evaluated])),
+        evaluator_set.metrics,
+        provenance(command, evaluator_set, run, **settings),
+        tuple(dict.fromkeys([*evaluator_set.notes, *found.notes, *evaluated])),
         tuple(run.warnings),
         tuple(plans),
         found.lower_bound,
         tuple(expansion.steps),
-        tuple(expansion.trials.values()),
+        tuple(expansion.evaluated_plans.values()),
         found.details,
+        _build_plugin_tables=build_plugin_tables,
     )

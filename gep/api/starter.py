@@ -6,7 +6,7 @@ import numpy as np
 
 from gep.case.case import Case
 from gep.plugin.registry import registry
-from gep.tables.reading import empty_case
+from gep.tables.read.cases import empty_case
 
 _MORNING = (62, 58, 56, 55, 56, 60, 70, 82, 88, 90, 91, 91)
 _DAILY_SHAPE = (*_MORNING, 89, 88, 87, 88, 92, 98, 100, 97, 91, 83, 74, 67)

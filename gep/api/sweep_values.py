@@ -9,10 +9,10 @@ from gep.api.options import is_number
 from gep.case.case import Case
 from gep.case.variations import is_setting
 from gep.errors import InputError
-from gep.tables.reading import parse_setting
-from gep.tables.values import CellError, NumberStyle, to_number
+from gep.tables.cells.values import CellError, NumberStyle, to_number
+from gep.tables.read.cases import parse_setting
 
-_MOST_VALUES = 1_000
+_MAX_VALUES = 1_000
 
 
 def sweep_values(case: Case, parameter: str, given: Iterable[Any]) -> list[Any]:
@@ -42,8 +42,8 @@ def _typed(case: Case, parameter: str, text: str) -> list[Any]:
     ends = [parsed(word) for word in text.split(":")]
     if len(ends) == 3 and all(isinstance(end, int | float) for end in ends) and ends[2]:
         first, last, step = ends
-        if 0 <= (steps := round((last - first) / step, 9)) < _MOST_VALUES:
+        if 0 <= (steps := round((last - first) / step, 9)) < _MAX_VALUES:
             return [round(first + index * step, 12) for index in range(int(steps) + 1)]
     raise InputError(
-        f"'{text}' is no range of up to {_MOST_VALUES:,} values. Write FROM:TO:STEP, such as 1:1.2:0.05."
+        f"'{text}' is no range of up to {_MAX_VALUES:,} values. Write FROM:TO:STEP, such as 1:1.2:0.05."
     )

@@ -6,16 +6,18 @@ from typing import Any, Unpack
 from gep.api import planning
 from gep.api.cases import CaseLike
 from gep.api.evaluating import with_named_plan
+from gep.api.hook_calls import build_plugin_tables
 from gep.api.options import Options, checked_progress
 from gep.api.sweep_values import sweep_values
 from gep.case.case import Case
-from gep.case.schema import given_cells
-from gep.case.variations import varied
-from gep.errors import InfeasibleError, InputError, suggest
-from gep.planning.plans import Plan
-from gep.plugin.protocols import Evaluator, Search
-from gep.report.results import Ranking
-from gep.report.sweep import Sweep, SweepPoint, priced
+from gep.case.variations import vary
+from gep.errors import InfeasibleError, InputError, suggest_name
+from gep.evaluation.evaluator import Evaluator
+from gep.planning.plans.plan import Plan
+from gep.planning.plans.search import Search
+from gep.results.ranking import Ranking
+from gep.results.sweep import Sweep, SweepPoint, priced
+from gep.schema.columns import list_given_cells
 
 _NO_BUILDS = "no further builds"
 
@@ -42,7 +44,7 @@ def sweep(
     values = sweep_values(case, parameter, values)
     fixed = plan is not None or not builds or not case.candidates
     base = _with_one_plan(case, plan) if fixed else case
-    cases = [varied(base, parameter, value) for value in values]
+    cases = [vary(base, parameter, value) for value in values]
     points, rankings = list[SweepPoint](), list[Ranking]()
     tell = checked_progress(options.get("progress"))
     for value, each in zip(values, cases, strict=True):
@@ -59,7 +61,9 @@ def sweep(
             rankings.append(ranking)
             points.append(SweepPoint(value, ranking[plan or _NO_BUILDS] if fixed else ranking.best))
     if not rankings:
-        raise InfeasibleError(f"No value of {parameter} has a feasible plan. {points[-1].refusal}")
+        raise InfeasibleError(
+            f"No value of {parameter} has a feasible plan. {points[-1].infeasibility_reason}"
+        )
     about = {**rankings[0].run, "command": "sweep", "parameter": parameter, "plan": plan}
     shared = [note for note in rankings[0].notes if all(note in r.notes for r in rankings)]
     notes = (
@@ -77,14 +81,19 @@ def sweep(
         tuple(warnings),
         parameter,
         priced(parameter, points),
+        _build_plugin_tables=build_plugin_tables,
     )
 
 
 def _with_one_plan(case: Case, name: str | None) -> Case:
     if name is None:
-        rows = [given_cells(entry) | {"plan": _NO_BUILDS} for entry in case.rows("committed")]
+        rows = [list_given_cells(entry) | {"plan": _NO_BUILDS} for entry in case.rows("committed")]
         return case.with_tables(plans=rows or [{"plan": _NO_BUILDS}], programmes=[])
-    if not (rows := [given_cells(entry) for entry in case.rows("plans") if entry.plan == name]):
+    if not (
+        rows := [list_given_cells(entry) for entry in case.rows("plans") if entry.plan == name]
+    ):
         known = (entry.plan for entry in case.rows("plans"))
-        raise InputError(f"There is no plan '{name}' in the plans table. {suggest(name, known)}")
+        raise InputError(
+            f"There is no plan '{name}' in the plans table. {suggest_name(name, known)}"
+        )
     return case.with_tables(plans=rows)

@@ -1,1 +1,1 @@
-"""What a study is: frozen typed records, and the one schema."""
+"""A validated study: its tables, the checks across them, and variations of it."""

@@ -1,25 +1,54 @@
 """A study's checked tables."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
-from gep.case.demand import Consumer, Damage, Hourly
-from gep.case.fleet import Candidate, Unit
-from gep.case.fuels import Fuel, HeatRate
-from gep.case.grids import grid
-from gep.case.network import Branch, Bus
-from gep.case.plant import Plant
-from gep.case.policy import Limit
-from gep.case.resources import EnergyLimit
-from gep.case.schema import Fault, Table
-from gep.case.study import WEEKDAYS, Study
-from gep.errors import InputError, Problem, suggest
+from gep.errors import InputError, Problem, suggest_name
+from gep.schema.columns import Column, Record, ValidationIssue, list_columns, list_given_cells
+from gep.schema.demand import Consumer, Damage
+from gep.schema.fuels import Fuel, HeatRate
+from gep.schema.hourly import Hourly, hourly_grid
+from gep.schema.network import Branch, Bus
+from gep.schema.planning import Limit
+from gep.schema.plant import Plant
+from gep.schema.resources import EnergyLimit
+from gep.schema.study import WEEKDAYS, Study
+from gep.schema.units import Candidate, Unit
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+
+MAX_ROWS = 500_000
+
+
+Layout = Literal["rows", "settings", "hourly"]
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table that a case may hold.
+
+    Its layout is `rows` (one record a row), `settings` (one record, written as setting and
+    value) or `hourly` (one row a time step, one column a curve; it has no record).
+    No two rows may agree in all the `key` columns. `check` looks across rows and tables.
+    """
+
+    name: str
+    help: str
+    record: type[Record] = Record
+    layout: Layout = "rows"
+    required: bool = False
+    key: tuple[str, ...] = ()
+    check: Callable[["Case"], Iterable[ValidationIssue]] | None = None
+    max_rows: int = MAX_ROWS
+
+    @property
+    def columns(self) -> dict[str, Column]:
+        return list_columns(self.record)
 
 
 @dataclass(frozen=True, repr=False)
@@ -93,10 +122,10 @@ class Case:
             peak_mw = self._yearly(each, "peak_mw", peak_mw * (1 + growth))
         return peak_mw
 
-    def problem(self, fault: Fault) -> Problem:
+    def problem(self, issue: ValidationIssue) -> Problem:
         """A fault, traced to where its record was read."""
-        place = self._places.get(fault.table)
-        return Problem(place(fault.row, fault.column) if place else fault.table, fault.message)
+        place = self._places.get(issue.table)
+        return Problem(place(issue.row, issue.column) if place else issue.table, issue.message)
 
     @property
     def study(self) -> Study:
@@ -148,7 +177,7 @@ class Case:
 
     def _table(self, name: str, layout: str | None = None) -> Table:
         if name not in self._schema:
-            raise InputError(f"'{name}' is not a table. {suggest(name, self._schema)}")
+            raise InputError(f"'{name}' is not a table. {suggest_name(name, self._schema)}")
         table = self._schema[name]
         if layout not in (None, table.layout):
             raise InputError(f"'{name}' is laid out otherwise. Use case.{table.layout}('{name}').")
@@ -160,7 +189,7 @@ class Case:
             if setting in table.columns:
                 return table
         known = (name for table in tables for name in table.columns)
-        raise InputError(f"'{setting}' is not a setting. {suggest(setting, known)}")
+        raise InputError(f"'{setting}' is not a setting. {suggest_name(setting, known)}")
 
     def _yearly(self, year: int, name: str, default: Any) -> Any:
         """The forecast table's figure for a year, or else the default."""
@@ -178,3 +207,17 @@ class Case:
             return 24 * WEEKDAYS.index(self.study.first_weekday or "monday")
         first = datetime.fromisoformat(self.load.timestamps[0])
         return 24 * first.weekday() + (first.hour if first.hour > 1 else 0)  # 01:00 ends hour 1
+
+
+def grid(case: Case, table: Table, every_column: bool = False) -> list[list[Any]]:
+    """The header and the rows. Columns and settings not in use are left out unless asked for."""
+    if table.layout == "hourly":
+        return hourly_grid(case.hourly(table.name))
+    if table.layout == "settings":
+        given = list_given_cells(case.settings(table.name))
+        names = [n for n in table.columns if n in given or (every_column and n != "notes")]
+        return [["setting", "value"], *([name, given.get(name)] for name in names)]
+    rows = [list_given_cells(record) for record in case.rows(table.name)]
+    used = {name for row in rows for name in row}
+    header = [name for name in table.columns if every_column or name in used]
+    return [header, *([row.get(name) for name in header] for row in rows)]

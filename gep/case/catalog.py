@@ -1,7 +1,8 @@
 """The core tables, in the order of a workbook's sheets."""
 
-from gep.case import demand, fleet, fuels, network, plant, policy, programmes, resources, study
-from gep.case.schema import Table
+from gep.case import demand_checks, network_checks, planning_checks, plant_checks
+from gep.case.case import Table
+from gep.schema import demand, fuels, network, planning, plant, programmes, resources, study, units
 
 CORE_TABLES = (
     Table(
@@ -9,15 +10,15 @@ CORE_TABLES = (
         "The horizon, the load's growth and the money.",
         study.Study,
         "settings",
-        check=network.check_dc_network,
+        check=network_checks.check_dc_network,
     ),
     Table(
         "units",
         "Existing plant.",
-        fleet.Unit,
+        units.Unit,
         required=True,
         key=("name",),
-        check=fleet.check_units,
+        check=plant_checks.check_units,
         max_rows=plant.MAX_UNITS,
     ),
     Table(
@@ -25,29 +26,31 @@ CORE_TABLES = (
         "A year of load: one row an hour, one column a curve.",
         layout="hourly",
         required=True,
-        check=demand.check_load,
+        check=demand_checks.check_load,
     ),
     Table(
         "candidates",
         "What may be built.",
-        fleet.Candidate,
+        units.Candidate,
         key=("name",),
-        check=fleet.check_candidates,
+        check=plant_checks.check_candidates,
         max_rows=200,
     ),
-    Table("limits", "What each year must keep to.", policy.Limit, check=policy.check_limits),
+    Table(
+        "limits", "What each year must keep to.", planning.Limit, check=planning_checks.check_limits
+    ),
     Table(
         "consumers",
         "Shares of the load by bus and class, and the order in which they are cut.",
         demand.Consumer,
-        check=demand.check_consumers,
+        check=demand_checks.check_consumers,
     ),
     Table(
         "damage",
         "What an interruption costs, by class and duration.",
         demand.Damage,
         key=("class", "duration_h"),
-        check=demand.check_damage,
+        check=demand_checks.check_damage,
     ),
     Table("fuels", "Fuel prices and emissions.", fuels.Fuel, key=("name",)),
     Table(
@@ -55,60 +58,60 @@ CORE_TABLES = (
         "Average heat rate by output.",
         fuels.HeatRate,
         key=("curve", "output_fraction"),
-        check=fuels.check_heat_rates,
+        check=plant_checks.check_heat_rates,
     ),
     Table(
         "energy_limits",
         "Energy and capacity of a unit by range of days, as for hydro.",
         resources.EnergyLimit,
-        check=resources.check_energy_limits,
+        check=plant_checks.check_energy_limits,
     ),
     Table(
         "hydrology",
         "Wet and dry years, and their chances.",
         resources.Hydrology,
         key=("name",),
-        check=resources.check_hydrology,
+        check=plant_checks.check_hydrology,
         max_rows=50,
     ),
     Table(
         "profiles",
         "Hourly output of wind, sun and rivers, as shares of capacity; laid out like the load.",
         layout="hourly",
-        check=resources.check_profiles,
+        check=plant_checks.check_profiles,
     ),
     Table(
         "maintenance",
         "Your own maintenance schedule.",
         resources.Maintenance,
-        check=resources.check_maintenance,
+        check=plant_checks.check_maintenance,
         max_rows=20_000,
     ),
     Table(
         "plans",
         "Your own alternatives, for gep compare.",
-        policy.PlanEntry,
+        planning.PlanEntry,
         key=("plan", "year", "candidate", "programme"),
-        check=policy.check_plans,
+        check=planning_checks.check_plans,
     ),
     Table(
         "forecast",
         "Peaks, prices and budgets year by year.",
         study.Forecast,
         key=("year",),
-        check=study.check_forecast,
+        check=planning_checks.check_forecast,
     ),
     Table(
         "committed",
         "Builds that are already decided, and so are part of every plan.",
-        policy.Commitment,
+        planning.Commitment,
         key=("year", "candidate"),
-        check=policy.check_committed,
+        check=planning_checks.check_committed,
     ),
     Table(
         "bundles",
         "Sets of units that the heuristic searches add at a time.",
-        policy.BundleEntry,
+        planning.BundleEntry,
         key=("bundle", "candidate"),
     ),
     Table(
@@ -116,7 +119,7 @@ CORE_TABLES = (
         "The buses. If they are listed, any other bus name is an error.",
         network.Bus,
         key=("bus",),
-        check=network.check_buses,
+        check=network_checks.check_buses,
         max_rows=5_000,
     ),
     Table(
@@ -124,13 +127,13 @@ CORE_TABLES = (
         "Lines, cables and transformers.",
         network.Branch,
         key=("name",),
-        check=network.check_branches,
+        check=network_checks.check_branches,
         max_rows=10_000,
     ),
     Table(
         "programmes",
         "Load management: shifts of load between hours, for gep compare.",
         programmes.LoadShift,
-        check=programmes.check_programmes,
+        check=demand_checks.check_programmes,
     ),
 )

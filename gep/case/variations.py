@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from gep.case.case import Case
-from gep.case.plant import Plant
-from gep.case.schema import given_cells
-from gep.errors import InputError, suggest
+from gep.errors import InputError, suggest_name
+from gep.schema.columns import list_given_cells
+from gep.schema.plant import Plant
 
 _FACTORS = ("load", "failure_rate", "repair_rate")
 _OUTAGE_COLUMNS = (
@@ -18,7 +18,7 @@ _OUTAGE_COLUMNS = (
 )
 
 
-def varied(case: Case, parameter: str, value: Any) -> Case:
+def vary(case: Case, parameter: str, value: Any) -> Case:
     """`parameter` is load, failure_rate or repair_rate (the value is a factor); limit or risk, with
     ":METRIC" if several could be meant; delay:PROJECT (in years); or any setting."""
     kind, _, subject = parameter.partition(":")
@@ -55,14 +55,14 @@ def is_setting(case: Case, parameter: str) -> bool:
     settings = [n for t in case._schema.values() if t.layout == "settings" for n in t.columns]
     if parameter not in settings:
         known = [*_FACTORS, "limit", "risk", "delay:PROJECT", *settings]
-        raise InputError(f"'{parameter}' cannot be varied. {suggest(parameter, known)}")
+        raise InputError(f"'{parameter}' cannot be varied. {suggest_name(parameter, known)}")
     return True
 
 
 def _edited(
     case: Case, table: str, changes: Callable[[Any], dict[str, Any]]
 ) -> list[dict[str, Any]]:
-    return [given_cells(row) | changes(row) for row in case.rows(table)]
+    return [list_given_cells(row) | changes(row) for row in case.rows(table)]
 
 
 def _outages(plant: Plant, failure_factor: float, repair_factor: float) -> dict[str, Any]:
@@ -82,7 +82,7 @@ def _with_limit(case: Case, column: str, metric: str, value: float) -> Case:
         raise InputError(f"limits: There is no {column} to vary. Add one.")
     if metric not in metrics and (metric or len(metrics) > 1):
         raise InputError(
-            f"Name the limit's metric, as in {column}:{metrics[0]}. {suggest(metric, metrics)}"
+            f"Name the limit's metric, as in {column}:{metrics[0]}. {suggest_name(metric, metrics)}"
         )
     chosen = [limit for limit in able if limit.metric == (metric or metrics[0])]
     first = getattr(chosen[0], column)  # further rows of the metric keep their ratio to this one
@@ -103,7 +103,7 @@ def _delayed(case: Case, project: str, years: float) -> Case:
     ]
     if project not in names:
         raise InputError(
-            f"Name a candidate, or a unit with a first_year, as delay:NAME. {suggest(project, names)}"
+            f"Name a candidate, or a unit with a first_year, as delay:NAME. {suggest_name(project, names)}"
         )
     if years != int(years) or years < 0:
         raise InputError(

@@ -46,7 +46,7 @@ def check(
 @app.command()
 def cases(as_json: AsJson = False, plugin: Plugins = None) -> None:
     """List the bundled cases."""
-    from gep.report.terminal import table
+    from gep.report.formats.terminal import table
 
     if as_json:
         listed = [{"name": name, "about": about} for name, about in gep.cases().items()]
@@ -58,7 +58,7 @@ def cases(as_json: AsJson = False, plugin: Plugins = None) -> None:
 @app.command()
 def plugins(as_json: AsJson = False, plugin: Plugins = None) -> None:
     """List the plugins, with their origin, version and abilities."""
-    from gep.report.terminal import table
+    from gep.report.formats.terminal import table
 
     if as_json:
         screen.show_json({"format_version": 1, "plugins": gep.plugins()})
@@ -90,20 +90,25 @@ def cache(
     as_json: AsJson = False,
 ) -> None:
     """Show or clear the store of evaluated years."""
-    from gep.planning.store import Store, limit_bytes
+    from gep.evaluation.cache import EvaluationCache, limit_bytes
 
-    store = Store(lambda warning: screen.warn([warning]))
+    evaluation_cache = EvaluationCache(lambda warning: screen.warn([warning]))
     if clear:
-        store.clear()
-    entries, size = store.size()
-    store.close()
+        evaluation_cache.clear()
+    entries, size = evaluation_cache.size()
+    evaluation_cache.close()
     if as_json:
         screen.show_json(
-            {"format_version": 1, "path": str(store.path), "entries": entries, "bytes": size}
+            {
+                "format_version": 1,
+                "path": str(evaluation_cache.path),
+                "entries": entries,
+                "bytes": size,
+            }
         )
     else:
         print(
-            f"{store.path}: {entries:,} entries, {size / 1e6:,.1f} of {limit_bytes() / 1e6:,.0f} MB"
+            f"{evaluation_cache.path}: {entries:,} entries, {size / 1e6:,.1f} of {limit_bytes() / 1e6:,.0f} MB"
         )
 
 

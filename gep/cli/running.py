@@ -28,13 +28,13 @@ from gep.cli.cluster import cluster_options
 from gep.errors import InputError
 
 if TYPE_CHECKING:
-    from gep.report.results import Result
+    from gep.results.result import Result
 
 _Result = TypeVar("_Result", bound="Result")
 
 
 def read_with_settings(source: str, assignments: list[str] | None) -> "gep.Case":
-    from gep.tables.reading import parse_setting
+    from gep.tables.read.cases import parse_setting
 
     case, settings = gep.read_case(source), {}
     for assignment in assignments or ():
@@ -71,8 +71,8 @@ class Shared:
     ) -> _Result:
         """Without -o or --json the workbook is `<case>-<default_name>.xlsx`, if that is given."""
         started = time.monotonic()
-        from gep.planning.run import command_started
-        from gep.tables.saving import check_writable
+        from gep.evaluation.run import command_started
+        from gep.tables.write.saving import check_writable
 
         case, output = read_with_settings(source, self.settings), self.output
         if output is None and default_name and not self.as_json:

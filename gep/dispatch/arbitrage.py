@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.dispatch.problem import StorePool
-from gep.sampling.compiled import inline_subkernel, kernel
+from gep.compiled import inline_subkernel, kernel
+from gep.dispatch.problem import StoragePool
 
 _WARM_UP_DURATIONS = 60
 
@@ -29,8 +29,8 @@ class Pieces(NamedTuple):
         return np.append(0.0, np.cumsum(energy_mwh)), np.append(0.0, np.cumsum(cost))
 
 
-def store_profit(
-    pool: StorePool, scenario: int, price_per_mwh: np.ndarray, starts_full: bool = False
+def storage_profit(
+    pool: StoragePool, scenario: int, price_per_mwh: np.ndarray, starts_full: bool = False
 ) -> float:
     """Return an upper bound, all but exact, on the pool's earnings over its running cost.
 

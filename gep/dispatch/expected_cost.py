@@ -16,14 +16,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gep.compiled import kernel
 from gep.dispatch.problem import DispatchProblem
-from gep.power.production import periods_of
-from gep.power.residual import Residual, cell_width_mw, residual_of, serve
-from gep.power.units import UnitGroup
-from gep.sampling.compiled import kernel
+from gep.power.production.equivalent_load import (
+    EquivalentLoad,
+    build_equivalent_load,
+    cell_width_mw,
+    convolve_unit,
+)
+from gep.power.production.expected import group_hours_by_profile
+from gep.power.system.units import UnitGroup
 
-_CELLS_IN_ALL_LEVELS, _LEAST_CELLS, _MOST_CELLS = 2**16, 2**10, 2**13
-_LEAST_PROBABILITY = 1e-13
+_CELLS_IN_ALL_LEVELS, _MIN_CELLS, _MAX_CELLS = 2**16, 2**10, 2**13
+_MIN_PROBABILITY = 1e-13
 
 
 class CapacityStates(NamedTuple):
@@ -97,7 +102,11 @@ class Period(NamedTuple):
 def split_year(groups: Sequence[UnitGroup], scenario: int, hours: int) -> list[np.ndarray]:
     """Return the sets of hours within which none of the groups changes its usable capacity."""
     profiles = [group.profile[scenario] for group in groups if group.profile is not None]
-    return list(periods_of(np.array(profiles)).values()) if profiles else [np.arange(hours)]
+    return (
+        list(group_hours_by_profile(np.array(profiles)).values())
+        if profiles
+        else [np.arange(hours)]
+    )
 
 
 def usable_shares(groups: Sequence[UnitGroup], scenario: int, hour: int) -> list[float]:
@@ -126,9 +135,9 @@ def build_expected_cost(
     """Convolve the problem's units, each with this share of its capacity."""
     groups, costs = problem.convolved, problem.cost_levels
     levels = np.searchsorted(costs, [problem.cost_per_mwh(group) for group in groups])
-    cells = min(max(_CELLS_IN_ALL_LEVELS // len(costs), _LEAST_CELLS), _MOST_CELLS)
+    cells = min(max(_CELLS_IN_ALL_LEVELS // len(costs), _MIN_CELLS), _MAX_CELLS)
     states = convolve_by_level(groups, shares, levels, len(costs) - 1, highest_load_mw, cells)
-    cell, level = np.nonzero(states.probability.T > _LEAST_PROBABILITY)
+    cell, level = np.nonzero(states.probability.T > _MIN_PROBABILITY)
     # Raising a step's capacity only lowers F, and keeps the steps of one cell in order.
     capacity_mw = np.maximum.accumulate(states.capacity_mw[level, cell])
     height = np.diff(costs)[level] * states.probability[level, cell]
@@ -146,12 +155,17 @@ def convolve_by_level(
     """Return the distribution of the capacity up to each level. The groups are in level order."""
     rows = []
     for group, share in zip(groups, shares, strict=True):
-        derated_share, derated_chance, _ = group.derated or (0.0, 0.0, None)
-        size_mw, whole_chance = share * group.capacity_mw, 1 - group.unavailability - derated_chance
-        rows.append((group.count, size_mw, whole_chance, derated_share * size_mw, derated_chance))
+        derated_share, derated_probability, _ = group.derated or (0.0, 0.0, None)
+        size_mw, whole_probability = (
+            share * group.capacity_mw,
+            1 - group.unavailability - derated_probability,
+        )
+        rows.append(
+            (group.count, size_mw, whole_probability, derated_share * size_mw, derated_probability)
+        )
     # What is left of one hour of the highest load tells the distribution of the capacity.
     cell_mw = cell_width_mw(highest_load_mw, cells)
-    left = residual_of(np.array([highest_load_mw]), np.ones(1), cell_mw)
+    left = build_equivalent_load(np.array([highest_load_mw]), np.ones(1), cell_mw)
     states = CapacityStates(*np.zeros((2, level_count, len(left.hours))))
     _convolve(np.array(rows, float).reshape(-1, 5), levels, highest_load_mw, left, states)
     return states
@@ -159,14 +173,18 @@ def convolve_by_level(
 
 @kernel
 def _convolve(
-    groups: np.ndarray, levels: np.ndarray, load_mw: float, left: Residual, states: CapacityStates
+    groups: np.ndarray,
+    levels: np.ndarray,
+    load_mw: float,
+    left: EquivalentLoad,
+    states: CapacityStates,
 ) -> None:
     index, cells = 0, len(left.hours)
     for level in range(len(states.probability)):
         while index < len(levels) and levels[index] == level:
             count, size_mw = int(groups[index, 0]), groups[index, 1]
             for _ in range(count if size_mw > 0 else 0):
-                serve(left, size_mw, groups[index, 2], groups[index, 3], groups[index, 4])
+                convolve_unit(left, size_mw, groups[index, 2], groups[index, 3], groups[index, 4])
             index += 1
         for cell in range(cells):
             if left.hours[cell] > 1e-200:

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import brentq
 
-from gep.power.schedule import Dispatch
-from gep.power.system import System
-from gep.power.units import mean_power_mw
+from gep.power.system.schedule import Dispatch
+from gep.power.system.system import System
+from gep.power.system.units import mean_power_mw
 
 
 def with_fixed_schedules(system: System, found: Dispatch) -> System:

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.power.system import System
-from gep.power.units import UnitGroup, mean_power_mw
+from gep.power.system.system import System
+from gep.power.system.units import UnitGroup, mean_power_mw
 
 _RELATIVE_PRICE_STEP = 1e-7
 
@@ -30,7 +30,7 @@ class ReservoirPool(NamedTuple):
     energy_mwh: Sequence[np.ndarray]  # [scenario][period]
 
 
-class StorePool(NamedTuple):
+class StoragePool(NamedTuple):
     """Stores of equal duration, efficiency and cost, at their mean power and full energy."""
 
     shares: dict[str, float]
@@ -95,7 +95,7 @@ class DispatchProblem:
     @cached_property
     def highest_net_load_mw(self) -> float:
         """A load above any that the units can meet, even with all stores charging."""
-        charging_mw = sum(float(pool.power_mw.max()) for pool in self.stores)
+        charging_mw = sum(float(pool.power_mw.max()) for pool in self.storage_units)
         return 1.01 * (float(self.load_mw.max()) + charging_mw) + 1e-3
 
     @cached_property
@@ -107,18 +107,18 @@ class DispatchProblem:
         return [self.pool_reservoirs(groups) for groups in rows.values()]
 
     @cached_property
-    def stores(self) -> list[StorePool]:
+    def storage_units(self) -> list[StoragePool]:
         alike: dict[tuple[float, ...], list[UnitGroup]] = {}
         for group in self.system.scheduled_groups:
             if group.storage_mwh:
                 duration_h = round(group.storage_mwh / group.available_mw, 9)
                 key = duration_h, group.efficiency, self.cost_per_mwh(group)
                 alike.setdefault(key, []).append(group)
-        return [self.pool_stores(alike[key]) for key in sorted(alike, reverse=True)]
+        return [self.pool_storage(alike[key]) for key in sorted(alike, reverse=True)]
 
     @property
-    def pools(self) -> list[ReservoirPool | StorePool]:
-        return [*self.reservoirs, *self.stores]
+    def pools(self) -> list[ReservoirPool | StoragePool]:
+        return [*self.reservoirs, *self.storage_units]
 
     def pool_reservoirs(self, groups: Sequence[UnitGroup]) -> ReservoirPool:
         """Pool the groups into which maintenance has split one row."""
@@ -131,10 +131,10 @@ class DispatchProblem:
         )
         return ReservoirPool({first.name: 1.0}, cost, power_mw, water.edges, water.energy_mwh)
 
-    def pool_stores(self, groups: Sequence[UnitGroup]) -> StorePool:
+    def pool_storage(self, groups: Sequence[UnitGroup]) -> StoragePool:
         energy_mwh, first = sum(g.count * g.storage_mwh for g in groups), groups[0]
         shares = dict.fromkeys((group.name for group in groups), 0.0)
         for group in groups:
             shares[group.name] += group.count * group.storage_mwh / energy_mwh
         power_mw = mean_power_mw(groups, self.system.load.system_mw.shape)
-        return StorePool(shares, self.cost_per_mwh(first), power_mw, energy_mwh, first.efficiency)
+        return StoragePool(shares, self.cost_per_mwh(first), power_mw, energy_mwh, first.efficiency)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from gep.power.system import System
+from gep.power.system.system import System
 from gep.sampling.estimate import Estimate, Evaluation
 
 

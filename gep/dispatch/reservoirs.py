@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gep.compiled import inline_subkernel, kernel, subkernel
 from gep.dispatch.problem import ReservoirPool
 from gep.dispatch.supply import Balance, Supply, supply_at
-from gep.sampling.compiled import inline_subkernel, kernel, subkernel
 
-_MOST_STEPS = 60
+_MAX_STEPS = 60
 _ENERGY_TOLERANCE = 1e-7
 
 
@@ -59,7 +59,7 @@ def _find_water_value(
     low, high = reservoir.cost_position, len(supply.price_per_mwh) - 1.0
     limit_mwh, position = reservoir.energy_mwh[period], reservoir.water_position[period]
     used_mwh, has_tried_low = 0.0, False
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         used_mwh, mwh_per_node = _run_above(supply, balance, tilt_mw, reservoir, period, position)
         has_tried_low |= position == low
         is_spilling = position == reservoir.cost_position and used_mwh <= limit_mwh

@@ -14,9 +14,9 @@ import numpy as np
 from gep.dispatch.expected_cost import Period, build_periods
 from gep.dispatch.problem import DispatchProblem
 from gep.dispatch.reservoirs import schedule_reservoir, start_reservoir
-from gep.dispatch.stores import schedule_store, start_store
+from gep.dispatch.storage import schedule_storage, start_storage
 from gep.dispatch.supply import Balance, Supply, build_supplies, update_positions
-from gep.power.schedule import PoolOutput
+from gep.power.system.schedule import PoolOutput
 
 _NODES_FOR_PRICES_ALONE = 250
 
@@ -70,15 +70,17 @@ def _sweep(
     """Return each pool's hourly output. The balance is left with the net load and the prices."""
     hours, step = problem.system.hours, problem.price_step
     reservoirs = [start_reservoir(pool, scenario, supply, step) for pool in problem.reservoirs]
-    stores = [start_store(pool, scenario, supply, step) for pool in problem.stores]
-    work = np.empty((hours + 1) * max((len(s.charge.position) for s in stores), default=0))
+    storage_units = [start_storage(pool, scenario, supply, step) for pool in problem.storage_units]
+    work = np.empty((hours + 1) * max((len(s.charge.position) for s in storage_units), default=0))
     power_mw = sum(float(pool.power_mw.mean()) for pool in problem.pools)
     for number, tilt in enumerate(tilts):
         tilt_mw, first_hour = tilt * power_mw, number * (hours * 3 // 8 + 7) % hours
         for reservoir in reservoirs:
             schedule_reservoir(supply, balance, tilt_mw, reservoir)
-        for store in stores:  # its energy is held fixed at one hour, which differs in each sweep
-            schedule_store(supply, balance, tilt_mw, store, first_hour, work)
+        for (
+            storage_unit
+        ) in storage_units:  # its energy is held fixed at one hour, which differs in each sweep
+            schedule_storage(supply, balance, tilt_mw, storage_unit, first_hour, work)
         if tilt or number == 0:
             update_positions(supply, balance, tilt_mw)
-    return [each.output_mw for each in reservoirs] + [each.output_mw for each in stores]
+    return [each.output_mw for each in reservoirs] + [each.output_mw for each in storage_units]

@@ -9,8 +9,8 @@ from gep.dispatch.expected_cost import build_periods
 from gep.dispatch.problem import DispatchProblem
 from gep.dispatch.scheduling import CLOSE, Solution, solve
 from gep.dispatch.valuation import value_fleet
-from gep.power.system import System
-from gep.power.units import UnitGroup, mean_power_mw
+from gep.power.system.system import System
+from gep.power.system.units import UnitGroup, mean_power_mw
 
 
 def find_eens_slopes(system: System, candidates: Sequence[UnitGroup]) -> tuple[float, np.ndarray]:

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gep.compiled import inline_subkernel, kernel, subkernel
 from gep.dispatch.expected_cost import ExpectedCost, Period, build_expected_cost
 from gep.dispatch.problem import DispatchProblem
-from gep.power.units import UnitGroup, mean_power_mw
-from gep.sampling.compiled import inline_subkernel, kernel, subkernel
+from gep.power.system.units import UnitGroup, mean_power_mw
 
-_MOST_TIERS = 8
+_MAX_TIERS = 8
 
 
 class Supply(NamedTuple):
@@ -67,7 +67,7 @@ def _group_tiers(problem: DispatchProblem) -> tuple[np.ndarray, list[list[UnitGr
     """Group the hourly units by cost. If there are too many costs, the closest are joined."""
     costs = np.array([problem.cost_per_mwh(group) for group in problem.hourly])
     distinct = np.unique(costs if len(costs) else [0.0])  # the kernels count on one tier
-    widest_gaps = np.argsort(-np.diff(distinct, prepend=-np.inf), kind="stable")[:_MOST_TIERS]
+    widest_gaps = np.argsort(-np.diff(distinct, prepend=-np.inf), kind="stable")[:_MAX_TIERS]
     tier_costs = distinct[np.sort(widest_gaps)]
     tiers: list[list[UnitGroup]] = [[] for _ in tier_costs]
     for group, tier in zip(

@@ -10,31 +10,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.dispatch.arbitrage import store_profit
+from gep.dispatch.arbitrage import storage_profit
 from gep.dispatch.expected_cost import Tangents
 from gep.dispatch.problem import DispatchProblem
 from gep.dispatch.reservoirs import reservoir_profit
 from gep.dispatch.scheduling import Solution
-from gep.power.units import UnitGroup
+from gep.power.system.units import UnitGroup
 
 
 class Valuation(NamedTuple):
     """Both leave out fixed O&M."""
 
-    least_cost: float  # of the problem's own fleet, with any shortfall at its price
+    min_cost: float  # of the problem's own fleet, with any shortfall at its price
     savings: np.ndarray  # [valued group]: from one more unit, at its mean availability
 
 
 def value_fleet(
-    problem: DispatchProblem, solution: Solution, stores_start_full: bool = False
+    problem: DispatchProblem, solution: Solution, storage_start_full: bool = False
 ) -> Valuation:
     """Return the expected dual bound at the solution's prices, and its slopes."""
-    least_cost, savings = 0.0, np.zeros(len(problem.valued))
+    min_cost, savings = 0.0, np.zeros(len(problem.valued))
     for (scenario, level), weight in np.ndenumerate(problem.system.load.weights):
-        market = _Market(problem, solution, scenario, level, stores_start_full)
-        least_cost += weight * market.least_cost()
+        market = _Market(problem, solution, scenario, level, storage_start_full)
+        min_cost += weight * market.min_cost()
         savings += weight * np.array([market.profit(group) for group in problem.valued])
-    return Valuation(float(least_cost), savings)
+    return Valuation(float(min_cost), savings)
 
 
 class _Market:
@@ -46,9 +46,9 @@ class _Market:
         solution: Solution,
         scenario: int,
         level: int,
-        stores_start_full: bool,
+        storage_start_full: bool,
     ) -> None:
-        self.problem, self.scenario, self.starts_full = problem, scenario, stores_start_full
+        self.problem, self.scenario, self.starts_full = problem, scenario, storage_start_full
         self.load_mw = problem.load_mw[scenario, level]
         self.price_per_mwh = solution.price_per_mwh[scenario, level].copy()
         self.tangents: list[tuple[np.ndarray, Tangents]] = []
@@ -62,7 +62,7 @@ class _Market:
     def _best_hours_first(self) -> np.ndarray:
         return np.argsort(-self.price_per_mwh)
 
-    def least_cost(self) -> float:
+    def min_cost(self) -> float:
         cost = sum(tangents.cost(self.load_mw[hours]) for hours, tangents in self.tangents)
         others = (*self.problem.hourly, *self.problem.system.scheduled_groups)
         return cost - sum(self.profit(group) for group in others)
@@ -79,8 +79,8 @@ class _Market:
         duration_h = round(group.storage_mwh / group.available_mw, 9)
         key = duration_h, group.efficiency, problem.cost_per_mwh(group), group.out_weeks
         if key not in self._profit_per_mw:
-            pool = problem.pool_stores([group])
-            profit = store_profit(pool, scenario, self.price_per_mwh, self.starts_full)
+            pool = problem.pool_storage([group])
+            profit = storage_profit(pool, scenario, self.price_per_mwh, self.starts_full)
             self._profit_per_mw[key] = profit / power_mw
         return power_mw * self._profit_per_mw[key]
 

@@ -9,14 +9,14 @@ import numpy as np
 from gep.dispatch.fixed_schedule import with_fixed_schedules
 from gep.dispatch.problem import DispatchProblem
 from gep.dispatch.scheduling import FINAL, Accuracy, solve
-from gep.power.production import COARSE, Production, compute_production, describe
-from gep.power.schedule import Dispatch, Schedule, ShadowPrices
-from gep.power.system import System
+from gep.power.production.expected import COARSE, Production, compute_production, describe
+from gep.power.system.schedule import Dispatch, Schedule, ShadowPrices
+from gep.power.system.system import System
 
 #: A dispatch aims this share inside a limit, so that rounding does not exceed it.
 LIMIT_MARGIN = 1e-9
 _PRODUCTION_ERROR = 1e-4  # well above what the convolution's resolution can cause
-_MOST_PRICES = 30
+_MAX_PRICES = 30
 # The first and the highest price on emissions, as shares of the highest cost per tonne.
 _FIRST_PRICE, HIGHEST_PRICE = 0.2, 1e3
 
@@ -74,12 +74,14 @@ def _may_exceed_cap(system: System) -> bool:
 
 def _find_replaceable_mwh(system: System, production: Production) -> float:
     """Return the most of the expected shortfall that reservoirs and stores could still cover."""
-    if not system.scheduled_groups and not system.stores:
+    if not system.scheduled_groups and not system.storage_units:
         return 0.0
-    all_are_scheduled = system.dispatch_rules.stores_are_economic or not system.stores
+    all_are_scheduled = system.storage_is_economic or not system.storage_units
     if all_are_scheduled and all(group.is_firm for group in system.plant):
         # With nothing to react to, only the charge with which the stores start is spare.
-        return min(production.unserved_mwh, sum(g.count * g.storage_mwh for g in system.stores))
+        return min(
+            production.unserved_mwh, sum(g.count * g.storage_mwh for g in system.storage_units)
+        )
     return production.unserved_mwh
 
 
@@ -87,7 +89,7 @@ def build_problem(system: System, prices: ShadowPrices) -> DispatchProblem:
     """Return the problem under these prices. A shortfall stays above every unit in the merit order,
     so that load is never shed to meet an annual limit."""
     rules = system.dispatch_rules
-    efficiency = min((group.efficiency for group in system.stores), default=1.0)
+    efficiency = min((group.efficiency for group in system.storage_units), default=1.0)
     on_energy = max([0.0, *(price for _, price in prices.per_mwh)]) * 2 / efficiency
     added = prices.per_t * rules.replacement_t_per_mwh + on_energy
     return DispatchProblem(system, prices.merit_cost_per_mwh, rules.shortfall_price_per_mwh + added)
@@ -150,7 +152,7 @@ def _narrow(
 ) -> tuple[Mix, float]:
     """Try the price at which the two operations cost the same, until none is cheaper there."""
     price = 0.0
-    for _ in range(_MOST_PRICES):
+    for _ in range(_MAX_PRICES):
         price = max((below.cost - above.cost) / (above.emissions_t - below.emissions_t), 0.0)
         latest = at_price(price)
         gain = above.cost - latest.cost + price * (above.emissions_t - latest.emissions_t)

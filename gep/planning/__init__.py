@@ -1,1 +1,1 @@
-"""Economics, the Pyomo model, the searches, ranking and tariffs."""
+"""The planning problem: its Pyomo formulation, and the costing and ranking of plans."""

@@ -14,10 +14,12 @@ import pluggy
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from gep.case.case import Case
-    from gep.case.schema import Table
-    from gep.plugin.protocols import Evaluator, Importer, Policy, Search
-    from gep.report.results import Result
+    from gep.case.case import Case, Table
+    from gep.evaluation.evaluator import Evaluator
+    from gep.planning.model.policy import Policy
+    from gep.planning.plans.search import Search
+    from gep.plugin.importer import Importer
+    from gep.results.result import Result
 
 hookimpl = pluggy.HookimplMarker("gep")
 _hookspec = pluggy.HookspecMarker("gep")

@@ -9,13 +9,17 @@ from typing import Any, TypeVar
 
 import pluggy
 
+from gep.case.case import Case, Table
 from gep.case.catalog import CORE_TABLES
-from gep.case.schema import Table
-from gep.errors import InputError, PluginError, blamed_on, suggest
+from gep.errors import InputError, PluginError, suggest_name, wrap_plugin_errors
+from gep.evaluation.cache import EvaluationCache
+from gep.evaluation.evaluator import Evaluator
+from gep.evaluation.evaluator_set import EvaluatorSet
+from gep.evaluation.versions import find_version
+from gep.planning.plans.search import Search
 from gep.plugin import hooks
-from gep.plugin.protocols import Evaluator, Importer, Search
-from gep.plugin.versions import version_of
-from gep.plugin.vetting import hook_mistakes, mistakes
+from gep.plugin.importer import Importer
+from gep.plugin.validation import hook_mistakes, mistakes
 
 DISTRIBUTION = "gep-planner"
 _Read = TypeVar("_Read")
@@ -79,7 +83,7 @@ class Registry:
         for item in (item for items in offered.values() for item in items.values()):
             _refuse(mistakes(item, self.tables | offered["tables"]))
         for evaluator in offered["evaluators"].values():
-            version_of(evaluator)  # now, while the source is what was loaded
+            find_version(evaluator)  # now, while the source is what was loaded
         for kind, items in offered.items():
             getattr(self, kind).update(items)
         plugin.provides = {kind: list(items) for kind, items in offered.items() if items}
@@ -104,6 +108,14 @@ class Registry:
     def evaluator(self, choice: str | Evaluator | None) -> Evaluator:
         return _chosen(self.evaluators, choice, Evaluator)
 
+    def build_evaluator_set(
+        self, case: Case, choice: str | Evaluator | None, evaluation_cache: EvaluationCache | None
+    ) -> EvaluatorSet:
+        """Return the chosen evaluator, with the other installed ones to fall back on."""
+        return EvaluatorSet(
+            case, self.evaluator(choice), self.evaluators.values(), evaluation_cache
+        )
+
     def search(self, choice: str | Search | None) -> Search:
         return _chosen(self.searches, choice, Search)
 
@@ -111,7 +123,7 @@ class Registry:
         """Each plugin's answer to a hook, as `read` makes it out."""
         answers = []
         for hook in getattr(self._manager.hook, hook_name).get_hookimpls():
-            with blamed_on(f"{hook_name} of plugin {hook.plugin_name}"):
+            with wrap_plugin_errors(f"{hook_name} of plugin {hook.plugin_name}"):
                 answer = hook.function(*(arguments[name] for name in hook.argnames))
                 if answer is not None:
                     answers.append(read(answer))
@@ -123,7 +135,7 @@ def _refuse(found: Iterable[str]) -> None:
         raise PluginError(words)
 
 
-def _chosen(shelf: dict[str, Any], choice: Any, kind: type) -> Any:
+def _chosen(state_space: dict[str, Any], choice: Any, kind: type) -> Any:
     """By its name, or as an object that a script has made."""
     noun = kind.__name__.lower()
     if isinstance(choice, kind):
@@ -132,14 +144,14 @@ def _chosen(shelf: dict[str, Any], choice: Any, kind: type) -> Any:
         _refuse(mistakes(choice, {}))
         return choice
     if choice is None:
-        choice = next((name for name, item in shelf.items() if item.is_default), "default")
+        choice = next((name for name, item in state_space.items() if item.is_default), "default")
     if not isinstance(choice, str):
         raise InputError(
             f"{choice!r} is no {noun}. Give a name, or an instance of {kind.__name__}."
         )
-    if choice not in shelf:
-        raise InputError(f"There is no {noun} '{choice}'. {suggest(choice, shelf)}")
-    return shelf[choice]
+    if choice not in state_space:
+        raise InputError(f"There is no {noun} '{choice}'. {suggest_name(choice, state_space)}")
+    return state_space[choice]
 
 
 @cache

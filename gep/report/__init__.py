@@ -1,1 +1,1 @@
-"""Results as pandas frames, JSON, terminal text and Excel workbooks."""
+"""Reporting results: what is reported, and the formats in which it is written."""

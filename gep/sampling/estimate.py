@@ -41,9 +41,9 @@ class Estimate:
     def digits(self) -> str:
         """The value and its standard error, with only the digits that mean something."""
         if self.upper_bound is not None:
-            return f"< {significant(self.upper_bound, 2)}"
+            return f"< {format_significant(self.upper_bound, 2)}"
         if self.std_error <= 1e-9 * abs(self.value):
-            return significant(self.value, 7)
+            return format_significant(self.value, 7)
         places = 1 - math.floor(math.log10(self.std_error))
         if places > 8:
             return f"{self.value:.3e} ± {self.std_error:.1e}"
@@ -63,28 +63,28 @@ class Estimate:
         return f"{self.digits()} {self.unit}".rstrip()
 
 
-def significant(number: float, digits: int) -> str:
+def format_significant(number: float, digits: int) -> str:
     rounded = float(f"{number:.{digits}g}")
     return f"{rounded:,.0f}" if abs(rounded) >= 10 ** (digits - 1) else f"{rounded:,.{digits}g}"
 
 
-def unseen(samples: int, event_size: float, unit: str) -> Estimate:
+def estimate_zero_events(samples: int, event_size: float, unit: str) -> Estimate:
     """No event in n samples: at 95% there are fewer than 3/n a sample (the rule of three)."""
     if event_size == 0:
         return Estimate(0.0, 0.0, unit, samples)
     return Estimate(0.0, event_size / samples, unit, samples, False, 3 * event_size / samples)
 
 
-def exceedance(annual: np.ndarray, level: float) -> Estimate:
+def estimate_exceedance(annual: np.ndarray, level: float) -> Estimate:
     """The chance that a year's value passes the level."""
     samples, passed = len(annual), int(np.count_nonzero(annual > level))
     if passed == 0:
-        return unseen(samples, 1.0, "")
+        return estimate_zero_events(samples, 1.0, "")
     risk = passed / samples
     return Estimate(risk, math.sqrt(risk * max(1 - risk, 1 / samples) / samples), "", samples)
 
 
-def tail_mean(annual: np.ndarray, level: float, beta: float, mean: Estimate) -> Estimate:
+def estimate_cvar(annual: np.ndarray, level: float, beta: float, mean: Estimate) -> Estimate:
     """The CVaR: the mean of the worst 1 - level of the years."""
     if mean.upper_bound is not None:
         return mean.scaled(1 / (1 - level), mean.unit)
@@ -134,7 +134,7 @@ class Threshold:
     metric: str
     level: float
     risk: float | None = None
-    is_floor: bool = False
+    is_minimum: bool = False
 
     @property
     def allowed(self) -> float:
@@ -144,7 +144,7 @@ class Threshold:
         """The figure to hold against `allowed`."""
         if self.risk is None:
             return evaluation.metrics[self.metric]
-        return exceedance(evaluation.annual[self.metric], self.level)
+        return estimate_exceedance(evaluation.annual[self.metric], self.level)
 
     def verdict(self, evaluation: Evaluation, z: float = Z_95) -> Verdict:
         measured = self.measured(evaluation)
@@ -156,8 +156,8 @@ class Threshold:
         else:  # a rare figure's variance grows with its mean, so a low sample understates it
             growth = self.allowed / measured.value if 0 < measured.value < self.allowed else 1.0
             margin = z * measured.std_error * math.sqrt(growth)
-        excess = (measured.value - self.allowed) * (-1 if self.is_floor else 1)
-        rounding = 1e-12 * max(abs(self.allowed), self.is_floor)
+        excess = (measured.value - self.allowed) * (-1 if self.is_minimum else 1)
+        rounding = 1e-12 * max(abs(self.allowed), self.is_minimum)
         if excess + margin <= rounding:
             return "holds"
         return "broken" if excess - margin > rounding else "undecided"

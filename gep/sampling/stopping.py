@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from gep.sampling.estimate import Z_95, Evaluation, Threshold
-from gep.sampling.tally import Tally
+from gep.sampling.sample_statistics import SampleStatistics
 from gep.sampling.workers import Workers
 
 # A limit is looked at many times, and each look is a chance to err, so stopping early takes more
@@ -56,45 +56,48 @@ class Request:
         }
 
 
-class Pace(NamedTuple):
+class SampleSizes(NamedTuple):
     """An evaluator's sample counts: before the first look, in its largest batch, and at most."""
 
-    least: int
+    minimum: int
     batch: int
-    most: int
+    maximum: int
 
 
 def sample(
-    draw: Callable[[range], Tally],
-    summarise: Callable[[Tally], Evaluation],
+    draw: Callable[[range], SampleStatistics],
+    summarise: Callable[[SampleStatistics], Evaluation],
     request: Request,
-    pace: Pace,
+    pace: SampleSizes,
 ) -> Evaluation:
     """Call `draw` on batches of sample indices until the request is met.
 
     Batches and looks depend on the results alone, never on the workers, and on time only if the
     request has a deadline.
     """
-    return tally_until(draw, summarise, request, pace)[1]
+    return sample_with_statistics(draw, summarise, request, pace)[1]
 
 
-def tally_until(
-    draw: Callable[[range], Tally],
-    summarise: Callable[[Tally], Evaluation],
+def sample_with_statistics(
+    draw: Callable[[range], SampleStatistics],
+    summarise: Callable[[SampleStatistics], Evaluation],
     request: Request,
-    pace: Pace,
-) -> tuple[Tally, Evaluation]:
-    ceiling = request.samples or max(pace.least, round(pace.most * request.effort))
-    goal = expected = request.samples or pace.least
-    tally: Tally | None = None
+    pace: SampleSizes,
+) -> tuple[SampleStatistics, Evaluation]:
+    pace = SampleSizes(*pace)  # a plugin may pass the former class, whose fields have other names
+    ceiling = request.samples or max(pace.minimum, round(pace.maximum * request.effort))
+    goal = expected = request.samples or pace.minimum
+    statistics: SampleStatistics | None = None
     started, is_cut_short = time.monotonic(), False
     while True:
-        for batch in request.workers.map(draw, _batches(tally.samples if tally else 0, goal, pace)):
-            tally = tally + batch if tally else batch
+        for batch in request.workers.map(
+            draw, _batches(statistics.samples if statistics else 0, goal, pace)
+        ):
+            statistics = statistics + batch if statistics else batch
             if request.progress:
-                request.progress(tally.samples, expected)
-        assert tally is not None
-        evaluation = summarise(tally)
+                request.progress(statistics.samples, expected)
+        assert statistics is not None
+        evaluation = summarise(statistics)
         growth = _growth_needed(evaluation, request)
         if growth > 1 and goal < ceiling and request.deadline is not None:
             affordable = (request.deadline - started) / max(time.monotonic() - started, 1e-9)
@@ -103,13 +106,13 @@ def tally_until(
                 growth, is_cut_short = max(affordable if affordable > 1.3 else 1.0, needed), True
         if growth <= 1 or goal >= ceiling:
             notes = (*evaluation.notes, CUT_SHORT_NOTE)
-            return tally, replace(evaluation, notes=notes) if is_cut_short else evaluation
+            return statistics, replace(evaluation, notes=notes) if is_cut_short else evaluation
         expected = min(ceiling, math.ceil(goal * max(growth, 1.1)))
         goal = min(expected, goal * _FASTEST_GROWTH)
 
 
-def _batches(start: int, stop: int, pace: Pace) -> Iterator[range]:
-    size = min(pace.batch, max(pace.least // 2, math.ceil((stop - start) / 8), 1))
+def _batches(start: int, stop: int, pace: SampleSizes) -> Iterator[range]:
+    size = min(pace.batch, max(pace.minimum // 2, math.ceil((stop - start) / 8), 1))
     return (range(first, min(first + size, stop)) for first in range(start, stop, size))
 
 

@@ -11,16 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from gep.sampling.compiled import inline_subkernel
+from gep.compiled import inline_subkernel
 
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 
 
 @lru_cache(maxsize=100_000)
-def key_of(*identity: object) -> np.uint64:
+def make_key(*identity: object) -> np.uint64:
     """The same key in any process, which Python's own hash would not give."""
-    digest = hashlib.blake2b(repr(identity).encode(), digest_size=8).digest()
-    return np.uint64(int.from_bytes(digest, "little"))
+    hash_value = hashlib.blake2b(repr(identity).encode(), digest_size=8).digest()
+    return np.uint64(int.from_bytes(hash_value, "little"))
 
 
 @inline_subkernel
@@ -41,30 +41,30 @@ def open_stream(sample: Any, owner_key: Any) -> Any:
 
 
 @inline_subkernel
-def uniform(stream: Any) -> tuple[Any, float]:
+def draw_uniform(stream: Any) -> tuple[Any, float]:
     """The stream after one draw, and a number strictly between 0 and 1."""
     stream += _GOLDEN_GAMMA
     return stream, (np.int64(_mixed(stream) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @inline_subkernel
-def exponential(stream: Any, mean: float) -> tuple[Any, float]:
-    stream, u = uniform(stream)
+def draw_exponential(stream: Any, mean: float) -> tuple[Any, float]:
+    stream, u = draw_uniform(stream)
     return stream, -mean * np.log(u)
 
 
 @inline_subkernel
-def normal(stream: Any) -> tuple[Any, float]:
+def draw_normal(stream: Any) -> tuple[Any, float]:
     """By the Box-Muller transform."""
-    stream, radius = uniform(stream)
-    stream, turn = uniform(stream)
+    stream, radius = draw_uniform(stream)
+    stream, turn = draw_uniform(stream)
     return stream, np.sqrt(-2 * np.log(radius)) * np.cos(2 * np.pi * turn)
 
 
 @inline_subkernel
-def choice(stream: Any, cumulative: np.ndarray) -> tuple[Any, int]:
+def draw_choice(stream: Any, cumulative: np.ndarray) -> tuple[Any, int]:
     """An index, drawn from rising cumulative probabilities."""
-    stream, u = uniform(stream)
+    stream, u = draw_uniform(stream)
     low, high = 0, len(cumulative) - 1
     while low < high:
         middle = (low + high) // 2

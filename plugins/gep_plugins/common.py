@@ -1,11 +1,7 @@
 """What the bundled evaluators have in common."""
 
-from pathlib import Path
-
 from gep import Case
-from gep.plugin import Evaluation, Evaluator, Fault, Metric, System
-from gep.power.metrics import LOLC
-from gep.sampling.compiled import source_digest
+from gep.plugin import Evaluation, Evaluator, Metric, System, ValidationIssue, metrics
 
 
 class BundledEvaluator(Evaluator):
@@ -20,9 +16,6 @@ class BundledEvaluator(Evaluator):
         }
     )
 
-    # It follows the source, so that no stored result outlives the code that made it.
-    version = source_digest(Path(__file__).parent)
-
 
 def note_fixed_schedule(system: System, found: Evaluation) -> Evaluation:
     """Return the evaluation with a note, if it took reservoirs' schedules as fixed."""
@@ -36,7 +29,7 @@ def note_fixed_schedule(system: System, found: Evaluation) -> Evaluation:
 
 
 def priced(case: Case) -> tuple[Metric, ...]:
-    return (LOLC,) if case.damage else ()
+    return (metrics.LOLC,) if case.damage else ()
 
 
 def has_flat_damage(case: Case) -> bool:
@@ -48,7 +41,7 @@ def has_flat_damage(case: Case) -> bool:
 def missing_repair_times(case: Case) -> list[str]:
     message = "It has a forced outage rate but no repair time. Give mttr_h."
     return [
-        str(case.problem(Fault(table, row, "mttr_h", message)))
+        str(case.problem(ValidationIssue(table, row, "mttr_h", message)))
         for table in ("units", "candidates")
         for row, plant in enumerate(case.rows(table))
         if (plant.unavailability or (plant.derated_mw and not plant.derated_mttr_h))

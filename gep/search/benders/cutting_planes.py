@@ -6,16 +6,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from gep.dispatch.scheduling import CLOSE, ROUGH, Accuracy
-from gep.planning.expansion import SEARCH_SHARE, Expansion
-from gep.planning.solver import Limits, Solution
+from gep.planning.model.solver import Limits, Solution
+from gep.planning.plans.problem import SEARCH_SHARE, ExpansionProblem
 from gep.search.benders.master import HeuristicCuts, Master
 from gep.search.bounds.pool import CutPool, Point
 
-MOST_SOLVES = 4  # for one proposal, or for the bound
-_MOST_RELAXATIONS = 80
-_MOST_NODES = 500  # of a branch-and-bound tree
+MAX_SOLVES = 4  # for one proposal, or for the bound
+_MAX_RELAXATIONS = 80
+_MAX_NODES = 500  # of a branch-and-bound tree
 _RELAXATION_SHARE = 0.3  # of a time limit
-_LEAST_SOLVER_S = 1.0
+_MIN_SOLVER_S = 1.0
 _HURRIED_GAP = 0.005  # once the time is up
 _ROUNDING_LOSS = 0.02  # if rounding the relaxation costs more than this share, search everywhere
 _SMALLEST_TOLERANCE = 1e-5
@@ -24,7 +24,7 @@ _SMALLEST_TOLERANCE = 1e-5
 class CuttingPlanes:
     """The part of the search that needs only the dispatch, and no evaluator."""
 
-    def __init__(self, expansion: Expansion, pool: CutPool) -> None:
+    def __init__(self, expansion: ExpansionProblem, pool: CutPool) -> None:
         self.expansion, self.pool, self.master = expansion, pool, Master(expansion, pool)
         #: The relative change in cost that is worth another step.
         self.tolerance = max(min(expansion.master_options.gap, 0.01) / 5, _SMALLEST_TOLERANCE)
@@ -57,7 +57,7 @@ class CuttingPlanes:
         model, run = self.master.model, self.expansion.run
         point, accuracy, last_cost = None, ROUGH, -math.inf
         with model.relaxed():
-            for turn in range(_MOST_RELAXATIONS):
+            for turn in range(_MAX_RELAXATIONS):
                 if not (solution := self.master.solve_linear()):
                     self.relaxed_schedule = None
                     return
@@ -77,11 +77,11 @@ class CuttingPlanes:
     def solve(self, start: np.ndarray | None) -> Solution | None:
         """Solve the master in whole units, within a share of any time that is left."""
         remaining_s = self.expansion.run.remaining_s(SEARCH_SHARE)
-        time_s = None if remaining_s is None else max(remaining_s / 2, _LEAST_SOLVER_S)
+        time_s = None if remaining_s is None else max(remaining_s / 2, _MIN_SOLVER_S)
         gap = _HURRIED_GAP if remaining_s == 0 else self.tolerance
         if start is not None:
             self.master.model.start_from(start)
-        solution = self.master.solve(Limits(gap, time_s, _MOST_NODES, start is not None))
+        solution = self.master.solve(Limits(gap, time_s, _MAX_NODES, start is not None))
         return solution or self.master.solve(Limits(10 * _HURRIED_GAP))
 
     def _solve_by_rounding(self) -> Solution | None:
@@ -104,7 +104,7 @@ class CuttingPlanes:
         With no schedule to start from, it rounds the relaxation, which is much quicker.
         """
         schedule = start
-        for _ in range(MOST_SOLVES):
+        for _ in range(MAX_SOLVES):
             with self.master.guided_by(heuristic):
                 solution = self._solve_by_rounding() if start is None else self.solve(schedule)
             if not solution:
@@ -122,8 +122,8 @@ class CuttingPlanes:
         change is allowed.
         """
         built = plan.cumsum(axis=0)
-        most = np.broadcast_to(self.expansion.rules.max_units, built.shape)
-        with self.master.model.built_between(built, most):
+        maximum = np.broadcast_to(self.expansion.rules.max_units, built.shape)
+        with self.master.model.built_between(built, maximum):
             larger = self.propose(heuristic, None)
         if larger is None or (larger == plan).all():
             return self.propose(heuristic, None)

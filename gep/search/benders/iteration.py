@@ -12,29 +12,30 @@ from functools import partial
 
 import numpy as np
 
-from gep.planning.alternatives import Alternative
-from gep.planning.effort import estimate_work
-from gep.planning.expansion import DEFAULT_GAP, Care, Expansion, Found
-from gep.planning.outcome import Node
-from gep.planning.solver import write_model
-from gep.search.benders.cutting_planes import MOST_SOLVES, CuttingPlanes
+from gep.evaluation.effort import estimate_work
+from gep.evaluation.year_result import FleetState
+from gep.planning.model.solver import write_model
+from gep.planning.plans.alternatives import Alternative
+from gep.planning.plans.problem import DEFAULT_GAP, ExpansionProblem, Precision
+from gep.planning.plans.search import SearchResult
+from gep.search.benders.cutting_planes import MAX_SOLVES, CuttingPlanes
 from gep.search.benders.heuristic_cuts import Estimates
-from gep.search.benders.restricted import choose_on_model
+from gep.search.benders.restricted import solve_restricted_master
 from gep.search.benders.runners_up import find_runners_up
 from gep.search.bounds.pool import CutPool
-from gep.search.classic.shelf import grid_size, whole_grid
-from gep.search.classic.sieve import Priced, Sieve
+from gep.search.classic.pruning import BoundPruning, CostedSchedule
+from gep.search.classic.state_space import grid_size, whole_grid
 
 #: The most fleets a year that are enumerated: to rank the best plans, and to close a gap.
 FLEETS_TO_RANK, FLEETS_TO_PROVE = 10_000, 100_000
-_MOST_ENUMERATED_YEARS, _ENUMERATION_WORK = 5_000, 1.5e6
-_MOST_PROPOSALS, _MOST_REPAIRS = 10, 30
+_MAX_ENUMERATED_YEARS, _ENUMERATION_WORK = 5_000, 1.5e6
+_MAX_PROPOSALS, _MAX_REPAIRS = 10, 30
 _FEW_YEARS = 2  # a plan that fails in no more is worth repairing
 _NEVER_RAISED = ("lole", "lolp", "eens", "epns", "emissions")  # by one more unit
 _OPTIMISM = 1.4  # of the last proposals; see `Estimates.build_cuts`
 
 
-def search(expansion: Expansion, top: int) -> Found:
+def search(expansion: ExpansionProblem, top: int) -> SearchResult:
     expansion.log("Solving the relaxation", None)
     benders = _Benders(expansion)
     try:
@@ -45,21 +46,21 @@ def search(expansion: Expansion, top: int) -> Found:
 
 
 class _Benders:
-    def __init__(self, expansion: Expansion) -> None:
+    def __init__(self, expansion: ExpansionProblem) -> None:
         self.expansion, self.pool = expansion, CutPool(expansion)
         self.planes = CuttingPlanes(expansion, self.pool)
         self.estimates = Estimates(expansion, self.pool)
         self.bound = -math.inf
-        self.best: Priced | None = None
-        self._proofs_left = MOST_SOLVES
+        self.best: CostedSchedule | None = None
+        self._proofs_left = MAX_SOLVES
 
-    def run(self, top: int) -> Found:
+    def run(self, top: int) -> SearchResult:
         expansion = self.expansion
         for bound in self.planes.relax():
             self._raise_bound(bound)
             self._log("Solving the relaxation")
         if self.planes.relaxed_schedule is None:
-            return Found([])
+            return SearchResult([])
         self.estimates.guess_limits(expansion.rules.in_service(self.planes.relaxed_schedule))
         self._propose_plans(by_rounding=True)
         fleets = math.inf if expansion.energy_policies else grid_size(expansion)
@@ -72,13 +73,15 @@ class _Benders:
             return found
         self._validate()
         if not self.best:
-            return Found([])
+            return SearchResult([])
         self._log("Finding the runners-up")
         others = find_runners_up(expansion, self.pool, self.estimates, self.best.schedule, top - 1)
         return self._conclude([self.best.schedule, *others])
 
-    def _conclude(self, schedules: list[np.ndarray], *notes: str) -> Found:
-        return Found(schedules, self.bound if math.isfinite(self.bound) else None, list(notes))
+    def _conclude(self, schedules: list[np.ndarray], *notes: str) -> SearchResult:
+        return SearchResult(
+            schedules, self.bound if math.isfinite(self.bound) else None, list(notes)
+        )
 
     def _log(self, stage: str) -> None:
         bound = self.bound if self.bound > 0 else None
@@ -98,17 +101,17 @@ class _Benders:
     def _total(self, schedule: np.ndarray) -> float:
         """Return the present cost as it was screened, with any policy's charges."""
         expansion = self.expansion
-        total = expansion.price(schedule, Care.SCREEN).total
+        total = expansion.evaluate_plan(schedule, Precision.SCREEN).total
         if not expansion.policies:
             return total
         found = expansion.apply_policies(Alternative(schedule))
         charges = found.investment_charges + found.production_charges
-        return total + expansion.money.present_value(charges)
+        return total + expansion.economics.present_value(charges)
 
     def _propose_plans(self, by_rounding: bool) -> None:
         """Alternate between the master and the evaluator until the best plan stops improving."""
         proposed, unimproved = set(), 0
-        for turn in range(_MOST_PROPOSALS):
+        for turn in range(_MAX_PROPOSALS):
             start = self.best.schedule if self.best and not by_rounding else None
             heuristic = self.estimates.build_cuts(optimism=1.0 if by_rounding else _OPTIMISM)
             if (schedule := self.planes.propose(heuristic, start)) is None:
@@ -129,24 +132,24 @@ class _Benders:
     def _consider(self, schedule: np.ndarray) -> bool:
         """Make a plan the best if it is cheaper once repaired. Return whether it gains much."""
         expansion, to_beat = self.expansion, self.best.total if self.best else math.inf
-        total, nodes = self._total(schedule), expansion.nodes(schedule)
+        total, states = self._total(schedule), expansion.list_states(schedule)
         worthwhile = self.planes.tolerance * abs(total)
-        may_need_repair = any(expansion.is_rejected(n) or expansion.is_in_doubt(n) for n in nodes)
+        may_need_repair = any(expansion.is_rejected(n) or expansion.is_in_doubt(n) for n in states)
         if total + may_need_repair * worthwhile >= to_beat:
             return False
-        repaired = self._repair(schedule, Care.CONFIRM)
+        repaired = self._repair(schedule, Precision.CONFIRM)
         if not repaired or repaired.total >= to_beat:
             return False
         self.best = repaired
         return repaired.total + worthwhile < to_beat
 
-    def _repair(self, schedule: np.ndarray, care: Care) -> Priced | None:
-        """Add or advance units until every year holds, on independent samples if `care` is FINAL."""
+    def _repair(self, schedule: np.ndarray, precision: Precision) -> CostedSchedule | None:
+        """Add or advance units until every year holds, on independent samples if `precision` is FINAL."""
         expansion = self.expansion
-        for turn in range(_MOST_REPAIRS):
+        for turn in range(_MAX_REPAIRS):
             self.estimates.visit(schedule)
-            if expansion.keep_validated([schedule], care):
-                return Priced(self._total(schedule), schedule)
+            if expansion.keep_validated([schedule], precision):
+                return CostedSchedule(self._total(schedule), schedule)
             if (turn == 2 or expansion.out_of_time()) and self._is_beyond_repair(schedule):
                 break
             self._log("Repairing a plan")
@@ -161,9 +164,15 @@ class _Benders:
     def _is_beyond_repair(self, schedule: np.ndarray) -> bool:
         """Return whether a rejected year would exceed a limit even with all that could be built."""
         expansion, largest = self.expansion, self.expansion.rules.fleet_range[1].tolist()
-        years = [node.year for node in expansion.nodes(schedule) if expansion.is_rejected(node)]
-        outcomes = expansion.outcomes((Node(y, tuple(largest[y])) for y in years), Care.SCREEN)
-        broken = (c.threshold for each in outcomes for c in each.checks if c.verdict == "broken")
+        years = [
+            state.year for state in expansion.list_states(schedule) if expansion.is_rejected(state)
+        ]
+        year_results = expansion.evaluate_states(
+            (FleetState(y, tuple(largest[y])) for y in years), Precision.SCREEN
+        )
+        broken = (
+            c.threshold for each in year_results for c in each.checks if c.verdict == "broken"
+        )
         return any(each.metric in _NEVER_RAISED and each.risk is None for each in broken)
 
     def _narrow_gap(self) -> None:
@@ -181,7 +190,7 @@ class _Benders:
     def _validate(self) -> None:
         if self.best and not self.expansion.is_validated(self.best.schedule):
             self._log("Checking the best plan on independent samples")
-            self.best = self._repair(self.best.schedule, Care.FINAL)
+            self.best = self._repair(self.best.schedule, Precision.FINAL)
 
     def _prove(self) -> None:
         """Raise the bound with the master in whole units, and valid cuts at its solutions."""
@@ -197,23 +206,27 @@ class _Benders:
             is_close = planes.cut_at(schedule) <= planes.tolerance * abs(solution.objective)
             self._proofs_left = 0 if is_close else self._proofs_left - 1
             # Where the valid cuts are nearly exact, their own optimum is a good plan.
-            expansion.outcomes(nodes := expansion.nodes(schedule), Care.SCREEN)
-            if sum(map(expansion.is_rejected, nodes)) <= _FEW_YEARS:
+            expansion.evaluate_states(states := expansion.list_states(schedule), Precision.SCREEN)
+            if sum(map(expansion.is_rejected, states)) <= _FEW_YEARS:
                 self._consider(schedule)
 
-    def _enumerate(self, top: int) -> Found | None:
+    def _enumerate(self, top: int) -> SearchResult | None:
         """Evaluate the fleets that the valid cuts cannot rule out. None if that finds no plan."""
         expansion = self.expansion
         largest = expansion.rules.fleet_range[1][-1].clip(max=1).tolist()
         work = estimate_work(expansion.systems.system(expansion.years[-1], largest))
-        budget = min(_ENUMERATION_WORK / work, _MOST_ENUMERATED_YEARS)
+        budget = min(_ENUMERATION_WORK / work, _MAX_ENUMERATED_YEARS)
         # A policy's charges may be negative, and the bounds on fleets do not see them.
         proving = self.pool.are_proved and not expansion.policies
-        sieve = Sieve(expansion, self.pool, whole_grid(expansion), "Closing the gap", proving)
-        plans, bound, is_finished = sieve.run(partial(choose_on_model, expansion), top, budget)
+        pruning = BoundPruning(
+            expansion, self.pool, whole_grid(expansion), "Closing the gap", proving
+        )
+        plans, bound, is_finished = pruning.run(
+            partial(solve_restricted_master, expansion), top, budget
+        )
         self.planes.master.add_new_cuts()
         if not plans:
-            return Found([]) if is_finished and proving and not self.best else None
+            return SearchResult([]) if is_finished and proving and not self.best else None
         self._raise_bound(bound)
         schedules = [plan.schedule for plan in plans]
         if proving and any(limit.metric == "lolc" for limit in expansion.case.limits):

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from gep.planning.expansion import Expansion
-from gep.planning.model import MWH_PER_GWH, PlanningModel, dot
-from gep.planning.outcome import Node
-from gep.planning.solver import Limits, Solution
+from gep.evaluation.year_result import FleetState
+from gep.planning.model.formulation import MWH_PER_GWH, PlanningModel, dot
+from gep.planning.model.solver import Limits, Solution
+from gep.planning.plans.problem import ExpansionProblem
 from gep.search.bounds.pool import CutPool
 from gep.search.bounds.relaxation import Plane
 
@@ -38,13 +38,13 @@ class HeuristicCuts(NamedTuple):
     interruption: Sequence[tuple[int, Plane]] = ()  # the interruption cost is at least each
     corrections: Sequence[tuple[int, Plane]] = ()  # added to the year's cost
     limits: Sequence[LimitCut] = ()
-    excluded: Sequence[Node] = ()
+    excluded: Sequence[FleetState] = ()
 
 
 class Master:
     """The model, kept in step with a pool of valid cuts."""
 
-    def __init__(self, expansion: Expansion, pool: CutPool) -> None:
+    def __init__(self, expansion: ExpansionProblem, pool: CutPool) -> None:
         self.expansion, self.pool = expansion, pool
         solver = expansion.master_options.solver
         self.model = model = PlanningModel(
@@ -55,7 +55,7 @@ class Master:
         cuts.eens_gwh = pyo.Var(
             m.years, domain=pyo.NonNegativeReals, initialize=0.0, doc="Unserved energy [GWh]"
         )
-        damage = pool.least_damage_per_mwh * MWH_PER_GWH / model.money_unit
+        damage = pool.min_damage_per_mwh * MWH_PER_GWH / model.money_unit
 
         @cuts.Constraint(m.years, doc="interruption_cost >= least damage per GWh × eens_gwh")
         def least_damage(cuts: Any, y: int) -> Any:
@@ -76,8 +76,8 @@ class Master:
         )
         nameplate_mw = np.array([candidate.capacity_mw for candidate in expansion.case.candidates])
         for index, year in enumerate(model.years):
-            if pool.most_eens_mwh[index] < math.inf:
-                cuts.eens_gwh[year].setub(pool.most_eens_mwh[index] / MWH_PER_GWH)
+            if pool.max_eens_mwh[index] < math.inf:
+                cuts.eens_gwh[year].setub(pool.max_eens_mwh[index] / MWH_PER_GWH)
             if (needed_mw := pool.nameplate_needed_mw(index)) > 0:
                 lack = self._scaled(index, Plane(needed_mw, -nameplate_mw))
                 cuts.reserve_margin[year] = lack <= 0
@@ -164,13 +164,14 @@ class Master:
             excess = self._linear(year, plane, scale) - self._priced_energy(year, weights) / scale
             block.limit[model.years[year], k] = excess <= block.slack[model.years[year]]
         self._exclude(block, heuristic.excluded)
-        money = self.expansion.money
-        unit_cost = max(money.annuities.max() / model.money_unit, 1.0) * money.weights.sum()
+        economics = self.expansion.economics
+        unit_cost = max(economics.annuities.max() / model.money_unit, 1.0) * economics.weights.sum()
         added = _SLACK_PRICE * unit_cost * sum(block.slack.values()) + sum(
-            money.weights[year] * self._underpriced_shortfall(year) for year in range(len(m.years))
+            economics.weights[year] * self._underpriced_shortfall(year)
+            for year in range(len(m.years))
         )
         for year, plane in heuristic.corrections:
-            added += money.weights[year] * self._linear(year, plane, model.money_unit)
+            added += economics.weights[year] * self._linear(year, plane, model.money_unit)
         m.total_cost.expr = m.present_cost + added
         try:
             yield
@@ -180,12 +181,12 @@ class Master:
 
     def _underpriced_shortfall(self, year: int) -> Any:
         """Load is never shed to save fuel, even where the damage table would make that cheaper."""
-        per_mwh = self.pool.shortfall_price_per_mwh(year) - self.pool.least_damage_per_mwh
+        per_mwh = self.pool.shortfall_price_per_mwh(year) - self.pool.min_damage_per_mwh
         eens_gwh = self.cuts.eens_gwh[self.model.years[year]]
         return per_mwh * MWH_PER_GWH / self.model.money_unit * eens_gwh if per_mwh else 0
 
-    def _exclude(self, block: Any, nodes: Sequence[Node]) -> None:
-        model, most_units = self.model, self.expansion.rules.max_units.tolist()
+    def _exclude(self, block: Any, states: Sequence[FleetState]) -> None:
+        model, max_units = self.model, self.expansion.rules.max_units.tolist()
         block.differs = pyo.Var(
             pyo.Any,
             dense=False,
@@ -194,13 +195,15 @@ class Master:
         )
         block.difference = pyo.Constraint(pyo.Any, doc="differs = 1 forces that difference [units]")
         block.excluded_fleet = pyo.Constraint(pyo.Any, doc="A rejected fleet differs in one count")
-        for k, node in enumerate(nodes, 1):
-            flags, fleet = [], model.fleet(node.year)
-            for name, units, count, most in zip(
-                model.candidates, fleet, node.fleet, most_units, strict=True
+        for k, state in enumerate(states, 1):
+            flags, fleet = [], model.fleet(state.year)
+            for name, units, count, maximum in zip(
+                model.candidates, fleet, state.fleet, max_units, strict=True
             ):
                 above, below = block.differs[k, name, "above"], block.differs[k, name, "below"]
                 block.difference[k, name, "above"] = units >= (count + 1) * above
-                block.difference[k, name, "below"] = units <= most - (most - count + 1) * below
+                block.difference[k, name, "below"] = (
+                    units <= maximum - (maximum - count + 1) * below
+                )
                 flags += [above, below]
-            block.excluded_fleet[model.years[node.year], k] = sum(flags) >= 1
+            block.excluded_fleet[model.years[state.year], k] = sum(flags) >= 1

@@ -12,12 +12,12 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from gep.dispatch.expected_cost import convolve_by_level, split_year, usable_shares
-from gep.power.residual import cell_width_mw
-from gep.power.units import UnitGroup, mean_power_mw
+from gep.power.production.equivalent_load import cell_width_mw
+from gep.power.system.units import UnitGroup, mean_power_mw
 from gep.search.bounds.relaxation import Plane, RelaxedYear
 
 _CELLS = 2**13
-_LEAST_PROBABILITY = 1e-16
+_MIN_PROBABILITY = 1e-16
 _BISECTIONS = 14
 BoundedMetric = Literal["eens", "lole"]
 
@@ -113,7 +113,7 @@ def _build_curves(
 ) -> dict[str, _ConvexCurve]:
     """Return E[load - capacity]+, and the convex hull of P(capacity < load), up to the top load."""
     states = convolve_by_level(groups, shares, np.zeros(len(groups), np.int64), 1, top_mw, _CELLS)
-    held, cell_mw = states.probability[0] > _LEAST_PROBABILITY, cell_width_mw(top_mw, _CELLS)
+    held, cell_mw = states.probability[0] > _MIN_PROBABILITY, cell_width_mw(top_mw, _CELLS)
     capacity_mw = np.append(states.capacity_mw[0, held], top_mw + np.array([1.0, 2.0]) * cell_mw)
     capacity_mw = np.maximum.accumulate(capacity_mw) + 1e-9 * cell_mw * np.arange(len(capacity_mw))
     steps = np.append(states.probability[0, held], 0.0)

@@ -18,9 +18,9 @@ from gep.dispatch.problem import DispatchProblem
 from gep.dispatch.scheduling import ROUGH, Accuracy, Solution, solve
 from gep.dispatch.valuation import value_fleet
 from gep.dispatch.year import build_problem, meet_emission_cap
-from gep.power.schedule import ShadowPrices
-from gep.power.system import System
-from gep.power.units import mean_power_mw
+from gep.power.system.schedule import ShadowPrices
+from gep.power.system.system import System
+from gep.power.system.units import mean_power_mw
 from gep.search.bounds.relaxation import Plane, RelaxedYear, at_mean_capacity
 
 _NEARLY_ALL = 0.995
@@ -39,12 +39,12 @@ class DispatchBound:
     def __init__(self, year: RelaxedYear) -> None:
         self.year, rules = year, year.existing.dispatch_rules
         plant = (*year.existing.plant, *year.candidates)
-        self._has_reserve_stores = not rules.stores_are_economic and any(
+        self._has_reserve_storage = not rules.storage_is_economic and any(
             g.storage_mwh for g in plant
         )
         self._has_schedules = any(group.reservoir or group.storage_mwh for group in plant)
         cost, emission_t = rules.replacement_cost_per_mwh, rules.replacement_t_per_mwh
-        if self._has_reserve_stores:  # they recharge from the most expensive unit that is built
+        if self._has_reserve_storage:  # they recharge from the most expensive unit that is built
             cost = max((g.full_load_cost_per_mwh for g in year.existing.units), default=0.0)
             sources = (g for g in plant if g.full_load_cost_per_mwh >= cost and not g.storage_mwh)
             emission_t = min((group.emission_t_per_mwh for group in sources), default=0.0)
@@ -87,12 +87,12 @@ class DispatchBound:
         per_t, per_mwh = min(prices.per_t, highest * rules.cost_per_t), []
         groups = {group.name: group for group in self.year.candidates}
         for name, price in prices.per_mwh:
-            most = highest * (rules.replacement_cost_per_mwh or 1.0)
+            maximum = highest * (rules.replacement_cost_per_mwh or 1.0)
             room = self._replacement_price(per_t) - ShadowPrices(per_t).merit_cost_per_mwh(
                 groups[name]
             )
-            highest_price = max(room, 0.0) if self._has_schedules else most
-            per_mwh.append((name, min(max(price, -most), highest_price)))
+            highest_price = max(room, 0.0) if self._has_schedules else maximum
+            per_mwh.append((name, min(max(price, -maximum), highest_price)))
         return ShadowPrices(per_t, tuple(per_mwh))
 
     def _replacement_price(self, per_t: float) -> float:
@@ -109,10 +109,10 @@ class DispatchBound:
         self, problem: DispatchProblem, solution: Solution, fleet: np.ndarray, prices: ShadowPrices
     ) -> DispatchCut:
         system, price = problem.system, problem.shortfall_price_per_mwh
-        least_cost, savings = value_fleet(problem, solution)
-        cost = least_cost + system.fixed_cost - prices.per_t * (self._rules.emission_cap_t or 0.0)
-        if self._has_reserve_stores:  # they save only the charge that they start the year with
-            cost -= price * sum(group.count * group.storage_mwh for group in system.stores)
+        min_cost, savings = value_fleet(problem, solution)
+        cost = min_cost + system.fixed_cost - prices.per_t * (self._rules.emission_cap_t or 0.0)
+        if self._has_reserve_storage:  # they save only the charge that they start the year with
+            cost -= price * sum(group.count * group.storage_mwh for group in system.storage_units)
             stored_mwh = np.array([group.storage_mwh for group in self.year.candidates])
             savings = np.where(stored_mwh > 0, price * stored_mwh, savings)
         slopes = self.year.fixed_costs - savings
@@ -121,10 +121,10 @@ class DispatchBound:
     def _bound_eens(self, system: System, fleet: np.ndarray, accuracy: Accuracy) -> Plane:
         """Return a cut from the least shortfall with perfect foresight, at mean availability."""
         firm = system.with_units([*map(at_mean_capacity, system.plant)])
-        firm = replace(firm, dispatch_rules=self._rules._replace(stores_are_economic=True))
+        firm = replace(firm, dispatch_rules=self._rules._replace(storage_is_economic=True))
         problem = DispatchProblem(firm, lambda _: 0.0, 1.0, self.year.candidates)
         solution = solve(problem, accuracy, only_prices=True)
-        eens_mwh, savings = value_fleet(problem, solution, stores_start_full=True)
+        eens_mwh, savings = value_fleet(problem, solution, storage_start_full=True)
         return Plane.through(fleet, eens_mwh, -savings)
 
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.power.system import System, Systems
-from gep.power.units import CostCurve, UnitGroup
+from gep.power.system.system import System, Systems
+from gep.power.system.units import CostCurve, UnitGroup
 
 _NEGLIGIBLE_UNITS = 1e-7
 

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from gep.planning.expansion import Expansion
+from gep.planning.plans.problem import ExpansionProblem
 
 _YEARS_OF_GROWTH = (0, 1, 2)
 
 
-def bundles_of(expansion: Expansion) -> dict[str, np.ndarray]:
+def bundles_of(expansion: ExpansionProblem) -> dict[str, np.ndarray]:
     """The planner's or else, of each candidate, one unit and enough for one and two years' growth."""
     case = expansion.case
     names = [candidate.name for candidate in case.candidates]

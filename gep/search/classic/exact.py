@@ -7,22 +7,23 @@ from functools import partial
 import numpy as np
 
 from gep.errors import UnsupportedError
-from gep.planning.expansion import Expansion, Found
+from gep.planning.plans.problem import ExpansionProblem
+from gep.planning.plans.search import SearchResult
 from gep.search.bounds.pool import CutPool
 from gep.search.classic.heuristics import longest_cover
-from gep.search.classic.shelf import grid_size, whole_grid
-from gep.search.classic.sieve import Menu, Priced, Sieve
+from gep.search.classic.pruning import BoundPruning, CostedSchedule, EvaluatedFleets
+from gep.search.classic.state_space import grid_size, whole_grid
 
-MOST_FLEETS = 100_000  # a year
-MOST_STATES = 5_000_000
+MAX_FLEETS = 100_000  # a year
+MAX_STATES = 5_000_000
 
 
-def search(expansion: Expansion, top: int) -> Found:
+def search(expansion: ExpansionProblem, top: int) -> SearchResult:
     _refuse_if_too_large(expansion)
     expansion.log("Bounding", None)
     pool, grid = CutPool(expansion), whole_grid(expansion)
-    sieve = Sieve(expansion, pool, grid, "Dynamic programming", proving=True)
-    plans, bound, is_finished = sieve.run(partial(k_best, expansion), top)
+    pruning = BoundPruning(expansion, pool, grid, "Dynamic programming", proving=True)
+    plans, bound, is_finished = pruning.run(partial(k_best, expansion), top)
     schedules = [plan.schedule for plan in plans]
     if not is_finished:
         note = "The search was cut short, so a cheaper plan may exist."
@@ -32,25 +33,25 @@ def search(expansion: Expansion, top: int) -> Found:
             return search(expansion, 1)
     else:
         note = _on_pruning(expansion, sum(map(len, grid)))
-    return Found(schedules, bound if math.isfinite(bound) else None, [note])
+    return SearchResult(schedules, bound if math.isfinite(bound) else None, [note])
 
 
-def _refuse_if_too_large(expansion: Expansion) -> None:
+def _refuse_if_too_large(expansion: ExpansionProblem) -> None:
     """A candidate that retires within the horizon makes its units' ages part of the state."""
     rules, years = expansion.rules, len(expansion.years)
     fleets = states = grid_size(expansion)
-    for life, most in zip(rules.life_years.tolist(), rules.max_units.tolist(), strict=True):
+    for life, maximum in zip(rules.life_years.tolist(), rules.max_units.tolist(), strict=True):
         ages = min(life, years - life)
-        states *= math.comb(most + ages, ages) if ages > 0 else 1
-    if fleets > MOST_FLEETS or states > MOST_STATES:
+        states *= math.comb(maximum + ages, ages) if ages > 0 else 1
+    if fleets > MAX_FLEETS or states > MAX_STATES:
         raise UnsupportedError(
             f"This study is too large for 'exact': a year has up to {fleets:,} fleets and "
-            f"{states:,} states, and the limits are {MOST_FLEETS:,} and {MOST_STATES:,}. "
+            f"{states:,} states, and the limits are {MAX_FLEETS:,} and {MAX_STATES:,}. "
             "Lower the candidates' max_units, or use --search benders."
         )
 
 
-def _on_pruning(expansion: Expansion, listed: int) -> str:
+def _on_pruning(expansion: ExpansionProblem, listed: int) -> str:
     limited = {threshold.metric for year in expansion.thresholds for threshold in year}
     note = (
         f"Of {listed:,} fleets in their years, {expansion.evaluated_years:,} were evaluated. The "
@@ -64,15 +65,19 @@ def _on_pruning(expansion: Expansion, listed: int) -> str:
     )
 
 
-def k_best(expansion: Expansion, menu: Menu, top: int) -> list[Priced]:
+def k_best(
+    expansion: ExpansionProblem, evaluated_fleets: EvaluatedFleets, top: int
+) -> list[CostedSchedule]:
     """A state is the units built so far, and those that will have retired by each later year."""
-    rules, money = expansion.rules, expansion.money
+    rules, economics = expansion.rules, expansion.economics
     years, candidates = rules.shape
     Way = tuple[float, tuple[tuple[int, ...], ...]]  # its cost, and the units built by each year
     ways_to: dict[bytes, list[Way]] = {b"": [(0.0, ())]}
-    for year, priced in enumerate(menu):
+    for year, priced in enumerate(evaluated_fleets):
         fleets = np.array(list(priced), dtype=np.int64).reshape(len(priced), candidates)
-        costs = (money.weights[year] * (money.investment(fleets) + list(priced.values()))).tolist()
+        costs = (
+            economics.weights[year] * (economics.investment(fleets) + list(priced.values()))
+        ).tolist()
         reached: dict[bytes, list[Way]] = {}
         for ways in ways_to.values():
             history = np.zeros((years, candidates), dtype=np.int64)
@@ -88,4 +93,6 @@ def k_best(expansion: Expansion, menu: Menu, top: int) -> list[Priced]:
                 )
         ways_to = {state: heapq.nsmallest(top, ways) for state, ways in reached.items()}
     best = heapq.nsmallest(top, (way for ways in ways_to.values() for way in ways))
-    return [Priced(total, np.diff(np.array(built), axis=0, prepend=0)) for total, built in best]
+    return [
+        CostedSchedule(total, np.diff(np.array(built), axis=0, prepend=0)) for total, built in best
+    ]

@@ -15,13 +15,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gep.errors import UnsupportedError
-from gep.planning.expansion import Care, Expansion, Found
-from gep.planning.outcome import Check, Node, Outcome
+from gep.evaluation.year_result import FleetState, LimitCheck, YearResult
+from gep.planning.plans.problem import ExpansionProblem, Precision
+from gep.planning.plans.search import SearchResult
 from gep.sampling.estimate import Z_95
 from gep.sampling.stopping import Z_EARLY
 from gep.search.classic.bundles import bundles_of
 
-_MOST_STAGES = 400  # in all, those of dead ends and of the runners-up included
+_MAX_STAGES = 400  # in all, those of dead ends and of the runners-up included
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,25 +50,25 @@ class Path(NamedTuple):
 Score = Callable[[Option], tuple[float, float]]
 
 
-def longest_cover(expansion: Expansion, top: int) -> Found:
+def longest_cover(expansion: ExpansionProblem, top: int) -> SearchResult:
     reason = "the longest cover, and the least cost for it"
     return _Greedy(expansion, lambda option: (-option.cover, option.cost), reason).run(top)
 
 
-def risk_weighted(expansion: Expansion, top: int) -> Found:
+def risk_weighted(expansion: ExpansionProblem, top: int) -> SearchResult:
     reason = "the least cost × summed risk, with ties going to cost"
     greedy = _Greedy(expansion, lambda option: (option.cost * option.risk, option.cost), reason)
     return greedy.run(top)
 
 
 class _Greedy:
-    def __init__(self, expansion: Expansion, score: Score, reason: str) -> None:
+    def __init__(self, expansion: ExpansionProblem, score: Score, reason: str) -> None:
         self.expansion, self.score, self.reason = expansion, score, reason
         self.bundles = bundles_of(expansion)
-        self.stages_left = _MOST_STAGES
-        self._refined: dict[Node, Outcome] = {}
+        self.stages_left = _MAX_STAGES
+        self._refined: dict[FleetState, YearResult] = {}
 
-    def run(self, top: int) -> Found:
+    def run(self, top: int) -> SearchResult:
         expansion = self.expansion
         if not any(expansion.thresholds) and not expansion.timed_out:
             raise UnsupportedError(
@@ -75,29 +76,31 @@ class _Greedy:
                 "Add a limits table, or use --search benders."
             )
         start = _with_prerequisites(expansion)
-        if expansion.rules.breaches(start) or (own := self._checked_path(start)) is None:
-            return Found([])
+        if expansion.rules.find_violations(start) or (own := self._checked_path(start)) is None:
+            return SearchResult([])
         schedule, stages = own
-        total, schedules = expansion.price(schedule).total, {schedule.tobytes(): schedule}
+        total, schedules = expansion.evaluate_plan(schedule).total, {schedule.tobytes(): schedule}
         expansion.log("The heuristic's plan", total)
         for option in _runners_up(stages):
             if len(schedules) >= top or expansion.out_of_time():
                 break
             if other := self._checked_path(option.schedule):
                 schedules.setdefault(other.schedule.tobytes(), other.schedule)
-                total = min(total, expansion.price(other.schedule).total)
+                total = min(total, expansion.evaluate_plan(other.schedule).total)
                 expansion.log("Its variants", total)
         chosen = (stage.options[0] for stage in stages)
         added = ", ".join(f"{o.bundle} in year {expansion.years[o.entry]}" for o in chosen)
         note = f"The heuristic's own plan adds {added or 'nothing'}."
         if len(schedules) > 1:
             note += " The others take another bundle at one stage."
-        return Found(list(schedules.values()), None, [note], {"Stages": list(self._rows(stages))})
+        return SearchResult(
+            list(schedules.values()), None, [note], {"Stages": list(self._rows(stages))}
+        )
 
     def _checked_path(self, start: np.ndarray) -> Path | None:
         """A year that fails afresh is known as broken from then on, so the path is walked again."""
         while path := self._path(start):
-            if self.expansion.hold_afresh([path.schedule]):
+            if self.expansion.validate_out_of_sample([path.schedule]):
                 return path
         return None
 
@@ -119,11 +122,11 @@ class _Greedy:
     def _cover(self, schedule: np.ndarray, first: int) -> int:
         """How many years in a row hold, from this one."""
         expansion = self.expansion
-        for covered, node in enumerate(expansion.nodes(schedule)[first:]):
-            expansion.outcomes([node], Care.SCREEN)
-            if expansion.is_in_doubt(node):
-                expansion.outcomes([node], Care.CONFIRM)
-            if expansion.is_rejected(node):
+        for covered, state in enumerate(expansion.list_states(schedule)[first:]):
+            expansion.evaluate_states([state], Precision.SCREEN)
+            if expansion.is_in_doubt(state):
+                expansion.evaluate_states([state], Precision.CONFIRM)
+            if expansion.is_rejected(state):
                 return covered
         return len(schedule) - first
 
@@ -171,30 +174,34 @@ class _Greedy:
         for entry in range(year, max(year - int(rules.life_years[units > 0].min()), -1), -1):
             larger = schedule.copy()
             larger[entry] += units
-            if (larger.sum(axis=0) <= rules.max_units).all() and not rules.breaches(larger):
+            if (larger.sum(axis=0) <= rules.max_units).all() and not rules.find_violations(larger):
                 yield entry, larger
                 return
 
     def _priced(self, option: Option, window: range, refined: bool) -> Option:
-        expansion, nodes = self.expansion, self.expansion.nodes(option.schedule)
-        outcomes = expansion.outcomes(nodes, Care.SCREEN)
+        expansion, states = self.expansion, self.expansion.list_states(option.schedule)
+        year_results = expansion.evaluate_states(states, Precision.SCREEN)
         if refined:
-            expansion.outcomes(nodes[window.start : window.stop], Care.CONFIRM)
-            new = [node for node in nodes if node not in self._refined]
-            evaluations = expansion.evaluate(new, Care.CONFIRM, thresholds=())
-            self._refined |= {n: Outcome(e, ()) for n, e in zip(new, evaluations, strict=True)}
-            outcomes = [self._refined[node] for node in nodes]
-        money, fleets = expansion.money, expansion.rules.in_service(option.schedule)
-        cost = money.present_value(money.investment(fleets) + [o.running_cost for o in outcomes])
-        error = money.present_value([outcome.interruption.std_error for outcome in outcomes])
+            expansion.evaluate_states(states[window.start : window.stop], Precision.CONFIRM)
+            new = [state for state in states if state not in self._refined]
+            evaluations = expansion.evaluate(new, Precision.CONFIRM, thresholds=())
+            self._refined |= {n: YearResult(e, ()) for n, e in zip(new, evaluations, strict=True)}
+            year_results = [self._refined[state] for state in states]
+        economics, fleets = expansion.economics, expansion.rules.in_service(option.schedule)
+        cost = economics.present_value(
+            economics.investment(fleets) + [o.operating_cost for o in year_results]
+        )
+        error = economics.present_value(
+            [year_result.interruption.std_error for year_result in year_results]
+        )
         risk, risk_error = self._risk(option.schedule, window)
         return replace(option, cost=cost, cost_error=error, risk=risk, risk_error=risk_error)
 
     def _risk(self, schedule: np.ndarray, window: range) -> tuple[float, float]:
         """The sum over years and limits, and its standard error."""
-        nodes = self.expansion.nodes(schedule)[window.start : window.stop]
-        known = filter(None, map(self.expansion.known, nodes))
-        checks = [check for _, outcome in known for check in outcome.checks]
+        states = self.expansion.list_states(schedule)[window.start : window.stop]
+        known = filter(None, map(self.expansion.known, states))
+        checks = [check for _, year_result in known for check in year_result.checks]
         errors = (check.measured.std_error / (check.threshold.allowed or 1) for check in checks)
         return sum(map(_pressure, checks)), math.hypot(*errors)
 
@@ -210,10 +217,10 @@ class _Greedy:
                     "Years covered": option.cover,
                     f"Horizon cost ({currency})": option.cost,
                     "Summed risk, in limits": option.risk,
-                    "Outcome": self._outcome(option, options[0]),
+                    "Outcome": self._year_result(option, options[0]),
                 }
 
-    def _outcome(self, option: Option, chosen: Option) -> str:
+    def _year_result(self, option: Option, chosen: Option) -> str:
         if option is chosen:
             return f"Chosen: {self.reason if option.cover else 'none is enough, and it helps most'}"
         if not option.cover:
@@ -227,7 +234,7 @@ class _Greedy:
         return "Covers fewer years" if goes_by_cover else "Higher cost × risk"
 
 
-def _with_prerequisites(expansion: Expansion) -> np.ndarray:
+def _with_prerequisites(expansion: ExpansionProblem) -> np.ndarray:
     """The committed builds, each with whatever it requires in the same year."""
     schedule, candidates = expansion.rules.committed.copy(), expansion.case.candidates
     names = [candidate.name for candidate in candidates]
@@ -251,9 +258,9 @@ def _runners_up(stages: list[Stage]) -> list[Option]:
     return sorted(behind, key=behind.__getitem__)
 
 
-def _pressure(check: Check) -> float:
+def _pressure(check: LimitCheck) -> float:
     """A risk, or any limited figure, as a multiple of what is allowed."""
     measured, allowed = check.measured.value, check.threshold.allowed
-    if check.threshold.is_floor:
+    if check.threshold.is_minimum:
         return (1 + allowed) / max(1 + measured, 1e-9)
     return measured / allowed if allowed > 0 else measured

@@ -3,9 +3,16 @@
 from collections.abc import Sequence
 
 from gep import Case
-from gep.plugin import Evaluation, Evaluator, Metric, Request, System, hookimpl
-from gep.power import metrics
-from gep.power.production import expected_production
+from gep.plugin import (
+    Evaluation,
+    Evaluator,
+    Metric,
+    Request,
+    System,
+    evaluate_production,
+    hookimpl,
+    metrics,
+)
 from gep_plugins.analytic.adequacy import exact_adequacy
 from gep_plugins.common import (
     BundledEvaluator,
@@ -35,9 +42,7 @@ class Analytic(BundledEvaluator):
         found = Evaluation({})
         if set(request.metrics) - metrics.PRODUCTION_NAMES:
             found |= note_fixed_schedule(system, exact_adequacy(system, request.detailed))
-        if metrics.PRODUCTION_NAMES & set(request.metrics):
-            found |= expected_production(system, request.detailed)
-        return found
+        return found | evaluate_production(system, request)
 
 
 @hookimpl

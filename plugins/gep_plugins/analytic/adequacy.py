@@ -2,27 +2,27 @@
 
 import numpy as np
 
-from gep.plugin import Estimate, Evaluation, System
-from gep.power import metrics
-from gep.power.consumers import Consumers
+from gep.plugin import Consumers, Estimate, Evaluation, System, metrics
 from gep_plugins.analytic.hourly import hourly_risk
 
 
 def exact_adequacy(system: System, detailed: bool) -> Evaluation:
     """The LOLC is right only if damage per kWh does not depend on duration."""
     consumers = system.consumers if detailed else system.consumers.system_only
-    totals, merged_mw = np.zeros((5, len(consumers.zones))), 0.0
+    totals, merged_mw = np.zeros((5, len(consumers.reporting_groups))), 0.0
     for scenario, weight in enumerate(system.load.scenario_weights):
         of_scenario, merged_mw = _scenario_totals(system, consumers, scenario)
         totals += weight * of_scenario
     found = [
-        _indices(system, system.demand_mwh[zone], *column)
-        for zone, column in zip(consumers.zones, totals.T.tolist(), strict=True)
+        _indices(system, system.demand_mwh[reporting_group], *column)
+        for reporting_group, column in zip(
+            consumers.reporting_groups, totals.T.tolist(), strict=True
+        )
     ]
     note = (
         f"There are too many capacity states to list; those within {merged_mw:.2g} MW were merged."
     )
-    parts = dict(zip(consumers.zones[1:], found[1:], strict=True))
+    parts = dict(zip(consumers.reporting_groups[1:], found[1:], strict=True))
     return Evaluation(found[0], parts=parts, notes=(note,) if merged_mw else ())
 
 
@@ -30,16 +30,22 @@ def _scenario_totals(
     system: System, consumers: Consumers, scenario: int
 ) -> tuple[np.ndarray, float]:
     """An order is cut when capacity is below its own load plus that of all later orders."""
-    load, blocks, shares = system.load, consumers.blocks, consumers.zone_shares()
-    block_mw = blocks.share[:, None] * load.curves_mw[scenario, blocks.curve]
-    orders, rank = np.unique(blocks.order, return_inverse=True)
-    order_mw = np.array([block_mw[rank == index].sum(axis=0) for index in range(len(orders))])
-    cut_below_mw = np.cumsum(order_mw[::-1], axis=0)[::-1]
+    load, load_groups, shares = (
+        system.load,
+        consumers.load_groups,
+        consumers.find_reporting_shares(),
+    )
+    group_mw = load_groups.share[:, None] * load.curves_mw[scenario, load_groups.curve]
+    orders, rank = np.unique(load_groups.shed_order, return_inverse=True)
+    order_mw = np.array([group_mw[rank == index].sum(axis=0) for index in range(len(orders))])
+    curtailment_below_mw = np.cumsum(order_mw[::-1], axis=0)[::-1]
     # A zone is out when the first of its blocks that has any load is.
-    reach_mw = np.where(block_mw > 0, cut_below_mw[rank], 0.0)
-    zone_mw = [reach_mw[inside > 0].max(axis=0, initial=0.0) for inside in shares]
+    reach_mw = np.where(group_mw > 0, curtailment_below_mw[rank], 0.0)
+    reporting_mw = [reach_mw[inside > 0].max(axis=0, initial=0.0) for inside in shares]
     rows: dict[bytes, int] = {}
-    row_of = [rows.setdefault(mw.tobytes(), len(rows)) for mw in (*cut_below_mw, *zone_mw)]
+    row_of = [
+        rows.setdefault(mw.tobytes(), len(rows)) for mw in (*curtailment_below_mw, *reporting_mw)
+    ]
     distinct_mw = np.array([np.frombuffer(series) for series in rows])
     risk = hourly_risk(system, scenario, load.levels[:, None, None] * distinct_mw)
 
@@ -47,13 +53,17 @@ def _scenario_totals(
         return np.einsum("l,l...->...", load.level_weights, figure)[row_of]
 
     from_order_mw = expected(risk.shortfall_mw)[: len(orders)]
-    order_cut_mw = -np.diff(from_order_mw, axis=0, append=0.0)
-    depth = np.divide(order_cut_mw, order_mw, out=np.zeros_like(order_mw), where=order_mw > 0)
-    block_mwh = (block_mw * depth[rank]).sum(axis=1)
-    daily = risk.chance.reshape(*risk.chance.shape[:2], -1, 24).max(axis=3)
-    counts = [expected(f.sum(axis=2))[len(orders) :] for f in (risk.chance, daily, risk.onsets)]
-    cost = consumers.zone_shares(consumers.cost_per_mwh_ranges[:, 0]) @ block_mwh
-    return np.array([*counts, shares @ block_mwh, cost]), risk.merged_mw
+    order_curtailment_mw = -np.diff(from_order_mw, axis=0, append=0.0)
+    depth = np.divide(
+        order_curtailment_mw, order_mw, out=np.zeros_like(order_mw), where=order_mw > 0
+    )
+    group_mwh = (group_mw * depth[rank]).sum(axis=1)
+    daily = risk.probability.reshape(*risk.probability.shape[:2], -1, 24).max(axis=3)
+    counts = [
+        expected(f.sum(axis=2))[len(orders) :] for f in (risk.probability, daily, risk.onsets)
+    ]
+    cost = consumers.find_reporting_shares(consumers.cost_per_mwh_ranges[:, 0]) @ group_mwh
+    return np.array([*counts, shares @ group_mwh, cost]), risk.merged_mw
 
 
 def _indices(
@@ -77,4 +87,4 @@ def _indices(
         metrics.NORMALISED_EENS: 1e6 * eens / (demand_mwh or 1),
         metrics.LOLC: lolc,
     }
-    return {m.name: Estimate(value, 0.0, system.unit_of(m)) for m, value in values.items()}
+    return {m.name: Estimate(value, 0.0, system.format_unit(m)) for m, value in values.items()}

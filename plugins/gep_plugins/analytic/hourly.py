@@ -15,16 +15,16 @@ import numpy as np
 
 from gep import UnsupportedError
 from gep.plugin import System, UnitGroup
-from gep_plugins.analytic.table import CapacityTable, Levels, table_of
+from gep_plugins.analytic.outage_table import CapacityOutageTable, Levels, build_outage_table
 
-_MOST_CHANGES = 60  # a unit that changes more often is always listed, which spares the tables
-_MOST_LISTED_STATES = 20_000
+_MAX_CHANGES = 60  # a unit that changes more often is always listed, which spares the tables
+_MAX_LISTED_STATES = 20_000
 
 
 class Risk(NamedTuple):
     """Each is shaped like the loads that it is for."""
 
-    chance: np.ndarray
+    probability: np.ndarray
     shortfall_mw: np.ndarray
     onsets: np.ndarray
     merged_mw: float
@@ -43,10 +43,10 @@ class Varying:
 def hourly_risk(system: System, scenario: int, load_mw: np.ndarray) -> Risk:
     """For load_mw[..., hour]. The year follows one like it."""
     steady = [group for group in system.units if group.profile is None]
-    base = table_of(tuple(_levels([g for g in steady if not g.is_candidate])))
+    base = build_outage_table(tuple(_levels([g for g in steady if not g.is_candidate])))
     base = base.with_units(_levels([g for g in steady if g.is_candidate]))
     varying = [Varying(g, g.profile[scenario]) for g in system.units if g.profile is not None]
-    restless = [v for v in varying if v.changes.sum() > _MOST_CHANGES or v.group.is_firm]
+    restless = [v for v in varying if v.changes.sum() > _MAX_CHANGES or v.group.is_firm]
     stepping = [v for v in varying if v not in restless]
     steps = {int(hour) for v in stepping for hour in np.flatnonzero(v.changes)}
     figures, merged_mw = np.zeros((3, *load_mw.shape)), 0.0
@@ -55,7 +55,7 @@ def hourly_risk(system: System, scenario: int, load_mw: np.ndarray) -> Risk:
         changing = [each for each in stepping if each.share[start] != each.share[start - 1]]
         states = math.prod(each.group.count + 1 for each in (*restless, *changing))
         for each in stepping:
-            if states <= _MOST_LISTED_STATES and each in changing:
+            if states <= _MAX_LISTED_STATES and each in changing:
                 listed.append(each)
             else:
                 table = table.with_units(_levels([each.group], each.share[start]))
@@ -67,34 +67,34 @@ def hourly_risk(system: System, scenario: int, load_mw: np.ndarray) -> Risk:
 
 def _levels(groups: Sequence[UnitGroup], share: float = 1.0) -> Iterator[Levels]:
     for group in groups:
-        shares, chances = group.states
+        shares, probabilities = group.states
         failures, deratings = group.failures_per_h, group.deratings_per_h
         flows = (failures, -failures - deratings, deratings)[: len(shares)]
-        unit = Levels(tuple(s * share * group.capacity_mw for s in shares), chances, flows)
+        unit = Levels(tuple(s * share * group.capacity_mw for s in shares), probabilities, flows)
         yield from [unit] * group.count
 
 
 def _against_table(
-    table: CapacityTable, listed: list[Varying], load_mw: np.ndarray, hours: np.ndarray
+    table: CapacityOutageTable, listed: list[Varying], load_mw: np.ndarray, hours: np.ndarray
 ) -> np.ndarray:
     """[figure, ..., hour] for all but the first of the hours, which is only looked back to."""
-    tables = [table_of(tuple(_levels([each.group]))) for each in listed]
-    if math.prod(len(t.chance) for t in tables) > _MOST_LISTED_STATES:
+    tables = [build_outage_table(tuple(_levels([each.group]))) for each in listed]
+    if math.prod(len(t.probability) for t in tables) > _MAX_LISTED_STATES:
         names = ", ".join(each.group.name for each in listed)
         raise UnsupportedError(
             f"Too many units both fail and change their capacity in the same hour for an exact "
             f"answer ({names}). Use a sampling evaluator, or put their outages in their profiles."
         )
     figures = np.zeros((3, *load_mw.shape[:-1], len(hours) - 1))
-    for states in product(*(range(len(t.chance)) for t in tables)):
+    for states in product(*(range(len(t.probability)) for t in tables)):
         left_mw, weight, flow = load_mw, 1.0, 0.0
         for each, own, state in zip(listed, tables, states, strict=True):
             left_mw = left_mw - own.capacity_mw[state] * each.share[hours]
-            flow = flow * own.chance[state] + weight * own.flow_per_h[state]
-            weight *= own.chance[state]
-        chance, shortfall_mw, onsets = table.below(left_mw)
-        onsets = onsets[..., 1:] + np.maximum(np.diff(chance), 0)
-        figures[0] += weight * chance[..., 1:]
+            flow = flow * own.probability[state] + weight * own.flow_per_h[state]
+            weight *= own.probability[state]
+        probability, shortfall_mw, onsets = table.below(left_mw)
+        onsets = onsets[..., 1:] + np.maximum(np.diff(probability), 0)
+        figures[0] += weight * probability[..., 1:]
         figures[1] += weight * shortfall_mw[..., 1:]
-        figures[2] += weight * onsets + flow * chance[..., 1:]
+        figures[2] += weight * onsets + flow * probability[..., 1:]
     return figures

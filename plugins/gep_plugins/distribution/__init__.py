@@ -44,14 +44,14 @@ class Distribution(BundledEvaluator):
         ]
         return [*totals, *bulk, *local]
 
-    def objections(self, case: Case) -> list[str]:
+    def find_unsupported(self, case: Case) -> list[str]:
         supply = case.settings("distribution_settings").bulk_supply
         needed = ["sources", "sections", "load_points"]
         if supply == "recorded":
             needed.append("bulk_record")
         if missing := [name for name in needed if not case.rows(name)]:
             return [f"It needs these tables: {', '.join(missing)}."]
-        reasons = Sequential().objections(case) if supply == "sequential" else []
+        reasons = Sequential().find_unsupported(case) if supply == "sequential" else []
         if case.rows("bulk_record") and supply == "perfect":
             reasons.append(
                 "There is a bulk_record, but bulk_supply is perfect. Set it to recorded."

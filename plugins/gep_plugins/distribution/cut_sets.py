@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gep.power.damage import DamageCurves, slice_cost_per_mw
+from gep.plugin import DamageCurves, price_interruption
 from gep_plugins.distribution.effects import Faults
 from gep_plugins.distribution.feeders import Network
 
@@ -42,7 +42,7 @@ def _mean_cost_per_mw(
 ) -> float:
     """The cost is piecewise linear in the duration, so each piece adds its slope × its mean length."""
     if not is_exponential:
-        return slice_cost_per_mw(damage, priced, mean_h)
+        return price_interruption(damage, priced, mean_h)
     hours, costs = (np.append(0.0, table[priced, : damage.points[priced]]) for table in damage[1:])
     slopes = np.append(np.diff(costs) / np.diff(hours), costs[-1] / hours[-1])
     return float(slopes @ (-mean_h * np.diff(np.exp(-hours / mean_h), append=0.0)))

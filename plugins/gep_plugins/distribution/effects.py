@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gep.sampling.streams import key_of
+from gep.plugin import make_key
 from gep_plugins.distribution.feeders import NONE, Network
 
 
@@ -47,7 +47,7 @@ def faults_of(
                 figures.append((per_year, kind.repair_h, kind.switching_h))
                 effects += restoration.effects(restoration.zone[index])
                 first.append(len(effects))
-    keys = np.array([key_of("fault", name) for name in names], dtype=np.uint64)
+    keys = np.array([make_key("fault", name) for name in names], dtype=np.uint64)
     per_year, repair_h, switching_h = np.array(figures, dtype=float).reshape(-1, 3).T.copy()
     first_point, end_point, waits = np.array(effects, dtype=np.int64).reshape(-1, 3).T.copy()
     return names, Faults(

@@ -31,9 +31,13 @@ class Histograms:
         for place, index, label in self._rows():
             histograms.append(label | dict(zip(_CLASSES, shares[place].tolist(), strict=True)))
             for limit in (each.limit for each in self._limits if each.index == index):
-                chance = float(above[place][np.searchsorted(self._levels, limit)])
-                error = math.sqrt(max(chance * (1 - chance), 1 / samples) / samples)
-                figures = {"Limit": limit, "Chance of passing it": chance, "± std error": error}
+                probability = float(above[place][np.searchsorted(self._levels, limit)])
+                error = math.sqrt(max(probability * (1 - probability), 1 / samples) / samples)
+                figures = {
+                    "Limit": limit,
+                    "Chance of passing it": probability,
+                    "± std error": error,
+                }
                 risks.append(label | figures)
         return {"Limits passed": risks, "Histograms": histograms}
 

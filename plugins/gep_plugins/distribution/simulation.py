@@ -8,9 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gep.power.damage import DamageCurves, slice_cost_per_mw
-from gep.sampling.compiled import inline_subkernel, kernel
-from gep.sampling.streams import exponential, open_stream, sample_key
+from gep.plugin import (
+    DamageCurves,
+    draw_exponential,
+    inline_subkernel,
+    kernel,
+    open_stream,
+    price_interruption,
+    sample_key,
+)
 from gep_plugins.distribution.bulk import Outages
 from gep_plugins.distribution.effects import Faults
 from gep_plugins.distribution.figures import (
@@ -61,14 +67,14 @@ def _draw(
         key = sample_key(run_key, first + year)
         for fault in range(len(faults.key)):
             mean_gap_h = hours / faults.per_year[fault]
-            stream, start_h = exponential(open_stream(key, faults.key[fault]), mean_gap_h)
+            stream, start_h = draw_exponential(open_stream(key, faults.key[fault]), mean_gap_h)
             while start_h < hours:
                 if row == len(drawn):
                     raise OverflowError("There are more faults than there is room for.")
-                stream, repair_h = exponential(stream, faults.repair_h[fault])
+                stream, repair_h = draw_exponential(stream, faults.repair_h[fault])
                 drawn[row, 0], drawn[row, 1] = year, start_h
                 drawn[row, 2], drawn[row, 3] = repair_h, fault
-                stream, gap_h = exponential(stream, mean_gap_h)
+                stream, gap_h = draw_exponential(stream, mean_gap_h)
                 start_h, row = start_h + gap_h, row + 1
     return row
 
@@ -129,7 +135,7 @@ def _restore(points: Points, point: int, figures: np.ndarray) -> None:
     duration_h = points.open_h[point, BULK] + points.open_h[point, LOCAL]
     points.until_h[point] = -1.0
     if duration_h > 0:
-        per_mwh = slice_cost_per_mw(points.damage, points.priced[point], duration_h) / duration_h
+        per_mwh = price_interruption(points.damage, points.priced[point], duration_h) / duration_h
         figures[point, ALL, LONGEST] = max(figures[point, ALL, LONGEST], duration_h)
         for origin in (BULK, LOCAL):
             own_h, own_mwh = points.open_h[point, origin], points.open_mwh[point, origin]

@@ -6,10 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from gep.plugin import Estimate, Evaluation, Pace, Request, System, Tally
-from gep.power.damage import damage_curves
-from gep.sampling.stopping import tally_until
-from gep.sampling.streams import key_of
+from gep.plugin import (
+    DamageCurves,
+    Estimate,
+    Evaluation,
+    Request,
+    SampleSizes,
+    SampleStatistics,
+    System,
+    make_key,
+    sample_with_statistics,
+)
 from gep_plugins.distribution.bulk import bulk_outages
 from gep_plugins.distribution.cut_sets import contributions, expected_by_point
 from gep_plugins.distribution.effects import faults_of
@@ -43,7 +50,7 @@ class DistributionStudy:
         self.components, self.faults = faults_of(self.network, tables["equipment"], tables["ties"])
         classes = [point.consumer_class or "" for point in self.network.points]
         names, self.classes = np.unique(classes, return_inverse=True)
-        self.damage = damage_curves(tables["damage"], names.tolist())
+        self.damage = DamageCurves.build(tables["damage"], names.tolist())
         self.has_bulk = self.settings.bulk_supply != "perfect"
         origins = (ALL, BULK, LOCAL) if self.has_bulk else (ALL,)
         self.layout = Layout(self.network, origins, request.detailed, system.currency)
@@ -59,7 +66,7 @@ class DistributionStudy:
         ranked = self._ranked_components(found) if self.request.detailed else []
         return found | Evaluation({}, details={"Ranked components": ranked})
 
-    def __call__(self, samples: range) -> Tally:
+    def __call__(self, samples: range) -> SampleStatistics:
         system, network, count = self.system, self.network, len(self.network.points)
         points = Points(
             average_mw=network.average_mw,
@@ -72,30 +79,35 @@ class DistributionStudy:
             open_mwh=np.zeros((count, len(SUFFIXES))),
         )
         bulk = bulk_outages(system, network, self.request, samples)
-        run_key = key_of("feeders", self.request.seed, system.year_index)
+        run_key = make_key("feeders", self.request.seed, system.year_index)
         by_point = simulate(self.faults, bulk, points, run_key, samples, system.hours)
         years = self.layout.with_groups(by_point)
-        tally = Tally.of(years.reshape(len(samples), -1), keep=range(years[0, 0].size))
+        statistics = SampleStatistics.of(
+            years.reshape(len(samples), -1), keep=range(years[0, 0].size)
+        )
         if self.request.detailed:
-            return replace(tally, logs=(self.histograms.count(years),))
-        return tally
+            return replace(statistics, logs=(self.histograms.count(years),))
+        return statistics
 
     def _simulated(self) -> Evaluation:
         size = len(self.network.points) + len(self.components) // 4 + 1
-        pace = Pace(
-            least=200 if size > 500 else 1_000,
+        pace = SampleSizes(
+            minimum=200 if size > 500 else 1_000,
             batch=max(10, 60_000 // size),
-            most=max(5_000, 20_000_000 // size),
+            maximum=max(5_000, 20_000_000 // size),
         )
         of_system = partial(self._summary, with_parts=False)
-        tally, found = tally_until(self, of_system, self.request, pace)
+        statistics, found = sample_with_statistics(self, of_system, self.request, pace)
         if not self.request.detailed:
             return found
-        details = self.histograms.tables(np.sum(tally.logs, axis=0), tally.samples)
-        return replace(self._summary(tally, with_parts=True), details=details)
+        details = self.histograms.tables(np.sum(statistics.logs, axis=0), statistics.samples)
+        return replace(self._summary(statistics, with_parts=True), details=details)
 
-    def _summary(self, tally: Tally, with_parts: bool) -> Evaluation:
-        beta, columns = self.request.beta, np.arange(len(tally.mean)).reshape(-1, *SHAPE).tolist()
+    def _summary(self, statistics: SampleStatistics, with_parts: bool) -> Evaluation:
+        beta, columns = (
+            self.request.beta,
+            np.arange(len(statistics.mean)).reshape(-1, *SHAPE).tolist(),
+        )
         # With no event seen: all out for a day, and nothing at all from a supply that cannot fail.
         day_mwh = 24 * float(self.network.average_mw.sum())
         day = {COUNT: 1.0, HOURS: 24.0, LONGEST: 24.0, ENERGY: day_mwh, COST: 0.0}
@@ -103,12 +115,12 @@ class DistributionStudy:
         def lookup(element: int, origin: int, figure: int) -> Estimate | None:
             own = columns[element][origin]
             if figure == BOTH and self.layout.is_group(element):
-                return tally.ratio(own[HOURS], own[COUNT], own[BOTH], "h", beta)
+                return statistics.ratio(own[HOURS], own[COUNT], own[BOTH], "h", beta)
             can_fail = origin != BULK or self.has_bulk
-            return tally.estimate(own[figure], "", beta, day[figure] if can_fail else 0.0)
+            return statistics.estimate(own[figure], "", beta, day[figure] if can_fail else 0.0)
 
         annual = {
-            name + suffix: tally.kept_column(columns[0][origin][figure])
+            name + suffix: statistics.kept_column(columns[0][origin][figure])
             for name, figure in OF_GROUPS.items()
             for origin, suffix in SUFFIXES.items()
         }

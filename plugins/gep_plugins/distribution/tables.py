@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from typing import Literal
 
 from gep import Case
-from gep.errors import suggest
-from gep.plugin import Fault, Record, Table, column
-from gep_plugins.distribution.topology import topology_faults
+from gep.plugin import Record, Table, ValidationIssue, column, suggest_name
+from gep_plugins.distribution.topology import topology_issues
 
 _KINDS = "equipment.name"
 _LIKE_A_CALENDAR_YEAR = 1_900
@@ -106,29 +105,31 @@ class CustomerLimit(Record):
     limit: float = column("The chance that a year passes it is reported.", ge=0)
 
 
-def _check_sources(case: Case) -> Iterator[Fault]:
+def _check_sources(case: Case) -> Iterator[ValidationIssue]:
     if case.settings("distribution_settings").bulk_supply != "sequential":
         return
     supplied = dict.fromkeys(c.bus for c in case.consumers if c.bus and c.load_share)
     for row, source in enumerate(case.rows("sources")):
         if source.bus not in supplied:
-            remedy = suggest(source.bus or "", supplied)
-            yield Fault("sources", row, "bus", f"A source needs a bus that has consumers. {remedy}")
+            remedy = suggest_name(source.bus or "", supplied)
+            yield ValidationIssue(
+                "sources", row, "bus", f"A source needs a bus that has consumers. {remedy}"
+            )
 
 
-def _check_sections(case: Case) -> Iterator[Fault]:
-    yield from topology_faults(case)
+def _check_sections(case: Case) -> Iterator[ValidationIssue]:
+    yield from topology_issues(case)
     by_the_km = {kind.name for kind in case.rows("equipment") if kind.failures_per_km_year}
     for row, section in enumerate(case.rows("sections")):
         if section.line in by_the_km and not section.length_km:
             message = f"'{section.line}' fails by the km. Give a length, or leave line empty."
-            yield Fault("sections", row, "length_km", message)
+            yield ValidationIssue("sections", row, "length_km", message)
         if section.transformer in by_the_km:
             message = "A transformer has no length. Give its kind failures_per_year alone."
-            yield Fault("sections", row, "transformer", message)
+            yield ValidationIssue("sections", row, "transformer", message)
 
 
-def _check_record(case: Case) -> Iterator[Fault]:
+def _check_record(case: Case) -> Iterator[ValidationIssue]:
     years = case.settings("distribution_settings").recorded_years
     rows = sorted(
         enumerate(case.rows("bulk_record")),
@@ -136,18 +137,18 @@ def _check_record(case: Case) -> Iterator[Fault]:
     )
     if rows and not years and min(cut.year for _, cut in rows) > _LIKE_A_CALENDAR_YEAR:
         message = "These look like calendar years. Number them from 1, or set recorded_years."
-        yield Fault("bulk_record", rows[0][0], "year", message)
+        yield ValidationIssue("bulk_record", rows[0][0], "year", message)
     if rows and rows[0][1].source is None and rows[-1][1].source is not None:
         message = "Other rows name a source. Name one in every row, or in none."
-        yield Fault("bulk_record", rows[0][0], "source", message)
+        yield ValidationIssue("bulk_record", rows[0][0], "source", message)
     last_rows = {(cut.source, cut.year): row for row, cut in rows}
     for row, cut in rows:
         if cut.cut_mw and row == last_rows[cut.source, cut.year]:
             message = "This cut never ends. Add a later row of 0 MW in its year."
-            yield Fault("bulk_record", row, "cut_mw", message)
+            yield ValidationIssue("bulk_record", row, "cut_mw", message)
         if years and cut.year > years:
             message = f"It is past recorded_years, {years}. Correct one of the two."
-            yield Fault("bulk_record", row, "year", message)
+            yield ValidationIssue("bulk_record", row, "year", message)
 
 
 TABLES = (

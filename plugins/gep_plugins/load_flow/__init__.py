@@ -7,12 +7,12 @@ from gep import Case
 from gep.plugin import (
     Evaluation,
     Evaluator,
-    Fault,
     Importer,
     Metric,
     Request,
     System,
     Table,
+    ValidationIssue,
     hookimpl,
 )
 from gep_plugins.common import BundledEvaluator
@@ -40,14 +40,18 @@ class LoadFlow(BundledEvaluator):
             )
         ]
 
-    def objections(self, case: Case) -> list[str]:
+    def find_unsupported(self, case: Case) -> list[str]:
         needed = ["branches", "flow_buses"]
         if case.settings("flow_settings").flow_mode != "survey":
             needed.append("events")
         if missing := [name for name in needed if not case.rows(name)]:
             return [f"It needs these tables: {', '.join(missing)}."]
         return [
-            str(case.problem(Fault(table, row, "bus", "A load flow needs its bus. Give it.")))
+            str(
+                case.problem(
+                    ValidationIssue(table, row, "bus", "A load flow needs its bus. Give it.")
+                )
+            )
             for table in ("units", "candidates")
             for row, plant in enumerate(case.rows(table))
             if plant.bus is None

@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gep.case.network import Branch
-from gep.plugin import System
+from gep.plugin import Branch, System
 from gep_plugins.load_flow.newton import Pattern, pattern_of
 from gep_plugins.load_flow.tables import FlowBus
 

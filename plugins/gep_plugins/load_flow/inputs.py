@@ -6,9 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.plugin import System
-from gep.power.outages import fleet_of
-from gep.sampling.law import Draws, Law, keys_of
+from gep.plugin import Components, InputDistribution, InputSamples, System, make_key
 from gep_plugins.load_flow.tables import FlowBus
 
 
@@ -20,7 +18,7 @@ class Variable(NamedTuple):
     mean: float
     std: float
     levels: np.ndarray
-    chances: np.ndarray
+    probabilities: np.ndarray
 
 
 class Inputs:
@@ -32,7 +30,7 @@ class Inputs:
         variables = list(self._variables())
         self._normal = [variable for variable in variables if not len(variable.levels)]
         self._discrete = [variable for variable in variables if len(variable.levels)]
-        self.law = self._law()
+        self.distribution = self._build_distribution()
         means_mw = {v.bus: v.mean for v in variables if v.quantity == "p"}
         total_mw = sum(means_mw.get(index, bus.p_mw) for index, bus in enumerate(buses))
         self.load_scale = system.load.peak_mw / total_mw
@@ -45,43 +43,56 @@ class Inputs:
             for quantity, mean, std in (("p", bus.p_mw, bus.p_std), ("q", bus.q_mvar, bus.q_std)):
                 if quantity == "q" and self._q_follows_p:
                     continue
-                loads, chances = np.array(sorted(levels[bus.bus, quantity])).reshape(-1, 2).T
+                loads, probabilities = np.array(sorted(levels[bus.bus, quantity])).reshape(-1, 2).T
                 if len(loads):
-                    mean = float(loads @ chances)
-                    spread = float(np.sqrt(chances @ (loads - mean) ** 2))
-                    yield Variable(index, quantity, mean, spread, loads, chances)
+                    mean = float(loads @ probabilities)
+                    spread = float(np.sqrt(probabilities @ (loads - mean) ** 2))
+                    yield Variable(index, quantity, mean, spread, loads, probabilities)
                 elif mean * std:
-                    yield Variable(index, quantity, mean, abs(mean) * std, loads, chances)
+                    yield Variable(index, quantity, mean, abs(mean) * std, loads, probabilities)
 
-    def _law(self) -> Law:
+    def _build_distribution(self) -> InputDistribution:
         def owners(variables: list[Variable]) -> list[tuple[str, str, str]]:
             return [("load", self._buses[v.bus].bus, v.quantity) for v in variables]
 
-        fleet, counts = fleet_of(self._system), [group.count for group in self._system.units]
-        return Law(
-            outage_keys=fleet.key,
-            outage_chance=fleet.unavailability,
+        components, counts = (
+            Components.build(self._system, self._system.units),
+            [group.count for group in self._system.units],
+        )
+        return InputDistribution(
+            outage_keys=components.key,
+            outage_probability=components.unavailability,
             outage_kind=np.repeat(np.arange(len(counts)), counts),
-            choice_keys=list(keys_of(*owners(self._discrete), "level")),
-            choice_chances=[*(v.chances for v in self._discrete), self._system.load.level_weights],
-            normal_keys=keys_of(*owners(self._normal)),
+            choice_keys=[make_key(owner) for owner in (*owners(self._discrete), "level")],
+            choice_probabilities=[
+                *(v.probabilities for v in self._discrete),
+                self._system.load.level_weights,
+            ],
+            normal_keys=np.array([make_key(owner) for owner in owners(self._normal)], np.uint64),
             normal_shift=np.zeros(len(self._normal)),
         )
 
     @property
-    def usual(self) -> Draws:
+    def usual(self) -> InputSamples:
         """All units in service, and each load at its mean or its likeliest level."""
-        return Draws(
-            out=np.zeros((1, len(self.law.outage_keys)), np.uint8),
-            choices=np.array([[chances.argmax() for chances in self.law.choice_chances]]),
+        return InputSamples(
+            is_out=np.zeros((1, len(self.distribution.outage_keys)), np.uint8),
+            choices=np.array(
+                [
+                    [
+                        probabilities.argmax()
+                        for probabilities in self.distribution.choice_probabilities
+                    ]
+                ]
+            ),
             normals=np.zeros((1, len(self._normal))),
         )
 
-    def loads_mva(self, draws: Draws) -> np.ndarray:
+    def loads_mva(self, inputs: InputSamples) -> np.ndarray:
         """[sample, bus]"""
-        loads = np.tile([complex(b.p_mw, b.q_mvar) for b in self._buses], (len(draws.out), 1))
-        drawn = [(v, v.mean + v.std * draws.normals[:, i]) for i, v in enumerate(self._normal)]
-        drawn += [(v, v.levels[draws.choices[:, i]]) for i, v in enumerate(self._discrete)]
+        loads = np.tile([complex(b.p_mw, b.q_mvar) for b in self._buses], (len(inputs.is_out), 1))
+        drawn = [(v, v.mean + v.std * inputs.normals[:, i]) for i, v in enumerate(self._normal)]
+        drawn += [(v, v.levels[inputs.choices[:, i]]) for i, v in enumerate(self._discrete)]
         for variable, values in drawn:
             if variable.quantity == "q":
                 loads.imag[:, variable.bus] = values
@@ -89,18 +100,25 @@ class Inputs:
             if self._q_follows_p and (p_mw := self._buses[variable.bus].p_mw):
                 loads.imag[:, variable.bus] *= values / p_mw
             loads.real[:, variable.bus] = values
-        return loads * (self.load_scale * self._system.load.levels[draws.choices[:, -1]])[:, None]
+        return loads * (self.load_scale * self._system.load.levels[inputs.choices[:, -1]])[:, None]
 
-    def means(self, law: Law) -> list[tuple[str, float, float]]:
+    def means(self, distribution: InputDistribution) -> list[tuple[str, float, float]]:
         """Each input's name, its mean under this law, and its original standard deviation."""
-        loads = [(v, v.mean + v.std * law.normal_shift[i]) for i, v in enumerate(self._normal)]
-        loads += [(v, law.choice_chances[i] @ v.levels) for i, v in enumerate(self._discrete)]
+        loads = [
+            (v, v.mean + v.std * distribution.normal_shift[i]) for i, v in enumerate(self._normal)
+        ]
+        loads += [
+            (v, distribution.choice_probabilities[i] @ v.levels)
+            for i, v in enumerate(self._discrete)
+        ]
         means = [
             (self._name(v), self.load_scale * mean, self.load_scale * v.std) for v, mean in loads
         ]
         for kind, group in enumerate(self._system.units):
             out, total_mw = group.unavailability, group.count * group.capacity_mw
-            available_mw = total_mw * (1 - law.outage_chance[law.outage_kind == kind].mean())
+            available_mw = total_mw * (
+                1 - distribution.outage_probability[distribution.outage_kind == kind].mean()
+            )
             spread_mw = total_mw * np.sqrt(out * (1 - out) / group.count)
             means.append((f"Available of {group.name} (MW)", available_mw, spread_mw))
         return [(name, float(mean), float(std)) for name, mean, std in means if std > 0]

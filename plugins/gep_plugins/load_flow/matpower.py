@@ -11,7 +11,7 @@ import gep
 from gep import Problem
 from gep.plugin import Imported, Importer
 
-_LEAST_COLUMNS = {"bus": 9, "gen": 10, "branch": 11}
+_MIN_COLUMNS = {"bus": 9, "gen": 10, "branch": 11}
 _LITERAL = re.compile(
     r"""\w+\.(\w+)\s*=\s*(\[[^\[\]]*\]|\{[^{}]*\}|'[^']*'|[-+.\deE]+)\s*(;|$)""", re.MULTILINE
 )
@@ -28,7 +28,7 @@ class Matpower(Importer):
 
     def read(self, path: Path) -> Imported:
         fields = _literals(path)
-        buses, plants, branches = (_matrix(path, name, fields) for name in _LEAST_COLUMNS)
+        buses, plants, branches = (_matrix(path, name, fields) for name in _MIN_COLUMNS)
         isolated = {row[0] for row in buses if row[1] == _ISOLATED}
         buses = [row for row in buses if row[0] not in isolated]
         live = {row[0] for row in buses}
@@ -63,7 +63,7 @@ def _left_out(fields: dict[str, str], isolated_buses: int, idle_generators: int)
     if idle_generators:
         yield f"{idle_generators} generators that are out of service."
     for name in fields:
-        if name not in (*_LEAST_COLUMNS, "baseMVA", "version"):
+        if name not in (*_MIN_COLUMNS, "baseMVA", "version"):
             yield f"The field {name}."
     yield "Outage data, load uncertainty and events, which the format lacks. The load is flat."
 
@@ -103,7 +103,7 @@ def _matrix(path: Path, name: str, fields: dict[str, str]) -> Matrix:
         except ValueError:
             message = f"Row {len(rows) + 1} of mpc.{name} is not plain numbers. Work them out."
             raise _refusal(path, message) from None
-        if len(rows[-1]) < _LEAST_COLUMNS[name] or len(rows[-1]) != len(rows[0]):
+        if len(rows[-1]) < _MIN_COLUMNS[name] or len(rows[-1]) != len(rows[0]):
             raise _refusal(
                 path, f"Row {len(rows)} of mpc.{name} has {len(rows[-1])} columns. Complete it."
             )

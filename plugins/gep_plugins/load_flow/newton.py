@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.sampling.compiled import inline_subkernel, subkernel
+from gep.plugin import inline_subkernel, subkernel
 
 PQ, PV, SLACK = range(3)
 _TOLERANCE_PU = 1e-9
-_MOST_ITERATIONS = 15
+_MAX_ITERATIONS = 15
 
 
 class Pattern(NamedTuple):
@@ -87,7 +87,7 @@ def empty_state(pattern: Pattern) -> State:
 @subkernel
 def solve(pattern: Pattern, state: State) -> bool:
     """From the state's voltages; returns whether it converged."""
-    for _ in range(_MOST_ITERATIONS):
+    for _ in range(_MAX_ITERATIONS):
         worst = _mismatch(pattern, state)
         if worst <= _TOLERANCE_PU:
             return True

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.sampling.compiled import inline_subkernel, kernel, subkernel
+from gep.plugin import inline_subkernel, kernel, subkernel
 from gep_plugins.load_flow.newton import PQ, PV, Pattern, State, solve
 
 _SLACK_TOLERANCE_PU = 1e-5
-_MOST_ROUNDS = 20
+_MAX_ROUNDS = 20
 
 
 class Controls(NamedTuple):
@@ -60,7 +60,7 @@ def _operate_once(
     for unit in range(len(available)):
         capacity += available[unit]
         slack_capacity += available[unit] * (controls.unit_bus[unit] == controls.slack)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         is_short = controls.limits_slack and demand + losses > capacity and demand > 0
         served = max(capacity - losses, 0.0) / demand if is_short else 1.0
         for bus in range(len(load)):

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.plugin import System
-from gep.sampling.law import Draws
+from gep.plugin import InputSamples, System
 from gep_plugins.load_flow.circuit import Circuit
 from gep_plugins.load_flow.inputs import Inputs
 from gep_plugins.load_flow.newton import PQ, PV, SLACK, empty_state
@@ -97,13 +96,13 @@ class FlowStudy:
         magnitude = np.where(flat.kind == PQ, np.abs(voltage), flat.start_magnitude)
         return flat._replace(start_magnitude=magnitude, start_angle=np.angle(voltage))
 
-    def solved(self, draws: Draws) -> Flows:
-        return self._solved(draws, self._controls)
+    def solved(self, inputs: InputSamples) -> Flows:
+        return self._solved(inputs, self._controls)
 
-    def _solved(self, draws: Draws, controls: Controls) -> Flows:
+    def _solved(self, inputs: InputSamples, controls: Controls) -> Flows:
         plant, pattern, base_mva = self._plant, self.circuit.pattern, self.settings.base_mva
-        load = self.inputs.loads_mva(draws) / base_mva
-        is_up = 1 - draws.out[:, plant.unit]
+        load = self.inputs.loads_mva(inputs) / base_mva
+        is_up = 1 - inputs.is_out[:, plant.unit]
         available = np.ascontiguousarray(is_up * plant.capacity_mw / base_mva)
         voltage, power = np.empty((2, *load.shape), complex)
         operate(pattern, controls, load, available, empty_state(pattern), voltage, power)

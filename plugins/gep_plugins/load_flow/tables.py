@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from typing import Literal
 
 from gep import Case
-from gep.errors import suggest
-from gep.plugin import Fault, Record, Table, column
-from gep.power.metrics import ADEQUACY, LOLC, PRODUCTION, RESERVE_MARGIN
+from gep.plugin import Record, Table, ValidationIssue, column, metrics, suggest_name
 
-_TAKEN_NAMES = {metric.name for metric in (*ADEQUACY, LOLC, *PRODUCTION, RESERVE_MARGIN)}
+_TAKEN_NAMES = {
+    metric.name
+    for metric in (*metrics.ADEQUACY, metrics.LOLC, *metrics.PRODUCTION, metrics.RESERVE_MARGIN)
+}
 
 
 class Settings(Record):
@@ -41,9 +42,9 @@ class FlowBus(Record):
     q_min_mvar: float | None = column("Least Q that a PV bus generates.", None, unit="Mvar")
     q_max_mvar: float | None = column("Most Q that a PV bus generates.", None, unit="Mvar")
 
-    def faults(self) -> Iterator[tuple[str, str]]:
-        least, most = self.q_min_mvar, self.q_max_mvar
-        if least is not None and most is not None and least > most:
+    def find_issues(self) -> Iterator[tuple[str, str]]:
+        minimum, maximum = self.q_min_mvar, self.q_max_mvar
+        if minimum is not None and maximum is not None and minimum > maximum:
             yield "q_max_mvar", "It is below q_min_mvar. Correct one of the two."
 
 
@@ -70,12 +71,14 @@ class Event(Record):
     limit: float | None = column("In MVA, pu, MW or Mvar. If empty, the branch's rating.", None)
 
 
-def _check_buses(case: Case) -> Iterator[Fault]:
+def _check_buses(case: Case) -> Iterator[ValidationIssue]:
     if (slacks := sum(bus.kind == "slack" for bus in case.rows("flow_buses"))) != 1:
-        yield Fault("flow_buses", None, "kind", f"There are {slacks} slack buses. Make it one.")
+        yield ValidationIssue(
+            "flow_buses", None, "kind", f"There are {slacks} slack buses. Make it one."
+        )
 
 
-def _check_levels(case: Case) -> Iterator[Fault]:
+def _check_levels(case: Case) -> Iterator[ValidationIssue]:
     totals: dict[tuple[str, str], float] = defaultdict(float)
     first_row: dict[tuple[str, str], int] = {}
     for row, level in enumerate(case.rows("flow_load_levels")):
@@ -84,30 +87,34 @@ def _check_levels(case: Case) -> Iterator[Fault]:
     for key, total in totals.items():
         if abs(total - 1) > 1e-6:
             message = f"Those of bus {key[0]} add up to {total:.6g}. Make them add up to 1."
-            yield Fault("flow_load_levels", first_row[key], "probability", message)
+            yield ValidationIssue("flow_load_levels", first_row[key], "probability", message)
 
 
-def _check_events(case: Case) -> Iterator[Fault]:
+def _check_events(case: Case) -> Iterator[ValidationIssue]:
     ratings = {branch.name: branch.rating_mva for branch in case.branches if branch.in_service}
     for row, event in enumerate(case.rows("events")):
         noun, known = "bus", [bus.bus for bus in case.buses]
         if event.kind == "overload":
             noun, known = "branch in service", list(ratings)
         if event.kind != "losses" and event.element not in known:
-            message = f"'{event.element or ''}' is no {noun}. {suggest(event.element or '', known)}"
-            yield Fault("events", row, "element", message)
+            message = (
+                f"'{event.element or ''}' is no {noun}. {suggest_name(event.element or '', known)}"
+            )
+            yield ValidationIssue("events", row, "element", message)
         elif event.limit is None and (event.kind != "overload" or ratings[event.element] is None):
-            yield Fault("events", row, "limit", "The limit is missing. Give it.")
+            yield ValidationIssue("events", row, "limit", "The limit is missing. Give it.")
         if event.name.lower() in _TAKEN_NAMES:
-            yield Fault("events", row, "name", "That is another metric's name. Rename the event.")
+            yield ValidationIssue(
+                "events", row, "name", "That is another metric's name. Rename the event."
+            )
 
 
-def _check_dispatch(case: Case) -> Iterator[Fault]:
+def _check_dispatch(case: Case) -> Iterator[ValidationIssue]:
     capacity_mw = {unit.name: unit.capacity_mw for unit in case.units}
     for row, fixed in enumerate(case.rows("flow_dispatch")):
-        if fixed.p_mw > (most_mw := capacity_mw.get(fixed.unit, fixed.p_mw)):
-            message = f"It is above the unit's {most_mw:g} MW. Give the output of one unit."
-            yield Fault("flow_dispatch", row, "p_mw", message)
+        if fixed.p_mw > (max_mw := capacity_mw.get(fixed.unit, fixed.p_mw)):
+            message = f"It is above the unit's {max_mw:g} MW. Give the output of one unit."
+            yield ValidationIssue("flow_dispatch", row, "p_mw", message)
 
 
 TABLES = (

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.power.outages import Fleet, Outages, usable_share
-from gep.sampling.compiled import inline_subkernel, subkernel
+from gep.plugin import Components, Outages, inline_subkernel, subkernel, usable_share
 
 _CHANGE = np.dtype([("time_h", float), ("mw", float), ("slot", np.int64)])
 
@@ -51,24 +50,31 @@ def bound_daily_loss(outages: Outages, work: Day) -> None:
 
 
 @subkernel
-def lay_out_day(fleet: Fleet, outages: Outages, scenario: int, day: int, work: Day) -> None:
+def lay_out_day(
+    components: Components, outages: Outages, scenario: int, day: int, work: Day
+) -> None:
     """Fill `lost_mw` and `changes` for one day. Days must come in order."""
     dawn, changes, lost_mw = 24 * day, 0, work.lost_mw
     for hour in range(25):
         for slot in range(lost_mw.shape[1]):
             lost_mw[hour, slot] = 0.0
-    for unit in range(len(fleet.key)):
+    for unit in range(len(components.key)):
         row = work.cursor[unit]
         while outages.end_h[row] <= dawn:
             row += 1
         work.cursor[unit] = row
         while outages.start_h[row] < dawn + 24:
             start_h, end_h = max(outages.start_h[row], dawn), min(outages.end_h[row], dawn + 24)
-            capacity_mw, slot = outages.loss[row] * fleet.capacity_mw[unit], work.slot[unit]
-            _add_steps(fleet, unit, scenario, dawn, start_h, end_h, capacity_mw, work)
+            capacity_mw, slot = (
+                outages.lost_share[row] * components.capacity_mw[unit],
+                work.slot[unit],
+            )
+            _add_steps(components, unit, scenario, dawn, start_h, end_h, capacity_mw, work)
             for time_h, sign in ((start_h, 1.0), (end_h, -1.0)):
                 if time_h != int(time_h):
-                    step_mw = sign * capacity_mw * usable_share(fleet, unit, scenario, int(time_h))
+                    step_mw = (
+                        sign * capacity_mw * usable_share(components, unit, scenario, int(time_h))
+                    )
                     _insert_change(work.changes, changes, time_h, step_mw, slot)
                     changes += 1
             row += 1
@@ -80,7 +86,7 @@ def lay_out_day(fleet: Fleet, outages: Outages, scenario: int, day: int, work: D
 
 @inline_subkernel
 def _add_steps(
-    fleet: Fleet,
+    components: Components,
     unit: int,
     scenario: int,
     dawn: int,
@@ -91,13 +97,13 @@ def _add_steps(
 ) -> None:
     """Add an outage to `lost_mw`, which for now holds each hour's step from the hour before."""
     first, end, slot = math.ceil(start_h), math.ceil(end_h), work.slot[unit]
-    if fleet.profile[unit] == 0:
+    if components.profile[unit] == 0:
         work.lost_mw[first - dawn, slot] += capacity_mw
         work.lost_mw[end - dawn, slot] -= capacity_mw
         return
     before_mw = 0.0
     for hour in range(first, end):
-        now_mw = capacity_mw * usable_share(fleet, unit, scenario, hour)
+        now_mw = capacity_mw * usable_share(components, unit, scenario, hour)
         work.lost_mw[hour - dawn, slot] += now_mw - before_mw
         before_mw = now_mw
     work.lost_mw[end - dawn, slot] -= before_mw

@@ -10,38 +10,44 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.plugin import System, Tally
-from gep.power.indices import Indices, tally_years
-from gep.power.ledger import Ledger, close
-from gep.power.outages import (
-    Fleet,
-    Lottery,
+from gep.plugin import (
+    Components,
+    IndexAccumulator,
+    Indices,
     Outages,
+    SampleStatistics,
+    ScenarioSampler,
+    StorageUnits,
+    System,
     draw_conditions,
     draw_outages,
-    fleet_of,
-    lottery_of,
-    room_for_outages,
+    finish_sample,
+    inline_subkernel,
+    kernel,
 )
-from gep.power.storage import Stores, stores_of
-from gep.sampling.compiled import kernel
 from gep_plugins.sequential.day import Day, allocate_day, bound_daily_loss, lay_out_day
-from gep_plugins.sequential.slopes import Slopes, allocate_slopes, close_slopes
-from gep_plugins.sequential.summary import CAUSED_COLUMNS, store_prices
-from gep_plugins.sequential.walk import Balance, Year, look_back, walk_day
-from gep_plugins.sequential.water import (
+from gep_plugins.sequential.hydro import (
     Reservoirs,
     WaterSchedule,
     allocate_reservoirs,
     build_water_schedule,
     start_year,
 )
+from gep_plugins.sequential.slopes import Slopes, allocate_slopes, close_slopes
+from gep_plugins.sequential.summary import (
+    CAUSED_COLUMNS,
+    CHARGED,
+    DISCHARGED,
+    STORAGE_COLUMNS,
+    storage_prices,
+)
+from gep_plugins.sequential.walk import Balance, Year, look_back, walk_day
 
 
-class Components(NamedTuple):
+class SlottedComponents(NamedTuple):
     """All that can fail: the plain units, then the reservoirs' units, then the stores."""
 
-    fleet: Fleet
+    components: Components
     slot: np.ndarray
     bound_mw: np.ndarray
 
@@ -53,8 +59,8 @@ class ShortfallYears:
     A row has the ledger's columns, the candidates' slopes, and then any stores' columns.
     """
 
-    components: Components
-    lottery: Lottery
+    slotted: SlottedComponents
+    sampler: ScenarioSampler
     balance: Balance
     water: WaterSchedule | None
     indices: Indices
@@ -69,85 +75,117 @@ class ShortfallYears:
         scheduled_mw = spare_mw + (water.output_mw.sum(axis=3) if water else 0.0)
         margin_mw = np.minimum.reduceat(scheduled_mw, np.arange(0, system.hours, 24), axis=2)
         discharge_mw = np.zeros_like(spare_mw)
-        if system.dispatch and system.dispatch_rules.stores_are_economic:
-            discharge_mw += sum(map(system.dispatch.output_mw, system.store_names))
-        blocks = system.consumers.blocks
-        balance = Balance(blocks, load.curves_mw, -spare_mw, margin_mw, discharge_mw)
-        lottery = lottery_of(system, indices.request.seed)
-        return cls(_list_components(system, names), lottery, balance, water, indices)
+        if system.storage_is_economic:
+            discharge_mw += sum(map(system.scheduled_output_mw, system.storage_names))
+        load_groups = system.consumers.load_groups
+        balance = Balance(load_groups, load.curves_mw, -spare_mw, margin_mw, discharge_mw)
+        sampler = ScenarioSampler.build(system, indices.request.seed)
+        return cls(_list_components(system, names), sampler, balance, water, indices)
 
-    def __call__(self, samples: range) -> Tally:
-        system, (fleet, slot, bound_mw) = self.indices.system, self.components
-        outages = room_for_outages(fleet, system.hours)
+    def __call__(self, samples: range) -> SampleStatistics:
+        system, (components, slot, bound_mw) = self.indices.system, self.slotted
+        outages = Outages.allocate(components, system.hours)
         day = allocate_day(slot, bound_mw, system.hours, outages)
-        stores = stores_of(system) if system.stores or self.water else None
+        storage_units = StorageUnits.build(system) if system.storage_units or self.water else None
         reservoirs = allocate_reservoirs(self.water) if self.water else None
         slopes = allocate_slopes(system, self.indices.request.candidates)
-        prices, first = store_prices(system), self.indices.columns + len(slopes.energy_mwh)
-        columns = first + (len(prices) + CAUSED_COLUMNS if system.stores else 0)
-        is_repeated = self.indices.is_certain and not self.indices.request.interruptions
+        prices, first = storage_prices(system), self.indices.columns + len(slopes.energy_mwh)
+        columns = first + (len(prices) + CAUSED_COLUMNS if system.storage_units else 0)
+        is_repeated = self.indices.is_deterministic and not self.indices.request.interruptions
 
-        def simulate(ledger: Ledger) -> np.ndarray:
-            rows, given = np.zeros((len(samples), columns)), (fleet, self.lottery, self.balance)
+        def simulate(accumulator: IndexAccumulator) -> np.ndarray:
+            rows, given = (
+                np.zeros((len(samples), columns)),
+                (components, self.sampler, self.balance),
+            )
             walked = rows[:1] if is_repeated else rows
             _simulate(
-                *given, samples.start, outages, day, stores, reservoirs, slopes, ledger, walked
+                *given,
+                samples.start,
+                outages,
+                day,
+                storage_units,
+                reservoirs,
+                slopes,
+                accumulator,
+                self.indices.columns,
+                walked,
             )
             rows[len(walked) :] = rows[0]
-            if system.stores:
+            if system.storage_units:
                 rows[:, -CAUSED_COLUMNS:] = rows[:, first:-CAUSED_COLUMNS] @ prices
             return rows
 
-        most_steps = (system.hours + len(day.changes)) * day.lost_mw.shape[1]
-        return tally_years(self.indices, samples, most_steps, simulate)
+        max_steps = (system.hours + len(day.changes)) * day.lost_mw.shape[1]
+        return self.indices.simulate_years(samples, max_steps, simulate)
 
 
-def _list_components(system: System, reservoir_names: list[str]) -> Components:
+def _list_components(system: System, reservoir_names: list[str]) -> SlottedComponents:
     plain = [group for group in system.units if not group.reservoir]
     at_full_power = [replace(g, shape=g.reservoir.power_share) for g in system.units if g.reservoir]
-    fleet = fleet_of(replace(system, units=(*plain, *at_full_power, *system.stores)))
+    components = Components.build(system, (*plain, *at_full_power, *system.storage_units))
     slots = [0 for group in plain for _ in range(group.count)]
     slots += [1 + reservoir_names.index(g.name) for g in at_full_power for _ in range(g.count)]
-    generators, first_store = len(slots), 1 + len(reservoir_names)
-    slots += range(first_store, first_store + len(fleet.key) - generators)
-    bound_mw = np.maximum(fleet.capacity_mw, 0.0) * (np.arange(len(slots)) < generators)
-    return Components(fleet, np.array(slots, dtype=np.int64), bound_mw)
+    generators, first_storage = len(slots), 1 + len(reservoir_names)
+    slots += range(first_storage, first_storage + len(components.key) - generators)
+    bound_mw = np.maximum(components.capacity_mw, 0.0) * (np.arange(len(slots)) < generators)
+    return SlottedComponents(components, np.array(slots, dtype=np.int64), bound_mw)
 
 
 @kernel
 def _simulate(
-    fleet: Fleet,
-    lottery: Lottery,
+    components: Components,
+    sampler: ScenarioSampler,
     balance: Balance,
     first_sample: int,
     outages: Outages,
     work: Day,
-    stores: Stores | None,
+    storage_units: StorageUnits | None,
     reservoirs: Reservoirs | None,
     slopes: Slopes,
-    ledger: Ledger,
+    accumulator: IndexAccumulator,
+    first_slope_column: int,
     rows: np.ndarray,
 ) -> None:
-    first_store_column = ledger.totals.size + len(slopes.energy_mwh)
+    first_storage_column = first_slope_column + len(slopes.energy_mwh)
     for index in range(len(rows)):
-        key, scenario, level = draw_conditions(lottery, first_sample + index)
-        draw_outages(fleet, key, balance.deficit_mw.shape[2], outages)
+        key, scenario, level = draw_conditions(sampler, first_sample + index)
+        draw_outages(components, key, balance.deficit_mw.shape[2], outages)
         bound_daily_loss(outages, work)
-        if stores is not None:  # numba drops such branches when it compiles for None
-            for store in range(len(stores.group)):
-                stores.stored_mwh[store] = stores.full_mwh[store]
+        if storage_units is not None:  # numba drops such branches when it compiles for None
+            for storage_unit in range(len(storage_units.row)):
+                storage_units.stored_mwh[storage_unit] = storage_units.capacity_mwh[storage_unit]
         if reservoirs is not None:
             start_year(reservoirs)
-        year = Year(scenario, level, lottery.levels[level], rows[index, first_store_column:])
+        year = Year(scenario, level, sampler.levels[level])
         bound_mw, margin_mw, is_recovering = 0.0, balance.margin_mw[scenario, level], False
         for day in range(len(margin_mw)):
             bound_mw += work.bound_steps_mw[day]
             if bound_mw > margin_mw[day] or is_recovering:
-                lay_out_day(fleet, outages, scenario, day, work)
+                lay_out_day(components, outages, scenario, day, work)
                 if day == 0:
-                    look_back(fleet, outages, balance, year, work, ledger)
+                    look_back(components, outages, balance, year, work, accumulator)
                 is_recovering = walk_day(
-                    fleet, balance, year, day, work, stores, reservoirs, slopes, ledger
+                    components,
+                    balance,
+                    year,
+                    day,
+                    work,
+                    storage_units,
+                    reservoirs,
+                    slopes,
+                    accumulator,
                 )
-        close(ledger, rows[index])
-        close_slopes(slopes, scenario, rows[index, ledger.totals.size : first_store_column])
+        finish_sample(accumulator, rows[index])
+        close_slopes(slopes, scenario, rows[index, first_slope_column:first_storage_column])
+        if storage_units is not None:
+            _move_storage_energy(storage_units, rows[index, first_storage_column:])
+
+
+@inline_subkernel
+def _move_storage_energy(storage_units: StorageUnits, columns: np.ndarray) -> None:
+    """Move the year's discharged and charged energy from the storage units to its columns."""
+    for row in range(len(storage_units.discharged_mwh)):
+        columns[row * STORAGE_COLUMNS + DISCHARGED] = storage_units.discharged_mwh[row]
+        columns[row * STORAGE_COLUMNS + CHARGED] = storage_units.charged_mwh[row]
+        storage_units.discharged_mwh[row] = storage_units.charged_mwh[row] = 0.0

@@ -11,17 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.plugin import System, UnitGroup
-from gep.power.outages import Fleet, fleet_of, usable_share
-from gep.sampling.compiled import inline_subkernel, subkernel
+from gep.plugin import Components, System, UnitGroup, inline_subkernel, subkernel, usable_share
 
 # A candidate's reservoir is taken as a store of this many hours of its mean inflow.
 _RESERVOIR_H = 168
-STORES_FULL, WATER_ON_SCHEDULE = range(2)
+STORAGE_FULL, WATER_ON_SCHEDULE = range(2)
 
 
 class Slopes(NamedTuple):
-    candidates: Fleet
+    candidates: Components
     energy_mwh: np.ndarray  # [candidate]; infinite if nothing limits it
     refill_mw: np.ndarray  # [candidate]
     held_mwh: np.ndarray  # [candidate]: working space
@@ -40,12 +38,12 @@ def allocate_slopes(system: System, candidates: Sequence[UnitGroup]) -> Slopes:
     at_mean = (
         replace(g, count=1, capacity_mw=g.available_mw, shape=g.power_share) for g in candidates
     )
-    fleet = fleet_of(replace(system, units=tuple(at_mean)))
+    components = Components.build(system, tuple(at_mean))
     energy_mwh, refill_mw = np.array([limit(group) for group in candidates]).reshape(-1, 2).T.copy()
     critical_h, drawing_h = np.zeros((2, system.hours))
     is_critical_day, last_hour = np.zeros(system.hours // 24, np.bool_), np.zeros(2, np.int64)
     working = 0 * refill_mw, critical_h, is_critical_day, drawing_h, last_hour
-    return Slopes(fleet, energy_mwh, refill_mw, *working)
+    return Slopes(components, energy_mwh, refill_mw, *working)
 
 
 @inline_subkernel
@@ -83,12 +81,12 @@ def close_slopes(slopes: Slopes, scenario: int, row: np.ndarray) -> None:
 @inline_subkernel
 def _add_savings(slopes: Slopes, scenario: int, hour: int, previous: int, row: np.ndarray) -> None:
     """Add what each candidate could give in a critical hour, refilled since the previous one."""
-    fleet, duration_h = slopes.candidates, slopes.critical_h[hour]
+    components, duration_h = slopes.candidates, slopes.critical_h[hour]
     for candidate in range(len(row)):
         refilled_mwh = slopes.refill_mw[candidate] * (hour - previous - duration_h)
         held_mwh = slopes.held_mwh[candidate] + max(refilled_mwh, 0.0)
         held_mwh = min(held_mwh, slopes.energy_mwh[candidate])
-        share = usable_share(fleet, candidate, scenario, hour)
-        given_mwh = min(fleet.capacity_mw[candidate] * share * duration_h, held_mwh)
+        share = usable_share(components, candidate, scenario, hour)
+        given_mwh = min(components.capacity_mw[candidate] * share * duration_h, held_mwh)
         slopes.held_mwh[candidate] = held_mwh - given_mwh
         row[candidate] += given_mwh

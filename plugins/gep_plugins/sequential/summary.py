@@ -4,14 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from gep.plugin import Estimate, Evaluation, Request, System, Tally
-from gep.power import metrics
-from gep.power.indices import Indices
-from gep.power.ledger import LOG_COLUMNS
-from gep.power.storage import DRAWN, GIVEN, STORE_COLUMNS
-from gep.sampling.estimate import tail_mean
+from gep.plugin import (
+    Estimate,
+    Evaluation,
+    Indices,
+    Request,
+    SampleStatistics,
+    System,
+    estimate_cvar,
+    metrics,
+)
 
 TAILS = {metrics.EENS_CVAR: "eens", metrics.LOLC_CVAR: "lolc"}
+DISCHARGED, CHARGED = range(2)  # the columns of each storage row
+STORAGE_COLUMNS = 2
 # After the stores' own columns come the cost and the emissions that their use causes.
 CAUSED_COLUMNS = 2
 _CAUSED_COST, _CAUSED_EMISSION = range(-CAUSED_COLUMNS, 0)
@@ -26,56 +32,54 @@ def with_tail_sources(request: Request) -> Request:
     )
 
 
-def store_prices(system: System) -> np.ndarray:
+def storage_prices(system: System) -> np.ndarray:
     """[store's column, (cost, emissions)] for each MWh. A store recharges right after a shortfall,
     when nearly all plant runs, so its energy is taken to come from the dearest unit."""
     dearest = max(system.units, key=lambda group: group.full_load_cost_per_mwh, default=None)
-    prices = np.zeros((len(system.store_names), STORE_COLUMNS, 2))
-    for group in system.stores:
-        for column, source in ((GIVEN, group), (DRAWN, dearest)):
+    prices = np.zeros((len(system.storage_names), STORAGE_COLUMNS, 2))
+    for group in system.storage_units:
+        for column, source in ((DISCHARGED, group), (CHARGED, dearest)):
             if source:
-                per_h = source.curve.cost_per_h[-1], source.curve.emission_t_per_h[-1]
-                store = system.store_names.index(group.name)
-                prices[store, column] = np.divide(per_h, source.capacity_mw)
+                storage_unit = system.storage_names.index(group.name)
+                prices[storage_unit, column] = (
+                    source.full_load_cost_per_mwh,
+                    source.emission_t_per_mwh,
+                )
     return prices.reshape(-1, 2)
 
 
-def summarise(indices: Indices, tally: Tally) -> Evaluation:
-    found, system, request = indices.summarise(tally), indices.system, indices.request
+def summarise(indices: Indices, statistics: SampleStatistics) -> Evaluation:
+    found, system, request = indices.summarise(statistics), indices.system, indices.request
     tails = {
-        tail.name: tail_mean(
+        tail.name: estimate_cvar(
             found.annual[source], system.cvar_level, request.beta, found.metrics[source]
         )
         for tail, source in TAILS.items()
         if tail.name in request.metrics
     }
-    details = {}
-    if request.interruptions:
-        rows = np.concatenate(tally.logs).tolist()
-        titles = [title.replace("currency", system.currency) for title in LOG_COLUMNS]
-        details["Interruptions"] = [
-            dict(zip(titles, (int(row[0]), *row[1:]), strict=True)) for row in rows
-        ]
     names = [group.name for group in request.candidates if not system.network.branches]
-    savings_mwh = tally.mean[indices.columns : indices.columns + len(names)]
+    savings_mwh = statistics.mean[indices.columns : indices.columns + len(names)]
     slopes = {"eens": dict(zip(names, (-savings_mwh).tolist(), strict=True))} if names else {}
-    return found | Evaluation(tails, details=details, slopes=slopes) | _storage(indices, tally)
+    return found | Evaluation(tails, slopes=slopes) | _storage(indices, statistics)
 
 
-def _storage(indices: Indices, tally: Tally) -> Evaluation:
+def _storage(indices: Indices, statistics: SampleStatistics) -> Evaluation:
     """Return what stores that run only in a shortfall give, draw, and add to production."""
     system = indices.system
-    if not system.stores or system.dispatch_rules.stores_are_economic:
+    if not system.storage_units or system.storage_is_economic:
         return Evaluation({})
 
     def estimate(column: int, unit: str = "MWh/yr") -> Estimate:
-        return tally.estimate(column, unit, 1.0, 0.0)
+        return statistics.estimate(column, unit, 1.0, 0.0)
 
     first_column = indices.columns + len(indices.request.candidates)
-    firsts = range(first_column, len(tally.mean) - CAUSED_COLUMNS, STORE_COLUMNS)
+    firsts = range(first_column, len(statistics.mean) - CAUSED_COLUMNS, STORAGE_COLUMNS)
     parts = {
-        ("unit", name): {"energy": estimate(first + GIVEN), "charged": estimate(first + DRAWN)}
-        for name, first in zip(indices.system.store_names, firsts, strict=True)
+        ("unit", name): {
+            "energy": estimate(first + DISCHARGED),
+            "charged": estimate(first + CHARGED),
+        }
+        for name, first in zip(indices.system.storage_names, firsts, strict=True)
     }
     caused = {
         "stored production_cost": estimate(_CAUSED_COST),

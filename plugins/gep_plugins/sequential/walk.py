@@ -9,23 +9,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.power.consumers import Blocks
-from gep.power.ledger import Ledger, carry_in, record
-from gep.power.outages import Fleet, Outages, usable_share
-from gep.power.shedding import shed
-from gep.power.storage import Stores, are_full, charge, discharge, power_at_hand_mw
-from gep.power.system import TOLERANCE_MW
-from gep.sampling.compiled import inline_subkernel, subkernel
-from gep_plugins.sequential import water
+from gep.plugin import (
+    TOLERANCE_MW,
+    Components,
+    IndexAccumulator,
+    LoadGroups,
+    Outages,
+    StorageUnits,
+    charge_storage,
+    discharge_storage,
+    find_storage_power_mw,
+    inline_subkernel,
+    is_storage_full,
+    record_curtailment,
+    set_initial_state,
+    shed_load,
+    subkernel,
+    usable_share,
+)
+from gep_plugins.sequential import hydro
 from gep_plugins.sequential.day import Day
+from gep_plugins.sequential.hydro import Reservoirs
 from gep_plugins.sequential.slopes import (
-    STORES_FULL,
+    STORAGE_FULL,
     WATER_ON_SCHEDULE,
     Slopes,
     add_critical_time,
     make_critical,
 )
-from gep_plugins.sequential.water import Reservoirs
 
 _INSTANT_H = 1e-10  # a store that runs out this near a step's end has lasted, but for rounding
 # A schedule meets the load only to the last digits of its sums, which must not count as a shortfall.
@@ -33,7 +44,7 @@ _SCHEDULE_TOLERANCE_MW = 1e-5
 
 
 class Balance(NamedTuple):
-    blocks: Blocks
+    load_groups: LoadGroups
     curves_mw: np.ndarray  # [scenario, curve, hour]
     deficit_mw: np.ndarray  # [scenario, level, hour]: the load less the plain units' capacity
     margin_mw: np.ndarray  # [scenario, level, day]: the least, with the reservoirs as scheduled
@@ -46,7 +57,6 @@ class Year(NamedTuple):
     scenario: int
     level: int
     load_factor: float
-    by_store: np.ndarray  # its row's columns for the stores' energy
 
 
 class Step(NamedTuple):
@@ -59,61 +69,73 @@ class Step(NamedTuple):
 
 @subkernel
 def walk_day(
-    fleet: Fleet,
+    components: Components,
     balance: Balance,
     year: Year,
     day: int,
     work: Day,
-    stores: Stores | None,
+    storage_units: StorageUnits | None,
     reservoirs: Reservoirs | None,
     slopes: Slopes,
-    ledger: Ledger,
+    accumulator: IndexAccumulator,
 ) -> bool:
     """Record the day's shortfalls. Return whether it ends with a store or a reservoir still low."""
-    change, curves_mw, stores_low, water_low = 0, balance.curves_mw[year.scenario], False, False
-    if stores is not None:  # there are stores, though perhaps none, whenever there are reservoirs
-        stores_low = not are_full(stores)
+    change, curves_mw, storage_low, water_low = 0, balance.curves_mw[year.scenario], False, False
+    if (
+        storage_units is not None
+    ):  # there are stores, though perhaps none, whenever there are reservoirs
+        storage_low = not is_storage_full(storage_units)
     if reservoirs is not None:
-        water.start_day(reservoirs, year.scenario, year.level, day)
-        water_low = water.are_short_of_water(reservoirs)
+        hydro.start_day(reservoirs, year.scenario, year.level, day)
+        water_low = hydro.are_short_of_water(reservoirs)
     for hour in range(24 * day, 24 * day + 24):
         now_h, lost_mw = float(hour), work.lost_mw[hour - 24 * day]
-        if stores is not None:
-            _start_hour(slopes, hour, stores_low, water_low)
+        if storage_units is not None:
+            _start_hour(slopes, hour, storage_low, water_low)
         while now_h < hour + 1:
             deficit_mw = balance.deficit_mw[year.scenario, year.level, hour] + lost_mw[0]
             step = Step(min(work.changes[change].time_h, hour + 1.0), deficit_mw, False)
-            if stores is not None and (stores_low or water_low or deficit_mw > TOLERANCE_MW):
+            if storage_units is not None and (
+                storage_low or water_low or deficit_mw > TOLERANCE_MW
+            ):
                 step = _use_energy(
-                    fleet, balance, year, now_h, step, lost_mw, stores, stores_low, reservoirs
+                    components,
+                    balance,
+                    year,
+                    now_h,
+                    step,
+                    lost_mw,
+                    storage_units,
+                    storage_low,
+                    reservoirs,
                 )
-                stores_low = not are_full(stores)
+                storage_low = not is_storage_full(storage_units)
                 if reservoirs is not None:
-                    water_low = water.are_short_of_water(reservoirs)
+                    water_low = hydro.are_short_of_water(reservoirs)
                 slopes.drawing_h[hour] += step.is_drawing * (step.until_h - now_h)
             if step.shortfall_mw > TOLERANCE_MW:
-                shed(
-                    balance.blocks,
+                shed_load(
+                    balance.load_groups,
                     curves_mw,
                     hour,
                     year.load_factor,
                     step.shortfall_mw,
-                    ledger.cut_mw,
+                    accumulator.curtailment_mw,
                 )
-                record(ledger, now_h, step.until_h)
-                _mark_critical(slopes, hour, step.until_h - now_h, stores, reservoirs)
+                record_curtailment(accumulator, now_h, step.until_h)
+                _mark_critical(slopes, hour, step.until_h - now_h, storage_units, reservoirs)
             if step.until_h == work.changes[change].time_h:
                 lost_mw[work.changes[change].slot] += work.changes[change].mw
                 change += 1
             now_h = step.until_h
-    return stores_low or water_low
+    return storage_low or water_low
 
 
 @inline_subkernel
-def _start_hour(slopes: Slopes, hour: int, stores_low: bool, water_low: bool) -> None:
+def _start_hour(slopes: Slopes, hour: int, storage_low: bool, water_low: bool) -> None:
     slopes.drawing_h[hour] = 0.0
-    if not stores_low:
-        slopes.last_hour[STORES_FULL] = hour
+    if not storage_low:
+        slopes.last_hour[STORAGE_FULL] = hour
     if not water_low:
         slopes.last_hour[WATER_ON_SCHEDULE] = hour
 
@@ -123,56 +145,56 @@ def _mark_critical(
     slopes: Slopes,
     hour: int,
     duration_h: float,
-    stores: Stores | None,
+    storage_units: StorageUnits | None,
     reservoirs: Reservoirs | None,
 ) -> None:
     add_critical_time(slopes, hour, duration_h)
-    if stores is not None:
+    if storage_units is not None:
         usable_mw = 0.0
-        for store in range(len(stores.group)):
-            usable_mw += stores.usable_mw[store]
-        if power_at_hand_mw(stores) < usable_mw - TOLERANCE_MW:
-            make_critical(slopes, STORES_FULL, hour)
-    if reservoirs is not None and water.has_run_dry(reservoirs):
+        for storage_unit in range(len(storage_units.row)):
+            usable_mw += storage_units.usable_mw[storage_unit]
+        if find_storage_power_mw(storage_units) < usable_mw - TOLERANCE_MW:
+            make_critical(slopes, STORAGE_FULL, hour)
+    if reservoirs is not None and hydro.has_run_dry(reservoirs):
         make_critical(slopes, WATER_ON_SCHEDULE, hour)
 
 
 @inline_subkernel
 def _use_energy(
-    fleet: Fleet,
+    components: Components,
     balance: Balance,
     year: Year,
     now_h: float,
     step: Step,
     lost_mw: np.ndarray,
-    stores: Stores,
-    stores_low: bool,
+    storage_units: StorageUnits,
+    storage_low: bool,
     reservoirs: Reservoirs | None,
 ) -> Step:
     """Run the reservoirs and stores until the step ends, or until a store is empty."""
     hour, deficit_mw, duration_h = int(now_h), step.shortfall_mw, step.until_h - now_h
     tolerance_mw = TOLERANCE_MW
     if reservoirs is not None:
-        deficit_mw -= water.follow_schedule(
+        deficit_mw -= hydro.follow_schedule(
             reservoirs, year.scenario, year.level, now_h, duration_h, lost_mw
         )
         tolerance_mw = _SCHEDULE_TOLERANCE_MW
-    if stores_low or deficit_mw > tolerance_mw:
-        _find_usable_power(fleet, year.scenario, hour, lost_mw, stores)
+    if storage_low or deficit_mw > tolerance_mw:
+        _find_usable_power(components, year.scenario, hour, lost_mw, storage_units)
     if deficit_mw > tolerance_mw:
         if reservoirs is not None:
             scheduled_mw = max(balance.discharge_mw[year.scenario, year.level, hour], 0.0)
-            from_stores_mw = min(scheduled_mw, power_at_hand_mw(stores))
-            deficit_mw -= water.raise_output(reservoirs, max(deficit_mw - from_stores_mw, 0.0))
+            from_storage_mw = min(scheduled_mw, find_storage_power_mw(storage_units))
+            deficit_mw -= hydro.raise_output(reservoirs, max(deficit_mw - from_storage_mw, 0.0))
         if deficit_mw > tolerance_mw:
-            duration_h, given_mw = discharge(stores, deficit_mw, duration_h, year.by_store)
+            duration_h, given_mw = discharge_storage(storage_units, deficit_mw, duration_h)
             deficit_mw -= given_mw
         is_drawing = deficit_mw <= tolerance_mw
     else:
         spare_mw = max(-deficit_mw, 0.0)
-        is_drawing = _use_spare(stores, stores_low, reservoirs, spare_mw, duration_h, year.by_store)
+        is_drawing = _use_spare(storage_units, storage_low, reservoirs, spare_mw, duration_h)
     if reservoirs is not None:
-        water.release(reservoirs, duration_h)
+        hydro.release(reservoirs, duration_h)
     runs_out = now_h + duration_h < step.until_h - _INSTANT_H
     shortfall_mw = deficit_mw if deficit_mw > tolerance_mw else 0.0
     return Step(now_h + duration_h if runs_out else step.until_h, shortfall_mw, is_drawing)
@@ -180,58 +202,71 @@ def _use_energy(
 
 @inline_subkernel
 def _use_spare(
-    stores: Stores,
-    stores_low: bool,
+    storage_units: StorageUnits,
+    storage_low: bool,
     reservoirs: Reservoirs | None,
     spare_mw: float,
     duration_h: float,
-    by_store: np.ndarray,
 ) -> bool:
     """Recharge the stores and save water. Return whether that took all the spare capacity."""
-    if stores_low:
+    if storage_low:
         surplus_mw = 0.0
         if reservoirs is not None:
-            surplus_mw = water.surplus_power_mw(reservoirs, duration_h)
-        spare_mw -= charge(stores, spare_mw + surplus_mw, duration_h, by_store) / duration_h
+            surplus_mw = hydro.surplus_power_mw(reservoirs, duration_h)
+        spare_mw -= charge_storage(storage_units, spare_mw + surplus_mw, duration_h) / duration_h
     if reservoirs is not None:
         if spare_mw < 0:
-            water.use_surplus(reservoirs, -spare_mw, duration_h)
+            hydro.use_surplus(reservoirs, -spare_mw, duration_h)
         else:
-            spare_mw = water.hold_back(reservoirs, spare_mw, duration_h)
+            spare_mw = hydro.hold_back(reservoirs, spare_mw, duration_h)
     return spare_mw <= _SCHEDULE_TOLERANCE_MW
 
 
 @inline_subkernel
 def _find_usable_power(
-    fleet: Fleet, scenario: int, hour: int, lost_mw: np.ndarray, stores: Stores
+    components: Components,
+    scenario: int,
+    hour: int,
+    lost_mw: np.ndarray,
+    storage_units: StorageUnits,
 ) -> None:
     """The stores are the last components, and have the last slots."""
-    count = len(stores.group)
-    for store in range(count):
-        share = usable_share(fleet, len(fleet.key) - count + store, scenario, hour)
-        usable_mw = stores.power_mw[store] * share - lost_mw[len(lost_mw) - count + store]
-        stores.usable_mw[store] = usable_mw if usable_mw > TOLERANCE_MW else 0.0
+    count = len(storage_units.row)
+    for storage_unit in range(count):
+        share = usable_share(components, len(components.key) - count + storage_unit, scenario, hour)
+        usable_mw = (
+            storage_units.power_mw[storage_unit] * share
+            - lost_mw[len(lost_mw) - count + storage_unit]
+        )
+        storage_units.usable_mw[storage_unit] = usable_mw if usable_mw > TOLERANCE_MW else 0.0
 
 
 @subkernel
 def look_back(
-    fleet: Fleet,
+    components: Components,
     outages: Outages,
     balance: Balance,
     year: Year,
     work: Day,
-    ledger: Ledger,
+    accumulator: IndexAccumulator,
 ) -> None:
     """The year follows one like it, so a shortfall at its start may have begun in the last hour."""
     scenario, last = year.scenario, balance.deficit_mw.shape[2] - 1
     shortfall_mw = balance.deficit_mw[scenario, year.level, last]
-    for unit in range(len(fleet.key)):
-        capacity_mw = fleet.capacity_mw[unit] * usable_share(fleet, unit, scenario, last)
+    for unit in range(len(components.key)):
+        capacity_mw = components.capacity_mw[unit] * usable_share(components, unit, scenario, last)
         if outages.start_h[outages.first[unit]] == 0:
-            shortfall_mw += outages.loss[outages.first[unit]] * capacity_mw
+            shortfall_mw += outages.lost_share[outages.first[unit]] * capacity_mw
         if work.slot[unit] > 0:
             shortfall_mw -= capacity_mw
     if shortfall_mw > TOLERANCE_MW:
         curves_mw = balance.curves_mw[scenario]
-        shed(balance.blocks, curves_mw, last, year.load_factor, shortfall_mw, ledger.cut_mw)
-        carry_in(ledger)
+        shed_load(
+            balance.load_groups,
+            curves_mw,
+            last,
+            year.load_factor,
+            shortfall_mw,
+            accumulator.curtailment_mw,
+        )
+        set_initial_state(accumulator)

@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 
 from gep import Case
-from gep.plugin import Evaluation, Evaluator, Metric, Request, System, hookimpl
-from gep.power import metrics
-from gep.sampling.cross_entropy import Mixture
+from gep.plugin import Evaluation, Evaluator, Metric, Mixture, Request, System, hookimpl, metrics
 from gep_plugins.common import (
     BundledEvaluator,
     has_flat_damage,
@@ -17,7 +15,7 @@ from gep_plugins.states.rare import evaluate_rare
 from gep_plugins.states.sampler import sample_states
 from gep_plugins.states.space import StateSpace
 
-_MOST_SAMPLES = 200_000_000
+_MAX_SAMPLES = 200_000_000
 
 
 class _StateSampling(BundledEvaluator):
@@ -28,13 +26,13 @@ class _StateSampling(BundledEvaluator):
         can_price = self.whole_walks or has_flat_damage(case)
         return (*metrics.ADEQUACY, *(priced(case) if can_price else ()))
 
-    def objections(self, case: Case) -> list[str]:
+    def find_unsupported(self, case: Case) -> list[str]:
         return missing_repair_times(case)
 
     def evaluate(self, system: System, request: Request) -> Evaluation:
         space = StateSpace(system, bands=1)
-        plain = Mixture.plain(space.law)
-        found = sample_states(space, plain, request, self.whole_walks, _MOST_SAMPLES)
+        plain = Mixture.crude(space.distribution)
+        found = sample_states(space, plain, request, self.whole_walks, _MAX_SAMPLES)
         return note_fixed_schedule(system, found)
 
 

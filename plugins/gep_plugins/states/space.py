@@ -6,10 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.plugin import System
-from gep.power.outages import Fleet, components_of
-from gep.sampling.law import Law
-from gep.sampling.streams import key_of
+from gep.plugin import Components, InputDistribution, System, make_key
 
 _BANDS = 24
 
@@ -30,8 +27,8 @@ class StateSpace:
     bands: int = _BANDS
 
     @cached_property
-    def fleet(self) -> Fleet:
-        return components_of(self.system)
+    def components(self) -> Components:
+        return Components.build(self.system)
 
     @cached_property
     def names(self) -> list[str]:
@@ -47,37 +44,39 @@ class StateSpace:
         """The moments, and each band's chance and mean load."""
         load = self.system.load
         load_mw = load.levels[:, None] * load.system_mw[:, None]
-        chance = load.scenario_weights[:, None, None] * load.level_weights[:, None] / load.hours
+        probability = (
+            load.scenario_weights[:, None, None] * load.level_weights[:, None] / load.hours
+        )
         stress_mw = (load_mw - self.system.usable_mw[:, None]).ravel()
         stress = (stress_mw - stress_mw.min()) / (np.ptp(stress_mw) or 1)
         band = (stress * (self.bands - 1e-9)).astype(np.int16)
         order = np.argsort(band, kind="stable")
         starts = np.flatnonzero(np.diff(band[order], prepend=-1))
-        chance = np.broadcast_to(chance, load_mw.shape).ravel()[order]
-        within = [np.cumsum(part) / part.sum() for part in np.split(chance, starts[1:])]
+        probability = np.broadcast_to(probability, load_mw.shape).ravel()[order]
+        within = [np.cumsum(part) / part.sum() for part in np.split(probability, starts[1:])]
         scenario, level, hour = map(np.ascontiguousarray, np.unravel_index(order, load_mw.shape))
         edges = np.append(starts, len(order))
         moments = Moments(scenario, load.levels[level], hour, np.concatenate(within), edges)
-        band_chance = np.add.reduceat(chance, starts)
-        band_mw = np.add.reduceat(chance * load_mw.ravel()[order], starts) / band_chance
-        return moments, band_chance, band_mw
+        band_probability = np.add.reduceat(probability, starts)
+        band_mw = np.add.reduceat(probability * load_mw.ravel()[order], starts) / band_probability
+        return moments, band_probability, band_mw
 
     @property
     def moments(self) -> Moments:
         return self._banded[0]
 
-    def mean_load_mw(self, law: Law) -> float:
-        return float(law.choice_chances[0] @ self._banded[2])
+    def mean_load_mw(self, distribution: InputDistribution) -> float:
+        return float(distribution.choice_probabilities[0] @ self._banded[2])
 
     @cached_property
-    def law(self) -> Law:
+    def distribution(self) -> InputDistribution:
         """Each component from its stationary law, and each hour as likely as any other."""
         counts = [group.count for group in self.system.units]
         counts += [1] * len(self.system.network.branches)
-        return Law(
-            outage_keys=self.fleet.key,
-            outage_chance=self.fleet.unavailability,
+        return InputDistribution(
+            outage_keys=self.components.key,
+            outage_probability=self.components.unavailability,
             outage_kind=np.repeat(np.arange(len(counts)), counts),
-            choice_keys=[key_of("load band")],
-            choice_chances=[self._banded[1]],
+            choice_keys=[make_key("load band")],
+            choice_probabilities=[self._banded[1]],
         )

@@ -13,62 +13,64 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gep.power.judge import Judge, book_branches, curtail
-from gep.power.ledger import (
-    COST,
-    ENERGY,
-    EVENTS,
-    HOURS,
-    HOURS_AND_EVENTS,
-    ZONE_COLUMNS,
-    Ledger,
-    close,
-    record,
+from gep.plugin import (
+    Components,
+    IndexAccumulator,
+    StateEvaluator,
+    System,
+    draw_choice,
+    draw_exponential,
+    draw_uniform,
+    evaluate_state,
+    find_network_curtailment_mw,
+    finish_interruption,
+    inline_subkernel,
+    kernel,
+    make_key,
+    open_stream,
+    record_branches,
+    record_curtailment,
+    record_state,
+    sample_key,
+    subkernel,
 )
-from gep.power.outages import Fleet
-from gep.sampling.compiled import inline_subkernel, kernel, subkernel
-from gep.sampling.streams import choice, exponential, key_of, open_stream, sample_key, uniform
 from gep_plugins.states.space import Moments
 
-_MOST_WALK_STEPS = 1_500  # past this, an interruption's figures come from the sampled state
-TRAIL_STEPS = 2 * _MOST_WALK_STEPS + 3
-_MOMENT_KEY, _WALK_KEY = key_of("moment"), key_of("walk")
+_MAX_WALK_STEPS = 1_500  # past this, an interruption's figures come from the sampled state
+TRAIL_STEPS = 2 * _MAX_WALK_STEPS + 3
+_MOMENT_KEY, _WALK_KEY = make_key("moment"), make_key("walk")
 
 
 class Trail(NamedTuple):
     """Working space. The sampled state is in the middle row of the walk."""
 
-    loss: np.ndarray  # [component]
-    cut_mw: np.ndarray  # [step, block]
+    lost_share: np.ndarray  # [component]
+    curtailment_mw: np.ndarray  # [step, block]
     exit_rate: np.ndarray  # [step]
-    zone_mw: np.ndarray  # [sampled state or the next, zone]
-    walked: np.ndarray  # the ledger's totals
+    hours: int  # of the year
 
 
-def empty_trail(fleet: Fleet, ledger: Ledger) -> Trail:
-    steps, zones = TRAIL_STEPS, len(ledger.totals)
-    walk = np.empty((steps, len(ledger.cut_mw))), np.empty(steps)
-    return Trail(
-        np.zeros(len(fleet.key)), *walk, np.zeros((2, zones)), np.zeros(zones * ZONE_COLUMNS)
-    )
+def empty_trail(system: System, components: Components) -> Trail:
+    curtailment_mw = np.empty((TRAIL_STEPS, len(system.consumers.load_groups.shed_order)))
+    return Trail(np.zeros(len(components.key)), curtailment_mw, np.empty(TRAIL_STEPS), system.hours)
 
 
 @inline_subkernel
 def _enter(
-    moments: Moments, key: Any, band: int, out: np.ndarray, loss: np.ndarray
+    moments: Moments, key: Any, band: int, out: np.ndarray, lost_share: np.ndarray
 ) -> tuple[int, float, int]:
     """Set the components' state; returns the scenario, the load level and the hour."""
-    for component in range(len(loss)):
-        loss[component] = out[component]
+    for component in range(len(lost_share)):
+        lost_share[component] = out[component]
     first, end = moments.band_start[band], moments.band_start[band + 1]
-    moment = first + choice(open_stream(key, _MOMENT_KEY), moments.cumulative[first:end])[1]
+    moment = first + draw_choice(open_stream(key, _MOMENT_KEY), moments.cumulative[first:end])[1]
     return moments.scenario[moment], moments.level[moment], moments.hour[moment]
 
 
 @kernel
 def score_states(
-    judge: Judge,
-    fleet: Fleet,
+    state_evaluator: StateEvaluator,
+    components: Components,
     moments: Moments,
     run_key: Any,
     first_sample: int,
@@ -80,15 +82,23 @@ def score_states(
     """Fill scores[state] with the cut (or the spare capacity, negated) and the network's part in it."""
     for state in range(len(out)):
         key = sample_key(run_key, first_sample + state)
-        scenario, level, hour = _enter(moments, key, bands[state], out[state], trail.loss)
-        scores[state, 0] = curtail(judge, fleet, trail.loss, scenario, level, hour, trail.cut_mw[0])
-        scores[state, 1] = judge.balance.network_cut_mw[0]
+        scenario, level, hour = _enter(moments, key, bands[state], out[state], trail.lost_share)
+        scores[state, 0] = evaluate_state(
+            state_evaluator,
+            components,
+            trail.lost_share,
+            scenario,
+            level,
+            hour,
+            trail.curtailment_mw[0],
+        )
+        scores[state, 1] = find_network_curtailment_mw(state_evaluator)
 
 
 @kernel
 def follow_states(
-    judge: Judge,
-    fleet: Fleet,
+    state_evaluator: StateEvaluator,
+    components: Components,
     moments: Moments,
     run_key: Any,
     samples: np.ndarray,
@@ -96,105 +106,123 @@ def follow_states(
     bands: np.ndarray,
     whole_walks: bool,
     trail: Trail,
-    ledger: Ledger,
+    accumulator: IndexAccumulator,
     rows: np.ndarray,
 ) -> None:
     """Fill each failed state's row with its test functions, as yearly figures."""
-    hours, middle = judge.curves_mw.shape[2], _MOST_WALK_STEPS + 1
-    most_steps = _MOST_WALK_STEPS if whole_walks else 1
+    hours, middle = trail.hours, _MAX_WALK_STEPS + 1
+    max_steps = _MAX_WALK_STEPS if whole_walks else 1
     for state in range(len(out)):
         key, row = sample_key(run_key, samples[state]), rows[state]
-        scenario, level, hour = _enter(moments, key, bands[state], out[state], trail.loss)
-        if curtail(judge, fleet, trail.loss, scenario, level, hour, trail.cut_mw[middle]) <= 0:
-            continue
-        book_branches(judge, hours, row[ledger.totals.size :])
-        stream, ahead = _walk(
-            judge, fleet, open_stream(key, _WALK_KEY), scenario, level, hour, 1, most_steps, trail
-        )
-        _book_state(ledger, trail, hours, row)
-        if whole_walks:
-            _enter(moments, key, bands[state], out[state], trail.loss)
-            stream, behind = _walk(
-                judge, fleet, stream, scenario, level, hour, -1, most_steps - ahead, trail
+        scenario, level, hour = _enter(moments, key, bands[state], out[state], trail.lost_share)
+        if (
+            evaluate_state(
+                state_evaluator,
+                components,
+                trail.lost_share,
+                scenario,
+                level,
+                hour,
+                trail.curtailment_mw[middle],
             )
-            is_whole = ahead + behind < most_steps
-            _book_walk(ledger, trail, stream, middle - behind, middle + ahead, is_whole, hours, row)
-        for zone in range(0, ledger.totals.size, ZONE_COLUMNS):
-            row[zone + HOURS_AND_EVENTS] = row[zone + HOURS] + row[zone + EVENTS]
+            <= 0
+        ):
+            continue
+        record_branches(state_evaluator, accumulator, hours, row)
+        stream, ahead = _walk(
+            state_evaluator,
+            components,
+            open_stream(key, _WALK_KEY),
+            scenario,
+            level,
+            hour,
+            1,
+            max_steps,
+            trail,
+        )
+        state_mw, next_state_mw = trail.curtailment_mw[middle], trail.curtailment_mw[middle + 1]
+        record_state(accumulator, state_mw, next_state_mw, trail.exit_rate[middle], hours, row)
+        if whole_walks:
+            _enter(moments, key, bands[state], out[state], trail.lost_share)
+            stream, behind = _walk(
+                state_evaluator,
+                components,
+                stream,
+                scenario,
+                level,
+                hour,
+                -1,
+                max_steps - ahead,
+                trail,
+            )
+            is_whole = ahead + behind < max_steps
+            _book_walk(
+                accumulator, trail, stream, middle - behind, middle + ahead, is_whole, hours, row
+            )
 
 
 @inline_subkernel
-def _rate(fleet: Fleet, loss: np.ndarray, component: int) -> float:
-    if fleet.unavailability[component] == 0:
+def _rate(components: Components, lost_share: np.ndarray, component: int) -> float:
+    if components.unavailability[component] == 0:
         return 0.0
-    return 1 / (fleet.mttr_h[component] if loss[component] > 0 else fleet.mttf_h[component])
+    return 1 / (
+        components.mttr_h[component] if lost_share[component] > 0 else components.mttf_h[component]
+    )
 
 
 @subkernel
 def _walk(
-    judge: Judge,
-    fleet: Fleet,
+    state_evaluator: StateEvaluator,
+    components: Components,
     stream: Any,
     scenario: int,
     level: float,
     hour: int,
     way: int,
-    most_steps: int,
+    max_steps: int,
     trail: Trail,
 ) -> tuple[Any, int]:
     """From the middle row, while states fail; returns how many further ones did.
 
     Components look the same backward in time, so only the load's step depends on the way.
     """
-    exit_rate, position = 1.0, _MOST_WALK_STEPS + 1
-    for component in range(len(trail.loss)):
-        exit_rate += _rate(fleet, trail.loss, component)
-    for steps in range(most_steps):
+    exit_rate, position = 1.0, _MAX_WALK_STEPS + 1
+    for component in range(len(trail.lost_share)):
+        exit_rate += _rate(components, trail.lost_share, component)
+    for steps in range(max_steps):
         trail.exit_rate[position] = exit_rate
-        stream, u = uniform(stream)
+        stream, u = draw_uniform(stream)
         left, component = u * exit_rate - 1, -1
-        while left > 0 and component < len(trail.loss) - 1:
+        while left > 0 and component < len(trail.lost_share) - 1:
             component += 1
-            left -= _rate(fleet, trail.loss, component)
+            left -= _rate(components, trail.lost_share, component)
         if component < 0 or left > 0:
-            hour = (hour + way) % judge.curves_mw.shape[2]
+            hour = (hour + way) % trail.hours
         else:
-            exit_rate -= _rate(fleet, trail.loss, component)
-            trail.loss[component] = 1 - trail.loss[component]
-            exit_rate += _rate(fleet, trail.loss, component)
+            exit_rate -= _rate(components, trail.lost_share, component)
+            trail.lost_share[component] = 1 - trail.lost_share[component]
+            exit_rate += _rate(components, trail.lost_share, component)
         position += way
-        if curtail(judge, fleet, trail.loss, scenario, level, hour, trail.cut_mw[position]) <= 0:
+        if (
+            evaluate_state(
+                state_evaluator,
+                components,
+                trail.lost_share,
+                scenario,
+                level,
+                hour,
+                trail.curtailment_mw[position],
+            )
+            <= 0
+        ):
             return stream, steps
     trail.exit_rate[position] = exit_rate
-    return stream, most_steps
-
-
-@subkernel
-def _book_state(ledger: Ledger, trail: Trail, hours: int, row: np.ndarray) -> None:
-    """Hours and energy; frequency by one step forward; cost at the price of a long interruption."""
-    members, damage, middle = ledger.members, ledger.damage, _MOST_WALK_STEPS + 1
-    for zone in range(len(ledger.totals)):
-        trail.zone_mw[0, zone] = trail.zone_mw[1, zone] = 0.0
-    for block in range(len(ledger.cut_mw)):
-        for member in range(members.first[block], members.first[block + 1]):
-            zone, priced = members.zone[member], members.consumer_class[member]
-            last = damage.points[priced] - 1
-            cut_mw = members.share[member] * trail.cut_mw[middle, block]
-            trail.zone_mw[0, zone] += cut_mw
-            trail.zone_mw[1, zone] += trail.cut_mw[middle + 1, block]
-            per_mwh = damage.cost_per_mw[priced, last] / damage.duration_h[priced, last]
-            row[zone * ZONE_COLUMNS + COST] += hours * cut_mw * per_mwh
-    for zone in range(len(ledger.totals)):
-        if trail.zone_mw[0, zone] > 0:
-            row[zone * ZONE_COLUMNS + HOURS] = hours
-            row[zone * ZONE_COLUMNS + ENERGY] = hours * trail.zone_mw[0, zone]
-            if trail.zone_mw[1, zone] == 0:
-                row[zone * ZONE_COLUMNS + EVENTS] = hours * trail.exit_rate[middle]
+    return stream, max_steps
 
 
 @subkernel
 def _book_walk(
-    ledger: Ledger,
+    accumulator: IndexAccumulator,
     trail: Trail,
     stream: Any,
     first: int,
@@ -206,16 +234,9 @@ def _book_walk(
     """Replace the state's own figures. A walk that was cut short only tells the cost of a MWh."""
     now_h = mean_h = 0.0
     for step in range(first, last + 1):
-        stream, duration_h = exponential(stream, 1 / trail.exit_rate[step])
-        for block in range(len(ledger.cut_mw)):
-            ledger.cut_mw[block] = trail.cut_mw[step, block]
-        record(ledger, now_h, now_h + duration_h)
+        stream, duration_h = draw_exponential(stream, 1 / trail.exit_rate[step])
+        for load_group in range(len(accumulator.curtailment_mw)):
+            accumulator.curtailment_mw[load_group] = trail.curtailment_mw[step, load_group]
+        record_curtailment(accumulator, now_h, now_h + duration_h)
         now_h, mean_h = now_h + duration_h, mean_h + 1 / trail.exit_rate[step]
-    close(ledger, trail.walked)
-    for zone in range(0, ledger.totals.size, ZONE_COLUMNS):
-        if is_whole:
-            for column in (EVENTS, ENERGY, COST):
-                row[zone + column] = hours * trail.walked[zone + column] / mean_h
-        elif trail.walked[zone + ENERGY] > 0:
-            cost, energy_mwh = trail.walked[zone + COST], trail.walked[zone + ENERGY]
-            row[zone + COST] = row[zone + ENERGY] * cost / energy_mwh
+    finish_interruption(accumulator, mean_h, is_whole, hours, row)

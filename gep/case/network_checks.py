@@ -1,0 +1,61 @@
+"""Checks across the tables that describe the transmission network."""
+
+from collections.abc import Iterator
+
+from gep.case.case import Case
+from gep.errors import suggest_name
+from gep.schema.columns import ValidationIssue
+
+
+def check_buses(case: Case) -> Iterator[ValidationIssue]:
+    known = dict.fromkeys(bus.bus for bus in case.buses)
+    for table in ("units", "candidates", "consumers"):
+        for row, record in enumerate(case.rows(table)):
+            if record.bus is not None and record.bus not in known:
+                message = f"Bus '{record.bus}' is not in the buses table. Add it there. "
+                yield ValidationIssue(table, row, "bus", message + suggest_name(record.bus, known))
+
+
+def check_branches(case: Case) -> Iterator[ValidationIssue]:
+    neighbours: dict[str, list[str]] = {bus.bus: [] for bus in case.buses}
+    for branch in case.branches:
+        if not {branch.from_bus, branch.to_bus} <= neighbours.keys():
+            return  # that is reported at its cell
+        if branch.in_service:
+            neighbours[branch.from_bus].append(branch.to_bus)
+            neighbours[branch.to_bus].append(branch.from_bus)
+    islands: list[list[str]] = []
+    while neighbours:
+        island = [next(iter(neighbours))]
+        for bus in island:
+            island += [
+                other for other in dict.fromkeys(neighbours.pop(bus, ())) if other in neighbours
+            ]
+        islands.append(list(dict.fromkeys(island)))
+    for island in sorted(islands, key=len, reverse=True)[1:]:
+        row = [bus.bus for bus in case.buses].index(island[0])
+        names = ", ".join(island[:10]) + (", ..." if len(island) > 10 else "")
+        message = (
+            f"No branch in service joins {names} to the rest. Add one, or delete what is cut off."
+        )
+        yield ValidationIssue("buses", row, "bus", message)
+
+
+def check_dc_network(case: Case) -> Iterator[ValidationIssue]:
+    if case.study.network != "dc":
+        return
+    for table in ("buses", "branches", "consumers"):
+        if not case.rows(table):
+            yield ValidationIssue(
+                "study", 0, "network", f"A DC network needs a {table} table. Add it."
+            )
+    for table in ("units", "candidates", "consumers"):
+        for row, record in enumerate(case.rows(table)):
+            if record.bus is None:
+                yield ValidationIssue(
+                    table, row, "bus", "On a DC network everything needs a bus. Give one."
+                )
+    for row, branch in enumerate(case.branches):
+        if branch.phase_shift_deg and branch.in_service:
+            message = "The DC network has no phase shifters. Clear it, or use network single-bus."
+            yield ValidationIssue("branches", row, "phase_shift_deg", message)

@@ -1,0 +1,1 @@
+"""Running reliability evaluators on one year, and caching their results."""

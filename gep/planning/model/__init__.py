@@ -1,0 +1,1 @@
+"""The Pyomo formulation, with its economics and build rules."""

@@ -1,0 +1,1 @@
+"""Evaluating, validating and ranking expansion plans."""

@@ -1,0 +1,1 @@
+"""From outages to reliability indices: state sampling, state evaluation and accumulation."""

@@ -1,0 +1,1 @@
+"""Production costing of the units that follow the load, expected or sampled."""

@@ -1,0 +1,1 @@
+"""The power system of one year: its plant, load and consumers."""

@@ -1,0 +1,1 @@
+"""What is reported: tables, summary text and JSON documents."""

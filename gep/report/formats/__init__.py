@@ -1,0 +1,1 @@
+"""Output formats: Excel workbooks, terminal text and matplotlib figures."""

@@ -1,0 +1,1 @@
+"""The result classes that the public functions return."""

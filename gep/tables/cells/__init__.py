@@ -1,0 +1,1 @@
+"""Reading workbooks, CSV files and data frames as rows of cells."""

@@ -1,0 +1,1 @@
+"""Writing a case as a workbook or as CSV files, and saving files safely."""

@@ -1,0 +1,153 @@
+"""A Case as input sheets to edit, with notes, drop-downs and range checks from the schema."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from gep.case.case import Case, Table, grid
+from gep.schema.columns import Column
+from gep.tables.cells.sheet import column_letters
+from gep.tables.cells.sheet_names import GUIDE_SHEET
+from gep.tables.write.workbook_writer import GREY, NAVY, PALE, WorkbookWriter, open_workbook
+
+_SPARE_ROWS = 500
+_REQUIRED = {"bold": True, "font_color": "white", "bg_color": NAVY, "valign": "vcenter"}
+_OPTIONAL = {"bold": True, "font_color": NAVY, "bg_color": PALE, "valign": "vcenter"}
+_SETTINGS_WIDTHS = {"setting": 27, "value": 34, "unit": 11, "if empty": 12, "help": 90}
+_HOURLY_HELP = (
+    "Number the hours from 1 (8736, 8760 or 8784 of them), or head this column 'timestamp' and "
+    "give dates and times, hourly or at shorter steps. Each further column is a curve. "
+    "For several weather years, add a column weather_year and put one year below the other."
+)
+_GUIDE = (
+    "1. Replace the rows on each sheet with your own. Only units and load are needed for "
+    "reliability indices; planning also needs candidates, and limits or damage.",
+    "2. Dark headers and tabs are required; pale ones may stay empty or be deleted. "
+    "Point at a header to see what it means and its unit.",
+    "3. Type fractions as 0.05 or 5%. Keep remarks in the notes columns or on sheets of your own.",
+    "4. Save, then run:  gep check FILE.xlsx  to see what was read, and  gep plan FILE.xlsx  "
+    "for the ranked plans.",
+)
+
+Suggestions = Mapping[tuple[str, str], Sequence[str]]
+
+
+def write_template(case: Case, path: Path, suggestions: Suggestions) -> None:
+    with open_workbook(path) as book:
+        _add_guide(book, case)
+        add_input_sheets(book, case, list(case._schema.values()), suggestions)
+        for name, rows in case._other_sheets.items():
+            sheet = book.add_sheet(name)
+            for row, cells in enumerate(rows):
+                for column, cell in enumerate(cells):
+                    book.put(sheet, row, column, cell)
+
+
+def _add_guide(book: WorkbookWriter, case: Case) -> None:
+    sheet = book.add_sheet(GUIDE_SHEET)
+    sheet.hide_gridlines(2)
+    sheet.set_column(0, 0, 22)
+    sheet.set_column(1, 1, 11)
+    sheet.set_column(2, 2, 85)
+    book.put(sheet, 0, 0, "How to fill in this study", bold=True, font_size=16, font_color=NAVY)
+    for row, step in enumerate(_GUIDE, start=2):
+        sheet.merge_range(row, 0, row, 2, step, book.format(text_wrap=True, valign="top"))
+        sheet.set_row(row, 32 if len(step) > 110 else 18)
+    top = len(_GUIDE) + 3
+    for column, title in enumerate(("Sheet", "Needed?", "What it holds")):
+        book.put(sheet, top, column, title, **_REQUIRED)
+    for row, table in enumerate(case._schema.values(), start=top + 1):
+        sheet.write_url(row, 0, f"internal:'{table.name}'!A1", string=table.name)
+        book.put(sheet, row, 1, "required" if table.required else "optional", bold=table.required)
+        book.put(sheet, row, 2, table.help)
+
+
+def add_input_sheets(
+    book: WorkbookWriter, case: Case, tables: list[Table], suggestions: Suggestions
+) -> None:
+    present = {table.name: table for table in tables}
+    for table in tables:
+        sheet = book.add_sheet(table.name, NAVY if table.required else PALE)
+        header, *rows = grid(case, table, every_column=True)
+        sheet.freeze_panes(1, 1)
+        sheet.repeat_rows(0)
+        sheet.set_row(0, 21)
+        if table.layout == "settings":
+            _add_settings(book, sheet, case, table, rows)
+            continue
+        for index, title in enumerate(header):
+            column = table.columns.get(title) if table.layout == "rows" else None
+            longest = max(len(str(row[index] or "")) for row in (header, *rows[:200]))
+            style = _cell_style(column) if column else {}
+            sheet.set_column(index, index, min(max(longest + 3, 10), 40), book.format(**style))
+            required = column.required if column else title != "notes"
+            book.put(sheet, 0, index, title, **(_REQUIRED if required else _OPTIONAL))
+            if column or index == 0:
+                note = _note(column, case) if column else _HOURLY_HELP
+                sheet.write_comment(0, index, note, {"width": 300, "height": 130, "font_size": 10})
+            if column and (rule := _rule(column, present, suggestions.get((table.name, title)))):
+                sheet.data_validation(1, index, len(rows) + _SPARE_ROWS, index, rule)
+            for row, cells in enumerate(rows, start=1):
+                book.put(sheet, row, index, cells[index], **style)
+
+
+def _add_settings(
+    book: WorkbookWriter, sheet: Any, case: Case, table: Table, rows: list[list[Any]]
+) -> None:
+    for index, (title, width) in enumerate(_SETTINGS_WIDTHS.items()):
+        sheet.set_column(index, index, width)
+        book.put(sheet, 0, index, title, **(_REQUIRED if index < 2 else _OPTIONAL))
+    for row, (name, value) in enumerate(rows, start=1):
+        column = table.columns[name]
+        book.put(sheet, row, 0, name)
+        book.put(sheet, row, 1, value, align="left", bg_color="#FFF9E5", **_cell_style(column))
+        for index, text in enumerate((column.unit, column.default, column.help), start=2):
+            book.put(sheet, row, index, text, font_color=GREY, align="left")
+        if rule := _rule(column, {}, None):
+            sheet.data_validation(row, 1, row, 1, rule)
+
+
+def _cell_style(column: Column) -> dict[str, Any]:
+    """Text format stops Excel from making 007 a number and 3-4 a date."""
+    return {"num_format": "@"} if column.kind is str else {}
+
+
+def _unit(column: Column, case: Case) -> str:
+    return "" if column.unit == "metric's" else column.unit.replace("currency", case.study.currency)
+
+
+def _note(column: Column, case: Case) -> str:
+    lines = ["Required." if column.required else "Optional.", column.help]
+    if unit := _unit(column, case):
+        lines.append(f"Unit: {'fraction, as 0.05 or 5%' if unit == 'fraction' else unit}.")
+    lines.append(f"Give {column.allowed}.")
+    if column.default is not None:
+        lines.append(f"If empty: {column.default}.")
+    return "\n".join(lines)
+
+
+def _rule(
+    column: Column, tables: Mapping[str, Table], suggested: Sequence[str] | None
+) -> dict[str, Any] | None:
+    complaint = {"error_title": column.name[:32], "error_message": f"Give {column.allowed}."[:255]}
+    if suggested and len(",".join(suggested)) <= 255:  # Excel's limit
+        return {"validate": "list", "source": list(suggested), "show_error": False}
+    if column.choices or column.kind is bool:
+        return {"validate": "list", "source": list(column.choices or ("yes", "no")), **complaint}
+    other, _, header = (column.refers_to or "").partition(".")
+    if other in tables:
+        letters = column_letters(list(tables[other].columns).index(header))
+        source = f"={other}!${letters}$2:${letters}${_SPARE_ROWS}"
+        return {"validate": "list", "source": source, "error_type": "warning", **complaint}
+    if column.kind is str:
+        return None
+    # Excel's "between" takes in both ends, so an open end moves in by a hair.
+    lowest = column.ge if column.gt is None else column.gt + 1e-9
+    highest = column.le if column.lt is None else column.lt - 1e-9
+    return {
+        "validate": "integer" if column.kind is int else "decimal",
+        "criteria": "between",
+        "minimum": -1e15 if lowest is None else lowest,
+        "maximum": 1e15 if highest is None else highest,
+        **complaint,
+    }
