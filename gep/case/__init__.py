@@ -1,1 +1,1 @@
-"""A validated study: its tables, the checks across them, and variations of it."""
+"""The validated case: its tables, the checks across tables, and variations for sweeps."""

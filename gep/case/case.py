@@ -1,4 +1,4 @@
-"""A study's checked tables."""
+"""`Case`, the validated input data of a study, and `Table`, the declaration of one input table."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ from gep.errors import InputError, Problem, suggest_name
 from gep.schema.columns import Column, Record, ValidationIssue, list_columns, list_given_cells
 from gep.schema.demand import Consumer, Damage
 from gep.schema.fuels import Fuel, HeatRate
-from gep.schema.hourly import Hourly, hourly_grid
+from gep.schema.hourly import Hourly, build_hourly_grid
 from gep.schema.network import Branch, Bus
 from gep.schema.planning import Limit
 from gep.schema.plant import Plant
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-MAX_ROWS = 500_000
+MAX_ROWS = 500_000  # the maximum number of rows in any table
 
 
 Layout = Literal["rows", "settings", "hourly"]
@@ -30,11 +30,39 @@ Layout = Literal["rows", "settings", "hourly"]
 
 @dataclass(frozen=True)
 class Table:
-    """A table that a case may hold.
+    """The declaration of an input table. A plugin returns these from its `gep_tables` hook.
 
-    Its layout is `rows` (one record a row), `settings` (one record, written as setting and
-    value) or `hourly` (one row a time step, one column a curve; it has no record).
-    No two rows may agree in all the `key` columns. `check` looks across rows and tables.
+    Attributes
+    ----------
+    name : str
+        The table's name, which is also the name of its sheet or CSV file.
+    help : str
+        A sentence that explains the table. Planners read it in the Excel template.
+    record : type of Record, optional
+        The class that declares the columns. An hourly table has none.
+    layout : {"rows", "settings", "hourly"}, default "rows"
+        "rows" has one record in each row. "settings" has a single record, written in the two
+        columns setting and value. "hourly" has one row for each time step and one column for each
+        curve.
+    required : bool, default False
+        Whether every case must have the table. A plugin's table cannot be required.
+    key : tuple of str, optional
+        The columns that identify a row. No two rows may have the same values in all of them.
+    check : callable, optional
+        A function that takes the `Case` and yields a `ValidationIssue` for each error across rows
+        or tables. It runs only if the case has this table.
+    max_rows : int, default 500,000
+        The maximum number of rows.
+
+    Examples
+    --------
+    >>> from gep.plugin import Record, Table, column
+    >>> class LandUse(Record):
+    ...     candidate: str = column("The candidate's name.", refers_to="candidates.name")
+    ...     hectares: float = column("Land occupied by one unit.", unit="ha", ge=0)
+    >>> table = Table("land_use", "Land occupied by each candidate.", LandUse, key=("candidate",))
+    >>> table.layout, table.key
+    ('rows', ('candidate',))
     """
 
     name: str
@@ -48,23 +76,58 @@ class Table:
 
     @property
     def columns(self) -> dict[str, Column]:
+        """The column declarations by header, in declaration order with notes last."""
         return list_columns(self.record)
 
 
 @dataclass(frozen=True, repr=False)
 class Case:
-    """A study: named tables of frozen records. `gep.read_case` and `gep.make_case` make one."""
+    """The validated, immutable input data of a study, as named tables.
 
+    Create one with `gep.read_case` or `gep.make_case`. `with_settings` and `with_tables` return
+    modified copies. Each record's attributes are its table's columns.
+
+    Attributes
+    ----------
+    name : str
+        The study's title, or else the name of its file or folder.
+    source : pathlib.Path or None
+        The workbook or folder that the case was read from.
+    warnings : tuple of str
+        Messages about input that is valid but may not be what the user meant.
+    tables : list of str
+        The names of the tables that the case has.
+    study : Record
+        The study's settings.
+    load : Hourly
+        The load curves as given, before scaling to each year's peak.
+    units, candidates, limits, consumers, damage : tuple of Record
+        The rows of the table of that name. The tuple is empty if the case lacks the table.
+    fuels, heat_rates, energy_limits, buses, branches : tuple of Record
+        The rows of the table of that name, likewise.
+
+    Examples
+    --------
+    >>> case = gep.read_case("rts79")
+    >>> sum(unit.count * unit.capacity_mw for unit in case.units)
+    3405.0
+    >>> case.peak_mw(case.study.first_year)
+    2850.0
+    """
+
+    # By table name: a tuple of records, one settings record or an Hourly, according to the layout.
     _contents: Mapping[str, Any]
+    # The declarations of all known tables, including those that this case lacks.
     _schema: Mapping[str, Table] = field(compare=False)
-    # Reads further tables into a case. It is handed in, since the reading code stands above this.
+    # Implements `with_tables`. It is passed in because gep.case must not import gep.tables.
     _revise: Callable[["Case", Mapping[str, Any]], "Case"] = field(compare=False)
+    # The name to use if the study has no title.
     _label: str = field(default="case", compare=False)
     source: Path | None = field(default=None, compare=False)
     warnings: tuple[str, ...] = field(default=(), compare=False)
-    # By table, a function from a record's row and column to where it was read, for messages.
+    # By table name: a function that maps a row and column to the source cell, for messages.
     _places: Mapping[str, Any] = field(default_factory=dict, compare=False)
-    # Sheets that are none of gep's, as rows of cells, so that a conversion can carry them.
+    # The user's other sheets, as rows of cells, so that converting a case preserves them.
     _other_sheets: Mapping[str, list[list[Any]]] = field(default_factory=dict, compare=False)
 
     def __repr__(self) -> str:
@@ -72,118 +135,243 @@ class Case:
 
     @property
     def name(self) -> str:
+        """The study's title, or else the name of its file or folder."""
         return self.study.name or self._label
 
     @property
     def tables(self) -> list[str]:
-        """The names of those that it has."""
+        """The names of the tables that the case has."""
         return list(self._contents)
 
     def rows(self, table: str) -> tuple[Any, ...]:
-        """The records of a table; none if the case lacks it."""
+        """Return the records of a table whose layout is "rows".
+
+        Parameters
+        ----------
+        table : str
+            The table's name. An unknown name, or a table of another layout, raises `InputError`.
+
+        Returns
+        -------
+        tuple of Record
+            One record for each row. The tuple is empty if the case lacks the table.
+        """
         return self._contents.get(self._table(table, "rows").name, ())
 
     def settings(self, table: str) -> Any:
-        """The one record of a settings table; its defaults if the case lacks it."""
-        declared = self._table(table, "settings")
-        return self._contents.get(table) or declared.record()
+        """Return the single record of a table whose layout is "settings".
+
+        Parameters
+        ----------
+        table : str
+            The table's name. An unknown name, or a table of another layout, raises `InputError`.
+
+        Returns
+        -------
+        Record
+            The settings, or their defaults if the case lacks the table.
+        """
+        declaration = self._table(table, "settings")
+        return self._contents.get(table) or declaration.record()
 
     def hourly(self, table: str) -> Hourly | None:
-        """The curves of an hourly table, if the case has it."""
+        """Return the curves of a table whose layout is "hourly".
+
+        Parameters
+        ----------
+        table : str
+            The table's name. An unknown name, or a table of another layout, raises `InputError`.
+
+        Returns
+        -------
+        Hourly or None
+            The curves, or None if the case lacks the table.
+        """
         return self._contents.get(self._table(table, "hourly").name)
 
     def frame(self, table: str) -> "DataFrame":
-        """A copy of a table, which `with_tables` takes back."""
+        """Return a copy of a table as a data frame, which can be edited for `with_tables`.
+
+        Parameters
+        ----------
+        table : str
+            The name of a table of any layout. An unknown name raises `InputError`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The table as it would be written to a CSV file. Unused columns are left out.
+        """
         import pandas as pd
 
-        header, *rows = grid(self, self._table(table))
+        header, *rows = build_grid(self, self._table(table))
         return pd.DataFrame(rows, columns=header)
 
     def with_settings(self, **settings: Any) -> "Case":
-        """A copy with other settings, such as `load_growth=0.03`. None restores a default."""
+        """Return a validated copy of the case with some settings changed.
+
+        Parameters
+        ----------
+        **settings
+            New values, by the name of a setting in any settings table. None restores the default.
+
+        Returns
+        -------
+        Case
+            The modified copy.
+
+        Raises
+        ------
+        InputError
+            If a setting is unknown, or the resulting case is invalid.
+
+        Examples
+        --------
+        >>> case = gep.read_case("rts79").with_settings(years=2, peak_mw=1000, load_growth=0.1)
+        >>> round(case.peak_mw(case.study.first_year + 1))
+        1100
+        """
         by_table: dict[str, dict[str, Any]] = {}
         for setting, value in settings.items():
             by_table.setdefault(self._table_of_setting(setting).name, {})[setting] = value
         return self.with_tables(**by_table)
 
     def with_tables(self, **tables: Any) -> "Case":
-        """A checked copy with these tables replaced, in any form that `gep.make_case` takes.
+        """Return a validated copy of the case with some tables replaced.
 
-        None deletes a table. A dict of settings changes only those that it names.
+        Parameters
+        ----------
+        **tables
+            New contents by table name, in any form that `gep.make_case` accepts. None deletes a
+            table. A dict of settings changes only the settings that it names.
+
+        Returns
+        -------
+        Case
+            The modified copy.
+
+        Raises
+        ------
+        InputError
+            If a table is unknown, or the resulting case is invalid.
+
+        Examples
+        --------
+        >>> case = gep.read_case("rts79").with_tables(limits=[{"metric": "lole", "limit": 2.4}])
+        >>> case.limits[0].limit
+        2.4
         """
         return self._revise(self, tables)
 
     def peak_mw(self, year: int) -> float:
-        """The system's expected peak load in a year of the horizon."""
+        """Return the system's expected peak load in a year.
+
+        Parameters
+        ----------
+        year : int
+            A year of the horizon. Any other year raises `InputError`.
+
+        Returns
+        -------
+        float
+            The peak in MW: the forecast table's value if it has one, or else the previous year's
+            peak increased by `load_growth`. With several weather years, it is their mean peak.
+        """
         study = self.study
         peak_mw = study.peak_mw or self.load.mean_peak
-        for each in study.horizon[: study.index_of(year) + 1]:
-            growth = study.load_growth if each > study.first_year else 0.0
-            peak_mw = self._yearly(each, "peak_mw", peak_mw * (1 + growth))
+        for step_year in study.horizon[: study.index_of(year) + 1]:
+            growth = study.load_growth if step_year > study.first_year else 0.0
+            peak_mw = self._yearly(step_year, "peak_mw", peak_mw * (1 + growth))
         return peak_mw
 
-    def problem(self, issue: ValidationIssue) -> Problem:
-        """A fault, traced to where its record was read."""
-        place = self._places.get(issue.table)
-        return Problem(place(issue.row, issue.column) if place else issue.table, issue.message)
+    def problem(self, fault: ValidationIssue) -> Problem:
+        """Trace a validation issue to the cell that its record was read from.
+
+        Parameters
+        ----------
+        fault : ValidationIssue
+            The table, row, column and message.
+
+        Returns
+        -------
+        Problem
+            The message with its location, such as "units!D2", ready to pass to `InputError` in a
+            list. The location is the table's name if no cell is known.
+        """
+        locate = self._places.get(fault.table)
+        return Problem(locate(fault.row, fault.column) if locate else fault.table, fault.message)
 
     @property
     def study(self) -> Study:
+        """The study's settings."""
         return self.settings("study")
 
     @property
     def load(self) -> Hourly:
+        """The load curves as given, before scaling to each year's peak."""
         return self._contents["load"]
 
     @property
     def units(self) -> tuple[Unit, ...]:
+        """The existing generating and storage units."""
         return self.rows("units")
 
     @property
     def candidates(self) -> tuple[Candidate, ...]:
+        """The types of unit that a plan may build."""
         return self.rows("candidates")
 
     @property
     def limits(self) -> tuple[Limit, ...]:
+        """The limits on reliability and other metrics that a plan must satisfy."""
         return self.rows("limits")
 
     @property
     def consumers(self) -> tuple[Consumer, ...]:
+        """The shares of the load by bus and consumer class."""
         return self.rows("consumers")
 
     @property
     def damage(self) -> tuple[Damage, ...]:
+        """The points of the customer damage functions: interruption cost by class and duration."""
         return self.rows("damage")
 
     @property
     def fuels(self) -> tuple[Fuel, ...]:
+        """The fuels, with their prices and emission factors."""
         return self.rows("fuels")
 
     @property
     def heat_rates(self) -> tuple[HeatRate, ...]:
+        """The points of the heat rate curves."""
         return self.rows("heat_rates")
 
     @property
     def energy_limits(self) -> tuple[EnergyLimit, ...]:
+        """The energy and capacity available to energy-limited units, by range of days."""
         return self.rows("energy_limits")
 
     @property
     def buses(self) -> tuple[Bus, ...]:
+        """The buses of the transmission network."""
         return self.rows("buses")
 
     @property
     def branches(self) -> tuple[Branch, ...]:
+        """The lines, cables and transformers, including those out of service."""
         return self.rows("branches")
 
     def _table(self, name: str, layout: str | None = None) -> Table:
+        """Return a table's declaration. Raise InputError for an unknown name or wrong layout."""
         if name not in self._schema:
             raise InputError(f"'{name}' is not a table. {suggest_name(name, self._schema)}")
         table = self._schema[name]
         if layout not in (None, table.layout):
-            raise InputError(f"'{name}' is laid out otherwise. Use case.{table.layout}('{name}').")
+            raise InputError(f"'{name}' has a different layout. Use case.{table.layout}('{name}').")
         return table
 
     def _table_of_setting(self, setting: str) -> Table:
+        """Return the table that declares a setting. Raise InputError if none does."""
         tables = [table for table in self._schema.values() if table.layout == "settings"]
         for table in tables:
             if setting in table.columns:
@@ -192,27 +380,35 @@ class Case:
         raise InputError(f"'{setting}' is not a setting. {suggest_name(setting, known)}")
 
     def _yearly(self, year: int, name: str, default: Any) -> Any:
-        """The forecast table's figure for a year, or else the default."""
+        """Return the forecast table's value in column `name` for a year, or else `default`."""
         given = (getattr(row, name) for row in self.rows("forecast") if row.year == year)
         return next((value for value in given if value is not None), default)
 
     def _shaves_peaks(self, plant: Plant) -> bool:
-        own = (limit for limit in self.energy_limits if limit.name == plant.energy_limit)
-        return any(limit.dispatch == "peak-shaving" for limit in own)
+        """Return whether any of a unit's energy limits has peak-shaving dispatch."""
+        limits = (limit for limit in self.energy_limits if limit.name == plant.energy_limit)
+        return any(limit.dispatch == "peak-shaving" for limit in limits)
 
     @property
     def _hours_since_monday(self) -> int:
-        """At the year's first hour: from the timestamps, or else from the study's first weekday."""
+        """The hours from Monday 00:00 to the start of the load's first hour.
+
+        The first_weekday setting takes precedence over the load's timestamps.
+        """
         if self.study.first_weekday or not self.load.timestamps:
             return 24 * WEEKDAYS.index(self.study.first_weekday or "monday")
         first = datetime.fromisoformat(self.load.timestamps[0])
-        return 24 * first.weekday() + (first.hour if first.hour > 1 else 0)  # 01:00 ends hour 1
+        # A first timestamp of 01:00 is taken as hour-ending, so the year starts at midnight.
+        return 24 * first.weekday() + (first.hour if first.hour > 1 else 0)
 
 
-def grid(case: Case, table: Table, every_column: bool = False) -> list[list[Any]]:
-    """The header and the rows. Columns and settings not in use are left out unless asked for."""
+def build_grid(case: Case, table: Table, every_column: bool = False) -> list[list[Any]]:
+    """Return a table as rows of cells, header first.
+
+    Unused columns and settings are left out unless `every_column` is true.
+    """
     if table.layout == "hourly":
-        return hourly_grid(case.hourly(table.name))
+        return build_hourly_grid(case.hourly(table.name))
     if table.layout == "settings":
         given = list_given_cells(case.settings(table.name))
         names = [n for n in table.columns if n in given or (every_column and n != "notes")]

@@ -1,4 +1,4 @@
-"""The core tables, in the order of a workbook's sheets."""
+"""The declarations of the core input tables, in the order of a workbook's sheets."""
 
 from gep.case import demand_checks, network_checks, planning_checks, plant_checks
 from gep.case.case import Table
@@ -7,14 +7,14 @@ from gep.schema import demand, fuels, network, planning, plant, programmes, reso
 CORE_TABLES = (
     Table(
         "study",
-        "The horizon, the load's growth and the money.",
+        "Study settings, such as the planning horizon, load growth and discount rate.",
         study.Study,
         "settings",
         check=network_checks.check_dc_network,
     ),
     Table(
         "units",
-        "Existing plant.",
+        "Existing generating and storage units, with their outage and cost data.",
         units.Unit,
         required=True,
         key=("name",),
@@ -23,52 +23,55 @@ CORE_TABLES = (
     ),
     Table(
         "load",
-        "A year of load: one row an hour, one column a curve.",
+        "One year of load, with one row for each hour and one column for each load curve.",
         layout="hourly",
         required=True,
         check=demand_checks.check_load,
     ),
     Table(
         "candidates",
-        "What may be built.",
+        "Types of unit that a plan may build, with their costs and build constraints.",
         units.Candidate,
         key=("name",),
         check=plant_checks.check_candidates,
         max_rows=200,
     ),
     Table(
-        "limits", "What each year must keep to.", planning.Limit, check=planning_checks.check_limits
+        "limits",
+        "Limits on reliability and other metrics that a plan must satisfy in each year.",
+        planning.Limit,
+        check=planning_checks.check_limits,
     ),
     Table(
         "consumers",
-        "Shares of the load by bus and class, and the order in which they are cut.",
+        "Shares of the load by bus and consumer class, and the order of load shedding.",
         demand.Consumer,
         check=demand_checks.check_consumers,
     ),
     Table(
         "damage",
-        "What an interruption costs, by class and duration.",
+        "Customer damage functions: interruption cost by consumer class and duration.",
         demand.Damage,
         key=("class", "duration_h"),
         check=demand_checks.check_damage,
     ),
-    Table("fuels", "Fuel prices and emissions.", fuels.Fuel, key=("name",)),
+    Table("fuels", "The price and emission factor of each fuel.", fuels.Fuel, key=("name",)),
     Table(
         "heat_rates",
-        "Average heat rate by output.",
+        "Heat rate curves, which give a unit's average heat rate at each output.",
         fuels.HeatRate,
         key=("curve", "output_fraction"),
         check=plant_checks.check_heat_rates,
     ),
     Table(
         "energy_limits",
-        "Energy and capacity of a unit by range of days, as for hydro.",
+        "Energy and capacity available to hydro and other energy-limited units, by range of days.",
         resources.EnergyLimit,
         check=plant_checks.check_energy_limits,
     ),
     Table(
         "hydrology",
-        "Wet and dry years, and their chances.",
+        "Hydrological conditions, such as wet and dry years, and their probabilities.",
         resources.Hydrology,
         key=("name",),
         check=plant_checks.check_hydrology,
@@ -76,27 +79,27 @@ CORE_TABLES = (
     ),
     Table(
         "profiles",
-        "Hourly output of wind, sun and rivers, as shares of capacity; laid out like the load.",
+        "Hourly wind, solar and run-of-river output as fractions of capacity, laid out like the load.",
         layout="hourly",
         check=plant_checks.check_profiles,
     ),
     Table(
         "maintenance",
-        "Your own maintenance schedule.",
+        "Planned outages that you schedule yourself, by unit and week.",
         resources.Maintenance,
         check=plant_checks.check_maintenance,
         max_rows=20_000,
     ),
     Table(
         "plans",
-        "Your own alternatives, for gep compare.",
+        "Your own expansion plans, which gep compare evaluates and ranks.",
         planning.PlanEntry,
         key=("plan", "year", "candidate", "programme"),
         check=planning_checks.check_plans,
     ),
     Table(
         "forecast",
-        "Peaks, prices and budgets year by year.",
+        "Peak loads, emission prices, budgets and build limits for individual years.",
         study.Forecast,
         key=("year",),
         check=planning_checks.check_forecast,
@@ -110,13 +113,13 @@ CORE_TABLES = (
     ),
     Table(
         "bundles",
-        "Sets of units that the heuristic searches add at a time.",
+        "Sets of candidate units that the heuristic searches add in one step.",
         planning.BundleEntry,
         key=("bundle", "candidate"),
     ),
     Table(
         "buses",
-        "The buses. If they are listed, any other bus name is an error.",
+        "The network's buses. If this table is filled in, every bus used elsewhere must be in it.",
         network.Bus,
         key=("bus",),
         check=network_checks.check_buses,
@@ -124,7 +127,7 @@ CORE_TABLES = (
     ),
     Table(
         "branches",
-        "Lines, cables and transformers.",
+        "The network's lines, cables and transformers, with their ratings and outage data.",
         network.Branch,
         key=("name",),
         check=network_checks.check_branches,
@@ -132,7 +135,7 @@ CORE_TABLES = (
     ),
     Table(
         "programmes",
-        "Load management: shifts of load between hours, for gep compare.",
+        "Load-management programmes that shift load between hours, for use with gep compare.",
         programmes.LoadShift,
         check=demand_checks.check_programmes,
     ),

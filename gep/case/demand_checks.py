@@ -7,10 +7,11 @@ from gep.case.case import Case
 from gep.errors import suggest_name
 from gep.schema.columns import ValidationIssue
 
-_SHARE_TOLERANCE = 1.001e-3  # room for shares rounded to a few digits
+_SHARE_TOLERANCE = 1.001e-3  # allows for shares that are rounded to a few digits
 
 
 def check_load(case: Case) -> Iterator[ValidationIssue]:
+    """Check that the load is not zero in every hour."""
     if not case.load.steps.any():
         yield ValidationIssue(
             "load", None, None, "The load is 0 in every hour. Paste in the hourly load."
@@ -18,27 +19,29 @@ def check_load(case: Case) -> Iterator[ValidationIssue]:
 
 
 def check_consumers(case: Case) -> Iterator[ValidationIssue]:
-    priced = list(dict.fromkeys(point.consumer_class for point in case.damage))
-    by_curve = any(consumer.load_curve for consumer in case.consumers)
+    """Check the consumers' classes and load curves, and that their shares add up to 1."""
+    damage_classes = list(dict.fromkeys(point.consumer_class for point in case.damage))
+    uses_load_curves = any(consumer.load_curve for consumer in case.consumers)
     shares: dict[str | None, float] = defaultdict(float)
     for row, consumer in enumerate(case.consumers):
         shares[consumer.load_curve] += consumer.load_share
-        if priced and consumer.consumer_class not in priced:
+        if damage_classes and consumer.consumer_class not in damage_classes:
             message = f"Class '{consumer.consumer_class}' has no rows in the damage table. "
-            remedy = f"Add them. {suggest_name(consumer.consumer_class, priced)}"
+            remedy = f"Add them. {suggest_name(consumer.consumer_class, damage_classes)}"
             yield ValidationIssue("consumers", row, "class", message + remedy)
-        if by_curve and consumer.load_curve not in case.load.names:
-            message = "Each consumer needs a column of the load table here, once any has one. "
+        if uses_load_curves and consumer.load_curve not in case.load.names:
+            message = "If any row has a load_curve, each must name a column of the load table. "
             remedy = suggest_name(consumer.load_curve or "", case.load.names)
             yield ValidationIssue("consumers", row, "load_curve", message + remedy)
-    for curve in case.load.names if by_curve else (None,):
+    for curve in case.load.names if uses_load_curves else (None,):
         if abs(shares[curve] - 1) > _SHARE_TOLERANCE:
-            whose = f" of curve '{curve}'" if curve else ""
-            message = f"The shares{whose} add up to {shares[curve]:.6g}. Make them add up to 1."
+            of_curve = f" of curve '{curve}'" if curve else ""
+            message = f"The shares{of_curve} add up to {shares[curve]:.6g}. Make them add up to 1."
             yield ValidationIssue("consumers", None, "load_share", message)
 
 
 def check_damage(case: Case) -> Iterator[ValidationIssue]:
+    """Check that a case with several damage classes has a consumers table."""
     if not case.consumers and len({point.consumer_class for point in case.damage}) > 1:
         message = (
             "There are several classes, but no consumers table to give their shares of the load. "
@@ -48,8 +51,9 @@ def check_damage(case: Case) -> Iterator[ValidationIssue]:
 
 
 def check_programmes(case: Case) -> Iterator[ValidationIssue]:
-    loaded = {consumer.bus for consumer in case.consumers}
-    areas = dict.fromkeys(bus.area for bus in case.buses if bus.area and bus.bus in loaded)
+    """Check that each load shift's area has a bus with consumers."""
+    load_buses = {consumer.bus for consumer in case.consumers}
+    areas = dict.fromkeys(bus.area for bus in case.buses if bus.area and bus.bus in load_buses)
     for row, shift in enumerate(case.rows("programmes")):
         if shift.area is not None and shift.area not in areas:
             message = f"No bus with consumers is in area '{shift.area}' in the buses table. "

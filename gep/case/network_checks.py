@@ -8,6 +8,7 @@ from gep.schema.columns import ValidationIssue
 
 
 def check_buses(case: Case) -> Iterator[ValidationIssue]:
+    """Check that the bus of every unit, candidate and consumer is in the buses table."""
     known = dict.fromkeys(bus.bus for bus in case.buses)
     for table in ("units", "candidates", "consumers"):
         for row, record in enumerate(case.rows(table)):
@@ -17,13 +18,15 @@ def check_buses(case: Case) -> Iterator[ValidationIssue]:
 
 
 def check_branches(case: Case) -> Iterator[ValidationIssue]:
+    """Check that the branches in service connect all the buses into one network."""
     neighbours: dict[str, list[str]] = {bus.bus: [] for bus in case.buses}
     for branch in case.branches:
         if not {branch.from_bus, branch.to_bus} <= neighbours.keys():
-            return  # that is reported at its cell
+            return  # The reference check reports an unknown bus at its cell.
         if branch.in_service:
             neighbours[branch.from_bus].append(branch.to_bus)
             neighbours[branch.to_bus].append(branch.from_bus)
+    # Find the islands by breadth-first search. Each visited bus is removed from `neighbours`.
     islands: list[list[str]] = []
     while neighbours:
         island = [next(iter(neighbours))]
@@ -32,16 +35,19 @@ def check_branches(case: Case) -> Iterator[ValidationIssue]:
                 other for other in dict.fromkeys(neighbours.pop(bus, ())) if other in neighbours
             ]
         islands.append(list(dict.fromkeys(island)))
+    # The largest island is taken as the main network, and each other one is reported.
     for island in sorted(islands, key=len, reverse=True)[1:]:
         row = [bus.bus for bus in case.buses].index(island[0])
         names = ", ".join(island[:10]) + (", ..." if len(island) > 10 else "")
         message = (
-            f"No branch in service joins {names} to the rest. Add one, or delete what is cut off."
+            f"No branch in service joins {names} to the rest of the network. "
+            "Add one, or delete the isolated buses."
         )
         yield ValidationIssue("buses", row, "bus", message)
 
 
 def check_dc_network(case: Case) -> Iterator[ValidationIssue]:
+    """Check that a DC study has its network tables, a bus for everything and no phase shift."""
     if case.study.network != "dc":
         return
     for table in ("buses", "branches", "consumers"):

@@ -1,4 +1,4 @@
-"""Checks on the tables that refer to years of the study: forecasts, limits and plans."""
+"""Checks on the tables that refer to years of the study: forecast, limits, plans and committed."""
 
 from collections.abc import Iterator
 
@@ -6,8 +6,11 @@ from gep.case.case import Case
 from gep.schema.columns import ValidationIssue
 
 
-def year_issues(case: Case, table: str, *columns: str) -> Iterator[ValidationIssue]:
-    """Catch calendar years in a study that counts from 1, and the reverse."""
+def check_year_numbering(case: Case, table: str, *columns: str) -> Iterator[ValidationIssue]:
+    """Check that `columns` number years as the study does: by the calendar, or from 1.
+
+    A year of 1000 or more is taken as a calendar year.
+    """
     horizon = case.study.horizon
     for row, record in enumerate(case.rows(table)):
         for name in columns:
@@ -23,27 +26,32 @@ def year_issues(case: Case, table: str, *columns: str) -> Iterator[ValidationIss
 
 
 def check_forecast(case: Case) -> Iterator[ValidationIssue]:
-    return year_issues(case, "forecast", "year")
+    return check_year_numbering(case, "forecast", "year")
 
 
 def check_limits(case: Case) -> Iterator[ValidationIssue]:
-    return year_issues(case, "limits", "first_year", "last_year")
+    return check_year_numbering(case, "limits", "first_year", "last_year")
 
 
 def check_plans(case: Case) -> Iterator[ValidationIssue]:
-    return _entry_issues(case, "plans")
+    return _check_build_years(case, "plans")
 
 
 def check_committed(case: Case) -> Iterator[ValidationIssue]:
-    return _entry_issues(case, "committed")
+    return _check_build_years(case, "committed")
 
 
-def _entry_issues(case: Case, table: str) -> Iterator[ValidationIssue]:
-    """Years after the horizon are let be, so that a study can be shortened with one setting."""
-    miscounted = list(year_issues(case, table, "year"))
-    yield from miscounted
-    first = case.study.first_year
-    for row, entry in enumerate(() if miscounted else case.rows(table)):
-        if entry.year is not None and entry.year < first:
-            message = f"Year {entry.year} is before the study's first, {first}. Use a later year."
+def _check_build_years(case: Case, table: str) -> Iterator[ValidationIssue]:
+    """Check the years of planned or committed builds.
+
+    Years after the horizon are allowed, so that a study can be shortened by changing one setting.
+    """
+    numbering_issues = list(check_year_numbering(case, table, "year"))
+    yield from numbering_issues
+    first_year = case.study.first_year
+    for row, entry in enumerate(() if numbering_issues else case.rows(table)):
+        if entry.year is not None and entry.year < first_year:
+            message = (
+                f"Year {entry.year} is before the study starts in {first_year}. Use a later year."
+            )
             yield ValidationIssue(table, row, "year", message)

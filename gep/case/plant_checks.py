@@ -4,14 +4,15 @@ from collections.abc import Iterator
 from itertools import combinations, groupby
 
 from gep.case.case import Case
-from gep.case.planning_checks import year_issues
+from gep.case.planning_checks import check_year_numbering
 from gep.errors import suggest_name
 from gep.schema.columns import ValidationIssue
 from gep.schema.plant import MAX_UNITS
 from gep.schema.resources import EnergyLimit
 
 
-def _hourly_issues(case: Case, table: str) -> Iterator[ValidationIssue]:
+def _check_hourly_output(case: Case, table: str) -> Iterator[ValidationIssue]:
+    """Check that profiles exist, and that no unit with an hourly output has a heat rate curve."""
     known = profiles.names if (profiles := case.hourly("profiles")) else ()
     for row, plant in enumerate(case.rows(table)):
         if plant.profile and plant.profile not in known:
@@ -19,8 +20,8 @@ def _hourly_issues(case: Case, table: str) -> Iterator[ValidationIssue]:
             yield ValidationIssue(
                 table, row, "profile", f"'{plant.profile}' is not in the profiles table. {remedy}"
             )
-        is_set_hourly = plant.profile or plant.storage_mwh or case._shaves_peaks(plant)
-        if plant.heat_rate_curve and is_set_hourly:
+        has_hourly_output = plant.profile or plant.storage_mwh or case._shaves_peaks(plant)
+        if plant.heat_rate_curve and has_hourly_output:
             message = "A unit whose output is set hour by hour has no technical minimum."
             yield ValidationIssue(
                 table, row, "heat_rate_curve", f"{message} Use heat_rate_btu_per_kwh."
@@ -28,59 +29,72 @@ def _hourly_issues(case: Case, table: str) -> Iterator[ValidationIssue]:
 
 
 def check_units(case: Case) -> Iterator[ValidationIssue]:
-    yield from _hourly_issues(case, "units")
-    yield from year_issues(case, "units", "first_year", "retirement_year")
+    """Check the existing units' profiles, heat rate curves, years and total number."""
+    yield from _check_hourly_output(case, "units")
+    yield from check_year_numbering(case, "units", "first_year", "retirement_year")
     if (count := sum(unit.count for unit in case.units)) > MAX_UNITS:
         message = f"{count:,} units are more than the limit of {MAX_UNITS:,}. Merge small ones."
         yield ValidationIssue("units", None, "count", message)
 
 
 def check_candidates(case: Case) -> Iterator[ValidationIssue]:
-    yield from _hourly_issues(case, "candidates")
-    yield from year_issues(case, "candidates", "earliest_year", "latest_year")
-    taken = {unit.name for unit in case.units}
+    """Check the candidates' profiles, heat rate curves and years, and that names are unique."""
+    yield from _check_hourly_output(case, "candidates")
+    yield from check_year_numbering(case, "candidates", "earliest_year", "latest_year")
+    unit_names = {unit.name for unit in case.units}
     for row, candidate in enumerate(case.candidates):
-        if candidate.name in taken:
+        if candidate.name in unit_names:
             message = f"'{candidate.name}' is also the name of an existing unit. Rename one."
             yield ValidationIssue("candidates", row, "name", message)
 
 
 def check_heat_rates(case: Case) -> Iterator[ValidationIssue]:
+    """Check that each heat rate curve ends at full output."""
     points = sorted(enumerate(case.heat_rates), key=lambda p: (p[1].curve, p[1].output_fraction))
     for curve, group in groupby(points, key=lambda p: p[1].curve):
-        row, top = list(group)[-1]
-        if top.output_fraction != 1:
-            message = f"Curve '{curve}' ends at {top.output_fraction:g}. Add its point at 1."
+        row, last_point = list(group)[-1]
+        if last_point.output_fraction != 1:
+            message = f"Curve '{curve}' ends at {last_point.output_fraction:g}. Add its point at 1."
             yield ValidationIssue("heat_rates", row, "output_fraction", message)
 
 
 def check_energy_limits(case: Case) -> Iterator[ValidationIssue]:
+    """Check that no ranges of days overlap, and that each hydrological condition has a row."""
     by_name: dict[str, list[tuple[int, EnergyLimit]]] = {}
     for row, limit in enumerate(case.energy_limits):
         by_name.setdefault(limit.name, []).append((row, limit))
     for name, rows in by_name.items():
-        for (_, a), (row, b) in combinations(rows, 2):
-            together = None in (a.hydrology, b.hydrology) or a.hydrology == b.hydrology
-            if together and a.first_day <= b.last_day and b.first_day <= a.last_day:
+        for (_, earlier), (row, later) in combinations(rows, 2):
+            share_a_condition = (
+                None in (earlier.hydrology, later.hydrology) or earlier.hydrology == later.hydrology
+            )
+            if (
+                share_a_condition
+                and earlier.first_day <= later.last_day
+                and later.first_day <= earlier.last_day
+            ):
                 message = (
-                    f"It overlaps days {a.first_day} to {a.last_day}. Let each day be in one range."
+                    f"This range overlaps days {earlier.first_day} to {earlier.last_day}. "
+                    "Put each day in one range only."
                 )
                 yield ValidationIssue("energy_limits", row, "first_day", message)
-        named = {limit.hydrology for _, limit in rows}
-        for kind in case.rows("hydrology") if None not in named else ():
-            if kind.name not in named:
-                message = f"'{name}' has no row for a {kind.name} year. Add one."
+        conditions = {limit.hydrology for _, limit in rows}
+        for condition in case.rows("hydrology") if None not in conditions else ():
+            if condition.name not in conditions:
+                message = f"'{name}' has no row for a {condition.name} year. Add one."
                 yield ValidationIssue("energy_limits", rows[0][0], "hydrology", message)
 
 
 def check_hydrology(case: Case) -> Iterator[ValidationIssue]:
-    if abs((total := sum(kind.probability for kind in case.rows("hydrology"))) - 1) > 1.001e-3:
-        yield ValidationIssue(
-            "hydrology", None, "probability", f"They add up to {total:.6g}. Make them add up to 1."
-        )
+    """Check that the probabilities add up to 1, allowing for rounding to a few digits."""
+    total = sum(condition.probability for condition in case.rows("hydrology"))
+    if abs(total - 1) > 1.001e-3:
+        message = f"The probabilities add up to {total:.6g}. Make them add up to 1."
+        yield ValidationIssue("hydrology", None, "probability", message)
 
 
 def check_profiles(case: Case) -> Iterator[ValidationIssue]:
+    """Check that no profile exceeds 1, and that the profiles start when the load does."""
     profiles, load = case._contents["profiles"], case.load
     messages = [
         f"'{name}' reaches {highest:g}. Give shares of the capacity, from 0 to 1."
@@ -88,27 +102,37 @@ def check_profiles(case: Case) -> Iterator[ValidationIssue]:
         if highest > 1
     ]
     if profiles.timestamps and load.timestamps:
-        own, theirs = profiles.timestamps[0], load.timestamps[0]
-        if own[5:] != theirs[5:]:  # in any year
-            messages.append(f"It starts at {own}, and the load at {theirs}. Align them.")
+        start, load_start = profiles.timestamps[0], load.timestamps[0]
+        if start[5:] != load_start[5:]:  # The "YYYY-" prefix is skipped, as the years may differ.
+            messages.append(
+                f"This table starts at {start}, and the load at {load_start}. Align them."
+            )
     yield from (ValidationIssue("profiles", None, None, message) for message in messages)
 
 
 def check_maintenance(case: Case) -> Iterator[ValidationIssue]:
-    yield from year_issues(case, "maintenance", "year")
+    """Check the years and unit names, and that no more units are on maintenance than exist."""
+    yield from check_year_numbering(case, "maintenance", "year")
+    # A candidate's count is None, because the number built depends on the plan.
     counts: dict[str, int | None] = {unit.name: unit.count for unit in case.units}
     counts |= dict.fromkeys(candidate.name for candidate in case.candidates)
     entries = case.rows("maintenance")
     for row, entry in enumerate(entries):
         if entry.unit not in counts:
-            message = f"'{entry.unit}' is no unit or candidate. {suggest_name(entry.unit, counts)}"
+            message = (
+                f"'{entry.unit}' is not a unit or candidate. {suggest_name(entry.unit, counts)}"
+            )
             yield ValidationIssue("maintenance", row, "unit", message)
             continue
         for year in {other.year for other in entries} if entry.year is None else {entry.year}:
-            alike = (e for e in entries if e.unit == entry.unit and e.year in (None, year))
-            out = sum(e.units for e in alike if e.first_week <= entry.first_week <= e.last_week)
-            if (count := counts[entry.unit]) is not None and out > count:
-                message = f"{out} units are out in week {entry.first_week}, but there are {count}."
+            same_unit = (e for e in entries if e.unit == entry.unit and e.year in (None, year))
+            units_out = sum(
+                e.units for e in same_unit if e.first_week <= entry.first_week <= e.last_week
+            )
+            if (count := counts[entry.unit]) is not None and units_out > count:
+                message = (
+                    f"{units_out} units are out in week {entry.first_week}, but there are {count}."
+                )
                 yield ValidationIssue(
                     "maintenance", row, "units", f"{message} Move one, or lower the number."
                 )

@@ -1,4 +1,4 @@
-"""Input that is valid, but probably not what was meant."""
+"""Warnings about input that is valid, but probably not what the user meant."""
 
 from collections.abc import Iterator
 
@@ -6,45 +6,57 @@ from gep.case.case import Case
 from gep.schema.columns import ValidationIssue
 from gep.schema.plant import Plant
 
-_HIGHEST_SHAPE = 100.5  # a shape is in per unit or in percent
+# A load shape is in per unit or in percent, so a load that peaks above this is probably in MW.
+_MAX_SHAPE_PEAK = 100.5
+_BTU_PER_KWH = 3412  # the heat rate at 100% efficiency
 
 
-def doubts(case: Case) -> Iterator[ValidationIssue]:
-    yield from _load_doubts(case)
+def find_warnings(case: Case) -> Iterator[ValidationIssue]:
+    """Yield warnings about the load, units, heat rates, energy limits and build years."""
+    yield from _find_load_warnings(case)
     for table in ("units", "candidates"):
         for row, plant in enumerate(case.rows(table)):
-            yield from (ValidationIssue(table, row, *doubt) for doubt in _plant_doubts(plant))
+            yield from (
+                ValidationIssue(table, row, *warning) for warning in _find_plant_warnings(plant)
+            )
     for row, point in enumerate(case.heat_rates):
-        if point.btu_per_kwh < 3412:
+        if point.btu_per_kwh < _BTU_PER_KWH:
             message = f"{point.btu_per_kwh:g} Btu/kWh is over 100% efficient. Is it in MMBtu/MWh?"
             yield ValidationIssue("heat_rates", row, "btu_per_kwh", message)
     days = case.load.hours // 24
     for name in dict.fromkeys(limit.name for limit in case.energy_limits):
         ranges = [limit for limit in case.energy_limits if limit.name == name]
         covered = {day for r in ranges for day in range(r.first_day, r.last_day + 1)}
-        if free := sorted(set(range(1, days + 1)) - covered):
-            message = f"'{name}' leaves {len(free)} of {days} days unlimited, from day {free[0]}."
+        if uncovered := sorted(set(range(1, days + 1)) - covered):
+            message = (
+                f"'{name}' leaves {len(uncovered)} of {days} days unlimited, "
+                f"from day {uncovered[0]}."
+            )
             yield ValidationIssue("energy_limits", None, None, message)
-    last = case.study.horizon[-1]
+    last_year = case.study.horizon[-1]
     for table in ("plans", "committed"):
-        if any(entry.year is not None and entry.year > last for entry in case.rows(table)):
+        if any(entry.year is not None and entry.year > last_year for entry in case.rows(table)):
             yield ValidationIssue(
-                table, None, "year", f"Builds after the last year, {last}, are left out."
+                table, None, "year", f"Builds after the last year, {last_year}, are left out."
             )
 
 
-def rescaling(case: Case) -> Iterator[ValidationIssue]:
-    """A load that looks like MW, pasted into a study whose peak_mw is another system's."""
-    peak_mw, given = case.study.peak_mw, case.load.mean_peak
-    if peak_mw and given > _HIGHEST_SHAPE and abs(given / peak_mw - 1) > 0.01:
+def find_rescaling_warning(case: Case) -> Iterator[ValidationIssue]:
+    """Yield a warning if the load appears to be in MW but is scaled to a different peak_mw.
+
+    This happens when a user pastes a load into a study whose peak_mw belongs to another system.
+    """
+    peak_mw, curve_peak = case.study.peak_mw, case.load.mean_peak
+    if peak_mw and curve_peak > _MAX_SHAPE_PEAK and abs(curve_peak / peak_mw - 1) > 0.01:
         message = (
-            f"It peaks at {given:,.6g}, but is scaled to the study's peak_mw of {peak_mw:,.6g}. "
-            "To use it as it is, clear that setting."
+            f"It peaks at {curve_peak:,.6g}, but is scaled to the study's peak_mw of "
+            f"{peak_mw:,.6g}. To use it as it is, clear that setting."
         )
         yield ValidationIssue("load", None, None, message)
 
 
-def _load_doubts(case: Case) -> Iterator[ValidationIssue]:
+def _find_load_warnings(case: Case) -> Iterator[ValidationIssue]:
+    """Yield warnings about the load's scale, outliers, and curves that are added together."""
     year = case.study.first_year
     peak_mw = case.peak_mw(year)
     capacity_mw = sum(u.count * u.capacity_mw for u in case.units if u.in_service(year))
@@ -54,20 +66,28 @@ def _load_doubts(case: Case) -> Iterator[ValidationIssue]:
     elif peak_mw < capacity_mw / 20:
         question = "Is the load a shape that needs peak_mw, or is the capacity in kW?"
         yield ValidationIssue("load", None, None, f"{sizes} {question}")
-    system = case.load.values.sum(axis=0)
-    if system.max() > 5 * system.mean():
-        message = f"Hour {system.argmax() + 1} has over five times the mean load. Is it a slip?"
+    system_load = case.load.values.sum(axis=0)
+    if system_load.max() > 5 * system_load.mean():
+        message = (
+            f"Hour {system_load.argmax() + 1} has over five times the mean load. Is it a typo?"
+        )
         yield ValidationIssue("load", None, None, message)
     if len(case.load.names) > 1 and not any(c.load_curve for c in case.consumers):
         message = f"The system's load is the sum of the curves {', '.join(case.load.names)}."
         yield ValidationIssue("load", None, None, message)
 
 
-def _plant_doubts(plant: Plant) -> Iterator[tuple[str, str]]:
+def _find_plant_warnings(plant: Plant) -> Iterator[tuple[str, str]]:
+    """Yield (column, warning) for a unit's implausible outage or heat rate data."""
     if plant.unavailability > 0.5:
-        message = f"It is out {plant.unavailability:.0%} of the time. Are its outage data swapped?"
+        message = (
+            f"The unit is out {plant.unavailability:.0%} of the time. Are its outage data swapped?"
+        )
         yield "mttr_h", message
     if plant.heat_rate_curve and not plant.fuel:
-        yield "fuel", "It has a heat rate curve but no fuel, so what it burns costs nothing."
-    if (plant.heat_rate_btu_per_kwh or 3412) < 3412:
-        yield "heat_rate_btu_per_kwh", "It is over 100% efficient. Is the heat rate in MMBtu/MWh?"
+        yield "fuel", "The unit has a heat rate curve but no fuel, so its fuel cost is 0."
+    if (plant.heat_rate_btu_per_kwh or _BTU_PER_KWH) < _BTU_PER_KWH:
+        yield (
+            "heat_rate_btu_per_kwh",
+            "The unit is over 100% efficient. Is the heat rate in MMBtu/MWh?",
+        )

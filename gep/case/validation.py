@@ -1,4 +1,4 @@
-"""Checks that follow from the schema: ranges, keys and references."""
+"""Validation that follows from the schema: value ranges, unique keys and references."""
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
@@ -15,7 +15,11 @@ from gep.schema.columns import Column, Record, ValidationIssue
 def validate_row(
     table: Table, row: int, cells: Mapping[str, Any], issues: list[ValidationIssue]
 ) -> Record | None:
-    """The row as a record, or None if its cells do not make one. What is wrong joins `issues`."""
+    """Return a row's record, or None if a cell is missing or invalid.
+
+    All errors are appended to `issues`. A record whose cells only contradict each other is still
+    returned.
+    """
     given = {name: value for name, value in cells.items() if value is not None}
     try:
         record = table.record.model_validate(given)
@@ -25,7 +29,7 @@ def validate_row(
             if detail["type"] == "value_error":
                 message = str(detail["ctx"]["error"])
             elif name in table.columns:
-                message = _complaint(table.columns[name], given.get(name))
+                message = _describe_invalid_value(table.columns[name], given.get(name))
             elif name:
                 message = f"'{name}' is not a column. {suggest_name(name, table.columns)}"
             else:
@@ -39,78 +43,94 @@ def validate_row(
     return record
 
 
-def _complaint(column: Column, value: Any) -> str:
+def _describe_invalid_value(column: Column, value: Any) -> str:
+    """Return the message for a value that is missing, of the wrong type or out of range."""
     if value is None:
         return f"{column.name} is empty. Give {column.allowed}."
     if column.choices:
         return f"'{value}' is not a choice. {suggest_name(str(value), column.choices)}"
     if not isinstance(value, int | float):
-        return f"'{value}' does not fit {column.name}. Give {column.allowed}."
+        return f"'{value}' is not valid for {column.name}. Give {column.allowed}."
     message = f"{column.name} is {value:g}. Give {column.allowed}."
     if column.unit == "fraction" and 1 <= value <= 100:
         message += f" If you mean {value:g}%, write {value:g}% or {value / 100:g}."
     return message
 
 
-def case_issues(case: Case, damaged: Collection[str] = ()) -> Iterator[ValidationIssue]:
-    """What is wrong across rows and tables.
+def find_case_issues(
+    case: Case, incomplete_tables: Collection[str] = ()
+) -> Iterator[ValidationIssue]:
+    """Yield the validation errors across rows and tables.
 
-    Tables in `damaged` had rows that could not be read, so their own checks, which may add rows
-    up, would only echo that.
+    `incomplete_tables` names the tables in which some rows could not be read. Their `check`
+    functions are skipped: a check that adds up rows, for example, would only repeat the reading
+    error.
     """
-    is_whole = not damaged and all(
+    is_complete = not incomplete_tables and all(
         t.name in case.tables for t in case._schema.values() if t.required
     )
     for table in case._schema.values():
         if table.name not in case._contents:
-            if table.required and table.name not in damaged:
+            if table.required and table.name not in incomplete_tables:
                 yield ValidationIssue(table.name, None, None, "This table has no rows. Fill it in.")
             continue
         if table.layout == "rows":
-            yield from _duplicates(table, case.rows(table.name))
-            yield from _unknown_names(table, case, damaged)
-        if table.layout == "hourly" and not {table.name, "load"} & set(damaged):
-            yield from _unlike_the_load(table, case)
-        if table.check and table.name not in damaged:
-            # It may trip over another table's half-read rows; it runs again once they are mended.
-            excused = () if is_whole else (TypeError, LookupError)
-            with wrap_plugin_errors(f"The check of table '{table.name}'"), suppress(*excused):
+            yield from _check_unique_keys(table, case.rows(table.name))
+            yield from _check_references(table, case, incomplete_tables)
+        if table.layout == "hourly" and not {table.name, "load"} & set(incomplete_tables):
+            yield from _check_matches_load(table, case)
+        if table.check and table.name not in incomplete_tables:
+            # A check may fail on another table's partly read rows. That failure is ignored,
+            # because the check runs again once the user has corrected those rows.
+            ignored_errors = () if is_complete else (TypeError, LookupError)
+            with (
+                wrap_plugin_errors(f"The check of table '{table.name}'"),
+                suppress(*ignored_errors),
+            ):
                 yield from (ValidationIssue(*issue) for issue in table.check(case) or ())
 
 
-def _unlike_the_load(table: Table, case: Case) -> Iterator[ValidationIssue]:
-    own, load = case.hourly(table.name), case.hourly("load")
-    if own and load and own.hours != load.hours:
-        message = f"Its year has {own.hours} hours and the load's {load.hours}. Make them equal."
+def _check_matches_load(table: Table, case: Case) -> Iterator[ValidationIssue]:
+    """Check that an hourly table has the load's year length and weather years."""
+    hourly, load = case.hourly(table.name), case.hourly("load")
+    if hourly and load and hourly.hours != load.hours:
+        message = (
+            f"This table's year has {hourly.hours} hours and the load's {load.hours}. "
+            "Make them equal."
+        )
         yield ValidationIssue(table.name, None, None, message)
-    if own and load and own.years and load.years and set(own.years) != set(load.years):
-        message = f"Its weather years are not the load's ({', '.join(load.years)})."
+    if hourly and load and hourly.years and load.years and set(hourly.years) != set(load.years):
+        message = f"This table's weather years are not the load's ({', '.join(load.years)})."
         yield ValidationIssue(table.name, None, None, f"{message} Give both the same ones.")
 
 
-def _duplicates(table: Table, records: tuple[Record, ...]) -> Iterator[ValidationIssue]:
-    seen = set()
+def _check_unique_keys(table: Table, records: tuple[Record, ...]) -> Iterator[ValidationIssue]:
+    """Yield an error for each row that repeats an earlier row's key."""
+    seen_keys = set()
     for row, record in enumerate(records if table.key else ()):
         key = tuple(getattr(record, table.columns[name].attribute) for name in table.key)
-        if key in seen and key[0] is not None:
-            what = ", ".join(f"{n} '{value}'" for n, value in zip(table.key, key, strict=True))
-            message = f"Duplicate: an earlier row has {what} too. Rename, merge or delete one."
+        if key in seen_keys and key[0] is not None:
+            key_text = ", ".join(f"{n} '{value}'" for n, value in zip(table.key, key, strict=True))
+            message = f"Duplicate: an earlier row has {key_text} too. Rename, merge or delete one."
             yield ValidationIssue(table.name, row, table.key[0], message)
-        seen.add(key)
+        seen_keys.add(key)
 
 
-def _unknown_names(table: Table, case: Case, damaged: Collection[str]) -> Iterator[ValidationIssue]:
+def _check_references(
+    table: Table, case: Case, incomplete_tables: Collection[str]
+) -> Iterator[ValidationIssue]:
+    """Yield an error for each name that is missing from the table its column refers to."""
     for column in table.columns.values():
         if not column.refers_to:
             continue
-        other, _, header = column.refers_to.partition(".")
-        attribute = case._schema[other].columns[header].attribute
-        known = dict.fromkeys(getattr(record, attribute) for record in case.rows(other))
-        if None in known or (other in damaged and not known):
-            continue  # the names themselves could not be read
+        other_table, _, header = column.refers_to.partition(".")
+        attribute = case._schema[other_table].columns[header].attribute
+        known_names = dict.fromkeys(getattr(record, attribute) for record in case.rows(other_table))
+        if None in known_names or (other_table in incomplete_tables and not known_names):
+            continue  # The other table's names could not be read, which is already reported.
         for row, record in enumerate(case.rows(table.name)):
             name = getattr(record, column.attribute)
-            if name is not None and name not in known:
-                remedy = suggest_name(name, known) if known else "Add it there."
-                message = f"'{name}' is not in the {other} table. {remedy}"
+            if name is not None and name not in known_names:
+                remedy = suggest_name(name, known_names) if known_names else "Add it there."
+                message = f"'{name}' is not in the {other_table} table. {remedy}"
                 yield ValidationIssue(table.name, row, column.name, message)

@@ -1,4 +1,4 @@
-"""A case with one thing changed, for sweeps."""
+"""Copies of a case with one parameter changed, for sensitivity sweeps."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +8,8 @@ from gep.errors import InputError, suggest_name
 from gep.schema.columns import list_given_cells
 from gep.schema.plant import Plant
 
-_FACTORS = ("load", "failure_rate", "repair_rate")
+# The parameters whose values multiply the case's data instead of replacing it.
+_MULTIPLIER_PARAMETERS = ("load", "failure_rate", "repair_rate")
 _OUTAGE_COLUMNS = (
     "mttf_h",
     "mttr_h",
@@ -19,53 +20,69 @@ _OUTAGE_COLUMNS = (
 
 
 def vary(case: Case, parameter: str, value: Any) -> Case:
-    """`parameter` is load, failure_rate or repair_rate (the value is a factor); limit or risk, with
-    ":METRIC" if several could be meant; delay:PROJECT (in years); or any setting."""
+    """Return a copy of the case with one parameter changed.
+
+    `parameter` is one of:
+
+    - "load", "failure_rate" or "repair_rate", which are multiplied by `value`;
+    - "limit" or "risk", followed by ":METRIC" if several metrics have one;
+    - "delay:PROJECT", which postpones a candidate or a future unit by `value` years;
+    - the name of any setting.
+    """
     kind, _, subject = parameter.partition(":")
     if is_setting(case, parameter):
         if any(getattr(row, parameter, None) is not None for row in case.rows("forecast")):
-            raise InputError(f"forecast: It sets {parameter} too. Clear that column, or vary load.")
+            raise InputError(
+                f"forecast: This table sets {parameter} too. Clear that column, or vary load."
+            )
         return case.with_settings(**{parameter: value})
     if kind in ("limit", "risk"):
-        return _with_limit(case, kind, subject, value)
+        return _vary_limit(case, kind, subject, value)
     if kind == "delay":
-        return _delayed(case, subject, value)
+        return _delay_project(case, subject, value)
     if value <= 0:
         raise InputError(
             f"The values of {parameter} are factors, and must be above 0: 1.1 is 10% more."
         )
     if kind == "load":
-        forecast = _edited(
+        forecast = _edit_rows(
             case, "forecast", lambda row: {"peak_mw": row.peak_mw and row.peak_mw * value}
         )
         scaled = case.with_settings(peak_mw=case.peak_mw(case.study.first_year) * value)
         return scaled.with_tables(forecast=forecast)
     factors = (value, 1.0) if kind == "failure_rate" else (1.0, value)
     tables = {
-        t: _edited(case, t, lambda plant: _outages(plant, *factors))
-        for t in ("units", "candidates")
+        table: _edit_rows(case, table, lambda plant: _scale_outage_data(plant, *factors))
+        for table in ("units", "candidates")
     }
     return case.with_tables(**tables)
 
 
 def is_setting(case: Case, parameter: str) -> bool:
-    """Raises InputError if it is no parameter at all."""
-    if parameter in _FACTORS or parameter.partition(":")[0] in ("limit", "risk", "delay"):
+    """Return whether a sweep parameter is a setting. Raise InputError if it is unknown."""
+    if parameter in _MULTIPLIER_PARAMETERS or parameter.partition(":")[0] in (
+        "limit",
+        "risk",
+        "delay",
+    ):
         return False
     settings = [n for t in case._schema.values() if t.layout == "settings" for n in t.columns]
     if parameter not in settings:
-        known = [*_FACTORS, "limit", "risk", "delay:PROJECT", *settings]
+        known = [*_MULTIPLIER_PARAMETERS, "limit", "risk", "delay:PROJECT", *settings]
         raise InputError(f"'{parameter}' cannot be varied. {suggest_name(parameter, known)}")
     return True
 
 
-def _edited(
+def _edit_rows(
     case: Case, table: str, changes: Callable[[Any], dict[str, Any]]
 ) -> list[dict[str, Any]]:
+    """Return a table's rows as dicts, each updated with `changes(record)`."""
     return [list_given_cells(row) | changes(row) for row in case.rows(table)]
 
 
-def _outages(plant: Plant, failure_factor: float, repair_factor: float) -> dict[str, Any]:
+def _scale_outage_data(plant: Plant, failure_factor: float, repair_factor: float) -> dict[str, Any]:
+    """Return a unit's outage columns after scaling its failure and repair rates."""
+    # The odds of being on outage equal the failure rate divided by the repair rate.
     odds = plant.unavailability / (1 - plant.unavailability) * failure_factor / repair_factor
     mttr_h = plant.repair_time_h and plant.repair_time_h / repair_factor
     return dict.fromkeys(_OUTAGE_COLUMNS) | {
@@ -75,28 +92,34 @@ def _outages(plant: Plant, failure_factor: float, repair_factor: float) -> dict[
     }
 
 
-def _with_limit(case: Case, column: str, metric: str, value: float) -> Case:
-    able = [limit for limit in case.limits if column == "limit" or limit.risk is not None]
-    metrics = list(dict.fromkeys(limit.metric for limit in able))
+def _vary_limit(case: Case, column: str, metric: str, value: float) -> Case:
+    """Return a copy with a new value in one metric's `column`, which is "limit" or "risk"."""
+    eligible = [limit for limit in case.limits if column == "limit" or limit.risk is not None]
+    metrics = list(dict.fromkeys(limit.metric for limit in eligible))
     if not metrics:
         raise InputError(f"limits: There is no {column} to vary. Add one.")
     if metric not in metrics and (metric or len(metrics) > 1):
         raise InputError(
             f"Name the limit's metric, as in {column}:{metrics[0]}. {suggest_name(metric, metrics)}"
         )
-    chosen = [limit for limit in able if limit.metric == (metric or metrics[0])]
-    first = getattr(chosen[0], column)  # further rows of the metric keep their ratio to this one
+    chosen = [limit for limit in eligible if limit.metric == (metric or metrics[0])]
+    # The metric's first row takes the new value, and its other rows keep their ratio to that row.
+    first_value = getattr(chosen[0], column)
 
-    def changed(row: Any) -> dict[str, Any]:
+    def change_row(row: Any) -> dict[str, Any]:
         if row not in chosen:
             return {}
-        return {column: value * (getattr(row, column) / first if first else 1)}
+        return {column: value * (getattr(row, column) / first_value if first_value else 1)}
 
-    return case.with_tables(limits=_edited(case, "limits", changed))
+    return case.with_tables(limits=_edit_rows(case, "limits", change_row))
 
 
-def _delayed(case: Case, project: str, years: float) -> Case:
-    """A candidate's window and its planned and committed builds move later; or a unit's arrival."""
+def _delay_project(case: Case, project: str, years: float) -> Case:
+    """Return a copy in which a project is postponed by a number of years.
+
+    For a candidate, the build window and the planned and committed builds all move. For a unit, the
+    first year in service moves.
+    """
     names = [
         plant.name
         for plant in (*case.candidates, *(u for u in case.units if u.first_year is not None))
@@ -107,29 +130,33 @@ def _delayed(case: Case, project: str, years: float) -> Case:
         )
     if years != int(years) or years < 0:
         raise InputError(
-            f"A delay of {years:g} is no whole number of years. Give 0, 1, 2 and so on."
+            f"A delay of {years:g} is not a whole number of years. Give 0, 1, 2 and so on."
         )
 
-    def later(year: int | None) -> int | None:
+    def postpone(year: int | None) -> int | None:
         return None if year is None else year + int(years)
 
-    def window(row: Any) -> dict[str, Any]:
-        opens = max(row.earliest_year or 0, case.study.first_year + row.lead_time_years)
-        builds = (entry.year for entry in case.rows("committed") if entry.candidate == project)
+    def delay_build_window(row: Any) -> dict[str, Any]:
+        earliest_year = max(row.earliest_year or 0, case.study.first_year + row.lead_time_years)
+        committed_years = (
+            entry.year for entry in case.rows("committed") if entry.candidate == project
+        )
         return {
-            "earliest_year": later(min([opens, *builds])),
-            "latest_year": later(row.latest_year),
+            "earliest_year": postpone(min([earliest_year, *committed_years])),
+            "latest_year": postpone(row.latest_year),
         }
 
-    def arrival(row: Any) -> dict[str, Any]:
-        return {"first_year": later(row.first_year)} if row.name == project else {}
+    def delay_commissioning(row: Any) -> dict[str, Any]:
+        return {"first_year": postpone(row.first_year)} if row.name == project else {}
 
-    def entry(row: Any) -> dict[str, Any]:
-        return {"year": later(row.year)} if row.candidate == project else {}
+    def delay_build(row: Any) -> dict[str, Any]:
+        return {"year": postpone(row.year)} if row.candidate == project else {}
 
     return case.with_tables(
-        units=_edited(case, "units", arrival),
-        candidates=_edited(case, "candidates", lambda c: window(c) if c.name == project else {}),
-        plans=_edited(case, "plans", entry),
-        committed=_edited(case, "committed", entry),
+        units=_edit_rows(case, "units", delay_commissioning),
+        candidates=_edit_rows(
+            case, "candidates", lambda c: delay_build_window(c) if c.name == project else {}
+        ),
+        plans=_edit_rows(case, "plans", delay_build),
+        committed=_edit_rows(case, "committed", delay_build),
     )

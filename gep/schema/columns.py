@@ -1,4 +1,7 @@
-"""How tables and columns are declared. Validation, templates and the reference read only this."""
+"""Declaration of input tables and their columns.
+
+Validation, the Excel templates and the input reference are all generated from these declarations.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -12,11 +15,31 @@ from gep.deprecation import alias_method
 
 
 class Percent(float):
-    """A fraction that was written as a percentage."""
+    """A fraction that the user wrote as a percentage: 5% is `Percent(0.05)`."""
 
 
 class ValidationIssue(NamedTuple):
-    """A problem found in the records, before it is traced back to a cell."""
+    """A validation error, located by table, row and column.
+
+    A table's `check` function yields these. gep traces each one to the cell that it was read from.
+
+    Attributes
+    ----------
+    table : str
+        The table's name.
+    row : int or None
+        The record's index in `Case.rows(table)`, from 0. None refers to all rows.
+    column : str or None
+        The column's header. None refers to all columns.
+    message : str
+        What is wrong, and what the user should do about it.
+
+    Examples
+    --------
+    >>> issue = gep.plugin.ValidationIssue("units", 0, "capacity_mw", "The unit is too small.")
+    >>> gep.read_case("rts79").problem(issue).place
+    'units.csv!D2'
+    """
 
     table: str
     row: int | None
@@ -37,29 +60,89 @@ def column(
     le: float | None = None,
     lt: float | None = None,
 ) -> Any:
-    """Declare a record's field. Without a default it is required.
+    """Declare a field of a `Record` as a column of an input table.
 
-    A column whose unit is "fraction" also takes percentages. `refers_to` is "table.column".
+    Parameters
+    ----------
+    help : str
+        A sentence that explains the column. Planners read it in the Excel template.
+    default : optional
+        The value of an empty cell. A column without a default is required.
+    header : str, optional
+        The column's header, if it differs from the field's name (such as "class", which is a Python
+        keyword).
+    unit : str, optional
+        The unit of measure, such as "MW". A column whose unit is "fraction" also accepts
+        percentages. The word "currency" stands for the study's currency, as in "currency/kW".
+    refers_to : str, optional
+        The column that lists the valid values, written "table.column".
+    synonyms : tuple of str, optional
+        Other headers that are accepted for this column.
+    ge, gt, le, lt : float, optional
+        The value must be at least `ge`, above `gt`, at most `le` and below `lt`.
+
+    Returns
+    -------
+    pydantic.fields.FieldInfo
+        The field declaration, to assign to an annotated attribute of the record class.
+
+    Examples
+    --------
+    >>> from gep.plugin import Record, column
+    >>> class LandUse(Record):
+    ...     candidate: str = column("The candidate's name.", refers_to="candidates.name")
+    ...     hectares: float = column("Land occupied by one unit.", 10.0, unit="ha", ge=0)
+    >>> LandUse(candidate="solar").hectares
+    10.0
     """
-    declared = {"unit": unit, "refers_to": refers_to, "synonyms": tuple(synonyms)}
+    metadata = {"unit": unit, "refers_to": refers_to, "synonyms": tuple(synonyms)}
     bounds = {"ge": ge, "gt": gt, "le": le, "lt": lt}
-    extra: dict[str, Any] = declared | bounds
+    extra: dict[str, Any] = metadata | bounds
     return Field(
         default, description=help, alias=header, json_schema_extra=extra, ge=ge, gt=gt, le=le, lt=lt
     )
 
 
 class Record(BaseModel):
-    """One row of a table."""
+    """Base class for one row of an input table, as an immutable pydantic model.
+
+    Declare each column with `column`. Override `find_issues` to check cells against each other.
+
+    Attributes
+    ----------
+    notes : str or None
+        The user's remarks. Every table has this column.
+
+    Examples
+    --------
+    >>> from gep.plugin import Record, column
+    >>> class OutputRange(Record):
+    ...     min_mw: float = column("Minimum output.", unit="MW")
+    ...     max_mw: float = column("Maximum output.", unit="MW")
+    ...
+    ...     def find_issues(self):
+    ...         if self.max_mw < self.min_mw:
+    ...             yield "max_mw", "max_mw is below min_mw. Swap the two."
+    >>> list(OutputRange(min_mw=50, max_mw=20).find_issues())
+    [('max_mw', 'max_mw is below min_mw. Swap the two.')]
+    """
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", validate_by_name=True, allow_inf_nan=False, defer_build=True
     )
 
-    notes: str | None = column("Your own remarks. They are kept and change nothing.", None)
+    notes: str | None = column(
+        "Free text for your own remarks, which gep keeps but does not use.", None
+    )
 
     def find_issues(self) -> Iterator[tuple[str, str]]:
-        """(column, message) for each way in which the row's cells contradict each other."""
+        """Check the row's cells against each other.
+
+        Yields
+        ------
+        tuple of (str, str)
+            The column's header and a message, for each inconsistency. The base class yields none.
+        """
         return iter(())
 
     faults: ClassVar[Callable[..., Iterator[tuple[str, str]]]] = alias_method(
@@ -69,12 +152,12 @@ class Record(BaseModel):
 
 @dataclass(frozen=True)
 class Column:
-    """All that is declared about one column or setting."""
+    """The declaration of one column or setting. `column` describes the optional fields."""
 
-    name: str
-    attribute: str
-    kind: type
-    choices: tuple[str, ...]
+    name: str  # the header
+    attribute: str  # the record's field name, which may differ from the header
+    kind: type  # str, bool, int or float
+    choices: tuple[str, ...]  # the valid values of a Literal field; empty for other fields
     required: bool
     default: Any
     help: str
@@ -88,20 +171,22 @@ class Column:
 
     @property
     def allowed(self) -> str:
-        """The permitted values, in words."""
+        """The valid values as text, such as "a number, at least 0"."""
         if self.choices:
             return " or ".join(self.choices)
         if self.refers_to:
             return f"a name from the {self.refers_to.partition('.')[0]} table"
         noun = {str: "text", bool: "yes or no", int: "a whole number", float: "a number"}[self.kind]
-        words = {"at least": self.ge, "above": self.gt, "at most": self.le, "below": self.lt}
-        bounds = [f"{word} {bound:g}" for word, bound in words.items() if bound is not None]
+        limits = {"at least": self.ge, "above": self.gt, "at most": self.le, "below": self.lt}
+        bounds = [
+            f"{relation} {bound:g}" for relation, bound in limits.items() if bound is not None
+        ]
         return f"{noun}, {' and '.join(bounds)}" if bounds else noun
 
 
 @cache
 def list_columns(record: type[Record]) -> dict[str, Column]:
-    """A record's columns by header, in the order declared, with the notes last."""
+    """Return a record class's columns by header, in declaration order with notes last."""
     columns = {}
     for attribute, field in sorted(record.model_fields.items(), key=lambda f: f[0] == "notes"):
         kind: Any = field.annotation
@@ -124,5 +209,5 @@ def list_columns(record: type[Record]) -> dict[str, Column]:
 
 
 def list_given_cells(record: Any) -> dict[str, Any]:
-    """The cells that were filled in, by header."""
+    """Return the values that were given for a record, by header, without defaults."""
     return record.model_dump(by_alias=True, exclude_unset=True, exclude_none=True)

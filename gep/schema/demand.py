@@ -1,25 +1,42 @@
-"""The load, who consumes it, and what an interruption costs them."""
+"""Records of the consumers table and the damage table (customer damage functions)."""
 
 from gep.schema.columns import Record, column
 
 
 class Consumer(Record):
-    bus: str | None = column("Where the load is.", None)
-    consumer_class: str = column("The consumer class, as in the damage table.", header="class")
-    load_share: float = column(
-        "Share of the load. The shares add up to 1.", unit="fraction", ge=0, le=1
+    """One consumer class's share of the load, optionally at one bus."""
+
+    bus: str | None = column("The bus at which this load is connected.", None)
+    consumer_class: str = column(
+        "The consumer class, as named in the damage table.", header="class"
     )
-    shed_order: int = column("The lowest is cut first; equals share a cut by their load.", 1)
+    load_share: float = column(
+        "This row's share of the load. The shares of each load curve must add up to 1.",
+        unit="fraction",
+        ge=0,
+        le=1,
+    )
+    shed_order: int = column(
+        "Order of load shedding, lowest first. Rows with the same number are curtailed in "
+        "proportion to their load.",
+        1,
+    )
     load_curve: str | None = column(
-        "The column of the load table that the share is of. If empty, the sum of them all.", None
+        "The column of the load table that load_share applies to. If empty, it applies to the "
+        "total system load.",
+        None,
     )
 
 
 class Damage(Record):
-    consumer_class: str = column("The consumer class; one row for each duration.", header="class")
-    duration_h: float = column("Length of the interruption.", unit="h", gt=0)
+    """One point on a consumer class's damage function: interruption cost by duration."""
+
+    consumer_class: str = column(
+        "The consumer class. Give one row for each interruption duration.", header="class"
+    )
+    duration_h: float = column("Duration of the interruption.", unit="h", gt=0)
     cost_per_kwh: float = column(
-        "Cost of each kWh not supplied in an interruption of that length.",
+        "Cost of each kWh not supplied during an interruption of this duration.",
         unit="currency/kWh",
         ge=0,
     )

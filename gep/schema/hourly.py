@@ -1,4 +1,4 @@
-"""Hourly tables, such as the load and the profiles of wind and sun."""
+"""Hourly time series tables, such as the load and the wind and solar profiles."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,19 +9,40 @@ import numpy as np
 
 from gep.errors import UnknownNameError, suggest_name
 
+# The accepted lengths of a year: 52 weeks, 365 days and 366 days.
 YEAR_LENGTHS_H = (8736, 8760, 8784)
 
 
 @dataclass(frozen=True, eq=False)
 class Hourly:
-    """A year of named curves, at the time step at which they were given."""
+    """An hourly table: named time series (curves) over one or more weather years.
+
+    `Case.load` and `Case.hourly` return one. Index it by name to get a curve's hourly values.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The names of the curves.
+    hours : int
+        The number of hours in one year: 8736, 8760 or 8784.
+    years : tuple of str
+        The names of the weather years, in order. It is empty if there is only one year.
+
+    Examples
+    --------
+    >>> load = gep.read_case("rts79").load
+    >>> load.hours  # 52 weeks
+    8736
+    >>> load[load.names[0]].shape
+    (8736,)
+    """
 
     names: tuple[str, ...]
-    steps: np.ndarray  # [curve, step]
+    steps: np.ndarray  # [curve, step], at the input's time step, with weather years end to end
     steps_per_hour: int = 1
-    timestamps: tuple[str, ...] = ()
-    notes: tuple[tuple[int, str], ...] = ()  # (step, remark)
-    years: tuple[str, ...] = ()  # the weather years, end to end; none if there is just one
+    timestamps: tuple[str, ...] = ()  # one ISO 8601 text for each step, if the input had dates
+    notes: tuple[tuple[int, str], ...] = ()  # (step, the user's remark)
+    years: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         self.steps.setflags(write=False)
@@ -35,37 +56,51 @@ class Hourly:
         )
 
     def __getitem__(self, name: str) -> np.ndarray:
-        """A curve's value in each hour, the weather years end to end."""
+        """Return a copy of one curve's hourly values.
+
+        Parameters
+        ----------
+        name : str
+            One of `names`. Any other name raises `InputError`.
+
+        Returns
+        -------
+        numpy.ndarray
+            One value for each hour, with the weather years end to end.
+        """
         if name not in self.names:
             raise UnknownNameError(f"There is no curve '{name}'. {suggest_name(name, self.names)}")
         return self.values[self.names.index(name)].copy()
 
     @cached_property
     def values(self) -> np.ndarray:
-        """[curve, hour]; shorter steps are averaged, which keeps their energy."""
+        """The values as [curve, hour]. Sub-hourly steps are averaged, which conserves energy."""
         return self.steps.reshape(len(self.names), -1, self.steps_per_hour).mean(axis=2)
 
     @property
     def hours(self) -> int:
-        """Of one year."""
+        """The number of hours in one weather year."""
         return self.values.shape[1] // (len(self.years) or 1)
 
     @property
     def by_year(self) -> np.ndarray:
-        """[weather year, curve, hour]"""
+        """The hourly values as [weather year, curve, hour]."""
         return self.values.reshape(len(self.names), -1, self.hours).swapaxes(0, 1)
 
     @cached_property
     def mean_peak(self) -> float:
-        """Of the curves' sum, over the weather years."""
+        """The annual peak of the sum of all curves, averaged over the weather years."""
         return float(self.by_year.sum(axis=1).max(axis=1).mean())
 
 
-def hourly_grid(hourly: Hourly | None) -> list[list[Any]]:
+def build_hourly_grid(hourly: Hourly | None) -> list[list[Any]]:
+    """Return an hourly table as rows of cells: the header, then one row for each time step."""
     if hourly is None:
         return [["hour"]]
-    per_hour, steps = hourly.steps_per_hour, hourly.steps.shape[1]
-    per_year, notes = hourly.hours * per_hour, dict(hourly.notes)
+    per_hour = hourly.steps_per_hour
+    per_year = hourly.hours * per_hour
+    steps = hourly.steps.shape[1]
+    notes = dict(hourly.notes)
     columns: list[tuple[str, Sequence[Any]]] = []
     if hourly.years:
         columns.append(("weather_year", [year for year in hourly.years for _ in range(per_year)]))

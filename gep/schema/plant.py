@@ -1,22 +1,23 @@
-"""What is known of any generating plant, existing or not."""
+"""The technical, cost and outage data that existing units and candidates have in common."""
 
 from collections.abc import Iterator
 from typing import Literal
 
 from gep.schema.columns import Record, column
 
+# Failure and repair rates are per 8,760 hours, whatever the length of the load's year.
 HOURS_PER_RATE_YEAR = 8760
-MAX_UNITS = 20_000
-_SHORTEST_CYCLE_H = 1.0
+MAX_UNITS = 20_000  # the maximum number of existing units, or of units of one candidate
+_SHORTEST_CYCLE_H = 1.0  # the minimum mean time between failures (time to failure plus repair)
 
 
 class Plant(Record):
     """The columns that existing units and candidates share."""
 
-    name: str = column("A name of its own, among units and candidates alike.")
-    bus: str | None = column("Where it is connected.", None)
+    name: str = column("A name that no other unit or candidate has.")
+    bus: str | None = column("The bus at which the unit is connected.", None)
     count: int = column(
-        "Identical units in this row.",
+        "Number of identical units that this row describes.",
         1,
         synonyms=("number_of_units", "no_of_units"),
         ge=0,
@@ -25,10 +26,13 @@ class Plant(Record):
     capacity_mw: float = column(
         "Capacity of one unit.", unit="MW", synonyms=("pmax_mw", "pmax"), gt=0
     )
-    mttf_h: float | None = column("Mean time to failure.", None, unit="h", gt=0)
-    mttr_h: float | None = column("Mean time to repair.", None, unit="h", ge=0)
+    mttf_h: float | None = column("Mean time to failure of one unit.", None, unit="h", gt=0)
+    mttr_h: float | None = column(
+        "Mean time to repair one unit after a forced outage.", None, unit="h", ge=0
+    )
     forced_outage_rate: float | None = column(
-        "Share of the time on forced outage, in place of mttf_h. 0 means that it never fails.",
+        "Fraction of the time on forced outage, as an alternative to mttf_h. 0 means that the unit "
+        "never fails.",
         None,
         unit="fraction",
         synonyms=("for", "outage_rate"),
@@ -36,66 +40,99 @@ class Plant(Record):
         lt=1,
     )
     failure_rate_per_year: float | None = column(
-        "Failures in 8,760 hours of service, in place of mttf_h.",
+        "Number of failures per 8,760 hours in service, as an alternative to mttf_h.",
         None,
         unit="1/yr",
         synonyms=("failures_per_year", "failure_rate_per_yr"),
         ge=0,
     )
     repair_rate_per_year: float | None = column(
-        "Repairs in 8,760 hours of outage, in place of mttr_h.",
+        "Number of repairs per 8,760 hours on outage, as an alternative to mttr_h.",
         None,
         unit="1/yr",
         synonyms=("repairs_per_year", "repair_rate_per_yr"),
         gt=0,
     )
-    fuel: str | None = column("What it burns.", None, refers_to="fuels.name")
+    fuel: str | None = column("The fuel that the unit burns.", None, refers_to="fuels.name")
     heat_rate_curve: str | None = column(
-        "Its heat rate by output, and its technical minimum.", None, refers_to="heat_rates.curve"
+        "The curve that gives the unit's heat rate at each output, and its technical minimum.",
+        None,
+        refers_to="heat_rates.curve",
     )
     heat_rate_btu_per_kwh: float | None = column(
-        "One heat rate at any output, in place of a curve.", None, unit="Btu/kWh", gt=0
+        "A constant heat rate at all outputs, as an alternative to heat_rate_curve.",
+        None,
+        unit="Btu/kWh",
+        gt=0,
     )
     variable_cost_per_mwh: float = column(
-        "Running cost, on top of any fuel.", 0.0, unit="currency/MWh", ge=0
+        "Variable operating cost, in addition to the cost of any fuel named in the fuel column.",
+        0.0,
+        unit="currency/MWh",
+        ge=0,
     )
     fixed_cost_per_kw_year: float = column(
-        "Fixed operation and maintenance.", 0.0, unit="currency/kW/yr", ge=0
+        "Annual fixed operation and maintenance cost per kW of capacity.",
+        0.0,
+        unit="currency/kW/yr",
+        ge=0,
     )
     emission_t_per_mwh: float = column(
-        "Emissions, on top of any from its fuel.", 0.0, unit="t/MWh", ge=0
+        "Emissions per MWh generated, in addition to any from the unit's fuel.",
+        0.0,
+        unit="t/MWh",
+        ge=0,
     )
     energy_limit: str | None = column(
-        "The limit on each unit's energy, as for hydro.", None, refers_to="energy_limits.name"
+        "The energy limit that applies to each unit, as for a hydro plant.",
+        None,
+        refers_to="energy_limits.name",
     )
 
     profile: str | None = column(
-        "The column of the profiles table that gives its hourly output, as for wind and sun.", None
+        "The column of the profiles table that gives the unit's hourly available output, as for "
+        "wind and solar.",
+        None,
     )
     storage_mwh: float | None = column(
-        "Makes it a store, which can give this energy, and charges and discharges at capacity_mw.",
+        "Energy that a storage unit can discharge when full. A value here makes the unit storage, "
+        "which charges and discharges at up to capacity_mw.",
         None,
         unit="MWh",
         gt=0,
     )
-    round_trip_efficiency: float = column("Of a store.", 1.0, unit="fraction", gt=0, le=1)
+    round_trip_efficiency: float = column(
+        "Energy that a storage unit discharges, as a fraction of the energy used to charge it.",
+        1.0,
+        unit="fraction",
+        gt=0,
+        le=1,
+    )
     maintenance_weeks: int = column(
-        "Weeks a year, placed to level the reserve, unless the maintenance table names it.",
+        "Weeks of maintenance per year, which gep schedules to level the reserve. It is ignored if "
+        "the maintenance table lists the unit.",
         0,
         ge=0,
         le=52,
     )
     derated_mw: float | None = column(
-        "The capacity that is left in a partial outage.", None, unit="MW", gt=0
+        "Capacity that remains available in a partial outage (the derated state).",
+        None,
+        unit="MW",
+        gt=0,
     )
     derated_rate: float | None = column(
-        "Share of the time in that state.", None, unit="fraction", gt=0, lt=1
+        "Fraction of the time that the unit spends in the derated state.",
+        None,
+        unit="fraction",
+        gt=0,
+        lt=1,
     )
     derated_mttr_h: float | None = column(
-        "Mean length of a partial outage. If empty, mttr_h.", None, unit="h", ge=0.1
+        "Mean duration of a partial outage. If empty, mttr_h is used.", None, unit="h", ge=0.1
     )
     repair_distribution: Literal["exponential", "weibull", "lognormal"] = column(
-        "The law of its repair times.", "exponential"
+        "Probability distribution of the unit's repair times.", "exponential"
     )
     repair_std_h: float | None = column(
         "Standard deviation of a Weibull or lognormal repair time.", None, unit="h", gt=0
@@ -103,13 +140,13 @@ class Plant(Record):
 
     @property
     def up_time_h(self) -> float | None:
-        """Mean time to failure, as given in either form."""
+        """The mean time to failure, from mttf_h or the failure rate; None if neither gives one."""
         rate = self.failure_rate_per_year
         return self.mttf_h or (HOURS_PER_RATE_YEAR / rate if rate else None)
 
     @property
     def repair_time_h(self) -> float | None:
-        """Mean time to repair, or None if the row does not tell."""
+        """The mean time to repair, given or derived; None if the data do not determine it."""
         if self.mttr_h is not None:
             return self.mttr_h
         if self.repair_rate_per_year:
@@ -120,14 +157,15 @@ class Plant(Record):
 
     @property
     def unavailability(self) -> float:
+        """The forced outage rate, computed from the mean times if both are known."""
         up_h, repair_h = self.up_time_h, self.repair_time_h
         if up_h and repair_h is not None:
             return repair_h / (up_h + repair_h)
         return self.forced_outage_rate or 0.0
 
     def find_issues(self) -> Iterator[tuple[str, str]]:
-        yield from self._outage_issues()
-        yield from self._kind_issues()
+        yield from self._check_outage_data()
+        yield from self._check_unit_model()
         if self.heat_rate_curve and self.heat_rate_btu_per_kwh:
             yield "heat_rate_btu_per_kwh", "There is a heat_rate_curve too. Keep one of the two."
         if self.fuel and not (self.heat_rate_curve or self.heat_rate_btu_per_kwh):
@@ -135,27 +173,32 @@ class Plant(Record):
         if self.heat_rate_btu_per_kwh and not self.fuel:
             yield "fuel", "A heat rate needs a fuel. Name one, or clear heat_rate_btu_per_kwh."
 
-    def _kind_issues(self) -> Iterator[tuple[str, str]]:
+    def _check_unit_model(self) -> Iterator[tuple[str, str]]:
+        """Check the columns for profiles, energy limits, storage, derating and repair times."""
         kinds = [name for name in ("profile", "energy_limit", "storage_mwh") if getattr(self, name)]
         if len(kinds) > 1:
-            yield kinds[1], f"It has a {kinds[0]} too. Keep one of the two."
+            yield kinds[1], f"The unit has {kinds[0]} too. Keep one of the two."
         if self.round_trip_efficiency < 1 and not self.storage_mwh:
-            yield "storage_mwh", "It has an efficiency, as a store does. Give its energy too."
+            yield "storage_mwh", "Only storage has a round_trip_efficiency. Give storage_mwh too."
         if (self.derated_mw is None) != (self.derated_rate is None):
             yield "derated_mw", "A derated state needs both derated_mw and derated_rate. Give both."
         elif (self.derated_mw or 0) >= self.capacity_mw:
-            yield "derated_mw", "It must be below capacity_mw."
+            yield "derated_mw", "derated_mw must be below capacity_mw."
         elif (self.derated_rate or 0) + self.unavailability >= 1:
             message = "With the full outages, this leaves no time at full capacity. Lower it."
             yield "derated_rate", message
-        variation = (self.repair_std_h or 0) / (self.repair_time_h or 1e-9)
+        relative_std = (self.repair_std_h or 0) / (self.repair_time_h or 1e-9)
         if (self.repair_distribution == "exponential") != (self.repair_std_h is None):
-            message = "It goes with a weibull or lognormal repair_distribution."
+            message = "repair_std_h goes with a weibull or lognormal repair_distribution."
             yield "repair_std_h", f"{message} Give both, or neither."
-        elif variation and not 0.01 <= variation <= 5:
-            yield "repair_std_h", "It must be between 0.01 and 5 times the mean repair time."
+        elif relative_std and not 0.01 <= relative_std <= 5:
+            yield (
+                "repair_std_h",
+                "repair_std_h must be between 0.01 and 5 times the mean repair time.",
+            )
 
-    def _outage_issues(self) -> Iterator[tuple[str, str]]:
+    def _check_outage_data(self) -> Iterator[tuple[str, str]]:
+        """Check that the outage data are complete, and consistent where they are redundant."""
         rate, repair_h = self.forced_outage_rate, self.repair_time_h
         if self.mttf_h is None and rate is None and self.failure_rate_per_year is None:
             yield (
@@ -165,14 +208,18 @@ class Plant(Record):
             )
         elif self.up_time_h and repair_h is None:
             yield "mttr_h", "The repair time is missing. Give mttr_h or repair_rate_per_year."
-        elif rate is not None and not _agree(rate, self.unavailability):
+        elif rate is not None and not _is_close(rate, self.unavailability):
             yield (
                 "forced_outage_rate",
-                f"It is {rate:g}, but the failure and repair times give "
+                f"forced_outage_rate is {rate:g}, but the failure and repair times give "
                 f"{self.unavailability:.4g}. Correct or clear one of them.",
             )
         elif rate and (repair_h == 0 or self.failure_rate_per_year == 0):
-            yield "forced_outage_rate", "A repair time or failure rate of 0 says that it is 0 too."
+            yield (
+                "forced_outage_rate",
+                "A repair time or failure rate of 0 implies a forced_outage_rate of 0. "
+                "Correct one of them.",
+            )
         elif repair_h and repair_h < _SHORTEST_CYCLE_H * self.unavailability:
             yield "mttr_h", "The unit would fail more than once an hour. Give its times in hours."
         for hours, name in (
@@ -180,10 +227,13 @@ class Plant(Record):
             (self.mttr_h, "repair_rate_per_year"),
         ):
             per_year = getattr(self, name)
-            if None not in (hours, per_year) and not _agree(hours * per_year, HOURS_PER_RATE_YEAR):
-                yield name, f"It does not match the mean time of {hours:g} h. Clear one of them."
+            if None not in (hours, per_year) and not _is_close(
+                hours * per_year, HOURS_PER_RATE_YEAR
+            ):
+                message = f"{name} does not match the mean time of {hours:g} h. Clear one of them."
+                yield name, message
 
 
-def _agree(a: float, b: float) -> bool:
-    """Equal but for the rounding that published tables carry."""
+def _is_close(a: float, b: float) -> bool:
+    """Return whether two values agree within 3%, which allows for rounding in published data."""
     return abs(a - b) <= 0.03 * max(a, b)

@@ -1,4 +1,4 @@
-"""The settings of a study, and the figures that change from year to year."""
+"""Records of the study table (settings) and the forecast table (values that vary by year)."""
 
 from collections.abc import Iterator
 from typing import Literal, get_args
@@ -6,83 +6,109 @@ from typing import Literal, get_args
 from gep.errors import InputError
 from gep.schema.columns import Record, column
 
-FORMAT_VERSION = 1
-MAX_YEARS = 100
+FORMAT_VERSION = 1  # the newest case format that this release can read
+MAX_YEARS = 100  # the longest planning horizon
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 WEEKDAYS = get_args(Weekday)
 
 
 class Study(Record):
-    format_version: int = column("Version of the case format. Leave it as it is.", 1, ge=1)
-    name: str | None = column("The study's title in reports.", None)
-    currency: str = column("The currency of all money in the case, such as USD.", "currency")
-    first_year: int = column("First year of the horizon: 1, or a calendar year.", 1, ge=0, le=9999)
-    years: int = column("Length of the horizon.", 1, unit="years", ge=1, le=MAX_YEARS)
+    """The study's settings: horizon, load growth, modelling options, economics and budgets."""
+
+    format_version: int = column("Version of the case file format. Do not change it.", 1, ge=1)
+    name: str | None = column("The study's title, as shown in reports.", None)
+    currency: str = column(
+        "The currency of all costs and prices in the case, such as USD.", "currency"
+    )
+    first_year: int = column(
+        "First year of the planning horizon, given as 1 or as a calendar year.", 1, ge=0, le=9999
+    )
+    years: int = column(
+        "Number of years in the planning horizon.", 1, unit="years", ge=1, le=MAX_YEARS
+    )
     peak_mw: float | None = column(
-        "System peak in the first year. With it the load curves are shapes; without it, MW.",
+        "System peak load in the first year, to which the load curves are scaled. If empty, the "
+        "curves are taken as MW.",
         None,
         unit="MW",
         gt=0,
     )
     load_growth: float = column(
-        "Yearly growth of the load, in years that the forecast table gives no peak.",
+        "Annual load growth rate, used in years that have no peak in the forecast table.",
         0.0,
         unit="fraction",
         gt=-1,
         lt=1,
     )
     load_uncertainty: float = column(
-        "Standard deviation of each year's load level.", 0.0, unit="fraction", ge=0, le=0.3
+        "Load forecast uncertainty: the standard deviation of each year's load, as a fraction of "
+        "the forecast.",
+        0.0,
+        unit="fraction",
+        ge=0,
+        le=0.3,
     )
     load_uncertainty_model: Literal["dependent", "independent"] = column(
-        "Whether one load level is drawn for the whole horizon (dependent) or one for each year.",
+        "Whether the load forecast error is drawn once for the whole horizon (dependent) or once "
+        "for each year (independent).",
         "dependent",
     )
     first_weekday: Weekday | None = column(
-        "The weekday of the load's first day. If empty, that of its timestamps, or Monday.", None
+        "Weekday of the load's first day. If empty, it comes from the load's timestamps, or is "
+        "Monday if there are none.",
+        None,
     )
     network: Literal["single-bus", "dc"] = column(
-        "With dc, flows keep to the ratings in the branches table.", "single-bus"
+        "The network model: single-bus ignores transmission, and dc limits DC power flows to the "
+        "branch ratings.",
+        "single-bus",
     )
     storage_dispatch: Literal["economic", "reliability"] = column(
-        "Whether stores shift energy to lower the cost, or run only in a shortfall.", "economic"
+        "Whether storage shifts energy to lower the cost (economic) or discharges only in a "
+        "shortfall (reliability).",
+        "economic",
     )
     cvar_level: float = column(
-        "The CVaR metrics are the mean of the years beyond this quantile.",
+        "Quantile for the conditional value at risk (CVaR) metrics, which are the mean of the "
+        "years beyond it.",
         0.95,
         unit="fraction",
         gt=0,
         lt=1,
     )
     discount_rate: float = column(
-        "Discounts each year's costs to the first year; 0 adds them as they are.",
+        "Annual rate at which costs are discounted to the first year. With 0, costs are not "
+        "discounted.",
         0.0,
         unit="fraction",
         ge=0,
         lt=1,
     )
     end_effects: Literal["none", "perpetuity"] = column(
-        "With perpetuity, the last year's costs and energy repeat for ever.", "none"
+        "Treatment of the years after the horizon. With perpetuity, the last year's costs and "
+        "energy repeat for ever.",
+        "none",
     )
     emission_price_per_t: float = column(
-        "Price of emissions. It counts in production cost and in the merit order.",
+        "Price of emissions, which is included in the production cost and the merit order.",
         0.0,
         unit="currency/t",
         ge=0,
     )
     max_builds_per_year: int | None = column(
-        "Most new units, of all candidates together, that may enter service in one year.",
+        "Maximum number of new units, of all candidates together, that may enter service in one "
+        "year.",
         None,
         ge=0,
     )
     capital_budget_per_year: float | None = column(
-        "Most capital, before interest, for the units that enter service in one year.",
+        "Maximum capital cost, before interest, of the units that enter service in one year.",
         None,
         unit="currency/yr",
         ge=0,
     )
     capital_budget: float | None = column(
-        "Most capital, before interest and undiscounted, over the whole horizon.",
+        "Maximum capital cost over the whole horizon, before interest and without discounting.",
         None,
         unit="currency",
         ge=0,
@@ -90,9 +116,11 @@ class Study(Record):
 
     @property
     def horizon(self) -> range:
+        """The years of the planning horizon."""
         return range(self.first_year, self.first_year + self.years)
 
     def index_of(self, year: int) -> int:
+        """Return a year's index in the horizon, from 0. Raise InputError if it lies outside."""
         if year not in (horizon := self.horizon):
             raise InputError(
                 f"Year {year!r} is not in the study. Give {horizon[0]} to {horizon[-1]}."
@@ -110,17 +138,29 @@ class Study(Record):
 
 
 class Forecast(Record):
-    year: int = column("A year of the horizon.")
+    """Values that replace the study's settings in one year."""
+
+    year: int = column("The year of the planning horizon that this row applies to.")
     peak_mw: float | None = column(
-        "System peak. A year without one grows from the year before by load_growth.",
+        "System peak load in this year. If empty, the previous year's peak grows by load_growth.",
         None,
         unit="MW",
         gt=0,
     )
     emission_price_per_t: float | None = column(
-        "Replaces the study's emission price in this year.", None, unit="currency/t", ge=0
+        "Price of emissions in this year, replacing the study's emission_price_per_t.",
+        None,
+        unit="currency/t",
+        ge=0,
     )
     capital_budget: float | None = column(
-        "Replaces capital_budget_per_year in this year.", None, unit="currency", ge=0
+        "Capital budget for this year, replacing the study's capital_budget_per_year.",
+        None,
+        unit="currency",
+        ge=0,
     )
-    max_builds: int | None = column("Replaces max_builds_per_year in this year.", None, ge=0)
+    max_builds: int | None = column(
+        "Maximum number of new units in this year, replacing the study's max_builds_per_year.",
+        None,
+        ge=0,
+    )

@@ -1,4 +1,4 @@
-"""The existing units, and the candidates that may join them."""
+"""Records of the units table (existing units) and the candidates table (new units)."""
 
 from collections.abc import Iterator
 
@@ -7,47 +7,81 @@ from gep.schema.plant import MAX_UNITS, Plant
 
 
 class Unit(Plant):
-    first_year: int | None = column("First year in service, if it is not there yet.", None)
-    retirement_year: int | None = column("First year out of service.", None)
+    """One or more identical generating or storage units that exist whatever the plan."""
+
+    first_year: int | None = column(
+        "First year in service, for a unit that is not yet commissioned. If empty, it is in "
+        "service from the start.",
+        None,
+    )
+    retirement_year: int | None = column(
+        "First year in which the unit is no longer in service. If empty, it does not retire.", None
+    )
 
     def in_service(self, year: int) -> bool:
-        arrived = self.first_year is None or self.first_year <= year
-        return arrived and (self.retirement_year is None or year < self.retirement_year)
+        """Return whether the unit is commissioned and not yet retired in a year."""
+        is_commissioned = self.first_year is None or self.first_year <= year
+        return is_commissioned and (self.retirement_year is None or year < self.retirement_year)
 
     def find_issues(self) -> Iterator[tuple[str, str]]:
         yield from super().find_issues()
         if self.first_year is not None and not self.in_service(self.first_year):
-            yield "retirement_year", "It must be later than first_year."
+            yield "retirement_year", "retirement_year must be later than first_year."
 
 
 class Candidate(Plant):
-    count: int = column("Always 1: max_units says how many may be built.", 1, ge=1, le=1)
-    investment_per_kw: float = column("Capital cost, before interest.", unit="currency/kW", ge=0)
+    """A type of unit that a plan may build, with its investment cost and build constraints."""
+
+    count: int = column(
+        "This is always 1 for a candidate. Use max_units to say how many may be built.",
+        1,
+        ge=1,
+        le=1,
+    )
+    investment_per_kw: float = column(
+        "Overnight capital cost per kW of capacity, before interest.", unit="currency/kW", ge=0
+    )
     life_years: int = column(
-        "Years of service, over which the capital is repaid.", unit="years", ge=1, le=1000
+        "Service life of a unit, over which its capital cost is repaid.",
+        unit="years",
+        ge=1,
+        le=1000,
     )
     interest_rate: float | None = column(
-        "Sets the annuity. If empty, the study's discount rate.", None, unit="fraction", ge=0, lt=1
+        "Interest rate used to annualise the capital cost. If empty, the study's discount rate is "
+        "used.",
+        None,
+        unit="fraction",
+        ge=0,
+        lt=1,
     )
     max_units: int | None = column(
-        "Most units over the horizon. If empty, enough to carry twice the highest peak.",
+        "Maximum number of units built over the horizon. If empty, gep allows enough to supply "
+        "twice the highest peak load.",
         None,
         ge=0,
         le=MAX_UNITS,
     )
-    max_units_per_year: int | None = column("Most units that enter in one year.", None, ge=0)
+    max_units_per_year: int | None = column(
+        "Maximum number of units of this candidate that may enter service in one year.", None, ge=0
+    )
     earliest_year: int | None = column("First year in which a unit may enter service.", None)
     latest_year: int | None = column("Last year in which a unit may enter service.", None)
     lead_time_years: int = column(
-        "Years of construction. They delay the first entry and add interest to the capital.",
+        "Construction time, which delays the first possible year in service and adds interest to "
+        "the capital cost.",
         0,
         unit="years",
         ge=0,
         le=50,
     )
-    exclusive_group: str | None = column("Of a group's candidates, only one may be built.", None)
+    exclusive_group: str | None = column(
+        "The name of a group of mutually exclusive candidates. Only one candidate in each group "
+        "may be built.",
+        None,
+    )
     requires: str | None = column(
-        "A candidate that must be built first, or in the same year.",
+        "Another candidate that must be built before this one, or in the same year.",
         None,
         refers_to="candidates.name",
     )
@@ -56,6 +90,6 @@ class Candidate(Plant):
         yield from super().find_issues()
         earliest, latest = self.earliest_year, self.latest_year
         if earliest is not None and latest is not None and latest < earliest:
-            yield "latest_year", "It is before earliest_year. Correct one of the two."
+            yield "latest_year", "latest_year is before earliest_year. Correct one of the two."
         if self.requires == self.name:
             yield "requires", "A candidate cannot require itself. Name another, or clear the cell."

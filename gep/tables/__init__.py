@@ -1,1 +1,1 @@
-"""Workbooks and CSV folders, to and from a Case, and the messages about them."""
+"""Reading a Case from workbooks, CSV folders and data frames, and writing it to files."""

@@ -1,4 +1,4 @@
-"""A folder's CSV files as cells."""
+"""Reading a folder's CSV files as sheets of cells, detecting the encoding and the delimiter."""
 
 import codecs
 import csv
@@ -10,36 +10,43 @@ from pathlib import Path
 from gep.errors import InputError, Problem
 from gep.tables.cells.sheet import MAX_UNPACKED_BYTES, Row, Sheet, ValidationReport, clean_text
 
-_MARKS = (
+# UTF-32 comes first because its little-endian mark starts with the UTF-16 one.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_DELIMITERS = "\t;|,"  # on a tie the comma loses, as it may be the decimal mark
+_DELIMITERS = "\t;|,"  # The comma is last so that it loses ties: it may be a decimal mark.
+# One line of an EXTENDS file: a folder's name, a colon and a list of tables.
 _INHERITED_TABLES = re.compile(r"(?P<base>\w[\w .-]*?)\s*:\s*(?P<tables>\w+(\s*,\s*\w+)*)")
-# A spreadsheet would run text that starts like this, so it is saved behind an apostrophe.
+# A spreadsheet would run text that starts like this as a formula, so an apostrophe is prefixed.
 FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
 
 
-def table_files(folder: Path) -> list[Path]:
-    """Return the CSV files of a case's folder, with any that it takes from the cases beside it."""
+def list_table_files(folder: Path) -> list[Path]:
+    """Return the CSV files in a case's folder, and those it inherits through its EXTENDS file."""
     files = (path for path in folder.iterdir() if path.suffix.lower() in (".csv", ".tsv"))
-    own = [path for path in files if path.is_file() and not path.name.startswith((".", "~$"))]
-    names = {path.stem.casefold() for path in own}
+    local = [path for path in files if path.is_file() and not path.name.startswith((".", "~$"))]
+    names = {path.stem.casefold() for path in local}
     inherited = (
         path for path in _list_inherited_files(folder) if path.stem.casefold() not in names
     )
-    return sorted([*own, *inherited], key=lambda path: path.name)
+    return sorted([*local, *inherited], key=lambda path: path.name)
 
 
 def _list_inherited_files(folder: Path) -> list[Path]:
     """Return the files that the folder's EXTENDS file names, in lines such as "rts79: units, load"."""
-    listing, files = folder / "EXTENDS", []
-    lines = listing.read_text("utf-8-sig", "replace").splitlines() if listing.is_file() else []
+    extends_file = folder / "EXTENDS"
+    files = []
+    lines = (
+        extends_file.read_text("utf-8-sig", "replace").splitlines()
+        if extends_file.is_file()
+        else []
+    )
     for number, line in enumerate(lines, start=1):
-        place, match = f"{listing}, line {number}", _INHERITED_TABLES.fullmatch(line.strip())
+        place, match = f"{extends_file}, line {number}", _INHERITED_TABLES.fullmatch(line.strip())
         if not line.strip():
             continue
         if not match:
@@ -58,20 +65,22 @@ def _list_inherited_files(folder: Path) -> list[Path]:
     return files
 
 
-def read_csv(path: Path, validation_report: ValidationReport) -> Sheet:
-    """Raises InputError if the file cannot be made into rows at all."""
+def read_csv(path: Path, report: ValidationReport) -> Sheet:
+    """Return a CSV file as a sheet. Raise InputError if it cannot be split into rows."""
     try:
         if (size := path.stat().st_size) > MAX_UNPACKED_BYTES:
             limit = f"{MAX_UNPACKED_BYTES / 1e6:,.0f} MB"
             raise ValueError(f"it has {size / 1e6:,.0f} MB and the limit is {limit}")
-        text = _decoded(path.read_bytes(), path.name, validation_report).rstrip("\x1a\0")
+        # Some programs end a file with a DOS end-of-file character or with null padding.
+        text = _decode(path.read_bytes(), path.name, report).rstrip("\x1a\0")
+        # Excel accepts a first line such as "sep=;" that declares the delimiter.
         if hint := re.match(r'"?sep=(.)"?[ \t,;]*(?=[\r\n])', text):
             delimiter, text = hint[1], text[hint.end() :]
         else:
-            delimiter = _delimiter(text)
+            delimiter = _detect_delimiter(text)
         rows = []
-        for number, fields in enumerate(_split(text, delimiter), start=1):
-            cells = [_unescaped(field) for field in fields]
+        for number, fields in enumerate(_split_rows(text, delimiter), start=1):
+            cells = [_unescape(field) for field in fields]
             if any(cells):
                 rows.append(Row(number, cells))
     except (OSError, ValueError, csv.Error) as error:
@@ -80,12 +89,15 @@ def read_csv(path: Path, validation_report: ValidationReport) -> Sheet:
     return Sheet(path.stem, path.name, rows, delimiter)
 
 
-def _decoded(content: bytes, label: str, validation_report: ValidationReport) -> str:
+def _decode(content: bytes, label: str, report: ValidationReport) -> str:
+    """Decode a file as Unicode, or else as Windows-1252 with a warning."""
+    # These are the signatures of a zip archive (.xlsx) and of a compound file (.xls).
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError("it is a workbook under a CSV file's name")
-    for mark, encoding in _MARKS:
+        raise ValueError("it is a workbook with a CSV file's name")
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return content.decode(encoding)
+    # UTF-16 without a byte-order mark has a zero byte in every ASCII character.
     start = content[:400]
     if start.count(0) > len(start) / 4:
         return content.decode(
@@ -94,17 +106,18 @@ def _decoded(content: bytes, label: str, validation_report: ValidationReport) ->
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError:
-        validation_report.warn(
+        report.warn(
             label,
             "It is not UTF-8, so it was read as Windows-1252. "
             "If names look wrong, save it as CSV UTF-8.",
         )
-    # Five bytes mean nothing in Windows-1252; as Latin-1 they at least keep names apart.
+    # Five bytes are undefined in Windows-1252. Reading them as Latin-1 keeps names distinct.
     text = content.decode("cp1252", errors="surrogateescape")
     return re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), text)
 
 
-def _split(text: str, delimiter: str) -> list[list[str]]:
+def _split_rows(text: str, delimiter: str) -> list[list[str]]:
+    """Split CSV text into rows of fields. Raise ValueError for an unclosed quotation mark."""
     lines = io.StringIO(text, newline="")
     rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
     if rows and rows[-1] and rows[-1][-1].endswith(("\n", "\r")) and text.count('"') % 2:
@@ -112,24 +125,28 @@ def _split(text: str, delimiter: str) -> list[list[str]]:
     return rows
 
 
-def _delimiter(text: str) -> str:
-    """The one that splits most of the first lines, the header among them, into equal parts."""
+def _detect_delimiter(text: str) -> str:
+    """Return the delimiter that splits the most of the first lines into equally many fields.
+
+    A delimiter counts only if it follows a letter in some line, as it does in a header.
+    """
     lines = [re.sub('"[^"]*"', "x", line) for line in text[:100_000].splitlines()[:60]]
 
-    def lines_split_alike(delimiter: str) -> int:
+    def count_consistent_lines(delimiter: str) -> int:
         counts = Counter(line.count(delimiter) for line in lines if delimiter in line)
-        in_a_header = any(re.search(rf"[^\W\d].*{re.escape(delimiter)}", line) for line in lines)
-        return max(counts.values(), default=0) if in_a_header else 0
+        is_in_header = any(re.search(rf"[^\W\d].*{re.escape(delimiter)}", line) for line in lines)
+        return max(counts.values(), default=0) if is_in_header else 0
 
-    best = max(_DELIMITERS, key=lines_split_alike)
+    best = max(_DELIMITERS, key=count_consistent_lines)
     # A table of one column has no delimiter, and its commas belong to the numbers.
-    return best if lines_split_alike(best) else "\t"
+    return best if count_consistent_lines(best) else "\t"
 
 
-def _unescaped(field: str) -> str | None:
+def _unescape(field: str) -> str | None:
+    """Return a field's text without a protective apostrophe or an ="..." wrapper."""
     text = clean_text(field)
     if text and text[0] == "'" and FORMULA_START.match(text, 1):
         return text[1:]
-    if text and text[0] == "=" and (kept := re.fullmatch('="(.*)"', text)):
-        return kept[1] or None
+    if text and text[0] == "=" and (quoted := re.fullmatch('="(.*)"', text)):
+        return quoted[1] or None
     return text

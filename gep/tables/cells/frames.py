@@ -1,4 +1,4 @@
-"""Pandas frames, and plain lists and dicts, as cells."""
+"""Converting pandas data frames, lists and dicts to sheets of cells."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,67 +10,72 @@ import numpy as np
 from gep.case.case import Table
 from gep.errors import InputError, Problem
 from gep.schema.columns import Record, list_given_cells
-from gep.schema.hourly import Hourly, hourly_grid
+from gep.schema.hourly import Hourly, build_hourly_grid
 from gep.tables.cells.headers import is_notes
-from gep.tables.cells.sheet import Row, Sheet, Unreadable, clean_text
+from gep.tables.cells.sheet import Row, Sheet, UnreadableCell, clean_text
 
-_NOT_A_NUMBER = Unreadable("The value is NaN. Give one.")
+_NOT_A_NUMBER = UnreadableCell("The value is NaN. Give a value.")
 
 
 @dataclass
 class FrameSheet(Sheet):
-    """Its header is row 0, and each row below it is data."""
+    """A sheet made from Python data. Row 0 is the header, and every other row is data."""
 
     is_laid_out_by_hand = False
     holds_settings: bool = False
 
     def place(self, row_number: int | None = None, index: int | None = None) -> str:
+        """Return a location by row number and column name, or by setting name."""
         if row_number and self.holds_settings:
             return f"{self.label}, {dict(self.rows)[row_number][0]}"
         row = f", row {row_number}" if row_number else ""
         return f"{self.label}{row}" + ("" if index is None else f", {self.rows[0].at(index)}")
 
 
-def sheet_of(table: Table, content: Any) -> Sheet:
+def build_sheet(table: Table, content: Any) -> Sheet:
+    """Return a sheet of `content`, which may have any form that `gep.make_case` accepts."""
     try:
-        header, *body = ([_cell(value) for value in line] for line in _lines(table, content))
+        header, *body = ([_to_cell(value) for value in line] for line in _to_rows(table, content))
     except (ValueError, TypeError) as error:
-        message = f"It is no table ({error}). Give a frame, a list of dicts or a dict of columns."
+        message = (
+            f"This is not a table ({error}). Give a frame, a list of dicts or a dict of columns."
+        )
         raise InputError([Problem(table.name, message)]) from error
     if table.layout == "hourly" and body:
-        _refuse_empty_curves(table.name, header, body)
+        _reject_empty_curves(table.name, header, body)
     rows = [Row(0, header)]
     for number, cells in enumerate(body, start=1):
         if any(cell is not None for cell in cells):
             rows.append(Row(number, cells))
-        elif table.layout == "hourly":  # to drop it would move all later hours
+        elif table.layout == "hourly":  # Dropping the row would shift all later hours.
             rows.append(Row(number, [_NOT_A_NUMBER] * len(cells)))
     rows = rows if len(rows) > 1 else []
     return FrameSheet(table.name, table.name, rows, holds_settings=table.layout == "settings")
 
 
-def _refuse_empty_curves(name: str, header: list[Any], body: list[list[Any]]) -> None:
-    """That is what pandas makes of a series with another index."""
+def _reject_empty_curves(name: str, header: list[Any], body: list[list[Any]]) -> None:
+    """Raise InputError for an all-NaN column, which pandas makes of a misaligned series."""
     for index, title in enumerate(header):
         if not is_notes(str(title)) and all(cells[index] is None for cells in body):
-            message = "It is NaN throughout. Give it the frame's index, or drop it."
+            message = "The column is NaN throughout. Give it the frame's index, or drop it."
             raise InputError([Problem(f"{name}, {title}", message)])
 
 
-def lists_settings(content: Any) -> bool:
-    """Whether it is a dict by the settings' names, and not the two columns of a settings table."""
+def is_settings_dict(content: Any) -> bool:
+    """Return whether `content` maps settings to values, rather than being a two-column table."""
     return isinstance(content, Mapping) and "setting" not in content
 
 
-def _lines(table: Table, content: Any) -> Sequence[Sequence[Any]]:
+def _to_rows(table: Table, content: Any) -> Sequence[Sequence[Any]]:
+    """Return `content` as rows of values, header first."""
     content = list_given_cells(content) if isinstance(content, Record) else content
     if content is None:
         return [()]
     if isinstance(content, Hourly):
-        return hourly_grid(content)
-    if table.layout == "settings" and lists_settings(content):
-        named = ((k, _NOT_A_NUMBER if _is_nan(v) else v) for k, v in content.items())
-        return [("setting", "value"), *named]
+        return build_hourly_grid(content)
+    if table.layout == "settings" and is_settings_dict(content):
+        settings = ((k, _NOT_A_NUMBER if _is_nan(v) else v) for k, v in content.items())
+        return [("setting", "value"), *settings]
     if isinstance(content, list | tuple) and all(isinstance(r, Mapping | Record) for r in content):
         records = [list_given_cells(row) if isinstance(row, Record) else row for row in content]
         header = list(dict.fromkeys(key for record in records for key in record))
@@ -78,6 +83,7 @@ def _lines(table: Table, content: Any) -> Sequence[Sequence[Any]]:
     import pandas as pd
 
     frame = pd.DataFrame(content)
+    # A plain list or an unnamed series becomes a single curve.
     if not isinstance(content, pd.DataFrame | Mapping) and frame.columns.equals(pd.Index([0])):
         frame.columns = pd.Index(["system"])
     if isinstance(frame.index, pd.DatetimeIndex):
@@ -91,10 +97,11 @@ def _lines(table: Table, content: Any) -> Sequence[Sequence[Any]]:
 def _is_nan(value: Any) -> bool:
     if isinstance(value, float | np.floating):
         return math.isnan(value)
-    return type(value).__name__ in ("NAType", "NaTType")  # pandas' own blanks
+    return type(value).__name__ in ("NAType", "NaTType")  # pandas' missing-value markers
 
 
-def _cell(value: Any) -> Any:
+def _to_cell(value: Any) -> Any:
+    """Convert a NumPy or pandas value to a plain Python cell, with None for a missing value."""
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, str):
         return clean_text(value)

@@ -1,4 +1,4 @@
-"""Which column or table a typed name stands for."""
+"""Matching the headers that users type to declared columns, and checking the units in them."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -7,132 +7,163 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from gep.schema.columns import Column
-from gep.tables.cells.sheet import Row, Sheet, folded
+from gep.tables.cells.sheet import Row, Sheet, normalise_name
 
+# A name followed by a unit in round or square brackets.
 _BRACKET = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\s*", re.DOTALL)
+# The start of a header that marks a column of remarks, in English, Portuguese or Spanish.
 _NOTES = re.compile(
     r"#|(notes?|comments?|remarks?|descriptions?|sources?|help|obs|observa\w+|notas?)(\b|_|\d)",
     re.I,
 )
+# The unit at the end of a column's name, such as "_mw" or "_per_kwh".
 _UNIT_SUFFIX = re.compile(r"(_(per|mwh?|kwh?|mva|mvar|kv|km|h|t|pu|deg|btu|mmbtu|years?))+$")
 _CURRENCY_CODES = {"usd", "eur", "gbp", "brl", "cad", "aud", "chf", "jpy", "cny", "inr"}
-_SAME_UNIT = {
+# Other spellings of each unit. "1" is the numerator of a rate, as in failures per year.
+_UNIT_SPELLINGS = {
     "h": ("hr", "hrs", "hour", "hours"),
     "yr": ("y", "a", "year", "years", "yrs", "annum"),
     "t": ("tonne", "tonnes", "tco2"),
     "currency": ("$", "€", "£", "¥", "us$", "r$", "c$", "a$", *_CURRENCY_CODES),
     "1": ("occ", "f", "failures", "repairs"),
 }
-_STANDARD_UNIT = {word: unit for unit, words in _SAME_UNIT.items() for word in words}
+_STANDARD_UNIT = {
+    spelling: unit for unit, spellings in _UNIT_SPELLINGS.items() for spelling in spellings
+}
+# The word total, subtotal or sum.
 _TOTAL = re.compile(r"(?<![^\W_])((sub)?totals?|sum)(?![^\W_])", re.IGNORECASE)
+# A cell that holds only a unit, as in a row of units below the header.
 _UNIT_CELL = re.compile(
     r"[(\[].*[)\]]|-|%|[kmg]wh?|h|hours|days|years|p\.?u\.?|\S{1,8}/(\S*[kmg]w\S*|mmbtu|yr|t)",
     re.IGNORECASE,
 )
-_COUNTS = ("no", "number", "count", "units", "yr", "day", "pu")
+# The units that are accepted in the header of a numeric column that declares no unit.
+_COUNT_UNITS = ("no", "number", "count", "units", "yr", "day", "pu")
 _PERCENT = ("%", "percent", "pct")
 
 
-class Match(NamedTuple):
+class ColumnMatch(NamedTuple):
+    """The column that a header names, and what the header says about its unit."""
+
     column: Column
-    in_percent: bool = False
-    wrong_unit: str | None = None
+    in_percent: bool = False  # whether the header says that the values are percentages
+    wrong_unit: str | None = None  # the header's unit, if it is not the column's
 
 
 def split_unit(header: str) -> tuple[str, str | None]:
-    """'Capacity (MW)' is ('Capacity', 'MW')."""
+    """Split a header into its name and unit: "Capacity (MW)" gives ("Capacity", "MW")."""
     if parts := _BRACKET.fullmatch(header):
         return parts[1], parts[2].strip()
     return (header[:-1], "%") if header.endswith("%") else (header, None)
 
 
 def split_off_header(sheet: Sheet, header: Row) -> tuple[Row, list[Row]]:
-    """The header, with any units that stand in a row of their own, and the rows below it."""
+    """Return the header and the data rows below it.
+
+    A row of units directly below the header is merged into the header.
+    """
     body = [row for row in sheet.rows if row.number > header.number]
     if not sheet.is_laid_out_by_hand:
         return header, body
     cells = [cell for cell in body[0].cells if cell is not None] if body else []
     if cells and all(isinstance(cell, str) and _UNIT_CELL.fullmatch(cell) for cell in cells):
-        below = body.pop(0)
-        units = [str(below.at(index) or "").strip("()[] -") for index in range(len(header.cells))]
+        unit_row = body.pop(0)
+        units = [
+            str(unit_row.at(index) or "").strip("()[] -") for index in range(len(header.cells))
+        ]
         titles = [
             f"{title} ({unit})" if title and unit else title
             for title, unit in zip(header.cells, units, strict=True)
         ]
-        header = Row(below.number, titles)
-    return header, [row for row in body if row.cells != header.cells]  # repeated on printed pages
+        header = Row(unit_row.number, titles)
+    # A sheet that is laid out for printing may repeat its header on each page.
+    return header, [row for row in body if row.cells != header.cells]
 
 
 def is_total(cell: object) -> bool:
+    """Return whether a cell's text contains the word total, subtotal or sum."""
     return isinstance(cell, str) and bool(_TOTAL.search(cell))
 
 
 def is_notes(header: str) -> bool:
+    """Return whether a header marks a column of remarks."""
     return bool(_NOTES.match(header))
 
 
-def match_column(header: str, columns: Mapping[str, Column], currency: str = "") -> Match | None:
-    """A unit in brackets is checked, never dropped: kW for MW would be a silent misread."""
+def match_column(
+    header: str, columns: Mapping[str, Column], currency: str = ""
+) -> ColumnMatch | None:
+    """Return the column that a header names, or None.
+
+    A unit in brackets is always checked, since ignoring it would silently read kW as MW.
+    """
     name, unit = split_unit(header)
     if unit is None or re.fullmatch(r"[A-Za-z ]+", unit):  # as in "max units (per year)"
         for column in columns.values():
-            if folded(header) in _spellings(column.name, column.synonyms):
-                return Match(column)
+            if normalise_name(header) in _list_spellings(column.name, column.synonyms):
+                return ColumnMatch(column)
     if unit is None:
         return None
-    typed = folded(name)
-    exact = [c for c in columns.values() if typed in _spellings(c.name, c.synonyms)]
-    by_stem = [c for c in columns.values() if typed == _stem(c.name)]
-    alike = [*exact, *by_stem]
+    typed = normalise_name(name)
+    exact = [c for c in columns.values() if typed in _list_spellings(c.name, c.synonyms)]
+    by_stem = [c for c in columns.values() if typed == _strip_unit_suffix(c.name)]
+    possible_columns = [*exact, *by_stem]
     if re.search(r"/|\bper\b", unit):
-        alike.sort(key=lambda column: "_per_" not in column.name)
-    matches = [_with_unit(column, unit, currency) for column in alike]
+        possible_columns.sort(key=lambda column: "_per_" not in column.name)
+    matches = [_match_unit(column, unit, currency) for column in possible_columns]
     return min(matches, key=lambda match: bool(match.wrong_unit), default=None)
 
 
 @cache
-def _spellings(name: str, synonyms: tuple[str, ...]) -> set[str]:
-    return {folded(spelling) for spelling in (name, *synonyms)}
+def _list_spellings(name: str, synonyms: tuple[str, ...]) -> set[str]:
+    """Return a column's name and synonyms, normalised for matching."""
+    return {normalise_name(spelling) for spelling in (name, *synonyms)}
 
 
 @cache
-def _stem(name: str) -> str:
-    return folded(_UNIT_SUFFIX.sub("", name))
+def _strip_unit_suffix(name: str) -> str:
+    """Return a column's normalised name without its unit: "capacity_mw" gives "capacity"."""
+    return normalise_name(_UNIT_SUFFIX.sub("", name))
 
 
-def _with_unit(column: Column, unit: str, currency: str) -> Match:
+def _match_unit(column: Column, unit: str, currency: str) -> ColumnMatch:
+    """Return the match to a column, recording whether `unit` is a percentage or is wrong."""
     if unit.casefold() in _PERCENT and column.unit in ("fraction", "pu"):
-        return Match(column, in_percent=True)
-    return Match(column, wrong_unit=None if _fits(unit, column, currency) else unit)
+        return ColumnMatch(column, in_percent=True)
+    return ColumnMatch(
+        column, wrong_unit=None if _is_expected_unit(unit, column, currency) else unit
+    )
 
 
-def _fits(unit: str, column: Column, currency: str) -> bool:
-    words = re.findall(r"[^\s/\-·*.]+", unit.casefold())
-    words = ["currency" if word == currency.casefold() else word for word in words]
-    if currency.casefold() in _CURRENCY_CODES and _CURRENCY_CODES & set(words):
-        return False  # another currency than the study's
-    given = [_STANDARD_UNIT.get(word, word) for word in words if word != "per"]
+def _is_expected_unit(unit: str, column: Column, currency: str) -> bool:
+    """Return whether a header's unit is a spelling of the column's declared unit."""
+    tokens = re.findall(r"[^\s/\-·*.]+", unit.casefold())
+    tokens = ["currency" if token == currency.casefold() else token for token in tokens]
+    if currency.casefold() in _CURRENCY_CODES and _CURRENCY_CODES & set(tokens):
+        return False  # The header names a currency other than the study's.
+    given = [_STANDARD_UNIT.get(token, token) for token in tokens if token != "per"]
     if not given or given[0] in ("optional", "required"):
         return True
     if column.unit == "fraction":
         return given in (["fraction"], ["pu"], ["p", "u"], ["0", "1"], ["1"])
     if column.unit == "metric's":
-        return False  # each row has its own, so one in the header can only mislead
+        return False  # Each row has its own unit, so a unit in the header would mislead.
     if not column.unit:
-        return column.kind is str or given[0] in _COUNTS
-    expected = [_STANDARD_UNIT.get(word, word) for word in column.unit.casefold().split("/")]
+        return column.kind is str or given[0] in _COUNT_UNITS
+    expected = [_STANDARD_UNIT.get(token, token) for token in column.unit.casefold().split("/")]
+    # A rate may leave out its numerator: "per year" matches "1/yr".
     return given in (expected, expected[1:] if expected[0] == "1" else expected)
 
 
 def near_name(typed: str, names: Iterable[str], cutoff: float = 0.75) -> str | None:
-    """The name that was probably meant, if any."""
-    by_folded = {folded(name): name for name in names}
-    by_stem = {_stem(name): name for name in by_folded.values()}
-    choices = by_stem | by_folded
-    near = get_close_matches(folded(split_unit(typed)[0]), choices, n=1, cutoff=cutoff)
+    """Return the name closest to `typed`, or None if no similarity (0 to 1) reaches `cutoff`."""
+    by_normalised_name = {normalise_name(name): name for name in names}
+    by_stem = {_strip_unit_suffix(name): name for name in by_normalised_name.values()}
+    choices = by_stem | by_normalised_name
+    near = get_close_matches(normalise_name(split_unit(typed)[0]), choices, n=1, cutoff=cutoff)
     return choices[near[0]] if near else None
 
 
 def is_counter(numbers: list[Any]) -> bool:
-    """Whether they only number the rows, from 0 or 1."""
+    """Return whether the values are just row numbers, counting from 0 or 1."""
     return any(numbers == list(range(first, first + len(numbers))) for first in (0, 1))

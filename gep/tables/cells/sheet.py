@@ -1,4 +1,4 @@
-"""Cells as they were found, whatever kind of file they came from."""
+"""Raw cells and sheets, independent of the file format, and the report of errors in them."""
 
 import re
 import unicodedata
@@ -7,29 +7,32 @@ from typing import Any, ClassVar, NamedTuple
 
 from gep.errors import Problem
 
-MAX_COLUMNS = 2_000
-MAX_UNPACKED_BYTES = 500_000_000
-_MAX_PROBLEMS_OF_A_KIND = 20
+MAX_COLUMNS = 2_000  # in an hourly table
+MAX_UNPACKED_BYTES = 500_000_000  # in a CSV file, or in a workbook after decompression
+_MAX_SIMILAR_PROBLEMS = 20  # Any further ones are counted instead of listed.
 _NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
 
 
-class Padded(int):
-    """A whole number that its cell shows with leading zeros."""
+class ZeroPaddedInt(int):
+    """An integer that Excel displays with leading zeros, such as 007."""
 
-    shown: str
+    shown: str  # the text as displayed
 
 
-class Unreadable(NamedTuple):
-    """A cell that holds no value, and why."""
+class UnreadableCell(NamedTuple):
+    """A cell that has no usable value, such as a formula error, with the message to report."""
 
     message: str
 
 
 class Row(NamedTuple):
-    number: int
+    """One row of a sheet."""
+
+    number: int  # the row number that the user sees
     cells: list[Any]
 
     def at(self, index: int) -> Any:
+        """Return the cell in a column, counted from 0, or None beyond the end of the row."""
         return self.cells[index] if index < len(self.cells) else None
 
 
@@ -37,54 +40,65 @@ class Row(NamedTuple):
 class Sheet:
     """A worksheet or a CSV file, without its empty rows. An empty cell is None."""
 
-    name: str
-    label: str
+    name: str  # the sheet's name, or the file's name without its extension
+    label: str  # the name used in messages
     rows: list[Row]
-    delimiter: str | None = None
-    # People add titles, rows of units and remarks, which are passed over.
+    delimiter: str | None = None  # set only for a CSV file
+    # If true, the sheet may have titles, a row of units and remarks, which are not read as data.
     is_laid_out_by_hand: ClassVar[bool] = True
 
     def place(self, row_number: int | None = None, index: int | None = None) -> str:
+        """Return the location of the sheet, a row or a cell (such as "units!D2") for a message."""
         if row_number is None:
             return self.label
         if index is None:
             return f"{self.label}, row {row_number}"
-        return f"{self.label}!{column_letters(index)}{row_number}"
+        return f"{self.label}!{to_column_letters(index)}{row_number}"
 
 
 @dataclass
 class ValidationReport:
-    """All that reading has to say, so that the user hears it in one run."""
+    """The errors and warnings found while reading, so that one run can report them all."""
 
     problems: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def problem(self, place: str, message: str) -> None:
+    def add_problem(self, place: str, message: str) -> None:
         self.problems.append(Problem(place, message))
 
     def warn(self, place: str, message: str) -> None:
         self.warnings.append(f"{place}: {message}")
 
-    def problems_of_a_kind(self, problems: list[Problem]) -> None:
-        """A fault that may run down thousands of rows must not bury the others."""
-        self.problems.extend(problems[:_MAX_PROBLEMS_OF_A_KIND])
-        if rest := problems[_MAX_PROBLEMS_OF_A_KIND:]:
-            self.problem(rest[0].place, f"{len(rest):,} more like these, up to {rest[-1].place}.")
+    def add_similar_problems(self, problems: list[Problem]) -> None:
+        """Add the first few of many similar errors, and a count of the rest.
+
+        An error that repeats down thousands of rows would otherwise hide the other errors.
+        """
+        self.problems.extend(problems[:_MAX_SIMILAR_PROBLEMS])
+        if rest := problems[_MAX_SIMILAR_PROBLEMS:]:
+            self.add_problem(
+                rest[0].place, f"{len(rest):,} more like these, up to {rest[-1].place}."
+            )
 
 
-def column_letters(index: int) -> str:
+def to_column_letters(index: int) -> str:
+    """Return the Excel letters of a column index: 0 is "A" and 26 is "AA"."""
     quotient, remainder = divmod(index, 26)
-    return (column_letters(quotient - 1) if quotient else "") + chr(ord("A") + remainder)
+    return (to_column_letters(quotient - 1) if quotient else "") + chr(ord("A") + remainder)
 
 
 def clean_text(text: str) -> str | None:
-    """Text without what nobody sees: outer spaces, zero-width marks, decomposed accents."""
+    """Return text without outer spaces or zero-width characters, or None if nothing is left.
+
+    Accents are composed and non-breaking spaces become spaces, so that names that look the same
+    compare equal.
+    """
     if not text.isascii():
         text = unicodedata.normalize("NFC", re.sub("[\u200b\ufeff]", "", text))
         text = text.replace("\u00a0", " ")
     return text.strip() or None
 
 
-def folded(text: object) -> str:
-    """A name without its case, spaces and punctuation, for matching."""
+def normalise_name(text: object) -> str:
+    """Return a name in lower case without spaces or punctuation, for matching."""
     return _NOT_ALPHANUMERIC.sub("", str(text).casefold())

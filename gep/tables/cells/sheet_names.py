@@ -1,4 +1,4 @@
-"""Which sheet holds which table."""
+"""Matching the names of sheets and CSV files to tables."""
 
 import re
 from collections.abc import Mapping
@@ -6,78 +6,88 @@ from typing import Any
 
 from gep.case.case import Table
 from gep.tables.cells.headers import match_column, near_name, split_unit
-from gep.tables.cells.sheet import Sheet, ValidationReport, folded
+from gep.tables.cells.sheet import Sheet, ValidationReport, normalise_name
 
 GUIDE_SHEET = "How to fill in"
-_LIKE_A_TABLE = re.compile(r"(?!note)[a-z][a-z0-9_]*")
+# A name in the style of a table's, such as land_use, may belong to a plugin that is not loaded.
+_TABLE_STYLE_NAME = re.compile(r"(?!note)[a-z][a-z0-9_]*")
 
 
 def table_named(title: str, schema: Mapping[str, Table]) -> str | None:
+    """Return the table that a sheet's title names, or None. "Load (MW)" names the load table."""
     name, unit = split_unit(title)
-    typed = folded(name if folded(unit) in ("mw", "pu", "required", "optional") else title)
-    return next((name for name in schema if folded(name) == typed), None)
+    typed = normalise_name(
+        name if normalise_name(unit) in ("mw", "pu", "required", "optional") else title
+    )
+    return next((name for name in schema if normalise_name(name) == typed), None)
 
 
-def assign(
+def assign_sheets(
     sheets: list[Sheet],
     schema: Mapping[str, Table],
-    validation_report: ValidationReport,
-    damaged: set[str],
+    report: ValidationReport,
+    incomplete_tables: set[str],
 ) -> tuple[dict[str, Sheet], dict[str, list[list[Any]]]]:
-    """Each table's sheet, in the schema's order, and the cells of the sheets that are no table."""
+    """Return each table's sheet, in schema order, and the cells of all the other sheets.
+
+    Required tables that are missing, and tables whose sheet seems to be misnamed, are reported and
+    added to `incomplete_tables`.
+    """
     by_table: dict[str, Sheet] = {}
-    others = []
+    other_sheets = []
     for sheet in sheets:
         if (name := table_named(sheet.name, schema)) is None:
-            others.append(sheet)
+            other_sheets.append(sheet)
         elif name in by_table:
             message = f"Duplicate: {by_table[name].label} is the {name} table too. Rename one."
-            validation_report.problem(sheet.label, message)
+            report.add_problem(sheet.label, message)
         else:
             by_table[name] = sheet
-    absent = [name for name in schema if name not in by_table and name not in damaged]
-    for sheet in others:
-        if meant := _misspelt(sheet, [schema[name] for name in absent]):
-            message = f"There is no table '{sheet.name}'. Did you mean '{meant}'?"
-            validation_report.problem(
-                sheet.label, f"{message} If not, start its name with 'notes'."
-            )
-            damaged.add(meant)
-        elif len(sheet.rows) > 1 and _LIKE_A_TABLE.fullmatch(sheet.name):
-            validation_report.warn(
+    missing = [name for name in schema if name not in by_table and name not in incomplete_tables]
+    for sheet in other_sheets:
+        if intended := _guess_intended_table(sheet, [schema[name] for name in missing]):
+            message = f"There is no table '{sheet.name}'. Did you mean '{intended}'?"
+            report.add_problem(sheet.label, f"{message} If not, start its name with 'notes'.")
+            incomplete_tables.add(intended)
+        elif len(sheet.rows) > 1 and _TABLE_STYLE_NAME.fullmatch(sheet.name):
+            report.warn(
                 sheet.label,
                 "No loaded plugin has this table, so it is not read. "
                 "If it is only for you, start its name with 'notes'.",
             )
-    for name in absent:
-        if schema[name].required and name not in damaged:
-            validation_report.problem(
+    for name in missing:
+        if schema[name].required and name not in incomplete_tables:
+            report.add_problem(
                 name, f"This table is missing. Add a sheet or CSV file named {name}."
             )
-            damaged.add(name)
+            incomplete_tables.add(name)
     filled = {name: by_table[name] for name in schema if name in by_table and by_table[name].rows}
-    return filled, {s.name: _grid(s) for s in others if s.rows and s.name != GUIDE_SHEET}
+    other_cells = {
+        s.name: _restore_empty_rows(s) for s in other_sheets if s.rows and s.name != GUIDE_SHEET
+    }
+    return filled, other_cells
 
 
-def _misspelt(sheet: Sheet, absent: list[Table]) -> str | None:
-    """An absent table that the sheet resembles, in its name or in its header."""
-    name = folded(sheet.name)
+def _guess_intended_table(sheet: Sheet, missing: list[Table]) -> str | None:
+    """Return the missing table that a sheet resembles in its name or its header, if any."""
+    name = normalise_name(sheet.name)
     if not sheet.rows or name.startswith("note") or name.endswith("results"):
         return None
-    if meant := near_name(sheet.name, (table.name for table in absent), cutoff=0.8):
-        return meant
+    if intended := near_name(sheet.name, (table.name for table in missing), cutoff=0.8):
+        return intended
     titles = [cell for cell in sheet.rows[0].cells if isinstance(cell, str)]
-    for table in absent:
-        if table.name == "study" and list(map(folded, titles[:2])) == ["setting", "value"]:
+    for table in missing:
+        if table.name == "study" and list(map(normalise_name, titles[:2])) == ["setting", "value"]:
             return table.name
         matches = [match_column(title, table.columns) for title in titles]
         required = {name for name, column in table.columns.items() if column.required}
-        found = {match.column.name for match in matches if match}
-        if len(required) > 2 and all(matches) and required <= found:
+        matched = {match.column.name for match in matches if match}
+        if len(required) > 2 and all(matches) and required <= matched:
             return table.name
     return None
 
 
-def _grid(sheet: Sheet) -> list[list[Any]]:
+def _restore_empty_rows(sheet: Sheet) -> list[list[Any]]:
+    """Return a sheet's cells row by row, with its empty rows restored."""
     cells = dict(sheet.rows)
     return [cells.get(number, []) for number in range(1, sheet.rows[-1].number + 1)]

@@ -1,4 +1,4 @@
-"""From a cell to a value of its column's type. What could mean two things is refused."""
+"""Converting a cell to its column's type. Ambiguous values are rejected, never guessed."""
 
 import math
 import re
@@ -8,11 +8,14 @@ from datetime import date, time, timedelta
 from typing import Any
 
 from gep.schema.columns import Column, Percent
-from gep.tables.cells.sheet import Padded, Sheet, Unreadable, folded
+from gep.tables.cells.sheet import Sheet, UnreadableCell, ZeroPaddedInt, normalise_name
 
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 or 1.234
-_GROUPED = {
+# A number as Python writes it.
+_PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+# A number such as 1,234 or 1.234, whose separator may mark either thousands or decimals.
+_AMBIGUOUS_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+# For each decimal mark, the pattern of a number with thousands separators.
+_GROUPED_NUMBER = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{group}]\d{{2,3}})*[{group}]\d{{3}}(\{mark}\d*)?")
     for mark, group in ((".", ", '’\u202f\u2009"), (",", ". '’\u202f\u2009"))
 }
@@ -21,74 +24,88 @@ _YES, _NO = {"yes", "y", "true", "1", "x"}, {"no", "n", "false", "0"}
 
 
 class CellError(ValueError):
-    """The cell holds no value of the kind that its column needs."""
+    """The cell does not hold a value of the type that its column needs."""
 
 
 @dataclass(frozen=True)
 class NumberStyle:
-    """What the rest of the file tells about numbers such as 1,234 and 1.234."""
+    """Evidence from the rest of the file on how to read numbers such as 1,234 and 1.234."""
 
-    decimal_mark: str | None = None
-    comma_likely: bool = False
-    groups_digits: bool = True
+    decimal_mark: str | None = None  # None if the evidence is missing or contradictory
+    comma_likely: bool = False  # whether the decimal mark may well be a comma
+    groups_digits: bool = True  # whether thousands separators are plausible
 
     def for_column(self, cells: Iterable[Any], table_has_ungrouped: bool) -> "NumberStyle":
-        """One grouped number among ungrouped ones may well be a slip of the decimal mark."""
+        """Return the style for a column, allowing thousands separators only if used consistently.
+
+        One number with a separator among numbers without one may be a mistyped decimal mark.
+        """
         texts = [cell for cell in cells if isinstance(cell, str)]
-        grouped = _GROUPED[self.decimal_mark or "."]
-        several = sum(bool(grouped.fullmatch(text)) for text in texts) > 1
-        consistent = not has_ungrouped(texts) and (several or not table_has_ungrouped)
-        return replace(self, groups_digits=consistent)
+        grouped = _GROUPED_NUMBER[self.decimal_mark or "."]
+        has_several_grouped = sum(bool(grouped.fullmatch(text)) for text in texts) > 1
+        is_consistent = not has_ungrouped(texts) and (
+            has_several_grouped or not table_has_ungrouped
+        )
+        return replace(self, groups_digits=is_consistent)
 
 
 _DECIMAL_POINT = NumberStyle(".")
 
 
 def has_ungrouped(cells: Iterable[Any]) -> bool:
+    """Return whether any text cell is a number of four or more digits with no separator."""
     return any(isinstance(cell, str) and re.fullmatch(r"\d{4,}([.,]\d*)?", cell) for cell in cells)
 
 
-def decimal_marks(cells: Iterable[Any]) -> set[str]:
-    """The decimal marks that these cells prove to be in use."""
+def find_decimal_marks(cells: Iterable[Any]) -> set[str]:
+    """Return the decimal marks that the unambiguous numbers among these cells use."""
     marks: set[str] = set()
     for cell in {cell for cell in cells if isinstance(cell, str) and ("." in cell or "," in cell)}:
-        if not _EITHER.fullmatch(text := _bare(cell)[0]):
-            readable = [mark for mark in ".," if _read_with(text, mark) is not None]
+        if not _AMBIGUOUS_NUMBER.fullmatch(text := _strip_symbols(cell)[0]):
+            readable = [mark for mark in ".," if _normalise_number(text, mark) is not None]
             marks.update(readable if len(readable) == 1 else ())
     return marks
 
 
-def number_style(cells: Iterable[Any], sheet: Sheet, in_other_files: set[str]) -> NumberStyle:
-    marks = decimal_marks(cells) or in_other_files
+def infer_number_style(
+    cells: Iterable[Any], sheet: Sheet, marks_elsewhere: set[str]
+) -> NumberStyle:
+    """Infer the number style from these cells, or else from the marks in the case's other files."""
+    marks = find_decimal_marks(cells) or marks_elsewhere
+    # Excel separates fields with semicolons in locales that use a decimal comma.
     comma_likely = "," in marks or (not marks and sheet.delimiter == ";")
     return NumberStyle(next(iter(marks)) if len(marks) == 1 else None, comma_likely)
 
 
-def _bare(text: str) -> tuple[str, bool]:
-    """The digits without a currency or percent sign, and whether it is a percentage."""
+def _strip_symbols(text: str) -> tuple[str, bool]:
+    """Return the text without a currency or percent sign, and whether it is a percentage."""
     text = text.replace("\u2212", "-").removeprefix("'")
     return text.removesuffix("%").strip(" $€£¥\u202f"), text.endswith("%")
 
 
-def _read_with(text: str, mark: str) -> str | None:
-    """The number in Python's spelling, if `mark` as the decimal mark makes sense of it."""
-    if _GROUPED[mark].fullmatch(text):
+def _normalise_number(text: str, mark: str) -> str | None:
+    """Return the number in Python's notation, or None if it is invalid with this decimal mark."""
+    if _GROUPED_NUMBER[mark].fullmatch(text):
         text = re.sub(rf"[^\d+\-{mark}]", "", text)
     elif mark == "," and "." in text:
         return None
     text = text.replace(mark, ".")
-    return text if _PLAIN.fullmatch(text) else None
+    return text if _PLAIN_NUMBER.fullmatch(text) else None
 
 
 def to_number(cell: Any, style: NumberStyle) -> float:
-    """A percentage comes back as a Percent."""
-    _refuse_errors(cell)
-    if isinstance(cell, str) and _PLAIN.fullmatch(cell) and not _EITHER.fullmatch(cell):
-        cell = float(cell)  # as nearly every cell is, so it goes the short way
+    """Return a cell's finite number, as a Percent if it is a percentage, or raise CellError."""
+    _reject_error_cell(cell)
+    if (
+        isinstance(cell, str)
+        and _PLAIN_NUMBER.fullmatch(cell)
+        and not _AMBIGUOUS_NUMBER.fullmatch(cell)
+    ):
+        cell = float(cell)  # This is the fast path, which nearly every text cell takes.
     elif isinstance(cell, str):
-        text, is_percent = _bare(cell)
-        marks = _mark_of_either(text, style) if _EITHER.fullmatch(text) else ".,"
-        digits = next(filter(None, (_read_with(text, mark) for mark in marks)), None)
+        text, is_percent = _strip_symbols(cell)
+        marks = _resolve_decimal_mark(text, style) if _AMBIGUOUS_NUMBER.fullmatch(text) else ".,"
+        digits = next(filter(None, (_normalise_number(text, mark) for mark in marks)), None)
         if digits is None:
             raise CellError(f"'{cell}' is not a number. Type the number alone, with no unit.")
         cell = from_percent(float(digits)) if is_percent else float(digits)
@@ -100,12 +117,16 @@ def to_number(cell: Any, style: NumberStyle) -> float:
 
 
 def from_percent(number: float) -> Percent:
-    """Moves the decimal point, since dividing by 100 would not always give the typed fraction."""
+    """Convert a percentage to a fraction by moving the decimal point.
+
+    Dividing by 100 would not always give the same float as typing the fraction.
+    """
     digits, _, exponent = repr(float(number)).partition("e")
     return Percent(f"{digits}e{int(exponent or 0) - 2}" if math.isfinite(number) else number)
 
 
-def _mark_of_either(text: str, style: NumberStyle) -> str:
+def _resolve_decimal_mark(text: str, style: NumberStyle) -> str:
+    """Return the decimal mark for a number such as 1,234, or raise CellError if it is unclear."""
     separator = "," if "," in text else "."
     if separator == style.decimal_mark or (separator == "." and not style.comma_likely):
         return separator
@@ -119,30 +140,35 @@ def _mark_of_either(text: str, style: NumberStyle) -> str:
 
 
 def to_text(cell: Any) -> str:
-    _refuse_errors(cell)
+    """Return a cell as the text that the user sees. Raise CellError for a date or an error."""
+    _reject_error_cell(cell)
     if isinstance(cell, date | time | timedelta):
         raise CellError("Excel has made this a date. Format the cell as text and type it again.")
-    if isinstance(cell, Padded):
+    if isinstance(cell, ZeroPaddedInt):
         return cell.shown
     if isinstance(cell, bool):
         return str(cell).upper()
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
 
-def _refuse_errors(cell: Any) -> None:
-    if isinstance(cell, Unreadable):
+def _reject_error_cell(cell: Any) -> None:
+    """Raise CellError if the cell is unreadable or shows an Excel error code."""
+    if isinstance(cell, UnreadableCell):
         raise CellError(cell.message)
     if isinstance(cell, str) and cell[:1] == "#" and _ERROR_CODE.fullmatch(cell):
-        raise CellError(f"The cell shows the error {cell}. Mend its formula, or type a value.")
+        raise CellError(f"The cell shows the error {cell}. Correct its formula, or type a value.")
 
 
 def to_value(cell: Any, column: Column, style: NumberStyle, in_percent: bool = False) -> Any:
-    """`in_percent` says that the header announces percentages."""
+    """Convert a cell to its column's type, or raise CellError.
+
+    `in_percent` is true if the header says that the values are percentages.
+    """
     if column.name == "notes":
-        return None if isinstance(cell, Unreadable) else str(cell)
+        return None if isinstance(cell, UnreadableCell) else str(cell)
     if column.kind is str:
         text = to_text(cell)
-        return next((c for c in column.choices if folded(c) == folded(text)), text)
+        return next((c for c in column.choices if normalise_name(c) == normalise_name(text)), text)
     if column.kind is bool:
         word = to_text(cell).casefold()
         if word not in _YES | _NO:
@@ -155,11 +181,12 @@ def to_value(cell: Any, column: Column, style: NumberStyle, in_percent: bool = F
     elif in_percent:
         number = from_percent(number)
     if column.unit == "metric's":
-        return number  # only its row can tell whether a percentage fits
+        return number  # The record checks a Percent, since only some metrics accept one.
     return int(number) if column.kind is int and number == int(number) else float(number)
 
 
-def number_or_none(cell: Any, style: NumberStyle = _DECIMAL_POINT) -> float | None:
+def to_number_or_none(cell: Any, style: NumberStyle = _DECIMAL_POINT) -> float | None:
+    """Return a cell's number, or None if it does not hold one."""
     try:
         return to_number(cell, style)
     except CellError:

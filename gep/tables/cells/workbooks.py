@@ -1,4 +1,4 @@
-"""A workbook's sheets as cells."""
+"""Reading an Excel workbook as sheets of cells."""
 
 import io
 import re
@@ -14,58 +14,70 @@ from openpyxl.utils import range_boundaries
 
 from gep.errors import InputError, Problem
 from gep.schema.columns import Percent
-from gep.tables.cells.sheet import MAX_UNPACKED_BYTES, Padded, Row, Sheet, Unreadable, clean_text
+from gep.tables.cells.sheet import (
+    MAX_UNPACKED_BYTES,
+    Row,
+    Sheet,
+    UnreadableCell,
+    ZeroPaddedInt,
+    clean_text,
+)
 
+# The first bytes of an .xls file or of a password-protected workbook.
 _COMPOUND_FILE_MARK = b"\xd0\xcf\x11\xe0"
-_NO_SAVED_VALUE = Unreadable(
+_NO_SAVED_VALUE = UnreadableCell(
     "The formula has no saved value. Open the workbook in Excel and save it, or paste the value."
 )
 
 
 def read_workbook(path: Path) -> list[Sheet]:
+    """Return all the sheets of a workbook. Raise InputError if the file cannot be read."""
     try:
-        _refuse_other_formats(path)
+        _reject_other_formats(path)
         with zipfile.ZipFile(path) as archive:
             unpacked = sum(part.file_size for part in archive.infolist())
             if unpacked > MAX_UNPACKED_BYTES:
-                raise _refusal(
+                raise _make_file_error(
                     path,
                     f"It unpacks to {unpacked / 1e6:,.0f} MB; the limit is "
                     f"{MAX_UNPACKED_BYTES / 1e6:,.0f} MB. Copy the case's sheets to a new workbook.",
                 )
-            parts = {name: _without_empty_tail(archive.read(name)) for name in archive.namelist()}
+            parts = {name: _trim_empty_rows(archive.read(name)) for name in archive.namelist()}
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # openpyxl's remarks on styles and extensions
-            return list(_sheets(parts))
+            warnings.simplefilter("ignore")  # openpyxl warns about styles and extensions.
+            return list(_read_sheets(parts))
     except InputError:
         raise
     except OSError as error:
-        reason = error.strerror or "it is no Excel workbook"
-        raise _refusal(path, f"It cannot be read ({reason}). Try a copy saved as .xlsx.") from error
-    except Exception as error:  # a damaged file fails in zip, XML or openpyxl, in many ways
-        message = "It is damaged, or no Excel workbook. Open it in Excel and save it as .xlsx."
-        raise _refusal(path, message) from error
+        reason = error.strerror or "it is not an Excel workbook"
+        raise _make_file_error(
+            path, f"It cannot be read ({reason}). Try a copy saved as .xlsx."
+        ) from error
+    except Exception as error:  # A damaged file can raise many kinds of zip, XML or openpyxl error.
+        message = "The file is damaged, or is not an Excel workbook. Open it in Excel and save it as .xlsx."
+        raise _make_file_error(path, message) from error
 
 
-def _refusal(path: Path, message: str) -> InputError:
+def _make_file_error(path: Path, message: str) -> InputError:
     return InputError([Problem(str(path), message)])
 
 
-def _refuse_other_formats(path: Path) -> None:
+def _reject_other_formats(path: Path) -> None:
+    """Raise InputError for an .xls file or a password-protected workbook."""
     with path.open("rb") as file:
         if file.read(4) != _COMPOUND_FILE_MARK:
             return
     if path.suffix.lower() == ".xls":
-        raise _refusal(path, "This is the old .xls format. In Excel, save it as .xlsx.")
-    raise _refusal(
+        raise _make_file_error(path, "This is the old .xls format. In Excel, save it as .xlsx.")
+    raise _make_file_error(
         path,
         "It is password-protected, or an old .xls under another name. "
         "In Excel, save a copy as .xlsx with no password.",
     )
 
 
-def _without_empty_tail(xml: bytes) -> bytes:
-    """Cut the rows below the last value: formatting alone may run to row 1,048,576."""
+def _trim_empty_rows(xml: bytes) -> bytes:
+    """Remove a sheet's rows below its last value, as formatting can run to row 1,048,576."""
     end = xml.rfind(b"</sheetData>")
     if end < 0:
         return xml
@@ -75,25 +87,29 @@ def _without_empty_tail(xml: bytes) -> bytes:
     return xml[: xml.index(b"</row>", last_value) + len(b"</row>")] + xml[end:]
 
 
-def _sheets(parts: dict[str, bytes]) -> Iterator[Sheet]:
+def _read_sheets(parts: dict[str, bytes]) -> Iterator[Sheet]:
+    """Yield the sheets of a workbook, given the files of its zip archive by name."""
     trimmed = io.BytesIO()
     with zipfile.ZipFile(trimmed, "w") as archive:
         for name, content in parts.items():
             archive.writestr(name, content)
+    # openpyxl gives either saved values or formulas, so the workbook is loaded once for each.
     values = load_workbook(trimmed, read_only=True, data_only=True, keep_links=False)
     formulas = load_workbook(trimmed, read_only=True, keep_links=False)
     # Programs that cannot calculate store 0 for each formula and ask Excel to do it on opening.
-    uncalculated = b'fullCalcOnLoad="1"' in parts.get("xl/workbook.xml", b"")
+    is_uncalculated = b'fullCalcOnLoad="1"' in parts.get("xl/workbook.xml", b"")
     worksheet: Any
     for worksheet in values.worksheets:
         xml = parts[worksheet._worksheet_path]
-        written = _all_rows(formulas[worksheet.title]) if re.search(rb"[<:]f[ >]", xml) else None
+        formula_rows = (
+            _iterate_rows(formulas[worksheet.title]) if re.search(rb"[<:]f[ >]", xml) else None
+        )
         rows = []
-        pairs = zip(_all_rows(worksheet), written or repeat(()), strict=False)
-        for number, (cells, sources) in enumerate(pairs, start=1):
-            row = [_value(cell) for cell in cells]
-            for index, source in enumerate(sources):
-                if source.data_type == "f" and _lacks_value(cells[index], uncalculated):
+        pairs = zip(_iterate_rows(worksheet), formula_rows or repeat(()), strict=False)
+        for number, (cells, formula_cells) in enumerate(pairs, start=1):
+            row = [_read_cell(cell) for cell in cells]
+            for index, formula_cell in enumerate(formula_cells):
+                if formula_cell.data_type == "f" and _lacks_value(cells[index], is_uncalculated):
                     row[index] = _NO_SAVED_VALUE
             if any(value is not None for value in row):
                 rows.append(Row(number, row))
@@ -101,35 +117,40 @@ def _sheets(parts: dict[str, bytes]) -> Iterator[Sheet]:
         yield Sheet(worksheet.title, worksheet.title, rows)
 
 
-def _all_rows(worksheet: Any) -> Iterator[Any]:
-    worksheet.reset_dimensions()  # some programs state a wrong size
+def _iterate_rows(worksheet: Any) -> Iterator[Any]:
+    worksheet.reset_dimensions()  # Some programs record a wrong sheet size.
     return worksheet.iter_rows()
 
 
-def _lacks_value(cell: Any, uncalculated: bool) -> bool:
-    return (cell.value is None and cell.data_type != "str") or (uncalculated and cell.value == 0)
+def _lacks_value(cell: Any, is_uncalculated: bool) -> bool:
+    """Return whether a formula cell has no saved result, or only a placeholder of 0."""
+    return (cell.value is None and cell.data_type != "str") or (is_uncalculated and cell.value == 0)
 
 
-def _value(cell: Any) -> Any:
+def _read_cell(cell: Any) -> Any:
+    """Return a cell's value, marking errors, percentages and integers with leading zeros."""
     value = cell.value
     if cell.data_type == "e":
-        return Unreadable(f"The cell shows the error {value}. Mend its formula, or type a value.")
+        return UnreadableCell(
+            f"The cell shows the error {value}. Correct its formula, or type a value."
+        )
     if isinstance(value, str):
         return clean_text(value)
     if type(value) not in (int, float) or not cell.has_style:
         return value
-    shown_as = re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
-    if "%" in shown_as:
+    # Quoted and escaped characters in a number format are literal text, so they are ignored.
+    display_format = re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
+    if "%" in display_format:
         return Percent(value)
-    if isinstance(value, int) and re.fullmatch("00+", shown_as):
-        padded = Padded(value)
-        padded.shown = f"{value:0{len(shown_as)}d}"
+    if isinstance(value, int) and re.fullmatch("00+", display_format):
+        padded = ZeroPaddedInt(value)
+        padded.shown = f"{value:0{len(display_format)}d}"
         return padded
     return value
 
 
 def _fill_merged_down(rows: list[Row], xml: bytes) -> None:
-    """A cell merged down several rows is meant for each of them."""
+    """Copy the value of each vertically merged cell into every row that it spans."""
     by_number = {row.number: row for row in rows}
     for reference in re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', xml):
         left, top, _, bottom = (bound or 0 for bound in range_boundaries(reference.decode()))

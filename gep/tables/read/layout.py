@@ -1,64 +1,70 @@
-"""What the two layouts of records share: matching a sheet's names to a table's columns."""
+"""What the "rows" and "settings" layouts share: matching a sheet's names to a table's columns."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from gep.case.case import Table
-from gep.tables.cells.headers import Match, is_notes, match_column
+from gep.tables.cells.headers import ColumnMatch, is_notes, match_column
 from gep.tables.cells.sheet import Sheet, ValidationReport
 
 
 class MatchedCell(NamedTuple):
-    """A cell, with the column that it belongs to."""
+    """A cell, with the column that it belongs to and its location for messages."""
 
-    match: Match
+    match: ColumnMatch
     cell: Any
     place: str
 
 
 class Entry(NamedTuple):
-    """The cells of one record."""
+    """The cells of one record, and the record's location for messages."""
 
     place: str
     cells: list[MatchedCell]
 
 
 @dataclass
-class Finder(ABC):
+class RecordFinder(ABC):
+    """Base class for finding each record's cells in a sheet. There is a subclass per layout."""
+
     sheet: Sheet
     table: Table
-    validation_report: ValidationReport
-    currency: str
-    # Columns with a problem of their own, whose absence from each row is no news.
-    explained: set[str] = field(default_factory=set)
-    damaged: bool = False
+    report: ValidationReport
+    currency: str  # the study's currency, for checking the units in headers
+    # Columns whose header has an error, so that their absence is not reported again for each row.
+    reported_columns: set[str] = field(default_factory=set)
+    is_incomplete: bool = False  # whether some of the table could not be read
 
     @abstractmethod
-    def entries(self) -> list[Entry]: ...
+    def find_entries(self) -> list[Entry]:
+        """Return the cells of each record, and report any errors in the sheet's layout."""
 
-    def problem(self, place: str, message: str) -> None:
-        self.validation_report.problem(place, message)
-        self.damaged = True
+    def add_problem(self, place: str, message: str) -> None:
+        """Report an error, and mark the table as incompletely read."""
+        self.report.add_problem(place, message)
+        self.is_incomplete = True
 
-    def match(self, header: Any) -> Match | None:
+    def match(self, header: Any) -> ColumnMatch | None:
+        """Return the column that a header names, or None. Headers of remarks match notes."""
         if not isinstance(header, str):
             return None
         if match := match_column(header, self.table.columns, self.currency):
             return match
-        return Match(self.table.columns["notes"]) if is_notes(header) else None
+        return ColumnMatch(self.table.columns["notes"]) if is_notes(header) else None
 
-    def accepts(self, match: Match, taken: set[str], place: str) -> bool:
+    def accept_column(self, match: ColumnMatch, used_columns: set[str], place: str) -> bool:
+        """Add a column to `used_columns` and return True, or report a wrong unit or duplicate."""
         column = match.column
         if match.wrong_unit:
             unit = column.unit.replace("currency", self.currency or "currency") or "no unit"
             unit = unit.replace("metric's", "each metric's own unit, such as h/yr for lole")
             remedy = f"Convert the values, and write {column.name} here."
-            self.problem(place, f"{column.name} is in {unit}, not {match.wrong_unit}. {remedy}")
-            self.explained.add(column.name)
-        elif column.name in taken and column.name != "notes":
-            self.problem(place, f"Duplicate: {column.name} is given twice. Delete one.")
+            self.add_problem(place, f"{column.name} is in {unit}, not {match.wrong_unit}. {remedy}")
+            self.reported_columns.add(column.name)
+        elif column.name in used_columns and column.name != "notes":
+            self.add_problem(place, f"Duplicate: {column.name} is given twice. Delete one.")
         else:
-            taken.add(column.name)
+            used_columns.add(column.name)
             return True
         return False

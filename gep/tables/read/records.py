@@ -1,4 +1,4 @@
-"""From a sheet to the records of a table of rows or settings."""
+"""Reading a sheet as the validated records of a table whose layout is "rows" or "settings"."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,8 +12,8 @@ from gep.tables.cells.values import (
     CellError,
     NumberStyle,
     has_ungrouped,
-    number_or_none,
-    number_style,
+    infer_number_style,
+    to_number_or_none,
     to_value,
 )
 from gep.tables.read.layout import MatchedCell
@@ -22,17 +22,18 @@ from gep.tables.read.settings_layout import SettingFinder
 
 
 @dataclass
-class Places:
-    """Traces a record's column back to its cell."""
+class CellLocator:
+    """Maps a record's row and column to the cell that it was read from, for messages."""
 
-    label: str
-    rows: list[str] = field(default_factory=list)
-    cells: list[dict[str, str]] = field(default_factory=list)
+    label: str  # the sheet's name in messages
+    rows: list[str] = field(default_factory=list)  # each record's location
+    cells: list[dict[str, str]] = field(default_factory=list)  # each record's cells, by column
 
     def __call__(self, row: int | None, column: str | None) -> str:
+        """Return the location of a cell, a row, a column (if `row` is None) or the sheet."""
         if row is not None:
-            absent = f"{self.rows[row]}, {column}" if column else self.rows[row]
-            return self.cells[row].get(column or "", absent)
+            fallback = f"{self.rows[row]}, {column}" if column else self.rows[row]
+            return self.cells[row].get(column or "", fallback)
         span = [cells[column] for cells in self.cells if column and column in cells]
         if span and span[0].startswith(f"{self.label}!"):
             return f"{span[0]}:{span[-1].rpartition('!')[2]}"
@@ -40,64 +41,84 @@ class Places:
 
 
 class RecordReader:
+    """Converts a sheet's cells to records, and adds any errors to the validation report.
+
+    `marks_elsewhere` holds the decimal marks used in the case's similar CSV files.
+    """
+
     def __init__(
         self,
         sheet: Sheet,
         table: Table,
-        validation_report: ValidationReport,
+        report: ValidationReport,
         marks_elsewhere: set[str],
         currency: str,
     ) -> None:
-        self.sheet, self.table, self.validation_report = sheet, table, validation_report
+        self.sheet = sheet
+        self.table = table
+        self.report = report
         self.marks_elsewhere = marks_elsewhere
         finder = SettingFinder if table.layout == "settings" else RowFinder
-        self._finder = finder(sheet, table, validation_report, currency)
+        self._finder = finder(sheet, table, report, currency)
 
     @property
-    def damaged(self) -> bool:
-        """Some of the table could not be read."""
-        return self._finder.damaged
+    def is_incomplete(self) -> bool:
+        """Whether some of the table could not be read."""
+        return self._finder.is_incomplete
 
-    def read(self) -> tuple[tuple[Record, ...], Places]:
-        """A row that cannot be read still gives a partial record, for the checks across tables."""
-        found, explained = self._finder.entries(), self._finder.explained
-        places = Places(self.sheet.label)
-        styles = self._styles([cell for _, cells in found for cell in cells])
+    def read(self) -> tuple[tuple[Record, ...], CellLocator]:
+        """Return the records and the locations of their cells.
+
+        An invalid row still gives a partial record, so that the checks across tables can run.
+        """
+        record_cells = self._finder.find_entries()
+        reported_columns = self._finder.reported_columns
+        places = CellLocator(self.sheet.label)
+        styles = self._infer_styles([cell for _, cells in record_cells for cell in cells])
         records, problems = [], list[Problem]()
-        for row, (place, cells) in enumerate(found):
+        for row, (place, cells) in enumerate(record_cells):
             places.rows.append(place)
-            places.cells.append({each.match.column.name: each.place for each in cells})
-            values, unread = self._values(cells, styles, problems)
+            places.cells.append({matched.match.column.name: matched.place for matched in cells})
+            values, unread_columns = self._convert_cells(cells, styles, problems)
             issues: list[ValidationIssue] = []
             record = validate_row(self.table, row, values, issues)
-            # A row's cells cannot be weighed against each other while one of them is missing.
-            if record is not None and (unread or explained):
+            # A row's cells cannot be checked against each other while one of them is unread.
+            if record is not None and (unread_columns or reported_columns):
                 issues.clear()
-            told = unread | explained
+            already_reported = unread_columns | reported_columns
             problems += [
-                Problem(places(row, f.column), f.message) for f in issues if f.column not in told
+                Problem(places(row, issue.column), issue.message)
+                for issue in issues
+                if issue.column not in already_reported
             ]
-            self._finder.damaged |= record is None or bool(unread)
-            records.append(record or self._partial(values, issues))
+            self._finder.is_incomplete |= record is None or bool(unread_columns)
+            records.append(record or self._build_partial_record(values, issues))
+        # Errors are reported column by column, so that each column's list is shortened separately.
         for column in (*self.table.columns, None):
-            cells_of = {places(row, column) for row in range(len(found))}
-            self.validation_report.problems_of_a_kind([p for p in problems if p.place in cells_of])
-            problems = [p for p in problems if p.place not in cells_of]
+            column_places = {places(row, column) for row in range(len(record_cells))}
+            self.report.add_similar_problems([p for p in problems if p.place in column_places])
+            problems = [p for p in problems if p.place not in column_places]
         return tuple(records), places
 
-    def _partial(self, values: dict[str, Any], issues: list[ValidationIssue]) -> Record:
-        wrong = {issue.column for issue in issues}
+    def _build_partial_record(
+        self, values: dict[str, Any], issues: list[ValidationIssue]
+    ) -> Record:
+        """Return an unvalidated record, with defaults in place of invalid or missing values."""
+        invalid_columns = {issue.column for issue in issues}
         fields = {
-            column.attribute: column.default if name in wrong else values.get(name, column.default)
+            column.attribute: column.default
+            if name in invalid_columns
+            else values.get(name, column.default)
             for name, column in self.table.columns.items()
         }
         return self.table.record.model_construct(**fields)
 
-    def _values(
+    def _convert_cells(
         self, cells: list[MatchedCell], styles: dict[str, NumberStyle], problems: list[Problem]
     ) -> tuple[dict[str, Any], set[str]]:
+        """Return one record's values by column, and the columns whose cells could not be read."""
         values: dict[str, Any] = {}
-        unread = set()
+        unread_columns = set()
         for (column, in_percent, _), cell, place in cells:
             if cell is None:
                 continue
@@ -105,32 +126,34 @@ class RecordReader:
                 value = to_value(cell, column, styles[column.name], in_percent)
             except CellError as error:
                 problems.append(Problem(place, str(error)))
-                unread.add(column.name)
+                unread_columns.add(column.name)
                 continue
-            earlier = values.get(column.name)  # only notes come in several columns
+            earlier = values.get(column.name)  # Only notes can span several columns.
             values[column.name] = f"{earlier}; {value}" if earlier and value else earlier or value
-        return values, unread
+        return values, unread_columns
 
-    def _styles(self, cells: list[MatchedCell]) -> dict[str, NumberStyle]:
+    def _infer_styles(self, cells: list[MatchedCell]) -> dict[str, NumberStyle]:
+        """Return each column's number style, and check the columns that are headed %."""
         by_column: dict[str, list[MatchedCell]] = {}
-        for each in cells:
-            by_column.setdefault(each.match.column.name, []).append(each)
-        numbers = [each.cell for each in cells if each.match.column.kind is float]
-        style = number_style(numbers, self.sheet, self.marks_elsewhere)
+        for matched in cells:
+            by_column.setdefault(matched.match.column.name, []).append(matched)
+        numbers = [matched.cell for matched in cells if matched.match.column.kind is float]
+        style = infer_number_style(numbers, self.sheet, self.marks_elsewhere)
         ungrouped = has_ungrouped(numbers)
         styles = {}
-        for name, found in by_column.items():
-            styles[name] = style.for_column((each.cell for each in found), ungrouped)
-            if found[0].match.in_percent:
-                self._refuse_fractions_as_percent(found, styles[name])
+        for name, column_cells in by_column.items():
+            styles[name] = style.for_column((matched.cell for matched in column_cells), ungrouped)
+            if column_cells[0].match.in_percent:
+                self._check_percent_column(column_cells, styles[name])
         return styles
 
-    def _refuse_fractions_as_percent(self, found: list[MatchedCell], style: NumberStyle) -> None:
-        numbers = [(number_or_none(each.cell, style), each.place) for each in found]
+    def _check_percent_column(self, cells: list[MatchedCell], style: NumberStyle) -> None:
+        """Report a column headed % whose plain numbers are all below 1: they may be fractions."""
+        numbers = [(to_number_or_none(matched.cell, style), matched.place) for matched in cells]
         plain = [(n, place) for n, place in numbers if n and not isinstance(n, Percent)]
         if plain and all(abs(number) < 1 for number, _ in plain):
             number, place = plain[0]
-            self._finder.problem(
+            self._finder.add_problem(
                 place,
                 f"The heading says %, yet {number:g} may be a fraction. Type the % sign in the "
                 f"cells ({number:g}% or {number * 100:g}%), or take it out of the heading.",

@@ -1,130 +1,148 @@
-"""Finding the header and the records in a sheet with one record a row."""
+"""Finding the header and the records in a sheet that has one record in each row."""
 
 import math
 from collections.abc import Iterator
 from itertools import accumulate
 
 from gep.errors import suggest_name
-from gep.tables.cells.headers import Match, is_counter, is_total, near_name, split_off_header
-from gep.tables.cells.sheet import Row, Unreadable
-from gep.tables.cells.values import number_or_none
-from gep.tables.read.layout import Entry, Finder, MatchedCell
+from gep.tables.cells.headers import ColumnMatch, is_counter, is_total, near_name, split_off_header
+from gep.tables.cells.sheet import Row, UnreadableCell
+from gep.tables.cells.values import to_number_or_none
+from gep.tables.read.layout import Entry, MatchedCell, RecordFinder
 
-_HEADER_WITHIN_ROWS = 50
+_HEADER_WITHIN_ROWS = 50  # the number of rows that are searched for the header
 
 
-class RowFinder(Finder):
-    def entries(self) -> list[Entry]:
-        def recognised(row: Row) -> int:
+class RowFinder(RecordFinder):
+    """Finds the records of a table whose layout is "rows"."""
+
+    def find_entries(self) -> list[Entry]:
+        """Return the cells of each data row. The header is the row that names most columns."""
+
+        def count_known_columns(row: Row) -> int:
             matches = filter(None, map(self.match, row.cells))
             return len({match.column.name for match in matches} - {"notes"})
 
-        within = _HEADER_WITHIN_ROWS if self.sheet.is_laid_out_by_hand else 1
-        header = max(self.sheet.rows[:within], key=recognised)
+        rows_to_search = _HEADER_WITHIN_ROWS if self.sheet.is_laid_out_by_hand else 1
+        header = max(self.sheet.rows[:rows_to_search], key=count_known_columns)
         required = [name for name, column in self.table.columns.items() if column.required]
-        if not recognised(header):
+        if not count_known_columns(header):
             message = f"No header row was found. Add one that names {', '.join(required)}."
-            self.problem(self.sheet.place(header.number), message)
+            self.add_problem(self.sheet.place(header.number), message)
             return []
         for row in (row for row in self.sheet.rows if row.number < header.number):
             filled = [cell for cell in row.cells if cell is not None]
-            if sum(number_or_none(cell) is not None for cell in filled) > 1:
-                self.validation_report.warn(
-                    self.sheet.place(row.number), "It is above the header, so it is not read."
+            if sum(to_number_or_none(cell) is not None for cell in filled) > 1:
+                self.report.warn(
+                    self.sheet.place(row.number), "This row is above the header, so it is not read."
                 )
         header, body = split_off_header(self.sheet, header)
         if len(body) > self.table.max_rows:
-            message = f"It has {len(body):,} rows; the limit is {self.table.max_rows:,}."
-            self.problem(self.sheet.label, f"{message} Merge or delete rows.")
+            message = f"The table has {len(body):,} rows; the limit is {self.table.max_rows:,}."
+            self.add_problem(self.sheet.label, f"{message} Merge or delete rows.")
             return []
-        matches = dict(self._header(header, body))
-        present = {match.column.name for match in matches.values()} | self.explained
+        matches = dict(self._match_headers(header, body))
+        present = {match.column.name for match in matches.values()} | self.reported_columns
         for name in required if body else ():
             if name not in present:
-                message = f"The column {name} is missing. Add it: {self.table.columns[name].help}"
-                self.problem(self.sheet.place(header.number), message)
-                self.explained.add(name)
-        entries = [entry for row in body if not self._is_remark(entry := self._entry(row, matches))]
+                message = f"The column {name} is missing. Add it. {self.table.columns[name].help}"
+                self.add_problem(self.sheet.place(header.number), message)
+                self.reported_columns.add(name)
+        entries = [
+            entry for row in body if not self._is_remark(entry := self._build_entry(row, matches))
+        ]
         return [entry for index, entry in enumerate(entries) if not self._is_total(entries, index)]
 
-    def _entry(self, row: Row, matches: dict[int, Match]) -> Entry:
+    def _build_entry(self, row: Row, matches: dict[int, ColumnMatch]) -> Entry:
         cells = [
             MatchedCell(m, row.at(i), self.sheet.place(row.number, i)) for i, m in matches.items()
         ]
         return Entry(self.sheet.place(row.number), cells)
 
     def _is_total(self, rows: list[Entry], index: int) -> bool:
-        """A row that is called a total, and is the last, or holds little or a sum of rows above."""
-        cells = [found for found in rows[index].cells if found.match.column.name != "notes"]
-        label = next((found for found in cells if is_total(found.cell)), None)
+        """Return whether a row is a total of other rows, and report it if so.
+
+        A total is labelled as one, and is the last row, lacks a required cell or sums the rows
+        above.
+        """
+        cells = [matched for matched in rows[index].cells if matched.match.column.name != "notes"]
+        label = next((matched for matched in cells if is_total(matched.cell)), None)
         if label is None or self.table.name in ("plans", "limits", "events"):
             return False
-        required = (found.cell for found in cells if found.match.column.required)
+        required = (matched.cell for matched in cells if matched.match.column.required)
         if index < len(rows) - 1 and None not in required and not _holds_a_sum(rows[: index + 1]):
             return False
         message = f"'{label.cell}' looks like a sum of other rows. Delete the row, or rename it."
-        self.validation_report.problem(label.place, message)
+        self.report.add_problem(label.place, message)
         return True
 
     def _is_remark(self, entry: Entry) -> bool:
-        filled = (found for found in entry.cells if found.cell is not None)
-        data = [found.cell for found in filled if found.match.column.name != "notes"]
-        lone_text = self.sheet.is_laid_out_by_hand and len(data) == 1 and isinstance(data[0], str)
-        return not data or (lone_text and data[0].casefold().startswith(("# ", "note:", "source:")))
+        """Return whether a row has no data, or only a remark such as "Source: ..."."""
+        filled = (matched for matched in entry.cells if matched.cell is not None)
+        data = [matched.cell for matched in filled if matched.match.column.name != "notes"]
+        is_lone_text = (
+            self.sheet.is_laid_out_by_hand and len(data) == 1 and isinstance(data[0], str)
+        )
+        return not data or (
+            is_lone_text and data[0].casefold().startswith(("# ", "note:", "source:"))
+        )
 
-    def _header(self, header: Row, body: list[Row]) -> Iterator[tuple[int, Match]]:
-        taken: set[str] = set()
+    def _match_headers(self, header: Row, body: list[Row]) -> Iterator[tuple[int, ColumnMatch]]:
+        """Yield the index and match of each sheet column that is to be read."""
+        used_columns: set[str] = set()
         unknown = []
         for index in range(max(len(row.cells) for row in (header, *body))):
             if (match := self.match(header.at(index))) is None:
                 unknown.append(index)
-            elif self.accepts(match, taken, self.sheet.place(header.number, index)):
+            elif self.accept_column(match, used_columns, self.sheet.place(header.number, index)):
                 yield index, match
-        free = [name for name in self.table.columns if name not in taken]
+        unmatched = [name for name in self.table.columns if name not in used_columns]
         for index in unknown:
-            if self._holds_notes(header, index, body, free):
-                yield index, Match(self.table.columns["notes"])
+            if self._holds_notes(header, index, body, unmatched):
+                yield index, ColumnMatch(self.table.columns["notes"])
 
-    def _holds_notes(self, header: Row, index: int, body: list[Row], free: list[str]) -> bool:
-        """Judge an unknown column. Only one of plain text can safely be taken for notes."""
+    def _holds_notes(self, header: Row, index: int, body: list[Row], unmatched: list[str]) -> bool:
+        """Return whether an unknown column can be kept as notes, reporting it where needed.
+
+        Only plain text is safe to treat as notes. `unmatched` lists the columns not yet matched.
+        """
         title, place = header.at(index), self.sheet.place(header.number, index)
         filled = [row for row in body if row.at(index) is not None]
-        numbers = [number_or_none(row.at(index)) for row in filled]
+        numbers = [to_number_or_none(row.at(index)) for row in filled]
         has_numbers = any(number is not None for number in numbers)
-        if isinstance(title, Unreadable):
-            self.problem(place, title.message)
-        elif title is not None and (meant := near_name(str(title), free)):
-            self.problem(place, f"'{title}' is not a column. Did you mean '{meant}'?")
-            self.explained.add(meant)
+        if isinstance(title, UnreadableCell):
+            self.add_problem(place, title.message)
+        elif title is not None and (intended := near_name(str(title), unmatched)):
+            self.add_problem(place, f"'{title}' is not a column. Did you mean '{intended}'?")
+            self.reported_columns.add(intended)
         elif not filled or (title is None and index == 0 and is_counter(numbers)):
-            pass
+            pass  # An empty column, or an unnamed first column of row numbers, is ignored.
         elif title is None and (has_numbers or self._is_split_row(header, index)):
-            self.problem(
+            self.add_problem(
                 self.sheet.place(filled[0].number, index),
                 "This value has no header above it. Add one, or delete the value. "
                 "In a CSV file, a comma inside a number or name needs quotation marks.",
             )
         elif has_numbers:
-            self.problem(
+            self.add_problem(
                 place,
-                f"'{title}' is not a column. {suggest_name(str(title), free)} "
+                f"'{title}' is not a column. {suggest_name(str(title), unmatched)} "
                 "Or, to keep it unused, start its header with 'note'.",
             )
         else:
-            self.validation_report.warn(
-                place, f"'{title or ''}' is not a column; it is kept as notes."
-            )
+            self.report.warn(place, f"'{title or ''}' is not a column; it is kept as notes.")
             return True
         return False
 
     def _is_split_row(self, header: Row, index: int) -> bool:
+        """Return whether a CSV column lies beyond the header, as an unquoted comma causes."""
         return self.sheet.delimiter is not None and index >= len(header.cells)
 
 
 def _holds_a_sum(rows: list[Entry]) -> bool:
-    """Whether a number in the last row adds up two or more of those right above it."""
+    """Return whether a number in the last row is the sum of two or more directly above it."""
     for column in zip(*(cells for _, cells in rows), strict=True):
-        last, *above = (number_or_none(found.cell) or 0 for found in column[::-1])
+        last, *above = (to_number_or_none(matched.cell) or 0 for matched in column[::-1])
         if last and any(math.isclose(last, total) for total in list(accumulate(above))[1:]):
             return True
     return False

@@ -1,4 +1,4 @@
-"""The time column of an hourly table: hour numbers or timestamps, in one unbroken year."""
+"""Reading an hourly table's time column (hour numbers or timestamps) as one unbroken year."""
 
 import re
 from collections import Counter
@@ -12,7 +12,8 @@ from gep.errors import Problem
 from gep.tables.cells.values import CellError, NumberStyle, to_number
 
 _EPOCH = datetime(1899, 12, 30)  # Excel's day 0
-_STEPS_MIN = (60, 30, 15, 10, 5)
+_STEPS_MIN = (60, 30, 15, 10, 5)  # the accepted time steps, in minutes
+# The groups are three date fields in any order, then optional hour, minute, second and AM or PM.
 _DATE_AND_TIME = re.compile(
     r"(\d{1,4})[./ -] ?(\d{1,2}|[A-Za-z]{3,9})[./ -] ?(\d{1,4})[.,]?"
     r"(?:[ T]+(\d{1,2})(?:[:.h](\d\d))?(?::(\d\d)(?:\.\d+)?)? ?([AP]M)?)?",
@@ -23,27 +24,35 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 
 @dataclass
 class Timeline:
-    order: list[int]  # the rows, earliest first
+    """The time order and time step of an hourly table's rows, with any errors in them."""
+
+    order: list[int]  # the row positions, earliest first
     steps_per_hour: int
-    timestamps: tuple[str, ...]
+    timestamps: tuple[str, ...]  # ISO 8601 text in time order; empty for hour numbers
     problems: list[Problem]
-    remark: str | None = None
+    remark: str | None = None  # a warning about daylight saving time
 
 
-def from_hours(cells: list[Any], place: Callable[[int], str]) -> Timeline:
-    """Whether 1,000 is one hour or a thousand shows in which of the two makes an unbroken year."""
-    best = _counted(cells, place, NumberStyle("."))
+def read_hour_numbers(cells: list[Any], place: Callable[[int], str]) -> Timeline:
+    """Return the timeline of a column of hour numbers. `place` gives a row's location.
+
+    "1,000" may mean hour 1 or hour 1000, so the decimal mark that gives fewer errors is used.
+    """
+    best = _read_hours_in_style(cells, place, NumberStyle("."))
     if best.problems:
-        other = _counted(cells, place, NumberStyle(",", comma_likely=True))
+        other = _read_hours_in_style(cells, place, NumberStyle(",", comma_likely=True))
         best = min(best, other, key=lambda timeline: len(timeline.problems))
     return best
 
 
-def _counted(cells: list[Any], place: Callable[[int], str], style: NumberStyle) -> Timeline:
-    minutes, problems = _parsed(cells, lambda cell: round(60 * to_number(cell, style)), place)
+def _read_hours_in_style(
+    cells: list[Any], place: Callable[[int], str], style: NumberStyle
+) -> Timeline:
+    """Return the timeline of hour numbers that are read in one number style."""
+    minutes, problems = _parse_cells(cells, lambda cell: round(60 * to_number(cell, style)), place)
     if problems:
         return Timeline([], 1, (), problems)
-    timeline = _ordered(minutes, lambda minute: f"hour {minute / 60:g}", place)
+    timeline = _sort_and_check(minutes, lambda minute: f"hour {minute / 60:g}", place)
     first = timeline.order[0]
     if not 0 <= minutes[first] <= 60:
         message = (
@@ -53,36 +62,50 @@ def _counted(cells: list[Any], place: Callable[[int], str], style: NumberStyle) 
     return timeline
 
 
-def from_timestamps(cells: list[Any], place: Callable[[int], str]) -> Timeline:
-    """Text dates are read day first and month first; only one way makes an unbroken year."""
-    best = _stamped(cells, place, day_first=True)
+def read_timestamps(cells: list[Any], place: Callable[[int], str]) -> Timeline:
+    """Return the timeline of a column of timestamps. `place` gives a row's location.
+
+    Text dates may be day first or month first. Only one reading gives an unbroken year, so the one
+    with fewer errors is used.
+    """
+    best = _read_dates_in_order(cells, place, day_first=True)
     if best.problems and not all(isinstance(cell, date) for cell in cells):
-        best = min(best, _stamped(cells, place, day_first=False), key=lambda t: len(t.problems))
+        best = min(
+            best, _read_dates_in_order(cells, place, day_first=False), key=lambda t: len(t.problems)
+        )
     return best
 
 
-def _stamped(cells: list[Any], place: Callable[[int], str], day_first: bool) -> Timeline:
-    moments, problems = _parsed(cells, lambda cell: to_moment(cell, day_first), place)
+def _read_dates_in_order(
+    cells: list[Any], place: Callable[[int], str], day_first: bool
+) -> Timeline:
+    """Return the timeline of timestamps that are read either day first or month first."""
+    times, problems = _parse_cells(cells, lambda cell: to_datetime(cell, day_first), place)
     if problems:
         return Timeline([], 1, (), problems)
-    naive = [m.astimezone(UTC).replace(tzinfo=None) if m.tzinfo else m for m in moments]
-    minutes = [round((moment - _EPOCH).total_seconds() / 60) for moment in naive]
-    zone = " UTC" if moments[0].tzinfo else ""
-    remark = None if zone else _undo_clock_changes(minutes)
-    timeline = _ordered(minutes, lambda minute: f"{_moment(minute):%Y-%m-%d %H:%M}{zone}", place)
-    rounded = (moments[row] + timedelta(seconds=30) for row in timeline.order)
-    timeline.timestamps = tuple(moment.isoformat(" ", "minutes") for moment in rounded)
+    naive = [m.astimezone(UTC).replace(tzinfo=None) if m.tzinfo else m for m in times]
+    minutes = [round((timestamp - _EPOCH).total_seconds() / 60) for timestamp in naive]
+    zone_suffix = " UTC" if times[0].tzinfo else ""
+    remark = None if zone_suffix else _undo_clock_changes(minutes)
+    timeline = _sort_and_check(
+        minutes, lambda minute: f"{_minute_to_datetime(minute):%Y-%m-%d %H:%M}{zone_suffix}", place
+    )
+    # Adding 30 seconds before the seconds are dropped rounds to the nearest minute.
+    rounded = (times[row] + timedelta(seconds=30) for row in timeline.order)
+    timeline.timestamps = tuple(timestamp.isoformat(" ", "minutes") for timestamp in rounded)
     timeline.remark = remark
     return timeline
 
 
-def _moment(minute: int) -> datetime:
+def _minute_to_datetime(minute: int) -> datetime:
+    """Return the date and time that lies a number of minutes after Excel's day 0."""
     return _EPOCH + timedelta(minutes=minute)
 
 
-def _parsed(
+def _parse_cells(
     cells: list[Any], parse: Callable[[Any], Any], place: Callable[[int], str]
 ) -> tuple[list[Any], list[Problem]]:
+    """Return the values of the cells that `parse` accepts, and an error for each other cell."""
     values, problems = [], []
     for row, cell in enumerate(cells):
         try:
@@ -94,17 +117,21 @@ def _parsed(
     return values, problems
 
 
-def to_moment(cell: Any, day_first: bool) -> datetime:
-    """`cell` may be a pair: a date, and its time of day."""
+def to_datetime(cell: Any, day_first: bool) -> datetime:
+    """Return a cell's date and time, or raise CellError.
+
+    `cell` may be a date, text, an Excel serial number, or a pair of a date and a time of day.
+    """
     try:
         if type(cell) is tuple:
-            return to_moment(cell[0], day_first) + _time_of_day(cell[1])
+            return to_datetime(cell[0], day_first) + _read_time_of_day(cell[1])
         if isinstance(cell, date):
             return cell if isinstance(cell, datetime) else datetime.combine(cell, time())
         if isinstance(cell, str) and (parts := _DATE_AND_TIME.fullmatch(cell)):
-            return _from_parts(parts.groups(""), day_first)
+            return _build_datetime(parts.groups(""), day_first)
         if isinstance(cell, str) and not re.fullmatch(r"\d{5}([.,]\d*)?", cell):
             return datetime.fromisoformat(cell)
+        # Excel serial numbers in this range are dates from 1954 to 2201.
         if 20_000 < (days := to_number(cell, NumberStyle())) < 110_000:
             return _EPOCH + timedelta(days=days)
     except (ValueError, OverflowError):
@@ -114,68 +141,90 @@ def to_moment(cell: Any, day_first: bool) -> datetime:
     raise CellError(f"'{cell}' is not a date and time. Write it like 2030-01-31 13:00.")
 
 
-def _from_parts(parts: tuple[str, ...], day_first: bool) -> datetime:
-    a, b, c, hour, minute, second, half = parts
-    year, month, day = (a, b, c) if len(a) == 4 else (c, b, a) if day_first else (c, a, b)
-    number = _MONTHS.index(month[:3].lower()) + 1 if month.isalpha() else int(month)
+def _build_datetime(parts: tuple[str, ...], day_first: bool) -> datetime:
+    """Return the date and time that the groups of `_DATE_AND_TIME` describe."""
+    left, middle, right, hour, minute, second, am_or_pm = parts
+    if len(left) == 4:
+        year, month, day = left, middle, right
+    elif day_first:
+        day, month, year = left, middle, right
+    else:
+        month, day, year = left, middle, right
+    month_number = _MONTHS.index(month[:3].lower()) + 1 if month.isalpha() else int(month)
     hours = int(hour or 0)
-    if half:
-        hours = hours % 12 + (12 if half.upper() == "PM" else 0)
-    midnight = datetime(int(year) + (2000 if len(year) <= 2 else 0), number, int(day))
+    if am_or_pm:
+        hours = hours % 12 + (12 if am_or_pm.upper() == "PM" else 0)
+    midnight = datetime(int(year) + (2000 if len(year) <= 2 else 0), month_number, int(day))
     return midnight + timedelta(hours=hours, minutes=int(minute or 0), seconds=int(second or 0))
 
 
-def _time_of_day(cell: Any) -> timedelta:
+def _read_time_of_day(cell: Any) -> timedelta:
+    """Return the time since midnight, from a time, text such as "13:30" or a number of hours."""
     if isinstance(cell, timedelta):
         return cell
     if isinstance(cell, time):
         return timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second)
     if isinstance(cell, str) and ":" in cell:
-        return to_moment(f"2000-01-01 {cell}", True) - datetime(2000, 1, 1)
+        return to_datetime(f"2000-01-01 {cell}", True) - datetime(2000, 1, 1)
     return timedelta(hours=to_number(cell, NumberStyle()))
 
 
-def _step_min(minutes: list[int]) -> int:
+def _find_step_minutes(minutes: list[int]) -> int:
+    """Return the most common interval between consecutive times, in minutes."""
     steps = Counter(b - a for a, b in pairwise(sorted(minutes)) if b > a)
     return steps.most_common(1)[0][0] if steps else 60
 
 
 def _undo_clock_changes(minutes: list[int]) -> str | None:
-    """Put local time on one clock, if it skips an hour and repeats one as summer time does."""
-    step = _step_min(minutes)
+    """Remove daylight saving time from `minutes` in place, and return a warning if it did so.
+
+    The times must skip one hour and repeat one hour, both at night from Thursday to Sunday and
+    about three to nine months apart. Any other jump is left to be reported as an error.
+    """
+    step = _find_step_minutes(minutes)
     jumps = [(row, b - a - step) for row, (a, b) in enumerate(pairwise(minutes), start=1)]
     jumps = [(row, jump) for row, jump in jumps if jump]
     if sorted(jump for _, jump in jumps) != [-60, 60]:
         return None
     (first, jump), (second, _) = jumps
-    moments = [_moment(minutes[first]), _moment(minutes[second])]
-    weekend_nights = all(m.weekday() >= 3 and (m.hour <= 4 or m.hour == 23) for m in moments)
-    if not weekend_nights or not 90 < (moments[1] - moments[0]).days < 275:
+    times = [_minute_to_datetime(minutes[first]), _minute_to_datetime(minutes[second])]
+    weekend_nights = all(m.weekday() >= 3 and (m.hour <= 4 or m.hour == 23) for m in times)
+    if not weekend_nights or not 90 < (times[1] - times[0]).days < 275:
         return None
     for row in range(first, second):
         minutes[row] -= jump
-    return f"The clock changes on {moments[0]:%Y-%m-%d} and {moments[1]:%Y-%m-%d}; no hour is lost."
+    return f"The clock changes on {times[0]:%Y-%m-%d} and {times[1]:%Y-%m-%d}; no hour is lost."
 
 
-def _ordered(
-    minutes: list[int], spell: Callable[[int], str], place: Callable[[int], str]
+def _sort_and_check(
+    minutes: list[int], format_time: Callable[[int], str], place: Callable[[int], str]
 ) -> Timeline:
+    """Return the timeline of times in minutes, with errors for gaps, duplicates and bad steps.
+
+    `format_time` formats a time for a message, and `place` gives a row's location.
+    """
     order = sorted(range(len(minutes)), key=minutes.__getitem__)
-    step = _step_min(minutes)
+    step = _find_step_minutes(minutes)
     if step not in _STEPS_MIN:
-        message = f"The time step is {step} minutes. Give one row every 60, 30, 15, 10 or 5."
+        message = (
+            f"The time step is {step} minutes. Give one row every 60, 30, 15, 10 or 5 minutes."
+        )
         if step == 24 * 60:
             message += " A day's hours go down one column, not across."
         return Timeline(order, 1, (), [Problem(place(order[-1]), message)])
     problems = []
-    for before, row in pairwise(order):
-        start, end = minutes[before] + step, minutes[row] - step
-        if minutes[row] == minutes[before]:
-            message = f"Duplicate: {spell(minutes[row])} is also at {place(before)}. Keep one."
+    for previous_row, row in pairwise(order):
+        start, end = minutes[previous_row] + step, minutes[row] - step
+        if minutes[row] == minutes[previous_row]:
+            message = f"Duplicate: {format_time(minutes[row])} is also at {place(previous_row)}. Keep one."
         elif minutes[row] < start:
-            message = f"{spell(minutes[row])} is off the step of {step} minutes. Correct it."
+            message = f"{format_time(minutes[row])} is off the step of {step} minutes. Correct it."
         elif minutes[row] > start:
-            span = spell(start) if end <= start else f"{spell(start)} to {spell(end)}"
+            span = (
+                format_time(start)
+                if end <= start
+                else f"{format_time(start)} to {format_time(end)}"
+            )
             message = f"There is a gap before this row: {span} is missing. Add the missing rows."
         else:
             continue

@@ -1,4 +1,4 @@
-"""Files are written whole or not at all, and never over the input."""
+"""Safe saving: a file is written completely or not at all, and never replaces the input."""
 
 import os
 import shutil
@@ -11,7 +11,10 @@ from gep.errors import OutputError
 
 
 def check_folder(path: Path, source: Path | None) -> None:
-    """Refuse a path at which, or beside which, no workbook could be saved."""
+    """Raise OutputError unless `path` is an .xlsx name in an existing folder and not the input.
+
+    The file itself may be locked, since `write_whole` can then save under a numbered name.
+    """
     if path.suffix.lower() != ".xlsx":
         raise OutputError(f"{path}: The output is a workbook. Give a name that ends in .xlsx.")
     refuse_input(path, source)
@@ -20,28 +23,34 @@ def check_folder(path: Path, source: Path | None) -> None:
 
 
 def check_writable(path: Path, source: Path | None) -> None:
-    """Say before any computing that a workbook could not be saved under this very name."""
+    """Raise OutputError if a workbook cannot be saved under exactly this name.
+
+    Call it before a long computation, so that the user learns of the problem at once.
+    """
     check_folder(path, source)
     if _is_open(path):
-        raise OutputError(f"{path}: It is open in a spreadsheet. Close it, or give another name.")
+        raise OutputError(
+            f"{path}: The file is open in a spreadsheet. Close it, or give another name."
+        )
     try:
         if path.exists():
             path.open("r+b").close()
-        probe = _draft_of(path)
+        probe = _make_temporary_path(path)
         probe.touch()
         probe.unlink()
     except OSError as error:
-        raise _unwritable(path, error) from error
+        raise _make_write_error(path, error) from error
 
 
 def refuse_input(path: Path, source: Path | None) -> None:
+    """Raise OutputError if `path` is the input file or folder, `source`."""
     if source and source.exists() and path.exists() and path.samefile(source):
         raise OutputError(
             f"{path}: That is the input, which is never overwritten. Give another name."
         )
 
 
-def _unwritable(path: Path, error: OSError) -> OutputError:
+def _make_write_error(path: Path, error: OSError) -> OutputError:
     return OutputError(
         f"{path}: It cannot be written ({error.strerror or error}). "
         "Close it if it is open in Excel, or give another name or folder."
@@ -49,36 +58,41 @@ def _unwritable(path: Path, error: OSError) -> OutputError:
 
 
 def _is_open(path: Path) -> bool:
-    """Excel on a Mac, and LibreOffice, hold no lock but leave an owner file."""
-    owners = (f"~${path.name}", f".~lock.{path.name}#")
-    return path.exists() and any(path.with_name(name).exists() for name in owners)
+    """Return whether a spreadsheet program has the file open.
+
+    Excel for Mac and LibreOffice do not lock the file, but they create an owner file beside it.
+    """
+    owner_files = (f"~${path.name}", f".~lock.{path.name}#")
+    return path.exists() and any(path.with_name(name).exists() for name in owner_files)
 
 
-def _draft_of(path: Path) -> Path:
+def _make_temporary_path(path: Path) -> Path:
+    """Return a unique hidden name in the same folder as `path`."""
     return path.with_name(f".gep-{uuid.uuid4().hex[:8]}.tmp")
 
 
 def write_whole(path: Path, write: Callable[[Path], None]) -> Path:
-    """Write a file or folder under a passing name, then move it into place.
+    """Call `write` with a temporary path, then move that file or folder to `path`.
 
-    Returns where it went: beside `path` if that could not be replaced, so that no work is lost.
+    Return the final path. If `path` cannot be replaced, the output is saved beside it under a
+    numbered name, such as "results (2).xlsx", so that no work is lost.
     """
-    draft = _draft_of(path)
+    temporary = _make_temporary_path(path)
     try:
-        write(draft)
+        write(temporary)
         try:
             if not _is_open(path):
-                if draft.is_dir() and path.is_dir():
+                if temporary.is_dir() and path.is_dir():
                     path.rmdir()
-                return draft.replace(path)
+                return temporary.replace(path)
         except OSError:
             pass
         names = (path.with_stem(f"{path.stem} ({number})") for number in count(2))
-        return draft.replace(next(name for name in names if not os.path.lexists(name)))
+        return temporary.replace(next(name for name in names if not os.path.lexists(name)))
     except OSError as error:
-        raise _unwritable(path, error) from error
+        raise _make_write_error(path, error) from error
     finally:
-        if draft.is_dir():
-            shutil.rmtree(draft)
-        elif os.path.lexists(draft):
-            draft.unlink()
+        if temporary.is_dir():
+            shutil.rmtree(temporary)
+        elif os.path.lexists(temporary):
+            temporary.unlink()

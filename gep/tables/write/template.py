@@ -1,124 +1,142 @@
-"""A Case as input sheets to edit, with notes, drop-downs and range checks from the schema."""
+"""Writing a Case as an Excel workbook for the user to edit.
+
+The header comments, drop-down lists and range checks are generated from the schema.
+"""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from gep.case.case import Case, Table, grid
+from gep.case.case import Case, Table, build_grid
 from gep.schema.columns import Column
-from gep.tables.cells.sheet import column_letters
+from gep.tables.cells.sheet import to_column_letters
 from gep.tables.cells.sheet_names import GUIDE_SHEET
 from gep.tables.write.workbook_writer import GREY, NAVY, PALE, WorkbookWriter, open_workbook
 
-_SPARE_ROWS = 500
-_REQUIRED = {"bold": True, "font_color": "white", "bg_color": NAVY, "valign": "vcenter"}
-_OPTIONAL = {"bold": True, "font_color": NAVY, "bg_color": PALE, "valign": "vcenter"}
+_SPARE_ROWS = 500  # empty rows below the data that also get drop-down lists and range checks
+# The header styles of required and optional columns.
+_REQUIRED_STYLE = {"bold": True, "font_color": "white", "bg_color": NAVY, "valign": "vcenter"}
+_OPTIONAL_STYLE = {"bold": True, "font_color": NAVY, "bg_color": PALE, "valign": "vcenter"}
+# The columns of a settings sheet, with their widths in characters.
 _SETTINGS_WIDTHS = {"setting": 27, "value": 34, "unit": 11, "if empty": 12, "help": 90}
 _HOURLY_HELP = (
-    "Number the hours from 1 (8736, 8760 or 8784 of them), or head this column 'timestamp' and "
+    "Number the hours from 1 (8736, 8760 or 8784 of them), or name this column 'timestamp' and "
     "give dates and times, hourly or at shorter steps. Each further column is a curve. "
     "For several weather years, add a column weather_year and put one year below the other."
 )
 _GUIDE = (
     "1. Replace the rows on each sheet with your own. Only units and load are needed for "
     "reliability indices; planning also needs candidates, and limits or damage.",
-    "2. Dark headers and tabs are required; pale ones may stay empty or be deleted. "
-    "Point at a header to see what it means and its unit.",
+    "2. Dark headers and tabs mark what is required; pale ones may stay empty or be deleted. "
+    "Point at a header to see its meaning and unit.",
     "3. Type fractions as 0.05 or 5%. Keep remarks in the notes columns or on sheets of your own.",
     "4. Save, then run:  gep check FILE.xlsx  to see what was read, and  gep plan FILE.xlsx  "
     "for the ranked plans.",
 )
 
+# Values to offer in a drop-down list, by (table, column). Other values are accepted too.
 Suggestions = Mapping[tuple[str, str], Sequence[str]]
 
 
 def write_template(case: Case, path: Path, suggestions: Suggestions) -> None:
-    with open_workbook(path) as book:
-        _add_guide(book, case)
-        add_input_sheets(book, case, list(case._schema.values()), suggestions)
+    """Write a workbook with a guide, a sheet for every known table and the user's other sheets."""
+    with open_workbook(path) as writer:
+        _add_guide(writer, case)
+        add_input_sheets(writer, case, list(case._schema.values()), suggestions)
         for name, rows in case._other_sheets.items():
-            sheet = book.add_sheet(name)
+            sheet = writer.add_sheet(name)
             for row, cells in enumerate(rows):
                 for column, cell in enumerate(cells):
-                    book.put(sheet, row, column, cell)
+                    writer.put(sheet, row, column, cell)
 
 
-def _add_guide(book: WorkbookWriter, case: Case) -> None:
-    sheet = book.add_sheet(GUIDE_SHEET)
+def _add_guide(writer: WorkbookWriter, case: Case) -> None:
+    """Add the sheet of instructions, with a link to each table's sheet."""
+    sheet = writer.add_sheet(GUIDE_SHEET)
     sheet.hide_gridlines(2)
     sheet.set_column(0, 0, 22)
     sheet.set_column(1, 1, 11)
     sheet.set_column(2, 2, 85)
-    book.put(sheet, 0, 0, "How to fill in this study", bold=True, font_size=16, font_color=NAVY)
+    writer.put(sheet, 0, 0, "How to fill in this study", bold=True, font_size=16, font_color=NAVY)
     for row, step in enumerate(_GUIDE, start=2):
-        sheet.merge_range(row, 0, row, 2, step, book.format(text_wrap=True, valign="top"))
+        sheet.merge_range(row, 0, row, 2, step, writer.format(text_wrap=True, valign="top"))
         sheet.set_row(row, 32 if len(step) > 110 else 18)
-    top = len(_GUIDE) + 3
+    header_row = len(_GUIDE) + 3
     for column, title in enumerate(("Sheet", "Needed?", "What it holds")):
-        book.put(sheet, top, column, title, **_REQUIRED)
-    for row, table in enumerate(case._schema.values(), start=top + 1):
+        writer.put(sheet, header_row, column, title, **_REQUIRED_STYLE)
+    for row, table in enumerate(case._schema.values(), start=header_row + 1):
         sheet.write_url(row, 0, f"internal:'{table.name}'!A1", string=table.name)
-        book.put(sheet, row, 1, "required" if table.required else "optional", bold=table.required)
-        book.put(sheet, row, 2, table.help)
+        writer.put(sheet, row, 1, "required" if table.required else "optional", bold=table.required)
+        writer.put(sheet, row, 2, table.help)
 
 
 def add_input_sheets(
-    book: WorkbookWriter, case: Case, tables: list[Table], suggestions: Suggestions
+    writer: WorkbookWriter, case: Case, tables: list[Table], suggestions: Suggestions
 ) -> None:
-    present = {table.name: table for table in tables}
+    """Add one sheet for each of `tables`, with all its columns, their help and validation."""
+    tables_by_name = {table.name: table for table in tables}
     for table in tables:
-        sheet = book.add_sheet(table.name, NAVY if table.required else PALE)
-        header, *rows = grid(case, table, every_column=True)
+        sheet = writer.add_sheet(table.name, NAVY if table.required else PALE)
+        header, *rows = build_grid(case, table, every_column=True)
         sheet.freeze_panes(1, 1)
         sheet.repeat_rows(0)
         sheet.set_row(0, 21)
         if table.layout == "settings":
-            _add_settings(book, sheet, case, table, rows)
+            _add_settings(writer, sheet, case, table, rows)
             continue
         for index, title in enumerate(header):
             column = table.columns.get(title) if table.layout == "rows" else None
             longest = max(len(str(row[index] or "")) for row in (header, *rows[:200]))
-            style = _cell_style(column) if column else {}
-            sheet.set_column(index, index, min(max(longest + 3, 10), 40), book.format(**style))
+            style = _choose_cell_style(column) if column else {}
+            sheet.set_column(index, index, min(max(longest + 3, 10), 40), writer.format(**style))
             required = column.required if column else title != "notes"
-            book.put(sheet, 0, index, title, **(_REQUIRED if required else _OPTIONAL))
+            writer.put(sheet, 0, index, title, **(_REQUIRED_STYLE if required else _OPTIONAL_STYLE))
             if column or index == 0:
-                note = _note(column, case) if column else _HOURLY_HELP
+                note = _format_header_comment(column, case) if column else _HOURLY_HELP
                 sheet.write_comment(0, index, note, {"width": 300, "height": 130, "font_size": 10})
-            if column and (rule := _rule(column, present, suggestions.get((table.name, title)))):
+            if column and (
+                rule := _build_validation_rule(
+                    column, tables_by_name, suggestions.get((table.name, title))
+                )
+            ):
                 sheet.data_validation(1, index, len(rows) + _SPARE_ROWS, index, rule)
             for row, cells in enumerate(rows, start=1):
-                book.put(sheet, row, index, cells[index], **style)
+                writer.put(sheet, row, index, cells[index], **style)
 
 
 def _add_settings(
-    book: WorkbookWriter, sheet: Any, case: Case, table: Table, rows: list[list[Any]]
+    writer: WorkbookWriter, sheet: Any, case: Case, table: Table, rows: list[list[Any]]
 ) -> None:
+    """Fill a settings sheet with each setting's name, value, unit, default and help."""
     for index, (title, width) in enumerate(_SETTINGS_WIDTHS.items()):
         sheet.set_column(index, index, width)
-        book.put(sheet, 0, index, title, **(_REQUIRED if index < 2 else _OPTIONAL))
+        writer.put(sheet, 0, index, title, **(_REQUIRED_STYLE if index < 2 else _OPTIONAL_STYLE))
     for row, (name, value) in enumerate(rows, start=1):
         column = table.columns[name]
-        book.put(sheet, row, 0, name)
-        book.put(sheet, row, 1, value, align="left", bg_color="#FFF9E5", **_cell_style(column))
+        writer.put(sheet, row, 0, name)
+        writer.put(
+            sheet, row, 1, value, align="left", bg_color="#FFF9E5", **_choose_cell_style(column)
+        )
         for index, text in enumerate((column.unit, column.default, column.help), start=2):
-            book.put(sheet, row, index, text, font_color=GREY, align="left")
-        if rule := _rule(column, {}, None):
+            writer.put(sheet, row, index, text, font_color=GREY, align="left")
+        if rule := _build_validation_rule(column, {}, None):
             sheet.data_validation(row, 1, row, 1, rule)
 
 
-def _cell_style(column: Column) -> dict[str, Any]:
-    """Text format stops Excel from making 007 a number and 3-4 a date."""
+def _choose_cell_style(column: Column) -> dict[str, Any]:
+    """Return a column's cell format. Text format stops Excel reading 007 as 7 or 3-4 as a date."""
     return {"num_format": "@"} if column.kind is str else {}
 
 
-def _unit(column: Column, case: Case) -> str:
+def _format_unit(column: Column, case: Case) -> str:
+    """Return a column's unit in the study's currency, or "" if the unit differs by row."""
     return "" if column.unit == "metric's" else column.unit.replace("currency", case.study.currency)
 
 
-def _note(column: Column, case: Case) -> str:
+def _format_header_comment(column: Column, case: Case) -> str:
+    """Return the comment that Excel shows on a column's header."""
     lines = ["Required." if column.required else "Optional.", column.help]
-    if unit := _unit(column, case):
+    if unit := _format_unit(column, case):
         lines.append(f"Unit: {'fraction, as 0.05 or 5%' if unit == 'fraction' else unit}.")
     lines.append(f"Give {column.allowed}.")
     if column.default is not None:
@@ -126,22 +144,26 @@ def _note(column: Column, case: Case) -> str:
     return "\n".join(lines)
 
 
-def _rule(
+def _build_validation_rule(
     column: Column, tables: Mapping[str, Table], suggested: Sequence[str] | None
 ) -> dict[str, Any] | None:
-    complaint = {"error_title": column.name[:32], "error_message": f"Give {column.allowed}."[:255]}
-    if suggested and len(",".join(suggested)) <= 255:  # Excel's limit
+    """Return XlsxWriter's data validation options for a column, or None for free text."""
+    error_alert = {
+        "error_title": column.name[:32],
+        "error_message": f"Give {column.allowed}."[:255],
+    }
+    if suggested and len(",".join(suggested)) <= 255:  # Excel's limit on a list's length
         return {"validate": "list", "source": list(suggested), "show_error": False}
     if column.choices or column.kind is bool:
-        return {"validate": "list", "source": list(column.choices or ("yes", "no")), **complaint}
-    other, _, header = (column.refers_to or "").partition(".")
-    if other in tables:
-        letters = column_letters(list(tables[other].columns).index(header))
-        source = f"={other}!${letters}$2:${letters}${_SPARE_ROWS}"
-        return {"validate": "list", "source": source, "error_type": "warning", **complaint}
+        return {"validate": "list", "source": list(column.choices or ("yes", "no")), **error_alert}
+    other_table, _, header = (column.refers_to or "").partition(".")
+    if other_table in tables:
+        letters = to_column_letters(list(tables[other_table].columns).index(header))
+        source = f"={other_table}!${letters}$2:${letters}${_SPARE_ROWS}"
+        return {"validate": "list", "source": source, "error_type": "warning", **error_alert}
     if column.kind is str:
         return None
-    # Excel's "between" takes in both ends, so an open end moves in by a hair.
+    # Excel's "between" includes both bounds, so a strict bound is moved slightly inwards.
     lowest = column.ge if column.gt is None else column.gt + 1e-9
     highest = column.le if column.lt is None else column.lt - 1e-9
     return {
@@ -149,5 +171,5 @@ def _rule(
         "criteria": "between",
         "minimum": -1e15 if lowest is None else lowest,
         "maximum": 1e15 if highest is None else highest,
-        **complaint,
+        **error_alert,
     }
