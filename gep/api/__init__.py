@@ -1,1 +1,1 @@
-"""The Python functions behind the commands."""
+"""The public Python functions, such as `gep.plan`. Each command of the CLI calls one of them."""

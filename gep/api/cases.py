@@ -1,4 +1,4 @@
-"""Reading, making, checking and copying cases."""
+"""The functions that read, make, import, check, write and list cases."""
 
 import os
 from contextlib import suppress
@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gep.api.starter import starter_case
+from gep.api.starter import build_starter_case
 from gep.case.case import Case
 from gep.errors import (
     InputError,
@@ -30,99 +30,245 @@ from gep.tables.read.cases import empty_case, read_path
 from gep.tables.write.csv_folder import write_folder
 from gep.tables.write.saving import check_writable, refuse_input, write_whole
 
+#: A case, the path of its workbook or folder, or the name of a bundled case.
 CaseLike = Case | str | os.PathLike[str]
 
 
 def read_case(source: CaseLike) -> Case:
-    """Read a workbook, a folder of CSV files, or a bundled case by its name.
+    """Read and validate a case from a workbook, a folder of CSV files or the bundled cases.
 
-    Raises InputError, listing every problem with its cell and remedy.
+    Parameters
+    ----------
+    source : Case, str or path-like
+        The path of an Excel workbook or of a folder of CSV files, or the name of a bundled case
+        (see `gep.cases`). An existing path takes precedence over a bundled case of the same
+        name. A `Case` is returned as it is.
+
+    Returns
+    -------
+    Case
+        The validated case. Its `warnings` list any input that is valid but implausible.
+
+    Raises
+    ------
+    InputError
+        If the source does not exist or the input is invalid. Its `problems` list every
+        validation error, with the cell and the remedy.
+
+    Examples
+    --------
+    >>> case = gep.read_case("rts79")
+    >>> sum(unit.count * unit.capacity_mw for unit in case.units)
+    3405.0
     """
     if isinstance(source, Case):
-        if late := [name for name in source._other_sheets if table_named(name, registry().tables)]:
+        tables = registry().tables
+        if unread_tables := [name for name in source._other_sheets if table_named(name, tables)]:
             raise InputError(
-                f"{late[0]}: Its plugin was loaded after the case. Read the case again."
+                f"{unread_tables[0]}: This table was not read, because its plugin was loaded after "
+                "the case. Read the case again."
             )
         return source
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"A {type(source).__name__} is no case. Make one with gep.make_case.")
-    path, known = Path(source).expanduser(), registry()
+        raise InputError(f"A {type(source).__name__} is not a case. Make one with gep.make_case.")
+    path = Path(source).expanduser()
+    installed = registry()
     if not os.path.lexists(path):
-        if str(source) not in known.cases:
-            message = f"'{source}' is no workbook, folder or bundled case."
-            raise InputError(
-                f"{message} {suggest_name(str(source), [*known.cases, *_cases_beside(path)])}"
-            )
-        path = known.cases[str(source)]
-    case = read_path(path, known.tables)
-    return replace(case, warnings=(*known.warnings, *case.warnings))
+        if str(source) not in installed.cases:
+            remedy = suggest_name(str(source), [*installed.cases, *_list_workbooks_beside(path)])
+            raise InputError(f"'{source}' is not a workbook, a folder or a bundled case. {remedy}")
+        path = installed.cases[str(source)]
+    case = read_path(path, installed.tables)
+    return replace(case, warnings=(*installed.warnings, *case.warnings))
 
 
 def make_case(base: CaseLike | None = None, /, **tables: Any) -> Case:
-    """A case from pandas frames, lists of dicts or dicts of columns, by table name.
+    """Make a case from tables in memory, which are validated like a workbook's sheets.
 
-    `study` may be a dict of settings, and `load` a plain series of MW. They are read and checked
-    just like a workbook's sheets. With a `base`, this is `base.with_tables(**tables)`.
+    Parameters
+    ----------
+    base : Case, str or path-like, optional
+        A case to start from. The result is then `gep.read_case(base).with_tables(**tables)`.
+    **tables
+        The input tables by name, such as `units`, `load`, `candidates` and `limits`. Each is a
+        pandas DataFrame, a list of dicts (one for each row) or a dict of columns. `study` may
+        also be a dict of settings, and `load` a plain series of hourly values in MW. None
+        deletes a table of the base case.
+
+    Returns
+    -------
+    Case
+        The validated case.
+
+    Raises
+    ------
+    InputError
+        If a table is unknown or invalid. Its `problems` list every validation error.
+
+    Examples
+    --------
+    Two 100 MW units serve 150 MW, so load is lost unless both are available: 1 − 0.9² = 0.19.
+
+    >>> units = {"name": "gas", "count": 2, "capacity_mw": 100, "forced_outage_rate": 0.1}
+    >>> case = gep.make_case(units=[units | {"mttr_h": 20}], load=np.full(8760, 150.0))
+    >>> print(f"{gep.evaluate(case, evaluator='analytic')['lolp'].value:.2f}")
+    0.19
     """
     if base is not None:
         return read_case(base).with_tables(**tables)
-    known = registry()
-    return replace(empty_case(known.tables), warnings=tuple(known.warnings)).with_tables(**tables)
+    installed = registry()
+    empty = replace(empty_case(installed.tables), warnings=tuple(installed.warnings))
+    return empty.with_tables(**tables)
 
 
 def import_case(kind: str, path: str | os.PathLike[str]) -> Imported:
-    """Read another tool's files: the case, and a list of what could not be carried over."""
-    importers, source = registry().importers, Path(path).expanduser()
+    """Convert another tool's files to a case.
+
+    Parameters
+    ----------
+    kind : str
+        The format: "rts-gmlc", "matpower" or the name of a plugin's importer.
+    path : str or path-like
+        The file or folder to read.
+
+    Returns
+    -------
+    Imported
+        A named tuple of the `case` and of `left_out`, which describes the data that could not
+        be converted. `gep.init` writes the case as a workbook.
+
+    Raises
+    ------
+    InputError
+        If the format is unknown, the path does not exist or its data are invalid.
+    PluginError
+        If the importer fails.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("two_buses.m").write_text('''
+    ... mpc.bus = [1 3 0 0 0 0 1 1 0; 2 1 80 20 0 0 1 1 0];
+    ... mpc.gen = [1 80 0 50 -50 1 100 1 120 0];
+    ... mpc.branch = [1 2 0.01 0.1 0 100 0 0 0 0 1];
+    ... ''')
+    >>> case, left_out = gep.import_case("matpower", "two_buses.m")
+    >>> [(unit.name, unit.capacity_mw) for unit in case.units]
+    [('gen 1 at 1', 120.0)]
+    """
+    importers = registry().importers
+    source = Path(path).expanduser()
     if kind not in importers:
-        raise InputError(f"'{kind}' cannot be imported. {suggest_name(kind, importers)}")
+        raise InputError(
+            f"There is no importer for the format '{kind}'. {suggest_name(kind, importers)}"
+        )
     if not source.exists():
         raise InputError(f"{source}: There is no such file or folder.")
     with wrap_plugin_errors(f"Importer '{kind}'"):
         case, left_out = importers[kind].read(source)
-        named = replace(case, _label=source.stem, source=source.resolve())
-        return Imported(named, to_sentences(left_out))
+        labelled_case = replace(case, _label=source.stem, source=source.resolve())
+        return Imported(labelled_case, to_sentences(left_out))
 
 
-def _cases_beside(path: Path) -> list[str]:
+def _list_workbooks_beside(path: Path) -> list[str]:
+    """Return the workbooks in the path's folder, to suggest in place of a misspelt name."""
     return [str(other) for other in path.parent.glob("*.xls[xm]")]
 
 
 def check(case: CaseLike) -> Overview:
-    """Read a case and sum up what it holds. Raises InputError if it could not be run."""
-    case, known = read_case(case), registry()
-    able, notes = [], []
-    for name, evaluator in known.evaluators.items():
+    """Validate a case and summarise it, without running a study.
+
+    Parameters
+    ----------
+    case : Case, str or path-like
+        A case, the path of a workbook or of a folder of CSV files, or a bundled case's name.
+
+    Returns
+    -------
+    Overview
+        Each year's existing and committed capacity against its load, the evaluators that can
+        run the case, and any warnings.
+
+    Raises
+    ------
+    InputError
+        If the input is invalid or no evaluator can run the case.
+
+    Examples
+    --------
+    >>> overview = gep.check("rts79")
+    >>> print(f"{overview.years[0]['reserve_margin']:.1%}")  # 3,405 MW / 2,850 MW − 1
+    19.5%
+    >>> "sequential" in overview.evaluators
+    True
+    """
+    case = read_case(case)
+    installed = registry()
+    usable_evaluators = []
+    notes = []
+    for name, evaluator in installed.evaluators.items():
         with suppress(PluginError):
             if not (reasons := list_unsupported(evaluator, case)):
-                able.append(name)
+                usable_evaluators.append(name)
             elif evaluator.is_default:
                 notes.append(f"'{name}' cannot run this case. {reasons[0]}")
     with Run(use_cache=False, worker_count=1) as run:
-        default = known.evaluator(None).name
-        evaluator_set = known.build_evaluator_set(
-            case, default if default in able or not able else able[0], None
-        )
+        # If no evaluator can run the case, the default one is kept, and raises with its reasons.
+        chosen = installed.choose_evaluator(None).name
+        if usable_evaluators and chosen not in usable_evaluators:
+            chosen = usable_evaluators[0]
+        evaluator_set = installed.build_evaluator_set(case, chosen, None)
         try:
-            ExpansionProblem(case, evaluator_set, run)  # this checks the limits' metrics
+            # Building the problem checks that an evaluator gives every metric in the limits table.
+            ExpansionProblem(case, evaluator_set, run)
         except UnsupportedError as error:
-            notes.append(f"It can be evaluated, but not planned. {error}")
+            notes.append(f"This case can be evaluated, but not planned. {error}")
     rules = BuildRules(case)
     notes += [
         f"{violation} by the committed builds alone."
         for violation in rules.find_violations(rules.committed)
     ]
-    return build_overview(rules, able, [*case.warnings, *notes])
+    return build_overview(rules, usable_evaluators, [*case.warnings, *notes])
 
 
 def init(
     case: CaseLike | None = None, *, output: str | os.PathLike[str], force: bool = False
 ) -> Path:
-    """Write a case as a workbook (a name in .xlsx) or a folder of CSV files, to be edited.
+    """Write a case, or the template for a new one, as a workbook or a folder of CSV files.
 
-    Without a case, write the blank template with its small example. An existing workbook is
-    replaced only with `force`, and a folder that holds anything never.
+    Parameters
+    ----------
+    case : Case, str or path-like, optional
+        The case to copy, or its path or bundled name. The default is the template, which holds
+        a small made-up example.
+    output : str or path-like
+        A name that ends in .xlsx for a workbook, or the name of a new or empty folder.
+    force : bool, default False
+        Whether to replace an existing workbook. The case's own source and a folder that is not
+        empty are never replaced.
+
+    Returns
+    -------
+    pathlib.Path
+        The path that was written.
+
+    Raises
+    ------
+    InputError
+        If the case cannot be read.
+    OutputError
+        If the output already exists, has another file type or cannot be written.
+
+    Examples
+    --------
+    >>> folder = gep.init("rts79", output="my-study")
+    >>> (folder / "units.csv").exists()
+    True
+    >>> gep.read_case(folder).study.peak_mw
+    2850.0
     """
-    case, path = starter_case() if case is None else read_case(case), Path(output).expanduser()
+    case = build_starter_case() if case is None else read_case(case)
+    path = Path(output).expanduser()
     refuse_input(path, case.source)
     if path.suffix.lower() in (".xls", ".xlsm", ".xlsb", ".ods", ".csv"):
         raise OutputError(f"{path}: Give a name that ends in .xlsx, or a folder's name.")
@@ -135,6 +281,7 @@ def init(
     check_writable(path, case.source)
     from gep.tables.write.template import write_template
 
+    # The workbook suggests these metrics in the metric column of the limits table.
     metrics = ["reserve_margin"]
     for evaluator in registry().evaluators.values():
         with suppress(PluginError):
@@ -144,10 +291,22 @@ def init(
 
 
 def cases() -> dict[str, str]:
-    """The bundled cases, each with a line about it."""
+    """List the bundled cases, including those that plugins provide.
 
-    def about(folder: Path) -> str:
+    Returns
+    -------
+    dict of str to str
+        A one-line description of each case, by name. Every function that takes a case accepts
+        these names.
+
+    Examples
+    --------
+    >>> gep.cases()["rts79"]
+    'The RTS-79 generating system at 2,850 MW, ...'
+    """
+
+    def read_description(folder: Path) -> str:
         origin = folder / "ORIGIN.md"
         return origin.read_text("utf-8").partition("\n")[0] if origin.exists() else ""
 
-    return {name: about(folder) for name, folder in registry().cases.items()}
+    return {name: read_description(folder) for name, folder in registry().cases.items()}

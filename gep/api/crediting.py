@@ -1,14 +1,14 @@
-"""The capacity credit of a unit or a candidate."""
+"""`gep.credit`: effective load-carrying capability (ELCC) and equivalent firm capacity."""
 
 import math
 from dataclasses import replace
 from typing import Unpack
 
 from gep.api.cases import CaseLike
-from gep.api.evaluating import find_state, with_named_plan
+from gep.api.evaluating import find_state, read_case_and_plan
 from gep.api.hook_calls import build_plugin_tables
-from gep.api.options import Options, start_run, whole
-from gep.api.provenance import provenance
+from gep.api.options import Options, start_run, to_whole_number
+from gep.api.provenance import build_provenance
 from gep.case.case import Case
 from gep.errors import InputError, suggest_name
 from gep.evaluation.evaluator import Evaluator
@@ -20,7 +20,9 @@ from gep.results.credit import Credit
 from gep.sampling.estimate import Evaluation
 from gep.sampling.stopping import Request
 
-_EFFORT = 0.1  # it takes some twenty evaluations
+# The share of the evaluator's maximum number of samples that one evaluation may draw. It is small
+# because finding a credit takes about twenty evaluations.
+_EFFORT = 0.1
 
 
 def credit(
@@ -34,28 +36,79 @@ def credit(
     year: int | None = None,
     **options: Unpack[Options],
 ) -> Credit:
-    """ELCC and equivalent firm capacity of some units of an existing row, or of a candidate.
+    """Find the capacity credit of an existing unit or a candidate.
 
-    Existing units are set against the fleet without them, and a candidate's are added to the fleet.
-    Both figures are None if the system is too reliable to tell.
+    The effective load-carrying capability (ELCC) is the constant load that can be added with the
+    units, for the same reliability as without them. The equivalent firm capacity is the perfectly
+    reliable capacity that improves reliability as much as the units do. An existing unit is
+    credited by removing it from the system, and a candidate by adding it.
+
+    Parameters
+    ----------
+    case : Case, str or path-like
+        A case, the path of a workbook or of a folder of CSV files, or a bundled case's name.
+    name : str
+        The name of a row of the `units` or `candidates` table.
+    units : int, default 1
+        How many units of that row to credit together.
+    metric : str, default "eens"
+        The reliability metric to keep constant. It must fall as capacity is added, as "eens"
+        and "lole" do.
+    evaluator : str or Evaluator, optional
+        The reliability evaluator, by name or as an object. The default is "sequential"
+        (sequential Monte Carlo simulation). `gep.plugins` lists the others.
+    plan : str or Plan, optional
+        The plan whose builds are in service: a name from the case's `plans` table, or a `Plan`
+        from an earlier result. By default, only the committed builds are.
+    year : int, optional
+        A year of the study, numbered as its `first_year` is. The default is the first year.
+    **options
+        The run options `seed`, `samples`, `beta`, `workers`, `executor`, `cache` and `progress`,
+        which `gep.evaluate` describes in full. `samples` or `beta` applies to the system with the
+        units, and every other evaluation draws the same samples.
+
+    Returns
+    -------
+    Credit
+        `elcc` and `firm_capacity` in MW, and the metric without and with the units. A credit is
+        None if the units do not change the metric, or if the system is too reliable for it to be
+        estimated; `notes` then says which.
+
+    Raises
+    ------
+    InputError
+        If the case or an argument is invalid, or fewer than `units` existing units are in service.
+    UnsupportedError
+        If the evaluator cannot run the case or does not give the metric.
+
+    Examples
+    --------
+    >>> result = gep.credit("rts79", "coal 350 at 23", evaluator="analytic")
+    >>> result.capacity_mw, round(result.elcc.value)
+    (350.0, 274)
     """
     from gep.evaluation.capacity_credit import equivalent_mw, is_measurable, with_firm, with_load
 
-    case, plan = with_named_plan(case, plan)
-    units = whole("units", units, minimum=1)
+    case, plan = read_case_and_plan(case, plan)
+    units = to_whole_number("units", units, minimum=1)
     plants = {plant.name: plant for plant in (*case.units, *case.candidates)}
     if name not in plants:
-        raise InputError(f"'{name}' is no unit or candidate. {suggest_name(name, plants)}")
+        raise InputError(f"'{name}' is not a unit or a candidate. {suggest_name(name, plants)}")
     with start_run(case, **options) as run:
         evaluator_set = registry().build_evaluator_set(case, evaluator, run.cache)
         evaluator_set.require([metric])
         if not evaluator_set.metrics[metric].falls_with_capacity:
-            raise InputError(f"{metric} need not fall as capacity is added. Use eens or lole.")
-        without, having = _systems(case, name, units, find_state(case, plan, year, run))
-        capacity_mw, samples = units * plants[name].capacity_mw, run.samples
+            raise InputError(
+                f"{metric} does not always fall as capacity is added, so it cannot measure a "
+                "capacity credit. Use eens or lole."
+            )
+        state = find_state(case, plan, year, run)
+        without_units, with_units = _build_systems(case, name, units, state)
+        capacity_mw = units * plants[name].capacity_mw
+        samples = run.samples
 
-        def evaluated(system: System) -> Evaluation:
-            run.tell("Searching for the credit")
+        def evaluate_system(system: System) -> Evaluation:
+            run.tell("Searching for the capacity credit")
             distributions = tuple(filter(evaluator_set.has_distribution, [metric]))
             request = Request(
                 (metric,),
@@ -69,59 +122,79 @@ def credit(
             )
             return evaluator_set.evaluate(system, request)
 
-        after = evaluated(having)
+        after = evaluate_system(with_units)
+        # Every later evaluation draws the same samples, so that differences are not sampling noise.
         samples = after.metrics[metric].samples or None
-        before, elcc, firm = evaluated(without), None, None
-        responds = not math.isclose(before.metrics[metric].value, after.metrics[metric].value)
-        if responds and is_measurable(before.metrics[metric]):
+        before = evaluate_system(without_units)
+        metric_without, metric_with = before.metrics[metric], after.metrics[metric]
+        elcc = firm_capacity = None
+        metric_changes = not math.isclose(metric_without.value, metric_with.value)
+        # The last argument of `equivalent_mw` is the sign of the metric's slope in the added MW.
+        if metric_changes and is_measurable(metric_without):
             elcc = equivalent_mw(
-                lambda mw: evaluated(with_load(having, mw)), before, metric, capacity_mw, 1
+                lambda mw: evaluate_system(with_load(with_units, mw)),
+                before,
+                metric,
+                capacity_mw,
+                1,
             )
-        if responds and is_measurable(after.metrics[metric]):
+        if metric_changes and is_measurable(metric_with):
             bus = plants[name].bus
-            firm = equivalent_mw(
-                lambda mw: evaluated(with_firm(without, mw, bus)), after, metric, capacity_mw, -1
+            firm_capacity = equivalent_mw(
+                lambda mw: evaluate_system(with_firm(without_units, mw, bus)),
+                after,
+                metric,
+                capacity_mw,
+                -1,
             )
         notes: tuple[str, ...] = ()
-        if not responds and is_measurable(before.metrics[metric]):
+        if not metric_changes and is_measurable(metric_without):
             notes = (
-                f"'{name}' leaves {metric} as it is, so it earns no credit by that metric. "
+                f"'{name}' does not change {metric}, so it earns no credit by that metric. "
                 "Try another metric or evaluator.",
             )
-        elif not (elcc and firm):
-            what = " the firm capacity" if elcc else ""
+        elif not (elcc and firm_capacity):
+            missing = "the equivalent firm capacity" if elcc else "the capacity credit"
             notes = (
-                f"The system is too reliable to tell{what}: {metric} is "
-                f"{after.metrics[metric]} with it. Take more samples, a later year or an exact evaluator.",
+                f"The system is too reliable to estimate {missing}: with '{name}', {metric} is "
+                f"{metric_with}. Use more samples, a later year or an exact evaluator.",
             )
-        about = provenance("credit", evaluator_set, run, metric=metric, plan=plan, year=having.year)
-        figures = before.metrics[metric], after.metrics[metric], elcc, firm
+        provenance = build_provenance(
+            "credit", evaluator_set, run, metric=metric, plan=plan, year=with_units.year
+        )
         return Credit(
             case,
             evaluator_set.metrics,
-            about,
+            provenance,
             notes,
             tuple(run.warnings),
             name,
             capacity_mw,
-            *figures,
+            metric_without,
+            metric_with,
+            elcc,
+            firm_capacity,
             _build_plugin_tables=build_plugin_tables,
         )
 
 
-def _systems(case: Case, name: str, units: int, state: FleetState) -> tuple[System, System]:
-    """Without the units, and with them."""
+def _build_systems(case: Case, name: str, units: int, state: FleetState) -> tuple[System, System]:
+    """Return the state's system without the credited units, and the same system with them."""
     year = case.study.horizon[state.year]
-    as_it_is = state.build_system(Systems(case))
-    if (existing := next((unit for unit in case.units if unit.name == name), None)) is None:
-        larger = [
-            n + units * (c.name == name) for n, c in zip(state.fleet, case.candidates, strict=True)
-        ]
-        return as_it_is, state._replace(fleet=tuple(larger)).build_system(Systems(case))
-    if units > (count := existing.count * existing.in_service(year)):
-        raise InputError(f"'{name}' has {count} units in service in year {year}, not {units}.")
-    fewer = [
-        u.model_copy(update={"count": count - units}) if u is existing else u for u in case.units
-    ]
-    smaller = replace(case, _contents={**case._contents, "units": tuple(fewer)})
-    return state.build_system(Systems(smaller)), as_it_is
+    base_system = state.build_system(Systems(case))
+    existing = next((unit for unit in case.units if unit.name == name), None)
+    if existing is None:  # The name is a candidate's, so its units are added.
+        larger_fleet = tuple(
+            count + units * (candidate.name == name)
+            for count, candidate in zip(state.fleet, case.candidates, strict=True)
+        )
+        return base_system, state._replace(fleet=larger_fleet).build_system(Systems(case))
+    in_service = existing.count * existing.in_service(year)
+    if units > in_service:
+        raise InputError(f"'{name}' has {in_service} units in service in year {year}, not {units}.")
+    remaining_units = tuple(
+        unit.model_copy(update={"count": in_service - units}) if unit is existing else unit
+        for unit in case.units
+    )
+    smaller_case = replace(case, _contents={**case._contents, "units": remaining_units})
+    return state.build_system(Systems(smaller_case)), base_system

@@ -1,4 +1,4 @@
-"""One year's reliability and costs."""
+"""`gep.evaluate`: one year's reliability indices and costs."""
 
 from collections.abc import Sequence
 from typing import Unpack
@@ -6,7 +6,7 @@ from typing import Unpack
 from gep.api.cases import CaseLike, read_case
 from gep.api.hook_calls import build_plugin_tables, load_policies
 from gep.api.options import Options, start_run
-from gep.api.provenance import provenance
+from gep.api.provenance import build_provenance
 from gep.case.case import Case
 from gep.errors import InputError, UnsupportedError, suggest_name
 from gep.evaluation.evaluator import Evaluator
@@ -33,42 +33,108 @@ def evaluate(
     interruptions: bool = False,
     **options: Unpack[Options],
 ) -> Assessment:
-    """Estimate one year's metrics, for the system and by bus, class and unit.
+    """Estimate one year's reliability indices and costs, for the system and by bus, class and unit.
 
-    The year is the first unless given. The fleet is the existing one, with the plan's
-    builds or else the committed ones. The metrics are all of the evaluator's unless given.
-    With `interruptions`, each simulated one is listed in the table "Interruptions", for audit.
+    Parameters
+    ----------
+    case : Case, str or path-like
+        A case, the path of a workbook or of a folder of CSV files, or a bundled case's name.
+    evaluator : str or Evaluator, optional
+        The reliability evaluator, by name or as an object. The default is "sequential"
+        (sequential Monte Carlo simulation). `gep.plugins` lists the others.
+    plan : str or Plan, optional
+        The plan whose builds are in service: a name from the case's `plans` table, or a `Plan`
+        from an earlier result. By default, only the committed builds are.
+    year : int, optional
+        A year of the study, numbered as its `first_year` is. The default is the first year.
+    metrics : sequence of str or str, optional
+        The metrics to estimate, as `["lole", "eens"]` or `"lole,eens"`. The default is all of
+        the evaluator's metrics and the reserve margin.
+    interruptions : bool, default False
+        Whether to list every simulated interruption in the result's table "Interruptions", for
+        audit. This needs an evaluator that simulates whole years.
+    **options
+        The run options, listed under Other Parameters. `gep.plan`, `gep.compare`, `gep.sweep`
+        and `gep.credit` take the same ones.
+
+    Returns
+    -------
+    Assessment
+        An `Estimate` of each metric, as in `result["lole"]`, and the status of the year's limits.
+
+    Other Parameters
+    ----------------
+    seed : int, default 0
+        The seed of the random numbers. The same seed gives the same result.
+    samples : int, optional
+        A fixed number of Monte Carlo samples, at least 2. For the default evaluator, a sample
+        is one simulated year. Give `samples` or `beta`, not both.
+    beta : float, optional
+        The coefficient of variation (standard error / mean) at which sampling stops, between 0
+        and 1. The default is 0.02.
+    workers : int, optional
+        The number of threads. The default is one for each core. It never changes a result.
+    executor : concurrent.futures.Executor, optional
+        An executor that does the sampling in place of those threads, such as a process pool or
+        a Dask client's `get_executor(pure=False)`. Set `workers` to its size.
+    cache : bool, default True
+        Whether to read and write the evaluation cache, which keeps evaluated years on disk. The
+        environment variable GEP_CACHE_DIR sets its folder.
+    progress : callable, optional
+        A function that is called as `progress(text, done, total)`. `text` describes the current
+        step. `done` and `total` count its work, and are None where that is unknown.
+
+    Raises
+    ------
+    InputError
+        If the case or an argument is invalid.
+    UnsupportedError
+        If the evaluator cannot run the case, does not give a requested metric, or cannot list
+        interruptions.
+
+    Examples
+    --------
+    The published loss-of-load expectation of the IEEE RTS-79 is 9.394 h/yr.
+
+    >>> result = gep.evaluate("rts79", evaluator="analytic", metrics=["lole", "eens"])
+    >>> print(f"{result['lole'].value:.3f} {result['lole'].unit}")
+    9.394 h/yr
     """
-    case, plan = with_named_plan(case, plan)
+    case, plan = read_case_and_plan(case, plan)
     with start_run(case, **options) as run:
         state = find_state(case, plan, year, run)
         system = state.build_system(Systems(case))
         evaluator_set = registry().build_evaluator_set(case, evaluator, run.cache)
-        listed = metrics.split(",") if isinstance(metrics, str) else metrics
-        typed = (str(name).strip() for name in (() if listed is None else listed))
-        names = [name if name in evaluator_set.metrics else name.lower() for name in typed if name]
-        wanted = tuple(dict.fromkeys(names or [*evaluator_set.own, "reserve_margin"]))
-        evaluator_set.require(wanted)
+        named_metrics = _parse_metric_names(metrics, evaluator_set)
+        requested_metrics = tuple(
+            dict.fromkeys(named_metrics or [*evaluator_set.own, "reserve_margin"])
+        )
+        evaluator_set.require(requested_metrics)
         if interruptions and not evaluator_set.has_distribution("lolf"):
             raise UnsupportedError(
-                f"'{evaluator_set.chosen.name}' simulates no whole years to list. Leave out --evaluator."
+                f"'{evaluator_set.chosen.name}' does not simulate whole years, so it cannot list "
+                "interruptions. Leave out --evaluator."
             )
-        evaluation = _assess(evaluator_set, run, system, wanted, interruptions)
-        judged = []
+        evaluation = _evaluate_system(evaluator_set, run, system, requested_metrics, interruptions)
+        checked_thresholds = []
         for threshold in list_thresholds(case, system.year):
-            given = evaluation.metrics if threshold.risk is None else evaluation.annual
-            if threshold.metric in given:
-                judged.append(threshold)
-            elif not names:
+            # A limit with a risk needs each sampled year's value, not only the mean.
+            available = evaluation.metrics if threshold.risk is None else evaluation.annual
+            if threshold.metric in available:
+                checked_thresholds.append(threshold)
+            elif not named_metrics:
                 run.warn(
-                    f"'{evaluator_set.chosen.name}' cannot judge the limit on {threshold.metric}."
+                    f"'{evaluator_set.chosen.name}' cannot check the limit on {threshold.metric}. "
+                    "Use another evaluator to check it."
                 )
-        year_result = YearResult(evaluation, compare_with_limits(evaluation, tuple(judged)))
-        about = provenance("evaluate", evaluator_set, run, plan=plan, year=system.year)
+        year_result = YearResult(
+            evaluation, compare_with_limits(evaluation, tuple(checked_thresholds))
+        )
+        provenance = build_provenance("evaluate", evaluator_set, run, plan=plan, year=system.year)
         return Assessment(
             case,
             evaluator_set.metrics,
-            about,
+            provenance,
             evaluation.notes,
             tuple(run.warnings),
             system,
@@ -77,46 +143,67 @@ def evaluate(
         )
 
 
-def with_named_plan(case: CaseLike, plan: str | Plan | None) -> tuple[Case, str | None]:
-    """A plan that was found is added to the case, so that it can be named like the others."""
+def _parse_metric_names(
+    metrics: Sequence[str] | str | None, evaluator_set: EvaluatorSet
+) -> list[str]:
+    """Return the names in a list or in comma-separated text, reading "LOLE" as "lole"."""
+    if metrics is None:
+        return []
+    listed = metrics.split(",") if isinstance(metrics, str) else metrics
+    names = (str(name).strip() for name in listed)
+    return [name if name in evaluator_set.metrics else name.lower() for name in names if name]
+
+
+def read_case_and_plan(case: CaseLike, plan: str | Plan | None) -> tuple[Case, str | None]:
+    """Return the case and the plan's name.
+
+    A `Plan` object is added to the case's plans table, so that callers can treat it like any
+    named plan.
+    """
     if isinstance(plan, Plan):
         return with_plans(read_case(case), [plan]), plan.name
     if not isinstance(plan, str | None):
-        raise InputError(f"A {type(plan).__name__} is no plan. Give a Plan, or a plan's name.")
+        raise InputError(f"A {type(plan).__name__} is not a plan. Give a Plan, or a plan's name.")
     return read_case(case), plan
 
 
 def find_state(case: Case, plan: str | None, year: int | None, run: Run) -> FleetState:
-    rules, index = BuildRules(case), 0 if year is None else case.study.index_of(year)
-    named = list_alternatives(rules)
-    if plan is not None and plan not in named:
+    """Return the state (year and fleet) of a named plan, or of the committed builds if it is None.
+
+    Violated build constraints and policies give warnings. If the case has policies, the state
+    also carries the prices with which they steer that year's dispatch.
+    """
+    rules = BuildRules(case)
+    year_index = 0 if year is None else case.study.index_of(year)
+    alternatives = list_alternatives(rules)
+    if plan is not None and plan not in alternatives:
         raise InputError(
-            f"There is no plan '{plan}' in the plans table. {suggest_name(plan, named)}"
+            f"There is no plan '{plan}' in the plans table. {suggest_name(plan, alternatives)}"
         )
-    alternative = Alternative(rules.committed) if plan is None else named[plan]
+    alternative = Alternative(rules.committed) if plan is None else alternatives[plan]
     for violation in rules.find_violations(alternative.schedule):
-        run.warn(f"The plan breaks a rule. {violation}.")
-    state = alternative.list_states(rules)[index]
+        run.warn(f"The plan violates a build constraint. {violation}.")
+    state = alternative.list_states(rules)[year_index]
     if not (policies := load_policies(case)):
         return state
     from gep.planning.plans.policy_dispatch import PolicyDispatch, name_broken_policies
 
     systems = Systems(case)
-    found = PolicyDispatch(rules, systems, policies).apply_to_plan(alternative, run.map)
-    for name in (
-        () if found.is_honoured else name_broken_policies(rules, systems, policies, alternative)
-    ):
-        run.warn(f"The plan breaks the policy '{name}'.")
-    return state._replace(price_mix=found.price_mixes[index])
+    policy_dispatch = PolicyDispatch(rules, systems, policies).apply_to_plan(alternative, run.map)
+    if not policy_dispatch.is_honoured:
+        for name in name_broken_policies(rules, systems, policies, alternative):
+            run.warn(f"The plan violates the policy '{name}'.")
+    return state._replace(price_mix=policy_dispatch.price_mixes[year_index])
 
 
-def _assess(
+def _evaluate_system(
     evaluator_set: EvaluatorSet,
     run: Run,
     system: System,
     metrics: tuple[str, ...],
     interruptions: bool,
 ) -> Evaluation:
+    """Evaluate the system, and warn of any estimate that did not converge."""
     request = Request(
         metrics,
         run.seed,
@@ -128,10 +215,10 @@ def _assess(
         progress=lambda done, total: run.tell("Sampling", done, total),
     )
     evaluation = evaluator_set.evaluate(system, request, always_ask=not evaluator_set.own)
-    rough = [name for name, estimate in evaluation.metrics.items() if not estimate.converged]
-    if rough and not run.samples:
+    unconverged = [name for name, estimate in evaluation.metrics.items() if not estimate.converged]
+    if unconverged and not run.samples:
         run.warn(
-            f"Sampling stopped at its ceiling before {', '.join(rough)} reached "
-            f"β = {request.beta:g}. Ask for more with --samples, or use another evaluator."
+            f"Sampling stopped at the maximum number of samples before {', '.join(unconverged)} "
+            f"reached β = {request.beta:g}. Ask for more with --samples, or use another evaluator."
         )
     return evaluation

@@ -1,4 +1,4 @@
-"""Calling the plugins' hooks for a case's policies and for a result's sheets."""
+"""Calls to the hooks that run during a study: a case's policies and a result's extra sheets."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -12,12 +12,14 @@ from gep.results.result import Result
 
 
 def load_policies(case: Case) -> list[Policy]:
-    answers = registry().call("gep_policies", _check_policies, case=case)
-    return [policy for answer in answers for policy in answer]
+    """Return the policies that plugins apply to this case."""
+    hook_results = registry().call("gep_policies", _check_policies, case=case)
+    return [policy for returned in hook_results for policy in returned]
 
 
-def _check_policies(answer: Iterable[Policy]) -> list[Policy]:
-    policies = list(answer)
+def _check_policies(returned: Iterable[Policy]) -> list[Policy]:
+    """Return one `gep_policies` result as a list. The registry names the plugin in any error."""
+    policies = list(returned)
     if not all(isinstance(policy, Policy) and hasattr(policy, "name") for policy in policies):
         raise TypeError("it must return instances of Policy, each with a name")
     return policies
@@ -25,11 +27,12 @@ def _check_policies(answer: Iterable[Policy]) -> list[Policy]:
 
 def build_plugin_tables(result: Result) -> list[ResultTable]:
     """Return the tables that plugins add to a result's workbook."""
-    answers = registry().call("gep_report_sheets", _check_sheets, result=result)
-    return [table for answer in answers for table in answer]
+    hook_results = registry().call("gep_report_sheets", _check_sheets, result=result)
+    return [table for returned in hook_results for table in returned]
 
 
 def _check_sheets(sheets: Mapping[str, Any]) -> list[ResultTable]:
+    """Return one `gep_report_sheets` result as result tables."""
     if not isinstance(sheets, Mapping):
         raise TypeError("it must return a dict of frames by title")
     return [

@@ -1,4 +1,4 @@
-"""The options that all computing functions share, and checks on their other arguments."""
+"""The run options that all study functions share, and the validation of their arguments."""
 
 import inspect
 import math
@@ -17,15 +17,7 @@ from gep.planning.plans.search import Search
 
 
 class Options(TypedDict, total=False):
-    """How a run is carried out.
-
-    seed: of the random numbers; 0 unless given.
-    samples, beta: a fixed number of samples, or the coefficient of variation at which to stop.
-    workers: how many threads; all cores unless given. It never changes a result.
-    executor: a `concurrent.futures.Executor` to do the sampling in place of those threads.
-    cache: whether to use the store of evaluated years; True unless given.
-    progress: called with what is being done and, where known, how much of how much.
-    """
+    """The `**options` of every study function. The docstring of `gep.evaluate` describes them."""
 
     seed: int
     samples: int | None
@@ -37,11 +29,12 @@ class Options(TypedDict, total=False):
 
 
 def is_number(value: Any) -> bool:
+    """Return whether the value is a finite real number. A bool does not count as one."""
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def whole(name: str, value: Any, minimum: float = -math.inf) -> int:
-    """1e4 and numpy's integers will do."""
+def to_whole_number(name: str, value: Any, minimum: float = -math.inf) -> int:
+    """Return the argument `name` as an int. Values such as 1e4 and NumPy integers are valid."""
     if not is_number(value) or value != int(value):
         raise InputError(f"{name} is {value!r}. Give a whole number.")
     if value < minimum:
@@ -50,14 +43,18 @@ def whole(name: str, value: Any, minimum: float = -math.inf) -> int:
 
 
 def start_run(case: Case, time_limit_s: float | None = None, **options: Unpack[Options]) -> Run:
+    """Validate the run options and return a `Run`, which the caller must use in a `with` block."""
     if unknown := sorted(options.keys() - Options.__annotations__.keys()):
         raise TypeError(f"Unexpected keyword arguments: {', '.join(unknown)}")
-    samples, beta, workers = options.get("samples"), options.get("beta"), options.get("workers")
-    executor, cache = options.get("executor"), options.get("cache", True)
+    samples = options.get("samples")
+    beta = options.get("beta")
+    workers = options.get("workers")
+    executor = options.get("executor")
+    cache = options.get("cache", True)
     if samples is not None and beta is not None:
         raise InputError("Give samples or beta, not both.")
     if beta is not None and not (is_number(beta) and 0 < beta < 1):
-        raise InputError("beta is a fraction between 0 and 1: 5% is 0.05.")
+        raise InputError("beta must be a fraction between 0 and 1: 5% is 0.05.")
     if time_limit_s is not None and not (is_number(time_limit_s) and time_limit_s > 0):
         raise InputError("The time limit must be a number of seconds above 0.")
     if executor is not None and not hasattr(executor, "submit"):
@@ -65,16 +62,18 @@ def start_run(case: Case, time_limit_s: float | None = None, **options: Unpack[O
             "executor must be a concurrent.futures.Executor. For threads, give workers."
         )
     if cache not in (True, False):
-        raise InputError("cache is True or False. GEP_CACHE_DIR says where the store is.")
+        raise InputError(
+            "cache must be True or False. To move the evaluation cache, set GEP_CACHE_DIR."
+        )
     return Run(
-        seed=whole("seed", options.get("seed", 0)),
-        samples=None if samples is None else whole("samples", samples, minimum=2),
+        seed=to_whole_number("seed", options.get("seed", 0)),
+        samples=None if samples is None else to_whole_number("samples", samples, minimum=2),
         beta=None if beta is None else float(beta),
-        worker_count=None if workers is None else whole("workers", workers, minimum=1),
+        worker_count=None if workers is None else to_whole_number("workers", workers, minimum=1),
         executor=executor,
         use_cache=cache,
         time_limit_s=time_limit_s,
-        progress=checked_progress(options.get("progress")),
+        progress=check_progress(options.get("progress")),
         warnings=list(case.warnings),
     )
 
@@ -86,15 +85,18 @@ def check_master_options(
     model_file: str | PathLike[str] | None,
     run: Run,
 ) -> MasterOptions:
-    """Refuse at once what would otherwise fail at the end of a long search."""
+    """Validate and return the options of the master problem.
+
+    They are checked now, so that a wrong one does not fail at the end of a long search.
+    """
     if gap is not None and not (is_number(gap) and 0 <= gap < 1):
         raise InputError(f"The gap is {gap!r}. Give a fraction from 0 up to 1: 1% is 0.01.")
     if not search.has_master_problem:
-        lack = f"The search '{search.name}' has no master problem"
+        no_master = f"The search '{search.name}' has no master problem"
         if model_file is not None:
-            raise UnsupportedError(f"{lack} to write. Use --search benders.")
+            raise UnsupportedError(f"{no_master} to write. Use --search benders.")
         if gap is not None or solver is not None:
-            run.warn(f"{lack}, so --gap and --solver have no effect.")
+            run.warn(f"{no_master}, so --gap and --solver have no effect.")
     options = MasterOptions(DEFAULT_GAP if gap is None else float(gap))
     if solver is not None:
         from gep.planning.model.solver import check_solver
@@ -104,7 +106,7 @@ def check_master_options(
     if model_file is None:
         return options
     if (path := Path(model_file)).suffix.lower() not in (".lp", ".mps"):
-        raise OutputError(f"{path}: Give the model's file a name that ends in .lp or .mps.")
+        raise OutputError(f"{path}: Give the model file a name that ends in .lp or .mps.")
     if not path.parent.is_dir():
         raise OutputError(f"{path}: The folder {path.parent} does not exist. Make it first.")
     if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
@@ -112,13 +114,16 @@ def check_master_options(
     return options._replace(model_file=path)
 
 
-def checked_progress(progress: Progress | None) -> Progress | None:
-    """Else its mistake would be blamed on the evaluator that calls it."""
+def check_progress(progress: Progress | None) -> Progress | None:
+    """Return the progress callback, after checking that it takes (text, done, total).
+
+    It is checked now, so that a wrong one is not reported as a failure of the calling evaluator.
+    """
     try:
         if progress is not None:
             inspect.signature(progress).bind("", None, None)
     except TypeError:
         raise InputError("progress must be a function of (text, done, total).") from None
-    except ValueError:  # a built-in such as print has no signature
+    except ValueError:  # A built-in such as print has no signature to check.
         pass
     return progress

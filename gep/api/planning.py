@@ -1,4 +1,4 @@
-"""Finding plans, and ranking the planner's own."""
+"""`gep.plan`, which searches for least-cost plans, and `gep.compare`, which ranks given ones."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -10,8 +10,8 @@ import numpy as np
 
 from gep.api.cases import CaseLike, read_case
 from gep.api.hook_calls import build_plugin_tables, load_policies
-from gep.api.options import Options, check_master_options, start_run, whole
-from gep.api.provenance import provenance
+from gep.api.options import Options, check_master_options, start_run, to_whole_number
+from gep.api.provenance import build_provenance
 from gep.case.case import Case
 from gep.errors import (
     InfeasibleError,
@@ -45,64 +45,112 @@ def plan(
     write_model: str | PathLike[str] | None = None,
     **options: Unpack[Options],
 ) -> Ranking:
-    """Find the cheapest plans that satisfy the limits, and check them on independent samples.
+    """Find the least-cost expansion plans that satisfy the case's limits and build constraints.
+
+    A plan's cost is the present value of its investment, production and interruption costs. The
+    plans that the search finds are evaluated again on independent samples, and those estimates
+    are the ones reported.
 
     Parameters
     ----------
-    top : int
-        The most plans to return.
+    case : Case, str or path-like
+        A case, the path of a workbook or of a folder of CSV files, or a bundled case's name.
+        It needs a `damage` table, a `limits` table or both.
+    search : str or Search, optional
+        The search method, by name or as an object: "benders" (Benders decomposition, the
+        default), "exact" (dynamic programming), the heuristics "longest-cover" and
+        "risk-weighted", or a plugin's.
+    evaluator : str or Evaluator, optional
+        The reliability evaluator, by name or as an object. The default is "sequential"
+        (sequential Monte Carlo simulation). `gep.plugins` lists the others.
+    top : int, default 5
+        The maximum number of plans to return.
     time_limit_s : float, optional
-        The time for the whole call. The search ends early and the final checks take fewer samples
-        if they must, and the result says so. A search goes on until it has one feasible plan.
+        The time limit for the whole call, in seconds. If necessary, the search ends early and
+        the final evaluations draw fewer samples, and the result says so. A search that has no
+        feasible plan yet continues until it has one.
     gap : float, optional
-        The proved relative gap at which `benders` stops; 0.001 unless given.
+        The proved relative optimality gap at which "benders" stops. The default is 0.001.
     solver : str, optional
-        The name of a Pyomo MILP solver for the master problem; "highs" unless given.
-    write_model : path, optional
-        An .lp or .mps file for the final master problem.
+        The name of a Pyomo solver for the master problem, which is a mixed-integer linear
+        programme (MILP). The default is "highs".
+    write_model : str or path-like, optional
+        An .lp or .mps file to which the final master problem is written.
+    **options
+        The run options `seed`, `samples`, `beta`, `workers`, `executor`, `cache` and `progress`,
+        which `gep.evaluate` describes in full. `samples` or `beta` applies to the evaluation of
+        each year; the search first screens states with fewer samples.
+
+    Returns
+    -------
+    Ranking
+        The feasible plans, cheapest first, and a `lower_bound` on the cost if the search proved
+        one. Its `case` has these plans in its `plans` table.
 
     Raises
     ------
+    InputError
+        If the case or an argument is invalid.
+    UnsupportedError
+        If the evaluator or the search cannot run the case.
     InfeasibleError
-        If no feasible plan is found. It names the year and the limit.
+        If no feasible plan is found. The message names the year and the limit.
+    OutputError
+        If `write_model` cannot be written.
+    SolverError
+        If the solver fails.
+
+    Examples
+    --------
+    With 5% load growth, the IEEE RTS-79 needs another unit to keep LOLE within 20 h/yr in year 2.
+
+    >>> case = gep.read_case("rts79-alternatives").with_settings(years=2)
+    >>> case = case.with_tables(limits=[{"metric": "lole", "limit": 20}], damage=None, plans=None)
+    >>> gep.plan(case, evaluator="analytic", top=1).best.builds
+    (Build(year=2, candidate='new oil steam 100', units=1),)
     """
-    case, searcher = read_case(case), registry().search(search)
-    top = whole("top", top, minimum=1)
+    case = read_case(case)
+    search_method = registry().choose_search(search)
+    top = to_whole_number("top", top, minimum=1)
     if not case.damage and not case.limits:
         raise InputError(
-            "Nothing makes reliability count, so leaving all load unserved would be cheapest. "
-            "Add a damage table, a limits table, or both."
+            "The case has neither interruption costs nor limits, so leaving all load unserved "
+            "would be cheapest. Add a damage table, a limits table, or both."
         )
     with start_run(case, time_limit_s, **options) as run:
-        master_options = check_master_options(searcher, gap, solver, write_model, run)
-        expansion = _expansion(case, evaluator, run, master_options)
-        found = _searched(expansion, searcher, top)
-        distinct = {str(schedule.tolist()): Alternative(schedule) for schedule in found.schedules}
-        plans = rank(expansion, distinct) if distinct else []
-        plans = [each for each in plans if each.feasible][:top]
+        master_options = check_master_options(search_method, gap, solver, write_model, run)
+        expansion = _build_problem(case, evaluator, run, master_options)
+        search_result = _run_search(expansion, search_method, top)
+        distinct_schedules = {
+            str(schedule.tolist()): Alternative(schedule) for schedule in search_result.schedules
+        }
+        plans = rank(expansion, distinct_schedules) if distinct_schedules else []
+        plans = [ranked for ranked in plans if ranked.feasible][:top]
         if not plans:
             from gep.planning.plans.diagnosis import explain
 
-            raise InfeasibleError(explain(expansion, searcher.name))
+            raise InfeasibleError(explain(expansion, search_method.name))
         if case.rows("programmes"):
-            found.notes.append(
-                "A search uses no load-management programme; gep compare ranks those."
+            search_result.notes.append(
+                "The search does not use load-management programmes. Rank them with gep compare."
             )
         if expansion.timed_out:
             run.warn(
                 "The time limit ended the search early. These are the best plans found so far."
             )
-        names = _free_names(searcher.name, list_alternatives(expansion.rules))
-        plans = [replace(each, name=name) for each, name in zip(plans, names, strict=False)]
-        found.lower_bound = _checked_bound(found.lower_bound, plans[0], run)
-        if searcher.has_master_problem and case.candidates and not expansion.timed_out:
-            found.notes += _note_any_stall(found.lower_bound, plans[0], master_options.gap)
-        _warn_of_assumed_ceilings(expansion, plans[0])
-        settings = {"search": searcher.name, "top": top, "time_limit_s": time_limit_s}
-        if searcher.has_master_problem:
+        names = _generate_plan_names(search_method.name, list_alternatives(expansion.rules))
+        plans = [replace(ranked, name=name) for ranked, name in zip(plans, names, strict=False)]
+        search_result.lower_bound = _check_lower_bound(search_result.lower_bound, plans[0], run)
+        if search_method.has_master_problem and case.candidates and not expansion.timed_out:
+            search_result.notes += _describe_stall(
+                search_result.lower_bound, plans[0], master_options.gap
+            )
+        _warn_of_assumed_max_units(expansion, plans[0])
+        settings = {"search": search_method.name, "top": top, "time_limit_s": time_limit_s}
+        if search_method.has_master_problem:
             settings |= {"gap": master_options.gap, "solver": master_options.solver}
-        result = _ranking(
-            "plan", expansion, plans, found, **settings, timed_out=expansion.timed_out
+        result = _build_ranking(
+            "plan", expansion, plans, search_result, **settings, timed_out=expansion.timed_out
         )
         return replace(result, case=with_plans(case, plans))
 
@@ -114,66 +162,110 @@ def compare(
     evaluator: str | Evaluator | None = None,
     **options: Unpack[Options],
 ) -> Ranking:
-    """Rank the case's named plans and load-management programmes, the feasible ones first.
+    """Evaluate and rank the plans and load-management programmes that the case names.
 
-    `annual` samples each year to its own β. `horizon` samples whole horizons until each total
-    converges, and so also gives the totals' distributions.
+    Parameters
+    ----------
+    case : Case, str or path-like
+        A case, the path of a workbook or of a folder of CSV files, or a bundled case's name.
+        The alternatives are in its `plans` and `programmes` tables.
+    convergence : {"annual", "horizon"}, default "annual"
+        "annual" samples each year until its own estimates converge. "horizon" samples whole
+        planning horizons until each plan's total cost converges, and so also gives the
+        probability distribution of every total.
+    evaluator : str or Evaluator, optional
+        The reliability evaluator, by name or as an object. The default is "sequential"
+        (sequential Monte Carlo simulation). `gep.plugins` lists the others.
+    **options
+        The run options `seed`, `samples`, `beta`, `workers`, `executor`, `cache` and `progress`,
+        which `gep.evaluate` describes in full. With "horizon" convergence, `samples` counts
+        horizons, and `beta` applies to each total cost and defaults to 0.001.
+
+    Returns
+    -------
+    Ranking
+        The feasible plans, cheapest first, followed by the infeasible ones with their
+        `violations`.
+
+    Raises
+    ------
+    InputError
+        If the case or an argument is invalid, or the case has nothing to compare.
+    UnsupportedError
+        If the evaluator cannot run the case, or no evaluator gives a metric that is needed.
+
+    Examples
+    --------
+    If interruptions cost nothing and there is no limit, the later a unit is built, the cheaper.
+
+    >>> case = gep.read_case("rts79-alternatives").with_tables(damage=None)
+    >>> [plan.name for plan in gep.compare(case, evaluator="analytic")]
+    ['never', 'year 4', 'year 3', 'year 2', 'year 1']
     """
     case = read_case(case)
     if convergence not in ("annual", "horizon"):
-        raise InputError(
-            f"'{convergence}' is no convergence. {suggest_name(convergence, ['annual', 'horizon'])}"
-        )
+        remedy = suggest_name(convergence, ["annual", "horizon"])
+        raise InputError(f"'{convergence}' is not a convergence mode. {remedy}")
     with start_run(case, **options) as run:
-        expansion = _expansion(case, evaluator, run)
+        expansion = _build_problem(case, evaluator, run)
         if not (alternatives := list_alternatives(expansion.rules)):
             raise InputError(
                 "plans: There is nothing to compare. Name your alternatives in this table."
             )
         if convergence == "horizon":
+            # Horizon totals need each sampled year's costs, if necessary from another evaluator.
             for metric in ("production_cost", *(["lolc"] if case.damage else [])):
                 expansion.evaluator_set.assign(metric, True, "it in whole horizons")
         plans = rank(expansion, alternatives, by_horizon=convergence == "horizon")
-        return _ranking("compare", expansion, plans, SearchResult([]), convergence=convergence)
+        return _build_ranking(
+            "compare", expansion, plans, SearchResult([]), convergence=convergence
+        )
 
 
-def _checked_bound(bound: float | None, best: Plan, run: Run) -> float | None:
-    """A sampled total may fall a little below a true bound, but not far."""
+def _check_lower_bound(bound: float | None, best: Plan, run: Run) -> float | None:
+    """Return the lower bound, capped at the best plan's cost, or None if it is clearly above it."""
     total = best.cost.total
+    # A sampled total may fall a little below a valid bound, but not by four standard errors.
     if bound is not None and bound > total + 4 * best.std_error + 1e-6 * abs(total):
         run.warn("The search's lower bound is above a feasible plan's cost, so it is left out.")
         return None
     return None if bound is None else float(min(bound, total))
 
 
-def _note_any_stall(bound: float | None, best: Plan, target_gap: float) -> list[str]:
+def _describe_stall(bound: float | None, best: Plan, target_gap: float) -> list[str]:
+    """Return a note if the search stopped before it reached the target gap."""
     if bound is None:
-        return ["The search stopped when its plans no longer improved. It could prove no bound."]
-    total = best.cost.total
-    if relative_gap(total, bound) <= target_gap + 1e-9:
+        return ["The search stopped when its plans no longer improved. It proved no lower bound."]
+    gap = relative_gap(best.cost.total, bound)
+    if gap <= target_gap + 1e-9:
         return []
     return [
-        f"The search stalled at a proved gap of {relative_gap(total, bound):.2%}, above the target of "
-        f"{100 * target_gap:g}%: further steps improved neither the plan nor the bound."
+        f"The search stalled at a proved gap of {gap:.2%}, above the target of "
+        f"{100 * target_gap:g}%: further iterations improved neither the plan nor the bound."
     ]
 
 
-def _warn_of_assumed_ceilings(expansion: ExpansionProblem, best: Plan) -> None:
+def _warn_of_assumed_max_units(expansion: ExpansionProblem, best: Plan) -> None:
+    """Warn of each candidate that is limited only by the max_units that gep assumed for it."""
     for candidate, maximum in zip(
         expansion.case.candidates, expansion.rules.max_units, strict=True
     ):
         built = sum(build.units for build in best.builds if build.candidate == candidate.name)
         if candidate.max_units is None and 0 < built == maximum:
-            words = f"'{candidate.name}' is built to the most that is assumed, {maximum}."
-            expansion.run.warn(f"{words} Give max_units.")
+            expansion.run.warn(
+                f"Candidate '{candidate.name}' has no max_units, so gep allowed {maximum} units, "
+                f"and the best plan builds all {maximum}. Set a higher max_units in the "
+                "candidates table."
+            )
 
 
-def _expansion(
+def _build_problem(
     case: Case,
     evaluator: str | Evaluator | None,
     run: Run,
     master_options: MasterOptions | None = None,
 ) -> ExpansionProblem:
+    """Return the case's expansion problem, with its evaluators and the plugins' policies."""
     policies = load_policies(case)
     if not case.damage:
         run.warn("There is no damage table, so interruptions cost nothing.")
@@ -181,13 +273,16 @@ def _expansion(
     return ExpansionProblem(case, evaluator_set, run, policies, master_options)
 
 
-def _searched(expansion: ExpansionProblem, searcher: Search, top: int) -> SearchResult:
-    if expansion.policies and not searcher.honours_policies:
-        able = [name for name, other in registry().searches.items() if other.honours_policies]
+def _run_search(expansion: ExpansionProblem, search_method: Search, top: int) -> SearchResult:
+    """Run the search and return its validated result, with build schedules of integers."""
+    if expansion.policies and not search_method.honours_policies:
+        capable_searches = [
+            name for name, other in registry().searches.items() if other.honours_policies
+        ]
         names = ", ".join(f"'{policy.name}'" for policy in expansion.policies)
         raise UnsupportedError(
-            f"The search '{searcher.name}' cannot honour the policy {names}. "
-            f"Use --search {' or '.join(able)}."
+            f"The search '{search_method.name}' cannot honour the policy {names}. "
+            f"Use --search {' or '.join(capable_searches)}."
         )
     if not expansion.case.candidates:
         if path := expansion.master_options.model_file:
@@ -195,46 +290,64 @@ def _searched(expansion: ExpansionProblem, searcher: Search, top: int) -> Search
         return SearchResult(
             [expansion.rules.committed], notes=["There are no candidates to build."]
         )
-    with wrap_plugin_errors(f"Search '{searcher.name}'"):
-        found = searcher.run(expansion, top)
-        counts = [np.asarray(schedule, dtype=float) for schedule in found.schedules]
-        found.notes = list(to_sentences(found.notes))
-        found.details = {title: to_plain_rows(rows) for title, rows in found.details.items()}
-    for each in counts:
-        is_whole = np.allclose(each, np.abs(each.round()), rtol=0, atol=1e-5)  # as from a solver
-        if each.shape != expansion.rules.shape or not is_whole:
-            raise PluginError(f"Search '{searcher.name}' returned no counts by [year, candidate].")
-    return replace(found, schedules=[each.round().astype(np.int64) for each in counts])
+    with wrap_plugin_errors(f"Search '{search_method.name}'"):
+        search_result = search_method.run(expansion, top)
+        schedules = [np.asarray(schedule, dtype=float) for schedule in search_result.schedules]
+        search_result.notes = list(to_sentences(search_result.notes))
+        search_result.details = {
+            title: to_plain_rows(rows) for title, rows in search_result.details.items()
+        }
+    for schedule in schedules:
+        # Counts must be whole and not negative, to within a MILP solver's integrality tolerance.
+        is_whole = np.allclose(schedule, np.abs(schedule.round()), rtol=0, atol=1e-5)
+        if schedule.shape != expansion.rules.shape or not is_whole:
+            raise PluginError(
+                f"Search '{search_method.name}' returned an invalid build schedule. Each must be "
+                "an array [year, candidate] of whole, non-negative numbers of units."
+            )
+    rounded = [schedule.round().astype(np.int64) for schedule in schedules]
+    return replace(search_result, schedules=rounded)
 
 
-def _free_names(search: str, taken: Iterable[str]) -> Iterable[str]:
-    """A results workbook that is run again already has plans named after the search."""
+def _generate_plan_names(search: str, taken: Iterable[str]) -> Iterable[str]:
+    """Generate the names "benders 1", "benders 2" and so on, avoiding those in `taken`.
+
+    A results workbook that is run again already has such plans, so the names then start with
+    "benders run 2, plan".
+    """
     stems = (search if run == 1 else f"{search} run {run}, plan" for run in count(1))
-    stem = next(s for s in stems if not any(name.startswith(f"{s} ") for name in taken))
-    return (f"{stem} {rank}" for rank in count(1))
+    free_stem = next(
+        stem for stem in stems if not any(name.startswith(f"{stem} ") for name in taken)
+    )
+    return (f"{free_stem} {number}" for number in count(1))
 
 
-def _ranking(
+def _build_ranking(
     command: str,
     expansion: ExpansionProblem,
     plans: list[Plan],
-    found: SearchResult,
+    search_result: SearchResult,
     **settings: object,
 ) -> Ranking:
-    evaluator_set, run = expansion.evaluator_set, expansion.run
-    evaluated = (
-        note for p in plans for year in p.years for note in year._year_result.evaluation.notes
+    """Return the result of `plan` or `compare`. The `settings` are recorded in its provenance."""
+    evaluator_set = expansion.evaluator_set
+    run = expansion.run
+    evaluation_notes = (
+        note
+        for ranked in plans
+        for year in ranked.years
+        for note in year._year_result.evaluation.notes
     )
     return Ranking(
         expansion.case,
         evaluator_set.metrics,
-        provenance(command, evaluator_set, run, **settings),
-        tuple(dict.fromkeys([*evaluator_set.notes, *found.notes, *evaluated])),
+        build_provenance(command, evaluator_set, run, **settings),
+        tuple(dict.fromkeys([*evaluator_set.notes, *search_result.notes, *evaluation_notes])),
         tuple(run.warnings),
         tuple(plans),
-        found.lower_bound,
+        search_result.lower_bound,
         tuple(expansion.steps),
         tuple(expansion.evaluated_plans.values()),
-        found.details,
+        search_result.details,
         _build_plugin_tables=build_plugin_tables,
     )

@@ -1,4 +1,4 @@
-"""What it takes to repeat a run."""
+"""The provenance of a result: the settings and versions that are needed to repeat its run."""
 
 import platform
 from importlib.metadata import version
@@ -8,15 +8,20 @@ from gep.evaluation.evaluator_set import EvaluatorSet
 from gep.evaluation.run import Run
 from gep.plugin.registry import DISTRIBUTION
 
+# These are the libraries whose version can change a result.
 _LIBRARIES = ("numpy", "numba", "pyomo", "highspy")
 
 
-def provenance(
+def build_provenance(
     command: str, evaluator_set: EvaluatorSet, run: Run, **settings: Any
 ) -> dict[str, Any]:
+    """Return the dict that becomes `Result.run`. `settings` are the command's own arguments."""
     versions = {"gep": version(DISTRIBUTION), "python": platform.python_version()}
     versions |= {library: version(library) for library in _LIBRARIES}
-    versions |= {f"evaluator {name}": number for name, number in evaluator_set.versions.items()}
+    versions |= {
+        f"evaluator {name}": evaluator_version
+        for name, evaluator_version in evaluator_set.versions.items()
+    }
     return {
         "command": command,
         "evaluator": evaluator_set.chosen.name,

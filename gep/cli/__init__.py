@@ -1,4 +1,7 @@
-"""Thin commands over the Python functions. Whatever is slow to import is imported on use."""
+"""The command-line interface. Each command is a thin wrapper around a function of `gep.api`.
+
+Modules that are slow to import are imported on first use, so that `gep --help` starts quickly.
+"""
 
 import gc
 import os
@@ -6,23 +9,25 @@ import sys
 
 from gep.cli import cases, studies
 from gep.cli.app import app
-from gep.cli.screen import complain
+from gep.cli.screen import print_error
 from gep.errors import GepError
 
 __all__ = ["app", "cases", "main", "studies"]
 
 
 def main() -> None:
+    """Run the command line. An error gives a message and an exit status, not a traceback."""
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
-            reconfigure(errors="replace")  # a legacy Windows console lacks β and ×
-    # gep has threads of its own, and BLAS's would only fight them.
+            reconfigure(errors="replace")  # A legacy Windows console cannot show β and ×.
+    # gep runs its own threads, and those of the BLAS library would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(100_000)  # a sheet is many small objects, and hardly any is garbage
+    # Reading a sheet creates many small objects and little garbage, so collect it less often.
+    gc.set_threshold(100_000)
     try:
         app(prog_name="gep")
     except Exception as error:
         if os.environ.get("GEP_DEBUG"):
             raise
-        complain(error)
+        print_error(error)
         sys.exit(error.exit_status if isinstance(error, GepError) else 1)

@@ -1,4 +1,4 @@
-"""The commands that prepare, check and list."""
+"""The commands that run no study: init, check, cases, plugins, cache, import and new-plugin."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,7 +11,13 @@ from gep.cli.app import AsJson, CaseArgument, Plugins, Settings, app
 from gep.cli.running import read_with_settings
 
 Destination = Annotated[
-    Path, typer.Option("-o", "--output", metavar="FILE.xlsx|FOLDER", help="Where to write it.")
+    Path,
+    typer.Option(
+        "-o",
+        "--output",
+        metavar="FILE.xlsx|FOLDER",
+        help="The workbook, or the new folder of CSV files, to write.",
+    ),
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace an existing workbook.")]
 
@@ -21,20 +27,22 @@ def init(
     output: Destination,
     case: Annotated[
         str | None,
-        typer.Argument(metavar="[CASE]", help="The case to copy; else the blank template."),
+        typer.Argument(
+            metavar="[CASE]", help="The case to copy (default: the template, with a small example)."
+        ),
     ] = None,
     force: Force = False,
     plugin: Plugins = None,
 ) -> None:
-    """Write a case to edit, as a workbook or a folder of CSV files."""
-    screen.say(f"Wrote {gep.init(case, output=output, force=force)}")
+    """Write a case to edit, as a workbook or CSV files."""
+    screen.print_message(f"Wrote {gep.init(case, output=output, force=force)}")
 
 
 @app.command()
 def check(
     case: CaseArgument, settings: Settings = None, as_json: AsJson = False, plugin: Plugins = None
 ) -> None:
-    """List every problem in a case, or sum up what it holds."""
+    """List every error in a case, or summarise a valid one."""
     overview = gep.check(read_with_settings(case, settings))
     screen.warn(overview.warnings)
     if as_json:
@@ -49,53 +57,63 @@ def cases(as_json: AsJson = False, plugin: Plugins = None) -> None:
     from gep.report.formats.terminal import table
 
     if as_json:
-        listed = [{"name": name, "about": about} for name, about in gep.cases().items()]
-        screen.show_json({"format_version": 1, "cases": listed})
+        case_entries = [{"name": name, "about": about} for name, about in gep.cases().items()]
+        screen.show_json({"format_version": 1, "cases": case_entries})
     else:
         screen.show([table(("Case", "About"), gep.cases().items(), left=(0, 1))])
 
 
 @app.command()
 def plugins(as_json: AsJson = False, plugin: Plugins = None) -> None:
-    """List the plugins, with their origin, version and abilities."""
+    """List the plugins and what each provides."""
     from gep.report.formats.terminal import table
 
     if as_json:
         screen.show_json({"format_version": 1, "plugins": gep.plugins()})
     else:
-        rows = [(p["name"], f"{p['origin']} {p['version']}", _abilities(p)) for p in gep.plugins()]
+        rows = [
+            (
+                listed_plugin["name"],
+                f"{listed_plugin['origin']} {listed_plugin['version']}",
+                _describe_abilities(listed_plugin),
+            )
+            for listed_plugin in gep.plugins()
+        ]
         screen.show([table(("Plugin", "Origin", "Provides"), rows, left=(0, 1, 2))])
 
 
-def _abilities(plugin: dict[str, Any]) -> str:
+def _describe_abilities(plugin: dict[str, Any]) -> str:
+    """Return the text that lists what a plugin provides, or why it could not be loaded."""
     if plugin["error"]:
         return f"LEFT OUT. {plugin['error']}"
-    lines, others = [], dict[str, list[str]]()
+    lines = []
+    names_by_kind: dict[str, list[str]] = {}  # Items without a summary are listed only by name.
     for item in plugin["provides"]:
         if "summary" not in item:
-            others.setdefault(item["kind"], []).append(item["name"])
+            names_by_kind.setdefault(item["kind"], []).append(item["name"])
             continue
         lines.append(f"{item['name']}: {item['summary']}")
         lines += [
-            f"  {k}: {', '.join(item[k])}"
-            for k in ("metrics", "distributions", "features")
-            if item.get(k)
+            f"  {key}: {', '.join(item[key])}"
+            for key in ("metrics", "distributions", "features")
+            if item.get(key)
         ]
-    return "\n".join([*lines, *(f"{kind}: {', '.join(names)}" for kind, names in others.items())])
+    lines += [f"{kind}: {', '.join(names)}" for kind, names in names_by_kind.items()]
+    return "\n".join(lines)
 
 
 @app.command()
 def cache(
-    clear: Annotated[bool, typer.Option("--clear", help="Delete all that it holds.")] = False,
+    clear: Annotated[bool, typer.Option("--clear", help="Delete all cached evaluations.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Show or clear the store of evaluated years."""
+    """Show or clear the cache of evaluated years."""
     from gep.evaluation.cache import EvaluationCache, limit_bytes
 
     evaluation_cache = EvaluationCache(lambda warning: screen.warn([warning]))
     if clear:
         evaluation_cache.clear()
-    entries, size = evaluation_cache.size()
+    entries, size_bytes = evaluation_cache.size()
     evaluation_cache.close()
     if as_json:
         screen.show_json(
@@ -103,40 +121,47 @@ def cache(
                 "format_version": 1,
                 "path": str(evaluation_cache.path),
                 "entries": entries,
-                "bytes": size,
+                "bytes": size_bytes,
             }
         )
     else:
         print(
-            f"{evaluation_cache.path}: {entries:,} entries, {size / 1e6:,.1f} of {limit_bytes() / 1e6:,.0f} MB"
+            f"{evaluation_cache.path}: {entries:,} entries, "
+            f"{size_bytes / 1e6:,.1f} of {limit_bytes() / 1e6:,.0f} MB"
         )
 
 
 @app.command("import")
 def import_case(
     kind: Annotated[
-        str, typer.Argument(metavar="FORMAT", help="rts-gmlc, matpower, or a plugin's.")
+        str,
+        typer.Argument(
+            metavar="FORMAT", help="rts-gmlc, matpower, or the name of a plugin's importer."
+        ),
     ],
-    path: Annotated[Path, typer.Argument(metavar="PATH", help="Its folder or file.")],
+    path: Annotated[Path, typer.Argument(metavar="PATH", help="The file or folder to import.")],
     output: Destination,
     force: Force = False,
     plugin: Plugins = None,
 ) -> None:
-    """Make a case from another tool's files."""
+    """Convert another tool's files to a case."""
     case, left_out = gep.import_case(kind, path)
     written = gep.init(case, output=output, force=force)
     screen.warn(case.warnings)
     if left_out:
-        screen.say("\n  ".join(["Not carried over:", *left_out]))
-    screen.say(f"Wrote {written}")
+        screen.print_message("\n  ".join(["Not imported:", *left_out]))
+    screen.print_message(f"Wrote {written}")
 
 
 @app.command()
 def new_plugin(
     folder: Annotated[
-        Path, typer.Argument(metavar="FOLDER", help="Its name becomes the evaluator's.")
+        Path,
+        typer.Argument(
+            metavar="FOLDER", help="A new or empty folder. The evaluator is named after it."
+        ),
     ],
 ) -> None:
-    """Write a working, installable evaluator with a test."""
+    """Write a plugin package with an evaluator and a test."""
     written = gep.new_plugin(folder)
-    screen.say(f'Wrote {written}. Install it with: pip install -e "{written}"')
+    screen.print_message(f'Wrote {written}. Install it with: pip install -e "{written}"')

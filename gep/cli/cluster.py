@@ -1,4 +1,4 @@
-"""Sampling on a Dask cluster."""
+"""The connection to a Dask cluster, for sampling with `--scheduler`."""
 
 import logging
 from collections.abc import Iterator
@@ -7,12 +7,15 @@ from typing import Any
 
 from gep.errors import InputError
 
-_TIMEOUT_S = 5
+_TIMEOUT_S = 5  # This is the wait for the scheduler, and again for its first worker.
 
 
 @contextmanager
-def cluster_options(address: str | None) -> Iterator[dict[str, Any]]:
-    """The options that send a run's batches to the scheduler at this address; none without one."""
+def connect_cluster(address: str | None) -> Iterator[dict[str, Any]]:
+    """Connect to the Dask scheduler, and yield the run options that send the sampling to it.
+
+    Without an address, yield no options, so that sampling stays on this machine.
+    """
     if address is None:
         yield {}
         return
@@ -26,8 +29,10 @@ def cluster_options(address: str | None) -> Iterator[dict[str, Any]]:
     try:
         client = Client(address, timeout=_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
-        message = f"No Dask scheduler answers at {address}. Check the address, or start one: dask scheduler"
-        raise InputError(message) from error
+        raise InputError(
+            f"No Dask scheduler answers at {address}. "
+            "Check the address, or start one: dask scheduler"
+        ) from error
     with client:
         try:
             client.wait_for_workers(1, timeout=_TIMEOUT_S)

@@ -1,4 +1,4 @@
-"""What all computing commands do around their one call."""
+"""The steps that all study commands share: read the case, run the study and write the result."""
 
 import inspect
 import re
@@ -24,7 +24,7 @@ from gep.cli.app import (
     WorkerCount,
     app,
 )
-from gep.cli.cluster import cluster_options
+from gep.cli.cluster import connect_cluster
 from gep.errors import InputError
 
 if TYPE_CHECKING:
@@ -34,9 +34,11 @@ _Result = TypeVar("_Result", bound="Result")
 
 
 def read_with_settings(source: str, assignments: list[str] | None) -> "gep.Case":
+    """Read a case, and apply the SETTING=VALUE assignments that were given with `--set`."""
     from gep.tables.read.cases import parse_setting
 
-    case, settings = gep.read_case(source), {}
+    case = gep.read_case(source)
+    settings = {}
     for assignment in assignments or ():
         name, equals, text = assignment.partition("=")
         if not equals:
@@ -48,8 +50,8 @@ def read_with_settings(source: str, assignments: list[str] | None) -> "gep.Case"
 
 
 @dataclass
-class Shared:
-    """The options of every command that computes."""
+class SharedOptions:
+    """The command-line options that every study command takes."""
 
     seed: Seed = 0
     samples: Samples = None
@@ -66,17 +68,23 @@ class Shared:
         self,
         function: Callable[..., _Result],
         source: str,
-        default_name: str | None,
+        default_suffix: str | None,
         **arguments: Any,
     ) -> _Result:
-        """Without -o or --json the workbook is `<case>-<default_name>.xlsx`, if that is given."""
+        """Call a study function on the case at `source`, print its result and write any workbook.
+
+        Without -o or --json, the workbook is `<case>-<default_suffix>.xlsx`, or is not written if
+        `default_suffix` is None. The `arguments` are passed on to the function.
+        """
         started = time.monotonic()
         from gep.evaluation.run import command_started
         from gep.tables.write.saving import check_writable
 
-        case, output = read_with_settings(source, self.settings), self.output
-        if output is None and default_name and not self.as_json:
-            output = Path(re.sub(r'[<>:"/\\|?*]', "_", f"{case._label}-{default_name}.xlsx"))
+        case = read_with_settings(source, self.settings)
+        output = self.output
+        if output is None and default_suffix and not self.as_json:
+            # Replace the characters that Windows forbids in a file name.
+            output = Path(re.sub(r'[<>:"/\\|?*]', "_", f"{case._label}-{default_suffix}.xlsx"))
         if output:
             check_writable(output, case.source)
         screen.warn(case.warnings)
@@ -86,9 +94,10 @@ class Shared:
             "beta": self.beta,
             "workers": self.workers,
         }
-        with cluster_options(self.scheduler) as cluster, screen.progress() as progress:
-            options |= cluster
+        with connect_cluster(self.scheduler) as cluster_options, screen.show_progress() as progress:
+            options |= cluster_options
             options |= {"cache": not self.no_cache, "progress": progress}
+            # The time limit counts from the start of the command, so it covers reading the case.
             context = copy_context()
             context.run(command_started.set, started)
             result = context.run(function, case, **arguments, **options)
@@ -99,21 +108,27 @@ class Shared:
             screen.show(result._renderables())
         if output:
             written = result.to_excel(output)
-            screen.say(
+            screen.print_message(
                 f"Wrote {written}" + ("" if written == output else f", as {output} is in use.")
             )
         return result
 
 
-def computing(command: Callable[..., None]) -> Callable[..., None]:
-    """Register a command whose first parameter stands for all the Shared options."""
-    own, shared = inspect.signature(command).parameters, inspect.signature(Shared).parameters
+def study_command(command: Callable[..., None]) -> Callable[..., None]:
+    """Register a study command whose first parameter is a `SharedOptions`.
 
-    def with_shared(**arguments: Any) -> None:
-        command(Shared(**{name: arguments.pop(name) for name in shared}), **arguments)
+    Typer reads a command's options from its signature, so the registered wrapper has the
+    command's other parameters followed by the fields of `SharedOptions`.
+    """
+    own_parameters = inspect.signature(command).parameters
+    shared_parameters = inspect.signature(SharedOptions).parameters
 
-    parameters = [*list(own.values())[1:], *shared.values()]
-    with_shared.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_shared.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    app.command(command.__name__, help=command.__doc__)(with_shared)
+    def run_command(**arguments: Any) -> None:
+        shared = SharedOptions(**{name: arguments.pop(name) for name in shared_parameters})
+        command(shared, **arguments)
+
+    parameters = [*list(own_parameters.values())[1:], *shared_parameters.values()]
+    run_command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run_command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    app.command(command.__name__, help=command.__doc__)(run_command)
     return command

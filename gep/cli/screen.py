@@ -1,4 +1,4 @@
-"""Results go to stdout; progress, warnings and errors to stderr."""
+"""Terminal output. Results go to stdout; progress, warnings and errors go to stderr."""
 
 import json
 import re
@@ -10,31 +10,37 @@ from typing import Any
 
 from gep.errors import GepError, InputError
 
+# These are the minimum times between log lines of one stage, and between redraws of the bar.
 _LOG_EVERY_S = 3.0
 _REDRAW_EVERY_S = 0.1
 
 
-def say(words: object) -> None:
-    print(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", str(words)), file=sys.stderr, flush=True)
+def print_message(text: object) -> None:
+    """Print to stderr, with each control character other than a newline replaced by a space."""
+    print(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", str(text)), file=sys.stderr, flush=True)
 
 
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        say(f"Warning: {warning}")
+        print_message(f"Warning: {warning}")
 
 
-def complain(error: Exception) -> None:
+def print_error(error: Exception) -> None:
+    """Print an error, with one line for each validation error of a case."""
     if isinstance(error, InputError) and len(error.problems) > 1 and error.problems[0].place:
-        say(f"Error: the case has {len(error.problems)} problems.")
+        print_message(f"Error: the case has {len(error.problems)} problems.")
         for problem in error.problems:
-            say(f"  {problem}")
+            print_message(f"  {problem}")
     elif isinstance(error, GepError):
-        say(f"Error: {error}")
+        print_message(f"Error: {error}")
     else:
-        say(f"Error: {type(error).__name__}: {error}\nSet GEP_DEBUG=1 to see where it happened.")
+        print_message(
+            f"Error: {type(error).__name__}: {error}\nSet GEP_DEBUG=1 to see where it happened."
+        )
 
 
 def show(renderables: list[Any]) -> None:
+    """Print Rich tables and text to stdout, 120 columns wide if it is a file or a pipe."""
     from rich.console import Console
 
     Console(width=None if sys.stdout.isatty() else 120).print(*renderables, sep="\n")
@@ -44,22 +50,30 @@ def show_json(document: object) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
-class _Log:
-    """Progress for a file or a pipe: a line now and then."""
+class _ProgressLog:
+    """A progress callback for a file or a pipe, which prints at each stage and at intervals.
+
+    The stage is the part of the progress text before any colon.
+    """
 
     def __init__(self) -> None:
-        self._stage, self._told_at = "", 0.0
+        self._stage = ""
+        self._logged_at = 0.0
 
-    def __call__(self, words: str, done: int | None, total: int | None) -> None:
-        stage = words.partition(":")[0]
-        if stage != self._stage or time.monotonic() - self._told_at > _LOG_EVERY_S:
-            say(f"{words} ({done:,} of {total:,})" if total and ":" not in words else words)
-            self._stage, self._told_at = stage, time.monotonic()
+    def __call__(self, text: str, done: int | None, total: int | None) -> None:
+        stage = text.partition(":")[0]
+        if stage != self._stage or time.monotonic() - self._logged_at > _LOG_EVERY_S:
+            print_message(f"{text} ({done:,} of {total:,})" if total and ":" not in text else text)
+            self._stage = stage
+            self._logged_at = time.monotonic()
 
 
 @contextmanager
-def _bar() -> Iterator[Any]:
-    """Redrawn only when told, since the solver takes over the terminal's streams while it runs."""
+def _show_progress_bar() -> Iterator[Any]:
+    """Show a progress bar, and yield the callback that updates it.
+
+    Only the callback redraws it, because the solver takes over the terminal's streams as it runs.
+    """
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
@@ -71,38 +85,42 @@ def _bar() -> Iterator[Any]:
         transient=True,
         redirect_stdout=False,
     ) as bar:
-        task, drawn_at = bar.add_task("Starting", total=None), 0.0
+        task = bar.add_task("Starting", total=None)
+        drawn_at = 0.0
 
-        def tell(words: str, done: int | None, total: int | None) -> None:
+        def update_bar(text: str, done: int | None, total: int | None) -> None:
             nonlocal drawn_at
-            # A bar that is full stops its clock.
-            bar.update(task, description=words, completed=done or 0, total=(total or 1) * 1.001)
+            # Rich stops the clock of a full bar, so the total is set slightly too high.
+            bar.update(task, description=text, completed=done or 0, total=(total or 1) * 1.001)
             if time.monotonic() - drawn_at > _REDRAW_EVERY_S:
                 bar.refresh()
                 drawn_at = time.monotonic()
 
-        yield tell
+        yield update_bar
 
 
 @contextmanager
-def progress() -> Iterator[Any]:
-    """Also says when kernels are compiled, and keeps a plugin's prints off stdout."""
+def show_progress() -> Iterator[Any]:
+    """Yield a progress callback that suits stderr: a bar on a terminal, and log lines otherwise.
+
+    It also announces when Numba compiles kernels, and redirects any plugin's prints to stderr.
+    """
     from numba.core import event
 
-    class Compiling(event.Listener):  # type: ignore[misc]
-        is_told = False
+    class CompileListener(event.Listener):  # type: ignore[misc]
+        is_announced = False
 
         def on_start(self, _: Any) -> None:
-            if not self.is_told:
-                self.is_told = True
-                say("Compiling the simulation for this machine. This happens only once.")
+            if not self.is_announced:
+                self.is_announced = True
+                print_message("Compiling the simulation for this machine. This happens only once.")
 
         def on_end(self, _: Any) -> None:
             pass
 
-    with event.install_listener("numba:compile", Compiling()), redirect_stdout(sys.stderr):
+    with event.install_listener("numba:compile", CompileListener()), redirect_stdout(sys.stderr):
         if sys.stderr.isatty():
-            with _bar() as tell:
-                yield tell
+            with _show_progress_bar() as update_bar:
+                yield update_bar
         else:
-            yield _Log()
+            yield _ProgressLog()

@@ -1,4 +1,4 @@
-"""The commands that compute."""
+"""The commands that run a study: plan, compare, evaluate, sweep and credit."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,46 +6,61 @@ from typing import Annotated
 import typer
 
 import gep
-from gep.cli.app import (
-    CaseArgument,
-    EvaluatorOption,
-)
-from gep.cli.running import Shared, computing
+from gep.cli.app import CaseArgument, EvaluatorOption
+from gep.cli.running import SharedOptions, study_command
 
 SearchOption = Annotated[
-    str | None, typer.Option(metavar="NAME", help="benders unless named; see gep plugins.")
+    str | None,
+    typer.Option(metavar="NAME", help="The search method (default: benders). See gep plugins."),
 ]
-PlanOption = Annotated[str | None, typer.Option(metavar="NAME", help="Include this plan's builds.")]
+PlanOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="Include this named plan's builds (default: only the committed builds).",
+    ),
+]
 YearOption = Annotated[
-    int | None, typer.Option(metavar="Y", help="The study's first unless given.")
+    int | None, typer.Option(metavar="Y", help="The year to evaluate (default: the study's first).")
 ]
 
 
-@computing
+@study_command
 def plan(
-    shared: Shared,
+    shared: SharedOptions,
     case: CaseArgument,
     search: SearchOption = None,
     evaluator: EvaluatorOption = None,
-    top: Annotated[int, typer.Option(metavar="N", help="How many plans to rank.")] = 5,
+    top: Annotated[int, typer.Option(metavar="N", help="The maximum number of plans to rank.")] = 5,
     time_limit: Annotated[
         float | None,
-        typer.Option(metavar="SECONDS", help="Finish by then, with the best plans so far."),
+        typer.Option(
+            metavar="SECONDS", help="Finish within this time, with the best plans found so far."
+        ),
     ] = None,
     gap: Annotated[
         float | None,
-        typer.Option(metavar="G", help="Stop at this proved relative gap; 0.001 unless given."),
+        typer.Option(
+            metavar="G", help="Stop at this proved relative optimality gap (default: 0.001)."
+        ),
     ] = None,
     solver: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="A Pyomo MILP solver; highs unless named."),
+        typer.Option(
+            metavar="NAME", help="The Pyomo MILP solver for the master problem (default: highs)."
+        ),
     ] = None,
     write_model: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Write the final master problem, as .lp or .mps."),
+        typer.Option(
+            metavar="FILE", help="Write the final master problem to this .lp or .mps file."
+        ),
     ] = None,
 ) -> None:
-    """Find the cheapest plans that keep to the limits."""
+    """Find the least-cost plans that satisfy the limits.
+
+    Without -o or --json, the results are also written to <case>-results.xlsx.
+    """
     shared.run(
         gep.plan,
         case,
@@ -60,37 +75,50 @@ def plan(
     )
 
 
-@computing
+@study_command
 def compare(
-    shared: Shared,
+    shared: SharedOptions,
     case: CaseArgument,
     convergence: Annotated[
         str,
         typer.Option(
-            metavar="annual|horizon", help="Sample each year on its own, or whole horizons."
+            metavar="annual|horizon",
+            help="Sample until each year converges, or until each plan's total cost does.",
         ),
     ] = "annual",
     evaluator: EvaluatorOption = None,
 ) -> None:
-    """Rank the plans that the case names."""
+    """Evaluate and rank the plans that the case names.
+
+    Its load-management programmes are ranked too. Without -o or --json, the results are also
+    written to <case>-results.xlsx.
+    """
     shared.run(gep.compare, case, "results", convergence=convergence, evaluator=evaluator)
 
 
-@computing
+@study_command
 def evaluate(
-    shared: Shared,
+    shared: SharedOptions,
     case: CaseArgument,
     evaluator: EvaluatorOption = None,
     plan: PlanOption = None,
     year: YearOption = None,
     metrics: Annotated[
-        str | None, typer.Option(metavar="A,B", help="All of the evaluator's unless named.")
+        str | None,
+        typer.Option(
+            metavar="A,B",
+            help="The metrics to estimate, such as lole,eens (default: all of the evaluator's).",
+        ),
     ] = None,
     interruptions: Annotated[
-        bool, typer.Option("--interruptions", help="List each simulated one, in -o and --json.")
+        bool,
+        typer.Option(
+            "--interruptions",
+            help="List every simulated interruption in the workbook (-o) or the JSON.",
+        ),
     ] = False,
 ) -> None:
-    """Estimate one year's reliability and costs."""
+    """Estimate one year's reliability indices and costs."""
     shared.run(
         gep.evaluate,
         case,
@@ -103,32 +131,41 @@ def evaluate(
     )
 
 
-@computing
+@study_command
 def sweep(
-    shared: Shared,
+    shared: SharedOptions,
     case: CaseArgument,
     parameter: Annotated[
         str,
         typer.Argument(
             metavar="PARAMETER",
-            help="load, failure_rate or repair_rate (by a factor); risk or limit, with :METRIC if "
-            "there are several; delay:PROJECT (by years); or any setting.",
+            help="What to vary: load, failure_rate or repair_rate (the values are factors); limit "
+            "or risk, with :METRIC if several metrics have limits; delay:PROJECT (the values are "
+            "years); or any setting.",
         ),
     ],
     values: Annotated[
-        str, typer.Argument(metavar="VALUES", help="As 1,1.1,1.2 or as FROM:TO:STEP.")
+        str,
+        typer.Argument(metavar="VALUES", help="A list such as 1,1.1,1.2, or a range FROM:TO:STEP."),
     ],
     plan: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="Hold this plan fixed; else plan each value anew."),
+        typer.Option(
+            metavar="NAME",
+            help="Evaluate this plan at every value (default: find the best plan for each).",
+        ),
     ] = None,
     no_builds: Annotated[
-        bool, typer.Option("--no-builds", help="Build only what is committed.")
+        bool, typer.Option("--no-builds", help="Evaluate only the committed builds at every value.")
     ] = False,
     search: SearchOption = None,
     evaluator: EvaluatorOption = None,
 ) -> None:
-    """Vary one parameter and chart the three costs."""
+    """Vary one parameter and show how the costs change.
+
+    It reports the investment, production and interruption costs at each value. Without -o or
+    --json, the results are also written to <case>-sweep.xlsx, with charts.
+    """
     shared.run(
         gep.sweep,
         case,
@@ -142,20 +179,31 @@ def sweep(
     )
 
 
-@computing
+@study_command
 def credit(
-    shared: Shared,
+    shared: SharedOptions,
     case: CaseArgument,
-    name: Annotated[str, typer.Argument(metavar="NAME", help="A unit or a candidate.")],
-    units: Annotated[int, typer.Option(metavar="N", help="How many of it, together.")] = 1,
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="The name of an existing unit or a candidate.")
+    ],
+    units: Annotated[
+        int, typer.Option(metavar="N", help="The number of its units to credit together.")
+    ] = 1,
     metric: Annotated[
-        str, typer.Option(metavar="NAME", help="The measure of reliability.")
+        str,
+        typer.Option(
+            metavar="NAME", help="The reliability metric to keep constant, such as eens or lole."
+        ),
     ] = "eens",
     evaluator: EvaluatorOption = None,
     plan: PlanOption = None,
     year: YearOption = None,
 ) -> None:
-    """Find a plant's ELCC and equivalent firm capacity."""
+    """Find the capacity credit of a unit or a candidate.
+
+    It reports the effective load-carrying capability (ELCC) and the equivalent firm capacity,
+    both in MW.
+    """
     shared.run(
         gep.credit,
         case,

@@ -1,4 +1,7 @@
-"""The bundled searches. Each loads its solver only when it is run."""
+"""The plugin that provides gep's own search methods.
+
+Each imports its algorithm only when it is run, so that other commands need not load a solver.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -11,8 +14,10 @@ if TYPE_CHECKING:
 
 
 class Benders(Search):
+    """Benders decomposition of a mixed-integer Pyomo model."""
+
     name = "benders"
-    summary = "The Pyomo model with cuts from the evaluator. Takes any size, and proves a bound."
+    summary = "Benders decomposition. Suits studies of any size, and proves a lower bound."
     honours_policies = True
     has_master_problem = True
     is_default = True
@@ -24,10 +29,10 @@ class Benders(Search):
 
 
 class Exact(Search):
+    """Dynamic programming over the states (year and fleet)."""
+
     name = "exact"
-    summary = (
-        "Dynamic programming over all fleets. The yardstick, for studies that are small enough."
-    )
+    summary = "Dynamic programming over all fleets. The reference method, for small studies."
 
     def run(self, expansion: "ExpansionProblem", top: int) -> "SearchResult":
         from gep.search.classic.exact import search
@@ -36,8 +41,12 @@ class Exact(Search):
 
 
 class LongestCover(Search):
+    """A greedy heuristic that adds the bundle of units that satisfies the limits for longest."""
+
     name = "longest-cover"
-    summary = "At each year over a limit, the cheapest of the bundles that hold longest."
+    summary = (
+        "Heuristic: at each violated limit, adds the cheapest bundle of those that suffice longest."
+    )
 
     def run(self, expansion: "ExpansionProblem", top: int) -> "SearchResult":
         from gep.search.classic.heuristics import longest_cover
@@ -46,8 +55,12 @@ class LongestCover(Search):
 
 
 class RiskWeighted(Search):
+    """A greedy heuristic that adds the bundle of units with the least cost × summed risk."""
+
     name = "risk-weighted"
-    summary = "At each year over a limit, the bundle of least cost × summed risk."
+    summary = (
+        "Heuristic: at each violated limit, adds the bundle with the least cost × summed risk."
+    )
 
     def run(self, expansion: "ExpansionProblem", top: int) -> "SearchResult":
         from gep.search.classic.heuristics import risk_weighted

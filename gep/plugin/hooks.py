@@ -1,8 +1,9 @@
-"""Every way in which a plugin can extend gep.
+"""The hooks through which a plugin extends gep.
 
-A plugin is a module with one or more of these functions, each marked `@gep.hookimpl`. A package
-announces it in the entry-point group `gep`; a single file is loaded with `--plugin FILE.py`.
-The bundled evaluators, searches and cases arrive in the same way.
+A plugin is a module that defines one or more of these functions, each marked `@gep.hookimpl`. A
+package declares the module in the entry-point group `gep`. A single file is loaded with
+`--plugin FILE.py` or `gep.load_plugin`. The bundled evaluators, searches, importers and cases use
+the same hooks.
 """
 
 from collections.abc import Iterable, Mapping
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from gep.plugin.importer import Importer
     from gep.results.result import Result
 
+#: The decorator that marks a plugin's function as a hook: `@gep.hookimpl`.
 hookimpl = pluggy.HookimplMarker("gep")
 _hookspec = pluggy.HookspecMarker("gep")
 # mypy: disable-error-code="empty-body"
@@ -28,38 +30,98 @@ _hookspec = pluggy.HookspecMarker("gep")
 
 @_hookspec
 def gep_evaluators() -> Iterable["Evaluator"]:
-    """Reliability evaluators, for `--evaluator NAME`. Their metrics can be named in `limits`."""
+    """Provide reliability evaluators. gep calls this once, when it loads the plugin.
+
+    Returns
+    -------
+    iterable of Evaluator
+        Instances, each with a `name` that no other evaluator has. Users select one with
+        `--evaluator NAME`, and can name its metrics in the `limits` table.
+    """
 
 
 @_hookspec
 def gep_searches() -> Iterable["Search"]:
-    """Searches, for `--search NAME`."""
+    """Provide methods that search for plans. gep calls this once, when it loads the plugin.
+
+    Returns
+    -------
+    iterable of Search
+        Instances, each with a `name` that no other search has. Users select one with
+        `--search NAME`.
+    """
 
 
 @_hookspec
 def gep_tables() -> Iterable["Table"]:
-    """Input tables. They are read, checked and put in the template like gep's own.
+    """Declare further input tables. gep calls this once, when it loads the plugin.
 
-    Hooks find them by `case.rows(name)`, `case.settings(name)` or `case.hourly(name)`, as their
-    layout is. An evaluator finds the same in `system.tables[name]`.
+    The tables are read, validated and written to the template like gep's own. A hook reads one
+    with `case.rows(name)`, `case.settings(name)` or `case.hourly(name)`, according to its layout.
+    An evaluator finds the same data in `system.tables[name]`.
+
+    Returns
+    -------
+    iterable of Table
+        The tables, each with a `name` that no other table has. Any case may lack them, so none
+        can be required, and every setting needs a default.
     """
 
 
 @_hookspec
 def gep_policies(case: "Case") -> Iterable["Policy"]:
-    """Constraints and cost terms on the Pyomo model. Return none if the case does not use them."""
+    """Provide constraints and cost terms for the Pyomo planning model of a case.
+
+    gep calls this whenever it runs a study.
+
+    Parameters
+    ----------
+    case : Case
+        The case that is being studied, including the plugin's own tables.
+
+    Returns
+    -------
+    iterable of Policy
+        Instances, each with a `name`. Return an empty list if the case does not use them,
+        because some searches refuse a case that has any policy.
+    """
 
 
 @_hookspec
 def gep_report_sheets(result: "Result") -> Mapping[str, "DataFrame"]:
-    """Further sheets, by title, for the workbook of a Ranking, Assessment, Sweep or Credit."""
+    """Provide further sheets for a results workbook. gep calls this when it writes one.
+
+    Parameters
+    ----------
+    result : Result
+        The `Ranking`, `Assessment`, `Sweep` or `Credit` that is being written.
+
+    Returns
+    -------
+    mapping of str to pandas.DataFrame
+        The contents of each sheet, by its title. Return an empty dict to add none.
+    """
 
 
 @_hookspec
 def gep_cases() -> Iterable[Path]:
-    """Folders of CSV tables, which can then be given by the folder's name."""
+    """Provide bundled cases. gep calls this once, when it loads the plugin.
+
+    Returns
+    -------
+    iterable of pathlib.Path
+        Folders of CSV tables. Users can then give a folder's name wherever a case is needed.
+        `gep cases` shows the first line of a folder's ORIGIN.md as its description.
+    """
 
 
 @_hookspec
 def gep_importers() -> Iterable["Importer"]:
-    """Readers of other formats, for `gep import NAME`."""
+    """Provide readers of other tools' file formats. gep calls this once, when it loads the plugin.
+
+    Returns
+    -------
+    iterable of Importer
+        Instances, each with a `name` that no other importer has. Users select one with
+        `gep import NAME` or `gep.import_case`.
+    """

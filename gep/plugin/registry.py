@@ -1,4 +1,7 @@
-"""Finding the plugins. One that is broken is reported by name, and the others go on working."""
+"""The registry, which finds and loads the plugins and holds what they provide.
+
+A plugin that fails to load is reported by name, and the others keep working.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -19,11 +22,13 @@ from gep.evaluation.versions import find_version
 from gep.planning.plans.search import Search
 from gep.plugin import hooks
 from gep.plugin.importer import Importer
-from gep.plugin.validation import hook_mistakes, mistakes
+from gep.plugin.validation import find_hook_errors, find_item_errors
 
+#: The name under which gep itself is installed.
 DISTRIBUTION = "gep-planner"
-_Read = TypeVar("_Read")
-# Each is offered through the hook gep_<kind>, and kept in the registry's attribute of that name.
+_Converted = TypeVar("_Converted")
+# The class of each kind of item that a plugin can provide. The hook gep_<kind> returns the items,
+# and the registry keeps them in its attribute <kind>.
 _KINDS: dict[str, Any] = {
     "evaluators": Evaluator,
     "searches": Search,
@@ -35,11 +40,13 @@ _KINDS: dict[str, Any] = {
 
 @dataclass
 class Plugin:
+    """The record of one plugin, whether or not it loaded."""
+
     name: str
-    origin: str
-    version: str
-    provides: dict[str, list[str]] = field(default_factory=dict)
-    error: str | None = None
+    origin: str  # The package that installed it, or the path of its file.
+    version: str  # The package's version, or a hash of the file's source.
+    provides: dict[str, list[str]] = field(default_factory=dict)  # Its items' names, by kind.
+    error: str | None = None  # Why it could not be loaded.
 
     @property
     def label(self) -> str:
@@ -47,6 +54,8 @@ class Plugin:
 
 
 class Registry:
+    """The plugins, and their evaluators, searches, importers, tables and cases by name."""
+
     def __init__(self) -> None:
         self._manager = pluggy.PluginManager("gep")
         self._manager.add_hookspecs(hooks)
@@ -58,107 +67,130 @@ class Registry:
         self.cases: dict[str, Path] = {}
 
     def add(self, plugin: Plugin, load: Callable[[], object]) -> None:
-        """Take all that a plugin provides or, if anything is wrong with it, nothing."""
+        """Register all that a plugin provides or, if anything is invalid, nothing.
+
+        `load` imports and returns the plugin's module. A failure is recorded in `plugin.error`.
+        """
         self.plugins.append(plugin)
         try:
             module = load()
-            _refuse(hook_mistakes(module))
+            _raise_if_any(find_hook_errors(module))
             if not self._manager.is_registered(module):
                 self._manager.register(module, plugin.label)
-                self._adopt(module, plugin)
+                self._register_items(module, plugin)
         except (Exception, SystemExit) as error:
-            own = isinstance(error, PluginError)
-            plugin.error = str(error) if own else f"{type(error).__name__}: {error}"
+            is_plugin_error = isinstance(error, PluginError)
+            plugin.error = str(error) if is_plugin_error else f"{type(error).__name__}: {error}"
             self._manager.unregister(name=plugin.label)
 
     def remove(self, plugin: Plugin) -> None:
+        """Remove a plugin and all that it provides."""
         self.plugins.remove(plugin)
         self._manager.unregister(name=plugin.label)
         for kind, names in plugin.provides.items():
             for name in names:
                 del getattr(self, kind)[name]
 
-    def _adopt(self, module: object, plugin: Plugin) -> None:
-        offered = {kind: self._offered(module, kind) for kind in _KINDS}
-        for item in (item for items in offered.values() for item in items.values()):
-            _refuse(mistakes(item, self.tables | offered["tables"]))
+    def _register_items(self, module: object, plugin: Plugin) -> None:
+        """Validate all the items that the module provides, and only then register them."""
+        offered = {kind: self._collect_items(module, kind) for kind in _KINDS}
+        for items in offered.values():
+            for item in items.values():
+                _raise_if_any(find_item_errors(item, self.tables | offered["tables"]))
         for evaluator in offered["evaluators"].values():
-            find_version(evaluator)  # now, while the source is what was loaded
+            # Hash its source now, while the files still match the code that was loaded.
+            find_version(evaluator)
         for kind, items in offered.items():
             getattr(self, kind).update(items)
         plugin.provides = {kind: list(items) for kind, items in offered.items() if items}
 
-    def _offered(self, module: object, kind: str) -> dict[str, Any]:
+    def _collect_items(self, module: object, kind: str) -> dict[str, Any]:
+        """Call the module's hook for one kind of item, and return the items by name."""
         offered: dict[str, Any] = {}
         for hook in getattr(self._manager.hook, f"gep_{kind}").get_hookimpls():
             for item in hook.function() if hook.plugin is module else ():
                 if not isinstance(item, expected := _KINDS[kind]):
-                    raise PluginError(f"gep_{kind} gave {item!r}, which is no {expected.__name__}.")
+                    raise PluginError(
+                        f"gep_{kind} returned {item!r}, which is not an instance of "
+                        f"{expected.__name__}."
+                    )
                 if item.name in offered or item.name in getattr(self, kind):
                     raise PluginError(
-                        f"The name '{item.name}' is taken among the {kind}. Rename it."
+                        f"The name '{item.name}' is taken by another of the {kind}. Rename it."
                     )
                 offered[item.name] = item
         return offered
 
     @property
     def warnings(self) -> list[str]:
-        return [f"Plugin {p.label} is left out. {p.error}" for p in self.plugins if p.error]
+        """Return a warning for each plugin that could not be loaded."""
+        failed = (plugin for plugin in self.plugins if plugin.error)
+        return [f"Plugin {plugin.label} is left out. {plugin.error}" for plugin in failed]
 
-    def evaluator(self, choice: str | Evaluator | None) -> Evaluator:
-        return _chosen(self.evaluators, choice, Evaluator)
+    def choose_evaluator(self, choice: str | Evaluator | None) -> Evaluator:
+        """Return the named or given evaluator, or the default one if `choice` is None."""
+        return _choose(self.evaluators, choice, Evaluator)
 
     def build_evaluator_set(
         self, case: Case, choice: str | Evaluator | None, evaluation_cache: EvaluationCache | None
     ) -> EvaluatorSet:
         """Return the chosen evaluator, with the other installed ones to fall back on."""
         return EvaluatorSet(
-            case, self.evaluator(choice), self.evaluators.values(), evaluation_cache
+            case, self.choose_evaluator(choice), self.evaluators.values(), evaluation_cache
         )
 
-    def search(self, choice: str | Search | None) -> Search:
-        return _chosen(self.searches, choice, Search)
+    def choose_search(self, choice: str | Search | None) -> Search:
+        """Return the named or given search, or the default one if `choice` is None."""
+        return _choose(self.searches, choice, Search)
 
-    def call(self, hook_name: str, read: Callable[[Any], _Read], **arguments: Any) -> list[_Read]:
-        """Each plugin's answer to a hook, as `read` makes it out."""
-        answers = []
+    def call(
+        self, hook_name: str, convert: Callable[[Any], _Converted], **arguments: Any
+    ) -> list[_Converted]:
+        """Call a hook of every plugin, and return each result that is not None, after `convert`.
+
+        An exception in the hook or in `convert` becomes a PluginError that names the plugin.
+        """
+        results = []
         for hook in getattr(self._manager.hook, hook_name).get_hookimpls():
             with wrap_plugin_errors(f"{hook_name} of plugin {hook.plugin_name}"):
-                answer = hook.function(*(arguments[name] for name in hook.argnames))
-                if answer is not None:
-                    answers.append(read(answer))
-        return answers
+                returned = hook.function(*(arguments[name] for name in hook.argnames))
+                if returned is not None:
+                    results.append(convert(returned))
+        return results
 
 
-def _refuse(found: Iterable[str]) -> None:
-    if words := " ".join(found):
-        raise PluginError(words)
+def _raise_if_any(errors: Iterable[str]) -> None:
+    """Raise one PluginError with all the messages, if there are any."""
+    if message := " ".join(errors):
+        raise PluginError(message)
 
 
-def _chosen(state_space: dict[str, Any], choice: Any, kind: type) -> Any:
-    """By its name, or as an object that a script has made."""
+def _choose(items_by_name: dict[str, Any], choice: Any, kind: type) -> Any:
+    """Return the item that `choice` names, the default for None, or a validated `kind` instance."""
     noun = kind.__name__.lower()
     if isinstance(choice, kind):
         if not isinstance(getattr(choice, "name", None), str):
             raise PluginError(f"The {noun} {type(choice).__name__} has no name. Give it one.")
-        _refuse(mistakes(choice, {}))
+        _raise_if_any(find_item_errors(choice, {}))
         return choice
     if choice is None:
-        choice = next((name for name, item in state_space.items() if item.is_default), "default")
+        choice = next((name for name, item in items_by_name.items() if item.is_default), "default")
     if not isinstance(choice, str):
         raise InputError(
-            f"{choice!r} is no {noun}. Give a name, or an instance of {kind.__name__}."
+            f"{choice!r} is not a valid {noun}. Give a name, or an instance of {kind.__name__}."
         )
-    if choice not in state_space:
-        raise InputError(f"There is no {noun} '{choice}'. {suggest_name(choice, state_space)}")
-    return state_space[choice]
+    if choice not in items_by_name:
+        raise InputError(f"There is no {noun} '{choice}'. {suggest_name(choice, items_by_name)}")
+    return items_by_name[choice]
 
 
 @cache
 def registry() -> Registry:
-    """The installed plugins; gep's own come first, so no other can take their names."""
-    found = Registry()
-    points = [(point.dist, point) for point in entry_points(group="gep") if point.dist]
-    for package, point in sorted(points, key=lambda p: (p[0].name != DISTRIBUTION, p[1].name)):
-        found.add(Plugin(point.name, package.name, package.version), point.load)
-    return found
+    """Return the process's registry, loading the installed plugins on the first call."""
+    installed = Registry()
+    entries = [(entry.dist, entry) for entry in entry_points(group="gep") if entry.dist]
+    # gep's own plugins are loaded first, so that no other plugin can take their names.
+    entries.sort(key=lambda pair: (pair[0].name != DISTRIBUTION, pair[1].name))
+    for package, entry in entries:
+        installed.add(Plugin(entry.name, package.name, package.version), entry.load)
+    return installed
