@@ -1,10 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Each of these files marks that .venv holds one set of packages.
+INSTALLED := .venv/installed
 READY := .venv/ready
 
-.PHONY: demo test lint wheel validate benchmarks generated
+.PHONY: demo test lint docs wheel validate benchmarks generated
 
-demo: $(READY)
+demo: $(INSTALLED)
 	$(BIN)/gep plan national
 
 test: $(READY)
@@ -15,6 +17,9 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(READY)
+	$(BIN)/mkdocs build --strict
 
 wheel: $(READY)
 	$(BIN)/python tools/check_wheel.py
@@ -28,8 +33,16 @@ benchmarks: $(READY)
 generated: $(READY)
 	$(BIN)/python tools/generate.py
 
-$(READY): pyproject.toml
+$(BIN)/python:
 	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'gep needs Python 3.11 or later: make PYTHON=...')"
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install -q -e ".[dev]"
+
+# gep and what it needs to run.
+$(INSTALLED): pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
 	touch $@
+
+# The same, with the tools for tests, lint and docs.
+$(READY): pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".[dev]"
+	touch $(INSTALLED) $@

@@ -27,7 +27,9 @@ for seed in range(24):
         )
         if exact:
             found.append(100 * abs(ranking.best.cost.total / exact.best.cost.total - 1))
-            bounds_above += (ranking.lower_bound or 0) > exact.best.cost.total
+            # gep leaves out a bound that is clearly above its own best plan, and warns of it.
+            was_left_out = any("lower bound is above" in warning for warning in ranking.warnings)
+            bounds_above += was_left_out or (ranking.lower_bound or 0) > exact.best.cost.total
 report("Feasible small studies, of 24", len(excesses[True]), least=20)
 report("  benders' worst distance from exact, %", max(excesses[True]), most=0.1)
 report("  the same, with cuts alone, %", max(excesses[False]), most=0.1)

@@ -5,6 +5,7 @@ import json
 import re
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import typer
@@ -14,6 +15,7 @@ import gep.plugin
 import gep.testing
 from gep.api.options import Options
 from gep.cli.app import app
+from gep.deprecation import RENAMED, Pace
 from gep.plugin import hooks
 from gep.plugin.registry import registry
 
@@ -21,17 +23,44 @@ PINNED = Path(__file__).with_name("interface.txt")
 STORED = Path(__file__).parent / "stored" / "version-1"
 DOCS = Path(__file__).parents[1] / "docs"
 MODULES = (gep, gep.plugin, gep.testing)
-_MADE_BY_USERS = ("Estimate", "Evaluation", "Fault", "Found", "Imported", "Metric", "Pace", "Table")
+MANUAL_PAGES = ("python.md", "plugins.md", "toolkit.md")
+# The classes that users construct, whose arguments are therefore public too.
+_MADE_BY_USERS = (
+    "Estimate",
+    "Evaluation",
+    "Imported",
+    "Indices",
+    "InputDistribution",
+    "InputSamples",
+    "Metric",
+    "Mixture",
+    "OutageHistories",
+    "Pace",
+    "SampleSizes",
+    "SearchResult",
+    "Table",
+    "ValidationIssue",
+)
 _KEYED_BY_NAMES = re.compile(r"(metrics|versions|tables|distributions|parts(\.\*){0,2})\.$")
 
 
+def list_exports(with_former_names=False):
+    """Return what each public name stands for, by its full name."""
+    labels = [(f"{m.__name__}.{name}", m, name) for m in MODULES for name in m.__all__]
+    with warnings.catch_warnings(action="ignore", category=gep.GepDeprecationWarning):
+        return {
+            label: getattr(module, name)
+            for label, module, name in labels
+            if with_former_names or label not in RENAMED
+        }
+
+
 def documented_members():
-    """By class, from the manual's tables: the names in a row that stand outside brackets."""
-    classes = {n for m in MODULES for n in m.__all__ if inspect.isclass(getattr(m, n))}
-    members = {name: set() for name in classes}
-    for page in ("python.md", "plugins.md"):
+    """Return each class's public members: the names outside brackets in its rows of the manual."""
+    members = {kind.__name__: set() for kind in list_exports().values() if inspect.isclass(kind)}
+    for page in MANUAL_PAGES:
         for name, cell in re.findall(r"(?m)^\| `(\w+)` \|(.*)", (DOCS / page).read_text("utf-8")):
-            if name in classes:
+            if name in members:
                 members[name] |= set(re.findall(r"`([a-z_0-9]+)`", re.sub(r"\(.*?\)", "", cell)))
     return members
 
@@ -44,13 +73,14 @@ def members_of(kind):
 
 
 def names():
-    members = documented_members()
-    for module in MODULES:
-        for name in module.__all__:
-            label, thing = f"{module.__name__}.{name}", getattr(module, name)
-            yield from _with_arguments(label, thing, name in _MADE_BY_USERS)
-            for member in members.get(name, ()):
-                yield from _with_arguments(f"{label}.{member}", getattr(thing, member, None))
+    members = documented_members() | {"Pace": set(Pace._fields)}
+    for owner, _, former_name in (name.partition(".") for name in RENAMED):
+        members.get(owner, set()).add(former_name)
+    for label, thing in list_exports(with_former_names=True).items():
+        class_name = thing.__name__ if inspect.isclass(thing) else None
+        yield from _with_arguments(label, thing, class_name in _MADE_BY_USERS)
+        for member in thing.__all__ if inspect.ismodule(thing) else members.get(class_name, ()):
+            yield from _with_arguments(f"{label}.{member}", getattr(thing, member, None))
     for name, hook in vars(hooks).items():
         if name.startswith("gep_"):
             yield from _with_arguments(f"hook {name}", hook)

@@ -36,7 +36,9 @@ def test_the_members_that_the_manual_lists_exist():
 
 def test_a_scripts_classes_have_no_other_members_that_look_public():
     documented = documented_members()
-    for kind in filter(inspect.isclass, (getattr(gep, name) for name in gep.__all__)):
+    documented["SweepPoint"].add("refusal")  # a former name
+    exports = (kind for label, kind in interface.list_exports().items() if label.count(".") == 1)
+    for kind in filter(inspect.isclass, exports):
         listed = {member for base in kind.__mro__ for member in documented.get(base.__name__, ())}
         assert members_of(kind) <= listed, kind
 

@@ -114,7 +114,7 @@ def test_many_fractional_units_are_merged_and_say_so(monkeypatch):
     sizes = np.random.default_rng(1).uniform(20, 60, 14)
     case = small_case([0.8 * sizes.sum()], [unit(f"u{i}", mw, 0.05) for i, mw in enumerate(sizes)])
     exact = gep.evaluate(case, evaluator="analytic", metrics="eens", cache=False)
-    monkeypatch.setattr(outage_table, "MOST_STATES", 4096)
+    monkeypatch.setattr(outage_table, "MAX_STATES", 4096)
     outage_table.build_outage_table.cache_clear()
     merged = gep.evaluate(case, evaluator="analytic", metrics="eens", cache=False)
     outage_table.build_outage_table.cache_clear()

@@ -8,11 +8,11 @@ matplotlib.use("agg")
 EXAMPLES = Path(__file__).parents[1] / "examples"
 CHECKS = {
     "thesis_expansion": (
-        "main job",
+        "end to end",
         lambda ran: ran["saving"].value < -0.04 * ran["thesis"].cost.total,
     ),
     "price_of_reliability": (
-        "main job",
+        "end to end",
         lambda ran: (ran["sweep"].frame()["price_of_reliability"][1:] > 0).all(),
     ),
     "load_management": ("network", lambda ran: ran["ranking"].plans[-1].name == "to the morning"),

@@ -3,13 +3,17 @@
 import zipfile
 
 import pytest
-from generate import ROOT, WORKBOOKS, input_reference
+from generate import ROOT, WORKBOOKS, api_reference, input_reference
 
 import gep
 
 
 def test_the_input_reference_is_current():
     assert (ROOT / "docs" / "inputs.md").read_text("utf-8") == input_reference()
+
+
+def test_the_api_reference_is_current():
+    assert (ROOT / "docs" / "api.md").read_text("utf-8") == api_reference()
 
 
 @pytest.mark.parametrize("name", WORKBOOKS)

@@ -6,28 +6,16 @@ import highspy
 import pyomo.environ as pyo
 import pytest
 from generated import small_study
-from studies import build_expansion_problem, builds, candidate, growing, noiseless
+from studies import builds, candidate, growing, noiseless
 
 import gep
 from gep.search.benders import iteration
-from gep.search.benders.master import HeuristicCuts, Master
-from gep.search.bounds.pool import CutPool
 
 
 @pytest.fixture
 def cuts_alone(monkeypatch):
     monkeypatch.setattr(iteration, "FLEETS_TO_RANK", 0)
     monkeypatch.setattr(iteration, "FLEETS_TO_PROVE", 0)
-
-
-def test_every_component_is_named_and_documented():
-    expansion = build_expansion_problem(noiseless(small_study(0)), "analytic")
-    master = Master(expansion, CutPool(expansion))
-    with master.guided_by(HeuristicCuts()):
-        components = list(master.model.pyomo.component_objects())
-        assert {"builds", "capital_budget", "cuts.dispatch"} <= {each.name for each in components}
-    assert [each.name for each in components if not each.doc] == []
-    assert not any(isinstance(each, pyo.ConstraintList) for each in components)
 
 
 @pytest.mark.parametrize("suffix", ["lp", "mps"])

@@ -275,7 +275,9 @@ def test_the_example_evaluator_conforms_and_drives_a_plan():
     case = starter_case().with_settings(years=2)
     found = gep.plan(case, evaluator="snapshots", top=1)
     assert found.best.builds == gep.plan(case, top=1).best.builds
-    assert found.lower_bound is None or found.lower_bound <= found.best.cost.total
+    # The example prices no interruptions, so `sequential` does, and a bound can be proved. gep
+    # leaves out a bound that is clearly above the plan's cost.
+    assert found.lower_bound == pytest.approx(found.best.cost.total, rel=0.01)
 
 
 def test_the_example_policy_binds_charges_reports_and_is_refused_by_other_searches(tmp_path):

@@ -336,3 +336,21 @@ def test_a_unit_in_brackets_tells_two_like_columns_apart(table, header, column):
 )
 def test_a_unit_that_nearly_spells_the_column_is_still_checked(table, header):
     assert match_column(header, registry().tables[table].columns, "USD").wrong_unit
+
+
+def test_a_folder_takes_the_tables_that_it_lists_from_the_folder_beside_it(tmp_path):
+    base, variant = gep.init("rts79", output=tmp_path / "base"), tmp_path / "variant"
+    variant.mkdir()
+    (variant / "EXTENDS").write_text("base: units, load, fuels, heat_rates, study\n")
+    (variant / "study.csv").write_text("setting,value\npeak_mw,2000\n")
+    case = gep.read_case(variant)
+    assert case.tables == ["study", "units", "load", "fuels", "heat_rates"]
+    assert (case.units, case.peak_mw(1)) == (gep.read_case(base).units, 2000)
+    (base / "load.csv").unlink()
+    with pytest.raises(gep.InputError, match=r"EXTENDS, line 1: .*load\.csv does not exist"):
+        gep.read_case(variant)
+
+
+def test_no_bundled_table_is_a_copy_of_another():
+    contents = [file.read_bytes() for file in gep.read_case("rts79").source.parent.glob("*/*.csv")]
+    assert len(set(contents)) == len(contents) > 50

@@ -34,7 +34,7 @@ def test_a_study_without_outages_costs_what_the_linear_programme_says(name, exac
 
 
 @pytest.mark.parametrize(
-    ("name", "most_above_reference"),
+    ("name", "max_above_reference"),
     [
         ("zambia", 0.005),
         ("south-africa", 0),

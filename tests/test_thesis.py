@@ -6,7 +6,7 @@ from studies import agrees, slow
 
 import gep
 
-pytestmark = pytest.mark.xdist_group("main job")
+pytestmark = pytest.mark.xdist_group("end to end")
 FOUR_YEARS = {"never": 666.2, "year 4": 677.6, "year 3": 690.3, "year 2": 703.3, "year 1": 716.6}
 TEN_YEARS = (3637.9, 3648.9, 3696.6, 3696.1, 3656.4, 3793.4, 3744.9, 3708.1, 3766.2, 3650.8, 3698.2)
 MODES = ("annual", "horizon")

@@ -25,7 +25,7 @@ EVALUATORS = {
 def check(home: Path) -> None:
     venv.create(home / "env", with_pip=True)
     scripts = home / "env" / ("Scripts" if os.name == "nt" else "bin")
-    own = {"GEP_CACHE_DIR": str(home / "store"), "XDG_CACHE_HOME": str(home / "cache")}
+    own = {"GEP_CACHE_DIR": str(home / "evaluations"), "XDG_CACHE_HOME": str(home / "cache")}
     environment = {
         k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "NUMBA_CACHE_DIR")
     } | own
@@ -39,7 +39,7 @@ def check(home: Path) -> None:
     def pip(*arguments):
         run("python", "-m", "pip", "--disable-pip-version-check", *arguments, "-q")
 
-    def run_the_main_job(how):
+    def plan_a_study(how):
         site = Path(run("python", "-c", "import gep; print(gep.__path__[0])").strip()).parent
         assert home in site.parents, site
         # Permissions do not bind root, so a file stands where each cache folder would go.
@@ -60,7 +60,7 @@ def check(home: Path) -> None:
         assert set(site.glob("gep*/**/*")) == before
         for package in packages:
             (package / "__pycache__").unlink()
-        print(f"{how}: the main job runs from a read-only install")
+        print(f"{how}: a study is planned from a read-only install")
 
     subprocess.run(["git", "clone", "-q", str(ROOT), str(home / "clone")], check=True)
     pip("wheel", "--no-deps", "-w", "dist", home / "clone")
@@ -70,7 +70,7 @@ def check(home: Path) -> None:
         assert "gep/py.typed" in archive.namelist()
     pip("install", "--no-compile", wheel)
     environment["PYTHONDONTWRITEBYTECODE"] = "1"
-    run_the_main_job("wheel")
+    plan_a_study("wheel")
 
     run("gep", "new-plugin", "fresh")
     pip("install", home / "fresh", home / "clone" / "examples" / "land_plugin")
@@ -84,7 +84,7 @@ def check(home: Path) -> None:
     pip("uninstall", "-y", "gep-planner")
     pip("install", "--no-compile", f"git+{(home / 'clone').as_uri()}")
     environment["GEP_CACHE_DIR"] = str(home / "another store")
-    run_the_main_job("git URL")
+    plan_a_study("git URL")
 
 
 if __name__ == "__main__":

@@ -1,14 +1,22 @@
 """Write the files that follow from the schema and the cases. Tests keep them current."""
 
+import inspect
+import sys
+from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 from scipy.signal import lfilter
 
 import gep
+from gep.plugin import hooks
 from gep.plugin.registry import registry
 
 ROOT = Path(__file__).parent.parent
+sys.path.append(str(ROOT / "tests"))
+from interface import documented_members, list_exports  # noqa: E402
+
 WORKBOOKS = {"template": None, "rts79": "rts79", "rts79-expansion": "rts79-expansion"}
 
 _HEAD = """# Input reference
@@ -45,6 +53,39 @@ def input_reference():
                 lines.append(f"| {' | '.join(map(str, cells))} |")
         parts.append("\n".join(lines) + "\n")
     return "\n".join(parts)
+
+
+_API_HEAD = """# API reference
+
+<!-- Written by tools/generate.py. `make docs` fills in each entry from its docstring. -->
+
+The [Python API](python.md), [plugins](plugins.md) and [toolkit](toolkit.md) pages introduce these names.
+The examples assume `import gep`, `import gep.plugin`, `import gep.testing` and `import numpy as np`.
+"""
+
+
+def api_reference():
+    """Return the page on which mkdocstrings shows each public name and its public members."""
+    members, parts, shown = documented_members(), [_API_HEAD], set()
+    for module, exports in groupby(list_exports().items(), lambda e: e[0].rpartition(".")[0]):
+        parts.append(f"## {module}\n")
+        for label, thing in exports:
+            name = label.rpartition(".")[2]
+            if name in shown:  # a few names are in both gep and gep.plugin
+                continue
+            shown.add(name)
+            own = sorted(members.get(name, ()))
+            own = [member for member in own if _has_docstring(getattr(thing, member, None))]
+            listed = "true" if inspect.ismodule(thing) else f"[{', '.join(own)}]"
+            parts.append(f"::: {label}\n    options:\n      members: {listed}\n")
+    parts.append("## Hooks\n")
+    parts += [f"::: gep.plugin.hooks.{name}\n" for name in vars(hooks) if name.startswith("gep_")]
+    return "\n".join(parts)
+
+
+def _has_docstring(member):
+    """Return whether it is a method or a property. Plain fields are in their class's docstring."""
+    return inspect.isroutine(member) or isinstance(member, property | cached_property)
 
 
 def _slow_noise(seed, shape, persistence):
@@ -100,5 +141,6 @@ if __name__ == "__main__":
     for path, text in hourly_tables().items():
         path.write_text(text)
     (ROOT / "docs" / "inputs.md").write_text(input_reference(), "utf-8")
+    (ROOT / "docs" / "api.md").write_text(api_reference(), "utf-8")
     for name, case in WORKBOOKS.items():
         gep.init(case, output=ROOT / "spreadsheets" / f"{name}.xlsx", force=True)

@@ -54,7 +54,7 @@ class Snapshots(Evaluator):
             )
             return Evaluation({"lole": lole, "eens": eens})
 
-        pace = SampleSizes(least=20_000, batch=50_000, most=20_000_000)
+        pace = SampleSizes(minimum=20_000, batch=50_000, maximum=20_000_000)
         return sample(partial(draw, system, request.seed), summarise, request, pace)
 
 

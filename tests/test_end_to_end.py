@@ -9,7 +9,7 @@ from openpyxl import load_workbook
 
 import gep
 
-pytestmark = pytest.mark.xdist_group("main job")
+pytestmark = pytest.mark.xdist_group("end to end")
 
 
 @pytest.fixture(scope="module")

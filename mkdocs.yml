@@ -1,0 +1,59 @@
+site_name: gep
+site_description: Generation expansion planning that prices interruptions by their duration
+
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+
+nav:
+  - Home: index.md
+  - Planners:
+      - Tutorial: tutorial.md
+      - Input reference: inputs.md
+      - Reading files: reading.md
+      - Commands: commands.md
+      - Glossary: glossary.md
+  - Analysts:
+      - Python API: python.md
+      - Writing a plugin: plugins.md
+      - Monte Carlo toolkit: toolkit.md
+      - API reference: api.md
+  - Methods:
+      - Formulation: formulation.md
+      - Planning: planning.md
+      - Hourly dispatch: dispatch.md
+      - One year's reliability: methods.md
+      - Wind, storage and maintenance: plant.md
+      - State sampling and the network: network.md
+      - Load flow: load-flow.md
+      - Distribution: distribution.md
+  - Evidence:
+      - Validation: validation.md
+      - Benchmarks: benchmarks.md
+      - Limits and compatibility: limits.md
+  - Architecture: architecture.md
+
+validation:
+  omitted_files: warn
+  anchors: warn
+  unrecognized_links: warn
+
+markdown_extensions:
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            heading_level: 3
+            inherited_members: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
