@@ -1,4 +1,4 @@
-"""The result of `evaluate`."""
+"""The result of `gep.evaluate`: one year's reliability indices and production costs."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -13,50 +13,93 @@ from gep.evaluation.year_result import YearResult
 from gep.power.system.system import System
 from gep.report.content import json_documents, year_tables
 from gep.report.content.result_table import ResultTable
-from gep.report.formats import terminal_output
+from gep.report.content.studies import YearData
+from gep.report.formats import plots, terminal_output
+from gep.results.result import Result
 from gep.sampling.estimate import Estimate, estimate_exceedance
 
 if TYPE_CHECKING:
     from gep.report.formats.sheets import Report
-from gep.report.content.studies import YearData
-from gep.report.formats import plots
-from gep.results.result import Result
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Assessment(Result, YearPrices):
-    """One year's metrics. `assessment["lole"]` is an Estimate."""
+    """The reliability indices and other metrics of one year, as returned by `gep.evaluate`.
+
+    Indexing by a metric's name, as in `assessment["lole"]`, gives its `Estimate`. Iterating gives
+    the metrics' names. See `Result` for the members that all results share.
+
+    Attributes
+    ----------
+    year : int
+        The year that was evaluated.
+    peak_mw : float
+        The system's peak load, in MW.
+    capacity_mw : float
+        The installed capacity, in MW.
+    metrics : mapping of str to Estimate
+        The estimates for the whole system, by metric.
+    parts : mapping of (str, str) to mapping of str to Estimate
+        The estimates for each bus, area, consumer class or generating unit, by (kind, name).
+    annual : mapping of str to numpy.ndarray
+        Each metric's value in every sampled year, if the evaluator samples whole years.
+    hourly_prices : numpy.ndarray
+        The expected marginal cost of energy in each hour, in currency/MWh.
+    emission_cap_price : float
+        The shadow price of the year's emission cap, in currency/t.
+
+    Examples
+    --------
+    The loss-of-load expectation (LOLE) of the IEEE Reliability Test System is 9.39 h/yr:
+
+    >>> assessment = gep.evaluate("rts79", evaluator="analytic")
+    >>> print(f"{assessment.capacity_mw:.0f} MW for a peak of {assessment.peak_mw:.0f} MW")
+    3405 MW for a peak of 2850 MW
+    >>> print(f"{assessment['lole'].value:.2f} {assessment['lole'].unit}")
+    9.39 h/yr
+    """
 
     _system: System
     _year_result: YearResult
 
     @property
     def year(self) -> int:
+        """The year that was evaluated."""
         return self._system.year
 
     @property
     def peak_mw(self) -> float:
+        """The system's peak load in the year, in MW."""
         return self._system.load.peak_mw
 
     @property
     def capacity_mw(self) -> float:
+        """The installed capacity in the year, in MW."""
         return self._system.capacity_mw
 
     @property
     def metrics(self) -> Mapping[str, Estimate]:
+        """The estimates for the whole system, by metric, such as "lole" or "eens"."""
         return self._year_result.evaluation.metrics
 
     @property
     def parts(self) -> Mapping[tuple[str, str], Mapping[str, Estimate]]:
-        """Metrics by (kind, name), such as ("bus", "1"), ("class", "industrial") or ("unit", …)."""
+        """The estimates for each part of the system, by (kind, name) and then by metric.
+
+        Examples of keys are ("bus", "1"), ("class", "industrial") and ("unit", "coal 350").
+        """
         return self._year_result.evaluation.parts
 
     @property
     def annual(self) -> Mapping[str, np.ndarray]:
-        """Each sampled year's value, as an array by metric, if the evaluator samples years."""
+        """The value in every sampled year, as one array for each metric.
+
+        It is empty unless the evaluator samples whole years.
+        """
         return self._year_result.evaluation.annual
 
     def __getitem__(self, metric: str) -> Estimate:
+        """Return the system's estimate of a metric, or raise `InputError` if there is none."""
         if metric not in self.metrics:
             raise UnknownNameError(
                 f"There is no metric {metric!r}. {suggest_name(metric, self.metrics)}"
@@ -67,7 +110,36 @@ class Assessment(Result, YearPrices):
         return iter(self.metrics)
 
     def risk(self, metric: str, level: float) -> Estimate:
-        """The chance that a year's value of the metric is above the level."""
+        """Estimate the probability that a metric's annual value exceeds a level.
+
+        Parameters
+        ----------
+        metric : str
+            A key of `annual`, such as "eens".
+        level : float
+            In the metric's unit: MWh/yr for "eens", h/yr for "lole".
+
+        Returns
+        -------
+        Estimate
+            The probability, from 0 to 1, with its standard error.
+
+        Raises
+        ------
+        InputError
+            If the metric has no annual values, or if the level is NaN.
+
+        Examples
+        --------
+        The risk is the share of the sampled years that exceed the level:
+
+        >>> assessment = gep.evaluate("rts79", metrics=["eens"], samples=200)
+        >>> risk = assessment.risk("eens", 2_000)
+        >>> risk.value == float(np.mean(assessment.annual["eens"] > 2_000))
+        True
+        >>> 0.1 < risk.value < 0.3
+        True
+        """
         if metric not in self.annual:
             raise InputError(
                 f"There are no annual values of {metric}. {suggest_name(metric, self.annual)}"
@@ -77,25 +149,28 @@ class Assessment(Result, YearPrices):
         return estimate_exceedance(self.annual[metric], level)
 
     @property
-    def _data(self) -> YearData:
+    def _year_data(self) -> YearData:
+        """Return the assessment in the form that the report code takes."""
         return YearData(**vars(self._run_data), system=self._system, year_result=self._year_result)
 
-    def _listings(self) -> dict[str, ResultTable]:
-        return year_tables.build_year_tables(self._data)
+    def _build_tables(self) -> dict[str, ResultTable]:
+        return year_tables.build_year_tables(self._year_data)
 
-    def _paint(self, figure: Any) -> None:
-        plots.plot_assessment(figure, self._data)
+    def _draw_charts(self, figure: Any) -> None:
+        plots.plot_assessment(figure, self._year_data)
 
-    def _document(self) -> dict[str, Any]:
-        spreads = {name: json_documents.spread(values) for name, values in self.annual.items()}
-        return json_documents.year_document(self._system, self._year_result) | {
-            "distributions": spreads
+    def _build_document(self) -> dict[str, Any]:
+        document = json_documents.build_year_document(self._system, self._year_result)
+        distributions = {
+            metric: json_documents.summarise_samples(values)
+            for metric, values in self.annual.items()
         }
+        return document | {"distributions": distributions}
 
     def _renderables(self) -> list[Any]:
-        return terminal_output.assessment(self._data)
+        return terminal_output.render_assessment(self._year_data)
 
-    def _write(self, report: "Report") -> None:
+    def _write_sheets(self, report: "Report") -> None:
         from gep.report.formats.assessment_workbook import write_assessment
 
-        write_assessment(report, self._data)
+        write_assessment(report, self._year_data)

@@ -1,4 +1,4 @@
-"""What `check` returns: a case, summed up."""
+"""The result of `gep.check`: a summary of a valid case, before any evaluation."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -16,29 +16,73 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Overview:
-    """`years` holds the existing and committed plant against the load."""
+    """A summary of a valid case, as returned by `gep.check`.
+
+    Attributes
+    ----------
+    case : Case
+        The case that was checked.
+    years : list of dict
+        The existing and committed generating units compared with the load, for each year of the
+        study. The keys are "year", "units" (their number), "capacity_mw", "peak_mw",
+        "reserve_margin" (a fraction of the peak load) and "demand_mwh".
+    evaluators : list of str
+        The names of the evaluators that can run the case.
+    warnings : list of str
+        Possible problems with the case.
+
+    Examples
+    --------
+    The reserve margin is 3405 / 2850 - 1:
+
+    >>> year = gep.check("rts79").years[0]
+    >>> print(f"{year['units']} units, {year['capacity_mw']:.0f} MW, {year['reserve_margin']:.1%}")
+    32 units, 3405 MW, 19.5%
+    """
 
     case: Case
     years: list[dict[str, Any]]
-    evaluators: list[str]  # those that can run it
+    evaluators: list[str]
     warnings: list[str]
 
     def frame(self) -> "DataFrame":
+        """Return `years` as a pandas frame.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each year of the study.
+        """
         return ResultTable.of_rows("", self.years).frame()
 
-    def _sizes(self) -> dict[str, int]:
+    def _count_rows(self) -> dict[str, int]:
+        """Return each input table's size: its records, its hours, or 1 for a table of settings."""
         return {
             name: len(content) if isinstance(content, tuple) else getattr(content, "hours", 1)
             for name, content in self.case._contents.items()
         }
 
     def to_dict(self) -> dict[str, Any]:
-        own = {"years": self.years, "evaluators": self.evaluators, "warnings": self.warnings}
-        return json_documents.plain(
-            {"format_version": 1, "case": self.case.name, "tables": self._sizes(), **own}
-        )
+        """Return the overview as the document that `gep check --json` prints.
+
+        Returns
+        -------
+        dict
+            The case's name, the number of rows in each table, `years`, `evaluators` and `warnings`.
+        """
+        document = {
+            "format_version": 1,
+            "case": self.case.name,
+            "tables": self._count_rows(),
+            "years": self.years,
+            "evaluators": self.evaluators,
+            "warnings": self.warnings,
+        }
+        return json_documents.to_json_types(document)
 
     def _renderables(self) -> list[Any]:
+        """Return the text and table to show in a terminal or a notebook, without the warnings."""
+        titles = ("Year", "Units", "Capacity (MW)", "Peak (MW)", "Reserve margin", "Demand (MWh)")
         rows = [
             (
                 year["year"],
@@ -50,31 +94,31 @@ class Overview:
             )
             for year in self.years
         ]
-        read = ", ".join(
-            f"{name} ({size:,})" for name, size in self._sizes().items() if name != "study"
+        row_counts = ", ".join(
+            f"{name} ({count:,})" for name, count in self._count_rows().items() if name != "study"
         )
-        lines = [f"Evaluators that can run it: {', '.join(self.evaluators)}."]
+        lines = [f"Evaluators that can run this case: {', '.join(self.evaluators)}."]
         if self.case._other_sheets:
             lines.insert(0, f"Not read: {', '.join(self.case._other_sheets)}.")
         return [
-            terminal.text(f"{self.case.name}: no errors", "bold"),
-            terminal.text(f"Rows read: {read}."),
-            terminal.table(
-                ("Year", "Units", "Capacity (MW)", "Peak (MW)", "Margin", "Demand (MWh)"), rows
-            ),
-            *map(terminal.text, lines),
+            terminal.build_text(f"{self.case.name}: no errors", "bold"),
+            terminal.build_text(f"Rows read: {row_counts}."),
+            terminal.table(titles, rows),
+            *map(terminal.build_text, lines),
         ]
 
     def __repr__(self) -> str:
-        return terminal.as_text(self._renderables(), self.warnings)
+        return terminal.render_text(self._renderables(), self.warnings)
 
     def _repr_html_(self) -> str:
-        return terminal.as_html(self._renderables(), self.warnings)
+        return terminal.render_html(self._renderables(), self.warnings)
 
 
 def build_overview(rules: BuildRules, evaluators: list[str], warnings: list[str]) -> Overview:
+    """Return the overview of `rules.case`, counting only the existing and committed units."""
     case = rules.case
-    systems = map(Systems(case).system, case.study.horizon, rules.fleets(rules.committed))
+    committed_fleets = rules.fleets(rules.committed)
+    systems = map(Systems(case).system, case.study.horizon, committed_fleets)
     years = [
         {
             "year": system.year,

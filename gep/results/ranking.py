@@ -1,4 +1,4 @@
-"""The result of `plan` and `compare`."""
+"""The result of `gep.plan` and `gep.compare`: expansion plans in order of cost."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -8,35 +8,63 @@ from gep.errors import UnknownNameError, suggest_name
 from gep.planning.plans.plan import Plan
 from gep.planning.plans.problem import EvaluatedPlan, Step
 from gep.report.content import json_documents, plan_tables
-from gep.report.content.programmes import lolc_changes
+from gep.report.content.programmes import build_lolc_change_table
 from gep.report.content.result_table import ResultTable
-from gep.report.formats import terminal_output
+from gep.report.content.studies import RankingData
+from gep.report.formats import plots, terminal_output
+from gep.results.result import Result
 
 if TYPE_CHECKING:
     from gep.report.formats.sheets import Report
-from gep.report.content.studies import RankingData
-from gep.report.formats import plots
-from gep.results.result import Result
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Ranking(Result):
-    """Plans, best first. `lower_bound` is None unless it is proved."""
+    """Expansion plans, best first, as returned by `gep.plan` and `gep.compare`.
+
+    A ranking is a sequence of plans that can also be indexed by a plan's name. See `Result` for
+    the members that all results share.
+
+    Attributes
+    ----------
+    plans : tuple of Plan
+        The feasible plans and then any infeasible ones, each group by increasing present cost.
+    best : Plan
+        The first plan.
+    lower_bound : float or None
+        A lower bound on the present cost of any feasible plan, in the case's currency. It is None
+        unless the search proved one.
+
+    Examples
+    --------
+    This case compares building a unit in year 1, 2, 3 or 4 with never building it:
+
+    >>> ranking = gep.compare("rts79-alternatives", evaluator="analytic")
+    >>> len(ranking), ranking.best.name
+    (5, 'never')
+    >>> ranking["never"].cost.investment
+    0.0
+    >>> ranking[0].cost.total < ranking[1].cost.total
+    True
+    >>> ranking.to_excel("ranking.xlsx").name
+    'ranking.xlsx'
+    """
 
     plans: tuple[Plan, ...]
     lower_bound: float | None
-    _steps: tuple[Step, ...]
-    _evaluated_plans: tuple[EvaluatedPlan, ...]
-    _details: Mapping[str, list[dict[str, Any]]]
+    _steps: tuple[Step, ...]  # The search's convergence history.
+    _evaluated_plans: tuple[EvaluatedPlan, ...]  # Every plan whose cost the search estimated.
+    _details: Mapping[str, list[dict[str, Any]]]  # The search's own tables, by title.
 
     @property
     def best(self) -> Plan:
+        """The least-cost feasible plan or, if none is feasible, the least-cost plan."""
         return self.plans[0]
 
     def __getitem__(self, name: str | int) -> Plan:
-        """By name, or by place from 0."""
+        """Return a plan by its name, or by its position counted from 0."""
         if not isinstance(name, str):
-            return self.plans[name]  # past the end it raises IndexError, like any sequence
+            return self.plans[name]  # A position out of range raises IndexError, as for a list.
         by_name = {plan.name: plan for plan in self.plans}
         if name not in by_name:
             raise UnknownNameError(f"There is no plan '{name}'. {suggest_name(name, by_name)}")
@@ -49,10 +77,12 @@ class Ranking(Result):
         return len(self.plans)
 
     def __contains__(self, plan: object) -> bool:
-        return any(plan in (each, each.name) for each in self.plans)
+        """Return whether a plan, or a plan of this name, is in the ranking."""
+        return any(plan in (ranked, ranked.name) for ranked in self.plans)
 
     @property
-    def _data(self) -> RankingData:
+    def _ranking_data(self) -> RankingData:
+        """Return the ranking in the form that the report code takes."""
         return RankingData(
             **vars(self._run_data),
             plans=self.plans,
@@ -62,25 +92,25 @@ class Ranking(Result):
             details=self._details,
         )
 
-    def _listings(self) -> dict[str, ResultTable]:
-        return plan_tables.build_ranking_tables(self._data)
+    def _build_tables(self) -> dict[str, ResultTable]:
+        return plan_tables.build_ranking_tables(self._ranking_data)
 
-    def _paint(self, figure: Any) -> None:
-        plots.plot_ranking(figure, self._data, self.frame())
+    def _draw_charts(self, figure: Any) -> None:
+        plots.plot_ranking(figure, self._ranking_data, self.frame())
 
-    def _document(self) -> dict[str, Any]:
-        plans = [json_documents.plan_document(plan, self.best) for plan in self.plans]
+    def _build_document(self) -> dict[str, Any]:
+        plans = [json_documents.build_plan_document(plan, self.best) for plan in self.plans]
         return {
             "lower_bound": self.lower_bound,
             "plans": plans,
-            "lolc_changes": lolc_changes(self.plans, "").rows,
+            "lolc_changes": build_lolc_change_table(self.plans, "").rows,
             "details": self._details,
         }
 
     def _renderables(self) -> list[Any]:
-        return terminal_output.ranking(self._data)
+        return terminal_output.render_ranking(self._ranking_data)
 
-    def _write(self, report: "Report") -> None:
+    def _write_sheets(self, report: "Report") -> None:
         from gep.report.formats.ranking_workbook import write_ranking
 
-        write_ranking(report, self._data)
+        write_ranking(report, self._ranking_data)

@@ -1,4 +1,4 @@
-"""The base class of all results."""
+"""The base class of study results, with their export to frames, JSON, workbooks and plots."""
 
 import os
 from abc import ABC, abstractmethod
@@ -27,71 +27,167 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result(ABC):
-    """What all results have. `case` is the one that was run. That of `plan` also lists the plans found."""
+    """The base class of `Assessment`, `Ranking`, `Sweep` and `Credit`.
+
+    Printing a result shows the same summary as the command line, followed by any warnings.
+    A notebook shows the summary's tables as HTML.
+
+    Attributes
+    ----------
+    case : Case
+        The case that was run. In the result of `gep.plan`, its `plans` table also lists the plans
+        that were found.
+    run : mapping of str to object
+        What is needed to repeat the run: the command, evaluator, seed, settings and software
+        versions.
+    notes : tuple of str
+        Remarks on the method and its assumptions.
+    warnings : tuple of str
+        Possible problems with the input or the results.
+    tables : list of str
+        The table names that `frame` accepts.
+
+    Examples
+    --------
+    >>> result = gep.evaluate("rts79", evaluator="analytic", metrics=["lole"])
+    >>> result.run["command"], result.run["evaluator"]
+    ('evaluate', 'analytic')
+    >>> round(result.to_dict()["metrics"]["lole"]["value"], 2)
+    9.39
+    """
 
     case: Case
-    _definitions: Mapping[str, Metric]
-    run: Mapping[str, Any]  # the seed, settings and versions
+    _definitions: Mapping[str, Metric]  # The title and unit of each metric, by name.
+    run: Mapping[str, Any]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    # It is passed in because the plugin registry imports this module.
+    # This function returns the tables that plugins add to the workbook. It is passed in because
+    # the plugin registry imports this module, which therefore cannot import the registry.
     _build_plugin_tables: Callable[["Result"], list[ResultTable]] = field(kw_only=True)
 
     @property
     def _run_data(self) -> RunData:
+        """Return the fields that all results share, in the form that the report code takes."""
         return RunData(self.case, self._definitions, self.run, self.notes, self.warnings)
 
     @abstractmethod
-    def _paint(self, figure: Any) -> None: ...
+    def _draw_charts(self, figure: Any) -> None:
+        """Draw the main charts on a matplotlib figure."""
 
     @abstractmethod
-    def _listings(self) -> dict[str, ResultTable]: ...
+    def _build_tables(self) -> dict[str, ResultTable]:
+        """Return the result tables by name, with the main table first."""
 
     @abstractmethod
-    def _document(self) -> dict[str, Any]: ...
+    def _build_document(self) -> dict[str, Any]:
+        """Return the entries of the JSON document that are specific to this kind of result."""
 
     @abstractmethod
-    def _renderables(self) -> list[Any]: ...
+    def _renderables(self) -> list[Any]:
+        """Return the text and tables to show in a terminal or a notebook, without the warnings."""
 
     @abstractmethod
-    def _write(self, report: "Report") -> None: ...
+    def _write_sheets(self, report: "Report") -> None:
+        """Add this result's sheets to a workbook."""
 
     @property
     def tables(self) -> list[str]:
-        """The names that `frame` takes."""
-        return list(self._listings())
+        """The table names that `frame` accepts, with the main table first."""
+        return list(self._build_tables())
 
     def frame(self, table: str | None = None) -> "DataFrame":
-        """One of `tables` as a pandas frame; the main one unless named."""
-        listings = self._listings()
-        if table is not None and table not in listings:
-            raise InputError(f"There is no table '{table}'. {suggest_name(table, listings)}")
-        return listings[table or next(iter(listings))].frame()
+        """Return one of the result's tables as a pandas frame.
+
+        Parameters
+        ----------
+        table : str, optional
+            One of the names in `tables`. The default is the main table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The table. It has no rows if the result has nothing to report in it.
+
+        Raises
+        ------
+        InputError
+            If the result has no table of that name.
+
+        Examples
+        --------
+        >>> result = gep.evaluate("rts79", evaluator="analytic", metrics=["lole"])
+        >>> result.frame().set_index("metric").loc["lole", "unit"]
+        'h/yr'
+        """
+        tables = self._build_tables()
+        if table is not None and table not in tables:
+            raise InputError(f"There is no table '{table}'. {suggest_name(table, tables)}")
+        return tables[table or next(iter(tables))].frame()
 
     def to_dict(self) -> dict[str, Any]:
-        """The document that `--json` prints."""
+        """Return the result as the document that the `--json` option prints.
+
+        Returns
+        -------
+        dict
+            Nested dicts and lists that `json.dumps` accepts. NaN and infinity become None.
+        """
         head = {"format_version": 1, "case": self.case.name, "currency": self.case.study.currency}
         tail = {"notes": self.notes, "warnings": self.warnings, "run": self.run}
-        return json_documents.plain(head | self._document() | tail)
+        return json_documents.to_json_types(head | self._build_document() | tail)
 
     def to_excel(self, path: str | os.PathLike[str]) -> Path:
-        """Write the results workbook, whole or not at all.
+        """Write the results, their charts and the input to an Excel workbook.
 
-        Returns where it went: beside `path` if that is open in Excel.
+        The workbook can itself be run as a case. A failed write leaves no partial file, and leaves
+        any existing file unchanged.
+
+        Parameters
+        ----------
+        path : str or path-like
+            A file name that ends in .xlsx, in a folder that exists. An existing file is replaced.
+
+        Returns
+        -------
+        pathlib.Path
+            The file that was written. If `path` cannot be replaced, for example because it is open
+            in Excel, this is a file beside it, such as "results (2).xlsx".
+
+        Raises
+        ------
+        OutputError
+            If the file cannot be written, or if `path` is the case's input file.
+
+        Examples
+        --------
+        >>> gep.evaluate("rts79", evaluator="analytic").to_excel("results.xlsx").name
+        'results.xlsx'
         """
         from gep.report.formats.workbook import write_report
 
         path = Path(path).expanduser()
         check_folder(path, self.case.source)
         plugin_tables = self._build_plugin_tables(self)
-        return write_whole(path, partial(write_report, self._run_data, self._write, plugin_tables))
+        write = partial(write_report, self._run_data, self._write_sheets, plugin_tables)
+        return write_whole(path, write)
 
     def plot(self) -> "Figure":
-        """The main charts as a matplotlib figure; it needs the extra `plot`."""
-        return draw_figure(self.case.name, self._paint)
+        """Draw the result's main charts.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which can be saved with its `savefig` method.
+
+        Raises
+        ------
+        UnsupportedError
+            If matplotlib is not installed. It comes with gep's optional extra `plot`.
+        """
+        return draw_figure(self.case.name, self._draw_charts)
 
     def __repr__(self) -> str:
-        return terminal.as_text(self._renderables(), self.warnings)
+        return terminal.render_text(self._renderables(), self.warnings)
 
     def _repr_html_(self) -> str:
-        return terminal.as_html(self._renderables(), self.warnings)
+        return terminal.render_html(self._renderables(), self.warnings)

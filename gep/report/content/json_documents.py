@@ -1,4 +1,4 @@
-"""Results as JSON documents."""
+"""Converting results to the JSON documents that `to_dict` returns and `--json` prints."""
 
 import math
 from collections.abc import Mapping
@@ -13,19 +13,24 @@ from gep.power.system.system import System
 from gep.sampling.estimate import Estimate
 
 
-def plain(thing: Any) -> Any:
-    """Only what strict JSON has: no NaN, no tuple, no numpy type."""
-    if isinstance(thing, Estimate):
-        return plain(asdict(thing))
-    if isinstance(thing, Mapping):
-        return {str(key): plain(value) for key, value in thing.items()}
-    if isinstance(thing, list | tuple):
-        return [plain(item) for item in thing]
-    thing = thing.item() if isinstance(thing, np.generic) else thing
-    return None if isinstance(thing, float) and not math.isfinite(thing) else thing
+def to_json_types(value: Any) -> Any:
+    """Return a copy of a nested value that uses only the types of strict JSON.
+
+    Estimates become dicts, tuples become lists, NumPy scalars become Python scalars, and NaN and
+    infinity become None.
+    """
+    if isinstance(value, Estimate):
+        return to_json_types(asdict(value))
+    if isinstance(value, Mapping):
+        return {str(key): to_json_types(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [to_json_types(item) for item in value]
+    scalar = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(scalar, float) and not math.isfinite(scalar) else scalar
 
 
-def year_document(system: System, year_result: YearResult) -> dict[str, Any]:
+def build_year_document(system: System, year_result: YearResult) -> dict[str, Any]:
+    """Return one evaluated year's metrics, limit checks and detail tables."""
     parts: dict[str, dict[str, Any]] = {}
     for (kind, name), estimates in year_result.evaluation.parts.items():
         parts.setdefault(kind, {})[name] = estimates
@@ -50,10 +55,11 @@ def year_document(system: System, year_result: YearResult) -> dict[str, Any]:
     }
 
 
-def plan_document(plan: Plan, best: Plan) -> dict[str, Any]:
+def build_plan_document(plan: Plan, best: Plan) -> dict[str, Any]:
+    """Return a plan's builds, costs and yearly results, with its cost difference from `best`."""
     difference = plan.difference_from(best)
     years = [
-        year_document(year._system, year._year_result)
+        build_year_document(year._system, year._year_result)
         | {
             "discount_factor": year.discount_factor,
             "supplied_mwh": year.supplied_mwh,
@@ -72,12 +78,13 @@ def plan_document(plan: Plan, best: Plan) -> dict[str, Any]:
         "std_error": plan.std_error,
         "above_best": {"value": difference.value, "std_error": difference.std_error},
         "tariff": plan.tariff.to_dict(),
-        "distributions": {kind: spread(values) for kind, values in plan.horizons.items()},
+        "distributions": {kind: summarise_samples(costs) for kind, costs in plan.horizons.items()},
         "years": years,
     }
 
 
-def spread(values: np.ndarray) -> dict[str, float]:
+def summarise_samples(values: np.ndarray) -> dict[str, float]:
+    """Return the mean, standard deviation, percentiles and maximum of sampled values."""
     levels = {"p50": 0.5, "p90": 0.9, "p95": 0.95, "p99": 0.99}
     quantiles = {name: float(np.quantile(values, level)) for name, level in levels.items()}
     return {

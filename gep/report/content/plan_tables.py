@@ -1,57 +1,91 @@
-"""Listings of ranked plans. No column mixes present values with a year's own money."""
+"""Result tables for ranked plans: costs, builds, reliability indices, tariffs and convergence.
+
+Every money column holds either present values or undiscounted annual values, never a mixture.
+A tariff is a cost divided by the energy supplied, in currency/MWh.
+"""
 
 from collections.abc import Sequence
 from typing import Any
 
 from gep.planning.plans.plan import CostBreakdown, Plan
 from gep.report.content import year_tables
-from gep.report.content.programmes import lolc_changes
+from gep.report.content.programmes import build_lolc_change_table
 from gep.report.content.result_table import (
     TEXT,
     WHOLE,
     YEAR,
     Heading,
     ResultTable,
-    estimate_cells,
-    estimate_headings,
+    build_estimate_cells,
+    build_estimate_headings,
     index_by_title,
 )
 from gep.report.content.studies import RankingData
-from gep.report.content.year_tables import Labelled
+from gep.report.content.year_tables import IdentifiedYears
 
 PLAN = Heading("plan", "Plan", TEXT)
 PLAN_AND_YEAR = [PLAN, Heading("year", "Year", YEAR)]
-KINDS = (*CostBreakdown._fields, "total")
+#: The keys of `CostBreakdown.to_dict`: investment, production, interruption and total.
+COST_KINDS = (*CostBreakdown._fields, "total")
+
+# These two are values in the ranking frame, on which scripts rely. Readers see their labels.
+MORE_EXPENSIVE = "dearer"
+NOT_SIGNIFICANT = "within the noise"
+#: The column that holds the result of `compare_with_best`.
+COMPARISON = Heading(
+    "verdict",
+    "Compared with the best",
+    TEXT,
+    value_labels={MORE_EXPENSIVE: "more expensive", NOT_SIGNIFICANT: "no significant difference"},
+)
 
 
-def labelled_years(plans: Sequence[Plan]) -> Labelled:
-    return [({"plan": p.name, "year": y.year}, y._year_result) for p in plans for y in p.years]
+def _identify_years(plans: Sequence[Plan]) -> IdentifiedYears:
+    """Return the result of every year of every plan, each with its plan and year cells."""
+    return [
+        ({"plan": plan.name, "year": year.year}, year._year_result)
+        for plan in plans
+        for year in plan.years
+    ]
 
 
 def build_cost_headings(unit: str, number_format: str) -> list[Heading]:
-    return [Heading(kind, f"{kind.capitalize()} ({unit})", number_format) for kind in KINDS]
+    """Return the headings for the investment, production, interruption and total costs."""
+    return [Heading(kind, f"{kind.capitalize()} ({unit})", number_format) for kind in COST_KINDS]
 
 
 def describe_builds(plan: Plan) -> str:
+    """Return the build schedule as text, such as "2030: 2 × gas, 1 × wind; 2032: 1 × gas"."""
     by_year: dict[int, list[str]] = {}
     for build in plan.builds:
         by_year.setdefault(build.year, []).append(f"{build.units} × {build.candidate}")
     return "; ".join(f"{year}: {', '.join(items)}" for year, items in by_year.items()) or "nothing"
 
 
-def against_best(plan: Plan, best: Plan) -> str:
-    if plan is best:
-        return "best" if plan.feasible else "not feasible"
+def list_year_builds(plan: Plan, year: int) -> list[str]:
+    """Return text such as "2 × gas" for each candidate that enters service in the year."""
+    return [f"{build.units} × {build.candidate}" for build in plan.builds if build.year == year]
+
+
+def compare_with_best(plan: Plan, best: Plan) -> str:
+    """Return a plan's value in the ranking's "verdict" column.
+
+    A feasible plan is more expensive only if the whole 95% confidence interval of its cost
+    difference from the best plan is above zero.
+    """
     if not plan.feasible:
         return "not feasible"
-    return "dearer" if plan.difference_from(best).interval[0] > 0 else "within the noise"
+    if plan is best:
+        return "best"
+    return MORE_EXPENSIVE if plan.difference_from(best).interval[0] > 0 else NOT_SIGNIFICANT
 
 
-def ranking(result: RankingData) -> ResultTable:
-    currency, best = result.case.study.currency, result.best
+def _build_main_table(ranking: RankingData) -> ResultTable:
+    """Return a row for each plan, with its present costs and its difference from the best."""
+    currency = ranking.case.study.currency
     rows = []
-    for rank, plan in enumerate(result.plans, start=1):
-        difference = plan.difference_from(best)
+    for rank, plan in enumerate(ranking.plans, start=1):
+        difference = plan.difference_from(ranking.best)
         rows.append(
             {
                 "rank": rank,
@@ -62,7 +96,7 @@ def ranking(result: RankingData) -> ResultTable:
                 "above_best": difference.value,
                 "above_best_low": difference.interval[0],
                 "above_best_high": difference.interval[1],
-                "verdict": against_best(plan, best),
+                "verdict": compare_with_best(plan, ranking.best),
                 "tariff": plan.tariff.total,
             }
         )
@@ -72,18 +106,22 @@ def ranking(result: RankingData) -> ResultTable:
         Heading("feasible", "Feasible", TEXT),
         *build_cost_headings(currency, WHOLE),
         Heading("std_error", "± std error", WHOLE),
-        Heading("above_best", f"Above the best ({currency})", WHOLE),
+        Heading("above_best", f"Cost above the best plan ({currency})", WHOLE),
         Heading("above_best_low", "95% interval from", WHOLE),
         Heading("above_best_high", "95% interval to", WHOLE),
-        Heading("verdict", "Verdict", TEXT),
+        COMPARISON,
         Heading("tariff", f"Tariff ({currency}/MWh)", "#,##0.000"),
     ]
-    note = "Present values. Differences are paired: all plans meet the same outages and loads."
+    note = (
+        "Present values. Cost differences are paired: all plans are evaluated on the same "
+        "sampled outages and loads."
+    )
     return ResultTable("Ranking", note, headings, rows)
 
 
-def builds(result: RankingData, plans: Sequence[Plan]) -> ResultTable:
-    sizes_mw = {candidate.name: candidate.capacity_mw for candidate in result.case.candidates}
+def build_schedule_table(ranking: RankingData, plans: Sequence[Plan]) -> ResultTable:
+    """Return the build schedules of the given plans, with the capacity added in MW."""
+    sizes_mw = {candidate.name: candidate.capacity_mw for candidate in ranking.case.candidates}
     rows = [
         {
             "plan": plan.name,
@@ -102,8 +140,9 @@ def builds(result: RankingData, plans: Sequence[Plan]) -> ResultTable:
     return ResultTable("Builds", "Units enter service at the start of the year.", headings, rows)
 
 
-def yearly_costs(result: RankingData) -> ResultTable:
-    currency = result.case.study.currency
+def _build_yearly_cost_table(ranking: RankingData) -> ResultTable:
+    """Return each plan's undiscounted costs by year, and the present value of each year's total."""
+    currency = ranking.case.study.currency
     rows = [
         {
             "plan": plan.name,
@@ -114,7 +153,7 @@ def yearly_costs(result: RankingData) -> ResultTable:
             "discount_factor": year.discount_factor,
             "present_value": year.discount_factor * year.cost.total,
         }
-        for plan in result.plans
+        for plan in ranking.plans
         for year in plan.years
     ]
     headings = list(PLAN_AND_YEAR)
@@ -124,49 +163,57 @@ def yearly_costs(result: RankingData) -> ResultTable:
             headings.append(Heading(f"{heading.key}_std_error", "± std error", WHOLE))
     headings.append(Heading("discount_factor", "Discount factor", "0.0000"))
     headings.append(Heading("present_value", f"Present value of the total ({currency})", WHOLE))
-    note = "Each year's own money, not discounted, but for the last column."
+    note = "Annual costs. Only the last column is discounted."
     return ResultTable("Costs by year", note, headings, rows)
 
 
-def indices(result: RankingData) -> ResultTable:
-    years = [(plan, year) for plan in result.plans for year in plan.years]
+def _build_index_table(ranking: RankingData) -> ResultTable:
+    """Return each plan's peak load, capacity, reliability indices and other metrics by year."""
+    plan_years = [(plan, year) for plan in ranking.plans for year in plan.years]
     rows = [
         {
             "plan": plan.name,
             "year": year.year,
             "peak_mw": year.peak_mw,
             "capacity_mw": year.capacity_mw,
-            **estimate_cells(year.metrics),
+            **build_estimate_cells(year.metrics),
         }
-        for plan, year in years
+        for plan, year in plan_years
     ]
-    figures = estimate_headings((y.metrics for _, y in years), result.definitions)
-    sizes = [Heading("peak_mw", "Peak (MW)"), Heading("capacity_mw", "Capacity (MW)")]
-    return ResultTable(
-        "Indices by year", "Expected yearly values.", [*PLAN_AND_YEAR, *sizes, *figures], rows
-    )
+    headings = [
+        *PLAN_AND_YEAR,
+        Heading("peak_mw", "Peak (MW)"),
+        Heading("capacity_mw", "Capacity (MW)"),
+        *build_estimate_headings((year.metrics for _, year in plan_years), ranking.definitions),
+    ]
+    return ResultTable("Indices by year", "Expected annual values.", headings, rows)
 
 
-def tariffs(result: RankingData) -> ResultTable:
-    unit = f"{result.case.study.currency}/MWh"
+def _build_tariff_table(ranking: RankingData) -> ResultTable:
+    """Return each plan's tariff, levelised over the planning horizon, by kind of cost."""
+    unit = f"{ranking.case.study.currency}/MWh"
     rows = [
         {
             "plan": plan.name,
             **plan.tariff.to_dict(),
             "std_error": plan.std_error / (plan.supplied_mwh or 1),
         }
-        for plan in result.plans
+        for plan in ranking.plans
     ]
     headings = [
         PLAN,
         *build_cost_headings(unit, "#,##0.000"),
         Heading("std_error", "± std error", "#,##0.0000"),
     ]
-    note = "Over the horizon: the present value of each cost over that of the energy supplied."
+    note = (
+        "Levelised over the horizon: the present value of each cost divided by the present value "
+        "of the energy supplied."
+    )
     return ResultTable("Tariffs", note, headings, rows)
 
 
-def yearly_tariffs(result: RankingData) -> ResultTable:
+def _build_yearly_tariff_table(ranking: RankingData) -> ResultTable:
+    """Return each plan's energy supplied and tariff by year."""
     rows = [
         {
             "plan": plan.name,
@@ -174,130 +221,157 @@ def yearly_tariffs(result: RankingData) -> ResultTable:
             "supplied_mwh": year.supplied_mwh,
             **year.tariff.to_dict(),
         }
-        for plan in result.plans
+        for plan in ranking.plans
         for year in plan.years
     ]
-    split = build_cost_headings(f"{result.case.study.currency}/MWh", "#,##0.000")
-    headings = [*PLAN_AND_YEAR, Heading("supplied_mwh", "Energy supplied (MWh)", WHOLE), *split]
-    return ResultTable(
-        "Tariffs by year", "Each year's cost over that year's energy.", headings, rows
-    )
+    headings = [
+        *PLAN_AND_YEAR,
+        Heading("supplied_mwh", "Energy supplied (MWh)", WHOLE),
+        *build_cost_headings(f"{ranking.case.study.currency}/MWh", "#,##0.000"),
+    ]
+    note = "Each year's cost divided by the energy supplied in that year."
+    return ResultTable("Tariffs by year", note, headings, rows)
 
 
-def class_tariffs(result: RankingData) -> ResultTable:
-    currency = result.case.study.currency
+def _build_class_tariff_table(ranking: RankingData) -> ResultTable:
+    """Return the interruption cost that each consumer class bears under each plan."""
+    currency = ranking.case.study.currency
     headings = [
         PLAN,
         Heading("class", "Class", TEXT),
         Heading("interruption", f"Interruption cost ({currency})", WHOLE),
-        Heading("tariff_part", f"Its part of the tariff ({currency}/MWh)", "#,##0.00000"),
-        Heading("per_own_mwh", f"On the class's own energy ({currency}/MWh)", "#,##0.00000"),
+        Heading("tariff_part", f"Contribution to the tariff ({currency}/MWh)", "#,##0.00000"),
+        Heading("per_own_mwh", f"Per MWh supplied to the class ({currency}/MWh)", "#,##0.00000"),
     ]
-    rows = [row for plan in result.plans for row in _class_rows(plan)]
-    return ResultTable(
-        "Tariff by class", "Present values: who bears the interruptions.", headings, rows
-    )
+    rows = [row for plan in ranking.plans for row in _build_class_rows(plan)]
+    note = "Present values of the interruption cost that each consumer class bears."
+    return ResultTable("Tariff by class", note, headings, rows)
 
 
-def _class_rows(plan: Plan) -> list[dict[str, Any]]:
+def _build_class_rows(plan: Plan) -> list[dict[str, Any]]:
+    """Return one plan's row for each consumer class that has an interruption cost."""
     rows = []
-    for part, first in plan.years[0]._year_result.evaluation.parts.items():
-        if part[0] != "class" or "lolc" not in first:
+    for part, first_year_metrics in plan.years[0]._year_result.evaluation.parts.items():
+        kind, name = part
+        if kind != "class" or "lolc" not in first_year_metrics:
             continue
-        figures = [year._year_result.evaluation.parts[part] for year in plan.years]
-        # Horizons give the system's cost anew; the classes keep their shares of it.
+        yearly_metrics = [year._year_result.evaluation.parts[part] for year in plan.years]
+        # If whole horizons were sampled, the plan's interruption cost is a separate estimate from
+        # the year's own. Scale the classes' costs so that they keep their shares and add up to it.
         scales = [
-            y.cost.interruption / (y._year_result.interruption.value or 1) for y in plan.years
+            year.cost.interruption / (year._year_result.interruption.value or 1)
+            for year in plan.years
         ]
-        cost = plan.present_value(s * f["lolc"].value for s, f in zip(scales, figures, strict=True))
-        own_mwh = plan.present_value(
-            year._system.demand_mwh[part] - (f["eens"].value if "eens" in f else 0)
-            for year, f in zip(plan.years, figures, strict=True)
+        cost = plan.present_value(
+            scale * metrics["lolc"].value
+            for scale, metrics in zip(scales, yearly_metrics, strict=True)
+        )
+        class_supplied_mwh = plan.present_value(
+            year._system.demand_mwh[part] - (metrics["eens"].value if "eens" in metrics else 0)
+            for year, metrics in zip(plan.years, yearly_metrics, strict=True)
         )
         rows.append(
             {
                 "plan": plan.name,
-                "class": part[1],
+                "class": name,
                 "interruption": cost,
                 "tariff_part": cost / (plan.supplied_mwh or 1),
-                "per_own_mwh": cost / own_mwh if own_mwh > 0 else None,
+                "per_own_mwh": cost / class_supplied_mwh if class_supplied_mwh > 0 else None,
             }
         )
     return rows
 
 
-def violations(result: RankingData) -> ResultTable:
+def _build_violation_table(ranking: RankingData) -> ResultTable:
+    """Return a row for each limit, build constraint or policy that a plan violates."""
     rows = [
-        {"plan": p.name, "violation": f"{text}."} for p in result.plans for text in p.violations
+        {"plan": plan.name, "violation": f"{violation}."}
+        for plan in ranking.plans
+        for violation in plan.violations
     ]
-    return ResultTable(
-        "Violations",
-        "Why a plan is not feasible.",
-        [PLAN, Heading("violation", "What it breaks", TEXT)],
-        rows,
-    )
+    headings = [PLAN, Heading("violation", "Violation", TEXT)]
+    return ResultTable("Violations", "The reasons why a plan is not feasible.", headings, rows)
 
 
-def convergence(result: RankingData) -> ResultTable:
-    currency, best, bound, rows = result.case.study.currency, None, None, []
-    for step in result.steps:
-        best = best if step.best_total is None else step.best_total
+def _build_convergence_table(ranking: RankingData) -> ResultTable:
+    """Return the best total cost and the highest lower bound so far, at each step of the search.
+
+    The last row has the reported values, from the out-of-sample validation.
+    """
+    currency = ranking.case.study.currency
+    best_total, bound = None, None
+    rows = []
+    for step in ranking.steps:
+        if step.best_total is not None:
+            best_total = step.best_total
         if step.lower_bound is not None:
             bound = step.lower_bound if bound is None else max(bound, step.lower_bound)
-        rows.append(step._asdict() | {"best_total": best, "lower_bound": bound})
+        rows.append(step._asdict() | {"best_total": best_total, "lower_bound": bound})
     if rows:
-        last = {"stage": "Checked afresh", "best_total": result.best.cost.total}
-        rows.append(rows[-1] | last | {"lower_bound": result.lower_bound})
+        validation = {
+            "stage": "Out-of-sample validation",
+            "best_total": ranking.best.cost.total,
+            "lower_bound": ranking.lower_bound,
+        }
+        rows.append(rows[-1] | validation)
     headings = [
         Heading("stage", "Stage", TEXT),
         Heading("evaluated_years", "Years evaluated", WHOLE),
-        Heading("best_total", f"Best total ({currency})", WHOLE),
-        Heading("lower_bound", f"Bound ({currency})", WHOLE),
+        Heading("best_total", f"Best total cost ({currency})", WHOLE),
+        Heading("lower_bound", f"Lower bound ({currency})", WHOLE),
     ]
-    distinct = list({tuple(row.values()): row for row in rows}.values())
-    return ResultTable(
-        "Convergence",
-        "Present values, as the search saw them. Only the last bound allows for undecided years.",
-        headings,
-        distinct,
+    distinct_rows = list({tuple(row.values()): row for row in rows}.values())
+    note = (
+        "Present values, as estimated during the search. Only the last lower bound allows for "
+        "years in which a limit check was inconclusive."
     )
+    return ResultTable("Convergence", note, headings, distinct_rows)
 
 
-def evaluated_plans(result: RankingData) -> ResultTable:
-    currency = result.case.study.currency
-    tried = [t._asdict() for t in result.evaluated_plans] or [
-        {"total": p.cost.total, "interruption": p.cost.interruption, "feasible": p.feasible}
-        for p in result.plans
+def _build_evaluated_plan_table(ranking: RankingData) -> ResultTable:
+    """Return the costs of the plans that the search evaluated, or else of the ranked plans.
+
+    The feasible plans come first, by total cost, and then the others, by interruption cost. The
+    workbook's scatter chart relies on this order.
+    """
+    currency = ranking.case.study.currency
+    rows = [plan._asdict() for plan in ranking.evaluated_plans] or [
+        {
+            "total": plan.cost.total,
+            "interruption": plan.cost.interruption,
+            "feasible": plan.feasible,
+        }
+        for plan in ranking.plans
     ]
+    rows.sort(key=lambda row: (0, row["total"]) if row["feasible"] else (1, row["interruption"]))
     headings = [
         Heading("feasible", "Feasible", TEXT),
         Heading("interruption", f"Interruption cost ({currency})", WHOLE),
         Heading("total", f"Total cost ({currency})", WHOLE),
     ]
-    rows = sorted(tried, key=lambda r: (0, r["total"]) if r["feasible"] else (1, r["interruption"]))
-    return ResultTable(
-        "Plans tried", "Present values. Most were priced only roughly.", headings, rows
-    )
+    note = "Present values. Most of these plans were evaluated only at low precision."
+    return ResultTable("Plans tried", note, headings, rows)
 
 
-def build_ranking_tables(result: RankingData) -> dict[str, ResultTable]:
+def build_ranking_tables(ranking: RankingData) -> dict[str, ResultTable]:
     """Return all the tables of a ranking, by the names that `Ranking.frame` takes."""
-    labels, years = PLAN_AND_YEAR, labelled_years(result.plans)
-    own = (ResultTable.of_rows(title, rows) for title, rows in result.details.items())
+    years = _identify_years(ranking.plans)
+    definitions = ranking.definitions
+    search_tables = (ResultTable.of_rows(title, rows) for title, rows in ranking.details.items())
     return {
-        "ranking": ranking(result),
-        "violations": violations(result),
-        "lolc_changes": lolc_changes(result.plans, result.case.study.currency),
-        "builds": builds(result, result.plans),
-        "costs": yearly_costs(result),
-        "limits": year_tables.limits(labels, years),
-        "indices": indices(result),
-        "parts": year_tables.parts(labels, years, result.definitions, of_units=False),
-        "energy": year_tables.parts(labels, years, result.definitions, of_units=True),
-        "tariffs": tariffs(result),
-        "yearly_tariffs": yearly_tariffs(result),
-        "class_tariffs": class_tariffs(result),
-        **index_by_title([*own, *year_tables.details(years)]),
-        "trials": evaluated_plans(result),
-        "convergence": convergence(result),
+        "ranking": _build_main_table(ranking),
+        "violations": _build_violation_table(ranking),
+        "lolc_changes": build_lolc_change_table(ranking.plans, ranking.case.study.currency),
+        "builds": build_schedule_table(ranking, ranking.plans),
+        "costs": _build_yearly_cost_table(ranking),
+        "limits": year_tables.build_limit_table(PLAN_AND_YEAR, years),
+        "indices": _build_index_table(ranking),
+        "parts": year_tables.build_part_table(PLAN_AND_YEAR, years, definitions, for_units=False),
+        "energy": year_tables.build_part_table(PLAN_AND_YEAR, years, definitions, for_units=True),
+        "tariffs": _build_tariff_table(ranking),
+        "yearly_tariffs": _build_yearly_tariff_table(ranking),
+        "class_tariffs": _build_class_tariff_table(ranking),
+        **index_by_title([*search_tables, *year_tables.build_detail_tables(years)]),
+        "trials": _build_evaluated_plan_table(ranking),
+        "convergence": _build_convergence_table(ranking),
     }

@@ -1,51 +1,60 @@
-"""What each load-management programme does to the interruption cost, area by area."""
+"""The effect of load-management programmes on each area's loss-of-load cost (LOLC)."""
 
 from collections.abc import Sequence
 
 from gep.planning.plans.plan import Plan
 from gep.report.content.result_table import PERCENT, TEXT, WHOLE, Heading, ResultTable
 
-_SYSTEM = "system"
+_SYSTEM = "system"  # The "area" column has this value in the row for the whole system.
 
 
-def _lolc_by_area(plan: Plan) -> dict[str, float]:
-    years = [year._year_result.evaluation for year in plan.years]
-    areas = [
-        part for part, found in years[0].parts.items() if part[0] == "area" and "lolc" in found
-    ]
+def _compute_lolc_by_area(plan: Plan) -> dict[str, float]:
+    """Return the present value of a plan's LOLC in each area, and then in the whole system."""
+    evaluations = [year._year_result.evaluation for year in plan.years]
     by_area = {
-        part[1]: plan.present_value(y.parts[part]["lolc"].value for y in years) for part in areas
+        name: plan.present_value(
+            evaluation.parts[kind, name]["lolc"].value for evaluation in evaluations
+        )
+        for (kind, name), estimates in evaluations[0].parts.items()
+        if kind == "area" and "lolc" in estimates
     }
-    return by_area | {
-        _SYSTEM: plan.present_value(y._year_result.interruption.value for y in plan.years)
-    }
+    system_lolc = plan.present_value(year._year_result.interruption.value for year in plan.years)
+    return by_area | {_SYSTEM: system_lolc}
 
 
-def lolc_changes(plans: Sequence[Plan], currency: str) -> ResultTable:
+def build_lolc_change_table(plans: Sequence[Plan], currency: str) -> ResultTable:
+    """Return the change in LOLC, by area, for each plan that has a load-management programme.
+
+    Each is compared with its base plan, which has the same builds and no programme. `currency`
+    appears only in the column titles.
+    """
     rows = []
     for plan in (plan for plan in plans if plan.programmes):
         base = next(
             other for other in plans if other.builds == plan.builds and not other.programmes
         )
-        before = _lolc_by_area(base)
+        base_lolc = _compute_lolc_by_area(base)
         rows += [
             {
                 "plan": plan.name,
                 "against": base.name,
                 "area": area,
                 "lolc": lolc,
-                "change": lolc - before[area],
-                "relative_change": lolc / before[area] - 1 if before[area] else None,
+                "change": lolc - base_lolc[area],
+                "relative_change": lolc / base_lolc[area] - 1 if base_lolc[area] else None,
             }
-            for area, lolc in _lolc_by_area(plan).items()
+            for area, lolc in _compute_lolc_by_area(plan).items()
         ]
     headings = [
         Heading("plan", "Plan", TEXT),
-        Heading("against", "Against", TEXT),
+        Heading("against", "Compared with", TEXT),
         Heading("area", "Area", TEXT),
         Heading("lolc", f"LOLC ({currency})", WHOLE),
         Heading("change", f"Change ({currency})", WHOLE),
-        Heading("relative_change", "Change", PERCENT),
+        Heading("relative_change", "Relative change", PERCENT),
     ]
-    note = "Present values, against the same builds with no programme, on the same random numbers."
+    note = (
+        "Present values of the loss-of-load cost (LOLC). Each plan is compared with the same "
+        "builds without a programme, using common random numbers."
+    )
     return ResultTable("LOLC change by area", note, headings, rows)

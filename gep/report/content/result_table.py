@@ -1,4 +1,4 @@
-"""A table of results, before it becomes a frame, a sheet or terminal text."""
+"""The result table, from which pandas frames, workbook sheets and terminal output are made."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -10,62 +10,80 @@ from gep.sampling.estimate import Estimate
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
-
-TEXT, WHOLE, YEAR, PERCENT = "@", "#,##0", "0", "0.00%"
-AUTOMATIC, UNLIKE = "automatic", "unlike"  # the second is for a column of different quantities
+# These are Excel number formats.
+TEXT = "@"
+WHOLE = "#,##0"
+YEAR = "0"  # It has no thousands separator.
+PERCENT = "0.00%"
+# These two ask the sheet to choose a format that shows about four significant digits.
+AUTOMATIC = "automatic"  # The column shares one format if its values are of similar size.
+MIXED = "mixed"  # The rows hold different quantities, so each cell has its own format.
 
 
 class Heading(NamedTuple):
-    key: str  # in frames and JSON
-    title: str  # for people, with its unit
+    """The description of one column of a result table."""
+
+    key: str  # The column's name in frames and JSON, on which scripts rely.
+    title: str  # The column's title on a sheet, with its unit.
     number_format: str = AUTOMATIC
+    # The text that workbooks and the terminal show for a value. Frames and JSON keep the value.
+    value_labels: Mapping[str, str] | None = None
+
+    def get_label(self, value: Any) -> Any:
+        """Return what a reader sees for a value: its label if it has one, or else the value."""
+        return self.value_labels.get(value, value) if self.value_labels else value
 
 
 @dataclass(frozen=True)
 class ResultTable:
-    title: str
-    note: str
+    """A table of results that is independent of the output format."""
+
+    title: str  # It is also the name of the table's sheet.
+    note: str  # A sheet shows it under the title.
     headings: list[Heading]
-    rows: list[dict[str, Any]]
+    rows: list[dict[str, Any]]  # Each maps `Heading.key` to a value; a missing key is a blank cell.
 
     @classmethod
     def of_rows(
         cls, title: str, rows: Iterable[Mapping[str, Any]], note: str = ""
     ) -> "ResultTable":
-        """For rows that come with their own titles, as a plugin's do."""
-        listed = [dict(row) for row in rows]
-        keys = dict.fromkeys(key for row in listed for key in row)
+        """Build a table from rows whose keys serve as the column titles, as a plugin's do."""
+        copied_rows = [dict(row) for row in rows]
+        keys = dict.fromkeys(key for row in copied_rows for key in row)
         headings = [
-            Heading(k, str(k), YEAR if str(k).lower() == "year" else AUTOMATIC) for k in keys
+            Heading(key, str(key), YEAR if str(key).lower() == "year" else AUTOMATIC)
+            for key in keys
         ]
-        return cls(title, note, headings, listed)
+        return cls(title, note, headings, copied_rows)
 
     def column(self, key: str) -> list[Any]:
+        """Return one column's values, with None for blank cells."""
         return [row.get(key) for row in self.rows]
 
     def frame(self) -> "DataFrame":
+        """Return the table as a pandas frame whose columns are the headings' keys."""
         import pandas as pd
 
         return pd.DataFrame({heading.key: self.column(heading.key) for heading in self.headings})
 
 
-def with_decimals(decimals: int) -> str:
+def make_decimal_format(decimals: int) -> str:
+    """Return the Excel number format with thousands separators and this many decimal places."""
     return f"{WHOLE}.{'0' * decimals}" if decimals > 0 else WHOLE
 
 
-def with_unit(title: str, unit: str) -> str:
+def append_unit(title: str, unit: str) -> str:
+    """Return "title (unit)", or the title alone if there is no unit."""
     return f"{title} ({unit})" if unit else title
 
 
-def short_name(metric: Metric) -> str:
-    """An acronym as it is known, and any other metric by its title."""
+def abbreviate_metric(metric: Metric) -> str:
+    """Return a metric's acronym, such as LOLE, or its title if the name is too long to be one."""
     return metric.name.upper() if len(metric.name) <= 5 and metric.name.islower() else metric.title
 
 
-def estimate_cells(estimates: Mapping[str, Estimate]) -> dict[str, float]:
+def build_estimate_cells(estimates: Mapping[str, Estimate]) -> dict[str, float]:
+    """Return one row's cells: each metric's value, standard error and any upper bound."""
     cells: dict[str, float] = {}
     for name, estimate in estimates.items():
         cells |= {name: estimate.value, f"{name}_std_error": estimate.std_error}
@@ -74,27 +92,36 @@ def estimate_cells(estimates: Mapping[str, Estimate]) -> dict[str, float]:
     return cells
 
 
-def estimate_headings(
-    found: Iterable[Mapping[str, Estimate]], metrics: Mapping[str, Metric]
+def build_estimate_headings(
+    estimates_by_row: Iterable[Mapping[str, Estimate]], definitions: Mapping[str, Metric]
 ) -> list[Heading]:
-    """Each metric with its standard error beside it; then bounds, if any estimate needs one."""
-    by_name: dict[str, list[Estimate]] = {}
-    for estimates in found:
+    """Return the headings for rows made by `build_estimate_cells`, in the order of `definitions`.
+
+    A sampled metric is followed by its standard error. Upper bounds come last, and only for
+    metrics of which some row sampled no event.
+    """
+    by_metric: dict[str, list[Estimate]] = {}
+    for estimates in estimates_by_row:
         for name, estimate in estimates.items():
-            by_name.setdefault(name, []).append(estimate)
-    headings, bounds = [], []
-    order = {name: index for index, name in enumerate(metrics)}
-    for name in sorted(by_name, key=lambda name: order.get(name, len(order))):
-        title = short_name(metrics.get(name) or Metric(name, name.replace("_", " ").capitalize()))
+            by_metric.setdefault(name, []).append(estimate)
+    headings, bound_headings = [], []
+    order = {name: index for index, name in enumerate(definitions)}
+    for name in sorted(by_metric, key=lambda name: order.get(name, len(order))):
+        metric = definitions.get(name) or Metric(name, name.replace("_", " ").capitalize())
+        title = abbreviate_metric(metric)
         number_format = PERCENT if name == "reserve_margin" else AUTOMATIC
-        headings.append(Heading(name, with_unit(title, by_name[name][0].unit), number_format))
-        if any(estimate.samples for estimate in by_name[name]):
+        headings.append(Heading(name, append_unit(title, by_metric[name][0].unit), number_format))
+        if any(estimate.samples for estimate in by_metric[name]):
             headings.append(Heading(f"{name}_std_error", "± std error"))
-        if any(estimate.upper_bound is not None for estimate in by_name[name]):
-            bounds.append(Heading(f"{name}_upper_bound", f"{title}: 95% bound, if none seen"))
-    return [*headings, *bounds]
+        if any(estimate.upper_bound is not None for estimate in by_metric[name]):
+            bound_title = f"{title}: 95% upper bound, if no event was sampled"
+            bound_headings.append(Heading(f"{name}_upper_bound", bound_title))
+    return [*headings, *bound_headings]
 
 
-def index_by_title(listings: Iterable[ResultTable]) -> dict[str, ResultTable]:
-    """A capital keeps a plugin's tables from taking the name of one of gep's own."""
-    return {listing.title[:1].upper() + listing.title[1:]: listing for listing in listings}
+def index_by_title(tables: Iterable[ResultTable]) -> dict[str, ResultTable]:
+    """Return the tables keyed by their titles, each with a capital first letter.
+
+    The standard tables have lower-case names, so a plugin's table can never replace one.
+    """
+    return {table.title[:1].upper() + table.title[1:]: table for table in tables}

@@ -1,4 +1,7 @@
-"""The data that the tables and formats report: one evaluated year, or a ranking of plans."""
+"""The data from which reports are made: one evaluated year, or a ranking of plans.
+
+The result classes pass these records to the report code, which therefore need not import them.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,35 +20,35 @@ from gep.sampling.estimate import Estimate
 
 @dataclass(frozen=True, eq=False)
 class RunData:
-    """What every report says about the run."""
+    """The facts about a run that every report includes."""
 
     case: Case
-    definitions: Mapping[str, Metric]  # the title and unit of each metric, by name
-    run: Mapping[str, Any]  # the seed, settings and versions
+    definitions: Mapping[str, Metric]  # The title and unit of each metric, by name.
+    run: Mapping[str, Any]  # The seed, settings and software versions.
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class YearData(RunData):
-    """One evaluated year."""
+    """One year's power system and the result of evaluating it."""
 
     system: System
     year_result: YearResult
 
     @property
     def metrics(self) -> Mapping[str, Estimate]:
-        """The system's estimates, by metric."""
+        """Return the estimates for the whole system, by metric."""
         return self.year_result.evaluation.metrics
 
     @property
     def parts(self) -> Mapping[tuple[str, str], Mapping[str, Estimate]]:
-        """The estimates by bus, area, class or unit, under the key (kind, name)."""
+        """Return the estimates for each bus, area, class or unit, keyed by (kind, name)."""
         return self.year_result.evaluation.parts
 
     @property
     def annual(self) -> Mapping[str, np.ndarray]:
-        """Each sampled year's value, by metric."""
+        """Return each metric's value in every sampled year."""
         return self.year_result.evaluation.annual
 
 
@@ -54,12 +57,12 @@ class RankingData(RunData):
     """Ranked plans, best first, with the record of the search that found them."""
 
     plans: tuple[Plan, ...]
-    lower_bound: float | None  # on the present cost of any feasible plan, if one is proved
-    steps: tuple[Step, ...]
-    evaluated_plans: tuple[EvaluatedPlan, ...]
-    details: Mapping[str, list[dict[str, Any]]]  # the search's own tables, by title
+    lower_bound: float | None  # No feasible plan's present cost is lower; None if not proved.
+    steps: tuple[Step, ...]  # The search's convergence history.
+    evaluated_plans: tuple[EvaluatedPlan, ...]  # Every plan whose cost the search estimated.
+    details: Mapping[str, list[dict[str, Any]]]  # The search's own tables, by title.
 
     @property
     def best(self) -> Plan:
-        """The first plan of the ranking."""
+        """Return the first plan of the ranking."""
         return self.plans[0]

@@ -1,46 +1,64 @@
-"""A ranking in sentences, for the terminal and the workbook's first sheet."""
+"""The sentences that summarise a ranking in the terminal and on the workbook's first sheet."""
 
-from gep.planning.plans.plan import relative_gap
-from gep.report.content.plan_tables import against_best
+from gep.planning.plans.plan import Plan, relative_gap
+from gep.report.content.plan_tables import MORE_EXPENSIVE, compare_with_best
 from gep.report.content.studies import RankingData
 
-_SCALES = {1e12: "trillion ", 1e9: "billion ", 1e6: "million ", 1e3: "thousand "}
+# The largest scale comes first. Each word ends in a space, since a unit follows it directly.
+_SCALE_WORDS = {1e12: "trillion ", 1e9: "billion ", 1e6: "million ", 1e3: "thousand "}
 
 
-def money_scale(largest: float) -> tuple[float, str]:
-    """What to divide amounts by, and the word for it."""
-    for scale, word in _SCALES.items():
-        if abs(largest) >= 100 * scale:
-            return scale, word
+def choose_scale(amount: float) -> tuple[float, str]:
+    """Return a divisor for displaying amounts of this size, and its word, such as "million ".
+
+    It is the largest divisor that leaves at least three digits before the decimal point.
+    """
+    for scale, scale_word in _SCALE_WORDS.items():
+        if abs(amount) >= 100 * scale:
+            return scale, scale_word
     return 1.0, ""
 
 
-def amount(money: float, result: RankingData) -> str:
-    scale, word = money_scale(result.best.cost.total)
-    return f"{money / scale:,.2f} {word}{result.case.study.currency}"
+def format_money(amount: float, ranking: RankingData) -> str:
+    """Return text such as "123.45 million USD", in the scale of the best plan's total cost."""
+    scale, scale_word = choose_scale(ranking.best.cost.total)
+    return f"{amount / scale:,.2f} {scale_word}{ranking.case.study.currency}"
 
 
-def conclusions(result: RankingData) -> list[str]:
-    best, lines = result.best, []
+def list_conclusions(ranking: RankingData) -> list[str]:
+    """Return sentences on the best plan's feasibility, the runner-up and the optimality gap."""
+    best = ranking.best
+    sentences = []
     if not best.feasible:
-        lines.append(f"No plan is feasible. The cheapest is '{best.name}'. {best.violations[0]}.")
-    elif result.case.limits:
-        lines.append(f"'{best.name}' keeps to every limit in every year, with 95% confidence.")
-    if len(result.plans) > 1 and (second := result.plans[1]).feasible:
-        difference = second.difference_from(best)
-        size = max(map(abs, difference.interval))
-        scale, word = money_scale(100 * size)
-        value, low, high = (f"{x / scale:,.2f}" for x in (difference.value, *difference.interval))
-        is_dearer = against_best(second, best) == "dearer"
-        verdict = "it is really dearer" if is_dearer else "that is within the noise"
-        interval = f" (95% interval {low} to {high})" if difference.std_error else ""
-        lines.append(
-            f"The runner-up, '{second.name}', costs "
-            f"{value} {word}{result.case.study.currency} more{interval}: {verdict}."
+        sentences.append(
+            f"No plan is feasible. The cheapest is '{best.name}'. {best.violations[0]}."
         )
-    if (bound := result.lower_bound) is not None:
+    elif ranking.case.limits:
+        sentences.append(f"'{best.name}' satisfies every limit in every year, with 95% confidence.")
+    if len(ranking.plans) > 1 and (runner_up := ranking.plans[1]).feasible:
+        sentences.append(_describe_runner_up(runner_up, best, ranking.case.study.currency))
+    if (bound := ranking.lower_bound) is not None:
         gap = relative_gap(best.cost.total, bound)
-        lines.append(
-            f"No feasible plan can cost less than {amount(bound, result)}: a proved gap of {gap:.2%}."
+        sentences.append(
+            f"No feasible plan can cost less than {format_money(bound, ranking)}, "
+            f"so the optimality gap is {gap:.2%}."
         )
-    return lines
+    return sentences
+
+
+def _describe_runner_up(runner_up: Plan, best: Plan, currency: str) -> str:
+    """Return a sentence on how much more the runner-up costs, and whether that is significant."""
+    difference = runner_up.difference_from(best)
+    largest = max(map(abs, difference.interval))
+    # The factor of 100 lets a difference have as few as one digit before the decimal point.
+    scale, scale_word = choose_scale(100 * largest)
+    value, low, high = (
+        f"{amount / scale:,.2f}" for amount in (difference.value, *difference.interval)
+    )
+    interval = f" (95% interval {low} to {high})" if difference.std_error else ""
+    is_significant = compare_with_best(runner_up, best) == MORE_EXPENSIVE
+    significance = "significant" if is_significant else "not significant"
+    return (
+        f"The runner-up, '{runner_up.name}', costs {value} {scale_word}{currency} more{interval}. "
+        f"The difference is {significance}."
+    )

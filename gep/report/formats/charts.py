@@ -1,21 +1,27 @@
-"""Native Excel charts over placed listings."""
+"""Native Excel charts whose series refer to result tables on the workbook's sheets.
+
+Axes, series and styles are dicts of XlsxWriter options, which callers combine with `|`.
+"""
 
 import math
 from typing import Any
 
-from gep.report.content.result_table import with_decimals, with_unit
-from gep.report.content.summary_text import money_scale
-from gep.report.formats.sheets import Placed, Report
+from gep.report.content.result_table import append_unit, make_decimal_format
+from gep.report.content.summary_text import choose_scale
+from gep.report.formats.sheets import PlacedTable, Report
 from gep.tables.write.workbook_writer import BLUE, GREEN, GREY, NAVY, ORANGE
 
-WIDTH_PX, HEIGHT_PX, HEIGHT_ROWS = 560, 320, 17
-KIND_COLOURS = {"investment": NAVY, "production": BLUE, "interruption": ORANGE, "total": GREEN}
+WIDTH_PX = 560
+HEIGHT_PX = 320
+HEIGHT_ROWS = 17  # A chart and the gap below it take up this many rows of a sheet.
+COST_COLOURS = {"investment": NAVY, "production": BLUE, "interruption": ORANGE, "total": GREEN}
 
 
-def axis(title: str, **options: Any) -> dict[str, Any]:
+def build_axis(title: str, **options: Any) -> dict[str, Any]:
+    """Return the options for an axis in the standard style, with any further XlsxWriter options."""
     font = {"size": 9, "color": GREY, "bold": False}
     return {
-        "name": _literal(title),
+        "name": _escape_title(title),
         "name_font": font,
         "num_font": font,
         "line": {"color": "#BFC5CE"},
@@ -23,92 +29,122 @@ def axis(title: str, **options: Any) -> dict[str, Any]:
     }
 
 
-def scaled_axis(title: str, unit: str, values: list[Any], from_zero: bool = True) -> dict[str, Any]:
-    """Large amounts are shown in thousands or millions, by the number format alone."""
+def build_scaled_axis(
+    title: str, unit: str, values: list[Any], from_zero: bool = True
+) -> dict[str, Any]:
+    """Return the options for an axis that shows large values in thousands, millions and so on.
+
+    Only the number format is scaled, so the cells keep their values. Unless `from_zero` is true,
+    the axis starts at a round number just below the smallest value.
+    """
     numbers = [value for value in values if value is not None] or [0.0]
-    scale, word = money_scale(10 * max(map(abs, numbers)))
+    scale, scale_word = choose_scale(10 * max(map(abs, numbers)))
     lowest = min(0, *numbers) if from_zero else min(numbers)
-    span = max(numbers) - lowest or abs(lowest) / 100 or 1
+    span = max(numbers) - lowest or abs(lowest) / 100 or 1  # It must be above 0 for the logarithm.
     step = 10 ** math.floor(math.log10(span))
-    number_format = _scaled_format(step / 10, scale)
-    label = f"{title} ({word}{unit})".replace(" )", ")") if word or unit else title
+    number_format = _make_scaled_format(step / 10, scale)
+    label = f"{title} ({scale_word}{unit})".replace(" )", ")") if scale_word or unit else title
     start = lowest if from_zero else step * math.floor(lowest / step - 0.1)
-    return axis(label.strip(), num_format=number_format, min=start)
+    return build_axis(label.strip(), num_format=number_format, min=start)
 
 
-def _scaled_format(step: float, scale: float) -> str:
-    """Enough decimals to tell steps apart. Each comma at the end divides by a thousand."""
+def _make_scaled_format(step: float, scale: float) -> str:
+    """Return a number format that divides by `scale` and tells apart values `step` apart."""
     decimals = min(6, -math.floor(math.log10(step / scale) + 1e-9))
-    return with_decimals(decimals) + "," * round(math.log10(scale) / 3)
+    # Each comma at the end of an Excel number format divides the value shown by a thousand.
+    return make_decimal_format(decimals) + "," * round(math.log10(scale) / 3)
 
 
-def _literal(words: str) -> str:
-    """XlsxWriter takes a title that looks like a cell reference for one."""
-    return words.replace("!", "\u200b! ") if "!" in words else words
+def _escape_title(text: str) -> str:
+    """Return the text altered so that XlsxWriter cannot read it as a reference like Sheet!A1."""
+    return text.replace("!", "\u200b! ") if "!" in text else text
 
 
-def new_chart(report: Report, title: str, x: dict[str, Any], y: dict[str, Any], **kind: str) -> Any:
-    chart = report.book.workbook.add_chart(kind)
-    chart.set_title({"name": _literal(title), "name_font": {"size": 12, "color": NAVY}})
-    chart.set_x_axis(x)
-    chart.set_y_axis(y | {"major_gridlines": {"visible": True, "line": {"color": "#E5E7EB"}}})
+def create_chart(
+    report: Report, title: str, x_axis: dict[str, Any], y_axis: dict[str, Any], **chart_type: str
+) -> Any:
+    """Return an empty chart in the standard style, of XlsxWriter's `type` and `subtype`."""
+    chart = report.writer.workbook.add_chart(chart_type)
+    chart.set_title({"name": _escape_title(title), "name_font": {"size": 12, "color": NAVY}})
+    chart.set_x_axis(x_axis)
+    chart.set_y_axis(y_axis | {"major_gridlines": {"visible": True, "line": {"color": "#E5E7EB"}}})
     chart.set_legend({"position": "bottom", "font": {"size": 9}})
     chart.set_chartarea({"border": {"color": "#D1D5DB"}})
     chart.set_size({"width": WIDTH_PX, "height": HEIGHT_PX})
     return chart
 
 
-def series(placed: Placed, x: str, y: str, name: str, rows: range | None = None) -> dict[str, Any]:
+def build_series(
+    placed: PlacedTable, x_key: str, y_key: str, name: str, rows: range | None = None
+) -> dict[str, Any]:
+    """Return a series that plots one column of a table against another, over all or some rows."""
     return {
-        "name": _literal(name),
-        "categories": placed.cells(x, rows),
-        "values": placed.cells(y, rows),
+        "name": _escape_title(name),
+        "categories": placed.get_cell_range(x_key, rows),
+        "values": placed.get_cell_range(y_key, rows),
     }
 
 
-def bars(colour: str) -> dict[str, Any]:
+def style_bars(colour: str) -> dict[str, Any]:
+    """Return the options that draw a series as bars."""
     return {"fill": {"color": colour}, "gap": 50}
 
 
-def line(colour: str, dash: str = "solid") -> dict[str, Any]:
+def style_line(colour: str, dash: str = "solid") -> dict[str, Any]:
+    """Return the options that draw a series as a line."""
     return {"line": {"color": colour, "width": 2, "dash_type": dash}}
 
 
-def dots(colour: str, size: int = 7) -> dict[str, Any]:
-    paint = {"fill": {"color": colour}, "border": {"color": colour}}
-    return {"marker": {"type": "circle", "size": size, **paint}}
+def style_markers(colour: str, size: int = 7) -> dict[str, Any]:
+    """Return the options that mark each point of a series with a circle."""
+    colours = {"fill": {"color": colour}, "border": {"color": colour}}
+    return {"marker": {"type": "circle", "size": size, **colours}}
 
 
-def bars_and_line(
+def add_bars_and_line(
     report: Report, chart: Any, bar_series: dict[str, Any], line_series: dict[str, Any]
 ) -> Any:
-    chart.add_series(bar_series | bars(BLUE))
-    overlay = report.book.workbook.add_chart({"type": "line"})
+    """Add bars to a column chart, overlay a line on them, and return the chart."""
+    chart.add_series(bar_series | style_bars(BLUE))
+    overlay = report.writer.workbook.add_chart({"type": "line"})
     overlay.add_series(line_series)
     chart.combine(overlay)
     return chart
 
 
-def build_cost_chart(report: Report, placed: Placed, title: str, y: dict[str, Any]) -> Any:
-    chart = new_chart(report, title, axis(""), y, type="column", subtype="stacked")
+def build_cost_chart(
+    report: Report, placed: PlacedTable, title: str, y_axis: dict[str, Any]
+) -> Any:
+    """Return a chart that stacks each plan's investment, production and interruption costs."""
+    chart = create_chart(report, title, build_axis(""), y_axis, type="column", subtype="stacked")
     for kind in ("investment", "production", "interruption"):
-        chart.add_series(series(placed, "plan", kind, kind.capitalize()) | bars(KIND_COLOURS[kind]))
+        series = build_series(placed, "plan", kind, kind.capitalize())
+        chart.add_series(series | style_bars(COST_COLOURS[kind]))
     return chart
 
 
-def histogram_chart(report: Report, placed: Placed, unit: str, colour: str = BLUE) -> Any:
-    listing = placed.listing
-    width = listing.rows[0]["to"] - listing.rows[0]["from"]
-    scale, word = money_scale(10 * max(map(abs, listing.column("from"))))
-    x = axis(with_unit("From", f"{word}{unit}".strip()), num_format=_scaled_format(width, scale))
-    y = axis(listing.headings[2].title, num_format="0%")
-    chart = new_chart(report, listing.title, x, y, type="column")
-    chart.add_series(series(placed, "from", "share", listing.title) | bars(colour) | {"gap": 10})
+def build_histogram_chart(
+    report: Report, placed: PlacedTable, unit: str, colour: str = BLUE
+) -> Any:
+    """Return a column chart of a table made by `distributions.build_histogram`."""
+    table = placed.table
+    bin_width = table.rows[0]["to"] - table.rows[0]["from"]
+    scale, scale_word = choose_scale(10 * max(map(abs, table.column("from"))))
+    x_title = append_unit("Lower edge of bin", f"{scale_word}{unit}".strip())
+    x_axis = build_axis(x_title, num_format=_make_scaled_format(bin_width, scale))
+    share_heading = table.headings[2]
+    y_axis = build_axis(share_heading.title, num_format="0%")
+    chart = create_chart(report, table.title, x_axis, y_axis, type="column")
+    series = build_series(placed, "from", "share", table.title)
+    chart.add_series(series | style_bars(colour) | {"gap": 10})
     chart.set_legend({"none": True})
     return chart
 
 
 def place_charts(sheet: Any, row: int, charts: list[Any], column: int = 0, across: int = 2) -> None:
+    """Insert charts in a grid that is `across` charts wide and starts at the given cell."""
     for index, chart in enumerate(charts):
-        offset = {"x_offset": index % across * (WIDTH_PX + 12), "object_position": 2}
-        sheet.insert_chart(row + index // across * HEIGHT_ROWS, column, chart, offset)
+        grid_row, grid_column = divmod(index, across)
+        # With an object position of 2, a chart moves with its cells but keeps its size.
+        options = {"x_offset": grid_column * (WIDTH_PX + 12), "object_position": 2}
+        sheet.insert_chart(row + grid_row * HEIGHT_ROWS, column, chart, options)

@@ -1,4 +1,4 @@
-"""The workbook of ranked plans."""
+"""The result sheets for ranked plans, as written by `gep plan` and `gep compare`."""
 
 from typing import Any
 
@@ -12,72 +12,80 @@ from gep.report.content.result_table import (
     YEAR,
     Heading,
     ResultTable,
-    short_name,
-    with_unit,
+    abbreviate_metric,
+    append_unit,
 )
 from gep.report.content.studies import RankingData
-from gep.report.content.summary_text import amount, conclusions
+from gep.report.content.summary_text import format_money, list_conclusions
 from gep.report.formats import charts
-from gep.report.formats.distributions import add_distributions
-from gep.report.formats.sheets import TOP, Placed, Report
+from gep.report.formats.distributions import add_distribution_sheet
+from gep.report.formats.sheets import FIRST_ROW, PlacedTable, Report
 from gep.tables.write.workbook_writer import BLUE, GREEN, GREY, ORANGE, RED
 
-_SUMMARY_COLUMNS = 8
+_MIN_SUMMARY_COLUMNS = 8  # The Summary sheet's paragraphs span at least this many columns.
+_MAX_SUMMARY_WARNINGS = 5  # The Run sheet lists all of them.
 
 
-def write_ranking(report: Report, result: RankingData) -> None:
-    study, best = result.case.study, result.best
+def write_ranking(report: Report, ranking: RankingData) -> None:
+    """Add the Summary sheet, a sheet for each table that has rows, and the cost histograms."""
+    study = ranking.case.study
     note = (
         f"Years {study.horizon[0]} to {study.horizon[-1]}. Present values in year "
         f"{study.first_year}, discounted at {100 * study.discount_rate:.4g}%."
     )
-    summary = report.sheet("Summary", note, heading=result.case.name)
+    summary = report.add_sheet("Summary", note, heading=ranking.case.name)
     placed = {
-        name: report.listing_sheet(each)
-        for name, each in plan_tables.build_ranking_tables(result).items()
-        if each.rows
+        name: report.add_table_sheet(table)
+        for name, table in plan_tables.build_ranking_tables(ranking).items()
+        if table.rows
     }
-    costs = charts.scaled_axis(
-        "Present value", study.currency, placed["ranking"].listing.column("total")
-    )
-    cost_chart = charts.build_cost_chart(report, placed["ranking"], "Cost by plan", costs)
-    tariffs = charts.axis(f"{study.currency}/MWh", num_format="#,##0.0")
-    tariff_chart = charts.build_cost_chart(report, placed["tariffs"], "Tariff by plan", tariffs)
-    row, years = _answer(report, summary, result)
-    charts.place_charts(
-        summary, row + 1, [*_year_charts(report, result, years), cost_chart, tariff_chart]
-    )
+
+    totals = placed["ranking"].table.column("total")
+    cost_axis = charts.build_scaled_axis("Present value", study.currency, totals)
+    cost_chart = charts.build_cost_chart(report, placed["ranking"], "Cost by plan", cost_axis)
+    tariff_axis = charts.build_axis(f"{study.currency}/MWh", num_format="#,##0.0")
+    tariff_chart = charts.build_cost_chart(report, placed["tariffs"], "Tariff by plan", tariff_axis)
+    next_row, years = _write_summary(report, summary, ranking)
+    year_charts = _build_year_charts(report, years)
+    charts.place_charts(summary, next_row + 1, [*year_charts, cost_chart, tariff_chart])
     summary.set_portrait()
     summary.fit_to_pages(1, 1)
-    _trials_chart(report, placed["trials"], study.currency)
+
+    _add_evaluated_plan_chart(report, placed["trials"], study.currency)
     if "convergence" in placed:
-        _convergence_chart(report, placed["convergence"], study.currency)
-    samples = [
-        (f"{kind.capitalize()} cost", study.currency, v) for kind, v in best.horizons.items()
+        _add_convergence_chart(report, placed["convergence"], study.currency)
+    quantities = [
+        (f"{kind.capitalize()} cost", study.currency, costs)
+        for kind, costs in ranking.best.horizons.items()
     ]
-    add_distributions(
-        report, f"Present values over the horizon, for '{best.name}'.", "horizons", samples
-    )
+    note = f"Present values over the horizon, for '{ranking.best.name}'."
+    add_distribution_sheet(report, note, "horizons", quantities)
 
 
-def _limit_series(result: RankingData) -> dict[tuple[str, bool], dict[int, LimitCheck]]:
-    """The best plan's checks by year, for each metric and kind of limit."""
-    found: dict[tuple[str, bool], dict[int, LimitCheck]] = {}
-    for year in result.best.years:
+def _group_limit_checks(ranking: RankingData) -> dict[tuple[str, bool], dict[int, LimitCheck]]:
+    """Return the best plan's limit checks by (metric, whether the limit has a risk), then year.
+
+    If several limits in a year have the same key, only the first is kept.
+    """
+    checks: dict[tuple[str, bool], dict[int, LimitCheck]] = {}
+    for year in ranking.best.years:
         for check in year._year_result.checks:
             key = check.threshold.metric, check.threshold.risk is not None
-            found.setdefault(key, {}).setdefault(year.year, check)
-    return found
+            checks.setdefault(key, {}).setdefault(year.year, check)
+    return checks
 
 
-def _best_by_year(result: RankingData) -> ResultTable:
-    best, currency = result.best, result.case.study.currency
-    rows = [
+def _build_best_plan_table(ranking: RankingData) -> ResultTable:
+    """Return the best plan by year: its builds, capacity, cost, and results against the limits.
+
+    Limit number n adds the columns "value n", "error n" and "limit n".
+    """
+    best = ranking.best
+    currency = ranking.case.study.currency
+    rows: list[dict[str, Any]] = [
         {
             "year": year.year,
-            "builds": ", ".join(
-                f"{b.units} × {b.candidate}" for b in best.builds if b.year == year.year
-            ),
+            "builds": ", ".join(plan_tables.list_year_builds(best, year.year)),
             "peak_mw": year.peak_mw,
             "capacity_mw": year.capacity_mw,
             "cost": year.cost.total,
@@ -87,127 +95,143 @@ def _best_by_year(result: RankingData) -> ResultTable:
     ]
     headings = [
         Heading("year", "Year", YEAR),
-        Heading("builds", "Enters service", TEXT),
+        Heading("builds", "Units entering service", TEXT),
         Heading("peak_mw", "Peak (MW)"),
         Heading("capacity_mw", "Capacity (MW)"),
-        Heading("cost", f"The year's cost ({currency}/yr)", WHOLE),
-        Heading("tariff", f"The year's tariff ({currency}/MWh)", "#,##0.00"),
+        Heading("cost", f"Annual cost ({currency}/yr)", WHOLE),
+        Heading("tariff", f"Annual tariff ({currency}/MWh)", "#,##0.00"),
     ]
-    for index, ((metric, is_risk), checks) in enumerate(_limit_series(result).items()):
-        name, unit = short_name(result.definitions[metric]), next(iter(checks.values())).unit
-        title = f"{name} risk" if is_risk else with_unit(name, unit)
-        number_format = PERCENT if is_risk or metric == "reserve_margin" else AUTOMATIC
-        titles = {"value": title, "error": "± std error", "limit": "Limit"}
-        headings += [Heading(f"{key} {index}", text, number_format) for key, text in titles.items()]
+    for index, ((metric, has_risk), checks) in enumerate(_group_limit_checks(ranking).items()):
+        name = abbreviate_metric(ranking.definitions[metric])
+        unit = next(iter(checks.values())).unit
+        title = f"{name} risk" if has_risk else append_unit(name, unit)
+        number_format = PERCENT if has_risk or metric == "reserve_margin" else AUTOMATIC
+        headings += [
+            Heading(f"value {index}", title, number_format),
+            Heading(f"error {index}", "± std error", number_format),
+            Heading(f"limit {index}", "Limit", number_format),
+        ]
         for row in rows:
-            if check := checks.get(row["year"]):  # type: ignore[call-overload]
-                figures = check.measured.value, check.measured.std_error, check.threshold.allowed
-                row |= {
-                    f"{key} {index}": figure for key, figure in zip(titles, figures, strict=True)
-                }
+            if check := checks.get(row["year"]):
+                row[f"value {index}"] = check.measured.value
+                row[f"error {index}"] = check.measured.std_error
+                row[f"limit {index}"] = check.threshold.allowed
     return ResultTable("", "", headings, rows)
 
 
-def _answer(report: Report, sheet: Any, result: RankingData) -> tuple[int, Placed]:
-    best, currency = result.best, result.case.study.currency
-    lines = [*conclusions(result), *result.notes, *(f"Warning: {w}" for w in result.warnings[:5])]
-    row = report.subheading(sheet, TOP + len(lines) + 2, "What to build, and when")
-    years = report.place(sheet, _best_by_year(result), row)
-    row = report.subheading(sheet, years.bottom + 2, "What it costs over the horizon")
-    kinds = zip(
-        plan_tables.KINDS,
-        best.cost.to_dict().values(),
-        best.tariff.to_dict().values(),
-        strict=True,
-    )
+def _build_best_cost_table(ranking: RankingData) -> ResultTable:
+    """Return the best plan's present cost and tariff, with a row for each kind of cost."""
+    currency = ranking.case.study.currency
+    costs, tariffs = ranking.best.cost.to_dict(), ranking.best.tariff.to_dict()
     rows = [
-        {"kind": kind.capitalize(), "cost": cost, "tariff": tariff} for kind, cost, tariff in kinds
+        {"kind": kind.capitalize(), "cost": costs[kind], "tariff": tariffs[kind]}
+        for kind in plan_tables.COST_KINDS
     ]
     headings = [
-        Heading("", "", TEXT),
+        Heading("", "", TEXT),  # This blank column lies under the narrow Year column above it.
         Heading("kind", "Cost", TEXT),
         Heading("cost", f"Present value ({currency})", WHOLE),
         Heading("tariff", f"Tariff ({currency}/MWh)", "#,##0.000"),
     ]
-    bottom = report.place(sheet, ResultTable("", "", headings, rows), row).bottom
-    added_mw = sum(plan_tables.builds(result, [best]).column("capacity_mw"))
+    return ResultTable("", "", headings, rows)
+
+
+def _write_summary(report: Report, sheet: Any, ranking: RankingData) -> tuple[int, PlacedTable]:
+    """Write the Summary sheet's text and tables.
+
+    Return the first free row, and the table of the best plan by year.
+    """
+    best = ranking.best
+    warnings = [f"Warning: {warning}" for warning in ranking.warnings[:_MAX_SUMMARY_WARNINGS]]
+    paragraphs = [*list_conclusions(ranking), *ranking.notes, *warnings]
+
+    # The tables are written first, because the height of the paragraphs above them depends on
+    # the column widths. Rows are left for the headline, the paragraphs and a gap.
+    row = FIRST_ROW + len(paragraphs) + 2
+    row = report.write_subheading(sheet, row, "What to build, and when")
+    years = report.write_table(sheet, _build_best_plan_table(ranking), row)
+    row = report.write_subheading(sheet, years.last_row + 2, "What it costs over the horizon")
+    costs = report.write_table(sheet, _build_best_cost_table(ranking), row)
+
+    added_mw = sum(plan_tables.build_schedule_table(ranking, [best]).column("capacity_mw"))
     headline = (
         f"{'Best plan' if best.feasible else 'Cheapest plan'}: '{best.name}'. It adds "
-        f"{added_mw:,.6g} MW, costs {amount(best.cost.total, result)} and comes to "
-        f"{best.tariff.total:,.2f} {currency}/MWh."
+        f"{added_mw:,.6g} MW and costs {format_money(best.cost.total, ranking)}, a tariff of "
+        f"{best.tariff.total:,.2f} {ranking.case.study.currency}/MWh."
     )
-    columns = max(_SUMMARY_COLUMNS, len(years.listing.headings))
-    row = report.paragraph(sheet, TOP, headline, columns, bold=True, font_size=12)
-    for words in lines:
-        row = report.paragraph(sheet, row, words, columns)
-    return bottom + 1, years
+    columns = max(_MIN_SUMMARY_COLUMNS, len(years.table.headings))
+    row = report.write_paragraph(sheet, FIRST_ROW, headline, columns, bold=True, font_size=12)
+    for text in paragraphs:
+        row = report.write_paragraph(sheet, row, text, columns)
+    return costs.last_row + 1, years
 
 
-def _year_charts(report: Report, result: RankingData, years: Placed) -> list[Any]:
-    x, y = charts.axis("Year"), charts.axis("MW", num_format="#,##0", min=0)
-    drawn = [
-        charts.bars_and_line(
-            report,
-            charts.new_chart(report, "Capacity and peak", x, y, type="column"),
-            charts.series(years, "year", "capacity_mw", "Capacity"),
-            charts.series(years, "year", "peak_mw", "Peak")
-            | charts.line(ORANGE)
-            | charts.dots(ORANGE, 5),
-        )
-    ]
-    for heading in (h for h in years.listing.headings if h.key.startswith("value ")):
-        y = charts.axis(
-            heading.title, num_format="0%" if heading.number_format == PERCENT else "General"
-        )
-        limit = charts.series(years, "year", heading.key.replace("value", "limit"), "Limit")
-        drawn.append(
-            charts.bars_and_line(
-                report,
-                charts.new_chart(report, f"{heading.title} against its limit", x, y, type="column"),
-                charts.series(years, "year", heading.key, heading.title),
-                limit | charts.line(RED, "dash") | charts.dots(RED, 3),
-            )
-        )
-    return drawn
+def _build_year_charts(report: Report, years: PlacedTable) -> list[Any]:
+    """Return the best plan's charts by year: capacity and peak load, then one for each limit."""
+    x_axis = charts.build_axis("Year")
+    y_axis = charts.build_axis("MW", num_format="#,##0", min=0)
+    chart = charts.create_chart(report, "Capacity and peak load", x_axis, y_axis, type="column")
+    capacity = charts.build_series(years, "year", "capacity_mw", "Capacity")
+    peak = charts.build_series(years, "year", "peak_mw", "Peak load")
+    peak |= charts.style_line(ORANGE) | charts.style_markers(ORANGE, 5)
+    year_charts = [charts.add_bars_and_line(report, chart, capacity, peak)]
+    for heading in years.table.headings:
+        if not heading.key.startswith("value "):
+            continue
+        number_format = "0%" if heading.number_format == PERCENT else "General"
+        y_axis = charts.build_axis(heading.title, num_format=number_format)
+        title = f"{heading.title} against its limit"
+        chart = charts.create_chart(report, title, x_axis, y_axis, type="column")
+        values = charts.build_series(years, "year", heading.key, heading.title)
+        limit = charts.build_series(years, "year", heading.key.replace("value", "limit"), "Limit")
+        limit |= charts.style_line(RED, "dash") | charts.style_markers(RED, 3)
+        year_charts.append(charts.add_bars_and_line(report, chart, values, limit))
+    return year_charts
 
 
-def _trials_chart(report: Report, placed: Placed, currency: str) -> None:
-    """Plans that are far short of capacity cost so much that they would flatten all the rest."""
-    rows = placed.listing.rows
-    feasible = sum(row["feasible"] for row in rows)
-    maximum = 10 * max(row["interruption"] for row in rows[: feasible or 1])
-    near = feasible + sum(row["interruption"] <= maximum for row in rows[feasible:])
-    x = charts.scaled_axis(
-        "Interruption cost", currency, placed.listing.column("interruption")[:near]
+def _add_evaluated_plan_chart(report: Report, placed: PlacedTable, currency: str) -> None:
+    """Add a scatter chart of each evaluated plan's total cost against its interruption cost.
+
+    The table lists the feasible plans first, then the others by increasing interruption cost.
+    """
+    table = placed.table
+    feasible_count = sum(row["feasible"] for row in table.rows)
+    # Plans that are far short of capacity are left out. Their costs are so high that all the
+    # other points would merge.
+    max_interruption = 10 * max(row["interruption"] for row in table.rows[: feasible_count or 1])
+    shown_count = feasible_count + sum(
+        row["interruption"] <= max_interruption for row in table.rows[feasible_count:]
     )
-    y = charts.scaled_axis(
-        "Total cost", currency, placed.listing.column("total")[:near], from_zero=False
-    )
-    chart = charts.new_chart(report, "Total against interruption cost", x, y, type="scatter")
-    groups = (("Not feasible", range(feasible, near), GREY), ("Feasible", range(feasible), BLUE))
-    for name, span, colour in groups:
-        if span:
-            chart.add_series(
-                charts.series(placed, "interruption", "total", name, span) | charts.dots(colour)
-            )
-    charts.place_charts(placed.sheet, TOP + 1, [chart], column=4)
+    interruption_costs = table.column("interruption")[:shown_count]
+    total_costs = table.column("total")[:shown_count]
+    x_axis = charts.build_scaled_axis("Interruption cost", currency, interruption_costs)
+    y_axis = charts.build_scaled_axis("Total cost", currency, total_costs, from_zero=False)
+    title = "Total against interruption cost"
+    chart = charts.create_chart(report, title, x_axis, y_axis, type="scatter")
+    for name, rows, colour in (
+        ("Not feasible", range(feasible_count, shown_count), GREY),
+        ("Feasible", range(feasible_count), BLUE),
+    ):
+        if rows:
+            series = charts.build_series(placed, "interruption", "total", name, rows)
+            chart.add_series(series | charts.style_markers(colour))
+    charts.place_charts(placed.sheet, FIRST_ROW + 1, [chart], column=4)
 
 
-def _convergence_chart(report: Report, placed: Placed, currency: str) -> None:
-    listing = placed.listing
-    totals = [
-        v for key in ("best_total", "lower_bound") for v in listing.column(key) if v is not None
-    ]
-    x = charts.axis("Years evaluated", num_format="#,##0", min=0)
-    y = charts.scaled_axis("Present value", currency, totals, from_zero=False)
-    chart = charts.new_chart(
-        report, "The search's convergence", x, y, type="scatter", subtype="straight"
+def _add_convergence_chart(report: Report, placed: PlacedTable, currency: str) -> None:
+    """Add a chart of the best total cost and the lower bound against the years evaluated."""
+    table = placed.table
+    costs = [*table.column("best_total"), *table.column("lower_bound")]
+    x_axis = charts.build_axis("Years evaluated", num_format="#,##0", min=0)
+    y_axis = charts.build_scaled_axis("Present value", currency, costs, from_zero=False)
+    chart = charts.create_chart(
+        report, "Search convergence", x_axis, y_axis, type="scatter", subtype="straight"
     )
     for key, name, colour in (
         ("best_total", "Best plan", BLUE),
-        ("lower_bound", "Bound", GREEN),
+        ("lower_bound", "Lower bound", GREEN),
     ):
-        if any(value is not None for value in listing.column(key)):
-            style = charts.line(colour) | charts.dots(colour, 4)
-            chart.add_series(charts.series(placed, "evaluated_years", key, name) | style)
-    charts.place_charts(placed.sheet, TOP + 1, [chart], column=5)
+        if any(value is not None for value in table.column(key)):
+            style = charts.style_line(colour) | charts.style_markers(colour, 4)
+            chart.add_series(charts.build_series(placed, "evaluated_years", key, name) | style)
+    charts.place_charts(placed.sheet, FIRST_ROW + 1, [chart], column=5)

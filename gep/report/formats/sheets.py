@@ -1,4 +1,8 @@
-"""Laying listings out on the sheets of a results workbook."""
+"""Laying out result tables and text on the sheets of a results workbook.
+
+Rows and columns are counted from 0, as in XlsxWriter. Column widths are in characters, and row
+heights in points.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -8,149 +12,189 @@ from typing import Any
 from gep.case.case import Case
 from gep.report.content.result_table import (
     AUTOMATIC,
+    MIXED,
     TEXT,
-    UNLIKE,
     YEAR,
     Heading,
     ResultTable,
-    with_decimals,
+    make_decimal_format,
 )
 from gep.tables.cells.headers import near_name
 from gep.tables.write.workbook_writer import GREEN, GREY, NAVY, RED, WorkbookWriter
 
-TOP = 3  # the row of a sheet's first header
-_HEADER = {
+FIRST_ROW = 3  # A sheet's content starts here, below its title, its note and a blank row.
+_HEADER_STYLE = {
     "bold": True,
     "font_color": "white",
     "bg_color": NAVY,
     "text_wrap": True,
     "valign": "vcenter",
 }
-_ALARMS = ("BROKEN", "UNDECIDED", "not feasible")
-_EXCEL_ROWS = 1_048_576
-_COLUMNS_A_PAGE = 16
+# Cells with these values are shown in red. They are the values in the table, not their labels.
+_RED_VALUES = ("BROKEN", "UNDECIDED", "not feasible")
+_MAX_EXCEL_ROWS = 1_048_576
+_COLUMNS_PER_PAGE = 16  # A wider table is printed across several pages.
+_MAX_ROWS_WITHOUT_FILTER = 25
+_LINE_HEIGHT = 15  # This is the height of one line of text, in points.
+_DEFAULT_COLUMN_WIDTH = 8.4  # This is Excel's default, in characters.
 
 
 @dataclass(frozen=True)
-class Placed:
-    """A listing on its sheet, for charts to point at."""
+class PlacedTable:
+    """A result table and its position on a sheet, so that charts can refer to its cells."""
 
-    sheet: Any
-    listing: ResultTable
-    top: int
+    sheet: Any  # The XlsxWriter worksheet.
+    table: ResultTable
+    header_row: int
 
     @property
-    def bottom(self) -> int:
-        return self.top + len(self.listing.rows)
+    def last_row(self) -> int:
+        return self.header_row + len(self.table.rows)
 
-    def cells(self, key: str, rows: range | None = None) -> list[Any]:
-        rows = range(len(self.listing.rows)) if rows is None else rows
-        column = [heading.key for heading in self.listing.headings].index(key)
-        return [self.sheet.name, self.top + 1 + rows[0], column, self.top + 1 + rows[-1], column]
+    def get_cell_range(self, key: str, rows: range | None = None) -> list[Any]:
+        """Return a column's cells as [sheet name, first row, column, last row, column].
+
+        `rows` selects among the table's rows, counted from 0. The default is all of them.
+        """
+        rows = range(len(self.table.rows)) if rows is None else rows
+        column = [heading.key for heading in self.table.headings].index(key)
+        first_row = self.header_row + 1
+        return [self.sheet.name, first_row + rows[0], column, first_row + rows[-1], column]
 
 
 @dataclass
 class Report:
-    book: WorkbookWriter
-    case: Case
-    widths: dict[tuple[str, int], float] = field(default_factory=dict)
+    """A results workbook that is being written."""
 
-    def sheet(self, title: str, note: str = "", heading: str | None = None) -> Any:
-        """Its name stays clear of the input tables', so that the workbook can be run again."""
-        name = f"{title[:23]} results" if near_name(title, self.case._schema, cutoff=0.8) else title
-        sheet = self.book.add_sheet(name, GREEN)
-        sheet.hide_gridlines(2)
-        self.book.put(sheet, 0, 0, heading or title, bold=True, font_size=16, font_color=NAVY)
-        self.book.put(sheet, 1, 0, note, font_color=GREY, italic=True)
+    writer: WorkbookWriter
+    case: Case
+    # The widths set so far, by (sheet name, column). Tables on one sheet share its columns.
+    column_widths: dict[tuple[str, int], float] = field(default_factory=dict)
+
+    def add_sheet(self, title: str, note: str = "", heading: str | None = None) -> Any:
+        """Add and return a sheet that starts with `heading`, or else the title, and the note.
+
+        A title that resembles an input table's name gets the suffix "results". Otherwise the
+        sheet would be mistaken for input when the workbook is run again as a case.
+        """
+        resembles_input = near_name(title, self.case._schema, cutoff=0.8)
+        # Excel allows 31 characters in a sheet's name, and the suffix takes 8.
+        name = f"{title[:23]} results" if resembles_input else title
+        sheet = self.writer.add_sheet(name, GREEN)
+        sheet.hide_gridlines(2)  # The 2 hides them both on screen and in print.
+        self.writer.put(sheet, 0, 0, heading or title, bold=True, font_size=16, font_color=NAVY)
+        self.writer.put(sheet, 1, 0, note, font_color=GREY, italic=True)
         return sheet
 
-    def listing_sheet(self, listing: ResultTable) -> Placed:
-        placed = self.place(self.sheet(listing.title, listing.note), listing, TOP)
-        formats, labels = [heading.number_format for heading in listing.headings], 0
-        if len(formats) > _COLUMNS_A_PAGE:  # a wide table's rows must keep their names in sight
-            labels = len(list(takewhile(lambda each: each in (TEXT, YEAR), formats)))
-            placed.sheet.fit_to_pages(math.ceil(len(formats) / _COLUMNS_A_PAGE), 0)
-        if labels:
-            placed.sheet.repeat_columns(0, labels - 1)
-        placed.sheet.freeze_panes(TOP + 1, labels)
-        placed.sheet.repeat_rows(TOP)
-        if len(listing.rows) > 25:
-            placed.sheet.autofilter(TOP, 0, placed.bottom, len(listing.headings) - 1)
+    def add_table_sheet(self, table: ResultTable) -> PlacedTable:
+        """Add a sheet that holds one table, with its header kept in view on screen and in print."""
+        sheet = self.add_sheet(table.title, table.note)
+        placed = self.write_table(sheet, table, FIRST_ROW)
+        formats = [heading.number_format for heading in table.headings]
+        frozen_columns = 0
+        if len(formats) > _COLUMNS_PER_PAGE:
+            # The leading text and year columns identify a wide table's rows, so they stay in view.
+            frozen_columns = len(list(takewhile(lambda code: code in (TEXT, YEAR), formats)))
+            sheet.fit_to_pages(math.ceil(len(formats) / _COLUMNS_PER_PAGE), 0)
+        if frozen_columns:
+            sheet.repeat_columns(0, frozen_columns - 1)
+        sheet.freeze_panes(FIRST_ROW + 1, frozen_columns)
+        sheet.repeat_rows(FIRST_ROW)
+        if len(table.rows) > _MAX_ROWS_WITHOUT_FILTER:
+            sheet.autofilter(FIRST_ROW, 0, placed.last_row, len(table.headings) - 1)
         return placed
 
-    def place(self, sheet: Any, listing: ResultTable, top: int) -> Placed:
-        if top + len(listing.rows) >= _EXCEL_ROWS:
-            self.book.put(
-                sheet, top - 1, 0, "Excel has too few rows for all of this; --json has it all."
-            )
-        lines = 1
-        for column, heading in enumerate(listing.headings):
-            values = listing.column(heading.key)
+    def write_table(self, sheet: Any, table: ResultTable, header_row: int) -> PlacedTable:
+        """Write a table's header and rows from the first column, and return its position."""
+        if header_row + len(table.rows) >= _MAX_EXCEL_ROWS:
+            message = "This table has more rows than Excel allows. Use --json to get all of them."
+            self.writer.put(sheet, header_row - 1, 0, message)
+        header_lines = 1
+        for column, heading in enumerate(table.headings):
+            values = table.column(heading.key)
+            shown_values = [heading.get_label(value) for value in values]
             is_text = heading.number_format == TEXT or any(
-                isinstance(v, str | bool) for v in values
+                isinstance(value, str | bool) for value in values
             )
-            formats = _formats(heading, values)
-            width = self._widen(sheet, column, heading, values, formats)
-            lines = max(lines, math.ceil((len(heading.title) + 4) / width))
-            side = {"align": "left", "indent": int(column > 0)} if is_text else {"align": "right"}
-            self.book.put(sheet, top, column, heading.title, **_HEADER, **side)
-            for row, (value, number_format) in enumerate(
-                zip(values, formats, strict=True), top + 1
-            ):
-                style: dict[str, Any] = {"bottom": 1, "bottom_color": "#E5E7EB", **side}
-                if value in _ALARMS:
+            formats = _choose_number_formats(heading, values)
+            width = self._widen_column(sheet, column, heading, shown_values, formats)
+            header_lines = max(header_lines, math.ceil((len(heading.title) + 4) / width))
+            align = {"align": "left", "indent": int(column > 0)} if is_text else {"align": "right"}
+            self.writer.put(sheet, header_row, column, heading.title, **_HEADER_STYLE, **align)
+            cells = zip(values, shown_values, formats, strict=True)
+            for row, (value, shown, number_format) in enumerate(cells, header_row + 1):
+                style: dict[str, Any] = {"bottom": 1, "bottom_color": "#E5E7EB", **align}
+                if value in _RED_VALUES:
                     style |= {"font_color": RED, "bold": True}
                 elif heading.title.startswith("±"):
                     style["font_color"] = GREY
-                self.book.put(sheet, row, column, value, num_format=number_format, **style)
-        sheet.set_row(top, 15 * lines + 5)
-        return Placed(sheet, listing, top)
+                self.writer.put(sheet, row, column, shown, num_format=number_format, **style)
+        sheet.set_row(header_row, _LINE_HEIGHT * header_lines + 5)
+        return PlacedTable(sheet, table, header_row)
 
-    def _widen(
+    def _widen_column(
         self, sheet: Any, column: int, heading: Heading, values: list[Any], formats: list[str]
     ) -> float:
-        def length(value: Any, number_format: str) -> int:
+        """Widen a column to fit the values and about two lines of title, and return its width."""
+
+        def count_characters(value: Any, number_format: str) -> int:
             if isinstance(value, int | float) and math.isfinite(value):
                 return len(f"{value:,.0f}") + len(number_format.partition(".")[2]) + 1
             return len(str(value or ""))
 
         longest_word = max(map(len, heading.title.split()), default=0)
-        needed = max(8, longest_word + 1, len(heading.title) / 2 + 2, *map(length, values, formats))
-        width = max(min(needed + 3, 120), self.widths.get((sheet.name, column), 0))
-        self.widths[sheet.name, column] = width
+        half_title = len(heading.title) / 2
+        needed = max(8, longest_word + 1, half_title + 2, *map(count_characters, values, formats))
+        width = max(min(needed + 3, 120), self.column_widths.get((sheet.name, column), 0))
+        self.column_widths[sheet.name, column] = width
         sheet.set_column(column, column, width)
         return width
 
-    def paragraph(self, sheet: Any, row: int, words: str, columns: int, **style: Any) -> int:
-        """Wrapped across columns; returns the next row."""
-        width = sum(self.widths.get((sheet.name, column), 8.4) for column in range(columns))
+    def write_paragraph(self, sheet: Any, row: int, text: str, columns: int, **style: Any) -> int:
+        """Write text wrapped across the first `columns` columns, and return the next row."""
+        width = sum(
+            self.column_widths.get((sheet.name, column), _DEFAULT_COLUMN_WIDTH)
+            for column in range(columns)
+        )
         sheet.merge_range(row, 0, row, columns - 1, "")
-        self.book.put(sheet, row, 0, words, text_wrap=True, valign="top", **style)
-        sheet.set_row(row, 15 * math.ceil(1.05 * len(words) / width) + 3)
+        self.writer.put(sheet, row, 0, text, text_wrap=True, valign="top", **style)
+        # Excel does not fit a row's height to merged cells. The 5% allows for wrapping at words.
+        sheet.set_row(row, _LINE_HEIGHT * math.ceil(1.05 * len(text) / width) + 3)
         return row + 1
 
-    def subheading(self, sheet: Any, row: int, words: str) -> int:
-        self.book.put(sheet, row, 0, words, bold=True, font_size=12, font_color=NAVY)
+    def write_subheading(self, sheet: Any, row: int, text: str) -> int:
+        """Write a subheading in the first column, and return the next row."""
+        self.writer.put(sheet, row, 0, text, bold=True, font_size=12, font_color=NAVY)
         return row + 1
 
 
-def _formats(heading: Heading, values: list[Any]) -> list[str]:
-    """About four digits: alike down a column, unless its numbers are of quite different sizes."""
-    if heading.number_format not in (AUTOMATIC, UNLIKE):
+def _choose_number_formats(heading: Heading, values: list[Any]) -> list[str]:
+    """Return the Excel number format of each cell in a column.
+
+    Unless the heading sets a format, cells show about four significant digits. They share one
+    format unless the column is `MIXED` or its values differ by a factor of 1,000 or more.
+    """
+    if heading.number_format not in (AUTOMATIC, MIXED):
         return ["General" if heading.number_format == TEXT else heading.number_format] * len(values)
-    numbers = [abs(v) for v in values if isinstance(v, int | float) and v and math.isfinite(v)]
-    if all(number == int(number) for number in numbers):
+    magnitudes = [abs(value) for value in values if _is_nonzero_number(value)]
+    if all(magnitude == int(magnitude) for magnitude in magnitudes):
         return ["#,##0"] * len(values)
-    if heading.number_format == AUTOMATIC and max(numbers) < 1_000 * min(numbers):
-        return [_four_digits(max(numbers))] * len(values)
+    if heading.number_format == AUTOMATIC and max(magnitudes) < 1_000 * min(magnitudes):
+        return [_make_four_digit_format(max(magnitudes))] * len(values)
     return [
-        _four_digits(abs(v)) if isinstance(v, int | float) and v and math.isfinite(v) else "0"
-        for v in values
+        _make_four_digit_format(abs(value)) if _is_nonzero_number(value) else "0"
+        for value in values
     ]
 
 
-def _four_digits(size: float) -> str:
-    decimals = 3 - math.floor(math.log10(size))
-    if 0.99 < size < 1:  # as an availability, whose news is in how far it is from 1
+def _is_nonzero_number(value: Any) -> bool:
+    return isinstance(value, int | float) and value != 0 and math.isfinite(value)
+
+
+def _make_four_digit_format(magnitude: float) -> str:
+    """Return the number format that shows four significant digits of a positive number."""
+    decimals = 3 - math.floor(math.log10(magnitude))
+    if 0.99 < magnitude < 1:
+        # For a value such as an availability, what matters is its small distance from 1.
         decimals = 6
-    return "0.00E+00" if decimals > 7 else with_decimals(decimals)
+    return "0.00E+00" if decimals > 7 else make_decimal_format(decimals)

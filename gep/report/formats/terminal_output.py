@@ -1,4 +1,4 @@
-"""What an assessment and a ranking show in a terminal or a notebook."""
+"""The text and tables that an assessment and a ranking show in a terminal or a notebook."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -6,136 +6,176 @@ from typing import Any
 from rich.table import Table
 
 from gep.planning.plans.plan import PlanYear
-from gep.report.content.plan_tables import KINDS, against_best
-from gep.report.content.programmes import lolc_changes
-from gep.report.content.result_table import short_name, with_unit
+from gep.report.content.plan_tables import (
+    COMPARISON,
+    COST_KINDS,
+    compare_with_best,
+    list_year_builds,
+)
+from gep.report.content.programmes import build_lolc_change_table
+from gep.report.content.result_table import abbreviate_metric, append_unit
 from gep.report.content.studies import RankingData, YearData
-from gep.report.content.summary_text import conclusions, money_scale
-from gep.report.formats.terminal import table, text
+from gep.report.content.summary_text import choose_scale, list_conclusions
+from gep.report.formats import terminal
+from gep.report.formats.terminal import build_text
 from gep.sampling.estimate import Estimate, format_significant
 
-_MAX_PARTS, _MAX_DETAILS = 40, 8
-_AT_CUSTOMERS = ("fic", "dic", "dmic", "saifi", "saidi", "caidi")
-_HEADLINE_METRICS = (*_AT_CUSTOMERS, "lole", "lolf", "eens", "lolc")
+# The terminal shows only what fits on a screen. The workbook and the JSON have everything.
+_MAX_PARTS = 40  # A kind of part with more members, such as a large network's buses, is left out.
+_MAX_PART_METRICS = 4
+_MAX_DETAIL_COLUMNS = 8  # A wider detail table is left out.
+_MAX_DETAIL_ROWS = 8  # A longer detail table is truncated.
+# These indices measure the interruptions that the customers of a distribution network see.
+_CUSTOMER_METRICS = ("fic", "dic", "dmic", "saifi", "saidi", "caidi")
+# A table of parts shows these metrics, in this order of preference.
+_PREFERRED_METRICS = (*_CUSTOMER_METRICS, "lole", "lolf", "eens", "lolc")
 
 
-def _brief(cell: object) -> object:
-    return format_significant(cell, 4) if isinstance(cell, float) else "" if cell is None else cell
-
-
-def assessment(result: YearData) -> list[Any]:
-    system, year_result = result.system, result.year_result
-    samples = max(estimate.samples for estimate in result.metrics.values())
-    how = result.run["evaluator"] + (f", {samples:,} samples" if samples else "")
+def render_assessment(year_data: YearData) -> list[Any]:
+    """Return the renderables for one evaluated year: metrics, details, limit checks and notes."""
+    system, year_result = year_data.system, year_data.year_result
+    samples = max(estimate.samples for estimate in year_data.metrics.values())
+    method = year_data.run["evaluator"] + (f", {samples:,} samples" if samples else "")
     sizes = f"Peak {system.load.peak_mw:,.6g} MW, capacity {system.capacity_mw:,.6g} MW"
-    rows = [(n, result.definitions[n].title, e.digits(), e.unit) for n, e in result.metrics.items()]
+    rows = [
+        (name, year_data.definitions[name].title, estimate.digits(), estimate.unit)
+        for name, estimate in year_data.metrics.items()
+    ]
     return [
-        text(f"{result.case.name}, year {system.year}", "bold"),
-        text(f"{sizes} ({how})."),
-        table(("Metric", "Meaning", "Value", "Unit"), rows, left=(0, 1, 3)),
-        *_parts(result),
-        *_details(year_result.evaluation.details),
-        *(text(check.sentence) for check in year_result.checks),
-        *map(text, result.notes),
+        build_text(f"{year_data.case.name}, year {system.year}", "bold"),
+        build_text(f"{sizes} ({method})."),
+        terminal.table(("Metric", "Meaning", "Value", "Unit"), rows, left=(0, 1, 3)),
+        *_render_parts(year_data),
+        *_render_details(year_result.evaluation.details),
+        *(build_text(check.sentence) for check in year_result.checks),
+        *map(build_text, year_data.notes),
     ]
 
 
-def _parts(result: YearData) -> Iterator[Table]:
+def _render_parts(year_data: YearData) -> Iterator[Table]:
+    """Yield a table of the main metrics for each kind of part, other than generating units."""
     by_kind: dict[str, dict[str, Mapping[str, Estimate]]] = {}
-    for (kind, name), found in result.parts.items():
-        if kind != "unit" and found:
-            by_kind.setdefault(kind, {})[name] = found
+    for (kind, name), estimates in year_data.parts.items():
+        if kind != "unit" and estimates:
+            by_kind.setdefault(kind, {})[name] = estimates
     for kind, parts in by_kind.items():
         if len(parts) > _MAX_PARTS:
             continue
-        first = next(iter(parts.values()))
-        names = [name for name in _HEADLINE_METRICS if name in first][:4] or list(first)[:4]
-        titles = [kind.capitalize(), *(with_unit(name, first[name].unit) for name in names)]
-        cells = [(p, *(f[n].digits() if n in f else "" for n in names)) for p, f in parts.items()]
-        yield table(titles, cells)
+        first_part = next(iter(parts.values()))
+        preferred = [metric for metric in _PREFERRED_METRICS if metric in first_part]
+        metrics = (preferred or list(first_part))[:_MAX_PART_METRICS]
+        titles = [append_unit(metric, first_part[metric].unit) for metric in metrics]
+        rows = []
+        for name, estimates in parts.items():
+            cells = [
+                estimates[metric].digits() if metric in estimates else "" for metric in metrics
+            ]
+            rows.append((name, *cells))
+        yield terminal.table([kind.capitalize(), *titles], rows)
 
 
-def _details(details: Mapping[str, list[dict[str, Any]]]) -> Iterator[Any]:
+def _render_details(details: Mapping[str, list[dict[str, Any]]]) -> Iterator[Any]:
+    """Yield the title and first rows of each of the evaluator's own tables that is narrow enough."""
     for title, rows in details.items():
-        if not rows or len(rows[0]) > _MAX_DETAILS:
+        if not rows or len(rows[0]) > _MAX_DETAIL_COLUMNS:
             continue
-        shown, titles = rows[:_MAX_DETAILS], list(rows[0])
-        more = f" (the first {len(shown)} of {len(rows)})" if len(shown) < len(rows) else ""
-        yield text(title + more, "bold")
-        yield table(titles, [[_brief(row.get(key)) for key in titles] for row in shown])
+        shown = rows[:_MAX_DETAIL_ROWS]
+        keys = list(rows[0])
+        suffix = f" (the first {len(shown)} of {len(rows)})" if len(shown) < len(rows) else ""
+        yield build_text(title + suffix, "bold")
+        yield terminal.table(keys, [[_format_cell(row.get(key)) for key in keys] for row in shown])
 
 
-def ranking(result: RankingData) -> list[Any]:
-    currency, best = result.case.study.currency, result.best
-    scale, word = money_scale(best.cost.total)
+def _format_cell(value: object) -> object:
+    """Return a float to four significant digits, None as a blank, and any other value as it is."""
+    if isinstance(value, float):
+        return format_significant(value, 4)
+    return "" if value is None else value
+
+
+def render_ranking(ranking: RankingData) -> list[Any]:
+    """Return the renderables for a ranking: all plans' costs, the best by year, and conclusions."""
+    best = ranking.best
+    currency = ranking.case.study.currency
+    scale, scale_word = choose_scale(best.cost.total)
+    titles = ("Plan", *(kind.capitalize() for kind in COST_KINDS), "Tariff", "")
     rows = [
         (
             plan.name,
             *(f"{cost / scale:,.2f}" for cost in plan.cost.to_dict().values()),
             f"{plan.tariff.total:,.3f}",
-            against_best(plan, best),
+            COMPARISON.get_label(compare_with_best(plan, best)),
         )
-        for plan in result.plans
+        for plan in ranking.plans
     ]
-    tariff = " + ".join(f"{part:,.3f} {kind}" for kind, part in best.tariff._asdict().items())
-    unfit = [plan for plan in result.plans if not plan.feasible]
+    tariff_sum = " + ".join(f"{part:,.3f} {kind}" for kind, part in best.tariff._asdict().items())
+    # If the best plan is infeasible too, the conclusions say so.
+    other_infeasible = [plan for plan in ranking.plans if not plan.feasible and plan is not best]
     return [
-        text(result.case.name, "bold"),
-        text(f"Present values in {word}{currency}; tariffs in {currency}/MWh."),
-        table(("Plan", *(kind.capitalize() for kind in KINDS), "Tariff", ""), rows, left=(0, 6)),
-        *_programmes(result, scale),
-        text(f"'{best.name}', year by year", "bold"),
-        _years(result),
-        text(f"Its tariff is {tariff} = {best.tariff.total:,.3f} {currency}/MWh."),
-        *map(text, conclusions(result)),
+        build_text(ranking.case.name, "bold"),
+        build_text(f"Present values in {scale_word}{currency}; tariffs in {currency}/MWh."),
+        terminal.table(titles, rows, left=(0, 6)),
+        *_render_programmes(ranking, scale),
+        build_text(f"'{best.name}', year by year", "bold"),
+        _render_best_plan_years(ranking),
+        build_text(f"Its tariff is {tariff_sum} = {best.tariff.total:,.3f} {currency}/MWh."),
+        *map(build_text, list_conclusions(ranking)),
         *(
-            text(f"'{plan.name}' is not feasible. {plan.violations[0]}.")
-            for plan in unfit
-            if plan is not best
+            build_text(f"'{plan.name}' is not feasible. {plan.violations[0]}.")
+            for plan in other_infeasible
         ),
-        *map(text, result.notes),
+        *map(build_text, ranking.notes),
     ]
 
 
-def _programmes(result: RankingData, scale: float) -> list[Any]:
-    cells: dict[str, dict[str, str]] = {}
-    for row in lolc_changes(result.plans, "").rows:
+def _render_programmes(ranking: RankingData, scale: float) -> list[Any]:
+    """Return a title and a table of the loss-of-load cost (LOLC) by area, divided by `scale`.
+
+    Only plans with a load-management programme are listed. If there are none, the list is empty.
+    """
+    cells: dict[str, dict[str, str]] = {}  # The keys are the plan and then the area.
+    for row in build_lolc_change_table(ranking.plans, "").rows:
         change = "" if row["relative_change"] is None else f" ({row['relative_change']:+.1%})"
         cells.setdefault(row["plan"], {})[row["area"]] = f"{row['lolc'] / scale:,.2f}{change}"
     if not cells:
         return []
-    rows = ((plan, *areas.values()) for plan, areas in cells.items())
+    areas = list(next(iter(cells.values())))
+    rows = ((plan, *by_area.values()) for plan, by_area in cells.items())
     return [
-        text("LOLC by area, and its change", "bold"),
-        table(("Plan", *next(iter(cells.values()))), rows),
+        build_text("LOLC by area, and the change due to load management", "bold"),
+        terminal.table(("Plan", *areas), rows),
     ]
 
 
-def _years(result: RankingData) -> Table:
-    def figures(year: PlanYear) -> dict[str, str]:
-        metrics, cells = year.metrics, {}
+def _render_best_plan_years(ranking: RankingData) -> Table:
+    """Return the best plan's builds, peak load, capacity and limited metrics, by year."""
+
+    def format_metrics(year: PlanYear) -> dict[str, str]:
+        """Return a cell for each limit and for LOLE, by title. "!" marks a limit not satisfied."""
+        cells = {}
         for check in year._year_result.checks:
-            name = short_name(result.definitions[check.threshold.metric])
+            name = abbreviate_metric(ranking.definitions[check.threshold.metric])
             mark = "" if check.verdict == "holds" else " !"
             if check.threshold.risk is None:
-                cells[with_unit(name, check.unit)] = check.measured.digits() + mark
+                cells[append_unit(name, check.unit)] = check.measured.digits() + mark
             else:
                 cells[f"{name} risk (%)"] = check.measured.scaled(100, "").digits() + mark
-        if "lole" in metrics:
-            cells.setdefault("LOLE (h/yr)", metrics["lole"].digits())
+        if "lole" in year.metrics:
+            cells.setdefault("LOLE (h/yr)", year.metrics["lole"].digits())
         return cells
 
-    best = result.best
-    by_year = [figures(year) for year in best.years]
-    titles = list(dict.fromkeys(title for cells in by_year for title in cells))
+    best = ranking.best
+    cells_by_year = [format_metrics(year) for year in best.years]
+    metric_titles = list(dict.fromkeys(title for cells in cells_by_year for title in cells))
     rows = [
         (
             year.year,
-            "\n".join(f"{b.units} × {b.candidate}" for b in best.builds if b.year == year.year),
+            "\n".join(list_year_builds(best, year.year)),
             f"{year.peak_mw:,.0f}",
             f"{year.capacity_mw:,.0f}",
-            *(cells.get(title, "") for title in titles),
+            *(cells.get(title, "") for title in metric_titles),
         )
-        for year, cells in zip(best.years, by_year, strict=True)
+        for year, cells in zip(best.years, cells_by_year, strict=True)
     ]
-    return table(("Year", "Builds", "Peak (MW)", "Capacity", *titles), rows, left=(0, 1))
+    titles = ("Year", "Builds", "Peak (MW)", "Capacity (MW)", *metric_titles)
+    return terminal.table(titles, rows, left=(0, 1))

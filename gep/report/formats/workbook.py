@@ -1,4 +1,4 @@
-"""A results workbook: the result's sheets, the plugins', how it was run, and the input."""
+"""Writing a results workbook: the result sheets, plugins' sheets, the Run sheet and the input."""
 
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
@@ -14,35 +14,44 @@ from gep.tables.write.workbook_writer import open_workbook
 
 
 def write_report(
-    result: RunData,
-    add_sheets: Callable[[Report], None],
+    run_data: RunData,
+    add_result_sheets: Callable[[Report], None],
     plugin_tables: Sequence[ResultTable],
     path: Path,
 ) -> None:
-    with open_workbook(path) as book:
-        report = Report(book, result.case)
-        add_sheets(report)
-        for listing in plugin_tables:
-            report.listing_sheet(listing)
-        _add_run(report, result)
-        case = result.case
-        add_input_sheets(book, case, [case._schema[name] for name in case.tables], {})
+    """Write a results workbook to `path`.
+
+    The case's input tables come last, so that the workbook can itself be run as a case.
+    """
+    case = run_data.case
+    with open_workbook(path) as writer:
+        report = Report(writer, case)
+        add_result_sheets(report)
+        for table in plugin_tables:
+            report.add_table_sheet(table)
+        _add_run_sheet(report, run_data)
+        add_input_sheets(writer, case, [case._schema[name] for name in case.tables], {})
 
 
-def _add_run(report: Report, result: RunData) -> None:
-    def rows(group: str, items: Mapping[str, Any]) -> list[dict[str, Any]]:
-        given = {k: v for k, v in items.items() if v is not None and not isinstance(v, Mapping)}
-        return [{"group": group, "item": key, "value": str(value)} for key, value in given.items()]
+def _add_run_sheet(report: Report, run_data: RunData) -> None:
+    """Add the sheet of options, software versions, settings with defaults, notes and warnings."""
 
-    case = result.case
-    run = {"case": case._label, "written": f"{datetime.now():%Y-%m-%d %H:%M}", **result.run}
-    listed = [*rows("run", run), *rows("versions", result.run["versions"])]
+    def build_rows(group: str, items: Mapping[str, Any]) -> list[dict[str, Any]]:
+        return [
+            {"group": group, "item": key, "value": str(value)}
+            for key, value in items.items()
+            if value is not None and not isinstance(value, Mapping)
+        ]
+
+    case = run_data.case
+    run = {"case": case._label, "written": f"{datetime.now():%Y-%m-%d %H:%M}", **run_data.run}
+    rows = [*build_rows("run", run), *build_rows("versions", run_data.run["versions"])]
     for name, table in case._schema.items():
         if table.layout == "settings" and name in case._contents:
             defaults = {column.name: column.default for column in table.columns.values()}
-            listed += rows(name, defaults | list_given_cells(case.settings(name)))
-    listed += [{"group": "note", "value": words} for words in result.notes]
-    listed += [{"group": "warning", "value": words} for words in result.warnings]
+            rows += build_rows(name, defaults | list_given_cells(case.settings(name)))
+    rows += [{"group": "note", "value": note} for note in run_data.notes]
+    rows += [{"group": "warning", "value": warning} for warning in run_data.warnings]
     headings = [Heading(key, key.capitalize(), TEXT) for key in ("group", "item", "value")]
-    note = "The sheets after this one are the input. Edit them and run this workbook again."
-    report.listing_sheet(ResultTable("Run", note, headings, listed))
+    note = "The sheets after this one are the input. You can edit them and run this workbook again."
+    report.add_table_sheet(ResultTable("Run", note, headings, rows))
