@@ -1,7 +1,8 @@
-"""What may be built and when. Every search and `compare` read these same rules.
+"""Build constraints: what may be built, and when. All searches and `compare` use the same ones.
 
-A schedule is an array [year, candidate] of the units that enter service. A fleet is one year's
-count of each candidate's units in service.
+A build schedule is an array [year, candidate] of the units that enter service. A fleet is the
+number of units of each candidate in service in one year. In this module, `added` counts the units
+that enter service in a year, and `built` all units up to and including that year, retired or not.
 """
 
 import math
@@ -14,66 +15,81 @@ import numpy as np
 
 from gep.case.case import Case
 from gep.evaluation.year_result import Fleet
-from gep.planning.model.economics import capital
+from gep.planning.model.economics import find_capital_cost
 from gep.power.system.system import Systems
 from gep.schema.plant import MAX_UNITS
 
+# The relative tolerance of a rule, which absorbs floating-point error.
 _ROUNDING = 1e-9
-#: The kinds of linear rule that involve several candidates, each with its equation.
+#: The kinds of linear rule that involve several candidates, each with its Pyomo `doc`.
 SHARED_RULES = {
-    "requires": "built <= max_units × built of the candidate that it requires [units]",
-    "max_builds_per_year": "The sum over candidates of builds <= the year's maximum [units]",
-    "capital_budget_per_year": "The sum of capital × builds <= the year's budget [scaled]",
-    "capital_budget": "The sum of capital × built <= the whole study's budget [scaled]",
+    "requires": "Prerequisite: built[y, c] <= max_units[c] × built[y, required candidate] "
+    "[units, divided by the largest coefficient]",
+    "max_builds_per_year": "Annual build limit: sum over c of builds[y, c] <= maximum[y] [units]",
+    "capital_budget_per_year": "Annual budget: sum over c of capital[c] × builds[y, c] <= "
+    "budget[y] [currency, divided by the largest coefficient]",
+    "capital_budget": "Total budget: sum over c of capital[c] × built[y, c] <= budget "
+    "[currency, divided by the largest coefficient]",
 }
 
 
 class BuildRule(NamedTuple):
-    """In one year: on_added · (units entering) + on_built · (all units so far) <= most."""
+    """A linear constraint on one year's builds.
 
-    kind: str  # the column or setting that states it
-    year: int  # its index
-    on_added: np.ndarray
-    on_built: np.ndarray
+    added_coefficients · added + built_coefficients · built <= maximum
+    """
+
+    kind: str  # The input column or setting that states the rule.
+    year: int  # The index of the year.
+    added_coefficients: np.ndarray  # [candidate]
+    built_coefficients: np.ndarray  # [candidate]
     maximum: float
-    unit: str
-    candidate: str = ""  # the one whose row states it
-    required: str = ""  # the candidate that this one requires
+    unit: str  # The unit of `maximum`: "units" or the currency.
+    candidate: str = ""  # The candidate whose row states the rule; empty for a study setting.
+    required: str = ""  # For a "requires" rule, the candidate that must be built too.
 
     @property
     def name(self) -> str:
+        """The rule's name, worded so that "is violated by ..." can follow it."""
         if self.required:
             return f"'{self.candidate}' requires '{self.required}', which"
         return f"{self.kind} of '{self.candidate}'" if self.candidate else self.kind
 
-    def excess(self, added: Any, built: Any) -> Any:
-        return added @ self.on_added + built @ self.on_built - self.maximum
+    def find_excess(self, added: Any, built: Any) -> Any:
+        """Return the left-hand side minus the maximum, for added and built by [..., candidate]."""
+        return added @ self.added_coefficients + built @ self.built_coefficients - self.maximum
 
     @property
     def tolerance(self) -> float:
+        """The largest excess that is attributed to rounding."""
         return _ROUNDING * max(abs(self.maximum), 1)
 
 
 class RuleViolation(NamedTuple):
-    year: int  # the calendar year
-    rule: str
-    excess: float
+    """A build rule that a build schedule violates."""
+
+    year: int  # The calendar year.
+    rule: str  # The rule's name.
+    excess: float  # The size of the violation, in `unit`.
     unit: str
 
     def __str__(self) -> str:
-        return f"Year {self.year}: {self.rule} is missed by {self.excess:,.10g} {self.unit}"
+        return f"Year {self.year}: {self.rule} is violated by {self.excess:,.10g} {self.unit}"
 
 
 @dataclass(frozen=True)
 class BuildRules:
+    """All the build constraints of a case."""
+
     case: Case
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The shape of a build schedule: (years, candidates)."""
         return self.case.study.years, len(self.case.candidates)
 
     def schedule(self, entries: Iterable[Any]) -> np.ndarray:
-        """From rows with a year, a candidate and units."""
+        """Return the build schedule given by table rows with a year, a candidate and units."""
         names, horizon = [c.name for c in self.case.candidates], self.case.study.horizon
         builds = np.zeros(self.shape, dtype=np.int64)
         for entry in entries:
@@ -83,148 +99,188 @@ class BuildRules:
 
     @cached_property
     def committed(self) -> np.ndarray:
+        """The build schedule of the committed units, which every plan must include."""
         return self.schedule(self.case.rows("committed"))
 
     @cached_property
     def life_years(self) -> np.ndarray:
+        """The service life of each candidate."""
         return np.array(
             [candidate.life_years for candidate in self.case.candidates], dtype=np.int64
         )
 
-    def retired(self, built: np.ndarray) -> np.ndarray:
-        """[year, candidate]: of the units built by each year, those whose life is over."""
+    def count_retired(self, built: np.ndarray) -> np.ndarray:
+        """Return how many of built[year, candidate] have retired by each year."""
         retired = np.zeros_like(built)
         for index, life in enumerate(self.life_years):
             retired[life:, index] = built[:-life, index]
         return retired
 
     def in_service(self, schedule: np.ndarray) -> np.ndarray:
+        """Return a build schedule's units in service, by [year, candidate]."""
         built = np.cumsum(schedule, axis=0)
-        return built - self.retired(built)
+        return built - self.count_retired(built)
 
     def fleets(self, schedule: np.ndarray) -> list[Fleet]:
+        """Return a build schedule's fleet in each year."""
         return [tuple(fleet) for fleet in self.in_service(schedule).tolist()]
 
     @cached_property
     def max_units(self) -> np.ndarray:
-        """As given, or else enough to carry twice the highest peak throughout."""
+        """The maximum number of units of each candidate over the horizon.
+
+        If the case gives none, it is enough to supply twice the highest peak load in every year,
+        replacements included.
+        """
         study = self.case.study
         peak_mw = max(self.case.peak_mw(year) for year in study.horizon)
 
         given = [candidate.max_units for candidate in self.case.candidates]
-        groups = Systems(self.case).candidates(study.first_year) if None in given else ()
+        unit_groups = Systems(self.case).candidates(study.first_year) if None in given else ()
 
-        def ample(index: int) -> int:
-            mean_mw = groups[index].mean_mw
-            at_once = min(math.ceil(2 * peak_mw / mean_mw), MAX_UNITS) if mean_mw else 0
-            lives = math.ceil(study.years / self.life_years[index])
-            return max(at_once * lives, self.committed[:, index].sum())
+        def find_default_max_units(index: int) -> int:
+            mean_mw = unit_groups[index].mean_mw
+            max_in_service = min(math.ceil(2 * peak_mw / mean_mw), MAX_UNITS) if mean_mw else 0
+            lifetimes = math.ceil(study.years / self.life_years[index])
+            return max(max_in_service * lifetimes, self.committed[:, index].sum())
 
-        maximum = [ample(index) if units is None else units for index, units in enumerate(given)]
+        maximum = [
+            find_default_max_units(index) if units is None else units
+            for index, units in enumerate(given)
+        ]
         return np.array(maximum, dtype=np.int64)
 
     @cached_property
-    def groups(self) -> dict[str, list[int]]:
-        """The candidates of each exclusive group."""
-        groups: dict[str, list[int]] = {}
+    def exclusive_groups(self) -> dict[str, list[int]]:
+        """The candidates' indices in each exclusive group that has more than one member."""
+        exclusive_groups: dict[str, list[int]] = {}
         for index, candidate in enumerate(self.case.candidates):
             if candidate.exclusive_group:
-                groups.setdefault(candidate.exclusive_group, []).append(index)
-        return {name: members for name, members in groups.items() if len(members) > 1}
+                exclusive_groups.setdefault(candidate.exclusive_group, []).append(index)
+        return {name: members for name, members in exclusive_groups.items() if len(members) > 1}
 
     @cached_property
-    def linear(self) -> list[BuildRule]:
+    def linear_rules(self) -> list[BuildRule]:
+        """The linear rules of all years. Exclusive groups are not linear, and are separate."""
         years = range(self.shape[0])
-        return [rule for y in years for rule in (*self._of_candidates(y), *self._of_study(y))]
+        return [
+            rule
+            for y in years
+            for rule in (*self._list_candidate_rules(y), *self._list_study_rules(y))
+        ]
 
-    def _of_candidates(self, index: int) -> Iterator[BuildRule]:
-        case, none = self.case, np.zeros(self.shape[1])
+    def _list_candidate_rules(self, index: int) -> Iterator[BuildRule]:
+        """Yield the rules that the candidates and committed tables set for one year's index."""
+        case, zeros = self.case, np.zeros(self.shape[1])
         year, names = case.study.horizon[index], [c.name for c in case.candidates]
-        each = np.eye(len(names))
+        one_unit = np.eye(len(names))
         for c, candidate in enumerate(case.candidates):
-            own, committed = ("units", candidate.name), int(self.committed[index, c])
+            labels = "units", candidate.name  # These fill the rule's `unit` and `candidate`.
+            committed = int(self.committed[index, c])
             if candidate.earliest_year is not None and year < candidate.earliest_year:
-                yield BuildRule("earliest_year", index, each[c], none, 0, *own)
+                yield BuildRule("earliest_year", index, one_unit[c], zeros, 0, *labels)
             if candidate.latest_year is not None and year > candidate.latest_year:
-                yield BuildRule("latest_year", index, each[c], none, 0, *own)
-            if index < candidate.lead_time_years:  # committed units are already under construction
-                yield BuildRule("lead_time_years", index, each[c], none, committed, *own)
+                yield BuildRule("latest_year", index, one_unit[c], zeros, 0, *labels)
+            if index < candidate.lead_time_years:
+                # Only committed units may enter, since they are already under construction.
+                yield BuildRule("lead_time_years", index, one_unit[c], zeros, committed, *labels)
             if committed:
-                yield BuildRule("the committed build", index, -each[c], none, -committed, *own)
-            if (maximum := candidate.max_units_per_year) is not None:
-                yield BuildRule("max_units_per_year", index, each[c], none, maximum, *own)
-            if candidate.max_units is not None:
-                yield BuildRule("max_units", index, none, each[c], candidate.max_units, *own)
-            if candidate.requires:
-                # With one of the other built, this allows all that can be; with none, nothing.
-                other = each[names.index(candidate.requires)] * max(self.max_units[c], 1)
                 yield BuildRule(
-                    "requires", index, none, each[c] - other, 0, *own, candidate.requires
+                    "the committed build", index, -one_unit[c], zeros, -committed, *labels
+                )
+            if (maximum := candidate.max_units_per_year) is not None:
+                yield BuildRule("max_units_per_year", index, one_unit[c], zeros, maximum, *labels)
+            if candidate.max_units is not None:
+                yield BuildRule(
+                    "max_units", index, zeros, one_unit[c], candidate.max_units, *labels
+                )
+            if candidate.requires:
+                # Big-M form: one required unit allows max_units of this candidate; none allows 0.
+                required = one_unit[names.index(candidate.requires)] * max(self.max_units[c], 1)
+                yield BuildRule(
+                    "requires", index, zeros, one_unit[c] - required, 0, *labels, candidate.requires
                 )
 
-    def _of_study(self, index: int) -> Iterator[BuildRule]:
+    def _list_study_rules(self, index: int) -> Iterator[BuildRule]:
+        """Yield the limits on all candidates' builds and capital together, for one year's index."""
         case, study = self.case, self.case.study
-        year, none = study.horizon[index], np.zeros(self.shape[1])
-        capitals = np.array([capital(candidate) for candidate in case.candidates])
-        if (maximum := case._yearly(year, "max_builds", study.max_builds_per_year)) is not None:
-            yield BuildRule("max_builds_per_year", index, none + 1, none, maximum, "units")
-        if (
-            maximum := case._yearly(year, "capital_budget", study.capital_budget_per_year)
-        ) is not None:
+        year, currency = study.horizon[index], study.currency
+        zeros = np.zeros(self.shape[1])
+        capitals = np.array([find_capital_cost(candidate) for candidate in case.candidates])
+        max_builds = case._yearly(year, "max_builds", study.max_builds_per_year)
+        if max_builds is not None:
+            yield BuildRule("max_builds_per_year", index, zeros + 1, zeros, max_builds, "units")
+        budget = case._yearly(year, "capital_budget", study.capital_budget_per_year)
+        if budget is not None:
+            yield BuildRule("capital_budget_per_year", index, capitals, zeros, budget, currency)
+        if study.capital_budget is not None:
             yield BuildRule(
-                "capital_budget_per_year", index, capitals, none, maximum, study.currency
+                "capital_budget", index, zeros, capitals, study.capital_budget, currency
             )
-        if (maximum := study.capital_budget) is not None:
-            yield BuildRule("capital_budget", index, none, capitals, maximum, study.currency)
 
     @cached_property
     def by_year(self) -> list[list[BuildRule]]:
-        return [[rule for rule in self.linear if rule.year == y] for y in range(self.shape[0])]
+        """The linear rules, grouped by the index of their year."""
+        return [
+            [rule for rule in self.linear_rules if rule.year == y] for y in range(self.shape[0])
+        ]
 
     def allows(self, year: int, added: np.ndarray, built: np.ndarray) -> np.ndarray:
-        """For each row of added[row, candidate] and built[row, candidate]."""
+        """Return whether each row of added and built[row, candidate] satisfies a year's rules."""
         allowed = np.asarray(((added >= 0) & (built <= self.max_units)).all(axis=1))
         for rule in self.by_year[year]:
-            allowed &= rule.excess(added, built) <= rule.tolerance
-        for members in self.groups.values():
+            allowed &= rule.find_excess(added, built) <= rule.tolerance
+        for members in self.exclusive_groups.values():
             allowed &= np.count_nonzero(built[:, members], axis=1) <= 1
         return allowed
 
     def may_be_in_service(self, year: int, fleets: np.ndarray) -> np.ndarray:
-        """False for the rows that no schedule leads to; at least these units were built."""
+        """Return False for each row of fleets[row, candidate] that no build schedule can reach.
+
+        At least the units in service have been built, so the rules on `built` apply to them. A
+        "requires" rule applies only while the required candidate cannot have retired.
+        """
         possible = np.ones(len(fleets), dtype=bool)
         for rule in self.by_year[year]:
-            if not rule.on_added.any() and (self.life_years[rule.on_built < 0] > year).all():
-                possible &= fleets @ rule.on_built <= rule.maximum + rule.tolerance
-        for members in self.groups.values():
+            if (
+                not rule.added_coefficients.any()
+                and (self.life_years[rule.built_coefficients < 0] > year).all()
+            ):
+                possible &= fleets @ rule.built_coefficients <= rule.maximum + rule.tolerance
+        for members in self.exclusive_groups.values():
             possible &= np.count_nonzero(fleets[:, members], axis=1) <= 1
         return possible
 
     def find_violations(self, schedule: np.ndarray) -> list[RuleViolation]:
-        """A rule on all units so far is named in the first year that breaks it."""
+        """Return the rules that a build schedule violates, in order of year.
+
+        A rule on cumulative builds is reported only for the first year that violates it.
+        """
         built, horizon = np.cumsum(schedule, axis=0), self.case.study.horizon
-        found: dict[tuple[str, int | None], RuleViolation] = {}
-        for rule in self.linear:
-            excess = float(rule.excess(schedule[rule.year], built[rule.year]))
+        violations: dict[tuple[str, int | None], RuleViolation] = {}
+        for rule in self.linear_rules:
+            excess = float(rule.find_excess(schedule[rule.year], built[rule.year]))
             if excess > rule.tolerance:
-                key = rule.name, rule.year if rule.on_added.any() else None
-                found.setdefault(
+                key = rule.name, rule.year if rule.added_coefficients.any() else None
+                violations.setdefault(
                     key, RuleViolation(horizon[rule.year], rule.name, excess, rule.unit)
                 )
-        for group, members in self.groups.items():
+        for group, members in self.exclusive_groups.items():
             name = f"exclusive_group '{group}'"
             extra = (np.count_nonzero(built[:, members], axis=1) - 1).tolist()
             for year, excess in zip(horizon, extra, strict=True):
                 if excess > 0:
-                    found.setdefault((name, None), RuleViolation(year, name, excess, "candidates"))
-        return sorted(found.values())
+                    violations.setdefault(
+                        (name, None), RuleViolation(year, name, excess, "candidates")
+                    )
+        return sorted(violations.values())
 
     @cached_property
     def max_added(self) -> np.ndarray:
-        """[year, candidate]: the most units that could enter, were nothing else built."""
+        """The maximum units that could enter if nothing else were built, by [year, candidate]."""
         maximum = np.tile(self.max_units, (self.shape[0], 1))
-        for rule in self.linear:
-            weights = rule.on_added + rule.on_built
+        for rule in self.linear_rules:
+            weights = rule.added_coefficients + rule.built_coefficients
             for c in np.flatnonzero(weights) if (weights >= 0).all() else ():
                 allowed = (rule.maximum + rule.tolerance) // weights[c]
                 maximum[rule.year, c] = min(maximum[rule.year, c], allowed)
@@ -232,6 +288,12 @@ class BuildRules:
 
     @cached_property
     def fleet_range(self) -> tuple[np.ndarray, np.ndarray]:
-        """[year, candidate]: the fewest and the most units that can be in service."""
+        """The minimum and the maximum units that can be in service, each by [year, candidate]."""
         maximum = np.minimum(self.in_service(self.max_added), self.max_units)
         return self.in_service(self.committed), maximum
+
+    @property
+    def max_fleets(self) -> np.ndarray:
+        """The upper end of `fleet_range`. Budgets and other shared rules may not allow it."""
+        _, maximum = self.fleet_range
+        return maximum

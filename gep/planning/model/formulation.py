@@ -1,11 +1,12 @@
-"""The Pyomo model of investment and production: the master problem, before it has any cuts.
+"""The Pyomo model of investment and production: the Benders master problem without its cuts.
 
     minimise  sum over years y of  discount_factor[y] × (investment[y] + production_cost[y]
                                                          + interruption_cost[y] + charges[y])
 
-The two operating costs are variables. A search bounds them from below with cuts, which come from
-the hourly dispatch and from the evaluator. Money is counted in `money_unit`s and energy in GWh, so
-that any currency and any size of system give the solver coefficients of a similar size.
+The two operating costs are variables. A search bounds them from below with Benders cuts, which
+come from the hourly dispatch and from the evaluator. Money is in multiples of `money_unit` and
+energy is in GWh, so that the solver's coefficients have a similar size for any currency and any
+system. In the equations, y is a calendar year and c is a candidate's name.
 """
 
 import math
@@ -21,16 +22,24 @@ from pyomo.repn import generate_standard_repn
 from gep.errors import wrap_plugin_errors
 from gep.planning.model.build_rules import SHARED_RULES, BuildRule, BuildRules
 from gep.planning.model.economics import Economics
-from gep.planning.model.solver import HIGHS, Limits, Solution, Solver, quiet_pyomo, verify
+from gep.planning.model.solver import (
+    HIGHS,
+    Solution,
+    Solver,
+    SolverLimits,
+    quiet_pyomo,
+    verify_constraints,
+)
 from gep.power.system.system import Systems
 from gep.power.system.units import mean_power_mw
 
 MWH_PER_GWH = 1e3
+# The part of a plan's cost under which a policy's charge is reported.
 Kind = Literal["investment", "production"]
 
 
 class _Policy(Protocol):
-    """What the model uses of a `Policy`, which is defined apart so that it loads without Pyomo."""
+    """The interface of `Policy`, which is in its own module so that it loads without Pyomo."""
 
     name: str
 
@@ -38,28 +47,55 @@ class _Policy(Protocol):
 
 
 def dot(weights: Sequence[float] | np.ndarray, terms: Sequence[Any]) -> Any:
+    """Return the linear expression sum of weights[i] × terms[i], without its zero terms."""
     return pyo.quicksum(float(weights[i]) * terms[i] for i in np.flatnonzero(weights).tolist())
 
 
-def _require_linear(expression: Any, what: str) -> None:
+def _require_linear(expression: Any, description: str) -> None:
+    """Raise ValueError unless the expression is linear, with finite coefficients."""
     terms = generate_standard_repn(expression, quadratic=False)
     if not terms.is_linear():
-        raise ValueError(f"{what} is not linear")
+        raise ValueError(f"{description} is not linear")
     if math.isnan(terms.constant) or not all(map(math.isfinite, terms.linear_coefs)):
-        raise ValueError(f"{what} holds a number that is not finite")
+        raise ValueError(f"{description} contains a number that is not finite")
 
 
 class PlanningModel:
-    """What a policy builds on. Variables are indexed by calendar year and candidate name.
+    """The optimisation model to which a `Policy` adds its constraints and costs.
+
+    gep builds the model and passes it to `Policy.add_to`. Its variables are indexed by calendar
+    year and candidate name.
 
     Attributes
     ----------
-    case, years, candidates
-        The study, its calendar years, and its candidates' names.
-    builds, in_service
-        The number of units that enter service, and that are in service, by [year, candidate].
-    pyomo
-        The `ConcreteModel`. Each of its components has a `doc`.
+    case : Case
+        The study.
+    years : list of int
+        The calendar years of the study.
+    candidates : list of str
+        The candidates' names.
+    builds : pyomo.environ.Var
+        The number of units that enter service, by [year, candidate].
+    in_service : pyomo.environ.Expression
+        The number of units in service, by [year, candidate].
+    pyomo : pyomo.environ.ConcreteModel
+        The underlying model. The `doc` of each component gives its meaning and unit.
+
+    Examples
+    --------
+    A policy that charges 1,000 a year for each gas unit in service:
+
+    >>> class Levy(gep.plugin.Policy):
+    ...     name = "levy"
+    ...     def add_to(self, model: gep.plugin.PlanningModel):
+    ...         for year in model.years:
+    ...             model.charge(year, 1_000 * model.in_service[year, "gas"], "investment")
+
+    With plain numbers in place of the model's variables, three units pay 3,000:
+
+    >>> from types import SimpleNamespace
+    >>> Levy().add_to(SimpleNamespace(years=[2030], in_service={(2030, "gas"): 3}, charge=print))
+    2030 3000 investment
     """
 
     def __init__(
@@ -71,18 +107,21 @@ class PlanningModel:
         with_rules: bool = True,
         solver: str = HIGHS,
     ) -> None:
+        """Build the model. If `with_rules` is False, the build rules are left out."""
         self.case, self._rules, self._systems = rules.case, rules, systems
         self.years = list(self.case.study.horizon)
         self.candidates = [candidate.name for candidate in self.case.candidates]
         self._economics = Economics.of(self.case)
+        # The amount of the case's currency that the model counts as 1.
         self.money_unit = self._choose_money_unit()
         self.pyomo = m = pyo.ConcreteModel(name=f"money_unit_{self.money_unit:g}_in_currency")
         self.solver = Solver(m, solver)
         self._charges: list[tuple[int, Kind, Any]] = []
-        self._is_contradictory = False
+        # This is set if the model is known to be infeasible without solving it.
+        self._is_infeasible = False
         m.years = pyo.Set(initialize=self.years, doc="The calendar years of the study")
         m.candidates = pyo.Set(
-            initialize=self.candidates, doc="The kinds of unit that may be built"
+            initialize=self.candidates, doc="The names of the candidate units that may be built"
         )
         self._add_builds()
         if with_rules:
@@ -90,42 +129,91 @@ class PlanningModel:
         self._add_operation()
         self._add_objective()
         self._add_policies(policies)
-        # A search's cuts come later. They are left out, since it may give them slack.
-        self._verified = list(m.component_data_objects(pyo.Constraint))
+        # Solutions are checked against these constraints. A search adds its cuts later, and they
+        # are not checked, since it may give them slack.
+        self._constraints_to_verify = list(m.component_data_objects(pyo.Constraint))
         self._integers = [v for v in m.component_data_objects(pyo.Var) if v.is_integer()]
-        own = (m.builds, m.built, m.component("is_chosen"))
+        built_in = (m.builds, m.built, m.component("is_chosen"))
+        # These are the integer variables that policies have added.
         self.policy_integers = [
-            v for v in self._integers if not any(v.parent_component() is each for each in own)
+            variable
+            for variable in self._integers
+            if not any(variable.parent_component() is component for component in built_in)
         ]
 
     def constrain(self, relation: Any) -> None:
-        """Add a linear constraint, such as `model.builds[2030, "gas"] <= 2`."""
+        """Add a linear constraint.
+
+        Parameters
+        ----------
+        relation : Pyomo relational expression or bool
+            For example, `model.builds[2030, "gas"] <= 2`. False makes every plan infeasible.
+        """
         rows = self.pyomo.policy_constraints
         self._add_row(rows, (self._policy_name, len(rows) + 1), relation)
 
     def charge(self, year: int, cost: Any, kind: Kind = "production") -> None:
-        """Add to a year's costs: a linear expression in the case's currency, not discounted."""
+        """Add a cost to one year.
+
+        Parameters
+        ----------
+        year : int
+            A calendar year from `years`.
+        cost : float or linear Pyomo expression
+            In the case's currency, not discounted. A negative cost is a subsidy.
+        kind : {"production", "investment"}
+            The part of the plan's cost under which it is reported.
+
+        Raises
+        ------
+        ValueError
+            If the year or the kind is unknown, or the cost is not linear and finite.
+        """
         if kind not in get_args(Kind):
-            raise ValueError(f"a charge is 'investment' or 'production', not {kind!r}")
+            raise ValueError(
+                f"the kind of a charge must be 'investment' or 'production', not {kind!r}"
+            )
         if year not in self.years:
             raise ValueError(f"year {year!r} is not in model.years")
         _require_linear(cost, "a charge")
         self._charges.append((year, kind, cost))
 
     def energy_mwh(self, year: int, candidate: str) -> Any:
-        """Return the expected energy of a candidate's units in a year, as a linear expression.
+        """Return the expected energy of all of a candidate's units in a year.
 
-        A constraint or a charge on it changes the hourly dispatch. For a store it is the discharge.
+        A constraint or a charge on this energy changes the hourly dispatch.
+
+        Parameters
+        ----------
+        year : int
+            A calendar year from `years`.
+        candidate : str
+            A name from `candidates`.
+
+        Returns
+        -------
+        linear Pyomo expression
+            The energy in MWh. For a storage unit, it is the energy discharged.
+
+        Raises
+        ------
+        KeyError
+            If the year or the candidate is unknown.
+        ValueError
+            If the candidate is a storage unit and `storage_dispatch` is not "economic".
         """
         if year not in self.years or candidate not in self.candidates:
-            raise KeyError(f"energy_mwh({year!r}, {candidate!r}) names no year and candidate")
+            raise KeyError(
+                f"energy_mwh({year!r}, {candidate!r}) needs a year from model.years and a name "
+                "from model.candidates"
+            )
         m, system = self.pyomo, self._systems.existing(year)
         if (year, candidate) not in m.energy_gwh:
             group = self._systems.candidates(year)[self.candidates.index(candidate)]
             if group.storage_mwh and not system.storage_is_economic:
                 raise ValueError(
-                    f"the store '{candidate}' runs only in a shortfall, so no dispatch can honour "
-                    "a policy on its energy. Set storage_dispatch to economic"
+                    f"the storage unit '{candidate}' runs only in a shortfall, so no dispatch can "
+                    "satisfy a policy on its energy. Set storage_dispatch to economic"
                 )
             power_mw = mean_power_mw([group], system.load.system_mw.shape)
             max_gwh = float(system.load.scenario_weights @ power_mw.sum(axis=1)) / MWH_PER_GWH
@@ -134,117 +222,157 @@ class PlanningModel:
         return MWH_PER_GWH * m.energy_gwh[year, candidate]
 
     def _add_builds(self) -> None:
-        m, whole = self.pyomo, pyo.NonNegativeIntegers
+        """Add the integer build variables, and the units in service that follow from them."""
+        m = self.pyomo
         life = dict(zip(self.candidates, self._rules.life_years.tolist(), strict=True))
         self.builds = m.builds = pyo.Var(
             m.years,
             m.candidates,
-            domain=whole,
-            doc="Units that enter service, within the candidate's own rules for the year [units]",
+            domain=pyo.NonNegativeIntegers,
+            doc="Units that enter service in the year, bounded by the candidate's rules [units]",
         )
-        # Branching on the units built so far splits the plans far more evenly than on one year's.
+        # Branching on cumulative builds splits the plans far more evenly than on one year's builds.
         m.built = pyo.Var(
-            m.years, m.candidates, domain=whole, doc="Units built so far, up to max_units [units]"
+            m.years,
+            m.candidates,
+            domain=pyo.NonNegativeIntegers,
+            doc="Units built up to and including the year, at most max_units [units]",
         )
 
         def built_by(y: int, c: str) -> Any:
             return m.built[y, c] if y >= m.years.first() else 0
 
-        @m.Constraint(m.years, m.candidates, doc="built[y] = built[y - 1] + builds[y] [units]")
+        @m.Constraint(
+            m.years,
+            m.candidates,
+            doc="Cumulative builds: built[y, c] = built[y - 1, c] + builds[y, c] [units]",
+        )
         def cumulative_builds(m: Any, y: int, c: str) -> Any:
+            """built[y, c] = built[y - 1, c] + builds[y, c], with no units before the first year."""
             return m.built[y, c] == built_by(y - 1, c) + m.builds[y, c]
 
-        @m.Expression(m.years, m.candidates, doc="built[y] - built[y - life_years] [units]")
+        @m.Expression(
+            m.years,
+            m.candidates,
+            doc="Units not yet retired: built[y, c] - built[y - life_years[c], c] [units]",
+        )
         def in_service(m: Any, y: int, c: str) -> Any:
+            """in_service[y, c] = built[y, c] - built[y - life_years[c], c]."""
             return m.built[y, c] - built_by(y - life[c], c)
 
         self.in_service = m.in_service
         self._fleets = [[m.in_service[y, c].expr for c in self.candidates] for y in self.years]
 
     def _add_rules(self) -> None:
-        """Make the rules on one candidate bounds, and each other kind a constraint."""
+        """Add the rules on one candidate as variable bounds, and the others as constraints."""
         m, rules = self.pyomo, self._rules
-        self._is_contradictory |= bool((rules.committed > rules.max_added).any())
+        self._is_infeasible |= bool((rules.committed > rules.max_added).any())
         for (y, c), maximum in np.ndenumerate(rules.max_added):
             key = self.years[y], self.candidates[c]
             m.builds[key].bounds = int(min(rules.committed[y, c], maximum)), int(maximum)
             m.built[key].setub(int(rules.max_units[c]))
         for kind, doc in SHARED_RULES.items():
             m.add_component(kind, pyo.Constraint(pyo.Any, doc=doc))
-        for rule in (rule for rule in rules.linear if rule.kind in SHARED_RULES):
+        for rule in (rule for rule in rules.linear_rules if rule.kind in SHARED_RULES):
             year = self.years[rule.year]
             index = (year, rule.candidate) if rule.candidate else year
-            self._add_row(m.component(rule.kind), index, self._rule_excess(rule) <= 0)
-        groups = {name: [self.candidates[c] for c in each] for name, each in rules.groups.items()}
+            self._add_row(m.component(rule.kind), index, self._build_rule_excess(rule) <= 0)
+        groups = {
+            name: [self.candidates[c] for c in indices]
+            for name, indices in rules.exclusive_groups.items()
+        }
         members = [name for names in groups.values() for name in names]
         m.is_chosen = pyo.Var(
-            members, domain=pyo.Binary, doc="1 for the candidate that its exclusive group builds"
+            members,
+            domain=pyo.Binary,
+            doc="1 if the candidate is the one that its exclusive group may build [binary]",
         )
 
-        @m.Constraint(list(groups), doc="The sum of is_chosen over an exclusive group <= 1")
+        @m.Constraint(
+            list(groups), doc="Exclusive group: sum over its members of is_chosen[c] <= 1 [count]"
+        )
         def exclusive_group(m: Any, group: str) -> Any:
+            """sum over the group's candidates c of is_chosen[c] <= 1."""
             return sum(m.is_chosen[name] for name in groups[group]) <= 1
 
-        @m.Constraint(members, doc="built[last year] <= max_units × is_chosen [units]")
+        @m.Constraint(
+            members,
+            doc="Only a chosen candidate is built: "
+            "built[last year, c] <= max_units[c] × is_chosen[c] [units]",
+        )
         def built_only_if_chosen(m: Any, c: str) -> Any:
+            """built[last year, c] <= max_units[c] × is_chosen[c]."""
             maximum = int(rules.max_units[self.candidates.index(c)])
             return m.built[m.years.last(), c] <= maximum * m.is_chosen[c]
 
-    def _rule_excess(self, rule: BuildRule) -> Any:
+    def _build_rule_excess(self, rule: BuildRule) -> Any:
         """Return the rule's excess, scaled so that its largest coefficient is 1."""
         year, m = self.years[rule.year], self.pyomo
-        scale = float(np.abs([*rule.on_added, *rule.on_built, 0]).max()) or 1.0
-        added, built = ([v[year, name] for name in self.candidates] for v in (m.builds, m.built))
-        used = dot(rule.on_added / scale, added) + dot(rule.on_built / scale, built)
+        scale = float(np.abs([*rule.added_coefficients, *rule.built_coefficients, 0]).max()) or 1.0
+        added = [m.builds[year, name] for name in self.candidates]
+        built = [m.built[year, name] for name in self.candidates]
+        used = dot(rule.added_coefficients / scale, added) + dot(
+            rule.built_coefficients / scale, built
+        )
         return used - rule.maximum / scale
 
     def _add_operation(self) -> None:
-        m, positive = self.pyomo, {"domain": pyo.NonNegativeReals, "initialize": 0.0}
+        """Add the variables for each year's operating costs and for the candidates' energy."""
+        m, non_negative = self.pyomo, {"domain": pyo.NonNegativeReals, "initialize": 0.0}
         m.production_cost = pyo.Var(
-            m.years, **positive, doc="Expected fuel, O&M and emission cost [money units]"
+            m.years, **non_negative, doc="Expected fuel, O&M and emission cost [money units]"
         )
         m.interruption_cost = pyo.Var(
-            m.years, **positive, doc="Expected cost of interruptions to customers [money units]"
+            m.years, **non_negative, doc="Expected cost of interruptions to customers [money units]"
         )
         m.energy_gwh = pyo.Var(
             m.years * m.candidates,
             dense=False,
-            **positive,
-            doc="Expected energy of a candidate, for those that a policy names [GWh]",
+            **non_negative,
+            doc="Expected energy of a candidate, only where a policy refers to it [GWh]",
         )
         m.available_energy = pyo.Constraint(
-            pyo.Any, doc="energy_gwh <= in_service × what one unit could produce [GWh]"
+            pyo.Any,
+            doc="Energy limit: "
+            "energy_gwh[y, c] <= one unit's available energy × in_service[y, c] [GWh]",
         )
 
     def _add_policies(self, policies: Sequence[_Policy]) -> None:
-        """Check each policy at once, since its mistakes would otherwise surface in the solver."""
+        """Add the policies, checking each so that its errors do not show as solver failures."""
         m = self.pyomo
-        m.policy_constraints = pyo.Constraint(pyo.Any, doc="Plugins' constraints, by policy")
+        m.policy_constraints = pyo.Constraint(
+            pyo.Any,
+            doc="Constraints from model.constrain, by policy and number [the policy's units]",
+        )
         for policy in policies:
             self._policy_name = policy.name
-            before = set(map(id, m.component_data_objects(pyo.Constraint)))
+            existing_ids = set(map(id, m.component_data_objects(pyo.Constraint)))
             with wrap_plugin_errors(f"Policy '{policy.name}'"):
-                with self._own_names_kept():
+                with self._protect_component_names():
                     policy.add_to(self)
                 for constraint in m.component_data_objects(pyo.Constraint):
-                    for side in constraint.expr.args if id(constraint) not in before else ():
-                        _require_linear(side, "a constraint")
+                    if id(constraint) not in existing_ids:
+                        for side in constraint.expr.args:
+                            _require_linear(side, "a constraint")
         for y in self.years:
             charged = sum(cost for year, _, cost in self._charges if year == y)
             m.charges[y] = charged / self.money_unit
 
     @contextmanager
-    def _own_names_kept(self) -> Iterator[None]:
-        """Pyomo drops a component when another takes its name, so keep both."""
+    def _protect_component_names(self) -> Iterator[None]:
+        """Keep both components if a policy reuses a name, where Pyomo would drop the first.
+
+        The policy's component is renamed with the prefix "policy_".
+        """
         m = self.pyomo
         before = dict(m.component_map().items())
         with quiet_pyomo():
             yield
-        for name, own in before.items():
-            if (other := m.component(name)) is not own and other is not None:
-                m.del_component(other)
-                m.add_component(name, own)
-                m.add_component(unique_component_name(m, f"policy_{name}"), other)
+        for name, original in before.items():
+            if (replacement := m.component(name)) is not original and replacement is not None:
+                m.del_component(replacement)
+                m.add_component(name, original)
+                m.add_component(unique_component_name(m, f"policy_{name}"), replacement)
 
     def add_block(self, name: str, doc: str) -> Any:
         """Add and return an empty block, under a name that no policy has taken."""
@@ -253,39 +381,54 @@ class PlanningModel:
         return block
 
     def _add_objective(self) -> None:
+        """Add the objective: the present value of all costs."""
         m, economics, unit = self.pyomo, self._economics, self.money_unit
         m.discount_factor = pyo.Param(
             m.years,
             initialize=dict(zip(self.years, economics.weights.tolist(), strict=True)),
-            doc="The present value of one unit of the year's money",
+            doc="The present value of one unit of the year's money [dimensionless]",
         )
 
-        @m.Expression(m.years, doc="The sum over candidates of annuity × in_service [money units]")
+        @m.Expression(
+            m.years,
+            doc="Investment cost: sum over c of annuity[c] × in_service[y, c] [money units]",
+        )
         def investment(m: Any, y: int) -> Any:
+            """investment[y] = sum over c of annuity[c] × in_service[y, c]."""
             return dot(economics.annuities / unit, self.fleet(self.years.index(y)))
 
         m.charges = pyo.Expression(
-            m.years, initialize=0.0, doc="What plugins' policies charge [money units]"
+            m.years,
+            initialize=0.0,
+            doc="The sum of the policies' charges in the year [money units]",
         )
 
-        @m.Expression(doc="The discounted sum of all four costs [money units]")
+        @m.Expression(
+            doc="Present cost: sum over y of discount_factor[y] × (investment[y] + "
+            "production_cost[y] + interruption_cost[y] + charges[y]) [money units]"
+        )
         def present_cost(m: Any) -> Any:
+            """present_cost = sum over y of discount_factor[y] × cost[y].
+
+            cost[y] = investment[y] + production_cost[y] + interruption_cost[y] + charges[y].
+            """
             costs = m.investment, m.production_cost, m.interruption_cost, m.charges
             return sum(m.discount_factor[y] * cost[y] for y in m.years for cost in costs)
 
         m.total_cost = pyo.Objective(
             expr=m.present_cost,
-            doc=f"present_cost; a money unit is {unit:g} of the case's currency",
+            doc=f"Minimise present_cost [money units, each {unit:g} of the case's currency]",
         )
 
     def _add_row(self, constraints: Any, key: Any, relation: Any) -> None:
-        """A relation with no variable in it is plain True or False, which Pyomo refuses."""
+        """Add a constraint. One without variables is a plain bool, which Pyomo would refuse."""
         if isinstance(relation, bool | np.bool_):
-            self._is_contradictory |= not relation
+            self._is_infeasible |= not relation
         else:
             constraints[key] = relation
 
     def _choose_money_unit(self) -> float:
+        """Return a power of ten that makes the largest annual cost a few thousand money units."""
         year = self.years[-1]
         system = self._systems.existing(year)
         fuel_cost = system.dispatch_rules.replacement_cost_per_mwh * system.load.energy_mwh
@@ -293,12 +436,12 @@ class PlanningModel:
         return 10.0 ** (math.floor(math.log10(scale)) - 3) if scale else 1.0
 
     def fleet(self, year: int) -> list[Any]:
-        """Return `in_service` by the year's index, in the candidates' order."""
+        """Return the `in_service` expressions of a year's index, in the candidates' order."""
         return self._fleets[year]
 
     @contextmanager
-    def relaxed(self) -> Iterator[None]:
-        """Let the integer variables be fractions for a while."""
+    def relax_integers(self) -> Iterator[None]:
+        """Make the integer variables continuous within the context: the linear relaxation."""
         before = [(v, v.domain, v.bounds) for v in self._integers]
         for variable, _, bounds in before:
             variable.domain, variable.bounds = pyo.Reals, bounds
@@ -308,51 +451,58 @@ class PlanningModel:
             for variable, domain, _ in before:
                 variable.domain = domain
 
-    def solve(self, limits: Limits | None = None) -> Solution | None:
-        """Return the objective and its bound in the case's currency, or None if nothing is found."""
-        if self._is_contradictory:
+    def solve(self, limits: SolverLimits | None = None) -> Solution | None:
+        """Return the objective and its bound in the case's currency, or None without a solution."""
+        if self._is_infeasible:
             return None
-        if solution := self.solver.solve(limits or Limits()):
-            verify(each for each in self._verified if each.active)
-        return self._in_currency(solution)
+        if solution := self.solver.solve(limits or SolverLimits()):
+            verify_constraints(
+                constraint for constraint in self._constraints_to_verify if constraint.active
+            )
+        return self._convert_to_currency(solution)
 
     def solve_linear(self) -> Solution | None:
-        """Do the same within `relaxed`."""
-        return None if self._is_contradictory else self._in_currency(self.solver.solve_linear())
+        """Solve the linear relaxation, as `solve` does. Call it within `relax_integers`."""
+        return (
+            None if self._is_infeasible else self._convert_to_currency(self.solver.solve_linear())
+        )
 
-    def _in_currency(self, solution: Solution | None) -> Solution | None:
-        return solution and Solution(*(figure * self.money_unit for figure in solution))
+    def _convert_to_currency(self, solution: Solution | None) -> Solution | None:
+        return solution and Solution(*(value * self.money_unit for value in solution))
 
-    def _by_year_and_candidate(self, variable: Any) -> Iterable[Any]:
+    def _flatten(self, variable: Any) -> Iterable[Any]:
+        """Return a variable's entries in the order of a flattened array [year, candidate]."""
         return (variable[y, c] for y in self.years for c in self.candidates)
 
-    def fractional_schedule(self) -> np.ndarray:
-        """Return the solution's builds by [year, candidate]."""
-        values = [max(v.value or 0.0, 0.0) for v in self._by_year_and_candidate(self.builds)]
+    def read_fractional_schedule(self) -> np.ndarray:
+        """Return the solution's builds by [year, candidate], without rounding."""
+        values = [max(v.value or 0.0, 0.0) for v in self._flatten(self.builds)]
         return np.reshape(values, self._rules.shape)
 
-    def schedule(self) -> np.ndarray:
-        return self.fractional_schedule().round().astype(np.int64)
+    def read_schedule(self) -> np.ndarray:
+        """Return the solution's builds by [year, candidate], as whole numbers."""
+        return self.read_fractional_schedule().round().astype(np.int64)
 
     def fix(self, schedule: np.ndarray) -> None:
-        variables = self._by_year_and_candidate(self.builds)
+        """Fix the build variables at a build schedule."""
+        variables = self._flatten(self.builds)
         for variable, count in zip(variables, schedule.ravel().tolist(), strict=True):
             variable.bounds = count, count
 
-    def start_from(self, schedule: np.ndarray) -> None:
-        """Give the variables this schedule's values, for a warm start."""
+    def set_warm_start(self, schedule: np.ndarray) -> None:
+        """Give the variables a build schedule's values, for a warm start."""
         m = self.pyomo
         for variable in self._integers:
             variable.set_value(None)
         for variable, counts in ((m.builds, schedule), (m.built, schedule.cumsum(axis=0))):
-            for each, count in zip(self._by_year_and_candidate(variable), counts.flat, strict=True):
-                each.set_value(int(count), skip_validation=True)
+            for entry, count in zip(self._flatten(variable), counts.flat, strict=True):
+                entry.set_value(int(count), skip_validation=True)
 
     @contextmanager
-    def built_between(self, fewest: np.ndarray, maximum: np.ndarray) -> Iterator[None]:
-        """Narrow the bounds on the units built so far, by [year, candidate], for a while."""
-        before = [(v, v.bounds) for v in self._by_year_and_candidate(self.pyomo.built)]
-        for (variable, bounds), low, high in zip(before, fewest.flat, maximum.flat, strict=True):
+    def restrict_built(self, minimum: np.ndarray, maximum: np.ndarray) -> Iterator[None]:
+        """Tighten the bounds on cumulative builds, by [year, candidate], within the context."""
+        before = [(v, v.bounds) for v in self._flatten(self.pyomo.built)]
+        for (variable, bounds), low, high in zip(before, minimum.flat, maximum.flat, strict=True):
             variable.bounds = tuple(int(min(max(n, bounds[0]), bounds[1])) for n in (low, high))
         try:
             yield
@@ -360,9 +510,9 @@ class PlanningModel:
             for variable, bounds in before:
                 variable.bounds = bounds
 
-    def charges(self, kind: Kind) -> np.ndarray:
-        """Return what the policies charge in the solution, by year."""
+    def read_charges(self, kind: Kind) -> np.ndarray:
+        """Return the policies' charges of one kind in the solution, by year, in currency."""
         yearly = np.zeros(len(self.years))
-        for year, its_kind, cost in self._charges:
-            yearly[self.years.index(year)] += pyo.value(cost) if its_kind == kind else 0.0
+        for year, charge_kind, cost in self._charges:
+            yearly[self.years.index(year)] += pyo.value(cost) if charge_kind == kind else 0.0
         return yearly

@@ -8,10 +8,44 @@ if TYPE_CHECKING:
 
 
 class Policy(ABC):
-    """A constraint or a cost on plans, written on the Pyomo model."""
+    """A plugin's linear constraints and costs on plans, added to the Pyomo model.
+
+    Subclass it, and return instances from the `gep_policies` hook. The `benders` search satisfies
+    policies, and `gep.compare` checks them.
+
+    Attributes
+    ----------
+    name : str
+        The name by which messages refer to the policy.
+
+    Examples
+    --------
+    >>> class BuildRate(gep.plugin.Policy):
+    ...     name = "at most two units a year"
+    ...     def add_to(self, model):
+    ...         for year in model.years:
+    ...             model.constrain(sum(model.builds[year, c] for c in model.candidates) <= 2)
+
+    gep passes a `PlanningModel`. With plain numbers in its place, three units violate the policy:
+
+    >>> from types import SimpleNamespace
+    >>> model = SimpleNamespace(years=[2030], candidates=["gas"], builds={(2030, "gas"): 3})
+    >>> model.constrain = print
+    >>> BuildRate().add_to(model)
+    False
+    """
 
     name: str
 
     @abstractmethod
     def add_to(self, model: "PlanningModel") -> None:
-        """Call `model.constrain` and `model.charge`, or add to `model.pyomo` directly."""
+        """Add the policy's constraints and costs to the model.
+
+        Call `model.constrain` and `model.charge`, or add components to `model.pyomo` directly.
+        gep builds several models in one study, and calls this once for each.
+
+        Parameters
+        ----------
+        model : PlanningModel
+            The model to extend. Everything that is added must be linear.
+        """

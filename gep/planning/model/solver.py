@@ -1,4 +1,7 @@
-"""Solving a Pyomo model with HiGHS or any other MILP solver, and writing it to a file."""
+"""Solving a Pyomo model, and writing it to a file.
+
+The solver is HiGHS, or any other mixed-integer linear programming (MILP) solver that Pyomo can run.
+"""
 
 import io
 import logging
@@ -16,15 +19,19 @@ from pyomo.contrib.solver.solvers.highs import Highs
 from gep.errors import InputError, OutputError, SolverError
 
 HIGHS = "highs"
+# With these termination conditions, having no solution is a normal result and not an error.
 _NO_SOLUTION = {
     TerminationCondition.provenInfeasible,
     TerminationCondition.infeasibleOrUnbounded,
     TerminationCondition.maxTimeLimit,
     TerminationCondition.iterationLimit,
 }
+# The accepted violation of a constraint, relative to its value if that is above 1.
 _FEASIBILITY_TOLERANCE = 1e-5
+# Names in LP and MPS files are truncated to this many characters.
 _LONGEST_LABEL = 90
-_SILENT = {"output_flag": False}  # between solves, HiGHS would otherwise print to stdout
+# HiGHS would otherwise print to stdout between solves.
+_SILENT = {"output_flag": False}
 # On master problems these two heuristics took half of the time, and found no better plans.
 _HIGHS_OPTIONS = {"mip_heuristic_run_rins": False, "mip_heuristic_run_root_reduced_cost": False}
 # Pyomo has no common name for the relative gap. A solver that is not listed keeps its own default.
@@ -40,47 +47,51 @@ _GAP_OPTIONS = {
 
 
 class Solution(NamedTuple):
+    """The result of a solve. The variables' values are loaded into the model."""
+
     objective: float
-    bound: float  # minus infinity if the solver proved none
+    bound: float  # The lower bound on the objective; minus infinity if the solver proved none.
 
 
-class Limits(NamedTuple):
-    """When a solver may stop on a problem with integers."""
+class SolverLimits(NamedTuple):
+    """The stopping criteria and the warm start of a mixed-integer solve."""
 
-    gap: float = 0.0
+    gap: float = 0.0  # The relative optimality gap.
     time_s: float | None = None
-    branch_nodes: int | None = (
-        None  # unlike time, this keeps a run repeatable; only HiGHS is given it
-    )
-    warm_start: bool = False  # from the integer variables' present values
+    # The maximum branch-and-bound nodes, for HiGHS only. Unlike a time limit, it is repeatable.
+    branch_nodes: int | None = None
+    warm_start: bool = False  # Whether to start from the integer variables' current values.
 
 
 class Solver:
-    """Solves one model again and again, and loads each solution into it."""
+    """Solves one model repeatedly, and loads each solution into it."""
 
     def __init__(self, model: Any, name: str = HIGHS) -> None:
         self.model, self.name = model, name
-        self._linear: Highs | None = None
+        self._lp_solver: Highs | None = None
         self._results: Any = None
 
     def solve_linear(self) -> Solution | None:
-        """Solve a model without integers. HiGHS starts from its previous basis."""
-        if self.name != HIGHS:
-            solution = self._solve_with_other(Limits())
-            return solution and Solution(solution.objective, solution.objective)
-        self._linear = self._linear or Highs()
-        try:
-            return self._solve_with_highs(self._linear, solver_options=_SILENT)
-        except SolverError:  # the old basis can be singular among the new rows
-            self._linear = Highs()
-            return self._solve_with_highs(self._linear, solver_options=_SILENT)
+        """Solve a model without integers, or return None if it is infeasible.
 
-    def solve(self, limits: Limits) -> Solution | None:
+        HiGHS starts from the basis of its previous solve.
+        """
+        if self.name != HIGHS:
+            solution = self._solve_with_other(SolverLimits())
+            return solution and Solution(solution.objective, solution.objective)
+        self._lp_solver = self._lp_solver or Highs()
+        try:
+            return self._solve_with_highs(self._lp_solver, solver_options=_SILENT)
+        except SolverError:  # New rows can make the previous basis singular, so start again.
+            self._lp_solver = Highs()
+            return self._solve_with_highs(self._lp_solver, solver_options=_SILENT)
+
+    def solve(self, limits: SolverLimits) -> Solution | None:
         """Return the best solution that is found within the limits, or None if there is none."""
         if self.name != HIGHS:
             return self._solve_with_other(limits)
         return self._solve_with_highs(
-            Highs(),  # a used one would keep its options, and count its earlier time
+            Highs(),  # A reused instance would keep its options and count its earlier time.
             rel_gap=limits.gap,
             abs_gap=1e-9,
             time_limit=limits.time_s,
@@ -89,24 +100,25 @@ class Solver:
             | ({"mip_max_nodes": limits.branch_nodes} if limits.branch_nodes else {}),
         )
 
-    def duals(self, constraints: Sequence[Any]) -> list[float]:
+    def read_duals(self, constraints: Sequence[Any]) -> list[float]:
         """Return the duals of the last linear programme that HiGHS solved."""
-        found = self._results.solution_loader.get_duals(constraints) if constraints else {}
-        return [found[constraint] for constraint in constraints]
+        by_constraint = self._results.solution_loader.get_duals(constraints) if constraints else {}
+        return [by_constraint[constraint] for constraint in constraints]
 
     def _solve_with_highs(self, highs: Highs, **options: Any) -> Solution | None:
         results = highs.solve(
             self.model, load_solutions=False, raise_exception_on_nonoptimal_result=False, **options
         )
         if results.solution_status == SolutionStatus.noSolution:
-            if (ending := results.termination_condition) in _NO_SOLUTION:
+            if (termination := results.termination_condition) in _NO_SOLUTION:
                 return None
-            raise SolverError(f"HiGHS could not solve the planning model: {ending.name}.")
+            raise SolverError(f"HiGHS could not solve the planning model: {termination.name}.")
         results.solution_loader.load_vars()
         self._results, bound = results, results.objective_bound
         return Solution(results.incumbent_objective, -math.inf if bound is None else bound)
 
-    def _solve_with_other(self, limits: Limits) -> Solution | None:
+    def _solve_with_other(self, limits: SolverLimits) -> Solution | None:
+        """Solve with a solver from Pyomo's `SolverFactory`. Return None if it finds no solution."""
         solver = pyo.SolverFactory(self.name)
         for family, option in _GAP_OPTIONS.items():
             if family in self.name:
@@ -118,8 +130,8 @@ class Solver:
                 if hasattr(solver, "set_instance"):
                     solver.set_instance(self.model)
                 results = solver.solve(self.model, load_solutions=False, **timing)
-                ending = str(results.solver.termination_condition)
-                if "infeasible" in ending or not len(results.solution):
+                termination = str(results.solver.termination_condition)
+                if "infeasible" in termination or not len(results.solution):
                     return None
                 self.model.solutions.load_from(results)
         except Exception as error:
@@ -129,14 +141,14 @@ class Solver:
             ) from error
         objective, bound = pyo.value(self.model.total_cost), results.problem.lower_bound
         # Some interfaces report the objective as the bound, even when a gap is left.
-        if ending == "optimal":
+        if termination == "optimal":
             return Solution(objective, objective - limits.gap * abs(objective))
         return Solution(objective, bound if bound is not None and bound < objective else -math.inf)
 
 
 @contextmanager
 def quiet_pyomo() -> Iterator[None]:
-    """Pyomo logs to stdout what gep reports in its own words."""
+    """Silence Pyomo's log within the context. It prints errors that gep reports itself."""
     logger = logging.getLogger("pyomo")
     level = logger.level
     logger.setLevel(logging.CRITICAL)
@@ -157,42 +169,50 @@ def check_solver(name: str) -> None:
     )
 
 
-def verify(constraints: Iterable[Any]) -> None:
-    """Check the loaded solution. HiGHS drops a row with a huge coefficient, yet reports success."""
+def verify_constraints(constraints: Iterable[Any]) -> None:
+    """Raise SolverError if the loaded solution violates one of the constraints.
+
+    This is needed because HiGHS drops a row with a huge coefficient, yet reports success.
+    """
     for constraint in constraints:
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         level = pyo.value(body, exception=False)
-        if level is None:  # its variables all have zero coefficients
+        if level is None:  # Its variables all have zero coefficients, so they have no values.
             continue
-        slack = _FEASIBILITY_TOLERANCE * max(1.0, abs(level))
-        is_below = lower is not None and level < lower - slack
-        if is_below or (upper is not None and level > upper + slack):
+        tolerance = _FEASIBILITY_TOLERANCE * max(1.0, abs(level))
+        is_below = lower is not None and level < lower - tolerance
+        if is_below or (upper is not None and level > upper + tolerance):
             raise SolverError(
-                f"The solver's answer breaks the constraint {constraint.name}. "
+                f"The solver's solution violates the constraint {constraint.name}. "
                 "Its coefficients are probably too large or too small; rescale them."
             )
 
 
 def write_model(model: Any, path: Path) -> None:
     """Write an LP or MPS file, with names such as builds(2030,New_gas)."""
-    taken: set[str] = set()
+    used_labels: set[str] = set()
 
-    def label(component: Any) -> str:
+    def make_label(component: Any) -> str:
+        """Return a unique name for a component, using only characters that the formats allow."""
         index = component.index() if hasattr(component, "index") else None
         keys = () if index is None else index if isinstance(index, tuple) else (index,)
-        words = [component.parent_component().name, *map(str, keys)]
-        name, *parts = (re.sub(r"\W+", "_", word, flags=re.ASCII) for word in words)
+        raw_parts = [component.parent_component().name, *map(str, keys)]
+        name, *parts = (re.sub(r"\W+", "_", part, flags=re.ASCII) for part in raw_parts)
         text = stem = (f"{name}({','.join(parts)})" if parts else name)[:_LONGEST_LABEL]
-        while text in taken:  # two names may differ only in characters that the formats forbid
-            text = f"{stem}_{len(taken)}" if text == stem else f"{text}_"
-        taken.add(text)
+        while (
+            text in used_labels
+        ):  # Two names may differ only in characters that the formats forbid.
+            text = f"{stem}_{len(used_labels)}" if text == stem else f"{text}_"
+        used_labels.add(text)
         return text
 
-    kind = path.suffix.lower()[1:]
+    file_format = path.suffix.lower()[1:]
     # Minimising is the MPS format's default, and several solvers cannot read the section on it.
-    options = {"labeler": label} | ({"skip_objective_sense": True} if kind == "mps" else {})
+    options = {"labeler": make_label} | (
+        {"skip_objective_sense": True} if file_format == "mps" else {}
+    )
     try:
         with quiet_pyomo():
-            model.write(str(path), format=kind, io_options=options)
+            model.write(str(path), format=file_format, io_options=options)
     except OSError as error:
         raise OutputError(f"{path} cannot be written: {error.strerror}.") from error

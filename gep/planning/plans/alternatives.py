@@ -1,4 +1,4 @@
-"""The planner's own alternatives: builds, and the load-management programmes that go with them."""
+"""The planner's named alternatives: build schedules, with their load-management programmes."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,46 +15,66 @@ NO_PROGRAMME = "no programme"
 
 
 class Alternative(NamedTuple):
-    schedule: np.ndarray
-    programmes: tuple[tuple[str, int], ...] = ()  # each with the index of its first year
+    """A plan before it is evaluated."""
+
+    schedule: np.ndarray  # The units that enter service, by [year, candidate].
+    programmes: tuple[tuple[str, int], ...] = ()  # Each name, with the index of its first year.
 
     def list_states(self, rules: BuildRules) -> list[FleetState]:
-        def running(year: int) -> tuple[str, ...]:
+        """Return each year's state: its fleet and its active programmes."""
+
+        def list_active_programmes(year: int) -> tuple[str, ...]:
             return tuple(sorted({name for name, first in self.programmes if first <= year}))
 
         fleets = rules.fleets(self.schedule)
-        return [FleetState(year, fleet, running(year)) for year, fleet in enumerate(fleets)]
+        return [
+            FleetState(year, fleet, list_active_programmes(year))
+            for year, fleet in enumerate(fleets)
+        ]
 
 
 def list_alternatives(rules: BuildRules) -> dict[str, Alternative]:
-    """The plans table's; each programme that none of them names; and what those are set against."""
-    case, found = rules.case, {}
+    """Return the alternatives to compare, by name.
+
+    These are the plans in the plans table, each programme that no plan uses, and as a baseline
+    for each alternative with programmes, the same builds without any.
+    """
+    case = rules.case
     entries, first_year = case.rows("plans"), case.study.first_year
+    alternatives = {}
     for name in dict.fromkeys(entry.plan for entry in entries):
-        own = [entry for entry in entries if entry.plan == name]
+        plan_entries = [entry for entry in entries if entry.plan == name]
         programmes = tuple(
-            (e.programme, (e.year or first_year) - first_year) for e in own if e.programme
+            (entry.programme, (entry.year or first_year) - first_year)
+            for entry in plan_entries
+            if entry.programme
         )
-        found[name] = Alternative(rules.schedule(own), programmes)
-    named = {entry.programme for entry in entries}
+        alternatives[name] = Alternative(rules.schedule(plan_entries), programmes)
+    used_programmes = {entry.programme for entry in entries}
     for name in dict.fromkeys(shift.programme for shift in case.rows("programmes")):
-        if name not in named:
-            title = f"{name} alone" if name in found else name
-            found[title] = Alternative(rules.committed, ((name, 0),))
-    for name, (schedule, programmes) in list(found.items()):
-        without = (each.schedule for each in found.values() if not each.programmes)
-        if programmes and not any((other == schedule).all() for other in without):
-            plain = (schedule == rules.committed).all() and NO_PROGRAMME not in found
-            found[NO_PROGRAMME if plain else f"{name}, with {NO_PROGRAMME}"] = Alternative(schedule)
-    return found
+        if name not in used_programmes:
+            title = f"{name} alone" if name in alternatives else name
+            alternatives[title] = Alternative(rules.committed, ((name, 0),))
+    for name, (schedule, programmes) in list(alternatives.items()):
+        baselines = (other.schedule for other in alternatives.values() if not other.programmes)
+        if programmes and not any((baseline == schedule).all() for baseline in baselines):
+            has_short_title = (
+                schedule == rules.committed
+            ).all() and NO_PROGRAMME not in alternatives
+            title = NO_PROGRAMME if has_short_title else f"{name}, with {NO_PROGRAMME}"
+            alternatives[title] = Alternative(schedule)
+    return alternatives
 
 
 def with_plans(case: Case, plans: Sequence[Plan]) -> Case:
-    """The case with these in its plans table, in place of any of the same names."""
+    """Return the case with these plans in its plans table, replacing any of the same names."""
     names = {plan.name for plan in plans}
     rows = [list_given_cells(entry) for entry in case.rows("plans") if entry.plan not in names]
     for plan in plans:
-        own = [build._asdict() for build in plan.builds]
-        own += [{"programme": name, "year": year} for name, year in plan._starts.items()]
-        rows += [{"plan": plan.name, **cells} for cells in own or [{}]]
+        plan_rows = [build._asdict() for build in plan.builds]
+        plan_rows += [
+            {"programme": name, "year": year} for name, year in plan._programme_first_years.items()
+        ]
+        # A plan that builds nothing still needs one row, with only its name.
+        rows += [{"plan": plan.name, **cells} for cells in plan_rows or [{}]]
     return case.with_tables(plans=rows)

@@ -1,63 +1,75 @@
-"""Why no plan is feasible: the year, the limits and rules in conflict, and by how much."""
+"""Explaining why no feasible plan was found: the year, and the limits and rules in conflict."""
 
 import numpy as np
 
 from gep.evaluation.year_result import FleetState, LimitCheck
 from gep.planning.model.formulation import PlanningModel, dot
-from gep.planning.model.solver import Limits
+from gep.planning.model.solver import SolverLimits
 from gep.planning.plans.alternatives import Alternative
 from gep.planning.plans.problem import RISKY_CAP_NOTE, ExpansionProblem, Precision
 
-_REMEDY = "Loosen the limit or those rules, or add candidates."
+_REMEDY = "Relax the limit or those rules, or add candidates."
 
 
 def explain(expansion: ExpansionProblem, search: str) -> str:
-    """It says that no plan is feasible only if that is sure, whatever the search."""
-    if lines := _rules_in_conflict(expansion):
+    """Return the error message for a named search that found no feasible plan.
+
+    The message says that no plan is feasible only if that is certain for every search.
+    """
+    if lines := _describe_rule_conflicts(expansion):
         return "\n".join(["No plan is feasible.", *lines])
     heading = f"The search '{search}' found no feasible plan."
     for year, weights in enumerate(np.eye(len(expansion.years))):
-        schedule = _max_capacity(expansion, weights)
-        if lines := _misses(expansion, schedule, year, only_capacity=True):
-            everything = FleetState(year, tuple(expansion.rules.fleet_range[1][year].tolist()))
-            if any(check.verdict == "broken" for check in _missed(expansion, everything, True)):
+        schedule = _maximise_capacity(expansion, weights)
+        if lines := _describe_failed_limits(expansion, schedule, year, only_capacity=True):
+            largest = FleetState(year, tuple(expansion.rules.max_fleets[year].tolist()))
+            checks = _find_failed_checks(expansion, largest, only_capacity=True)
+            if any(check.verdict == "broken" for check in checks):
                 heading = "No plan is feasible."
             return "\n".join([heading, *lines])
-    return "\n".join([heading, *_limits_in_conflict(expansion)])
+    return "\n".join([heading, *_describe_limit_conflicts(expansion)])
 
 
 def _build_model(expansion: ExpansionProblem) -> PlanningModel:
     return PlanningModel(expansion.rules, expansion.systems, expansion.policies)
 
 
-def _rules_in_conflict(expansion: ExpansionProblem) -> list[str]:
-    """Every rule but the commitments is kept by building nothing, so those must be in it."""
-    if not expansion.case.candidates or _build_model(expansion).solve(Limits(gap=1.0)):
+def _describe_rule_conflicts(expansion: ExpansionProblem) -> list[str]:
+    """Return the message's lines if no build schedule satisfies the rules and policies.
+
+    Building nothing satisfies every other rule, so a conflict of rules involves committed builds.
+    """
+    if not expansion.case.candidates or _build_model(expansion).solve(SolverLimits(gap=1.0)):
         return []
     if violations := expansion.rules.find_violations(expansion.rules.committed):
         return [
-            *(f"{violation} by the committed builds." for violation in violations),
-            "Change one or the other.",
+            *(f"{violation}, because of the committed builds." for violation in violations),
+            "Change the rule or the committed builds.",
         ]
     names = ", ".join(policy.name for policy in expansion.policies)
-    return [f"No schedule keeps to both the build rules and these policies: {names}."]
+    return [f"No build schedule satisfies both the build rules and these policies: {names}."]
 
 
-def _max_capacity(expansion: ExpansionProblem, weights: np.ndarray) -> np.ndarray:
-    """The schedule with the most capacity in service, by the given weight of each year."""
+def _maximise_capacity(expansion: ExpansionProblem, weights: np.ndarray) -> np.ndarray:
+    """Return the build schedule that maximises the weighted sum of the years' mean capacity."""
     if not expansion.case.candidates:
         return expansion.rules.committed
     model = _build_model(expansion)
     mean_mw = np.maximum(expansion.mean_mw, 1e-6)
     capacities = [dot(mean_mw, model.fleet(year)) for year in range(len(weights))]
     model.pyomo.total_cost.expr = -dot(weights, capacities)
-    model.solve(Limits(gap=1e-6))
-    return model.schedule()
+    model.solve(SolverLimits(gap=1e-6))
+    return model.read_schedule()
 
 
-def _missed(
+def _find_failed_checks(
     expansion: ExpansionProblem, state: FleetState, only_capacity: bool
 ) -> list[LimitCheck]:
+    """Return the checks of a state's limits that are violated or inconclusive.
+
+    With `only_capacity`, return only those that more capacity would help to satisfy.
+    """
+
     def needs_capacity(check: LimitCheck) -> bool:
         threshold = check.threshold
         return (
@@ -66,37 +78,41 @@ def _missed(
         )
 
     (year_result,) = expansion.evaluate_states([state], Precision.CONFIRM)
-    missed = [check for check in year_result.checks if check.verdict != "holds"]
-    return list(filter(needs_capacity, missed)) if only_capacity else missed
+    failed = [check for check in year_result.checks if check.verdict != "holds"]
+    return list(filter(needs_capacity, failed)) if only_capacity else failed
 
 
-def _misses(
+def _describe_failed_limits(
     expansion: ExpansionProblem, schedule: np.ndarray, year: int, only_capacity: bool
 ) -> list[str]:
+    """Return the message's lines on the limits that a plan fails in a year's index, if any."""
     state = expansion.list_states(schedule)[year]
-    if not (missed := _missed(expansion, state, only_capacity)):
+    if not (failed := _find_failed_checks(expansion, state, only_capacity)):
         return []
-    lines = [f"Year {expansion.years[year]}: {check}." for check in missed]
-    if any(check.threshold.metric == "emissions" and check.threshold.risk for check in missed):
+    lines = [f"Year {expansion.years[year]}: {check}." for check in failed]
+    if any(check.threshold.metric == "emissions" and check.threshold.risk for check in failed):
         lines.append(RISKY_CAP_NOTE)
-    lines.append(f"That is with the most that can be built: {_spelt(expansion, state)}.")
-    if all(check.verdict == "undecided" for check in missed):
+    lines.append(
+        f"This is with the maximum capacity that can be built: {_describe_fleet(expansion, state)}."
+    )
+    if all(check.verdict == "undecided" for check in failed):
         return [
             *lines,
-            "Give more --samples, or use an evaluator that is exact or made for rare events.",
+            "Increase --samples, or use an evaluator that is exact or designed for rare events.",
         ]
-    if binding := _binding_rules(expansion, schedule, year):
-        lines.append(f"More is barred by {', '.join(binding)}.")
+    if binding := _list_binding_rules(expansion, schedule, year):
+        lines.append(f"More capacity is prevented by {', '.join(binding)}.")
     return [*lines, _REMEDY]
 
 
-def _spelt(expansion: ExpansionProblem, state: FleetState) -> str:
+def _describe_fleet(expansion: ExpansionProblem, state: FleetState) -> str:
+    """Return a state's fleet as text, such as "2 × gas, 1 × wind"."""
     counts = zip(expansion.case.candidates, state.fleet, strict=True)
     return ", ".join(f"{count} × {c.name}" for c, count in counts if count) or "nothing"
 
 
-def _binding_rules(expansion: ExpansionProblem, schedule: np.ndarray, year: int) -> list[str]:
-    """The rules that one more unit, in service in that year, would break."""
+def _list_binding_rules(expansion: ExpansionProblem, schedule: np.ndarray, year: int) -> list[str]:
+    """Return the rules that one more unit in service that year would violate, and all policies."""
     names: dict[str, None] = {}
     for candidate, life in enumerate(expansion.rules.life_years):
         for entry in range(max(0, year - life + 1), year + 1):
@@ -105,22 +121,25 @@ def _binding_rules(expansion: ExpansionProblem, schedule: np.ndarray, year: int)
             if larger[:, candidate].sum() > expansion.rules.max_units[candidate]:
                 names[f"max_units of '{expansion.case.candidates[candidate].name}'"] = None
             names |= {
-                b.rule.removesuffix(", which"): None
-                for b in expansion.rules.find_violations(larger)
+                violation.rule.removesuffix(", which"): None
+                for violation in expansion.rules.find_violations(larger)
             }
     return [*names, *(f"policy '{policy.name}'" for policy in expansion.policies)]
 
 
-def _limits_in_conflict(expansion: ExpansionProblem) -> list[str]:
-    """No year is out of reach on its own, so show where the nearest plans fail."""
-    schedule = _max_capacity(expansion, np.ones(len(expansion.years)))
+def _describe_limit_conflicts(expansion: ExpansionProblem) -> list[str]:
+    """Return the message's lines if each year on its own could have enough capacity.
+
+    They show where the plan with the maximum capacity over all years fails.
+    """
+    schedule = _maximise_capacity(expansion, np.ones(len(expansion.years)))
     for year in range(len(expansion.years)):
-        if lines := _misses(expansion, schedule, year, only_capacity=False):
-            return [*lines, "No other plan that was tried holds in all years."]
+        if lines := _describe_failed_limits(expansion, schedule, year, only_capacity=False):
+            return [*lines, "No other plan that was tried satisfies the limits in all years."]
     if expansion.policies and not expansion.apply_policies(Alternative(schedule)).is_honoured:
         names = ", ".join(f"'{policy.name}'" for policy in expansion.policies)
         return [
-            f"No dispatch honours the policies on energy ({names}) without shedding load, even "
-            "with the most that can be built. Loosen them, or add candidates."
+            f"No dispatch satisfies the policies on energy ({names}) without shedding load, even "
+            "with the maximum capacity that can be built. Relax the policies, or add candidates."
         ]
-    return ["Building as much as the rules allow does keep to the limits. Try another --search."]
+    return ["Building as much as the rules allow does satisfy the limits. Try another --search."]

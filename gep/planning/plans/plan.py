@@ -1,4 +1,4 @@
-"""Plans with their costs, tariffs and verdicts, and how sure a difference between two is."""
+"""Evaluated plans: their costs, tariffs and violations, and the sampling error of their costs."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,7 +15,22 @@ from gep.sampling.estimate import Estimate
 
 
 class Build(NamedTuple):
-    """Units that enter service at the start of a year."""
+    """Units of one candidate that enter service at the start of a year.
+
+    Attributes
+    ----------
+    year : int
+        The calendar year.
+    candidate : str
+        The candidate's name.
+    units : int
+        The number of units.
+
+    Examples
+    --------
+    >>> gep.compare("rts79-alternatives", samples=200)["year 2"].builds
+    (Build(year=2, candidate='new oil steam 100', units=1),)
+    """
 
     year: int
     candidate: str
@@ -23,7 +38,22 @@ class Build(NamedTuple):
 
 
 class CostBreakdown(NamedTuple):
-    """A cost or a tariff, by kind."""
+    """A cost in the case's currency, or a tariff in currency/MWh, split into its three parts.
+
+    Attributes
+    ----------
+    investment : float
+        The annuities of new units, and the cost of any load-management programmes.
+    production : float
+        The expected cost of fuel, operation and maintenance, and emissions.
+    interruption : float
+        The expected cost of interruptions to consumers.
+
+    Examples
+    --------
+    >>> gep.CostBreakdown(investment=30.0, production=65.0, interruption=5.0).total
+    100.0
+    """
 
     investment: float
     production: float
@@ -31,112 +61,208 @@ class CostBreakdown(NamedTuple):
 
     @property
     def total(self) -> float:
+        """The sum of the three parts."""
         return self.investment + self.production + self.interruption
 
-    def _per(self, energy_mwh: float) -> "CostBreakdown":
+    def _divide_by_energy(self, energy_mwh: float) -> "CostBreakdown":
+        """Return the costs per MWh, which are NaN if there is no energy."""
         return CostBreakdown(*(cost / energy_mwh if energy_mwh > 0 else math.nan for cost in self))
 
     def to_dict(self) -> dict[str, float]:
+        """Return the three parts and their total.
+
+        Returns
+        -------
+        dict of str to float
+            With the keys "investment", "production", "interruption" and "total".
+        """
         return self._asdict() | {"total": self.total}
 
 
 @dataclass(frozen=True, eq=False)
 class PlanYear(YearPrices):
-    """One year of a plan, in that year's money."""
+    """The costs and reliability of one year of a `Plan`. Costs are not discounted.
+
+    Attributes
+    ----------
+    year : int
+        The calendar year.
+    discount_factor : float
+        The present value of one unit of this year's money.
+    cost : CostBreakdown
+        The year's cost, in the case's currency.
+
+    Examples
+    --------
+    The 3,405 MW of RTS-79 and one new unit of 100 MW, after one year of 5% load growth:
+
+    >>> year = gep.compare("rts79-alternatives", samples=200)["year 2"].years[1]
+    >>> year.year, year.capacity_mw, round(year.peak_mw, 1)
+    (2, 3505.0, 2992.5)
+    """
 
     year: int
-    discount_factor: float  # the present value of one unit of it
+    discount_factor: float
     cost: CostBreakdown
     _system: System = field(repr=False)
     _year_result: YearResult = field(repr=False)
-    # The costs that carry sampling error, by metric, and their values in each sample where known.
+    # The estimates of the costs that have sampling error, by metric.
     _sampled: Mapping[str, Estimate] = field(repr=False)
+    # The value in each sample, for the metrics whose annual distribution is known.
     _annual: Mapping[str, np.ndarray] = field(repr=False)
 
     @property
     def parts(self) -> Mapping[tuple[str, str], Mapping[str, Estimate]]:
+        """The metrics of parts of the system, such as a bus or consumer class, by (kind, name)."""
         return self._year_result.evaluation.parts
 
     @property
     def metrics(self) -> Mapping[str, Estimate]:
+        """The estimates for the whole system, by metric name, such as "lole" or "eens"."""
         return self._year_result.evaluation.metrics
 
     @property
     def peak_mw(self) -> float:
+        """The peak load in MW, averaged over any weather scenarios."""
         return self._system.load.peak_mw
 
     @property
     def capacity_mw(self) -> float:
+        """The installed capacity of existing and new units, in MW."""
         return self._system.capacity_mw
 
     @property
     def supplied_mwh(self) -> float:
+        """The demand minus the expected energy not supplied (EENS), in MWh."""
         eens = self.metrics.get("eens")
         return self._system.load.energy_mwh - (eens.value if eens else 0.0)
 
     @property
     def tariff(self) -> CostBreakdown:
-        return self.cost._per(self.supplied_mwh)
+        """The year's cost divided by the energy supplied, in currency/MWh."""
+        return self.cost._divide_by_energy(self.supplied_mwh)
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`cost` is a present value, and `tariff` is that over the present value of energy supplied."""
+    """An evaluated expansion plan, as returned by `gep.plan` and `gep.compare`.
+
+    Attributes
+    ----------
+    name : str
+        The name from the plans table, or the search's name and the plan's rank.
+    builds : tuple of Build
+        The units that enter service, in order of year.
+    years : tuple of PlanYear
+        The results of each year.
+    violations : tuple of str
+        A description of each limit, build rule or policy that the plan does not satisfy. A limit
+        whose test is inconclusive is included.
+    horizons : mapping of str to numpy.ndarray
+        The present cost in each sample of the whole horizon, under the keys "production",
+        "interruption" (if the case has a damage table) and "total". It is empty if whole horizons
+        were not sampled.
+
+    Examples
+    --------
+    A unit of 120 million, repaid over 35 years at 10%, is in service for one year:
+
+    >>> plan = gep.compare("rts79-alternatives", samples=200)["year 4"]
+    >>> plan.feasible, round(plan.cost.investment)
+    (True, 12442765)
+    """
 
     name: str
     builds: tuple[Build, ...]
-    _starts: Mapping[str, int] = field(repr=False)  # each programme's first year
+    _programme_first_years: Mapping[str, int] = field(
+        repr=False
+    )  # Calendar years, by programme name.
     years: tuple[PlanYear, ...] = field(repr=False)
     violations: tuple[str, ...]
-    #: The present cost of each sampled horizon, by kind, if whole horizons were sampled.
     horizons: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
 
     @property
     def feasible(self) -> bool:
+        """Whether the plan satisfies all limits, build rules and policies."""
         return not self.violations
 
     @property
     def programmes(self) -> tuple[str, ...]:
-        return tuple(self._starts)
+        """The names of the plan's load-management programmes."""
+        return tuple(self._programme_first_years)
 
     def present_value(self, yearly: Iterable[float]) -> float:
-        """Of one figure for each year."""
+        """Discount a series of annual values to the first year, and add them up.
+
+        Parameters
+        ----------
+        yearly : iterable of float
+            One value for each of `years`, in the same order.
+
+        Returns
+        -------
+        float
+            The sum of each value times its year's discount factor.
+        """
         return sum(
             year.discount_factor * value for year, value in zip(self.years, yearly, strict=True)
         )
 
     @property
     def cost(self) -> CostBreakdown:
-        return CostBreakdown(
-            *map(self.present_value, zip(*(y.cost for y in self.years), strict=True))
-        )
+        """The present value of the plan's costs, in the case's currency."""
+        yearly_by_kind = zip(*(year.cost for year in self.years), strict=True)
+        return CostBreakdown(*map(self.present_value, yearly_by_kind))
 
     @property
     def supplied_mwh(self) -> float:
+        """The present value of the energy supplied, in MWh, discounted as the costs are."""
         return self.present_value(year.supplied_mwh for year in self.years)
 
     @property
     def tariff(self) -> CostBreakdown:
-        return self.cost._per(self.supplied_mwh)
+        """The levelised cost, in currency/MWh: `cost` divided by `supplied_mwh`."""
+        return self.cost._divide_by_energy(self.supplied_mwh)
 
     @property
     def std_error(self) -> float:
-        """Of the total cost."""
-        return _std_error([(year.discount_factor, year) for year in self.years])
+        """The standard error of `cost.total`, in the case's currency."""
+        return _combine_std_errors([(year.discount_factor, year) for year in self.years])
 
     def difference_from(self, other: "Plan") -> Estimate:
-        """Paired: both were sampled on the same random numbers, and shared years cancel."""
+        """Estimate how much more this plan costs than another.
+
+        Plans from one study use common random numbers, so their samples are paired, and the years
+        that they share cancel. The difference is thus usually more precise than either total.
+
+        Parameters
+        ----------
+        other : Plan
+            The plan whose total cost is subtracted.
+
+        Returns
+        -------
+        Estimate
+            The difference in present cost, in the case's currency, with its standard error.
+
+        Raises
+        ------
+        InputError
+            If the plans cover different years.
+        """
         if [year.year for year in self.years] != [year.year for year in other.years]:
             raise InputError("The two plans cover different years, so they cannot be compared.")
-        pairs = [
-            (a, b)
-            for a, b in zip(self.years, other.years, strict=True)
-            if a._year_result is not b._year_result
+        differing_years = [
+            (year, other_year)
+            for year, other_year in zip(self.years, other.years, strict=True)
+            if year._year_result is not other_year._year_result
         ]
         terms = [
-            term for a, b in pairs for term in ((a.discount_factor, a), (-b.discount_factor, b))
+            term
+            for year, other_year in differing_years
+            for term in ((year.discount_factor, year), (-other_year.discount_factor, other_year))
         ]
-        return Estimate(self.cost.total - other.cost.total, _std_error(terms))
+        return Estimate(self.cost.total - other.cost.total, _combine_std_errors(terms))
 
 
 def relative_gap(total: float, lower_bound: float) -> float:
@@ -144,22 +270,26 @@ def relative_gap(total: float, lower_bound: float) -> float:
     return max(total - lower_bound, 0.0) / abs(total) if total else 0.0
 
 
-def _std_error(terms: Sequence[tuple[float, PlanYear]]) -> float:
-    """Of a weighted sum of years' costs.
+def _combine_std_errors(terms: Sequence[tuple[float, PlanYear]]) -> float:
+    """Return the standard error of a sum of years' costs, given as (weight, year) pairs.
 
-    Samples with the same index may be related, across years and plans, and others are not. So each
-    index's share of the error is summed first, however many samples each year has.
+    Samples with the same index may be correlated across years and plans, while other samples are
+    independent. So the deviations are summed for each index first, however many samples each year
+    has. A cost that cannot be paired in this way adds its variance on its own.
     """
-    shares, unpaired = np.zeros(0), 0.0
+    deviations = np.zeros(
+        0
+    )  # By sample index, scaled so that their squares add up to the variance.
+    unpaired_variance = 0.0
     for weight, year in terms:
         for metric, estimate in year._sampled.items():
             values = year._annual.get(metric)
             if values is None or estimate.upper_bound is not None:
-                unpaired += (weight * estimate.std_error) ** 2
+                unpaired_variance += (weight * estimate.std_error) ** 2
                 continue
             count = len(values)
-            shares = np.pad(shares, (0, max(0, count - len(shares))))
-            shares[:count] += (
+            deviations = np.pad(deviations, (0, max(0, count - len(deviations))))
+            deviations[:count] += (
                 weight * (values - values.mean()) / math.sqrt(count * max(count - 1, 1))
             )
-    return math.sqrt(shares @ shares + unpaired)
+    return math.sqrt(deviations @ deviations + unpaired_variance)

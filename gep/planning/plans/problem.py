@@ -1,4 +1,8 @@
-"""A study as a search sees it: the rules, the money, and any fleet's outcome in any year."""
+"""The expansion problem that a search solves: build rules, economics and evaluation of states.
+
+A state is a year together with a fleet, the number of units of each candidate in service. Plans
+share many states, so each state is evaluated once at each level of precision.
+"""
 
 import time
 from collections.abc import Iterable, Sequence
@@ -31,28 +35,34 @@ from gep.schema.columns import ValidationIssue
 if TYPE_CHECKING:
     from gep.planning.plans.policy_dispatch import PolicyDispatch, PolicyResult
 
+# The relative optimality gap at which a search with a master problem stops.
 DEFAULT_GAP = 0.001
 RISKY_CAP_NOTE = (
     "A limit on emissions with a risk does not change the dispatch. For that, add a slightly "
     "lower limit with no risk."
 )
-# The shares of a time limit by which the search and the final checks end. The report has the rest.
+# The shares of a time limit by which the search and the final validation must end. The rest of the
+# time is left for the report.
 SEARCH_SHARE, CHECKS_SHARE = 0.6, 0.88
-_YEARS_AT_FULL_EFFORT = 10  # a longer study shares that effort, since its years' errors average out
+# A longer study divides this many years' sampling effort among its years, whose errors average out.
+_YEARS_AT_FULL_EFFORT = 10
 
 
 class Precision(IntEnum):
-    """How well a year is evaluated."""
+    """How precisely a state is evaluated."""
 
-    SCREEN = 1  # roughly; only a limit that is plainly broken counts as such
-    CONFIRM = 2  # until each limit is decided
-    FINAL = 3  # the same on fresh random numbers, with all details
+    SCREEN = 1  # Few samples. A limit counts as violated only if it clearly is.
+    CONFIRM = 2  # Sampling continues until each limit is shown to be satisfied or violated.
+    FINAL = 3  # As CONFIRM, but on independent samples and with all details.
 
 
 class _SamplingTarget(NamedTuple):
-    beta: float
-    effort: float
-    tolerance: float  # a standard error this share of the year's running cost is small enough too
+    """The stopping criteria for sampling at one level of precision."""
+
+    beta: float  # The target coefficient of variation.
+    effort: float  # The maximum number of samples, as a share of the evaluator's maximum.
+    # Sampling may also stop at a standard error of this share of the year's operating cost.
+    tolerance: float
 
 
 _SAMPLING_TARGETS = {
@@ -63,32 +73,58 @@ _SAMPLING_TARGETS = {
 
 
 class MasterOptions(NamedTuple):
-    """What the user has asked of a search with a master problem."""
+    """The user's options for a search with a master problem."""
 
-    gap: float = DEFAULT_GAP
-    solver: str = "highs"
-    model_file: Path | None = None
+    gap: float = DEFAULT_GAP  # The relative optimality gap at which to stop.
+    solver: str = "highs"  # The name of a Pyomo solver.
+    model_file: Path | None = None  # Where to write the final master problem.
 
 
 class Step(NamedTuple):
-    """A moment in a search's convergence."""
+    """One row of a search's convergence history."""
 
-    stage: str
-    evaluated_years: int
-    best_total: float | None
-    lower_bound: float | None
+    stage: str  # What the search was doing.
+    evaluated_years: int  # The number of states evaluated so far.
+    best_total: float | None  # The present cost of the best plan, if this step reports one.
+    lower_bound: float | None  # The lower bound on that cost, if this step reports one.
 
 
 class EvaluatedPlan(NamedTuple):
-    """A whole plan that a search has priced."""
+    """The cost and feasibility of a plan, as estimated during a search."""
 
-    total: float
-    interruption: float
-    feasible: bool
+    total: float  # The present value of all costs except policies' charges.
+    interruption: float  # The present value of the interruption cost, which is part of the total.
+    feasible: bool  # Whether it satisfies the build rules and has no rejected state.
 
 
 class ExpansionProblem:
-    """A search may rely on `case`, `years`, `price` and `out_of_time`."""
+    """The study that gep passes to `Search.run`, with the means to evaluate a plan.
+
+    A plugin's search may rely on the attributes below, `evaluate_plan` and `out_of_time`. The other
+    members are for gep's own searches, and may change.
+
+    Attributes
+    ----------
+    case : Case
+        The study.
+    years : range
+        The calendar years of the study.
+
+    Examples
+    --------
+    A search that compares building nothing with building one unit in the first year:
+
+    >>> class NowOrNever(gep.plugin.Search):
+    ...     name = "now-or-never"
+    ...     def run(self, expansion, top):
+    ...         never = np.zeros((len(expansion.years), 1), int)
+    ...         now = never.copy()
+    ...         now[0, 0] = 1
+    ...         best = min(now, never, key=lambda plan: expansion.evaluate_plan(plan).total)
+    ...         return gep.plugin.SearchResult([best])
+    >>> gep.plan("rts79-alternatives", search=NowOrNever(), samples=200).best.builds
+    ()
+    """
 
     def __init__(
         self,
@@ -101,16 +137,15 @@ class ExpansionProblem:
         self.case, self.evaluator_set, self.run, self.policies = case, evaluator_set, run, policies
         self.master_options = master_options or MasterOptions()
         self.years = case.study.horizon
-        self.rules, self.economics, self.systems = (
-            BuildRules(case),
-            Economics.of(case),
-            Systems(case),
-        )
+        self.rules = BuildRules(case)
+        self.economics = Economics.of(case)
+        self.systems = Systems(case)
+        # These are the limits that apply in each year, by the year's index.
         self.thresholds = [list_thresholds(case, year) for year in self.years]
-        self.steps: list[Step] = []
-        self.evaluated_plans: dict[bytes, EvaluatedPlan] = {}
-        self.activity = "Searching"
-        self.timed_out = False
+        self.steps: list[Step] = []  # The convergence history.
+        self.evaluated_plans: dict[bytes, EvaluatedPlan] = {}  # By the build schedule's bytes.
+        self.activity = "Searching"  # The text of the progress display.
+        self.timed_out = False  # Whether the time limit has ended the search early.
         self._year_results: dict[Precision, dict[FleetState, YearResult]] = {
             precision: {} for precision in Precision
         }
@@ -118,8 +153,12 @@ class ExpansionProblem:
         self._assign_evaluators()
 
     def _assign_evaluators(self) -> None:
+        """Assign an evaluator to each limited metric and to the interruption cost.
+
+        Limits with a risk come first, since they need an evaluator with annual distributions.
+        """
         case, problems = self.case, []
-        for row, limit in sorted(enumerate(case.limits), key=lambda each: each[1].risk is None):
+        for row, limit in sorted(enumerate(case.limits), key=lambda pair: pair[1].risk is None):
             try:
                 self.evaluator_set.assign(limit.metric, limit.risk is not None, "that limit")
             except UnsupportedError as error:
@@ -132,20 +171,30 @@ class ExpansionProblem:
             self.evaluator_set.assign("lolc", False, "the interruption cost")
 
     def out_of_time(self) -> bool:
-        """A search asks this between its steps, and then returns the best that it has."""
+        """Return whether the search has used up its share of the time limit.
+
+        A search should call this between its steps, and return its best plans so far once it is
+        True. The results then say that the search ended early.
+
+        Returns
+        -------
+        bool
+            Always False if there is no time limit.
+        """
         is_up = self.run.remaining_s(SEARCH_SHARE) == 0
         self.timed_out |= is_up
         return is_up
 
     def waive_time_limit(self) -> None:
-        """For a search that has no plan yet: a late answer is better than none."""
+        """Remove the time limit, for a search that has not found any plan yet."""
         self.run.time_limit_s = None
 
     def system(self, state: FleetState) -> System:
+        """Return the power system of a state."""
         return state.build_system(self.systems)
 
     def list_states(self, plan: np.ndarray | Alternative) -> list[FleetState]:
-        """Return a plan's years, each with the prices under which it honours the policies."""
+        """Return a plan's state in each year, with any shadow prices that the policies set."""
         plan = plan if isinstance(plan, Alternative) else Alternative(plan)
         if not self.energy_policies:
             return plan.list_states(self.rules)
@@ -156,6 +205,7 @@ class ExpansionProblem:
 
     @cached_property
     def policy_dispatch(self) -> "PolicyDispatch | None":
+        """The model that applies the policies to a plan, or None if there are no policies."""
         if not self.policies:
             return None
         from gep.planning.plans.policy_dispatch import PolicyDispatch
@@ -164,65 +214,75 @@ class ExpansionProblem:
 
     @property
     def energy_policies(self) -> "PolicyDispatch | None":
-        """The policies' model, if any of them names a candidate's energy."""
+        """The `policy_dispatch` if a policy refers to a candidate's energy, and otherwise None."""
         return self.policy_dispatch if self.policy_dispatch and self.policy_dispatch.names else None
 
     def apply_policies(self, plan: Alternative) -> "PolicyResult":
-        """Return what the policies charge a plan, and whether it honours them. There must be some."""
+        """Return the policies' charges on a plan, and whether it satisfies them.
+
+        Call it only if the case has policies.
+        """
         assert self.policy_dispatch is not None
         if (key := (plan.schedule.tobytes(), plan.programmes)) not in self._policy_results:
             self._policy_results[key] = self.policy_dispatch.apply_to_plan(plan, self.run.map)
         return self._policy_results[key]
 
     def honours_policies(self, schedule: np.ndarray) -> bool:
+        """Return whether a build schedule satisfies all policies."""
         return not self.policies or self.apply_policies(Alternative(schedule)).is_honoured
 
     @cached_property
     def mean_mw(self) -> np.ndarray:
-        """[candidate]: one unit's mean available capacity."""
+        """The mean available capacity of one unit of each candidate, in MW."""
         return np.array([group.mean_mw for group in self.systems.candidates(self.years[0])])
 
     @property
     def evaluated_years(self) -> int:
+        """The number of distinct states that the search has screened or confirmed."""
         return len(
             self._year_results[Precision.SCREEN].keys()
             | self._year_results[Precision.CONFIRM].keys()
         )
 
-    def known(self, state: FleetState) -> tuple[Precision, YearResult] | None:
-        """The most careful evaluation so far."""
-        found = (
-            (precision, self._year_results[precision].get(state))
-            for precision in reversed(Precision)
-        )
-        return next(
-            ((precision, year_result) for precision, year_result in found if year_result), None
-        )
+    def find_best_result(self, state: FleetState) -> tuple[Precision, YearResult] | None:
+        """Return a state's most precise result so far, with its precision; None if it has none."""
+        for precision in reversed(Precision):
+            if year_result := self._year_results[precision].get(state):
+                return precision, year_result
+        return None
 
     def is_rejected(self, state: FleetState) -> bool:
-        """Once a year has been sampled with care, undecided counts as broken."""
-        if (known := self.known(state)) is None:
+        """Return whether a state has been evaluated and counts as infeasible.
+
+        After screening, only a violated limit rejects it. At higher precision, so does an
+        inconclusive one.
+        """
+        if (best_result := self.find_best_result(state)) is None:
             return False
-        precision, year_result = known
+        precision, year_result = best_result
         return year_result.is_broken if precision is Precision.SCREEN else not year_result.holds
 
-    def is_in_doubt(self, state: FleetState) -> bool:
-        """It has been screened, and a closer look may yet decide its limits."""
-        if (known := self.known(state)) is None:
+    def is_inconclusive(self, state: FleetState) -> bool:
+        """Return whether a state has only been screened, and its limits need more samples."""
+        if (best_result := self.find_best_result(state)) is None:
             return False
-        precision, year_result = known
+        precision, year_result = best_result
         return precision is Precision.SCREEN and not (year_result.holds or year_result.is_broken)
 
     def is_confirmed(self, state: FleetState) -> bool:
+        """Return whether a state has been evaluated at CONFIRM precision and is not rejected."""
         return state in self._year_results[Precision.CONFIRM] and not self.is_rejected(state)
 
     def is_validated(self, schedule: np.ndarray) -> bool:
-        """Return whether all of a plan's years are known to hold on independent samples."""
+        """Return whether all of a plan's states satisfied their limits on independent samples."""
         final = self._year_results[Precision.FINAL]
         return all(state in final and final[state].holds for state in self.list_states(schedule))
 
     def operating_cost(self, state: FleetState) -> float:
-        """From the search's own random numbers, so that the fresh ones stay out of the choice."""
+        """Return an evaluated state's production plus interruption cost, in currency/yr.
+
+        FINAL results are not used, so that the validation samples do not affect the choice of plan.
+        """
         year_results = self._year_results
         return (
             year_results[Precision.CONFIRM].get(state) or year_results[Precision.SCREEN][state]
@@ -231,43 +291,51 @@ class ExpansionProblem:
     def evaluate_states(
         self, states: Iterable[FleetState], precision: Precision
     ) -> list[YearResult]:
-        """Each year and fleet is evaluated once, whichever plans share it."""
-        states, known = list(states), self._year_results[precision]
-        new = [state for state in dict.fromkeys(states) if state not in known]
+        """Return each state's result and limit checks, evaluating only those not yet stored."""
+        states, stored = list(states), self._year_results[precision]
+        new_states = [state for state in dict.fromkeys(states) if state not in stored]
         z = Z_EARLY if precision is Precision.SCREEN else Z_95
-        for state, evaluation in zip(new, self.evaluate(new, precision), strict=True):
+        for state, evaluation in zip(new_states, self.evaluate(new_states, precision), strict=True):
             checks = compare_with_limits(evaluation, self.thresholds[state.year], z)
-            known[state] = YearResult(evaluation, checks)
-        return [known[state] for state in states]
+            stored[state] = YearResult(evaluation, checks)
+        return [stored[state] for state in states]
 
-    def level_samples(self, states: Sequence[FleetState]) -> None:
-        """Give a year's final evaluations the same samples, so that their noise cancels in full."""
+    def equalise_samples(self, states: Sequence[FleetState]) -> None:
+        """Give the FINAL evaluations of a year equally many samples, for paired comparisons.
+
+        The states then share all their random numbers, so sampling noise cancels in differences.
+        """
         self.evaluate_states(states, Precision.FINAL)
         final = self._year_results[Precision.FINAL]
         for year, thresholds in enumerate(self.thresholds):
-            drawn = {
+            sample_counts = {
                 state: final[state].interruption.samples for state in states if state.year == year
             }
-            maximum = max(drawn.values())
-            fewer = [state for state, samples in drawn.items() if samples < maximum]
-            evaluations = self.evaluate(fewer, Precision.FINAL, samples=maximum)
-            for state, evaluation in zip(fewer, evaluations, strict=True):
+            maximum = max(sample_counts.values())
+            undersampled = [state for state, samples in sample_counts.items() if samples < maximum]
+            evaluations = self.evaluate(undersampled, Precision.FINAL, samples=maximum)
+            for state, evaluation in zip(undersampled, evaluations, strict=True):
                 final[state] = YearResult(evaluation, compare_with_limits(evaluation, thresholds))
 
     def evaluate(
         self, states: Sequence[FleetState], precision: Precision, **changes: Any
     ) -> list[Evaluation]:
-        """`changes` replace fields of the usual request."""
+        """Evaluate states in parallel, without storing the results or checking the limits.
+
+        `changes` replace fields of the `Request` that this precision normally makes.
+        """
         remaining_s = self.run.remaining_s(CHECKS_SHARE)
         if remaining_s is not None and precision is not Precision.FINAL:
-            remaining_s /= 3  # the final checks of the same years are still to come
+            remaining_s /= 3  # Leave time for the final validation of the same states.
         end = None if remaining_s is None else time.monotonic() + remaining_s
 
         def evaluate_year(job: tuple[int, System]) -> Evaluation:
             done, system = job
-            share, now = min(self.run.workers.count / (len(states) - done), 1.0), time.monotonic()
+            # The states that are still to start share the remaining time equally.
+            share = min(self.run.workers.count / (len(states) - done), 1.0)
+            now = time.monotonic()
             deadline = None if end is None else now + share * (end - now)
-            request = replace(self._request(system, precision), **changes, deadline=deadline)
+            request = replace(self._build_request(system, precision), **changes, deadline=deadline)
             return self.evaluator_set.evaluate(system, request)
 
         jobs = self.run.map(evaluate_year, enumerate(map(self.system, states)))
@@ -277,36 +345,45 @@ class ExpansionProblem:
             self.run.tell(self.activity, len(evaluations), len(states))
         return evaluations
 
-    def _request(self, system: System, precision: Precision) -> Request:
-        run, evaluator_set, final = self.run, self.evaluator_set, precision is Precision.FINAL
-        thresholds, target = self.thresholds[system.year_index], _SAMPLING_TARGETS[precision]
-        priced = ("lolc",) if self.case.damage else ()
-        limited = tuple(threshold.metric for threshold in thresholds)
-        sloped = (
+    def _build_request(self, system: System, precision: Precision) -> Request:
+        """Return the metrics and stopping criteria for evaluating a system at a precision."""
+        run, evaluator_set = self.run, self.evaluator_set
+        is_final = precision is Precision.FINAL
+        thresholds = self.thresholds[system.year_index]
+        target = _SAMPLING_TARGETS[precision]
+        cost_metrics = ("lolc",) if self.case.damage else ()
+        limit_metrics = tuple(threshold.metric for threshold in thresholds)
+        # Heuristic cuts need the slopes of expected energy not supplied (EENS) from screening.
+        slope_metrics = (
             ("eens",) if precision is Precision.SCREEN and "eens" in evaluator_set.by_metric else ()
         )
-        wanted = (
+        metrics = (
             "production_cost",
-            *priced,
-            *limited,
-            *(evaluator_set.metrics if final else sloped),
+            *cost_metrics,
+            *limit_metrics,
+            *(evaluator_set.metrics if is_final else slope_metrics),
         )
-        at_risk = [threshold.metric for threshold in thresholds if threshold.risk is not None]
-        paired = [metric for metric in priced if final and evaluator_set.has_distribution(metric)]
-        by_user = run.beta is not None and final
+        risk_metrics = [threshold.metric for threshold in thresholds if threshold.risk is not None]
+        # Paired differences between plans need the cost in each sample.
+        paired_metrics = [
+            metric for metric in cost_metrics if is_final and evaluator_set.has_distribution(metric)
+        ]
+        uses_given_beta = run.beta is not None and is_final
         effort = target.effort * min(_YEARS_AT_FULL_EFFORT / len(self.years), 1.0)
         return Request(
-            metrics=tuple(dict.fromkeys(wanted)),
-            seed=int(make_key("fresh", run.seed)) if final else run.seed,
+            metrics=tuple(dict.fromkeys(metrics)),
+            seed=int(make_key("fresh", run.seed)) if is_final else run.seed,
             samples=None if precision is Precision.SCREEN else run.samples,
-            beta=run.beta if run.beta and (final or run.beta > target.beta) else target.beta,
-            precise=priced or (("eens",) if final else ()),
-            negligible_cost=0.0 if by_user else target.tolerance * estimate_operating_cost(system),
+            beta=run.beta if run.beta and (is_final or run.beta > target.beta) else target.beta,
+            precise=cost_metrics or (("eens",) if is_final else ()),
+            negligible_cost=0.0
+            if uses_given_beta
+            else target.tolerance * estimate_operating_cost(system),
             thresholds=thresholds,
-            stop_if_broken=not final,
-            effort=1.0 if by_user else effort,
-            distributions=tuple(dict.fromkeys((*at_risk, *paired))),
-            detailed=final,
+            stop_if_broken=not is_final,
+            effort=1.0 if uses_given_beta else effort,
+            distributions=tuple(dict.fromkeys((*risk_metrics, *paired_metrics))),
+            detailed=is_final,
             workers=run.workers,
             candidates=self.systems.candidates(system.year)
             if precision is Precision.SCREEN
@@ -316,12 +393,31 @@ class ExpansionProblem:
     def evaluate_plan(
         self, schedule: np.ndarray, precision: Precision = Precision.CONFIRM
     ) -> EvaluatedPlan:
-        """A plan's present cost, less any policy's, and whether it is still in the running."""
+        """Estimate a plan's present cost, and check it against the limits and build rules.
+
+        Years that the plan shares with one evaluated earlier are not evaluated again.
+
+        Parameters
+        ----------
+        schedule : numpy.ndarray
+            The units that enter service, by [year, candidate], in the order of `years` and
+            `case.candidates`. Values are rounded to whole numbers.
+        precision : optional
+            For gep's own searches. By default, each year is sampled until its limits are shown
+            to be satisfied or violated.
+
+        Returns
+        -------
+        EvaluatedPlan
+            A named tuple. `total` is the present cost in the case's currency, without any
+            policy's charges. `interruption` is the interruption cost within that total.
+            `feasible` says whether the plan satisfies the limits and build rules.
+        """
         schedule = np.round(schedule).astype(np.int64)
         states, economics = self.list_states(schedule), self.economics
         year_results = self.evaluate_states(states, precision)
         investment = economics.investment(self.rules.in_service(schedule))
-        trial = EvaluatedPlan(
+        evaluated_plan = EvaluatedPlan(
             economics.present_value(
                 investment + [year_result.operating_cost for year_result in year_results]
             ),
@@ -330,13 +426,13 @@ class ExpansionProblem:
             ),
             not any(map(self.is_rejected, states)) and not self.rules.find_violations(schedule),
         )
-        self.evaluated_plans[schedule.tobytes()] = trial
-        return trial
+        self.evaluated_plans[schedule.tobytes()] = evaluated_plan
+        return evaluated_plan
 
     price = alias_method("ExpansionProblem.price", evaluate_plan)
 
     def validate_out_of_sample(self, schedules: Sequence[np.ndarray]) -> bool:
-        """Whether all their years hold when sampled with care, and then again afresh."""
+        """Return whether all the plans satisfy their limits at CONFIRM, then at FINAL precision."""
         states = [state for schedule in schedules for state in self.list_states(schedule)]
         return all(
             all(year_result.holds for year_result in self.evaluate_states(states, precision))
@@ -346,9 +442,10 @@ class ExpansionProblem:
     def keep_validated(
         self, schedules: list[np.ndarray], precision: Precision = Precision.FINAL
     ) -> list[np.ndarray]:
-        """Return the screened plans whose years all hold, on independent samples if `precision` is FINAL.
+        """Return those of the screened plans that satisfy the policies and all years' limits.
 
-        Only a year that screening has left in doubt is sampled more closely first.
+        States that screening left inconclusive are first evaluated at CONFIRM precision. If
+        `precision` is FINAL, the remaining plans are then validated on independent samples.
         """
 
         def list_all_states() -> list[FleetState]:
@@ -356,28 +453,36 @@ class ExpansionProblem:
 
         def drop_rejected() -> list[np.ndarray]:
             return [
-                each for each in schedules if not any(map(self.is_rejected, self.list_states(each)))
+                schedule
+                for schedule in schedules
+                if not any(map(self.is_rejected, self.list_states(schedule)))
             ]
 
         schedules = list(filter(self.honours_policies, drop_rejected()))
-        self.evaluate_states(filter(self.is_in_doubt, list_all_states()), Precision.CONFIRM)
+        self.evaluate_states(filter(self.is_inconclusive, list_all_states()), Precision.CONFIRM)
         if (schedules := drop_rejected()) and precision is Precision.FINAL:
             self.evaluate_states(list_all_states(), Precision.FINAL)
         return drop_rejected()
 
-    def log(self, stage: str, best_total: float | None, lower_bound: float | None = None) -> None:
+    def log_step(
+        self, stage: str, best_total: float | None, lower_bound: float | None = None
+    ) -> None:
+        """Add a step to the convergence history, and show it in the progress display."""
         self.steps.append(Step(stage, self.evaluated_years, best_total, lower_bound))
-        figures = [f"iteration {len(self.steps)}", f"{self.evaluated_years:,} years evaluated"]
+        progress = [f"iteration {len(self.steps)}", f"{self.evaluated_years:,} years evaluated"]
         totals = [step.best_total for step in self.steps if step.best_total is not None]
         bounds = [step.lower_bound for step in self.steps if step.lower_bound is not None]
-        figures += [f"best {_shorten(totals[-1])}"] if totals else []
-        if bounds:  # a sampled cost may fall a little below the bound
-            figures.append(f"bound {_shorten(min([max(bounds), *totals[-1:]]))}")
+        progress += [f"best {_format_cost(totals[-1])}"] if totals else []
+        if (
+            bounds
+        ):  # A sampled cost may fall a little below the bound, so show the lower of the two.
+            progress.append(f"bound {_format_cost(min([max(bounds), *totals[-1:]]))}")
         if totals and bounds:
-            figures.append(f"gap {relative_gap(totals[-1], max(bounds)):.2%}")
-        self.activity = f"{stage}: {', '.join(figures)}, {self.run.elapsed_s:.0f} s"
+            progress.append(f"gap {relative_gap(totals[-1], max(bounds)):.2%}")
+        self.activity = f"{stage}: {', '.join(progress)}, {self.run.elapsed_s:.0f} s"
         self.run.tell(self.activity)
 
 
-def _shorten(cost: float) -> str:
+def _format_cost(cost: float) -> str:
+    """Return a cost as text, in millions if it is 100 million or more."""
     return f"{cost / 1e6:,.1f} M" if abs(cost) >= 1e8 else f"{cost:,.0f}"

@@ -1,4 +1,7 @@
-"""From schedules to ranked plans, on random numbers that no search has seen."""
+"""Evaluating and ranking plans on independent samples, which no search has used.
+
+A sampled horizon is one sample of every year of a plan, and gives one value of its present cost.
+"""
 
 import math
 from collections.abc import Mapping
@@ -15,14 +18,21 @@ from gep.planning.plans.plan import Build, CostBreakdown, Plan, PlanYear
 from gep.planning.plans.problem import ExpansionProblem, Precision
 from gep.sampling.estimate import Estimate, Evaluation
 
+# The initial and the maximum number of sampled horizons.
 _MIN_HORIZONS, _MAX_HORIZONS = 1_000, 100_000
+# The default target for the coefficient of variation of a plan's total cost.
 _HORIZON_BETA = 0.001
-_HORIZONS_SHARE = 0.75  # of a time limit; after that they are left out
+# After this share of a time limit, the distribution of the best plan's cost is not sampled.
+_HORIZONS_SHARE = 0.75
+# The budget for sampling that distribution, in the units of `estimate_work`.
 _HORIZON_WORK = 1e7
-_KINDS = {"production_cost": "production", "lolc": "interruption"}
+# The field of `CostBreakdown` for each sampled cost. LOLC is the loss of load cost.
+_COST_KINDS = {"production_cost": "production", "lolc": "interruption"}
 
 
 class _Charges(NamedTuple):
+    """The policies' charges on a plan, by year, and a message for each policy that it violates."""
+
     investment: np.ndarray
     production: np.ndarray
     violations: tuple[str, ...] = ()
@@ -31,136 +41,169 @@ class _Charges(NamedTuple):
 def rank(
     expansion: ExpansionProblem, alternatives: Mapping[str, Alternative], by_horizon: bool = False
 ) -> list[Plan]:
-    """Feasible plans first, and the cheapest first among them."""
-    expansion.activity = "Evaluating the plans on fresh random numbers"
-    of_each = map(expansion.list_states, alternatives.values())
-    states = list(dict.fromkeys(chain.from_iterable(of_each)))
+    """Evaluate the alternatives, and return them as plans: feasible ones first, then by cost.
+
+    With `by_horizon`, whole horizons are sampled until every total has converged. Otherwise each
+    year converges on its own, and horizons are sampled only for the best plan's cost distribution.
+    """
+    expansion.activity = "Evaluating the plans on independent samples"
+    states_by_plan = map(expansion.list_states, alternatives.values())
+    states = list(dict.fromkeys(chain.from_iterable(states_by_plan)))
     expansion.evaluate_states(states, Precision.FINAL)
     if any(state.programmes for state in states):
-        expansion.level_samples(states)
+        expansion.equalise_samples(states)
     if by_horizon:
-        plans = _by_horizon(expansion, alternatives, states)
+        plans = _evaluate_by_horizon(expansion, alternatives, states)
     else:
-        plans = [_plan(expansion, name, each, {}) for name, each in alternatives.items()]
+        plans = [
+            _build_plan(expansion, name, alternative, {})
+            for name, alternative in alternatives.items()
+        ]
     plans.sort(key=lambda plan: (not plan.feasible, plan.cost.total))
-    if not by_horizon and all(
-        map(expansion.evaluator_set.has_distribution, _cost_metrics(expansion))
-    ):
+    has_distribution = expansion.evaluator_set.has_distribution
+    if not by_horizon and all(map(has_distribution, _list_cost_metrics(expansion))):
         best = alternatives[plans[0].name]
         if expansion.run.remaining_s(_HORIZONS_SHARE) == 0:
             expansion.run.warn("The time limit left no time to sample the total's distribution.")
         else:
-            samples = min(expansion.run.samples or _MIN_HORIZONS, _afford_horizons(plans[0]))
+            samples = min(
+                expansion.run.samples or _MIN_HORIZONS, _count_affordable_horizons(plans[0])
+            )
             sampled = _sample_horizons(expansion, expansion.list_states(best), samples)
-            plans[0] = replace(plans[0], horizons=_plan(expansion, "", best, sampled).horizons)
+            plans[0] = replace(
+                plans[0], horizons=_build_plan(expansion, "", best, sampled).horizons
+            )
     return plans
 
 
-def _afford_horizons(plan: Plan) -> int:
+def _count_affordable_horizons(plan: Plan) -> int:
     """Return how many horizons to sample for a chart of the total. A large study gets fewer."""
     work = sum(estimate_work(year._system) for year in plan.years)
     return int(np.clip(_HORIZON_WORK / work, _MIN_HORIZONS // 10, _MIN_HORIZONS))
 
 
-def _cost_metrics(expansion: ExpansionProblem) -> tuple[str, ...]:
+def _list_cost_metrics(expansion: ExpansionProblem) -> tuple[str, ...]:
     return ("production_cost", "lolc") if expansion.case.damage else ("production_cost",)
 
 
 def _sample_horizons(
     expansion: ExpansionProblem, states: list[FleetState], samples: int
 ) -> dict[FleetState, Evaluation]:
-    """Sample i of every year is part of horizon i."""
+    """Sample each state's costs equally often. Sample i of every year belongs to horizon i."""
     expansion.activity = f"Sampling {samples:,} whole horizons"
-    costs = _cost_metrics(expansion)
+    costs = _list_cost_metrics(expansion)
     request = {"metrics": costs, "distributions": costs, "thresholds": (), "detailed": False}
     evaluations = expansion.evaluate(states, Precision.FINAL, samples=samples, **request)
     return dict(zip(states, evaluations, strict=True))
 
 
-def _by_horizon(
+def _evaluate_by_horizon(
     expansion: ExpansionProblem, alternatives: Mapping[str, Alternative], states: list[FleetState]
 ) -> list[Plan]:
+    """Return the plans, sampling more horizons until each total reaches its target precision."""
     run = expansion.run
     samples, beta = run.samples or _MIN_HORIZONS, run.beta or _HORIZON_BETA
     while True:
         sampled = _sample_horizons(expansion, states, samples)
-        plans = [_plan(expansion, name, each, sampled) for name, each in alternatives.items()]
-        too_wide = max(plan.std_error / (beta * plan.cost.total or 1) for plan in plans)
-        if run.samples or too_wide <= 1:
+        plans = [
+            _build_plan(expansion, name, alternative, sampled)
+            for name, alternative in alternatives.items()
+        ]
+        error_ratio = max(plan.std_error / (beta * plan.cost.total or 1) for plan in plans)
+        if run.samples or error_ratio <= 1:
             return plans
         if samples == _MAX_HORIZONS:
-            run.warn(f"After {samples:,} horizons, a total has still not reached β = {beta:g}.")
+            run.warn(
+                f"After {samples:,} horizons, a plan's total cost has still not reached the "
+                f"target coefficient of variation, β = {beta:g}."
+            )
             return plans
-        samples = min(math.ceil(1.2 * samples * too_wide**2), _MAX_HORIZONS)
+        # The error falls with the square root of the samples. Take 20% more than that predicts.
+        samples = min(math.ceil(1.2 * samples * error_ratio**2), _MAX_HORIZONS)
 
 
-def _plan(
+def _build_plan(
     expansion: ExpansionProblem,
     name: str,
     alternative: Alternative,
     horizons: Mapping[FleetState, Evaluation],
 ) -> Plan:
-    """Costs come from the sampled horizons if there are any."""
-    schedule, shifts = alternative.schedule, expansion.case.rows("programmes")
-    states, charges = expansion.list_states(alternative), _policy_charges(expansion, alternative)
+    """Return the evaluated plan. Its costs come from the sampled `horizons`, if there are any."""
+    schedule = alternative.schedule
+    shifts = expansion.case.rows("programmes")
+    states = expansion.list_states(alternative)
+    charges = _find_policy_charges(expansion, alternative)
     violations = [*map(str, expansion.rules.find_violations(schedule)), *charges.violations]
     years = []
-    for state, year_result in zip(
-        states, expansion.evaluate_states(states, Precision.FINAL), strict=True
-    ):
-        system, source = expansion.system(state), horizons.get(state, year_result.evaluation)
-        sampled = {metric: source.metrics.get(metric, Estimate(0.0)) for metric in _KINDS}
-        cost = CostBreakdown(
-            float(
-                expansion.economics.investment(np.array(state.fleet))
-                + charges.investment[state.year]
-            )
-            + sum(shift.cost_per_year for shift in shifts if shift.programme in state.programmes),
-            sampled["production_cost"].value + float(charges.production[state.year]),
-            sampled["lolc"].value,
+    year_results = expansion.evaluate_states(states, Precision.FINAL)
+    for state, year_result in zip(states, year_results, strict=True):
+        system = expansion.system(state)
+        evaluation = horizons.get(state, year_result.evaluation)
+        sampled = {metric: evaluation.metrics.get(metric, Estimate(0.0)) for metric in _COST_KINDS}
+        annuities = expansion.economics.investment(np.array(state.fleet))
+        programme_cost = sum(
+            shift.cost_per_year for shift in shifts if shift.programme in state.programmes
         )
-        weight = float(expansion.economics.weights[state.year])
+        cost = CostBreakdown(
+            investment=float(annuities + charges.investment[state.year]) + programme_cost,
+            production=sampled["production_cost"].value + float(charges.production[state.year]),
+            interruption=sampled["lolc"].value,
+        )
+        discount_factor = float(expansion.economics.weights[state.year])
         years.append(
-            PlanYear(system.year, weight, cost, system, year_result, sampled, source.annual)
+            PlanYear(
+                system.year, discount_factor, cost, system, year_result, sampled, evaluation.annual
+            )
         )
         violations += [
-            f"Year {system.year}: {c}" for c in year_result.checks if c.verdict != "holds"
+            f"Year {system.year}: {check}"
+            for check in year_result.checks
+            if check.verdict != "holds"
         ]
     names = [candidate.name for candidate in expansion.case.candidates]
     builds = tuple(
         Build(expansion.years[year], names[candidate], int(schedule[year, candidate]))
         for year, candidate in np.argwhere(schedule)
     )
-    starts: dict[str, int] = {}
-    for programme, first in alternative.programmes:  # one that is named twice runs from the earlier
+    first_years: dict[str, int] = {}
+    for (
+        programme,
+        first,
+    ) in alternative.programmes:  # If one is named twice, the earlier year counts.
         year = expansion.years[0] + first
-        starts[programme] = min(year, starts.get(programme, year))
-    sampled_costs = _horizon_costs(years) if horizons else {}
-    return Plan(name, builds, starts, tuple(years), tuple(violations), sampled_costs)
+        first_years[programme] = min(year, first_years.get(programme, year))
+    sampled_costs = _find_horizon_costs(years) if horizons else {}
+    return Plan(name, builds, first_years, tuple(years), tuple(violations), sampled_costs)
 
 
-def _horizon_costs(years: list[PlanYear]) -> dict[str, np.ndarray]:
-    """Each sampled horizon's present cost, by kind."""
+def _find_horizon_costs(years: list[PlanYear]) -> dict[str, np.ndarray]:
+    """Return the present cost in each sampled horizon, by kind of cost and in total."""
 
-    def spread(metric: str) -> np.ndarray:
-        mean = sum(y.discount_factor * getattr(y.cost, _KINDS[metric]) for y in years)
+    def find_present_costs(metric: str) -> np.ndarray:
+        """Return the plan's mean present cost plus each horizon's deviation from the mean."""
+        mean = sum(y.discount_factor * getattr(y.cost, _COST_KINDS[metric]) for y in years)
         deviations = [
             y.discount_factor * (y._annual[metric] - y._sampled[metric].value) for y in years
         ]
         return np.sum(deviations, axis=0) + mean
 
-    costs = {kind: spread(metric) for metric, kind in _KINDS.items() if metric in years[0]._annual}
+    costs = {
+        kind: find_present_costs(metric)
+        for metric, kind in _COST_KINDS.items()
+        if metric in years[0]._annual
+    }
     investment = np.array(sum(year.discount_factor * year.cost.investment for year in years))
     return costs | {"total": sum(costs.values(), investment)}
 
 
-def _policy_charges(expansion: ExpansionProblem, plan: Alternative) -> _Charges:
-    none = np.zeros(len(expansion.years))
+def _find_policy_charges(expansion: ExpansionProblem, plan: Alternative) -> _Charges:
+    """Return the policies' charges on a plan, which are zero if it violates a policy."""
+    zeros = np.zeros(len(expansion.years))
     if not expansion.policies:
-        return _Charges(none, none)
-    if (found := expansion.apply_policies(plan)).is_honoured:
-        return _Charges(found.investment_charges, found.production_charges)
+        return _Charges(zeros, zeros)
+    if (result := expansion.apply_policies(plan)).is_honoured:
+        return _Charges(result.investment_charges, result.production_charges)
     from gep.planning.plans.policy_dispatch import name_broken_policies
 
-    broken = name_broken_policies(expansion.rules, expansion.systems, expansion.policies, plan)
-    return _Charges(none, none, tuple(f"It breaks the policy '{name}'" for name in broken))
+    violated = name_broken_policies(expansion.rules, expansion.systems, expansion.policies, plan)
+    return _Charges(zeros, zeros, tuple(f"It violates the policy '{name}'" for name in violated))

@@ -1,4 +1,4 @@
-"""Solving the master problem, with valid cuts added at each of its solutions."""
+"""The cutting-plane loops: solving the master problem, and adding valid cuts at its solutions."""
 
 import math
 from collections.abc import Iterator
@@ -6,18 +6,25 @@ from collections.abc import Iterator
 import numpy as np
 
 from gep.dispatch.scheduling import CLOSE, ROUGH, Accuracy
-from gep.planning.model.solver import Limits, Solution
+from gep.planning.model.solver import Solution, SolverLimits
 from gep.planning.plans.problem import SEARCH_SHARE, ExpansionProblem
 from gep.search.benders.master import HeuristicCuts, Master
 from gep.search.bounds.pool import CutPool, Point
 
-MAX_SOLVES = 4  # for one proposal, or for the bound
+# The maximum number of mixed-integer solves for one proposal, or for the lower bound.
+MAX_SOLVES = 4
+# The maximum number of iterations on the linear relaxation.
 _MAX_RELAXATIONS = 80
-_MAX_NODES = 500  # of a branch-and-bound tree
-_RELAXATION_SHARE = 0.3  # of a time limit
+# The maximum number of branch-and-bound nodes in one solve.
+_MAX_NODES = 500
+# The share of a time limit for the linear relaxation. The first iterations may use 1.5 times it.
+_RELAXATION_SHARE = 0.3
+# The minimum time for one solve, however little is left.
 _MIN_SOLVER_S = 1.0
-_HURRIED_GAP = 0.005  # once the time is up
-_ROUNDING_LOSS = 0.02  # if rounding the relaxation costs more than this share, search everywhere
+# The solver's relative gap once the search is out of time.
+_OUT_OF_TIME_GAP = 0.005
+# If rounding the relaxation raises the cost by more than this share, the full problem is solved.
+_ROUNDING_LOSS = 0.02
 _SMALLEST_TOLERANCE = 1e-5
 
 
@@ -31,99 +38,116 @@ class CuttingPlanes:
         #: The relaxation's latest builds, by [year, candidate]; None if it is infeasible.
         self.relaxed_schedule: np.ndarray | None = None
 
-    def cut_at(self, schedule: np.ndarray, accuracy: Accuracy = CLOSE) -> float:
-        """Add valid cuts at a schedule, and return by how much they exclude the last solution."""
+    def add_cuts_at(self, schedule: np.ndarray, accuracy: Accuracy = CLOSE) -> float:
+        """Add valid cuts at a build schedule; return the last solution's violation in currency."""
         expansion, fleets = self.expansion, self.expansion.rules.in_service(schedule)
         points = [Point(year, fleet) for year, fleet in enumerate(fleets)]
         if policies := expansion.energy_policies:
             bounds = self.pool.dispatch_bounds
-            found = policies.apply(
+            result = policies.apply(
                 schedule,
                 lambda year: bounds[year].build_system(fleets[year]),
                 expansion.run.map,
                 accuracy,
             )
-            priced = [pair for trial in found.prices for pair in zip(points, trial, strict=True)]
-            points += [point._replace(prices=prices) for point, prices in priced if prices.per_mwh]
+            priced_points = [
+                pair for trial in result.prices for pair in zip(points, trial, strict=True)
+            ]
+            points += [
+                point._replace(prices=prices) for point, prices in priced_points if prices.per_mwh
+            ]
         self.pool.add_cuts(points, accuracy)
         return self.master.add_new_cuts()
 
-    def relax(self) -> Iterator[float]:
+    def solve_relaxation(self) -> Iterator[float]:
         """Solve the linear relaxation, and yield its bound after each iteration.
 
         Cuts are taken halfway between the solution and the previous point, which damps the
-        oscillation of plain Benders decomposition. Where that stalls, they are taken at the solution.
+        oscillation of plain Benders decomposition. If that stalls, they are taken at the solution.
         """
         model, run = self.master.model, self.expansion.run
-        point, accuracy, last_cost = None, ROUGH, -math.inf
-        with model.relaxed():
-            for turn in range(_MAX_RELAXATIONS):
+        point = None  # The build schedule at which the latest cuts were taken.
+        accuracy = ROUGH
+        last_cost = -math.inf
+        with model.relax_integers():
+            for iteration in range(_MAX_RELAXATIONS):
                 if not (solution := self.master.solve_linear()):
                     self.relaxed_schedule = None
                     return
-                self.relaxed_schedule = schedule = model.fractional_schedule()
+                self.relaxed_schedule = schedule = model.read_fractional_schedule()
                 yield solution.bound
-                if turn and run.remaining_s(_RELAXATION_SHARE * (1 if turn > 3 else 1.5)) == 0:
+                if (
+                    iteration
+                    and run.remaining_s(_RELAXATION_SHARE * (1 if iteration > 3 else 1.5)) == 0
+                ):
                     return
                 cost = solution.objective
                 tolerance = self.tolerance * abs(cost) * (5 if accuracy is ROUGH else 1)
-                has_stalled, last_cost = cost - last_cost <= tolerance, cost
+                has_stalled = cost - last_cost <= tolerance
+                last_cost = cost
                 point = schedule if point is None or has_stalled else (schedule + point) / 2
-                if self.cut_at(point, accuracy) <= 2 * tolerance and has_stalled:
+                if self.add_cuts_at(point, accuracy) <= 2 * tolerance and has_stalled:
                     if accuracy is CLOSE:
                         return
                     accuracy = CLOSE
 
     def solve(self, start: np.ndarray | None) -> Solution | None:
-        """Solve the master in whole units, within a share of any time that is left."""
+        """Solve the integer master problem, from any `start`, within half of the time that is left.
+
+        If that finds no solution, solve it again with a wide gap and no other limit.
+        """
         remaining_s = self.expansion.run.remaining_s(SEARCH_SHARE)
         time_s = None if remaining_s is None else max(remaining_s / 2, _MIN_SOLVER_S)
-        gap = _HURRIED_GAP if remaining_s == 0 else self.tolerance
+        gap = _OUT_OF_TIME_GAP if remaining_s == 0 else self.tolerance
         if start is not None:
-            self.master.model.start_from(start)
-        solution = self.master.solve(Limits(gap, time_s, _MAX_NODES, start is not None))
-        return solution or self.master.solve(Limits(10 * _HURRIED_GAP))
+            self.master.model.set_warm_start(start)
+        solution = self.master.solve(SolverLimits(gap, time_s, _MAX_NODES, start is not None))
+        return solution or self.master.solve(SolverLimits(10 * _OUT_OF_TIME_GAP))
 
     def _solve_by_rounding(self) -> Solution | None:
-        """Solve it with the units built so far rounded up or down from the linear relaxation's."""
+        """Solve the master problem with cumulative builds rounded up or down from the relaxation.
+
+        If that fails or costs too much, solve the full problem instead.
+        """
         model = self.master.model
-        with model.relaxed():
+        with model.relax_integers():
             if not (relaxed := self.master.solve_linear()):
                 return None
-        built = model.fractional_schedule().cumsum(axis=0)
-        with model.built_between(np.floor(built + 1e-6), np.ceil(built - 1e-6)):
+        built = model.read_fractional_schedule().cumsum(axis=0)
+        with model.restrict_built(np.floor(built + 1e-6), np.ceil(built - 1e-6)):
             rounded = self.solve(None)
         acceptable = relaxed.objective + _ROUNDING_LOSS * abs(relaxed.objective)
         if rounded and rounded.objective <= acceptable:
             return rounded
-        return self.solve(model.schedule() if rounded else None)
+        return self.solve(model.read_schedule() if rounded else None)
 
     def propose(self, heuristic: HeuristicCuts, start: np.ndarray | None) -> np.ndarray | None:
-        """Return the master's best schedule, once the valid cuts there agree with it.
+        """Return the master's best build schedule, once new valid cuts barely change its cost.
 
-        With no schedule to start from, it rounds the relaxation, which is much quicker.
+        Without a `start`, the relaxation is rounded, which is much quicker. Return None if there is
+        no solution.
         """
         schedule = start
         for _ in range(MAX_SOLVES):
-            with self.master.guided_by(heuristic):
+            with self.master.use_heuristic_cuts(heuristic):
                 solution = self._solve_by_rounding() if start is None else self.solve(schedule)
             if not solution:
                 return None
-            schedule = self.master.model.schedule()
-            is_close = self.cut_at(schedule) <= 2 * self.tolerance * abs(solution.objective)
+            schedule = self.master.model.read_schedule()
+            is_close = self.add_cuts_at(schedule) <= 2 * self.tolerance * abs(solution.objective)
             if is_close or self.expansion.out_of_time():
                 break
         return schedule
 
     def propose_additions(self, heuristic: HeuristicCuts, plan: np.ndarray) -> np.ndarray | None:
-        """Return the best schedule that only adds units to the plan, or advances them.
+        """Return the best build schedule that only adds units to the plan, or advances them.
 
         Most years then keep their fleet, and so need no new evaluation. If no addition helps, any
         change is allowed.
         """
         built = plan.cumsum(axis=0)
         maximum = np.broadcast_to(self.expansion.rules.max_units, built.shape)
-        with self.master.model.built_between(built, maximum):
+        with self.master.model.restrict_built(built, maximum):
             larger = self.propose(heuristic, None)
         if larger is None or (larger == plan).all():
             return self.propose(heuristic, None)

@@ -1,7 +1,8 @@
-"""The master problem: the planning model with its cuts.
+"""The Benders master problem: the planning model with its cuts.
 
-Valid cuts hold for every feasible plan, so the model with those alone gives a lower bound.
-Heuristic cuts come from sampled or non-convex figures. They guide the search but prove nothing.
+Every feasible plan satisfies the valid cuts, so the model with those alone gives a lower bound.
+Heuristic cuts come from sampled or non-convex values. They guide the search but prove nothing.
+EENS is the expected energy not supplied, and LOLE is the loss of load expectation.
 """
 
 import math
@@ -14,35 +15,38 @@ import pyomo.environ as pyo
 
 from gep.evaluation.year_result import FleetState
 from gep.planning.model.formulation import MWH_PER_GWH, PlanningModel, dot
-from gep.planning.model.solver import Limits, Solution
+from gep.planning.model.solver import Solution, SolverLimits
 from gep.planning.plans.problem import ExpansionProblem
 from gep.search.bounds.pool import CutPool
 from gep.search.bounds.relaxation import Plane
 
-_SMALLEST_SLOPE = 1e-9  # relative to the largest in its cut
+# A slope below this share of the largest in its cut is set to zero.
+_SMALLEST_SLOPE = 1e-9
+# A dispatch cut is scaled down so that no slope exceeds this.
 _LARGEST_COEFFICIENT = 1e4
-_SLACK_PRICE = 100  # times the present cost of the most expensive unit
+# The penalty on slack, as a multiple of the present cost of the most expensive unit.
+_SLACK_PRICE = 100
 
 
 class LimitCut(NamedTuple):
-    """plane(fleet) <= the sum of weight × energy in MWh, over any candidates that are named."""
+    """A heuristic feasibility cut: plane(fleet) <= sum of weight × a candidate's energy in MWh."""
 
-    year: int
+    year: int  # The index of the year.
     plane: Plane
-    energy_weights: tuple[tuple[str, float], ...] = ()
+    energy_weights: tuple[tuple[str, float], ...] = ()  # By candidate; without any, the sum is 0.
 
 
 class HeuristicCuts(NamedTuple):
-    """Each pair is a year's index and a cost in the case's currency."""
+    """The heuristic cuts for one solve. Each pair is a year's index and a cost in currency."""
 
-    interruption: Sequence[tuple[int, Plane]] = ()  # the interruption cost is at least each
-    corrections: Sequence[tuple[int, Plane]] = ()  # added to the year's cost
+    interruption: Sequence[tuple[int, Plane]] = ()  # Interruption cost >= plane(fleet).
+    corrections: Sequence[tuple[int, Plane]] = ()  # These are added to the year's cost.
     limits: Sequence[LimitCut] = ()
-    excluded: Sequence[FleetState] = ()
+    excluded: Sequence[FleetState] = ()  # No solution may include one of these states.
 
 
 class Master:
-    """The model, kept in step with a pool of valid cuts."""
+    """The planning model, with the valid cuts of a pool as its constraints."""
 
     def __init__(self, expansion: ExpansionProblem, pool: CutPool) -> None:
         self.expansion, self.pool = expansion, pool
@@ -50,151 +54,209 @@ class Master:
         self.model = model = PlanningModel(
             expansion.rules, expansion.systems, expansion.policies, solver=solver
         )
-        m, self._counts = model.pyomo, np.zeros((len(model.years), 3), dtype=np.int64)
-        self.cuts = cuts = model.add_block("cuts", "Valid cuts: they hold for every feasible plan")
+        m = model.pyomo
+        # This counts, by year, the pool's dispatch, EENS and limit cuts that are in the model.
+        self._cut_counts = np.zeros((len(model.years), 3), dtype=np.int64)
+        self.cuts = cuts = model.add_block(
+            "cuts", "Valid cuts, which every feasible plan satisfies"
+        )
         cuts.eens_gwh = pyo.Var(
-            m.years, domain=pyo.NonNegativeReals, initialize=0.0, doc="Unserved energy [GWh]"
+            m.years,
+            domain=pyo.NonNegativeReals,
+            initialize=0.0,
+            doc="Expected energy not supplied (EENS) [GWh]",
         )
         damage = pool.min_damage_per_mwh * MWH_PER_GWH / model.money_unit
 
-        @cuts.Constraint(m.years, doc="interruption_cost >= least damage per GWh × eens_gwh")
+        @cuts.Constraint(
+            m.years,
+            doc="Cost of EENS: interruption_cost[y] >= lowest interruption cost per GWh × "
+            "eens_gwh[y] [money units]",
+        )
         def least_damage(cuts: Any, y: int) -> Any:
+            """interruption_cost[y] >= lowest interruption cost per GWh × eens_gwh[y]."""
             return m.interruption_cost[y] >= damage * cuts.eens_gwh[y]
 
         cuts.dispatch = pyo.Constraint(
             pyo.Any,
-            doc="production_cost + shortfall price × eens_gwh + energy prices × energy_gwh >= "
-            "the dispatch's dual bound, which is linear in in_service [money units]",
+            doc="Optimality cut: production_cost[y] + shortfall price × eens_gwh[y] + "
+            "energy prices · energy_gwh[y] >= constant + slopes · in_service[y], the dual bound "
+            "of the dispatch [money units, scaled down if the slopes are large]",
         )
-        cuts.eens = pyo.Constraint(pyo.Any, doc="eens_gwh >= a tangent of its convex bound [GWh]")
+        cuts.eens = pyo.Constraint(
+            pyo.Any,
+            doc="EENS cut: eens_gwh[y] >= constant + slopes · in_service[y], a tangent of the "
+            "convex lower bound on EENS [GWh]",
+        )
         cuts.risk_limit = pyo.Constraint(
             pyo.Any,
-            doc="A tangent of the convex bound on LOLE or EENS <= the year's limit [scaled]",
+            doc="Feasibility cut: constant + slopes · in_service[y] <= limit[y], for a tangent of "
+            "the convex lower bound on LOLE or EENS [h/yr or MWh/yr, divided by the largest slope]",
         )
         cuts.reserve_margin = pyo.Constraint(
-            pyo.Any, doc="New nameplate capacity >= what the limit on the margin needs [scaled]"
+            pyo.Any,
+            doc="Reserve margin: sum over c of capacity[c] × in_service[y, c] >= the new capacity "
+            "required [MW, divided by the largest capacity]",
         )
         nameplate_mw = np.array([candidate.capacity_mw for candidate in expansion.case.candidates])
         for index, year in enumerate(model.years):
             if pool.max_eens_mwh[index] < math.inf:
                 cuts.eens_gwh[year].setub(pool.max_eens_mwh[index] / MWH_PER_GWH)
-            if (needed_mw := pool.nameplate_needed_mw(index)) > 0:
-                lack = self._scaled(index, Plane(needed_mw, -nameplate_mw))
-                cuts.reserve_margin[year] = lack <= 0
+            if (needed_mw := pool.find_required_capacity_mw(index)) > 0:
+                deficit = self._build_scaled_expression(index, Plane(needed_mw, -nameplate_mw))
+                cuts.reserve_margin[year] = deficit <= 0
         self._is_infeasible = False
 
-    def _linear(self, year: int, plane: Plane, unit: float) -> Any:
-        """Return the plane as an expression, in multiples of the unit."""
+    def _build_expression(self, year: int, plane: Plane, unit: float) -> Any:
+        """Return the plane as an expression in a year's fleet, divided by `unit`."""
         size = np.abs(plane.slopes)
         slopes = np.where(size < _SMALLEST_SLOPE * max(size.max(), unit), 0.0, plane.slopes)
         return plane.constant / unit + dot(slopes / unit, self.model.fleet(year))
 
-    def _scaled(self, year: int, plane: Plane) -> Any:
-        """Return it in units of the candidate that changes it most."""
-        return self._linear(year, plane, float(np.abs(plane.slopes).max()) or 1.0)
+    def _build_scaled_expression(self, year: int, plane: Plane) -> Any:
+        """Return the plane as an expression in a year's fleet, divided by its largest slope."""
+        return self._build_expression(year, plane, float(np.abs(plane.slopes).max()) or 1.0)
 
-    def _priced_energy(self, year: int, prices: Sequence[tuple[str, float]]) -> Any:
+    def _build_energy_cost(self, year: int, prices: Sequence[tuple[str, float]]) -> Any:
+        """Return the expression sum of price × energy in MWh, over the named candidates."""
         calendar_year = self.model.years[year]
         return sum(price * self.model.energy_mwh(calendar_year, name) for name, price in prices)
 
     def add_new_cuts(self) -> float:
-        """Add the pool's new cuts. Return the present cost by which the last solution violates them.
+        """Add the pool's new cuts, and return the last solution's violation, as a present cost.
 
-        That is infinite if it violates a limit.
+        The result is infinite if the solution violates a feasibility cut.
         """
         model, cuts, pool = self.model, self.cuts, self.pool
-        m, unit, violation = model.pyomo, model.money_unit, 0.0
+        m, unit, total_violation = model.pyomo, model.money_unit, 0.0
 
-        def add(rows: Any, key: tuple[int, int], excess: Any, scale: float = 1.0) -> float:
-            if isinstance(excess, float):  # no candidate changes it
+        def add_cut(rows: Any, key: tuple[int, int], excess: Any, scale: float = 1.0) -> float:
+            """Add the constraint excess <= 0, and return its violation in the last solution."""
+            if isinstance(excess, float):  # The cut is a constant, since no candidate changes it.
                 self._is_infeasible |= excess > 0
             else:
                 rows[key] = excess * scale <= 0
             return max(pyo.value(excess, exception=False) or 0.0, 0.0)
 
-        for index, (year, found) in enumerate(zip(model.years, pool.cuts, strict=True)):
-            first, eens_gwh, below = self._counts[index].tolist(), cuts.eens_gwh[year], [0.0]
-            for k, cut in enumerate(found.dispatch[first[0] :], first[0] + 1):
-                priced = cut.shortfall_price_per_mwh * MWH_PER_GWH * eens_gwh
-                priced += self._priced_energy(index, cut.energy_prices)
+        for index, (year, year_cuts) in enumerate(zip(model.years, pool.cuts, strict=True)):
+            dispatch_count, eens_count, limit_count = self._cut_counts[index].tolist()
+            eens_gwh = cuts.eens_gwh[year]
+            violations = [0.0]  # In money units.
+            for k, cut in enumerate(year_cuts.dispatch[dispatch_count:], dispatch_count + 1):
+                energy_cost = cut.shortfall_price_per_mwh * MWH_PER_GWH * eens_gwh
+                energy_cost += self._build_energy_cost(index, cut.energy_prices)
                 excess = (
-                    self._linear(index, cut.plane, unit) - m.production_cost[year] - priced / unit
+                    self._build_expression(index, cut.plane, unit)
+                    - m.production_cost[year]
+                    - energy_cost / unit
                 )
                 scale = _LARGEST_COEFFICIENT * unit / (np.abs(cut.plane.slopes).max() or unit)
-                below.append(add(cuts.dispatch, (year, k), excess, min(float(scale), 1.0)))
+                violations.append(add_cut(cuts.dispatch, (year, k), excess, min(float(scale), 1.0)))
             price = pool.shortfall_price_per_mwh(index) * MWH_PER_GWH / unit
-            for k, plane in enumerate(found.eens[first[1] :], first[1] + 1):
-                excess = self._linear(index, plane, MWH_PER_GWH) - eens_gwh
-                below.append(price * add(cuts.eens, (year, k), excess))
-            for k, plane in enumerate(found.limits[first[2] :], first[2] + 1):
-                is_violated = add(cuts.risk_limit, (year, k), self._scaled(index, plane)) > 1e-6
-                below.append(math.inf if is_violated else 0.0)
-            self._counts[index] = len(found.dispatch), len(found.eens), len(found.limits)
-            violation += m.discount_factor[year] * unit * max(below)
-        return violation
+            for k, plane in enumerate(year_cuts.eens[eens_count:], eens_count + 1):
+                excess = self._build_expression(index, plane, MWH_PER_GWH) - eens_gwh
+                violations.append(price * add_cut(cuts.eens, (year, k), excess))
+            for k, plane in enumerate(year_cuts.limits[limit_count:], limit_count + 1):
+                is_violated = (
+                    add_cut(cuts.risk_limit, (year, k), self._build_scaled_expression(index, plane))
+                    > 1e-6
+                )
+                violations.append(math.inf if is_violated else 0.0)
+            self._cut_counts[index] = (
+                len(year_cuts.dispatch),
+                len(year_cuts.eens),
+                len(year_cuts.limits),
+            )
+            total_violation += m.discount_factor[year] * unit * max(violations)
+        return total_violation
 
     def solve_linear(self) -> Solution | None:
-        """Solve within `model.relaxed`."""
+        """Solve the linear relaxation, within `model.relax_integers`. Return None if infeasible."""
         return None if self._is_infeasible else self.model.solve_linear()
 
-    def solve(self, limits: Limits) -> Solution | None:
+    def solve(self, limits: SolverLimits) -> Solution | None:
+        """Solve the mixed-integer problem. Return None if no solution is found."""
         return None if self._is_infeasible else self.model.solve(limits)
 
     @contextmanager
-    def guided_by(self, heuristic: HeuristicCuts) -> Iterator[None]:
-        """Add heuristic cuts for a while. They may conflict, so those on limits have a slack."""
+    def use_heuristic_cuts(self, heuristic: HeuristicCuts) -> Iterator[None]:
+        """Add heuristic cuts within the context. They may conflict, so limit cuts have a slack."""
         model, m = self.model, self.model.pyomo
-        block = model.add_block("heuristic_cuts", "They guide the search, but prove nothing")
+        block = model.add_block(
+            "heuristic_cuts", "Heuristic cuts, which guide the search but prove no bound"
+        )
         block.slack = pyo.Var(
-            pyo.Any, dense=False, domain=pyo.NonNegativeReals, doc="A limit cut's shortfall [units]"
+            pyo.Any,
+            dense=False,
+            domain=pyo.NonNegativeReals,
+            doc="Slack: the largest violation of the year's limit cuts [units]",
         )
         block.interruption = pyo.Constraint(
-            pyo.Any, doc="interruption_cost >= a tangent of the evaluator's estimate [money units]"
+            pyo.Any,
+            doc="Interruption cost cut: interruption_cost[y] >= constant + slopes · in_service[y], "
+            "a tangent of the evaluator's estimate [money units]",
         )
         block.limit = pyo.Constraint(
-            pyo.Any, doc="The linearised excess of a metric over its limit <= slack [units]"
+            pyo.Any,
+            doc="Limit cut: constant + slopes · in_service[y] - weights · energy[y] <= slack[y], "
+            "the linearised excess over a limit or policy [units of the most effective candidate]",
         )
         for k, (year, plane) in enumerate(heuristic.interruption, 1):
-            cost = self._linear(year, plane, model.money_unit)
-            block.interruption[model.years[year], k] = (
-                m.interruption_cost[model.years[year]] >= cost
-            )
+            cost = self._build_expression(year, plane, model.money_unit)
+            calendar_year = model.years[year]
+            block.interruption[calendar_year, k] = m.interruption_cost[calendar_year] >= cost
         for k, (year, plane, weights) in enumerate(heuristic.limits, 1):
             scale = float(np.abs(plane.slopes).max()) or MWH_PER_GWH
-            excess = self._linear(year, plane, scale) - self._priced_energy(year, weights) / scale
+            excess = (
+                self._build_expression(year, plane, scale)
+                - self._build_energy_cost(year, weights) / scale
+            )
             block.limit[model.years[year], k] = excess <= block.slack[model.years[year]]
-        self._exclude(block, heuristic.excluded)
+        self._exclude_states(block, heuristic.excluded)
         economics = self.expansion.economics
         unit_cost = max(economics.annuities.max() / model.money_unit, 1.0) * economics.weights.sum()
-        added = _SLACK_PRICE * unit_cost * sum(block.slack.values()) + sum(
-            economics.weights[year] * self._underpriced_shortfall(year)
+        extra_cost = _SLACK_PRICE * unit_cost * sum(block.slack.values()) + sum(
+            economics.weights[year] * self._build_shortfall_surcharge(year)
             for year in range(len(m.years))
         )
         for year, plane in heuristic.corrections:
-            added += economics.weights[year] * self._linear(year, plane, model.money_unit)
-        m.total_cost.expr = m.present_cost + added
+            extra_cost += economics.weights[year] * self._build_expression(
+                year, plane, model.money_unit
+            )
+        m.total_cost.expr = m.present_cost + extra_cost
         try:
             yield
         finally:
             m.total_cost.expr = m.present_cost
             m.del_component(block)
 
-    def _underpriced_shortfall(self, year: int) -> Any:
-        """Load is never shed to save fuel, even where the damage table would make that cheaper."""
+    def _build_shortfall_surcharge(self, year: int) -> Any:
+        """Return the extra cost that raises the price of a year's EENS to the shortfall price.
+
+        Load is never shed to save fuel, even where the damage table would make that cheaper.
+        """
         per_mwh = self.pool.shortfall_price_per_mwh(year) - self.pool.min_damage_per_mwh
         eens_gwh = self.cuts.eens_gwh[self.model.years[year]]
         return per_mwh * MWH_PER_GWH / self.model.money_unit * eens_gwh if per_mwh else 0
 
-    def _exclude(self, block: Any, states: Sequence[FleetState]) -> None:
+    def _exclude_states(self, block: Any, states: Sequence[FleetState]) -> None:
+        """Add no-good cuts: each state's year must have a different count of some candidate."""
         model, max_units = self.model, self.expansion.rules.max_units.tolist()
         block.differs = pyo.Var(
             pyo.Any,
             dense=False,
             domain=pyo.Binary,
-            doc="1 if a count is above, or below, a fleet's",
+            doc="1 if in_service is above, or below, its count in excluded state k [binary]",
         )
-        block.difference = pyo.Constraint(pyo.Any, doc="differs = 1 forces that difference [units]")
-        block.excluded_fleet = pyo.Constraint(pyo.Any, doc="A rejected fleet differs in one count")
+        block.difference = pyo.Constraint(
+            pyo.Any,
+            doc="in_service[y, c] >= count + 1 if differs[k, c, above] = 1, and "
+            "in_service[y, c] <= count - 1 if differs[k, c, below] = 1 [units]",
+        )
+        block.excluded_fleet = pyo.Constraint(
+            pyo.Any,
+            doc="No-good cut: sum over c and direction of differs[k, c, direction] >= 1 [count]",
+        )
         for k, state in enumerate(states, 1):
             flags, fleet = [], model.fleet(state.year)
             for name, units, count, maximum in zip(

@@ -1,52 +1,76 @@
-"""The next best plans of a study that is too large to list: the best one, with one build moved."""
+"""Runners-up for a study that is too large to enumerate: the best plan, with one unit moved."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from gep.planning.plans.problem import ExpansionProblem, Precision
-from gep.search.benders.heuristic_cuts import Estimates
+from gep.search.benders.heuristic_cuts import HeuristicCutGenerator
 from gep.search.bounds.pool import CutPool
 
-_SCREENED_FOR_EACH = 2
+# The number of plans that are screened for each runner-up that is wanted.
+_SCREENED_PER_RUNNER_UP = 2
 
 
 def find_runners_up(
-    expansion: ExpansionProblem, pool: CutPool, estimates: Estimates, best: np.ndarray, count: int
+    expansion: ExpansionProblem,
+    pool: CutPool,
+    cut_generator: HeuristicCutGenerator,
+    best: np.ndarray,
+    count: int,
 ) -> list[np.ndarray]:
-    """Return up to `count` other plans that hold on independent samples."""
-    rules, economics, states = expansion.rules, expansion.economics, expansion.list_states(best)
+    """Return up to `count` neighbours of the best plan that are feasible on independent samples."""
+    rules, economics = expansion.rules, expansion.economics
+    states = expansion.list_states(best)
     best_fleets = rules.in_service(best)
 
     def estimate_extra_cost(schedule: np.ndarray) -> float:
+        """Estimate the cost above the best plan from the cuts; infinite if likely infeasible."""
         fleets, extra = rules.in_service(schedule), 0.0
         for year in np.flatnonzero((fleets != best_fleets).any(axis=1)).tolist():
-            if estimates.predicts_violation(states[year], fleets[year]):
+            if cut_generator.predicts_violation(states[year], fleets[year]):
                 return np.inf
             pair = np.array([best_fleets[year], fleets[year]])
             before, after = economics.investment(pair) + pool.min_operating_cost(year, pair)
             extra += economics.weights[year] * (after - before) if after < np.inf else np.inf
         return extra
 
-    moved = [(estimate_extra_cost(each), each) for each in _move_one_unit(best, rules.max_added)]
-    waiting = (s for extra, s in sorted(moved, key=lambda each: each[0]) if extra < np.inf)
-    allowed = (s for s in waiting if not rules.find_violations(s) and expansion.honours_policies(s))
-    trying = [
-        schedule for _, schedule in zip(range(_SCREENED_FOR_EACH * count), allowed, strict=False)
+    neighbours = [
+        (estimate_extra_cost(schedule), schedule)
+        for schedule in _move_one_unit(best, rules.max_added)
+    ]
+    neighbours.sort(key=lambda pair: pair[0])
+    allowed = (
+        schedule
+        for extra, schedule in neighbours
+        if extra < np.inf
+        and not rules.find_violations(schedule)
+        and expansion.honours_policies(schedule)
+    )
+    shortlist = [
+        schedule
+        for _, schedule in zip(range(_SCREENED_PER_RUNNER_UP * count), allowed, strict=False)
     ]
     expansion.evaluate_states(
-        (state for each in trying for state in expansion.list_states(each)), Precision.SCREEN
+        (state for schedule in shortlist for state in expansion.list_states(schedule)),
+        Precision.SCREEN,
     )
-    trying.sort(key=lambda schedule: expansion.evaluate_plan(schedule, Precision.SCREEN).total)
-    found: list[np.ndarray] = []
-    while trying and len(found) < count and not expansion.out_of_time():
-        batch, trying = trying[: count - len(found)], trying[count - len(found) :]
-        found += expansion.keep_validated(batch)
-    return found
+    shortlist.sort(key=lambda schedule: expansion.evaluate_plan(schedule, Precision.SCREEN).total)
+    runners_up: list[np.ndarray] = []
+    while shortlist and len(runners_up) < count and not expansion.out_of_time():
+        batch, shortlist = (
+            shortlist[: count - len(runners_up)],
+            shortlist[count - len(runners_up) :],
+        )
+        runners_up += expansion.keep_validated(batch)
+    return runners_up
 
 
 def _move_one_unit(schedule: np.ndarray, max_added: np.ndarray) -> Iterator[np.ndarray]:
-    """Yield the schedules with one unit a year earlier or later. After the last year is never."""
+    """Yield the build schedules with one unit moved a year earlier or later.
+
+    An extra year after the horizon stands for "never", so the last year can gain or lose a unit.
+    """
     padded = np.vstack([schedule, np.ones_like(schedule[0])])
     for year, candidate in np.argwhere(padded).tolist():
         for other in (year - 1, year + 1):

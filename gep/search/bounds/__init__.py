@@ -1,1 +1,1 @@
-"""Lower bounds on a year's costs and risk that hold for every fleet: the valid cuts."""
+"""Valid cuts: lower bounds on a year's cost and unreliability that apply to every fleet."""

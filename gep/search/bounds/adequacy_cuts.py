@@ -1,8 +1,9 @@
-"""Valid cuts on EENS and LOLE, from the capacity of a relaxed year.
+"""Valid cuts on expected energy not supplied (EENS) and loss of load expectation (LOLE).
 
-The existing units are convolved, and the candidates reduce the load by their mean capacity. Stores
-and reservoirs have no limit on their energy, which can only lower the risk. EENS is then convex in
-the fleet. LOLE is not, so each hour's probability of a shortfall is replaced by its convex hull.
+The existing units of a relaxed year are convolved into a capacity outage probability table (COPT),
+and the candidates reduce the load by their mean capacity. Storage units and reservoirs have no
+energy limit, which can only lower the risk. EENS is then convex in the fleet. LOLE is not, so each
+hour's loss of load probability is replaced by its convex hull.
 """
 
 from dataclasses import replace
@@ -16,26 +17,29 @@ from gep.power.production.equivalent_load import cell_width_mw
 from gep.power.system.units import UnitGroup, mean_power_mw
 from gep.search.bounds.relaxation import Plane, RelaxedYear
 
+# The number of capacity steps in the COPT.
 _CELLS = 2**13
+# Capacity states that are no more probable than this are dropped.
 _MIN_PROBABILITY = 1e-16
+# The number of bisection steps that locate the point at which a bound meets its limit.
 _BISECTIONS = 14
 BoundedMetric = Literal["eens", "lole"]
 
 
 class _ConvexCurve(NamedTuple):
-    """A function of the load that is 0 up to its first knot, and linear after each."""
+    """A convex, piecewise linear function of the load that is 0 up to its first knot."""
 
     knots_mw: np.ndarray
-    values: np.ndarray
-    slopes: np.ndarray
+    values: np.ndarray  # The value at each knot.
+    slopes: np.ndarray  # The slope after each knot, per MW.
 
     @classmethod
     def from_slopes(cls, knots_mw: np.ndarray, slopes: np.ndarray) -> "_ConvexCurve":
-        """`slopes` are those between the knots."""
+        """Return the curve with these slopes between consecutive knots."""
         values = np.append(0.0, np.cumsum(slopes * np.diff(knots_mw))[:-1])
         return cls(knots_mw[:-1], values, slopes)
 
-    def tangents(self, load_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def find_tangents(self, load_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the value and the slope at each load."""
         piece = np.searchsorted(self.knots_mw, load_mw) - 1
         slopes = np.where(piece < 0, 0.0, self.slopes[piece])
@@ -43,18 +47,29 @@ class _ConvexCurve(NamedTuple):
 
 
 class AdequacyBound:
-    """Makes the cuts of one year."""
+    """Generates one year's cuts on EENS and LOLE."""
 
     def __init__(self, year: RelaxedYear) -> None:
-        load, plant = year.existing.load, [*map(_without_energy_limit, year.existing.plant)]
-        hourly_mw = mean_power_mw((g for g in plant if g.is_hourly), load.system_mw.shape)
-        self._load_mw, self._weights = load.by_level_mw - hourly_mw[:, None], load.weights
+        load = year.existing.load
+        plant = [*map(_remove_energy_limit, year.existing.plant)]
+        hourly_mw = mean_power_mw(
+            (group for group in plant if group.is_hourly), load.system_mw.shape
+        )
+        self._net_load_mw = load.by_level_mw - hourly_mw[:, None]  # [scenario, level, hour]
+        self._weights = load.weights  # [scenario, level]
         self.highest_load_mw = float(load.by_level_mw.max())
         self._capacity_mw = np.array([group.capacity_mw for group in year.candidates])
-        shares = {id(group.power_share): group.power_share for group in year.candidates}
-        self._shares = [np.ones(hourly_mw.shape) if s is None else s for s in shares.values()]
-        self._share_of = np.array([list(shares).index(id(g.power_share)) for g in year.candidates])
+        # Candidates with the same availability profile, by [scenario, hour], are handled together.
+        profiles = {id(group.power_share): group.power_share for group in year.candidates}
+        self._profiles = [
+            np.ones(hourly_mw.shape) if profile is None else profile
+            for profile in profiles.values()
+        ]
+        self._profile_index = np.array(
+            [list(profiles).index(id(group.power_share)) for group in year.candidates]
+        )
         convolved = [group for group in plant if not group.is_hourly]
+        # A period is a set of hours with the same usable capacities, and so with the same COPT.
         curves: dict[tuple[float, ...], dict[str, _ConvexCurve]] = {}
         self._periods = []
         for scenario in range(len(hourly_mw)):
@@ -65,18 +80,21 @@ class AdequacyBound:
 
     def find_cut(self, metric: BoundedMetric, fleet: np.ndarray) -> Plane:
         """Return the tangent of the bound at a fleet, in MWh/yr or h/yr."""
-        value, per_mw = self._evaluate(metric, self._add_up_mw(fleet))
-        by_share = np.array([np.vdot(share, per_mw) for share in self._shares])
-        return Plane.through(fleet, value, -self._capacity_mw * by_share[self._share_of])
+        value, per_mw = self._evaluate(metric, self._sum_capacity_mw(fleet))
+        by_profile = np.array([np.vdot(profile, per_mw) for profile in self._profiles])
+        return Plane.through_point(
+            fleet, value, -self._capacity_mw * by_profile[self._profile_index]
+        )
 
     def find_cut_at_limit(
         self, metric: BoundedMetric, fleet: np.ndarray, limit: float, direction: np.ndarray
     ) -> Plane | None:
-        """Return a cut that keeps the fleet out, or None if its bound is within the limit.
+        """Return a cut that excludes the fleet, or None if its bound is within the limit.
 
-        The cut is deepest where the bound just meets the limit, which is sought along `direction`.
+        The cut is deepest where the bound just meets the limit. That point is found by bisection
+        between `fleet` and `fleet + direction`.
         """
-        added_mw, step_mw = self._add_up_mw(fleet), self._add_up_mw(direction)
+        added_mw, step_mw = self._sum_capacity_mw(fleet), self._sum_capacity_mw(direction)
         if self._evaluate(metric, added_mw)[0] <= limit * 1.001 + 1e-9:
             return None
         outside, inside = 0.0, 1.0
@@ -86,23 +104,27 @@ class AdequacyBound:
             outside, inside = (middle, inside) if is_outside else (outside, middle)
         return self.find_cut(metric, fleet + outside * direction)
 
-    def _add_up_mw(self, fleet: np.ndarray) -> np.ndarray:
+    def _sum_capacity_mw(self, fleet: np.ndarray) -> np.ndarray:
         """Return the candidates' mean capacity by [scenario, hour]."""
-        by_share_mw = np.bincount(self._share_of, fleet * self._capacity_mw)
-        return np.sum([mw * s for mw, s in zip(by_share_mw, self._shares, strict=True) if mw], 0)
+        by_profile_mw = np.bincount(self._profile_index, fleet * self._capacity_mw)
+        return np.sum(
+            [mw * profile for mw, profile in zip(by_profile_mw, self._profiles, strict=True) if mw],
+            0,
+        )
 
     def _evaluate(self, metric: BoundedMetric, added_mw: np.ndarray) -> tuple[float, np.ndarray]:
-        """Return the bound, and how it rises with the load of each [scenario, hour]."""
-        load_mw = self._load_mw - (added_mw[:, None] if added_mw.ndim else 0.0)
-        total, per_mw = 0.0, np.zeros(self._shares[0].shape)
+        """Return the bound, and its derivative by the load in MW of each [scenario, hour]."""
+        load_mw = self._net_load_mw - (added_mw[:, None] if added_mw.ndim else 0.0)
+        total, per_mw = 0.0, np.zeros(self._profiles[0].shape)
         for scenario, hours, curves in self._periods:
-            values, slopes = curves[metric].tangents(load_mw[scenario][:, hours])
+            values, slopes = curves[metric].find_tangents(load_mw[scenario][:, hours])
             total += self._weights[scenario] @ values.sum(axis=1)
             per_mw[scenario, hours] = self._weights[scenario] @ slopes
         return float(total), per_mw
 
 
-def _without_energy_limit(group: UnitGroup) -> UnitGroup:
+def _remove_energy_limit(group: UnitGroup) -> UnitGroup:
+    """Return the group with any reservoir replaced by its power limit alone."""
     if not group.reservoir:
         return group
     return replace(group, shape=group.reservoir.power_share, reservoir=None, is_hourly=False)
@@ -111,16 +133,22 @@ def _without_energy_limit(group: UnitGroup) -> UnitGroup:
 def _build_curves(
     groups: list[UnitGroup], shares: tuple[float, ...], top_mw: float
 ) -> dict[str, _ConvexCurve]:
-    """Return E[load - capacity]+, and the convex hull of P(capacity < load), up to the top load."""
+    """Return one hour's EENS and the convex hull of its loss of load probability, by load.
+
+    They are E[max(load - capacity, 0)] and the hull of P(capacity < load), for loads up to
+    `top_mw`. `shares` gives the usable share of each group's capacity.
+    """
     states = convolve_by_level(groups, shares, np.zeros(len(groups), np.int64), 1, top_mw, _CELLS)
-    held, cell_mw = states.probability[0] > _MIN_PROBABILITY, cell_width_mw(top_mw, _CELLS)
-    capacity_mw = np.append(states.capacity_mw[0, held], top_mw + np.array([1.0, 2.0]) * cell_mw)
+    is_kept = states.probability[0] > _MIN_PROBABILITY
+    cell_mw = cell_width_mw(top_mw, _CELLS)
+    capacity_mw = np.append(states.capacity_mw[0, is_kept], top_mw + np.array([1.0, 2.0]) * cell_mw)
+    # The knots must be strictly increasing.
     capacity_mw = np.maximum.accumulate(capacity_mw) + 1e-9 * cell_mw * np.arange(len(capacity_mw))
-    steps = np.append(states.probability[0, held], 0.0)
+    probabilities = np.append(states.probability[0, is_kept], 0.0)
     widths_mw = np.diff(capacity_mw)
-    hull_slopes = isotonic_regression(steps / widths_mw, weights=widths_mw).x
+    hull_slopes = isotonic_regression(probabilities / widths_mw, weights=widths_mw).x
     return {
-        "eens": _ConvexCurve.from_slopes(capacity_mw, np.cumsum(steps)),
+        "eens": _ConvexCurve.from_slopes(capacity_mw, np.cumsum(probabilities)),
         # Nearby states were merged at their mean, so the hull is moved a cell to the safe side.
         "lole": _ConvexCurve.from_slopes(capacity_mw + cell_mw, hull_slopes),
     }

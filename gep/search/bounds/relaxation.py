@@ -1,9 +1,9 @@
-"""A year with its candidates at their mean capacity, whose cost is convex in the fleet.
+"""The relaxed year: candidates have their mean capacity, which makes cost convex in the fleet.
 
 Dispatch cost is convex in each unit's available capacity. So, by Jensen's inequality, it can only
 fall when the candidates' outages are replaced by their mean. It also only falls when each unit is
-given the least average cost and emissions on its curve, and when automatic maintenance is left out.
-The existing units keep their outages.
+given the minimum average cost and emissions on its curve, and when automatic maintenance is left
+out. The relaxed year thus gives lower bounds. The existing units keep their outages.
 """
 
 from dataclasses import replace
@@ -14,17 +14,19 @@ import numpy as np
 from gep.power.system.system import System, Systems
 from gep.power.system.units import CostCurve, UnitGroup
 
+# A candidate with no more than this fraction of a unit is left out of the system.
 _NEGLIGIBLE_UNITS = 1e-7
 
 
 class Plane(NamedTuple):
-    """A linear function of a year's fleet."""
+    """A linear function of a year's fleet: constant + slopes · fleet."""
 
     constant: float
-    slopes: np.ndarray  # [candidate]
+    slopes: np.ndarray  # The change for one more unit, by candidate.
 
     @classmethod
-    def through(cls, fleet: np.ndarray, value: float, slopes: np.ndarray) -> "Plane":
+    def through_point(cls, fleet: np.ndarray, value: float, slopes: np.ndarray) -> "Plane":
+        """Return the plane with these slopes that has this value at this fleet."""
         return cls(float(value - slopes @ fleet), slopes)
 
     def at(self, fleets: np.ndarray) -> np.ndarray:
@@ -37,20 +39,22 @@ class RelaxedYear:
 
     def __init__(self, systems: Systems, year: int) -> None:
         existing = systems.add_maintenance(systems.existing(year), automatic=False)
-        self.existing = existing.with_units([*map(_with_linear_curve, existing.plant)])
-        #: One unit of each.
+        self.existing = existing.with_units([*map(_linearise_curve, existing.plant)])
+        #: One relaxed unit of each candidate.
         self.candidates = [
-            at_mean_capacity(_with_linear_curve(g)) for g in systems.candidates(year)
+            derate_to_mean_capacity(_linearise_curve(group)) for group in systems.candidates(year)
         ]
         self.fixed_costs = np.array([group.fixed_cost_per_year for group in self.candidates])
 
     def build_system(self, fleet: np.ndarray) -> System:
+        """Return the relaxed system, in which each candidate is one unit scaled by its count."""
         counts = zip(self.candidates, fleet.tolist(), strict=True)
         new = (_scale(group, count) for group, count in counts if count > _NEGLIGIBLE_UNITS)
         return self.existing.with_units((*self.existing.plant, *new))
 
 
-def _with_linear_curve(group: UnitGroup) -> UnitGroup:
+def _linearise_curve(group: UnitGroup) -> UnitGroup:
+    """Return the group with its minimum average cost and emissions at every output."""
     fraction = np.array(group.curve.output_fraction)
     cost, emission_t = (
         float((np.array(per_h)[fraction > 0] / fraction[fraction > 0]).min())
@@ -59,8 +63,11 @@ def _with_linear_curve(group: UnitGroup) -> UnitGroup:
     return replace(group, curve=CostCurve((0.0, 1.0), (0.0, cost), (0.0, emission_t)))
 
 
-def at_mean_capacity(group: UnitGroup) -> UnitGroup:
-    """Return the group without outages. A store or a reservoir keeps all of its energy."""
+def derate_to_mean_capacity(group: UnitGroup) -> UnitGroup:
+    """Return the group derated to its mean capacity, without outages.
+
+    A storage unit or a reservoir keeps all of its energy.
+    """
     curve = _scale_curve(group.curve, group.available_mw / group.capacity_mw)
     firm = {"unavailability": 0.0, "derated": None}
     return replace(group, capacity_mw=group.available_mw, curve=curve, **firm)  # type: ignore[arg-type]

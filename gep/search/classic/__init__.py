@@ -1,1 +1,1 @@
-"""The heuristics, and dynamic programming over listed fleets."""
+"""The greedy heuristics, and dynamic programming over enumerated fleets."""

@@ -1,4 +1,4 @@
-"""The sets of units that a heuristic adds at a time."""
+"""Bundles: the sets of units that a greedy heuristic adds in one step."""
 
 import math
 
@@ -6,17 +6,22 @@ import numpy as np
 
 from gep.planning.plans.problem import ExpansionProblem
 
+# Default bundles cover this many years of growth in peak load. Zero gives a single unit.
 _YEARS_OF_GROWTH = (0, 1, 2)
 
 
-def bundles_of(expansion: ExpansionProblem) -> dict[str, np.ndarray]:
-    """The planner's or else, of each candidate, one unit and enough for one and two years' growth."""
+def list_bundles(expansion: ExpansionProblem) -> dict[str, np.ndarray]:
+    """Return each bundle's units by candidate, under the bundle's name.
+
+    Without a bundles table, each candidate gets bundles of one unit and of enough units for one and
+    for two years' load growth.
+    """
     case = expansion.case
     names = [candidate.name for candidate in case.candidates]
-    each = np.eye(len(names), dtype=np.int64)
+    one_unit = np.eye(len(names), dtype=np.int64)
     bundles: dict[str, np.ndarray] = {}
     for entry in case.rows("bundles"):
-        added = entry.units * each[names.index(entry.candidate)]
+        added = entry.units * one_unit[names.index(entry.candidate)]
         bundles[entry.bundle] = bundles.get(entry.bundle, 0) + added
     if bundles:
         return bundles
@@ -27,8 +32,12 @@ def bundles_of(expansion: ExpansionProblem) -> dict[str, np.ndarray]:
         for years in _YEARS_OF_GROWTH if mean_mw > 0 else ():
             units = max(1, math.ceil(years * growth_mw / mean_mw))
             name = f"{units} × {candidate.name}"
-            bundles[name], needed = units * each[index], candidate.requires
-            while needed and not bundles[name][names.index(needed)]:  # also with what it requires
-                larger, name = bundles[name] + each[names.index(needed)], f"{name} + {needed}"
-                bundles[name], needed = larger, case.candidates[names.index(needed)].requires
+            bundles[name] = units * one_unit[index]
+            # Also offer the bundle with its prerequisite, with that one's prerequisite, and so on.
+            required = candidate.requires
+            while required and not bundles[name][names.index(required)]:
+                larger = bundles[name] + one_unit[names.index(required)]
+                name = f"{name} + {required}"
+                bundles[name] = larger
+                required = case.candidates[names.index(required)].requires
     return bundles

@@ -1,4 +1,4 @@
-"""The `exact` search: dynamic programming over all fleets, keeping the k best ways to each."""
+"""The `exact` search: dynamic programming over all fleets, with the k best paths to each state."""
 
 import heapq
 import math
@@ -12,34 +12,45 @@ from gep.planning.plans.search import SearchResult
 from gep.search.bounds.pool import CutPool
 from gep.search.classic.heuristics import longest_cover
 from gep.search.classic.pruning import BoundPruning, CostedSchedule, EvaluatedFleets
-from gep.search.classic.state_space import grid_size, whole_grid
+from gep.search.classic.state_space import count_max_fleets, enumerate_fleets
 
-MAX_FLEETS = 100_000  # a year
+# The maximum numbers of fleets, and of dynamic-programming states, in any one year.
+MAX_FLEETS = 100_000
 MAX_STATES = 5_000_000
+
+# A path's present cost, and its cumulative builds by [year][candidate].
+_Path = tuple[float, tuple[tuple[int, ...], ...]]
 
 
 def search(expansion: ExpansionProblem, top: int) -> SearchResult:
+    """Return the `top` least-cost plans. If time runs out before any, use a heuristic's plan."""
     _refuse_if_too_large(expansion)
-    expansion.log("Bounding", None)
-    pool, grid = CutPool(expansion), whole_grid(expansion)
-    pruning = BoundPruning(expansion, pool, grid, "Dynamic programming", proving=True)
-    plans, bound, is_finished = pruning.run(partial(k_best, expansion), top)
+    expansion.log_step("Bounding", None)
+    pool = CutPool(expansion)
+    fleets_by_year = enumerate_fleets(expansion)
+    pruning = BoundPruning(
+        expansion, pool, fleets_by_year, "Dynamic programming", proves_bound=True
+    )
+    plans, bound, is_finished = pruning.run(partial(find_k_best_plans, expansion), top)
     schedules = [plan.schedule for plan in plans]
     if not is_finished:
-        note = "The search was cut short, so a cheaper plan may exist."
+        note = "The search ended early, so a cheaper plan may exist."
         schedules = schedules or longest_cover(expansion, 1).schedules
         if not schedules:
             expansion.waive_time_limit()
             return search(expansion, 1)
     else:
-        note = _on_pruning(expansion, sum(map(len, grid)))
+        note = _describe_pruning(expansion, sum(map(len, fleets_by_year)))
     return SearchResult(schedules, bound if math.isfinite(bound) else None, [note])
 
 
 def _refuse_if_too_large(expansion: ExpansionProblem) -> None:
-    """A candidate that retires within the horizon makes its units' ages part of the state."""
+    """Raise UnsupportedError if a year has too many fleets or states.
+
+    If a candidate can retire within the horizon, its units' ages are part of the state.
+    """
     rules, years = expansion.rules, len(expansion.years)
-    fleets = states = grid_size(expansion)
+    fleets = states = count_max_fleets(expansion)
     for life, maximum in zip(rules.life_years.tolist(), rules.max_units.tolist(), strict=True):
         ages = min(life, years - life)
         states *= math.comb(maximum + ages, ages) if ages > 0 else 1
@@ -51,48 +62,54 @@ def _refuse_if_too_large(expansion: ExpansionProblem) -> None:
         )
 
 
-def _on_pruning(expansion: ExpansionProblem, listed: int) -> str:
-    limited = {threshold.metric for year in expansion.thresholds for threshold in year}
+def _describe_pruning(expansion: ExpansionProblem, state_count: int) -> str:
+    """Return a note on how many states were pruned, and whether that could lose the optimum."""
+    limit_metrics = {threshold.metric for year in expansion.thresholds for threshold in year}
     note = (
-        f"Of {listed:,} fleets in their years, {expansion.evaluated_years:,} were evaluated. The "
-        "rest are proved dearer, or are subsets of a fleet that breaks a limit. "
+        f"Of {state_count:,} combinations of year and fleet, {expansion.evaluated_years:,} were "
+        "evaluated. The rest are proved to be more expensive, or are subsets of a fleet that "
+        "violates a limit. "
     )
-    if "lolc" not in limited:
-        return note + "This pruning cannot have cost the optimum."
+    if "lolc" not in limit_metrics:
+        return note + "This pruning cannot have excluded the optimum."
     return note + (
-        "This pruning could have cost the optimum only if more capacity raised the LOLC, "
+        "This pruning could have excluded the optimum only if more capacity raised the LOLC, "
         "by splitting long interruptions into short ones that cost more."
     )
 
 
-def k_best(
+def find_k_best_plans(
     expansion: ExpansionProblem, evaluated_fleets: EvaluatedFleets, top: int
 ) -> list[CostedSchedule]:
-    """A state is the units built so far, and those that will have retired by each later year."""
+    """Return the `top` least-cost plans made of the evaluated fleets, by dynamic programming.
+
+    Here a state is the cumulative builds, with the units that will have retired by each later year.
+    """
     rules, economics = expansion.rules, expansion.economics
     years, candidates = rules.shape
-    Way = tuple[float, tuple[tuple[int, ...], ...]]  # its cost, and the units built by each year
-    ways_to: dict[bytes, list[Way]] = {b"": [(0.0, ())]}
-    for year, priced in enumerate(evaluated_fleets):
-        fleets = np.array(list(priced), dtype=np.int64).reshape(len(priced), candidates)
-        costs = (
-            economics.weights[year] * (economics.investment(fleets) + list(priced.values()))
-        ).tolist()
-        reached: dict[bytes, list[Way]] = {}
-        for ways in ways_to.values():
+    paths_to: dict[bytes, list[_Path]] = {b"": [(0.0, ())]}
+    for year, cost_by_fleet in enumerate(evaluated_fleets):
+        fleets = np.array(list(cost_by_fleet), dtype=np.int64)
+        fleets = fleets.reshape(len(cost_by_fleet), candidates)
+        annual_costs = economics.investment(fleets) + list(cost_by_fleet.values())
+        costs = (economics.weights[year] * annual_costs).tolist()
+        reached: dict[bytes, list[_Path]] = {}
+        for paths in paths_to.values():
+            # All paths to a state allow the same transitions, so the first stands for them all.
+            _, first_path = paths[0]
             history = np.zeros((years, candidates), dtype=np.int64)
-            history[:year] = np.reshape(ways[0][1], (year, candidates))
-            built = fleets + rules.retired(history)[year]
+            history[:year] = np.reshape(first_path, (year, candidates))
+            built = fleets + rules.count_retired(history)[year]
             added = built - (history[year - 1] if year else 0)
             for row in np.flatnonzero(rules.allows(year, added, built)):
                 history[year] = built[row]
-                state = built[row].tobytes() + rules.retired(history)[year + 1 :].tobytes()
+                state = built[row].tobytes() + rules.count_retired(history)[year + 1 :].tobytes()
                 step = tuple(built[row].tolist())
                 reached.setdefault(state, []).extend(
-                    (c + costs[row], (*way, step)) for c, way in ways
+                    (cost + costs[row], (*path, step)) for cost, path in paths
                 )
-        ways_to = {state: heapq.nsmallest(top, ways) for state, ways in reached.items()}
-    best = heapq.nsmallest(top, (way for ways in ways_to.values() for way in ways))
+        paths_to = {state: heapq.nsmallest(top, paths) for state, paths in reached.items()}
+    best = heapq.nsmallest(top, (path for paths in paths_to.values() for path in paths))
     return [
         CostedSchedule(total, np.diff(np.array(built), axis=0, prepend=0)) for total, built in best
     ]

@@ -1,9 +1,12 @@
-"""The two heuristics of Pérez (1997): at the first year over a limit add the best bundle; repeat.
+"""The two greedy heuristics of Pérez (1997).
 
-`longest-cover` takes, of the bundles that hold the limits longest, the one of least horizon cost.
-`risk-weighted` takes the least horizon cost × summed risk, over the years that the longest covers.
-Ties, which sampling makes of all near ones, go to cost. A horizon's cost is that of building
-nothing more.
+Each stage finds the first year that violates a limit, and adds the best bundle of units. A bundle's
+cover is the number of consecutive years, from that one, in which the limits are then satisfied. Its
+horizon cost is the present cost of the whole plan if nothing more is built.
+
+`longest-cover` takes the lowest horizon cost among the bundles with the longest cover.
+`risk-weighted` takes the lowest horizon cost × risk, with the risk summed over the years of the
+longest cover. Scores that differ by less than the sampling error are tied, and cost breaks the tie.
 """
 
 import math
@@ -20,156 +23,193 @@ from gep.planning.plans.problem import ExpansionProblem, Precision
 from gep.planning.plans.search import SearchResult
 from gep.sampling.estimate import Z_95
 from gep.sampling.stopping import Z_EARLY
-from gep.search.classic.bundles import bundles_of
+from gep.search.classic.bundles import list_bundles
 
-_MAX_STAGES = 400  # in all, those of dead ends and of the runners-up included
+# The maximum number of stages in one search, including those of dead ends and of runners-up.
+_MAX_STAGES = 400
 
 
 @dataclass(frozen=True, eq=False)
-class Option:
+class BundleOption:
+    """One bundle that could be added at a stage."""
+
     bundle: str
-    entry: int  # the year's index
-    schedule: np.ndarray
-    cover: int  # years in a row that hold, from the first one over a limit
-    cost: float = math.nan
-    cost_error: float = math.nan
-    risk: float = math.nan
-    risk_error: float = math.nan
+    entry: int  # The index of the year in which the bundle enters service.
+    schedule: np.ndarray  # The build schedule with the bundle added.
+    cover: int  # The number of consecutive feasible years, from the stage's year.
+    cost: float = math.nan  # The horizon cost.
+    cost_error: float = math.nan  # Its standard error, as if the years were fully correlated.
+    risk: float = math.nan  # The sum over years and limits of the value divided by its limit.
+    risk_error: float = math.nan  # Its standard error.
 
 
 class Stage(NamedTuple):
-    year: int  # the index of the first one over a limit
-    options: list[Option]  # the chosen one first
+    """One step of a heuristic, which adds one bundle."""
+
+    year: int  # The index of the first year that violates a limit.
+    options: list[BundleOption]  # The chosen option is first.
 
 
-class Path(NamedTuple):
+class GreedyPath(NamedTuple):
+    """A feasible build schedule, with the stages that led to it."""
+
     schedule: np.ndarray
     stages: list[Stage]
 
 
-Score = Callable[[Option], tuple[float, float]]
+# An option's sort key: the heuristic's criterion, then the cost. Lower is better.
+Score = Callable[[BundleOption], tuple[float, float]]
 
 
 def longest_cover(expansion: ExpansionProblem, top: int) -> SearchResult:
+    """Return up to `top` plans from the `longest-cover` heuristic."""
     reason = "the longest cover, and the least cost for it"
-    return _Greedy(expansion, lambda option: (-option.cover, option.cost), reason).run(top)
+    return _GreedySearch(expansion, lambda option: (-option.cover, option.cost), reason).run(top)
 
 
 def risk_weighted(expansion: ExpansionProblem, top: int) -> SearchResult:
+    """Return up to `top` plans from the `risk-weighted` heuristic."""
     reason = "the least cost × summed risk, with ties going to cost"
-    greedy = _Greedy(expansion, lambda option: (option.cost * option.risk, option.cost), reason)
+    greedy = _GreedySearch(
+        expansion, lambda option: (option.cost * option.risk, option.cost), reason
+    )
     return greedy.run(top)
 
 
-class _Greedy:
+class _GreedySearch:
+    """A greedy search with backtracking. `reason` describes `score` in the Stages table."""
+
     def __init__(self, expansion: ExpansionProblem, score: Score, reason: str) -> None:
         self.expansion, self.score, self.reason = expansion, score, reason
-        self.bundles = bundles_of(expansion)
+        self.bundles = list_bundles(expansion)
         self.stages_left = _MAX_STAGES
+        # These results give more precise costs, for options whose scores are close.
         self._refined: dict[FleetState, YearResult] = {}
 
     def run(self, top: int) -> SearchResult:
+        """Return the heuristic's plan, and variants that take another bundle at one stage."""
         expansion = self.expansion
         if not any(expansion.thresholds) and not expansion.timed_out:
             raise UnsupportedError(
-                "The heuristics build only when a limit is broken, and this case has none. "
+                "The heuristics build only when a limit is violated, and this case has none. "
                 "Add a limits table, or use --search benders."
             )
-        start = _with_prerequisites(expansion)
-        if expansion.rules.find_violations(start) or (own := self._checked_path(start)) is None:
+        start = _add_prerequisites(expansion)
+        if (
+            expansion.rules.find_violations(start)
+            or (path := self._find_validated_path(start)) is None
+        ):
             return SearchResult([])
-        schedule, stages = own
-        total, schedules = expansion.evaluate_plan(schedule).total, {schedule.tobytes(): schedule}
-        expansion.log("The heuristic's plan", total)
-        for option in _runners_up(stages):
+        schedule, stages = path
+        total = expansion.evaluate_plan(schedule).total
+        schedules = {schedule.tobytes(): schedule}
+        expansion.log_step("The heuristic's plan", total)
+        for option in _list_runners_up(stages):
             if len(schedules) >= top or expansion.out_of_time():
                 break
-            if other := self._checked_path(option.schedule):
-                schedules.setdefault(other.schedule.tobytes(), other.schedule)
-                total = min(total, expansion.evaluate_plan(other.schedule).total)
-                expansion.log("Its variants", total)
+            if variant := self._find_validated_path(option.schedule):
+                schedules.setdefault(variant.schedule.tobytes(), variant.schedule)
+                total = min(total, expansion.evaluate_plan(variant.schedule).total)
+                expansion.log_step("Its variants", total)
         chosen = (stage.options[0] for stage in stages)
-        added = ", ".join(f"{o.bundle} in year {expansion.years[o.entry]}" for o in chosen)
+        added = ", ".join(
+            f"{option.bundle} in year {expansion.years[option.entry]}" for option in chosen
+        )
         note = f"The heuristic's own plan adds {added or 'nothing'}."
         if len(schedules) > 1:
             note += " The others take another bundle at one stage."
         return SearchResult(
-            list(schedules.values()), None, [note], {"Stages": list(self._rows(stages))}
+            list(schedules.values()), None, [note], {"Stages": list(self._list_stage_rows(stages))}
         )
 
-    def _checked_path(self, start: np.ndarray) -> Path | None:
-        """A year that fails afresh is known as broken from then on, so the path is walked again."""
-        while path := self._path(start):
+    def _find_validated_path(self, start: np.ndarray) -> GreedyPath | None:
+        """Return a completion of `start` that is feasible on independent samples, or None.
+
+        A state that fails validation stays rejected, so the next attempt takes another path.
+        """
+        while path := self._find_path(start):
             if self.expansion.validate_out_of_sample([path.schedule]):
                 return path
         return None
 
-    def _path(self, schedule: np.ndarray) -> Path | None:
-        """From a dead end it backs up to the next best option."""
-        year = self._cover(schedule, 0)
+    def _find_path(self, schedule: np.ndarray) -> GreedyPath | None:
+        """Add bundles until all years are feasible, or return None if that fails.
+
+        At a dead end, the search backtracks to the next best option.
+        """
+        year = self._count_feasible_years(schedule, 0)
         if year == len(schedule):
-            return Path(schedule, [])
+            return GreedyPath(schedule, [])
         self.stages_left -= 1
-        options = self._options(schedule, year) if self.stages_left > 0 else []
+        options = self._rank_options(schedule, year) if self.stages_left > 0 else []
         for index, option in enumerate(options):
             if self.stages_left <= 0 or (index and self.expansion.out_of_time()):
                 break
-            if rest := self._path(option.schedule):
+            if rest := self._find_path(option.schedule):
                 stage = Stage(year, [*options[index:], *options[:index]])
-                return Path(rest.schedule, [stage, *rest.stages])
+                return GreedyPath(rest.schedule, [stage, *rest.stages])
         return None
 
-    def _cover(self, schedule: np.ndarray, first: int) -> int:
-        """How many years in a row hold, from this one."""
+    def _count_feasible_years(self, schedule: np.ndarray, first: int) -> int:
+        """Return the number of consecutive feasible years, starting at the year index `first`."""
         expansion = self.expansion
         for covered, state in enumerate(expansion.list_states(schedule)[first:]):
             expansion.evaluate_states([state], Precision.SCREEN)
-            if expansion.is_in_doubt(state):
+            if expansion.is_inconclusive(state):
                 expansion.evaluate_states([state], Precision.CONFIRM)
             if expansion.is_rejected(state):
                 return covered
         return len(schedule) - first
 
-    def _options(self, schedule: np.ndarray, year: int) -> list[Option]:
-        """Best first. If no bundle is enough, those that bring the year nearest to its limits."""
+    def _rank_options(self, schedule: np.ndarray, year: int) -> list[BundleOption]:
+        """Return the options for an infeasible year, best first.
+
+        If no bundle makes the year feasible, return those that do not raise its risk, by risk.
+        """
         self.expansion.activity = f"Trying bundles: year {self.expansion.years[year]}"
         options = [
-            Option(name, entry, larger, self._cover(larger, year))
+            BundleOption(name, entry, larger, self._count_feasible_years(larger, year))
             for name, units in self.bundles.items()
-            for entry, larger in self._latest_entry(schedule, units, year)
+            for entry, larger in self._find_latest_entry(schedule, units, year)
         ]
         window = range(year, year + max([1, *(option.cover for option in options)]))
-        options = [self._priced(option, window, refined=False) for option in options]
+        options = [self._add_cost_and_risk(option, window, refined=False) for option in options]
         if not any(option.cover for option in options):
-            now, _ = self._risk(schedule, window)
-            helping = (option for option in options if option.risk <= now)
+            current_risk, _ = self._sum_risk(schedule, window)
+            helping = (option for option in options if option.risk <= current_risk)
             return sorted(helping, key=lambda option: (option.risk, option.cost))
         options.sort(key=lambda option: (not option.cover, self.score(option)))
+        # Options that are close to the best are evaluated more precisely, and ties go to cost.
         close = [option for option in options if self._is_close(option, options[0])]
         if len(close) > 1:
-            refined = (self._priced(option, window, refined=True) for option in close)
+            refined = (self._add_cost_and_risk(option, window, refined=True) for option in close)
             rest = [option for option in options if option not in close]
             close = sorted(refined, key=self.score)
             tied = [option for option in close if self._is_tied(option, close[0])]
-            close.insert(0, close.pop(close.index(min(tied, key=lambda option: option.cost))))
+            winner = min(tied, key=lambda option: option.cost)
+            close.insert(0, close.pop(close.index(winner)))
             options = [*close, *rest]
         return options
 
-    def _is_close(self, option: Option, best: Option) -> bool:
-        """Whether the noise of screening could have put it behind."""
-        lucky = replace(
+    def _is_close(self, option: BundleOption, best: BundleOption) -> bool:
+        """Return whether the sampling error of screening could explain an option's worse score."""
+        optimistic = replace(
             option, cost=option.cost - Z_EARLY * option.cost_error, risk=option.risk / 1.5
         )
-        return bool(option.cover) and self.score(lucky) <= self.score(best)
+        return bool(option.cover) and self.score(optimistic) <= self.score(best)
 
-    def _is_tied(self, option: Option, best: Option) -> bool:
+    def _is_tied(self, option: BundleOption, best: BundleOption) -> bool:
+        """Return whether an option scores as well as the best, within the error of their risks."""
         noise = Z_95 * math.hypot(option.risk_error, best.risk_error)
         return self.score(replace(option, risk=option.risk - noise)) <= self.score(best)
 
-    def _latest_entry(
+    def _find_latest_entry(
         self, schedule: np.ndarray, units: np.ndarray, year: int
     ) -> Iterator[tuple[int, np.ndarray]]:
-        """In the year itself or, if the rules forbid that, as little earlier as they allow."""
+        """Yield the latest allowed entry of a bundle up to `year`, with the new build schedule.
+
+        Yield nothing if the rules allow no entry that leaves the bundle in service in that year.
+        """
         rules = self.expansion.rules
         for entry in range(year, max(year - int(rules.life_years[units > 0].min()), -1), -1):
             larger = schedule.copy()
@@ -178,34 +218,45 @@ class _Greedy:
                 yield entry, larger
                 return
 
-    def _priced(self, option: Option, window: range, refined: bool) -> Option:
+    def _add_cost_and_risk(
+        self, option: BundleOption, window: range, refined: bool
+    ) -> BundleOption:
+        """Return the option with its horizon cost, and with its risk over the years in `window`.
+
+        If `refined`, they are estimated at CONFIRM precision instead of by screening.
+        """
         expansion, states = self.expansion, self.expansion.list_states(option.schedule)
         year_results = expansion.evaluate_states(states, Precision.SCREEN)
         if refined:
             expansion.evaluate_states(states[window.start : window.stop], Precision.CONFIRM)
-            new = [state for state in states if state not in self._refined]
-            evaluations = expansion.evaluate(new, Precision.CONFIRM, thresholds=())
-            self._refined |= {n: YearResult(e, ()) for n, e in zip(new, evaluations, strict=True)}
+            new_states = [state for state in states if state not in self._refined]
+            evaluations = expansion.evaluate(new_states, Precision.CONFIRM, thresholds=())
+            self._refined |= {
+                state: YearResult(evaluation, ())
+                for state, evaluation in zip(new_states, evaluations, strict=True)
+            }
             year_results = [self._refined[state] for state in states]
         economics, fleets = expansion.economics, expansion.rules.in_service(option.schedule)
         cost = economics.present_value(
-            economics.investment(fleets) + [o.operating_cost for o in year_results]
+            economics.investment(fleets)
+            + [year_result.operating_cost for year_result in year_results]
         )
         error = economics.present_value(
             [year_result.interruption.std_error for year_result in year_results]
         )
-        risk, risk_error = self._risk(option.schedule, window)
+        risk, risk_error = self._sum_risk(option.schedule, window)
         return replace(option, cost=cost, cost_error=error, risk=risk, risk_error=risk_error)
 
-    def _risk(self, schedule: np.ndarray, window: range) -> tuple[float, float]:
-        """The sum over years and limits, and its standard error."""
+    def _sum_risk(self, schedule: np.ndarray, window: range) -> tuple[float, float]:
+        """Return the sum of value / limit over the window's limits, and its standard error."""
         states = self.expansion.list_states(schedule)[window.start : window.stop]
-        known = filter(None, map(self.expansion.known, states))
-        checks = [check for _, year_result in known for check in year_result.checks]
+        results = filter(None, map(self.expansion.find_best_result, states))
+        checks = [check for _, year_result in results for check in year_result.checks]
         errors = (check.measured.std_error / (check.threshold.allowed or 1) for check in checks)
-        return sum(map(_pressure, checks)), math.hypot(*errors)
+        return sum(map(_find_ratio_to_limit, checks)), math.hypot(*errors)
 
-    def _rows(self, stages: list[Stage]) -> Iterator[dict[str, Any]]:
+    def _list_stage_rows(self, stages: list[Stage]) -> Iterator[dict[str, Any]]:
+        """Yield the rows of the Stages table: one for each option at each stage."""
         years, currency = self.expansion.years, self.expansion.case.study.currency
         for number, (year, options) in enumerate(stages, start=1):
             for option in options:
@@ -217,10 +268,11 @@ class _Greedy:
                     "Years covered": option.cover,
                     f"Horizon cost ({currency})": option.cost,
                     "Summed risk, in limits": option.risk,
-                    "Outcome": self._year_result(option, options[0]),
+                    "Outcome": self._describe_outcome(option, options[0]),
                 }
 
-    def _year_result(self, option: Option, chosen: Option) -> str:
+    def _describe_outcome(self, option: BundleOption, chosen: BundleOption) -> str:
+        """Return why an option was or was not chosen, for the Stages table."""
         if option is chosen:
             return f"Chosen: {self.reason if option.cover else 'none is enough, and it helps most'}"
         if not option.cover:
@@ -234,10 +286,11 @@ class _Greedy:
         return "Covers fewer years" if goes_by_cover else "Higher cost × risk"
 
 
-def _with_prerequisites(expansion: ExpansionProblem) -> np.ndarray:
-    """The committed builds, each with whatever it requires in the same year."""
+def _add_prerequisites(expansion: ExpansionProblem) -> np.ndarray:
+    """Return the committed builds, with each missing prerequisite added in the same year."""
     schedule, candidates = expansion.rules.committed.copy(), expansion.case.candidates
     names = [candidate.name for candidate in candidates]
+    # Each year is repeated once for each candidate, since a prerequisite may have its own.
     for year, _ in product(range(len(schedule)), names):
         for candidate, units in zip(candidates, schedule[year], strict=True):
             if units and candidate.requires:
@@ -247,19 +300,19 @@ def _with_prerequisites(expansion: ExpansionProblem) -> np.ndarray:
     return schedule
 
 
-def _runners_up(stages: list[Stage]) -> list[Option]:
-    """Those that came nearest to winning, first."""
-    behind = {
-        option: (option.cover < won.cover, option.cost / (won.cost or 1))
-        for won, *others in (stage.options for stage in stages)
+def _list_runners_up(stages: list[Stage]) -> list[BundleOption]:
+    """Return the options that cover a year but were not chosen, the closest to winning first."""
+    sort_keys = {
+        option: (option.cover < chosen.cover, option.cost / (chosen.cost or 1))
+        for chosen, *others in (stage.options for stage in stages)
         for option in others
         if option.cover
     }
-    return sorted(behind, key=behind.__getitem__)
+    return sorted(sort_keys, key=sort_keys.__getitem__)
 
 
-def _pressure(check: LimitCheck) -> float:
-    """A risk, or any limited figure, as a multiple of what is allowed."""
+def _find_ratio_to_limit(check: LimitCheck) -> float:
+    """Return a limited value as a multiple of what is allowed, so that above 1 is a violation."""
     measured, allowed = check.measured.value, check.threshold.allowed
     if check.threshold.is_minimum:
         return (1 + allowed) / max(1 + measured, 1e-9)

@@ -1,8 +1,8 @@
-"""Evaluating only the fleets that could matter.
+"""Pruning by lower bound: evaluating only the states that could be part of the best plans.
 
-Every listed fleet has a lower bound on its cost in its year. The cheapest chain of fleets through it
-then bounds every plan that uses it, and it is evaluated only if that bound is within reach of the
-best plans.
+Every enumerated fleet has a lower bound on its cost in its year. The shortest path through that
+state, its path bound, is then a lower bound on every plan that includes it. A state is evaluated
+only if its path bound is below a cutoff, which rises until the best plans are all below it.
 """
 
 import math
@@ -16,192 +16,224 @@ from gep.search.bounds.pool import CutPool, Point
 from gep.search.classic.shortest_paths import find_shortest_paths
 from gep.search.classic.state_space import YearStateSpace
 
-_FIRST_REACH = 2e-4  # above the least bound, as a share of it
-_FIRST_CUT_ROUNDS, _BOUND_ROUNDS = 20, 12
-_CUTS_A_ROUND = 3  # for each year
-_MAX_IDLE_ROUNDS = 3  # a year whose cuts raise no bound this often in a row gets no more
+# The first cutoff is above the lowest path bound by this share of it.
+_INITIAL_MARGIN = 2e-4
+# The maximum rounds of cuts before any evaluation, and of evaluations for the final lower bound.
+_INITIAL_CUT_ROUNDS, _BOUND_ROUNDS = 20, 12
+# The maximum number of fleets of each year that get cuts in one round.
+_CUTS_PER_ROUND = 3
+# A year gets no more cuts after this many consecutive rounds in which they raised no bound.
+_MAX_IDLE_ROUNDS = 3
 
 
 class CostedSchedule(NamedTuple):
+    """A build schedule by [year, candidate], with its total present cost."""
+
     total: float
     schedule: np.ndarray
 
 
-#: For each year, the fleets to choose from with their running costs.
+#: For each year, the fleets to choose from, with their operating costs.
 EvaluatedFleets = list[dict[tuple[int, ...], float]]
-#: The cheapest plans on a menu that keep to the rules, up to a number of them, best first.
-Chooser = Callable[[EvaluatedFleets, int], list[CostedSchedule]]
+#: A function that returns up to a given number of least-cost plans, best first. They are made of
+#: the evaluated fleets, and satisfy all the build rules.
+PlanSolver = Callable[[EvaluatedFleets, int], list[CostedSchedule]]
+# Some state spaces, each with the rows that are selected in it.
+_Selection = list[tuple[YearStateSpace, list[int]]]
 
 
 class PruningResult(NamedTuple):
+    """The best plans among the enumerated fleets."""
+
     plans: list[CostedSchedule]
-    lower_bound: float  # on plans made of the listed fleets; proved only if the floors are
-    is_finished: bool
+    # The bound on all plans made of those fleets. It is proved only if the cuts' bounds are valid.
+    lower_bound: float
+    is_finished: bool  # False if the time or the evaluation budget ran out.
 
 
 class BoundPruning:
+    """Finds the best plans among enumerated fleets, evaluating as few states as it can."""
+
     def __init__(
         self,
         expansion: ExpansionProblem,
         pool: CutPool,
-        lists: list[np.ndarray],
+        fleets_by_year: list[np.ndarray],
         stage: str,
-        proving: bool,
+        proves_bound: bool,
     ) -> None:
-        """Unless `proving`, each year's floors are raised by the least error seen in them."""
-        self.expansion, self.stage, self.proving = expansion, stage, proving
-        is_bounded = pool.are_proved or not proving
-        state_spaces = (
-            YearStateSpace(expansion, pool, y, fleets, is_bounded) for y, fleets in enumerate(lists)
-        )
-        self.state_spaces, self.pool = list(state_spaces), pool
-        self._idle_rounds = [0] * len(lists)
+        """Build the state spaces. `stage` labels the steps in the convergence history.
+
+        Unless `proves_bound`, each year's cut bounds are raised by the smallest amount by which
+        they underestimated an evaluated fleet. That prunes more, but proves nothing.
+        """
+        self.expansion, self.pool = expansion, pool
+        self.stage, self.proves_bound = stage, proves_bound
+        bounds_cost = pool.bounds_are_valid or not proves_bound
+        self.state_spaces = [
+            YearStateSpace(expansion, pool, year, fleets, bounds_cost)
+            for year, fleets in enumerate(fleets_by_year)
+        ]
+        self._idle_rounds = [0] * len(fleets_by_year)
         metrics = expansion.evaluator_set.metrics
+        # This says, for each year, whether an infeasible fleet can rule out its subsets.
         self._can_rule_out = [
             any(metrics[threshold.metric].falls_with_capacity for threshold in thresholds)
             for thresholds in expansion.thresholds
         ]
 
     def run(
-        self, choose: Chooser, top: int, budget: float = math.inf, audit: bool = True
+        self, find_plans: PlanSolver, top: int, budget: float = math.inf, validate: bool = True
     ) -> PruningResult:
-        """`budget` caps the years evaluated. With `audit`, the plans have passed afresh."""
+        """Return the `top` best plans. The search ends early after evaluating `budget` states.
+
+        With `validate`, the plans have also satisfied their limits on independent samples.
+        """
         expansion = self.expansion
-        last_year = expansion.evaluated_years + budget
-        self._cut_coarsely()
-        self._bisect()
-        reach, best_total = 0.0, None
+        max_evaluated = expansion.evaluated_years + budget
+        self._add_initial_cuts()
+        self._bisect_capacity()
+        margin, best_total = 0.0, None
         while True:
-            through = self._through(sure=False)
-            minimum = min(through[0], default=math.inf)
+            path_bounds = self._find_path_bounds(rigorous=False)
+            minimum = min(path_bounds[0], default=math.inf)
             if minimum == math.inf:
                 return PruningResult([], minimum, True)
-            spent = expansion.evaluated_years >= last_year or expansion.out_of_time()
-            reach = reach or _FIRST_REACH * max(abs(minimum), 1.0)
-            cutoff = math.inf if spent else minimum + reach
-            expansion.log(self.stage, best_total, minimum if self.proving else None)
-            if not spent and (self._screen(through, cutoff) or self._decide_cheapest(through)):
+            must_stop = expansion.evaluated_years >= max_evaluated or expansion.out_of_time()
+            margin = margin or _INITIAL_MARGIN * max(abs(minimum), 1.0)
+            cutoff = math.inf if must_stop else minimum + margin
+            expansion.log_step(self.stage, best_total, minimum if self.proves_bound else None)
+            if not must_stop and (
+                self._screen(path_bounds, cutoff) or self._confirm_shortest_path(path_bounds)
+            ):
                 continue
-            plans = choose(self._menu(through, cutoff, sure=False), top)
-            covered = all((t[np.isfinite(t)] <= cutoff).all() for t in through)
-            if not covered and (len(plans) < top or plans[-1].total > cutoff):
+            plans = find_plans(self._list_evaluated(path_bounds, cutoff, rigorous=False), top)
+            covers_all = all(
+                (bounds[np.isfinite(bounds)] <= cutoff).all() for bounds in path_bounds
+            )
+            if not covers_all and (len(plans) < top or plans[-1].total > cutoff):
+                # A state above the cutoff could still be in one of the best plans, so raise it.
                 needed = plans[-1].total - minimum if len(plans) == top else math.inf
-                reach = min(3 * reach, 1.000001 * needed)
-            elif self._stand(plans, audit):
-                return PruningResult(plans, self._lower_bound(choose, cutoff), not spent)
+                margin = min(3 * margin, 1.000001 * needed)
+            elif self._confirm_plans(plans, validate):
+                lower_bound = self._find_lower_bound(find_plans, cutoff)
+                return PruningResult(plans, lower_bound, not must_stop)
             if plans and all(map(expansion.is_confirmed, expansion.list_states(plans[0].schedule))):
                 best_total = plans[0].total
 
-    def _lower_bound(self, choose: Chooser, cutoff: float) -> float:
-        """Here a year that could not be decided counts as one that holds."""
-        if not self.proving:
+    def _find_lower_bound(self, find_plans: PlanSolver, cutoff: float) -> float:
+        """Return a lower bound on the cost of all plans. Inconclusive states count as feasible."""
+        if not self.proves_bound:
             return -math.inf
-        through = self._through(sure=True)
-        for _ in range(_BOUND_ROUNDS):  # the subsets of undecided years were passed over so far
-            is_over = cutoff == math.inf or self.expansion.out_of_time()
-            if is_over or not self._screen(through, cutoff, sure=True):
+        path_bounds = self._find_path_bounds(rigorous=True)
+        for _ in range(_BOUND_ROUNDS):  # The subsets of inconclusive states were skipped so far.
+            must_stop = cutoff == math.inf or self.expansion.out_of_time()
+            if must_stop or not self._screen(path_bounds, cutoff, rigorous=True):
                 break
-            through = self._through(sure=True)
-        minimum = float(through[0].min())
+            path_bounds = self._find_path_bounds(rigorous=True)
+        minimum = float(path_bounds[0].min())
         if cutoff == math.inf:
             return minimum
-        # The chains know few of the rules, so the evaluated fleets are put to the chooser.
-        unseen = (
-            t[~s.seen].min(initial=math.inf)
-            for s, t in zip(self.state_spaces, through, strict=True)
+        # Paths obey only some of the build rules, so `find_plans` gives a tighter bound.
+        unevaluated_bounds = (
+            bounds[~space.is_evaluated].min(initial=math.inf)
+            for space, bounds in zip(self.state_spaces, path_bounds, strict=True)
         )
-        totals = (plan.total for plan in choose(self._menu(through, cutoff, sure=True), 1))
-        return max(minimum, min(cutoff, *unseen, *totals))
+        plans = find_plans(self._list_evaluated(path_bounds, cutoff, rigorous=True), 1)
+        return max(minimum, min(cutoff, *unevaluated_bounds, *(plan.total for plan in plans)))
 
-    def _decide_cheapest(self, through: list[np.ndarray]) -> bool:
-        """The cheapest chain sits on the limits. Settling it first keeps the chooser's menu short."""
-        picks = [
-            (state_space, [int(t.argmin())])
-            for state_space, t in zip(self.state_spaces, through, strict=True)
-        ]
-        doubtful = [(s, rows) for s, rows in picks if self.expansion.is_in_doubt(s.states[rows[0]])]
-        return self._evaluate(doubtful, Precision.CONFIRM)
+    def _confirm_shortest_path(self, path_bounds: list[np.ndarray]) -> bool:
+        """Sample the shortest path's inconclusive states further; return whether it had any.
 
-    def _cut_coarsely(self) -> None:
-        """Give each year cuts at its cheapest fleets, until those agree with their bounds."""
-        for _ in range(_FIRST_CUT_ROUNDS):
-            cheapest = zip(self.state_spaces, self._through(sure=False), strict=True)
-            picks = [
-                (state_space, [int(t.argmin())])
-                for state_space, t in cheapest
-                if np.isfinite(t).any()
+        That path only just meets its limits. Testing it first leaves `find_plans` fewer fleets.
+        """
+        inconclusive = []
+        for space, bounds in zip(self.state_spaces, path_bounds, strict=True):
+            row = int(bounds.argmin())
+            if self.expansion.is_inconclusive(space.states[row]):
+                inconclusive.append((space, [row]))
+        return self._evaluate(inconclusive, Precision.CONFIRM)
+
+    def _add_initial_cuts(self) -> None:
+        """Add cuts along the shortest path, until they stop raising its bounds."""
+        for _ in range(_INITIAL_CUT_ROUNDS):
+            path_bounds = self._find_path_bounds(rigorous=False)
+            selection = [
+                (space, [int(bounds.argmin())])
+                for space, bounds in zip(self.state_spaces, path_bounds, strict=True)
+                if np.isfinite(bounds).any()
             ]
-            if self.expansion.out_of_time() or not self._tighten(picks):
+            if self.expansion.out_of_time() or not self._tighten_bounds(selection):
                 return
 
-    def _bisect(self) -> None:
-        state_spaces = [
-            state_space for state_space in self.state_spaces if self._can_rule_out[state_space.year]
+    def _bisect_capacity(self) -> None:
+        """Find each year's minimum feasible capacity by bisection, which rules out many fleets."""
+        spaces = [space for space in self.state_spaces if self._can_rule_out[space.year]]
+        smallest_fleets = [
+            (space, [0]) for space in spaces if self.proves_bound and space.is_pending[:1].any()
         ]
-        self._evaluate(
-            [
-                (state_space, [0])
-                for state_space in state_spaces
-                if self.proving and state_space.open[:1].any()
-            ]
-        )
+        self._evaluate(smallest_fleets)
         while not self.expansion.out_of_time():
-            if not self._evaluate(
-                [(state_space, state_space.halfway()) for state_space in state_spaces]
-            ):
+            if not self._evaluate([(space, space.choose_bisection_row()) for space in spaces]):
                 break
-            self.expansion.log(self.stage, None)
+            self.expansion.log_step(self.stage, None)
 
-    def _evaluate(
-        self, picks: list[tuple[YearStateSpace, list[int]]], precision: Precision = Precision.SCREEN
-    ) -> bool:
-        states = [state_space.states[row] for state_space, rows in picks for row in rows]
+    def _evaluate(self, selection: _Selection, precision: Precision = Precision.SCREEN) -> bool:
+        """Evaluate the selected states and record the results. Return whether there were any."""
+        states = [space.states[row] for space, rows in selection for row in rows]
         self.expansion.evaluate_states(states, precision)
-        for state_space, rows in picks:
-            state_space.learn(rows)
+        for space, rows in selection:
+            space.record_results(rows)
         return bool(states)
 
-    def _screen(self, through: list[np.ndarray], cutoff: float, sure: bool = False) -> bool:
-        picks = []
-        for state_space, bound in zip(self.state_spaces, through, strict=True):
-            wanted = np.flatnonzero(
-                (~state_space.seen if sure else state_space.open) & (bound <= cutoff)
-            )
-            wanted = wanted[np.argsort(bound[wanted], kind="stable")]
-            picks.append(
-                (
-                    state_space,
-                    state_space.worth_evaluating(wanted, self._can_rule_out[state_space.year]),
-                )
-            )
-        return self._tighten(picks) or self._evaluate(picks)
+    def _screen(self, path_bounds: list[np.ndarray], cutoff: float, rigorous: bool = False) -> bool:
+        """Add cuts at a batch of states within the cutoff, and screen them if that is no help.
 
-    def _tighten(self, picks: list[tuple[YearStateSpace, list[int]]]) -> bool:
-        """Add cuts at fleets before they are evaluated, and return whether any bound rose much."""
-        picks = [(s, rows) for s, rows in picks if self._idle_rounds[s.year] < _MAX_IDLE_ROUNDS]
+        Return False if no such state is left to evaluate.
+        """
+        selection = []
+        for space, bounds in zip(self.state_spaces, path_bounds, strict=True):
+            is_eligible = ~space.is_evaluated if rigorous else space.is_pending
+            wanted = np.flatnonzero(is_eligible & (bounds <= cutoff))
+            wanted = wanted[np.argsort(bounds[wanted], kind="stable")]
+            selection.append((space, space.choose_batch(wanted, self._can_rule_out[space.year])))
+        return self._tighten_bounds(selection) or self._evaluate(selection)
+
+    def _tighten_bounds(self, selection: _Selection) -> bool:
+        """Add cuts at the selected fleets, and return whether any bound rose significantly."""
+        selection = [
+            (space, rows)
+            for space, rows in selection
+            if self._idle_rounds[space.year] < _MAX_IDLE_ROUNDS
+        ]
         points = (
-            Point(state_space.year, state_space.fleets[row])
-            for state_space, rows in picks
-            for row in rows[:_CUTS_A_ROUND]
+            Point(space.year, space.fleets[row])
+            for space, rows in selection
+            for row in rows[:_CUTS_PER_ROUND]
         )
         if not self.pool.add_cuts(points):
             return False
         have_risen = {
-            state_space.year: state_space.update_floors(rows) for state_space, rows in picks if rows
+            space.year: space.update_cut_bounds(rows) for space, rows in selection if rows
         }
         for year, has_risen in have_risen.items():
             self._idle_rounds[year] = 0 if has_risen else self._idle_rounds[year] + 1
         return any(have_risen.values())
 
-    def _menu(self, through: list[np.ndarray], cutoff: float, sure: bool) -> EvaluatedFleets:
-        """If `sure`, at the least that each could cost, and with the undecided ones too."""
+    def _list_evaluated(
+        self, path_bounds: list[np.ndarray], cutoff: float, rigorous: bool
+    ) -> EvaluatedFleets:
+        """Return each year's evaluated fleets within the cutoff, with their operating costs.
+
+        If `rigorous`, the costs are lower bounds instead of estimates.
+        """
         evaluated_fleets = []
-        for state_space, bound in zip(self.state_spaces, through, strict=True):
-            rows = np.flatnonzero(state_space.seen & np.isfinite(bound) & (bound <= cutoff))
-            states = [state_space.states[row] for row in rows]
+        for space, bounds in zip(self.state_spaces, path_bounds, strict=True):
+            rows = np.flatnonzero(space.is_evaluated & np.isfinite(bounds) & (bounds <= cutoff))
+            states = [space.states[row] for row in rows]
             costs = (
-                state_space.minimum[rows].tolist()
-                if sure
+                space.lower_bounds[rows].tolist()
+                if rigorous
                 else map(self.expansion.operating_cost, states)
             )
             evaluated_fleets.append(
@@ -209,33 +241,37 @@ class BoundPruning:
             )
         return evaluated_fleets
 
-    def _stand(self, plans: list[CostedSchedule], audit: bool) -> bool:
-        """Whether the plans need no second thought after a closer look at their years."""
-        expansion, schedules = self.expansion, [plan.schedule for plan in plans]
+    def _confirm_plans(self, plans: list[CostedSchedule], validate: bool) -> bool:
+        """Evaluate the plans' states precisely, and return whether the plans are final.
+
+        They are if all their states were already confirmed, and succeed in any validation.
+        """
+        expansion = self.expansion
+        schedules = [plan.schedule for plan in plans]
         states = [state for schedule in schedules for state in expansion.list_states(schedule)]
         were_confirmed = all(map(expansion.is_confirmed, states))
         expansion.evaluate_states(states, Precision.CONFIRM)
-        stand = were_confirmed and (not audit or expansion.validate_out_of_sample(schedules))
+        are_final = were_confirmed and (not validate or expansion.validate_out_of_sample(schedules))
         for schedule in schedules:
             expansion.evaluate_plan(schedule, Precision.CONFIRM)
-        for state_space in self.state_spaces:
-            state_space.learn(
-                sorted({state_space.states.index(n) for n in states if n.year == state_space.year})
-            )
-        return stand
+        for space in self.state_spaces:
+            rows = {space.states.index(state) for state in states if state.year == space.year}
+            space.record_results(sorted(rows))
+        return are_final
 
-    def _through(self, sure: bool) -> list[np.ndarray]:
-        """For each fleet, a lower bound on the plans that use it; if `sure`, undecided ones too."""
+    def _find_path_bounds(self, rigorous: bool) -> list[np.ndarray]:
+        """Return a lower bound on the present cost of the plans through each state, by [year][row].
+
+        If `rigorous`, states that were rejected only as inconclusive count as feasible.
+        """
         economics, costs = self.expansion.economics, []
-        for state_space, weight in zip(self.state_spaces, economics.weights, strict=True):
-            minimum, priced = (
-                state_space.minimum,
-                state_space.seen & np.isfinite(state_space.minimum + state_space.floors),
-            )
-            if not self.proving and priced.any():
-                minimum = minimum + state_space.open * np.min(
-                    minimum[priced] - state_space.floors[priced]
-                )
-            minimum = minimum if sure else np.where(state_space.rejected, np.inf, minimum)
-            costs.append(weight * (economics.investment(state_space.fleets) + minimum))
+        for space, discount_factor in zip(self.state_spaces, economics.weights, strict=True):
+            bounds = space.lower_bounds
+            has_both_bounds = space.is_evaluated & np.isfinite(bounds + space.cut_bounds)
+            if not self.proves_bound and has_both_bounds.any():
+                min_error = np.min(bounds[has_both_bounds] - space.cut_bounds[has_both_bounds])
+                bounds = bounds + space.is_pending * min_error
+            if not rigorous:
+                bounds = np.where(space.is_rejected, np.inf, bounds)
+            costs.append(discount_factor * (economics.investment(space.fleets) + bounds))
         return find_shortest_paths(self.expansion.rules, self.state_spaces, costs)

@@ -1,4 +1,9 @@
-"""The cheapest chain of fleets, one a year, through each listed fleet."""
+"""The shortest path through each state, by forward and backward dynamic programming.
+
+A path has one fleet in each year, and its length is the sum of their costs. Transitions obey only
+some of the build rules, so the shortest path through a state is a lower bound on the cost of every
+plan that includes it.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,84 +16,94 @@ from gep.search.classic.state_space import YearStateSpace
 
 
 class TransitionLimits(NamedTuple):
-    """How a year's fleet may differ from the one before. It knows only some of the rules."""
+    """Limits on the change in fleet from one year to the next: a relaxation of the build rules."""
 
-    minimum: np.ndarray  # [candidate]
-    maximum: np.ndarray
-    cap_weights: np.ndarray  # [cap, candidate], on the units added
-    caps: np.ndarray
+    minimum: np.ndarray  # The minimum change in units, by candidate; negative if units may retire.
+    maximum: np.ndarray  # The maximum change in units, by candidate.
+    # The rules that candidates share, such as an annual budget: cap_weights · units added <= caps.
+    cap_weights: np.ndarray  # [cap, candidate]
+    caps: np.ndarray  # [cap]
 
 
 def find_shortest_paths(
     rules: BuildRules, state_spaces: Sequence[YearStateSpace], costs: Sequence[np.ndarray]
 ) -> list[np.ndarray]:
-    """For costs[year][fleet]: a lower bound on the plans that use each fleet."""
+    """Return the length of the shortest path through each state, by [year][row].
 
-    def link(year: int, other: int, chains: np.ndarray) -> np.ndarray:
-        """For each fleet of a year, the cheapest of the next or last year's chains that it fits."""
-        state_space, order = (
-            state_spaces[year],
-            np.argsort(chains, kind="stable")[: np.isfinite(chains).sum()],
-        )
-        rows, others = (
-            np.flatnonzero(np.isfinite(state_space.minimum)),
-            state_spaces[other].fleets[order],
-        )
-        growth, cheapest = (
-            _growth(rules, max(year, other)),
-            np.full(len(state_space.states), np.inf),
-        )
-        _first_fitting(
-            state_space.fleets, rows, others, chains[order], year - other, growth, cheapest
+    `costs[year][row]` is the present cost of a state. The length is infinite if there is no path.
+    """
+
+    def find_cheapest_link(year: int, other_year: int, path_costs: np.ndarray) -> np.ndarray:
+        """Return each fleet's lowest path cost among the adjacent year's fleets it can reach."""
+        space = state_spaces[year]
+        order = np.argsort(path_costs, kind="stable")[: np.isfinite(path_costs).sum()]
+        rows = np.flatnonzero(np.isfinite(space.lower_bounds))
+        others = state_spaces[other_year].fleets[order]
+        limits = _find_transition_limits(rules, max(year, other_year))
+        direction = year - other_year
+        cheapest = np.full(len(space.states), np.inf)
+        _find_cheapest_transitions(
+            space.fleets, rows, others, path_costs[order], direction, limits, cheapest
         )
         return cheapest
 
-    before, after = [costs[0]], [np.zeros(len(costs[-1]))]
+    # A state's forward cost includes its own year. Its backward cost covers only the later years.
+    forward = [costs[0]]
     for year in range(1, len(costs)):
-        before.append(costs[year] + link(year, year - 1, before[-1]))
+        forward.append(costs[year] + find_cheapest_link(year, year - 1, forward[-1]))
+    backward = [np.zeros(len(costs[-1]))]
     for year in range(len(costs) - 2, -1, -1):
-        after.append(link(year, year + 1, costs[year + 1] + after[-1]))
-    return [b + a for b, a in zip(before, reversed(after), strict=True)]
+        backward.append(find_cheapest_link(year, year + 1, costs[year + 1] + backward[-1]))
+    return [before + after for before, after in zip(forward, reversed(backward), strict=True)]
 
 
-def _growth(rules: BuildRules, year: int) -> TransitionLimits:
-    may_shrink = rules.life_years <= year
-    caps = [rule for rule in rules.by_year[year] if (rule.on_added > 0).sum() > 1]
+def _find_transition_limits(rules: BuildRules, year: int) -> TransitionLimits:
+    """Return the limits on the transition into the year with this index."""
+    may_retire = rules.life_years <= year
+    caps = [rule for rule in rules.by_year[year] if (rule.added_coefficients > 0).sum() > 1]
     return TransitionLimits(
-        minimum=np.where(may_shrink, -rules.max_units, rules.committed[year]),
+        minimum=np.where(may_retire, -rules.max_units, rules.committed[year]),
         maximum=rules.max_added[year],
-        cap_weights=np.array([rule.on_added for rule in caps]).reshape(len(caps), rules.shape[1]),
+        cap_weights=np.array([rule.added_coefficients for rule in caps]).reshape(
+            len(caps), rules.shape[1]
+        ),
         caps=np.array([rule.maximum + rule.tolerance for rule in caps]),
     )
 
 
 @kernel
-def _first_fitting(
+def _find_cheapest_transitions(
     fleets: np.ndarray,
     rows: np.ndarray,
     others: np.ndarray,
     costs: np.ndarray,
     direction: int,
-    growth: TransitionLimits,
+    limits: TransitionLimits,
     cheapest: np.ndarray,
 ) -> None:
-    """`others` are in order of cost, so the first that fits is the cheapest."""
+    """Write to `cheapest[row]` the cost of the cheapest of `others` with an allowed transition.
+
+    `others` are an adjacent year's fleets in order of cost, so the first match is the cheapest.
+    """
     for row in rows:
         for other in range(len(others)):
-            if _fits(fleets[row], others[other], direction, growth):
+            if _is_transition_allowed(fleets[row], others[other], direction, limits):
                 cheapest[row] = costs[other]
                 break
 
 
 @inline_subkernel
-def _fits(fleet: np.ndarray, other: np.ndarray, direction: int, growth: TransitionLimits) -> bool:
+def _is_transition_allowed(
+    fleet: np.ndarray, other: np.ndarray, direction: int, limits: TransitionLimits
+) -> bool:
+    """Return whether a transition is allowed. `direction` is 1 if `other` is earlier, else -1."""
     for c in range(len(fleet)):
-        if not growth.minimum[c] <= direction * (fleet[c] - other[c]) <= growth.maximum[c]:
+        if not limits.minimum[c] <= direction * (fleet[c] - other[c]) <= limits.maximum[c]:
             return False
-    for cap in range(len(growth.caps)):
+    for cap in range(len(limits.caps)):
         used = 0.0
         for c in range(len(fleet)):
-            used += growth.cap_weights[cap, c] * max(direction * (fleet[c] - other[c]), 0)
-        if used > growth.caps[cap]:
+            used += limits.cap_weights[cap, c] * max(direction * (fleet[c] - other[c]), 0)
+        if used > limits.caps[cap]:
             return False
     return True

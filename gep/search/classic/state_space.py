@@ -1,6 +1,7 @@
-"""A year's listed fleets, and what is known of each.
+"""One year's state space: its enumerated fleets, with a lower bound on each one's operating cost.
 
-A fleet that breaks a limit on a metric that falls with capacity rules out its subsets.
+A subset of a fleet has no more units of any candidate. If a fleet violates a limit on a metric that
+falls with capacity, its subsets are ruled out without being evaluated.
 """
 
 import math
@@ -13,28 +14,33 @@ from gep.evaluation.year_result import FleetState, YearResult
 from gep.planning.plans.problem import ExpansionProblem, Precision
 from gep.search.bounds.pool import CutPool
 
-_BATCH_A_YEAR = 8
-_WORTHWHILE_RISE = 5e-4
+# The maximum number of one year's fleets that are evaluated in one batch.
+_BATCH_PER_YEAR = 8
+# The relative rise in a lower bound that justifies another round of cuts.
+_SIGNIFICANT_RISE = 5e-4
 
 
-def grid_size(expansion: ExpansionProblem) -> int:
-    """The fleets of the year that has most."""
-    fewest, maximum = expansion.rules.fleet_range
-    return max(math.prod(row) for row in np.maximum(maximum - fewest + 1, 0).tolist())
+def count_max_fleets(expansion: ExpansionProblem) -> int:
+    """Return the largest number of fleets that any one year could have."""
+    minimum, maximum = expansion.rules.fleet_range
+    return max(math.prod(row) for row in np.maximum(maximum - minimum + 1, 0).tolist())
 
 
-def whole_grid(expansion: ExpansionProblem) -> list[np.ndarray]:
-    grids: list[np.ndarray] = []
-    for fewest, maximum in zip(*expansion.rules.fleet_range, strict=True):
-        sizes = np.maximum(maximum - fewest + 1, 0).tolist()
+def enumerate_fleets(expansion: ExpansionProblem) -> list[np.ndarray]:
+    """Return each year's fleets[row, candidate], without those that the build rules exclude."""
+    fleets_by_year: list[np.ndarray] = []
+    for minimum, maximum in zip(*expansion.rules.fleet_range, strict=True):
+        sizes = np.maximum(maximum - minimum + 1, 0).tolist()
         counts = np.array(list(product(*map(range, sizes))), dtype=np.int64)
-        fleets = fewest + counts.reshape(math.prod(sizes), len(sizes))
-        grids.append(fleets[expansion.rules.may_be_in_service(len(grids), fleets)])
-    return grids
+        fleets = minimum + counts.reshape(math.prod(sizes), len(sizes))
+        fleets_by_year.append(
+            fleets[expansion.rules.may_be_in_service(len(fleets_by_year), fleets)]
+        )
+    return fleets_by_year
 
 
 class YearStateSpace:
-    """The fleets are in the order of their mean capacity."""
+    """The fleets of one year, in order of mean capacity. A row is an index into `fleets`."""
 
     def __init__(
         self,
@@ -42,76 +48,105 @@ class YearStateSpace:
         pool: CutPool,
         year: int,
         fleets: np.ndarray,
-        is_bounded: bool,
+        bounds_cost: bool,
     ) -> None:
-        """Unless `is_bounded`, the cuts only rule out fleets, and say nothing of their cost."""
+        """Set up the bounds. Unless `bounds_cost`, cuts only rule out fleets, and bound no cost."""
         order = np.argsort(fleets @ expansion.mean_mw, kind="stable")
-        self.expansion, self.year, self._pool, self._is_bounded = expansion, year, pool, is_bounded
+        self.expansion, self.year = expansion, year
+        self._pool, self._bounds_cost = pool, bounds_cost
         self.fleets = np.ascontiguousarray(fleets[order])
         self.states = [FleetState(year, tuple(fleet)) for fleet in self.fleets.tolist()]
-        # Lower bounds on the running cost, infinite if a limit is broken: from the cuts alone,
-        # and from the evaluations too.
-        self.floors, self.minimum = np.zeros((2, len(order)))
-        self.seen, self.rejected = np.zeros((2, len(order)), dtype=bool)
-        self.update_floors([])
-        self.learn(np.arange(len(order)))
+        # Both are lower bounds on the operating cost, and are infinite if a limit is violated.
+        # `cut_bounds` come from the cuts alone, and `lower_bounds` from the evaluations too.
+        self.cut_bounds, self.lower_bounds = np.zeros((2, len(order)))
+        self.is_evaluated, self.is_rejected = np.zeros((2, len(order)), dtype=bool)
+        self.update_cut_bounds([])
+        self.record_results(np.arange(len(order)))
 
-    def update_floors(self, rows: list[int]) -> bool:
-        """Apply the pool's cuts, and return whether the bound of one of these rows rose much."""
-        before, floors = self.floors[rows], self._pool.min_operating_cost(self.year, self.fleets)
-        self.floors = floors if self._is_bounded else np.where(np.isfinite(floors), 0.0, np.inf)
-        self.minimum = np.where(self.seen, self.minimum, np.maximum(self.minimum, self.floors))
-        return bool((self.floors[rows] > before * (1 + _WORTHWHILE_RISE)).any())
+    def update_cut_bounds(self, rows: list[int]) -> bool:
+        """Apply the pool's cuts. Return whether any of these rows' bounds rose significantly."""
+        before = self.cut_bounds[rows]
+        cut_bounds = self._pool.min_operating_cost(self.year, self.fleets)
+        self.cut_bounds = (
+            cut_bounds if self._bounds_cost else np.where(np.isfinite(cut_bounds), 0.0, np.inf)
+        )
+        self.lower_bounds = np.where(
+            self.is_evaluated, self.lower_bounds, np.maximum(self.lower_bounds, self.cut_bounds)
+        )
+        return bool((self.cut_bounds[rows] > before * (1 + _SIGNIFICANT_RISE)).any())
 
-    def learn(self, rows: Sequence[int] | np.ndarray) -> None:
+    def record_results(self, rows: Sequence[int] | np.ndarray) -> None:
+        """Update the bounds and flags from the evaluations that exist for these rows."""
         for row in rows:
-            if (known := self.expansion.known(self.states[row])) is not None:
-                self.seen[row] = True
-                self.rejected[row] = self.expansion.is_rejected(self.states[row])
-                self.minimum[row] = np.inf if known[1].is_broken else known[1].min_operating_cost
-                if self.rejected[row]:
-                    self._rule_out_subsets(row, *known)
+            if (best := self.expansion.find_best_result(self.states[row])) is not None:
+                precision, year_result = best
+                self.is_evaluated[row] = True
+                self.is_rejected[row] = self.expansion.is_rejected(self.states[row])
+                self.lower_bounds[row] = (
+                    np.inf if year_result.is_broken else year_result.min_operating_cost
+                )
+                if self.is_rejected[row]:
+                    self._rule_out_subsets(row, precision, year_result)
 
     def _rule_out_subsets(self, row: int, precision: Precision, year_result: YearResult) -> None:
-        """Unless one of them is known to hold: more capacity can raise a duration-dependent cost."""
+        """Rule out a rejected fleet's subsets, unless one of them is known to satisfy the limit.
+
+        That can happen, since more capacity can raise a duration-dependent interruption cost.
+        """
         expansion, metrics = self.expansion, self.expansion.evaluator_set.metrics
         subsets = (self.fleets <= self.fleets[row]).all(axis=1)
         for position, check in enumerate(year_result.checks):
             if check.verdict == "holds" or not metrics[check.threshold.metric].falls_with_capacity:
                 continue
-            known = (expansion.known(self.states[r]) for r in np.flatnonzero(subsets & self.seen))
-            if any(each and each[1].checks[position].verdict == "holds" for each in known):
+            evaluated_rows = np.flatnonzero(subsets & self.is_evaluated)
+            results = filter(
+                None, (expansion.find_best_result(self.states[r]) for r in evaluated_rows)
+            )
+            if any(result.checks[position].verdict == "holds" for _, result in results):
                 continue
             if check.verdict == "broken":
-                self.minimum[subsets & ~self.seen] = np.inf
+                self.lower_bounds[subsets & ~self.is_evaluated] = np.inf
             elif precision is not Precision.SCREEN:
-                self.rejected |= subsets & ~self.seen
+                # An inconclusive limit proves nothing, so the subsets keep their lower bounds.
+                self.is_rejected |= subsets & ~self.is_evaluated
 
     @property
-    def open(self) -> np.ndarray:
-        return ~self.seen & ~self.rejected & np.isfinite(self.minimum)
+    def is_pending(self) -> np.ndarray:
+        """For each row, whether its fleet has been neither evaluated nor ruled out."""
+        return ~self.is_evaluated & ~self.is_rejected & np.isfinite(self.lower_bounds)
 
     @property
-    def first_passing(self) -> int:
-        """The fleets before this one probably break a limit."""
-        passing = np.flatnonzero(self.seen & ~self.rejected)
-        return int(passing[0]) if len(passing) else len(self.states)
+    def first_feasible_row(self) -> int:
+        """The first row that is evaluated and not rejected. Earlier rows probably violate a limit.
 
-    def halfway(self) -> list[int]:
-        """The next fleet in a bisection for the least capacity that keeps to the limits."""
-        top = self.first_passing
-        broken = np.flatnonzero(self.seen[:top])
-        between = np.flatnonzero(self.open[:top])
-        between = between[between > broken[-1]] if len(broken) else between
+        If there is no such row, it is the number of rows.
+        """
+        feasible = np.flatnonzero(self.is_evaluated & ~self.is_rejected)
+        return int(feasible[0]) if len(feasible) else len(self.states)
+
+    def choose_bisection_row(self) -> list[int]:
+        """Return the next row, if any, in a bisection for the minimum capacity that is feasible."""
+        end = self.first_feasible_row
+        infeasible = np.flatnonzero(self.is_evaluated[:end])
+        between = np.flatnonzero(self.is_pending[:end])
+        between = between[between > infeasible[-1]] if len(infeasible) else between
         return [int(between[len(between) // 2])] if len(between) else []
 
-    def worth_evaluating(self, wanted: np.ndarray, can_rule_out: bool) -> list[int]:
-        """In place of a fleet that probably breaks, its largest superset that probably does too."""
-        below = np.flatnonzero(self.open[: self.first_passing if can_rule_out else 0])
+    def choose_batch(self, wanted: np.ndarray, can_rule_out: bool) -> list[int]:
+        """Return the next batch of rows to evaluate, given the `wanted` rows in order of priority.
+
+        If `can_rule_out`, a fleet that is probably infeasible is replaced by its largest superset
+        that probably is too, since that one evaluation can rule out many fleets.
+        """
+        likely_infeasible = np.flatnonzero(
+            self.is_pending[: self.first_feasible_row if can_rule_out else 0]
+        )
         chosen: dict[int, None] = {}
-        for row in wanted[: 50 * _BATCH_A_YEAR]:
-            supersets = below[(self.fleets[below] >= self.fleets[row]).all(axis=1)]
+        for row in wanted[: 50 * _BATCH_PER_YEAR]:
+            supersets = likely_infeasible[
+                (self.fleets[likely_infeasible] >= self.fleets[row]).all(axis=1)
+            ]
             chosen[int(supersets[-1] if len(supersets) else row)] = None
-            if len(chosen) == _BATCH_A_YEAR:
+            if len(chosen) == _BATCH_PER_YEAR:
                 break
         return list(chosen)
