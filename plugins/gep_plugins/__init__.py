@@ -1,1 +1,1 @@
-"""The bundled evaluators. They arrive through entry points, like anyone else's."""
+"""The bundled evaluators and importers. gep loads them through entry points, like any plugin."""

@@ -1,10 +1,12 @@
-"""What the bundled evaluators have in common."""
+"""The base class and the input checks that the bundled evaluators share."""
 
 from gep import Case
 from gep.plugin import Evaluation, Evaluator, Metric, System, ValidationIssue, metrics
 
 
 class BundledEvaluator(Evaluator):
+    """An evaluator with the features that most of the bundled evaluators support."""
+
     at_least_single_bus = True
     features = frozenset(
         {
@@ -17,28 +19,33 @@ class BundledEvaluator(Evaluator):
     )
 
 
-def note_fixed_schedule(system: System, found: Evaluation) -> Evaluation:
-    """Return the evaluation with a note, if it took reservoirs' schedules as fixed."""
+def note_fixed_schedule(system: System, evaluation: Evaluation) -> Evaluation:
+    """Return the evaluation, adding a note on fixed reservoir dispatch if there are reservoirs."""
     if not any(group.reservoir for group in system.units):
-        return found
+        return evaluation
     note = (
-        "This evaluator takes the reservoirs' hourly schedule as fixed, which overstates the risk. "
-        "In 'sequential', on a single bus, they react to outages."
+        "This evaluator takes the reservoirs' hourly dispatch schedule as fixed, which overstates "
+        "the risk. In the 'sequential' evaluator, on a single bus, reservoirs respond to outages."
     )
-    return found | Evaluation({}, notes=(note,))
+    return evaluation | Evaluation({}, notes=(note,))
 
 
-def priced(case: Case) -> tuple[Metric, ...]:
+def list_cost_metrics(case: Case) -> tuple[Metric, ...]:
+    """Return the loss-of-load cost (LOLC) metric if the case has interruption costs."""
     return (metrics.LOLC,) if case.damage else ()
 
 
 def has_flat_damage(case: Case) -> bool:
-    """Then an interruption's cost needs only its energy."""
+    """Return whether each class's interruption cost per kWh is the same for all durations.
+
+    If so, the cost of an interruption follows from its unserved energy alone.
+    """
     prices = {(point.consumer_class, point.cost_per_kwh) for point in case.damage}
     return len(prices) == len(dict(prices))
 
 
-def missing_repair_times(case: Case) -> list[str]:
+def find_missing_repair_times(case: Case) -> list[str]:
+    """Return a message for each unit or candidate that can fail but has no repair time."""
     message = "It has a forced outage rate but no repair time. Give mttr_h."
     return [
         str(case.problem(ValidationIssue(table, row, "mttr_h", message)))

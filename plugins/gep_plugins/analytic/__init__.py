@@ -1,4 +1,4 @@
-"""The `analytic` evaluator: exact expected values by convolution."""
+"""The `analytic` evaluator: exact expected values from a capacity outage probability table."""
 
 from collections.abc import Sequence
 
@@ -13,36 +13,43 @@ from gep.plugin import (
     hookimpl,
     metrics,
 )
-from gep_plugins.analytic.adequacy import exact_adequacy
+from gep_plugins.analytic.adequacy import evaluate_adequacy
 from gep_plugins.common import (
     BundledEvaluator,
+    find_missing_repair_times,
     has_flat_damage,
-    missing_repair_times,
+    list_cost_metrics,
     note_fixed_schedule,
-    priced,
 )
 
 
 class Analytic(BundledEvaluator):
+    """Computes single-bus reliability indices and production cost by convolution."""
+
     name = "analytic"
     summary = "Exact expected values on a single bus, by convolution."
 
     features = BundledEvaluator.features | {"derated states", "non-exponential repairs"}
 
     def metrics(self, case: Case) -> Sequence[Metric]:
-        untimed = (metrics.LOLF, metrics.LOLD) if missing_repair_times(case) else ()
+        """Return the metrics that are exact for this case.
+
+        Frequency and duration need repair times. The loss-of-load cost needs an interruption cost
+        per kWh that does not depend on duration.
+        """
+        unavailable = (metrics.LOLF, metrics.LOLD) if find_missing_repair_times(case) else ()
         return (
-            *(metric for metric in metrics.ADEQUACY if metric not in untimed),
+            *(metric for metric in metrics.ADEQUACY if metric not in unavailable),
             metrics.LOLE_DAILY_PEAK,
-            *(priced(case) if has_flat_damage(case) else ()),
+            *(list_cost_metrics(case) if has_flat_damage(case) else ()),
             *metrics.PRODUCTION,
         )
 
     def evaluate(self, system: System, request: Request) -> Evaluation:
-        found = Evaluation({})
+        evaluation = Evaluation({})
         if set(request.metrics) - metrics.PRODUCTION_NAMES:
-            found |= note_fixed_schedule(system, exact_adequacy(system, request.detailed))
-        return found | evaluate_production(system, request)
+            evaluation |= note_fixed_schedule(system, evaluate_adequacy(system, request.detailed))
+        return evaluation | evaluate_production(system, request)
 
 
 @hookimpl

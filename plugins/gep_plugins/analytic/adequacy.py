@@ -1,20 +1,28 @@
-"""Exact reliability indices for the system and its zones."""
+"""Exact reliability indices for the system and for each reporting group (bus, area or class).
+
+The indices are the loss-of-load probability, expectation, frequency, duration and cost (LOLP, LOLE,
+LOLF, LOLD, LOLC), and the expected power and energy not supplied (EPNS, EENS).
+"""
 
 import numpy as np
 
 from gep.plugin import Consumers, Estimate, Evaluation, System, metrics
-from gep_plugins.analytic.hourly import hourly_risk
+from gep_plugins.analytic.hourly import compute_hourly_risk
 
 
-def exact_adequacy(system: System, detailed: bool) -> Evaluation:
-    """The LOLC is right only if damage per kWh does not depend on duration."""
+def evaluate_adequacy(system: System, detailed: bool) -> Evaluation:
+    """Return the system's indices and, if `detailed`, those of each reporting group.
+
+    The LOLC is correct only if the interruption cost per kWh does not depend on duration.
+    """
     consumers = system.consumers if detailed else system.consumers.system_only
-    totals, merged_mw = np.zeros((5, len(consumers.reporting_groups))), 0.0
+    totals = np.zeros((5, len(consumers.reporting_groups)))  # as in `_compute_scenario_totals`
+    merged_mw = 0.0
     for scenario, weight in enumerate(system.load.scenario_weights):
-        of_scenario, merged_mw = _scenario_totals(system, consumers, scenario)
-        totals += weight * of_scenario
-    found = [
-        _indices(system, system.demand_mwh[reporting_group], *column)
+        scenario_totals, merged_mw = _compute_scenario_totals(system, consumers, scenario)
+        totals += weight * scenario_totals
+    group_indices = [
+        _build_indices(system, system.demand_mwh[reporting_group], *column)
         for reporting_group, column in zip(
             consumers.reporting_groups, totals.T.tolist(), strict=True
         )
@@ -22,64 +30,81 @@ def exact_adequacy(system: System, detailed: bool) -> Evaluation:
     note = (
         f"There are too many capacity states to list; those within {merged_mw:.2g} MW were merged."
     )
-    parts = dict(zip(consumers.reporting_groups[1:], found[1:], strict=True))
-    return Evaluation(found[0], parts=parts, notes=(note,) if merged_mw else ())
+    parts = dict(zip(consumers.reporting_groups[1:], group_indices[1:], strict=True))
+    return Evaluation(group_indices[0], parts=parts, notes=(note,) if merged_mw else ())
 
 
-def _scenario_totals(
+def _compute_scenario_totals(
     system: System, consumers: Consumers, scenario: int
 ) -> tuple[np.ndarray, float]:
-    """An order is cut when capacity is below its own load plus that of all later orders."""
-    load, load_groups, shares = (
-        system.load,
-        consumers.load_groups,
-        consumers.find_reporting_shares(),
-    )
+    """Return one scenario's annual totals, and the width in MW of merged capacity states.
+
+    The totals are [(LOLE, daily-peak LOLE, LOLF, EENS, LOLC), reporting group]. Load of one shed
+    order is curtailed when capacity is below that load plus the load of all later orders.
+    """
+    load = system.load
+    load_groups = consumers.load_groups
+    shares = consumers.find_reporting_shares()  # [reporting group, load group]
     group_mw = load_groups.share[:, None] * load.curves_mw[scenario, load_groups.curve]
     orders, rank = np.unique(load_groups.shed_order, return_inverse=True)
     order_mw = np.array([group_mw[rank == index].sum(axis=0) for index in range(len(orders))])
-    curtailment_below_mw = np.cumsum(order_mw[::-1], axis=0)[::-1]
-    # A zone is out when the first of its blocks that has any load is.
-    reach_mw = np.where(group_mw > 0, curtailment_below_mw[rank], 0.0)
-    reporting_mw = [reach_mw[inside > 0].max(axis=0, initial=0.0) for inside in shares]
+    # Each shed order is curtailed when the available capacity is below its threshold.
+    order_threshold_mw = np.cumsum(order_mw[::-1], axis=0)[::-1]
+    # A reporting group loses load as soon as any of its load groups with nonzero load does.
+    group_threshold_mw = np.where(group_mw > 0, order_threshold_mw[rank], 0.0)
+    reporting_threshold_mw = [
+        group_threshold_mw[group_shares > 0].max(axis=0, initial=0.0) for group_shares in shares
+    ]
+    # Many hourly series of thresholds are identical, so each distinct one is evaluated once.
     rows: dict[bytes, int] = {}
-    row_of = [
-        rows.setdefault(mw.tobytes(), len(rows)) for mw in (*curtailment_below_mw, *reporting_mw)
+    series_rows = [
+        rows.setdefault(mw.tobytes(), len(rows))
+        for mw in (*order_threshold_mw, *reporting_threshold_mw)
     ]
     distinct_mw = np.array([np.frombuffer(series) for series in rows])
-    risk = hourly_risk(system, scenario, load.levels[:, None, None] * distinct_mw)
+    risk = compute_hourly_risk(system, scenario, load.levels[:, None, None] * distinct_mw)
 
-    def expected(figure: np.ndarray) -> np.ndarray:
-        return np.einsum("l,l...->...", load.level_weights, figure)[row_of]
+    def average_over_levels(values: np.ndarray) -> np.ndarray:
+        """Average values[load level, distinct series, ...] over the load levels.
 
-    from_order_mw = expected(risk.shortfall_mw)[: len(orders)]
-    order_curtailment_mw = -np.diff(from_order_mw, axis=0, append=0.0)
-    depth = np.divide(
+        The result has a row for each shed order, and then for each reporting group.
+        """
+        return np.einsum("l,l...->...", load.level_weights, values)[series_rows]
+
+    # The shortfall below an order's threshold includes the curtailment of all later orders.
+    cumulative_curtailment_mw = average_over_levels(risk.shortfall_mw)[: len(orders)]
+    order_curtailment_mw = -np.diff(cumulative_curtailment_mw, axis=0, append=0.0)
+    curtailed_share = np.divide(
         order_curtailment_mw, order_mw, out=np.zeros_like(order_mw), where=order_mw > 0
     )
-    group_mwh = (group_mw * depth[rank]).sum(axis=1)
-    daily = risk.probability.reshape(*risk.probability.shape[:2], -1, 24).max(axis=3)
-    counts = [
-        expected(f.sum(axis=2))[len(orders) :] for f in (risk.probability, daily, risk.onsets)
-    ]
-    cost = consumers.find_reporting_shares(consumers.cost_per_mwh_ranges[:, 0]) @ group_mwh
-    return np.array([*counts, shares @ group_mwh, cost]), risk.merged_mw
+    group_mwh = (group_mw * curtailed_share[rank]).sum(axis=1)
+    by_day = risk.probability.reshape(*risk.probability.shape[:2], -1, 24)
+    daily_peak_probability = by_day.max(axis=3)
+    lole, lole_daily_peak, lolf = (
+        average_over_levels(values.sum(axis=2))[len(orders) :]
+        for values in (risk.probability, daily_peak_probability, risk.frequency)
+    )
+    lolc = consumers.find_reporting_shares(consumers.cost_per_mwh_ranges[:, 0]) @ group_mwh
+    eens = shares @ group_mwh
+    return np.array([lole, lole_daily_peak, lolf, eens, lolc]), risk.merged_mw
 
 
-def _indices(
+def _build_indices(
     system: System,
     demand_mwh: float,
     lole: float,
-    peaks: float,
+    lole_daily_peak: float,
     lolf: float,
     eens: float,
     lolc: float,
 ) -> dict[str, Estimate]:
-    lolf = lolf if lolf > 1e-12 * lole else 0.0  # all that is left of flows that cancel
+    """Return one reporting group's indices by metric name, from its annual totals."""
+    # A smaller LOLF is only the rounding error of incremental frequencies that cancel.
+    lolf = lolf if lolf > 1e-12 * lole else 0.0
     values = {
         metrics.LOLP: lole / system.hours,
         metrics.LOLE: lole,
-        metrics.LOLE_DAILY_PEAK: peaks,
+        metrics.LOLE_DAILY_PEAK: lole_daily_peak,
         metrics.LOLF: lolf,
         metrics.LOLD: lole / lolf if lolf else lole,
         metrics.EPNS: eens / system.hours,

@@ -1,8 +1,9 @@
-"""Exact shortfall risk hour by hour, for capacities that may change through the year.
+"""Exact loss-of-load risk hour by hour, for unit capacities that may change through the year.
 
-Between two changes, one table holds all the units. In an hour in which some units change, an
-interruption can start because they did, so their states are listed one by one against a table of
-the rest. If they are too many for that, only the load's step counts toward that hour's LOLF.
+Between two capacity changes, one capacity outage probability table (COPT) covers the units. In an
+hour in which some units change capacity, the change itself can start an interruption, so the states
+of those units are enumerated against a COPT of the rest. If they have too many states to enumerate,
+only the change in load counts toward that hour's loss-of-load frequency.
 """
 
 import math
@@ -15,86 +16,122 @@ import numpy as np
 
 from gep import UnsupportedError
 from gep.plugin import System, UnitGroup
-from gep_plugins.analytic.outage_table import CapacityOutageTable, Levels, build_outage_table
+from gep_plugins.analytic.outage_table import CapacityOutageTable, UnitStates, build_outage_table
 
-_MAX_CHANGES = 60  # a unit that changes more often is always listed, which spares the tables
-_MAX_LISTED_STATES = 20_000
+# A unit group whose capacity changes more often than this in a year is enumerated in every hour,
+# which avoids building a new COPT at each change.
+_MAX_CHANGES = 60
+_MAX_ENUMERATED_STATES = 20_000  # combinations of unit states, in any one hour
 
 
-class Risk(NamedTuple):
-    """Each is shaped like the loads that it is for."""
+class HourlyRisk(NamedTuple):
+    """Hourly loss-of-load risk. Each array has the shape of the loads that were evaluated."""
 
-    probability: np.ndarray
-    shortfall_mw: np.ndarray
-    onsets: np.ndarray
-    merged_mw: float
+    probability: np.ndarray  # of loss of load
+    shortfall_mw: np.ndarray  # expected power not supplied
+    frequency: np.ndarray  # expected number of interruptions that start in the hour
+    merged_mw: float  # as in `CapacityOutageTable`
 
 
 @dataclass(frozen=True, eq=False)
-class Varying:
+class VaryingGroup:
+    """A unit group whose usable capacity changes through the year."""
+
     group: UnitGroup
-    share: np.ndarray  # [hour]
+    share: np.ndarray  # [hour]: the usable share of its capacity
 
     @property
     def changes(self) -> np.ndarray:
+        """Return, for each hour, whether the capacity differs from the previous hour's."""
         return self.share != np.roll(self.share, 1)
 
 
-def hourly_risk(system: System, scenario: int, load_mw: np.ndarray) -> Risk:
-    """For load_mw[..., hour]. The year follows one like it."""
-    steady = [group for group in system.units if group.profile is None]
-    base = build_outage_table(tuple(_levels([g for g in steady if not g.is_candidate])))
-    base = base.with_units(_levels([g for g in steady if g.is_candidate]))
-    varying = [Varying(g, g.profile[scenario]) for g in system.units if g.profile is not None]
-    restless = [v for v in varying if v.changes.sum() > _MAX_CHANGES or v.group.is_firm]
-    stepping = [v for v in varying if v not in restless]
-    steps = {int(hour) for v in stepping for hour in np.flatnonzero(v.changes)}
-    figures, merged_mw = np.zeros((3, *load_mw.shape)), 0.0
-    for start, stop in pairwise(sorted({0, system.hours} | steps | {hour + 1 for hour in steps})):
-        table, listed = base, list(restless)
-        changing = [each for each in stepping if each.share[start] != each.share[start - 1]]
-        states = math.prod(each.group.count + 1 for each in (*restless, *changing))
-        for each in stepping:
-            if states <= _MAX_LISTED_STATES and each in changing:
-                listed.append(each)
+def compute_hourly_risk(system: System, scenario: int, load_mw: np.ndarray) -> HourlyRisk:
+    """Return the risk at load_mw[..., hour] in one weather or hydrology scenario.
+
+    The year is cyclic: its first hour follows its last.
+    """
+    constant = [group for group in system.units if group.profile is None]
+    # The existing units are convolved first, because their COPT is cached across fleets.
+    base_table = build_outage_table(
+        tuple(_list_unit_states([g for g in constant if not g.is_candidate]))
+    )
+    base_table = base_table.with_units(_list_unit_states([g for g in constant if g.is_candidate]))
+    varying = [VaryingGroup(g, g.profile[scenario]) for g in system.units if g.profile is not None]
+    always_enumerated = [v for v in varying if v.changes.sum() > _MAX_CHANGES or v.group.is_firm]
+    rarely_changing = [v for v in varying if v not in always_enumerated]
+    change_hours = {int(hour) for v in rarely_changing for hour in np.flatnonzero(v.changes)}
+    risk = np.zeros((3, *load_mw.shape))
+    merged_mw = 0.0
+    # Each hour with a capacity change is a period of its own.
+    edges = sorted({0, system.hours} | change_hours | {hour + 1 for hour in change_hours})
+    for start, stop in pairwise(edges):
+        table = base_table
+        enumerated = list(always_enumerated)
+        changing = [v for v in rarely_changing if v.share[start] != v.share[start - 1]]
+        state_count = math.prod(v.group.count + 1 for v in (*always_enumerated, *changing))
+        for varying_group in rarely_changing:
+            if state_count <= _MAX_ENUMERATED_STATES and varying_group in changing:
+                enumerated.append(varying_group)
             else:
-                table = table.with_units(_levels([each.group], each.share[start]))
+                table = table.with_units(
+                    _list_unit_states([varying_group.group], varying_group.share[start])
+                )
         hours = np.arange(start - 1, stop)
-        figures[..., start:stop] = _against_table(table, listed, load_mw[..., hours], hours)
+        risk[..., start:stop] = _enumerate_risk(table, enumerated, load_mw[..., hours], hours)
         merged_mw = max(merged_mw, table.merged_mw)
-    return Risk(figures[0], figures[1], figures[2], merged_mw)
+    return HourlyRisk(risk[0], risk[1], risk[2], merged_mw)
 
 
-def _levels(groups: Sequence[UnitGroup], share: float = 1.0) -> Iterator[Levels]:
+def _list_unit_states(groups: Sequence[UnitGroup], share: float = 1.0) -> Iterator[UnitStates]:
+    """Yield the states of each unit in the groups, with capacities scaled by `share`."""
     for group in groups:
         shares, probabilities = group.states
         failures, deratings = group.failures_per_h, group.deratings_per_h
-        flows = (failures, -failures - deratings, deratings)[: len(shares)]
-        unit = Levels(tuple(s * share * group.capacity_mw for s in shares), probabilities, flows)
+        # The states are in the order: out, fully available, derated.
+        incremental_frequencies = (failures, -failures - deratings, deratings)[: len(shares)]
+        unit = UnitStates(
+            tuple(s * share * group.capacity_mw for s in shares),
+            probabilities,
+            incremental_frequencies,
+        )
         yield from [unit] * group.count
 
 
-def _against_table(
-    table: CapacityOutageTable, listed: list[Varying], load_mw: np.ndarray, hours: np.ndarray
+def _enumerate_risk(
+    table: CapacityOutageTable,
+    enumerated: list[VaryingGroup],
+    load_mw: np.ndarray,
+    hours: np.ndarray,
 ) -> np.ndarray:
-    """[figure, ..., hour] for all but the first of the hours, which is only looked back to."""
-    tables = [build_outage_table(tuple(_levels([each.group]))) for each in listed]
-    if math.prod(len(t.probability) for t in tables) > _MAX_LISTED_STATES:
-        names = ", ".join(each.group.name for each in listed)
+    """Return the risk as [(probability, shortfall in MW, frequency), ..., hour].
+
+    Each state of the `enumerated` groups is evaluated against `table`, the COPT of the other units.
+    The first of `hours` only gives the preceding load and capacity, and has no result.
+    """
+    group_tables = [build_outage_table(tuple(_list_unit_states([v.group]))) for v in enumerated]
+    if math.prod(len(t.probability) for t in group_tables) > _MAX_ENUMERATED_STATES:
+        names = ", ".join(v.group.name for v in enumerated)
         raise UnsupportedError(
             f"Too many units both fail and change their capacity in the same hour for an exact "
             f"answer ({names}). Use a sampling evaluator, or put their outages in their profiles."
         )
-    figures = np.zeros((3, *load_mw.shape[:-1], len(hours) - 1))
-    for states in product(*(range(len(t.probability)) for t in tables)):
-        left_mw, weight, flow = load_mw, 1.0, 0.0
-        for each, own, state in zip(listed, tables, states, strict=True):
-            left_mw = left_mw - own.capacity_mw[state] * each.share[hours]
-            flow = flow * own.probability[state] + weight * own.flow_per_h[state]
-            weight *= own.probability[state]
-        probability, shortfall_mw, onsets = table.below(left_mw)
-        onsets = onsets[..., 1:] + np.maximum(np.diff(probability), 0)
-        figures[0] += weight * probability[..., 1:]
-        figures[1] += weight * shortfall_mw[..., 1:]
-        figures[2] += weight * onsets + flow * probability[..., 1:]
-    return figures
+    risk = np.zeros((3, *load_mw.shape[:-1], len(hours) - 1))
+    for states in product(*(range(len(t.probability)) for t in group_tables)):
+        net_load_mw = load_mw
+        weight = 1.0  # the probability of the combined state
+        incremental_frequency = 0.0
+        for varying_group, group_table, state in zip(enumerated, group_tables, states, strict=True):
+            net_load_mw = net_load_mw - group_table.capacity_mw[state] * varying_group.share[hours]
+            incremental_frequency = (
+                incremental_frequency * group_table.probability[state]
+                + weight * group_table.incremental_frequency[state]
+            )
+            weight *= group_table.probability[state]
+        probability, shortfall_mw, frequency = table.find_risk(net_load_mw)
+        # An interruption also starts when the net load steps above the available capacity.
+        frequency = frequency[..., 1:] + np.maximum(np.diff(probability), 0)
+        risk[0] += weight * probability[..., 1:]
+        risk[1] += weight * shortfall_mw[..., 1:]
+        risk[2] += weight * frequency + incremental_frequency * probability[..., 1:]
+    return risk

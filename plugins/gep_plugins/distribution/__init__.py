@@ -1,4 +1,11 @@
-"""The `distribution` evaluator: reliability at the customer, whatever the fault's origin."""
+"""The `distribution` evaluator: customer reliability on radial feeders and their bulk supply.
+
+Each load point gets its interruption frequency (FIC), total duration (DIC) and longest interruption
+(DMIC) in a year. Each feeder and the system get the system average interruption frequency and
+duration indices (SAIFI, SAIDI), the customer average interruption duration index (CAIDI) and the
+average service availability index (ASAI). All get the expected energy not supplied (EENS) and the
+interruption cost.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,8 +13,8 @@ from dataclasses import replace
 from gep import Case
 from gep.plugin import Evaluation, Evaluator, Metric, Request, System, Table, hookimpl
 from gep_plugins.common import BundledEvaluator
-from gep_plugins.distribution.bulk import recorded_years
-from gep_plugins.distribution.figures import OF_GROUPS, SUFFIXES
+from gep_plugins.distribution.bulk import count_recorded_years
+from gep_plugins.distribution.indices import GROUP_METRICS, SUFFIXES
 from gep_plugins.distribution.study import DistributionStudy
 from gep_plugins.distribution.tables import TABLES
 from gep_plugins.sequential import Sequential
@@ -23,13 +30,20 @@ _COST = Metric("interruption_cost", "Interruption cost at load points", "currenc
 
 
 class Distribution(BundledEvaluator):
+    """Estimates the indices of load points, feeders and the whole distribution system."""
+
     name = "distribution"
-    summary = "Radial feeders with their bulk supply: how often and how long each customer is out."
+    summary = (
+        "Customer interruption frequency and duration on radial feeders, with their bulk supply."
+    )
     at_least_single_bus = False
     features = Sequential.features
-    distributions = frozenset(name + suffix for name in OF_GROUPS for suffix in SUFFIXES.values())
+    distributions = frozenset(
+        name + suffix for name in GROUP_METRICS for suffix in SUFFIXES.values()
+    )
 
     def metrics(self, case: Case) -> Sequence[Metric]:
+        """Return the system's indices, also split by origin if the bulk supply can fail."""
         is_priced = any(point.consumer_class for point in case.rows("load_points"))
         totals = [*_METRICS, _COST] if is_priced else list(_METRICS)
         if case.settings("distribution_settings").bulk_supply == "perfect":
@@ -58,21 +72,21 @@ class Distribution(BundledEvaluator):
             )
         if any(limit.metric.startswith("asai") for limit in case.limits):
             reasons.append(
-                "A limit is a ceiling, which makes no sense for asai. Limit saidi instead."
+                "A limit is a maximum, which makes no sense for asai. Limit saidi instead."
             )
         if len({point.consumer_class is None for point in case.rows("load_points")}) > 1:
             reasons.append(
-                "Some load points have a class and some have none. Give each one, or none."
+                "Some load points have a class and some have none. Give a class to all or to none."
             )
         return reasons
 
     def evaluate(self, system: System, request: Request) -> Evaluation:
-        found = DistributionStudy(system, request).evaluation()
-        samples = max(estimate.samples for estimate in found.metrics.values())
-        if system.tables["bulk_record"] and samples < (years := recorded_years(system)):
+        evaluation = DistributionStudy(system, request).evaluate()
+        samples = max(estimate.samples for estimate in evaluation.metrics.values())
+        if system.tables["bulk_record"] and samples < (years := count_recorded_years(system)):
             note = f"Warning: only {samples} of the {years} recorded years were used. Take more samples."
-            return replace(found, notes=(*found.notes, note))
-        return found
+            return replace(evaluation, notes=(*evaluation.notes, note))
+        return evaluation
 
 
 @hookimpl

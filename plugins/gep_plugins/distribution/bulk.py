@@ -1,74 +1,95 @@
-"""From curtailment at a supply bus to whole feeders being disconnected."""
+"""Turning generation and transmission curtailment at a supply bus into outages of whole feeders.
+
+Feeders are disconnected in shed order until they cover the curtailment.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from gep.plugin import Request, System
-from gep_plugins.distribution.feeders import Network
-from gep_plugins.sequential.history import bus_history
+from gep_plugins.distribution.feeders import RadialNetwork
+from gep_plugins.sequential.history import simulate_bus_curtailment
 
 
-class Outages(NamedTuple):
-    """Of whole feeders, by year and then by time."""
+class FeederOutages(NamedTuple):
+    """Outages of whole feeders, one per row, sorted by year and then by start time."""
 
-    first: np.ndarray  # [year of the batch]: its first row
+    first: np.ndarray  # [year of the batch + 1]: each year's first row, then the number of rows
     start_h: np.ndarray
     end_h: np.ndarray
-    level: np.ndarray  # the mean load meanwhile, as a share of the peak
-    first_point: np.ndarray
-    end_point: np.ndarray
+    level: np.ndarray  # the mean load during the outage, as a share of the peak
+    first_point: np.ndarray  # the feeder's first load point
+    end_point: np.ndarray  # one past its last
 
 
-def bulk_outages(system: System, network: Network, request: Request, samples: range) -> Outages:
-    supply, found = system.tables["distribution_settings"].bulk_supply, [np.zeros((0, 6))]
+def find_bulk_outages(
+    system: System, network: RadialNetwork, request: Request, samples: range
+) -> FeederOutages:
+    """Return the feeder outages that the bulk supply causes in the sampled years."""
+    supply = system.tables["distribution_settings"].bulk_supply
+    outages = [np.zeros((0, 6))]  # rows of (year, start, end, load level, first point, end point)
     histories: dict[str, np.ndarray] = {}
     for source in system.tables["sources"] if supply != "perfect" else ():
         heads = [feeder.head for feeder in network.feeders if feeder.source == source.node]
-        sizes_mw = np.array([network.peak_beyond_mw(head) for head in heads])
-        if not sizes_mw.any():
+        peaks_mw = np.array([network.find_downstream_peak_mw(head) for head in heads])
+        if not peaks_mw.any():
             continue
         if supply == "recorded":
-            steps = _recorded(system, source.node, sizes_mw.sum(), samples)
+            steps = _read_recorded_steps(system, source.node, peaks_mw.sum(), samples)
         else:
             if source.bus not in histories:
-                histories[source.bus] = bus_history(system, request.seed, samples, source.bus)
+                histories[source.bus] = simulate_bus_curtailment(
+                    system, request.seed, samples, source.bus
+                )
             steps = histories[source.bus]
-        # Feeders' sizes scale with the load, so it is the share of the load cut that counts.
-        shares_before = (np.cumsum(sizes_mw) - sizes_mw) / sizes_mw.sum()
-        for head, before in zip(heads, shares_before, strict=True):
-            spans = _joined(steps[steps[:, 3] > before + 1e-9])
-            reached = np.tile(network.points_beyond(head), (len(spans), 1))
-            found.append(np.column_stack([spans, reached]))
-    rows = np.concatenate(found)
+        # Feeder loads scale with the bus load, so a feeder is disconnected when the curtailed share
+        # of the load exceeds the share of the feeders that are shed before it.
+        shares_before = (np.cumsum(peaks_mw) - peaks_mw) / peaks_mw.sum()
+        for head, share_before in zip(heads, shares_before, strict=True):
+            curtailed_share = steps[:, 3]
+            spans = _merge_steps(steps[curtailed_share > share_before + 1e-9])
+            point_ranges = np.tile(network.find_downstream_points(head), (len(spans), 1))
+            outages.append(np.column_stack([spans, point_ranges]))
+    rows = np.concatenate(outages)
     year, start_h, end_h, level, *points = rows[np.lexsort((rows[:, 1], rows[:, 0]))].T.copy()
     first = np.searchsorted(year, np.arange(len(samples) + 1))
     first_point, end_point = np.array(points, dtype=np.int64)
-    return Outages(first, start_h, end_h, level, first_point, end_point)
+    return FeederOutages(first, start_h, end_h, level, first_point, end_point)
 
 
-def recorded_years(system: System) -> int:
+def count_recorded_years(system: System) -> int:
+    """Return the number of years that the bulk record covers."""
     given = system.tables["distribution_settings"].recorded_years
-    return int(given or max(cut.year for cut in system.tables["bulk_record"]))
+    return int(given or max(step.year for step in system.tables["bulk_record"]))
 
 
-def _recorded(system: System, source: str, peak_mw: float, samples: range) -> np.ndarray:
-    """As `bus_history` gives them. The samples go through the recorded years in turn."""
-    record, years = system.tables["bulk_record"], recorded_years(system)
-    own = (cut for cut in record if cut.source in (None, source))
-    in_order = sorted((cut.year, cut.time_h, cut.cut_mw, cut.load_level) for cut in own)
-    year, time_h, cut_mw, level = np.array(in_order).reshape(-1, 4).T
-    share = cut_mw / (peak_mw * level)
-    steps = np.column_stack([year, time_h, np.roll(time_h, -1), share, level])[cut_mw > 0]
+def _read_recorded_steps(system: System, source: str, peak_mw: float, samples: range) -> np.ndarray:
+    """Return a source's recorded curtailment, in the format of `simulate_bus_curtailment`.
+
+    The samples cycle through the recorded years.
+    """
+    record = system.tables["bulk_record"]
+    years = count_recorded_years(system)
+    source_rows = (step for step in record if step.source in (None, source))
+    in_order = sorted(
+        (step.year, step.time_h, step.cut_mw, step.load_level) for step in source_rows
+    )
+    year, time_h, curtailment_mw, level = np.array(in_order).reshape(-1, 4).T
+    share = curtailment_mw / (peak_mw * level)
+    steps = np.column_stack([year, time_h, np.roll(time_h, -1), share, level])[curtailment_mw > 0]
     by_year = np.split(steps, np.searchsorted(steps[:, 0], np.arange(2, years + 1)))
     chosen = [by_year[sample % years] for sample in samples]
     steps = np.concatenate(chosen)
-    steps[:, 0] = np.repeat(np.arange(len(samples)), [len(each) for each in chosen])
+    steps[:, 0] = np.repeat(np.arange(len(samples)), [len(year_steps) for year_steps in chosen])
     return steps
 
 
-def _joined(steps: np.ndarray) -> np.ndarray:
-    """Steps that follow each other at once are one outage, however its depth varies."""
+def _merge_steps(steps: np.ndarray) -> np.ndarray:
+    """Merge back-to-back curtailment steps into outages, however their depth varies.
+
+    Return rows of (year, start in h, end in h, mean load as a share of the peak).
+    """
     if not len(steps):
         return np.zeros((0, 4))
     year, start_h, end_h, _, level = steps.T

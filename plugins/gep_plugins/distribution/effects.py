@@ -1,8 +1,9 @@
-"""What each fault does, found once, within its own feeder.
+"""Failure mode and effect analysis: which load points each fault interrupts, and for how long.
 
-A fault opens the nearest breaker or fuse. It is then isolated between the nearest switches. Load
-points outside that zone return after the switching time, from their own source or through a tie;
-the others wait for the repair. A tie stands for a source of its capacity.
+A fault opens the nearest upstream breaker or fuse, and is then isolated between the nearest
+switches. Load points outside that zone are restored after the switching time, from their own source
+or through a normally open tie. The others wait for the repair. A tie is modelled as a source of its
+capacity, so each fault is analysed once, within its own feeder.
 """
 
 import math
@@ -15,28 +16,34 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gep.plugin import make_key
-from gep_plugins.distribution.feeders import NONE, Network
+from gep_plugins.distribution.feeders import NONE, RadialNetwork
 
 
 class Faults(NamedTuple):
-    """Fault f's effects are the rows first[f] to first[f + 1], each a range of load points."""
+    """One fault for each line or transformer that can fail, and its effects.
 
-    key: np.ndarray
-    per_year: np.ndarray
-    repair_h: np.ndarray
-    switching_h: np.ndarray
-    first: np.ndarray
-    first_point: np.ndarray
-    end_point: np.ndarray
-    waits: np.ndarray  # for the repair; else for the switching
+    An effect interrupts a range of load points. Fault f has effects first[f] up to first[f + 1].
+    """
+
+    key: np.ndarray  # [fault]: the key of its random stream
+    per_year: np.ndarray  # [fault]: the failure rate
+    repair_h: np.ndarray  # [fault]: the mean repair time
+    switching_h: np.ndarray  # [fault]
+    first: np.ndarray  # [fault + 1]
+    first_point: np.ndarray  # [effect]: the first load point interrupted
+    end_point: np.ndarray  # [effect]: one past the last
+    awaits_repair: np.ndarray  # [effect]: 1 if it lasts until repair, 0 if until switching
 
 
-def faults_of(
-    network: Network, equipment: Sequence[Any], ties: Sequence[Any]
+def analyse_faults(
+    network: RadialNetwork, equipment: Sequence[Any], ties: Sequence[Any]
 ) -> tuple[list[str], Faults]:
-    """The components' names, and their faults."""
-    kinds, restoration = {kind.name: kind for kind in equipment}, _Restoration(network, ties)
-    names, figures, first, effects = [], [], [0], list[tuple[int, int, bool]]()
+    """Return the names of the components that can fail, and their faults in the same order."""
+    kinds = {kind.name: kind for kind in equipment}
+    restoration = _Restoration(network, ties)
+    names, parameters = [], []
+    effects: list[tuple[int, int, bool]] = []
+    first = [0]
     for index, section in enumerate(network.sections):
         parts = ("line", section.line, section.length_km), ("transformer", section.transformer, 0)
         for part, kind_name, length_km in parts:
@@ -44,63 +51,92 @@ def faults_of(
                 continue
             if per_year := kind.failures_per_year + length_km * kind.failures_per_km_year:
                 names.append(f"{part} {section.name}")
-                figures.append((per_year, kind.repair_h, kind.switching_h))
-                effects += restoration.effects(restoration.zone[index])
+                parameters.append((per_year, kind.repair_h, kind.switching_h))
+                effects += restoration.find_effects(restoration.zone[index])
                 first.append(len(effects))
     keys = np.array([make_key("fault", name) for name in names], dtype=np.uint64)
-    per_year, repair_h, switching_h = np.array(figures, dtype=float).reshape(-1, 3).T.copy()
-    first_point, end_point, waits = np.array(effects, dtype=np.int64).reshape(-1, 3).T.copy()
+    per_year, repair_h, switching_h = np.array(parameters, dtype=float).reshape(-1, 3).T.copy()
+    first_point, end_point, awaits_repair = (
+        np.array(effects, dtype=np.int64).reshape(-1, 3).T.copy()
+    )
     return names, Faults(
-        keys, per_year, repair_h, switching_h, np.array(first), first_point, end_point, waits
+        keys,
+        per_year,
+        repair_h,
+        switching_h,
+        np.array(first),
+        first_point,
+        end_point,
+        awaits_repair,
     )
 
 
 class _Restoration:
-    """A zone is named by its first section, the one with the switch."""
+    """Finds how supply is restored after a fault in each zone.
 
-    def __init__(self, network: Network, ties: Sequence[Any]) -> None:
+    A zone is a set of sections with no switch between them. It is identified by the index of its
+    first section, which has the switch.
+    """
+
+    def __init__(self, network: RadialNetwork, ties: Sequence[Any]) -> None:
         self.network = network
-        self.zone: list[int] = []
-        self._protection: list[int] = []
-        self._next_zones: dict[int, list[int]] = defaultdict(list)
+        self.zone: list[int] = []  # [section]
+        self._protection: list[int] = []  # [section]: the section whose breaker or fuse clears it
+        self._downstream_zones: dict[int, list[int]] = defaultdict(list)
         for index, section in enumerate(network.sections):
-            parent, protects = network.parent[index], section.breaker or section.fuse
+            parent = network.parent[index]
+            protects = section.breaker or section.fuse
             self._protection.append(index if protects else self._protection[parent])
             self.zone.append(index if protects or section.disconnect else self.zone[parent])
             if self.zone[index] == index and parent != NONE:
-                self._next_zones[self.zone[parent]].append(index)
+                self._downstream_zones[self.zone[parent]].append(index)
+        # Each tie in each direction, as (section at the near end, at the far end, capacity in MW).
         self._tie_ends = sorted(
             (
-                network.into[near],
-                network.into.get(far, NONE),
+                network.incoming[near],
+                network.incoming.get(far, NONE),
                 math.inf if tie.capacity_mw is None else tie.capacity_mw,
             )
             for tie in ties
             for near, far in ((tie.node_a, tie.node_b), (tie.node_b, tie.node_a))
-            if near in network.into
+            if near in network.incoming
         )
         self._known_effects: dict[int, list[tuple[int, int, bool]]] = {}
 
-    def effects(self, zone: int) -> list[tuple[int, int, bool]]:
+    def find_effects(self, zone: int) -> list[tuple[int, int, bool]]:
+        """Return (first load point, end, awaits repair) for each effect of a fault in `zone`."""
         if zone not in self._known_effects:
-            self._known_effects[zone] = self._effects(zone)
+            self._known_effects[zone] = self._compute_effects(zone)
         return self._known_effects[zone]
 
-    def _effects(self, zone: int) -> list[tuple[int, int, bool]]:
-        """The tripped load points, in ranges that alternate between switched and waiting."""
-        tripped, cut_off = (self.network.points_beyond(s) for s in (self._protection[zone], zone))
-        transferred = sorted(map(self.network.points_beyond, self._transferred(zone)))
-        edges = [tripped[0], cut_off[0], *chain(*transferred), cut_off[1], tripped[1]]
+    def _compute_effects(self, zone: int) -> list[tuple[int, int, bool]]:
+        """Split the tripped load points into ranges that alternately await switching and repair."""
+        tripped = self.network.find_downstream_points(self._protection[zone])
+        isolated = self.network.find_downstream_points(zone)
+        transferred = sorted(
+            map(self.network.find_downstream_points, self._list_transferred_zones(zone))
+        )
+        edges = [tripped[0], isolated[0], *chain(*transferred), isolated[1], tripped[1]]
         return [(a, b, index % 2 == 1) for index, (a, b) in enumerate(pairwise(edges)) if a < b]
 
-    def _transferred(self, faulted: int) -> Iterator[int]:
-        """If no tie can carry all beyond a switch, the isolation moves on to the next ones."""
-        network, ends, pending = self.network, self._tie_ends, list(self._next_zones[faulted])
+    def _list_transferred_zones(self, faulted: int) -> Iterator[int]:
+        """Yield each zone below the fault that a tie can supply, with all its downstream load.
+
+        If no tie can carry all the load beyond a switch, the next switches downstream are tried.
+        """
+        network = self.network
+        tie_ends = self._tie_ends
+        pending = list(self._downstream_zones[faulted])
         while pending:
             zone = pending.pop()
-            within = ends[bisect_left(ends, (zone,)) : bisect_left(ends, (network.end[zone],))]
-            live_mw = [mw for _, far, mw in within if not faulted <= far < network.end[faulted]]
-            if live_mw and max(live_mw) >= network.peak_beyond_mw(zone) - 1e-9:
+            downstream_ties = tie_ends[
+                bisect_left(tie_ends, (zone,)) : bisect_left(tie_ends, (network.end[zone],))
+            ]
+            # A tie cannot help if its far end is also in or downstream of the faulted zone.
+            live_mw = [
+                mw for _, far, mw in downstream_ties if not faulted <= far < network.end[faulted]
+            ]
+            if live_mw and max(live_mw) >= network.find_downstream_peak_mw(zone) - 1e-9:
                 yield zone
             elif live_mw:
-                pending += self._next_zones[zone]
+                pending += self._downstream_zones[zone]

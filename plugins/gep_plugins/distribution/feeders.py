@@ -1,4 +1,8 @@
-"""The radial network's shape. In depth-first order, all that hangs from a section is one range."""
+"""The topology of the radial network.
+
+Sections and load points are numbered in depth-first order, so everything downstream of a section is
+one contiguous range of indices.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -6,58 +10,68 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-NONE = -1
+NONE = -1  # the index for no section, such as the parent of a feeder's first section
 
 
 class Feeder(NamedTuple):
+    """A tree of sections that is supplied from one source node."""
+
     name: str
     source: str
-    head: int  # its first section
+    head: int  # the index of its first section
 
 
-class Network:
+class RadialNetwork:
+    """The sections and load points in depth-first order, each source's feeders in shed order."""
+
     def __init__(
         self, sources: Sequence[Any], sections: Sequence[Any], load_points: Sequence[Any]
     ) -> None:
-        leaving, points_at = defaultdict(list), defaultdict(list)
+        outgoing, points_at = defaultdict(list), defaultdict(list)
         for section in sections:
-            leaving[section.from_node].append(section)
+            outgoing[section.from_node].append(section)
         for point in load_points:
             points_at[point.node].append(point)
         self.sections: list[Any] = []
-        self.parent: list[int] = []
+        self.parent: list[int] = []  # [section]: the next section upstream
         self.points: list[Any] = []
         self.feeders: list[Feeder] = []
         first_point = []
         for source in sources:
-            heads = sorted(leaving[source.node], key=lambda section: section.shed_order)
+            heads = sorted(outgoing[source.node], key=lambda section: section.shed_order)
             pending = [(head, NONE) for head in reversed(heads)]
             while pending:
                 section, parent = pending.pop()
                 if parent == NONE:
                     name = section.feeder or section.name
                     self.feeders.append(Feeder(name, source.node, len(self.sections)))
-                pending += [(child, len(self.sections)) for child in leaving[section.to_node][::-1]]
+                pending += [
+                    (child, len(self.sections)) for child in outgoing[section.to_node][::-1]
+                ]
                 self.sections.append(section)
                 self.parent.append(parent)
                 first_point.append(len(self.points))
                 self.points += points_at[section.to_node]
-        self.end = list(range(1, len(self.sections) + 1))  # section s and all beyond it end here
+        # Section s and all sections downstream of it are range(s, end[s]).
+        self.end = list(range(1, len(self.sections) + 1))
         for index in reversed(range(len(self.sections))):
             if (parent := self.parent[index]) != NONE:
                 self.end[parent] = max(self.end[parent], self.end[index])
         self._first_point = [*first_point, len(self.points)]
-        self.into = {section.to_node: index for index, section in enumerate(self.sections)}
+        # The section that feeds each node.
+        self.incoming = {section.to_node: index for index, section in enumerate(self.sections)}
         self.customers = np.array([point.customers for point in self.points], dtype=float)
         self.average_mw = np.array([point.average_mw for point in self.points], dtype=float)
         self.peak_mw = np.array(
             [p.average_mw if p.peak_mw is None else p.peak_mw for p in self.points], dtype=float
         )
-        self._peak_below_mw = np.append(0.0, np.cumsum(self.peak_mw))
+        self._cumulative_peak_mw = np.append(0.0, np.cumsum(self.peak_mw))
 
-    def points_beyond(self, section: int) -> tuple[int, int]:
+    def find_downstream_points(self, section: int) -> tuple[int, int]:
+        """Return the range (first, end) of the load points that a section supplies."""
         return self._first_point[section], self._first_point[self.end[section]]
 
-    def peak_beyond_mw(self, section: int) -> float:
-        first, end = self.points_beyond(section)
-        return float(self._peak_below_mw[end] - self._peak_below_mw[first])
+    def find_downstream_peak_mw(self, section: int) -> float:
+        """Return the total peak load of the load points that a section supplies."""
+        first, end = self.find_downstream_points(section)
+        return float(self._cumulative_peak_mw[end] - self._cumulative_peak_mw[first])

@@ -1,4 +1,4 @@
-"""How each element's indices vary from year to year, and how often they pass a customer's limit."""
+"""Histograms of each element's annual indices, and the probability of exceeding customer limits."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,41 +7,52 @@ from typing import Any
 
 import numpy as np
 
-from gep_plugins.distribution.figures import COUNT, HOURS, LONGEST, SUFFIXES, Layout
+from gep_plugins.distribution.indices import COUNT, HOURS, LONGEST, SUFFIXES, IndexLayout
 
-_EDGES = np.array([0, 0.5, 1, 2, 3, 5, 10, 24, 72, 240])
-_CLASSES = ["0", *(f"{a:g} to {b:g}" for a, b in pairwise(_EDGES)), f"over {_EDGES[-1]:g}"]
+_EDGES = np.array([0, 0.5, 1, 2, 3, 5, 10, 24, 72, 240])  # of the bins, in 1/yr or hours
+_BIN_LABELS = ["0", *(f"{a:g} to {b:g}" for a, b in pairwise(_EDGES)), f"over {_EDGES[-1]:g}"]
 
 
 class Histograms:
-    def __init__(self, layout: Layout, limits: Sequence[Any]) -> None:
+    """Counts the years in which each index exceeds each bin edge and each customer limit."""
+
+    def __init__(self, layout: IndexLayout, limits: Sequence[Any]) -> None:
         self._layout, self._limits = layout, limits
         self._levels = np.unique([*_EDGES, *(limit.limit for limit in limits)])
 
-    def count(self, years: np.ndarray) -> np.ndarray:
-        """[element, origin in use, index, level]: how many of the years are above the level."""
+    def count_exceedances(self, years: np.ndarray) -> np.ndarray:
+        """Return the number of years above each level, as [element, origin, index, level].
+
+        `years` is [year, element, origin, quantity]. Only the reported origins are counted.
+        """
         values = years[:, :, list(self._layout.origins)][..., (COUNT, HOURS, LONGEST)]
         above = [np.count_nonzero(values > level, axis=0) for level in self._levels]
         return np.stack(above, axis=-1).astype(np.int32)
 
-    def tables(self, counts: np.ndarray, samples: int) -> dict[str, list[dict[str, Any]]]:
-        above, histograms, risks = counts / samples, [], []
-        at_edges = above[..., np.searchsorted(self._levels, _EDGES)]
+    def build_tables(self, counts: np.ndarray, samples: int) -> dict[str, list[dict[str, Any]]]:
+        """Return the limit and histogram tables, from the counts over `samples` years."""
+        exceedance = counts / samples
+        histograms, risks = [], []
+        at_edges = exceedance[..., np.searchsorted(self._levels, _EDGES)]
         shares = -np.diff(at_edges, prepend=1.0, append=0.0)
-        for place, index, label in self._rows():
-            histograms.append(label | dict(zip(_CLASSES, shares[place].tolist(), strict=True)))
-            for limit in (each.limit for each in self._limits if each.index == index):
-                probability = float(above[place][np.searchsorted(self._levels, limit)])
+        for position, index, label in self._list_rows():
+            histograms.append(
+                label | dict(zip(_BIN_LABELS, shares[position].tolist(), strict=True))
+            )
+            for limit in (row.limit for row in self._limits if row.index == index):
+                probability = float(exceedance[position][np.searchsorted(self._levels, limit)])
+                # The binomial variance is kept above zero, for probabilities of 0 or 1.
                 error = math.sqrt(max(probability * (1 - probability), 1 / samples) / samples)
-                figures = {
+                cells = {
                     "Limit": limit,
                     "Chance of passing it": probability,
                     "± std error": error,
                 }
-                risks.append(label | figures)
+                risks.append(label | cells)
         return {"Limits passed": risks, "Histograms": histograms}
 
-    def _rows(self) -> Iterator[tuple[tuple[int, int, int], str, dict[str, Any]]]:
+    def _list_rows(self) -> Iterator[tuple[tuple[int, int, int], str, dict[str, Any]]]:
+        """Yield each table row's position in the counts, its index name and its label cells."""
         layout = self._layout
         for element, (kind, name) in enumerate(layout.elements):
             indices = ("saifi", "saidi") if layout.is_group(element) else ("fic", "dic", "dmic")

@@ -1,7 +1,8 @@
-"""Years of faults in the order of time, as each load point meets them.
+"""Sequential Monte Carlo simulation of feeder faults and bulk outages at each load point.
 
-Faults that overlap are one interruption, counted under the origin that began it. Each adds the hours
-by which it prolongs the interruption or, by the rule `sum`, all of its own.
+Overlapping outages are one interruption, which is counted under the origin (bulk supply or
+distribution) that started it. Each outage adds the hours by which it prolongs the interruption or,
+if the `overlap` setting is "sum", its whole duration.
 """
 
 from typing import Any, NamedTuple
@@ -17,130 +18,155 @@ from gep.plugin import (
     price_interruption,
     sample_key,
 )
-from gep_plugins.distribution.bulk import Outages
+from gep_plugins.distribution.bulk import FeederOutages
 from gep_plugins.distribution.effects import Faults
-from gep_plugins.distribution.figures import (
+from gep_plugins.distribution.indices import (
     ALL,
     BULK,
     COST,
     COUNT,
+    ELEMENT_SHAPE,
     ENERGY,
     HOURS,
     LOCAL,
     LONGEST,
-    SHAPE,
 )
 
 
-class Points(NamedTuple):
-    average_mw: np.ndarray
-    peak_mw: np.ndarray
-    priced: np.ndarray  # its class
+class LoadPoints(NamedTuple):
+    """The load points' data, and the state of each one's ongoing interruption."""
+
+    average_mw: np.ndarray  # [point]
+    peak_mw: np.ndarray  # [point]
+    consumer_class: np.ndarray  # [point]: its class, as an index of `damage`
     damage: DamageCurves
-    sums_overlaps: bool
-    until_h: np.ndarray  # the end of its present interruption
-    open_h: np.ndarray  # [point, origin], of that interruption
-    open_mwh: np.ndarray
+    sums_overlaps: bool  # whether overlapping outages each add their whole duration
+    until_h: np.ndarray  # [point]: the end of its ongoing interruption, or -1 if there is none
+    ongoing_h: np.ndarray  # [point, origin]: the hours of that interruption so far
+    ongoing_mwh: np.ndarray  # [point, origin]: its unserved energy so far
 
 
 def simulate(
-    faults: Faults, bulk: Outages, points: Points, run_key: Any, samples: range, hours: int
+    faults: Faults,
+    bulk: FeederOutages,
+    points: LoadPoints,
+    run_key: Any,
+    samples: range,
+    hours: int,
 ) -> np.ndarray:
-    """[year, load point, origin, figure]"""
-    expected = len(samples) * faults.per_year.sum()
-    drawn = np.empty((int(expected + 10 * np.sqrt(expected)) + 100, 4))
-    drawn = drawn[: _draw(faults, run_key, samples.start, len(samples), hours, drawn)]
+    """Simulate the years in `samples`, and return [year, load point, origin, quantity]."""
+    expected_faults = len(samples) * faults.per_year.sum()
+    # The number of faults is Poisson distributed, so ten standard deviations leave ample room.
+    drawn = np.empty((int(expected_faults + 10 * np.sqrt(expected_faults)) + 100, 4))
+    drawn = drawn[: _draw_faults(faults, run_key, samples.start, len(samples), hours, drawn)]
     drawn = drawn[np.lexsort((drawn[:, 1], drawn[:, 0]))]
-    years = np.zeros((len(samples), len(points.until_h), *SHAPE))
-    _meet(faults, drawn, bulk, points, years)
+    years = np.zeros((len(samples), len(points.until_h), *ELEMENT_SHAPE))
+    _apply_outages(faults, drawn, bulk, points, years)
     years[:, :, ALL, :LONGEST] = years[:, :, BULK, :LONGEST] + years[:, :, LOCAL, :LONGEST]
     return years
 
 
 @kernel
-def _draw(
-    faults: Faults, run_key: Any, first: int, years: int, hours: int, drawn: np.ndarray
+def _draw_faults(
+    faults: Faults, run_key: Any, first_sample: int, years: int, hours: int, drawn: np.ndarray
 ) -> int:
-    """Fill rows of (year, start, repair time, fault); returns how many."""
+    """Fill `drawn` with rows of (year, start in h, repair time in h, fault). Return how many."""
     row = 0
     for year in range(years):
-        key = sample_key(run_key, first + year)
+        key = sample_key(run_key, first_sample + year)
         for fault in range(len(faults.key)):
             mean_gap_h = hours / faults.per_year[fault]
             stream, start_h = draw_exponential(open_stream(key, faults.key[fault]), mean_gap_h)
             while start_h < hours:
                 if row == len(drawn):
-                    raise OverflowError("There are more faults than there is room for.")
+                    raise OverflowError("More faults were sampled than the array can hold.")
                 stream, repair_h = draw_exponential(stream, faults.repair_h[fault])
                 drawn[row, 0], drawn[row, 1] = year, start_h
                 drawn[row, 2], drawn[row, 3] = repair_h, fault
                 stream, gap_h = draw_exponential(stream, mean_gap_h)
-                start_h, row = start_h + gap_h, row + 1
+                start_h += gap_h
+                row += 1
     return row
 
 
 @kernel
-def _meet(
-    faults: Faults, drawn: np.ndarray, bulk: Outages, points: Points, years: np.ndarray
+def _apply_outages(
+    faults: Faults, drawn: np.ndarray, bulk: FeederOutages, points: LoadPoints, years: np.ndarray
 ) -> None:
-    local = 0
+    """Apply each year's faults and bulk outages in time order, and add the totals to `years`."""
+    next_fault = 0
     for year in range(len(years)):
-        outage, figures = bulk.first[year], years[year]
+        next_outage = bulk.first[year]
+        totals = years[year]
         while True:
-            local_h = drawn[local, 1] if local < len(drawn) and drawn[local, 0] == year else np.inf
-            bulk_h = bulk.start_h[outage] if outage < bulk.first[year + 1] else np.inf
-            if bulk_h < local_h:
-                duration_h = bulk.end_h[outage] - bulk_h
-                for point in range(bulk.first_point[outage], bulk.end_point[outage]):
-                    load_mw = bulk.level[outage] * points.peak_mw[point]
-                    _interrupt(points, point, BULK, bulk_h, duration_h, load_mw, figures)
-                outage += 1
-            elif local_h < np.inf:
-                fault = int(drawn[local, 3])
+            fault_h = (
+                drawn[next_fault, 1]
+                if next_fault < len(drawn) and drawn[next_fault, 0] == year
+                else np.inf
+            )
+            bulk_h = bulk.start_h[next_outage] if next_outage < bulk.first[year + 1] else np.inf
+            if bulk_h < fault_h:
+                duration_h = bulk.end_h[next_outage] - bulk_h
+                for point in range(bulk.first_point[next_outage], bulk.end_point[next_outage]):
+                    load_mw = bulk.level[next_outage] * points.peak_mw[point]
+                    _interrupt(points, point, BULK, bulk_h, duration_h, load_mw, totals)
+                next_outage += 1
+            elif fault_h < np.inf:
+                fault = int(drawn[next_fault, 3])
                 for row in range(faults.first[fault], faults.first[fault + 1]):
-                    duration_h = drawn[local, 2] if faults.waits[row] else faults.switching_h[fault]
+                    duration_h = (
+                        drawn[next_fault, 2]
+                        if faults.awaits_repair[row]
+                        else faults.switching_h[fault]
+                    )
                     for point in range(faults.first_point[row], faults.end_point[row]):
                         load_mw = points.average_mw[point]
-                        _interrupt(points, point, LOCAL, local_h, duration_h, load_mw, figures)
-                local += 1
+                        _interrupt(points, point, LOCAL, fault_h, duration_h, load_mw, totals)
+                next_fault += 1
             else:
                 break
         for point in range(len(points.until_h)):
-            _restore(points, point, figures)
+            _finish_interruption(points, point, totals)
 
 
 @inline_subkernel
 def _interrupt(
-    points: Points,
+    points: LoadPoints,
     point: int,
     origin: int,
     start_h: float,
     duration_h: float,
     load_mw: float,
-    figures: np.ndarray,
+    totals: np.ndarray,
 ) -> None:
+    """Start an interruption of a load point, or extend the one that is ongoing."""
     if start_h > points.until_h[point]:
-        _restore(points, point, figures)
-        figures[point, origin, COUNT] += 1
+        _finish_interruption(points, point, totals)
+        totals[point, origin, COUNT] += 1
     overlap_h = min(max(points.until_h[point] - start_h, 0.0), duration_h)
     added_h = duration_h if points.sums_overlaps else duration_h - overlap_h
     points.until_h[point] = max(points.until_h[point], start_h + duration_h)
-    points.open_h[point, origin] += added_h
-    points.open_mwh[point, origin] += added_h * load_mw
+    points.ongoing_h[point, origin] += added_h
+    points.ongoing_mwh[point, origin] += added_h * load_mw
 
 
 @inline_subkernel
-def _restore(points: Points, point: int, figures: np.ndarray) -> None:
-    """Book the interruption that has ended, at the price of its whole duration."""
-    duration_h = points.open_h[point, BULK] + points.open_h[point, LOCAL]
+def _finish_interruption(points: LoadPoints, point: int, totals: np.ndarray) -> None:
+    """Record a load point's finished interruption, if any, priced by its whole duration."""
+    duration_h = points.ongoing_h[point, BULK] + points.ongoing_h[point, LOCAL]
     points.until_h[point] = -1.0
     if duration_h > 0:
-        per_mwh = price_interruption(points.damage, points.priced[point], duration_h) / duration_h
-        figures[point, ALL, LONGEST] = max(figures[point, ALL, LONGEST], duration_h)
+        cost_per_mwh = (
+            price_interruption(points.damage, points.consumer_class[point], duration_h) / duration_h
+        )
+        totals[point, ALL, LONGEST] = max(totals[point, ALL, LONGEST], duration_h)
         for origin in (BULK, LOCAL):
-            own_h, own_mwh = points.open_h[point, origin], points.open_mwh[point, origin]
-            figures[point, origin, HOURS] += own_h
-            figures[point, origin, ENERGY] += own_mwh
-            figures[point, origin, COST] += own_mwh * per_mwh
-            figures[point, origin, LONGEST] = max(figures[point, origin, LONGEST], own_h)
-            points.open_h[point, origin] = points.open_mwh[point, origin] = 0.0
+            origin_h, origin_mwh = (
+                points.ongoing_h[point, origin],
+                points.ongoing_mwh[point, origin],
+            )
+            totals[point, origin, HOURS] += origin_h
+            totals[point, origin, ENERGY] += origin_mwh
+            totals[point, origin, COST] += origin_mwh * cost_per_mwh
+            totals[point, origin, LONGEST] = max(totals[point, origin, LONGEST], origin_h)
+            points.ongoing_h[point, origin] = points.ongoing_mwh[point, origin] = 0.0

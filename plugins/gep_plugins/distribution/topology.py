@@ -1,4 +1,4 @@
-"""Checking that the sections make radial feeders, which reach every load point."""
+"""Checking that the sections form radial feeders that reach every load point."""
 
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
@@ -7,49 +7,62 @@ from gep import Case
 from gep.plugin import ValidationIssue, suggest_name
 
 
-def topology_issues(case: Case) -> Iterator[ValidationIssue]:
-    sections, sources = case.rows("sections"), {source.node for source in case.rows("sources")}
+def find_topology_issues(case: Case) -> Iterator[ValidationIssue]:
+    """Yield a validation error for each loop, unknown node, unfed load point or bad feeder."""
+    sections = case.rows("sections")
+    sources = {source.node for source in case.rows("sources")}
     if not sources:
         yield ValidationIssue(
             "sections", None, "from_node", "No source feeds them. Add a sources table."
         )
         return
-    into: dict[str, int] = {}
+    incoming: dict[str, int] = {}  # the row of the first section that feeds each node
     for row, section in enumerate(sections):
-        into.setdefault(section.to_node, row)
-    nodes, (fed, rings) = sources | into.keys(), _fed(sections, sources, into)
-    yield from _loops(case, sources, into)
-    yield from _section_issues(sections, sources, nodes)
-    for ring in rings:
-        places = ", ".join(_place(case, row) for row in ring)
-        message = f"A closed loop that no source feeds: {places}. Open it, and feed it."
-        yield ValidationIssue("sections", ring[0], "from_node", message)
+        incoming.setdefault(section.to_node, row)
+    nodes = sources | incoming.keys()
+    is_fed, loops = _trace_to_sources(sections, sources, incoming)
+    yield from _find_loop_issues(case, sources, incoming)
+    yield from _find_section_issues(sections, sources, nodes)
+    for loop in loops:
+        places = ", ".join(_locate_section(case, row) for row in loop)
+        message = (
+            f"A closed loop that no source feeds: {places}. Open it, and connect it to a source."
+        )
+        yield ValidationIssue("sections", loop[0], "from_node", message)
     for row, point in enumerate(case.rows("load_points")):
         if point.node not in nodes:
-            yield ValidationIssue("load_points", row, "node", _no_node(point.node, nodes))
-        elif not fed.get(point.node):
+            yield ValidationIssue(
+                "load_points", row, "node", _describe_unknown_node(point.node, nodes)
+            )
+        elif not is_fed.get(point.node):
             message = f"No section leads from a source to '{point.node}'. Add one."
             yield ValidationIssue("load_points", row, "node", message)
     for row, tie in enumerate(case.rows("ties")):
         for end in ("node_a", "node_b"):
             if (node := getattr(tie, end)) not in nodes:
-                yield ValidationIssue("ties", row, end, _no_node(node, nodes))
+                yield ValidationIssue("ties", row, end, _describe_unknown_node(node, nodes))
 
 
-def _place(case: Case, row: int) -> str:
+def _locate_section(case: Case, row: int) -> str:
+    """Return where a section is in the input, for use in a message."""
     return case.problem(ValidationIssue("sections", row, "to_node", "")).place
 
 
-def _no_node(name: str, nodes: Collection[str]) -> str:
-    return f"'{name}' is no node. {suggest_name(name, sorted(nodes))}"
+def _describe_unknown_node(name: str, nodes: Collection[str]) -> str:
+    return f"'{name}' is not a node. {suggest_name(name, sorted(nodes))}"
 
 
-def _loops(case: Case, sources: set[str], into: dict[str, int]) -> Iterator[ValidationIssue]:
+def _find_loop_issues(
+    case: Case, sources: set[str], incoming: dict[str, int]
+) -> Iterator[ValidationIssue]:
+    """Yield a validation error for each section that feeds a source or an already fed node."""
     remedy = "Open the loop by making one section a tie, or swap this one's ends."
     for row, section in enumerate(case.rows("sections")):
         node = section.to_node
-        if into[node] != row:
-            message = f"A closed loop: '{node}' is also fed by {_place(case, into[node])}."
+        if incoming[node] != row:
+            message = (
+                f"A closed loop: '{node}' is also fed by {_locate_section(case, incoming[node])}."
+            )
             yield ValidationIssue("sections", row, "to_node", f"{message} {remedy}")
         elif node in sources:
             yield ValidationIssue(
@@ -57,9 +70,10 @@ def _loops(case: Case, sources: set[str], into: dict[str, int]) -> Iterator[Vali
             )
 
 
-def _section_issues(
+def _find_section_issues(
     sections: Sequence[Any], sources: set[str], nodes: set[str]
 ) -> Iterator[ValidationIssue]:
+    """Check that each section is fed, and each feeder has protection and a unique name."""
     feeders: set[str] = set()
     for row, section in enumerate(sections):
         if (node := section.from_node) not in nodes:
@@ -75,17 +89,18 @@ def _section_issues(
             feeders.add(name)
 
 
-def _fed(
-    sections: Sequence[Any], sources: set[str], into: dict[str, int]
+def _trace_to_sources(
+    sections: Sequence[Any], sources: set[str], incoming: dict[str, int]
 ) -> tuple[dict[str, bool], list[list[int]]]:
-    """Whether each node leads back to a source, and the rows of any rings."""
-    fed: dict[str, bool] = {}
-    rings = []
-    for node in into:
-        trail: dict[str, int] = {}
-        while node in into and node not in fed and node not in trail and node not in sources:
-            trail[node], node = into[node], sections[into[node]].from_node
-        if node in trail:
-            rings.append(list(trail.values())[list(trail).index(node) :])
-        fed |= dict.fromkeys(trail, node in sources or fed.get(node, False))
-    return fed, rings
+    """Return whether each node leads back to a source, and the section rows of each unfed loop."""
+    is_fed: dict[str, bool] = {}
+    loops = []
+    for node in incoming:
+        path: dict[str, int] = {}
+        while node in incoming and node not in is_fed and node not in path and node not in sources:
+            path[node] = incoming[node]
+            node = sections[incoming[node]].from_node
+        if node in path:
+            loops.append(list(path.values())[list(path).index(node) :])
+        is_fed |= dict.fromkeys(path, node in sources or is_fed.get(node, False))
+    return is_fed, loops

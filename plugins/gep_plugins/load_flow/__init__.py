@@ -1,4 +1,9 @@
-"""The `load-flow` evaluator: probabilistic AC power flow at the year's peak."""
+"""The `load-flow` evaluator: probabilistic AC power flow at the year's peak load.
+
+`inputs` describes the random loads and outages, and `ac_network` the network. `study` solves each
+sample, using `operating_point` for the dispatch and `newton` for the power flow. `events` and
+`survey` compute the statistics.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,13 +21,19 @@ from gep.plugin import (
     hookimpl,
 )
 from gep_plugins.common import BundledEvaluator
-from gep_plugins.load_flow.events import by_cross_entropy, excess_name, plainly
+from gep_plugins.load_flow.events import (
+    estimate_by_cross_entropy,
+    estimate_by_monte_carlo,
+    name_excess_metric,
+)
 from gep_plugins.load_flow.matpower import Matpower
-from gep_plugins.load_flow.study import UNITS, FlowStudy
+from gep_plugins.load_flow.study import EVENT_UNITS, FlowStudy
 from gep_plugins.load_flow.tables import TABLES
 
 
 class LoadFlow(BundledEvaluator):
+    """Estimates the probability and the expected excess of each event in the events table."""
+
     name = "load-flow"
     summary = "Probabilistic AC load flow: each event's probability and expected excess."
     at_least_single_bus = False
@@ -36,7 +47,11 @@ class LoadFlow(BundledEvaluator):
             for event in case.rows("events")
             for metric in (
                 Metric(event.name, f"Probability of {event.name}"),
-                Metric(excess_name(event), f"Expected excess of {event.name}", UNITS[event.kind]),
+                Metric(
+                    name_excess_metric(event),
+                    f"Expected excess of {event.name}",
+                    EVENT_UNITS[event.kind],
+                ),
             )
         ]
 
@@ -46,12 +61,9 @@ class LoadFlow(BundledEvaluator):
             needed.append("events")
         if missing := [name for name in needed if not case.rows(name)]:
             return [f"It needs these tables: {', '.join(missing)}."]
+        message = "A load flow needs its bus. Give it."
         return [
-            str(
-                case.problem(
-                    ValidationIssue(table, row, "bus", "A load flow needs its bus. Give it.")
-                )
-            )
+            str(case.problem(ValidationIssue(table, row, "bus", message)))
             for table in ("units", "candidates")
             for row, plant in enumerate(case.rows(table))
             if plant.bus is None
@@ -59,25 +71,33 @@ class LoadFlow(BundledEvaluator):
 
     def evaluate(self, system: System, request: Request) -> Evaluation:
         study = FlowStudy(system)
-        mode, wanted = study.settings.flow_mode, set(request.metrics)
-        events = [e for e in system.tables["events"] if wanted & {e.name, excess_name(e)}]
+        mode = study.settings.flow_mode
+        wanted = set(request.metrics)
+        events = [e for e in system.tables["events"] if wanted & {e.name, name_excess_metric(e)}]
         if mode == "cross-entropy":
-            found = _joined([by_cross_entropy(study, event, request) for event in events])
+            evaluation = _merge_evaluations(
+                [estimate_by_cross_entropy(study, event, request) for event in events]
+            )
         else:
-            found = plainly(study, events, request, is_survey=mode == "survey")
+            evaluation = estimate_by_monte_carlo(study, events, request, is_survey=mode == "survey")
         if system.year_index == 0 and abs((scale := study.inputs.load_scale) - 1) > 1e-6:
-            note = f"The buses' loads are scaled by {scale:.6g}, to the peak."
-            found |= Evaluation({}, notes=(note,))
-        return found
+            note = (
+                f"The bus loads are scaled by {scale:.6g}, so that they add up to the year's peak."
+            )
+            evaluation |= Evaluation({}, notes=(note,))
+        return evaluation
 
 
-def _joined(evaluations: list[Evaluation]) -> Evaluation:
-    """Each event's details are further rows of the same tables."""
-    found = Evaluation({})
-    for own in evaluations:
-        rows = {title: found.details.get(title, []) + more for title, more in own.details.items()}
-        found |= replace(own, details=rows)
-    return found
+def _merge_evaluations(evaluations: list[Evaluation]) -> Evaluation:
+    """Merge the events' evaluations, concatenating the rows of details tables with one title."""
+    merged = Evaluation({})
+    for evaluation in evaluations:
+        rows = {
+            title: merged.details.get(title, []) + new_rows
+            for title, new_rows in evaluation.details.items()
+        }
+        merged |= replace(evaluation, details=rows)
+    return merged
 
 
 @hookimpl

@@ -1,4 +1,8 @@
-"""The probability and the expected excess of each event, in the three modes."""
+"""Estimating each event's probability and expected excess (the mean violation of its limit).
+
+The monte-carlo and survey modes use crude Monte Carlo. The cross-entropy mode fits an
+importance-sampling distribution to each event in turn.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -23,24 +27,31 @@ from gep.plugin import (
     make_key,
     sample,
 )
-from gep_plugins.load_flow.study import UNITS, FlowStudy
-from gep_plugins.load_flow.survey import survey_of, surveyed
+from gep_plugins.load_flow.study import EVENT_UNITS, FlowStudy
+from gep_plugins.load_flow.survey import build_survey_tables, collect_survey_values
 from gep_plugins.load_flow.tables import Event
 
-_SURVEY_SAMPLES = 10_000
-_OUT_OF_REACH_SAMPLES = 10_000
+_SURVEY_SAMPLES = 10_000  # unless the request gives a number
+_OUT_OF_REACH_SAMPLES = 10_000  # the same, for an event that the fit did not reach
+# The share of samples drawn from the original distribution, which bounds the likelihood ratios.
 _ORIGINAL_SHARE = 0.05
-_MAX_PLAIN, _MAX_TILTED = 20_000_000, 1_000_000
-_MAX_LISTED = 25
+_MAX_CRUDE_SAMPLES = 20_000_000
+_MAX_IMPORTANCE_SAMPLES = 1_000_000
+_MAX_LISTED_INPUTS = 25  # for each event, in the "Tilted means" table
 
 
-def excess_name(event: Event) -> str:
+def name_excess_metric(event: Event) -> str:
+    """Return the name of the metric for an event's expected excess."""
     return f"{event.name} excess"
 
 
 @dataclass(frozen=True)
-class Samples:
-    """Its columns are: the weight and the count of divergence, then each event and its excess."""
+class FlowSampler:
+    """A callable that solves a batch of power flows, given their sample indices.
+
+    It returns the statistics of these columns: non-convergence, weighted by the likelihood ratio
+    and unweighted; then each event's weighted indicator and weighted excess.
+    """
 
     study: FlowStudy
     events: Sequence[Event]
@@ -51,27 +62,30 @@ class Samples:
     def __call__(self, samples: range) -> SampleStatistics:
         run_key = make_key("flows", self.request.seed, self.study.system.year_index)
         inputs = self.mixture.draw(run_key, samples)
-        flows, weights = self.study.solved(inputs), self.mixture.likelihood_ratios(inputs)
+        flows = self.study.solve_flows(inputs)
+        weights = self.mixture.likelihood_ratios(inputs)
         columns = [flows.diverged * weights, flows.diverged]
         for event in self.events:
-            excess = np.maximum(np.nan_to_num(self.study.excess(event, flows)), 0)
+            excess = np.maximum(np.nan_to_num(self.study.find_excess(event, flows)), 0)
             columns += [(excess > 0) * weights, excess * weights]
         statistics = SampleStatistics.of(np.column_stack(columns))
-        return (
-            replace(statistics, logs=(surveyed(self.study, flows),))
-            if self.is_survey
-            else statistics
-        )
+        if self.is_survey:
+            return replace(statistics, logs=(collect_survey_values(self.study, flows),))
+        return statistics
 
     def summarise(self, statistics: SampleStatistics) -> Evaluation:
+        """Return the events' metrics, the details tables and any convergence warnings."""
         metrics: dict[str, Estimate] = {}
-        rows, notes, beta = [], [], self.request.beta
-        untilted, diverged = self.mixture.original_share, statistics.estimate(0, "", 1)
+        rows, notes = [], []
+        beta = self.request.beta
+        # If an event is never seen, its upper bound rests on the original distribution's samples.
+        crude_share = self.mixture.original_share
+        diverged = statistics.estimate(0, "", 1)
         for index, event in enumerate(self.events, start=1):
-            probability = statistics.estimate(2 * index, "", beta, 1 / untilted)
-            one_event = abs(event.limit or 1) / untilted
-            excess = statistics.estimate(2 * index + 1, UNITS[event.kind], beta, one_event)
-            metrics |= {event.name: probability, excess_name(event): excess}
+            probability = statistics.estimate(2 * index, "", beta, 1 / crude_share)
+            event_size = abs(event.limit or 1) / crude_share
+            excess = statistics.estimate(2 * index + 1, EVENT_UNITS[event.kind], beta, event_size)
+            metrics |= {event.name: probability, name_excess_metric(event): excess}
             rows.append(
                 {
                     "Event": event.name,
@@ -83,84 +97,103 @@ class Samples:
                 }
             )
             if diverged.value > probability.std_error:
+                share = format_significant(diverged.value, 2)
                 notes.append(
-                    f"Warning: a share of {format_significant(diverged.value, 2)} of the samples did not converge. "
+                    f"Warning: a share of {share} of the samples did not converge. "
                     f"They are not counted in '{event.name}', whose probability could be that much higher."
                 )
         details: dict[str, Any] = {"Event sampling": rows} if rows else {}
         if self.is_survey:
-            details |= survey_of(self.study, np.concatenate(statistics.logs))
+            details |= build_survey_tables(self.study, np.concatenate(statistics.logs))
             if diverged.value and not rows:
                 notes.append(
                     f"Warning: {statistics.events[1]:,.0f} samples did not converge, and are left out."
                 )
         return Evaluation(metrics, details=details, notes=tuple(notes))
 
-    def run(self, maximum: int) -> Evaluation:
-        size = max(1, len(self.study.circuit.buses) // 25)
-        pace = SampleSizes(
-            minimum=2_000, batch=max(200, 10_000 // size), maximum=max(maximum // size, 100_000)
+    def run(self, max_samples: int) -> Evaluation:
+        """Sample until the request is met. `max_samples` is scaled down on a large network."""
+        effort = max(1, len(self.study.network.buses) // 25)
+        sizes = SampleSizes(
+            minimum=2_000,
+            batch=max(200, 10_000 // effort),
+            maximum=max(max_samples // effort, 100_000),
         )
-        return sample(self, self.summarise, self.request, pace)
+        return sample(self, self.summarise, self.request, sizes)
 
 
-def plainly(
+def estimate_by_monte_carlo(
     study: FlowStudy, events: Sequence[Event], request: Request, is_survey: bool = False
 ) -> Evaluation:
+    """Estimate the events by crude Monte Carlo, with the survey tables if `is_survey`."""
     request = replace(request, samples=request.samples or _SURVEY_SAMPLES) if is_survey else request
     mixture = Mixture.crude(study.inputs.distribution)
-    return Samples(study, events, mixture, request, is_survey and request.detailed).run(_MAX_PLAIN)
-
-
-def by_cross_entropy(study: FlowStudy, event: Event, request: Request) -> Evaluation:
-    distribution, purpose = study.inputs.distribution, (event.name, study.system.year_index)
-    stage = max(1_000, 30 * distribution.parameter_count)
-    found = fit_importance_distribution(
-        distribution, partial(_performance, study, event), purpose, stage, request
+    return FlowSampler(study, events, mixture, request, is_survey and request.detailed).run(
+        _MAX_CRUDE_SAMPLES
     )
-    if found.has_reached_event:
+
+
+def estimate_by_cross_entropy(study: FlowStudy, event: Event, request: Request) -> Evaluation:
+    """Estimate one event by importance sampling, or by crude Monte Carlo if the fit fails."""
+    distribution = study.inputs.distribution
+    purpose = (event.name, study.system.year_index)  # selects the fit's random streams
+    stage_samples = max(1_000, 30 * distribution.parameter_count)
+    fit = fit_importance_distribution(
+        distribution, partial(_compute_performance, study, event), purpose, stage_samples, request
+    )
+    if fit.has_reached_event:
         mixture = Mixture(
-            distribution, [found.distribution, distribution], [1 - _ORIGINAL_SHARE, _ORIGINAL_SHARE]
+            distribution, [fit.distribution, distribution], [1 - _ORIGINAL_SHARE, _ORIGINAL_SHARE]
         )
-        result = Samples(study, [event], mixture, request).run(_MAX_TILTED)
-        notes = check_weights(f"'{event.name}'", result.metrics[event.name])
+        evaluation = FlowSampler(study, [event], mixture, request).run(_MAX_IMPORTANCE_SAMPLES)
+        notes = check_weights(f"'{event.name}'", evaluation.metrics[event.name])
     else:
-        fixed = replace(request, samples=request.samples or _OUT_OF_REACH_SAMPLES)
-        result, notes = plainly(study, [event], fixed), (_out_of_reach(event, found),)
-    (row,) = result.details["Event sampling"]
-    row["Power flows"] += found.samples
-    details = {"Tilted means": _tilted_means(study, event, found)}
-    return result | Evaluation({}, details=details, notes=notes)
+        fixed_request = replace(request, samples=request.samples or _OUT_OF_REACH_SAMPLES)
+        evaluation = estimate_by_monte_carlo(study, [event], fixed_request)
+        notes = (_describe_failed_fit(event, fit),)
+    (row,) = evaluation.details["Event sampling"]
+    row["Power flows"] += fit.samples
+    details = {"Tilted means": _list_shifted_means(study, event, fit)}
+    return evaluation | Evaluation({}, details=details, notes=notes)
 
 
-def _out_of_reach(event: Event, found: ImportanceFit) -> str:
-    nearest = "no solution"
-    if np.isfinite(found.level):
-        nearest = f"{format_significant(-found.level, 3)} {UNITS[event.kind]} short of its limit"
+def _describe_failed_fit(event: Event, fit: ImportanceFit) -> str:
+    """Return the note for an event that the cross-entropy fit did not reach."""
+    outcome = "with no power-flow solution"
+    if np.isfinite(fit.level):
+        outcome = (
+            f"{format_significant(-fit.level, 3)} {EVENT_UNITS[event.kind]} short of its limit"
+        )
     return (
-        f"'{event.name}' is out of reach: tilting ended with {nearest}. "
-        "Its figures are from plain sampling."
+        f"'{event.name}' is out of reach of importance sampling: the fit ended {outcome}. "
+        "Its estimates are from crude Monte Carlo."
     )
 
 
-def _performance(study: FlowStudy, event: Event, inputs: InputSamples, *_: object) -> np.ndarray:
-    return np.nan_to_num(study.excess(event, study.solved(inputs)), nan=-np.inf, neginf=-np.inf)
-
-
-def _tilted_means(study: FlowStudy, event: Event, found: ImportanceFit) -> list[dict[str, Any]]:
-    """What drives the event: the inputs that moved most, in their own standard deviations."""
-    before, after = (
-        study.inputs.means(distribution)
-        for distribution in (study.inputs.distribution, found.distribution)
+def _compute_performance(
+    study: FlowStudy, event: Event, inputs: InputSamples, *_: object
+) -> np.ndarray:
+    """Return each sample's excess for the fit, or minus infinity if it did not converge."""
+    return np.nan_to_num(
+        study.find_excess(event, study.solve_flows(inputs)), nan=-np.inf, neginf=-np.inf
     )
+
+
+def _list_shifted_means(study: FlowStudy, event: Event, fit: ImportanceFit) -> list[dict[str, Any]]:
+    """Return the inputs that drive the event: those whose means the fit shifted most.
+
+    Each shift is measured in the input's original standard deviations.
+    """
+    before = study.inputs.list_means(study.inputs.distribution)
+    after = study.inputs.list_means(fit.distribution)
     rows: list[dict[str, Any]] = [
         {
             "Input": name,
             "Event": event.name,
             "Original mean": mean,
-            "Tilted mean": tilted,
-            "Shift (std)": (tilted - mean) / std,
+            "Tilted mean": fitted_mean,
+            "Shift (std)": (fitted_mean - mean) / std,
         }
-        for (name, mean, std), (_, tilted, _) in zip(before, after, strict=True)
+        for (name, mean, std), (_, fitted_mean, _) in zip(before, after, strict=True)
     ]
-    return sorted(rows, key=lambda row: -abs(row["Shift (std)"]))[:_MAX_LISTED]
+    return sorted(rows, key=lambda row: -abs(row["Shift (std)"]))[:_MAX_LISTED_INPUTS]

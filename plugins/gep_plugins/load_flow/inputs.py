@@ -1,4 +1,4 @@
-"""What is random in a load flow: the buses' loads, the load's level and the units' outages."""
+"""The random inputs of a load flow: bus loads, the system load level and unit outages."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -10,24 +10,28 @@ from gep.plugin import Components, InputDistribution, InputSamples, System, make
 from gep_plugins.load_flow.tables import FlowBus
 
 
-class Variable(NamedTuple):
-    """A bus's random P or Q: normal, or else with these levels."""
+class RandomLoad(NamedTuple):
+    """The random active (P) or reactive (Q) load at one bus, either normal or discrete."""
 
-    bus: int
-    quantity: str
-    mean: float
+    bus: int  # the bus's index
+    quantity: str  # "p" or "q"
+    mean: float  # in MW or Mvar, as are `std` and `levels`
     std: float
-    levels: np.ndarray
-    probabilities: np.ndarray
+    levels: np.ndarray  # the discrete values, or empty for a normal load
+    probabilities: np.ndarray  # of those values
 
 
-class Inputs:
-    """The law's choices are the discrete loads, and then the load's level."""
+class RandomInputs:
+    """The probability distribution of the inputs, and the bus loads that a sample gives.
+
+    The distribution's choices are the discrete bus loads, and then the system load level.
+    `load_scale` makes the mean bus loads add up to the year's peak.
+    """
 
     def __init__(self, system: System, buses: list[FlowBus]) -> None:
         self._system, self._buses = system, buses
         self._q_follows_p = system.tables["flow_settings"].power_factor == "constant"
-        variables = list(self._variables())
+        variables = list(self._list_random_loads())
         self._normal = [variable for variable in variables if not len(variable.levels)]
         self._discrete = [variable for variable in variables if len(variable.levels)]
         self.distribution = self._build_distribution()
@@ -35,7 +39,8 @@ class Inputs:
         total_mw = sum(means_mw.get(index, bus.p_mw) for index, bus in enumerate(buses))
         self.load_scale = system.load.peak_mw / total_mw
 
-    def _variables(self) -> Iterator[Variable]:
+    def _list_random_loads(self) -> Iterator[RandomLoad]:
+        """Yield each bus load that is random. Discrete levels replace a normal distribution."""
         levels = defaultdict(list)
         for level in self._system.tables["flow_load_levels"]:
             levels[level.bus, level.quantity].append((level.load, level.probability))
@@ -46,50 +51,48 @@ class Inputs:
                 loads, probabilities = np.array(sorted(levels[bus.bus, quantity])).reshape(-1, 2).T
                 if len(loads):
                     mean = float(loads @ probabilities)
-                    spread = float(np.sqrt(probabilities @ (loads - mean) ** 2))
-                    yield Variable(index, quantity, mean, spread, loads, probabilities)
+                    discrete_std = float(np.sqrt(probabilities @ (loads - mean) ** 2))
+                    yield RandomLoad(index, quantity, mean, discrete_std, loads, probabilities)
                 elif mean * std:
-                    yield Variable(index, quantity, mean, abs(mean) * std, loads, probabilities)
+                    yield RandomLoad(index, quantity, mean, abs(mean) * std, loads, probabilities)
 
     def _build_distribution(self) -> InputDistribution:
-        def owners(variables: list[Variable]) -> list[tuple[str, str, str]]:
+        def list_labels(variables: list[RandomLoad]) -> list[tuple[str, str, str]]:
+            """Return the labels from which these loads' random streams are keyed."""
             return [("load", self._buses[v.bus].bus, v.quantity) for v in variables]
 
-        components, counts = (
-            Components.build(self._system, self._system.units),
-            [group.count for group in self._system.units],
-        )
+        components = Components.build(self._system, self._system.units)
+        counts = [group.count for group in self._system.units]
         return InputDistribution(
             outage_keys=components.key,
             outage_probability=components.unavailability,
             outage_kind=np.repeat(np.arange(len(counts)), counts),
-            choice_keys=[make_key(owner) for owner in (*owners(self._discrete), "level")],
+            choice_keys=[make_key(label) for label in (*list_labels(self._discrete), "level")],
             choice_probabilities=[
                 *(v.probabilities for v in self._discrete),
                 self._system.load.level_weights,
             ],
-            normal_keys=np.array([make_key(owner) for owner in owners(self._normal)], np.uint64),
+            normal_keys=np.array(
+                [make_key(label) for label in list_labels(self._normal)], np.uint64
+            ),
             normal_shift=np.zeros(len(self._normal)),
         )
 
     @property
-    def usual(self) -> InputSamples:
-        """All units in service, and each load at its mean or its likeliest level."""
+    def base_case(self) -> InputSamples:
+        """Return one sample with all units in service and each load at its mean.
+
+        A discrete load, and the system load level, take their most probable value.
+        """
+        most_probable = [p.argmax() for p in self.distribution.choice_probabilities]
         return InputSamples(
             is_out=np.zeros((1, len(self.distribution.outage_keys)), np.uint8),
-            choices=np.array(
-                [
-                    [
-                        probabilities.argmax()
-                        for probabilities in self.distribution.choice_probabilities
-                    ]
-                ]
-            ),
+            choices=np.array([most_probable]),
             normals=np.zeros((1, len(self._normal))),
         )
 
-    def loads_mva(self, inputs: InputSamples) -> np.ndarray:
-        """[sample, bus]"""
+    def find_loads_mva(self, inputs: InputSamples) -> np.ndarray:
+        """Return the complex loads P + jQ in MVA, as [sample, bus]."""
         loads = np.tile([complex(b.p_mw, b.q_mvar) for b in self._buses], (len(inputs.is_out), 1))
         drawn = [(v, v.mean + v.std * inputs.normals[:, i]) for i, v in enumerate(self._normal)]
         drawn += [(v, v.levels[inputs.choices[:, i]]) for i, v in enumerate(self._discrete)]
@@ -102,8 +105,8 @@ class Inputs:
             loads.real[:, variable.bus] = values
         return loads * (self.load_scale * self._system.load.levels[inputs.choices[:, -1]])[:, None]
 
-    def means(self, distribution: InputDistribution) -> list[tuple[str, float, float]]:
-        """Each input's name, its mean under this law, and its original standard deviation."""
+    def list_means(self, distribution: InputDistribution) -> list[tuple[str, float, float]]:
+        """Return each input's name, mean under `distribution` and original standard deviation."""
         loads = [
             (v, v.mean + v.std * distribution.normal_shift[i]) for i, v in enumerate(self._normal)
         ]
@@ -111,18 +114,19 @@ class Inputs:
             (v, distribution.choice_probabilities[i] @ v.levels)
             for i, v in enumerate(self._discrete)
         ]
-        means = [
-            (self._name(v), self.load_scale * mean, self.load_scale * v.std) for v, mean in loads
+        rows = [
+            (self._format_name(v), self.load_scale * mean, self.load_scale * v.std)
+            for v, mean in loads
         ]
         for kind, group in enumerate(self._system.units):
-            out, total_mw = group.unavailability, group.count * group.capacity_mw
-            available_mw = total_mw * (
-                1 - distribution.outage_probability[distribution.outage_kind == kind].mean()
-            )
-            spread_mw = total_mw * np.sqrt(out * (1 - out) / group.count)
-            means.append((f"Available of {group.name} (MW)", available_mw, spread_mw))
-        return [(name, float(mean), float(std)) for name, mean, std in means if std > 0]
+            total_mw = group.count * group.capacity_mw
+            outage_probability = distribution.outage_probability[distribution.outage_kind == kind]
+            available_mw = total_mw * (1 - outage_probability.mean())
+            unavailability = group.unavailability
+            std_mw = total_mw * np.sqrt(unavailability * (1 - unavailability) / group.count)
+            rows.append((f"Available of {group.name} (MW)", available_mw, std_mw))
+        return [(name, float(mean), float(std)) for name, mean, std in rows if std > 0]
 
-    def _name(self, variable: Variable) -> str:
+    def _format_name(self, variable: RandomLoad) -> str:
         unit = "MW" if variable.quantity == "p" else "Mvar"
         return f"{variable.quantity.upper()} at bus {self._buses[variable.bus].bus} ({unit})"

@@ -1,7 +1,9 @@
-"""AC power flow by Newton's method in polar form, on a sparse matrix of 2 × 2 blocks.
+"""AC power flow by the Newton-Raphson method in polar form.
 
-The pattern never changes: a PV or slack bus keeps its block, with an identity row for what it holds
-fixed. So the order of elimination is worked out once, and a solve allocates nothing.
+The Jacobian is a sparse matrix of 2 × 2 blocks, with rows (P, Q) and columns (angle, relative
+voltage magnitude). Its sparsity pattern never changes: a PV or slack bus keeps its block, with an
+identity row for each variable that it holds fixed. The order of elimination is therefore computed
+once, and a solve allocates no memory.
 """
 
 import heapq
@@ -12,88 +14,114 @@ import numpy as np
 
 from gep.plugin import inline_subkernel, subkernel
 
-PQ, PV, SLACK = range(3)
-_TOLERANCE_PU = 1e-9
+PQ, PV, SLACK = range(3)  # the bus types
+_TOLERANCE_PU = 1e-9  # on |ΔP| + |ΔQ| at every bus
 _MAX_ITERATIONS = 15
 
 
-class Pattern(NamedTuple):
-    """Block i is bus i's diagonal. Pivot k's later neighbours are in rows first[k] to first[k + 1];
-    row r has the blocks buses + 2r (pivot's row) and buses + 2r + 1 (pivot's column)."""
+class SparsePattern(NamedTuple):
+    """The bus admittance matrix, and the sparsity pattern of the factorised Jacobian.
 
-    order: np.ndarray
+    Block i is the diagonal block of bus i. The neighbours of pivot k that are eliminated after it
+    are neighbour[r], for r in range(first[k], first[k + 1]). Each r has two blocks: buses + 2r in
+    the pivot's row, and buses + 2r + 1 in the pivot's column.
+    """
+
+    order: np.ndarray  # [pivot]: the buses in the order of elimination
     first: np.ndarray
     neighbour: np.ndarray
-    targets: np.ndarray  # of each pivot's updates, in the order in which they are made
-    # The admittance matrix's entries:
+    targets: np.ndarray  # the blocks that the pivots update, in the order of the updates
+    # For each entry of the admittance matrix: its row, column, Jacobian block and value in pu.
     row: np.ndarray
     column: np.ndarray
     block: np.ndarray
     admittance: np.ndarray
 
 
-class State(NamedTuple):
-    kind: np.ndarray
-    scheduled: np.ndarray  # complex injection, pu
-    magnitude: np.ndarray
-    angle: np.ndarray
-    voltage: np.ndarray
-    power: np.ndarray  # the injection that the voltages give
-    blocks: np.ndarray
-    step: np.ndarray  # [bus, (angle, relative magnitude)]
+class NewtonState(NamedTuple):
+    """The working arrays of one power flow, in per unit."""
+
+    kind: np.ndarray  # [bus]: PQ, PV or SLACK
+    scheduled: np.ndarray  # [bus]: the specified complex injection
+    magnitude: np.ndarray  # [bus]: the voltage magnitude
+    angle: np.ndarray  # [bus]: the voltage angle, in radians
+    voltage: np.ndarray  # [bus]: the complex voltage
+    power: np.ndarray  # [bus]: the complex injection calculated from the voltages
+    blocks: np.ndarray  # [block, 2, 2]: the Jacobian, factorised in place
+    # [bus, 2]: the (P, Q) mismatch, which elimination turns into the correction of (angle, relative
+    # magnitude).
+    step: np.ndarray
 
 
-def pattern_of(buses: int, admittances: dict[tuple[int, int], complex]) -> Pattern:
-    """Eliminating the bus of least degree first keeps the fill-in small."""
+def build_pattern(buses: int, admittances: dict[tuple[int, int], complex]) -> SparsePattern:
+    """Return the pattern for `buses` buses and the admittances {(row, column): value in pu}.
+
+    The buses are eliminated in minimum-degree order, which keeps the fill-in small.
+    """
     adjacent: list[set[int]] = [set() for _ in range(buses)]
     for row, column in admittances:
         adjacent[row] |= {column} - {row}
-    queue = [(len(others), bus) for bus, others in enumerate(adjacent)]
-    later: dict[int, list[int]] = {}
+    queue = [(len(neighbours), bus) for bus, neighbours in enumerate(adjacent)]
+    later_neighbours: dict[int, list[int]] = {}
     heapq.heapify(queue)
     while queue:
         degree, bus = heapq.heappop(queue)
-        if bus not in later and degree == len(adjacent[bus]):
-            later[bus] = sorted(adjacent[bus])
-            for other in later[bus]:
+        if bus not in later_neighbours and degree == len(adjacent[bus]):
+            later_neighbours[bus] = sorted(adjacent[bus])
+            for other in later_neighbours[bus]:
                 adjacent[other] = (adjacent[other] | adjacent[bus]) - {bus, other}
                 heapq.heappush(queue, (len(adjacent[other]), other))
     block = {(bus, bus): bus for bus in range(buses)}
-    for bus, others in later.items():
-        for other in others:
+    for bus, neighbours in later_neighbours.items():
+        for other in neighbours:
             block[bus, other], block[other, bus] = len(block), len(block) + 1
-    whole = partial(np.array, dtype=np.int64)
-    return Pattern(
-        order=whole(list(later)),
-        first=whole(np.cumsum([0, *map(len, later.values())])),
-        neighbour=whole([other for others in later.values() for other in others]),
-        targets=whole([block[a, b] for others in later.values() for a in others for b in others]),
-        row=whole([row for row, _ in admittances]),
-        column=whole([column for _, column in admittances]),
-        block=whole([block[entry] for entry in admittances]),
+    int_array = partial(np.array, dtype=np.int64)
+    return SparsePattern(
+        order=int_array(list(later_neighbours)),
+        first=int_array(np.cumsum([0, *map(len, later_neighbours.values())])),
+        neighbour=int_array(
+            [other for neighbours in later_neighbours.values() for other in neighbours]
+        ),
+        targets=int_array(
+            [
+                block[a, b]
+                for neighbours in later_neighbours.values()
+                for a in neighbours
+                for b in neighbours
+            ]
+        ),
+        row=int_array([row for row, _ in admittances]),
+        column=int_array([column for _, column in admittances]),
+        block=int_array([block[entry] for entry in admittances]),
         admittance=np.array(list(admittances.values()), complex),
     )
 
 
-def empty_state(pattern: Pattern) -> State:
+def allocate_state(pattern: SparsePattern) -> NewtonState:
     buses = len(pattern.order)
     scheduled, voltage, power = np.zeros((3, buses), complex)
-    work = np.zeros((buses + 2 * len(pattern.neighbour), 2, 2)), np.zeros((buses, 2))
-    return State(
-        np.zeros(buses, np.int64), scheduled, np.ones(buses), np.zeros(buses), voltage, power, *work
+    return NewtonState(
+        kind=np.zeros(buses, np.int64),
+        scheduled=scheduled,
+        magnitude=np.ones(buses),
+        angle=np.zeros(buses),
+        voltage=voltage,
+        power=power,
+        blocks=np.zeros((buses + 2 * len(pattern.neighbour), 2, 2)),
+        step=np.zeros((buses, 2)),
     )
 
 
 @subkernel
-def solve(pattern: Pattern, state: State) -> bool:
-    """From the state's voltages; returns whether it converged."""
+def solve(pattern: SparsePattern, state: NewtonState) -> bool:
+    """Iterate from the voltages in `state`, and return whether the power flow converged."""
     for _ in range(_MAX_ITERATIONS):
-        worst = _mismatch(pattern, state)
-        if worst <= _TOLERANCE_PU:
+        max_mismatch = _update_mismatches(pattern, state)
+        if max_mismatch <= _TOLERANCE_PU:
             return True
-        if not worst < 1e6:
+        if not max_mismatch < 1e6:  # the iteration has diverged
             return False
-        _jacobian(pattern, state)
+        _build_jacobian(pattern, state)
         _eliminate(pattern, state.blocks, state.step)
         for bus in range(len(state.kind)):
             state.angle[bus] += state.step[bus, 0]
@@ -104,102 +132,121 @@ def solve(pattern: Pattern, state: State) -> bool:
 
 
 @inline_subkernel
-def _mismatch(pattern: Pattern, state: State) -> float:
+def _update_mismatches(pattern: SparsePattern, state: NewtonState) -> float:
+    """Update the voltages, injections and mismatches. Return the largest mismatch, in pu."""
     for bus in range(len(state.kind)):
         angle = state.angle[bus]
         state.voltage[bus] = state.magnitude[bus] * complex(np.cos(angle), np.sin(angle))
         state.power[bus] = 0
     for entry in range(len(pattern.row)):
-        state.power[pattern.row[entry]] += _term(pattern, state, entry)
-    worst = 0.0
+        state.power[pattern.row[entry]] += _find_power_term(pattern, state, entry)
+    max_mismatch = 0.0
     for bus in range(len(state.kind)):
-        missing = state.scheduled[bus] - state.power[bus]
-        state.step[bus, 0] = missing.real if state.kind[bus] != SLACK else 0.0
-        state.step[bus, 1] = missing.imag if state.kind[bus] == PQ else 0.0
+        mismatch = state.scheduled[bus] - state.power[bus]
+        state.step[bus, 0] = mismatch.real if state.kind[bus] != SLACK else 0.0
+        state.step[bus, 1] = mismatch.imag if state.kind[bus] == PQ else 0.0
         size = abs(state.step[bus, 0]) + abs(state.step[bus, 1])
-        worst = np.inf if np.isnan(size) else max(worst, size)
-    return worst
+        max_mismatch = np.inf if np.isnan(size) else max(max_mismatch, size)
+    return max_mismatch
 
 
 @inline_subkernel
-def _term(pattern: Pattern, state: State, entry: int) -> complex:
+def _find_power_term(pattern: SparsePattern, state: NewtonState, entry: int) -> complex:
+    """Return V_i × conj(Y_ij × V_j): one admittance entry's part of the injection at bus i."""
     current = pattern.admittance[entry] * state.voltage[pattern.column[entry]]
     return state.voltage[pattern.row[entry]] * current.conjugate()
 
 
 @inline_subkernel
-def _jacobian(pattern: Pattern, state: State) -> None:
+def _build_jacobian(pattern: SparsePattern, state: NewtonState) -> None:
+    """Fill `state.blocks` with the Jacobian at the current voltages."""
     blocks = state.blocks
     for block in range(len(blocks)):
-        _set(blocks, block, 0.0, 0.0, 0.0, 0.0)
+        _set_block(blocks, block, 0.0, 0.0, 0.0, 0.0)
     for entry in range(len(pattern.row)):
-        bus, term = pattern.row[entry], _term(pattern, state, entry)
+        bus = pattern.row[entry]
+        term = _find_power_term(pattern, state, entry)
         is_diagonal = bus == pattern.column[entry]
-        own = state.power[bus] if is_diagonal else 0j
-        by_angle, by_magnitude = 1j * (own - term), own + term
+        injection = state.power[bus] if is_diagonal else 0j
+        by_angle, by_magnitude = 1j * (injection - term), injection + term
         a, b, c, d = by_angle.real, by_magnitude.real, by_angle.imag, by_magnitude.imag
-        if state.kind[bus] != PQ:
+        if state.kind[bus] != PQ:  # the magnitude is fixed
             c, d = 0.0, 1.0 * is_diagonal
-        if state.kind[bus] == SLACK:
+        if state.kind[bus] == SLACK:  # the angle is fixed too
             a, b = 1.0 * is_diagonal, 0.0
-        _set(blocks, pattern.block[entry], a, b, c, d)
+        _set_block(blocks, pattern.block[entry], a, b, c, d)
 
 
 @inline_subkernel
-def _set(blocks: np.ndarray, block: int, a: float, b: float, c: float, d: float) -> None:
+def _set_block(blocks: np.ndarray, block: int, a: float, b: float, c: float, d: float) -> None:
     blocks[block, 0, 0], blocks[block, 0, 1], blocks[block, 1, 0], blocks[block, 1, 1] = a, b, c, d
 
 
 @inline_subkernel
-def _get(blocks: np.ndarray, block: int) -> tuple[float, float, float, float]:
+def _get_block(blocks: np.ndarray, block: int) -> tuple[float, float, float, float]:
     return blocks[block, 0, 0], blocks[block, 0, 1], blocks[block, 1, 0], blocks[block, 1, 1]
 
 
 @inline_subkernel
-def _times(blocks: np.ndarray, block: int, x: float, y: float) -> tuple[float, float]:
-    a, b, c, d = _get(blocks, block)
+def _multiply_block(blocks: np.ndarray, block: int, x: float, y: float) -> tuple[float, float]:
+    """Return the product of a block and the vector (x, y)."""
+    a, b, c, d = _get_block(blocks, block)
     return a * x + b * y, c * x + d * y
 
 
 @inline_subkernel
-def _invert(blocks: np.ndarray, block: int) -> None:
-    a, b, c, d = _get(blocks, block)
+def _invert_block(blocks: np.ndarray, block: int) -> None:
+    a, b, c, d = _get_block(blocks, block)
     scale = 1 / (a * d - b * c)
-    _set(blocks, block, d * scale, -b * scale, -c * scale, a * scale)
+    _set_block(blocks, block, d * scale, -b * scale, -c * scale, a * scale)
 
 
 @subkernel
-def _eliminate(pattern: Pattern, blocks: np.ndarray, step: np.ndarray) -> None:
-    """Gaussian elimination and back substitution, turning the mismatches into the step."""
-    buses, update = len(pattern.order), 0
+def _eliminate(pattern: SparsePattern, blocks: np.ndarray, step: np.ndarray) -> None:
+    """Turn the mismatches in `step` into corrections, by block Gaussian elimination."""
+    buses = len(pattern.order)
+    update = 0
     for k in range(buses):
-        pivot, rows = pattern.order[k], range(pattern.first[k], pattern.first[k + 1])
-        _invert(blocks, pivot)
-        step[pivot, 0], step[pivot, 1] = _times(blocks, pivot, step[pivot, 0], step[pivot, 1])
+        pivot = pattern.order[k]
+        rows = range(pattern.first[k], pattern.first[k + 1])
+        # Multiply the pivot's row by the inverse of its diagonal block.
+        _invert_block(blocks, pivot)
+        step[pivot, 0], step[pivot, 1] = _multiply_block(
+            blocks, pivot, step[pivot, 0], step[pivot, 1]
+        )
         for row in rows:
             right = buses + 2 * row
-            for side in range(2):
-                x, y = _times(blocks, pivot, blocks[right, 0, side], blocks[right, 1, side])
-                blocks[right, 0, side], blocks[right, 1, side] = x, y
+            for column in range(2):
+                x, y = _multiply_block(
+                    blocks, pivot, blocks[right, 0, column], blocks[right, 1, column]
+                )
+                blocks[right, 0, column], blocks[right, 1, column] = x, y
+        # Eliminate the pivot's column from the rows of its remaining neighbours.
         for row in rows:
             below = buses + 2 * row + 1
-            carried = _times(blocks, below, step[pivot, 0], step[pivot, 1])
-            _subtract(step, pattern.neighbour[row], carried)
+            product = _multiply_block(blocks, below, step[pivot, 0], step[pivot, 1])
+            _subtract_from_step(step, pattern.neighbour[row], product)
             for other in rows:
-                right, target = buses + 2 * other, pattern.targets[update]
-                for side in range(2):
-                    x, y = _times(blocks, below, blocks[right, 0, side], blocks[right, 1, side])
-                    blocks[target, 0, side] -= x
-                    blocks[target, 1, side] -= y
+                right = buses + 2 * other
+                target = pattern.targets[update]
+                for column in range(2):
+                    x, y = _multiply_block(
+                        blocks, below, blocks[right, 0, column], blocks[right, 1, column]
+                    )
+                    blocks[target, 0, column] -= x
+                    blocks[target, 1, column] -= y
                 update += 1
+    # Back-substitute in the reverse order.
     for k in range(buses - 1, -1, -1):
         for row in range(pattern.first[k], pattern.first[k + 1]):
-            later = pattern.neighbour[row]
-            carried = _times(blocks, buses + 2 * row, step[later, 0], step[later, 1])
-            _subtract(step, pattern.order[k], carried)
+            neighbour = pattern.neighbour[row]
+            product = _multiply_block(
+                blocks, buses + 2 * row, step[neighbour, 0], step[neighbour, 1]
+            )
+            _subtract_from_step(step, pattern.order[k], product)
 
 
 @inline_subkernel
-def _subtract(step: np.ndarray, bus: int, pair: tuple[float, float]) -> None:
+def _subtract_from_step(step: np.ndarray, bus: int, pair: tuple[float, float]) -> None:
     step[bus, 0] -= pair[0]
     step[bus, 1] -= pair[1]

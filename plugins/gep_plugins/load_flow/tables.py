@@ -1,4 +1,4 @@
-"""The load flow's own input. Buses, branches and units are the core's."""
+"""The input tables that the load flow adds to the core's buses, branches and units."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ from typing import Literal
 from gep import Case
 from gep.plugin import Record, Table, ValidationIssue, column, metrics, suggest_name
 
+# An event's name becomes a metric's name, so it must not be one of these.
 _TAKEN_NAMES = {
     metric.name
     for metric in (*metrics.ADEQUACY, metrics.LOLC, *metrics.PRODUCTION, metrics.RESERVE_MARGIN)
@@ -14,33 +15,63 @@ _TAKEN_NAMES = {
 
 
 class Settings(Record):
+    """The options of the load flow."""
+
     flow_mode: Literal["cross-entropy", "monte-carlo", "survey"] = column(
-        "How events are sampled. A survey also describes every bus and branch.", "cross-entropy"
+        "The sampling method. A survey also reports every bus voltage and branch flow.",
+        "cross-entropy",
     )
-    base_mva: float = column("The base of the per-unit values.", 100.0, unit="MVA", gt=0)
+    base_mva: float = column("The power base of the per-unit values.", 100.0, unit="MVA", gt=0)
     power_factor: Literal["constant", "independent"] = column(
-        "Whether a load's Q follows its P, or is drawn on its own.", "constant"
+        "Whether a load's Q follows its P at constant power factor, or is sampled independently.",
+        "constant",
     )
     reactive_limits: bool = column(
-        "Whether a PV bus lets its voltage go at its limits on Q.", False
+        "Whether a PV bus becomes a PQ bus when it reaches a reactive power limit.", False
     )
-    slack_limit: bool = column("Whether the slack bus is held to the capacity of its units.", True)
+    slack_limit: bool = column(
+        "Whether the slack bus is limited to the capacity of its units.", True
+    )
 
 
 class FlowBus(Record):
-    bus: str = column("A bus that is not listed is a PQ bus with no load.", refers_to="buses.bus")
-    kind: Literal["pq", "pv", "slack"] = column("One bus is the slack.", "pq", synonyms=("type",))
-    v_setpoint_pu: float = column("The voltage of a PV or slack bus.", 1.0, unit="pu", gt=0, le=2)
-    p_mw: float = column("Mean load. All are scaled to add up to the year's peak.", 0.0, unit="MW")
-    q_mvar: float = column("Mean reactive load.", 0.0, unit="Mvar")
-    p_std: float = column("Standard deviation of a normal P.", 0.0, unit="fraction", ge=0, le=1)
-    q_std: float = column("The same for Q, if it is independent.", 0.0, unit="fraction", ge=0, le=1)
-    shunt_mw: float = column("Drawn by a shunt at 1 pu.", 0.0, unit="MW")
-    shunt_mvar: float = column(
-        "Given by a shunt at 1 pu; a reactor's is negative.", 0.0, unit="Mvar"
+    """A bus's type, voltage set point, load, shunt and reactive limits."""
+
+    bus: str = column(
+        "The bus. One that is not listed is a PQ bus with no load.", refers_to="buses.bus"
     )
-    q_min_mvar: float | None = column("Least Q that a PV bus generates.", None, unit="Mvar")
-    q_max_mvar: float | None = column("Most Q that a PV bus generates.", None, unit="Mvar")
+    kind: Literal["pq", "pv", "slack"] = column(
+        "The bus type. Exactly one bus is the slack.", "pq", synonyms=("type",)
+    )
+    v_setpoint_pu: float = column(
+        "The voltage set point of a PV or slack bus.", 1.0, unit="pu", gt=0, le=2
+    )
+    p_mw: float = column(
+        "Mean active load. The bus loads are scaled to add up to the year's peak.", 0.0, unit="MW"
+    )
+    q_mvar: float = column("Mean reactive load.", 0.0, unit="Mvar")
+    p_std: float = column(
+        "Standard deviation of a normally distributed P, relative to its mean.",
+        0.0,
+        unit="fraction",
+        ge=0,
+        le=1,
+    )
+    q_std: float = column(
+        "Standard deviation of Q, relative to its mean. Used if power_factor is independent.",
+        0.0,
+        unit="fraction",
+        ge=0,
+        le=1,
+    )
+    shunt_mw: float = column("Active power that a shunt consumes at 1 pu voltage.", 0.0, unit="MW")
+    shunt_mvar: float = column(
+        "Reactive power that a shunt injects at 1 pu voltage; negative for a reactor.",
+        0.0,
+        unit="Mvar",
+    )
+    q_min_mvar: float | None = column("Minimum reactive generation at a PV bus.", None, unit="Mvar")
+    q_max_mvar: float | None = column("Maximum reactive generation at a PV bus.", None, unit="Mvar")
 
     def find_issues(self) -> Iterator[tuple[str, str]]:
         minimum, maximum = self.q_min_mvar, self.q_max_mvar
@@ -49,36 +80,63 @@ class FlowBus(Record):
 
 
 class LoadLevel(Record):
-    bus: str = column("Its levels replace the bus's normal load.", refers_to="flow_buses.bus")
-    quantity: Literal["p", "q"] = column("Q has levels of its own only if it is independent.", "p")
-    load: float = column("In MW or Mvar.")
+    """One value of a bus load that has a discrete probability distribution."""
+
+    bus: str = column(
+        "The bus. Its discrete levels replace its normally distributed load.",
+        refers_to="flow_buses.bus",
+    )
+    quantity: Literal["p", "q"] = column(
+        "Active or reactive load. Levels of Q are used only if power_factor is independent.", "p"
+    )
+    load: float = column("The load at this level, in MW or Mvar.")
     probability: float = column(
-        "They add up to 1 for each bus and quantity.", unit="fraction", gt=0, le=1
+        "The level's probability. These add up to 1 for each bus and quantity.",
+        unit="fraction",
+        gt=0,
+        le=1,
     )
 
 
 class FixedDispatch(Record):
-    unit: str = column("A unit that is kept out of the merit order.", refers_to="units.name")
-    p_mw: float = column("The output of each of its units that is available.", unit="MW", ge=0)
+    """A unit that runs at a fixed output instead of in merit order."""
+
+    unit: str = column(
+        "A unit that runs at a fixed output instead of in merit order.", refers_to="units.name"
+    )
+    p_mw: float = column("The output of each available unit of that name.", unit="MW", ge=0)
 
 
 class Event(Record):
-    name: str = column("Its probability is a metric of this name, which limits can use.")
+    """A limit on a flow, a voltage, the losses or an injection, whose violation is studied."""
+
+    name: str = column(
+        "The event's name. Its probability is a metric of this name, which limits can use."
+    )
     kind: Literal[
         "overload", "undervoltage", "overvoltage", "losses", "injection", "reactive injection"
-    ] = column("An overload is in MVA at the higher end; an injection is generation less load.")
-    element: str | None = column("The branch or the bus; none for losses.", None)
-    limit: float | None = column("In MVA, pu, MW or Mvar. If empty, the branch's rating.", None)
+    ] = column(
+        "An overload is in MVA at the more loaded end; an injection is generation less load."
+    )
+    element: str | None = column("The branch or the bus. Leave it empty for losses.", None)
+    limit: float | None = column(
+        "The limit, in MVA, pu, MW or Mvar. If empty, an overload uses the branch's rating.", None
+    )
 
 
 def _check_buses(case: Case) -> Iterator[ValidationIssue]:
+    """Check that there is exactly one slack bus."""
     if (slacks := sum(bus.kind == "slack" for bus in case.rows("flow_buses"))) != 1:
         yield ValidationIssue(
-            "flow_buses", None, "kind", f"There are {slacks} slack buses. Make it one."
+            "flow_buses",
+            None,
+            "kind",
+            f"There are {slacks} slack buses. Make exactly one bus the slack.",
         )
 
 
 def _check_levels(case: Case) -> Iterator[ValidationIssue]:
+    """Check that the probabilities of each discrete load add up to 1."""
     totals: dict[tuple[str, str], float] = defaultdict(float)
     first_row: dict[tuple[str, str], int] = {}
     for row, level in enumerate(case.rows("flow_load_levels")):
@@ -86,20 +144,21 @@ def _check_levels(case: Case) -> Iterator[ValidationIssue]:
         first_row.setdefault((level.bus, level.quantity), row)
     for key, total in totals.items():
         if abs(total - 1) > 1e-6:
-            message = f"Those of bus {key[0]} add up to {total:.6g}. Make them add up to 1."
+            message = (
+                f"The probabilities of bus {key[0]} add up to {total:.6g}. Make them add up to 1."
+            )
             yield ValidationIssue("flow_load_levels", first_row[key], "probability", message)
 
 
 def _check_events(case: Case) -> Iterator[ValidationIssue]:
+    """Check that each event has a known element, a limit and a name that is free."""
     ratings = {branch.name: branch.rating_mva for branch in case.branches if branch.in_service}
     for row, event in enumerate(case.rows("events")):
         noun, known = "bus", [bus.bus for bus in case.buses]
         if event.kind == "overload":
             noun, known = "branch in service", list(ratings)
         if event.kind != "losses" and event.element not in known:
-            message = (
-                f"'{event.element or ''}' is no {noun}. {suggest_name(event.element or '', known)}"
-            )
+            message = f"'{event.element or ''}' is not a {noun}. {suggest_name(event.element or '', known)}"
             yield ValidationIssue("events", row, "element", message)
         elif event.limit is None and (event.kind != "overload" or ratings[event.element] is None):
             yield ValidationIssue("events", row, "limit", "The limit is missing. Give it.")
@@ -110,6 +169,7 @@ def _check_events(case: Case) -> Iterator[ValidationIssue]:
 
 
 def _check_dispatch(case: Case) -> Iterator[ValidationIssue]:
+    """Check that no fixed output exceeds its unit's capacity."""
     capacity_mw = {unit.name: unit.capacity_mw for unit in case.units}
     for row, fixed in enumerate(case.rows("flow_dispatch")):
         if fixed.p_mw > (max_mw := capacity_mw.get(fixed.unit, fixed.p_mw)):
@@ -118,7 +178,7 @@ def _check_dispatch(case: Case) -> Iterator[ValidationIssue]:
 
 
 TABLES = (
-    Table("flow_settings", "Load flow: how it is run.", Settings, "settings"),
+    Table("flow_settings", "Load flow: settings.", Settings, "settings"),
     Table(
         "flow_buses",
         "Load flow: voltages, loads and shunts.",
@@ -136,7 +196,7 @@ TABLES = (
     ),
     Table(
         "events",
-        "Load flow: what to find the probability of.",
+        "Load flow: the limit violations whose probability is estimated.",
         Event,
         key=("name",),
         check=_check_events,

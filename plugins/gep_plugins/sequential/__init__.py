@@ -1,4 +1,11 @@
-"""The `sequential` evaluator: Monte Carlo simulation of whole years in continuous time."""
+"""The `sequential` evaluator: Monte Carlo simulation of whole years in continuous time.
+
+On a single bus, `annual_simulation` samples each year's outages and selects the days at risk,
+`daily_outages` puts one day's outages in time order, and `daily_simulation` balances supply and
+load through that day. `hydro` operates the reservoirs, `slopes` finds how much each candidate would
+reduce unserved energy, and `summary` turns the totals into metrics. On a DC network the simulation
+is the toolkit's `OutageHistories`.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -18,12 +25,19 @@ from gep.plugin import (
     metrics,
     sample,
 )
-from gep_plugins.common import BundledEvaluator, missing_repair_times, note_fixed_schedule, priced
-from gep_plugins.sequential.history import years_of
-from gep_plugins.sequential.summary import summarise, with_storage_costs, with_tail_sources
+from gep_plugins.common import (
+    BundledEvaluator,
+    find_missing_repair_times,
+    list_cost_metrics,
+    note_fixed_schedule,
+)
+from gep_plugins.sequential.history import build_year_simulator
+from gep_plugins.sequential.summary import add_cvar_sources, add_storage_costs, summarise
 
 
 class Sequential(BundledEvaluator):
+    """Estimates reliability indices and their annual distributions by sequential Monte Carlo."""
+
     name = "sequential"
     summary = "Monte Carlo simulation of whole years, with annual distributions."
     is_default = True
@@ -36,33 +50,41 @@ class Sequential(BundledEvaluator):
     distributions = frozenset(metric.name for metric in (*metrics.ANNUAL, *metrics.PRODUCTION))
 
     def metrics(self, case: Case) -> Sequence[Metric]:
-        tails = (metrics.EENS_CVAR, metrics.LOLC_CVAR) if case.damage else (metrics.EENS_CVAR,)
+        cvar_metrics = (
+            (metrics.EENS_CVAR, metrics.LOLC_CVAR) if case.damage else (metrics.EENS_CVAR,)
+        )
         return (
             *metrics.ADEQUACY,
             metrics.SHORTFALL_DAYS,
-            *priced(case),
-            *tails,
+            *list_cost_metrics(case),
+            *cvar_metrics,
             *metrics.PRODUCTION,
         )
 
     def find_unsupported(self, case: Case) -> list[str]:
-        reasons = missing_repair_times(case)
+        reasons = find_missing_repair_times(case)
         if {"storage", "a DC network"} <= list_features(case):
             reasons.append("It cannot represent storage on a DC network. Use network single-bus.")
         return reasons
 
     def evaluate(self, system: System, request: Request) -> Evaluation:
-        found = Evaluation({})
-        storage_add_cost = bool(system.storage_units) and not system.storage_is_economic
+        evaluation = Evaluation({})
+        # Storage that is kept for shortfalls adds a production cost that only simulation can find.
+        storage_adds_cost = bool(system.storage_units) and not system.storage_is_economic
         wants_indices = bool(set(request.metrics) - metrics.PRODUCTION_NAMES)
-        if wants_indices or storage_add_cost or request.interruptions:
+        if wants_indices or storage_adds_cost or request.interruptions:
             indices = Indices(
-                system, with_tail_sources(request), is_deterministic=_is_deterministic(system)
+                system, add_cvar_sources(request), is_deterministic=_is_deterministic(system)
             )
-            found |= sample(years_of(indices), partial(summarise, indices), request, _pace(system))
-        found |= evaluate_production(system, request)
-        found = with_storage_costs(found)
-        return note_fixed_schedule(system, found) if system.network.branches else found
+            evaluation |= sample(
+                build_year_simulator(indices),
+                partial(summarise, indices),
+                request,
+                _choose_sample_sizes(system),
+            )
+        evaluation |= evaluate_production(system, request)
+        evaluation = add_storage_costs(evaluation)
+        return note_fixed_schedule(system, evaluation) if system.network.branches else evaluation
 
 
 def _is_deterministic(system: System) -> bool:
@@ -71,15 +93,18 @@ def _is_deterministic(system: System) -> bool:
     return is_firm and system.load.weights.size == 1
 
 
-def _pace(system: System) -> SampleSizes:
-    """A larger fleet's years take longer, and matter less each, so it gets fewer of them."""
+def _choose_sample_sizes(system: System) -> SampleSizes:
+    """Return the minimum, batch and maximum numbers of simulated years.
+
+    A larger system gets fewer, since each of its years takes longer and matters less.
+    """
     if branches := len(system.network.branches):
         return SampleSizes(minimum=100, batch=50, maximum=max(10_000, 4_000_000 // (20 + branches)))
-    size = max(1, sum(group.count for group in system.units) // 50)
-    batch, maximum = max(250, 2_000 // size), max(200_000, 2_000_000 // size)
-    if system.scheduled_groups:  # many of its days are then walked hour by hour
+    effort = max(1, sum(group.count for group in system.units) // 50)
+    batch, maximum = max(250, 2_000 // effort), max(200_000, 2_000_000 // effort)
+    if system.scheduled_groups:  # many days must then be simulated hour by hour
         return SampleSizes(
-            minimum=200 if size > 1 else 500, batch=batch // 4, maximum=maximum // 10
+            minimum=200 if effort > 1 else 500, batch=batch // 4, maximum=maximum // 10
         )
     return SampleSizes(minimum=500, batch=batch, maximum=maximum)
 

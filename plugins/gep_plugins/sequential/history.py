@@ -1,4 +1,7 @@
-"""One bus's curtailment through the sampled years, for whoever is fed from it."""
+"""Simulating batches of years, and tracing one bus's curtailment through them.
+
+The `distribution` evaluator uses the trace as the bulk supply of its feeders.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -15,14 +18,14 @@ from gep.plugin import (
     draw_conditions,
     kernel,
 )
-from gep_plugins.sequential.shortfalls import ShortfallYears
+from gep_plugins.sequential.annual_simulation import SingleBusSimulator
 
 
-def years_of(indices: Indices) -> Callable[[range], SampleStatistics]:
+def build_year_simulator(indices: Indices) -> Callable[[range], SampleStatistics]:
     """Return the function that simulates a batch of years, on a network or on a single bus."""
     if indices.system.network.branches:
         return partial(_simulate_on_network, indices)
-    return ShortfallYears.of(indices)
+    return SingleBusSimulator.build(indices)
 
 
 def _simulate_on_network(indices: Indices, samples: range) -> SampleStatistics:
@@ -30,14 +33,21 @@ def _simulate_on_network(indices: Indices, samples: range) -> SampleStatistics:
     return histories.evaluate(indices, samples)
 
 
-def bus_history(system: System, seed: int, samples: range, bus: str) -> np.ndarray:
-    """Rows of (sample's place in the range, start, end, share of the bus's load that is cut, and
-    that load as a share of its peak). The years are the very ones that `sequential` samples."""
+def simulate_bus_curtailment(system: System, seed: int, samples: range, bus: str) -> np.ndarray:
+    """Return a row for each period of constant curtailment at a bus.
+
+    The columns are: the year's position in `samples`, the start (h), the end (h), the share of the
+    bus's load that is curtailed, and that load as a share of its peak. The years are exactly those
+    that the `sequential` evaluator samples with this seed.
+    """
     consumers, load = system.consumers, system.load
     reporting_group = consumers.reporting_groups.index(("bus", bus))
     indices = Indices(system, Request((), seed, interruptions=True), traced_group=reporting_group)
-    sample, start_h, end_h, curtailment_mw = indices.read_trace(years_of(indices)(samples)).T
+    sample, start_h, end_h, curtailment_mw = indices.read_trace(
+        build_year_simulator(indices)(samples)
+    ).T
     year = sample.astype(int) - samples.start
+    # The bus's load, by [scenario, hour], is a weighted sum of the load curves.
     group_shares = consumers.find_reporting_shares()[reporting_group] * consumers.load_groups.share
     curve_shares = np.bincount(consumers.load_groups.curve, group_shares, load.curves_mw.shape[1])
     bus_mw = np.einsum("c,sch->sh", curve_shares, load.curves_mw)
@@ -50,5 +60,6 @@ def bus_history(system: System, seed: int, samples: range, bus: str) -> np.ndarr
 
 @kernel
 def _draw_conditions(sampler: ScenarioSampler, first_sample: int, conditions: np.ndarray) -> None:
+    """Write each sampled year's scenario and load level to its row of `conditions`."""
     for row in range(len(conditions)):
         _, conditions[row, 0], conditions[row, 1] = draw_conditions(sampler, first_sample + row)

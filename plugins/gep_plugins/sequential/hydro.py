@@ -1,8 +1,12 @@
-"""Reservoirs in a sampled year: they follow their schedule, and leave it to cover a shortfall.
+"""Reservoir operation in a sampled year.
 
-A reservoir's *surplus* is its water beyond what the rest of the period's schedule needs. Covering
-a shortfall lowers it. While it is negative, the reservoir holds back whenever other units have
-capacity to spare, and it runs dry before the period ends if that is not enough.
+A reservoir follows its dispatch schedule, and departs from it to cover a shortfall. Its *surplus*
+is the water beyond what the schedule needs for the rest of the energy-limit period. Covering a
+shortfall lowers the surplus. While the surplus is negative, the reservoir reduces its output
+whenever other units have spare capacity. If that saves too little, it runs dry before the period
+ends.
+
+A *row* is one reservoir: all the units that share a name in the units or candidates table.
 """
 
 from typing import NamedTuple
@@ -12,56 +16,63 @@ import numpy as np
 from gep.plugin import System, inline_subkernel, subkernel
 
 _NEGLIGIBLE_MWH = 1e-6
-_UNLIMITED_MWH = 1e18
+_UNLIMITED_MWH = 1e18  # a finite stand-in for a period with no energy limit
+# The current state of one reservoir.
 _STATE = np.dtype(
     [
-        ("period_start", np.int64),
+        ("period_start", np.int64),  # the first hour of the current period, or -1
         ("surplus_mwh", float),
-        ("water_mwh", float),
+        ("water_mwh", float),  # left for the rest of the period
         ("scheduled_mw", float),
-        ("power_mw", float),  # of the units that are up
-        ("usable_mw", float),  # no more than uses up its water in the present step
+        ("power_mw", float),  # of the units that are in service
+        ("usable_mw", float),  # that power, limited so that the water lasts the current step
         ("output_mw", float),
     ]
 )
 
 
 class WaterSchedule(NamedTuple):
-    """Each reservoir row's schedule. The last axis of every array is the row."""
+    """Each reservoir's dispatch schedule and limits. The last axis of every array is the row."""
 
     output_mw: np.ndarray  # [scenario, level, hour, row]
-    to_come_mwh: np.ndarray  # the same: from the start of the hour to the end of its period
+    # [scenario, level, hour, row]: the scheduled energy from the start of the hour to the end of
+    # its period.
+    remaining_mwh: np.ndarray
     power_mw: np.ndarray  # [scenario, hour, row], with no unit on forced outage
     period_start: np.ndarray  # [scenario, day, row]: the first hour of the day's period
-    energy_mwh: np.ndarray  # [scenario, day, row]: of that period
+    energy_mwh: np.ndarray  # [scenario, day, row]: the energy limit of that period
 
 
 def build_water_schedule(system: System, names: list[str]) -> WaterSchedule:
+    """Return the dispatch schedules and limits of the reservoirs with these names."""
     output_mw = np.stack([system.scheduled_output_mw(name) for name in names], axis=-1)
-    to_come_mwh, power_mw = np.zeros_like(output_mw), np.zeros_like(output_mw[:, 0])
-    by_day = len(output_mw), system.hours // 24, len(names)
-    period_start, energy_mwh = np.zeros(by_day, np.int64), np.zeros(by_day)
+    remaining_mwh, power_mw = np.zeros_like(output_mw), np.zeros_like(output_mw[:, 0])
+    daily_shape = len(output_mw), system.hours // 24, len(names)
+    period_start, energy_mwh = np.zeros(daily_shape, np.int64), np.zeros(daily_shape)
     for row, name in enumerate(names):
         groups = [group for group in system.units if group.name == name]
         for group in groups:
             assert group.reservoir is not None
             assert group.power_share is not None
             power_mw[..., row] += group.count * group.capacity_mw * group.power_share
-            water = group.reservoir.scaled(sum(each.count for each in groups))
-        for scenario, edges in enumerate(water.edges):
-            for start, stop, limit in zip(
-                edges, edges[1:], water.energy_mwh[scenario], strict=False
+            reservoir = group.reservoir.scaled(sum(g.count for g in groups))
+        for scenario, edges in enumerate(reservoir.edges):
+            for start, stop, limit_mwh in zip(
+                edges, edges[1:], reservoir.energy_mwh[scenario], strict=False
             ):
                 backward_mw = output_mw[scenario, :, start:stop, row][:, ::-1]
-                to_come_mwh[scenario, :, start:stop, row] = backward_mw.cumsum(axis=1)[:, ::-1]
+                remaining_mwh[scenario, :, start:stop, row] = backward_mw.cumsum(axis=1)[:, ::-1]
                 days = scenario, slice(start // 24, stop // 24), row
-                period_start[days], energy_mwh[days] = start, min(limit, _UNLIMITED_MWH)
-    return WaterSchedule(output_mw, to_come_mwh, power_mw, period_start, energy_mwh)
+                period_start[days] = start
+                energy_mwh[days] = min(limit_mwh, _UNLIMITED_MWH)
+    return WaterSchedule(output_mw, remaining_mwh, power_mw, period_start, energy_mwh)
 
 
 class Reservoirs(NamedTuple):
+    """The reservoirs' schedules and their current states."""
+
     schedule: WaterSchedule
-    rows: np.ndarray  # records of their present state
+    rows: np.ndarray  # [row]: records of _STATE
 
 
 def allocate_reservoirs(schedule: WaterSchedule) -> Reservoirs:
@@ -70,18 +81,20 @@ def allocate_reservoirs(schedule: WaterSchedule) -> Reservoirs:
 
 @inline_subkernel
 def start_year(reservoirs: Reservoirs) -> None:
+    """Reset the reservoirs, so that the next simulated day starts a new period."""
     for row in range(len(reservoirs.rows)):
         reservoirs.rows[row].period_start = -1
 
 
 @subkernel
 def start_day(reservoirs: Reservoirs, scenario: int, level: int, day: int) -> None:
-    """Give each reservoir the water of a new period, if one has begun since it was last looked at."""
+    """Reset each reservoir's surplus if a new period has begun since the last simulated day."""
     schedule = reservoirs.schedule
     for row in range(len(reservoirs.rows)):
-        state, start = reservoirs.rows[row], schedule.period_start[scenario, day, row]
+        state = reservoirs.rows[row]
+        start = schedule.period_start[scenario, day, row]
         if state.period_start != start:
-            needed_mwh = schedule.to_come_mwh[scenario, level, start, row]
+            needed_mwh = schedule.remaining_mwh[scenario, level, start, row]
             state.surplus_mwh = max(schedule.energy_mwh[scenario, day, row] - needed_mwh, 0.0)
             state.period_start = start
 
@@ -95,13 +108,15 @@ def follow_schedule(
     duration_h: float,
     lost_mw: np.ndarray,
 ) -> float:
-    """Set each output to the schedule's, as far as power and water allow, and return their sum."""
-    schedule, hour, total_mw = reservoirs.schedule, int(now_h), 0.0
+    """Set each output to its schedule, as far as power and water allow. Return the total MW."""
+    schedule = reservoirs.schedule
+    hour = int(now_h)
+    total_mw = 0.0
     for row in range(len(reservoirs.rows)):
         state = reservoirs.rows[row]
         state.scheduled_mw = schedule.output_mw[scenario, level, hour, row]
-        to_come_mwh = schedule.to_come_mwh[scenario, level, hour, row]
-        state.water_mwh = state.surplus_mwh + to_come_mwh - state.scheduled_mw * (now_h - hour)
+        remaining_mwh = schedule.remaining_mwh[scenario, level, hour, row]
+        state.water_mwh = state.surplus_mwh + remaining_mwh - state.scheduled_mw * (now_h - hour)
         state.power_mw = max(schedule.power_mw[scenario, hour, row] - lost_mw[1 + row], 0.0)
         state.usable_mw = min(state.power_mw, max(state.water_mwh, 0.0) / duration_h)
         state.output_mw = min(state.scheduled_mw, state.usable_mw)
@@ -111,9 +126,12 @@ def follow_schedule(
 
 @subkernel
 def raise_output(reservoirs: Reservoirs, wanted_mw: float) -> float:
-    """Add up to this much, from the reservoirs that would last longest. Return what was added."""
-    left_mw = wanted_mw
-    while left_mw > 0:
+    """Raise the output by up to `wanted_mw`, and return the MW added.
+
+    The reservoirs whose water would last longest at full power are used first.
+    """
+    remaining_mw = wanted_mw
+    while remaining_mw > 0:
         chosen, longest_h = -1, 0.0
         for row in range(len(reservoirs.rows)):
             state = reservoirs.rows[row]
@@ -122,15 +140,17 @@ def raise_output(reservoirs: Reservoirs, wanted_mw: float) -> float:
         if chosen < 0:
             break
         state = reservoirs.rows[chosen]
-        room_mw = state.usable_mw - state.output_mw
-        state.output_mw = state.usable_mw if room_mw <= left_mw else state.output_mw + left_mw
-        left_mw -= min(room_mw, left_mw)
-    return wanted_mw - left_mw
+        headroom_mw = state.usable_mw - state.output_mw
+        state.output_mw = (
+            state.usable_mw if headroom_mw <= remaining_mw else state.output_mw + remaining_mw
+        )
+        remaining_mw -= min(headroom_mw, remaining_mw)
+    return wanted_mw - remaining_mw
 
 
 @inline_subkernel
-def surplus_power_mw(reservoirs: Reservoirs, duration_h: float) -> float:
-    """Return how much more they could give for this long from water that would be spilled."""
+def find_surplus_power_mw(reservoirs: Reservoirs, duration_h: float) -> float:
+    """Return the further output that surplus water, otherwise spilled, gives for this long."""
     total_mw = 0.0
     for row in range(len(reservoirs.rows)):
         state = reservoirs.rows[row]
@@ -140,18 +160,18 @@ def surplus_power_mw(reservoirs: Reservoirs, duration_h: float) -> float:
 
 @inline_subkernel
 def use_surplus(reservoirs: Reservoirs, wanted_mw: float, duration_h: float) -> None:
-    """Add this much output, which is within `surplus_power_mw`."""
+    """Raise the output by `wanted_mw`, which must not exceed `find_surplus_power_mw`."""
     for row in range(len(reservoirs.rows)):
         state = reservoirs.rows[row]
-        room_mw = min(state.usable_mw - state.output_mw, state.surplus_mwh / duration_h)
-        added_mw = max(min(room_mw, wanted_mw), 0.0)
+        headroom_mw = min(state.usable_mw - state.output_mw, state.surplus_mwh / duration_h)
+        added_mw = max(min(headroom_mw, wanted_mw), 0.0)
         state.output_mw += added_mw
         wanted_mw -= added_mw
 
 
 @inline_subkernel
-def hold_back(reservoirs: Reservoirs, spare_mw: float, duration_h: float) -> float:
-    """Let spare capacity replace the reservoirs that are short of water. Return what is left."""
+def save_water(reservoirs: Reservoirs, spare_mw: float, duration_h: float) -> float:
+    """Replace the output of reservoirs short of water with spare capacity. Return the MW left."""
     for row in range(len(reservoirs.rows)):
         state = reservoirs.rows[row]
         saved_mw = max(min(state.output_mw, spare_mw, -state.surplus_mwh / duration_h), 0.0)
@@ -161,11 +181,11 @@ def hold_back(reservoirs: Reservoirs, spare_mw: float, duration_h: float) -> flo
 
 
 @inline_subkernel
-def release(reservoirs: Reservoirs, duration_h: float) -> None:
-    """Run at the present outputs for a time.
+def release_water(reservoirs: Reservoirs, duration_h: float) -> None:
+    """Update each surplus for running at the current output for `duration_h`.
 
-    Water that failed units could not use makes up a deficit, but adds no surplus: the days that
-    are never walked could not count it.
+    Water that failed units could not use makes up a negative surplus, but never adds to a positive
+    one, because such water could not be counted on the days that are not simulated.
     """
     for row in range(len(reservoirs.rows)):
         state = reservoirs.rows[row]
@@ -175,6 +195,7 @@ def release(reservoirs: Reservoirs, duration_h: float) -> None:
 
 @inline_subkernel
 def are_short_of_water(reservoirs: Reservoirs) -> bool:
+    """Return whether any reservoir has less water than the rest of its schedule needs."""
     lowest_mwh = 0.0
     for row in range(len(reservoirs.rows)):
         lowest_mwh = min(lowest_mwh, reservoirs.rows[row].surplus_mwh)
@@ -183,8 +204,8 @@ def are_short_of_water(reservoirs: Reservoirs) -> bool:
 
 @inline_subkernel
 def has_run_dry(reservoirs: Reservoirs) -> bool:
-    """Return whether water, and not power, limits the output of any."""
-    found = False
+    """Return whether water, rather than power, limits the output of any reservoir."""
+    is_dry = False
     for row in range(len(reservoirs.rows)):
-        found |= reservoirs.rows[row].usable_mw < reservoirs.rows[row].power_mw
-    return found
+        is_dry |= reservoirs.rows[row].usable_mw < reservoirs.rows[row].power_mw
+    return is_dry

@@ -1,8 +1,9 @@
-"""How much one more unit of each candidate would lower a sampled year's unserved energy.
+"""Slopes: how much one more unit of each candidate would reduce a year's unserved energy.
 
-One more MW lowers it by one MWh for each hour of shortfall. If the stores or a reservoir had run
-out by then, it does so too for each earlier hour in which it would have spared their energy. These
-hours are the year's *critical* ones, and a candidate's slope is what it could give in them.
+One more MW reduces unserved energy by 1 MWh for each hour of shortfall. If storage or a reservoir
+has run out by then, it does the same for each earlier *energy-marginal* hour, in which it would
+have left more energy stored. Together these are the year's *critical* hours. A candidate's slope is
+the energy that it could supply in them.
 """
 
 from collections.abc import Sequence
@@ -13,59 +14,78 @@ import numpy as np
 
 from gep.plugin import Components, System, UnitGroup, inline_subkernel, subkernel, usable_share
 
-# A candidate's reservoir is taken as a store of this many hours of its mean inflow.
+# A candidate's reservoir is modelled as storage that holds this many hours of its mean inflow.
 _RESERVOIR_H = 168
-STORAGE_FULL, WATER_ON_SCHEDULE = range(2)
+STORAGE_FULL, WATER_ON_SCHEDULE = range(2)  # the positions in `Slopes.last_hour`
 
 
 class Slopes(NamedTuple):
-    candidates: Components
-    energy_mwh: np.ndarray  # [candidate]; infinite if nothing limits it
-    refill_mw: np.ndarray  # [candidate]
-    held_mwh: np.ndarray  # [candidate]: working space
-    critical_h: np.ndarray  # [hour]: how much of it is critical
-    is_critical_day: np.ndarray  # [day]: whether any of its hours may be
-    drawing_h: np.ndarray  # [hour]: how much of it would be, were the energy to run out
-    last_hour: np.ndarray  # in which the stores were full, and the water was on schedule
+    """The candidates' data, and working arrays for the critical hours of one year."""
+
+    candidates: Components  # one unit of each, derated by its forced outages
+    energy_mwh: np.ndarray  # [candidate]: its energy capacity, or infinity if unlimited
+    refill_mw: np.ndarray  # [candidate]: the rate at which that energy is restored
+    held_mwh: np.ndarray  # [candidate]: the energy that it currently holds
+    critical_h: np.ndarray  # [hour]: the critical time within it
+    is_critical_day: np.ndarray  # [day]: whether it may have critical hours
+    energy_marginal_h: np.ndarray  # [hour]: the time that becomes critical if energy runs out
+    # The last hour in which storage was full, and the last in which no reservoir was short of
+    # water.
+    last_hour: np.ndarray
 
 
 def allocate_slopes(system: System, candidates: Sequence[UnitGroup]) -> Slopes:
-    def limit(group: UnitGroup) -> tuple[float, float]:
+    """Return the data of one unit of each candidate, with empty working arrays."""
+
+    def find_energy_limit(group: UnitGroup) -> tuple[float, float]:
+        """Return a unit's energy capacity in MWh and its refill rate in MW."""
         if group.storage_mwh:
             return group.storage_mwh, group.efficiency * group.available_mw
         return (_RESERVOIR_H * group.mean_mw, group.mean_mw) if group.reservoir else (np.inf, 0.0)
 
-    at_mean = (
+    derated_units = (
         replace(g, count=1, capacity_mw=g.available_mw, shape=g.power_share) for g in candidates
     )
-    components = Components.build(system, tuple(at_mean))
-    energy_mwh, refill_mw = np.array([limit(group) for group in candidates]).reshape(-1, 2).T.copy()
-    critical_h, drawing_h = np.zeros((2, system.hours))
-    is_critical_day, last_hour = np.zeros(system.hours // 24, np.bool_), np.zeros(2, np.int64)
-    working = 0 * refill_mw, critical_h, is_critical_day, drawing_h, last_hour
-    return Slopes(components, energy_mwh, refill_mw, *working)
+    components = Components.build(system, tuple(derated_units))
+    energy_mwh, refill_mw = (
+        np.array([find_energy_limit(group) for group in candidates]).reshape(-1, 2).T.copy()
+    )
+    critical_h, energy_marginal_h = np.zeros((2, system.hours))
+    return Slopes(
+        candidates=components,
+        energy_mwh=energy_mwh,
+        refill_mw=refill_mw,
+        held_mwh=0 * refill_mw,
+        critical_h=critical_h,
+        is_critical_day=np.zeros(system.hours // 24, np.bool_),
+        energy_marginal_h=energy_marginal_h,
+        last_hour=np.zeros(2, np.int64),
+    )
 
 
 @inline_subkernel
 def add_critical_time(slopes: Slopes, hour: int, duration_h: float) -> None:
-    """Count this much of an hour as critical."""
+    """Count `duration_h` of an hour as critical."""
     slopes.critical_h[hour] += duration_h
     slopes.is_critical_day[hour // 24] = True
 
 
 @inline_subkernel
-def make_critical(slopes: Slopes, kind: int, hour: int) -> None:
-    """Count the hours of drawing on one kind of energy as critical, since it has run out."""
+def mark_earlier_hours_critical(slopes: Slopes, kind: int, hour: int) -> None:
+    """Count the energy-marginal time up to `hour` as critical, as the energy has run out.
+
+    `kind` is STORAGE_FULL if storage has run out, or WATER_ON_SCHEDULE if a reservoir has.
+    """
     for earlier in range(slopes.last_hour[kind], hour + 1):
-        add_critical_time(slopes, earlier, slopes.drawing_h[earlier])
-        slopes.drawing_h[earlier] = 0.0
+        add_critical_time(slopes, earlier, slopes.energy_marginal_h[earlier])
+        slopes.energy_marginal_h[earlier] = 0.0
     slopes.last_hour[kind] = hour
 
 
 @subkernel
-def close_slopes(slopes: Slopes, scenario: int, row: np.ndarray) -> None:
-    """Add each candidate's saving in the year to the row, and clear the critical hours."""
-    previous = 0
+def finish_slopes(slopes: Slopes, scenario: int, row: np.ndarray) -> None:
+    """Add the unserved MWh that each candidate avoids to `row`, and clear the critical hours."""
+    previous_hour = 0
     for candidate in range(len(row)):
         slopes.held_mwh[candidate] = slopes.energy_mwh[candidate]
     for day in range(len(slopes.is_critical_day) if len(row) else 0):
@@ -74,19 +94,26 @@ def close_slopes(slopes: Slopes, scenario: int, row: np.ndarray) -> None:
         slopes.is_critical_day[day] = False
         for hour in range(24 * day, 24 * day + 24):
             if slopes.critical_h[hour] > 0:
-                _add_savings(slopes, scenario, hour, previous, row)
-                slopes.critical_h[hour], previous = 0.0, hour
+                _add_savings(slopes, scenario, hour, previous_hour, row)
+                slopes.critical_h[hour] = 0.0
+                previous_hour = hour
 
 
 @inline_subkernel
-def _add_savings(slopes: Slopes, scenario: int, hour: int, previous: int, row: np.ndarray) -> None:
-    """Add what each candidate could give in a critical hour, refilled since the previous one."""
-    components, duration_h = slopes.candidates, slopes.critical_h[hour]
+def _add_savings(
+    slopes: Slopes, scenario: int, hour: int, previous_hour: int, row: np.ndarray
+) -> None:
+    """Add the MWh that each candidate could supply in a critical hour to `row`.
+
+    An energy-limited candidate first refills for the time since the previous critical hour.
+    """
+    components = slopes.candidates
+    duration_h = slopes.critical_h[hour]
     for candidate in range(len(row)):
-        refilled_mwh = slopes.refill_mw[candidate] * (hour - previous - duration_h)
+        refilled_mwh = slopes.refill_mw[candidate] * (hour - previous_hour - duration_h)
         held_mwh = slopes.held_mwh[candidate] + max(refilled_mwh, 0.0)
         held_mwh = min(held_mwh, slopes.energy_mwh[candidate])
         share = usable_share(components, candidate, scenario, hour)
-        given_mwh = min(components.capacity_mw[candidate] * share * duration_h, held_mwh)
-        slopes.held_mwh[candidate] = held_mwh - given_mwh
-        row[candidate] += given_mwh
+        supplied_mwh = min(components.capacity_mw[candidate] * share * duration_h, held_mwh)
+        slopes.held_mwh[candidate] = held_mwh - supplied_mwh
+        row[candidate] += supplied_mwh

@@ -1,4 +1,7 @@
-"""What only whole years can tell: tails, the use of storage, and each interruption."""
+"""The results that need whole simulated years: risk measures, slopes and the use of storage.
+
+The risk measure is the conditional value at risk (CVaR), the mean of the worst years.
+"""
 
 from dataclasses import replace
 
@@ -15,16 +18,22 @@ from gep.plugin import (
     metrics,
 )
 
-TAILS = {metrics.EENS_CVAR: "eens", metrics.LOLC_CVAR: "lolc"}
-DISCHARGED, CHARGED = range(2)  # the columns of each storage row
+# Each CVaR metric, and the metric whose annual values it is computed from.
+_CVAR_SOURCES = {metrics.EENS_CVAR: "eens", metrics.LOLC_CVAR: "lolc"}
+DISCHARGED, CHARGED = range(2)  # the columns of each storage name, in MWh/yr
 STORAGE_COLUMNS = 2
-# After the stores' own columns come the cost and the emissions that their use causes.
-CAUSED_COLUMNS = 2
-_CAUSED_COST, _CAUSED_EMISSION = range(-CAUSED_COLUMNS, 0)
+# After the storage columns come the production cost and the emissions that using storage adds.
+ADDED_COLUMNS = 2
+_ADDED_COST, _ADDED_EMISSIONS = range(-ADDED_COLUMNS, 0)
 
 
-def with_tail_sources(request: Request) -> Request:
-    sources = tuple(source for tail, source in TAILS.items() if tail.name in request.metrics)
+def add_cvar_sources(request: Request) -> Request:
+    """Return the request extended with the annual distributions that its CVaR metrics need."""
+    sources = tuple(
+        source
+        for cvar_metric, source in _CVAR_SOURCES.items()
+        if cvar_metric.name in request.metrics
+    )
     return replace(
         request,
         metrics=(*request.metrics, *sources),
@@ -32,13 +41,16 @@ def with_tail_sources(request: Request) -> Request:
     )
 
 
-def storage_prices(system: System) -> np.ndarray:
-    """[store's column, (cost, emissions)] for each MWh. A store recharges right after a shortfall,
-    when nearly all plant runs, so its energy is taken to come from the dearest unit."""
-    dearest = max(system.units, key=lambda group: group.full_load_cost_per_mwh, default=None)
+def find_storage_prices(system: System) -> np.ndarray:
+    """Return the cost and the emissions (t) per MWh, as [storage column, (cost, emissions)].
+
+    Storage recharges right after a shortfall, when nearly all units run, so its charging energy is
+    priced at the most expensive unit.
+    """
+    most_expensive = max(system.units, key=lambda group: group.full_load_cost_per_mwh, default=None)
     prices = np.zeros((len(system.storage_names), STORAGE_COLUMNS, 2))
     for group in system.storage_units:
-        for column, source in ((DISCHARGED, group), (CHARGED, dearest)):
+        for column, source in ((DISCHARGED, group), (CHARGED, most_expensive)):
             if source:
                 storage_unit = system.storage_names.index(group.name)
                 prices[storage_unit, column] = (
@@ -49,22 +61,24 @@ def storage_prices(system: System) -> np.ndarray:
 
 
 def summarise(indices: Indices, statistics: SampleStatistics) -> Evaluation:
-    found, system, request = indices.summarise(statistics), indices.system, indices.request
-    tails = {
-        tail.name: estimate_cvar(
-            found.annual[source], system.cvar_level, request.beta, found.metrics[source]
+    """Return the indices, the requested CVaR metrics, the slopes and the use of storage."""
+    system, request = indices.system, indices.request
+    evaluation = indices.summarise(statistics)
+    cvars = {
+        cvar_metric.name: estimate_cvar(
+            evaluation.annual[source], system.cvar_level, request.beta, evaluation.metrics[source]
         )
-        for tail, source in TAILS.items()
-        if tail.name in request.metrics
+        for cvar_metric, source in _CVAR_SOURCES.items()
+        if cvar_metric.name in request.metrics
     }
     names = [group.name for group in request.candidates if not system.network.branches]
     savings_mwh = statistics.mean[indices.columns : indices.columns + len(names)]
     slopes = {"eens": dict(zip(names, (-savings_mwh).tolist(), strict=True))} if names else {}
-    return found | Evaluation(tails, slopes=slopes) | _storage(indices, statistics)
+    return evaluation | Evaluation(cvars, slopes=slopes) | _summarise_storage(indices, statistics)
 
 
-def _storage(indices: Indices, statistics: SampleStatistics) -> Evaluation:
-    """Return what stores that run only in a shortfall give, draw, and add to production."""
+def _summarise_storage(indices: Indices, statistics: SampleStatistics) -> Evaluation:
+    """Return the energy, cost and emissions of storage that is kept for shortfalls."""
     system = indices.system
     if not system.storage_units or system.storage_is_economic:
         return Evaluation({})
@@ -73,33 +87,36 @@ def _storage(indices: Indices, statistics: SampleStatistics) -> Evaluation:
         return statistics.estimate(column, unit, 1.0, 0.0)
 
     first_column = indices.columns + len(indices.request.candidates)
-    firsts = range(first_column, len(statistics.mean) - CAUSED_COLUMNS, STORAGE_COLUMNS)
+    first_columns = range(first_column, len(statistics.mean) - ADDED_COLUMNS, STORAGE_COLUMNS)
     parts = {
         ("unit", name): {
             "energy": estimate(first + DISCHARGED),
             "charged": estimate(first + CHARGED),
         }
-        for name, first in zip(indices.system.storage_names, firsts, strict=True)
+        for name, first in zip(indices.system.storage_names, first_columns, strict=True)
     }
-    caused = {
-        "stored production_cost": estimate(_CAUSED_COST),
-        "stored emissions": estimate(_CAUSED_EMISSION),
+    added = {
+        "stored production_cost": estimate(_ADDED_COST),
+        "stored emissions": estimate(_ADDED_EMISSIONS),
     }
-    # Beside reservoirs, their energy is part of what the dispatch replaces.
-    caused = {} if system.scheduled_groups else caused
-    return Evaluation(caused, parts=parts if indices.request.detailed else {})
+    # With reservoirs, storage energy is part of what the dispatch replaces, so nothing is added.
+    added = {} if system.scheduled_groups else added
+    return Evaluation(added, parts=parts if indices.request.detailed else {})
 
 
-def with_storage_costs(found: Evaluation) -> Evaluation:
+def add_storage_costs(evaluation: Evaluation) -> Evaluation:
+    """Add the cost and emissions of storage kept for shortfalls to the production metrics."""
     totals, annual = {}, {}
     for name in (metric.name for metric in metrics.PRODUCTION):
-        if (own := found.metrics.get(name)) and (added := found.metrics.get(f"stored {name}")):
+        if (production := evaluation.metrics.get(name)) and (
+            added := evaluation.metrics.get(f"stored {name}")
+        ):
             totals[name] = replace(
-                own,
-                value=own.value + added.value,
-                std_error=float(np.hypot(own.std_error, added.std_error)),
-                samples=own.samples or added.samples,
+                production,
+                value=production.value + added.value,
+                std_error=float(np.hypot(production.std_error, added.std_error)),
+                samples=production.samples or added.samples,
             )
-            if name in found.annual:
-                annual[name] = found.annual[name] + added.value
-    return found | Evaluation(totals, annual)
+            if name in evaluation.annual:
+                annual[name] = evaluation.annual[name] + added.value
+    return evaluation | Evaluation(totals, annual)

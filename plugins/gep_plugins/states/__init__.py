@@ -1,4 +1,8 @@
-"""The evaluators that sample states in place of whole years. They give means only."""
+"""The state-sampling evaluators: `non-sequential`, `pseudo-chronological` and `cross-entropy`.
+
+They sample single system states rather than whole years, so they give expected values but no annual
+distributions.
+"""
 
 from collections.abc import Sequence
 
@@ -6,12 +10,12 @@ from gep import Case
 from gep.plugin import Evaluation, Evaluator, Metric, Mixture, Request, System, hookimpl, metrics
 from gep_plugins.common import (
     BundledEvaluator,
+    find_missing_repair_times,
     has_flat_damage,
-    missing_repair_times,
+    list_cost_metrics,
     note_fixed_schedule,
-    priced,
 )
-from gep_plugins.states.rare import evaluate_rare
+from gep_plugins.states.cross_entropy import evaluate_by_cross_entropy
 from gep_plugins.states.sampler import sample_states
 from gep_plugins.states.space import StateSpace
 
@@ -19,41 +23,52 @@ _MAX_SAMPLES = 200_000_000
 
 
 class _StateSampling(BundledEvaluator):
+    """Crude Monte Carlo sampling of system states."""
+
     features = BundledEvaluator.features | {"a DC network"}
-    whole_walks = True
+    # Whether each failed state is traced forward and backward in time to find its whole
+    # interruption. Interruption costs that depend on duration need this.
+    traces_interruptions = True
 
     def metrics(self, case: Case) -> Sequence[Metric]:
-        can_price = self.whole_walks or has_flat_damage(case)
-        return (*metrics.ADEQUACY, *(priced(case) if can_price else ()))
+        can_price = self.traces_interruptions or has_flat_damage(case)
+        return (*metrics.ADEQUACY, *(list_cost_metrics(case) if can_price else ()))
 
     def find_unsupported(self, case: Case) -> list[str]:
-        return missing_repair_times(case)
+        return find_missing_repair_times(case)
 
     def evaluate(self, system: System, request: Request) -> Evaluation:
         space = StateSpace(system, bands=1)
-        plain = Mixture.crude(space.distribution)
-        found = sample_states(space, plain, request, self.whole_walks, _MAX_SAMPLES)
-        return note_fixed_schedule(system, found)
+        crude = Mixture.crude(space.distribution)
+        evaluation = sample_states(space, crude, request, self.traces_interruptions, _MAX_SAMPLES)
+        return note_fixed_schedule(system, evaluation)
 
 
 class NonSequential(_StateSampling):
+    """State sampling that estimates frequency from one forward transition."""
+
     name = "non-sequential"
-    summary = "Sampled states, with frequency from one step forward."
-    features = _StateSampling.features | {"non-exponential repairs"}  # no mean depends on the law
-    whole_walks = False
+    summary = "Monte Carlo state sampling, with frequency estimated from one forward transition."
+    # None of its expected values depends on the shape of the repair-time distribution.
+    features = _StateSampling.features | {"non-exponential repairs"}
+    traces_interruptions = False
 
 
 class PseudoChronological(_StateSampling):
+    """State sampling that traces the whole interruption around each failed state."""
+
     name = "pseudo-chronological"
-    summary = "Sampled states, each failed one walked forward and back to price its interruption."
+    summary = "State sampling that traces each interruption forward and backward to find its cost."
 
 
 class CrossEntropy(_StateSampling):
+    """State sampling from an importance-sampling distribution fitted by cross-entropy."""
+
     name = "cross-entropy"
-    summary = "Importance sampling of states, for shortfalls too rare for the others."
+    summary = "Importance sampling of states, for shortfalls too rare for crude Monte Carlo."
 
     def evaluate(self, system: System, request: Request) -> Evaluation:
-        return note_fixed_schedule(system, evaluate_rare(system, request))
+        return note_fixed_schedule(system, evaluate_by_cross_entropy(system, request))
 
 
 @hookimpl

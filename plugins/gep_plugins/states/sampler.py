@@ -1,4 +1,4 @@
-"""Batches of sampled states."""
+"""Sampling system states in batches, and estimating reliability indices from them."""
 
 from dataclasses import dataclass
 
@@ -16,52 +16,77 @@ from gep.plugin import (
     make_key,
     sample,
 )
+from gep_plugins.states.sequences import (
+    SEQUENCE_STEPS,
+    allocate_sequence,
+    compute_test_functions,
+    score_states,
+)
 from gep_plugins.states.space import StateSpace
-from gep_plugins.states.walks import TRAIL_STEPS, empty_trail, follow_states, score_states
 
-CURTAILMENT, NETWORK_CURTAILMENT = range(2)
-_BATCH_CELLS = 8_000_000  # bounds a batch's memory
-_FAILURES_AT_ONCE = 500
+CURTAILMENT, NETWORK_CURTAILMENT = range(2)  # the columns of a state's scores
+_BATCH_CELLS = 8_000_000  # the maximum of states × components, which bounds a batch's memory
+_FAILURES_AT_ONCE = 500  # failed states whose test functions are in memory together
 
 
-def scores(
+def compute_scores(
     space: StateSpace, column: int, inputs: InputSamples, run_key: np.uint64, samples: range
 ) -> np.ndarray:
-    """Each state's CUT or NETWORK_CUT: above 0 if there is one."""
-    system, found = space.system, np.empty((len(samples), 2))
-    trail = empty_trail(system, space.components)
+    """Return each sampled state's CURTAILMENT or NETWORK_CURTAILMENT score, in MW.
+
+    A score is positive if the state has curtailment of that kind.
+    """
+    system = space.system
+    scores = np.empty((len(samples), 2))
+    sequence = allocate_sequence(system, space.components)
     bands = np.ascontiguousarray(inputs.choices[:, 0])
-    model = StateEvaluator.build(system), space.components, space.moments
-    score_states(*model, run_key, samples.start, inputs.is_out, bands, trail, found)
-    return found[:, column]
+    model = StateEvaluator.build(system), space.components, space.load_states
+    score_states(*model, run_key, samples.start, inputs.is_out, bands, sequence, scores)
+    return scores[:, column]
 
 
 @dataclass(frozen=True)
-class States:
-    """Called with sample indices, it tallies those states' weighted test functions."""
+class StateSampler:
+    """A callable that samples a batch of states, given their sample indices.
+
+    It returns the statistics of the states' test functions, weighted by their likelihood ratios.
+    """
 
     space: StateSpace
     mixture: Mixture
     indices: Indices
-    whole_walks: bool
+    traces_interruptions: bool
 
     def __call__(self, samples: range) -> SampleStatistics:
         space, indices = self.space, self.indices
         run_key = make_key("states", indices.request.seed, space.system.year_index)
         inputs = self.mixture.draw(run_key, samples)
-        failed = np.flatnonzero(scores(space, CURTAILMENT, inputs, run_key, samples) > 0)
-        model = StateEvaluator.build(space.system), space.components, space.moments
-        accumulator = indices.allocate_accumulator(TRAIL_STEPS)
-        trail, batch_statistics = empty_trail(space.system, space.components), []
-        if supplied := len(samples) - len(failed):
-            batch_statistics.append(SampleStatistics.of(np.zeros((0, indices.columns)), supplied))
+        failed = np.flatnonzero(compute_scores(space, CURTAILMENT, inputs, run_key, samples) > 0)
+        model = StateEvaluator.build(space.system), space.components, space.load_states
+        accumulator = indices.allocate_accumulator(SEQUENCE_STEPS)
+        sequence = allocate_sequence(space.system, space.components)
+        batch_statistics = []
+        # Every test function is zero in a state with no curtailment.
+        if success_count := len(samples) - len(failed):
+            batch_statistics.append(
+                SampleStatistics.of(np.zeros((0, indices.columns)), success_count)
+            )
         for first in range(0, len(failed), _FAILURES_AT_ONCE):
             chosen = failed[first : first + _FAILURES_AT_ONCE]
-            states, rows = inputs.select(chosen), np.zeros((len(chosen), indices.columns))
+            states = inputs.select(chosen)
+            rows = np.zeros((len(chosen), indices.columns))
             bands = np.ascontiguousarray(states.choices[:, 0])
-            numbers, whole = samples.start + chosen, self.whole_walks
-            follow_states(
-                *model, run_key, numbers, states.is_out, bands, whole, trail, accumulator, rows
+            sample_indices = samples.start + chosen
+            compute_test_functions(
+                *model,
+                run_key,
+                sample_indices,
+                states.is_out,
+                bands,
+                self.traces_interruptions,
+                sequence,
+                accumulator,
+                rows,
             )
             batch_statistics.append(
                 SampleStatistics.of(rows * self.mixture.likelihood_ratios(states)[:, None])
@@ -70,11 +95,24 @@ class States:
 
 
 def sample_states(
-    space: StateSpace, mixture: Mixture, request: Request, whole_walks: bool, maximum: int
+    space: StateSpace,
+    mixture: Mixture,
+    request: Request,
+    traces_interruptions: bool,
+    max_samples: int,
 ) -> Evaluation:
+    """Estimate the requested indices from states drawn from `mixture`.
+
+    `max_samples` is scaled down on a large network, where a state takes longer to evaluate.
+    """
     system = space.system
     indices = Indices.for_states(system, request, mixture.original_share)
     batch = min(100_000, _BATCH_CELLS // (len(space.components.key) + 1))
-    size = max(1, len(system.network.branches) // 20)
-    pace = SampleSizes(minimum=10_000, batch=batch, maximum=maximum // size)
-    return sample(States(space, mixture, indices, whole_walks), indices.summarise, request, pace)
+    effort = max(1, len(system.network.branches) // 20)
+    sizes = SampleSizes(minimum=10_000, batch=batch, maximum=max_samples // effort)
+    return sample(
+        StateSampler(space, mixture, indices, traces_interruptions),
+        indices.summarise,
+        request,
+        sizes,
+    )

@@ -1,4 +1,4 @@
-"""The states of a system: which components are out, and the moment of the year."""
+"""The state space of a system: which components are on outage, and which load state applies."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,21 +8,27 @@ import numpy as np
 
 from gep.plugin import Components, InputDistribution, System, make_key
 
-_BANDS = 24
+_BANDS = 24  # of net load, for importance sampling
 
 
-class Moments(NamedTuple):
-    """Every (scenario, load level, hour), by rising stress, in bands that can be tilted."""
+class LoadStates(NamedTuple):
+    """Every combination of scenario, load level and hour, grouped in bands of rising net load.
 
-    scenario: np.ndarray
-    level: np.ndarray
-    hour: np.ndarray
-    cumulative: np.ndarray  # chance, within its band
-    band_start: np.ndarray
+    Net load is the load less the capacity that is usable with no forced outage. Importance sampling
+    changes the probability of each band, but not the probabilities within it.
+    """
+
+    scenario: np.ndarray  # [load state]
+    level: np.ndarray  # [load state]: the load forecast uncertainty multiplier
+    hour: np.ndarray  # [load state]
+    cumulative: np.ndarray  # [load state]: cumulative probability within its band
+    band_start: np.ndarray  # [band + 1]: each band's first load state, then their total count
 
 
 @dataclass(frozen=True)
 class StateSpace:
+    """A system's components and load states, and their probability distribution."""
+
     system: System
     bands: int = _BANDS
 
@@ -32,7 +38,7 @@ class StateSpace:
 
     @cached_property
     def names(self) -> list[str]:
-        """Of each kind of component."""
+        """Return the name of each unit group and then of each branch."""
         system = self.system
         return [
             *(g.name for g in system.units),
@@ -40,37 +46,40 @@ class StateSpace:
         ]
 
     @cached_property
-    def _banded(self) -> tuple[Moments, np.ndarray, np.ndarray]:
-        """The moments, and each band's chance and mean load."""
+    def _load_bands(self) -> tuple[LoadStates, np.ndarray, np.ndarray]:
+        """Return the load states, each band's probability, and each band's mean load in MW."""
         load = self.system.load
         load_mw = load.levels[:, None] * load.system_mw[:, None]
         probability = (
             load.scenario_weights[:, None, None] * load.level_weights[:, None] / load.hours
         )
-        stress_mw = (load_mw - self.system.usable_mw[:, None]).ravel()
-        stress = (stress_mw - stress_mw.min()) / (np.ptp(stress_mw) or 1)
-        band = (stress * (self.bands - 1e-9)).astype(np.int16)
+        net_load_mw = (load_mw - self.system.usable_mw[:, None]).ravel()
+        relative_net_load = (net_load_mw - net_load_mw.min()) / (np.ptp(net_load_mw) or 1)
+        band = (relative_net_load * (self.bands - 1e-9)).astype(np.int16)
         order = np.argsort(band, kind="stable")
         starts = np.flatnonzero(np.diff(band[order], prepend=-1))
         probability = np.broadcast_to(probability, load_mw.shape).ravel()[order]
-        within = [np.cumsum(part) / part.sum() for part in np.split(probability, starts[1:])]
+        cumulative = [np.cumsum(part) / part.sum() for part in np.split(probability, starts[1:])]
         scenario, level, hour = map(np.ascontiguousarray, np.unravel_index(order, load_mw.shape))
         edges = np.append(starts, len(order))
-        moments = Moments(scenario, load.levels[level], hour, np.concatenate(within), edges)
+        load_states = LoadStates(
+            scenario, load.levels[level], hour, np.concatenate(cumulative), edges
+        )
         band_probability = np.add.reduceat(probability, starts)
         band_mw = np.add.reduceat(probability * load_mw.ravel()[order], starts) / band_probability
-        return moments, band_probability, band_mw
+        return load_states, band_probability, band_mw
 
     @property
-    def moments(self) -> Moments:
-        return self._banded[0]
+    def load_states(self) -> LoadStates:
+        return self._load_bands[0]
 
     def mean_load_mw(self, distribution: InputDistribution) -> float:
-        return float(distribution.choice_probabilities[0] @ self._banded[2])
+        """Return the mean system load under the band probabilities of `distribution`."""
+        return float(distribution.choice_probabilities[0] @ self._load_bands[2])
 
     @cached_property
     def distribution(self) -> InputDistribution:
-        """Each component from its stationary law, and each hour as likely as any other."""
+        """Return the original distribution: steady-state outages and equally likely hours."""
         counts = [group.count for group in self.system.units]
         counts += [1] * len(self.system.network.branches)
         return InputDistribution(
@@ -78,5 +87,5 @@ class StateSpace:
             outage_probability=self.components.unavailability,
             outage_kind=np.repeat(np.arange(len(counts)), counts),
             choice_keys=[make_key("load band")],
-            choice_probabilities=[self._banded[1]],
+            choice_probabilities=[self._load_bands[1]],
         )

@@ -1,0 +1,126 @@
+"""Cross-entropy importance sampling of system states, for systems that rarely lose load.
+
+The probabilities of component outages and of the load bands are fitted so that loss of load becomes
+common. Each sampled state is then weighted by its likelihood ratio.
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gep.plugin import (
+    Evaluation,
+    ImportanceFit,
+    InputDistribution,
+    Mixture,
+    Request,
+    System,
+    check_weights,
+    count_effective_samples,
+    fit_importance_distribution,
+)
+from gep_plugins.states.sampler import (
+    CURTAILMENT,
+    NETWORK_CURTAILMENT,
+    compute_scores,
+    sample_states,
+)
+from gep_plugins.states.space import StateSpace
+
+_MAX_SAMPLES = 20_000_000
+_SAMPLES_PER_PARAMETER = 100  # in each stage of the fit
+_MIN_STAGE_SAMPLES = 10_000  # the minimum sample size of a stage
+# The share of samples drawn from the original distribution, which bounds the likelihood ratios.
+_ORIGINAL_SHARE = 0.1
+# The mean number of branches on outage when the fit to network-caused curtailment starts.
+_INITIAL_BRANCHES_OUT = 1.5
+_MAX_LISTED_COMPONENTS = 20  # in the "Most tilted" table
+
+
+def evaluate_by_cross_entropy(system: System, request: Request) -> Evaluation:
+    """Fit the importance-sampling distributions, then estimate the indices from their mixture."""
+    space = StateSpace(system)
+    original = space.distribution
+    stage_samples = max(_MIN_STAGE_SAMPLES, _SAMPLES_PER_PARAMETER * original.parameter_count)
+
+    def fit_to_score(score: int, start: InputDistribution) -> ImportanceFit:
+        performance = partial(compute_scores, space, score)
+        return fit_importance_distribution(
+            original, performance, (score, system.year_index), stage_samples, request, start
+        )
+
+    fits = [fit_to_score(CURTAILMENT, original)]
+    if system.network.branches:
+        # Spare capacity does not show how near a branch is to its rating, so curtailment that the
+        # network causes gets a fit of its own.
+        start = _raise_branch_outages(space)
+        network_fit = fit_to_score(NETWORK_CURTAILMENT, start)
+        fits.append(
+            network_fit
+            if network_fit.has_reached_event
+            else network_fit._replace(distribution=start)
+        )
+    distributions = [fit.distribution for fit in fits]
+    shares = [(1 - _ORIGINAL_SHARE) / len(distributions)] * len(distributions)
+    mixture = Mixture(original, [*distributions, original], [*shares, _ORIGINAL_SHARE])
+    traces_interruptions = "lolc" in request.metrics
+    with_lolp = replace(
+        request,
+        metrics=(*request.metrics, "lolp"),
+        precise=request.precise if request.precise is not None else request.metrics,
+    )
+    evaluation = sample_states(space, mixture, with_lolp, traces_interruptions, _MAX_SAMPLES)
+    lolp = evaluation.metrics["lolp"]
+    notes = check_weights("a shortfall", lolp)
+    if lolp.value == 0:
+        notes = ("No shortfall was found, even with importance sampling.",)
+    counts = {
+        "Samples to find the tilt": sum(fit.samples for fit in fits),
+        "Samples to estimate": lolp.samples,
+        "Effective samples in shortfall": round(count_effective_samples(lolp)),
+    }
+    details = {"Most tilted": _list_largest_shifts(space, distributions), "Sampling": [counts]}
+    return evaluation | Evaluation({}, details=details if request.detailed else {}, notes=notes)
+
+
+def _raise_branch_outages(space: StateSpace) -> InputDistribution:
+    """Return the original distribution with raised branch outage probabilities."""
+    probability = space.distribution.outage_probability.copy()
+    branch_probability = probability[len(probability) - len(space.system.network.branches) :]
+    if branch_probability.any():
+        raised = np.minimum(
+            branch_probability * _INITIAL_BRANCHES_OUT / branch_probability.sum(), 0.5
+        )
+        branch_probability[:] = np.maximum(branch_probability, raised)
+    return replace(space.distribution, outage_probability=probability)
+
+
+def _list_largest_shifts(
+    space: StateSpace, distributions: list[InputDistribution]
+) -> list[dict[str, Any]]:
+    """Return the rows of the "Most tilted" table, which shows what drives loss of load.
+
+    They list the components whose outage probability the fit raised most, then the mean load.
+    """
+    original = space.distribution.outage_probability
+    fitted = np.max([distribution.outage_probability for distribution in distributions], axis=0)
+    # Identical units share one probability, so the first of each group represents it.
+    first_components = np.unique(space.distribution.outage_kind, return_index=True)[1]
+    rise = fitted - original
+    ranked = sorted(
+        zip(space.names, first_components, strict=True), key=lambda pair: -rise[pair[1]]
+    )
+    rows = [
+        (name, "chance of outage", original[component], fitted[component])
+        for name, component in ranked[:_MAX_LISTED_COMPONENTS]
+        if fitted[component] > 1.01 * original[component]
+    ]
+    original_mw = space.mean_load_mw(space.distribution)
+    fitted_mw = space.mean_load_mw(distributions[0])
+    rows.append(("load", "mean MW", original_mw, fitted_mw))
+    return [
+        {"Component": name, "Figure": quantity, "Original": float(before), "Tilted": float(after)}
+        for name, quantity, before, after in rows
+    ]

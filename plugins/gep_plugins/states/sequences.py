@@ -1,0 +1,277 @@
+"""The test functions of a sampled state, whose means are the reliability indices.
+
+The load is a Markov chain of hourly states in calendar order, each with an exit rate of 1/h. A
+failed state (one with curtailment) gives the loss-of-load hours and energy directly. Frequency and
+cost depend on the neighbouring states, in one of two ways:
+
+- One forward transition. The next state is drawn in proportion to the transition rates. If it has
+  no curtailment, the failed state's exit rate counts toward the frequency. This does not assume
+  that a repair always helps (coherence).
+- Forward and backward state sequences. Following transitions in both directions until a state has
+  no curtailment gives the whole interruption. It is sampled in proportion to E[D], the sum of its
+  states' mean durations, so its totals are weighted by 1 / E[D].
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gep.plugin import (
+    Components,
+    IndexAccumulator,
+    StateEvaluator,
+    System,
+    draw_choice,
+    draw_exponential,
+    draw_uniform,
+    evaluate_state,
+    find_network_curtailment_mw,
+    finish_interruption,
+    inline_subkernel,
+    kernel,
+    make_key,
+    open_stream,
+    record_branches,
+    record_curtailment,
+    record_state,
+    sample_key,
+    subkernel,
+)
+from gep_plugins.states.space import LoadStates
+
+# An interruption with this many transitions is truncated, and its frequency and energy come from
+# the sampled state alone.
+_MAX_TRANSITIONS = 1_500
+# Room for the sampled state and, on each side, the longest sequence and its end state.
+SEQUENCE_STEPS = 2 * _MAX_TRANSITIONS + 3
+# These labels seed the random streams, so changing them changes the results.
+_LOAD_STATE_KEY, _SEQUENCE_KEY = make_key("moment"), make_key("walk")
+
+
+class StateSequence(NamedTuple):
+    """Working arrays for a sequence of states. The sampled state is at the middle step."""
+
+    lost_share: np.ndarray  # [component]: 1 if it is on outage in the current state, else 0
+    curtailment_mw: np.ndarray  # [step, load group]
+    exit_rate: np.ndarray  # [step], in 1/h
+    hours: int  # the length of the year
+
+
+def allocate_sequence(system: System, components: Components) -> StateSequence:
+    curtailment_mw = np.empty((SEQUENCE_STEPS, len(system.consumers.load_groups.shed_order)))
+    return StateSequence(
+        np.zeros(len(components.key)), curtailment_mw, np.empty(SEQUENCE_STEPS), system.hours
+    )
+
+
+@inline_subkernel
+def _set_sampled_state(
+    load_states: LoadStates, key: Any, band: int, is_out: np.ndarray, lost_share: np.ndarray
+) -> tuple[int, float, int]:
+    """Copy a sampled state's outages to `lost_share`, and draw its load state from `band`.
+
+    Return the scenario, the load multiplier and the hour. The same `key` gives the same draw.
+    """
+    for component in range(len(lost_share)):
+        lost_share[component] = is_out[component]
+    first, end = load_states.band_start[band], load_states.band_start[band + 1]
+    load_state = (
+        first + draw_choice(open_stream(key, _LOAD_STATE_KEY), load_states.cumulative[first:end])[1]
+    )
+    return (
+        load_states.scenario[load_state],
+        load_states.level[load_state],
+        load_states.hour[load_state],
+    )
+
+
+@kernel
+def score_states(
+    state_evaluator: StateEvaluator,
+    components: Components,
+    load_states: LoadStates,
+    run_key: Any,
+    first_sample: int,
+    is_out: np.ndarray,
+    bands: np.ndarray,
+    sequence: StateSequence,
+    scores: np.ndarray,
+) -> None:
+    """Write each state's total curtailment and network-caused curtailment to scores[state].
+
+    Both are in MW. With no curtailment, the first is minus the spare capacity. The states are given
+    by is_out[state, component] and bands[state].
+    """
+    for state in range(len(is_out)):
+        key = sample_key(run_key, first_sample + state)
+        scenario, level, hour = _set_sampled_state(
+            load_states, key, bands[state], is_out[state], sequence.lost_share
+        )
+        scores[state, 0] = evaluate_state(
+            state_evaluator,
+            components,
+            sequence.lost_share,
+            scenario,
+            level,
+            hour,
+            sequence.curtailment_mw[0],
+        )
+        scores[state, 1] = find_network_curtailment_mw(state_evaluator)
+
+
+@kernel
+def compute_test_functions(
+    state_evaluator: StateEvaluator,
+    components: Components,
+    load_states: LoadStates,
+    run_key: Any,
+    samples: np.ndarray,
+    is_out: np.ndarray,
+    bands: np.ndarray,
+    traces_interruptions: bool,
+    sequence: StateSequence,
+    accumulator: IndexAccumulator,
+    rows: np.ndarray,
+) -> None:
+    """Write each failed state's test functions to rows[state], scaled to annual values.
+
+    `samples` holds the states' sample indices, which select their random streams.
+    """
+    hours = sequence.hours
+    middle = _MAX_TRANSITIONS + 1
+    max_steps = _MAX_TRANSITIONS if traces_interruptions else 1
+    for state in range(len(is_out)):
+        key = sample_key(run_key, samples[state])
+        row = rows[state]
+        scenario, level, hour = _set_sampled_state(
+            load_states, key, bands[state], is_out[state], sequence.lost_share
+        )
+        state_mw = sequence.curtailment_mw[middle]
+        total_mw = evaluate_state(
+            state_evaluator, components, sequence.lost_share, scenario, level, hour, state_mw
+        )
+        if total_mw <= 0:
+            continue
+        record_branches(state_evaluator, accumulator, hours, row)
+        stream, forward_steps = _trace_sequence(
+            state_evaluator,
+            components,
+            open_stream(key, _SEQUENCE_KEY),
+            scenario,
+            level,
+            hour,
+            1,
+            max_steps,
+            sequence,
+        )
+        next_state_mw = sequence.curtailment_mw[middle + 1]
+        record_state(accumulator, state_mw, next_state_mw, sequence.exit_rate[middle], hours, row)
+        if traces_interruptions:
+            # The forward sequence changed the outages, so go back to the sampled state.
+            _set_sampled_state(load_states, key, bands[state], is_out[state], sequence.lost_share)
+            stream, backward_steps = _trace_sequence(
+                state_evaluator,
+                components,
+                stream,
+                scenario,
+                level,
+                hour,
+                -1,
+                max_steps - forward_steps,
+                sequence,
+            )
+            is_complete = forward_steps + backward_steps < max_steps
+            _record_interruption(
+                accumulator,
+                sequence,
+                stream,
+                middle - backward_steps,
+                middle + forward_steps,
+                is_complete,
+                hours,
+                row,
+            )
+
+
+@inline_subkernel
+def _find_transition_rate(components: Components, lost_share: np.ndarray, component: int) -> float:
+    """Return a component's rate of leaving its current state (repair or failure), in 1/h."""
+    if components.unavailability[component] == 0:
+        return 0.0
+    return 1 / (
+        components.mttr_h[component] if lost_share[component] > 0 else components.mttf_h[component]
+    )
+
+
+@subkernel
+def _trace_sequence(
+    state_evaluator: StateEvaluator,
+    components: Components,
+    stream: Any,
+    scenario: int,
+    level: float,
+    hour: int,
+    direction: int,
+    max_steps: int,
+    sequence: StateSequence,
+) -> tuple[Any, int]:
+    """Draw transitions from the sampled state until a state has no curtailment.
+
+    Return the random stream and the number of further failed states, at most `max_steps`.
+    `direction` is 1 for forward and -1 for backward. It affects only the load's transitions,
+    because the components' Markov chains are time-reversible.
+    """
+    position = _MAX_TRANSITIONS + 1
+    exit_rate = 1.0  # the load's transition rate, in 1/h
+    for component in range(len(sequence.lost_share)):
+        exit_rate += _find_transition_rate(components, sequence.lost_share, component)
+    for steps in range(max_steps):
+        sequence.exit_rate[position] = exit_rate
+        stream, u = draw_uniform(stream)
+        # Choose a transition in proportion to its rate: the load's first, then each component's.
+        remaining_rate = u * exit_rate - 1
+        component = -1
+        while remaining_rate > 0 and component < len(sequence.lost_share) - 1:
+            component += 1
+            remaining_rate -= _find_transition_rate(components, sequence.lost_share, component)
+        if component < 0 or remaining_rate > 0:
+            hour = (hour + direction) % sequence.hours
+        else:
+            exit_rate -= _find_transition_rate(components, sequence.lost_share, component)
+            sequence.lost_share[component] = 1 - sequence.lost_share[component]
+            exit_rate += _find_transition_rate(components, sequence.lost_share, component)
+        position += direction
+        state_mw = sequence.curtailment_mw[position]
+        total_mw = evaluate_state(
+            state_evaluator, components, sequence.lost_share, scenario, level, hour, state_mw
+        )
+        if total_mw <= 0:
+            return stream, steps
+    sequence.exit_rate[position] = exit_rate
+    return stream, max_steps
+
+
+@subkernel
+def _record_interruption(
+    accumulator: IndexAccumulator,
+    sequence: StateSequence,
+    stream: Any,
+    first: int,
+    last: int,
+    is_complete: bool,
+    hours: int,
+    row: np.ndarray,
+) -> None:
+    """Replace the sampled state's test functions with those of its whole interruption.
+
+    The interruption is steps `first` to `last`. A truncated one gives only the cost per MWh.
+    """
+    now_h = mean_duration_h = 0.0
+    for step in range(first, last + 1):
+        stream, duration_h = draw_exponential(stream, 1 / sequence.exit_rate[step])
+        for load_group in range(len(accumulator.curtailment_mw)):
+            accumulator.curtailment_mw[load_group] = sequence.curtailment_mw[step, load_group]
+        record_curtailment(accumulator, now_h, now_h + duration_h)
+        now_h += duration_h
+        mean_duration_h += 1 / sequence.exit_rate[step]
+    finish_interruption(accumulator, mean_duration_h, is_complete, hours, row)
