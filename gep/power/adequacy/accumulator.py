@@ -1,7 +1,9 @@
-"""From curtailment over time to hours, interruptions, energy and money, zone by zone.
+"""Accumulation of load curtailment over time into reliability indices, by reporting group.
 
-Each block's curtailment is sliced horizontally. A slice that lasts D hours unbroken costs its
-depth times D × UC(D). A stack of the open slices, shallowest first, does this in one pass.
+The totals are hours, interruptions, energy, cost and days. The cost depends on duration, so each
+load group's curtailment is divided into horizontal slices. A slice that lasts D hours without a
+break costs its depth in MW × D × UC(D), where UC is the unit interruption cost of the customer
+damage function. A stack of the open slices, lowest first, prices them all in one pass.
 """
 
 from typing import NamedTuple
@@ -12,9 +14,11 @@ from gep.compiled import inline_subkernel, subkernel
 from gep.power.system.consumers import Consumers, LoadGroupShares
 from gep.power.system.damage import DamageCurves, price_interruption
 
-# A zone's columns. HOURS + EVENTS gives the covariance that LOLD's error needs.
+# These are the columns of one reporting group. HOURS_AND_EVENTS, the sum of those two, gives the
+# covariance that the standard error of the loss-of-load duration (LOLD) needs.
 HOURS, EVENTS, ENERGY, COST, HOURS_AND_EVENTS, DAYS = range(6)
 INDEX_COLUMNS = 6
+# These are the titles of the details table "Interruptions". Positions in the log follow below.
 LOG_COLUMNS = (
     "Sample",
     "Start (h)",
@@ -23,45 +27,73 @@ LOG_COLUMNS = (
     "Energy (MWh)",
     "Cost (currency)",
 )
-_SAMPLE, _START, _END, _DEEPEST, _ENERGY, _COST = range(6)
+_SAMPLE, _START, _END, _PEAK, _ENERGY, _COST = range(6)
 
 
 class IndexAccumulator(NamedTuple):
+    """The running totals of one sample's reliability indices, for use in kernels.
+
+    Get one from `Indices.allocate_accumulator` or `Indices.simulate_years`. For each period with
+    curtailment, fill `curtailment_mw` and call `record_curtailment`. At the end of the sample, call
+    `finish_sample`. Each thread or batch of samples needs its own accumulator.
+
+    Attributes
+    ----------
+    curtailment_mw : numpy.ndarray
+        The curtailment of each of `system.consumers.load_groups`, in MW, in the period to be
+        recorded next. It can be passed to `evaluate_state` or `shed_load`, which fill it.
+
+    Examples
+    --------
+    >>> from gep.plugin import Indices, Request, SampleStatistics
+    >>> indices = Indices(gep.testing.build_system("rts79"), Request(("lole", "eens")))
+    >>> accumulator, rows = indices.allocate_accumulator(1), np.zeros((1, indices.columns))
+    >>> accumulator.curtailment_mw[0] = 50.0
+    >>> gep.plugin.record_curtailment(accumulator, 10.0, 12.0)
+    >>> gep.plugin.finish_sample(accumulator, rows[0])
+    >>> results = indices.summarise(SampleStatistics.of(rows)).metrics
+    >>> {name: round(estimate.value) for name, estimate in results.items()}
+    {'lole': 2, 'eens': 100}
+    """
+
     shares: LoadGroupShares
     damage: DamageCurves
-    curtailment_mw: np.ndarray  # [block]: filled by the judge before each `record_curtailment`
-    slices: np.ndarray  # [block]: how many are open
-    slice_top_mw: np.ndarray  # [block, slice]
-    slice_since_h: np.ndarray  # [block, slice]
-    interrupted_until_h: np.ndarray  # [zone]: when it was last seen without supply
-    until_h: np.ndarray  # [1]: the same for the open slices
-    totals: np.ndarray  # [zone, column], since the last `finish_sample`
-    log: np.ndarray  # [interruption, column]; the last row is overwritten when it is full
-    counts: np.ndarray  # rows logged, and `finish_sample` calls
-    state_mw: np.ndarray  # [sampled state or the next one, zone]: working space of `record_state`
-    interruption: np.ndarray  # working space of `finish_interruption`
-    traced_group: (
-        int  # if not 0, the log has each step of this zone's cut in place of interruptions
-    )
+    curtailment_mw: np.ndarray
+    open_slices: np.ndarray  # [load group]: the number of open slices
+    slice_top_mw: np.ndarray  # [load group, slice]: the curtailment at the slice's upper edge
+    slice_since_h: np.ndarray  # [load group, slice]: when the slice opened
+    interrupted_until_h: np.ndarray  # [reporting group]: the end of its last curtailment, or -1
+    recorded_until_h: np.ndarray  # [1]: the end of the last recorded period, or -1
+    totals: np.ndarray  # [reporting group, column]: since the last `finish_sample`
+    log: np.ndarray  # [interruption, column]: when it is full, the last row is overwritten
+    counts: np.ndarray  # [2]: the number of entries logged, and of `finish_sample` calls
+    state_mw: (
+        np.ndarray
+    )  # [sampled or next state, reporting group]: working array of `record_state`
+    interruption: np.ndarray  # working array of `finish_interruption`
+    # If this is not 0, the log holds each period of this reporting group's curtailment instead of
+    # the system's interruptions.
+    traced_group: int
 
 
 def allocate_accumulator(
     consumers: Consumers, max_steps: int, log_rows: int = 1, traced_group: int = 0
 ) -> IndexAccumulator:
-    """`max_steps` bounds the `record_curtailment` calls of one interruption."""
-    load_groups, reporting_groups = (
-        len(consumers.load_groups.shed_order),
-        len(consumers.reporting_groups),
-    )
+    """Return an empty accumulator whose log has `log_rows` rows.
+
+    `max_steps` is the maximum number of `record_curtailment` calls in one interruption.
+    """
+    load_groups = len(consumers.load_groups.shed_order)
+    reporting_groups = len(consumers.reporting_groups)
     return IndexAccumulator(
         consumers.shares,
         consumers.damage,
         curtailment_mw=np.zeros(load_groups),
-        slices=np.zeros(load_groups, dtype=np.int64),
+        open_slices=np.zeros(load_groups, dtype=np.int64),
         slice_top_mw=np.empty((load_groups, max_steps)),
         slice_since_h=np.empty((load_groups, max_steps)),
         interrupted_until_h=np.full(reporting_groups, -1.0),
-        until_h=np.full(1, -1.0),
+        recorded_until_h=np.full(1, -1.0),
         totals=np.zeros((reporting_groups, INDEX_COLUMNS)),
         log=np.zeros((log_rows, len(LOG_COLUMNS))),
         counts=np.zeros(2, dtype=np.int64),
@@ -73,114 +105,193 @@ def allocate_accumulator(
 
 @subkernel
 def set_initial_state(accumulator: IndexAccumulator) -> None:
-    """The zones that are cut now were already out before time 0, which is then no new event."""
+    """Mark the load that is curtailed in `accumulator.curtailment_mw` as interrupted before time 0.
+
+    If that interruption continues at time 0, it adds to the hours, energy and cost, but not to the
+    frequency. Call this before the sample's first `record_curtailment`. This is a subkernel.
+
+    Parameters
+    ----------
+    accumulator : IndexAccumulator
+        Its `curtailment_mw` holds the curtailment just before the year starts.
+
+    Examples
+    --------
+    >>> from gep.plugin import Indices, Request, SampleStatistics
+    >>> indices = Indices(gep.testing.build_system("rts79"), Request(("lole", "lolf")))
+    >>> accumulator, rows = indices.allocate_accumulator(1), np.zeros((1, indices.columns))
+    >>> accumulator.curtailment_mw[0] = 50.0
+    >>> gep.plugin.set_initial_state(accumulator)
+    >>> gep.plugin.record_curtailment(accumulator, 0.0, 3.0)
+    >>> gep.plugin.finish_sample(accumulator, rows[0])
+    >>> results = indices.summarise(SampleStatistics.of(rows)).metrics
+    >>> {name: round(estimate.value) for name, estimate in results.items()}
+    {'lole': 3, 'lolf': 0}
+    """
     shares = accumulator.shares
     for load_group in range(len(accumulator.curtailment_mw)):
         if accumulator.curtailment_mw[load_group] > 0:
             for row in range(shares.first[load_group], shares.first[load_group + 1]):
                 accumulator.interrupted_until_h[shares.reporting_group[row]] = 0.0
-    accumulator.until_h[0] = 0.0
+    accumulator.recorded_until_h[0] = 0.0
 
 
 @subkernel
 def record_curtailment(accumulator: IndexAccumulator, start_h: float, end_h: float) -> None:
-    """Book `curtailment_mw` from start to end. Time that is not booked was fully supplied."""
-    shares = accumulator.shares
+    """Record a period during which the curtailment is `accumulator.curtailment_mw`.
+
+    Record only periods with curtailment, in chronological order. Time that is not recorded counts
+    as fully supplied. A period continues the last interruption if it starts exactly where the last
+    period ended. This is a subkernel: it does not check that an interruption has at most the
+    `max_steps` periods for which the accumulator was allocated.
+
+    Parameters
+    ----------
+    accumulator : IndexAccumulator
+        Its `curtailment_mw` holds each load group's curtailment, in MW.
+    start_h, end_h : float
+        In hours from the start of the year; 0 or more. A period of no duration is ignored. The
+        metric "shortfall_days" counts only the day in which a period starts, so split periods at
+        midnight if you report it.
+
+    Examples
+    --------
+    One interruption sheds 50 MW for an hour and then 20 MW for two hours:
+
+    >>> from gep.plugin import Indices, Request, SampleStatistics
+    >>> indices = Indices(gep.testing.build_system("rts79"), Request(("lole", "lolf", "eens")))
+    >>> accumulator, rows = indices.allocate_accumulator(2), np.zeros((1, indices.columns))
+    >>> for start_h, end_h, shed_mw in [(10.0, 11.0, 50.0), (11.0, 13.0, 20.0)]:
+    ...     accumulator.curtailment_mw[0] = shed_mw
+    ...     gep.plugin.record_curtailment(accumulator, start_h, end_h)
+    >>> gep.plugin.finish_sample(accumulator, rows[0])
+    >>> results = indices.summarise(SampleStatistics.of(rows)).metrics
+    >>> {name: round(estimate.value) for name, estimate in results.items()}
+    {'lole': 3, 'lolf': 1, 'eens': 90}
+    """
     if end_h <= start_h:
         return
-    if start_h != accumulator.until_h[0]:
-        _end_slices(accumulator)
-    entry, total_mw = accumulator.log[min(accumulator.counts[0], len(accumulator.log) - 1)], 0.0
-    if start_h != accumulator.until_h[0] or start_h == 0:
-        entry[_SAMPLE], entry[_START], entry[_DEEPEST] = accumulator.counts[1], start_h, 0.0
-        entry[_ENERGY], entry[_COST] = accumulator.totals[0, ENERGY], accumulator.totals[0, COST]
-    accumulator.until_h[0], before_mwh = end_h, accumulator.totals[accumulator.traced_group, ENERGY]
-    dawn_h = 24 * (int(start_h) // 24)
+    shares, totals = accumulator.shares, accumulator.totals
+    interrupted_until_h = accumulator.interrupted_until_h
+    traced_group = accumulator.traced_group
+    follows_gap = start_h != accumulator.recorded_until_h[0]
+    if follows_gap:
+        _end_interruption(accumulator)
+    entry = accumulator.log[min(accumulator.counts[0], len(accumulator.log) - 1)]
+    if follows_gap or start_h == 0:
+        # The entry holds the system's totals so far, until `_end_interruption` takes the difference.
+        entry[_SAMPLE], entry[_START], entry[_PEAK] = accumulator.counts[1], start_h, 0.0
+        entry[_ENERGY], entry[_COST] = totals[0, ENERGY], totals[0, COST]
+    accumulator.recorded_until_h[0] = end_h
+    traced_before_mwh = totals[traced_group, ENERGY]
+    day_start_h = 24 * (int(start_h) // 24)
+    duration_h = end_h - start_h
+    total_mw = 0.0
     for load_group in range(len(accumulator.curtailment_mw)):
         curtailment_mw = accumulator.curtailment_mw[load_group]
         total_mw += curtailment_mw
-        if curtailment_mw > 0 or accumulator.slices[load_group] > 0:
-            _set_depth(accumulator, load_group, curtailment_mw, start_h)
+        if curtailment_mw > 0 or accumulator.open_slices[load_group] > 0:
+            _update_slices(accumulator, load_group, curtailment_mw, start_h)
         if curtailment_mw > 0:
             for row in range(shares.first[load_group], shares.first[load_group + 1]):
                 reporting_group = shares.reporting_group[row]
-                accumulator.totals[reporting_group, ENERGY] += (
-                    shares.share[row] * curtailment_mw * (end_h - start_h)
-                )
-                if accumulator.interrupted_until_h[reporting_group] != end_h:
-                    accumulator.totals[reporting_group, EVENTS] += (
-                        accumulator.interrupted_until_h[reporting_group] != start_h
-                    )
-                    accumulator.totals[reporting_group, HOURS] += end_h - start_h
-                    accumulator.totals[reporting_group, DAYS] += (
-                        accumulator.interrupted_until_h[reporting_group] <= dawn_h
-                    )
-                    accumulator.interrupted_until_h[reporting_group] = end_h
-    entry[_DEEPEST] = max(entry[_DEEPEST], total_mw)
-    if (
-        accumulator.traced_group
-        and accumulator.interrupted_until_h[accumulator.traced_group] == end_h
-    ):
+                totals[reporting_group, ENERGY] += shares.share[row] * curtailment_mw * duration_h
+                last_end_h = interrupted_until_h[reporting_group]
+                if last_end_h != end_h:  # A period counts once, whichever load groups it curtails.
+                    totals[reporting_group, EVENTS] += last_end_h != start_h
+                    totals[reporting_group, HOURS] += duration_h
+                    totals[reporting_group, DAYS] += last_end_h <= day_start_h
+                    interrupted_until_h[reporting_group] = end_h
+    entry[_PEAK] = max(entry[_PEAK], total_mw)
+    if traced_group and interrupted_until_h[traced_group] == end_h:
         entry[_SAMPLE], entry[_START], entry[_END] = accumulator.counts[1], start_h, end_h
-        curtailment_mwh = accumulator.totals[accumulator.traced_group, ENERGY] - before_mwh
-        entry[_DEEPEST] = curtailment_mwh / (end_h - start_h)
+        entry[_PEAK] = (totals[traced_group, ENERGY] - traced_before_mwh) / duration_h
         accumulator.counts[0] += 1
 
 
 @subkernel
 def finish_sample(accumulator: IndexAccumulator, row: np.ndarray) -> None:
-    """Move the totals to a row of zeros, zone after zone, and start afresh."""
+    """Write the sample's totals to its row, and reset the accumulator for the next sample.
+
+    Any interruption that is still open is ended and priced. Call this once for every sample, even
+    one with no curtailment. This is a subkernel: the length of the row is not checked.
+
+    Parameters
+    ----------
+    accumulator : IndexAccumulator
+        With the sample's curtailment recorded.
+    row : numpy.ndarray
+        The sample's row: at least `Indices.columns` floats. The reporting groups' columns must be
+        0, because nothing is written if nothing was recorded. Later columns are left unchanged.
+
+    Examples
+    --------
+    The first of two years has a 3-hour interruption, and the second has none:
+
+    >>> from gep.plugin import Indices, Request, SampleStatistics
+    >>> indices = Indices(gep.testing.build_system("rts79"), Request(("lole",)))
+    >>> accumulator, rows = indices.allocate_accumulator(1), np.zeros((2, indices.columns))
+    >>> accumulator.curtailment_mw[0] = 50.0
+    >>> gep.plugin.record_curtailment(accumulator, 10.0, 13.0)
+    >>> gep.plugin.finish_sample(accumulator, rows[0])
+    >>> gep.plugin.finish_sample(accumulator, rows[1])
+    >>> indices.summarise(SampleStatistics.of(rows)).metrics["lole"].value
+    1.5
+    """
     accumulator.counts[1] += 1
-    if accumulator.until_h[0] < 0:
+    if accumulator.recorded_until_h[0] < 0:
         return
-    _end_slices(accumulator)
-    accumulator.until_h[0] = -1.0
+    _end_interruption(accumulator)
+    accumulator.recorded_until_h[0] = -1.0
     for reporting_group in range(len(accumulator.interrupted_until_h)):
         totals = accumulator.totals[reporting_group]
         totals[HOURS_AND_EVENTS] = totals[HOURS] + totals[EVENTS]
         for column in range(INDEX_COLUMNS):
-            row[reporting_group * INDEX_COLUMNS + column], totals[column] = totals[column], 0.0
+            row[reporting_group * INDEX_COLUMNS + column] = totals[column]
+            totals[column] = 0.0
         accumulator.interrupted_until_h[reporting_group] = -1.0
 
 
 @subkernel
-def _end_slices(accumulator: IndexAccumulator) -> None:
-    for load_group in range(len(accumulator.slices)):
-        if accumulator.slices[load_group] > 0:
-            _set_depth(accumulator, load_group, 0.0, accumulator.until_h[0])
-    if accumulator.until_h[0] > 0 and not accumulator.traced_group:
+def _end_interruption(accumulator: IndexAccumulator) -> None:
+    """Price all open slices up to the last recorded time, and complete the interruption's log entry."""
+    for load_group in range(len(accumulator.open_slices)):
+        if accumulator.open_slices[load_group] > 0:
+            _update_slices(accumulator, load_group, 0.0, accumulator.recorded_until_h[0])
+    if accumulator.recorded_until_h[0] > 0 and not accumulator.traced_group:
         entry = accumulator.log[min(accumulator.counts[0], len(accumulator.log) - 1)]
-        entry[_END], entry[_ENERGY] = (
-            accumulator.until_h[0],
-            accumulator.totals[0, ENERGY] - entry[_ENERGY],
-        )
+        entry[_END] = accumulator.recorded_until_h[0]
+        entry[_ENERGY] = accumulator.totals[0, ENERGY] - entry[_ENERGY]
         entry[_COST] = accumulator.totals[0, COST] - entry[_COST]
         accumulator.counts[0] += 1
 
 
 @subkernel
-def _set_depth(
+def _update_slices(
     accumulator: IndexAccumulator, load_group: int, curtailment_mw: float, now_h: float
 ) -> None:
-    """End the slices above the new depth, and open one up to it."""
+    """Close and price a load group's slices above its new curtailment, and open one up to it."""
     top_mw, since_h = accumulator.slice_top_mw[load_group], accumulator.slice_since_h[load_group]
-    count, began_h = accumulator.slices[load_group], now_h
+    count, began_h = accumulator.open_slices[load_group], now_h
     while count > 0 and top_mw[count - 1] >= curtailment_mw:
         count -= 1
         began_h = since_h[count]
         bottom_mw = max(curtailment_mw, top_mw[count - 1]) if count > 0 else curtailment_mw
-        _charge(accumulator, load_group, top_mw[count] - bottom_mw, now_h - began_h)
+        _add_slice_cost(accumulator, load_group, top_mw[count] - bottom_mw, now_h - began_h)
     if curtailment_mw > 0:
         top_mw[count], since_h[count] = curtailment_mw, began_h
         count += 1
-    accumulator.slices[load_group] = count
+    accumulator.open_slices[load_group] = count
 
 
 @inline_subkernel
-def _charge(
+def _add_slice_cost(
     accumulator: IndexAccumulator, load_group: int, depth_mw: float, duration_h: float
 ) -> None:
-    shares, priced_class, cost = accumulator.shares, -1, 0.0
+    """Add the interruption cost of one slice to each reporting group that shares the load group."""
+    shares = accumulator.shares
+    # The rows are sorted by consumer class, so each class is priced only once.
+    priced_class, cost = -1, 0.0
     for row in range(shares.first[load_group], shares.first[load_group + 1]):
         if shares.consumer_class[row] != priced_class:
             priced_class = shares.consumer_class[row]

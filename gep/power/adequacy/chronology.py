@@ -1,7 +1,9 @@
-"""Evaluating one year of outages in chronological order, on a DC network or a single bus.
+"""Chronological evaluation of one year of outages, on a DC network or a single bus.
 
-Between two transitions only the load moves. If a stretch's highest hour passes, its dispatch scaled
-to any other hour is tried against the ratings first, which takes no solving at all.
+The year is divided into periods in which no component changes state and no availability profile
+changes, so that only the load varies. Each period's peak hour is evaluated first. If it has no
+curtailment, its dispatch is scaled to each other hour and checked against the branch ratings,
+which needs no optimisation. Only the hours that fail this check are evaluated in full.
 """
 
 import math
@@ -23,11 +25,15 @@ from gep.power.adequacy.transitions import Transitions, order_transitions
 from gep.power.network.dc_flow import find_flows
 
 
-class Walk(NamedTuple):
+class YearWorkspace(NamedTuple):
+    """One year's outages, and the working arrays for evaluating them."""
+
     outages: Outages
     transitions: Transitions
-    lost_share: np.ndarray  # [component]
-    flow_per_mw: np.ndarray  # [curve, branch], under the highest hour's dispatch pattern
+    lost_share: np.ndarray  # [component]: the share of its capacity that is out at present
+    flow_per_mw: (
+        np.ndarray
+    )  # [curve, branch]: flow per MW of each load curve, under the saved dispatch
 
 
 @subkernel
@@ -37,47 +43,49 @@ def evaluate_year(
     load_mw: np.ndarray,
     profiles_until: np.ndarray,
     scenario: int,
-    level: float,
-    walk: Walk,
+    load_multiplier: float,
+    workspace: YearWorkspace,
     accumulator: IndexAccumulator,
     sample_row: np.ndarray,
 ) -> None:
-    """Record the curtailment that `walk.outages` cause, and write the year's totals to its row.
+    """Record the curtailment that `workspace.outages` cause, and write the totals to `sample_row`.
 
-    `load_mw` is the system's load by hour, and `profiles_until` gives for each hour the next one in
-    which a unit's availability profile changes.
+    `load_mw` is the scenario's system load by hour, before `load_multiplier` is applied.
+    `profiles_until` gives, for each hour, the next hour in which any availability profile changes.
     """
-    hours, transitions = len(load_mw), walk.transitions
-    order_transitions(walk.outages, hours, transitions)
-    for component in range(len(walk.lost_share)):
-        walk.lost_share[component] = 0.0
+    hours, transitions = len(load_mw), workspace.transitions
+    order_transitions(workspace.outages, hours, transitions)
+    for component in range(len(workspace.lost_share)):
+        workspace.lost_share[component] = 0.0
     now_h, row = 0.0, 0
     while now_h < hours:
         while transitions.time_h[row] <= now_h:
-            walk.lost_share[transitions.unit[row]] = transitions.lost_share[row]
+            workspace.lost_share[transitions.unit[row]] = transitions.lost_share[row]
             row += 1
-        if now_h == 0:  # the year follows one like it
+        if now_h == 0:
+            # The previous year is taken to have ended with this year's last load and the present
+            # outages. An interruption that was then under way is not a new event.
             curtailment_mw = evaluate_state(
                 state_evaluator,
                 components,
-                walk.lost_share,
+                workspace.lost_share,
                 scenario,
-                level,
+                load_multiplier,
                 hours - 1,
                 accumulator.curtailment_mw,
             )
             if curtailment_mw > 0:
                 set_initial_state(accumulator)
         until_h = min(transitions.time_h[row], profiles_until[int(now_h)])
-        _walk_stretch(
+        _evaluate_period(
             state_evaluator,
             components,
             load_mw,
             scenario,
-            level,
+            load_multiplier,
             now_h,
             until_h,
-            walk,
+            workspace,
             accumulator,
             sample_row,
         )
@@ -86,93 +94,97 @@ def evaluate_year(
 
 
 @subkernel
-def _walk_stretch(
+def _evaluate_period(
     state_evaluator: StateEvaluator,
     components: Components,
     load_mw: np.ndarray,
     scenario: int,
-    level: float,
+    load_multiplier: float,
     start_h: float,
     end_h: float,
-    walk: Walk,
+    workspace: YearWorkspace,
     accumulator: IndexAccumulator,
     sample_row: np.ndarray,
 ) -> None:
-    first, end, highest = int(start_h), math.ceil(end_h), int(start_h)
+    """Record the curtailment from `start_h` to `end_h`, a period in which only the load varies."""
+    lost_share, flow_per_mw = workspace.lost_share, workspace.flow_per_mw
+    curtailment_mw = accumulator.curtailment_mw
+    has_one_curve = len(flow_per_mw) == 1
+    first, end = int(start_h), math.ceil(end_h)
+    peak_hour = first
     for hour in range(first, end):
-        highest = hour if load_mw[hour] > load_mw[highest] else highest
-    passed_mw, one_curve = -1.0, len(walk.flow_per_mw) == 1
-    if (
-        evaluate_state(
-            state_evaluator,
-            components,
-            walk.lost_share,
-            scenario,
-            level,
-            highest,
-            accumulator.curtailment_mw,
-        )
-        <= 0
-    ):
-        if one_curve or load_mw[highest] == 0:
-            return  # every flow shrinks with the load
-        passed_mw = load_mw[highest]
-        _learn_pattern(state_evaluator, level * passed_mw, walk.flow_per_mw)
+        peak_hour = hour if load_mw[hour] > load_mw[peak_hour] else peak_hour
+    served_mw = -1.0  # This is the highest load so far that was served in full.
+    total_mw = evaluate_state(
+        state_evaluator,
+        components,
+        lost_share,
+        scenario,
+        load_multiplier,
+        peak_hour,
+        curtailment_mw,
+    )
+    if total_mw <= 0:
+        if has_one_curve or load_mw[peak_hour] == 0:
+            return  # Every flow falls in proportion to the load, so no other hour can fail.
+        served_mw = load_mw[peak_hour]
+        _save_flow_pattern(state_evaluator, load_multiplier * served_mw, flow_per_mw)
     for hour in range(first, end):
-        is_lower = load_mw[hour] <= passed_mw
-        if is_lower and (
-            one_curve or _fits(state_evaluator, walk.flow_per_mw, scenario, level, hour)
+        if load_mw[hour] <= served_mw and (
+            has_one_curve
+            or _satisfies_limits(state_evaluator, flow_per_mw, scenario, load_multiplier, hour)
         ):
             continue
-        if (
-            evaluate_state(
-                state_evaluator,
-                components,
-                walk.lost_share,
-                scenario,
-                level,
-                hour,
-                accumulator.curtailment_mw,
-            )
-            > 0
-        ):
+        total_mw = evaluate_state(
+            state_evaluator, components, lost_share, scenario, load_multiplier, hour, curtailment_mw
+        )
+        if total_mw > 0:
             from_h, to_h = max(start_h, hour), min(end_h, hour + 1)
             record_curtailment(accumulator, from_h, to_h)
             record_branches(state_evaluator, accumulator, to_h - from_h, sample_row)
-        elif load_mw[hour] > max(passed_mw, 0.0):
-            passed_mw = load_mw[hour]
-            _learn_pattern(state_evaluator, level * passed_mw, walk.flow_per_mw)
+        elif load_mw[hour] > max(served_mw, 0.0):
+            served_mw = load_mw[hour]
+            _save_flow_pattern(state_evaluator, load_multiplier * served_mw, flow_per_mw)
 
 
 @subkernel
-def _learn_pattern(
+def _save_flow_pattern(
     state_evaluator: StateEvaluator, load_mw: float, flow_per_mw: np.ndarray
 ) -> None:
-    """The flows for one MW of each curve, served in the proportions of the last dispatch."""
-    injection, load_groups = state_evaluator.balance.injection_mw, state_evaluator.load_groups
+    """Save the flows for 1 MW of each load curve, generated in the proportions of the last dispatch.
+
+    `load_mw` is the total of that dispatch. With a single load curve, no flows are needed.
+    """
+    injection_mw = state_evaluator.network_state.injection_mw
+    load_groups = state_evaluator.load_groups
     for curve in range(len(flow_per_mw) if len(flow_per_mw) > 1 else 0):
-        for bus in range(len(injection)):
-            injection[bus] = state_evaluator.tableau.value[bus] / load_mw
+        for bus in range(len(injection_mw)):
+            injection_mw[bus] = state_evaluator.tableau.value[bus] / load_mw
         for load_group in range(len(load_groups.bus)):
-            injection[load_groups.bus[load_group]] -= load_groups.share[load_group] * (
+            injection_mw[load_groups.bus[load_group]] -= load_groups.share[load_group] * (
                 load_groups.curve[load_group] == curve
             )
-        find_flows(state_evaluator.grid, state_evaluator.topology, injection, flow_per_mw[curve])
+        find_flows(state_evaluator.grid, state_evaluator.topology, injection_mw, flow_per_mw[curve])
 
 
 @inline_subkernel
-def _fits(
-    state_evaluator: StateEvaluator, flow_per_mw: np.ndarray, scenario: int, level: float, hour: int
+def _satisfies_limits(
+    state_evaluator: StateEvaluator,
+    flow_per_mw: np.ndarray,
+    scenario: int,
+    load_multiplier: float,
+    hour: int,
 ) -> bool:
-    flow_mw, overloads = state_evaluator.balance.flow_mw, 0
+    """Return whether the saved dispatch, scaled to this hour's load, overloads no branch."""
+    flow_mw = state_evaluator.network_state.flow_mw
+    limit_mw = state_evaluator.topology.limit_mw
     for branch in range(len(flow_mw)):
         flow_mw[branch] = 0.0
     for curve in range(len(flow_per_mw)):
-        curve_mw = level * state_evaluator.curves_mw[scenario, curve, hour]
+        curve_mw = load_multiplier * state_evaluator.curves_mw[scenario, curve, hour]
         for branch in range(len(flow_mw)):
             flow_mw[branch] += curve_mw * flow_per_mw[curve, branch]
+    overloads = 0
     for branch in range(len(flow_mw)):
-        overloads += (
-            abs(flow_mw[branch]) > state_evaluator.topology.limit_mw[branch] + FLOW_TOLERANCE_MW
-        )
+        overloads += abs(flow_mw[branch]) > limit_mw[branch] + FLOW_TOLERANCE_MW
     return overloads == 0

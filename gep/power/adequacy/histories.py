@@ -1,4 +1,4 @@
-"""The outages of a batch of sampled years, and their evaluation as a whole."""
+"""Outage histories of a batch of sampled years, for sequential Monte Carlo simulation."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from gep.compiled import inline_subkernel, kernel
 from gep.errors import UnsupportedError
 from gep.power.adequacy.accumulator import IndexAccumulator
-from gep.power.adequacy.chronology import Walk, evaluate_year
+from gep.power.adequacy.chronology import YearWorkspace, evaluate_year
 from gep.power.adequacy.indices import Indices
 from gep.power.adequacy.outages import (
     Components,
@@ -22,11 +22,14 @@ from gep.power.system.availability import find_next_changes
 from gep.power.system.system import System
 from gep.sampling.sample_statistics import SampleStatistics
 
-_SPARE_ROWS = 200  # so that the sort of transitions has buckets even in a year with no outage
+_SPARE_ROWS = 200  # These give the sort of transitions some buckets even in a year with no outage.
 
 
 class OutageHistories(NamedTuple):
-    """A batch of sampled years: the conditions of each, and every outage in them.
+    """A batch of sampled years: the scenario and load level of each, and all their outages.
+
+    Sample the outages yourself or with `draw`, and then call `evaluate`. No kernel is needed, and
+    the arrays are validated. Lists are accepted in place of arrays.
 
     Attributes
     ----------
@@ -35,10 +38,11 @@ class OutageHistories(NamedTuple):
     year : numpy.ndarray
         For each outage, its year's position in the batch, from 0. Outages may be in any order.
     component : numpy.ndarray
-        For each outage, its index in `Components.build(system)`. One component's must not overlap.
+        For each outage, the component's index in `Components.build(system)`. Two outages of one
+        component in one year must not overlap.
     start_h, end_h : numpy.ndarray
         For each outage, in hours from the start of the year. Any part outside the year is ignored.
-    loss : numpy.ndarray
+    lost_share : numpy.ndarray
         For each outage, the share of the capacity that is out: 1 unless the unit is only derated.
 
     Examples
@@ -65,27 +69,57 @@ class OutageHistories(NamedTuple):
 
     @classmethod
     def draw(cls, system: System, seed: int, samples: range) -> "OutageHistories":
-        """Sample these years, with each component failing independently of the others."""
+        """Sample a batch of years in which each component fails independently of the others.
+
+        Parameters
+        ----------
+        system : System
+            Each component that can fail needs a repair time.
+        seed : int
+            The random seed, usually `Request.seed`.
+        samples : range
+            The consecutive indices of the years. A year's history does not depend on its batch.
+
+        Returns
+        -------
+        OutageHistories
+            With the outages sorted by year, component and time.
+        """
         components = Components.build(system)
         outages = Outages.allocate(components, system.hours)
         rows = len(samples) * len(outages.start_h)
-        conditions, labels = np.empty((2, len(samples)), np.int64), np.empty((2, rows), np.int64)
-        drawn = cls(*conditions, *labels, *np.empty((3, rows)))
+        scenario, level = np.empty((2, len(samples)), np.int64)
+        year, component = np.empty((2, rows), np.int64)
+        start_h, end_h, lost_share = np.empty((3, rows))
+        histories = cls(scenario, level, year, component, start_h, end_h, lost_share)
         sampler = ScenarioSampler.build(system, seed)
-        count = _draw_years(components, sampler, samples.start, system.hours, outages, drawn)
-        return cls(*conditions, *(values[:count] for values in drawn[2:]))
+        count = _draw_years(components, sampler, samples.start, system.hours, outages, histories)
+        return cls(scenario, level, *(values[:count] for values in histories[2:]))
 
     def evaluate(self, indices: Indices, samples: range) -> SampleStatistics:
-        """Find each year's least curtailment over time, and return the statistics of its indices.
+        """Find each year's minimum load curtailment over time, and total its reliability indices.
 
         Interruptions are priced by their duration. Reservoirs follow their dispatch schedule.
+
+        Parameters
+        ----------
+        indices : Indices
+            The system, and the request that says which indices to keep.
+        samples : range
+            The sample indices of the batch, one for each year.
+
+        Returns
+        -------
+        SampleStatistics
+            The statistics of the years' totals, for `Indices.summarise`.
 
         Raises
         ------
         UnsupportedError
-            If the system has storage, whose charge this does not follow.
+            If the system has storage, whose state of charge this method does not track.
         ValueError
-            If an index is out of range, or two outages of one component overlap.
+            If the arrays differ in length, a value is out of range, an outage ends before it
+            starts, or two outages of one component overlap.
         """
         system = indices.system
         if system.storage_units:
@@ -94,63 +128,68 @@ class OutageHistories(NamedTuple):
             )
         components, load = Components.build(system), system.load
         histories = self._validate(system, len(samples), len(components.key))
-        size = np.bincount(histories.year).max(initial=0) + len(components.key) + _SPARE_ROWS
-        outages = Outages(np.zeros(len(components.key) + 1, np.int64), *np.ones((3, size)))
-        flows = np.zeros((load.curves_mw.shape[1], len(system.network.branches)))
-        walk = Walk(outages, allocate_transitions(outages), np.zeros(len(components.key)), flows)
-        hourly = load.system_mw, find_next_changes(components.profiles)
+        outage_rows = np.bincount(histories.year).max(initial=0) + len(components.key) + _SPARE_ROWS
+        outages = Outages(np.zeros(len(components.key) + 1, np.int64), *np.ones((3, outage_rows)))
+        flow_per_mw = np.zeros((load.curves_mw.shape[1], len(system.network.branches)))
+        lost_share = np.zeros(len(components.key))
+        workspace = YearWorkspace(outages, allocate_transitions(outages), lost_share, flow_per_mw)
+        profiles_until = find_next_changes(components.profiles)
 
         def simulate(accumulator: IndexAccumulator) -> np.ndarray:
-            rows, state_evaluator = (
-                np.zeros((len(samples), indices.columns)),
-                StateEvaluator.build(system),
-            )
+            rows = np.zeros((len(samples), indices.columns))
+            state_evaluator = StateEvaluator.build(system)
             _evaluate_years(
                 state_evaluator,
                 components,
-                *hourly,
+                load.system_mw,
+                profiles_until,
                 load.levels,
                 histories,
-                walk,
+                workspace,
                 accumulator,
                 rows,
             )
             return rows
 
-        return indices.simulate_years(samples, system.hours + 2 * size, simulate)
+        # A recorded period ends with the hour, or at a failure or a repair.
+        max_steps = system.hours + 2 * outage_rows
+        return indices.simulate_years(samples, max_steps, simulate)
 
     def _validate(self, system: System, years: int, components: int) -> "OutageHistories":
-        """Return the histories sorted and within the year. The kernels check no index themselves."""
+        """Return the histories checked, sorted and clipped to the year. Kernels check no bounds."""
         scenario, level, year, component = (np.asarray(values, np.int64) for values in self[:4])
         start_h, end_h, lost_share = (np.asarray(values, float) for values in self[4:])
         if not scenario.shape == level.shape == (years,):
             raise ValueError(f"give a scenario and a level for each of the {years} sampled years")
         if {values.shape for values in (component, start_h, end_h, lost_share)} != {(year.size,)}:
-            raise ValueError("give a year, component, start_h, end_h and loss for each outage")
-        for name, values, highest in (
+            raise ValueError(
+                "give a year, component, start_h, end_h and lost_share for each outage"
+            )
+        for name, values, maximum in (
             ("scenario", scenario, len(system.load.scenario_weights) - 1),
             ("level", level, len(system.load.levels) - 1),
             ("year", year, years - 1),
             ("component", component, components - 1),
-            ("loss", lost_share, 1),
+            ("lost_share", lost_share, 1),
         ):
-            if not ((values >= 0) & (values <= highest)).all():
-                raise ValueError(f"each {name} must be from 0 to {highest}")
+            if not ((values >= 0) & (values <= maximum)).all():
+                raise ValueError(f"each {name} must be from 0 to {maximum}")
         if not (start_h <= end_h).all():
             raise ValueError("each outage's end_h must be at or after its start_h")
         start_h, end_h = start_h.clip(0, system.hours), end_h.clip(0, system.hours)
-        owner, order = year * components + component, np.flatnonzero(start_h < end_h)
-        if _is_out_of_order(owner[order], start_h[order], end_h[order]):
-            order = order[np.lexsort((start_h[order], owner[order]))]
-            if _is_out_of_order(owner[order], start_h[order], end_h[order]):
+        sort_key = year * components + component
+        order = np.flatnonzero(start_h < end_h)  # Outages of no duration are dropped.
+        if _is_out_of_order(sort_key[order], start_h[order], end_h[order]):
+            order = order[np.lexsort((start_h[order], sort_key[order]))]
+            if _is_out_of_order(sort_key[order], start_h[order], end_h[order]):
                 raise ValueError("two outages of one component overlap; merge them into one")
         outages = (values[order] for values in (year, component, start_h, end_h, lost_share))
         return OutageHistories(scenario.copy(), level.copy(), *outages)
 
 
-def _is_out_of_order(owner: np.ndarray, start_h: np.ndarray, end_h: np.ndarray) -> bool:
-    """Return whether any outage fails to follow the one before, by owner and then by time."""
-    step = np.diff(owner)
+def _is_out_of_order(sort_key: np.ndarray, start_h: np.ndarray, end_h: np.ndarray) -> bool:
+    """Return whether the outages are not sorted by key and time, or two with one key overlap."""
+    step = np.diff(sort_key)
     return bool(((step < 0) | ((step == 0) & (start_h[1:] < end_h[:-1]))).any())
 
 
@@ -161,18 +200,20 @@ def _draw_years(
     first_sample: int,
     hours: int,
     outages: Outages,
-    drawn: OutageHistories,
+    histories: OutageHistories,
 ) -> int:
-    """Fill `drawn`, and return the number of outages."""
+    """Fill `histories` with sampled years, and return the total number of outages."""
     count = 0
-    for year in range(len(drawn.scenario)):
-        key, drawn.scenario[year], drawn.level[year] = draw_conditions(sampler, first_sample + year)
+    for year in range(len(histories.scenario)):
+        key, scenario, level = draw_conditions(sampler, first_sample + year)
+        histories.scenario[year], histories.level[year] = scenario, level
         draw_outages(components, key, hours, outages)
         for component in range(len(components.key)):
             for row in range(outages.first[component], outages.first[component + 1] - 1):
-                drawn.year[count], drawn.component[count] = year, component
-                drawn.start_h[count], drawn.end_h[count] = outages.start_h[row], outages.end_h[row]
-                drawn.lost_share[count] = outages.lost_share[row]
+                histories.year[count], histories.component[count] = year, component
+                histories.start_h[count] = outages.start_h[row]
+                histories.end_h[count] = outages.end_h[row]
+                histories.lost_share[count] = outages.lost_share[row]
                 count += 1
     return count
 
@@ -185,24 +226,24 @@ def _evaluate_years(
     profiles_until: np.ndarray,
     levels: np.ndarray,
     histories: OutageHistories,
-    walk: Walk,
+    workspace: YearWorkspace,
     accumulator: IndexAccumulator,
     rows: np.ndarray,
 ) -> None:
-    """Write each year's totals to its row. The hourly arrays are by [scenario, hour]."""
+    """Write each year's totals to its row. `load_mw` and `profiles_until` are [scenario, hour]."""
     position = 0
     for year in range(len(rows)):
-        position = _copy_year(histories, year, position, walk.outages)
-        scenario, level = histories.scenario[year], levels[histories.level[year]]
-        year_load_mw, changes = load_mw[scenario], profiles_until[scenario]
+        position = _copy_year(histories, year, position, workspace.outages)
+        scenario = histories.scenario[year]
+        load_multiplier = levels[histories.level[year]]
         evaluate_year(
             state_evaluator,
             components,
-            year_load_mw,
-            changes,
+            load_mw[scenario],
+            profiles_until[scenario],
             scenario,
-            level,
-            walk,
+            load_multiplier,
+            workspace,
             accumulator,
             rows[year],
         )
@@ -210,7 +251,7 @@ def _evaluate_years(
 
 @inline_subkernel
 def _copy_year(histories: OutageHistories, year: int, position: int, outages: Outages) -> int:
-    """Copy the year whose outages begin at `position`, and return where the next year's begin."""
+    """Copy a year's outages, which start at `position`, and return where the next year's start."""
     row, components = 0, len(outages.first) - 1
     for component in range(components):
         outages.first[component] = row

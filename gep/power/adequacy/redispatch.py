@@ -1,9 +1,19 @@
-"""The dispatch that cuts least load on a DC network.
+"""Minimum load curtailment on a DC network, by redispatching generation.
 
-Units are free between 0 and their capacity, and branches keep to their ratings. Among the ways to
-reach the least cut, the last orders are spared first, and then the sum of cut² / load is least,
-which is in proportion to load as far as the network allows. That leaves one answer, whatever path
-the solver takes. Only the branches that turn out to be overloaded get a row in the tableau.
+Each unit can run anywhere from 0 to its available capacity, and each branch flow must stay within
+its rating. The minimum total is unique but its split is not, so two further objectives follow.
+First, curtailment is minimised for each shed order in turn, starting with the one that is shed
+last. Then the sum of curtailment² / load is minimised, which shares curtailment in proportion to
+load as far as the network allows. The result does not depend on the path that the solver takes.
+
+Only the monitored branches, those found to be overloaded, get a row in the simplex tableau. The
+tableau's variables are, in order:
+
+1. the generation at each bus;
+2. the curtailment of each load group;
+3. an artificial variable, which makes the starting dispatch feasible;
+4. the system's power imbalance, which is fixed at 0;
+5. the flow on each monitored branch.
 """
 
 from typing import NamedTuple
@@ -11,57 +21,62 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.compiled import inline_subkernel, subkernel
-from gep.power.adequacy.simplex import Tableau, keep_optimal, minimise, minimise_squares
+from gep.power.adequacy.simplex import Tableau, minimise, minimise_squares, restrict_to_optima
 from gep.power.network.dc_flow import Grid, Topology, find_flows, flow_per_mw
 from gep.power.system.consumers import LoadGroups
 from gep.power.system.system import TOLERANCE_MW
 
-FLOW_TOLERANCE_MW = 1e-6
-_MAX_RETRIES = 10
+FLOW_TOLERANCE_MW = 1e-6  # A smaller overload, imbalance or curtailment is rounding error.
+_MAX_RETRIES = 10  # This limits the solves that end without adding a monitored branch.
 
 
-class Balance(NamedTuple):
-    """One state's figures. The tableau's variables are, in order: each bus's output, each block's
-    cut, one that takes up any violation at the start, the system's balance, and watched flows."""
+class NetworkState(NamedTuple):
+    """The capacities, loads and flows of the system state that is being evaluated."""
 
-    available_mw: np.ndarray  # [bus]
-    in_use: np.ndarray  # [bus]: the share of that in the last dispatch that had to be optimised
-    injection_mw: np.ndarray  # [bus]
-    load_mw: np.ndarray  # [block]
-    bus_of: np.ndarray  # [output or cut]
+    available_mw: np.ndarray  # [bus]: available generating capacity
+    # [bus]: generation / available capacity, in the last redispatch that curtailed no load
+    dispatch_share: np.ndarray
+    injection_mw: np.ndarray  # [bus]: generation less the load served
+    load_mw: np.ndarray  # [load group]
+    variable_bus: np.ndarray  # [generation or curtailment variable]: its bus
     flow_mw: np.ndarray  # [branch]
-    watched: np.ndarray  # branches
-    blame: np.ndarray  # [branch]: its share in the cut that is due to the network
-    network_curtailment_mw: np.ndarray  # [1]: the cut beyond a single bus's
+    monitored: (
+        np.ndarray
+    )  # indices of the monitored branches; the first `monitored_count` are in use
+    bottleneck_share: np.ndarray  # [branch]: its share of the network-caused curtailment
+    network_curtailment_mw: np.ndarray  # [1]: curtailment in excess of that on a single bus
 
 
 @subkernel
-def watch_overloads(
-    grid: Grid, topology: Topology, balance: Balance, value: np.ndarray, watched: int
+def monitor_overloads(
+    grid: Grid, topology: Topology, state: NetworkState, value: np.ndarray, monitored_count: int
 ) -> tuple[int, bool]:
-    """Check a dispatch from scratch, and watch the branches that are over their limits.
+    """Recompute the flows of a dispatch, and add the overloaded branches to the monitored ones.
 
-    Returns how many are watched now, and whether the dispatch is balanced and within all limits.
+    `value` holds the tableau's variables; generation and curtailment are clipped to their bounds.
+    Return the new number of monitored branches, and whether the dispatch is balanced and satisfies
+    every branch limit.
     """
-    buses = len(balance.in_use)
+    buses = len(state.dispatch_share)
     for bus in range(buses):
-        value[bus] = min(max(value[bus], 0.0), balance.available_mw[bus])
-        balance.injection_mw[bus] = value[bus]
-    for load_group in range(len(balance.load_mw)):
-        cut, load_mw = buses + load_group, balance.load_mw[load_group]
-        value[cut] = min(max(value[cut], 0.0), load_mw)
-        balance.injection_mw[balance.bus_of[cut]] += value[cut] - load_mw
-    find_flows(grid, topology, balance.injection_mw, balance.flow_mw)
-    is_sound = abs(_sum(balance.injection_mw, 0, buses)) <= FLOW_TOLERANCE_MW
-    for branch in range(len(balance.flow_mw)):
-        if abs(balance.flow_mw[branch]) > topology.limit_mw[branch] + FLOW_TOLERANCE_MW:
-            is_sound, is_new = False, True
-            for earlier in range(watched):
-                is_new &= balance.watched[earlier] != branch
+        value[bus] = min(max(value[bus], 0.0), state.available_mw[bus])
+        state.injection_mw[bus] = value[bus]
+    for load_group in range(len(state.load_mw)):
+        variable = buses + load_group
+        load_mw = state.load_mw[load_group]
+        value[variable] = min(max(value[variable], 0.0), load_mw)
+        state.injection_mw[state.variable_bus[variable]] += value[variable] - load_mw
+    find_flows(grid, topology, state.injection_mw, state.flow_mw)
+    is_feasible = abs(_sum(state.injection_mw, 0, buses)) <= FLOW_TOLERANCE_MW
+    for branch in range(len(state.flow_mw)):
+        if abs(state.flow_mw[branch]) > topology.limit_mw[branch] + FLOW_TOLERANCE_MW:
+            is_feasible, is_new = False, True
+            for earlier in range(monitored_count):
+                is_new &= state.monitored[earlier] != branch
             if is_new:
-                balance.watched[watched] = branch
-                watched += 1
-    return watched, is_sound
+                state.monitored[monitored_count] = branch
+                monitored_count += 1
+    return monitored_count, is_feasible
 
 
 @subkernel
@@ -69,83 +84,110 @@ def redispatch(
     grid: Grid,
     topology: Topology,
     load_groups: LoadGroups,
-    balance: Balance,
-    t: Tableau,
-    watched: int,
+    state: NetworkState,
+    tableau: Tableau,
+    monitored_count: int,
     curtailment_mw: np.ndarray,
 ) -> float:
-    """Fill cut_mw[block], and return the total.
+    """Write each load group's minimum curtailment to `curtailment_mw`, and return the total in MW.
 
-    Each round starts a fresh tableau from the last one's answer, which also clears its rounding.
+    `tableau.value` holds the starting dispatch, which `monitor_overloads` must have checked. Each
+    round builds a new tableau from the last solution, which also clears accumulated rounding error.
     """
-    buses, is_sound, retries = len(balance.in_use), False, 0
-    while not is_sound:
-        _set_up(grid, topology, balance, watched, t)
-        total_mw = _min_curtailment(balance, watched, t)
-        now_watched, is_sound = watch_overloads(grid, topology, balance, t.value, watched)
-        if is_sound and total_mw > FLOW_TOLERANCE_MW:
-            _share_out(load_groups, balance, watched + 1, t)
-            now_watched, is_sound = watch_overloads(grid, topology, balance, t.value, watched)
-        watched, retries = now_watched, retries + (now_watched == watched)
+    buses = len(state.dispatch_share)
+    is_feasible, retries = False, 0
+    while not is_feasible:
+        _set_up_tableau(grid, topology, state, monitored_count, tableau)
+        total_mw = _minimise_curtailment(state, monitored_count, tableau)
+        new_count, is_feasible = monitor_overloads(
+            grid, topology, state, tableau.value, monitored_count
+        )
+        if is_feasible and total_mw > FLOW_TOLERANCE_MW:
+            _share_curtailment(load_groups, state, monitored_count + 1, tableau)
+            new_count, is_feasible = monitor_overloads(
+                grid, topology, state, tableau.value, monitored_count
+            )
+        retries += new_count == monitored_count
+        monitored_count = new_count
         if retries > _MAX_RETRIES:
             raise ArithmeticError("A network state could not be solved accurately.")
     total_mw = 0.0
     for load_group in range(len(curtailment_mw)):
-        group_mw = t.value[buses + load_group]
+        group_mw = tableau.value[buses + load_group]
         curtailment_mw[load_group] = group_mw if group_mw > FLOW_TOLERANCE_MW else 0.0
         total_mw += curtailment_mw[load_group]
+    # A dispatch that serves all load is kept as the first guess for later states.
     for bus in range(buses if total_mw == 0 else 0):
-        if balance.available_mw[bus] > 0:
-            balance.in_use[bus] = min(max(t.value[bus] / balance.available_mw[bus], 0.0), 1.0)
+        if state.available_mw[bus] > 0:
+            state.dispatch_share[bus] = min(
+                max(tableau.value[bus] / state.available_mw[bus], 0.0), 1.0
+            )
     return total_mw
 
 
 @subkernel
-def _set_up(grid: Grid, topology: Topology, balance: Balance, watched: int, t: Tableau) -> None:
-    """Start from the current dispatch; `relief` at its top excuses all of its overloads."""
-    buses, relief = len(balance.in_use), len(balance.bus_of)
-    for variable in range(relief + 1):
-        t.column_variable[variable], t.lower[variable] = variable, 0.0
-    for variable in range(relief):
+def _set_up_tableau(
+    grid: Grid, topology: Topology, state: NetworkState, monitored_count: int, tableau: Tableau
+) -> None:
+    """Build the tableau around the current dispatch.
+
+    The artificial variable starts at its upper bound, where it offsets all overloads and imbalance.
+    """
+    buses = len(state.dispatch_share)
+    artificial = len(state.variable_bus)
+    imbalance = artificial + 1
+    for variable in range(artificial + 1):
+        tableau.column_variable[variable] = variable
+        tableau.lower[variable] = 0.0
+    # Row 0 is the power balance.
+    for variable in range(artificial):
         if variable < buses:
-            t.upper[variable] = balance.available_mw[variable]
+            tableau.upper[variable] = state.available_mw[variable]
         else:
-            t.upper[variable] = balance.load_mw[variable - buses]
-        t.slopes[0, variable] = 1.0
-    t.slopes[0, relief] = -_sum(balance.injection_mw, 0, buses)
-    t.row_variable[0], worst_mw = relief + 1, 1.0
-    t.lower[relief + 1] = t.upper[relief + 1] = t.value[relief + 1] = 0.0
-    for row in range(1, watched + 1):
-        branch, variable = balance.watched[row - 1], relief + 1 + row
+            tableau.upper[variable] = state.load_mw[variable - buses]
+        tableau.slopes[0, variable] = 1.0
+    tableau.slopes[0, artificial] = -_sum(state.injection_mw, 0, buses)
+    tableau.row_variable[0] = imbalance
+    tableau.lower[imbalance] = tableau.upper[imbalance] = tableau.value[imbalance] = 0.0
+    # Each other row is a monitored flow, with power transfer distribution factors as coefficients.
+    max_violation_mw = 1.0
+    for row in range(1, monitored_count + 1):
+        branch = state.monitored[row - 1]
+        flow = imbalance + row
         limit_mw = topology.limit_mw[branch]
-        t.row_variable[row], t.lower[variable], t.upper[variable] = variable, -limit_mw, limit_mw
-        t.value[variable] = min(max(balance.flow_mw[branch], -limit_mw), limit_mw)
-        t.slopes[row, relief] = t.value[variable] - balance.flow_mw[branch]
-        worst_mw = max(worst_mw, abs(t.slopes[row, relief]))
+        tableau.row_variable[row] = flow
+        tableau.lower[flow], tableau.upper[flow] = -limit_mw, limit_mw
+        tableau.value[flow] = min(max(state.flow_mw[branch], -limit_mw), limit_mw)
+        tableau.slopes[row, artificial] = tableau.value[flow] - state.flow_mw[branch]
+        max_violation_mw = max(max_violation_mw, abs(tableau.slopes[row, artificial]))
         for bus in range(buses):
-            t.slopes[row, bus] = flow_per_mw(grid, topology, branch, bus)
-        for cut in range(buses, relief):  # cutting load is like generating at its bus
-            t.slopes[row, cut] = t.slopes[row, balance.bus_of[cut]]
-    t.upper[relief] = t.value[relief] = worst_mw
-    for row in range(watched + 1):
-        t.slopes[row, relief] /= worst_mw
+            tableau.slopes[row, bus] = flow_per_mw(grid, topology, branch, bus)
+        for variable in range(buses, artificial):  # Curtailment acts like generation at its bus.
+            tableau.slopes[row, variable] = tableau.slopes[row, state.variable_bus[variable]]
+    tableau.upper[artificial] = tableau.value[artificial] = max_violation_mw
+    for row in range(monitored_count + 1):
+        tableau.slopes[row, artificial] /= max_violation_mw
 
 
 @subkernel
-def _minimise_cuts(
-    t: Tableau, rows: int, first: int, end: int, cost: float, relief_cost: float
+def _minimise_sum(
+    tableau: Tableau, rows: int, first: int, end: int, cost: float, artificial_cost: float
 ) -> float:
-    """Charge for the variables from first to end; returns their sum at the optimum."""
-    for variable in range(len(t.gradient) + rows):
-        t.cost[variable] = cost if first <= variable < end else 0.0
-    t.cost[len(t.gradient) - 1] = relief_cost
-    if not minimise(t, rows):
+    """Minimise `cost` × the sum of the variables in range(first, end), and return that sum.
+
+    The objective also has `artificial_cost` × the artificial variable.
+    """
+    for variable in range(len(tableau.gradient) + rows):
+        tableau.cost[variable] = cost if first <= variable < end else 0.0
+    tableau.cost[len(tableau.gradient) - 1] = artificial_cost
+    if not minimise(tableau, rows):
         raise ArithmeticError("A network state could not be solved.")
-    return _sum(t.value, first, end)
+    return _sum(tableau.value, first, end)
 
 
 @inline_subkernel
 def _sum(values: np.ndarray, first: int, end: int) -> float:
+    """Return the sum of values[first:end]."""
     total = 0.0
     for index in range(first, end):
         total += values[index]
@@ -153,51 +195,64 @@ def _sum(values: np.ndarray, first: int, end: int) -> float:
 
 
 @subkernel
-def _min_curtailment(balance: Balance, watched: int, t: Tableau) -> float:
-    buses, relief = len(balance.in_use), len(balance.bus_of)
-    _minimise_cuts(t, watched + 1, buses, relief, 1e-3, 1.0)  # nearly always the optimum already
-    if t.value[relief] > TOLERANCE_MW:
-        _minimise_cuts(t, watched + 1, buses, relief, 0.0, 1.0)
-    t.upper[relief] = 0.0
-    total_mw = _minimise_cuts(t, watched + 1, buses, relief, 1.0, 0.0)
+def _minimise_curtailment(state: NetworkState, monitored_count: int, tableau: Tableau) -> float:
+    """Return the minimum total curtailment, in MW, under the limits of the monitored branches."""
+    buses = len(state.dispatch_share)
+    artificial = len(state.variable_bus)
+    rows = monitored_count + 1
+    # Phase 1 drives the artificial variable to 0. With a small cost on curtailment as well, it
+    # nearly always ends at the optimum of phase 2.
+    _minimise_sum(tableau, rows, buses, artificial, 1e-3, 1.0)
+    if tableau.value[artificial] > TOLERANCE_MW:
+        _minimise_sum(tableau, rows, buses, artificial, 0.0, 1.0)
+    tableau.upper[artificial] = 0.0
+    total_mw = _minimise_sum(tableau, rows, buses, artificial, 1.0, 0.0)
     if total_mw > FLOW_TOLERANCE_MW:
-        _apportion_blame(balance, t)
+        _allocate_to_bottlenecks(state, tableau)
     return total_mw
 
 
 @inline_subkernel
-def _apportion_blame(balance: Balance, t: Tableau) -> None:
-    """By shadow price: the cut that one more MW on each branch would save."""
-    first_flow, total = len(balance.bus_of) + 2, 1e-300
-    for branch in range(len(balance.blame)):
-        balance.blame[branch] = 0.0
-    for column in range(len(t.gradient)):
-        if t.column_variable[column] >= first_flow:
-            branch = balance.watched[t.column_variable[column] - first_flow]
-            balance.blame[branch] = abs(t.gradient[column])
-            total += balance.blame[branch]
-    for branch in range(len(balance.blame)):
-        balance.blame[branch] /= total
+def _allocate_to_bottlenecks(state: NetworkState, tableau: Tableau) -> None:
+    """Set `state.bottleneck_share` in proportion to the branches' shadow prices.
+
+    A shadow price is the curtailment that one more MW of the branch's rating would save.
+    """
+    first_flow = len(state.variable_bus) + 2
+    total = 1e-300  # This avoids dividing by 0 if no branch limit is binding.
+    for branch in range(len(state.bottleneck_share)):
+        state.bottleneck_share[branch] = 0.0
+    for column in range(len(tableau.gradient)):
+        if tableau.column_variable[column] >= first_flow:
+            branch = state.monitored[tableau.column_variable[column] - first_flow]
+            state.bottleneck_share[branch] = abs(tableau.gradient[column])
+            total += state.bottleneck_share[branch]
+    for branch in range(len(state.bottleneck_share)):
+        state.bottleneck_share[branch] /= total
 
 
 @subkernel
-def _share_out(load_groups: LoadGroups, balance: Balance, rows: int, t: Tableau) -> None:
-    buses, end = len(balance.in_use), len(load_groups.shed_order)
-    keep_optimal(t)
+def _share_curtailment(
+    load_groups: LoadGroups, state: NetworkState, rows: int, tableau: Tableau
+) -> None:
+    """Split the minimum total among the load groups: by shed order, then in proportion to load."""
+    buses, end = len(state.dispatch_share), len(load_groups.shed_order)
+    restrict_to_optima(tableau)
+    # Each pass takes the load groups of one shed order, range(first, end), from the last order back.
     while end > 0:
         first = end - 1
         while first > 0 and load_groups.shed_order[first - 1] == load_groups.shed_order[end - 1]:
             first -= 1
-        if _sum(t.value, buses + first, buses + end) <= 1e-10:
+        if _sum(tableau.value, buses + first, buses + end) <= 1e-10:
             for variable in range(buses + first, buses + end):
-                t.upper[variable] = t.lower[variable]
+                tableau.upper[variable] = tableau.lower[variable]
         elif first > 0:
-            _minimise_cuts(t, rows, buses + first, buses + end, 1.0, 0.0)
-            keep_optimal(t)
+            _minimise_sum(tableau, rows, buses + first, buses + end, 1.0, 0.0)
+            restrict_to_optima(tableau)
         end = first
-    for variable in range(len(t.gradient) + rows):
-        t.cost[variable] = 0.0
+    for variable in range(len(tableau.gradient) + rows):
+        tableau.cost[variable] = 0.0
     for load_group in range(len(load_groups.shed_order)):
-        t.cost[buses + load_group] = 1 / max(balance.load_mw[load_group], TOLERANCE_MW)
-    if not minimise_squares(t, rows):
+        tableau.cost[buses + load_group] = 1 / max(state.load_mw[load_group], TOLERANCE_MW)
+    if not minimise_squares(tableau, rows):
         raise ArithmeticError("A network state's curtailment could not be shared out.")

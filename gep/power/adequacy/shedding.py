@@ -1,4 +1,4 @@
-"""Sharing a single bus's shortfall among the consumers."""
+"""Load shedding on a single bus: sharing a capacity shortfall among the load groups."""
 
 import numpy as np
 
@@ -12,22 +12,57 @@ def shed_load(
     load_groups: LoadGroups,
     curves_mw: np.ndarray,
     hour: int,
-    level: float,
+    load_multiplier: float,
     shortfall_mw: float,
     curtailment_mw: np.ndarray,
 ) -> None:
-    """Fill cut_mw[block]: lowest order first, and within an order in proportion to load."""
+    """Share a shortfall among the load groups, ignoring any network.
+
+    The lowest shed order is curtailed first. Load groups of the same order are curtailed in
+    proportion to their load. This is a subkernel: no index or array length is checked.
+
+    Parameters
+    ----------
+    load_groups : LoadGroups
+        `system.consumers.load_groups`.
+    curves_mw : numpy.ndarray
+        One scenario's load by [curve, hour], in MW: `system.load.curves_mw[scenario]`.
+    hour : int
+        The hour of the year, from 0 to `system.hours` - 1.
+    load_multiplier : float
+        The factor on all load: a value of `Load.levels`, not an index into it.
+    shortfall_mw : float
+        The total to shed, in MW. Nothing is shed if it is at most `TOLERANCE_MW`.
+    curtailment_mw : numpy.ndarray
+        Floats, one for each load group. It is overwritten with their curtailment, in MW.
+
+    Examples
+    --------
+    Of a load of 100 MW, industry has 30 MW and is shed first:
+
+    >>> case = gep.make_case(
+    ...     units=[{"name": "gas", "capacity_mw": 60, "forced_outage_rate": 0}],
+    ...     consumers={"class": ["industry", "homes"], "load_share": [0.3, 0.7], "shed_order": [1, 2]},
+    ...     load=np.full(8736, 100.0),
+    ... )
+    >>> system = gep.testing.build_system(case)
+    >>> load_groups, curtailment_mw = system.consumers.load_groups, np.zeros(2)
+    >>> gep.plugin.shed_load(load_groups, system.load.curves_mw[0], 0, 1.0, 40.0, curtailment_mw)
+    >>> curtailment_mw.round().tolist()
+    [30.0, 10.0]
+    """
     first, count = 0, len(load_groups.shed_order)
+    # Each pass takes the load groups of one shed order, range(first, end).
     while first < count:
         end, load_mw = first, 0.0
         while end < count and load_groups.shed_order[end] == load_groups.shed_order[first]:
             curtailment_mw[end] = (
-                level * load_groups.share[end] * curves_mw[load_groups.curve[end], hour]
+                load_multiplier * load_groups.share[end] * curves_mw[load_groups.curve[end], hour]
             )
             load_mw += curtailment_mw[end]
             end += 1
-        depth = min(shortfall_mw / load_mw, 1.0) if shortfall_mw > TOLERANCE_MW else 0.0
+        shed_share = min(shortfall_mw / load_mw, 1.0) if shortfall_mw > TOLERANCE_MW else 0.0
         for load_group in range(first, end):
-            curtailment_mw[load_group] *= depth
+            curtailment_mw[load_group] *= shed_share
         shortfall_mw -= load_mw
         first = end

@@ -1,6 +1,7 @@
-"""A state's curtailment, on a single bus or a DC network.
+"""State evaluation: the minimum load curtailment of one system state, on a single bus or DC network.
 
-Most states pass with the dispatch pattern of the last one. Only the others are redispatched.
+On a network, the last successful dispatch is scaled to the new state and tried first. It satisfies
+the branch limits in most states, and only the others are redispatched.
 """
 
 from typing import NamedTuple
@@ -10,46 +11,89 @@ import numpy as np
 from gep.compiled import inline_subkernel, subkernel
 from gep.power.adequacy.accumulator import IndexAccumulator
 from gep.power.adequacy.outages import Components, usable_share
-from gep.power.adequacy.redispatch import FLOW_TOLERANCE_MW, Balance, redispatch, watch_overloads
+from gep.power.adequacy.redispatch import (
+    FLOW_TOLERANCE_MW,
+    NetworkState,
+    monitor_overloads,
+    redispatch,
+)
 from gep.power.adequacy.shedding import shed_load
-from gep.power.adequacy.simplex import Tableau, empty_tableau
+from gep.power.adequacy.simplex import Tableau, allocate_tableau
 from gep.power.network.dc_flow import Grid, Topology, intact, set_outages
 from gep.power.system.consumers import LoadGroups
 from gep.power.system.system import TOLERANCE_MW, System
 
-AT_LIMIT, WHILE_OUT = range(2)  # two ways in which a branch bears on a curtailment
+# A branch has two columns in a sample's row: the network-caused energy not supplied that is
+# allocated to it as a bottleneck, and all such energy while the branch is out.
+AT_LIMIT, WHILE_OUT = range(2)
 BRANCH_COLUMNS = 2
 
 
 class StateEvaluator(NamedTuple):
+    """The network model and working arrays that `evaluate_state` needs.
+
+    Create one with `StateEvaluator.build` and pass it to a kernel. Its fields are internal. Every
+    evaluation overwrites them, so each thread or batch of samples needs its own.
+
+    Examples
+    --------
+    With nothing out, RTS-79 has 3405 - 2850 MW to spare in its peak hour:
+
+    >>> from gep.plugin import Components, StateEvaluator, evaluate_state
+    >>> system = gep.testing.build_system("rts79")
+    >>> state_evaluator, components = StateEvaluator.build(system), Components.build(system)
+    >>> peak_hour = int(system.load.system_mw[0].argmax())
+    >>> curtailment_mw = np.zeros(len(system.consumers.load_groups.share))
+    >>> lost_share = np.zeros(32)
+    >>> round(evaluate_state(state_evaluator, components, lost_share, 0, 1.0, peak_hour, curtailment_mw))
+    -555
+    """
+
     load_groups: LoadGroups
-    curves_mw: np.ndarray
-    unit_bus: np.ndarray
-    grid: Grid
-    topology: Topology
-    balance: Balance
+    curves_mw: np.ndarray  # [scenario, curve, hour]: the load
+    unit_bus: np.ndarray  # [generating unit]: index of its bus
+    grid: Grid  # the intact network
+    topology: Topology  # the branch outages of the last state
+    network_state: NetworkState
     tableau: Tableau
 
     @classmethod
     def build(cls, system: System) -> "StateEvaluator":
-        """With working space, so each thread needs its own."""
+        """Return a state evaluator for a system.
+
+        Parameters
+        ----------
+        system : System
+            The system whose states will be evaluated. Its storage units are ignored.
+
+        Returns
+        -------
+        StateEvaluator
+            With working arrays of its own.
+        """
         network, load_groups = system.network, system.consumers.load_groups
         buses, branches = len(network.buses), len(network.branches)
         unit_bus = [network.bus_index.get(g.bus, 0) for g in system.units for _ in range(g.count)]
-        balance = Balance(
+        state = NetworkState(
             available_mw=np.zeros(buses),
-            in_use=np.ones(buses),
+            dispatch_share=np.ones(buses),
             injection_mw=np.zeros(buses),
             load_mw=np.zeros(len(load_groups.bus)),
-            bus_of=np.append(np.arange(buses), load_groups.bus),
+            variable_bus=np.append(np.arange(buses), load_groups.bus),
             flow_mw=np.zeros(branches),
-            watched=np.zeros(branches, np.int64),
-            blame=np.zeros(branches),
+            monitored=np.zeros(branches, np.int64),
+            bottleneck_share=np.zeros(branches),
             network_curtailment_mw=np.zeros(1),
         )
-        tableau = empty_tableau(branches + 1, len(balance.bus_of) + 1)
-        parts = network.grid, intact(network.grid), balance, tableau
-        return cls(load_groups, system.load.curves_mw, np.array(unit_bus, dtype=np.int64), *parts)
+        return cls(
+            load_groups=load_groups,
+            curves_mw=system.load.curves_mw,
+            unit_bus=np.array(unit_bus, dtype=np.int64),
+            grid=network.grid,
+            topology=intact(network.grid),
+            network_state=state,
+            tableau=allocate_tableau(branches + 1, len(state.variable_bus) + 1),
+        )
 
 
 @subkernel
@@ -58,107 +102,216 @@ def evaluate_state(
     components: Components,
     lost_share: np.ndarray,
     scenario: int,
-    level: float,
+    load_multiplier: float,
     hour: int,
     curtailment_mw: np.ndarray,
 ) -> float:
-    """loss[component] is the share that is out, units first and then branches.
+    """Find the minimum load curtailment of one system state.
 
-    Returns the total cut, having filled cut_mw[block]; or else the spare capacity, negated.
+    Load is shed by shed order, and within an order in proportion to load as far as the network
+    allows. Storage is not used. This is a subkernel: no index or array length is checked.
+
+    Parameters
+    ----------
+    state_evaluator : StateEvaluator
+        From `StateEvaluator.build(system)`. It keeps this state for `find_network_curtailment_mw`
+        and `record_branches`.
+    components : Components
+        From `Components.build(system)`. Only the generating units are read.
+    lost_share : numpy.ndarray
+        Floats: the share of capacity that is out, from 0 to 1, for each generating unit and then
+        for each of `system.network.branches`. A branch is out if its share is above 0. This is the
+        order of `components`, but there must be no entries for storage units. With no entries for
+        the branches, the network is ignored.
+    scenario : int
+        An index into `Load.scenario_weights`.
+    load_multiplier : float
+        The factor on all load: a value of `Load.levels`, not an index into it.
+    hour : int
+        The hour of the year, from 0 to `system.hours` - 1.
+    curtailment_mw : numpy.ndarray
+        Floats, exactly one for each of `system.consumers.load_groups`. It is overwritten with each
+        load group's curtailment, in MW.
+
+    Returns
+    -------
+    float
+        The total curtailment, in MW. If no load is shed, minus the system's spare capacity.
+
+    Raises
+    ------
+    ArithmeticError
+        If the redispatch of a network state does not converge.
+
+    Examples
+    --------
+    RTS-79 has 3405 MW for a peak of 2850 MW. With both 400 MW units out, it sheds 245 MW:
+
+    >>> from gep.plugin import Components, StateEvaluator, evaluate_state
+    >>> system = gep.testing.build_system("rts79")
+    >>> state_evaluator, components = StateEvaluator.build(system), Components.build(system)
+    >>> lost_share = np.where(components.capacity_mw == 400, 1.0, 0.0)
+    >>> peak_hour = int(system.load.system_mw[0].argmax())
+    >>> curtailment_mw = np.zeros(len(system.consumers.load_groups.share))
+    >>> round(evaluate_state(state_evaluator, components, lost_share, 0, 1.0, peak_hour, curtailment_mw))
+    245
     """
-    load_groups, balance, units = (
-        state_evaluator.load_groups,
-        state_evaluator.balance,
-        len(state_evaluator.unit_bus),
-    )
-    capacity_mw = load_mw = balance.network_curtailment_mw[0] = 0.0
-    for bus in range(len(balance.available_mw)):
-        balance.available_mw[bus] = 0.0
+    load_groups, state = state_evaluator.load_groups, state_evaluator.network_state
+    units = len(state_evaluator.unit_bus)
+    state.network_curtailment_mw[0] = 0.0
+
+    # Compare total capacity with total load, as on a single bus.
+    capacity_mw = load_mw = 0.0
+    for bus in range(len(state.available_mw)):
+        state.available_mw[bus] = 0.0
     for unit in range(units):
         share = usable_share(components, unit, scenario, hour)
         unit_mw = components.capacity_mw[unit] * (1 - lost_share[unit]) * share
-        balance.available_mw[state_evaluator.unit_bus[unit]] += unit_mw
+        state.available_mw[state_evaluator.unit_bus[unit]] += unit_mw
         capacity_mw += unit_mw
     for load_group in range(len(curtailment_mw)):
         curve_mw = state_evaluator.curves_mw[scenario, load_groups.curve[load_group], hour]
-        balance.load_mw[load_group] = level * load_groups.share[load_group] * curve_mw
-        load_mw += balance.load_mw[load_group]
+        state.load_mw[load_group] = load_multiplier * load_groups.share[load_group] * curve_mw
+        load_mw += state.load_mw[load_group]
         curtailment_mw[load_group] = 0.0
     shortfall_mw = load_mw - capacity_mw
     if shortfall_mw > TOLERANCE_MW:
-        shed_load(
-            load_groups,
-            state_evaluator.curves_mw[scenario],
-            hour,
-            level,
-            shortfall_mw,
-            curtailment_mw,
-        )
+        curves_mw = state_evaluator.curves_mw[scenario]
+        shed_load(load_groups, curves_mw, hour, load_multiplier, shortfall_mw, curtailment_mw)
     else:
         shortfall_mw = min(shortfall_mw, 0.0)
     if len(lost_share) == units:
         return shortfall_mw
-    set_outages(state_evaluator.grid, state_evaluator.topology, lost_share[units:])
-    _first_dispatch(
-        balance, min(load_mw, capacity_mw), curtailment_mw, state_evaluator.tableau.value
-    )
-    watched, _ = watch_overloads(
-        state_evaluator.grid, state_evaluator.topology, balance, state_evaluator.tableau.value, 0
-    )
-    if not watched:
+
+    # The single-bus result stands if a first guess at the dispatch overloads no branch.
+    grid = state_evaluator.grid
+    topology = state_evaluator.topology
+    tableau = state_evaluator.tableau
+    set_outages(grid, topology, lost_share[units:])
+    _guess_dispatch(state, min(load_mw, capacity_mw), curtailment_mw, tableau.value)
+    overloads, _ = monitor_overloads(grid, topology, state, tableau.value, 0)
+    if not overloads:
         return shortfall_mw
-    total_mw = redispatch(
-        state_evaluator.grid,
-        state_evaluator.topology,
-        load_groups,
-        balance,
-        state_evaluator.tableau,
-        watched,
-        curtailment_mw,
-    )
+    total_mw = redispatch(grid, topology, load_groups, state, tableau, overloads, curtailment_mw)
     if total_mw > max(shortfall_mw, 0.0) + FLOW_TOLERANCE_MW:
-        balance.network_curtailment_mw[0] = total_mw - max(shortfall_mw, 0.0)
+        state.network_curtailment_mw[0] = total_mw - max(shortfall_mw, 0.0)
     return total_mw if total_mw > 0 else shortfall_mw
 
 
 @inline_subkernel
-def _first_dispatch(
-    balance: Balance, served_mw: float, curtailment_mw: np.ndarray, value: np.ndarray
+def _guess_dispatch(
+    state: NetworkState, served_mw: float, curtailment_mw: np.ndarray, value: np.ndarray
 ) -> None:
-    """The remembered pattern scaled down, or else filled up in proportion to the room left."""
-    buses, pattern_mw, room_mw = len(balance.in_use), 0.0, 0.0
+    """Write a dispatch that serves `served_mw`, and then the curtailments, to the variables `value`.
+
+    The saved dispatch shares are scaled down, or raised in proportion to each bus's headroom.
+    """
+    buses = len(state.dispatch_share)
+    pattern_mw = headroom_mw = 0.0
     for bus in range(buses):
-        value[bus] = balance.in_use[bus] * balance.available_mw[bus]
+        value[bus] = state.dispatch_share[bus] * state.available_mw[bus]
         pattern_mw += value[bus]
-        room_mw += balance.available_mw[bus] - value[bus]
-    scale, fill = 1.0, 0.0
+        headroom_mw += state.available_mw[bus] - value[bus]
+    scale, headroom_share = 1.0, 0.0
     if served_mw < pattern_mw:
         scale = served_mw / pattern_mw
-    elif room_mw > 0:
-        fill = min((served_mw - pattern_mw) / room_mw, 1.0)
+    elif headroom_mw > 0:
+        headroom_share = min((served_mw - pattern_mw) / headroom_mw, 1.0)
     for bus in range(buses):
-        value[bus] = scale * value[bus] + fill * (balance.available_mw[bus] - value[bus])
+        value[bus] = scale * value[bus] + headroom_share * (state.available_mw[bus] - value[bus])
     for load_group in range(len(curtailment_mw)):
         value[buses + load_group] = curtailment_mw[load_group]
 
 
 @subkernel
 def find_network_curtailment_mw(state_evaluator: StateEvaluator) -> float:
-    """Return how much of the last evaluated state's curtailment a single bus would not have."""
-    return state_evaluator.balance.network_curtailment_mw[0]
+    """Return the part of the last evaluated state's curtailment that the network causes.
+
+    This is a subkernel.
+
+    Parameters
+    ----------
+    state_evaluator : StateEvaluator
+        As the last call of `evaluate_state` left it.
+
+    Returns
+    -------
+    float
+        The curtailment, in MW, in excess of that of the same state on a single bus.
+
+    Examples
+    --------
+    A 100 MW unit feeds 120 MW of load through a 50 MW line. A single bus would shed only 20 MW:
+
+    >>> from gep.plugin import Components, StateEvaluator, evaluate_state
+    >>> case = gep.make_case(
+    ...     study={"network": "dc"},
+    ...     buses={"bus": ["1", "2"]},
+    ...     branches=[{"name": "line", "from_bus": "1", "to_bus": "2", "x_pu": 0.1, "rating_mva": 50}],
+    ...     units=[{"name": "gas", "bus": "1", "capacity_mw": 100, "forced_outage_rate": 0}],
+    ...     consumers=[{"bus": "2", "class": "all", "load_share": 1}],
+    ...     load=np.full(8736, 120.0),
+    ... )
+    >>> system = gep.testing.build_system(case)
+    >>> state_evaluator, components = StateEvaluator.build(system), Components.build(system)
+    >>> round(evaluate_state(state_evaluator, components, np.zeros(2), 0, 1.0, 0, np.zeros(1)))
+    70
+    >>> round(gep.plugin.find_network_curtailment_mw(state_evaluator))
+    50
+    """
+    return state_evaluator.network_state.network_curtailment_mw[0]
 
 
 @subkernel
 def record_branches(
     state_evaluator: StateEvaluator, accumulator: IndexAccumulator, hours: float, row: np.ndarray
 ) -> None:
-    """Allocate the last state's network-caused curtailment over `hours` to the row's branches."""
+    """Add the last evaluated state's network-caused energy not supplied to the branches' columns.
+
+    The energy is shared among the bottlenecks in proportion to their shadow prices. It is also
+    counted in full against each branch that is out. `Indices.summarise` reports both in the details
+    table "Branches to blame". This is a subkernel: no array length is checked.
+
+    Parameters
+    ----------
+    state_evaluator : StateEvaluator
+        As the last call of `evaluate_state` left it.
+    accumulator : IndexAccumulator
+        From the same `Indices` as the row. It locates the branches' columns and is not changed.
+    hours : float
+        How long the state lasts, in hours. In state sampling, the length of the year.
+    row : numpy.ndarray
+        The sample's row: exactly `Indices.columns` floats. Slice off any columns of your own. If
+        the request is not detailed, the row has no branch columns and nothing is added.
+
+    Examples
+    --------
+    A 100 MW unit feeds 120 MW of load through a 50 MW line for 2 hours. The line causes 50 MW of
+    the curtailment:
+
+    >>> from gep.plugin import Components, Indices, Request, StateEvaluator, evaluate_state
+    >>> case = gep.make_case(
+    ...     study={"network": "dc"},
+    ...     buses={"bus": ["1", "2"]},
+    ...     branches=[{"name": "line", "from_bus": "1", "to_bus": "2", "x_pu": 0.1, "rating_mva": 50}],
+    ...     units=[{"name": "gas", "bus": "1", "capacity_mw": 100, "forced_outage_rate": 0}],
+    ...     consumers=[{"bus": "2", "class": "all", "load_share": 1}],
+    ...     load=np.full(8736, 120.0),
+    ... )
+    >>> system = gep.testing.build_system(case)
+    >>> state_evaluator, components = StateEvaluator.build(system), Components.build(system)
+    >>> round(evaluate_state(state_evaluator, components, np.zeros(2), 0, 1.0, 0, np.zeros(1)))
+    70
+    >>> indices = Indices(system, Request(("eens",)))
+    >>> row = np.zeros(indices.columns)
+    >>> gep.plugin.record_branches(state_evaluator, indices.allocate_accumulator(1), 2.0, row)
+    >>> row[-2:].round().tolist()  # MWh as the bottleneck, and while it is out
+    [100.0, 0.0]
+    """
+    state, is_out = state_evaluator.network_state, state_evaluator.topology.is_out
     columns = row[accumulator.totals.size :]
-    energy_mwh = hours * state_evaluator.balance.network_curtailment_mw[0]
+    energy_mwh = hours * state.network_curtailment_mw[0]
     for branch in range(len(columns) // BRANCH_COLUMNS if energy_mwh > 0 else 0):
-        columns[branch * BRANCH_COLUMNS + AT_LIMIT] += (
-            energy_mwh * state_evaluator.balance.blame[branch]
-        )
-        columns[branch * BRANCH_COLUMNS + WHILE_OUT] += (
-            energy_mwh * state_evaluator.topology.is_out[branch]
-        )
+        first = branch * BRANCH_COLUMNS
+        columns[first + AT_LIMIT] += energy_mwh * state.bottleneck_share[branch]
+        columns[first + WHILE_OUT] += energy_mwh * is_out[branch]

@@ -1,1 +1,1 @@
-"""Production costing of the units that follow the load, expected or sampled."""
+"""Production costing by merit order: expected values by convolution, and sampled years."""

@@ -1,6 +1,8 @@
-"""Expected production without sampling: the rule of `merit_order`, by convolution.
+"""Expected production cost, emissions and energy, by convolution and without sampling.
 
-Reservoirs and stores follow their schedule, and the other units serve the load that it leaves.
+The dispatch rule is that of `merit_order`. Reservoirs and storage follow their dispatch schedule,
+and the other units serve the load that remains. Units whose capacity changes by the hour are
+treated in `hourly_units`. The others, called steady here, are convolved.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,16 +13,27 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.power.adequacy.outages import Components
-from gep.power.production.convolution import convolve
+from gep.power.production.convolution import convolve_merit_order
 from gep.power.production.equivalent_load import (
     EquivalentLoad,
     build_equivalent_load,
     cell_width_mw,
     convolve_units,
 )
-from gep.power.production.hourly_units import Taken, energies_mwh, take, untaken
-from gep.power.production.merit_order import COST, EMISSION, FIRST_ENERGY, book_usage, build_curves
-from gep.power.production.minimums import Minimums, States, find_minimums
+from gep.power.production.hourly_units import (
+    MustTakeOutput,
+    compute_energies_mwh,
+    dispatch_must_take,
+    start_must_take,
+)
+from gep.power.production.merit_order import (
+    COST,
+    EMISSION,
+    FIRST_ENERGY,
+    build_curves,
+    record_usage,
+)
+from gep.power.production.minimums import MinimumSets, UnitStates, find_minimum_sets
 from gep.power.system import metrics
 from gep.power.system.availability import profile_changes
 from gep.power.system.schedule import Schedule
@@ -34,76 +47,87 @@ _MEAN_AVAILABILITY_NOTE = (
 
 
 class Resolution(NamedTuple):
-    work: int  # cells × units × periods
-    min_cells: int
-    min_probability: float  # of a set of units that makes a cheaper one back down
-    max_sets: int
+    """The settings that trade the accuracy of the convolution against its speed."""
+
+    max_work: int  # the budget for cells × units × periods, which sets the number of load cells
+    min_cells: int  # the minimum number of load cells, whatever the budget
+    min_probability: float  # a less likely set in `MinimumSets` is dropped
+    max_sets: int  # for each row of `MinimumSets`
 
 
-FINE, COARSE = Resolution(2**24, 2**13, 1e-12, 4096), Resolution(2**19, 2**12, 1e-6, 256)
+FINE = Resolution(max_work=2**24, min_cells=2**13, min_probability=1e-12, max_sets=4096)
+COARSE = Resolution(max_work=2**19, min_cells=2**12, min_probability=1e-6, max_sets=256)
 
 
 class Production(NamedTuple):
-    """A year's expected values. The cost includes fixed O&M."""
+    """A year's expected production."""
 
-    cost: float
+    cost: float  # includes fixed operation and maintenance (O&M)
     emissions_t: float
     unserved_mwh: float
-    energy_mwh: Mapping[str, float]  # by row
-    charged_mwh: Mapping[str, float]  # by scheduled store
-    is_exact: bool
+    energy_mwh: Mapping[str, float]  # output, by unit name
+    charged_mwh: Mapping[str, float]  # energy drawn by scheduled storage, by unit name
+    is_exact: bool  # False if some hourly units were given their mean availability
 
 
 def group_hours_by_profile(profiles: np.ndarray) -> dict[bytes, np.ndarray]:
-    """The hours in which profiles[profile, hour] are the same, by those values."""
+    """Group the hours in which profiles[profile, hour] has the same column of values.
+
+    Return each group's hour indices, keyed by the bytes of that column.
+    """
     starts = np.flatnonzero(profile_changes(profiles))
-    stretches: dict[bytes, list[np.ndarray]] = {}
+    periods: dict[bytes, list[np.ndarray]] = {}
     for hours in np.split(np.arange(profiles.shape[1]), starts[1:]):
-        stretches.setdefault(profiles[:, hours[0]].tobytes(), []).append(hours)
-    return {shares: np.concatenate(alike) for shares, alike in stretches.items()}
+        periods.setdefault(profiles[:, hours[0]].tobytes(), []).append(hours)
+    return {shares: np.concatenate(matching) for shares, matching in periods.items()}
 
 
 def expected_production(system: System, detailed: bool = True) -> Evaluation:
-    """Production cost with fixed O&M, emissions, and, if `detailed`, each row's energy."""
+    """Return the expected production cost, including fixed O&M, and the expected emissions.
+
+    If `detailed`, the result also has the energy of each unit name.
+    """
     if system.dispatch is not None:
-        found = system.dispatch.production
+        evaluation = system.dispatch.production
     else:
-        found = describe(system, compute_production(system, None, FINE if detailed else COARSE))
-    return found if detailed else replace(found, parts={})
+        evaluation = describe(
+            system, compute_production(system, None, FINE if detailed else COARSE)
+        )
+    return evaluation if detailed else replace(evaluation, parts={})
 
 
 def describe(system: System, production: Production) -> Evaluation:
-    """Return the production as metrics, with each row's energy, charging and curtailment."""
-    figures = {name: {"energy": energy} for name, energy in production.energy_mwh.items()}
+    """Return the production as metrics, with the energy, charging and curtailment by unit name."""
+    energies_mwh = {name: {"energy": energy} for name, energy in production.energy_mwh.items()}
     for name, charged_mwh in production.charged_mwh.items():
-        figures[name]["charged"] = charged_mwh
-    for name, available_mwh in _available_mwh(system).items():
-        unused_mwh = available_mwh - figures[name]["energy"]
-        figures[name]["curtailed"] = unused_mwh if unused_mwh > 1e-12 * available_mwh else 0.0
+        energies_mwh[name]["charged"] = charged_mwh
+    for name, available_mwh in _compute_available_mwh(system).items():
+        unused_mwh = available_mwh - energies_mwh[name]["energy"]
+        energies_mwh[name]["curtailed"] = unused_mwh if unused_mwh > 1e-12 * available_mwh else 0.0
     totals = zip(metrics.PRODUCTION, (production.cost, production.emissions_t), strict=True)
     return Evaluation(
         {metric.name: Estimate(total, 0.0, system.format_unit(metric)) for metric, total in totals},
         parts={
-            ("unit", name): {key: Estimate(mwh, 0.0, "MWh/yr") for key, mwh in row.items()}
-            for name, row in figures.items()
+            ("unit", name): {key: Estimate(mwh, 0.0, "MWh/yr") for key, mwh in by_metric.items()}
+            for name, by_metric in energies_mwh.items()
         },
         notes=() if production.is_exact else (_MEAN_AVAILABILITY_NOTE,),
     )
 
 
-def _available_mwh(system: System) -> dict[str, float]:
-    """Return what each row with a profile of wind or sun could produce."""
-    available: dict[str, float] = {}
+def _compute_available_mwh(system: System) -> dict[str, float]:
+    """Return the expected energy that each wind or solar unit name could produce if never curtailed."""
+    available_mwh: dict[str, float] = {}
     for group in system.units:
         if group.is_hourly and group.profile is not None and not group.reservoir:
-            hours = float(system.load.scenario_weights @ group.profile.sum(axis=1))
-            energy_mwh = group.count * group.available_mw * hours
-            available[group.name] = available.get(group.name, 0.0) + energy_mwh
-    return available
+            full_load_h = float(system.load.scenario_weights @ group.profile.sum(axis=1))
+            energy_mwh = group.count * group.available_mw * full_load_h
+            available_mwh[group.name] = available_mwh.get(group.name, 0.0) + energy_mwh
+    return available_mwh
 
 
 def order_by_merit(system: System, schedule: Schedule | None) -> list[UnitGroup]:
-    """Return the groups that follow the load, in their order under the schedule's shadow prices."""
+    """Return the groups that follow the load, in merit order under the schedule's shadow prices."""
     if schedule is None:
         return list(system.units)
     unscheduled = (group for group in system.units if group.name not in schedule.names)
@@ -113,58 +137,74 @@ def order_by_merit(system: System, schedule: Schedule | None) -> list[UnitGroup]
 def compute_production(
     system: System, schedule: Schedule | None, resolution: Resolution
 ) -> Production:
-    """Convolve the units in merit order against the load that the schedule leaves."""
+    """Return the expected production of all units, given the dispatch schedule if there is one."""
     load, groups = system.load, order_by_merit(system, schedule)
-    steady = replace(system, units=tuple(group for group in groups if not group.is_hourly))
-    components, curves = Components.build(steady, steady.units), build_curves(steady)
-    periods, units = (
-        [group_hours_by_profile(profiles) for profiles in components.profiles],
-        len(components.key),
+    steady_system = replace(system, units=tuple(group for group in groups if not group.is_hourly))
+    components = Components.build(steady_system, steady_system.units)
+    curves = build_curves(steady_system)
+    units = len(components.key)
+    # A period is a set of hours in which every steady unit's usable capacity is constant.
+    periods = [group_hours_by_profile(profiles) for profiles in components.profiles]
+    cells = max(
+        resolution.min_cells, resolution.max_work // max(units * sum(map(len, periods)), 16)
     )
-    cells = max(resolution.min_cells, resolution.work // max(units * sum(map(len, periods)), 16))
-    sets = Minimums(np.zeros(units + 1, np.int64), *np.empty((3, units + 1, resolution.max_sets)))
+    sets = MinimumSets(
+        np.zeros(units + 1, np.int64), *np.empty((3, units + 1, resolution.max_sets))
+    )
+    # The hourly groups at the top of the merit order serve the load before any convolution.
     leading = list(takewhile(lambda group: group.is_hourly, groups))
     stages = _split_at_hourly_groups(groups[len(leading) :])
-    usage, unserved_mwh, is_exact = np.zeros_like(curves.output), 0.0, True
+    usage = np.zeros_like(curves.output)
+    unserved_mwh, is_exact = 0.0, True
     hourly_mwh = dict.fromkeys((group for group in groups if group.is_hourly), 0.0)
     net_load_mw = load.by_level_mw if schedule is None else np.maximum(schedule.net_load_mw, 0.0)
     for scenario, weights in enumerate(load.weights):
         for shares, hours in periods[scenario].items():
             load_mw = net_load_mw[scenario][:, hours]
             cell_mw = cell_width_mw(load_mw.max(), cells)
-            states = _states(components, np.frombuffer(shares)[components.profile])
-            find_minimums(states, curves.output, resolution.min_probability, sets)
-            taken = take(untaken(load_mw, weights), leading, scenario, hours, True)
-            past_all = (values[0, : sets.size[0]] for values in sets[1:])
-            for group, energy_mwh in zip(leading, energies_mwh(taken, *past_all), strict=True):
+            states = _build_unit_states(components, np.frombuffer(shares)[components.profile])
+            find_minimum_sets(states, curves.output, resolution.min_probability, sets)
+            must_take = dispatch_must_take(
+                start_must_take(load_mw, weights), leading, scenario, hours, True
+            )
+            in_use = np.s_[0, : sets.size[0]]  # Row 0 has the sets of all the steady units.
+            leading_mwh = compute_energies_mwh(
+                must_take, sets.from_mw[in_use], sets.to_mw[in_use], sets.probability[in_use]
+            )
+            for group, energy_mwh in zip(leading, leading_mwh, strict=True):
                 hourly_mwh[group] += energy_mwh
-            left_mwh = 0.0
+            remaining_mwh = 0.0
             for hourly, first_unit, end_unit in stages:
-                taken = take(taken, hourly, scenario, hours, False)
-                equivalent_load = _residual(taken, cell_mw)
+                must_take = dispatch_must_take(must_take, hourly, scenario, hours, False)
+                equivalent_load = _build_residual_distribution(must_take, cell_mw)
                 convolve_units(
                     equivalent_load,
                     states.capacity_mw[:first_unit],
                     states.probability[:first_unit],
                 )
-                for group in hourly:  # its output is the fall in the load that is left
-                    hourly_mwh[group] += max(left_mwh - equivalent_load.energy_mwh.sum(), 0.0)
-                below = EquivalentLoad(cell_mw, *np.zeros((2, len(equivalent_load.hours) + 1)))
-                convolve(curves, states, sets, first_unit, end_unit, equivalent_load, below, usage)
-                left_mwh = float(equivalent_load.energy_mwh.sum())
-            unserved_mwh += left_mwh
-            is_exact &= taken.is_exact
-    figures = np.zeros(FIRST_ENERGY + len(steady.unit_names))
-    book_usage(curves, components.capacity_mw, usage, figures)
+                for group in hourly:  # Its energy is the fall in the remaining load.
+                    hourly_mwh[group] += max(remaining_mwh - equivalent_load.energy_mwh.sum(), 0.0)
+                cumulative = EquivalentLoad(cell_mw, *np.zeros((2, len(equivalent_load.hours) + 1)))
+                convolve_merit_order(
+                    curves, states, sets, first_unit, end_unit, equivalent_load, cumulative, usage
+                )
+                remaining_mwh = float(equivalent_load.energy_mwh.sum())
+            unserved_mwh += remaining_mwh
+            is_exact &= must_take.is_exact
+
+    # Total the steady units first, and then add the hourly and the scheduled groups.
+    totals = np.zeros(FIRST_ENERGY + len(steady_system.unit_names))
+    record_usage(curves, components.capacity_mw, usage, totals)
     energy = dict.fromkeys(system.unit_names, 0.0)
-    energy |= dict(zip(steady.unit_names, figures[FIRST_ENERGY:].tolist(), strict=True))
+    energy |= dict(zip(steady_system.unit_names, totals[FIRST_ENERGY:].tolist(), strict=True))
     charged: dict[str, float] = {}
     for group in {g.name: g for g in system.scheduled_groups}.values() if schedule else ():
         output_mw = schedule.output_mw(group.name)  # type: ignore[union-attr]
-        hourly_mwh[group] = _expected_mwh(system, np.maximum(output_mw, 0.0))
+        hourly_mwh[group] = _compute_expected_mwh(system, np.maximum(output_mw, 0.0))
         if group.storage_mwh:
-            charged[group.name] = _expected_mwh(system, np.maximum(-output_mw, 0.0))
-    cost, emissions_t = float(figures[COST]) + system.fixed_cost, float(figures[EMISSION])
+            charged[group.name] = _compute_expected_mwh(system, np.maximum(-output_mw, 0.0))
+    cost = float(totals[COST]) + system.fixed_cost
+    emissions_t = float(totals[EMISSION])
     for group, energy_mwh in hourly_mwh.items():
         energy[group.name] = energy.get(group.name, 0.0) + float(energy_mwh)
         cost += group.full_load_cost_per_mwh * float(energy_mwh)
@@ -172,15 +212,17 @@ def compute_production(
     return Production(cost, emissions_t, unserved_mwh, energy, charged, is_exact)
 
 
-def _expected_mwh(system: System, power_mw: np.ndarray) -> float:
+def _compute_expected_mwh(system: System, power_mw: np.ndarray) -> float:
+    """Return the expected annual energy of power_mw[scenario, load level, hour]."""
     return float(np.sum(system.load.weights * power_mw.sum(axis=2)))
 
 
 def _split_at_hourly_groups(groups: Sequence[UnitGroup]) -> list[tuple[list[UnitGroup], int, int]]:
-    """Return stages of an hourly group (none in the first) and the range of steady units after it.
+    """Split the merit order into stages of (hourly groups, first steady unit, end steady unit).
 
-    An hourly group changes the load by a different amount in each hour, which a distribution of
-    the load cannot follow. So each stage starts the convolution again from the hourly loads.
+    The first stage has no hourly group, and each other stage starts with one. An hourly group changes
+    the load by a different amount in each hour, which a load distribution cannot represent. Each stage
+    therefore restarts the convolution from the hourly loads.
     """
     stages: list[tuple[list[UnitGroup], int, int]] = [([], 0, 0)]
     for group in groups:
@@ -192,14 +234,20 @@ def _split_at_hourly_groups(groups: Sequence[UnitGroup]) -> list[tuple[list[Unit
     return stages
 
 
-def _residual(taken: Taken, cell_mw: float) -> EquivalentLoad:
-    hours = np.broadcast_to(taken.weight[:, None], taken.left_mw.shape)
-    return build_equivalent_load(taken.left_mw, hours, cell_mw)
+def _build_residual_distribution(must_take: MustTakeOutput, cell_mw: float) -> EquivalentLoad:
+    """Return the distribution of the load that the must-take groups leave."""
+    hours = np.broadcast_to(must_take.weight[:, None], must_take.residual_load_mw.shape)
+    return build_equivalent_load(must_take.residual_load_mw, hours, cell_mw)
 
 
-def _states(components: Components, usable_share: np.ndarray) -> States:
-    derated = components.unusual["derated_probability"]
-    left = np.column_stack([np.ones_like(derated), 1 - components.unusual["derated_loss"]])
-    share = usable_share[:, None] * left
-    probability = np.column_stack([1 - components.unavailability - derated, derated]) * (share > 0)
-    return States(share, share * components.capacity_mw[:, None], probability)
+def _build_unit_states(components: Components, usable_share: np.ndarray) -> UnitStates:
+    """Return the units' full and derated states, given usable_share[unit] in one period."""
+    parameters = components.derating_and_repair
+    derated_probability = parameters["derated_probability"]
+    full_probability = 1 - components.unavailability - derated_probability
+    remaining_share = np.column_stack(
+        [np.ones_like(derated_probability), 1 - parameters["derated_lost_share"]]
+    )
+    share = usable_share[:, None] * remaining_share
+    probability = np.column_stack([full_probability, derated_probability]) * (share > 0)
+    return UnitStates(share, share * components.capacity_mw[:, None], probability)

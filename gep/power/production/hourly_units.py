@@ -1,6 +1,8 @@
-"""Expected output of the plant whose capacity changes by the hour.
+"""Expected output of must-take units: those whose available capacity changes from hour to hour.
 
-Its outages are listed state by state in each hour, rather than convolved.
+Such a unit, like a wind or solar farm, has no technical minimum and serves as much of the load that
+reaches it in the merit order as it can. Its outage states are enumerated for each hour instead of
+being convolved, which keeps the correlation between its output and the load.
 """
 
 import math
@@ -11,40 +13,50 @@ import numpy as np
 
 from gep.power.system.units import UnitGroup
 
-_MAX_STATES = 32
-_NEGLIGIBLE = 1e-9
+_MAX_STATES = 32  # This limits the joint outage states of all the must-take groups.
+_NEGLIGIBLE = 1e-9  # A state of a group is dropped unless its probability is higher.
 
 
-class Taken(NamedTuple):
-    """The load that some hourly units leave. A row is one load level and one state of them."""
+class MustTakeOutput(NamedTuple):
+    """The output of the must-take groups that have been dispatched, and the load that they leave.
 
-    left_mw: np.ndarray  # [row, hour]
-    weight: np.ndarray  # [row]
-    output_mw: list[np.ndarray]  # [row, hour] for each group of the last `take`, if asked for
-    states: int
-    is_exact: bool
+    Each row is one combination of a load level and a joint outage state of those groups.
+    """
+
+    residual_load_mw: np.ndarray  # [row, hour]
+    weight: np.ndarray  # [row]: its probability
+    # If requested, this has a [row, hour] array for each group of the last `dispatch_must_take`.
+    output_mw: list[np.ndarray]
+    states: int  # the number of joint outage states
+    is_exact: bool  # False if any group was given its mean availability
 
 
-def untaken(load_mw: np.ndarray, weight: np.ndarray) -> Taken:
-    """Return load_mw[level, hour], with the weight of each level, before any unit serves it."""
-    return Taken(load_mw, weight, [], 1, True)
+def start_must_take(load_mw: np.ndarray, weight: np.ndarray) -> MustTakeOutput:
+    """Return the state before any group is dispatched, from load_mw[level, hour] and weight[level]."""
+    return MustTakeOutput(load_mw, weight, [], 1, True)
 
 
-def take(
-    before: Taken, groups: Sequence[UnitGroup], scenario: int, hours: np.ndarray, with_outputs: bool
-) -> Taken:
-    """Load these groups too. Past a few dozen joint states, a group gets its mean capacity."""
+def dispatch_must_take(
+    before: MustTakeOutput,
+    groups: Sequence[UnitGroup],
+    scenario: int,
+    hours: np.ndarray,
+    with_outputs: bool,
+) -> MustTakeOutput:
+    """Dispatch these groups, in order, against the load that `before` leaves.
+
+    `hours` holds the hour of the year of each column. A group that would raise the number of joint
+    states above `_MAX_STATES` is given its mean availability instead.
+    """
     load_mw, weight, _, states, is_exact = before
     outputs = list[np.ndarray]()
     for group in groups:
         assert group.profile is not None
-        in_service, probability = _states(group)
+        in_service, probability = _list_group_states(group)
         if states * len(probability) > _MAX_STATES:
-            in_service, probability, is_exact = (
-                np.array([in_service @ probability]),
-                np.ones(1),
-                False,
-            )
+            in_service = np.array([in_service @ probability])
+            probability = np.ones(1)
+            is_exact = False
         states *= len(probability)
         available_mw = np.outer(in_service * group.capacity_mw, group.profile[scenario, hours])
         output_mw = np.minimum(load_mw, available_mw[:, None])
@@ -54,43 +66,50 @@ def take(
             outputs = [np.tile(earlier, (len(probability), 1)) for earlier in outputs]
         if with_outputs:
             outputs.append(output_mw.reshape(load_mw.shape))
-    return Taken(load_mw, weight, outputs, states, is_exact)
+    return MustTakeOutput(load_mw, weight, outputs, states, is_exact)
 
 
-def _states(group: UnitGroup) -> tuple[np.ndarray, np.ndarray]:
-    """How many units' worth is in service, and the chances."""
+def _list_group_states(group: UnitGroup) -> tuple[np.ndarray, np.ndarray]:
+    """Return a group's possible available capacities, in multiples of one unit's, and their probabilities."""
     if group.is_firm:
         return np.array([float(group.count)]), np.ones(1)
     totals = {0.0: 1.0}
     for _ in range(group.count):
         merged: dict[float, float] = {}
         for total, probability in totals.items():
-            for share, own in zip(*group.states, strict=True):
+            for share, state_probability in zip(*group.states, strict=True):
                 key = round(total + share, 9)
-                merged[key] = merged.get(key, 0.0) + probability * own
+                merged[key] = merged.get(key, 0.0) + probability * state_probability
         totals = {
             total: probability for total, probability in merged.items() if probability > _NEGLIGIBLE
         }
     return np.array(list(totals)), np.array(list(totals.values())) / math.fsum(totals.values())
 
 
-def energies_mwh(
-    taken: Taken, from_mw: np.ndarray, to_mw: np.ndarray, probability: np.ndarray
+def compute_energies_mwh(
+    must_take: MustTakeOutput, from_mw: np.ndarray, to_mw: np.ndarray, probability: np.ndarray
 ) -> list[float]:
-    """Each group's, less the surplus from the technical minimums of all the units after them."""
+    """Return each group's expected energy, less what later units' technical minimums displace.
+
+    `from_mw`, `to_mw` and `probability` are the sets of those units: row 0 of `MinimumSets`.
+    """
     if not len(probability):
-        return [float(taken.weight @ output_mw.sum(axis=1)) for output_mw in taken.output_mw]
+        return [
+            float(must_take.weight @ output_mw.sum(axis=1)) for output_mw in must_take.output_mw
+        ]
+    # A set applies between its two edges, so running sums over the sorted edges give, for any load,
+    # the probability that a set applies and the expected total of the technical minimums.
     edges_mw = np.concatenate([from_mw, to_mw])
     order = np.argsort(edges_mw)
-    steps = (
-        np.concatenate([probability, -probability])[order],
-        np.concatenate([probability * to_mw, -probability * to_mw])[order],
-    )
-    passed = np.searchsorted(edges_mw[order], taken.left_mw - 1e-7)
-    active, minimum_mw = (np.append(0.0, np.cumsum(step))[passed] for step in steps)
-    surplus_mw, energies = np.maximum(minimum_mw - active * taken.left_mw, 0), []
-    for output_mw in reversed(taken.output_mw):
-        spilt_mw = np.minimum(surplus_mw, output_mw * np.clip(active, 0, 1))
-        energies.append(float(taken.weight @ (output_mw - spilt_mw).sum(axis=1)))
-        surplus_mw = surplus_mw - spilt_mw
-    return energies[::-1]
+    probability_steps = np.concatenate([probability, -probability])[order]
+    minimum_steps_mw = np.concatenate([probability * to_mw, -probability * to_mw])[order]
+    edges_below = np.searchsorted(edges_mw[order], must_take.residual_load_mw - 1e-7)
+    surplus_probability = np.append(0.0, np.cumsum(probability_steps))[edges_below]
+    minimum_mw = np.append(0.0, np.cumsum(minimum_steps_mw))[edges_below]
+    surplus_mw = np.maximum(minimum_mw - surplus_probability * must_take.residual_load_mw, 0)
+    energies_mwh = []
+    for output_mw in reversed(must_take.output_mw):  # The most expensive group backs down first.
+        curtailed_mw = np.minimum(surplus_mw, output_mw * np.clip(surplus_probability, 0, 1))
+        energies_mwh.append(float(must_take.weight @ (output_mw - curtailed_mw).sum(axis=1)))
+        surplus_mw = surplus_mw - curtailed_mw
+    return energies_mwh[::-1]

@@ -1,10 +1,12 @@
-"""Merit-order dispatch through sampled years.
+"""Merit-order dispatch of a sampled year. There is no unit commitment.
 
-Units are loaded in order of full-load cost. A marginal unit below its technical minimum runs at the
-minimum, and cheaper units back down, dearest first, each as far as its own minimum.
+Units are loaded in order of full-load cost. If the marginal unit is needed for less than its
+technical minimum, it runs at the minimum and cheaper units back down, the most expensive first,
+each as far as its own minimum.
 
-Running is booked as `usage[unit, point]`: hours at the points of the unit's curve. An output between
-two points is split between them, so cost, emissions and energy are all sums over `usage`.
+Operation is recorded in `usage[unit, point]`: the hours at each point of the unit's cost curve,
+weighted by the share of its capacity that is available. Time at an output between two points is
+split between them, so cost, emissions and energy are all weighted sums of `usage`.
 """
 
 from typing import Any, NamedTuple
@@ -17,90 +19,116 @@ from gep.power.adequacy.transitions import Transitions
 from gep.power.system.availability import find_next_changes
 from gep.power.system.system import TOLERANCE_MW, System
 
-COST, EMISSION, FIRST_ENERGY = range(3)  # a year's figures; the energy of each group comes last
+# These are the columns of a year's totals. From FIRST_ENERGY on, there is one for each unit name.
+COST, EMISSION, FIRST_ENERGY = range(3)
 
 
-class Curves(NamedTuple):
-    """The units' curves, one row a unit. A short one repeats its last point, full output."""
+class UnitCurves(NamedTuple):
+    """The cost and emission curves of the individual units, from technical minimum to full output.
 
-    output: np.ndarray  # as a share of the usable capacity
-    per_width: np.ndarray  # 1 / the distance to the next point, or 0
-    cost_per_h: np.ndarray
-    emission_t_per_h: np.ndarray
-    group: np.ndarray
+    A curve with fewer points than the others repeats its last point.
+    """
+
+    output: np.ndarray  # [unit, point]: as a share of the available capacity
+    inverse_width: np.ndarray  # [unit, point]: 1 / the rise in `output` to the next point, or 0
+    cost_per_h: np.ndarray  # [unit, point]
+    emission_t_per_h: np.ndarray  # [unit, point]
+    group: np.ndarray  # [unit]: index into `System.unit_names`
 
 
-# The hourly loop touches little else, so its data are records, which need one pointer each.
+# The hourly loop reads little but these two arrays. As record arrays, they need one pointer each.
 _UNIT = np.dtype(
     [
-        ("up", float),  # the share that is not on forced outage
-        ("share", float),  # the share that is available now
+        ("up_share", float),  # the share of its capacity that is not on forced outage
+        ("share", float),  # `up_share` × its availability profile
         ("available_mw", float),
         ("per_mw", float),  # 1 / available_mw
-        ("below_mw", float),  # available from the units before it
-        ("marginal_h", float),  # since the last settling
-        ("full_h", float),
-        ("first_piece", np.uint64),
+        ("below_mw", float),  # the available capacity of the units before it in the merit order
+        ("marginal_h", float),  # hours as the marginal unit since `_total_full_load_hours`
+        ("full_load_h", float),  # hours at full output, weighted by `share`
+        ("first_segment", np.uint64),  # index into `DispatchState.segments`
     ]
 )
-_PIECE = np.dtype([("from_output", float), ("hours", float), ("output_h", float)])
-_ONE, _TWO = np.uint64(1), np.uint64(2)  # unsigned indices spare numba's test for negative ones
+_SEGMENT = np.dtype(
+    [
+        ("from_output", float),  # the output at its lower point, as a share of available capacity
+        ("hours", float),  # hours on the segment, weighted by the unit's `share`
+        ("output_h", float),  # the sum of those hours × output
+    ]
+)
+# With unsigned indices, numba omits its test for negative ones.
+_ONE, _TWO = np.uint64(1), np.uint64(2)
 
 
-class Commitment(NamedTuple):
-    units: np.ndarray  # and one more, which is marginal in a shortfall, and one at infinity
-    pieces: np.ndarray  # of all the curves, end to end
-    usage: np.ndarray
+class DispatchState(NamedTuple):
+    # These are `_UNIT` records. Two extra ones follow the real units: one that is marginal during a
+    # shortfall, and one with infinite `below_mw`, which ends the search for the marginal unit.
+    """The state and running totals of the merit-order dispatch of one year."""
+
+    units: np.ndarray
+    segments: np.ndarray  # `_SEGMENT` records of all the curves, unit by unit
+    usage: np.ndarray  # [unit, point]: see the module docstring
 
 
-class Steps(NamedTuple):
-    """The load, and for each [scenario, hour] the next hour in which it or a profile differs."""
+class LoadSteps(NamedTuple):
+    """The hourly load, and the hours in which it or the available capacity changes."""
 
     load_mw: np.ndarray  # [scenario, load level, hour]
-    load_until: np.ndarray
-    profiles_until: np.ndarray
+    load_until: np.ndarray  # [scenario, hour]: the next hour in which the load differs
+    profiles_until: (
+        np.ndarray
+    )  # [scenario, hour]: the next hour in which an availability profile differs
 
 
-def build_steps(load_mw: np.ndarray, components: Components) -> Steps:
-    return Steps(load_mw, find_next_changes(load_mw), find_next_changes(components.profiles))
+def build_load_steps(load_mw: np.ndarray, components: Components) -> LoadSteps:
+    """Return the steps of load_mw[scenario, load level, hour] and of the availability profiles."""
+    return LoadSteps(load_mw, find_next_changes(load_mw), find_next_changes(components.profiles))
 
 
-def build_curves(system: System) -> Curves:
+def build_curves(system: System) -> UnitCurves:
+    """Return the curves of the system's generating units, in the order of `system.units`."""
     counts = [group.count for group in system.units]
     curves = [group.curve for group in system.units]
-    width = max([3, *(len(curve.output_fraction) for curve in curves)])
+    # `_record_output` always reads the first three points.
+    points = max([3, *(len(curve.output_fraction) for curve in curves)])
 
-    def table(rows: list[tuple[float, ...]]) -> np.ndarray:
-        padded = [row + row[-1:] * (width - len(row)) for row in rows]
-        return np.repeat(np.array(padded).reshape(-1, width), counts, axis=0)
+    def tabulate(rows: list[tuple[float, ...]]) -> np.ndarray:
+        padded = [row + row[-1:] * (points - len(row)) for row in rows]
+        return np.repeat(np.array(padded).reshape(-1, points), counts, axis=0)
 
-    names = {name: index for index, name in enumerate(system.unit_names)}
-    output = table([curve.output_fraction for curve in curves])
+    name_index = {name: index for index, name in enumerate(system.unit_names)}
+    output = tabulate([curve.output_fraction for curve in curves])
     widths = np.diff(output, append=1.0)
-    return Curves(
+    return UnitCurves(
         output,
         np.divide(1, widths, out=np.zeros_like(widths), where=widths > 0),
-        table([curve.cost_per_h for curve in curves]),
-        table([curve.emission_t_per_h for curve in curves]),
-        np.repeat(np.array([names[group.name] for group in system.units], dtype=np.int64), counts),
+        tabulate([curve.cost_per_h for curve in curves]),
+        tabulate([curve.emission_t_per_h for curve in curves]),
+        np.repeat(
+            np.array([name_index[group.name] for group in system.units], dtype=np.int64), counts
+        ),
     )
 
 
-def idle_commitment(curves: Curves) -> Commitment:
-    count, width = curves.output.shape
-    units, pieces = np.zeros(count + 2, _UNIT), np.zeros(count * width, _PIECE)
-    units["first_piece"] = width * np.arange(count + 2)
+def allocate_dispatch_state(curves: UnitCurves) -> DispatchState:
+    """Return a dispatch state with no hours recorded."""
+    count, points = curves.output.shape
+    units, segments = np.zeros(count + 2, _UNIT), np.zeros(count * points, _SEGMENT)
+    units["first_segment"] = points * np.arange(count + 2)
     units["below_mw"][-1] = np.inf
-    pieces["from_output"] = curves.output.ravel()
-    return Commitment(units, pieces, np.zeros_like(curves.output))
+    segments["from_output"] = curves.output.ravel()
+    return DispatchState(units, segments, np.zeros_like(curves.output))
 
 
 @kernel
-def book_usage(curves: Curves, capacity_mw: np.ndarray, usage: np.ndarray, row: np.ndarray) -> None:
-    """Add what the usage costs, emits and produces to a row of figures, and clear it."""
+def record_usage(
+    curves: UnitCurves, capacity_mw: np.ndarray, usage: np.ndarray, row: np.ndarray
+) -> None:
+    """Add the cost, emissions and energy of `usage` to a row of totals, and reset `usage` to 0."""
     for unit in range(len(capacity_mw)):
         for point in range(usage.shape[1]):
-            hours, usage[unit, point] = usage[unit, point], 0.0
+            hours = usage[unit, point]
+            usage[unit, point] = 0.0
             row[COST] += hours * curves.cost_per_h[unit, point]
             row[EMISSION] += hours * curves.emission_t_per_h[unit, point]
             output_mw = curves.output[unit, point] * capacity_mw[unit]
@@ -110,59 +138,67 @@ def book_usage(curves: Curves, capacity_mw: np.ndarray, usage: np.ndarray, row: 
 @subkernel
 def dispatch_year(
     components: Components,
-    curves: Curves,
+    curves: UnitCurves,
     transitions: Transitions,
-    steps: Steps,
+    steps: LoadSteps,
     scenario: int,
     level: int,
-    state: Commitment,
+    state: DispatchState,
 ) -> None:
-    """Fill `state.usage`, stretch by stretch of constant capacity."""
-    units, pieces, hours = state.units, state.pieces, steps.load_mw.shape[2]
+    """Dispatch one year, and add each unit's hours to `state.usage`.
+
+    The year is divided into periods of constant available capacity. `level` is a load level's index.
+    """
+    units, segments = state.units, state.segments
+    hours = steps.load_mw.shape[2]
     load_mw, load_until = steps.load_mw[scenario, level], steps.load_until[scenario]
-    now_h, marginal, row, profiles_until = 0.0, np.uint64(0), 0, 0
+    now_h = 0.0
+    marginal = np.uint64(0)
+    row = 0  # This is the next transition.
+    profiles_until = 0
     for unit in range(len(components.key)):
-        units[unit].up = 1.0
+        units[unit].up_share = 1.0
     while now_h < hours:
         if now_h == profiles_until:
-            _settle(units)
+            _total_full_load_hours(units)
             for unit in range(len(components.key)):
-                _refresh(components, units, unit, scenario, int(now_h))
+                _update_availability(components, units, unit, scenario, int(now_h))
                 units[unit + 1].below_mw = units[unit].below_mw + units[unit].available_mw
             profiles_until = steps.profiles_until[scenario, int(now_h)]
         while transitions.time_h[row] <= now_h:
             unit, lost_share = transitions.unit[row], transitions.lost_share[row]
-            _switch(components, units, unit, lost_share, scenario, int(now_h))
+            _apply_transition(components, units, unit, lost_share, scenario, int(now_h))
             row += 1
         until_h = min(transitions.time_h[row], profiles_until)
-        marginal = _run(units, pieces, marginal, load_mw, load_until, now_h, until_h)
+        marginal = _dispatch_period(units, segments, marginal, load_mw, load_until, now_h, until_h)
         now_h = until_h
-    _settle(units)
-    _to_usage(curves, state)
+    _total_full_load_hours(units)
+    _move_hours_to_usage(curves, state)
 
 
 @inline_subkernel
-def _refresh(
+def _update_availability(
     components: Components, units: np.ndarray, index: int, scenario: int, hour: int
 ) -> None:
+    """Recompute a unit's available capacity from its outage state and this hour's profile."""
     unit = units[index]
-    unit.share = unit.up * usable_share(components, index, scenario, hour)
+    unit.share = unit.up_share * usable_share(components, index, scenario, hour)
     unit.available_mw = unit.share * components.capacity_mw[index]
     unit.per_mw = 1 / unit.available_mw
 
 
 @inline_subkernel
-def _settle(units: np.ndarray) -> None:
-    """A unit was at full output whenever a later one was marginal."""
+def _total_full_load_hours(units: np.ndarray) -> None:
+    """Add to each unit's full-load hours the time for which a later unit was marginal."""
     later_h = 0.0
     for index in range(len(units) - 2, -1, -1):
-        units[index].full_h += later_h * units[index].share
+        units[index].full_load_h += later_h * units[index].share
         later_h += units[index].marginal_h
         units[index].marginal_h = 0.0
 
 
 @inline_subkernel
-def _switch(
+def _apply_transition(
     components: Components,
     units: np.ndarray,
     index: int,
@@ -170,30 +206,37 @@ def _switch(
     scenario: int,
     hour: int,
 ) -> None:
-    """`_settle` will apply the new share to the hours so far too, which is made up for here."""
+    """Apply a unit's failure or repair, and update the capacity below each later unit."""
     unit = units[index]
-    share_before, unit.up = unit.share, 1.0 - lost_share
-    _refresh(components, units, index, scenario, hour)
-    change, later_h = unit.share - share_before, 0.0
+    share_before = unit.share
+    unit.up_share = 1.0 - lost_share
+    _update_availability(components, units, index, scenario, hour)
+    change = unit.share - share_before
     change_mw = change * components.capacity_mw[index]
+    later_h = 0.0
     for later in range(np.uint64(index + 1), np.uint64(len(units))):
         later_h += units[later].marginal_h
         units[later].below_mw += change_mw
-    unit.full_h -= change * later_h
+    # `_total_full_load_hours` will apply the new share to the earlier hours too, so offset that here.
+    unit.full_load_h -= change * later_h
 
 
 @inline_subkernel
-def _run(
+def _dispatch_period(
     units: np.ndarray,
-    pieces: np.ndarray,
+    segments: np.ndarray,
     marginal: Any,
     load_mw: np.ndarray,
     load_until: np.ndarray,
     start_h: float,
     end_h: float,
 ) -> Any:
-    """Dispatch one stretch. The search for each load's marginal unit starts from the last one."""
-    shortfall, hour = np.uint64(len(units) - 2), np.uint64(int(start_h))
+    """Dispatch a period of constant available capacity, and return the last marginal unit's index.
+
+    The search for each load's marginal unit starts from the previous one, at first `marginal`.
+    """
+    shortfall_unit = np.uint64(len(units) - 2)
+    hour = np.uint64(int(start_h))
     while start_h < end_h:
         demand_mw, next_hour = load_mw[hour], load_until[hour]
         duration_h = min(float(next_hour), end_h) - start_h
@@ -205,44 +248,53 @@ def _run(
         while units[marginal + _ONE].below_mw < demand_mw - TOLERANCE_MW:
             marginal += _ONE
         units[marginal].marginal_h += duration_h
-        if marginal == shortfall:
+        if marginal == shortfall_unit:
             continue
         index = marginal
-        surplus_mw = _run_at(units[index], pieces, demand_mw - units[index].below_mw, duration_h)
+        required_mw = demand_mw - units[index].below_mw
+        surplus_mw = _record_output(units[index], segments, required_mw, duration_h)
+        # Cheaper units back down until the surplus from technical minimums is absorbed.
         while surplus_mw > 0 and index > 0:
             index -= _ONE
             unit = units[index]
             if unit.available_mw > 0:
-                unit.full_h -= duration_h * unit.share
-                surplus_mw = _run_at(unit, pieces, unit.available_mw - surplus_mw, duration_h)
+                unit.full_load_h -= duration_h * unit.share
+                surplus_mw = _record_output(
+                    unit, segments, unit.available_mw - surplus_mw, duration_h
+                )
     return marginal
 
 
 @inline_subkernel
-def _run_at(unit: Any, pieces: np.ndarray, wanted_mw: float, duration_h: float) -> float:
-    """Book a unit at this output or else its minimum; returns by how much that is above it."""
-    first, hours = unit.first_piece, duration_h * unit.share
-    minimum = pieces[first].from_output
-    output = min(max(wanted_mw * unit.per_mw, minimum), 1.0)
-    piece = first + np.uint64(output > pieces[first + _ONE].from_output)
-    piece += np.uint64(output > pieces[first + _TWO].from_output)
-    while output > pieces[piece + _ONE].from_output:  # few curves have more than three pieces
-        piece += _ONE
-    pieces[piece].hours += hours
-    pieces[piece].output_h += hours * output
-    return minimum * unit.available_mw - wanted_mw
+def _record_output(unit: Any, segments: np.ndarray, required_mw: float, duration_h: float) -> float:
+    """Record a unit's time at `required_mw`, or at its technical minimum if that is higher.
+
+    Return the minimum less `required_mw`. If positive, this is a surplus for other units to absorb.
+    """
+    first = unit.first_segment
+    hours = duration_h * unit.share
+    minimum = segments[first].from_output
+    output = min(max(required_mw * unit.per_mw, minimum), 1.0)
+    segment = first + np.uint64(output > segments[first + _ONE].from_output)
+    segment += np.uint64(output > segments[first + _TWO].from_output)
+    while output > segments[segment + _ONE].from_output:  # Few curves have over three segments.
+        segment += _ONE
+    segments[segment].hours += hours
+    segments[segment].output_h += hours * output
+    return minimum * unit.available_mw - required_mw
 
 
 @subkernel
-def _to_usage(curves: Curves, state: Commitment) -> None:
+def _move_hours_to_usage(curves: UnitCurves, state: DispatchState) -> None:
+    """Move the full-load hours to `state.usage`, and split each segment's hours between its ends."""
     for index in range(len(curves.group)):
         unit = state.units[index]
-        state.usage[index, -1] += unit.full_h
-        unit.full_h = 0.0
+        state.usage[index, -1] += unit.full_load_h
+        unit.full_load_h = 0.0
         for point in range(curves.output.shape[1] - 1):
-            piece = state.pieces[np.int64(unit.first_piece) + point]
-            above_h = piece.output_h - piece.hours * piece.from_output
-            upper_h = above_h * curves.per_width[index, point]
-            state.usage[index, point] += piece.hours - upper_h
+            segment = state.segments[np.int64(unit.first_segment) + point]
+            above_h = segment.output_h - segment.hours * segment.from_output
+            upper_h = above_h * curves.inverse_width[index, point]
+            state.usage[index, point] += segment.hours - upper_h
             state.usage[index, point + 1] += upper_h
-            piece.hours = piece.output_h = 0.0
+            segment.hours = segment.output_h = 0.0

@@ -1,4 +1,9 @@
-"""Which units' technical minimums make a cheaper one back down, and how likely that is."""
+"""The effect of technical minimums on expected production.
+
+If the marginal unit is needed for less than its technical minimum, it runs at the minimum and
+cheaper units back down. This module finds, for each unit, the ranges of load in which more
+expensive units make it back down, and the probability of each.
+"""
 
 from typing import NamedTuple
 
@@ -8,68 +13,92 @@ from gep.compiled import inline_subkernel, kernel, subkernel
 from gep.power.system.system import TOLERANCE_MW
 
 
-class Minimums(NamedTuple):
-    """For each unit, the sets of dearer units whose technical minimums make it back down.
+class MinimumSets(NamedTuple):
+    """The sets of running units whose technical minimums add up to more than the load left to them.
 
-    With this chance, a load left between `from_mw` and `to_mw` commits units whose minimums add
-    up to `to_mw`. Row u + 1 is for the units after unit u.
+    Row u covers the units from u onwards in the merit order, so row u + 1 has the sets that make
+    unit u back down. With a set's `probability`, a remaining load between `from_mw` and `to_mw`
+    starts units whose minimums add up to `to_mw`.
     """
 
-    size: np.ndarray
-    from_mw: np.ndarray
-    to_mw: np.ndarray
-    probability: np.ndarray
+    size: np.ndarray  # [row]: the number of sets in use
+    from_mw: np.ndarray  # [row, set]: the capacity of the set without its marginal unit
+    to_mw: np.ndarray  # [row, set]: the sum of the set's technical minimums
+    probability: np.ndarray  # [row, set]
 
 
-class States(NamedTuple):
-    """Each is [unit, whole or derated]."""
+class UnitStates(NamedTuple):
+    """The states in which each unit can generate. Each array is [unit, full or derated state]."""
 
-    share: np.ndarray
-    capacity_mw: np.ndarray
-    probability: np.ndarray
+    share: np.ndarray  # the available share of the rated capacity
+    capacity_mw: np.ndarray  # the available capacity
+    probability: np.ndarray  # 0 for a state with no available capacity
 
 
 @kernel
-def find_minimums(
-    states: States, output: np.ndarray, min_probability: float, sets: Minimums
+def find_minimum_sets(
+    states: UnitStates, output: np.ndarray, min_probability: float, sets: MinimumSets
 ) -> None:
-    """From the dearest unit back: a unit is out, or marginal, or below the marginal one."""
+    """Fill `sets`, working back from the most expensive unit. `output` is `UnitCurves.output`.
+
+    Sets less likely than `min_probability` are dropped. If a row's sets still do not fit, that
+    threshold is raised for the row until they do.
+    """
     for unit in range(len(output) - 1, -1, -1):
-        floor = min_probability
-        while not _extend_sets(states, unit, output[unit, 0], floor, sets):
-            floor *= 4
+        threshold = min_probability
+        while not _extend_sets(states, unit, output[unit, 0], threshold, sets):
+            threshold *= 4
 
 
 @inline_subkernel
-def _extend_sets(states: States, unit: int, minimum: float, floor: float, sets: Minimums) -> bool:
-    later, out, fits = unit + 1, 1 - states.probability[unit, 0] - states.probability[unit, 1], True
+def _extend_sets(
+    states: UnitStates, unit: int, minimum_share: float, min_probability: float, sets: MinimumSets
+) -> bool:
+    """Build the unit's row from the next unit's row, and return whether all its sets fit."""
+    later = unit + 1
+    outage_probability = 1 - states.probability[unit, 0] - states.probability[unit, 1]
+    fits = True
     sets.size[unit] = 0
-    for s in range(sets.size[later]):
-        from_mw, to_mw = sets.from_mw[later, s], sets.to_mw[later, s]
-        fits &= _add_set(sets, unit, from_mw, to_mw, sets.probability[later, s] * out, floor)
+    # If the unit is out, the later units' sets are unchanged.
+    for index in range(sets.size[later]):
+        from_mw, to_mw = sets.from_mw[later, index], sets.to_mw[later, index]
+        set_probability = sets.probability[later, index] * outage_probability
+        fits &= _add_set(sets, unit, from_mw, to_mw, set_probability, min_probability)
     for state in range(2):
         full_mw, probability = states.capacity_mw[unit, state], states.probability[unit, state]
-        fits &= _add_set(sets, unit, 0.0, minimum * full_mw, probability, floor)
-        for s in range(sets.size[later] if probability > 0 else 0):
-            from_mw = sets.from_mw[later, s] + full_mw
-            to_mw = sets.to_mw[later, s] + minimum * full_mw
-            fits &= _add_set(
-                sets, unit, from_mw, to_mw, sets.probability[later, s] * probability, floor
-            )
+        # If the unit is marginal, it is a set by itself.
+        fits &= _add_set(sets, unit, 0.0, minimum_share * full_mw, probability, min_probability)
+        # If a later unit is marginal, this unit joins that unit's set.
+        for index in range(sets.size[later] if probability > 0 else 0):
+            from_mw = sets.from_mw[later, index] + full_mw
+            to_mw = sets.to_mw[later, index] + minimum_share * full_mw
+            set_probability = sets.probability[later, index] * probability
+            fits &= _add_set(sets, unit, from_mw, to_mw, set_probability, min_probability)
     return fits
 
 
 @subkernel
 def _add_set(
-    sets: Minimums, row: int, from_mw: float, to_mw: float, probability: float, floor: float
+    sets: MinimumSets,
+    row: int,
+    from_mw: float,
+    to_mw: float,
+    probability: float,
+    min_probability: float,
 ) -> bool:
-    """False if there is no room for it."""
+    """Add a set to a row, or merge it with one of the same range. Return False if the row is full.
+
+    A set that is too unlikely, or whose range of load is empty, is skipped.
+    """
     count = sets.size[row]
-    if probability < floor or to_mw - from_mw <= TOLERANCE_MW:
+    if probability < min_probability or to_mw - from_mw <= TOLERANCE_MW:
         return True
-    for s in range(count):
-        if abs(sets.from_mw[row, s] - from_mw) + abs(sets.to_mw[row, s] - to_mw) < TOLERANCE_MW:
-            sets.probability[row, s] += probability
+    for index in range(count):
+        if (
+            abs(sets.from_mw[row, index] - from_mw) + abs(sets.to_mw[row, index] - to_mw)
+            < TOLERANCE_MW
+        ):
+            sets.probability[row, index] += probability
             return True
     if count == sets.probability.shape[1]:
         return False

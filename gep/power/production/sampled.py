@@ -1,4 +1,4 @@
-"""Production cost, emissions and energy by unit in sampled years."""
+"""Production cost, emissions and energy by unit, from Monte Carlo simulation of whole years."""
 
 from dataclasses import dataclass, replace
 from itertools import takewhile
@@ -19,14 +19,14 @@ from gep.power.production.merit_order import (
     COST,
     EMISSION,
     FIRST_ENERGY,
-    Commitment,
-    Curves,
-    Steps,
-    book_usage,
+    DispatchState,
+    LoadSteps,
+    UnitCurves,
+    allocate_dispatch_state,
     build_curves,
-    build_steps,
+    build_load_steps,
     dispatch_year,
-    idle_commitment,
+    record_usage,
 )
 from gep.power.system import metrics
 from gep.power.system.system import System
@@ -35,13 +35,41 @@ from gep.sampling.estimate import Evaluation
 from gep.sampling.sample_statistics import SampleStatistics
 from gep.sampling.stopping import Request, SampleSizes, sample
 
-_PACE = SampleSizes(minimum=1_000, batch=250, maximum=200_000)
+_SAMPLE_SIZES = SampleSizes(minimum=1_000, batch=250, maximum=200_000)
 
 
 def evaluate_production(system: System, request: Request) -> Evaluation:
-    """Return production cost and emissions if they are requested, and else an empty evaluation.
+    """Evaluate a system's production cost and emissions by merit-order dispatch on a single bus.
 
-    They are sampled only if their annual distribution is wanted, and are otherwise exact.
+    They are sampled only if the request asks for the annual distribution of either one. Otherwise
+    their expected values are computed by convolution, with no sampling error. Reservoirs and storage
+    follow their dispatch schedule.
+
+    Parameters
+    ----------
+    system : System
+        Any network is ignored.
+    request : Request
+        Only "production_cost" and "emissions" among its metrics and distributions are evaluated.
+        Sampled years have the same conditions and outages as `draw_conditions` and `draw_outages`
+        give for the request's seed.
+
+    Returns
+    -------
+    Evaluation
+        The metrics "production_cost", which includes fixed operation and maintenance, and
+        "emissions", in t/yr. A detailed request also gets the energy by unit name. If neither metric
+        is requested, the evaluation is empty. Combine it with another evaluation by `|`.
+
+    Examples
+    --------
+    A unit that is available 90% of the time serves 80 MW at 10 per MWh, for 8736 hours:
+
+    >>> gas = {"name": "gas", "capacity_mw": 100, "forced_outage_rate": 0.1, "variable_cost_per_mwh": 10}
+    >>> system = gep.testing.build_system(gep.make_case(units=[gas], load=np.full(8736, 80.0)))
+    >>> evaluation = gep.plugin.evaluate_production(system, gep.plugin.Request(("production_cost",)))
+    >>> round(evaluation.metrics["production_cost"].value)
+    6289920
     """
     if metrics.PRODUCTION_NAMES & set(request.distributions):
         return _sample_production(system, request)
@@ -51,50 +79,59 @@ def evaluate_production(system: System, request: Request) -> Evaluation:
 
 
 def _sample_production(system: System, request: Request) -> Evaluation:
-    """Return production with its annual distribution. Reservoirs and stores follow their schedule."""
-    years = ProductionYears.of(system, request)
-    found = sample(years, years.summarise, request, _PACE)
+    """Return production with its annual distribution. Reservoirs and storage follow their schedule."""
+    years = ProductionYears.build(system, request)
+    sampled = sample(years, years.summarise, request, _SAMPLE_SIZES)
     if system.dispatch and len(system.dispatch.schedules) > 1:
-        # Only the main schedule was sampled. It gives the spread, and the mix gives the means.
+        # Only the main dispatch schedule was sampled. It gives the spread of the annual values,
+        # which are shifted to the exact means of the mix of schedules.
         exact = expected_production(system, request.detailed)
         shifts = {
-            name: exact.metrics[name].value - found.metrics[name].value for name in found.annual
+            name: exact.metrics[name].value - sampled.metrics[name].value for name in sampled.annual
         }
-        return replace(exact, annual={name: found.annual[name] + shifts[name] for name in shifts})
+        return replace(exact, annual={name: sampled.annual[name] + shifts[name] for name in shifts})
     if request.detailed and (system.dispatch or any(group.is_hourly for group in system.units)):
-        return Evaluation({}, parts=expected_production(system).parts) | found
-    return found
+        # The expected values supply what is not sampled: scheduled energy, charging and curtailment.
+        return Evaluation({}, parts=expected_production(system).parts) | sampled
+    return sampled
 
 
 @dataclass(frozen=True)
 class ProductionYears:
-    """The years are those of the shortfalls, sample for sample."""
+    """A callable that simulates the production of a batch of years.
+
+    Each sample has the same scenario, load level and outages as in the adequacy simulation.
+    """
 
     system: System  # with only the units that follow the load, in merit order
     request: Request
-    net_load_mw: np.ndarray  # [scenario, level, hour]
-    given: np.ndarray  # [scenario, level, (cost, emissions)] of all else
+    net_load_mw: np.ndarray  # [scenario, load level, hour]: the load that those units must serve
+    # [scenario, load level, COST or EMISSION]: the fixed cost, and the totals of the scheduled groups
+    base_totals: np.ndarray
 
     @classmethod
-    def of(cls, system: System, request: Request) -> "ProductionYears":
+    def build(cls, system: System, request: Request) -> "ProductionYears":
+        """Separate the units that follow the load from those whose output is known in advance."""
         schedule = system.dispatch.main_schedule if system.dispatch else None
-        groups, given = order_by_merit(system, schedule), np.zeros((*system.load.weights.shape, 2))
+        groups = order_by_merit(system, schedule)
+        base_totals = np.zeros((*system.load.weights.shape, 2))
         net_load_mw = np.array(schedule.net_load_mw if schedule else system.load.by_level_mw)
-        given[..., COST] = system.fixed_cost
+        base_totals[..., COST] = system.fixed_cost
         for name, group in {group.name: group for group in system.scheduled_groups}.items():
             assert schedule is not None
             energy_mwh = np.maximum(schedule.output_mw(name), 0.0).sum(axis=2)
-            given += energy_mwh[..., None] * [
+            base_totals += energy_mwh[..., None] * [
                 group.full_load_cost_per_mwh,
                 group.emission_t_per_mwh,
             ]
-        # Taking certain, free output off the load spares the kernel a change in every hour.
-        free = [] if request.detailed else list(takewhile(_is_certain_and_free, groups))
+        # Subtracting firm, free output from the load saves the kernel a capacity change every hour.
+        free = [] if request.detailed else list(takewhile(_is_firm_and_free, groups))
         net_load_mw -= mean_power_mw(free, system.load.system_mw.shape)[:, None]
-        following = replace(system, units=tuple(groups[len(free) :]), dispatch=None)
-        return cls(following, request, net_load_mw, given)
+        load_following = replace(system, units=tuple(groups[len(free) :]), dispatch=None)
+        return cls(load_following, request, net_load_mw, base_totals)
 
     def __call__(self, samples: range) -> SampleStatistics:
+        """Simulate the years with these sample indices, and return the statistics of their totals."""
         system = self.system
         components, curves = Components.build(system, system.units), build_curves(system)
         outages = Outages.allocate(components, system.hours)
@@ -103,24 +140,25 @@ class ProductionYears:
             components,
             curves,
             ScenarioSampler.build(system, self.request.seed),
-            build_steps(self.net_load_mw, components),
-            self.given,
+            build_load_steps(self.net_load_mw, components),
+            self.base_totals,
             samples.start,
             outages,
             allocate_transitions(outages),
-            idle_commitment(curves),
+            allocate_dispatch_state(curves),
             rows,
         )
         return SampleStatistics.of(rows, keep=(COST, EMISSION))
 
     def summarise(self, statistics: SampleStatistics) -> Evaluation:
+        """Return the estimates and annual values of cost and emissions, and any energy by unit name."""
         system, beta = self.system, self.request.beta
         totals = {
             metric.name: statistics.estimate(column, system.format_unit(metric), beta, 0.0)
             for metric, column in zip(metrics.PRODUCTION, (COST, EMISSION), strict=True)
         }
         annual = {name: statistics.kept_column(column) for column, name in enumerate(totals)}
-        # A unit that never ran is bounded by a day at full output.
+        # If a unit never ran, its upper bound assumes that each run would be a day at full output.
         unit_mw = {group.name: group.capacity_mw for group in system.units if self.request.detailed}
         parts = {
             ("unit", name): {"energy": statistics.estimate(column, "MWh/yr", beta, 24 * size_mw)}
@@ -129,7 +167,8 @@ class ProductionYears:
         return Evaluation(totals, annual, parts)
 
 
-def _is_certain_and_free(group: UnitGroup) -> bool:
+def _is_firm_and_free(group: UnitGroup) -> bool:
+    """Return whether the group has an hourly profile and no outages, running cost or emissions."""
     is_free = not group.full_load_cost_per_mwh and not group.emission_t_per_mwh
     return group.is_hourly and group.is_firm and is_free
 
@@ -137,24 +176,23 @@ def _is_certain_and_free(group: UnitGroup) -> bool:
 @kernel
 def _simulate(
     components: Components,
-    curves: Curves,
+    curves: UnitCurves,
     sampler: ScenarioSampler,
-    steps: Steps,
-    given: np.ndarray,
+    steps: LoadSteps,
+    base_totals: np.ndarray,
     first_sample: int,
     outages: Outages,
     transitions: Transitions,
-    state: Commitment,
+    state: DispatchState,
     rows: np.ndarray,
 ) -> None:
+    """Write each sampled year's cost, emissions and energy by unit name to its row of zeros."""
     hours = steps.load_mw.shape[2]
     for index in range(len(rows)):
         key, scenario, level = draw_conditions(sampler, first_sample + index)
         draw_outages(components, key, hours, outages)
         order_transitions(outages, hours, transitions)
         dispatch_year(components, curves, transitions, steps, scenario, level, state)
-        rows[index, COST], rows[index, EMISSION] = (
-            given[scenario, level, 0],
-            given[scenario, level, 1],
-        )
-        book_usage(curves, components.capacity_mw, state.usage, rows[index])
+        rows[index, COST] = base_totals[scenario, level, COST]
+        rows[index, EMISSION] = base_totals[scenario, level, EMISSION]
+        record_usage(curves, components.capacity_mw, state.usage, rows[index])
