@@ -1,8 +1,8 @@
-"""Compiling the hot loops with numba.
+"""Decorators that compile the simulation's inner loops with numba.
 
-Compiled code takes numbers, arrays and named tuples of them, and may not allocate. It runs without
-the GIL and without reference counts, whose atomic updates would make the threads fight over the
-arrays that they share.
+Compiled code takes numbers, arrays and named tuples of them, and may not allocate arrays. It runs
+without Python's global interpreter lock (GIL). It also runs without reference counting, whose atomic
+updates would make the threads contend for the arrays that they share.
 """
 
 import os
@@ -19,50 +19,140 @@ from platformdirs import user_cache_path
 from gep.source_hash import PACKAGE_FOLDER, hash_bytes, hash_core_source, hash_plugin_source
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-# Windows allows a path 260 characters, and numba's own names take some 140 of them.
-_LONGEST_ROOT = 110
+_OPTIONS = {
+    "error_model": "numpy",  # Division by zero gives inf or nan, and does not raise.
+    "_nrt": False,  # This turns off numba's runtime, and so reference counting and allocation.
+    "no_cfunc_wrapper": True,  # Nothing is called from C, so that wrapper need not be compiled.
+}
+# Windows limits a path to 260 characters, and numba's own file names take about 140 of them.
+_MAX_CACHE_ROOT_LENGTH = 110
 
 
 @cache
 def _hash_kernel_source(file: Path) -> str:
     """Return a hash of all the code that a kernel in this file could call."""
-    if file.is_relative_to(PACKAGE_FOLDER) or not file.is_file():  # a notebook has no file
+    if file.is_relative_to(PACKAGE_FOLDER) or not file.is_file():  # A notebook has no file.
         return hash_core_source()
     return hash_bytes(f"{hash_core_source()}{hash_plugin_source(file)}".encode())
 
 
-def cache_root(package: Path) -> Path:
-    """Beside the package or, if that is read-only or lies too deep, in the user's cache."""
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        return Path(chosen)
-    beside = package / "__pycache__"
+def find_cache_root(package: Path) -> Path:
+    """Return the folder in which compiled kernels are cached.
+
+    It is NUMBA_CACHE_DIR if that is set, and otherwise the package's __pycache__. If that is
+    read-only or its path is too long, it is the user's cache folder.
+    """
+    if configured := os.environ.get("NUMBA_CACHE_DIR"):
+        return Path(configured)
+    package_cache = package / "__pycache__"
     with suppress(OSError):
-        beside.mkdir(exist_ok=True)
-        if os.access(beside, os.W_OK) and len(str(beside)) <= _LONGEST_ROOT:
-            return beside
+        package_cache.mkdir(exist_ok=True)
+        if os.access(package_cache, os.W_OK) and len(str(package_cache)) <= _MAX_CACHE_ROOT_LENGTH:
+            return package_cache
     return user_cache_path("gep", False)
 
 
 def kernel(function: _Function) -> _Function:
-    """A compiled function that Python calls. It is cached on disk, with all that it calls."""
-    # numba notices a change only in a kernel's own file, so the folder is named after the rest.
+    """Compile a function that Python calls, such as the loop over a batch of samples.
+
+    numba compiles the function at its first call. The machine code is cached on disk, with that of
+    every subkernel that it calls, until gep's source or the plugin's changes. A kernel releases the
+    global interpreter lock, so batches run in parallel on threads.
+
+    Parameters
+    ----------
+    function : callable
+        A function of numbers, NumPy arrays and named tuples of them. It may not create arrays, even
+        temporary ones as in ``a + b``: loop over the elements, and write results into arrays that
+        the caller passes in. Division by zero gives inf or nan, and indices are not checked.
+
+    Returns
+    -------
+    callable
+        The compiled function.
+
+    Examples
+    --------
+    >>> @gep.plugin.kernel
+    ... def find_shortfalls(load_mw, capacity_mw, shortfall_mw):
+    ...     for hour in range(len(load_mw)):
+    ...         shortfall_mw[hour] = max(load_mw[hour] - capacity_mw, 0.0)
+    >>> shortfall_mw = np.empty(3)
+    >>> find_shortfalls(np.array([90.0, 120.0, 105.0]), 100.0, shortfall_mw)
+    >>> shortfall_mw
+    array([ 0., 20.,  5.])
+    """
+    # numba notices a change only in a kernel's own file, so the cache folder is named after a hash
+    # of all the code that the kernel could call.
     source_hash = _hash_kernel_source(Path(function.__code__.co_filename))
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_root(PACKAGE_FOLDER) / f"kernels-{source_hash}")
+    previous_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(find_cache_root(PACKAGE_FOLDER) / f"kernels-{source_hash}")
     try:
         return numba.njit(function, cache=True, nogil=True, forceinline=False, **_OPTIONS)
-    except RuntimeError:  # no folder can be written to
+    except RuntimeError:  # numba has nowhere to cache this function.
         return numba.njit(function, nogil=True, forceinline=False, **_OPTIONS)
     finally:
-        numba.config.CACHE_DIR = previous
+        numba.config.CACHE_DIR = previous_folder
 
 
 def subkernel(function: _Function) -> _Function:
-    """Compiled only as part of a kernel, which spares the time to compile a way in from Python."""
+    """Let kernels and other subkernels call a function.
+
+    The function is compiled only as part of a kernel, which saves compiling an entry point for
+    Python. Called from Python, it runs uncompiled, which is slow but useful in tests.
+
+    Parameters
+    ----------
+    function : callable
+        A function that follows the same rules as a `kernel`.
+
+    Returns
+    -------
+    callable
+        The same function, registered with numba.
+
+    Examples
+    --------
+    >>> @gep.plugin.subkernel
+    ... def find_shortfall_mw(load_mw, capacity_mw):
+    ...     return max(load_mw - capacity_mw, 0.0)
+    >>> @gep.plugin.kernel
+    ... def sum_unserved_mwh(load_mw, capacity_mw):
+    ...     total_mwh = 0.0
+    ...     for hour in range(len(load_mw)):
+    ...         total_mwh += find_shortfall_mw(load_mw[hour], capacity_mw)
+    ...     return total_mwh
+    >>> sum_unserved_mwh(np.array([90.0, 120.0, 105.0]), 100.0)
+    25.0
+    """
     return register_jitable(forceinline=False, **_OPTIONS)(function)
 
 
 def inline_subkernel(function: _Function) -> _Function:
-    """A subkernel that is small or hot enough to be merged into its callers."""
+    """Make a `subkernel` whose code is inlined into each of its callers.
+
+    Use it for a function that is small, or that is called in the innermost loop. Inlining saves the
+    cost of the call, but takes longer to compile.
+
+    Parameters
+    ----------
+    function : callable
+        A function that follows the same rules as a `kernel`.
+
+    Returns
+    -------
+    callable
+        The same function, registered with numba.
+
+    Examples
+    --------
+    >>> @gep.plugin.inline_subkernel
+    ... def find_unavailability(mttf_h, mttr_h):
+    ...     return mttr_h / (mttf_h + mttr_h)
+    >>> @gep.plugin.kernel
+    ... def find_mean_outage_mw(capacity_mw, mttf_h, mttr_h):
+    ...     return capacity_mw * find_unavailability(mttf_h, mttr_h)
+    >>> find_mean_outage_mw(400.0, 950.0, 50.0)
+    20.0
+    """
     return register_jitable(forceinline=True, **_OPTIONS)(function)

@@ -1,1 +1,1 @@
-"""Estimates, mergeable tallies, random streams, the stopping rule and the workers."""
+"""Monte Carlo tools: estimates, random streams, the stopping rule and importance sampling."""

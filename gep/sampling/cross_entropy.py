@@ -1,7 +1,8 @@
-"""Importance sampling by the cross-entropy method (Rubinstein and Kroese).
+"""Importance sampling of rare events by the cross-entropy method (Rubinstein and Kroese).
 
-Each stage raises the level to a high quantile of the performance, and refits the law to the samples
-beyond it, weighted back to the original law. It ends when the event itself is that common.
+Each stage draws samples and sets a level at a high quantile of their performance. It then refits
+the sampling distribution to the elite samples, those above the level, weighted by their likelihood
+ratios. The stages end when the event itself is common among the samples.
 """
 
 import math
@@ -17,60 +18,139 @@ from gep.sampling.estimate import Estimate
 from gep.sampling.stopping import Request
 from gep.sampling.streams import make_key
 
-#: For draws, their run's key and their indices: a figure that is above 0 just when the event occurs.
+#: A function of the sampled inputs, the run's key and the sample indices. It returns a score for
+#: each sample, which is above 0 if and only if the event occurs.
 Performance = Callable[[InputSamples, np.uint64, range], np.ndarray]
 
-ELITE_SHARE = 0.1
+ELITE_SHARE = 0.1  # the share of a stage's samples to which the distribution is refitted
 MAX_STAGES = 25
-_PATIENCE = 3  # stages without a higher level, after which the event is out of reach
-_CHUNKS = 4
+# After this many consecutive stages without a higher level, the event is taken to be unreachable.
+_MAX_STALLED_STAGES = 3
+_BATCHES_PER_STAGE = 4
+# With a smaller effective sample size, the standard error is unreliable.
 _MIN_EFFECTIVE_SAMPLES = 50
 
 
 class ImportanceFit(NamedTuple):
+    """The result of `fit_importance_distribution`.
+
+    It is a named tuple, so ``fit._replace(distribution=...)`` makes a changed copy.
+
+    Attributes
+    ----------
+    distribution : InputDistribution
+        The importance-sampling distribution after the last stage.
+    samples : int
+        The number of samples that the fit used.
+    has_reached_event : bool
+        Whether the event occurred in at least 5% of the last stage's samples.
+    level : float
+        0 if the event was reached. Otherwise it is the highest level of any stage, in the unit of
+        the performance function: at most 0, and minus infinity if no stage had a finite level.
+
+    Examples
+    --------
+    One unit of 100 MW can never lose more than 150 MW, so the fit stops 50 MW short:
+
+    >>> from gep.plugin import InputDistribution, Request, fit_importance_distribution, make_key
+    >>> unit = InputDistribution(np.array([make_key("coal")]), np.array([0.05]), np.array([0]))
+    >>> def shortfall_mw(inputs, run_key, samples):
+    ...     return 100.0 * inputs.is_out[:, 0] - 150.0
+    >>> fit = fit_importance_distribution(unit, shortfall_mw, "example", 1_000, Request(()))
+    >>> fit.has_reached_event, fit.level
+    (False, -50.0)
+    """
+
     distribution: InputDistribution
-    samples: int  # spent on finding it
+    samples: int
     has_reached_event: bool
-    level: float  # the last one; below 0 if the event was not reached
+    level: float
 
 
 def fit_importance_distribution(
     original: InputDistribution,
     performance: Performance,
-    name: object,
+    purpose: object,
     stage_samples: int,
     request: Request,
     start: InputDistribution | None = None,
 ) -> ImportanceFit:
-    """`name` sets these random numbers apart from those of any other purpose."""
-    distribution, best, stalled, stage = start or original, -math.inf, 0, 0
-    size = math.ceil(stage_samples / _CHUNKS)
-    chunks = [range(first, first + size) for first in range(0, size * _CHUNKS, size)]
-    while stage < MAX_STAGES and stalled < _PATIENCE:
+    """Find a sampling distribution under which a rare event is common, by the cross-entropy method.
+
+    Each stage refits the distribution to the tenth of its samples with the highest scores. The fit
+    ends when the event occurs in 5% of a stage's samples, after three stages without progress, or
+    after 25 stages. Sample from the result through a `Mixture`, which gives the likelihood ratios.
+
+    Parameters
+    ----------
+    original : InputDistribution
+        The true distribution of the inputs.
+    performance : callable
+        ``performance(inputs, run_key, samples)`` takes `InputSamples`, with the key and the `range`
+        of indices from which they were drawn, and returns a score for each sample. The score must
+        be above 0 if and only if the event occurs, and should rise as the event gets closer. Minus
+        infinity marks a sample that cannot be scored. It runs on the workers, like the `draw`
+        function of `sample`.
+    purpose : str, int or tuple of these
+        A label that keeps this fit's random numbers independent of any other fit's, such as the
+        event's name with `system.year_index`.
+    stage_samples : int
+        The number of samples in each stage. The bundled evaluators use 30 to 100 times
+        `original.parameter_count`, and at least 1,000.
+    request : Request
+        The request that the evaluator received, for its seed and its workers.
+    start : InputDistribution, optional
+        The distribution of the first stage. The default is `original`.
+
+    Returns
+    -------
+    ImportanceFit
+        The fitted distribution, and whether it reaches the event.
+
+    Examples
+    --------
+    To sample a normal variable above four standard deviations, the fit moves its mean to about 4:
+
+    >>> from gep.plugin import InputDistribution, Request, fit_importance_distribution, make_key
+    >>> load = InputDistribution(normal_keys=np.array([make_key("load")]), normal_shift=np.zeros(1))
+    >>> def excess(inputs, run_key, samples):
+    ...     return inputs.normals[:, 0] - 4
+    >>> fit = fit_importance_distribution(load, excess, "high load", 2_000, Request(()))
+    >>> fit.has_reached_event, fit.distribution.normal_shift.round()
+    (True, array([4.]))
+    """
+    distribution = start or original
+    highest_level = -math.inf
+    stage = stalled_stages = 0
+    batch_size = math.ceil(stage_samples / _BATCHES_PER_STAGE)
+    stage_size = batch_size * _BATCHES_PER_STAGE
+    batches = [range(first, first + batch_size) for first in range(0, stage_size, batch_size)]
+    while stage < MAX_STAGES and stalled_stages < _MAX_STALLED_STAGES:
         stage += 1
-        scored = partial(
-            _scored, distribution, performance, make_key("tilt", request.seed, name, stage)
-        )
-        parts, scores = zip(*request.workers.map(scored, chunks), strict=True)
-        inputs, score = (
-            InputSamples(*map(np.concatenate, zip(*parts, strict=True))),
-            np.concatenate(scores),
-        )
+        run_key = make_key("tilt", request.seed, purpose, stage)
+        score_batch = partial(_draw_and_score, distribution, performance, run_key)
+        batch_inputs, batch_scores = zip(*request.workers.map(score_batch, batches), strict=True)
+        inputs = InputSamples(*map(np.concatenate, zip(*batch_inputs, strict=True)))
+        score = np.concatenate(batch_scores)
         level = float(np.quantile(score, 1 - ELITE_SHARE, method="lower"))
         if level == -math.inf and not np.isfinite(score).any():
             break
-        # A level that has stalled is a plateau; only the samples above it lead anywhere.
-        beyond = score > min(level, 0.0)
-        elite = inputs.select(beyond if beyond.any() else score >= level)
+        # Many samples can tie at the level. Only those strictly above it lead towards the event.
+        is_above = score > min(level, 0.0)
+        elite = inputs.select(is_above if is_above.any() else score >= level)
         log_weights = original.log_density(elite) - distribution.log_density(elite)
-        distribution = distribution.fitted(elite, np.exp(log_weights - log_weights.max()), original)
+        distribution = distribution.refit(elite, np.exp(log_weights - log_weights.max()), original)
         if np.mean(score > 0) >= ELITE_SHARE / 2:
-            return ImportanceFit(distribution, stage * size * _CHUNKS, True, 0.0)
-        best, stalled = (level, 0) if level > best else (best, stalled + 1)
-    return ImportanceFit(distribution, stage * size * _CHUNKS, False, best)
+            return ImportanceFit(distribution, stage * stage_size, True, 0.0)
+        if level > highest_level:
+            highest_level = level
+            stalled_stages = 0
+        else:
+            stalled_stages += 1
+    return ImportanceFit(distribution, stage * stage_size, False, highest_level)
 
 
-def _scored(
+def _draw_and_score(
     distribution: InputDistribution, performance: Performance, run_key: np.uint64, samples: range
 ) -> tuple[InputSamples, np.ndarray]:
     inputs = distribution.draw(run_key, samples)
@@ -79,8 +159,37 @@ def _scored(
 
 @dataclass(frozen=True)
 class Mixture:
-    """Draws from several laws. A share for the original bounds every weight by 1 / that share, so
-    a way to fail that the tilt has missed is still sampled, and its variance still shows."""
+    """A mixture of sampling distributions, with the likelihood ratios that make it unbiased.
+
+    Include the original distribution with a small share, such as 0.1. No likelihood ratio can then
+    exceed 1 / share, so a failure mode that the fitted distributions miss is still sampled, and
+    its variance still shows in the standard error. The class is a frozen dataclass, so
+    `dataclasses.replace` makes a changed copy.
+
+    Attributes
+    ----------
+    original : InputDistribution
+        The true distribution of the inputs.
+    distributions : sequence of InputDistribution
+        The distributions to sample from. They must have the same variables as `original`.
+    shares : sequence of float
+        The probability that a sample comes from each distribution. They are above 0 and add up to 1.
+    original_share : float
+        The share of the samples that come from `original` itself.
+
+    Examples
+    --------
+    An outage of probability 0.001 is sampled about half of the time, and weighted back:
+
+    >>> from dataclasses import replace
+    >>> from gep.plugin import InputDistribution, Mixture, make_key
+    >>> unit = InputDistribution(np.array([make_key("coal")]), np.array([0.001]), np.array([0]))
+    >>> often_out = replace(unit, outage_probability=np.array([0.5]))
+    >>> mixture = Mixture(unit, [often_out, unit], [0.9, 0.1])
+    >>> inputs = mixture.draw(make_key("my run", 0), range(10_000))
+    >>> print(np.mean(inputs.is_out[:, 0] * mixture.likelihood_ratios(inputs)).round(4))
+    0.001
+    """
 
     original: InputDistribution
     distributions: Sequence[InputDistribution]
@@ -88,50 +197,137 @@ class Mixture:
 
     @classmethod
     def crude(cls, distribution: InputDistribution) -> "Mixture":
+        """Return the mixture for crude Monte Carlo, in which every likelihood ratio is 1.
+
+        Parameters
+        ----------
+        distribution : InputDistribution
+            The true distribution of the inputs.
+
+        Returns
+        -------
+        Mixture
+            A mixture of that distribution alone.
+        """
         return cls(distribution, [distribution], [1.0])
 
     @property
     def original_share(self) -> float:
-        """With no event seen, a bound rests on these samples alone."""
+        """The share of the samples that come from the `original` object itself.
+
+        If no event is sampled, the upper bound on its probability rests on these samples alone. So
+        divide the `event_size` of `SampleStatistics.estimate` by this share.
+        """
         shares = zip(self.distributions, self.shares, strict=True)
         return sum(share for distribution, share in shares if distribution is self.original)
 
     def draw(self, run_key: np.uint64, samples: range) -> InputSamples:
+        """Draw a batch of samples, each from one distribution chosen at random by its share.
+
+        Parameters
+        ----------
+        run_key : numpy.uint64
+            The run's key, from `make_key`.
+        samples : range
+            Consecutive sample indices.
+
+        Returns
+        -------
+        InputSamples
+            One row for each sample.
+        """
         if len(self.distributions) == 1:
             return self.distributions[0].draw(run_key, samples)
-        chooser = InputDistribution(
+        selector = InputDistribution(
             choice_keys=[make_key("mixture")], choice_probabilities=[np.array(self.shares)]
         )
-        chosen = chooser.draw(run_key, samples).choices[:, 0]
+        source = selector.draw(run_key, samples).choices[:, 0]
         inputs = self.distributions[0].draw(run_key, samples)
         for index, distribution in enumerate(self.distributions[1:], start=1):
-            for mine, theirs in zip(inputs, distribution.draw(run_key, samples), strict=True):
-                mine[chosen == index] = theirs[chosen == index]
+            for values, drawn in zip(inputs, distribution.draw(run_key, samples), strict=True):
+                values[source == index] = drawn[source == index]
         return inputs
 
     def likelihood_ratios(self, inputs: InputSamples) -> np.ndarray:
-        """The likelihood ratios, worked out in logarithms."""
+        """Return the weight by which to multiply each sample's results.
+
+        Parameters
+        ----------
+        inputs : InputSamples
+            Samples from `draw`, or a selection of them.
+
+        Returns
+        -------
+        numpy.ndarray
+            For each sample, its density under `original` divided by its density under the mixture.
+        """
         if len(self.distributions) == 1 and self.distributions[0] is self.original:
             return np.ones(len(inputs.is_out))
-        parts = [
+        # The densities are kept as logarithms, because a product of many probabilities underflows.
+        log_terms = [
             math.log(share) + distribution.log_density(inputs)
             for distribution, share in zip(self.distributions, self.shares, strict=True)
         ]
-        return np.exp(self.original.log_density(inputs) - np.logaddexp.reduce(parts, axis=0))
+        return np.exp(self.original.log_density(inputs) - np.logaddexp.reduce(log_terms, axis=0))
 
 
 def count_effective_samples(probability: Estimate) -> float:
-    """(Σw)² / Σw² over the samples in the event, from the estimate of its probability."""
+    """Return the effective sample size of an event's importance-sampling estimate.
+
+    This is (Σw)² / Σw², where w are the likelihood ratios of the samples in which the event
+    occurred. In crude Monte Carlo it is about the number of those samples.
+
+    Parameters
+    ----------
+    probability : Estimate
+        The estimate of the event's probability, with its standard error and number of samples.
+
+    Returns
+    -------
+    float
+        The effective sample size, or 0 if the event never occurred.
+
+    Examples
+    --------
+    A coefficient of variation of 10% is worth about 100 events:
+
+    >>> round(gep.plugin.count_effective_samples(gep.Estimate(1e-6, 1e-7, samples=100_000)))
+    100
+    """
     if probability.value == 0:
         return 0.0
     return 1 / ((probability.std_error / probability.value) ** 2 + 1 / probability.samples)
 
 
-def check_weights(what: str, probability: Estimate) -> tuple[str, ...]:
-    effective = count_effective_samples(probability)
-    if probability.value == 0 or effective >= _MIN_EFFECTIVE_SAMPLES:
+def check_weights(event_name: str, probability: Estimate) -> tuple[str, ...]:
+    """Return a warning if a few large likelihood ratios dominate an importance-sampling estimate.
+
+    Parameters
+    ----------
+    event_name : str
+        The event as the warning should name it, such as "a shortfall".
+    probability : Estimate
+        The estimate of the event's probability.
+
+    Returns
+    -------
+    tuple of str
+        One note for `Evaluation.notes` if the event occurred but the effective sample size is below
+        50. Otherwise the tuple is empty.
+
+    Examples
+    --------
+    >>> from gep.plugin import Estimate, check_weights
+    >>> check_weights("a shortfall", Estimate(1e-6, 1e-8, samples=100_000))
+    ()
+    >>> len(check_weights("a shortfall", Estimate(1e-6, 5e-7, samples=100_000)))
+    1
+    """
+    effective_samples = count_effective_samples(probability)
+    if probability.value == 0 or effective_samples >= _MIN_EFFECTIVE_SAMPLES:
         return ()
     return (
-        f"The weights for {what} are degenerate: the samples count as only {effective:.0f}. "
-        "Its standard error is not to be trusted; take more samples.",
+        f"The importance-sampling weights for {event_name} are degenerate: the samples count as "
+        f"only {effective_samples:.0f} of equal weight, so the standard error is unreliable. "
+        "Take more samples.",
     )

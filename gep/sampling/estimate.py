@@ -1,4 +1,4 @@
-"""A result with its uncertainty, and what it lets us say about a limit."""
+"""Estimates with their standard errors, an evaluator's results, and statistical tests of limits."""
 
 import math
 import re
@@ -8,15 +8,48 @@ from typing import Any, Literal
 
 import numpy as np
 
+# The half-width of a two-sided 95% confidence interval, in standard errors.
 Z_95 = 1.959964
+# The status of a limit: satisfied, violated or inconclusive.
 Verdict = Literal["holds", "broken", "undecided"]
+# With fewer years in the tail, a CVaR counts as converged only if the metric's mean has converged.
+_MIN_TAIL_SAMPLES = 30
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """An expected value. An exact one has no samples and no standard error.
+    """An expected value, with its sampling error.
 
-    If no event was seen the value is 0, and `upper_bound` is its 95% bound.
+    ``float(estimate)`` gives the value, and ``str(estimate)`` adds the standard error and the unit.
+    It is a frozen dataclass, so `dataclasses.replace` makes a changed copy.
+
+    Attributes
+    ----------
+    value : float
+        The expected value, in `unit`.
+    std_error : float, default 0.0
+        The standard error, in `unit`. It is 0 for an exact result.
+    unit : str, default ""
+        The unit, such as "MWh/yr". It is empty for a probability.
+    samples : int, default 0
+        The number of Monte Carlo samples. It is 0 for an exact result.
+    converged : bool, default True
+        Whether the estimate reached the requested precision.
+    upper_bound : float or None, default None
+        If no sample contained an event, the value is 0 and this is its 95% upper confidence bound.
+        Otherwise it is None.
+    interval : tuple of float
+        The lower and upper ends of the 95% confidence interval.
+
+    Examples
+    --------
+    >>> lole = gep.Estimate(9.4123, std_error=0.25, unit="h/yr", samples=5_000)
+    >>> print(lole)
+    9.41 ± 0.25 h/yr
+    >>> [round(end, 1) for end in lole.interval]
+    [8.9, 9.9]
+    >>> f"{lole:.1f}"
+    '9.4'
     """
 
     value: float
@@ -28,18 +61,45 @@ class Estimate:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The 95% confidence interval."""
+        """The 95% confidence interval. If no event was sampled, it is from 0 to `upper_bound`."""
         if self.upper_bound is not None:
             return 0.0, self.upper_bound
         return self.value - Z_95 * self.std_error, self.value + Z_95 * self.std_error
 
     def scaled(self, factor: float, unit: str) -> "Estimate":
+        """Return the estimate multiplied by a constant.
+
+        Parameters
+        ----------
+        factor : float
+            The multiplier for the value, the standard error and any upper bound.
+        unit : str
+            The unit of the result.
+
+        Returns
+        -------
+        Estimate
+            A new estimate, with the same `samples` and `converged`.
+
+        Examples
+        --------
+        >>> print(gep.Estimate(1_200, 50, "MWh/yr").scaled(0.001, "GWh/yr"))
+        1.200 ± 0.050 GWh/yr
+        """
         bound = None if self.upper_bound is None else self.upper_bound * factor
         value, error = self.value * factor, self.std_error * abs(factor)
         return Estimate(value, error, unit, self.samples, self.converged, bound)
 
     def digits(self) -> str:
-        """The value and its standard error, with only the digits that mean something."""
+        """Format the value and its standard error, without the unit.
+
+        Returns
+        -------
+        str
+            Both numbers, rounded to the second significant digit of the standard error, such as
+            "9.41 ± 0.25". An exact value has up to seven significant digits. If no event was
+            sampled, the text gives the upper bound, such as "< 0.003".
+        """
         if self.upper_bound is not None:
             return f"< {format_significant(self.upper_bound, 2)}"
         if self.std_error <= 1e-9 * abs(self.value):
@@ -56,7 +116,7 @@ class Estimate:
         return float(self.value)
 
     def __format__(self, spec: str) -> str:
-        """A number's format, such as .2f, is for the value; any other is for the whole text."""
+        """Apply a numeric format (".2f") to the value, and a text format (">20") to `str(self)`."""
         return format(str(self) if re.fullmatch(r"(.?[<>^])?\d*s?", spec) else self.value, spec)
 
     def __str__(self) -> str:
@@ -64,45 +124,130 @@ class Estimate:
 
 
 def format_significant(number: float, digits: int) -> str:
+    """Format a number to a given count of significant digits, with commas between thousands.
+
+    Parameters
+    ----------
+    number : float
+        The number to format.
+    digits : int
+        The number of significant digits.
+
+    Returns
+    -------
+    str
+        The rounded number, without trailing zeros after the decimal point. Only numbers smaller
+        than 0.0001 are written with an exponent.
+
+    Examples
+    --------
+    >>> gep.plugin.format_significant(1_234_567.8, 3)
+    '1,230,000'
+    >>> gep.plugin.format_significant(0.012345, 2)
+    '0.012'
+    """
     rounded = float(f"{number:.{digits}g}")
     return f"{rounded:,.0f}" if abs(rounded) >= 10 ** (digits - 1) else f"{rounded:,.{digits}g}"
 
 
 def estimate_zero_events(samples: int, event_size: float, unit: str) -> Estimate:
-    """No event in n samples: at 95% there are fewer than 3/n a sample (the rule of three)."""
+    """Return an estimate of 0, with its upper bound, for a run in which no event occurred.
+
+    By the rule of three, no event in n samples means fewer than 3/n events per sample, with 95%
+    confidence. `event_size` is the amount that one event adds to a sample; 0 gives an exact zero.
+    """
     if event_size == 0:
         return Estimate(0.0, 0.0, unit, samples)
     return Estimate(0.0, event_size / samples, unit, samples, False, 3 * event_size / samples)
 
 
 def estimate_exceedance(annual: np.ndarray, level: float) -> Estimate:
-    """The chance that a year's value passes the level."""
-    samples, passed = len(annual), int(np.count_nonzero(annual > level))
-    if passed == 0:
+    """Estimate the probability that a metric's annual value exceeds `level`."""
+    samples = len(annual)
+    exceedances = int(np.count_nonzero(annual > level))
+    if exceedances == 0:
         return estimate_zero_events(samples, 1.0, "")
-    risk = passed / samples
+    risk = exceedances / samples
+    # The lower limit on 1 - risk keeps the standard error above 0 if every year exceeds the level.
     return Estimate(risk, math.sqrt(risk * max(1 - risk, 1 / samples) / samples), "", samples)
 
 
 def estimate_cvar(annual: np.ndarray, level: float, beta: float, mean: Estimate) -> Estimate:
-    """The CVaR: the mean of the worst 1 - level of the years."""
+    """Estimate a metric's conditional value at risk (CVaR): its mean in the worst years.
+
+    Parameters
+    ----------
+    annual : numpy.ndarray
+        The metric's value in each sampled year.
+    level : float
+        The quantile at which the tail starts, usually `system.cvar_level`. With 0.95, the CVaR is
+        the mean of the worst 5% of years.
+    beta : float
+        The target coefficient of variation, usually `request.beta`.
+    mean : Estimate
+        The estimate of the metric's mean, from the same samples. It supplies the unit and, if no
+        event was sampled, the upper bound.
+
+    Returns
+    -------
+    Estimate
+        The CVaR, in the unit of `mean`. It has converged if it meets `beta`, and either `mean` has
+        converged or at least 30 years lie above the quantile.
+
+    Examples
+    --------
+    The worst tenth of the values 1 to 100 are 91 to 100:
+
+    >>> annual = np.arange(1.0, 101.0)
+    >>> cvar = gep.plugin.estimate_cvar(annual, 0.9, 0.05, gep.Estimate(50.5, 2.9, "MWh/yr"))
+    >>> round(cvar.value, 6), cvar.unit
+    (95.5, 'MWh/yr')
+    """
     if mean.upper_bound is not None:
         return mean.scaled(1 / (1 - level), mean.unit)
     quantile = float(np.quantile(annual, level, method="inverted_cdf"))
-    beyond = np.maximum(annual - quantile, 0) / (1 - level)
-    value, error = quantile + float(beyond.mean()), float(beyond.std()) / math.sqrt(len(annual))
-    converged = error <= beta * value and (mean.converged or np.count_nonzero(beyond) >= 30)
+    scaled_excess = np.maximum(annual - quantile, 0) / (1 - level)
+    value = quantile + float(scaled_excess.mean())
+    error = float(scaled_excess.std()) / math.sqrt(len(annual))
+    has_enough_events = mean.converged or np.count_nonzero(scaled_excess) >= _MIN_TAIL_SAMPLES
+    converged = error <= beta * value and has_enough_events
     return Estimate(value, error, mean.unit, len(annual), bool(converged))
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """What an evaluator found for one year.
+    """An evaluator's results for one year of one system.
 
-    `annual` holds a metric's value in each sampled year, in the order of the samples.
-    `parts` holds metrics by (kind, name), such as ("bus", "101") or ("unit", "coal 350").
-    `details` holds further tables by title, each a list of rows, for the report.
-    `slopes` holds, by metric and candidate, the change that one more unit would make.
+    ``first | second`` merges two evaluations. It joins their notes, and where both have the same
+    entry it takes the second's. The class is a frozen dataclass, so `dataclasses.replace` makes a
+    changed copy. Only `metrics` is required.
+
+    Attributes
+    ----------
+    metrics : mapping of str to Estimate
+        The system's metrics, by name. It must include all of `Request.metrics`.
+    annual : mapping of str to numpy.ndarray
+        By metric name, the value in each sampled year, in sample order. It must include all of
+        `Request.distributions`.
+    parts : mapping of (str, str) to mapping of str to Estimate
+        The metrics of parts of the system, by (kind, name) and then by metric name. Example keys
+        are ``("bus", "101")`` and ``("unit", "coal 350")``.
+    details : mapping of str to list of dict
+        Further tables for the report, by title. Each is a list of rows, and a row maps column
+        headings to values. An evaluator may return a pandas DataFrame in place of the list.
+    notes : tuple of str
+        Sentences to show with the results, such as warnings.
+    slopes : mapping of str to mapping of str to float
+        By metric name and then candidate name, the change in the metric that one more unit of the
+        candidate would cause, such as ``{"eens": {"new gas": -120.0}}``. See `Request.candidates`.
+
+    Examples
+    --------
+    >>> from gep.plugin import Estimate, Evaluation
+    >>> rough = Evaluation({"lole": Estimate(9.0), "eens": Estimate(1_200.0)})
+    >>> merged = rough | Evaluation({"lole": Estimate(9.4)}, notes=("LOLE is exact.",))
+    >>> merged.metrics["lole"].value, merged.metrics["eens"].value, merged.notes
+    (9.4, 1200.0, ('LOLE is exact.',))
     """
 
     metrics: Mapping[str, Estimate]
@@ -113,7 +258,7 @@ class Evaluation:
     slopes: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     def __or__(self, other: "Evaluation") -> "Evaluation":
-        """Both together; where they overlap, the other's figures."""
+        """Merge two evaluations. Where both have the same entry, take the value in `other`."""
         parts = {key: dict(metrics) for key, metrics in self.parts.items()}
         for key, metrics in other.parts.items():
             parts.setdefault(key, {}).update(metrics)
@@ -129,35 +274,45 @@ class Evaluation:
 
 @dataclass(frozen=True)
 class Threshold:
-    """A limit in one year: on the mean or, with a risk, on the chance of passing the level."""
+    """A limit on one metric in one year.
+
+    With no `risk`, the limit applies to the metric's mean. With a `risk`, it applies to the
+    probability that the metric's annual value exceeds `level`.
+    """
 
     metric: str
-    level: float
-    risk: float | None = None
-    is_minimum: bool = False
+    level: float  # in the metric's unit
+    risk: float | None = None  # the maximum probability of exceeding the level
+    is_minimum: bool = False  # the metric must be at least the level, as for a reserve margin
 
     @property
     def allowed(self) -> float:
+        """The limit on the quantity that `measured` returns."""
         return self.level if self.risk is None else self.risk
 
     def measured(self, evaluation: Evaluation) -> Estimate:
-        """The figure to hold against `allowed`."""
+        """Return the limited quantity: the mean, or the probability of exceeding the level."""
         if self.risk is None:
             return evaluation.metrics[self.metric]
         return estimate_exceedance(evaluation.annual[self.metric], self.level)
 
     def verdict(self, evaluation: Evaluation, z: float = Z_95) -> Verdict:
+        """Test the limit. It is inconclusive if the estimate is within `z` standard errors of it."""
         measured = self.measured(evaluation)
-        if self.risk is not None:  # a score test: the spread is the one at the limit itself
+        if self.risk is not None:
+            # This is a score test: it uses the standard error that a risk at the limit would have.
             margin = z * math.sqrt(self.risk * (1 - self.risk) / measured.samples)
         elif measured.upper_bound is not None:
-            # With no interruption there is no duration to be too long.
+            # No event was sampled. With no interruption, there is no duration that could be too long.
             margin = 0.0 if self.metric == "lold" else measured.upper_bound * (z / Z_95) ** 2
-        else:  # a rare figure's variance grows with its mean, so a low sample understates it
-            growth = self.allowed / measured.value if 0 < measured.value < self.allowed else 1.0
-            margin = z * measured.std_error * math.sqrt(growth)
+        else:
+            # The variance of a rare-event index grows with its mean, so a low estimate understates
+            # it. Scale the variance up to what it would be at the limit.
+            is_below_limit = 0 < measured.value < self.allowed
+            variance_factor = self.allowed / measured.value if is_below_limit else 1.0
+            margin = z * measured.std_error * math.sqrt(variance_factor)
         excess = (measured.value - self.allowed) * (-1 if self.is_minimum else 1)
-        rounding = 1e-12 * max(abs(self.allowed), self.is_minimum)
-        if excess + margin <= rounding:
+        rounding_tolerance = 1e-12 * max(abs(self.allowed), self.is_minimum)
+        if excess + margin <= rounding_tolerance:
             return "holds"
-        return "broken" if excess - margin > rounding else "undecided"
+        return "broken" if excess - margin > rounding_tolerance else "undecided"

@@ -1,4 +1,4 @@
-"""What is asked of an evaluator, and sampling until it has been answered."""
+"""The request that an evaluator receives, and the Monte Carlo loop with its stopping rule."""
 
 import math
 import time
@@ -10,10 +10,11 @@ from gep.sampling.estimate import Z_95, Evaluation, Threshold
 from gep.sampling.sample_statistics import SampleStatistics
 from gep.sampling.workers import Workers
 
-# A limit is looked at many times, and each look is a chance to err, so stopping early takes more
-# than the 95% that the last look needs.
+# Sampling stops early only if an estimate is this many standard errors from its limit, because
+# repeated tests raise the error rate. The final test uses `Z_95`.
 Z_EARLY = 3.0
-_FASTEST_GROWTH = 4
+# The sample count grows by at most this factor between two convergence checks.
+_MAX_GROWTH = 4
 CUT_SHORT_NOTE = (
     "To meet the time limit, some years were evaluated with fewer samples than usual, "
     "so their standard errors are larger."
@@ -22,42 +23,100 @@ CUT_SHORT_NOTE = (
 
 @dataclass(frozen=True)
 class Request:
-    """What to estimate, and how well. The same request always gives the same answer.
+    """What an evaluator is asked to estimate, and how precisely.
 
-    With `samples`, exactly that many are drawn. Otherwise sampling ends when each of the `precise`
-    metrics has a coefficient of variation within `beta` and each threshold is decided, or at
-    `effort` times the evaluator's own ceiling.
+    The same request for the same system must always give the same result. Pass the request on to
+    `sample`, which applies its stopping rule. It is a frozen dataclass, so `dataclasses.replace`
+    makes a changed copy. To build one in a test, give `metrics` and any others by keyword.
+
+    Attributes
+    ----------
+    metrics : tuple of str
+        The names of the metrics to estimate.
+    seed : int, default 0
+        The seed from which all random numbers must be derived.
+    samples : int or None, default None
+        The exact number of samples to draw. If it is None, sampling continues until the `precise`
+        metrics have converged and every limit is shown to be satisfied or violated, or until the
+        evaluator's maximum number of samples.
+    beta : float, default 0.02
+        The target coefficient of variation: the standard error divided by the value.
+    precise : tuple of str or None, default None
+        The metrics that must converge to `beta`. None means all of `metrics`.
+    distributions : tuple of str, default ()
+        The metrics whose value in each sampled year must be returned in `Evaluation.annual`.
+    detailed : bool, default True
+        Whether `Evaluation.parts` and `Evaluation.details` are wanted. It is False during a search,
+        which needs no results by bus, class or unit.
+    interruptions : bool, default False
+        Whether to list every simulated interruption, in the details table "Interruptions".
+    candidates : tuple of UnitGroup, default ()
+        One unit of each candidate, if a search can use `Evaluation.slopes` for them. An evaluator
+        need not supply slopes.
+
+    Examples
+    --------
+    >>> from dataclasses import replace
+    >>> request = gep.plugin.Request(("lole", "eens"), seed=1, beta=0.05)
+    >>> fixed = replace(request, samples=1_000)
+    >>> fixed.metrics, fixed.seed, fixed.samples
+    (('lole', 'eens'), 1, 1000)
     """
 
     metrics: tuple[str, ...]
     seed: int = 0
     samples: int | None = None
     beta: float = 0.02
-    precise: tuple[str, ...] | None = None  # None means all the metrics
-    negligible_cost: float = 0.0  # a standard error of LOLC that is small enough, whatever beta
-    thresholds: tuple[Threshold, ...] = ()
-    stop_if_broken: bool = False  # one broken threshold is then answer enough
-    effort: float = 1.0
-    distributions: tuple[str, ...] = ()  # the metrics whose annual values are wanted
-    detailed: bool = True  # False within a search, which needs no figures by bus, class or unit
-    interruptions: bool = False  # list each simulated one, as the details "Interruptions"
+    precise: tuple[str, ...] | None = None
+    # A standard error of the loss-of-load cost below this, in currency/yr, is accepted whatever beta is.
+    negligible_cost: float = 0.0
+    thresholds: tuple[Threshold, ...] = ()  # the limits that apply in this year
+    stop_if_broken: bool = False  # stop as soon as any one limit is shown to be violated
+    effort: float = 1.0  # multiplies the evaluator's maximum number of samples
+    distributions: tuple[str, ...] = ()
+    detailed: bool = True
+    interruptions: bool = False
     workers: Workers = field(default=Workers(1), compare=False, repr=False)
-    # Told the samples drawn and the samples expected; it may raise to stop the run.
+    # It is called with the samples drawn and the samples expected, and may raise to stop the run.
     progress: Callable[[int, int], None] | None = field(default=None, compare=False, repr=False)
-    # One unit of each candidate, as a `UnitGroup`, if a search would like their slopes.
     candidates: tuple[Any, ...] = ()
-    # Under a time limit, the `time.monotonic()` after which only an undecided limit gets samples.
+    # Under a time limit, the `time.monotonic()` after which only an inconclusive limit gets samples.
     deadline: float | None = field(default=None, compare=False, repr=False)
 
     def __getstate__(self) -> dict[str, object]:
-        """A batch that goes to another process takes neither the workers nor the screen with it."""
+        """Leave out the workers and the progress callback when a batch goes to another process."""
         return {
             name: value for name, value in vars(self).items() if name not in ("workers", "progress")
         }
 
 
 class SampleSizes(NamedTuple):
-    """An evaluator's sample counts: before the first look, in its largest batch, and at most."""
+    """The sample counts that suit an evaluator, as a named tuple for `sample`.
+
+    Attributes
+    ----------
+    minimum : int
+        The number of samples to draw before the first convergence check.
+    batch : int
+        The largest number of samples in one call of the `draw` function. It limits memory use.
+    maximum : int
+        The number of samples at which to stop even without convergence. A search may scale it, and
+        `Request.samples` overrides both it and `minimum`.
+
+    Examples
+    --------
+    A metric that never converges is sampled up to the maximum:
+
+    >>> from gep.plugin import Evaluation, Request, SampleSizes, SampleStatistics, sample
+    >>> def draw(samples):
+    ...     return SampleStatistics.of(np.zeros(len(samples)))
+    >>> def summarise(statistics):
+    ...     return Evaluation({"lolp": statistics.estimate(0, "", beta=0.02)})
+    >>> sizes = SampleSizes(minimum=100, batch=500, maximum=3_000)
+    >>> lolp = sample(draw, summarise, Request(("lolp",)), sizes).metrics["lolp"]
+    >>> lolp.samples, lolp.upper_bound
+    (3000, 0.001)
+    """
 
     minimum: int
     batch: int
@@ -70,10 +129,50 @@ def sample(
     request: Request,
     pace: SampleSizes,
 ) -> Evaluation:
-    """Call `draw` on batches of sample indices until the request is met.
+    """Run a Monte Carlo simulation in parallel batches until the request is met.
 
-    Batches and looks depend on the results alone, never on the workers, and on time only if the
-    request has a deadline.
+    If `request.samples` is set, exactly that many samples are drawn. Otherwise sampling stops when
+    the requested metrics have converged and every limit is shown to be satisfied or violated, or at
+    the maximum number of samples. The batches and convergence checks depend only on the results,
+    never on the number of workers. They depend on elapsed time only if the study has a time limit.
+
+    Parameters
+    ----------
+    draw : callable
+        ``draw(samples)`` simulates a `range` of sample indices and returns their
+        `SampleStatistics`. It must derive its random numbers from `request.seed` and the indices.
+        It may be called from several threads at once, and must be picklable to run in other
+        processes.
+    summarise : callable
+        ``summarise(statistics)`` turns the merged statistics of all samples so far into an
+        `Evaluation`. It is called at every convergence check, which reads `Estimate.converged`.
+    request : Request
+        The request that the evaluator received.
+    pace : SampleSizes
+        The minimum, batch and maximum numbers of samples.
+
+    Returns
+    -------
+    Evaluation
+        The result of the last call of `summarise`, with a note if a time limit ended sampling early.
+
+    Examples
+    --------
+    Two units are each out a tenth of the time, and the load needs both, so the loss-of-load
+    probability is 1 - 0.9 × 0.9 = 0.19:
+
+    >>> from gep.plugin import Evaluation, Request, SampleSizes, SampleStatistics, sample
+    >>> request = Request(("lolp",), seed=1, beta=0.005)
+    >>> def draw(samples):
+    ...     random = np.random.default_rng([request.seed, samples.start])
+    ...     is_out = random.random((len(samples), 2)) < 0.1
+    ...     return SampleStatistics.of(is_out.any(axis=1))
+    >>> def summarise(statistics):
+    ...     return Evaluation({"lolp": statistics.estimate(0, "", request.beta)})
+    >>> sizes = SampleSizes(minimum=1_000, batch=50_000, maximum=1_000_000)
+    >>> lolp = sample(draw, summarise, request, sizes).metrics["lolp"]
+    >>> round(lolp.value, 2), lolp.converged
+    (0.19, True)
     """
     return sample_with_statistics(draw, summarise, request, pace)[1]
 
@@ -84,45 +183,82 @@ def sample_with_statistics(
     request: Request,
     pace: SampleSizes,
 ) -> tuple[SampleStatistics, Evaluation]:
-    pace = SampleSizes(*pace)  # a plugin may pass the former class, whose fields have other names
-    ceiling = request.samples or max(pace.minimum, round(pace.maximum * request.effort))
-    goal = expected = request.samples or pace.minimum
+    """Run a Monte Carlo simulation as `sample` does, and also return its statistics.
+
+    Use it for results that need computing only once, and not at every convergence check.
+
+    Parameters
+    ----------
+    draw, summarise, request, pace
+        As for `sample`.
+
+    Returns
+    -------
+    statistics : SampleStatistics
+        The merged statistics of all the samples.
+    evaluation : Evaluation
+        The result that `sample` would return.
+
+    Examples
+    --------
+    >>> from gep.plugin import Evaluation, Request, SampleSizes, SampleStatistics
+    >>> def draw(samples):
+    ...     return SampleStatistics.of(np.array(samples), keep=[0])
+    >>> def summarise(statistics):
+    ...     return Evaluation({"index": statistics.estimate(0, "", beta=0.02)})
+    >>> statistics, evaluation = gep.plugin.sample_with_statistics(
+    ...     draw, summarise, Request(("index",), samples=5), SampleSizes(2, 2, 100)
+    ... )
+    >>> statistics.kept_column(0), evaluation.metrics["index"].value
+    (array([0., 1., 2., 3., 4.]), 2.0)
+    """
+    sizes = SampleSizes(*pace)  # A plugin may pass a `Pace`, whose fields have other names.
+    max_samples = request.samples or max(sizes.minimum, round(sizes.maximum * request.effort))
+    next_check = request.samples or sizes.minimum  # the sample count at the next convergence check
+    expected_samples = next_check
     statistics: SampleStatistics | None = None
-    started, is_cut_short = time.monotonic(), False
+    start_time = time.monotonic()
+    is_time_limited = False
     while True:
-        for batch in request.workers.map(
-            draw, _batches(statistics.samples if statistics else 0, goal, pace)
-        ):
+        batches = _split_into_batches(statistics.samples if statistics else 0, next_check, sizes)
+        for batch in request.workers.map(draw, batches):
             statistics = statistics + batch if statistics else batch
             if request.progress:
-                request.progress(statistics.samples, expected)
+                request.progress(statistics.samples, expected_samples)
         assert statistics is not None
         evaluation = summarise(statistics)
-        growth = _growth_needed(evaluation, request)
-        if growth > 1 and goal < ceiling and request.deadline is not None:
-            affordable = (request.deadline - started) / max(time.monotonic() - started, 1e-9)
-            if affordable < min(growth, _FASTEST_GROWTH, ceiling / goal):
-                needed = 1.5 if "undecided" in _verdicts(evaluation, request, Z_95) else 1.0
-                growth, is_cut_short = max(affordable if affordable > 1.3 else 1.0, needed), True
-        if growth <= 1 or goal >= ceiling:
-            notes = (*evaluation.notes, CUT_SHORT_NOTE)
-            return statistics, replace(evaluation, notes=notes) if is_cut_short else evaluation
-        expected = min(ceiling, math.ceil(goal * max(growth, 1.1)))
-        goal = min(expected, goal * _FASTEST_GROWTH)
+        growth = _find_required_growth(evaluation, request)
+        if growth > 1 and next_check < max_samples and request.deadline is not None:
+            elapsed_s = max(time.monotonic() - start_time, 1e-9)
+            affordable_growth = (request.deadline - start_time) / elapsed_s
+            if affordable_growth < min(growth, _MAX_GROWTH, max_samples / next_check):
+                # Use the remaining time only if it adds over 30% more samples. An inconclusive
+                # limit gets half as many samples again, even after the deadline.
+                min_growth = 1.5 if "undecided" in _test_limits(evaluation, request, Z_95) else 1.0
+                growth = max(affordable_growth if affordable_growth > 1.3 else 1.0, min_growth)
+                is_time_limited = True
+        if growth <= 1 or next_check >= max_samples:
+            if is_time_limited:
+                evaluation = replace(evaluation, notes=(*evaluation.notes, CUT_SHORT_NOTE))
+            return statistics, evaluation
+        expected_samples = min(max_samples, math.ceil(next_check * max(growth, 1.1)))
+        next_check = min(expected_samples, next_check * _MAX_GROWTH)
 
 
-def _batches(start: int, stop: int, pace: SampleSizes) -> Iterator[range]:
-    size = min(pace.batch, max(pace.minimum // 2, math.ceil((stop - start) / 8), 1))
+def _split_into_batches(start: int, stop: int, sizes: SampleSizes) -> Iterator[range]:
+    """Split the sample indices into about eight batches, within the evaluator's batch sizes."""
+    size = min(sizes.batch, max(sizes.minimum // 2, math.ceil((stop - start) / 8), 1))
     return (range(first, min(first + size, stop)) for first in range(start, stop, size))
 
 
-def _verdicts(evaluation: Evaluation, request: Request, z: float) -> set[str]:
+def _test_limits(evaluation: Evaluation, request: Request, z: float) -> set[str]:
+    """Return the verdicts, at `z` standard errors, of the limits on the evaluated metrics."""
     return {t.verdict(evaluation, z) for t in request.thresholds if t.metric in evaluation.metrics}
 
 
-def _growth_needed(evaluation: Evaluation, request: Request) -> float:
-    """By how much the samples must grow; 1 if they are enough."""
-    verdicts = _verdicts(evaluation, request, Z_EARLY)
+def _find_required_growth(evaluation: Evaluation, request: Request) -> float:
+    """Return the factor by which the sample count must grow, or 1 if there are enough samples."""
+    verdicts = _test_limits(evaluation, request, Z_EARLY)
     if request.stop_if_broken and "broken" in verdicts:
         return 1.0
     growth = 2.0 if "undecided" in verdicts else 1.0
@@ -130,10 +266,12 @@ def _growth_needed(evaluation: Evaluation, request: Request) -> float:
         estimate = evaluation.metrics.get(metric)
         if estimate is None or estimate.converged:
             continue
-        negligible = request.negligible_cost if metric == "lolc" else 0.0
-        if estimate.std_error < negligible:
+        negligible_error = request.negligible_cost if metric == "lolc" else 0.0
+        if estimate.std_error < negligible_error:
             continue
-        wanted = max(request.beta * abs(estimate.value), negligible)
-        too_wide = estimate.std_error / wanted if estimate.value else 0
-        growth = max(growth, 1.05 * too_wide**2 if too_wide > 1 else _FASTEST_GROWTH)
+        target_error = max(request.beta * abs(estimate.value), negligible_error)
+        error_ratio = estimate.std_error / target_error if estimate.value else 0
+        # The standard error falls as the square root of the sample count; 5% more is a margin. If
+        # the error is not the cause, too few events were sampled, so grow as fast as is allowed.
+        growth = max(growth, 1.05 * error_ratio**2 if error_ratio > 1 else _MAX_GROWTH)
     return growth

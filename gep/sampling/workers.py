@@ -1,4 +1,4 @@
-"""Running batches side by side, with results in their order."""
+"""Runs batches of samples in parallel, and returns their results in order."""
 
 import os
 from collections import deque
@@ -9,27 +9,35 @@ from typing import Any, Self, TypeVar
 _Result = TypeVar("_Result")
 
 
-def available_cores() -> int:
+def count_available_cores() -> int:
+    """Return the number of processor cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Workers:
-    """Threads of this process, as the kernels release the GIL, or else the caller's executor."""
+    """A pool of `count` threads (by default, one for each core), or the caller's own `executor`.
+
+    Threads are enough because the compiled kernels release Python's global interpreter lock.
+    """
 
     def __init__(self, count: int | None = None, executor: Executor | None = None) -> None:
-        self.count = count or available_cores()
-        self._own = ThreadPoolExecutor(self.count) if self.count > 1 and not executor else None
-        self._executor = executor or self._own
+        self.count = count or count_available_cores()
+        needs_threads = self.count > 1 and not executor
+        self._thread_pool = ThreadPoolExecutor(self.count) if needs_threads else None
+        self._executor = executor or self._thread_pool
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        if self._own:
-            self._own.shutdown(cancel_futures=True)
+        if self._thread_pool:
+            self._thread_pool.shutdown(cancel_futures=True)
 
     def map(self, function: Callable[[Any], _Result], items: Iterable[Any]) -> Iterator[_Result]:
-        """Only a few items are under way at a time, so memory does not grow with their number."""
+        """Yield `function(item)` for each item, in order.
+
+        Only a few items per worker are submitted at a time, so memory does not grow with their number.
+        """
         if self._executor is None:
             yield from map(function, items)
             return

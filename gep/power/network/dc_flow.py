@@ -1,4 +1,8 @@
-"""The DC network, and its flows when branches are out."""
+"""DC power flow by distribution factors, for the intact network and with branches on outage.
+
+The power transfer distribution factors (PTDF) give the branch flows from the bus injections. The
+line outage distribution factors (LODF) correct those flows for outages, without a new factorisation.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,62 +15,102 @@ from gep.compiled import inline_subkernel, subkernel
 from gep.errors import InputError
 from gep.schema.network import Branch
 
-_BRIDGE = 1e-8  # a branch that carries all but this share of a transfer across it is the only path
+# If other paths carry less than this share of a transfer between a branch's two ends, the branch
+# is the only path, and its outage splits the network into islands.
+_ISLANDING_TOLERANCE = 1e-8
 
 
 class Grid(NamedTuple):
-    flow_per_mw: np.ndarray  # [bus, branch], for a MW put in at the bus and taken out at the first
-    from_bus: np.ndarray
-    to_bus: np.ndarray
-    rating_mw: np.ndarray
+    """The intact network, as arrays for compiled code. Bus 0 is the reference bus."""
+
+    # [bus, branch]: the flow from `from_bus` to `to_bus`, per MW that is injected at the bus and
+    # withdrawn at the reference bus.
+    ptdf: np.ndarray
+    from_bus: np.ndarray  # [branch]: a bus index
+    to_bus: np.ndarray  # [branch]: a bus index
+    rating_mw: np.ndarray  # [branch]: infinite if the branch has no rating
 
 
 class Topology(NamedTuple):
-    """The grid with some branches out. Each outage adds `spread` × its branch's former flow.
+    """The branch outages of one system state, with the factors that correct the flows for them.
 
-    A branch whose loss splits the grid stays in, with a limit of 0: that is the same as two islands.
+    An outage changes the flow on each other branch by the LODF × the failed branch's pre-outage
+    flow. Outages are applied in turn, so the factors of each allow for the outages before it.
+
+    A branch whose outage would split the network stays in with a flow limit of 0, which is
+    equivalent to two islands.
     """
 
     is_out: np.ndarray  # [branch]
-    limit_mw: np.ndarray
-    outages: np.ndarray  # [1]: how many rows of the next two are in use
-    former_flow_per_mw: np.ndarray  # [outage, bus]
-    spread: np.ndarray  # [outage, branch]
+    limit_mw: np.ndarray  # [branch]: the rating; on outage, infinite, or 0 if it forms islands
+    outage_count: np.ndarray  # [1]: the number of rows of the next two arrays that are in use
+    pre_outage_ptdf: np.ndarray  # [outage, bus]: the failed branch's PTDF just before its outage
+    lodf: np.ndarray  # [outage, branch]
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
+    """The transmission network of a `System`, for DC power flow.
+
+    Unless the study's `network` setting is "dc", it is a single bus with no branches. The class is
+    a frozen dataclass, so `dataclasses.replace` makes a changed copy.
+
+    Attributes
+    ----------
+    buses : tuple of str
+        The bus names, sorted as text. A bus index is a position in this tuple. The single bus of a
+        study with no network is named "".
+    branches : tuple of Branch
+        The lines and transformers that are in service, sorted by name. A branch index is a position
+        in this tuple.
+
+    Examples
+    --------
+    >>> network = gep.testing.build_system("mrts").network
+    >>> len(network.buses), len(network.branches)
+    (24, 38)
+    >>> gep.testing.build_system("rts79").network.branches
+    ()
+    """
+
     buses: tuple[str, ...]
     branches: tuple[Branch, ...]
 
     @cached_property
     def bus_index(self) -> dict[str | None, int]:
+        """Each bus's position in `buses`, by name."""
         return {name: index for index, name in enumerate(self.buses)}
 
     @cached_property
     def grid(self) -> Grid:
-        branches, rows = self.branches, np.arange(len(self.branches))
+        """The PTDF matrix, branch ends and ratings of the intact network, for compiled code."""
+        branches = self.branches
         ends = [(self.bus_index[b.from_bus], self.bus_index[b.to_bus]) for b in branches]
         from_bus, to_bus = np.array(ends, dtype=np.int64).reshape(-1, 2).T.copy()
+        rows = np.arange(len(branches))
         incidence = np.zeros((len(branches), len(self.buses)))
-        incidence[rows, from_bus], incidence[rows, to_bus] = 1, -1
-        by_angle = incidence[:, 1:] / np.array([branch.x_pu for branch in branches])[:, None]
-        flow_per_mw = np.zeros((len(self.buses), len(branches)))
+        incidence[rows, from_bus] = 1
+        incidence[rows, to_bus] = -1
+        # The reference bus has an angle of 0, so its column is left out and its PTDF row stays 0.
+        flow_per_angle = incidence[:, 1:] / np.array([branch.x_pu for branch in branches])[:, None]
+        susceptance = incidence[:, 1:].T @ flow_per_angle
+        ptdf = np.zeros((len(self.buses), len(branches)))
         try:
-            flow_per_mw[1:] = np.linalg.solve(incidence[:, 1:].T @ by_angle, by_angle.T)
+            ptdf[1:] = np.linalg.solve(susceptance, flow_per_angle.T)
         except np.linalg.LinAlgError:
             raise InputError(
-                "branches: Reactances cancel each other. Check the negative ones."
+                "branches: Reactances cancel each other, so the DC power flow has no solution. "
+                "Check the branches with a negative x_pu."
             ) from None
         rating_mw = np.array([branch.rating_mva or np.inf for branch in branches], dtype=float)
-        return Grid(flow_per_mw, from_bus, to_bus, rating_mw)
+        return Grid(ptdf, from_bus, to_bus, rating_mw)
 
 
 SINGLE_BUS = Network(("",), ())
 
 
 def build_network(case: Case) -> Network:
-    """Sorted, so that the order of the tables' rows changes nothing."""
+    """Return the case's network, sorted so that the order of the tables' rows has no effect."""
     if case.study.network != "dc":
         return SINGLE_BUS
     in_service = sorted((b for b in case.branches if b.in_service), key=lambda branch: branch.name)
@@ -74,76 +118,89 @@ def build_network(case: Case) -> Network:
 
 
 def intact(grid: Grid) -> Topology:
-    buses, branches = grid.flow_per_mw.shape
-    room = np.empty((branches, buses)), np.empty((branches, branches))
+    """Return a topology with no outages, whose arrays are large enough for any number of them."""
+    buses, branches = grid.ptdf.shape
     return Topology(
-        np.zeros(branches, np.bool_), grid.rating_mw.copy(), np.zeros(1, np.int64), *room
+        is_out=np.zeros(branches, np.bool_),
+        limit_mw=grid.rating_mw.copy(),
+        outage_count=np.zeros(1, np.int64),
+        pre_outage_ptdf=np.empty((branches, buses)),
+        lodf=np.empty((branches, branches)),
     )
 
 
 @inline_subkernel
 def set_outages(grid: Grid, topology: Topology, loss: np.ndarray) -> None:
-    """loss[branch] is above 0 for those that are out."""
+    """Update the topology so that the branches with loss[branch] above 0 are on outage."""
     changed = False
     for branch in range(len(loss)):
         changed |= topology.is_out[branch] != (loss[branch] > 0)
     if changed:
-        _rebuild(grid, topology, loss)
+        _rebuild_topology(grid, topology, loss)
 
 
 @subkernel
-def _rebuild(grid: Grid, topology: Topology, loss: np.ndarray) -> None:
-    topology.outages[0] = 0
+def _rebuild_topology(grid: Grid, topology: Topology, loss: np.ndarray) -> None:
+    """Start from the intact network, and apply each outage in turn."""
+    topology.outage_count[0] = 0
     for branch in range(len(loss)):
         topology.is_out[branch] = loss[branch] > 0
         topology.limit_mw[branch] = grid.rating_mw[branch]
         if loss[branch] > 0:
-            topology.limit_mw[branch] = np.inf if _remove(grid, topology, branch) else 0.0
+            topology.limit_mw[branch] = np.inf if _remove_branch(grid, topology, branch) else 0.0
 
 
 @subkernel
-def _remove(grid: Grid, topology: Topology, branch: int) -> bool:
-    """False if the branch is the only path between its ends."""
-    count, start, end = topology.outages[0], grid.from_bus[branch], grid.to_bus[branch]
-    former, spread = topology.former_flow_per_mw[count], topology.spread[count]
-    for bus in range(len(former)):
-        former[bus] = flow_per_mw(grid, topology, branch, bus)
-    elsewhere = 1 - (former[start] - former[end])
-    if abs(elsewhere) < _BRIDGE:
+def _remove_branch(grid: Grid, topology: Topology, branch: int) -> bool:
+    """Add a branch's outage factors and return True, or return False if it would form islands."""
+    outage = topology.outage_count[0]
+    from_bus, to_bus = grid.from_bus[branch], grid.to_bus[branch]
+    ptdf, lodf = topology.pre_outage_ptdf[outage], topology.lodf[outage]
+    for bus in range(len(ptdf)):
+        ptdf[bus] = flow_per_mw(grid, topology, branch, bus)
+    # This is the share of a transfer between the branch's two ends that takes other paths.
+    parallel_share = 1 - (ptdf[from_bus] - ptdf[to_bus])
+    if abs(parallel_share) < _ISLANDING_TOLERANCE:
         return False
-    for other in range(len(spread)):
-        across = flow_per_mw(grid, topology, other, start) - flow_per_mw(grid, topology, other, end)
-        spread[other] = across / elsewhere
-    topology.outages[0] += 1
+    for other in range(len(lodf)):
+        from_ptdf = flow_per_mw(grid, topology, other, from_bus)
+        to_ptdf = flow_per_mw(grid, topology, other, to_bus)
+        lodf[other] = (from_ptdf - to_ptdf) / parallel_share
+    topology.outage_count[0] += 1
     return True
 
 
 @inline_subkernel
 def flow_per_mw(grid: Grid, topology: Topology, branch: int, bus: int) -> float:
-    share = grid.flow_per_mw[bus, branch]
-    for outage in range(topology.outages[0]):
-        share += topology.spread[outage, branch] * topology.former_flow_per_mw[outage, bus]
-    return share
+    """Return the PTDF of one branch for an injection at one bus, with the topology's outages."""
+    ptdf = grid.ptdf[bus, branch]
+    for outage in range(topology.outage_count[0]):
+        ptdf += topology.lodf[outage, branch] * topology.pre_outage_ptdf[outage, bus]
+    return ptdf
 
 
 @subkernel
 def find_flows(
     grid: Grid, topology: Topology, injection_mw: np.ndarray, flow_mw: np.ndarray
 ) -> None:
-    """The figure for a branch that is out means nothing; its limit is infinite."""
+    """Write to flow_mw[branch] the DC flows that result from injection_mw[bus].
+
+    The value for a branch that was removed is meaningless, but harmless since its limit is infinite.
+    """
     for branch in range(len(flow_mw)):
         flow_mw[branch] = 0.0
     for bus in range(len(injection_mw)):
-        _add_scaled(flow_mw, grid.flow_per_mw[bus], injection_mw[bus])
-    for outage in range(topology.outages[0]):
-        former_mw = 0.0
+        _add_scaled(flow_mw, grid.ptdf[bus], injection_mw[bus])
+    for outage in range(topology.outage_count[0]):
+        pre_outage_mw = 0.0
         for bus in range(len(injection_mw)):
-            former_mw += topology.former_flow_per_mw[outage, bus] * injection_mw[bus]
-        _add_scaled(flow_mw, topology.spread[outage], former_mw)
+            pre_outage_mw += topology.pre_outage_ptdf[outage, bus] * injection_mw[bus]
+        _add_scaled(flow_mw, topology.lodf[outage], pre_outage_mw)
 
 
 @inline_subkernel
 def _add_scaled(total: np.ndarray, values: np.ndarray, factor: float) -> None:
+    """Add factor × values to `total`, without a temporary array."""
     if factor != 0:
         for index in range(len(total)):
             total[index] += factor * values[index]

@@ -1,1 +1,1 @@
-"""The power system of one year: its plant, load and consumers."""
+"""The model of the power system in one year: its generating units, load and consumers."""

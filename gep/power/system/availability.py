@@ -1,4 +1,4 @@
-"""The share of its capacity that wind, sun or water gives a unit in each hour."""
+"""Availability profiles: the share of a unit's capacity that wind, sun or water allows each hour."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -6,38 +6,76 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.case.case import Case
-from gep.power.system.scenarios import by_scenario, list_scenarios
+from gep.power.system.scenarios import arrange_by_scenario, list_scenarios
 from gep.schema.plant import Plant
 
 
 @dataclass(frozen=True, eq=False)
 class Reservoir:
-    """One unit's limits on power and energy, within which the dispatch chooses its output.
+    """The power and energy limits within which the dispatch chooses one hydro unit's output.
 
-    Each scenario's year is divided into periods. Period k covers the hours from `edges[k]` up to
-    `edges[k + 1]`, and has infinite energy if nothing limits it.
+    Each scenario's year is divided into periods, each with its own energy limit. The class is a
+    frozen dataclass, so `dataclasses.replace` makes a changed copy.
+
+    Attributes
+    ----------
+    power_share : numpy.ndarray
+        The usable share of the unit's capacity, before maintenance, by [scenario, hour].
+    edges : tuple of numpy.ndarray
+        For each scenario, the first hour of every period, followed by the number of hours in the
+        year. Period k covers the hours from ``edges[scenario][k]`` up to ``edges[scenario][k + 1]``.
+    energy_mwh : tuple of numpy.ndarray
+        For each scenario, the energy available in each period. It is infinite in a period where
+        only `power_share` limits the output.
+
+    Examples
+    --------
+    A unit has 600 MWh for the first week, and no energy limit afterwards. For three such units:
+
+    >>> reservoir = gep.plugin.Reservoir(
+    ...     power_share=np.ones((1, 8736)),
+    ...     edges=(np.array([0, 168, 8736]),),
+    ...     energy_mwh=(np.array([600.0, np.inf]),),
+    ... )
+    >>> reservoir.scaled(3).energy_mwh[0].tolist()
+    [1800.0, inf]
     """
 
-    power_share: np.ndarray  # [scenario, hour]: the usable share of the capacity
-    edges: tuple[np.ndarray, ...]  # [scenario][period + 1]
-    energy_mwh: tuple[np.ndarray, ...]  # [scenario][period]
+    power_share: np.ndarray
+    edges: tuple[np.ndarray, ...]
+    energy_mwh: tuple[np.ndarray, ...]
 
     def scaled(self, factor: float) -> "Reservoir":
-        """Return the reservoir with `factor` times the energy. The factor must be above 0."""
+        """Return the reservoir with its energy limits multiplied by a factor.
+
+        Parameters
+        ----------
+        factor : float
+            The multiplier, such as the number of units in a group. It must be above 0.
+
+        Returns
+        -------
+        Reservoir
+            A copy with the same periods and the same `power_share`.
+        """
         return replace(self, energy_mwh=tuple(factor * energy for energy in self.energy_mwh))
 
 
 class Availability(NamedTuple):
-    #: [scenario, hour], with any limited energy spread evenly; None means full capacity throughout.
+    """The limits that wind, sun or water place on one unit."""
+
+    #: [scenario, hour]: the usable share of the capacity, with any limited energy spread evenly over
+    #: its period. None means full capacity throughout.
     shape: np.ndarray | None
-    reservoir: Reservoir | None
+    reservoir: Reservoir | None  # None unless there is energy for the dispatch to schedule
 
 
 def build_availabilities(case: Case) -> dict[str, Availability]:
     """Return each unit's and each candidate's availability, by name."""
     profiles: dict[str | None, np.ndarray] = {}
     if table := case.hourly("profiles"):
-        profiles = dict(zip(table.names, by_scenario(case, table).swapaxes(0, 1), strict=True))
+        by_profile = arrange_by_scenario(case, table).swapaxes(0, 1)
+        profiles = dict(zip(table.names, by_profile, strict=True))
     return {
         plant.name: _apply_energy_limit(case, plant)
         if plant.energy_limit
@@ -47,12 +85,14 @@ def build_availabilities(case: Case) -> dict[str, Availability]:
 
 
 def _apply_energy_limit(case: Case, plant: Plant) -> Availability:
+    """Return an energy-limited unit's availability, with a reservoir if it can shave peaks."""
     scenarios, hours = list_scenarios(case), case.load.hours
     limits = [limit for limit in case.energy_limits if limit.name == plant.energy_limit]
+    # By [scenario, hour]: the output if the energy is spread evenly, and the maximum output.
     flat_share, power_share = np.ones((2, len(scenarios), hours))
     edges, energies_mwh = [], []
     for index, scenario in enumerate(scenarios):
-        energy_from_hour = {0: np.inf}
+        energy_by_start = {0: np.inf}  # each period's energy in MWh, by its first hour
         for limit in sorted(limits, key=lambda limit: limit.first_day):
             start, stop = 24 * (limit.first_day - 1), 24 * limit.last_day
             if limit.hydrology not in (None, scenario.hydrology) or start >= hours:
@@ -63,24 +103,30 @@ def _apply_energy_limit(case: Case, plant: Plant) -> Availability:
             if limit.dispatch == "peak-shaving" and flat < limit.capacity_fraction:
                 power_share[index, start:stop] = limit.capacity_fraction
                 # A range that runs past the year's end loses the energy of the missing days.
-                energy_from_hour[start] = energy_mwh * (min(stop, hours) - start) / (stop - start)
+                energy_by_start[start] = energy_mwh * (min(stop, hours) - start) / (stop - start)
                 if stop < hours:
-                    energy_from_hour[stop] = np.inf
-        edges.append(np.array([*energy_from_hour, hours]))
-        energies_mwh.append(np.array(list(energy_from_hour.values())))
-    # With energy enough to run at full power throughout, there is nothing to schedule.
+                    energy_by_start[stop] = np.inf
+        edges.append(np.array([*energy_by_start, hours]))
+        energies_mwh.append(np.array(list(energy_by_start.values())))
+    # If the flat output is already the maximum in every hour, there is nothing to schedule.
     if (power_share == flat_share).all():
         return Availability(flat_share, None)
     return Availability(flat_share, Reservoir(power_share, tuple(edges), tuple(energies_mwh)))
 
 
 def profile_changes(profiles: np.ndarray) -> np.ndarray:
-    """For profiles[..., profile, hour], the hours in which any differs from the hour before."""
+    """Return, by [..., hour], whether any of profiles[..., profile, hour] changes in that hour.
+
+    The first hour always counts as a change.
+    """
     return (np.diff(profiles, prepend=np.nan) != 0).any(axis=-2)
 
 
 def find_next_changes(profiles: np.ndarray) -> np.ndarray:
-    """For profiles[scenario, profile, hour], return the next hour in which any of them differs."""
+    """Return, by [scenario, hour], the next hour in which profiles[scenario, :, hour] changes.
+
+    After the last change, it is the number of hours in the year.
+    """
     hours = profiles.shape[2]
     starts = np.where(profile_changes(profiles), np.arange(hours), hours)
     following = np.append(starts[:, 1:], np.full((len(starts), 1), hours), axis=1)

@@ -1,4 +1,7 @@
-"""The optional parts of a case that an evaluator must either represent or refuse."""
+"""The optional modelling features of a case, such as storage or a network.
+
+gep runs an evaluator on a case only if the evaluator declares every feature that the case uses.
+"""
 
 from collections.abc import Callable
 
@@ -6,6 +9,7 @@ from gep.case.case import Case
 
 
 def _any_plant_has(case: Case, column: str) -> bool:
+    """Return whether any unit or candidate has a value other than empty or 0 in this column."""
     return any(getattr(plant, column) for plant in (*case.units, *case.candidates))
 
 
@@ -18,6 +22,7 @@ def _has_maintenance(case: Case) -> bool:
     return bool(case.rows("maintenance")) or _any_plant_has(case, "maintenance_weeks")
 
 
+# Each feature's name, with the test of whether a case uses it.
 FEATURES: dict[str, Callable[[Case], bool]] = {
     "energy limits": lambda case: _any_plant_has(case, "energy_limit"),
     "load uncertainty": lambda case: case.study.load_uncertainty > 0,
@@ -32,4 +37,26 @@ FEATURES: dict[str, Callable[[Case], bool]] = {
 
 
 def list_features(case: Case) -> frozenset[str]:
+    """Return the optional modelling features that a case uses.
+
+    An evaluator can run the case only if its `Evaluator.features` includes all of them.
+
+    Parameters
+    ----------
+    case : Case
+        The case, whose existing units and candidates both count.
+
+    Returns
+    -------
+    frozenset of str
+        Any of "energy limits", "load uncertainty", "a DC network", "hourly profiles",
+        "weather or hydrology years", "maintenance", "storage", "derated states" and
+        "non-exponential repairs".
+
+    Examples
+    --------
+    >>> case = gep.read_case("rts79").with_settings(load_uncertainty=0.05)
+    >>> gep.plugin.list_features(case)
+    frozenset({'load uncertainty'})
+    """
     return frozenset(name for name, is_used in FEATURES.items() if is_used(case))

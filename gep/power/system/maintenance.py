@@ -1,4 +1,4 @@
-"""Scheduled maintenance: the planner's own, or placed so as to level the reserve."""
+"""Scheduled maintenance: taken from the maintenance table, or placed so as to level the reserve."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -10,53 +10,62 @@ from numpy.lib.stride_tricks import sliding_window_view
 from gep.power.system.units import WEEK_H, UnitGroup
 from gep.schema.resources import Maintenance
 
-_WEEKS = 52
+_WEEKS = 52  # Automatic scheduling uses only the year's whole weeks.
 
 
-def with_maintenance(
+def schedule_maintenance(
     groups: Sequence[UnitGroup],
-    given: Sequence[Maintenance],
+    entries: Sequence[Maintenance],
     weeks_due: Mapping[str, int],
-    spare_mw: np.ndarray,
+    hourly_reserve_mw: np.ndarray,
 ) -> list[UnitGroup]:
-    """Split the groups by their units' weeks out. spare_mw[scenario, hour] is before any of these.
+    """Return the groups, split so that the units of each have the same maintenance weeks.
 
-    Units with no rows of their own are placed in turn, the most MW-weeks first, each in the weeks
-    whose least reserve is highest.
+    `entries` are the year's rows of the maintenance table, and are applied first. Units that they
+    do not name are then scheduled one at a time for their `weeks_due`, the most MW-weeks first.
+    Each takes the consecutive weeks whose minimum reserve is highest.
+    hourly_reserve_mw[scenario, hour] is the reserve before any maintenance.
     """
-    by_week_mw = spare_mw[:, : _WEEKS * WEEK_H].reshape(len(spare_mw), _WEEKS, WEEK_H)
-    reserve_mw = by_week_mw.min(axis=2).mean(axis=0)
-    named = {entry.unit for entry in given}
+    by_week_mw = hourly_reserve_mw[:, : _WEEKS * WEEK_H].reshape(
+        len(hourly_reserve_mw), _WEEKS, WEEK_H
+    )
+    reserve_mw = by_week_mw.min(axis=2).mean(axis=0)  # each week's minimum, averaged over scenarios
+    listed_names = {entry.unit for entry in entries}
 
-    def turn(group: UnitGroup) -> tuple[bool, float, bool, str]:
+    def rank_for_scheduling(group: UnitGroup) -> tuple[bool, float, bool, str]:
         mw_weeks = group.mean_mw * weeks_due.get(group.name, 0)
-        return group.name not in named, -mw_weeks, group.is_candidate, group.name
+        return group.name not in listed_names, -mw_weeks, group.is_candidate, group.name
 
-    result = []
-    for group in sorted(groups, key=turn):
-        weeks = _as_given(group, given)
-        for own in weeks:
-            if group.name not in named and (length := weeks_due.get(group.name)):
+    split_groups = []
+    for group in sorted(groups, key=rank_for_scheduling):
+        weeks_by_unit = _assign_listed_weeks(group, entries)
+        for weeks in weeks_by_unit:
+            if group.name not in listed_names and (length := weeks_due.get(group.name)):
                 windows = sliding_window_view(reserve_mw, length)
+                # Take the highest minimum reserve, and break a tie by the highest total reserve.
                 first = int(np.lexsort((windows.sum(axis=1), windows.min(axis=1)))[-1])
-                own.update(range(first, first + length))
-            reserve_mw[[week for week in own if week < _WEEKS]] -= group.mean_mw
+                weeks.update(range(first, first + length))
+            reserve_mw[[week for week in weeks if week < _WEEKS]] -= group.mean_mw
         number = 0
-        for out, alike in groupby(weeks):
-            count = len(list(alike))
-            result.append(
-                replace(group, count=count, first_number=number, out_weeks=tuple(sorted(out)))
+        for weeks, units in groupby(weeks_by_unit):
+            count = len(list(units))
+            split_groups.append(
+                replace(group, count=count, first_number=number, out_weeks=tuple(sorted(weeks)))
             )
             number += count
-    return result
+    return split_groups
 
 
-def _as_given(group: UnitGroup, given: Sequence[Maintenance]) -> list[set[int]]:
-    """Each row goes to the units that are free then and have had least."""
-    weeks: list[set[int]] = [set() for _ in range(group.count)]
-    entries = (entry for entry in given if entry.unit == group.name)
-    for entry in sorted(entries, key=lambda entry: (entry.first_week, entry.last_week)):
+def _assign_listed_weeks(group: UnitGroup, entries: Sequence[Maintenance]) -> list[set[int]]:
+    """Return each unit's weeks out, counted from 0, according to the maintenance table.
+
+    An entry goes to the units that are in service in its weeks and have had the least maintenance.
+    """
+    weeks_by_unit: list[set[int]] = [set() for _ in range(group.count)]
+    group_entries = (entry for entry in entries if entry.unit == group.name)
+    for entry in sorted(group_entries, key=lambda entry: (entry.first_week, entry.last_week)):
         span = range(entry.first_week - 1, entry.last_week)
-        for own in sorted((own for own in weeks if own.isdisjoint(span)), key=len)[: entry.units]:
-            own.update(span)
-    return weeks
+        in_service = (weeks for weeks in weeks_by_unit if weeks.isdisjoint(span))
+        for weeks in sorted(in_service, key=len)[: entry.units]:
+            weeks.update(span)
+    return weeks_by_unit

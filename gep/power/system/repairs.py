@@ -1,4 +1,4 @@
-"""Repair times: exponential, Weibull or lognormal, each with a given mean."""
+"""Probability distributions of repair times: exponential, Weibull and lognormal."""
 
 import math
 from functools import cache
@@ -9,44 +9,54 @@ import numpy as np
 from gep.compiled import subkernel
 from gep.sampling.streams import draw_exponential, draw_normal, draw_uniform
 
+# Compiled code identifies the kind of distribution by these numbers.
 EXPONENTIAL, WEIBULL, LOGNORMAL = range(3)
 
 
 @cache
-def repair_model(distribution: str, variation: float) -> tuple[int, float, float]:
-    """Its kind, its shape and its scale for a mean of 1, from standard deviation / mean."""
-    log_ratio = math.log1p(variation**2)
+def fit_repair_model(distribution: str, variation: float) -> tuple[int, float, float]:
+    """Return the kind, shape and scale of the named distribution with a mean of 1.
+
+    `variation` is the standard deviation divided by the mean. The lognormal shape is the standard
+    deviation of the logarithm. The Weibull shape is the reciprocal of the usual shape parameter.
+    """
+    log_moment = math.log1p(variation**2)  # the logarithm of the second moment
     if distribution == "lognormal":
-        return LOGNORMAL, math.sqrt(log_ratio), math.exp(-log_ratio / 2)
+        return LOGNORMAL, math.sqrt(log_moment), math.exp(-log_moment / 2)
     if distribution == "exponential":
         return EXPONENTIAL, 1.0, 1.0
     from scipy.optimize import brentq
 
-    power = brentq(lambda p: math.lgamma(1 + 2 * p) - 2 * math.lgamma(1 + p) - log_ratio, 1e-9, 30)
-    return WEIBULL, power, 1 / math.gamma(1 + power)  # the power is 1 / Weibull's usual shape
+    shape = brentq(lambda p: math.lgamma(1 + 2 * p) - 2 * math.lgamma(1 + p) - log_moment, 1e-9, 30)
+    return WEIBULL, shape, 1 / math.gamma(1 + shape)
 
 
 @subkernel
 def draw_repair(
     stream: Any, kind: int, shape: float, scale_h: float, under_way: bool
 ) -> tuple[Any, float]:
-    """What is left of a repair that is found under way is a uniform part of a length-biased one."""
+    """Return the advanced stream and a repair time in hours, for a model from `fit_repair_model`.
+
+    If the repair is already `under_way` when the year starts, return its remaining time. Long
+    repairs are more likely to be under way, so that is a uniform fraction of a length-biased time.
+    """
     if kind == EXPONENTIAL:
         return draw_exponential(stream, scale_h)
-    stream, part = draw_uniform(stream)
+    stream, u = draw_uniform(stream)
     if kind == LOGNORMAL:
         stream, z = draw_normal(stream)
-        length = part * np.exp(shape * (z + shape)) if under_way else np.exp(shape * z)
+        length = u * np.exp(shape * (z + shape)) if under_way else np.exp(shape * z)
         return stream, scale_h * length
     if not under_way:
-        return stream, scale_h * (-np.log(part)) ** shape
-    stream, biased = _gamma(stream, 1 + shape)
-    return stream, scale_h * part * biased**shape
+        return stream, scale_h * (-np.log(u)) ** shape
+    # A length-biased Weibull variable is a power of a gamma variable.
+    stream, gamma = _draw_gamma(stream, 1 + shape)
+    return stream, scale_h * u * gamma**shape
 
 
 @subkernel
-def _gamma(stream: Any, shape: float) -> tuple[Any, float]:
-    """By the method of Marsaglia and Tsang (2000), for a shape of at least 1."""
+def _draw_gamma(stream: Any, shape: float) -> tuple[Any, float]:
+    """Draw a gamma variable with a shape of at least 1, by Marsaglia and Tsang's method (2000)."""
     d = shape - 1 / 3
     while True:
         stream, z = draw_normal(stream)

@@ -1,4 +1,4 @@
-"""Weather years and kinds of hydrological year. A sampled year draws one of each."""
+"""Scenarios: the combinations of a weather year and a hydrological condition, such as wet or dry."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -11,26 +11,28 @@ from gep.schema.hourly import Hourly
 
 
 class Scenario(NamedTuple):
+    """The conditions of one sampled year. A name is None if the case has no such alternatives."""
+
     weather_year: str | None
     hydrology: str | None
-    weight: float
+    weight: float  # the scenario's probability
 
 
 def list_scenarios(case: Case) -> list[Scenario]:
-    """Weather years are equally likely, and independent of the hydrology."""
+    """Return all scenarios. Weather years are equally likely, and independent of the hydrology."""
     profiles = case.hourly("profiles")
-    named = case.load.years or (profiles.years if profiles else ())
-    years: Sequence[str | None] = sorted(named) or [None]
-    kinds = sorted((kind.name, kind.probability) for kind in case.rows("hydrology"))
-    kinds = kinds or [(None, 1.0)]
-    total = len(years) * sum(probability for _, probability in kinds)
+    named_years = case.load.years or (profiles.years if profiles else ())
+    years: Sequence[str | None] = sorted(named_years) or [None]
+    hydrologies = sorted((row.name, row.probability) for row in case.rows("hydrology"))
+    hydrologies = hydrologies or [(None, 1.0)]
+    total = len(years) * sum(probability for _, probability in hydrologies)
     return [
         Scenario(year, name, probability / total)
-        for year, (name, probability) in product(years, kinds)
+        for year, (name, probability) in product(years, hydrologies)
     ]
 
 
-def by_scenario(case: Case, table: Hourly) -> np.ndarray:
-    """[scenario, curve, hour]. A table with one year serves for all."""
+def arrange_by_scenario(case: Case, table: Hourly) -> np.ndarray:
+    """Return a table's values by [scenario, curve, hour]. A single year serves every scenario."""
     years = [scenario.weather_year for scenario in list_scenarios(case)]
     return table.by_year[[table.years.index(year) if year in table.years else 0 for year in years]]

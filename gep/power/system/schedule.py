@@ -1,4 +1,4 @@
-"""The result of a year's dispatch, as evaluators and reports read it."""
+"""The result of a year's dispatch: the hourly schedules of reservoirs and storage, and their cost."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,12 +12,13 @@ from gep.sampling.estimate import Evaluation
 
 
 class ShadowPrices(NamedTuple):
-    """Prices of annual limits. They change the merit order, but nobody pays them."""
+    """The shadow prices of annual limits. They change the merit order, but are not a cost."""
 
-    per_t: float = 0.0  # on emissions
-    per_mwh: tuple[tuple[str, float], ...] = ()  # on the energy of the named rows
+    per_t: float = 0.0  # the price on emissions
+    per_mwh: tuple[tuple[str, float], ...] = ()  # pairs of a unit name and the price on its energy
 
     def on_energy(self, group: UnitGroup) -> float:
+        """Return the shadow price on the group's energy, in currency/MWh."""
         return sum(price for name, price in self.per_mwh if name == group.name)
 
     def merit_cost_per_mwh(self, group: UnitGroup) -> float:
@@ -26,53 +27,58 @@ class ShadowPrices(NamedTuple):
         return group.full_load_cost_per_mwh + on_emissions + self.on_energy(group)
 
 
-#: Weights that add up to 1, each with the prices of one dispatch.
+#: A weighted mix of dispatches, as pairs of a weight and shadow prices. The weights add up to 1.
 PriceMix = tuple[tuple[float, ShadowPrices], ...]
 
 
 class PoolOutput(NamedTuple):
-    """The output of reservoirs or stores that are alike, and so are scheduled as one."""
+    """The output of a pool: similar reservoir or storage units that are scheduled as one."""
 
-    shares: Mapping[str, float]  # of each row, by name
-    output_mw: np.ndarray  # [scenario, load level, hour]; negative while a store charges
+    shares: Mapping[str, float]  # by unit name, the share of the pool's output
+    output_mw: np.ndarray  # [scenario, load level, hour]; negative while storage charges
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """The hourly use of reservoirs and stores, under one set of shadow prices."""
+    """The hourly dispatch schedule of reservoirs and storage, under one set of shadow prices."""
 
     shadow_prices: ShadowPrices
     pools: tuple[PoolOutput, ...]
-    net_load_mw: np.ndarray  # [scenario, load level, hour]: what the other units must serve
+    net_load_mw: np.ndarray  # [scenario, load level, hour]: the load left for the other units
 
     @cached_property
     def names(self) -> frozenset[str]:
-        """The rows that are scheduled."""
+        """The names of the scheduled units."""
         return frozenset(name for pool in self.pools for name in pool.shares)
 
     def output_mw(self, name: str) -> np.ndarray:
-        """Return one row's output by [scenario, load level, hour]."""
-        return next(p.shares[name] * p.output_mw for p in self.pools if name in p.shares)
+        """Return the total output of the units of this name, by [scenario, load level, hour]."""
+        pools = self.pools
+        return next(pool.shares[name] * pool.output_mw for pool in pools if name in pool.shares)
 
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
     """A year's expected operation: one schedule, or a mix that meets an annual limit exactly."""
 
-    schedules: tuple[tuple[float, Schedule], ...]  # with weights that add up to 1
-    production: Evaluation  # cost, emissions, and each row's energy
-    unserved_mwh: float  # expected, if no reservoir or store reacted to outages
-    replaceable_mwh: float  # the most of that which they could cover by reacting
+    schedules: tuple[tuple[float, Schedule], ...]  # each with its weight; the weights add up to 1
+    production: Evaluation  # the production cost, the emissions, and the energy by unit name
+    # The expected energy not supplied if reservoirs and storage did not react to outages.
+    unserved_mwh: float
+    replaceable_mwh: float  # the maximum part of `unserved_mwh` that they could cover by reacting
     emission_price_per_t: float = 0.0  # the shadow price of the emission cap
 
     @property
     def main_schedule(self) -> Schedule:
+        """The schedule with the largest weight."""
         return max(self.schedules, key=lambda weighted: weighted[0])[1]
 
     @property
     def scheduled_names(self) -> frozenset[str]:
+        """The names of the scheduled units."""
         return self.main_schedule.names
 
     def output_mw(self, name: str) -> np.ndarray:
-        """Return one scheduled row's output by [scenario, load level, hour]."""
-        return np.sum([weight * each.output_mw(name) for weight, each in self.schedules], axis=0)
+        """Return the named units' output by [scenario, load level, hour], averaged over the mix."""
+        weighted_mw = [weight * schedule.output_mw(name) for weight, schedule in self.schedules]
+        return np.sum(weighted_mw, axis=0)

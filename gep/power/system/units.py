@@ -1,4 +1,4 @@
-"""Generating units as one year sees them."""
+"""Generating and storage units in one year: their capacity, outage model and costs."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,32 +9,32 @@ import numpy as np
 
 from gep.case.case import Case
 from gep.power.system.availability import Availability, Reservoir
-from gep.power.system.repairs import EXPONENTIAL, repair_model
+from gep.power.system.repairs import EXPONENTIAL, fit_repair_model
 from gep.schema.plant import Plant
 from gep.schema.units import Candidate
 
 WEEK_H = 168
-_MMBTU_PER_MWH = 1e-3  # for each Btu/kWh
+_MMBTU_PER_MWH = 1e-3  # the fuel use at a heat rate of 1 Btu/kWh
 
 
 @dataclass(frozen=True)
 class CostCurve:
-    """One unit's hourly cost and emissions at the points of its curve, and linear in between.
+    """One unit's hourly cost and emissions, as piecewise-linear functions of its output.
 
     The first point is the technical minimum, and the last is full output.
     """
 
-    output_fraction: tuple[float, ...]
-    cost_per_h: tuple[float, ...]
+    output_fraction: tuple[float, ...]  # the output at each point, as a fraction of the capacity
+    cost_per_h: tuple[float, ...]  # fuel, variable and emission costs
     emission_t_per_h: tuple[float, ...]
 
 
 class Derated(NamedTuple):
-    """A partial outage, which a unit enters from full capacity and leaves for it."""
+    """A partial outage state. A unit enters it from full capacity, and returns to full capacity."""
 
-    share: float  # of the capacity that is left
+    share: float  # the share of the capacity that remains available
     probability: float
-    mttr_h: float | None
+    mttr_h: float | None  # the mean duration of the state
 
 
 NO_COST = CostCurve((0.0, 1.0), (0.0, 0.0), (0.0, 0.0))
@@ -42,7 +42,71 @@ NO_COST = CostCurve((0.0, 1.0), (0.0, 0.0), (0.0, 0.0))
 
 @dataclass(frozen=True, eq=False)
 class UnitGroup:
-    """Identical units, each of which fails on its own."""
+    """A group of identical generating or storage units, which fail independently.
+
+    A group is one row of the units or candidates table, or the part of a row that has the same
+    maintenance weeks. Every value except `count` describes one unit. The class is a frozen
+    dataclass, so `dataclasses.replace` makes a changed copy.
+
+    Attributes
+    ----------
+    name : str
+        The name of the row. Several groups share it if maintenance splits the row.
+    count : int
+        The number of units.
+    first_number : int
+        The number, from 0, of the group's first unit within its row. The name and number identify a
+        unit in every plan, so use both in the key of its random stream.
+    bus : str or None
+        The name of the bus, if the case gives one.
+    is_candidate : bool
+        Whether the units are built by the plan, and not existing.
+    capacity_mw : float
+        The installed capacity.
+    available_mw : float
+        The expected capacity after full and partial forced outages.
+    mean_mw : float
+        `available_mw` multiplied by the mean share that wind, sun or water allows. It does not
+        allow for maintenance.
+    profile : numpy.ndarray or None
+        The usable share of the capacity by [scenario, hour], after maintenance and any limit from
+        wind, sun or water. For a reservoir, it follows the dispatch schedule. None means 1 throughout.
+    power_share : numpy.ndarray or None
+        The same as `profile`, except that for a reservoir it is the maximum possible output.
+    unavailability : float
+        The probability of a full forced outage: the forced outage rate.
+    mttr_h : float or None
+        The mean time to repair, if the case gives one.
+    derated : tuple or None
+        Any partial outage state, as a named tuple of `share` (of the capacity that remains),
+        `probability` and `mttr_h`.
+    is_firm : bool
+        Whether the unit has no forced outages, full or partial.
+    states : tuple of two tuples of float
+        The available share of the capacity in each state (full outage, full capacity, and derated
+        if there is such a state), and the probabilities of those states.
+    failures_per_h, deratings_per_h : float
+        The frequencies of full and of partial outages, per calendar hour.
+    full_load_cost_per_mwh : float
+        The fuel, variable and emission cost at full output, in currency/MWh. It sets the merit order.
+    emission_t_per_mwh : float
+        The emission rate at full output.
+    storage_mwh : float
+        The energy capacity of a storage unit, or 0 for a generating unit.
+    efficiency : float
+        The round-trip efficiency of a storage unit. The loss is taken on charging.
+    reservoir : Reservoir or None
+        The limits on power and energy, if the dispatch schedules the unit's water.
+
+    Examples
+    --------
+    >>> units = gep.testing.build_system("rts79").units
+    >>> nuclear = max(units, key=lambda group: group.capacity_mw)
+    >>> nuclear.capacity_mw, nuclear.unavailability
+    (400.0, 0.12)
+    >>> nuclear.states, nuclear.available_mw
+    (((0.0, 1.0), (0.12, 0.88)), 352.0)
+    """
 
     name: str
     count: int
@@ -51,32 +115,35 @@ class UnitGroup:
     unavailability: float
     mttr_h: float | None
     curve: CostCurve
-    fixed_cost_per_year: float  # of one unit
-    shape: np.ndarray | None = None  # [scenario, hour]: the share that wind, sun or water allows
+    fixed_cost_per_year: float  # one unit's fixed operation and maintenance cost
+    # [scenario, hour]: the share of the capacity that wind, sun or water allows, before maintenance.
+    shape: np.ndarray | None = None
     is_candidate: bool = False
-    is_hourly: bool = False  # its shape changes by the hour, and it has no technical minimum
-    first_number: int = 0  # a row's units may be split into groups, and keep their numbers
-    out_weeks: tuple[int, ...] = ()  # on maintenance; the first week is 0
-    year_shape: tuple[int, int] = (1, 0)  # scenarios and hours
+    is_hourly: bool = False  # Its `shape` changes by the hour, and it has no technical minimum.
+    first_number: int = 0
+    out_weeks: tuple[int, ...] = ()  # the weeks on maintenance, counted from 0
+    year_shape: tuple[int, int] = (1, 0)  # the numbers of scenarios and of hours
     derated: Derated | None = None
-    repair_model: tuple[int, float, float] = (EXPONENTIAL, 1.0, 1.0)
+    repair_model: tuple[int, float, float] = (EXPONENTIAL, 1.0, 1.0)  # from `fit_repair_model`
     storage_mwh: float = 0.0
     efficiency: float = 1.0
-    reservoir: Reservoir | None = None  # the dispatch then replaces `shape` with its schedule
+    # If there is a reservoir, the dispatch replaces `shape` with the dispatch schedule.
+    reservoir: Reservoir | None = None
 
     @cached_property
     def profile(self) -> np.ndarray | None:
-        """[scenario, hour]: the usable share of the capacity, or None for all of it throughout."""
-        return self._less_maintenance(self.shape)
+        """The usable share of the capacity by [scenario, hour], or None if it is always 1."""
+        return self._apply_maintenance(self.shape)
 
     @cached_property
     def power_share(self) -> np.ndarray | None:
-        """Like `profile`, but for a reservoir the most that it could give, and not its schedule."""
+        """The same as `profile`, but a reservoir's maximum output in place of its schedule."""
         return (
-            self._less_maintenance(self.reservoir.power_share) if self.reservoir else self.profile
+            self._apply_maintenance(self.reservoir.power_share) if self.reservoir else self.profile
         )
 
-    def _less_maintenance(self, shape: np.ndarray | None) -> np.ndarray | None:
+    def _apply_maintenance(self, shape: np.ndarray | None) -> np.ndarray | None:
+        """Return shape[scenario, hour] with 0 in the maintenance weeks. None stands for all ones."""
         if not self.out_weeks:
             return shape
         in_service = ~np.isin(np.arange(self.year_shape[1]) // WEEK_H, self.out_weeks)
@@ -84,53 +151,56 @@ class UnitGroup:
 
     @property
     def is_firm(self) -> bool:
-        """Whether it has no forced outages, full or partial."""
+        """Whether the units have no forced outages, full or partial."""
         return not self.unavailability and not self.derated
 
     @property
     def states(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        """One unit's shares of its capacity (out, whole, and any derated one) and their chances."""
+        """One unit's available share of its capacity in each state, and the states' probabilities.
+
+        The states are full outage, full capacity and, if there is one, the derated state.
+        """
         if self.derated is None:
             return (0.0, 1.0), (self.unavailability, 1 - self.unavailability)
-        share, probability, _ = self.derated
-        return (0.0, 1.0, share), (
-            self.unavailability,
-            1 - self.unavailability - probability,
-            probability,
-        )
+        derated_share, derated_probability, _ = self.derated
+        full_probability = 1 - self.unavailability - derated_probability
+        probabilities = (self.unavailability, full_probability, derated_probability)
+        return (0.0, 1.0, derated_share), probabilities
 
     @property
     def failures_per_h(self) -> float:
-        """How often one unit goes out altogether, over all hours."""
+        """The frequency of one unit's full outages per calendar hour, or 0 with no `mttr_h`."""
         return self.unavailability / self.mttr_h if self.mttr_h else 0.0
 
     @property
     def deratings_per_h(self) -> float:
+        """The frequency of one unit's partial outages per calendar hour."""
         derated = self.derated
         return derated.probability / derated.mttr_h if derated and derated.mttr_h else 0.0
 
     @property
     def full_load_cost_per_mwh(self) -> float:
+        """The fuel, variable and emission cost at full output, in currency/MWh."""
         return self.curve.cost_per_h[-1] / self.capacity_mw
 
     @property
     def emission_t_per_mwh(self) -> float:
-        """At full load."""
+        """The emission rate at full output, in t/MWh."""
         return self.curve.emission_t_per_h[-1] / self.capacity_mw
 
     @cached_property
     def available_mw(self) -> float:
-        """One unit's capacity, on average over its forced outages."""
+        """One unit's expected capacity after full and partial forced outages, in MW."""
         return self.capacity_mw * float(np.dot(*self.states))
 
     @cached_property
     def mean_mw(self) -> float:
-        """The same, and on average over its shape too."""
+        """`available_mw` multiplied by the mean share that wind, sun or water allows, in MW."""
         return self.available_mw * (1.0 if self.shape is None else float(self.shape.mean()))
 
 
 def mean_power_mw(groups: Iterable[UnitGroup], year_shape: tuple[int, ...]) -> np.ndarray:
-    """Return their capacity by [scenario, hour], on average over their forced outages."""
+    """Return the groups' total expected capacity after forced outages, by [scenario, hour]."""
     power_mw = np.zeros(year_shape)
     for group in groups:
         share = 1.0 if group.power_share is None else group.power_share
@@ -138,12 +208,15 @@ def mean_power_mw(groups: Iterable[UnitGroup], year_shape: tuple[int, ...]) -> n
     return power_mw
 
 
-def unit_group(
-    case: Case, plant: Plant, year: int, availability: Availability, scenarios: int
+def build_unit_group(
+    case: Case, plant: Plant, year: int, availability: Availability, scenario_count: int
 ) -> UnitGroup:
-    mttr_h, derated, (shape, reservoir) = plant.repair_time_h, None, availability
+    """Return a row of the units or candidates table at one year's prices, before maintenance."""
+    shape, reservoir = availability
     if shape is not None:
-        shape.setflags(write=False)
+        shape.setflags(write=False)  # Every year and fleet shares this array.
+    mttr_h = plant.repair_time_h
+    derated = None
     if plant.derated_mw and plant.derated_rate:
         share = plant.derated_mw / plant.capacity_mw
         derated = Derated(share, plant.derated_rate, plant.derated_mttr_h or mttr_h)
@@ -154,14 +227,14 @@ def unit_group(
         capacity_mw=plant.capacity_mw,
         unavailability=plant.unavailability,
         mttr_h=mttr_h,
-        curve=_cost_curve(case, plant, year),
+        curve=_build_cost_curve(case, plant, year),
         fixed_cost_per_year=plant.fixed_cost_per_kw_year * plant.capacity_mw * 1000,
         shape=shape,
         is_candidate=isinstance(plant, Candidate),
         is_hourly=bool(plant.profile or reservoir),
-        year_shape=(scenarios, case.load.hours),
+        year_shape=(scenario_count, case.load.hours),
         derated=derated,
-        repair_model=repair_model(
+        repair_model=fit_repair_model(
             plant.repair_distribution, (plant.repair_std_h or 0) / (mttr_h or 1)
         ),
         storage_mwh=plant.storage_mwh or 0.0,
@@ -170,11 +243,12 @@ def unit_group(
     )
 
 
-def _cost_curve(case: Case, plant: Plant, year: int) -> CostCurve:
+def _build_cost_curve(case: Case, plant: Plant, year: int) -> CostCurve:
+    """Return one unit's cost curve from its heat rates, at the year's fuel and emission prices."""
     on_curve = (point for point in case.heat_rates if point.curve == plant.heat_rate_curve)
     points = sorted((point.output_fraction, point.btu_per_kwh) for point in on_curve)
-    flat = plant.heat_rate_btu_per_kwh or 0.0
-    fraction, btu_per_kwh = np.array(points or [(0.0, flat), (1.0, flat)]).T
+    constant_rate = plant.heat_rate_btu_per_kwh or 0.0
+    fraction, btu_per_kwh = np.array(points or [(0.0, constant_rate), (1.0, constant_rate)]).T
     output_mw = fraction * plant.capacity_mw
     cost = output_mw * plant.variable_cost_per_mwh
     emission_t = output_mw * plant.emission_t_per_mwh
