@@ -8,7 +8,7 @@ from difflib import get_close_matches
 
 @dataclass(frozen=True)
 class Problem:
-    """One validation error or warning about the input.
+    """One validation error in the input, as listed in `InputError.problems`.
 
     ``str(problem)`` gives the place and the message on one line. It is a frozen dataclass, so
     `dataclasses.replace` makes a changed copy.
