@@ -1,12 +1,13 @@
-"""The expected cost of meeting a load with units that fail, and its tangents.
+"""The expected cost F of serving a load with units that have forced outages, and its tangents.
 
 With cost levels c(0) < c(1) < ..., and C(j) the available capacity up to level j, the cost is
 
-    F(load) = c(0) × load + sum over j of (c(j+1) - c(j)) × E[load - C(j)]+
+    F(load) = c(0) × load + sum over j of (c(j+1) - c(j)) × E[max(load - C(j), 0)]
 
-Each state of each C(j) is therefore one step in the marginal cost: it lies at that capacity, and
-its height is the state's probability times c(j+1) - c(j). Nearby states are merged at their mean,
-which can only lower F.
+The distribution of each C(j) is a capacity outage probability table (COPT). Each of its states is
+one step in the expected marginal cost. The step lies at the state's capacity, and its height is the
+state's probability times c(j+1) - c(j). Nearby states are merged at their mean, which can only
+lower F, so that F remains a valid lower bound.
 """
 
 from collections.abc import Sequence
@@ -27,12 +28,14 @@ from gep.power.production.equivalent_load import (
 from gep.power.production.expected import group_hours_by_profile
 from gep.power.system.units import UnitGroup
 
-_CELLS_IN_ALL_LEVELS, _MIN_CELLS, _MAX_CELLS = 2**16, 2**10, 2**13
-_MIN_PROBABILITY = 1e-13
+# The cost levels share a budget of capacity cells, within a minimum and a maximum for each level.
+_CELLS_IN_ALL_LEVELS = 2**16
+_MIN_CELLS, _MAX_CELLS = 2**10, 2**13
+_MIN_PROBABILITY = 1e-13  # Less probable capacity states are dropped.
 
 
 class CapacityStates(NamedTuple):
-    """The states of C(j) below some highest load, by [level j, cell], with the capacity rising."""
+    """The states of each C(j) below a maximum load, by [cost level j, cell], in rising capacity."""
 
     probability: np.ndarray
     capacity_mw: np.ndarray
@@ -40,25 +43,25 @@ class CapacityStates(NamedTuple):
 
 @dataclass(frozen=True)
 class ExpectedCost:
-    """The steps of the marginal cost, in order of capacity."""
+    """The function F, given by the steps of its marginal cost in order of capacity."""
 
-    cost_levels: np.ndarray
-    capacity_mw: np.ndarray
-    height: np.ndarray  # in currency/MWh
-    level: np.ndarray  # the j that the step belongs to
-    highest_load_mw: float
+    cost_levels: np.ndarray  # [cost level]: c(j), in currency/MWh
+    capacity_mw: np.ndarray  # [step]: the load at which the marginal cost steps up
+    height: np.ndarray  # [step]: the rise in the marginal cost, in currency/MWh
+    level: np.ndarray  # [step]: the cost level j that the step belongs to
+    highest_load_mw: float  # The curve is valid up to this load.
 
     @cached_property
     def price_edges(self) -> np.ndarray:
-        """The marginal cost below each step, and above the last."""
+        """The marginal cost below each step and above the last, in currency/MWh."""
         return self.cost_levels[0] + np.append(0.0, np.cumsum(self.height))
 
-    def supply_mw(self, price_per_mwh: np.ndarray) -> np.ndarray:
+    def find_load_mw(self, price_per_mwh: np.ndarray) -> np.ndarray:
         """Return the load at which the marginal cost reaches each price."""
         step = np.searchsorted(self.price_edges[1:], price_per_mwh)
         return np.append(self.capacity_mw, self.highest_load_mw)[step]
 
-    def tangents(self, price_per_mwh: np.ndarray) -> "Tangents":
+    def find_tangents(self, price_per_mwh: np.ndarray) -> "Tangents":
         """Return the tangent of F at each price, or at the nearest price that F reaches."""
         price = np.clip(price_per_mwh, self.price_edges[0], self.price_edges[-1])
         step = np.minimum(np.searchsorted(self.price_edges[1:], price), len(self.height) - 1)
@@ -66,56 +69,66 @@ class ExpectedCost:
 
 
 class Tangents(NamedTuple):
-    """For each hour, a line below F: all the steps under the hour's price, and part of one more."""
+    """A tangent of F for each hour, which is a lower bound on F at any load.
+
+    A tangent is made up of all the steps below the hour's price, and part of the next step.
+    """
 
     curve: ExpectedCost
-    price_per_mwh: np.ndarray
-    step: np.ndarray
-    part: np.ndarray  # of that step's height
+    price_per_mwh: np.ndarray  # [hour]: the slope of the tangent
+    step: np.ndarray  # [hour]: the step within which the price lies
+    partial_height: np.ndarray  # [hour]: the part of that step's height that is below the price
 
-    def _heights(self, weight: np.ndarray) -> np.ndarray:
-        """Return how much of each step's height the hours use, each with its weight."""
+    def _sum_heights(self, weight: np.ndarray) -> np.ndarray:
+        """Return, for each step, the weighted sum over hours of its height below the hour's price."""
         steps = len(self.curve.height)
         ending_here = np.bincount(self.step, weight, steps)
         ending_above = np.append(np.cumsum(ending_here[:0:-1])[::-1], 0.0)
-        return self.curve.height * ending_above + np.bincount(self.step, weight * self.part, steps)
+        return self.curve.height * ending_above + np.bincount(
+            self.step, weight * self.partial_height, steps
+        )
 
-    def cost(self, load_mw: np.ndarray) -> float:
-        """Return the sum of the lines at these loads."""
-        used = self._heights(np.ones(len(load_mw)))
-        return float((self.price_per_mwh * load_mw).sum() - (used * self.curve.capacity_mw).sum())
+    def sum_cost(self, load_mw: np.ndarray) -> float:
+        """Return the sum over hours of each hour's tangent at its load."""
+        used_height = self._sum_heights(np.ones(len(load_mw)))
+        return float(
+            (self.price_per_mwh * load_mw).sum() - (used_height * self.curve.capacity_mw).sum()
+        )
 
-    def savings_by_level(self, available_share: np.ndarray) -> np.ndarray:
-        """Return, for each cost level, how much one more MW with this share lowers that sum."""
+    def find_savings_by_level(self, available_share: np.ndarray) -> np.ndarray:
+        """Return, for each cost level, how much one more MW of capacity lowers `sum_cost`.
+
+        `available_share` is the share of that MW that is available in each hour.
+        """
         levels = len(self.curve.cost_levels)
-        by_level = np.bincount(self.curve.level, self._heights(available_share), levels)
+        by_level = np.bincount(self.curve.level, self._sum_heights(available_share), levels)
         return np.cumsum(by_level[::-1])[::-1]
 
 
 class Period(NamedTuple):
-    """Hours with the same maintenance and seasonal ratings."""
+    """The hours that have the same maintenance and seasonal ratings, and their expected cost curve."""
 
-    hours: np.ndarray
+    hours: np.ndarray  # the indices of the hours, which need not be consecutive
     curve: ExpectedCost
 
 
 def split_year(groups: Sequence[UnitGroup], scenario: int, hours: int) -> list[np.ndarray]:
     """Return the sets of hours within which none of the groups changes its usable capacity."""
     profiles = [group.profile[scenario] for group in groups if group.profile is not None]
-    return (
-        list(group_hours_by_profile(np.array(profiles)).values())
-        if profiles
-        else [np.arange(hours)]
-    )
+    if not profiles:
+        return [np.arange(hours)]
+    return list(group_hours_by_profile(np.array(profiles)).values())
 
 
 def usable_shares(groups: Sequence[UnitGroup], scenario: int, hour: int) -> list[float]:
+    """Return the usable share of each group's capacity in one hour."""
     return [1.0 if g.profile is None else float(g.profile[scenario, hour]) for g in groups]
 
 
 def build_periods(problem: DispatchProblem) -> list[list[Period]]:
-    """Return each scenario's periods. Those with the same capacities share one curve."""
-    groups, curves = problem.convolved, dict[tuple[float, ...], ExpectedCost]()
+    """Return each scenario's periods. Periods with the same usable capacities share one curve."""
+    groups = problem.convolved
+    curves: dict[tuple[float, ...], ExpectedCost] = {}
 
     def build_period(scenario: int, hours: np.ndarray) -> Period:
         shares = tuple(usable_shares(groups, scenario, hours[0]))
@@ -132,7 +145,7 @@ def build_periods(problem: DispatchProblem) -> list[list[Period]]:
 def build_expected_cost(
     problem: DispatchProblem, shares: Sequence[float], highest_load_mw: float
 ) -> ExpectedCost:
-    """Convolve the problem's units, each with this share of its capacity."""
+    """Return F up to the highest load, with `shares` of the convolved groups' capacities usable."""
     groups, costs = problem.convolved, problem.cost_levels
     levels = np.searchsorted(costs, [problem.cost_per_mwh(group) for group in groups])
     cells = min(max(_CELLS_IN_ALL_LEVELS // len(costs), _MIN_CELLS), _MAX_CELLS)
@@ -152,22 +165,25 @@ def convolve_by_level(
     highest_load_mw: float,
     cells: int,
 ) -> CapacityStates:
-    """Return the distribution of the capacity up to each level. The groups are in level order."""
+    """Return the distribution of the available capacity up to each of `level_count` cost levels.
+
+    The groups must be in merit order. `shares` and `levels` give each group's usable share of its
+    capacity and its cost level. Capacity is resolved into at most `cells` cells.
+    """
     rows = []
     for group, share in zip(groups, shares, strict=True):
         derated_share, derated_probability, _ = group.derated or (0.0, 0.0, None)
-        size_mw, whole_probability = (
-            share * group.capacity_mw,
-            1 - group.unavailability - derated_probability,
-        )
+        size_mw = share * group.capacity_mw
+        full_probability = 1 - group.unavailability - derated_probability
         rows.append(
-            (group.count, size_mw, whole_probability, derated_share * size_mw, derated_probability)
+            (group.count, size_mw, full_probability, derated_share * size_mw, derated_probability)
         )
-    # What is left of one hour of the highest load tells the distribution of the capacity.
+    # Convolve the units into one hour of the highest load. The available capacity is that load less
+    # the load that remains, so one distribution gives the other.
     cell_mw = cell_width_mw(highest_load_mw, cells)
-    left = build_equivalent_load(np.array([highest_load_mw]), np.ones(1), cell_mw)
-    states = CapacityStates(*np.zeros((2, level_count, len(left.hours))))
-    _convolve(np.array(rows, float).reshape(-1, 5), levels, highest_load_mw, left, states)
+    remaining_load = build_equivalent_load(np.array([highest_load_mw]), np.ones(1), cell_mw)
+    states = CapacityStates(*np.zeros((2, level_count, len(remaining_load.hours))))
+    _convolve(np.array(rows, float).reshape(-1, 5), levels, highest_load_mw, remaining_load, states)
     return states
 
 
@@ -176,18 +192,27 @@ def _convolve(
     groups: np.ndarray,
     levels: np.ndarray,
     load_mw: float,
-    left: EquivalentLoad,
+    remaining_load: EquivalentLoad,
     states: CapacityStates,
 ) -> None:
-    index, cells = 0, len(left.hours)
+    """Convolve the units in merit order, and fill in `states` after each cost level.
+
+    The columns of `groups` are the unit count, the full capacity in MW and its probability, and the
+    derated capacity in MW and its probability.
+    """
+    index = 0
+    cells = len(remaining_load.hours)
     for level in range(len(states.probability)):
         while index < len(levels) and levels[index] == level:
             count, size_mw = int(groups[index, 0]), groups[index, 1]
             for _ in range(count if size_mw > 0 else 0):
-                convolve_unit(left, size_mw, groups[index, 2], groups[index, 3], groups[index, 4])
+                convolve_unit(
+                    remaining_load, size_mw, groups[index, 2], groups[index, 3], groups[index, 4]
+                )
             index += 1
+        # A higher remaining load means a lower capacity, so the order of the cells is reversed.
         for cell in range(cells):
-            if left.hours[cell] > 1e-200:
-                capacity_mw = load_mw - left.energy_mwh[cell] / left.hours[cell]
-                states.probability[level, cells - 1 - cell] = left.hours[cell]
+            if remaining_load.hours[cell] > 1e-200:
+                capacity_mw = load_mw - remaining_load.energy_mwh[cell] / remaining_load.hours[cell]
+                states.probability[level, cells - 1 - cell] = remaining_load.hours[cell]
                 states.capacity_mw[level, cells - 1 - cell] = max(capacity_mw, 0.0)

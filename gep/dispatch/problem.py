@@ -1,10 +1,11 @@
-"""One year's dispatch problem: the plant by kind, each with its cost in the merit order.
+"""One year's dispatch problem: the units by kind, each with its cost in the merit order.
 
-Minimise, over each reservoir's output and each store's charge and discharge,
+Minimise, over each reservoir's output and each storage unit's charge and discharge,
 
     sum over hours t of  F_t(load_t - reservoir output_t - discharge_t + charge_t)
 
-plus their own running costs. F_t is the expected cost of the other units and of any shortfall.
+plus their own variable costs. F_t is the expected cost of the other units and of any shortfall. A
+*pool* is a set of reservoir or storage units that are scheduled as one.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,122 +18,131 @@ import numpy as np
 from gep.power.system.system import System
 from gep.power.system.units import UnitGroup, mean_power_mw
 
+# The price step that breaks ties, as a share of the price of a shortfall.
 _RELATIVE_PRICE_STEP = 1e-7
 
 
 class ReservoirPool(NamedTuple):
-    """The units of one row, at their mean power and with all of their water."""
+    """The reservoir units of one input row, at their mean available power and with all their water."""
 
-    shares: dict[str, float]
+    shares: dict[str, float]  # each row's share of the pool's output, by name
     cost_per_mwh: float
     power_mw: np.ndarray  # [scenario, hour]
-    edges: Sequence[np.ndarray]  # [scenario][period + 1], in hours
-    energy_mwh: Sequence[np.ndarray]  # [scenario][period]
+    edges: Sequence[np.ndarray]  # [scenario][period + 1]: the hours that bound the energy periods
+    energy_mwh: Sequence[np.ndarray]  # [scenario][period]: the energy limit
 
 
 class StoragePool(NamedTuple):
-    """Stores of equal duration, efficiency and cost, at their mean power and full energy."""
+    """Storage units of equal duration, efficiency and cost, at their mean available power."""
 
-    shares: dict[str, float]
-    cost_per_mwh: float
+    shares: dict[str, float]  # each row's share of the pool's output, by name
+    cost_per_mwh: float  # for each MWh discharged
     power_mw: np.ndarray  # [scenario, hour]
-    energy_mwh: float
-    efficiency: float
+    energy_mwh: float  # the energy capacity
+    efficiency: float  # round trip
 
 
 @dataclass(frozen=True)
 class DispatchProblem:
-    """A system with a cost for each group, and a price for the load that is not served.
+    """A system with a merit-order cost for each unit group, and a price for unserved energy.
 
-    A unit that costs more than a shortfall is given the shortfall's price. The `valued` groups are
-    not dispatched, but have a place in the merit order, so that their worth can be found.
+    The `valued` groups, usually one unit of each candidate, are not dispatched. They have a place
+    in the merit order so that `valuation` can find what they would save.
     """
 
     system: System
-    merit_cost: Callable[[UnitGroup], float]
+    merit_cost: Callable[[UnitGroup], float]  # gives a group's cost in the merit order, per MWh
     shortfall_price_per_mwh: float
     valued: Sequence[UnitGroup] = ()
 
     def cost_per_mwh(self, group: UnitGroup) -> float:
+        """Return the group's merit-order cost, limited to the price of a shortfall."""
         return min(self.merit_cost(group), self.shortfall_price_per_mwh)
 
     @cached_property
     def _units(self) -> list[UnitGroup]:
+        """The generating groups that are not scheduled: all but reservoirs and negative units."""
         return [g for g in self.system.units if g.capacity_mw > 0 and not g.reservoir]
 
     @cached_property
     def load_mw(self) -> np.ndarray:
-        """[scenario, level, hour]. A unit of negative capacity is a constant load."""
+        """The load by [scenario, load level, hour]. A unit of negative capacity is a constant load."""
         added_mw = -sum(g.count * g.capacity_mw for g in self.system.units if g.capacity_mw < 0)
         return self.system.load.by_level_mw + added_mw
 
     @cached_property
     def hourly(self) -> list[UnitGroup]:
-        """The groups that are taken at their mean availability in each hour."""
+        """The groups with an hourly profile, such as wind, which are taken at mean availability."""
         return [group for group in self._units if group.is_hourly]
 
     @cached_property
     def convolved(self) -> list[UnitGroup]:
-        """The groups whose outages are convolved, in merit order."""
+        """The groups whose forced outages are convolved, in merit order."""
         return sorted((g for g in self._units if not g.is_hourly), key=self.cost_per_mwh)
 
     @cached_property
     def cost_levels(self) -> np.ndarray:
-        """The distinct costs, rising from one below them all to the price of a shortfall."""
+        """The distinct costs per MWh, rising from one below every unit's to the shortfall price."""
         costs = [self.cost_per_mwh(group) for group in (*self.system.plant, *self.valued)]
         lowest = min([0.0, *costs]) - 100 * self.price_step
         return np.unique([lowest, *costs, self.shortfall_price_per_mwh])
 
     @property
     def price_step(self) -> float:
-        """A difference in price that is too small to matter, and so serves to break ties."""
+        """A negligible difference in price, in currency/MWh, which serves to break ties."""
         return _RELATIVE_PRICE_STEP * (self.shortfall_price_per_mwh or 1.0)
 
-    def level_of(self, group: UnitGroup) -> int:
+    def find_cost_level(self, group: UnitGroup) -> int:
         """Return the group's index in `cost_levels`."""
         return int(np.searchsorted(self.cost_levels, self.cost_per_mwh(group)))
 
     @cached_property
     def highest_net_load_mw(self) -> float:
-        """A load above any that the units can meet, even with all stores charging."""
+        """An upper bound on the net load, even with all storage charging at full power."""
         charging_mw = sum(float(pool.power_mw.max()) for pool in self.storage_units)
         return 1.01 * (float(self.load_mw.max()) + charging_mw) + 1e-3
 
     @cached_property
     def reservoirs(self) -> list[ReservoirPool]:
-        rows: dict[str, list[UnitGroup]] = {}
+        """The reservoir pools, one for each input row."""
+        groups_by_name: dict[str, list[UnitGroup]] = {}
         for group in self.system.scheduled_groups:
             if group.reservoir:
-                rows.setdefault(group.name, []).append(group)
-        return [self.pool_reservoirs(groups) for groups in rows.values()]
+                groups_by_name.setdefault(group.name, []).append(group)
+        return [self.pool_reservoirs(groups) for groups in groups_by_name.values()]
 
     @cached_property
     def storage_units(self) -> list[StoragePool]:
-        alike: dict[tuple[float, ...], list[UnitGroup]] = {}
+        """The storage pools, longest duration first."""
+        groups_by_kind: dict[tuple[float, ...], list[UnitGroup]] = {}
         for group in self.system.scheduled_groups:
             if group.storage_mwh:
                 duration_h = round(group.storage_mwh / group.available_mw, 9)
                 key = duration_h, group.efficiency, self.cost_per_mwh(group)
-                alike.setdefault(key, []).append(group)
-        return [self.pool_storage(alike[key]) for key in sorted(alike, reverse=True)]
+                groups_by_kind.setdefault(key, []).append(group)
+        return [
+            self.pool_storage(groups_by_kind[key]) for key in sorted(groups_by_kind, reverse=True)
+        ]
 
     @property
     def pools(self) -> list[ReservoirPool | StoragePool]:
+        """All pools, in the order in which they are scheduled."""
         return [*self.reservoirs, *self.storage_units]
 
     def pool_reservoirs(self, groups: Sequence[UnitGroup]) -> ReservoirPool:
-        """Pool the groups into which maintenance has split one row."""
-        first, count = groups[0], sum(group.count for group in groups)
+        """Merge into one pool the groups into which maintenance has split a reservoir row."""
+        first = groups[0]
+        count = sum(group.count for group in groups)
         assert first.reservoir is not None
         water = first.reservoir.scaled(count)
-        cost, power_mw = (
-            self.cost_per_mwh(first),
-            mean_power_mw(groups, self.system.load.system_mw.shape),
-        )
+        cost = self.cost_per_mwh(first)
+        power_mw = mean_power_mw(groups, self.system.load.system_mw.shape)
         return ReservoirPool({first.name: 1.0}, cost, power_mw, water.edges, water.energy_mwh)
 
     def pool_storage(self, groups: Sequence[UnitGroup]) -> StoragePool:
-        energy_mwh, first = sum(g.count * g.storage_mwh for g in groups), groups[0]
+        """Merge storage groups of equal duration, efficiency and cost into one pool."""
+        first = groups[0]
+        energy_mwh = sum(g.count * g.storage_mwh for g in groups)
         shares = dict.fromkeys((group.name for group in groups), 0.0)
         for group in groups:
             shares[group.name] += group.count * group.storage_mwh / energy_mwh

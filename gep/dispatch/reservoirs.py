@@ -1,7 +1,9 @@
-"""A reservoir's best output, given what all other plant does.
+"""The optimal output of one reservoir pool, given the output of the other pools.
 
-In each period the reservoir runs whenever the price is above one level: its running cost plus the
-value of its water. That level is found by a safeguarded Newton search on the energy used.
+In each energy period (a range of days with its own energy limit), the reservoir runs whenever the
+price is above its variable cost plus its water value. That price is found by a safeguarded Newton
+search on the energy used. Prices are expressed as positions on the supply curve (see `supply`), and
+`proximal_mw` is the coefficient of the proximal term (see `scheduling`).
 """
 
 from typing import NamedTuple
@@ -10,26 +12,28 @@ import numpy as np
 
 from gep.compiled import inline_subkernel, kernel, subkernel
 from gep.dispatch.problem import ReservoirPool
-from gep.dispatch.supply import Balance, Supply, supply_at
+from gep.dispatch.supply import Balance, Supply, find_supply_mw
 
-_MAX_STEPS = 60
-_ENERGY_TOLERANCE = 1e-7
+_MAX_ITERATIONS = 60
+_ENERGY_TOLERANCE = 1e-7  # relative to the period's energy limit
 
 
 class ReservoirState(NamedTuple):
+    """A reservoir pool's data and latest dispatch schedule, for one scenario and load level."""
+
     power_mw: np.ndarray  # [hour]
-    edges: np.ndarray  # [period + 1]
-    energy_mwh: np.ndarray  # [period]
-    cost_position: float  # on the supply curve, of its running cost
-    water_position: np.ndarray  # [period]: where the last search ended
+    edges: np.ndarray  # [period + 1]: the hours that bound the energy periods
+    energy_mwh: np.ndarray  # [period]: the energy limit
+    cost_position: float  # the position of its variable cost on the supply curve
+    water_position: np.ndarray  # [period]: the same with the water value, from the last search
     output_mw: np.ndarray  # [hour]
 
 
-def start_reservoir(
+def build_reservoir_state(
     pool: ReservoirPool, scenario: int, supply: Supply, price_step: float
 ) -> ReservoirState:
-    """Return the pool's state with no output. On a tie it leaves the load to the other units."""
-    position = float(supply.position_at(pool.cost_per_mwh + price_step))
+    """Return the pool's initial state, with no output. Other units of equal cost run before it."""
+    position = float(supply.find_position(pool.cost_per_mwh + price_step))
     energy_mwh, power_mw = pool.energy_mwh[scenario], pool.power_mw[scenario]
     water_position = np.full(len(energy_mwh), position)
     edges = pool.edges[scenario]
@@ -38,30 +42,36 @@ def start_reservoir(
 
 @kernel
 def schedule_reservoir(
-    supply: Supply, balance: Balance, tilt_mw: float, reservoir: ReservoirState
+    supply: Supply, balance: Balance, proximal_mw: float, reservoir: ReservoirState
 ) -> None:
-    """Replace the reservoir's output with the best one, and update the net load."""
+    """Replace the reservoir's hourly output with the optimal one, and update the net load."""
     for hour in range(len(reservoir.output_mw)):
         balance.net_load_mw[hour] += reservoir.output_mw[hour]
     for period in range(len(reservoir.energy_mwh)):
-        used_mwh = _find_water_value(supply, balance, tilt_mw, reservoir, period)
-        within_limit = min(reservoir.energy_mwh[period] / used_mwh, 1.0) if used_mwh > 0 else 1.0
+        used_mwh = _find_water_value(supply, balance, proximal_mw, reservoir, period)
+        # Scale the output down if the search ended above the energy limit.
+        scale = min(reservoir.energy_mwh[period] / used_mwh, 1.0) if used_mwh > 0 else 1.0
         for hour in range(reservoir.edges[period], reservoir.edges[period + 1]):
-            reservoir.output_mw[hour] *= within_limit
+            reservoir.output_mw[hour] *= scale
             balance.net_load_mw[hour] -= reservoir.output_mw[hour]
 
 
 @subkernel
 def _find_water_value(
-    supply: Supply, balance: Balance, tilt_mw: float, reservoir: ReservoirState, period: int
+    supply: Supply, balance: Balance, proximal_mw: float, reservoir: ReservoirState, period: int
 ) -> float:
-    """Set the period's output, and return the energy that it uses."""
+    """Set the period's `water_position` and hourly output, and return the energy used, in MWh."""
     low, high = reservoir.cost_position, len(supply.price_per_mwh) - 1.0
-    limit_mwh, position = reservoir.energy_mwh[period], reservoir.water_position[period]
-    used_mwh, has_tried_low = 0.0, False
-    for _ in range(_MAX_STEPS):
-        used_mwh, mwh_per_node = _run_above(supply, balance, tilt_mw, reservoir, period, position)
+    limit_mwh = reservoir.energy_mwh[period]
+    position = reservoir.water_position[period]
+    used_mwh = 0.0
+    has_tried_low = False
+    for _ in range(_MAX_ITERATIONS):
+        used_mwh, mwh_per_position = _serve_load_above(
+            supply, balance, proximal_mw, reservoir, period, position
+        )
         has_tried_low |= position == low
+        # If the energy limit does not bind, the water value is zero.
         is_spilling = position == reservoir.cost_position and used_mwh <= limit_mwh
         if is_spilling or abs(used_mwh - limit_mwh) <= _ENERGY_TOLERANCE * limit_mwh:
             break
@@ -69,9 +79,12 @@ def _find_water_value(
             low, has_tried_low = position, True
         else:
             high = position
-        newton = position + (used_mwh - limit_mwh) / mwh_per_node if mwh_per_node > 0 else -1.0
-        if low < newton < high:
-            position = newton
+        newton_position = (
+            position + (used_mwh - limit_mwh) / mwh_per_position if mwh_per_position > 0 else -1.0
+        )
+        # If the Newton step leaves the bracket, try its lower end once, and after that bisect.
+        if low < newton_position < high:
+            position = newton_position
         else:
             position = (low + high) / 2 if has_tried_low else low
     reservoir.water_position[period] = position
@@ -79,51 +92,62 @@ def _find_water_value(
 
 
 @inline_subkernel
-def _run_above(
+def _serve_load_above(
     supply: Supply,
     balance: Balance,
-    tilt_mw: float,
+    proximal_mw: float,
     reservoir: ReservoirState,
     period: int,
     position: float,
 ) -> tuple[float, float]:
-    """Serve the load above a position. Return the energy, and its fall for each node higher."""
-    node = min(int(position), len(supply.price_per_mwh) - 2)
-    fraction, used_mwh, mwh_per_node = position - node, 0.0, 0.0
+    """Set the period's output to serve the load above the other units' supply at `position`.
+
+    Return the energy used, in MWh, and the rate at which it falls as the position rises.
+    """
+    point = min(int(position), len(supply.price_per_mwh) - 2)
+    fraction = position - point
+    used_mwh, mwh_per_position = 0.0, 0.0
     for hour in range(np.uint64(reservoir.edges[period]), np.uint64(reservoir.edges[period + 1])):
-        low_mw = supply_at(supply, hour, node)
-        rise_mw = supply_at(supply, hour, node + 1) - low_mw
-        others_mw = low_mw + fraction * rise_mw + tilt_mw * (position - balance.position[hour])
-        wanted_mw, power_mw = balance.net_load_mw[hour] - others_mw, reservoir.power_mw[hour]
-        reservoir.output_mw[hour] = min(max(wanted_mw, 0.0), power_mw)
+        low_mw = find_supply_mw(supply, hour, point)
+        rise_mw = find_supply_mw(supply, hour, point + 1) - low_mw
+        others_mw = low_mw + fraction * rise_mw + proximal_mw * (position - balance.position[hour])
+        residual_mw = balance.net_load_mw[hour] - others_mw
+        power_mw = reservoir.power_mw[hour]
+        reservoir.output_mw[hour] = min(max(residual_mw, 0.0), power_mw)
         used_mwh += reservoir.output_mw[hour]
-        mwh_per_node += (rise_mw + tilt_mw) * ((wanted_mw > 0) & (wanted_mw < power_mw))
-    return used_mwh, mwh_per_node
+        mwh_per_position += (rise_mw + proximal_mw) * ((residual_mw > 0) & (residual_mw < power_mw))
+    return used_mwh, mwh_per_position
 
 
-def reservoir_profit(
+def find_reservoir_profit(
     pool: ReservoirPool, scenario: int, price_per_mwh: np.ndarray, best_hours_first: np.ndarray
 ) -> float:
-    """Return the most that the pool could earn over its running cost at these hourly prices."""
-    left_mwh = np.array(pool.energy_mwh[scenario], dtype=float)
-    period = np.repeat(np.arange(len(left_mwh)), np.diff(pool.edges[scenario]))
+    """Return the pool's maximum annual revenue less its variable cost, at these hourly prices.
+
+    `best_hours_first` lists the hours in order of falling price.
+    """
+    remaining_mwh = np.array(pool.energy_mwh[scenario], dtype=float)
+    period = np.repeat(np.arange(len(remaining_mwh)), np.diff(pool.edges[scenario]))
     margin = price_per_mwh - pool.cost_per_mwh
-    return _sell(best_hours_first, margin, pool.power_mw[scenario], period, left_mwh)
+    return _sell_in_best_hours(
+        best_hours_first, margin, pool.power_mw[scenario], period, remaining_mwh
+    )
 
 
 @kernel
-def _sell(
+def _sell_in_best_hours(
     hours: np.ndarray,
     margin: np.ndarray,
     power_mw: np.ndarray,
     period: np.ndarray,
-    left_mwh: np.ndarray,
+    remaining_mwh: np.ndarray,
 ) -> float:
+    """Return the profit from selling each period's energy in `hours`, highest margin first."""
     profit = 0.0
     for hour in hours:
         if margin[hour] <= 0:
             break
-        sold_mwh = min(power_mw[hour], left_mwh[period[hour]])
-        left_mwh[period[hour]] -= sold_mwh
+        sold_mwh = min(power_mw[hour], remaining_mwh[period[hour]])
+        remaining_mwh[period[hour]] -= sold_mwh
         profit += sold_mwh * margin[hour]
     return profit

@@ -1,9 +1,13 @@
-"""Scheduling all reservoirs and stores together, and finding the hourly prices.
+"""Scheduling all reservoirs and storage together, and finding the hourly prices.
 
-Each is scheduled in turn against the load that the others leave. On the steps of a merit order that
-alone can stall short of the optimum, and leaves the prices undetermined. So the supply curve is
-tilted about each hour's latest price, and the prices are updated after each sweep: the method of
-multipliers. A last sweep on the true curve makes the schedule feasible.
+In one *sweep*, each pool is scheduled in turn against the net load that the others leave. On the
+steps of a merit order, this coordinate descent can stall short of the optimum, and it leaves the
+prices undetermined. The method of multipliers is therefore used: a proximal (augmented Lagrangian)
+term is added to the supply curve, centred on each hour's latest price, and the prices are updated
+after each sweep. A final sweep on the true curve makes the dispatch schedule feasible.
+
+The proximal term adds `proximal_mw` of supply for each breakpoint by which a price lies above the
+hour's latest price, and subtracts as much for each breakpoint below it.
 """
 
 from collections.abc import Sequence
@@ -13,74 +17,100 @@ import numpy as np
 
 from gep.dispatch.expected_cost import Period, build_periods
 from gep.dispatch.problem import DispatchProblem
-from gep.dispatch.reservoirs import schedule_reservoir, start_reservoir
-from gep.dispatch.storage import schedule_storage, start_storage
+from gep.dispatch.reservoirs import build_reservoir_state, schedule_reservoir
+from gep.dispatch.storage import build_storage_state, schedule_storage
 from gep.dispatch.supply import Balance, Supply, build_supplies, update_positions
 from gep.power.system.schedule import PoolOutput
 
-_NODES_FOR_PRICES_ALONE = 250
+# With nothing to schedule only the prices are needed, so a finer supply curve is affordable.
+_BREAKPOINTS_WITHOUT_POOLS = 250
 
 
 class Accuracy(NamedTuple):
-    nodes: int  # of the supply curve
-    tilts: tuple[float, ...]  # one for each sweep, as a share of the scheduled power for each node
-    cost_tolerance: float  # relative, of the search for an annual limit's price
+    """Settings that trade the accuracy of a dispatch against its run time."""
+
+    breakpoints: int  # the approximate number on the supply curve
+    # Each sweep has a weight: its `proximal_mw` as a share of the pools' total mean power.
+    proximal_weights: tuple[float, ...]
+    cost_tolerance: float  # the relative tolerance of the search for an annual limit's shadow price
 
 
-#: For reported costs, for the cuts of a search, and for its first steps.
+#: FINAL is for reported costs, CLOSE for a search's Benders cuts, and ROUGH for its first iterations.
 FINAL = Accuracy(48, (0.3, 0.3, 0.3, 0.3, 0.3, 0.3, 0.1, 0.05), 1e-6)
 CLOSE = Accuracy(48, (1.0, 0.3, 0.1, 0.03), 2e-5)
 ROUGH = Accuracy(28, (0.5, 0.1), 3e-4)
 
 
 class Solution(NamedTuple):
-    periods: list[list[Period]]  # [scenario]
-    pools: tuple[PoolOutput, ...]
+    """A solved dispatch: the expected cost curves, each pool's output, and the hourly prices."""
+
+    periods: list[list[Period]]  # [scenario][period]
+    pools: tuple[PoolOutput, ...]  # in the order of `DispatchProblem.pools`
     price_per_mwh: np.ndarray  # [scenario, load level, hour]
 
 
 def solve(problem: DispatchProblem, accuracy: Accuracy, only_prices: bool = False) -> Solution:
-    """Schedule each scenario at each load level. With `only_prices` the last sweep is left out."""
+    """Schedule the pools, and find the hourly prices, for each scenario and load level.
+
+    With `only_prices`, the final sweep on the true supply curve is left out.
+    """
     periods, pools = build_periods(problem), problem.pools
     supplies = build_supplies(
-        problem, periods, accuracy.nodes if pools else _NODES_FOR_PRICES_ALONE
+        problem, periods, accuracy.breakpoints if pools else _BREAKPOINTS_WITHOUT_POOLS
     )
-    net_load_mw, price_per_mwh = problem.load_mw.copy(), np.zeros_like(problem.load_mw)
+    net_load_mw = problem.load_mw.copy()
+    price_per_mwh = np.zeros_like(problem.load_mw)
     outputs_mw = np.zeros((len(pools), *net_load_mw.shape))
     for scenario, level in np.ndindex(net_load_mw.shape[:2]):
         supply = supplies[scenario]
         balance = Balance(net_load_mw[scenario, level], np.zeros(problem.system.hours))
         if pools:
-            tilts = (0.0, *accuracy.tilts) if only_prices else (0.0, *accuracy.tilts, 0.0)
-            outputs_mw[:, scenario, level] = _sweep(problem, scenario, supply, balance, tilts)
+            # The first sweep has no proximal term, because there are no prices yet.
+            proximal_weights = (0.0, *accuracy.proximal_weights)
+            if not only_prices:
+                proximal_weights = (*proximal_weights, 0.0)
+            outputs_mw[:, scenario, level] = _run_sweeps(
+                problem, scenario, supply, balance, proximal_weights
+            )
         else:
             update_positions(supply, balance, 0.0)
-        price_per_mwh[scenario, level] = supply.price_at(balance.position)
+        price_per_mwh[scenario, level] = supply.interpolate_price(balance.position)
     outputs = tuple(PoolOutput(p.shares, mw) for p, mw in zip(pools, outputs_mw, strict=True))
     return Solution(periods, outputs, price_per_mwh)
 
 
-def _sweep(
+def _run_sweeps(
     problem: DispatchProblem,
     scenario: int,
     supply: Supply,
     balance: Balance,
-    tilts: Sequence[float],
+    proximal_weights: Sequence[float],
 ) -> list[np.ndarray]:
-    """Return each pool's hourly output. The balance is left with the net load and the prices."""
-    hours, step = problem.system.hours, problem.price_step
-    reservoirs = [start_reservoir(pool, scenario, supply, step) for pool in problem.reservoirs]
-    storage_units = [start_storage(pool, scenario, supply, step) for pool in problem.storage_units]
-    work = np.empty((hours + 1) * max((len(s.charge.position) for s in storage_units), default=0))
+    """Run one sweep for each proximal weight, and return each pool's hourly output in MW.
+
+    `balance` is updated in place with the net load and the prices.
+    """
+    hours = problem.system.hours
+    step = problem.price_step
+    reservoirs = [
+        build_reservoir_state(pool, scenario, supply, step) for pool in problem.reservoirs
+    ]
+    storage_units = [
+        build_storage_state(pool, scenario, supply, step) for pool in problem.storage_units
+    ]
+    workspace = np.empty(
+        (hours + 1) * max((len(s.charge.position) for s in storage_units), default=0)
+    )
     power_mw = sum(float(pool.power_mw.mean()) for pool in problem.pools)
-    for number, tilt in enumerate(tilts):
-        tilt_mw, first_hour = tilt * power_mw, number * (hours * 3 // 8 + 7) % hours
+    for sweep, proximal_weight in enumerate(proximal_weights):
+        proximal_mw = proximal_weight * power_mw
+        # The state of charge is held fixed at one hour, so that hour must differ between sweeps.
+        first_hour = sweep * (hours * 3 // 8 + 7) % hours
         for reservoir in reservoirs:
-            schedule_reservoir(supply, balance, tilt_mw, reservoir)
-        for (
-            storage_unit
-        ) in storage_units:  # its energy is held fixed at one hour, which differs in each sweep
-            schedule_storage(supply, balance, tilt_mw, storage_unit, first_hour, work)
-        if tilt or number == 0:
-            update_positions(supply, balance, tilt_mw)
-    return [each.output_mw for each in reservoirs] + [each.output_mw for each in storage_units]
+            schedule_reservoir(supply, balance, proximal_mw, reservoir)
+        for storage_unit in storage_units:
+            schedule_storage(supply, balance, proximal_mw, storage_unit, first_hour, workspace)
+        # The final sweep, which has no proximal term, leaves the prices as they are.
+        if proximal_weight or sweep == 0:
+            update_positions(supply, balance, proximal_mw)
+    return [pool.output_mw for pool in reservoirs] + [pool.output_mw for pool in storage_units]

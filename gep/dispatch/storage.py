@@ -1,9 +1,12 @@
-"""A store's best charge and discharge, given what all other plant does.
+"""The optimal charge and discharge of one storage pool, given the output of the other pools.
 
-If stored energy is worth w, a store discharges while the price is above w plus its running cost,
-and charges while the price is below w times its efficiency. A forward pass finds the energy that
-the store would hold after each hour, for each w on a grid. A backward pass then reads off the path
-that ends where it began. This is dynamic programming on the marginal value of the energy.
+If stored energy has the marginal value w, storage discharges while the price is above w plus its
+variable cost, and charges while the price is below w times its efficiency. A forward pass finds the
+state of charge after each hour, for each w on a grid. A backward pass then traces the path that
+ends where it began. This is dynamic programming on the marginal value of stored energy.
+
+The array axis "value" is the grid of w. `proximal_mw` is the coefficient of the proximal term,
+which `scheduling` explains.
 """
 
 from typing import NamedTuple
@@ -14,42 +17,48 @@ from gep.compiled import inline_subkernel, kernel
 from gep.dispatch.problem import StoragePool
 from gep.dispatch.supply import Balance, Supply
 
-_VECTOR_LENGTH = 16  # the grid is padded to a multiple of it, so that its loop vectorises whole
+# The grid of energy values is padded to a multiple of this, so that its loop is fully vectorised.
+_VECTOR_LENGTH = 16
 
 
-class Threshold(NamedTuple):
-    """The supply curve at the price that goes with each value of stored energy."""
+class SupplyThreshold(NamedTuple):
+    """The supply curve at the price at which storage starts to charge or discharge, for each value."""
 
-    position: np.ndarray  # [value]
-    convolved_mw: np.ndarray  # [period, value], and a last row of working space
-    tier_share: np.ndarray  # [tier, value]: how much of it runs
+    position: np.ndarray  # [value]: the position on the supply curve
+    convolved_mw: (
+        np.ndarray
+    )  # [period, value]: supply of the convolved units; the last row is workspace
+    tier_share: np.ndarray  # [tier, value]: the share of the tier's capacity that runs
 
 
 class StorageState(NamedTuple):
-    power_mw: np.ndarray  # [hour]
-    energy_mwh: float
-    efficiency: float
-    discharge: Threshold
-    charge: Threshold
-    stored_mwh: np.ndarray  # [hour], at its start
-    output_mw: np.ndarray  # [hour]
+    """A storage pool's data and latest dispatch schedule, for one scenario and load level."""
+
+    power_mw: np.ndarray  # [hour]: the limit on both charge and discharge
+    energy_mwh: float  # the energy capacity
+    efficiency: float  # round trip, applied on charging
+    discharge: SupplyThreshold  # The pool discharges when the net load is above this threshold.
+    charge: SupplyThreshold  # The pool charges when the net load is below this threshold.
+    stored_mwh: np.ndarray  # [hour]: the state of charge at the start of the hour
+    output_mw: np.ndarray  # [hour]: negative while charging
 
 
-def start_storage(
+def build_storage_state(
     pool: StoragePool, scenario: int, supply: Supply, price_step: float
 ) -> StorageState:
-    """Return the pool's state: idle and half full."""
+    """Return the pool's initial state: idle and half full."""
     prices, efficiency = supply.price_per_mwh, pool.efficiency
-    cost = pool.cost_per_mwh + 3 * price_step  # so that it never cycles for no gain
+    # The small added cost keeps the pool from cycling for no gain.
+    cost = pool.cost_per_mwh + 3 * price_step
+    # The grid has each value of stored energy at which either threshold meets a breakpoint.
     values = np.unique([0.0, *(prices - cost), *(prices / efficiency)])
     values = values[(values >= 0) & (values <= max(prices[-1] - cost, 0.0))]
     values = np.pad(values, (1, -(len(values) + 1) % _VECTOR_LENGTH), "edge")
-    discharge, charge = (
-        _interpolate(supply, values + cost),
-        _interpolate(supply, efficiency * values),
-    )
-    # At the lowest value the store never charges, and at the highest it never discharges.
-    discharge.convolved_mw[:, -1], charge.convolved_mw[:, 0] = np.inf, -np.inf
+    discharge = _build_threshold(supply, values + cost)
+    charge = _build_threshold(supply, efficiency * values)
+    # At the lowest value the pool never charges, and at the highest it never discharges.
+    charge.convolved_mw[:, 0] = -np.inf
+    discharge.convolved_mw[:, -1] = np.inf
     power_mw = pool.power_mw[scenario]
     stored_mwh = np.full(len(power_mw), pool.energy_mwh / 2)
     return StorageState(
@@ -57,164 +66,193 @@ def start_storage(
     )
 
 
-def _interpolate(supply: Supply, price_per_mwh: np.ndarray) -> Threshold:
-    position = supply.position_at(price_per_mwh)
-    node = np.minimum(position.astype(np.int64), len(supply.price_per_mwh) - 2)
+def _build_threshold(supply: Supply, price_per_mwh: np.ndarray) -> SupplyThreshold:
+    """Interpolate the supply curve at these prices, one for each value of stored energy."""
+    position = supply.find_position(price_per_mwh)
+    point = np.minimum(position.astype(np.int64), len(supply.price_per_mwh) - 2)
 
-    def at_positions(by_node: np.ndarray) -> np.ndarray:
-        low, high = by_node[:, node], by_node[:, node + 1]
-        return np.ascontiguousarray(low + (position - node) * (high - low))
+    def interpolate(by_breakpoint: np.ndarray) -> np.ndarray:
+        low, high = by_breakpoint[:, point], by_breakpoint[:, point + 1]
+        return np.ascontiguousarray(low + (position - point) * (high - low))
 
-    runs = 1.0 * (np.arange(len(supply.hourly_mw) - 1)[:, None] < supply.tiers_running)
-    convolved_mw = np.vstack([at_positions(supply.convolved_mw), position])
-    return Threshold(position, convolved_mw, at_positions(runs))
+    is_tier_running = 1.0 * (np.arange(len(supply.hourly_mw) - 1)[:, None] < supply.tiers_running)
+    # The added row is workspace for `_add_later_tiers`.
+    convolved_mw = np.vstack([interpolate(supply.convolved_mw), position])
+    return SupplyThreshold(position, convolved_mw, interpolate(is_tier_running))
 
 
 @kernel
 def schedule_storage(
     supply: Supply,
     balance: Balance,
-    tilt_mw: float,
-    storage_unit: StorageState,
+    proximal_mw: float,
+    storage: StorageState,
     first_hour: int,
-    work: np.ndarray,
+    workspace: np.ndarray,
 ) -> None:
-    """Replace the store's output with the best one, and update the net load.
+    """Replace the pool's hourly output with the optimal one, and update the net load.
 
-    The year is a cycle, and the energy held at `first_hour` stays as it is. `work` has room for
-    one number for each value of stored energy in each hour and one more.
+    The year is cyclic, and the state of charge at `first_hour` is held fixed. `workspace` must have
+    at least (hours + 1) × (values of stored energy) elements.
     """
-    hours, values = len(storage_unit.output_mw), len(storage_unit.charge.position)
+    hours, values = len(storage.output_mw), len(storage.charge.position)
     for value in range(values):
-        work[value] = storage_unit.stored_mwh[first_hour]
+        workspace[value] = storage.stored_mwh[first_hour]
+    # The forward pass starts at `first_hour` and wraps round the end of the year.
     for step in range(hours):
         hour = first_hour + step - hours * (first_hour + step >= hours)
-        balance.net_load_mw[hour] += storage_unit.output_mw[hour]
-        before, after = work[step * values :], work[(step + 1) * values :]
-        _advance(supply, balance, tilt_mw, storage_unit, hour, before, after)
-    end_mwh, value = storage_unit.stored_mwh[first_hour], values // 2
+        balance.net_load_mw[hour] += storage.output_mw[hour]
+        before_mwh, after_mwh = workspace[step * values :], workspace[(step + 1) * values :]
+        _step_forward(supply, balance, proximal_mw, storage, hour, before_mwh, after_mwh)
+    # The backward pass traces the path that ends at the initial state of charge.
+    end_mwh = storage.stored_mwh[first_hour]
+    value = values // 2
     for step in range(hours - 1, -1, -1):
         hour = first_hour + step - hours * (first_hour + step >= hours)
-        before = work[step * values :]
+        before_mwh = workspace[step * values :]
         start_mwh, value = _step_back(
-            supply, balance, tilt_mw, storage_unit, hour, before, end_mwh, value
+            supply, balance, proximal_mw, storage, hour, before_mwh, end_mwh, value
         )
         gain_mwh = end_mwh - start_mwh
-        storage_unit.output_mw[hour] = (
-            -gain_mwh / storage_unit.efficiency if gain_mwh > 0 else -gain_mwh
-        )
-        balance.net_load_mw[hour] -= storage_unit.output_mw[hour]
-        storage_unit.stored_mwh[hour] = end_mwh = start_mwh
+        storage.output_mw[hour] = -gain_mwh / storage.efficiency if gain_mwh > 0 else -gain_mwh
+        balance.net_load_mw[hour] -= storage.output_mw[hour]
+        storage.stored_mwh[hour] = end_mwh = start_mwh
 
 
 @inline_subkernel
-def _advance(
+def _step_forward(
     supply: Supply,
     balance: Balance,
-    tilt_mw: float,
-    storage_unit: StorageState,
+    proximal_mw: float,
+    storage: StorageState,
     hour: int,
-    before: np.ndarray,
-    after: np.ndarray,
+    before_mwh: np.ndarray,
+    after_mwh: np.ndarray,
 ) -> None:
-    """Find the energy held after the hour, for every value of stored energy."""
-    above_mw = storage_unit.discharge.convolved_mw[
-        _add_later_tiers(supply, storage_unit.discharge, hour)
+    """Write the state of charge at the end of the hour to `after_mwh`, for every value."""
+    discharge_base_mw = storage.discharge.convolved_mw[
+        _add_later_tiers(supply, storage.discharge, hour)
     ]
-    below_mw = storage_unit.charge.convolved_mw[_add_later_tiers(supply, storage_unit.charge, hour)]
-    above_share, below_share = (
-        storage_unit.discharge.tier_share[0],
-        storage_unit.charge.tier_share[0],
-    )
-    above_position, below_position = storage_unit.discharge.position, storage_unit.charge.position
-    load_mw = balance.net_load_mw[hour] + tilt_mw * balance.position[hour]
-    power_mw, efficiency, energy_mwh = (
-        storage_unit.power_mw[hour],
-        storage_unit.efficiency,
-        storage_unit.energy_mwh,
-    )
-    tier_mw = supply.hourly_mw[1, hour]
-    for value in range(len(above_mw)):
-        above = above_mw[value] + tilt_mw * above_position[value] + tier_mw * above_share[value]
-        below = below_mw[value] + tilt_mw * below_position[value] + tier_mw * below_share[value]
-        gain_mwh = _gain_mwh(load_mw, above, below, power_mw, efficiency)
-        after[value] = min(max(before[value] + gain_mwh, 0.0), energy_mwh)
+    charge_base_mw = storage.charge.convolved_mw[_add_later_tiers(supply, storage.charge, hour)]
+    discharge_share, charge_share = storage.discharge.tier_share[0], storage.charge.tier_share[0]
+    discharge_position, charge_position = storage.discharge.position, storage.charge.position
+    load_mw = balance.net_load_mw[hour] + proximal_mw * balance.position[hour]
+    power_mw = storage.power_mw[hour]
+    efficiency = storage.efficiency
+    energy_mwh = storage.energy_mwh
+    tier_mw = supply.hourly_mw[1, hour]  # the first tier's capacity
+    for value in range(len(discharge_base_mw)):
+        discharge_above_mw = (
+            discharge_base_mw[value]
+            + proximal_mw * discharge_position[value]
+            + tier_mw * discharge_share[value]
+        )
+        charge_below_mw = (
+            charge_base_mw[value]
+            + proximal_mw * charge_position[value]
+            + tier_mw * charge_share[value]
+        )
+        gain_mwh = _find_gain_mwh(
+            load_mw, discharge_above_mw, charge_below_mw, power_mw, efficiency
+        )
+        after_mwh[value] = min(max(before_mwh[value] + gain_mwh, 0.0), energy_mwh)
 
 
 @inline_subkernel
-def _add_later_tiers(supply: Supply, threshold: Threshold, hour: int) -> int:
-    """Return the row that has the MW of all units but the first tier. Most fleets have no other."""
+def _add_later_tiers(supply: Supply, threshold: SupplyThreshold, hour: int) -> int:
+    """Return the row of `threshold.convolved_mw` that has the hour's supply without the first tier.
+
+    Most systems have only one tier. Any others are added to the period's row in the workspace row.
+    """
     row, working_row = supply.period[hour], len(threshold.convolved_mw) - 1
     for tier in range(1, len(threshold.tier_share)):
         tier_mw = supply.hourly_mw[tier + 1, hour] - supply.hourly_mw[tier, hour]
-        so_far_mw, total_mw = threshold.convolved_mw[row], threshold.convolved_mw[working_row]
+        subtotal_mw, total_mw = threshold.convolved_mw[row], threshold.convolved_mw[working_row]
         for value in range(len(total_mw)):
-            total_mw[value] = so_far_mw[value] + threshold.tier_share[tier, value] * tier_mw
+            total_mw[value] = subtotal_mw[value] + threshold.tier_share[tier, value] * tier_mw
         row = working_row
     return row
 
 
 @inline_subkernel
-def _gain_mwh(
-    load_mw: float, above_mw: float, below_mw: float, power_mw: float, efficiency: float
+def _find_gain_mwh(
+    load_mw: float,
+    discharge_above_mw: float,
+    charge_below_mw: float,
+    power_mw: float,
+    efficiency: float,
 ) -> float:
-    """Return the gain in stored energy from serving load above one level and filling up to another."""
-    discharge_mw = min(max(load_mw - above_mw, 0.0), power_mw)
-    return efficiency * min(max(below_mw - load_mw, 0.0), power_mw) - discharge_mw
+    """Return the rise in stored energy over one hour, which is negative for a discharge.
+
+    The pool serves the load above one threshold, and charges to raise the load to the other.
+    """
+    discharge_mw = min(max(load_mw - discharge_above_mw, 0.0), power_mw)
+    return efficiency * min(max(charge_below_mw - load_mw, 0.0), power_mw) - discharge_mw
 
 
 @inline_subkernel
 def _step_back(
     supply: Supply,
     balance: Balance,
-    tilt_mw: float,
-    storage_unit: StorageState,
+    proximal_mw: float,
+    storage: StorageState,
     hour: int,
-    before: np.ndarray,
+    before_mwh: np.ndarray,
     end_mwh: float,
     value: int,
 ) -> tuple[float, int]:
-    """Return the energy before the hour that best leads to `end_mwh`, and its value's index."""
-    last = len(storage_unit.charge.position) - 2
-    low_mwh = before[value] + _gain_at(supply, balance, tilt_mw, storage_unit, hour, value)
-    high_mwh = before[value + 1] + _gain_at(supply, balance, tilt_mw, storage_unit, hour, value + 1)
+    """Return the optimal state of charge at the start of an hour that ends with `end_mwh`.
+
+    Also return the grid index of the energy's marginal value. The search starts at index `value`.
+    """
+    last = len(storage.charge.position) - 2
+    low_mwh = before_mwh[value] + _find_gain_at_value(
+        supply, balance, proximal_mw, storage, hour, value
+    )
+    high_mwh = before_mwh[value + 1] + _find_gain_at_value(
+        supply, balance, proximal_mw, storage, hour, value + 1
+    )
     while low_mwh > end_mwh and value > 0:
         value, high_mwh = value - 1, low_mwh
-        low_mwh = before[value] + _gain_at(supply, balance, tilt_mw, storage_unit, hour, value)
+        low_mwh = before_mwh[value] + _find_gain_at_value(
+            supply, balance, proximal_mw, storage, hour, value
+        )
     while high_mwh < end_mwh and value < last:
         value, low_mwh = value + 1, high_mwh
-        high_mwh = before[value + 1] + _gain_at(
-            supply, balance, tilt_mw, storage_unit, hour, value + 1
+        high_mwh = before_mwh[value + 1] + _find_gain_at_value(
+            supply, balance, proximal_mw, storage, hour, value + 1
         )
     fraction = (end_mwh - low_mwh) / (high_mwh - low_mwh) if high_mwh > low_mwh else 0.0
     fraction = min(max(fraction, 0.0), 1.0)
-    return before[value] + fraction * (before[value + 1] - before[value]), value
+    return before_mwh[value] + fraction * (before_mwh[value + 1] - before_mwh[value]), value
 
 
 @inline_subkernel
-def _gain_at(
+def _find_gain_at_value(
     supply: Supply,
     balance: Balance,
-    tilt_mw: float,
-    storage_unit: StorageState,
+    proximal_mw: float,
+    storage: StorageState,
     hour: int,
     value: int,
 ) -> float:
-    above_mw = _others_at(supply, storage_unit.discharge, tilt_mw, hour, value)
-    below_mw = _others_at(supply, storage_unit.charge, tilt_mw, hour, value)
-    load_mw = balance.net_load_mw[hour] + tilt_mw * balance.position[hour]
-    return _gain_mwh(
-        load_mw, above_mw, below_mw, storage_unit.power_mw[hour], storage_unit.efficiency
+    """Return the hour's rise in stored energy at one value, in MWh, ignoring the energy limits."""
+    discharge_above_mw = _find_threshold_mw(supply, storage.discharge, proximal_mw, hour, value)
+    charge_below_mw = _find_threshold_mw(supply, storage.charge, proximal_mw, hour, value)
+    load_mw = balance.net_load_mw[hour] + proximal_mw * balance.position[hour]
+    return _find_gain_mwh(
+        load_mw, discharge_above_mw, charge_below_mw, storage.power_mw[hour], storage.efficiency
     )
 
 
 @inline_subkernel
-def _others_at(
-    supply: Supply, threshold: Threshold, tilt_mw: float, hour: int, value: int
+def _find_threshold_mw(
+    supply: Supply, threshold: SupplyThreshold, proximal_mw: float, hour: int, value: int
 ) -> float:
-    others_mw = threshold.convolved_mw[supply.period[hour], value]
-    others_mw += tilt_mw * threshold.position[value]
+    """Return the other units' supply at one value's threshold, including the proximal term."""
+    threshold_mw = threshold.convolved_mw[supply.period[hour], value]
+    threshold_mw += proximal_mw * threshold.position[value]
     for tier in range(len(threshold.tier_share)):
         tier_mw = supply.hourly_mw[tier + 1, hour] - supply.hourly_mw[tier, hour]
-        others_mw += threshold.tier_share[tier, value] * tier_mw
-    return others_mw
+        threshold_mw += threshold.tier_share[tier, value] * tier_mw
+    return threshold_mw

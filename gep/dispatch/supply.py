@@ -1,8 +1,8 @@
-"""The supply curve that reservoirs and stores are scheduled against: MW by price, hour by hour.
+"""The supply curve against which reservoirs and storage are scheduled: MW by price, hour by hour.
 
-The curve is linear between a few dozen nodes. A point on it is given by its *position*, a node's
-index plus a fraction. Unlike the price or the load, the position is unique on the flat and on the
-vertical parts of a merit order.
+The curve is linear between a few dozen breakpoints. A point on it is given by its *position*: a
+breakpoint's index plus the fraction of the way to the next. Unlike the price or the load, the
+position is unique on both the flat and the vertical parts of a merit order.
 """
 
 from collections.abc import Sequence
@@ -15,58 +15,69 @@ from gep.dispatch.expected_cost import ExpectedCost, Period, build_expected_cost
 from gep.dispatch.problem import DispatchProblem
 from gep.power.system.units import UnitGroup, mean_power_mw
 
-_MAX_TIERS = 8
+_MAX_TIERS = 8  # Each tier adds work to every hour of the storage kernel.
 
 
 class Supply(NamedTuple):
-    """A tier is the hourly units of one cost."""
+    """One scenario's supply curve, from all units other than reservoirs and storage.
 
-    price_per_mwh: np.ndarray  # [node], strictly rising
-    convolved_mw: np.ndarray  # [period, node]
-    period: np.ndarray  # [hour]
-    tiers_running: np.ndarray  # [node]
-    hourly_mw: np.ndarray  # [tiers running, hour]
+    A *tier* is a set of units that have an hourly profile, such as wind, and the same cost.
+    """
 
-    def price_at(self, position: np.ndarray) -> np.ndarray:
+    price_per_mwh: np.ndarray  # [breakpoint], strictly rising
+    convolved_mw: np.ndarray  # [period, breakpoint]: the supply of the convolved units
+    period: np.ndarray  # [hour]: the index of the hour's `Period`
+    tiers_running: np.ndarray  # [breakpoint]: the number of tiers that cost less than its price
+    hourly_mw: np.ndarray  # [number of tiers running, hour]: their total capacity
+
+    def interpolate_price(self, position: np.ndarray) -> np.ndarray:
+        """Return the price at each position, in currency/MWh."""
         return np.interp(position, np.arange(len(self.price_per_mwh)), self.price_per_mwh)
 
-    def position_at(self, price_per_mwh: np.ndarray | float) -> Any:
+    def find_position(self, price_per_mwh: np.ndarray | float) -> Any:
+        """Return the position of each price, limited to the ends of the curve."""
         return np.interp(price_per_mwh, self.price_per_mwh, np.arange(len(self.price_per_mwh)))
 
 
 class Balance(NamedTuple):
-    """The state of a year that is being scheduled. Both arrays are [hour]."""
+    """The hourly power balance of a year that is being scheduled. Both arrays are by hour."""
 
-    net_load_mw: np.ndarray
-    position: np.ndarray  # the latest estimate of the price
+    net_load_mw: np.ndarray  # the load less the output of all pools
+    position: np.ndarray  # the latest estimate of the price, as a position on the supply curve
 
 
 def build_supplies(
-    problem: DispatchProblem, periods: Sequence[Sequence[Period]], nodes: int
+    problem: DispatchProblem, periods: Sequence[Sequence[Period]], breakpoints: int
 ) -> list[Supply]:
-    """Return each scenario's supply curve."""
+    """Return each scenario's supply curve, with about this number of breakpoints."""
     tier_costs, tiers = _group_tiers(problem)
-    prices = _choose_prices(problem, periods, tier_costs, nodes)
+    prices = _choose_prices(problem, periods, tier_costs, breakpoints)
     by_tier_mw = [
         mean_power_mw(groups, problem.system.load.system_mw.shape) for groups in ([], *tiers)
     ]
-    hourly_mw, supplies = np.cumsum(by_tier_mw, axis=0), []
-    for scenario, own in enumerate(periods):
-        period = np.zeros(problem.system.hours, dtype=np.int64)
-        for index, each in enumerate(own):
-            period[each.hours] = index
-        convolved_mw = np.array([each.curve.supply_mw(prices) for each in own])
-        running = np.searchsorted(tier_costs, prices)
+    hourly_mw = np.cumsum(by_tier_mw, axis=0)
+    supplies = []
+    for scenario, scenario_periods in enumerate(periods):
+        period_by_hour = np.zeros(problem.system.hours, dtype=np.int64)
+        for index, period in enumerate(scenario_periods):
+            period_by_hour[period.hours] = index
+        convolved_mw = np.array([period.curve.find_load_mw(prices) for period in scenario_periods])
+        tiers_running = np.searchsorted(tier_costs, prices)
         supplies.append(
-            Supply(prices, convolved_mw, period, running, hourly_mw[:, scenario].copy())
+            Supply(
+                prices, convolved_mw, period_by_hour, tiers_running, hourly_mw[:, scenario].copy()
+            )
         )
     return supplies
 
 
 def _group_tiers(problem: DispatchProblem) -> tuple[np.ndarray, list[list[UnitGroup]]]:
-    """Group the hourly units by cost. If there are too many costs, the closest are joined."""
+    """Return the cost of each tier, in rising order, and its unit groups.
+
+    If there are more than `_MAX_TIERS` costs, the closest are merged at the lower cost.
+    """
     costs = np.array([problem.cost_per_mwh(group) for group in problem.hourly])
-    distinct = np.unique(costs if len(costs) else [0.0])  # the kernels count on one tier
+    distinct = np.unique(costs if len(costs) else [0.0])  # The kernels need at least one tier.
     widest_gaps = np.argsort(-np.diff(distinct, prepend=-np.inf), kind="stable")[:_MAX_TIERS]
     tier_costs = distinct[np.sort(widest_gaps)]
     tiers: list[list[UnitGroup]] = [[] for _ in tier_costs]
@@ -81,32 +92,42 @@ def _choose_prices(
     problem: DispatchProblem,
     periods: Sequence[Sequence[Period]],
     tier_costs: np.ndarray,
-    nodes: int,
+    breakpoints: int,
 ) -> np.ndarray:
-    """Return the prices at the corners of the marginal cost. A flat part has one on either side."""
-    curves = {id(period.curve): period.curve for own in periods for period in own}
+    """Return the breakpoints' prices, which lie at the corners of the expected marginal cost curve.
+
+    A flat part of the curve gets one breakpoint just below its price and one just above.
+    """
+    curves = {
+        id(period.curve): period.curve
+        for scenario_periods in periods
+        for period in scenario_periods
+    }
     if len(curves) == 1:
         (curve,) = curves.values()
-    else:  # the whole fleet's curve has the corners of every period's
+    else:  # The curve with all units at full capacity has the corners of every period's curve.
         total_mw = sum(group.count * group.capacity_mw for group in problem.convolved)
         curve = build_expected_cost(problem, [1.0] * len(problem.convolved), 1.01 * total_mw)
-    step, corners = problem.price_step, _find_corners(curve, nodes)
-    at_corners = curve.price_edges[(corners + 1) // 2] + np.where(corners % 2, -step, step)
-    flats = np.array([*tier_costs, curve.price_edges[-1], problem.shortfall_price_per_mwh])
-    prices = np.unique([*at_corners, *(flats - step), *(flats + step)])
+    step = problem.price_step
+    corners = _find_corners(curve, breakpoints)
+    corner_prices = curve.price_edges[(corners + 1) // 2] + np.where(corners % 2, -step, step)
+    flat_prices = np.array([*tier_costs, curve.price_edges[-1], problem.shortfall_price_per_mwh])
+    prices = np.unique([*corner_prices, *(flat_prices - step), *(flat_prices + step)])
     return prices[np.diff(prices, prepend=-np.inf) > step / 2]
 
 
-def _find_corners(curve: ExpectedCost, nodes: int) -> np.ndarray:
-    """Return the vertices that best outline the curve. Step k has vertices 2k and 2k + 1."""
+def _find_corners(curve: ExpectedCost, breakpoints: int) -> np.ndarray:
+    """Return the vertices that best approximate the curve. Step k has vertices 2k and 2k + 1."""
     load_mw = np.repeat(curve.capacity_mw, 2)
-    # The root keeps the few hours of very high prices from claiming most of the nodes.
+    # The square root keeps the rare, very high prices from taking most of the breakpoints.
     root_price = np.repeat(np.sqrt(curve.price_edges - curve.price_edges[0]), 2)[1:-1]
-    segments = np.zeros(nodes, dtype=_SEGMENT)
+    segments = np.zeros(breakpoints, dtype=_SEGMENT)
     count = _split_segments(load_mw, root_price, segments)
     return np.unique([segments["first"][:count], segments["last"][:count]])
 
 
+# A segment is the chord from vertex "first" to vertex "last". Its "corner" is the vertex farthest
+# from the chord, and "area" is twice the area of the triangle that the three form.
 _SEGMENT = np.dtype(
     [("first", np.int64), ("last", np.int64), ("corner", np.int64), ("area", float)]
 )
@@ -114,7 +135,10 @@ _SEGMENT = np.dtype(
 
 @kernel
 def _split_segments(x: np.ndarray, y: np.ndarray, segments: np.ndarray) -> int:
-    """Start from one chord, and keep splitting the one that cuts off the largest triangle."""
+    """Approximate the polyline (x, y) by chords, and return how many of `segments` are used.
+
+    Start from one chord, and repeatedly split the one that omits the largest triangle.
+    """
     _set_segment(x, y, segments, 0, 0, len(x) - 1)
     negligible = 1e-9 * (x[-1] - x[0]) * (y[-1] - y[0])
     for count in range(1, len(segments)):
@@ -133,7 +157,9 @@ def _split_segments(x: np.ndarray, y: np.ndarray, segments: np.ndarray) -> int:
 def _set_segment(
     x: np.ndarray, y: np.ndarray, segments: np.ndarray, index: int, first: int, last: int
 ) -> None:
-    width, height, corner, largest = x[last] - x[first], y[last] - y[first], first, 0.0
+    """Set `segments[index]` to the chord from `first` to `last`, and find its farthest vertex."""
+    width, height = x[last] - x[first], y[last] - y[first]
+    corner, largest = first, 0.0
     for point in range(first + 1, last):
         area = abs((x[point] - x[first]) * height - (y[point] - y[first]) * width)
         if area > largest:
@@ -143,31 +169,35 @@ def _set_segment(
 
 
 @inline_subkernel
-def supply_at(supply: Supply, hour: int, node: int) -> float:
-    """Return the MW that the units give in an hour at a node's price."""
-    hourly_mw = supply.hourly_mw[supply.tiers_running[node], hour]
-    return supply.convolved_mw[supply.period[hour], node] + hourly_mw
+def find_supply_mw(supply: Supply, hour: int, point: int) -> float:
+    """Return the units' supply in one hour, at the price of the breakpoint with index `point`."""
+    hourly_mw = supply.hourly_mw[supply.tiers_running[point], hour]
+    return supply.convolved_mw[supply.period[hour], point] + hourly_mw
 
 
 @kernel
-def update_positions(supply: Supply, balance: Balance, tilt_mw: float) -> None:
-    """Move each hour's position to where the tilted curve meets its net load.
+def update_positions(supply: Supply, balance: Balance, proximal_mw: float) -> None:
+    """Move each hour's position to where supply, including the proximal term, equals the net load.
 
-    The tilted curve gives `tilt_mw` more for each node above the hour's previous position.
+    This is the price (multiplier) update. The proximal term adds `proximal_mw` for each breakpoint
+    above the hour's previous position.
     """
-    last, node = len(supply.price_per_mwh) - 1, 0
+    last = len(supply.price_per_mwh) - 1
+    point = 0
     for hour in range(len(balance.position)):
         previous = balance.position[hour]
-        wanted_mw = balance.net_load_mw[hour] + tilt_mw * previous
-        if tilt_mw > 0:  # otherwise the node of the hour before is the nearer start
-            node = min(int(previous), last - 1)
-        low_mw = supply_at(supply, hour, node) + tilt_mw * node
-        while low_mw >= wanted_mw and node > 0:
-            node -= 1
-            low_mw = supply_at(supply, hour, node) + tilt_mw * node
-        high_mw = supply_at(supply, hour, node + 1) + tilt_mw * (node + 1)
-        while high_mw < wanted_mw and node < last - 1:
-            node, low_mw = node + 1, high_mw
-            high_mw = supply_at(supply, hour, node + 1) + tilt_mw * (node + 1)
-        fraction = (wanted_mw - low_mw) / (high_mw - low_mw) if high_mw > low_mw else 0.0
-        balance.position[hour] = node + min(max(fraction, 0.0), 1.0)
+        target_mw = balance.net_load_mw[hour] + proximal_mw * previous
+        # With a proximal term the position moves little, so start from its previous value. Without
+        # one, the preceding hour's breakpoint is the nearer start.
+        if proximal_mw > 0:
+            point = min(int(previous), last - 1)
+        low_mw = find_supply_mw(supply, hour, point) + proximal_mw * point
+        while low_mw >= target_mw and point > 0:
+            point -= 1
+            low_mw = find_supply_mw(supply, hour, point) + proximal_mw * point
+        high_mw = find_supply_mw(supply, hour, point + 1) + proximal_mw * (point + 1)
+        while high_mw < target_mw and point < last - 1:
+            point, low_mw = point + 1, high_mw
+            high_mw = find_supply_mw(supply, hour, point + 1) + proximal_mw * (point + 1)
+        fraction = (target_mw - low_mw) / (high_mw - low_mw) if high_mw > low_mw else 0.0
+        balance.position[hour] = point + min(max(fraction, 0.0), 1.0)

@@ -1,8 +1,8 @@
-"""A lower bound on a year's dispatch cost from hourly prices, and what each unit is worth at them.
+"""A lower bound on a year's dispatch cost from hourly prices, and each unit's value at them.
 
-At any prices, the cost is at least what the load would pay, less the most that every unit could
-earn. That is the Lagrangian dual of the hourly balance. It is linear in the number of units, so it
-holds for every fleet, and it is valid even if the prices are not quite the optimal ones.
+At any prices, the cost is at least what the load would pay, less the maximum profit of every unit.
+That is the Lagrangian dual of the hourly power balance. It is linear in the number of units, so it
+gives a Benders cut that is valid for every fleet, even if the prices are not quite optimal.
 """
 
 from functools import cached_property
@@ -10,35 +10,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.dispatch.arbitrage import storage_profit
+from gep.dispatch.arbitrage import find_storage_profit
 from gep.dispatch.expected_cost import Tangents
 from gep.dispatch.problem import DispatchProblem
-from gep.dispatch.reservoirs import reservoir_profit
+from gep.dispatch.reservoirs import find_reservoir_profit
 from gep.dispatch.scheduling import Solution
 from gep.power.system.units import UnitGroup
 
 
 class Valuation(NamedTuple):
-    """Both leave out fixed O&M."""
+    """The dual bound and the units' savings, in currency/yr. Both exclude fixed costs."""
 
-    min_cost: float  # of the problem's own fleet, with any shortfall at its price
-    savings: np.ndarray  # [valued group]: from one more unit, at its mean availability
+    min_cost: float  # the lower bound for the problem's system, with any shortfall at its price
+    savings: np.ndarray  # [valued group]: the saving from one more unit, at mean availability
 
 
 def value_fleet(
     problem: DispatchProblem, solution: Solution, storage_start_full: bool = False
 ) -> Valuation:
-    """Return the expected dual bound at the solution's prices, and its slopes."""
+    """Return the expected dual bound at the solution's prices, and each valued group's saving.
+
+    With `storage_start_full`, storage starts the year full and need not be refilled by its end.
+    """
     min_cost, savings = 0.0, np.zeros(len(problem.valued))
     for (scenario, level), weight in np.ndenumerate(problem.system.load.weights):
         market = _Market(problem, solution, scenario, level, storage_start_full)
-        min_cost += weight * market.min_cost()
-        savings += weight * np.array([market.profit(group) for group in problem.valued])
+        min_cost += weight * market.find_min_cost()
+        savings += weight * np.array([market.find_profit(group) for group in problem.valued])
     return Valuation(float(min_cost), savings)
 
 
 class _Market:
-    """The prices of one scenario at one load level."""
+    """The hourly prices of one scenario at one load level, and what units would earn at them."""
 
     def __init__(
         self,
@@ -48,13 +51,18 @@ class _Market:
         level: int,
         storage_start_full: bool,
     ) -> None:
-        self.problem, self.scenario, self.starts_full = problem, scenario, storage_start_full
+        self.problem = problem
+        self.scenario = scenario
+        self.starts_full = storage_start_full
         self.load_mw = problem.load_mw[scenario, level]
         self.price_per_mwh = solution.price_per_mwh[scenario, level].copy()
+        # Each period has its hours and their tangents.
         self.tangents: list[tuple[np.ndarray, Tangents]] = []
         for hours, curve in solution.periods[scenario]:
-            self.tangents.append((hours, curve.tangents(self.price_per_mwh[hours])))
-            self.price_per_mwh[hours] = self.tangents[-1][1].price_per_mwh
+            tangents = curve.find_tangents(self.price_per_mwh[hours])
+            self.tangents.append((hours, tangents))
+            # The bound needs the same prices throughout, so adopt those that the tangents clipped.
+            self.price_per_mwh[hours] = tangents.price_per_mwh
         self._savings_by_profile: dict[int, np.ndarray] = {}
         self._profit_per_mw: dict[tuple, float] = {}
 
@@ -62,33 +70,44 @@ class _Market:
     def _best_hours_first(self) -> np.ndarray:
         return np.argsort(-self.price_per_mwh)
 
-    def min_cost(self) -> float:
-        cost = sum(tangents.cost(self.load_mw[hours]) for hours, tangents in self.tangents)
+    def find_min_cost(self) -> float:
+        """Return the dual bound: the sum of the tangents, less the other units' profits."""
+        cost = sum(tangents.sum_cost(self.load_mw[hours]) for hours, tangents in self.tangents)
         others = (*self.problem.hourly, *self.problem.system.scheduled_groups)
-        return cost - sum(self.profit(group) for group in others)
+        return cost - sum(self.find_profit(group) for group in others)
 
-    def profit(self, group: UnitGroup) -> float:
-        """Return the most that the group's units could earn over their running cost."""
+    def find_profit(self, group: UnitGroup) -> float:
+        """Return the maximum annual revenue of the group's units, less their variable cost."""
         problem, scenario = self.problem, self.scenario
         if group.reservoir:
             water = problem.pool_reservoirs([group])
-            return reservoir_profit(water, scenario, self.price_per_mwh, self._best_hours_first)
+            return find_reservoir_profit(
+                water, scenario, self.price_per_mwh, self._best_hours_first
+            )
         power_mw = group.count * group.available_mw
         if not group.storage_mwh:
-            return power_mw * float(self._savings_by_level(group)[problem.level_of(group)])
+            return power_mw * float(
+                self._find_savings_by_level(group)[problem.find_cost_level(group)]
+            )
+        # Storage groups that differ only in size earn the same profit per MW.
         duration_h = round(group.storage_mwh / group.available_mw, 9)
         key = duration_h, group.efficiency, problem.cost_per_mwh(group), group.out_weeks
         if key not in self._profit_per_mw:
             pool = problem.pool_storage([group])
-            profit = storage_profit(pool, scenario, self.price_per_mwh, self.starts_full)
+            profit = find_storage_profit(pool, scenario, self.price_per_mwh, self.starts_full)
             self._profit_per_mw[key] = profit / power_mw
         return power_mw * self._profit_per_mw[key]
 
-    def _savings_by_level(self, group: UnitGroup) -> np.ndarray:
-        """Many groups share one profile, and one pass serves them all."""
+    def _find_savings_by_level(self, group: UnitGroup) -> np.ndarray:
+        """Return the annual saving from one MW with the group's profile, at each cost level.
+
+        The result is cached, because many groups share one profile.
+        """
         if (key := id(group.profile)) not in self._savings_by_profile:
             profile = group.profile
             share = np.ones(len(self.load_mw)) if profile is None else profile[self.scenario]
-            by_period = [each.savings_by_level(share[hours]) for hours, each in self.tangents]
+            by_period = [
+                tangents.find_savings_by_level(share[hours]) for hours, tangents in self.tangents
+            ]
             self._savings_by_profile[key] = np.sum(by_period, axis=0)
         return self._savings_by_profile[key]

@@ -1,4 +1,8 @@
-"""A year's dispatch: the schedules, their expected cost, and the search that meets an emission cap."""
+"""A year's dispatch: the hourly schedules, their expected cost, and meeting an emission cap.
+
+The cap is met by Lagrangian relaxation. A shadow price on emissions changes the merit order, and
+the dispatches on either side of the cap are mixed so that it is met exactly.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,12 +17,15 @@ from gep.power.production.expected import COARSE, Production, compute_production
 from gep.power.system.schedule import Dispatch, Schedule, ShadowPrices
 from gep.power.system.system import System
 
-#: A dispatch aims this share inside a limit, so that rounding does not exceed it.
+#: A dispatch aims this share inside a limit, so that rounding does not violate it.
 LIMIT_MARGIN = 1e-9
-_PRODUCTION_ERROR = 1e-4  # well above what the convolution's resolution can cause
-_MAX_PRICES = 30
-# The first and the highest price on emissions, as shares of the highest cost per tonne.
-_FIRST_PRICE, HIGHEST_PRICE = 0.2, 1e3
+# This relative error in production is well above what the convolution's resolution can cause.
+_PRODUCTION_ERROR = 1e-4
+_MAX_PRICE_ITERATIONS = 30
+# The first and the highest shadow price to try, as multiples of the system's scale of prices. For
+# emissions that scale is `DispatchRules.cost_per_t`.
+_FIRST_PRICE_MULTIPLE = 0.2
+HIGHEST_PRICE = 1e3
 
 
 class Operation(NamedTuple):
@@ -27,17 +34,21 @@ class Operation(NamedTuple):
     schedule: Schedule
     production: Production
     cost: float  # of production and of the shortfall, without the shadow prices
-    replaceable_mwh: float  # the most of the shortfall that reservoirs and stores could cover
-    emissions_t: float  # with those of replacing that energy
+    replaceable_mwh: float  # the maximum unserved energy that reservoirs and storage could cover
+    emissions_t: float  # including the emissions from replacing that energy
 
 
-#: Operations with weights that add up to 1.
+#: A convex combination of operations, as (weight, operation) pairs whose weights add up to 1.
 Mix = list[tuple[float, Operation]]
 
 
 def dispatch(system: System) -> System:
-    """Return the system with its dispatch, and with each reservoir's schedule as its profile."""
-    rules, price_per_t = system.dispatch_rules, 0.0
+    """Return the system with its dispatch, and with each reservoir's schedule as its profile.
+
+    The system is returned unchanged if it has nothing to schedule, no policy prices its energy, and
+    the plain merit order satisfies any emission cap.
+    """
+    rules = system.dispatch_rules
     if rules.price_mix:
         mix = [(weight, operate(system, prices)) for weight, prices in rules.price_mix]
         price_per_t = rules.price_mix[0][1].per_t
@@ -45,40 +56,46 @@ def dispatch(system: System) -> System:
         return system
     else:
         mix, price_per_t = meet_emission_cap(system)
-    found = Dispatch(
-        tuple((weight, each.schedule) for weight, each in mix),
+    year_dispatch = Dispatch(
+        tuple((weight, operation.schedule) for weight, operation in mix),
         describe(system, _mix_production(mix)),
-        unserved_mwh=sum(weight * each.production.unserved_mwh for weight, each in mix),
-        replaceable_mwh=sum(weight * each.replaceable_mwh for weight, each in mix),
+        unserved_mwh=sum(weight * operation.production.unserved_mwh for weight, operation in mix),
+        replaceable_mwh=sum(weight * operation.replaceable_mwh for weight, operation in mix),
         emission_price_per_t=price_per_t,
     )
-    return replace(with_fixed_schedules(system, found), dispatch=found)
+    return replace(with_fixed_schedules(system, year_dispatch), dispatch=year_dispatch)
 
 
 def find_prices(system: System) -> tuple[np.ndarray, float]:
-    """Return each hour's expected marginal cost, and the shadow price of any emission cap.
+    """Return each hour's expected marginal cost per MWh, and the emission cap's shadow price per t.
 
     The marginal cost includes the shadow prices of the cap and of any policy on energy.
     """
-    found, mix = dispatch(system).dispatch, system.dispatch_rules.price_mix
-    prices = mix[0][1] if mix else ShadowPrices(found.emission_price_per_t if found else 0.0)
+    year_dispatch = dispatch(system).dispatch
+    if price_mix := system.dispatch_rules.price_mix:
+        prices = price_mix[0][1]
+    else:
+        prices = ShadowPrices(year_dispatch.emission_price_per_t if year_dispatch else 0.0)
     price_per_mwh = solve(build_problem(system, prices), FINAL).price_per_mwh
-    return np.maximum(np.einsum("slh,sl->h", price_per_mwh, system.load.weights), 0.0), prices.per_t
+    # Take the expectation over scenarios (s) and load levels (l).
+    expected_per_mwh = np.einsum("slh,sl->h", price_per_mwh, system.load.weights)
+    return np.maximum(expected_per_mwh, 0.0), prices.per_t
 
 
 def _may_exceed_cap(system: System) -> bool:
+    """Return whether emissions with no shadow price exceed the cap, or are too close to it to tell."""
     if (cap_t := system.dispatch_rules.emission_cap_t) is None:
         return False
     return operate(system, ShadowPrices()).emissions_t > cap_t * (1 - _PRODUCTION_ERROR)
 
 
 def _find_replaceable_mwh(system: System, production: Production) -> float:
-    """Return the most of the expected shortfall that reservoirs and stores could still cover."""
+    """Return the maximum expected unserved energy that reservoirs and storage could still cover."""
     if not system.scheduled_groups and not system.storage_units:
         return 0.0
     all_are_scheduled = system.storage_is_economic or not system.storage_units
     if all_are_scheduled and all(group.is_firm for group in system.plant):
-        # With nothing to react to, only the charge with which the stores start is spare.
+        # With no outages to react to, only the initial charge of the storage units is spare.
         return min(
             production.unserved_mwh, sum(g.count * g.storage_mwh for g in system.storage_units)
         )
@@ -86,18 +103,24 @@ def _find_replaceable_mwh(system: System, production: Production) -> float:
 
 
 def build_problem(system: System, prices: ShadowPrices) -> DispatchProblem:
-    """Return the problem under these prices. A shortfall stays above every unit in the merit order,
-    so that load is never shed to meet an annual limit."""
+    """Return the dispatch problem with these shadow prices added to the units' costs.
+
+    The price of a shortfall is raised too. It stays above every unit in the merit order, so that
+    load is never shed to satisfy an annual limit.
+    """
     rules = system.dispatch_rules
     efficiency = min((group.efficiency for group in system.storage_units), default=1.0)
-    on_energy = max([0.0, *(price for _, price in prices.per_mwh)]) * 2 / efficiency
-    added = prices.per_t * rules.replacement_t_per_mwh + on_energy
-    return DispatchProblem(system, prices.merit_cost_per_mwh, rules.shortfall_price_per_mwh + added)
+    energy_price_per_mwh = max([0.0, *(price for _, price in prices.per_mwh)]) * 2 / efficiency
+    shadow_price_per_mwh = prices.per_t * rules.replacement_t_per_mwh + energy_price_per_mwh
+    return DispatchProblem(
+        system, prices.merit_cost_per_mwh, rules.shortfall_price_per_mwh + shadow_price_per_mwh
+    )
 
 
 def operate(system: System, prices: ShadowPrices, accuracy: Accuracy = FINAL) -> Operation:
-    """Schedule the reservoirs and stores under these prices, and find the expected production."""
-    rules, schedule = system.dispatch_rules, Schedule(prices, (), system.load.by_level_mw)
+    """Schedule reservoirs and storage under these shadow prices, and find the expected production."""
+    rules = system.dispatch_rules
+    schedule = Schedule(prices, (), system.load.by_level_mw)
     if system.scheduled_groups:
         pools = solve(build_problem(system, prices), accuracy).pools
         schedule = Schedule(prices, pools, schedule.net_load_mw - sum(p.output_mw for p in pools))
@@ -114,67 +137,92 @@ def meet_emission_cap(
     guess_per_t: float = 0.0,
     highest_per_t: float | None = None,
 ) -> tuple[Mix, float]:
-    """Return the cheapest mix of operations within any emission cap, and the cap's shadow price.
+    """Return the cheapest mix of operations that satisfies any emission cap, and its shadow price.
 
-    If no price up to the highest is enough, the result is the operation that emits least.
+    The search for the price, in currency/t, starts at `guess_per_t` and goes up to `highest_per_t`.
+    If that is not enough, the result is the operation with the lowest emissions.
     """
     rules = system.dispatch_rules
     cap_t = np.inf if rules.emission_cap_t is None else rules.emission_cap_t * (1 - LIMIT_MARGIN)
     highest_per_t = highest_per_t or HIGHEST_PRICE * rules.cost_per_t
 
-    def at_price(price_per_t: float) -> Operation:
+    def operate_at_price(price_per_t: float) -> Operation:
         return operate(system, ShadowPrices(price_per_t), accuracy)
 
-    above, below, price, factor = None, None, guess_per_t, 1.1 if guess_per_t else 4.0
-    while above is None or below is None:
-        latest = at_price(price)
-        if latest.emissions_t <= cap_t:
+    # Bracket the shadow price between an operation that exceeds the cap and one that satisfies it.
+    # The steps start small if there is a guess, and grow.
+    over_cap, within_cap = None, None
+    price = guess_per_t
+    factor = 1.1 if guess_per_t else 4.0
+    while over_cap is None or within_cap is None:
+        trial = operate_at_price(price)
+        if trial.emissions_t <= cap_t:
             if price == 0:
-                return [(1.0, latest)], 0.0
-            below, price = latest, price / factor if factor < 2 else 0.0
+                return [(1.0, trial)], 0.0
+            within_cap = trial
+            price = price / factor if factor < 2 else 0.0
         elif price >= highest_per_t or not rules.replacement_t_per_mwh:
-            return [(1.0, latest)], price
+            return [(1.0, trial)], price
         else:
-            above, price = (
-                latest,
-                min(factor * price or _FIRST_PRICE * rules.cost_per_t, highest_per_t),
-            )
+            over_cap = trial
+            price = min(factor * price or _FIRST_PRICE_MULTIPLE * rules.cost_per_t, highest_per_t)
         factor = min(factor**2, 8.0)
-    return _narrow(at_price, above, below, cap_t, accuracy.cost_tolerance)
+    return _refine_emission_price(
+        operate_at_price, over_cap, within_cap, cap_t, accuracy.cost_tolerance
+    )
 
 
-def _narrow(
-    at_price: Callable[[float], Operation],
-    above: Operation,
-    below: Operation,
+def _refine_emission_price(
+    operate_at_price: Callable[[float], Operation],
+    over_cap: Operation,
+    within_cap: Operation,
     cap_t: float,
     tolerance: float,
 ) -> tuple[Mix, float]:
-    """Try the price at which the two operations cost the same, until none is cheaper there."""
+    """Narrow a bracket on the cap's shadow price; return the mix that meets the cap, and the price.
+
+    Each iteration tries the price at which the two operations cost the same, including their priced
+    emissions. It stops when no operation is cheaper there by more than the relative `tolerance`.
+    """
     price = 0.0
-    for _ in range(_MAX_PRICES):
-        price = max((below.cost - above.cost) / (above.emissions_t - below.emissions_t), 0.0)
-        latest = at_price(price)
-        gain = above.cost - latest.cost + price * (above.emissions_t - latest.emissions_t)
-        if gain > 0:
-            above, below = (above, latest) if latest.emissions_t <= cap_t else (latest, below)
-        if gain <= tolerance * abs(above.cost):
+    for _ in range(_MAX_PRICE_ITERATIONS):
+        price = max(
+            (within_cap.cost - over_cap.cost) / (over_cap.emissions_t - within_cap.emissions_t), 0.0
+        )
+        trial = operate_at_price(price)
+        improvement = (
+            over_cap.cost - trial.cost + price * (over_cap.emissions_t - trial.emissions_t)
+        )
+        if improvement > 0:
+            if trial.emissions_t <= cap_t:
+                within_cap = trial
+            else:
+                over_cap = trial
+        if improvement <= tolerance * abs(over_cap.cost):
             break
-    weight = (cap_t - below.emissions_t) / (above.emissions_t - below.emissions_t)
-    return [(weight, above), (1 - weight, below)], price
+    weight = (cap_t - within_cap.emissions_t) / (over_cap.emissions_t - within_cap.emissions_t)
+    return [(weight, over_cap), (1 - weight, within_cap)], price
 
 
 def _mix_production(mix: Mix) -> Production:
-    weights, each = [weight for weight, _ in mix], [operation.production for _, operation in mix]
+    """Return the weighted mean of the operations' production."""
+    weights = [weight for weight, _ in mix]
+    productions = [operation.production for _, operation in mix]
 
-    def mean(values: list[float]) -> float:
+    def find_mean(values: list[float]) -> float:
         return float(np.dot(weights, values))
 
     return Production(
-        mean([production.cost for production in each]),
-        mean([production.emissions_t for production in each]),
-        mean([production.unserved_mwh for production in each]),
-        {name: mean([p.energy_mwh[name] for p in each]) for name in each[0].energy_mwh},
-        {name: mean([p.charged_mwh[name] for p in each]) for name in each[0].charged_mwh},
-        all(production.is_exact for production in each),
+        find_mean([production.cost for production in productions]),
+        find_mean([production.emissions_t for production in productions]),
+        find_mean([production.unserved_mwh for production in productions]),
+        {
+            name: find_mean([p.energy_mwh[name] for p in productions])
+            for name in productions[0].energy_mwh
+        },
+        {
+            name: find_mean([p.charged_mwh[name] for p in productions])
+            for name in productions[0].charged_mwh
+        },
+        all(production.is_exact for production in productions),
     )

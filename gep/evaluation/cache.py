@@ -1,4 +1,8 @@
-"""Evaluated years on disk, shared by runs. Whatever goes wrong here costs only time."""
+"""The evaluation cache: evaluated years in an SQLite file that all runs share.
+
+A damaged or inaccessible cache never stops a run. It causes a warning, and the results are computed
+again.
+"""
 
 import json
 import os
@@ -18,21 +22,24 @@ from platformdirs import user_cache_path
 from gep.errors import InputError
 from gep.sampling.estimate import Estimate, Evaluation
 
-# The format's version is in the name, so that releases never read each other's files amiss.
+# The name includes the format's version, so that no release misreads another's file.
 _FILE_NAME = "evaluations-1.sqlite"
 _DEFAULT_LIMIT_MB = 500
 _SCHEMA = """CREATE TABLE IF NOT EXISTS evaluations
     (key TEXT PRIMARY KEY, used REAL NOT NULL, size INTEGER NOT NULL, value BLOB NOT NULL)"""
+# This deletes the least recently used entries, so that the rest fit in a given number of bytes.
 _DROP_OLDEST = """DELETE FROM evaluations WHERE key IN (SELECT key FROM
     (SELECT key, SUM(size) OVER (ORDER BY used DESC, key) AS newer FROM evaluations) WHERE newer > ?)"""
-_ROW_OVERHEAD_BYTES = 200
+_ROW_OVERHEAD_BYTES = 200  # an allowance for each entry's key and SQLite's bookkeeping
 
 
-def cache_path() -> Path:
+def find_cache_path() -> Path:
+    """Return the path of the cache file, in GEP_CACHE_DIR or else in the user's cache folder."""
     return Path(os.environ.get("GEP_CACHE_DIR") or user_cache_path("gep", False)) / _FILE_NAME
 
 
 def limit_bytes() -> float:
+    """Return the cache's maximum size in bytes, which GEP_CACHE_MB sets in megabytes."""
     text = os.environ.get("GEP_CACHE_MB") or _DEFAULT_LIMIT_MB
     try:
         return 1e6 * float(text)
@@ -41,43 +48,58 @@ def limit_bytes() -> float:
 
 
 class EvaluationCache:
+    """A thread-safe cache of evaluations by key, which drops the least recently used when full.
+
+    Problems with the file are reported through the `warn` callback.
+    """
+
     def __init__(self, warn: Callable[[str], None]) -> None:
-        self.path, self._limit_bytes, self._warn = cache_path(), limit_bytes(), warn
+        self.path = find_cache_path()
+        self._limit_bytes = limit_bytes()
+        self._warn = warn
         self._lock = threading.Lock()
         self._connection: sqlite3.Connection | None = None
-        self._usable, self._was_replaced, self._unpruned_bytes = True, False, 0
+        self._usable = True
+        self._was_replaced = False  # A damaged file is replaced only once in a run.
+        self._unpruned_bytes = 0  # written since the last pruning
 
     def get(self, key: str) -> Evaluation | None:
-        rows = self._run("SELECT value FROM evaluations WHERE key = ?", key)
+        """Return the evaluation cached under the key, or None if it is missing or damaged."""
+        rows = self._execute("SELECT value FROM evaluations WHERE key = ?", key)
         if not rows:
             return None
         try:
-            evaluation = _decoded(key, rows[0][0])
+            evaluation = _decode(key, rows[0][0])
         except (zlib.error, ValueError, TypeError, KeyError):
-            self._warn(f"An entry of the store {self.path} is damaged; it is computed again.")
+            self._warn(
+                f"An entry in the evaluation cache {self.path} is damaged, so it is computed again."
+            )
             return None
-        self._run("UPDATE evaluations SET used = ? WHERE key = ?", time.time(), key)
+        self._execute("UPDATE evaluations SET used = ? WHERE key = ?", time.time(), key)
         return evaluation
 
     def put(self, key: str, evaluation: Evaluation) -> None:
-        value = _encoded(key, evaluation)
+        """Cache the evaluation. Prune the cache whenever 5% of its maximum size has been written."""
+        value = _encode(key, evaluation)
         size = len(value) + _ROW_OVERHEAD_BYTES
-        self._run("REPLACE INTO evaluations VALUES (?, ?, ?, ?)", key, time.time(), size, value)
+        self._execute("REPLACE INTO evaluations VALUES (?, ?, ?, ?)", key, time.time(), size, value)
         self._unpruned_bytes += size
         if self._unpruned_bytes > self._limit_bytes / 20:
             self._prune()
 
     def size(self) -> tuple[int, int]:
-        """Entries and bytes."""
-        rows = self._run("SELECT COUNT(*), COALESCE(SUM(size), 0) FROM evaluations")
+        """Return the number of entries and their total size in bytes."""
+        rows = self._execute("SELECT COUNT(*), COALESCE(SUM(size), 0) FROM evaluations")
         return rows[0] if rows else (0, 0)
 
     def clear(self) -> None:
-        self._run("DELETE FROM evaluations")
-        self._run("VACUUM")
+        """Delete all entries, and any damaged file that was set aside."""
+        self._execute("DELETE FROM evaluations")
+        self._execute("VACUUM")
         self.path.with_suffix(".damaged").unlink(missing_ok=True)
 
     def close(self) -> None:
+        """Prune the cache if anything was added, and close the connection for good."""
         if self._unpruned_bytes:
             self._prune()
         with self._lock:
@@ -85,10 +107,12 @@ class EvaluationCache:
             self._disconnect()
 
     def _prune(self) -> None:
+        """Delete the least recently used entries, down to 90% of the maximum size."""
         self._unpruned_bytes = 0
-        self._run(_DROP_OLDEST, 0.9 * self._limit_bytes)
+        self._execute(_DROP_OLDEST, 0.9 * self._limit_bytes)
 
-    def _run(self, statement: str, *values: Any) -> list[Any]:
+    def _execute(self, statement: str, *values: Any) -> list[Any]:
+        """Execute an SQL statement and return its rows, or no rows if the cache cannot be used."""
         with self._lock:
             while self._usable:
                 try:
@@ -98,12 +122,13 @@ class EvaluationCache:
             return []
 
     def _connect(self) -> sqlite3.Connection:
+        """Return the connection. On first use, open it and create any missing file and table."""
         if self._connection is None:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self._connection = sqlite3.connect(
                 self.path, timeout=30, isolation_level=None, check_same_thread=False
             )
-            # Two runs may race to switch the journal; SQLite does not wait for that lock.
+            # Two runs may race to switch the journal mode, and SQLite does not wait for that lock.
             with suppress(sqlite3.OperationalError):
                 self._connection.execute("PRAGMA auto_vacuum = FULL")
                 self._connection.execute("PRAGMA journal_mode = WAL")
@@ -117,55 +142,65 @@ class EvaluationCache:
             self._connection = None
 
     def _recover(self, error: Exception) -> None:
+        """Set a damaged file aside so that a new one is made, or else stop using the cache."""
         self._disconnect()
-        damage = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
-        if getattr(error, "sqlite_errorcode", 0) & 0xFF in damage and not self._was_replaced:
+        damage_codes = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+        # The low byte of an extended SQLite error code is its primary code.
+        if getattr(error, "sqlite_errorcode", 0) & 0xFF in damage_codes and not self._was_replaced:
             self._was_replaced = True
             with suppress(OSError):
-                aside = self.path.replace(self.path.with_suffix(".damaged"))
+                damaged_path = self.path.replace(self.path.with_suffix(".damaged"))
                 for journal in ("-wal", "-shm"):
                     Path(f"{self.path}{journal}").unlink(missing_ok=True)
-                self._warn(f"The store of evaluations is damaged. It was set aside as {aside}.")
+                self._warn(f"The evaluation cache is damaged. It was set aside as {damaged_path}.")
                 return
         self._usable = False
-        self._warn(f"The store {self.path} cannot be used ({error}); this run goes on without it.")
+        self._warn(
+            f"The evaluation cache {self.path} cannot be used ({error}); "
+            "this run goes on without it."
+        )
 
 
-def _encoded(key: str, evaluation: Evaluation) -> bytes:
-    """A line of JSON, then the annual values as little-endian doubles. zlib adds a checksum."""
+def _encode(key: str, evaluation: Evaluation) -> bytes:
+    """Return a compressed entry: a line of JSON, then the annual values as little-endian doubles.
 
-    def listed(metrics: Any) -> dict[str, tuple]:
+    The zlib format adds a checksum, by which a damaged entry is detected.
+    """
+
+    def to_tuples(metrics: Any) -> dict[str, tuple]:
         return {name: astuple(estimate) for name, estimate in metrics.items()}
 
-    head = {
+    header = {
         "key": key,
-        "metrics": listed(evaluation.metrics),
-        "parts": [(*part, listed(metrics)) for part, metrics in evaluation.parts.items()],
+        "metrics": to_tuples(evaluation.metrics),
+        "parts": [(*part, to_tuples(metrics)) for part, metrics in evaluation.parts.items()],
         "annual": {name: len(values) for name, values in evaluation.annual.items()},
         "details": dict(evaluation.details),
         "notes": evaluation.notes,
         "slopes": dict(evaluation.slopes),
     }
-    line = json.dumps(head, default=lambda number: number.item()).encode()
+    line = json.dumps(header, default=lambda number: number.item()).encode()
     annual = b"".join(np.asarray(values, "<f8").tobytes() for values in evaluation.annual.values())
     return zlib.compress(line + b"\n" + annual, 1)
 
 
-def _decoded(key: str, value: bytes) -> Evaluation:
-    def estimates(listed: Any) -> dict[str, Estimate]:
-        return {name: Estimate(*figures) for name, figures in listed.items()}
+def _decode(key: str, value: bytes) -> Evaluation:
+    """Return the evaluation in an entry from `_encode`. Raise `KeyError` if it has another key."""
 
-    line, _, tail = zlib.decompress(value).partition(b"\n")
-    head = json.loads(line)
-    if head["key"] != key:
+    def to_estimates(tuples: Any) -> dict[str, Estimate]:
+        return {name: Estimate(*fields) for name, fields in tuples.items()}
+
+    line, _, annual_bytes = zlib.decompress(value).partition(b"\n")
+    header = json.loads(line)
+    if header["key"] != key:
         raise KeyError(key)
-    ends = np.cumsum(list(head["annual"].values()), dtype=int)
-    annual = np.split(np.frombuffer(tail, "<f8"), ends)
+    ends = np.cumsum(list(header["annual"].values()), dtype=int)
+    annual = np.split(np.frombuffer(annual_bytes, "<f8"), ends)
     return Evaluation(
-        estimates(head["metrics"]),
-        dict(zip(head["annual"], annual, strict=False)),
-        {(kind, name): estimates(metrics) for kind, name, metrics in head["parts"]},
-        head["details"],
-        tuple(head["notes"]),
-        head.get("slopes", {}),
+        to_estimates(header["metrics"]),
+        dict(zip(header["annual"], annual, strict=False)),
+        {(kind, name): to_estimates(metrics) for kind, name, metrics in header["parts"]},
+        header["details"],
+        tuple(header["notes"]),
+        header.get("slopes", {}),
     )

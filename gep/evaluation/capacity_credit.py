@@ -1,8 +1,9 @@
-"""Capacity credit: what a plant is worth in perfectly reliable megawatts.
+"""Capacity credit: the value of generating units in perfectly reliable megawatts.
 
-ELCC is the constant load that can be added with the plant for the same reliability as without it.
-Equivalent firm capacity is the perfect unit that does as much for reliability as the plant.
-Every evaluation uses the same random numbers, so each is a plain search for a root.
+The effective load carrying capability (ELCC) is the constant load that can be added together with
+the units, for the same reliability as without them. The equivalent firm capacity is the size of the
+perfectly reliable unit that improves reliability as much as they do. Every evaluation uses common
+random numbers, so each of the two is found by deterministic root finding.
 """
 
 import math
@@ -17,23 +18,34 @@ from gep.power.system.system import System
 from gep.power.system.units import NO_COST, UnitGroup
 from gep.sampling.estimate import Estimate, Evaluation
 
-_SLOPE_STEP = 0.05  # of the plant's capacity
-_ROUGHEST = 0.25  # the coefficient of variation past which the metric tells nothing
+# The finite-difference step for the metric's slope, as a share of the units' capacity.
+_SLOPE_STEP = 0.05
+# An estimate with a larger relative standard error is too noisy to give a capacity credit.
+_MAX_COEFFICIENT_OF_VARIATION = 0.25
 
 
 def is_measurable(estimate: Estimate) -> bool:
-    return estimate.value > 1e-12 and estimate.std_error <= _ROUGHEST * estimate.value
+    """Return whether the estimate is above zero and precise enough to base a capacity credit on."""
+    return (
+        estimate.value > 1e-12
+        and estimate.std_error <= _MAX_COEFFICIENT_OF_VARIATION * estimate.value
+    )
 
 
 def with_firm(system: System, firm_mw: float, bus: str | None) -> System:
+    """Return the system with a perfectly reliable, free unit at `bus`. A negative one is a load."""
     firm = UnitGroup("\0firm", 1, bus, firm_mw, 0.0, None, NO_COST, 0.0)
-    if firm_mw < 0:  # only a unit with a profile can raise the load that the next units see
+    if firm_mw < 0:  # Only a unit with a profile can raise the load that later units must serve.
         firm = replace(firm, shape=np.ones(system.load.system_mw.shape), is_hourly=True)
     return system.with_units((*system.plant, firm)) if firm_mw else system
 
 
 def with_load(system: System, added_mw: float) -> System:
-    """On a single bus it is a negative unit, so that load uncertainty does not scale it."""
+    """Return the system with a constant load added.
+
+    On a single bus it is a negative unit, so that load forecast uncertainty does not scale it. On a
+    network it is shared among the load curves in proportion to their energy.
+    """
     if not system.network.branches:
         return with_firm(system, -added_mw, None)
     curves_mw = system.load.curves_mw
@@ -50,30 +62,44 @@ def equivalent_mw(
     capacity_mw: float,
     sign: int,
 ) -> Estimate:
-    """The MW at which `evaluate` meets the target; `sign` is that of the metric's slope in them."""
-    at, goal = cache(evaluate), target.metrics[metric]
+    """Return the MW, from 0 to `capacity_mw`, at which the metric equals its value in `target`.
 
-    def excess(mw: float) -> float:
-        difference = sign * (at(mw).metrics[metric].value - goal.value)
-        return 0.0 if abs(difference) <= 1e-9 * goal.value else difference
+    `evaluate` evaluates the system with a given number of MW added. `sign` is 1 if the metric rises
+    with them (added load), and -1 if it falls (added firm capacity).
+    """
+    evaluate_cached = cache(evaluate)
+    target_estimate = target.metrics[metric]
 
-    if excess(capacity_mw) <= 0:
+    def find_excess(mw: float) -> float:
+        difference = sign * (evaluate_cached(mw).metrics[metric].value - target_estimate.value)
+        return 0.0 if abs(difference) <= 1e-9 * target_estimate.value else difference
+
+    if find_excess(capacity_mw) <= 0:
         mw = capacity_mw
-    elif excess(0.0) >= 0:
+    elif find_excess(0.0) >= 0:
         mw = 0.0
     else:
-        mw = brentq(excess, 0.0, capacity_mw, xtol=1e-5 * capacity_mw)
-    if not goal.samples:
+        mw = brentq(find_excess, 0.0, capacity_mw, xtol=1e-5 * capacity_mw)
+    if not target_estimate.samples:
         return Estimate(mw, 0.0, "MW")
+    # Convert the metric's standard error to MW, by dividing it by the metric's slope.
     low, high = max(mw - _SLOPE_STEP * capacity_mw, 0.0), mw + _SLOPE_STEP * capacity_mw
-    slope = (excess(high) - excess(low)) / (high - low)
-    error_mw = _difference_error(at(mw), target, metric) / slope if slope > 0 else math.inf
-    return Estimate(mw, min(error_mw, capacity_mw), "MW", goal.samples)
+    slope = (find_excess(high) - find_excess(low)) / (high - low)
+    error_mw = (
+        _find_difference_error(evaluate_cached(mw), target, metric) / slope
+        if slope > 0
+        else math.inf
+    )
+    return Estimate(mw, min(error_mw, capacity_mw), "MW", target_estimate.samples)
 
 
-def _difference_error(a: Evaluation, b: Evaluation, metric: str) -> float:
-    """Paired if there are annual values; else as if independent, which overstates it."""
-    if metric not in a.annual:
-        return math.hypot(a.metrics[metric].std_error, b.metrics[metric].std_error)
-    differences = a.annual[metric] - b.annual[metric]
+def _find_difference_error(first: Evaluation, second: Evaluation, metric: str) -> float:
+    """Return the standard error of the difference in the metric between two evaluations.
+
+    Samples are paired if there are annual values. Otherwise the two estimates are treated as
+    independent, which overstates the error.
+    """
+    if metric not in first.annual:
+        return math.hypot(first.metrics[metric].std_error, second.metrics[metric].std_error)
+    differences = first.annual[metric] - second.annual[metric]
     return float(np.std(differences, ddof=1) / math.sqrt(len(differences)))

@@ -12,32 +12,111 @@ from gep.sampling.stopping import Request
 
 
 class Evaluator(ABC):
-    """Estimates one year's metrics for one fleet. It may be called from several threads at once."""
+    """Base class for a method that estimates one year's reliability metrics for one system.
+
+    A subclass sets `name`, and implements `metrics` and `evaluate`. An instance may be called from
+    several threads at once.
+
+    Attributes
+    ----------
+    name : str
+        The name by which users choose the evaluator, as in ``--evaluator``.
+    summary : str
+        A one-line description, for the list of plugins.
+    version : str
+        Cached results are reused while this and the instance's attributes stay the same. If it is
+        empty, a hash of the source of the evaluator's package, or else of its folder, is used.
+    distributions : set of str
+        The metrics for which it can give each sampled year's value. A limit with a risk needs them.
+    features : set of str
+        The optional parts of a case that it models, such as "load uncertainty". A case with any
+        other feature is refused.
+    at_least_single_bus : bool
+        Whether its loss-of-load expectation (LOLE), expected energy not supplied (EENS) and
+        loss-of-load cost (LOLC) are never below those of a single-bus model of the same system.
+        If so, a search can derive valid lower bounds from that model.
+
+    Examples
+    --------
+    The IEEE Reliability Test System has 3,405 MW of capacity, a peak load of 2,850 MW, and a
+    largest unit of 400 MW.
+
+    >>> from gep.plugin import Estimate, Evaluation, Evaluator, Metric
+    >>> class LargestLoss(Evaluator):
+    ...     name = "largest-loss"
+    ...
+    ...     def metrics(self, case):
+    ...         return [Metric("n_1_reserve", "Reserve without the largest unit", "MW")]
+    ...
+    ...     def evaluate(self, system, request):
+    ...         largest_mw = max(group.capacity_mw for group in system.units)
+    ...         reserve_mw = system.capacity_mw - largest_mw - system.load.peak_mw
+    ...         return Evaluation({"n_1_reserve": Estimate(reserve_mw)})
+    >>> print(gep.evaluate("rts79", evaluator=LargestLoss())["n_1_reserve"])
+    155 MW
+    """
 
     name: str
     summary: str = ""
-    #: Stored results are reused while this and the object's attributes stay the same. If it is
-    #: empty, the source of its package, or else of its folder, stands for it.
     version: str = ""
-    #: The metrics for which it can give each sampled year's value, as a limit with a risk needs.
     distributions: Set[str] = frozenset()
-    #: The optional parts of a case that it represents. A case with any other is refused.
     features: Set[str] = frozenset()
-    #: Its LOLE, EENS and LOLC are never below a single bus's, which lets a search prove bounds.
     at_least_single_bus: bool = False
-    #: It is used when none is named, and stands in for metrics that the named one lacks.
+    # The default evaluator is used when none is named. It is also the first fallback for a metric
+    # that the named evaluator lacks.
     is_default: bool = False
 
     @abstractmethod
     def metrics(self, case: Case) -> Sequence[Metric]:
-        """What it can estimate for this case."""
+        """Return the metrics that the evaluator can estimate for a case.
+
+        Parameters
+        ----------
+        case : Case
+            The case to be studied. The metrics may depend on its data, such as a damage table.
+
+        Returns
+        -------
+        sequence of Metric
+            The metrics that `evaluate` may be asked for.
+        """
 
     def find_unsupported(self, case: Case) -> Sequence[str]:
-        """Any reasons why it cannot run this case, each with its remedy."""
+        """Return the reasons, if any, why the evaluator cannot run a case.
+
+        gep itself compares the case with `features`, so override this only for other conditions.
+
+        Parameters
+        ----------
+        case : Case
+            The case to be studied.
+
+        Returns
+        -------
+        sequence of str
+            One message for each reason, which should include the remedy. Empty by default.
+        """
         return ()
 
     objections = alias_method("Evaluator.objections", find_unsupported)
 
     @abstractmethod
     def evaluate(self, system: System, request: Request) -> Evaluation:
-        """At least the requested metrics, from nothing but the system and the request."""
+        """Estimate the requested metrics for one year.
+
+        Results are cached, so they must depend on nothing but the two arguments and the evaluator's
+        own attributes.
+
+        Parameters
+        ----------
+        system : System
+            The year's units, load and network, with reservoirs and storage already dispatched.
+        request : Request
+            The metrics to estimate, the random seed and the required precision.
+
+        Returns
+        -------
+        Evaluation
+            A finite estimate of each of `request.metrics`, and the annual values of each of
+            `request.distributions`. Other metrics are ignored.
+        """

@@ -1,4 +1,4 @@
-"""Which evaluator answers for which metric, and the checked, stored call to it."""
+"""Assigning each metric to an evaluator, and calling the evaluators with checks and caching."""
 
 import threading
 from collections import OrderedDict
@@ -15,7 +15,7 @@ from gep.errors import PluginError, Problem, UnsupportedError, suggest_name, wra
 from gep.evaluation.cache import EvaluationCache
 from gep.evaluation.evaluator import Evaluator
 from gep.evaluation.hashing import hash_value
-from gep.evaluation.output_checks import checked, to_sentences
+from gep.evaluation.output_checks import check_evaluation, to_sentences
 from gep.evaluation.versions import find_version
 from gep.power.production.expected import expected_production
 from gep.power.system import metrics
@@ -26,8 +26,11 @@ from gep.sampling.estimate import Estimate, Evaluation
 from gep.sampling.stopping import CUT_SHORT_NOTE, Request
 from gep.source_hash import hash_core_source
 
-_KEPT_DISPATCHES = 150  # counted once for each scenario and load level, as their memory is
-_NEEDS = {
+# The number of dispatches kept in memory. A dispatch counts once for each scenario and load level,
+# because its size is proportional to their number.
+_MAX_CACHED_DISPATCHES = 150
+# The input that a case needs for each of these metrics, for use in messages.
+_REQUIRED_INPUTS = {
     "lolc": "a damage table, and a sampling evaluator if the cost per kWh varies with duration",
     "lolf": "a repair time for each unit",
     "lold": "a repair time for each unit",
@@ -35,23 +38,26 @@ _NEEDS = {
 
 
 def list_unsupported(evaluator: Evaluator, case: Case) -> list[str]:
-    lacking = sorted(list_features(case) - set(evaluator.features))
+    """Return the reasons why the evaluator cannot run the case. The list is empty if it can."""
+    missing = sorted(list_features(case) - set(evaluator.features))
     with wrap_plugin_errors(f"Evaluator '{evaluator.name}'"):
         return [
-            *(f"It cannot represent {f}." for f in lacking),
+            *(f"It cannot represent {f}." for f in missing),
             *to_sentences(find_override(evaluator, "Evaluator.objections")(case)),
         ]
 
 
 def list_metrics(evaluator: Evaluator, case: Case) -> dict[str, Metric]:
+    """Return the metrics that the evaluator gives for the case, by name."""
     with wrap_plugin_errors(f"Evaluator '{evaluator.name}'"):
         return {metric.name: metric for metric in evaluator.metrics(case)}
 
 
 class EvaluatorSet:
-    """The chosen evaluator, and others that stand in where it lacks a metric.
+    """The chosen evaluator, with other installed evaluators as fallbacks for metrics that it lacks.
 
-    The core itself supplies the reserve margin, and production for an evaluator that has none.
+    gep itself computes the reserve margin, and the production metrics if the evaluator has none.
+    The constructor raises `UnsupportedError` if the chosen evaluator cannot run the case.
     """
 
     def __init__(
@@ -61,180 +67,235 @@ class EvaluatorSet:
         installed: Iterable[Evaluator],
         cache: EvaluationCache | None,
     ) -> None:
-        self.case, self.chosen, self._cache = case, chosen, cache
-        ranked = sorted(installed, key=lambda each: not each.is_default)
-        self._others = [each for each in ranked if each.name != self.chosen.name]
+        self.case = case
+        self.chosen = chosen
+        self._cache = cache
+        ranked = sorted(installed, key=lambda evaluator: not evaluator.is_default)
+        self._others = [other for other in ranked if other.name != self.chosen.name]
         if reasons := list_unsupported(self.chosen, case):
             heading = f"Evaluator '{self.chosen.name}' cannot run this case."
-            lines = [heading + _able(self._able_others()), *reasons]
+            lines = [heading + _suggest_evaluators(self._list_usable_others()), *reasons]
             raise UnsupportedError(Problem("", line) for line in lines)
-        self.own = list_metrics(self.chosen, case)
+        self.own = list_metrics(self.chosen, case)  # the chosen evaluator's metrics
         core = (*metrics.PRODUCTION, metrics.RESERVE_MARGIN)
+        # These are all the available metrics, by name. `assign` adds those of fallback evaluators.
         self.metrics = self.own | {m.name: m for m in core if m.name not in self.own}
+        # A metric that gep itself computes has no entry here.
         self.by_metric: dict[str, Evaluator] = dict.fromkeys(self.own, self.chosen)
         self.versions = {self.chosen.name: find_version(self.chosen)}
-        self.notes: list[str] = []
+        self.notes: list[str] = []  # for the report
         self._dispatches: OrderedDict[str, System] = OrderedDict()
         self._lock = threading.Lock()
 
     def dispatched(self, system: System) -> System:
-        """Return the system with its dispatch. A year is often evaluated several times in a row."""
+        """Return the system with its dispatch.
+
+        Recent dispatches are kept, because a year is often evaluated several times in a row.
+        """
         key = hash_value(system)
         with self._lock:
-            found = self._dispatches.pop(key, None)
-        found = found or year.dispatch(system)
+            dispatched = self._dispatches.pop(key, None)
+        dispatched = dispatched or year.dispatch(system)
         with self._lock:
-            self._dispatches[key] = found
-            while len(self._dispatches) * system.load.weights.size > _KEPT_DISPATCHES:
-                self._dispatches.popitem(last=False)
-        return found
+            self._dispatches[key] = dispatched
+            while len(self._dispatches) * system.load.weights.size > _MAX_CACHED_DISPATCHES:
+                self._dispatches.popitem(last=False)  # Drop the least recently used.
+        return dispatched
 
-    def _able_others(self) -> list[Evaluator]:
-        able = []
+    def _list_usable_others(self) -> list[Evaluator]:
+        """Return the other evaluators that can run the case and give at least one metric for it."""
+        usable = []
         for evaluator in self._others:
-            with suppress(PluginError):  # one that was not asked for must not stop the run
+            # An error in an evaluator that the user did not choose must not stop the run.
+            with suppress(PluginError):
                 if not list_unsupported(evaluator, self.case) and list_metrics(
                     evaluator, self.case
                 ):
-                    able.append(evaluator)
-        return able
+                    usable.append(evaluator)
+        return usable
 
     def has_distribution(self, metric: str) -> bool:
+        """Return whether the metric's evaluator can give its value in each sampled year."""
         return metric in self.by_metric and metric in self.by_metric[metric].distributions
 
     def require(self, wanted: Iterable[str]) -> None:
-        """Refuse what the chosen evaluator lacks, and name one that has it."""
-        lacking = [metric for metric in wanted if metric not in self.metrics]
-        if lacking:
-            raise UnsupportedError(Problem("", self._lack(metric, False)) for metric in lacking)
+        """Raise `UnsupportedError` for any unavailable metric, naming an evaluator that gives it."""
+        missing = [metric for metric in wanted if metric not in self.metrics]
+        if missing:
+            raise UnsupportedError(
+                Problem("", self._explain_missing_metric(metric, False)) for metric in missing
+            )
 
     def assign(self, metric: str, with_distribution: bool, purpose: str) -> None:
-        if self.has_distribution(metric) if with_distribution else metric in self.metrics:
-            return
-        for evaluator in self._providers(metric, with_distribution):
-            self.metrics[metric] = list_metrics(evaluator, self.case)[metric]
-            self.by_metric[metric], self.versions[evaluator.name] = (
-                evaluator,
-                find_version(evaluator),
-            )
-            what = f"the annual distribution of {metric}" if with_distribution else metric
-            self.notes.append(
-                f"'{self.chosen.name}' lacks {what}, so '{evaluator.name}' judges {purpose}."
-            )
-            return
-        raise UnsupportedError(self._lack(metric, with_distribution))
+        """Make a metric available, from a fallback evaluator if necessary.
 
-    def _providers(self, metric: str, with_distribution: bool) -> list[Evaluator]:
+        With `with_distribution`, its annual values are needed too. `purpose`, such as "that limit",
+        ends the note that reports a fallback. Raise `UnsupportedError` if no evaluator can give it.
+        """
+        is_available = (
+            self.has_distribution(metric) if with_distribution else metric in self.metrics
+        )
+        if is_available:
+            return
+        for evaluator in self._list_providers(metric, with_distribution):
+            self.metrics[metric] = list_metrics(evaluator, self.case)[metric]
+            self.by_metric[metric] = evaluator
+            self.versions[evaluator.name] = find_version(evaluator)
+            description = f"the annual distribution of {metric}" if with_distribution else metric
+            self.notes.append(
+                f"'{self.chosen.name}' lacks {description}, so '{evaluator.name}' evaluates {purpose}."
+            )
+            return
+        raise UnsupportedError(self._explain_missing_metric(metric, with_distribution))
+
+    def _list_providers(self, metric: str, with_distribution: bool) -> list[Evaluator]:
+        """Return the other evaluators that can give the metric, with the default one first."""
         return [
             evaluator
-            for evaluator in self._able_others()
+            for evaluator in self._list_usable_others()
             if metric in list_metrics(evaluator, self.case)
             and (metric in evaluator.distributions or not with_distribution)
         ]
 
-    def _lack(self, metric: str, with_distribution: bool) -> str:
-        if providers := self._providers(metric, with_distribution):
-            return f"Evaluator '{self.chosen.name}' does not give {metric} here.{_able(providers)}"
+    def _explain_missing_metric(self, metric: str, with_distribution: bool) -> str:
+        """Return a message that says why the metric is unavailable, and what to do."""
+        if providers := self._list_providers(metric, with_distribution):
+            suggestion = _suggest_evaluators(providers)
+            return f"Evaluator '{self.chosen.name}' does not give {metric} here.{suggestion}"
         known = dict(self.metrics)
-        for evaluator in self._able_others():
+        for evaluator in self._list_usable_others():
             known |= list_metrics(evaluator, self.case)
         if metric in known:
-            return f"No evaluator gives the annual distribution of {metric} here. Clear the risk."
-        for other in (each for each in self._others if each.is_default):
+            return (
+                f"No evaluator gives the annual distribution of {metric} for this case. "
+                "If a limit on it has a risk, clear that limit's risk cell."
+            )
+        for other in (evaluator for evaluator in self._others if evaluator.is_default):
             if metric in list_metrics(other, self.case) and (
                 reasons := list_unsupported(other, self.case)
             ):
-                why = " ".join(reasons[:5])
-                return f"'{other.name}' would give {metric}, but cannot run this case. {why}"
-        if metric in _NEEDS:
-            return f"No evaluator gives {metric} for this case. It needs {_NEEDS[metric]}."
+                explanation = " ".join(reasons[:5])
+                return (
+                    f"'{other.name}' would give {metric}, but cannot run this case. {explanation}"
+                )
+        if metric in _REQUIRED_INPUTS:
+            return (
+                f"No evaluator gives {metric} for this case. It needs {_REQUIRED_INPUTS[metric]}."
+            )
         return f"'{metric}' is not a metric. {suggest_name(metric, known)}"
 
     def evaluate(self, system: System, request: Request, always_ask: bool = False) -> Evaluation:
-        """Dispatch the year and evaluate it, unless the result is in the store.
+        """Dispatch the year and evaluate it, unless the result is in the evaluation cache.
 
-        With `always_ask` the chosen evaluator runs even if none of the metrics is its own.
+        With `always_ask`, the chosen evaluator runs even if it gives none of the requested metrics.
         """
-        by_metric = [
-            self.by_metric[metric] for metric in request.metrics if metric in self.by_metric
-        ]
-        asked = {
-            each.name: each for each in ([self.chosen, *by_metric] if always_ask else by_metric)
-        }
+        evaluators = [self.by_metric[name] for name in request.metrics if name in self.by_metric]
+        if always_ask:
+            evaluators = [self.chosen, *evaluators]
+        evaluators_to_run = {evaluator.name: evaluator for evaluator in evaluators}
+        # The cache cannot be used if the version of any evaluator is unknown.
         cache = self._cache if all(self.versions.values()) else None
-        key = hash_value([self._authors(), list(asked), system, request]) if cache else ""
-        if cache and (stored := cache.get(key)):
-            return stored
-        evaluation = self._compute(self.dispatched(system), request, asked)
+        key = (
+            hash_value([self._identify_code(), list(evaluators_to_run), system, request])
+            if cache
+            else ""
+        )
+        if cache and (cached := cache.get(key)):
+            return cached
+        evaluation = self._compute(self.dispatched(system), request, evaluators_to_run)
+        # A result that the time limit cut short is not reproducible, so it is not cached.
         if cache and CUT_SHORT_NOTE not in evaluation.notes:
             cache.put(key, evaluation)
         return evaluation
 
-    def _authors(self) -> list[Any]:
-        """Return all that tells which code gives each metric."""
-        authors = {
+    def _identify_code(self) -> list[Any]:
+        """Return the names and versions of the code that gives each metric, for the cache key."""
+        providers = {
             metric: (evaluator.name, type(evaluator).__qualname__, self.versions[evaluator.name])
             for metric, evaluator in self.by_metric.items()
         }
-        return [authors, self.versions[self.chosen.name], hash_core_source()]
+        return [providers, self.versions[self.chosen.name], hash_core_source()]
 
-    def _compute(self, system: System, request: Request, asked: dict[str, Evaluator]) -> Evaluation:
-        found, wanted = Evaluation({}), request
-        replaces = self._replaces_energy(system, request)
-        if replaces and "eens" in self.by_metric:
+    def _compute(
+        self, system: System, request: Request, evaluators_to_run: dict[str, Evaluator]
+    ) -> Evaluation:
+        """Run the evaluators on a dispatched system, and add the metrics that gep itself computes."""
+        evaluation = Evaluation({})
+        wanted = request
+        replaces_energy = self._replaces_energy(system, request)
+        if replaces_energy and "eens" in self.by_metric:
+            # The replacement energy needs the EENS, but that must not change when sampling stops.
             precise = request.metrics if request.precise is None else request.precise
             names = tuple(dict.fromkeys((*request.metrics, "eens")))
             wanted = replace(request, metrics=names, precise=precise)
-            asked = asked | {self.by_metric["eens"].name: self.by_metric["eens"]}
-        for evaluator in asked.values():
-            mine = {metric for metric, assigned in self.by_metric.items() if assigned is evaluator}
-            own = _narrowed(wanted, mine)
-            with wrap_plugin_errors(culprit := f"Evaluator '{evaluator.name}'"):
-                found |= checked(evaluator.evaluate(system, own), own, culprit)
-        if (set(request.metrics) - set(found.metrics)) & metrics.PRODUCTION_NAMES:
-            found = expected_production(system, request.detailed) | found
-        if request.detailed and system.dispatch:  # the stores' use bears on every metric
+            evaluators_to_run = evaluators_to_run | {
+                self.by_metric["eens"].name: self.by_metric["eens"]
+            }
+        for evaluator in evaluators_to_run.values():
+            assigned_metrics = {
+                metric for metric, assigned in self.by_metric.items() if assigned is evaluator
+            }
+            own_request = _restrict_request(wanted, assigned_metrics)
+            with wrap_plugin_errors(source := f"Evaluator '{evaluator.name}'"):
+                output = evaluator.evaluate(system, own_request)
+                evaluation |= check_evaluation(output, own_request, source)
+        if (set(request.metrics) - set(evaluation.metrics)) & metrics.PRODUCTION_NAMES:
+            evaluation = expected_production(system, request.detailed) | evaluation
+        # The use of storage affects every metric, so it is reported even without production.
+        if request.detailed and system.dispatch:
             storage_units = {("unit", name) for name in system.storage_names}
             parts = system.dispatch.production.parts
-            found = Evaluation({}, parts={k: parts[k] for k in parts if k in storage_units}) | found
-        if replaces:
-            found = add_replacement_energy(system, found)
-        known = {"reserve_margin": Estimate(system.reserve_margin)} | dict(found.metrics)
-        return self._as_asked(replace(found, metrics={m: known[m] for m in request.metrics}))
+            evaluation = (
+                Evaluation({}, parts={k: parts[k] for k in parts if k in storage_units})
+                | evaluation
+            )
+        if replaces_energy:
+            evaluation = add_replacement_energy(system, evaluation)
+        known = {"reserve_margin": Estimate(system.reserve_margin)} | dict(evaluation.metrics)
+        return self._tidy_evaluation(
+            replace(evaluation, metrics={m: known[m] for m in request.metrics})
+        )
 
     def _replaces_energy(self, system: System, request: Request) -> bool:
-        """Return whether production comes from a schedule that the evaluator may improve on."""
+        """Return whether replacement energy must be added to the requested production metrics.
+
+        It must if production comes from a dispatch schedule that the evaluator may improve on.
+        """
         evaluator = self.by_metric.get("production_cost")
         follows_schedule = evaluator is None or evaluator.at_least_single_bus
         is_wanted = bool(metrics.PRODUCTION_NAMES & set(request.metrics))
         return is_wanted and follows_schedule and bool(system.scheduled_groups)
 
-    def _as_asked(self, found: Evaluation) -> Evaluation:
-        """With the declared units, and no part's figure for a metric that was not asked for."""
-        currency, unwanted = self.case.study.currency, {*self.metrics, *_NEEDS} - set(found.metrics)
+    def _tidy_evaluation(self, evaluation: Evaluation) -> Evaluation:
+        """Give each metric its declared unit, and drop unrequested metrics from the parts."""
+        currency = self.case.study.currency
+        unwanted = {*self.metrics, *_REQUIRED_INPUTS} - set(evaluation.metrics)
         with_units = {
             name: replace(estimate, unit=self.metrics[name].unit_in(currency))
-            for name, estimate in found.metrics.items()
+            for name, estimate in evaluation.metrics.items()
         }
         parts = {
-            part: {name: estimate for name, estimate in figures.items() if name not in unwanted}
-            for part, figures in found.parts.items()
+            part: {name: estimate for name, estimate in estimates.items() if name not in unwanted}
+            for part, estimates in evaluation.parts.items()
         }
-        return replace(found, metrics=with_units, parts=parts)
+        return replace(evaluation, metrics=with_units, parts=parts)
 
 
-def _able(evaluators: list[Evaluator]) -> str:
+def _suggest_evaluators(evaluators: list[Evaluator]) -> str:
+    """Return a sentence that suggests these evaluators, with a leading space, or "" for none."""
     return f" Use --evaluator {' or '.join(e.name for e in evaluators)}." if evaluators else ""
 
 
-def _narrowed(request: Request, mine: Collection[str]) -> Request:
-    def only(names: Iterable[str]) -> tuple[str, ...]:
-        return tuple(name for name in names if name in mine)
+def _restrict_request(request: Request, assigned_metrics: Collection[str]) -> Request:
+    """Return the part of the request that concerns one evaluator's metrics."""
+
+    def keep_assigned(names: Iterable[str]) -> tuple[str, ...]:
+        return tuple(name for name in names if name in assigned_metrics)
 
     return replace(
         request,
-        metrics=only(request.metrics),
-        precise=None if request.precise is None else only(request.precise),
-        distributions=only(request.distributions),
-        thresholds=tuple(each for each in request.thresholds if each.metric in mine),
+        metrics=keep_assigned(request.metrics),
+        precise=None if request.precise is None else keep_assigned(request.precise),
+        distributions=keep_assigned(request.distributions),
+        thresholds=tuple(limit for limit in request.thresholds if limit.metric in assigned_metrics),
     )

@@ -1,4 +1,4 @@
-"""The prices of an evaluated year, which are found only when they are asked for."""
+"""The hourly prices and the emission shadow price of an evaluated year, computed on first use."""
 
 from functools import cached_property
 
@@ -9,7 +9,7 @@ from gep.power.system.system import System
 
 
 class YearPrices:
-    """A base for results that hold one year's system."""
+    """A base class that adds prices to a result that holds one year's system."""
 
     _system: System
 
@@ -19,13 +19,44 @@ class YearPrices:
 
     @property
     def hourly_prices(self) -> np.ndarray:
-        """The expected cost of one more MWh in each hour of the year, in currency/MWh.
+        """The expected marginal cost of energy in each hour of the year.
 
-        It includes the expected damage of a shortfall, and the shadow prices of annual limits.
+        It includes the expected cost of a shortfall, and the shadow prices of any emission cap or
+        policy on energy. The first use of this or of `emission_cap_price` solves the year's
+        dispatch.
+
+        Returns
+        -------
+        numpy.ndarray
+            The expected cost of serving one more MWh, by hour, in currency/MWh.
+
+        Examples
+        --------
+        The price is highest in an hour of peak load.
+
+        >>> year = gep.evaluate("rts79", evaluator="analytic")
+        >>> load_mw = gep.testing.build_system("rts79").load.system_mw[0]
+        >>> year.hourly_prices.shape
+        (8736,)
+        >>> round(float(load_mw[year.hourly_prices.argmax()]))
+        2850
         """
         return self._prices[0].copy()
 
     @property
     def emission_cap_price(self) -> float:
-        """The shadow price of the year's emission cap, in currency/t; 0 if no cap binds."""
+        """The shadow price of the year's emission cap.
+
+        Returns
+        -------
+        float
+            The cost saved by allowing one more tonne, in currency/t. It is 0 if no cap binds.
+
+        Examples
+        --------
+        This case has no emission cap.
+
+        >>> gep.evaluate("rts79", evaluator="analytic").emission_cap_price
+        0.0
+        """
         return self._prices[1]

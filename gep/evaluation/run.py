@@ -1,4 +1,4 @@
-"""How one run is carried out: its random numbers, precision, workers and store."""
+"""The settings and resources of one run: random seed, precision, workers and evaluation cache."""
 
 import time
 from collections.abc import Callable, Iterable
@@ -11,7 +11,7 @@ from gep.evaluation.cache import EvaluationCache
 from gep.sampling.workers import Workers
 
 _Result = TypeVar("_Result")
-#: Told what is being done and, where known, how much of how much.
+#: A progress callback. It receives the activity, and the amount done and the total if they are known.
 Progress = Callable[[str, int | None, int | None], None]
 #: The `time.monotonic()` at which a command began, so that its time limit covers reading the case.
 command_started: ContextVar[float | None] = ContextVar("command_started", default=None)
@@ -19,22 +19,27 @@ command_started: ContextVar[float | None] = ContextVar("command_started", defaul
 
 @dataclass
 class Run:
+    """One run's options and resources. Use it as a context manager, so that they are released."""
+
     seed: int = 0
-    samples: int | None = None
-    beta: float | None = None
+    samples: int | None = None  # a fixed number of samples, in place of the stopping rule
+    beta: float | None = None  # the target coefficient of variation; None for the study's default
     worker_count: int | None = None
-    executor: Executor | None = None
+    executor: Executor | None = None  # the user's own executor for batches of samples
     use_cache: bool = True
     time_limit_s: float | None = None
     progress: Progress | None = None
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # collected during the run
 
     def __post_init__(self) -> None:
         self._started = time.monotonic()
         self._limit_started = command_started.get() or self._started
         self.workers = Workers(self.worker_count, self.executor)
-        # Threads of their own prepare the years, so that none waits for a pool that it fills.
-        self._years = ThreadPoolExecutor(self.workers.count) if self.workers.count > 1 else None
+        # Years are evaluated on separate threads. On the workers' pool they could occupy every
+        # worker while waiting for their own batches of samples, and deadlock.
+        self._year_threads = (
+            ThreadPoolExecutor(self.workers.count) if self.workers.count > 1 else None
+        )
         self.cache = EvaluationCache(self.warn) if self.use_cache else None
 
     def __enter__(self) -> Self:
@@ -42,28 +47,36 @@ class Run:
 
     def __exit__(self, *exception: object) -> None:
         self.workers.__exit__()
-        if self._years:
-            self._years.shutdown(cancel_futures=True)
+        if self._year_threads:
+            self._year_threads.shutdown(cancel_futures=True)
         if self.cache:
             self.cache.close()
 
     def warn(self, message: str) -> None:
+        """Record a warning, unless it has been recorded already."""
         if message not in self.warnings:
             self.warnings.append(message)
 
     def tell(self, text: str, done: int | None = None, total: int | None = None) -> None:
+        """Report the current activity to the progress callback, if there is one."""
         if self.progress:
             self.progress(text, done, total)
 
     def map(self, function: Callable[[Any], _Result], items: Iterable[Any]) -> Iterable[_Result]:
-        return self._years.map(function, items) if self._years else map(function, items)
+        """Apply the function to the items, on several threads if there are several workers.
+
+        The results are in the order of the items.
+        """
+        return (
+            self._year_threads.map(function, items) if self._year_threads else map(function, items)
+        )
 
     @property
     def elapsed_s(self) -> float:
         return time.monotonic() - self._started
 
     def remaining_s(self, share: float) -> float | None:
-        """Return the time until this share of the time limit is used, or None if there is none."""
+        """Return the seconds until this share of the time limit is used, or None with no limit."""
         if self.time_limit_s is None:
             return None
         return max(self._limit_started + share * self.time_limit_s - time.monotonic(), 0.0)

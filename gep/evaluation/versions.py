@@ -1,4 +1,4 @@
-"""An evaluator's version: its stored results are reused only while that stays the same."""
+"""Evaluator versions. Cached results are reused only while the version stays the same."""
 
 import inspect
 import pickle
@@ -10,28 +10,37 @@ from gep.source_hash import hash_bytes, hash_plugin_source
 
 
 def find_version(evaluator: Evaluator) -> str:
-    """Its own or else its source's, with its attributes. Empty if they cannot be told."""
-    version = evaluator.version or _source_version(type(evaluator))
-    attributes = [evaluator.__getstate__(), {} if evaluator.version else _class_data(evaluator)]
+    """Return the evaluator's declared version, or its source hash, plus a hash of its attributes.
+
+    Return "" if the source or the attributes cannot be hashed. Results are then not cached.
+    """
+    version = evaluator.version or _hash_class_source(type(evaluator))
+    attributes = [
+        evaluator.__getstate__(),
+        {} if evaluator.version else _collect_class_constants(evaluator),
+    ]
     if not version or not any(attributes):
         return version
     try:
         return f"{version}+{hash_bytes(pickle.dumps(attributes))}"
-    except Exception:  # pickle fails in many ways
+    except Exception:  # Pickling can raise many kinds of exception.
         return ""
 
 
-def _class_data(evaluator: Evaluator) -> dict[str, object]:
-    """The constants that its classes add, which a script may change."""
+def _collect_class_constants(evaluator: Evaluator) -> dict[str, object]:
+    """Return the class attributes that the subclass adds, since a script may change them."""
     names = sorted(set(dir(type(evaluator))) - set(dir(Evaluator)))
     members = {n: getattr(type(evaluator), n) for n in names if not n.startswith("__")}
     return {name: member for name, member in members.items() if not hasattr(member, "__get__")}
 
 
 @cache
-def _source_version(kind: type) -> str:
-    """Remembered, since an edit changes no code that is already loaded."""
+def _hash_class_source(evaluator_class: type) -> str:
+    """Return a hash of the source of the class's plugin, or "" if it has no source file.
+
+    The hash is computed once, because editing a file does not change code that is already loaded.
+    """
     try:
-        return hash_plugin_source(Path(inspect.getfile(kind)))
-    except (TypeError, OSError):  # it was defined in a notebook
+        return hash_plugin_source(Path(inspect.getfile(evaluator_class)))
+    except (TypeError, OSError):  # The class has no source file, as in a notebook.
         return ""

@@ -1,4 +1,4 @@
-"""What one fleet does in one year, against that year's limits."""
+"""A state (a year and a fleet), its evaluation, and the checks against that year's limits."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -11,15 +11,17 @@ from gep.sampling.stopping import Z_EARLY
 
 #: The number of units of each candidate that are in service.
 Fleet = tuple[int, ...]
-# Several times the most that the search's convolution was seen to err.
+# This is several times the largest relative error observed in a search's coarse convolution.
 _COARSE_PRODUCTION_ERROR = 2e-5
 
 
 class FleetState(NamedTuple):
-    year: int  # its index
+    """A state of the expansion plan: one year, with the candidate units that are in service."""
+
+    year: int  # the index in the horizon, from 0
     fleet: Fleet
-    programmes: tuple[str, ...] = ()
-    price_mix: PriceMix = ()  # under which the year is dispatched, if a policy names its energy
+    programmes: tuple[str, ...] = ()  # the names of the demand-side programmes in effect
+    price_mix: PriceMix = ()  # the shadow prices for the dispatch, if a policy constrains energy
 
     def build_system(self, systems: Systems) -> System:
         year = systems.case.study.horizon[self.year]
@@ -31,13 +33,16 @@ class FleetState(NamedTuple):
 
 
 class LimitCheck(NamedTuple):
+    """The comparison of one year's estimate with one limit."""
+
     threshold: Threshold
-    measured: Estimate
-    verdict: Verdict
-    unit: str
+    measured: Estimate  # the metric's mean or, for a limit with a risk, its exceedance probability
+    verdict: Verdict  # "holds" (satisfied), "broken" (violated) or "undecided" (inconclusive)
+    unit: str  # the metric's unit
 
     @property
     def name(self) -> str:
+        """The limit as an inequality, such as "lole <= 2.4 h/yr"."""
         threshold = self.threshold
         level = f"{format_significant(threshold.level, 6)} {self.unit}".strip()
         if threshold.risk is not None:
@@ -46,19 +51,23 @@ class LimitCheck(NamedTuple):
 
     @property
     def sentence(self) -> str:
+        """The outcome as a complete sentence. `str` gives the same text as a clause."""
         return f"T{str(self)[1:]}."
 
     def __str__(self) -> str:
         scale, unit = (1, self.unit) if self.threshold.risk is None else (100, "%")
         measured = self.measured.scaled(scale, unit)
-        if self.verdict != "broken":
-            state = "holds" if self.verdict == "holds" else "cannot be shown to hold"
-            return f"the limit {self.name} {state}: it is {measured}"
-        miss = format_significant(abs(measured.value - scale * self.threshold.allowed), 4)
-        return f"the limit {self.name} is missed by {f'{miss} {unit}'.strip()}: it is {measured}"
+        if self.verdict == "holds":
+            return f"the limit {self.name} is satisfied: the value is {measured}"
+        if self.verdict == "undecided":
+            return f"the check of the limit {self.name} is inconclusive: the value is {measured}"
+        violation = format_significant(abs(measured.value - scale * self.threshold.allowed), 4)
+        amount = f"{violation} {unit}".strip()
+        return f"the limit {self.name} is violated by {amount}: the value is {measured}"
 
 
 def list_thresholds(case: Case, year: int) -> tuple[Threshold, ...]:
+    """Return the case's limits that apply in a year, given as in the case and not as an index."""
     levels = ((limit, limit.level(year, case.study.horizon)) for limit in case.limits)
     return tuple(
         Threshold(limit.metric, level, limit.risk, is_minimum=limit.metric == "reserve_margin")
@@ -70,43 +79,56 @@ def list_thresholds(case: Case, year: int) -> tuple[Threshold, ...]:
 def compare_with_limits(
     evaluation: Evaluation, thresholds: tuple[Threshold, ...], z: float = Z_95
 ) -> tuple[LimitCheck, ...]:
+    """Check the evaluation against each limit.
+
+    A check is inconclusive if the estimate is within about `z` standard errors of the limit.
+    """
     return tuple(
         LimitCheck(
-            t, t.measured(evaluation), t.verdict(evaluation, z), evaluation.metrics[t.metric].unit
+            threshold,
+            threshold.measured(evaluation),
+            threshold.verdict(evaluation, z),
+            evaluation.metrics[threshold.metric].unit,
         )
-        for t in thresholds
+        for threshold in thresholds
     )
 
 
 @dataclass(frozen=True)
 class YearResult:
+    """One state's evaluation and its limit checks. Costs are undiscounted, in currency/yr."""
+
     evaluation: Evaluation
     checks: tuple[LimitCheck, ...]
 
     @property
     def production(self) -> Estimate:
+        """The production cost."""
         return self.evaluation.metrics["production_cost"]
 
     @property
     def interruption(self) -> Estimate:
-        """Nothing, in a case that puts no price on interruptions."""
+        """The interruption cost, which is zero if the case puts no price on interruptions."""
         return self.evaluation.metrics.get("lolc", Estimate(0.0))
 
     @property
     def operating_cost(self) -> float:
+        """The production cost plus the interruption cost."""
         return self.production.value + self.interruption.value
 
     @property
     def min_operating_cost(self) -> float:
-        """What the running cost is surely not below."""
+        """A lower bound on the operating cost, allowing for sampling and convolution error."""
         production = self.production.value * (1 - _COARSE_PRODUCTION_ERROR)
         interruption = max(self.interruption.value - Z_EARLY * self.interruption.std_error, 0.0)
         return production - Z_EARLY * self.production.std_error + interruption
 
     @property
     def holds(self) -> bool:
+        """Whether every limit is satisfied. An inconclusive check does not count as satisfied."""
         return all(check.verdict == "holds" for check in self.checks)
 
     @property
     def is_broken(self) -> bool:
+        """Whether any limit is violated. An inconclusive check does not count as violated."""
         return any(check.verdict == "broken" for check in self.checks)
