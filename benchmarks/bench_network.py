@@ -11,12 +11,12 @@ from peers.highs_states import HighsJudge
 
 import gep
 from gep.power.adequacy.outages import Components
-from gep.power.system.system import Systems
+from gep.power.system.system import SystemBuilder
 
 
 def compare_with_highs(name, least):
     case = gep.read_case(name).with_settings(network="dc")
-    system, random = Systems(case).system(1), np.random.default_rng(0)
+    system, random = SystemBuilder(case).system(1), np.random.default_rng(0)
     chance, peer = Components.build(system).unavailability, HighsJudge(system)
     states = [
         ((random.random(len(chance)) < chance).astype(int), random.integers(system.hours))

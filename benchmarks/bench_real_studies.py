@@ -16,7 +16,7 @@ from harness import report, run_gep, run_peer
 import gep
 from gep.planning.model.build_rules import BuildRules
 from gep.planning.model.economics import Economics
-from gep.power.system.system import Systems
+from gep.power.system.system import SystemBuilder
 from gep.schema.columns import list_given_cells
 
 FOLDER = Path(os.environ.get("GEP_REAL_STUDIES", "")).resolve()
@@ -54,7 +54,7 @@ def describe_group(group, hours, annuity=0.0):
 
 
 def describe_study(case):
-    systems, rules, economics = Systems(case), BuildRules(case), Economics.of(case)
+    systems, rules, economics = SystemBuilder(case), BuildRules(case), Economics.of(case)
     first_year, years = case.study.first_year, []
     hours, repeats = find_distinct_hours(systems.system(first_year), systems.candidates(first_year))
     for year, weight in zip(case.study.horizon, economics.weights, strict=True):

@@ -257,7 +257,7 @@ def meshed_system(buses=400, seed=1, stress=1.0):
     injection_mw = -peak_mw * shares
     for unit in units:
         injection_mw[int(unit["bus"])] += 0.87 * stress * unit["capacity_mw"]
-    flows_mw = np.abs(injection_mw @ build_network(case).grid.flow_per_mw)
+    flows_mw = np.abs(injection_mw @ build_network(case).grid.ptdf)
     rated = [
         b | {"rating_mva": round(1.5 * mw + 200) / stress**4}
         for b, mw in zip(branches, flows_mw, strict=True)

@@ -53,7 +53,7 @@ class Pace(NamedTuple):
 
 def resolve_former_name(package: str, name: str) -> Any:
     """Warn, and return what a module's former name stands for."""
-    new_name = _warn(f"{package}.{name}", frames_up=3)
+    new_name = warn_of_former_name(f"{package}.{name}", frames_up=3)
     return Pace if name == "Pace" else getattr(sys.modules[package], new_name)
 
 
@@ -61,7 +61,7 @@ def alias_attribute(former: str) -> Any:
     """Return a property for a former name, such as "System.stores", that reads the new attribute."""
 
     def read(self: object) -> Any:
-        return getattr(self, _warn(former, frames_up=2))
+        return getattr(self, warn_of_former_name(former))
 
     return property(read, doc=f"The former name of `{RENAMED[former]}`.")
 
@@ -71,7 +71,7 @@ def alias_method(former: str, method: _Method) -> _Method:
 
     @wraps(method, assigned=())
     def call(self: object, *arguments: Any, **keywords: Any) -> Any:
-        return getattr(self, _warn(former, frames_up=2))(*arguments, **keywords)
+        return getattr(self, warn_of_former_name(former))(*arguments, **keywords)
 
     call.__doc__ = f"The former name of `{RENAMED[former]}`."
     return cast(_Method, call)
@@ -85,13 +85,13 @@ def find_override(instance: object, former: str) -> Callable[..., Any]:
         if new_name in defined:
             break
         if former_name in defined:
-            _warn(former, frames_up=1)
+            warn_of_former_name(former, frames_up=1)
             return getattr(instance, former_name)
     return getattr(instance, new_name)
 
 
-def _warn(former: str, frames_up: int) -> str:
-    """Issue the warning at the caller's line, and return the new name."""
+def warn_of_former_name(former: str, frames_up: int = 2) -> str:
+    """Warn at the line that used the name, `frames_up` calls above this, and return the new name."""
     message = f"{former} is now called {RENAMED[former]}. The former name will keep working."
     warnings.warn(message, GepDeprecationWarning, stacklevel=frames_up + 1)
     return RENAMED[former]

@@ -15,7 +15,7 @@ from gep.evaluation.evaluator import Evaluator
 from gep.evaluation.evaluator_set import list_metrics, list_unsupported
 from gep.plugin.registry import Registry
 from gep.power.system.features import list_features
-from gep.power.system.system import System, Systems
+from gep.power.system.system import System, SystemBuilder
 from gep.sampling.estimate import Evaluation
 from gep.sampling.stopping import Request
 from gep.sampling.workers import Workers
@@ -65,7 +65,7 @@ def build_system(case: CaseLike, year: int | None = None) -> System:
     """
     case = read_case(case)
     year_index = 0 if year is None else case.study.index_of(year)
-    return dispatch(Systems(case).system(case.study.horizon[year_index]))
+    return dispatch(SystemBuilder(case).system(case.study.horizon[year_index]))
 
 
 def check_evaluator(evaluator: Evaluator, case: CaseLike | None = None) -> None:
@@ -143,7 +143,7 @@ def _find_failures(
         return  # The case has a feature that the evaluator does not declare, so refusal is right.
     if not (metrics := tuple(list_metrics(evaluator, case))):
         yield "it declares no metric."
-    system = Systems(case).system(case.study.first_year)
+    system = SystemBuilder(case).system(case.study.first_year)
     distributions = tuple(filter(evaluator_set.has_distribution, metrics))
 
     def evaluate_on(worker_count: int) -> Evaluation:

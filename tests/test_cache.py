@@ -10,7 +10,7 @@ from gep_plugins.sequential import Sequential
 from studies import random_fleet_case
 
 import gep
-from gep.evaluation.cache import cache_path
+from gep.evaluation.cache import find_cache_path
 from gep.schema.columns import list_given_cells
 
 
@@ -39,7 +39,7 @@ def evaluated(case, **options):
 def test_a_rerun_evaluates_nothing_and_gives_the_same_answer(calls):
     case = small_study(8, years=2)
     without = gep.plan(case, cache=False).to_dict()
-    assert not cache_path().exists()
+    assert not find_cache_path().exists()
     assert gep.plan(case).to_dict() == without
     calls.clear()
     assert gep.plan(case).to_dict() == without
@@ -88,18 +88,18 @@ def test_everything_that_affects_a_result_is_in_the_key(calls, monkeypatch):
 def test_a_damaged_store_is_set_aside_with_a_warning():
     case = random_fleet_case(0)
     good = evaluated(case)
-    cache_path().write_bytes(b"no database at all" * 500)
+    find_cache_path().write_bytes(b"no database at all" * 500)
     again = evaluated(case)
     assert again["metrics"] == good["metrics"]
     assert "set aside" in again["warnings"][0]
-    assert cache_path().with_suffix(".damaged").exists()
+    assert find_cache_path().with_suffix(".damaged").exists()
     assert evaluated(case) == good
 
 
 def test_a_damaged_entry_is_computed_again():
     case = random_fleet_case(0)
     good = evaluated(case)
-    with sqlite3.connect(cache_path()) as connection:
+    with sqlite3.connect(find_cache_path()) as connection:
         (value,) = connection.execute("SELECT value FROM evaluations").fetchone()
         connection.execute("UPDATE evaluations SET value = ?", (value[:-9] + b"\0" * 9,))
     connection.close()

@@ -43,7 +43,7 @@ def test_json_is_all_that_is_on_stdout_and_writes_no_workbook(run_apart, study, 
 def test_no_feasible_plan_is_status_3(run, study):
     done = run("plan", study, "--set", "max_builds_per_year=0")
     assert done.status == 3
-    assert "Year 2030: the limit lole <= 5 h/yr is missed by" in done.err
+    assert "Year 2030: the limit lole <= 5 h/yr is violated by" in done.err
     assert "max_builds_per_year" in done.err
 
 

@@ -19,7 +19,7 @@ from gep.testing import check_evaluator
     ],
 )
 def test_the_bundled_evaluators_conform(name):
-    check_evaluator(registry().evaluator(name))
+    check_evaluator(registry().choose_evaluator(name))
 
 
 class Wrong(Evaluator):
@@ -41,11 +41,11 @@ class Wrong(Evaluator):
         (Wrong(dict), "declares lolp but returned no Estimate"),
         (
             Wrong(lambda: {"lolp": Estimate(np.random.default_rng().random(), 1)}),
-            "the same seed gave another result",
+            "the same seed gave a different result",
         ),
         (
             Wrong(lambda: {"lolp": Estimate(0.19)}),
-            "On a load equal to one unit: lolp is 0.19, but exactly 0.01",
+            "On a load equal to one unit: lolp is 0.19, but the exact value is 0.01",
         ),
         (Wrong(lambda: {"lolp": Estimate(0.19)}, ["storage"]), "On storage: lolp is 0.19"),
     ],

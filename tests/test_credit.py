@@ -36,7 +36,7 @@ def test_the_sampled_interval_holds_the_exact_credit(run):
 def test_a_system_that_is_too_reliable_to_tell_says_so():
     found = gep.credit(small_case([10], [unit("ample", 100, 0.001, count=6)]), "ample", samples=300)
     assert (found.elcc, found.firm_capacity) == (None, None)
-    assert "too reliable to tell" in repr(found)
+    assert "too reliable to estimate" in repr(found)
 
 
 def test_a_plant_that_changes_nothing_gets_no_credit():

@@ -8,9 +8,9 @@ from studies import HOURS, agrees, candidate, flat_damage, rows, slow, small_cas
 import gep
 from gep.dispatch.scheduling import CLOSE, ROUGH, solve
 from gep.dispatch.valuation import value_fleet
-from gep.dispatch.year import build_problem, operate
+from gep.dispatch.year import build_problem, solve_operation
 from gep.power.system.schedule import ShadowPrices
-from gep.power.system.system import Systems
+from gep.power.system.system import SystemBuilder
 from gep.schema.columns import list_given_cells
 
 pytestmark = pytest.mark.xdist_group("plant")
@@ -72,7 +72,7 @@ def operating_cost(found):
 )
 def test_without_outages_the_cost_is_the_linear_programmes(seed, period_h):
     case = random_system(seed, period_h)
-    exact = solve_year(Systems(case).system(1), DAMAGE_PER_MWH, hours=period_h)
+    exact = solve_year(SystemBuilder(case).system(1), DAMAGE_PER_MWH, hours=period_h)
     assert operating_cost(gep.evaluate(case)) == pytest.approx(exact.cost, rel=1e-3)
 
 
@@ -84,14 +84,14 @@ def test_with_outages_the_cost_is_that_of_a_programme_over_every_state(seed):
     )
     # Scheduling only approximates a profile unit in mid-merit order, when outages are this severe.
     for each, tolerance in ((without, 1e-3), (case, 1e-2)):
-        system = Systems(each).system(1)
+        system = SystemBuilder(each).system(1)
         exact = solve_year(system, DAMAGE_PER_MWH, hours=24).cost
-        assert -1e-5 <= operate(system, ShadowPrices()).cost / exact - 1 <= tolerance
+        assert -1e-5 <= solve_operation(system, ShadowPrices()).cost / exact - 1 <= tolerance
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_dual_bound_is_never_above_the_optimum_and_is_close_to_it(seed):
-    system = Systems(random_system(seed, 24, outage_rate=0.08 * (seed % 2))).system(1)
+    system = SystemBuilder(random_system(seed, 24, outage_rate=0.08 * (seed % 2))).system(1)
     exact, problem = (
         solve_year(system, DAMAGE_PER_MWH, hours=24).cost,
         build_problem(system, ShadowPrices()),
@@ -108,7 +108,7 @@ def test_an_emission_cap_is_met_exactly_at_the_linear_programmes_cost(seed):
     case = random_system(seed)
     cap_t = 0.93 * gep.evaluate(case)["emissions"].value
     found = gep.evaluate(case.with_tables(limits=rows("metric limit", ("emissions", cap_t))))
-    exact = solve_year(Systems(case).system(1), DAMAGE_PER_MWH, cap_t, hours=WEEK_H)
+    exact = solve_year(SystemBuilder(case).system(1), DAMAGE_PER_MWH, cap_t, hours=WEEK_H)
     assert cap_t * (1 - 1e-4) <= found["emissions"].value <= cap_t
     assert operating_cost(found) == pytest.approx(exact.cost, rel=1e-3)
     assert found.emission_cap_price == pytest.approx(exact.cap_price, rel=0.05)

@@ -247,7 +247,7 @@ def test_saidi_can_hold_a_plan():
     )
     found = gep.plan(case, top=1, samples=10_000)
     assert [build.units for build in found.best.builds] == [2]
-    assert "'distribution' judges" in found.notes[0]
+    assert "'distribution' evaluates" in found.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -271,14 +271,14 @@ def test_saidi_can_hold_a_plan():
         (
             "load_points",
             {"name": "x", "node": "LP99", "customers": 1, "average_mw": 1},
-            "row 23, node: 'LP99' is no node",
+            "row 23, node: 'LP99' is not a node",
         ),
         (
             "load_points",
             {"name": "x", "node": "SP", "customers": 1, "average_mw": 1},
             "row 23, node: No section leads",
         ),
-        ("ties", {"name": "x", "node_a": "B6", "node_b": "Q"}, "row 3, node_b: 'Q' is no node"),
+        ("ties", {"name": "x", "node_a": "B6", "node_b": "Q"}, "row 3, node_b: 'Q' is not a node"),
     ],
 )
 def test_a_wrong_network_is_named_by_its_rows(table, row, message):
@@ -288,7 +288,7 @@ def test_a_wrong_network_is_named_by_its_rows(table, row, message):
 
 
 def test_it_conforms():
-    check_evaluator(registry().evaluator("distribution"), "rbts-bus2-integrated")
+    check_evaluator(registry().choose_evaluator("distribution"), "rbts-bus2-integrated")
 
 
 @pytest.mark.parametrize(
@@ -307,7 +307,7 @@ def test_a_record_that_could_be_misread_is_refused(record, message):
 
 def test_a_line_that_fails_by_the_km_needs_a_length():
     case = gep.read_case("rbts-bus2")
-    with pytest.raises(gep.InputError, match="length_km: 'line' fails by the km"):
+    with pytest.raises(gep.InputError, match="length_km: 'line' has a failure rate per km"):
         case.with_tables(sections=case.frame("sections").drop(columns="length_km"))
 
 

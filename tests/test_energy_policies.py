@@ -10,7 +10,7 @@ from test_dispatch import DAMAGE_PER_MWH, WEEK_H, random_system
 import gep
 from gep.api import evaluating, planning
 from gep.plugin import Policy
-from gep.power.system.system import Systems
+from gep.power.system.system import SystemBuilder
 from gep.schema.columns import list_given_cells
 
 pytestmark = pytest.mark.xdist_group("plant")
@@ -102,8 +102,8 @@ def test_a_policys_own_binary_variable_is_chosen_with_the_dispatch(with_policy, 
 def test_a_plan_that_could_honour_it_only_by_shedding_load_is_infeasible(with_policy):
     with_policy(at_most(300_000))
     case = gas_case(old_mw=10, limits=rows("metric limit", ("lole", 0)))
-    assert gep.compare(case).best.violations == ("It breaks the policy 'fuel'",)
-    assert "The plan breaks the policy 'fuel'." in gep.evaluate(case, plan="p").warnings
+    assert gep.compare(case).best.violations == ("It violates the policy 'fuel'",)
+    assert "The plan violates the policy 'fuel'." in gep.evaluate(case, plan="p").warnings
     with pytest.raises(gep.InfeasibleError, match="'fuel'"):
         gep.plan(case)
 
@@ -124,7 +124,7 @@ def test_the_search_builds_what_it_takes_to_honour_it(with_policy, has_store):
 @pytest.mark.parametrize("name", ["thermal 0", "dam 0", "battery"])
 def test_with_a_cap_too_the_cost_is_the_linear_programmes(with_policy, name):
     case = random_system(1)
-    free, system = gep.evaluate(case), Systems(case).system(1)
+    free, system = gep.evaluate(case), SystemBuilder(case).system(1)
     cap_t, max_mwh = 0.97 * free["emissions"].value, 0.8 * energy(free, name)
     case = case.with_tables(
         units=[list_given_cells(u) for u in case.units if u.name != name],

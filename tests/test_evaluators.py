@@ -6,7 +6,7 @@ import twins
 from studies import HOURS, agrees, flat_damage, random_fleet_case, rows, small_case, unit
 
 import gep
-from gep.power.system.system import Systems
+from gep.power.system.system import SystemBuilder
 from gep.schema.columns import list_given_cells
 
 EXACT = ("lole", "eens", "lolf", "production_cost")
@@ -22,7 +22,7 @@ def test_analytic_equals_enumeration(seed):
         ]
     )
     found = gep.evaluate(case, evaluator="analytic")
-    for metric, value in twins.enumerated(Systems(case).system(1)).items():
+    for metric, value in twins.enumerated(SystemBuilder(case).system(1)).items():
         assert found[metric].value == pytest.approx(value, rel=1e-7), metric
 
 
@@ -50,7 +50,7 @@ def test_each_sampled_year_equals_the_plain_twin(seed):
     points = [(0.5, 9), (2, 4), (10, 5)]
     damage = [{"class": "all", "duration_h": h, "cost_per_kwh": cost} for h, cost in points]
     case = random_fleet_case(seed).with_tables(consumers=[], damage=damage)
-    found, system = gep.evaluate(case, samples=2, seed=7).annual, Systems(case).system(1)
+    found, system = gep.evaluate(case, samples=2, seed=7).annual, SystemBuilder(case).system(1)
     for sample in range(2):
         durations_h, cuts_mw, cost = [], [], system.fixed_cost
         for start, end, hour, level, available in twins.sampled_steps(system, 7, sample):

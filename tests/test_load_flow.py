@@ -7,7 +7,7 @@ from studies import agrees, candidate, rows
 
 import gep
 from gep.plugin.registry import registry
-from gep.power.system.system import Systems
+from gep.power.system.system import SystemBuilder
 from gep.testing import check_evaluator
 
 pytestmark = pytest.mark.xdist_group("load flow")
@@ -29,9 +29,9 @@ def altered14():
     return case
 
 
-def solved(case):
-    study = FlowStudy(Systems(case).system(1))
-    return study, study.solved(study.inputs.usual)
+def solve_flows(case):
+    study = FlowStudy(SystemBuilder(case).system(1))
+    return study, study.solve_flows(study.inputs.base_case)
 
 
 def imported(source, tmp_path):
@@ -45,19 +45,19 @@ def assert_equal_to_pypower(study, flows, source):
     assert success
     assert np.abs(flows.voltage_pu[0] - result["bus"][:, 7] * np.exp(1j * angle)).max() < 1e-6
     theirs = branches[:, [13, 15]] + 1j * branches[:, [14, 16]]
-    assert np.abs(study.circuit.branch_mva(flows.voltage_pu)[0] - theirs).max() / 100 < 1e-6
+    assert np.abs(study.network.find_branch_mva(flows.voltage_pu)[0] - theirs).max() / 100 < 1e-6
 
 
 @pytest.mark.parametrize("source", [case14, case24_ieee_rts, case118, case300, altered14])
 def test_voltages_and_flows_equal_pypowers(source, tmp_path):
-    assert_equal_to_pypower(*solved(imported(source(), tmp_path)), source())
+    assert_equal_to_pypower(*solve_flows(imported(source(), tmp_path)), source())
 
 
 def test_a_pv_bus_at_its_reactive_limit_is_a_pq_bus(tmp_path):
     source = case14()
     source["gen"][1, 3] = 30  # it would give 43.6 Mvar
     source["gen"][2:, 3] = 99
-    study, flows = solved(imported(source, tmp_path).with_settings(reactive_limits=True))
+    study, flows = solve_flows(imported(source, tmp_path).with_settings(reactive_limits=True))
     source["bus"][1, 1], source["gen"][1, 2] = 1, 30
     assert_equal_to_pypower(study, flows, source)
 
@@ -65,7 +65,7 @@ def test_a_pv_bus_at_its_reactive_limit_is_a_pq_bus(tmp_path):
 def test_load_is_shed_in_proportion_until_the_slack_is_within_its_capacity():
     case = gep.read_case("ieee14").with_settings(slack_limit=True)
     units = case.frame("units")
-    study, flows = solved(case.with_tables(units=units.assign(capacity_mw=[150, 22])))
+    study, flows = solve_flows(case.with_tables(units=units.assign(capacity_mw=[150, 22])))
     injection = flows.injection_mva[0]
     served = -injection[3].real / 47.8
     assert injection[0].real == pytest.approx(150, abs=2e-3)
@@ -80,7 +80,9 @@ def test_merit_order_with_equal_costs_shared():
         ("a", "8", 100, 0, 1.5),
         ("b", "6", 300, 0, 1.5),
     )
-    study, flows = solved(case.with_tables(units=[*case.frame("units").to_dict("records"), *cheap]))
+    study, flows = solve_flows(
+        case.with_tables(units=[*case.frame("units").to_dict("records"), *cheap])
+    )
     load_mw = study.system.load.peak_mw + 0.7  # bus 9 is at its likeliest level, not its mean
     assert flows.injection_mva[0, 7].real == pytest.approx((load_mw - 44) / 4)
 
@@ -182,14 +184,14 @@ def test_the_import_command_never_runs_the_file(run, tmp_path):
 
 
 def test_it_conforms():
-    check_evaluator(registry().evaluator("load-flow"), "ieee14")
+    check_evaluator(registry().choose_evaluator("load-flow"), "ieee14")
 
 
 def test_a_large_phase_shift_on_a_radial_branch_changes_no_voltage(tmp_path):
     source = case14()
-    _, plain = solved(imported(source, tmp_path))
+    _, plain = solve_flows(imported(source, tmp_path))
     source["branch"][13, 9] = 150  # 7-8, the only way to bus 8
-    _, shifted = solved(imported(source, tmp_path))
+    _, shifted = solve_flows(imported(source, tmp_path))
     assert np.abs(shifted.voltage_pu) == pytest.approx(np.abs(plain.voltage_pu))
 
 

@@ -11,7 +11,7 @@ import gep
 from gep.compiled import kernel
 from gep.power.adequacy.outages import Components
 from gep.power.adequacy.state_evaluation import StateEvaluator, evaluate_state
-from gep.power.system.system import Systems
+from gep.power.system.system import SystemBuilder
 from gep.schema.columns import list_given_cells
 
 pytestmark = pytest.mark.xdist_group("network")
@@ -43,7 +43,10 @@ def test_screening_and_reuse_change_no_answer_and_the_split_is_as_documented(nam
     """One judge meets all the states in turn; a fresh one, and HiGHS, meet each alone."""
     case = gep.read_case(name) if isinstance(name, str) else meshed_system(name, stress=1.15)
     case = case.with_settings(peak_mw=3_600) if name == "rts79" else case  # so that many fail
-    system, random = Systems(case.with_settings(network="dc")).system(1), np.random.default_rng(0)
+    system, random = (
+        SystemBuilder(case.with_settings(network="dc")).system(1),
+        np.random.default_rng(0),
+    )
     state_evaluator, highs, load_groups = (
         StateEvaluator.build(system),
         HighsJudge(system),
@@ -80,7 +83,7 @@ def test_an_island_is_on_its_own_and_the_rest_share_by_order_then_by_load():
         [("1", "2", 0.1, None, 0, None), ("2", "3", 0.1, None, 1, 10)],
         [("1", "all", 0.1, 1), ("1", "all", 0.2, 2), ("2", "all", 0.4, 2), ("3", "all", 0.3, 3)],
     )
-    system = Systems(case).system(1)
+    system = SystemBuilder(case).system(1)
     assert cuts(system, [0, 0, 0, 0], 0) == pytest.approx([10, 35 / 3, 70 / 3, 0])
     assert cuts(system, [0, 0, 0, 1], 0) == pytest.approx([10, 20 / 3, 40 / 3, 15])
 
@@ -184,7 +187,7 @@ def test_an_unlimited_network_gives_the_single_bus_answer(evaluator):
 
 
 def test_sequential_skips_no_hour_that_fails():
-    system = Systems(gep.read_case("mrts-areas")).system(1)
+    system = SystemBuilder(gep.read_case("mrts-areas")).system(1)
     components, state_evaluator = Components.build(system), StateEvaluator.build(system)
     curtailment_mw = np.zeros(len(state_evaluator.load_groups.bus))
     eens = sum(
@@ -229,12 +232,14 @@ def test_analytic_refuses_a_network():
 
 
 def test_a_failed_solve_is_an_error_and_no_success(braess, monkeypatch):
+    build = StateEvaluator.build
+
     def broken_evaluator(system):
-        state_evaluator = StateEvaluator.build(system)
+        state_evaluator = build(system)
         return state_evaluator._replace(
             grid=state_evaluator.grid._replace(rating_mw=-state_evaluator.grid.rating_mw)
         )
 
-    monkeypatch.setattr("gep_plugins.states.sampler.Judge.build", broken_evaluator)
+    monkeypatch.setattr(StateEvaluator, "build", broken_evaluator)
     with pytest.raises(gep.PluginError, match="could not be solved"):
         gep.evaluate(braess, evaluator="non-sequential", samples=1_000, cache=False)

@@ -13,7 +13,7 @@ import pytest
 from openpyxl import load_workbook
 
 import gep
-from gep.api.starter import starter_case
+from gep.api.starter import build_starter_case
 from gep.plugin import Estimate, Evaluation, Evaluator, Metric, Search, SearchResult
 from gep.plugin.registry import registry
 from gep.testing import check_evaluator
@@ -96,7 +96,7 @@ def test_a_file_is_loaded_with_no_packaging_and_its_prints_stay_off_stdout(run, 
 
 def test_editing_a_plugin_or_its_helper_sets_its_stored_results_aside(tmp_path, load, monkeypatch):
     def lole():
-        return gep.evaluate(starter_case(), evaluator="mine")["lole"].value
+        return gep.evaluate(build_starter_case(), evaluator="mine")["lole"].value
 
     for value in ("1.5", "2.5"):
         load(GOOD.replace("1.5", value))
@@ -122,7 +122,7 @@ class Given(Evaluator):
 
 
 def test_two_objects_of_one_class_do_not_share_stored_results():
-    case = starter_case()
+    case = build_starter_case()
     assert [gep.evaluate(case, evaluator=Given(n))["lole"].value for n in (1, 2)] == [1, 2]
 
 
@@ -140,7 +140,7 @@ def test_nor_do_subclasses_changed_constants_or_slots():
             return Evaluation({"lole": Estimate(-self.lole)})
 
     def lole(evaluator):
-        return gep.evaluate(starter_case(), evaluator=evaluator)["lole"].value
+        return gep.evaluate(build_starter_case(), evaluator=evaluator)["lole"].value
 
     assert [lole(Scaled(1)), lole(Scaled(5)), lole(Negated(5))] == [1, 5, -5]
     Scaled.factor = 3
@@ -149,7 +149,7 @@ def test_nor_do_subclasses_changed_constants_or_slots():
 
 def test_a_lone_note_and_a_frame_of_details_are_taken_as_meant():
     details = {"metrics": pd.DataFrame({"day": [pd.Timestamp(2030, 1, 2)], "n": [np.int8(3)]})}
-    found = gep.evaluate(starter_case(), evaluator=Given(1, notes="Rough.", details=details))
+    found = gep.evaluate(build_starter_case(), evaluator=Given(1, notes="Rough.", details=details))
     assert found.notes == ("Rough.",)
     assert found.to_dict()["details"] == {"metrics": [{"day": "2030-01-02 00:00:00", "n": 3}]}
     assert list(found.frame("metrics")["metric"]) == ["lole", "reserve_margin"]
@@ -158,12 +158,12 @@ def test_a_lone_note_and_a_frame_of_details_are_taken_as_meant():
 def test_an_evaluator_cannot_change_the_load_that_others_share(load):
     load(GOOD.replace('print("chatter")', "system.load.system_mw[:] *= 2"))
     with pytest.raises(gep.PluginError, match=r"'mine' failed.*read-only"):
-        gep.evaluate(starter_case(), evaluator="mine")
+        gep.evaluate(build_starter_case(), evaluator="mine")
 
 
 def test_an_hourly_table_may_be_negative_but_must_be_as_long_as_the_load(load):
     load(table("pass", 'layout="hourly"'))
-    case = starter_case()
+    case = build_starter_case()
     assert case.hourly("mine") is None
     cold = case.with_tables(mine={"temperature": np.resize([-5, 3], 8760)})
     assert list(cold.hourly("mine")["temperature"][:3]) == [-5, 3, -5]
@@ -185,7 +185,7 @@ def test_a_table_whose_plugin_is_not_loaded_is_never_passed_over_in_silence(tmp_
 def test_a_check_that_fails_names_its_table(load):
     load(table('x: int = column("")', "check=lambda case: 1 / 0"))
     with pytest.raises(gep.PluginError, match="check of table 'mine' failed"):
-        starter_case().with_tables(mine=[{"x": 1}])
+        build_starter_case().with_tables(mine=[{"x": 1}])
 
 
 @pytest.mark.parametrize(
@@ -203,7 +203,7 @@ def test_a_check_that_fails_names_its_table(load):
 def test_a_policys_mistake_is_blamed_on_it(load, source, message):
     load(source)
     with pytest.raises(gep.PluginError, match=message):
-        gep.plan(starter_case().with_settings(years=1))
+        gep.plan(build_starter_case().with_settings(years=1))
 
 
 def test_a_file_plugin_works_in_fresh_processes(load):
@@ -227,7 +227,7 @@ def test_a_file_plugin_works_in_fresh_processes(load):
         (GOOD.replace('"mine"', '"mine"; features = {"storge"}'), "Did you mean 'storage'"),
         (table('x: float = column("")', 'layout="settings"'), "give x a default"),
         (table('x: list = column("")'), "Make x a str"),
-        (table('x: str = column("", refers_to="unit.name")'), "no table.column"),
+        (table('x: str = column("", refers_to="unit.name")'), "not an existing table.column"),
         (table('name: str = column("")', 'key="name"'), "must be a tuple"),
         (table("pass", 'layout="setting"'), "Did you mean 'settings'"),
         (table("pass", "required=True"), "cannot be required"),
@@ -272,7 +272,7 @@ def test_a_new_plugin_passes_its_own_test(run, tmp_path):
 def test_the_example_evaluator_conforms_and_drives_a_plan():
     check_evaluator(runpy.run_path(str(EXAMPLE / "snapshots.py"))["Snapshots"]())
     gep.load_plugin(EXAMPLE / "snapshots.py")
-    case = starter_case().with_settings(years=2)
+    case = build_starter_case().with_settings(years=2)
     found = gep.plan(case, evaluator="snapshots", top=1)
     assert found.best.builds == gep.plan(case, top=1).best.builds
     # The example prices no interruptions, so `sequential` does, and a bound can be proved. gep
@@ -282,7 +282,7 @@ def test_the_example_evaluator_conforms_and_drives_a_plan():
 
 def test_the_example_policy_binds_charges_reports_and_is_refused_by_other_searches(tmp_path):
     gep.load_plugin(EXAMPLE / "land.py")
-    case = starter_case().with_settings(years=2)
+    case = build_starter_case().with_settings(years=2)
     free = gep.plan(case, top=1).best
     taken = free.builds[0].candidate
     case = case.with_tables(
@@ -301,7 +301,7 @@ def test_the_example_policy_binds_charges_reports_and_is_refused_by_other_search
     )
     results = found.to_excel(tmp_path / "results.xlsx")
     assert load_workbook(results)["Land taken"]["B5"].value == hectares
-    assert gep.compare(results)["free"].violations == ("It breaks the policy 'land'",)
+    assert gep.compare(results)["free"].violations == ("It violates the policy 'land'",)
     with pytest.raises(
         gep.UnsupportedError, match=r"'exact' cannot honour the policy 'land'.*--search benders"
     ):
@@ -311,19 +311,20 @@ def test_the_example_policy_binds_charges_reports_and_is_refused_by_other_search
 def test_a_plugins_search(tmp_path):
     (tmp_path / "greedy.py").write_text(
         """
-from gep.plugin import Found, Search, hookimpl
+from gep.plugin import Search, SearchResult, hookimpl
 class AllAtOnce(Search):
     name = "all-at-once"
     def run(self, expansion, top):
         later = [[0, 0]] * (len(expansion.years) - 1)
-        return Found([s for s in ([[n, 0], *later] for n in range(5)) if expansion.evaluate_plan(s).feasible])
+        schedules = ([[n, 0], *later] for n in range(5))
+        return SearchResult([s for s in schedules if expansion.evaluate_plan(s).feasible])
 @hookimpl
 def gep_searches():
     return [AllAtOnce()]
 """
     )
     gep.load_plugin(tmp_path / "greedy.py")
-    found = gep.plan(starter_case().with_settings(years=2), search="all-at-once", top=2)
+    found = gep.plan(build_starter_case().with_settings(years=2), search="all-at-once", top=2)
     assert [[build.year for build in plan.builds] for plan in found.plans] == [[2030], [2030]]
 
 
@@ -337,7 +338,7 @@ def test_a_solvers_nearly_whole_counts_are_rounded_and_others_refused():
         def run(self, expansion, top):
             return SearchResult([[[self.units, 0]]])
 
-    case = starter_case().with_settings(years=1)
+    case = build_starter_case().with_settings(years=1)
     assert gep.plan(case, search=Fixed(2.9999999), samples=1_000).best.builds[0].units == 3
-    with pytest.raises(gep.PluginError, match="'fixed' returned no counts"):
+    with pytest.raises(gep.PluginError, match="'fixed' returned an invalid build schedule"):
         gep.plan(case, search=Fixed(2.5))

@@ -3,7 +3,7 @@ import pytest
 from studies import HOURS, candidate, flat_damage, rows, small_case, unit
 
 import gep
-from gep.power.system.system import Systems
+from gep.power.system.system import SystemBuilder
 
 EVENING = {
     "programme": "p",
@@ -28,7 +28,9 @@ def case_with(*shifts, **tables):
 
 
 def change_mw(case):
-    before, after = (Systems(case).system(1, (), names).load.system_mw[0] for names in ((), ("p",)))
+    before, after = (
+        SystemBuilder(case).system(1, (), names).load.system_mw[0] for names in ((), ("p",))
+    )
     assert after.sum() == pytest.approx(before.sum(), rel=1e-12)
     return (after - before).reshape(52, 7, 24)
 

@@ -9,8 +9,8 @@ from studies import HOURS, agrees, candidate, flat_damage, random_fleet_case, ro
 import gep
 from gep.compiled import kernel
 from gep.dispatch.year import dispatch
-from gep.power.system.repairs import draw_repair, repair_model
-from gep.power.system.system import Systems
+from gep.power.system.repairs import draw_repair, fit_repair_model
+from gep.power.system.system import SystemBuilder
 from gep.schema.columns import list_given_cells
 
 # An example schedule whose weeks for each unit are those of RTS-79: (MW, first week, last week).
@@ -73,8 +73,10 @@ def test_rts79_with_maintenance_given_and_levelled():
     assert round(exact["lole_daily_peak"].value, 5) == 2.66659
     weeks = {mw: last - first + 1 for mw, first, last in MAINTENANCE}
     levelled = edited(case, lambda u: {"maintenance_weeks": weeks[u.capacity_mw]})
-    assert all(len(g.out_weeks) == weeks[g.capacity_mw] for g in Systems(levelled).system(1).units)
-    system = Systems(levelled).system(1)
+    assert all(
+        len(g.out_weeks) == weeks[g.capacity_mw] for g in SystemBuilder(levelled).system(1).units
+    )
+    system = SystemBuilder(levelled).system(1)
     assert (system.usable_mw - system.load.system_mw).min() == pytest.approx(3_405 - 2_850)
 
 
@@ -85,7 +87,7 @@ def test_a_candidates_maintenance_goes_to_the_valley_that_is_left():
         [unit("old", 60, maintenance_weeks=2)],
         candidates=[candidate("new", 60, 1, maintenance_weeks=2)],
     )
-    assert {g.name: g.out_weeks for g in Systems(case).system(1, [1]).units} == {
+    assert {g.name: g.out_weeks for g in SystemBuilder(case).system(1, [1]).units} == {
         "old": (0, 1),
         "new": (32, 33),
     }
@@ -109,7 +111,7 @@ def hydro_case(rule, **more):
 
 def test_a_hydro_day_by_hand():
     # The 70 MWh of a day all go to its last three hours, in which 130 MWh are lacking.
-    (dam, _) = dispatch(Systems(hydro_case("peak-shaving")).system(1)).units
+    (dam, _) = dispatch(SystemBuilder(hydro_case("peak-shaving")).system(1)).units
     by_hour_mw = 35 * dam.profile[0].reshape(-1, 24).mean(axis=0)
     assert (by_hour_mw[:21].sum(), by_hour_mw[21:].sum()) == pytest.approx((0, 70), abs=1e-3)
     for evaluator in ("analytic", "sequential"):
@@ -166,7 +168,7 @@ def test_profiles_with_outages_equal_enumeration(seed):
     profiles = {"wind": np.resize(np.random.default_rng(seed).random(24), HOURS)}
     case = gep.make_case(base, units=[*units, wind], profiles=profiles).with_settings(peak_mw=130)
     exact = assert_both_evaluators_agree(case, samples=600)
-    for metric, value in twins.enumerated(Systems(case).system(1)).items():
+    for metric, value in twins.enumerated(SystemBuilder(case).system(1)).items():
         assert exact[metric].value == pytest.approx(value, rel=1e-7), metric
 
 
@@ -175,7 +177,7 @@ def test_profiles_with_outages_equal_enumeration(seed):
     [("weibull", 0.4), pytest.param("weibull", 2, marks=pytest.mark.slow), ("lognormal", 1.2)],
 )
 def test_repair_times_follow_their_law_and_start_stationary(name, variation):
-    kind, shape, scale = repair_model(name, variation)
+    kind, shape, scale = fit_repair_model(name, variation)
     distribution = (
         stats.weibull_min(1 / shape, scale=scale)
         if name == "weibull"

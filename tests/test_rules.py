@@ -79,21 +79,21 @@ def test_every_search_honours_each_rule(rule):
 @pytest.mark.parametrize(
     ("case", "violation"),
     [
-        (RULES["max_units"][0], "Year 2031: max_units of 'cheap' is missed by 1 units"),
-        (RULES["earliest_year"][0], "Year 2031: earliest_year of 'cheap' is missed by 3 units"),
-        (RULES["committed"][0], "Year 2031: the committed build of 'dear' is missed by 1 units"),
+        (RULES["max_units"][0], "Year 2031: max_units of 'cheap' is violated by 1 units"),
+        (RULES["earliest_year"][0], "Year 2031: earliest_year of 'cheap' is violated by 3 units"),
+        (RULES["committed"][0], "Year 2031: the committed build of 'dear' is violated by 1 units"),
         (RULES["requires"][0], "'cheap' requires 'dear'"),
         (
             RULES["capital_budget_per_year"][0],
-            "Year 2031: capital_budget_per_year is missed by 1,500,000",
+            "Year 2031: capital_budget_per_year is violated by 1,500,000",
         ),
         (
             growing(study={"capital_budget": 2e6}),
-            "Year 2031: capital_budget is missed by 1,000,000",
+            "Year 2031: capital_budget is violated by 1,000,000",
         ),
         (
             RULES["retirement_year"][0],
-            "Year 2033: the limit lole <= 0 h/yr is missed by 8,736 h/yr",
+            "Year 2033: the limit lole <= 0 h/yr is violated by 8,736 h/yr",
         ),
     ],
 )
@@ -124,14 +124,14 @@ def test_infeasibility_names_the_year_the_limit_the_miss_and_the_rules(search):
     )
     with pytest.raises(gep.InfeasibleError) as error:
         gep.plan(case, search=search, evaluator="analytic")
-    assert "Year 2032: the limit epns <= 4 MW is missed by 6 MW" in str(error.value)
+    assert "Year 2032: the limit epns <= 4 MW is violated by 6 MW" in str(error.value)
     assert "max_units of 'cheap', earliest_year of 'dear'" in str(error.value)
 
 
 @pytest.mark.parametrize("search", SEARCHES)
 def test_commitments_that_break_a_rule_are_named(search):
     case = growing(study={"capital_budget": 1e6}, committed=rows("year candidate", (2031, "dear")))
-    with pytest.raises(gep.InfeasibleError, match="2031: capital_budget is missed by 2,000,000"):
+    with pytest.raises(gep.InfeasibleError, match="2031: capital_budget is violated by 2,000,000"):
         gep.plan(case, search=search, evaluator="analytic")
 
 

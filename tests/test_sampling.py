@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from platformdirs import user_cache_path
 
-from gep.compiled import cache_root
+from gep.compiled import find_cache_root
 from gep.sampling.estimate import Estimate, Evaluation, Threshold
 from gep.sampling.sample_statistics import SampleStatistics
 from gep.sampling.stopping import Request, SampleSizes, sample
@@ -93,5 +93,5 @@ def test_kernels_are_cached_elsewhere_if_the_package_is_read_only_or_too_deep_fo
     for package in (plain, locked, deep):
         package.mkdir()
     (locked / "__pycache__").touch()  # permissions would not bind root
-    assert cache_root(plain) == plain / "__pycache__"
-    assert cache_root(locked) == cache_root(deep) == user_cache_path("gep", False)
+    assert find_cache_root(plain) == plain / "__pycache__"
+    assert find_cache_root(locked) == find_cache_root(deep) == user_cache_path("gep", False)

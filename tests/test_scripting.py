@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import gep
-from gep.api.starter import starter_case
+from gep.api.starter import build_starter_case
 
 matplotlib.use("agg")
 EXACT = {"evaluator": "analytic"}
@@ -16,7 +16,7 @@ EXACT = {"evaluator": "analytic"}
 
 @pytest.fixture(scope="module")
 def case():
-    return starter_case().with_settings(years=2)
+    return build_starter_case().with_settings(years=2)
 
 
 @pytest.fixture(scope="module")
@@ -102,7 +102,7 @@ def with_a_day_missing(first):
             lambda c: c.with_tables(load=None, profiles=np.ones(8760)),
             "load: This table has no rows",
         ),
-        (lambda c: c.with_tables(load=350), "load: It is no table"),
+        (lambda c: c.with_tables(load=350), "load: This is not a table"),
         (lambda c: c.with_tables(limits={"metric": "lole", "limit": 3}), "a list of dicts"),
         (lambda c: c.with_tables(unit=[]), "Did you mean 'units'"),
         (lambda c: c.with_tables(units=c.frame("units").assign(count=[1, -1, 1])), "row 2, count"),
@@ -110,7 +110,7 @@ def with_a_day_missing(first):
         (lambda c: c.rows("unit"), "Did you mean 'units'"),
         (lambda c: c.rows("load"), r"Use case.hourly\('load'\)"),
         (lambda c: c.peak_mw(1), "Give 2030 to 2031"),
-        (lambda c: gep.evaluate(c.frame("units")), "A DataFrame is no case"),
+        (lambda c: gep.evaluate(c.frame("units")), "A DataFrame is not a case"),
         (lambda c: gep.evaluate(c, year="2031"), "Year '2031' is not in the study"),
         (lambda c: gep.evaluate(c, samples="100"), "Give a whole number"),
         (lambda c: gep.evaluate(c, seed=None), "Give a whole number"),
@@ -119,7 +119,7 @@ def with_a_day_missing(first):
         (lambda c: gep.evaluate(c, cache="folder"), "GEP_CACHE_DIR"),
         (lambda c: gep.evaluate(c, evaluator=gep.plugin.Evaluator), "or an instance"),
         (lambda c: gep.credit(c, "coal", units=1.5), "Give a whole number"),
-        (lambda c: gep.sweep(c, "load", [np.nan, 1]), "none NaN"),
+        (lambda c: gep.sweep(c, "load", [np.nan, 1]), "not NaN"),
     ],
 )
 def test_a_slip_gets_a_typed_error_with_its_remedy(case, slip, message):

@@ -143,7 +143,7 @@ def test_workers_do_not_change_a_plan():
 
 def test_another_evaluator_stands_in_and_the_output_says_so():
     found = gep.plan(small_study(8), evaluator="analytic", top=1)
-    assert "'sequential' judges that limit" in found.notes[0]
+    assert "'sequential' evaluates that limit" in found.notes[0]
     assert found.best.years[0].metrics["lole"].std_error == 0
 
 

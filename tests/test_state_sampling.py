@@ -107,7 +107,7 @@ def test_each_can_drive_a_plan_and_sequential_judges_a_risk(evaluator):
     found = gep.plan(case, evaluator=evaluator, top=1)
     assert found.best.builds == gep.plan(case, top=1).best.builds
     assert (
-        f"'{evaluator}' lacks the annual distribution of lolc, so 'sequential' judges"
+        f"'{evaluator}' lacks the annual distribution of lolc, so 'sequential' evaluates"
         in found.notes[0]
     )
 

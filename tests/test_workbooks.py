@@ -6,8 +6,8 @@ import pytest
 from openpyxl import load_workbook
 
 import gep
-from gep.api.starter import starter_case
-from gep.report.formats.distributions import histogram
+from gep.api.starter import build_starter_case
+from gep.report.formats.distributions import build_histogram
 from gep.schema.columns import list_given_cells
 
 pytestmark = pytest.mark.xdist_group("workbooks")
@@ -16,7 +16,7 @@ NAMES = ["=cmd|' /c calc'!A1", "+[bold]x[/nope] @y"]
 
 @pytest.fixture(scope="module")
 def ranking():
-    case = starter_case().with_settings(name="-[/title]")
+    case = build_starter_case().with_settings(name="-[/title]")
     renamed = [
         list_given_cells(c) | {"name": name} for c, name in zip(case.candidates, NAMES, strict=True)
     ]
@@ -84,7 +84,7 @@ def test_the_sheets_agree_with_each_other(ranking, results):
     assert sum(of_best("Costs by year", "Present value of the total (USD)")) == pytest.approx(
         best.cost.total
     )
-    assert sum(of_best("Tariff by class", "Its part of the tariff (USD/MWh)")) == pytest.approx(
+    assert sum(of_best("Tariff by class", "Contribution to the tariff (USD/MWh)")) == pytest.approx(
         best.tariff.interruption
     )
     assert sum(of_best("By bus and class", "LOLC (USD/yr)")) == pytest.approx(
@@ -137,8 +137,8 @@ def test_a_file_that_is_open_at_the_end_is_left_alone(ranking, tmp_path):
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_other(ranking, tmp_path, monkeypatch):
-    def half_written(result, path):
-        path.write_text("half")
+    def half_written(*arguments):
+        arguments[-1].write_text("half")
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr("gep.report.formats.workbook.write_report", half_written)
@@ -158,7 +158,7 @@ def test_a_failed_write_leaves_the_old_file_and_no_other(ranking, tmp_path, monk
     ],
 )
 def test_a_histogram_has_round_classes_and_loses_no_year(values, edges, shares):
-    listing = histogram("x", "h", np.array(values), "years")
+    listing = build_histogram("x", "h", np.array(values), "years")
     assert listing.column("from")[:3] == pytest.approx(edges)
     assert listing.column("share")[:3] == pytest.approx(shares)
     assert sum(listing.column("share")) == pytest.approx(1)

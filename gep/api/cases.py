@@ -25,10 +25,10 @@ from gep.planning.plans.problem import ExpansionProblem
 from gep.plugin.importer import Imported
 from gep.plugin.registry import registry
 from gep.results.overview import Overview, build_overview
-from gep.tables.cells.sheet_names import table_named
-from gep.tables.read.cases import empty_case, read_path
+from gep.tables.cells.sheet_names import find_table_name
+from gep.tables.read.cases import make_empty_case, read_path
 from gep.tables.write.csv_folder import write_folder
-from gep.tables.write.saving import check_writable, refuse_input, write_whole
+from gep.tables.write.saving import check_not_input, check_writable, write_atomically
 
 #: A case, the path of its workbook or folder, or the name of a bundled case.
 CaseLike = Case | str | os.PathLike[str]
@@ -63,7 +63,9 @@ def read_case(source: CaseLike) -> Case:
     """
     if isinstance(source, Case):
         tables = registry().tables
-        if unread_tables := [name for name in source._other_sheets if table_named(name, tables)]:
+        if unread_tables := [
+            name for name in source._other_sheets if find_table_name(name, tables)
+        ]:
             raise InputError(
                 f"{unread_tables[0]}: This table was not read, because its plugin was loaded after "
                 "the case. Read the case again."
@@ -117,7 +119,7 @@ def make_case(base: CaseLike | None = None, /, **tables: Any) -> Case:
     if base is not None:
         return read_case(base).with_tables(**tables)
     installed = registry()
-    empty = replace(empty_case(installed.tables), warnings=tuple(installed.warnings))
+    empty = replace(make_empty_case(installed.tables), warnings=tuple(installed.warnings))
     return empty.with_tables(**tables)
 
 
@@ -269,13 +271,13 @@ def init(
     """
     case = build_starter_case() if case is None else read_case(case)
     path = Path(output).expanduser()
-    refuse_input(path, case.source)
+    check_not_input(path, case.source)
     if path.suffix.lower() in (".xls", ".xlsm", ".xlsb", ".ods", ".csv"):
         raise OutputError(f"{path}: Give a name that ends in .xlsx, or a folder's name.")
     if path.suffix.lower() != ".xlsx":
         if path.exists() and (path.is_file() or any(path.iterdir())):
             raise OutputError(f"{path}: It exists and is not an empty folder. Give a new name.")
-        return write_whole(path.resolve(), partial(write_folder, case))
+        return write_atomically(path.resolve(), partial(write_folder, case))
     if path.exists() and not force:
         raise OutputError(f"{path}: It exists. Give a new name, or --force to replace it.")
     check_writable(path, case.source)
@@ -287,7 +289,7 @@ def init(
         with suppress(PluginError):
             metrics += list_metrics(evaluator, case)
     suggestions = {("limits", "metric"): sorted({*metrics, "lolc"})}
-    return write_whole(path, lambda draft: write_template(case, draft, suggestions))
+    return write_atomically(path, lambda draft: write_template(case, draft, suggestions))
 
 
 def cases() -> dict[str, str]:

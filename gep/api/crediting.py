@@ -15,7 +15,7 @@ from gep.evaluation.evaluator import Evaluator
 from gep.evaluation.year_result import FleetState
 from gep.planning.plans.plan import Plan
 from gep.plugin.registry import registry
-from gep.power.system.system import System, Systems
+from gep.power.system.system import System, SystemBuilder
 from gep.results.credit import Credit
 from gep.sampling.estimate import Evaluation
 from gep.sampling.stopping import Request
@@ -87,7 +87,12 @@ def credit(
     >>> result.capacity_mw, round(result.elcc.value)
     (350.0, 274)
     """
-    from gep.evaluation.capacity_credit import equivalent_mw, is_measurable, with_firm, with_load
+    from gep.evaluation.capacity_credit import (
+        find_equivalent_mw,
+        is_measurable,
+        with_added_load,
+        with_firm_capacity,
+    )
 
     case, plan = read_case_and_plan(case, plan)
     units = to_whole_number("units", units, minimum=1)
@@ -108,7 +113,7 @@ def credit(
         samples = run.samples
 
         def evaluate_system(system: System) -> Evaluation:
-            run.tell("Searching for the capacity credit")
+            run.report_progress("Searching for the capacity credit")
             distributions = tuple(filter(evaluator_set.has_distribution, [metric]))
             request = Request(
                 (metric,),
@@ -129,10 +134,10 @@ def credit(
         metric_without, metric_with = before.metrics[metric], after.metrics[metric]
         elcc = firm_capacity = None
         metric_changes = not math.isclose(metric_without.value, metric_with.value)
-        # The last argument of `equivalent_mw` is the sign of the metric's slope in the added MW.
+        # The last argument of `find_equivalent_mw` is the sign of the metric's slope in the added MW.
         if metric_changes and is_measurable(metric_without):
-            elcc = equivalent_mw(
-                lambda mw: evaluate_system(with_load(with_units, mw)),
+            elcc = find_equivalent_mw(
+                lambda mw: evaluate_system(with_added_load(with_units, mw)),
                 before,
                 metric,
                 capacity_mw,
@@ -140,8 +145,8 @@ def credit(
             )
         if metric_changes and is_measurable(metric_with):
             bus = plants[name].bus
-            firm_capacity = equivalent_mw(
-                lambda mw: evaluate_system(with_firm(without_units, mw, bus)),
+            firm_capacity = find_equivalent_mw(
+                lambda mw: evaluate_system(with_firm_capacity(without_units, mw, bus)),
                 after,
                 metric,
                 capacity_mw,
@@ -181,14 +186,14 @@ def credit(
 def _build_systems(case: Case, name: str, units: int, state: FleetState) -> tuple[System, System]:
     """Return the state's system without the credited units, and the same system with them."""
     year = case.study.horizon[state.year]
-    base_system = state.build_system(Systems(case))
+    base_system = state.build_system(SystemBuilder(case))
     existing = next((unit for unit in case.units if unit.name == name), None)
     if existing is None:  # The name is a candidate's, so its units are added.
         larger_fleet = tuple(
             count + units * (candidate.name == name)
             for count, candidate in zip(state.fleet, case.candidates, strict=True)
         )
-        return base_system, state._replace(fleet=larger_fleet).build_system(Systems(case))
+        return base_system, state._replace(fleet=larger_fleet).build_system(SystemBuilder(case))
     in_service = existing.count * existing.in_service(year)
     if units > in_service:
         raise InputError(f"'{name}' has {in_service} units in service in year {year}, not {units}.")
@@ -197,4 +202,4 @@ def _build_systems(case: Case, name: str, units: int, state: FleetState) -> tupl
         for unit in case.units
     )
     smaller_case = replace(case, _contents={**case._contents, "units": remaining_units})
-    return state.build_system(Systems(smaller_case)), base_system
+    return state.build_system(SystemBuilder(smaller_case)), base_system

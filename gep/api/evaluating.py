@@ -17,7 +17,7 @@ from gep.planning.model.build_rules import BuildRules
 from gep.planning.plans.alternatives import Alternative, list_alternatives, with_plans
 from gep.planning.plans.plan import Plan
 from gep.plugin.registry import registry
-from gep.power.system.system import System, Systems
+from gep.power.system.system import System, SystemBuilder
 from gep.results.assessment import Assessment
 from gep.sampling.estimate import Evaluation
 from gep.sampling.stopping import Request
@@ -103,11 +103,11 @@ def evaluate(
     case, plan = read_case_and_plan(case, plan)
     with start_run(case, **options) as run:
         state = find_state(case, plan, year, run)
-        system = state.build_system(Systems(case))
+        system = state.build_system(SystemBuilder(case))
         evaluator_set = registry().build_evaluator_set(case, evaluator, run.cache)
         named_metrics = _parse_metric_names(metrics, evaluator_set)
         requested_metrics = tuple(
-            dict.fromkeys(named_metrics or [*evaluator_set.own, "reserve_margin"])
+            dict.fromkeys(named_metrics or [*evaluator_set.chosen_metrics, "reserve_margin"])
         )
         evaluator_set.require(requested_metrics)
         if interruptions and not evaluator_set.has_distribution("lolf"):
@@ -186,12 +186,12 @@ def find_state(case: Case, plan: str | None, year: int | None, run: Run) -> Flee
     state = alternative.list_states(rules)[year_index]
     if not (policies := load_policies(case)):
         return state
-    from gep.planning.plans.policy_dispatch import PolicyDispatch, name_broken_policies
+    from gep.planning.plans.policy_dispatch import PolicyDispatch, name_violated_policies
 
-    systems = Systems(case)
+    systems = SystemBuilder(case)
     policy_dispatch = PolicyDispatch(rules, systems, policies).apply_to_plan(alternative, run.map)
-    if not policy_dispatch.is_honoured:
-        for name in name_broken_policies(rules, systems, policies, alternative):
+    if not policy_dispatch.is_satisfied:
+        for name in name_violated_policies(rules, systems, policies, alternative):
             run.warn(f"The plan violates the policy '{name}'.")
     return state._replace(price_mix=policy_dispatch.price_mixes[year_index])
 
@@ -212,9 +212,11 @@ def _evaluate_system(
         distributions=tuple(filter(evaluator_set.has_distribution, metrics)),
         interruptions=interruptions,
         workers=run.workers,
-        progress=lambda done, total: run.tell("Sampling", done, total),
+        progress=lambda done, total: run.report_progress("Sampling", done, total),
     )
-    evaluation = evaluator_set.evaluate(system, request, always_ask=not evaluator_set.own)
+    evaluation = evaluator_set.evaluate(
+        system, request, always_ask=not evaluator_set.chosen_metrics
+    )
     unconverged = [name for name, estimate in evaluation.metrics.items() if not estimate.converged]
     if unconverged and not run.samples:
         run.warn(

@@ -14,7 +14,7 @@ from gep.errors import InputError, OutputError, PluginError
 from gep.evaluation.evaluator_set import list_metrics
 from gep.plugin.registry import Plugin, registry
 from gep.source_hash import hash_plugin_source, list_related_files
-from gep.tables.write.saving import write_whole
+from gep.tables.write.saving import write_atomically
 
 # The templates of a new plugin. NAME and MODULE in them are placeholders.
 _SKELETON = Path(__file__).with_name("skeleton")
@@ -132,7 +132,7 @@ def new_plugin(folder: str | os.PathLike[str]) -> Path:
             text = template.read_text("utf-8").replace("NAME", name).replace("MODULE", module)
             (draft / template.stem.replace("MODULE", module)).write_text(text, "utf-8")
 
-    return write_whole(path, write)
+    return write_atomically(path, write)
 
 
 def plugins() -> list[dict[str, Any]]:

@@ -36,5 +36,5 @@ def _check_sheets(sheets: Mapping[str, Any]) -> list[ResultTable]:
     if not isinstance(sheets, Mapping):
         raise TypeError("it must return a dict of frames by title")
     return [
-        ResultTable.of_rows(str(title), to_plain_rows(table)) for title, table in sheets.items()
+        ResultTable.from_rows(str(title), to_plain_rows(table)) for title, table in sheets.items()
     ]

@@ -27,7 +27,7 @@ from gep.evaluation.run import Run
 from gep.planning.plans.alternatives import Alternative, list_alternatives, with_plans
 from gep.planning.plans.plan import Plan, relative_gap
 from gep.planning.plans.problem import ExpansionProblem, MasterOptions
-from gep.planning.plans.ranking import rank
+from gep.planning.plans.ranking import rank_plans
 from gep.planning.plans.search import Search, SearchResult
 from gep.plugin.registry import registry
 from gep.results.ranking import Ranking
@@ -124,12 +124,12 @@ def plan(
         distinct_schedules = {
             str(schedule.tolist()): Alternative(schedule) for schedule in search_result.schedules
         }
-        plans = rank(expansion, distinct_schedules) if distinct_schedules else []
+        plans = rank_plans(expansion, distinct_schedules) if distinct_schedules else []
         plans = [ranked for ranked in plans if ranked.feasible][:top]
         if not plans:
-            from gep.planning.plans.diagnosis import explain
+            from gep.planning.plans.diagnosis import explain_infeasibility
 
-            raise InfeasibleError(explain(expansion, search_method.name))
+            raise InfeasibleError(explain_infeasibility(expansion, search_method.name))
         if case.rows("programmes"):
             search_result.notes.append(
                 "The search does not use load-management programmes. Rank them with gep compare."
@@ -216,7 +216,7 @@ def compare(
             # Horizon totals need each sampled year's costs, if necessary from another evaluator.
             for metric in ("production_cost", *(["lolc"] if case.damage else [])):
                 expansion.evaluator_set.assign(metric, True, "it in whole horizons")
-        plans = rank(expansion, alternatives, by_horizon=convergence == "horizon")
+        plans = rank_plans(expansion, alternatives, by_horizon=convergence == "horizon")
         return _build_ranking(
             "compare", expansion, plans, SearchResult([]), convergence=convergence
         )

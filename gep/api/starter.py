@@ -6,7 +6,7 @@ import numpy as np
 
 from gep.case.case import Case
 from gep.plugin.registry import registry
-from gep.tables.read.cases import empty_case
+from gep.tables.read.cases import make_empty_case
 
 # The load in each hour of the day, in per cent of the daily peak.
 _MORNING_SHAPE = (62, 58, 56, 55, 56, 60, 70, 82, 88, 90, 91, 91)
@@ -27,7 +27,7 @@ def build_starter_case() -> Case:
         "capacity_mw forced_outage_rate mttr_h variable_cost_per_mwh fixed_cost_per_kw_year"
     )
     study = {"name": "Example study", "currency": "USD", "first_year": 2030, "years": 5}
-    return replace(empty_case(registry().tables), _label="example").with_tables(
+    return replace(make_empty_case(registry().tables), _label="example").with_tables(
         study={"format_version": 1, **study, "load_growth": 0.04, "discount_rate": 0.08},
         load=[{"system": mw} for mw in load_mw.tolist()],
         units=_make_rows(

@@ -16,7 +16,7 @@ from gep.evaluation.evaluator import Evaluator
 from gep.planning.plans.plan import Plan
 from gep.planning.plans.search import Search
 from gep.results.ranking import Ranking
-from gep.results.sweep import Sweep, SweepPoint, priced
+from gep.results.sweep import Sweep, SweepPoint, add_reliability_prices
 from gep.schema.columns import list_given_cells
 
 # The name of the plan that has only the committed builds.
@@ -141,7 +141,7 @@ def sweep(
         notes,
         tuple(warnings),
         parameter,
-        priced(parameter, points),
+        add_reliability_prices(parameter, points),
         _build_plugin_tables=build_plugin_tables,
     )
 

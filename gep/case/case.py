@@ -233,7 +233,7 @@ class Case:
         """
         by_table: dict[str, dict[str, Any]] = {}
         for setting, value in settings.items():
-            by_table.setdefault(self._table_of_setting(setting).name, {})[setting] = value
+            by_table.setdefault(self._find_setting_table(setting).name, {})[setting] = value
         return self.with_tables(**by_table)
 
     def with_tables(self, **tables: Any) -> "Case":
@@ -281,7 +281,7 @@ class Case:
         peak_mw = study.peak_mw or self.load.mean_peak
         for step_year in study.horizon[: study.index_of(year) + 1]:
             growth = study.load_growth if step_year > study.first_year else 0.0
-            peak_mw = self._yearly(step_year, "peak_mw", peak_mw * (1 + growth))
+            peak_mw = self._get_forecast_value(step_year, "peak_mw", peak_mw * (1 + growth))
         return peak_mw
 
     def problem(self, fault: ValidationIssue) -> Problem:
@@ -370,7 +370,7 @@ class Case:
             raise InputError(f"'{name}' has a different layout. Use case.{table.layout}('{name}').")
         return table
 
-    def _table_of_setting(self, setting: str) -> Table:
+    def _find_setting_table(self, setting: str) -> Table:
         """Return the table that declares a setting. Raise InputError if none does."""
         tables = [table for table in self._schema.values() if table.layout == "settings"]
         for table in tables:
@@ -379,7 +379,7 @@ class Case:
         known = (name for table in tables for name in table.columns)
         raise InputError(f"'{setting}' is not a setting. {suggest_name(setting, known)}")
 
-    def _yearly(self, year: int, name: str, default: Any) -> Any:
+    def _get_forecast_value(self, year: int, name: str, default: Any) -> Any:
         """Return the forecast table's value in column `name` for a year, or else `default`."""
         given = (getattr(row, name) for row in self.rows("forecast") if row.year == year)
         return next((value for value in given if value is not None), default)

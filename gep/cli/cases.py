@@ -48,25 +48,25 @@ def check(
     if as_json:
         screen.show_json(overview.to_dict())
     else:
-        screen.show(overview._renderables())
+        screen.show(overview._build_renderables())
 
 
 @app.command()
 def cases(as_json: AsJson = False, plugin: Plugins = None) -> None:
     """List the bundled cases."""
-    from gep.report.formats.terminal import table
+    from gep.report.formats.terminal import build_table
 
     if as_json:
         case_entries = [{"name": name, "about": about} for name, about in gep.cases().items()]
         screen.show_json({"format_version": 1, "cases": case_entries})
     else:
-        screen.show([table(("Case", "About"), gep.cases().items(), left=(0, 1))])
+        screen.show([build_table(("Case", "About"), gep.cases().items(), left=(0, 1))])
 
 
 @app.command()
 def plugins(as_json: AsJson = False, plugin: Plugins = None) -> None:
     """List the plugins and what each provides."""
-    from gep.report.formats.terminal import table
+    from gep.report.formats.terminal import build_table
 
     if as_json:
         screen.show_json({"format_version": 1, "plugins": gep.plugins()})
@@ -79,7 +79,7 @@ def plugins(as_json: AsJson = False, plugin: Plugins = None) -> None:
             )
             for listed_plugin in gep.plugins()
         ]
-        screen.show([table(("Plugin", "Origin", "Provides"), rows, left=(0, 1, 2))])
+        screen.show([build_table(("Plugin", "Origin", "Provides"), rows, left=(0, 1, 2))])
 
 
 def _describe_abilities(plugin: dict[str, Any]) -> str:
@@ -108,7 +108,7 @@ def cache(
     as_json: AsJson = False,
 ) -> None:
     """Show or clear the cache of evaluated years."""
-    from gep.evaluation.cache import EvaluationCache, limit_bytes
+    from gep.evaluation.cache import EvaluationCache, read_limit_bytes
 
     evaluation_cache = EvaluationCache(lambda warning: screen.warn([warning]))
     if clear:
@@ -127,7 +127,7 @@ def cache(
     else:
         print(
             f"{evaluation_cache.path}: {entries:,} entries, "
-            f"{size_bytes / 1e6:,.1f} of {limit_bytes() / 1e6:,.0f} MB"
+            f"{size_bytes / 1e6:,.1f} of {read_limit_bytes() / 1e6:,.0f} MB"
         )
 
 

@@ -105,7 +105,7 @@ class SharedOptions:
         if self.as_json:
             screen.show_json(result.to_dict())
         else:
-            screen.show(result._renderables())
+            screen.show(result._build_renderables())
         if output:
             written = result.to_excel(output)
             screen.print_message(

@@ -22,7 +22,7 @@ from gep.dispatch.problem import DispatchProblem
 from gep.power.production.equivalent_load import (
     EquivalentLoad,
     build_equivalent_load,
-    cell_width_mw,
+    choose_cell_width_mw,
     convolve_unit,
 )
 from gep.power.production.expected import group_hours_by_profile
@@ -120,7 +120,7 @@ def split_year(groups: Sequence[UnitGroup], scenario: int, hours: int) -> list[n
     return list(group_hours_by_profile(np.array(profiles)).values())
 
 
-def usable_shares(groups: Sequence[UnitGroup], scenario: int, hour: int) -> list[float]:
+def list_usable_shares(groups: Sequence[UnitGroup], scenario: int, hour: int) -> list[float]:
     """Return the usable share of each group's capacity in one hour."""
     return [1.0 if g.profile is None else float(g.profile[scenario, hour]) for g in groups]
 
@@ -131,7 +131,7 @@ def build_periods(problem: DispatchProblem) -> list[list[Period]]:
     curves: dict[tuple[float, ...], ExpectedCost] = {}
 
     def build_period(scenario: int, hours: np.ndarray) -> Period:
-        shares = tuple(usable_shares(groups, scenario, hours[0]))
+        shares = tuple(list_usable_shares(groups, scenario, hours[0]))
         if shares not in curves:
             curves[shares] = build_expected_cost(problem, shares, problem.highest_net_load_mw)
         return Period(hours, curves[shares])
@@ -180,7 +180,7 @@ def convolve_by_level(
         )
     # Convolve the units into one hour of the highest load. The available capacity is that load less
     # the load that remains, so one distribution gives the other.
-    cell_mw = cell_width_mw(highest_load_mw, cells)
+    cell_mw = choose_cell_width_mw(highest_load_mw, cells)
     remaining_load = build_equivalent_load(np.array([highest_load_mw]), np.ones(1), cell_mw)
     states = CapacityStates(*np.zeros((2, level_count, len(remaining_load.hours))))
     _convolve(np.array(rows, float).reshape(-1, 5), levels, highest_load_mw, remaining_load, states)

@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 
 from gep.power.system.schedule import Dispatch
 from gep.power.system.system import System
-from gep.power.system.units import mean_power_mw
+from gep.power.system.units import sum_mean_power_mw
 
 
 def with_fixed_schedules(system: System, year_dispatch: Dispatch) -> System:
@@ -29,7 +29,7 @@ def with_fixed_schedules(system: System, year_dispatch: Dispatch) -> System:
     for name, group in reservoirs_by_name.items():
         assert group.reservoir is not None
         groups = [other for other in system.units if other.name == name]
-        power_mw = mean_power_mw(groups, deficit_mw.shape)
+        power_mw = sum_mean_power_mw(groups, deficit_mw.shape)
         count = sum(g.count for g in groups)
         output_mw = year_dispatch.output_mw(name)[:, level]
         water = group.reservoir.scaled(count)

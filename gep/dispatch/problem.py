@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.power.system.system import System
-from gep.power.system.units import UnitGroup, mean_power_mw
+from gep.power.system.units import UnitGroup, sum_mean_power_mw
 
 # The price step that breaks ties, as a share of the price of a shortfall.
 _RELATIVE_PRICE_STEP = 1e-7
@@ -136,7 +136,7 @@ class DispatchProblem:
         assert first.reservoir is not None
         water = first.reservoir.scaled(count)
         cost = self.cost_per_mwh(first)
-        power_mw = mean_power_mw(groups, self.system.load.system_mw.shape)
+        power_mw = sum_mean_power_mw(groups, self.system.load.system_mw.shape)
         return ReservoirPool({first.name: 1.0}, cost, power_mw, water.edges, water.energy_mwh)
 
     def pool_storage(self, groups: Sequence[UnitGroup]) -> StoragePool:
@@ -146,5 +146,5 @@ class DispatchProblem:
         shares = dict.fromkeys((group.name for group in groups), 0.0)
         for group in groups:
             shares[group.name] += group.count * group.storage_mwh / energy_mwh
-        power_mw = mean_power_mw(groups, self.system.load.system_mw.shape)
+        power_mw = sum_mean_power_mw(groups, self.system.load.system_mw.shape)
         return StoragePool(shares, self.cost_per_mwh(first), power_mw, energy_mwh, first.efficiency)

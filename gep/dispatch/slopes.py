@@ -10,7 +10,7 @@ from gep.dispatch.problem import DispatchProblem
 from gep.dispatch.scheduling import CLOSE, Solution, solve
 from gep.dispatch.valuation import value_fleet
 from gep.power.system.system import System
-from gep.power.system.units import UnitGroup, mean_power_mw
+from gep.power.system.units import UnitGroup, sum_mean_power_mw
 
 
 def find_eens_slopes(system: System, candidates: Sequence[UnitGroup]) -> tuple[float, np.ndarray]:
@@ -28,7 +28,9 @@ def find_eens_slopes(system: System, candidates: Sequence[UnitGroup]) -> tuple[f
     net_load_mw = problem.load_mw
     if system.dispatch:  # Storage would stop charging in a shortfall.
         net_load_mw = np.minimum(system.dispatch.main_schedule.net_load_mw, net_load_mw)
-    residual_mw = net_load_mw - mean_power_mw(problem.hourly, system.load.system_mw.shape)[:, None]
+    residual_mw = (
+        net_load_mw - sum_mean_power_mw(problem.hourly, system.load.system_mw.shape)[:, None]
+    )
     periods = build_periods(problem)
     probability = np.zeros_like(residual_mw)
     eens_mwh = 0.0

@@ -13,7 +13,7 @@ import numpy as np
 from gep.compiled import inline_subkernel, kernel, subkernel
 from gep.dispatch.expected_cost import ExpectedCost, Period, build_expected_cost
 from gep.dispatch.problem import DispatchProblem
-from gep.power.system.units import UnitGroup, mean_power_mw
+from gep.power.system.units import UnitGroup, sum_mean_power_mw
 
 _MAX_TIERS = 8  # Each tier adds work to every hour of the storage kernel.
 
@@ -53,7 +53,7 @@ def build_supplies(
     tier_costs, tiers = _group_tiers(problem)
     prices = _choose_prices(problem, periods, tier_costs, breakpoints)
     by_tier_mw = [
-        mean_power_mw(groups, problem.system.load.system_mw.shape) for groups in ([], *tiers)
+        sum_mean_power_mw(groups, problem.system.load.system_mw.shape) for groups in ([], *tiers)
     ]
     hourly_mw = np.cumsum(by_tier_mw, axis=0)
     supplies = []

@@ -13,7 +13,12 @@ import numpy as np
 from gep.dispatch.fixed_schedule import with_fixed_schedules
 from gep.dispatch.problem import DispatchProblem
 from gep.dispatch.scheduling import FINAL, Accuracy, solve
-from gep.power.production.expected import COARSE, Production, compute_production, describe
+from gep.power.production.expected import (
+    COARSE,
+    Production,
+    compute_production,
+    summarise_production,
+)
 from gep.power.system.schedule import Dispatch, Schedule, ShadowPrices
 from gep.power.system.system import System
 
@@ -50,7 +55,7 @@ def dispatch(system: System) -> System:
     """
     rules = system.dispatch_rules
     if rules.price_mix:
-        mix = [(weight, operate(system, prices)) for weight, prices in rules.price_mix]
+        mix = [(weight, solve_operation(system, prices)) for weight, prices in rules.price_mix]
         price_per_t = rules.price_mix[0][1].per_t
     elif not system.scheduled_groups and not _may_exceed_cap(system):
         return system
@@ -58,7 +63,7 @@ def dispatch(system: System) -> System:
         mix, price_per_t = meet_emission_cap(system)
     year_dispatch = Dispatch(
         tuple((weight, operation.schedule) for weight, operation in mix),
-        describe(system, _mix_production(mix)),
+        summarise_production(system, _mix_production(mix)),
         unserved_mwh=sum(weight * operation.production.unserved_mwh for weight, operation in mix),
         replaceable_mwh=sum(weight * operation.replaceable_mwh for weight, operation in mix),
         emission_price_per_t=price_per_t,
@@ -86,7 +91,7 @@ def _may_exceed_cap(system: System) -> bool:
     """Return whether emissions with no shadow price exceed the cap, or are too close to it to tell."""
     if (cap_t := system.dispatch_rules.emission_cap_t) is None:
         return False
-    return operate(system, ShadowPrices()).emissions_t > cap_t * (1 - _PRODUCTION_ERROR)
+    return solve_operation(system, ShadowPrices()).emissions_t > cap_t * (1 - _PRODUCTION_ERROR)
 
 
 def _find_replaceable_mwh(system: System, production: Production) -> float:
@@ -117,7 +122,7 @@ def build_problem(system: System, prices: ShadowPrices) -> DispatchProblem:
     )
 
 
-def operate(system: System, prices: ShadowPrices, accuracy: Accuracy = FINAL) -> Operation:
+def solve_operation(system: System, prices: ShadowPrices, accuracy: Accuracy = FINAL) -> Operation:
     """Schedule reservoirs and storage under these shadow prices, and find the expected production."""
     rules = system.dispatch_rules
     schedule = Schedule(prices, (), system.load.by_level_mw)
@@ -147,7 +152,7 @@ def meet_emission_cap(
     highest_per_t = highest_per_t or HIGHEST_PRICE * rules.cost_per_t
 
     def operate_at_price(price_per_t: float) -> Operation:
-        return operate(system, ShadowPrices(price_per_t), accuracy)
+        return solve_operation(system, ShadowPrices(price_per_t), accuracy)
 
     # Bracket the shadow price between an operation that exceeds the cap and one that satisfies it.
     # The steps start small if there is a guess, and grow.

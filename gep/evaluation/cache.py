@@ -38,7 +38,7 @@ def find_cache_path() -> Path:
     return Path(os.environ.get("GEP_CACHE_DIR") or user_cache_path("gep", False)) / _FILE_NAME
 
 
-def limit_bytes() -> float:
+def read_limit_bytes() -> float:
     """Return the cache's maximum size in bytes, which GEP_CACHE_MB sets in megabytes."""
     text = os.environ.get("GEP_CACHE_MB") or _DEFAULT_LIMIT_MB
     try:
@@ -55,7 +55,7 @@ class EvaluationCache:
 
     def __init__(self, warn: Callable[[str], None]) -> None:
         self.path = find_cache_path()
-        self._limit_bytes = limit_bytes()
+        self._limit_bytes = read_limit_bytes()
         self._warn = warn
         self._lock = threading.Lock()
         self._connection: sqlite3.Connection | None = None

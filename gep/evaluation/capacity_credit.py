@@ -32,7 +32,7 @@ def is_measurable(estimate: Estimate) -> bool:
     )
 
 
-def with_firm(system: System, firm_mw: float, bus: str | None) -> System:
+def with_firm_capacity(system: System, firm_mw: float, bus: str | None) -> System:
     """Return the system with a perfectly reliable, free unit at `bus`. A negative one is a load."""
     firm = UnitGroup("\0firm", 1, bus, firm_mw, 0.0, None, NO_COST, 0.0)
     if firm_mw < 0:  # Only a unit with a profile can raise the load that later units must serve.
@@ -40,14 +40,14 @@ def with_firm(system: System, firm_mw: float, bus: str | None) -> System:
     return system.with_units((*system.plant, firm)) if firm_mw else system
 
 
-def with_load(system: System, added_mw: float) -> System:
+def with_added_load(system: System, added_mw: float) -> System:
     """Return the system with a constant load added.
 
     On a single bus it is a negative unit, so that load forecast uncertainty does not scale it. On a
     network it is shared among the load curves in proportion to their energy.
     """
     if not system.network.branches:
-        return with_firm(system, -added_mw, None)
+        return with_firm_capacity(system, -added_mw, None)
     curves_mw = system.load.curves_mw
     shares = curves_mw.sum(axis=(0, 2)) / curves_mw.sum()
     return replace(
@@ -55,7 +55,7 @@ def with_load(system: System, added_mw: float) -> System:
     )
 
 
-def equivalent_mw(
+def find_equivalent_mw(
     evaluate: Callable[[float], Evaluation],
     target: Evaluation,
     metric: str,

@@ -17,13 +17,13 @@ from gep.evaluation.evaluator import Evaluator
 from gep.evaluation.hashing import hash_value
 from gep.evaluation.output_checks import check_evaluation, to_sentences
 from gep.evaluation.versions import find_version
-from gep.power.production.expected import expected_production
+from gep.power.production.expected import evaluate_expected_production
 from gep.power.system import metrics
 from gep.power.system.features import list_features
 from gep.power.system.metrics import Metric
 from gep.power.system.system import System
 from gep.sampling.estimate import Estimate, Evaluation
-from gep.sampling.stopping import CUT_SHORT_NOTE, Request
+from gep.sampling.stopping import TIME_LIMIT_NOTE, Request
 from gep.source_hash import hash_core_source
 
 # The number of dispatches kept in memory. A dispatch counts once for each scenario and load level,
@@ -76,18 +76,20 @@ class EvaluatorSet:
             heading = f"Evaluator '{self.chosen.name}' cannot run this case."
             lines = [heading + _suggest_evaluators(self._list_usable_others()), *reasons]
             raise UnsupportedError(Problem("", line) for line in lines)
-        self.own = list_metrics(self.chosen, case)  # the chosen evaluator's metrics
+        self.chosen_metrics = list_metrics(self.chosen, case)  # the chosen evaluator's metrics
         core = (*metrics.PRODUCTION, metrics.RESERVE_MARGIN)
         # These are all the available metrics, by name. `assign` adds those of fallback evaluators.
-        self.metrics = self.own | {m.name: m for m in core if m.name not in self.own}
+        self.metrics = self.chosen_metrics | {
+            m.name: m for m in core if m.name not in self.chosen_metrics
+        }
         # A metric that gep itself computes has no entry here.
-        self.by_metric: dict[str, Evaluator] = dict.fromkeys(self.own, self.chosen)
+        self.by_metric: dict[str, Evaluator] = dict.fromkeys(self.chosen_metrics, self.chosen)
         self.versions = {self.chosen.name: find_version(self.chosen)}
         self.notes: list[str] = []  # for the report
         self._dispatches: OrderedDict[str, System] = OrderedDict()
         self._lock = threading.Lock()
 
-    def dispatched(self, system: System) -> System:
+    def dispatch(self, system: System) -> System:
         """Return the system with its dispatch.
 
         Recent dispatches are kept, because a year is often evaluated several times in a row.
@@ -202,9 +204,9 @@ class EvaluatorSet:
         )
         if cache and (cached := cache.get(key)):
             return cached
-        evaluation = self._compute(self.dispatched(system), request, evaluators_to_run)
+        evaluation = self._compute(self.dispatch(system), request, evaluators_to_run)
         # A result that the time limit cut short is not reproducible, so it is not cached.
-        if cache and CUT_SHORT_NOTE not in evaluation.notes:
+        if cache and TIME_LIMIT_NOTE not in evaluation.notes:
             cache.put(key, evaluation)
         return evaluation
 
@@ -240,7 +242,7 @@ class EvaluatorSet:
                 output = evaluator.evaluate(system, own_request)
                 evaluation |= check_evaluation(output, own_request, source)
         if (set(request.metrics) - set(evaluation.metrics)) & metrics.PRODUCTION_NAMES:
-            evaluation = expected_production(system, request.detailed) | evaluation
+            evaluation = evaluate_expected_production(system, request.detailed) | evaluation
         # The use of storage affects every metric, so it is reported even without production.
         if request.detailed and system.dispatch:
             storage_units = {("unit", name) for name in system.storage_names}
@@ -271,7 +273,7 @@ class EvaluatorSet:
         currency = self.case.study.currency
         unwanted = {*self.metrics, *_REQUIRED_INPUTS} - set(evaluation.metrics)
         with_units = {
-            name: replace(estimate, unit=self.metrics[name].unit_in(currency))
+            name: replace(estimate, unit=self.metrics[name].format_unit(currency))
             for name, estimate in evaluation.metrics.items()
         }
         parts = {

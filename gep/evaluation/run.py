@@ -57,7 +57,7 @@ class Run:
         if message not in self.warnings:
             self.warnings.append(message)
 
-    def tell(self, text: str, done: int | None = None, total: int | None = None) -> None:
+    def report_progress(self, text: str, done: int | None = None, total: int | None = None) -> None:
         """Report the current activity to the progress callback, if there is one."""
         if self.progress:
             self.progress(text, done, total)

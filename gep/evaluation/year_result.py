@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from gep.case.case import Case
 from gep.power.system.schedule import PriceMix
-from gep.power.system.system import System, Systems
+from gep.power.system.system import System, SystemBuilder
 from gep.sampling.estimate import Z_95, Estimate, Evaluation, Threshold, Verdict, format_significant
 from gep.sampling.stopping import Z_EARLY
 
@@ -23,7 +23,7 @@ class FleetState(NamedTuple):
     programmes: tuple[str, ...] = ()  # the names of the demand-side programmes in effect
     price_mix: PriceMix = ()  # the shadow prices for the dispatch, if a policy constrains energy
 
-    def build_system(self, systems: Systems) -> System:
+    def build_system(self, systems: SystemBuilder) -> System:
         year = systems.case.study.horizon[self.year]
         system = systems.system(year, self.fleet, self.programmes)
         if not self.price_mix:
@@ -124,11 +124,11 @@ class YearResult:
         return production - Z_EARLY * self.production.std_error + interruption
 
     @property
-    def holds(self) -> bool:
+    def is_satisfied(self) -> bool:
         """Whether every limit is satisfied. An inconclusive check does not count as satisfied."""
         return all(check.verdict == "holds" for check in self.checks)
 
     @property
-    def is_broken(self) -> bool:
+    def is_violated(self) -> bool:
         """Whether any limit is violated. An inconclusive check does not count as violated."""
         return any(check.verdict == "broken" for check in self.checks)

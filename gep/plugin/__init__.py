@@ -190,14 +190,23 @@ else:
             "planning.plans.search": "Search SearchResult",
             "plugin.hooks": "hookimpl",
             "plugin.importer": "Imported Importer",
-            "power.adequacy.accumulator": "IndexAccumulator finish_sample record_curtailment set_initial_state",
+            "power.adequacy.accumulator": (
+                "IndexAccumulator finish_sample record_curtailment set_initial_state"
+            ),
             "power.adequacy.histories": "OutageHistories",
             "power.adequacy.indices": "Indices",
-            "power.adequacy.outages": "Components Outages ScenarioSampler draw_conditions draw_outages usable_share",
+            "power.adequacy.outages": (
+                "Components Outages ScenarioSampler draw_conditions draw_outages usable_share"
+            ),
             "power.adequacy.shedding": "shed_load",
-            "power.adequacy.state_evaluation": "StateEvaluator evaluate_state find_network_curtailment_mw record_branches",
+            "power.adequacy.state_evaluation": (
+                "StateEvaluator evaluate_state find_network_curtailment_mw record_branches"
+            ),
             "power.adequacy.state_indices": "finish_interruption record_state",
-            "power.adequacy.storage": "StorageUnits charge_storage discharge_storage find_storage_power_mw is_storage_full",
+            "power.adequacy.storage": (
+                "StorageUnits charge_storage discharge_storage "
+                "find_storage_power_mw is_storage_full"
+            ),
             "power.network.dc_flow": "Network",
             "power.production.sampled": "evaluate_production",
             "power.system": "metrics",
@@ -209,12 +218,17 @@ else:
             "power.system.metrics": "Metric",
             "power.system.system": "TOLERANCE_MW System",
             "power.system.units": "UnitGroup",
-            "sampling.cross_entropy": "ImportanceFit Mixture check_weights count_effective_samples fit_importance_distribution",
+            "sampling.cross_entropy": (
+                "ImportanceFit Mixture check_weights "
+                "count_effective_samples fit_importance_distribution"
+            ),
             "sampling.distribution": "InputDistribution InputSamples",
             "sampling.estimate": "Estimate Evaluation estimate_cvar format_significant",
             "sampling.sample_statistics": "SampleStatistics",
             "sampling.stopping": "Request SampleSizes sample sample_with_statistics",
-            "sampling.streams": "draw_choice draw_exponential draw_uniform make_key open_stream sample_key",
+            "sampling.streams": (
+                "draw_choice draw_exponential draw_uniform make_key open_stream sample_key"
+            ),
             "schema.columns": "Record ValidationIssue column",
             "schema.hourly": "Hourly",
             "schema.network": "Branch",

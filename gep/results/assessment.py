@@ -167,7 +167,7 @@ class Assessment(Result, YearPrices):
         }
         return document | {"distributions": distributions}
 
-    def _renderables(self) -> list[Any]:
+    def _build_renderables(self) -> list[Any]:
         return terminal_output.render_assessment(self._year_data)
 
     def _write_sheets(self, report: "Report") -> None:

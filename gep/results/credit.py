@@ -92,7 +92,7 @@ class Credit(Result):
         keys = "name", "capacity_mw", "metric_without", "metric_with", "elcc", "firm_capacity"
         return {key: getattr(self, key) for key in keys}
 
-    def _renderables(self) -> list[Any]:
+    def _build_renderables(self) -> list[Any]:
         titles = ("Credit", "MW", "95% interval", "Share of capacity")
         rows = [
             (
@@ -106,7 +106,7 @@ class Credit(Result):
         return [
             terminal.build_text(self.case.name, "bold"),
             terminal.build_text(self._describe_effect()),
-            *([terminal.table(titles, rows)] if rows else []),
+            *([terminal.build_table(titles, rows)] if rows else []),
             *map(terminal.build_text, self.notes),
         ]
 

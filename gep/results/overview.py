@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from gep.case.case import Case
 from gep.planning.model.build_rules import BuildRules
-from gep.power.system.system import Systems
+from gep.power.system.system import SystemBuilder
 from gep.report.content import json_documents
 from gep.report.content.result_table import ResultTable
 from gep.report.formats import terminal
@@ -53,7 +53,7 @@ class Overview:
         pandas.DataFrame
             One row for each year of the study.
         """
-        return ResultTable.of_rows("", self.years).frame()
+        return ResultTable.from_rows("", self.years).frame()
 
     def _count_rows(self) -> dict[str, int]:
         """Return each input table's size: its records, its hours, or 1 for a table of settings."""
@@ -80,7 +80,7 @@ class Overview:
         }
         return json_documents.to_json_types(document)
 
-    def _renderables(self) -> list[Any]:
+    def _build_renderables(self) -> list[Any]:
         """Return the text and table to show in a terminal or a notebook, without the warnings."""
         titles = ("Year", "Units", "Capacity (MW)", "Peak (MW)", "Reserve margin", "Demand (MWh)")
         rows = [
@@ -103,22 +103,22 @@ class Overview:
         return [
             terminal.build_text(f"{self.case.name}: no errors", "bold"),
             terminal.build_text(f"Rows read: {row_counts}."),
-            terminal.table(titles, rows),
+            terminal.build_table(titles, rows),
             *map(terminal.build_text, lines),
         ]
 
     def __repr__(self) -> str:
-        return terminal.render_text(self._renderables(), self.warnings)
+        return terminal.render_text(self._build_renderables(), self.warnings)
 
     def _repr_html_(self) -> str:
-        return terminal.render_html(self._renderables(), self.warnings)
+        return terminal.render_html(self._build_renderables(), self.warnings)
 
 
 def build_overview(rules: BuildRules, evaluators: list[str], warnings: list[str]) -> Overview:
     """Return the overview of `rules.case`, counting only the existing and committed units."""
     case = rules.case
     committed_fleets = rules.fleets(rules.committed)
-    systems = map(Systems(case).system, case.study.horizon, committed_fleets)
+    systems = map(SystemBuilder(case).system, case.study.horizon, committed_fleets)
     years = [
         {
             "year": system.year,

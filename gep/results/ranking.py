@@ -107,7 +107,7 @@ class Ranking(Result):
             "details": self._details,
         }
 
-    def _renderables(self) -> list[Any]:
+    def _build_renderables(self) -> list[Any]:
         return terminal_output.render_ranking(self._ranking_data)
 
     def _write_sheets(self, report: "Report") -> None:

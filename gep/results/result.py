@@ -16,7 +16,7 @@ from gep.report.content.result_table import ResultTable
 from gep.report.content.studies import RunData
 from gep.report.formats import terminal
 from gep.report.formats.plots import draw_figure
-from gep.tables.write.saving import check_folder, write_whole
+from gep.tables.write.saving import check_output_path, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -83,7 +83,7 @@ class Result(ABC):
         """Return the entries of the JSON document that are specific to this kind of result."""
 
     @abstractmethod
-    def _renderables(self) -> list[Any]:
+    def _build_renderables(self) -> list[Any]:
         """Return the text and tables to show in a terminal or a notebook, without the warnings."""
 
     @abstractmethod
@@ -166,10 +166,10 @@ class Result(ABC):
         from gep.report.formats.workbook import write_report
 
         path = Path(path).expanduser()
-        check_folder(path, self.case.source)
+        check_output_path(path, self.case.source)
         plugin_tables = self._build_plugin_tables(self)
         write = partial(write_report, self._run_data, self._write_sheets, plugin_tables)
-        return write_whole(path, write)
+        return write_atomically(path, write)
 
     def plot(self) -> "Figure":
         """Draw the result's main charts.
@@ -187,7 +187,7 @@ class Result(ABC):
         return draw_figure(self.case.name, self._draw_charts)
 
     def __repr__(self) -> str:
-        return terminal.render_text(self._renderables(), self.warnings)
+        return terminal.render_text(self._build_renderables(), self.warnings)
 
     def _repr_html_(self) -> str:
-        return terminal.render_html(self._renderables(), self.warnings)
+        return terminal.render_html(self._build_renderables(), self.warnings)

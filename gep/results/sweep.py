@@ -73,7 +73,7 @@ def _compute_unserved_mwh(plan: Plan) -> float:
     )
 
 
-def priced(parameter: str, points: Sequence[SweepPoint]) -> tuple[SweepPoint, ...]:
+def add_reliability_prices(parameter: str, points: Sequence[SweepPoint]) -> tuple[SweepPoint, ...]:
     """Return the points with `price_of_reliability` filled in wherever it is defined."""
     if not _is_limit_parameter(parameter):
         return tuple(points)
@@ -173,7 +173,7 @@ class Sweep(Result):
         ]
         return {"parameter": self.parameter, "points": points}
 
-    def _renderables(self) -> list[Any]:
+    def _build_renderables(self) -> list[Any]:
         rows = self._build_rows()
         currency = self.case.study.currency
         scale, scale_word = choose_scale(min(row["total"] for row in rows if "total" in row))
@@ -198,7 +198,7 @@ class Sweep(Result):
             terminal.build_text(
                 f"Present values in {scale_word}{currency}; tariffs and prices in {currency}/MWh."
             ),
-            terminal.table(titles, cells),
+            terminal.build_table(titles, cells),
             *(
                 terminal.build_text(f"{point.value}: {point.infeasibility_reason}")
                 for point in self.points

@@ -15,7 +15,7 @@ from gep.sampling.workers import Workers
 Z_EARLY = 3.0
 # The sample count grows by at most this factor between two convergence checks.
 _MAX_GROWTH = 4
-CUT_SHORT_NOTE = (
+TIME_LIMIT_NOTE = (
     "To meet the time limit, some years were evaluated with fewer samples than usual, "
     "so their standard errors are larger."
 )
@@ -71,7 +71,7 @@ class Request:
     # A standard error of the loss-of-load cost below this, in currency/yr, is accepted whatever beta is.
     negligible_cost: float = 0.0
     thresholds: tuple[Threshold, ...] = ()  # the limits that apply in this year
-    stop_if_broken: bool = False  # stop as soon as any one limit is shown to be violated
+    stop_if_violated: bool = False  # stop as soon as any one limit is shown to be violated
     effort: float = 1.0  # multiplies the evaluator's maximum number of samples
     distributions: tuple[str, ...] = ()
     detailed: bool = True
@@ -239,7 +239,7 @@ def sample_with_statistics(
                 is_time_limited = True
         if growth <= 1 or next_check >= max_samples:
             if is_time_limited:
-                evaluation = replace(evaluation, notes=(*evaluation.notes, CUT_SHORT_NOTE))
+                evaluation = replace(evaluation, notes=(*evaluation.notes, TIME_LIMIT_NOTE))
             return statistics, evaluation
         expected_samples = min(max_samples, math.ceil(next_check * max(growth, 1.1)))
         next_check = min(expected_samples, next_check * _MAX_GROWTH)
@@ -259,7 +259,7 @@ def _test_limits(evaluation: Evaluation, request: Request, z: float) -> set[str]
 def _find_required_growth(evaluation: Evaluation, request: Request) -> float:
     """Return the factor by which the sample count must grow, or 1 if there are enough samples."""
     verdicts = _test_limits(evaluation, request, Z_EARLY)
-    if request.stop_if_broken and "broken" in verdicts:
+    if request.stop_if_violated and "broken" in verdicts:
         return 1.0
     growth = 2.0 if "undecided" in verdicts else 1.0
     for metric in request.metrics if request.precise is None else request.precise:

@@ -16,7 +16,7 @@ import numpy as np
 from gep.case.case import Case
 from gep.evaluation.year_result import Fleet
 from gep.planning.model.economics import find_capital_cost
-from gep.power.system.system import Systems
+from gep.power.system.system import SystemBuilder
 from gep.schema.plant import MAX_UNITS
 
 # The relative tolerance of a rule, which absorbs floating-point error.
@@ -136,7 +136,7 @@ class BuildRules:
         peak_mw = max(self.case.peak_mw(year) for year in study.horizon)
 
         given = [candidate.max_units for candidate in self.case.candidates]
-        unit_groups = Systems(self.case).candidates(study.first_year) if None in given else ()
+        unit_groups = SystemBuilder(self.case).candidates(study.first_year) if None in given else ()
 
         def find_default_max_units(index: int) -> int:
             mean_mw = unit_groups[index].mean_mw
@@ -207,10 +207,10 @@ class BuildRules:
         year, currency = study.horizon[index], study.currency
         zeros = np.zeros(self.shape[1])
         capitals = np.array([find_capital_cost(candidate) for candidate in case.candidates])
-        max_builds = case._yearly(year, "max_builds", study.max_builds_per_year)
+        max_builds = case._get_forecast_value(year, "max_builds", study.max_builds_per_year)
         if max_builds is not None:
             yield BuildRule("max_builds_per_year", index, zeros + 1, zeros, max_builds, "units")
-        budget = case._yearly(year, "capital_budget", study.capital_budget_per_year)
+        budget = case._get_forecast_value(year, "capital_budget", study.capital_budget_per_year)
         if budget is not None:
             yield BuildRule("capital_budget_per_year", index, capitals, zeros, budget, currency)
         if study.capital_budget is not None:

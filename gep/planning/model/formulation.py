@@ -30,8 +30,8 @@ from gep.planning.model.solver import (
     quiet_pyomo,
     verify_constraints,
 )
-from gep.power.system.system import Systems
-from gep.power.system.units import mean_power_mw
+from gep.power.system.system import SystemBuilder
+from gep.power.system.units import sum_mean_power_mw
 
 MWH_PER_GWH = 1e3
 # The part of a plan's cost under which a policy's charge is reported.
@@ -101,7 +101,7 @@ class PlanningModel:
     def __init__(
         self,
         rules: BuildRules,
-        systems: Systems,
+        systems: SystemBuilder,
         policies: Sequence[_Policy] = (),
         *,
         with_rules: bool = True,
@@ -215,7 +215,7 @@ class PlanningModel:
                     f"the storage unit '{candidate}' runs only in a shortfall, so no dispatch can "
                     "satisfy a policy on its energy. Set storage_dispatch to economic"
                 )
-            power_mw = mean_power_mw([group], system.load.system_mw.shape)
+            power_mw = sum_mean_power_mw([group], system.load.system_mw.shape)
             max_gwh = float(system.load.scenario_weights @ power_mw.sum(axis=1)) / MWH_PER_GWH
             available_gwh = max_gwh * self.in_service[year, candidate]
             m.available_energy[year, candidate] = m.energy_gwh[year, candidate] <= available_gwh

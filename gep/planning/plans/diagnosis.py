@@ -11,7 +11,7 @@ from gep.planning.plans.problem import RISKY_CAP_NOTE, ExpansionProblem, Precisi
 _REMEDY = "Relax the limit or those rules, or add candidates."
 
 
-def explain(expansion: ExpansionProblem, search: str) -> str:
+def explain_infeasibility(expansion: ExpansionProblem, search: str) -> str:
     """Return the error message for a named search that found no feasible plan.
 
     The message says that no plan is feasible only if that is certain for every search.
@@ -136,7 +136,7 @@ def _describe_limit_conflicts(expansion: ExpansionProblem) -> list[str]:
     for year in range(len(expansion.years)):
         if lines := _describe_failed_limits(expansion, schedule, year, only_capacity=False):
             return [*lines, "No other plan that was tried satisfies the limits in all years."]
-    if expansion.policies and not expansion.apply_policies(Alternative(schedule)).is_honoured:
+    if expansion.policies and not expansion.apply_policies(Alternative(schedule)).is_satisfied:
         names = ", ".join(f"'{policy.name}'" for policy in expansion.policies)
         return [
             f"No dispatch satisfies the policies on energy ({names}) without shedding load, even "

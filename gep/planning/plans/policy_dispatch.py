@@ -15,13 +15,13 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gep.dispatch.scheduling import FINAL, Accuracy
-from gep.dispatch.year import HIGHEST_PRICE, LIMIT_MARGIN, operate
+from gep.dispatch.year import HIGHEST_PRICE, LIMIT_MARGIN, solve_operation
 from gep.planning.model.build_rules import BuildRules
 from gep.planning.model.formulation import MWH_PER_GWH, PlanningModel, dot
 from gep.planning.model.policy import Policy
 from gep.planning.plans.alternatives import Alternative
 from gep.power.system.schedule import PriceMix, ShadowPrices
-from gep.power.system.system import System, Systems
+from gep.power.system.system import System, SystemBuilder
 
 # The iteration limit, both of column generation and of the choice of the policies' integers.
 _MAX_ROUNDS = 60
@@ -42,7 +42,7 @@ class PolicyResult(NamedTuple):
     #: last trial is the one adopted. Duals are very high where no dispatch satisfies a policy.
     prices: Sequence[Sequence[ShadowPrices]]
     energy_mwh: Sequence[Mapping[str, float]]  # For the candidates that the policies refer to.
-    is_honoured: bool  # Whether the plan satisfies all the policies.
+    is_satisfied: bool  # Whether the plan satisfies all the policies.
 
 
 class _Column(NamedTuple):
@@ -74,7 +74,9 @@ class _ColumnGeneration:
 class PolicyDispatch:
     """The planning model with the policies but no build rules. It handles one plan at a time."""
 
-    def __init__(self, rules: BuildRules, systems: Systems, policies: Sequence[Policy]) -> None:
+    def __init__(
+        self, rules: BuildRules, systems: SystemBuilder, policies: Sequence[Policy]
+    ) -> None:
         self.model = model = PlanningModel(rules, systems, policies, with_rules=False)
         m, self._rules, self._systems = model.pyomo, rules, systems
         #: The candidates whose energy a policy refers to, by calendar year.
@@ -182,7 +184,7 @@ class PolicyDispatch:
         model, prices = self.model, dict.fromkeys(self.model.years, ShadowPrices())
 
         def dispatch(year: int) -> _Column:
-            operation = operate(generation.systems[year], prices[year], generation.accuracy)
+            operation = solve_operation(generation.systems[year], prices[year], generation.accuracy)
             return _Column(
                 prices[year], operation.cost, operation.emissions_t, operation.production.energy_mwh
             )
@@ -319,14 +321,14 @@ class PolicyDispatch:
         return bool(slack_mwh > _VIOLATION_TOLERANCE * self._existing[year].load.energy_mwh)
 
 
-def name_broken_policies(
-    rules: BuildRules, systems: Systems, policies: Sequence[Policy], plan: Alternative
+def name_violated_policies(
+    rules: BuildRules, systems: SystemBuilder, policies: Sequence[Policy], plan: Alternative
 ) -> list[str]:
     """Return the names of the policies that a plan violates singly, or all if only jointly."""
     results = (PolicyDispatch(rules, systems, [policy]).apply_to_plan(plan) for policy in policies)
     violated = [
         policy.name
         for policy, result in zip(policies, results, strict=True)
-        if not result.is_honoured
+        if not result.is_satisfied
     ]
     return violated or [policy.name for policy in policies]

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from gep.case.case import Case
-from gep.deprecation import alias_method
+from gep.deprecation import warn_of_former_name
 from gep.errors import InputError, UnsupportedError
 from gep.evaluation.effort import estimate_operating_cost
 from gep.evaluation.evaluator_set import EvaluatorSet
@@ -26,7 +26,7 @@ from gep.planning.model.economics import Economics
 from gep.planning.model.policy import Policy
 from gep.planning.plans.alternatives import Alternative
 from gep.planning.plans.plan import relative_gap
-from gep.power.system.system import System, Systems
+from gep.power.system.system import System, SystemBuilder
 from gep.sampling.estimate import Z_95, Evaluation
 from gep.sampling.stopping import Z_EARLY, Request
 from gep.sampling.streams import make_key
@@ -139,7 +139,7 @@ class ExpansionProblem:
         self.years = case.study.horizon
         self.rules = BuildRules(case)
         self.economics = Economics.of(case)
-        self.systems = Systems(case)
+        self.systems = SystemBuilder(case)
         # These are the limits that apply in each year, by the year's index.
         self.thresholds = [list_thresholds(case, year) for year in self.years]
         self.steps: list[Step] = []  # The convergence history.
@@ -229,7 +229,7 @@ class ExpansionProblem:
 
     def honours_policies(self, schedule: np.ndarray) -> bool:
         """Return whether a build schedule satisfies all policies."""
-        return not self.policies or self.apply_policies(Alternative(schedule)).is_honoured
+        return not self.policies or self.apply_policies(Alternative(schedule)).is_satisfied
 
     @cached_property
     def mean_mw(self) -> np.ndarray:
@@ -260,14 +260,20 @@ class ExpansionProblem:
         if (best_result := self.find_best_result(state)) is None:
             return False
         precision, year_result = best_result
-        return year_result.is_broken if precision is Precision.SCREEN else not year_result.holds
+        return (
+            year_result.is_violated
+            if precision is Precision.SCREEN
+            else not year_result.is_satisfied
+        )
 
     def is_inconclusive(self, state: FleetState) -> bool:
         """Return whether a state has only been screened, and its limits need more samples."""
         if (best_result := self.find_best_result(state)) is None:
             return False
         precision, year_result = best_result
-        return precision is Precision.SCREEN and not (year_result.holds or year_result.is_broken)
+        return precision is Precision.SCREEN and not (
+            year_result.is_satisfied or year_result.is_violated
+        )
 
     def is_confirmed(self, state: FleetState) -> bool:
         """Return whether a state has been evaluated at CONFIRM precision and is not rejected."""
@@ -276,7 +282,9 @@ class ExpansionProblem:
     def is_validated(self, schedule: np.ndarray) -> bool:
         """Return whether all of a plan's states satisfied their limits on independent samples."""
         final = self._year_results[Precision.FINAL]
-        return all(state in final and final[state].holds for state in self.list_states(schedule))
+        return all(
+            state in final and final[state].is_satisfied for state in self.list_states(schedule)
+        )
 
     def operating_cost(self, state: FleetState) -> float:
         """Return an evaluated state's production plus interruption cost, in currency/yr.
@@ -342,7 +350,7 @@ class ExpansionProblem:
         evaluations = []
         for evaluation in jobs:
             evaluations.append(evaluation)
-            self.run.tell(self.activity, len(evaluations), len(states))
+            self.run.report_progress(self.activity, len(evaluations), len(states))
         return evaluations
 
     def _build_request(self, system: System, precision: Precision) -> Request:
@@ -380,7 +388,7 @@ class ExpansionProblem:
             if uses_given_beta
             else target.tolerance * estimate_operating_cost(system),
             thresholds=thresholds,
-            stop_if_broken=not is_final,
+            stop_if_violated=not is_final,
             effort=1.0 if uses_given_beta else effort,
             distributions=tuple(dict.fromkeys((*risk_metrics, *paired_metrics))),
             detailed=is_final,
@@ -429,13 +437,16 @@ class ExpansionProblem:
         self.evaluated_plans[schedule.tobytes()] = evaluated_plan
         return evaluated_plan
 
-    price = alias_method("ExpansionProblem.price", evaluate_plan)
+    def price(self, schedule: np.ndarray, care: Precision = Precision.CONFIRM) -> EvaluatedPlan:
+        """Call `evaluate_plan`, under its former name and with its former parameters."""
+        warn_of_former_name("ExpansionProblem.price")
+        return self.evaluate_plan(schedule, care)
 
     def validate_out_of_sample(self, schedules: Sequence[np.ndarray]) -> bool:
         """Return whether all the plans satisfy their limits at CONFIRM, then at FINAL precision."""
         states = [state for schedule in schedules for state in self.list_states(schedule)]
         return all(
-            all(year_result.holds for year_result in self.evaluate_states(states, precision))
+            all(year_result.is_satisfied for year_result in self.evaluate_states(states, precision))
             for precision in (Precision.CONFIRM, Precision.FINAL)
         )
 
@@ -480,7 +491,7 @@ class ExpansionProblem:
         if totals and bounds:
             progress.append(f"gap {relative_gap(totals[-1], max(bounds)):.2%}")
         self.activity = f"{stage}: {', '.join(progress)}, {self.run.elapsed_s:.0f} s"
-        self.run.tell(self.activity)
+        self.run.report_progress(self.activity)
 
 
 def _format_cost(cost: float) -> str:

@@ -38,7 +38,7 @@ class _Charges(NamedTuple):
     violations: tuple[str, ...] = ()
 
 
-def rank(
+def rank_plans(
     expansion: ExpansionProblem, alternatives: Mapping[str, Alternative], by_horizon: bool = False
 ) -> list[Plan]:
     """Evaluate the alternatives, and return them as plans: feasible ones first, then by cost.
@@ -201,9 +201,9 @@ def _find_policy_charges(expansion: ExpansionProblem, plan: Alternative) -> _Cha
     zeros = np.zeros(len(expansion.years))
     if not expansion.policies:
         return _Charges(zeros, zeros)
-    if (result := expansion.apply_policies(plan)).is_honoured:
+    if (result := expansion.apply_policies(plan)).is_satisfied:
         return _Charges(result.investment_charges, result.production_charges)
-    from gep.planning.plans.policy_dispatch import name_broken_policies
+    from gep.planning.plans.policy_dispatch import name_violated_policies
 
-    violated = name_broken_policies(expansion.rules, expansion.systems, expansion.policies, plan)
+    violated = name_violated_policies(expansion.rules, expansion.systems, expansion.policies, plan)
     return _Charges(zeros, zeros, tuple(f"It violates the policy '{name}'" for name in violated))

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.compiled import inline_subkernel, kernel
-from gep.errors import UnsupportedError
 from gep.power.adequacy.accumulator import IndexAccumulator
 from gep.power.adequacy.chronology import YearWorkspace, evaluate_year
 from gep.power.adequacy.indices import Indices
@@ -122,10 +121,6 @@ class OutageHistories(NamedTuple):
             starts, or two outages of one component overlap.
         """
         system = indices.system
-        if system.storage_units:
-            raise UnsupportedError(
-                "Outage histories cannot be evaluated for a system with storage."
-            )
         components, load = Components.build(system), system.load
         histories = self._validate(system, len(samples), len(components.key))
         outage_rows = np.bincount(histories.year).max(initial=0) + len(components.key) + _SPARE_ROWS

@@ -22,7 +22,7 @@ import numpy as np
 
 from gep.compiled import inline_subkernel, subkernel
 from gep.power.adequacy.simplex import Tableau, minimise, minimise_squares, restrict_to_optima
-from gep.power.network.dc_flow import Grid, Topology, find_flows, flow_per_mw
+from gep.power.network.dc_flow import Grid, Topology, find_flows, find_ptdf
 from gep.power.system.consumers import LoadGroups
 from gep.power.system.system import TOLERANCE_MW
 
@@ -161,7 +161,7 @@ def _set_up_tableau(
         tableau.slopes[row, artificial] = tableau.value[flow] - state.flow_mw[branch]
         max_violation_mw = max(max_violation_mw, abs(tableau.slopes[row, artificial]))
         for bus in range(buses):
-            tableau.slopes[row, bus] = flow_per_mw(grid, topology, branch, bus)
+            tableau.slopes[row, bus] = find_ptdf(grid, topology, branch, bus)
         for variable in range(buses, artificial):  # Curtailment acts like generation at its bus.
             tableau.slopes[row, variable] = tableau.slopes[row, state.variable_bus[variable]]
     tableau.upper[artificial] = tableau.value[artificial] = max_violation_mw

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.compiled import inline_subkernel, subkernel
+from gep.errors import UnsupportedError
 from gep.power.adequacy.accumulator import IndexAccumulator
 from gep.power.adequacy.outages import Components, usable_share
 from gep.power.adequacy.redispatch import (
@@ -19,7 +20,7 @@ from gep.power.adequacy.redispatch import (
 )
 from gep.power.adequacy.shedding import shed_load
 from gep.power.adequacy.simplex import Tableau, allocate_tableau
-from gep.power.network.dc_flow import Grid, Topology, intact, set_outages
+from gep.power.network.dc_flow import Grid, Topology, build_intact_topology, set_outages
 from gep.power.system.consumers import LoadGroups
 from gep.power.system.system import TOLERANCE_MW, System
 
@@ -64,13 +65,23 @@ class StateEvaluator(NamedTuple):
         Parameters
         ----------
         system : System
-            The system whose states will be evaluated. Its storage units are ignored.
+            The system whose states will be evaluated.
 
         Returns
         -------
         StateEvaluator
             With working arrays of its own.
+
+        Raises
+        ------
+        UnsupportedError
+            If the system has storage, whose output depends on more than one state.
         """
+        if system.storage_units:
+            raise UnsupportedError(
+                "A system with storage cannot be evaluated state by state. Use an evaluator "
+                "that simulates its state of charge."
+            )
         network, load_groups = system.network, system.consumers.load_groups
         buses, branches = len(network.buses), len(network.branches)
         unit_bus = [network.bus_index.get(g.bus, 0) for g in system.units for _ in range(g.count)]
@@ -90,7 +101,7 @@ class StateEvaluator(NamedTuple):
             curves_mw=system.load.curves_mw,
             unit_bus=np.array(unit_bus, dtype=np.int64),
             grid=network.grid,
-            topology=intact(network.grid),
+            topology=build_intact_topology(network.grid),
             network_state=state,
             tableau=allocate_tableau(branches + 1, len(state.variable_bus) + 1),
         )
@@ -311,7 +322,8 @@ def record_branches(
     state, is_out = state_evaluator.network_state, state_evaluator.topology.is_out
     columns = row[accumulator.totals.size :]
     energy_mwh = hours * state.network_curtailment_mw[0]
-    for branch in range(len(columns) // BRANCH_COLUMNS if energy_mwh > 0 else 0):
+    branches = min(len(columns) // BRANCH_COLUMNS, len(is_out))
+    for branch in range(branches if energy_mwh > 0 else 0):
         first = branch * BRANCH_COLUMNS
         columns[first + AT_LIMIT] += energy_mwh * state.bottleneck_share[branch]
         columns[first + WHILE_OUT] += energy_mwh * is_out[branch]

@@ -117,7 +117,7 @@ def build_network(case: Case) -> Network:
     return Network(tuple(sorted(bus.bus for bus in case.buses)), tuple(in_service))
 
 
-def intact(grid: Grid) -> Topology:
+def build_intact_topology(grid: Grid) -> Topology:
     """Return a topology with no outages, whose arrays are large enough for any number of them."""
     buses, branches = grid.ptdf.shape
     return Topology(
@@ -157,21 +157,21 @@ def _remove_branch(grid: Grid, topology: Topology, branch: int) -> bool:
     from_bus, to_bus = grid.from_bus[branch], grid.to_bus[branch]
     ptdf, lodf = topology.pre_outage_ptdf[outage], topology.lodf[outage]
     for bus in range(len(ptdf)):
-        ptdf[bus] = flow_per_mw(grid, topology, branch, bus)
+        ptdf[bus] = find_ptdf(grid, topology, branch, bus)
     # This is the share of a transfer between the branch's two ends that takes other paths.
     parallel_share = 1 - (ptdf[from_bus] - ptdf[to_bus])
     if abs(parallel_share) < _ISLANDING_TOLERANCE:
         return False
     for other in range(len(lodf)):
-        from_ptdf = flow_per_mw(grid, topology, other, from_bus)
-        to_ptdf = flow_per_mw(grid, topology, other, to_bus)
+        from_ptdf = find_ptdf(grid, topology, other, from_bus)
+        to_ptdf = find_ptdf(grid, topology, other, to_bus)
         lodf[other] = (from_ptdf - to_ptdf) / parallel_share
     topology.outage_count[0] += 1
     return True
 
 
 @inline_subkernel
-def flow_per_mw(grid: Grid, topology: Topology, branch: int, bus: int) -> float:
+def find_ptdf(grid: Grid, topology: Topology, branch: int, bus: int) -> float:
     """Return the PTDF of one branch for an injection at one bus, with the topology's outages."""
     ptdf = grid.ptdf[bus, branch]
     for outage in range(topology.outage_count[0]):

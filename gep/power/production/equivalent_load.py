@@ -22,7 +22,7 @@ class EquivalentLoad(NamedTuple):
     energy_mwh: np.ndarray  # [cell]: the expected energy of those loads
 
 
-def cell_width_mw(peak_mw: float, max_cells: int) -> float:
+def choose_cell_width_mw(peak_mw: float, max_cells: int) -> float:
     """Return the smallest cell width that covers `peak_mw` in `max_cells` cells and is a power of two.
 
     With a power of two up to 1 MW, every whole number of megawatts falls on a cell edge.

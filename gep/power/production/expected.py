@@ -17,7 +17,7 @@ from gep.power.production.convolution import convolve_merit_order
 from gep.power.production.equivalent_load import (
     EquivalentLoad,
     build_equivalent_load,
-    cell_width_mw,
+    choose_cell_width_mw,
     convolve_units,
 )
 from gep.power.production.hourly_units import (
@@ -35,7 +35,7 @@ from gep.power.production.merit_order import (
 )
 from gep.power.production.minimums import MinimumSets, UnitStates, find_minimum_sets
 from gep.power.system import metrics
-from gep.power.system.availability import profile_changes
+from gep.power.system.availability import find_profile_changes
 from gep.power.system.schedule import Schedule
 from gep.power.system.system import System
 from gep.power.system.units import UnitGroup
@@ -75,14 +75,14 @@ def group_hours_by_profile(profiles: np.ndarray) -> dict[bytes, np.ndarray]:
 
     Return each group's hour indices, keyed by the bytes of that column.
     """
-    starts = np.flatnonzero(profile_changes(profiles))
+    starts = np.flatnonzero(find_profile_changes(profiles))
     periods: dict[bytes, list[np.ndarray]] = {}
     for hours in np.split(np.arange(profiles.shape[1]), starts[1:]):
         periods.setdefault(profiles[:, hours[0]].tobytes(), []).append(hours)
     return {shares: np.concatenate(matching) for shares, matching in periods.items()}
 
 
-def expected_production(system: System, detailed: bool = True) -> Evaluation:
+def evaluate_expected_production(system: System, detailed: bool = True) -> Evaluation:
     """Return the expected production cost, including fixed O&M, and the expected emissions.
 
     If `detailed`, the result also has the energy of each unit name.
@@ -90,13 +90,13 @@ def expected_production(system: System, detailed: bool = True) -> Evaluation:
     if system.dispatch is not None:
         evaluation = system.dispatch.production
     else:
-        evaluation = describe(
+        evaluation = summarise_production(
             system, compute_production(system, None, FINE if detailed else COARSE)
         )
     return evaluation if detailed else replace(evaluation, parts={})
 
 
-def describe(system: System, production: Production) -> Evaluation:
+def summarise_production(system: System, production: Production) -> Evaluation:
     """Return the production as metrics, with the energy, charging and curtailment by unit name."""
     energies_mwh = {name: {"energy": energy} for name, energy in production.energy_mwh.items()}
     for name, charged_mwh in production.charged_mwh.items():
@@ -161,7 +161,7 @@ def compute_production(
     for scenario, weights in enumerate(load.weights):
         for shares, hours in periods[scenario].items():
             load_mw = net_load_mw[scenario][:, hours]
-            cell_mw = cell_width_mw(load_mw.max(), cells)
+            cell_mw = choose_cell_width_mw(load_mw.max(), cells)
             states = _build_unit_states(components, np.frombuffer(shares)[components.profile])
             find_minimum_sets(states, curves.output, resolution.min_probability, sets)
             must_take = dispatch_must_take(

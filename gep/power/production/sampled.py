@@ -14,7 +14,7 @@ from gep.power.adequacy.outages import (
     draw_outages,
 )
 from gep.power.adequacy.transitions import Transitions, allocate_transitions, order_transitions
-from gep.power.production.expected import expected_production, order_by_merit
+from gep.power.production.expected import evaluate_expected_production, order_by_merit
 from gep.power.production.merit_order import (
     COST,
     EMISSION,
@@ -30,7 +30,7 @@ from gep.power.production.merit_order import (
 )
 from gep.power.system import metrics
 from gep.power.system.system import System
-from gep.power.system.units import UnitGroup, mean_power_mw
+from gep.power.system.units import UnitGroup, sum_mean_power_mw
 from gep.sampling.estimate import Evaluation
 from gep.sampling.sample_statistics import SampleStatistics
 from gep.sampling.stopping import Request, SampleSizes, sample
@@ -74,7 +74,7 @@ def evaluate_production(system: System, request: Request) -> Evaluation:
     if metrics.PRODUCTION_NAMES & set(request.distributions):
         return _sample_production(system, request)
     if metrics.PRODUCTION_NAMES & set(request.metrics):
-        return expected_production(system, request.detailed)
+        return evaluate_expected_production(system, request.detailed)
     return Evaluation({})
 
 
@@ -85,14 +85,14 @@ def _sample_production(system: System, request: Request) -> Evaluation:
     if system.dispatch and len(system.dispatch.schedules) > 1:
         # Only the main dispatch schedule was sampled. It gives the spread of the annual values,
         # which are shifted to the exact means of the mix of schedules.
-        exact = expected_production(system, request.detailed)
+        exact = evaluate_expected_production(system, request.detailed)
         shifts = {
             name: exact.metrics[name].value - sampled.metrics[name].value for name in sampled.annual
         }
         return replace(exact, annual={name: sampled.annual[name] + shifts[name] for name in shifts})
     if request.detailed and (system.dispatch or any(group.is_hourly for group in system.units)):
         # The expected values supply what is not sampled: scheduled energy, charging and curtailment.
-        return Evaluation({}, parts=expected_production(system).parts) | sampled
+        return Evaluation({}, parts=evaluate_expected_production(system).parts) | sampled
     return sampled
 
 
@@ -126,7 +126,7 @@ class ProductionYears:
             ]
         # Subtracting firm, free output from the load saves the kernel a capacity change every hour.
         free = [] if request.detailed else list(takewhile(_is_firm_and_free, groups))
-        net_load_mw -= mean_power_mw(free, system.load.system_mw.shape)[:, None]
+        net_load_mw -= sum_mean_power_mw(free, system.load.system_mw.shape)[:, None]
         load_following = replace(system, units=tuple(groups[len(free) :]), dispatch=None)
         return cls(load_following, request, net_load_mw, base_totals)
 

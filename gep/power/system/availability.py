@@ -114,7 +114,7 @@ def _apply_energy_limit(case: Case, plant: Plant) -> Availability:
     return Availability(flat_share, Reservoir(power_share, tuple(edges), tuple(energies_mwh)))
 
 
-def profile_changes(profiles: np.ndarray) -> np.ndarray:
+def find_profile_changes(profiles: np.ndarray) -> np.ndarray:
     """Return, by [..., hour], whether any of profiles[..., profile, hour] changes in that hour.
 
     The first hour always counts as a change.
@@ -128,6 +128,6 @@ def find_next_changes(profiles: np.ndarray) -> np.ndarray:
     After the last change, it is the number of hours in the year.
     """
     hours = profiles.shape[2]
-    starts = np.where(profile_changes(profiles), np.arange(hours), hours)
+    starts = np.where(find_profile_changes(profiles), np.arange(hours), hours)
     following = np.append(starts[:, 1:], np.full((len(starts), 1), hours), axis=1)
     return np.minimum.accumulate(following[:, ::-1], axis=1)[:, ::-1].copy()

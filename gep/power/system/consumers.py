@@ -119,7 +119,6 @@ class Consumers:
     load_groups: LoadGroups
     shares: LoadGroupShares
     damage: DamageCurves
-    is_priced: bool  # whether the case has a damage table
 
     @cached_property
     def system_only(self) -> "Consumers":
@@ -128,9 +127,7 @@ class Consumers:
         is_system_row = self.shares.reporting_group == 0
         system_first = np.append(0, np.cumsum(is_system_row))[first]
         shares = LoadGroupShares(system_first, *(column[is_system_row] for column in columns))
-        return Consumers(
-            self.reporting_groups[:1], self.load_groups, shares, self.damage, self.is_priced
-        )
+        return Consumers(self.reporting_groups[:1], self.load_groups, shares, self.damage)
 
     def find_reporting_shares(self, class_weights: np.ndarray | None = None) -> np.ndarray:
         """Return the matrix that converts values by load group into values by reporting group.
@@ -207,7 +204,6 @@ def build_consumers(case: Case, network: Network) -> Consumers:
         LoadGroups(*map(np.array, zip(*load_groups, strict=True))),
         LoadGroupShares(np.array(first), *map(np.array, zip(*share_rows, strict=True))),
         DamageCurves.build(case.damage, classes),
-        is_priced=bool(case.damage),
     )
 
 

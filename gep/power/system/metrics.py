@@ -116,7 +116,7 @@ class Metric:
     unit: str = ""
     falls_with_capacity: bool = False
 
-    def unit_in(self, currency: str) -> str:
+    def format_unit(self, currency: str) -> str:
         """Return the unit of measurement in a given currency.
 
         Parameters

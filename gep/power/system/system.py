@@ -1,6 +1,6 @@
 """The power system in one year with one fleet, which is all that an evaluator is given.
 
-`Systems` builds it from a case. A fleet is the number of units of each candidate in service.
+`SystemBuilder` builds it from a case. A fleet is the number of units of each candidate in service.
 """
 
 from collections.abc import Mapping, Sequence
@@ -231,7 +231,7 @@ class System:
         str
             `metric.unit`, with the word "currency" replaced by the study's currency.
         """
-        return metric.unit_in(self.currency)
+        return metric.format_unit(self.currency)
 
     def with_units(self, units: Sequence[UnitGroup]) -> "System":
         """Return a copy of the system with other units, and with no dispatch.
@@ -257,7 +257,7 @@ class System:
         return replace(self, units=units, storage_units=storage_units, dispatch=None)
 
 
-class Systems:
+class SystemBuilder:
     """Builds a case's `System` for any year and fleet. The systems share their common data."""
 
     def __init__(self, case: Case) -> None:

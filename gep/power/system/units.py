@@ -199,7 +199,7 @@ class UnitGroup:
         return self.available_mw * (1.0 if self.shape is None else float(self.shape.mean()))
 
 
-def mean_power_mw(groups: Iterable[UnitGroup], year_shape: tuple[int, ...]) -> np.ndarray:
+def sum_mean_power_mw(groups: Iterable[UnitGroup], year_shape: tuple[int, ...]) -> np.ndarray:
     """Return the groups' total expected capacity after forced outages, by [scenario, hour]."""
     power_mw = np.zeros(year_shape)
     for group in groups:
@@ -257,5 +257,7 @@ def _build_cost_curve(case: Case, plant: Plant, year: int) -> CostCurve:
         escalation = (1 + fuel.escalation) ** (year - case.study.first_year)
         cost += mmbtu * fuel.price_per_mmbtu * escalation
         emission_t += mmbtu * fuel.emission_t_per_mmbtu
-    cost += emission_t * case._yearly(year, "emission_price_per_t", case.study.emission_price_per_t)
+    cost += emission_t * case._get_forecast_value(
+        year, "emission_price_per_t", case.study.emission_price_per_t
+    )
     return CostCurve(tuple(fraction.tolist()), tuple(cost.tolist()), tuple(emission_t.tolist()))

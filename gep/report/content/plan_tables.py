@@ -357,7 +357,7 @@ def build_ranking_tables(ranking: RankingData) -> dict[str, ResultTable]:
     """Return all the tables of a ranking, by the names that `Ranking.frame` takes."""
     years = _identify_years(ranking.plans)
     definitions = ranking.definitions
-    search_tables = (ResultTable.of_rows(title, rows) for title, rows in ranking.details.items())
+    search_tables = (ResultTable.from_rows(title, rows) for title, rows in ranking.details.items())
     return {
         "ranking": _build_main_table(ranking),
         "violations": _build_violation_table(ranking),

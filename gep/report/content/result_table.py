@@ -44,7 +44,7 @@ class ResultTable:
     rows: list[dict[str, Any]]  # Each maps `Heading.key` to a value; a missing key is a blank cell.
 
     @classmethod
-    def of_rows(
+    def from_rows(
         cls, title: str, rows: Iterable[Mapping[str, Any]], note: str = ""
     ) -> "ResultTable":
         """Build a table from rows whose keys serve as the column titles, as a plugin's do."""

@@ -118,7 +118,7 @@ def build_detail_tables(years: IdentifiedYears) -> list[ResultTable]:
             # The keys of a detail table are also its column titles, so they start with a capital.
             titled_cells = {key.capitalize(): value for key, value in id_cells.items()}
             rows_by_title.setdefault(title, []).extend(titled_cells | row for row in rows)
-    return [ResultTable.of_rows(title, rows) for title, rows in rows_by_title.items()]
+    return [ResultTable.from_rows(title, rows) for title, rows in rows_by_title.items()]
 
 
 def build_year_tables(year_data: YearData) -> dict[str, ResultTable]:

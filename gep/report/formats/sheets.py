@@ -19,7 +19,7 @@ from gep.report.content.result_table import (
     ResultTable,
     make_decimal_format,
 )
-from gep.tables.cells.headers import near_name
+from gep.tables.cells.headers import find_closest_name
 from gep.tables.write.workbook_writer import GREEN, GREY, NAVY, RED, WorkbookWriter
 
 FIRST_ROW = 3  # A sheet's content starts here, below its title, its note and a blank row.
@@ -77,7 +77,7 @@ class Report:
         A title that resembles an input table's name gets the suffix "results". Otherwise the
         sheet would be mistaken for input when the workbook is run again as a case.
         """
-        resembles_input = near_name(title, self.case._schema, cutoff=0.8)
+        resembles_input = find_closest_name(title, self.case._schema, cutoff=0.8)
         # Excel allows 31 characters in a sheet's name, and the suffix takes 8.
         name = f"{title[:23]} results" if resembles_input else title
         sheet = self.writer.add_sheet(name, GREEN)

@@ -22,7 +22,7 @@ def build_text(value: object, style: str = "") -> Text:
     return Text(_CONTROL_CHARACTERS.sub(" ", str(value)), style)
 
 
-def table(
+def build_table(
     titles: Sequence[str], rows: Iterable[Sequence[object]], left: Sequence[int] = (0,)
 ) -> Table:
     """Return a table whose columns are right-aligned, except those whose indices are in `left`."""

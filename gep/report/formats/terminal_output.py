@@ -44,7 +44,7 @@ def render_assessment(year_data: YearData) -> list[Any]:
     return [
         build_text(f"{year_data.case.name}, year {system.year}", "bold"),
         build_text(f"{sizes} ({method})."),
-        terminal.table(("Metric", "Meaning", "Value", "Unit"), rows, left=(0, 1, 3)),
+        terminal.build_table(("Metric", "Meaning", "Value", "Unit"), rows, left=(0, 1, 3)),
         *_render_parts(year_data),
         *_render_details(year_result.evaluation.details),
         *(build_text(check.sentence) for check in year_result.checks),
@@ -71,7 +71,7 @@ def _render_parts(year_data: YearData) -> Iterator[Table]:
                 estimates[metric].digits() if metric in estimates else "" for metric in metrics
             ]
             rows.append((name, *cells))
-        yield terminal.table([kind.capitalize(), *titles], rows)
+        yield terminal.build_table([kind.capitalize(), *titles], rows)
 
 
 def _render_details(details: Mapping[str, list[dict[str, Any]]]) -> Iterator[Any]:
@@ -83,7 +83,9 @@ def _render_details(details: Mapping[str, list[dict[str, Any]]]) -> Iterator[Any
         keys = list(rows[0])
         suffix = f" (the first {len(shown)} of {len(rows)})" if len(shown) < len(rows) else ""
         yield build_text(title + suffix, "bold")
-        yield terminal.table(keys, [[_format_cell(row.get(key)) for key in keys] for row in shown])
+        yield terminal.build_table(
+            keys, [[_format_cell(row.get(key)) for key in keys] for row in shown]
+        )
 
 
 def _format_cell(value: object) -> object:
@@ -114,7 +116,7 @@ def render_ranking(ranking: RankingData) -> list[Any]:
     return [
         build_text(ranking.case.name, "bold"),
         build_text(f"Present values in {scale_word}{currency}; tariffs in {currency}/MWh."),
-        terminal.table(titles, rows, left=(0, 6)),
+        terminal.build_table(titles, rows, left=(0, 6)),
         *_render_programmes(ranking, scale),
         build_text(f"'{best.name}', year by year", "bold"),
         _render_best_plan_years(ranking),
@@ -143,7 +145,7 @@ def _render_programmes(ranking: RankingData, scale: float) -> list[Any]:
     rows = ((plan, *by_area.values()) for plan, by_area in cells.items())
     return [
         build_text("LOLC by area, and the change due to load management", "bold"),
-        terminal.table(("Plan", *areas), rows),
+        terminal.build_table(("Plan", *areas), rows),
     ]
 
 
@@ -178,4 +180,4 @@ def _render_best_plan_years(ranking: RankingData) -> Table:
         for year, cells in zip(best.years, cells_by_year, strict=True)
     ]
     titles = ("Year", "Builds", "Peak (MW)", "Capacity (MW)", *metric_titles)
-    return terminal.table(titles, rows, left=(0, 1))
+    return terminal.build_table(titles, rows, left=(0, 1))

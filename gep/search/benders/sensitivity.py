@@ -76,7 +76,7 @@ class Sensitivities:
         eens = self.screen(state).metrics.get("eens")
         if slopes is not None and eens and eens.std_error < 0.5 * eens.value:
             return eens.value, slopes
-        system = self.expansion.evaluator_set.dispatched(self.expansion.system(state))
+        system = self.expansion.evaluator_set.dispatch(self.expansion.system(state))
         return find_eens_slopes(system, self._list_candidates(state))
 
     def find_log_reductions(self, state: FleetState, metric: str) -> np.ndarray:

@@ -12,9 +12,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from gep.dispatch.expected_cost import convolve_by_level, split_year, usable_shares
-from gep.power.production.equivalent_load import cell_width_mw
-from gep.power.system.units import UnitGroup, mean_power_mw
+from gep.dispatch.expected_cost import convolve_by_level, list_usable_shares, split_year
+from gep.power.production.equivalent_load import choose_cell_width_mw
+from gep.power.system.units import UnitGroup, sum_mean_power_mw
 from gep.search.bounds.relaxation import Plane, RelaxedYear
 
 # The number of capacity steps in the COPT.
@@ -52,7 +52,7 @@ class AdequacyBound:
     def __init__(self, year: RelaxedYear) -> None:
         load = year.existing.load
         plant = [*map(_remove_energy_limit, year.existing.plant)]
-        hourly_mw = mean_power_mw(
+        hourly_mw = sum_mean_power_mw(
             (group for group in plant if group.is_hourly), load.system_mw.shape
         )
         self._net_load_mw = load.by_level_mw - hourly_mw[:, None]  # [scenario, level, hour]
@@ -74,7 +74,7 @@ class AdequacyBound:
         self._periods = []
         for scenario in range(len(hourly_mw)):
             for hours in split_year(convolved, scenario, load.hours):
-                if (key := tuple(usable_shares(convolved, scenario, hours[0]))) not in curves:
+                if (key := tuple(list_usable_shares(convolved, scenario, hours[0]))) not in curves:
                     curves[key] = _build_curves(convolved, key, 1.001 * self.highest_load_mw)
                 self._periods.append((scenario, hours, curves[key]))
 
@@ -140,7 +140,7 @@ def _build_curves(
     """
     states = convolve_by_level(groups, shares, np.zeros(len(groups), np.int64), 1, top_mw, _CELLS)
     is_kept = states.probability[0] > _MIN_PROBABILITY
-    cell_mw = cell_width_mw(top_mw, _CELLS)
+    cell_mw = choose_cell_width_mw(top_mw, _CELLS)
     capacity_mw = np.append(states.capacity_mw[0, is_kept], top_mw + np.array([1.0, 2.0]) * cell_mw)
     # The knots must be strictly increasing.
     capacity_mw = np.maximum.accumulate(capacity_mw) + 1e-9 * cell_mw * np.arange(len(capacity_mw))

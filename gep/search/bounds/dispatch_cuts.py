@@ -21,7 +21,7 @@ from gep.dispatch.valuation import value_fleet
 from gep.dispatch.year import build_problem, meet_emission_cap
 from gep.power.system.schedule import ShadowPrices
 from gep.power.system.system import System
-from gep.power.system.units import mean_power_mw
+from gep.power.system.units import sum_mean_power_mw
 from gep.search.bounds.relaxation import Plane, RelaxedYear, derate_to_mean_capacity
 
 # Energy may be short if the net load of some hour exceeds this share of the mean capacity.
@@ -149,5 +149,5 @@ def _uses_all_capacity(problem: DispatchProblem, solution: Solution) -> bool:
     """Return whether the net load of some hour needs nearly all of the mean capacity."""
     net_load_mw = problem.load_mw - sum(pool.output_mw for pool in solution.pools)
     shape = problem.system.load.system_mw.shape
-    capacity_mw = mean_power_mw((*problem.hourly, *problem.convolved), shape)
+    capacity_mw = sum_mean_power_mw((*problem.hourly, *problem.convolved), shape)
     return bool((net_load_mw > _SCARCITY_SHARE * capacity_mw[:, None]).any())

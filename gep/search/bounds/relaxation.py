@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.power.system.system import System, Systems
+from gep.power.system.system import System, SystemBuilder
 from gep.power.system.units import CostCurve, UnitGroup
 
 # A candidate with no more than this fraction of a unit is left out of the system.
@@ -37,7 +37,7 @@ class Plane(NamedTuple):
 class RelaxedYear:
     """Builds the relaxed system for any fleet, which may have fractions of units."""
 
-    def __init__(self, systems: Systems, year: int) -> None:
+    def __init__(self, systems: SystemBuilder, year: int) -> None:
         existing = systems.add_maintenance(systems.existing(year), automatic=False)
         self.existing = existing.with_units([*map(_linearise_curve, existing.plant)])
         #: One relaxed unit of each candidate.

@@ -279,9 +279,13 @@ class _GreedySearch:
             return "Not enough for this year"
         if self.score(option) < self.score(chosen):
             is_tie = option.cost > chosen.cost and self._is_tied(chosen, option)
-            return "Tied within the noise, and dearer" if is_tie else "Led to no feasible plan"
+            return (
+                "Tied within sampling error, and more expensive"
+                if is_tie
+                else "Led to no feasible plan"
+            )
         if self.score(option)[0] == self.score(chosen)[0]:
-            return "Dearer"
+            return "More expensive"
         goes_by_cover = self.score(option)[0] == -option.cover
         return "Covers fewer years" if goes_by_cover else "Higher cost × risk"
 

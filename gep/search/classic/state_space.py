@@ -83,7 +83,7 @@ class YearStateSpace:
                 self.is_evaluated[row] = True
                 self.is_rejected[row] = self.expansion.is_rejected(self.states[row])
                 self.lower_bounds[row] = (
-                    np.inf if year_result.is_broken else year_result.min_operating_cost
+                    np.inf if year_result.is_violated else year_result.min_operating_cost
                 )
                 if self.is_rejected[row]:
                     self._rule_out_subsets(row, precision, year_result)

@@ -155,7 +155,7 @@ def _is_expected_unit(unit: str, column: Column, currency: str) -> bool:
     return given in (expected, expected[1:] if expected[0] == "1" else expected)
 
 
-def near_name(typed: str, names: Iterable[str], cutoff: float = 0.75) -> str | None:
+def find_closest_name(typed: str, names: Iterable[str], cutoff: float = 0.75) -> str | None:
     """Return the name closest to `typed`, or None if no similarity (0 to 1) reaches `cutoff`."""
     by_normalised_name = {normalise_name(name): name for name in names}
     by_stem = {_strip_unit_suffix(name): name for name in by_normalised_name.values()}

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gep.case.case import Table
-from gep.tables.cells.headers import match_column, near_name, split_unit
+from gep.tables.cells.headers import find_closest_name, match_column, split_unit
 from gep.tables.cells.sheet import Sheet, ValidationReport, normalise_name
 
 GUIDE_SHEET = "How to fill in"
@@ -13,7 +13,7 @@ GUIDE_SHEET = "How to fill in"
 _TABLE_STYLE_NAME = re.compile(r"(?!note)[a-z][a-z0-9_]*")
 
 
-def table_named(title: str, schema: Mapping[str, Table]) -> str | None:
+def find_table_name(title: str, schema: Mapping[str, Table]) -> str | None:
     """Return the table that a sheet's title names, or None. "Load (MW)" names the load table."""
     name, unit = split_unit(title)
     typed = normalise_name(
@@ -36,7 +36,7 @@ def assign_sheets(
     by_table: dict[str, Sheet] = {}
     other_sheets = []
     for sheet in sheets:
-        if (name := table_named(sheet.name, schema)) is None:
+        if (name := find_table_name(sheet.name, schema)) is None:
             other_sheets.append(sheet)
         elif name in by_table:
             message = f"Duplicate: {by_table[name].label} is the {name} table too. Rename one."
@@ -73,7 +73,7 @@ def _guess_intended_table(sheet: Sheet, missing: list[Table]) -> str | None:
     name = normalise_name(sheet.name)
     if not sheet.rows or name.startswith("note") or name.endswith("results"):
         return None
-    if intended := near_name(sheet.name, (table.name for table in missing), cutoff=0.8):
+    if intended := find_closest_name(sheet.name, (table.name for table in missing), cutoff=0.8):
         return intended
     titles = [cell for cell in sheet.rows[0].cells if isinstance(cell, str)]
     for table in missing:

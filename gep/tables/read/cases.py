@@ -14,7 +14,7 @@ from gep.schema.columns import list_given_cells
 from gep.tables.cells.csv_files import list_table_files, read_csv
 from gep.tables.cells.frames import build_sheet, is_settings_dict
 from gep.tables.cells.sheet import Sheet, ValidationReport
-from gep.tables.cells.sheet_names import assign_sheets, table_named
+from gep.tables.cells.sheet_names import assign_sheets, find_table_name
 from gep.tables.cells.values import CellError, NumberStyle, find_decimal_marks, to_value
 from gep.tables.read.hourly import HourlyReader
 from gep.tables.read.records import RecordReader
@@ -32,7 +32,7 @@ def read_path(path: Path, schema: Mapping[str, Table]) -> Case:
             try:
                 sheets.append(read_csv(file, report))
             except InputError as error:
-                if table := table_named(file.stem, schema):
+                if table := find_table_name(file.stem, schema):
                     report.problems += error.problems
                     incomplete_tables.add(table)
     elif path.suffix.lower() in (".csv", ".tsv", ".txt"):
@@ -45,11 +45,11 @@ def read_path(path: Path, schema: Mapping[str, Table]) -> Case:
     by_table, other_sheets = assign_sheets(sheets, schema, report, incomplete_tables)
     path = path.resolve()
     label = path.name if path.is_dir() else path.stem
-    empty = replace(empty_case(schema), _label=label, source=path, _other_sheets=other_sheets)
+    empty = replace(make_empty_case(schema), _label=label, source=path, _other_sheets=other_sheets)
     return _read_tables(empty, by_table, report, incomplete_tables)
 
 
-def empty_case(schema: Mapping[str, Table]) -> Case:
+def make_empty_case(schema: Mapping[str, Table]) -> Case:
     """Return a case with no tables, to which `with_tables` can add them."""
     return Case({}, schema, _replace_tables)
 
@@ -146,7 +146,7 @@ def _find_marks_in_similar_files(sheet: Sheet, sheets: Iterable[Sheet]) -> set[s
 
 def parse_setting(case: Case, name: str, text: str) -> Any:
     """Convert a setting typed on the command line. Empty text gives None, for the default."""
-    column = case._table_of_setting(name).columns[name]
+    column = case._find_setting_table(name).columns[name]
     try:
         return to_value(text.strip(), column, NumberStyle()) if text.strip() else None
     except CellError as error:

@@ -5,7 +5,13 @@ from collections.abc import Iterator
 from itertools import accumulate
 
 from gep.errors import suggest_name
-from gep.tables.cells.headers import ColumnMatch, is_counter, is_total, near_name, split_off_header
+from gep.tables.cells.headers import (
+    ColumnMatch,
+    find_closest_name,
+    is_counter,
+    is_total,
+    split_off_header,
+)
 from gep.tables.cells.sheet import Row, UnreadableCell
 from gep.tables.cells.values import to_number_or_none
 from gep.tables.read.layout import Entry, MatchedCell, RecordFinder
@@ -112,7 +118,7 @@ class RowFinder(RecordFinder):
         has_numbers = any(number is not None for number in numbers)
         if isinstance(title, UnreadableCell):
             self.add_problem(place, title.message)
-        elif title is not None and (intended := near_name(str(title), unmatched)):
+        elif title is not None and (intended := find_closest_name(str(title), unmatched)):
             self.add_problem(place, f"'{title}' is not a column. Did you mean '{intended}'?")
             self.reported_columns.add(intended)
         elif not filled or (title is None and index == 0 and is_counter(numbers)):

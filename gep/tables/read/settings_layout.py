@@ -1,7 +1,7 @@
 """Finding the settings in a sheet of names and values."""
 
 from gep.errors import suggest_name
-from gep.tables.cells.headers import ColumnMatch, near_name
+from gep.tables.cells.headers import ColumnMatch, find_closest_name
 from gep.tables.cells.sheet import Row, normalise_name
 from gep.tables.cells.values import to_number_or_none
 from gep.tables.read.layout import Entry, MatchedCell, RecordFinder
@@ -43,8 +43,8 @@ class SettingFinder(RecordFinder):
                     self._check_misplaced_value(row, positions, match)
             elif name is None and value is not None:
                 self.add_problem(place, "This value has no setting name beside it. Add the name.")
-            elif name is not None and (value is not None or near_name(str(name), columns)):
-                intended = near_name(str(name), columns, cutoff=0.6) or str(name)
+            elif name is not None and (value is not None or find_closest_name(str(name), columns)):
+                intended = find_closest_name(str(name), columns, cutoff=0.6) or str(name)
                 self.add_problem(
                     place, f"'{name}' is not a setting. {suggest_name(intended, columns)}"
                 )

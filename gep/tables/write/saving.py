@@ -10,14 +10,14 @@ from pathlib import Path
 from gep.errors import OutputError
 
 
-def check_folder(path: Path, source: Path | None) -> None:
+def check_output_path(path: Path, source: Path | None) -> None:
     """Raise OutputError unless `path` is an .xlsx name in an existing folder and not the input.
 
-    The file itself may be locked, since `write_whole` can then save under a numbered name.
+    The file itself may be locked, since `write_atomically` can then save under a numbered name.
     """
     if path.suffix.lower() != ".xlsx":
         raise OutputError(f"{path}: The output is a workbook. Give a name that ends in .xlsx.")
-    refuse_input(path, source)
+    check_not_input(path, source)
     if not path.parent.is_dir():
         raise OutputError(f"{path}: The folder {path.parent} does not exist. Make it first.")
 
@@ -27,7 +27,7 @@ def check_writable(path: Path, source: Path | None) -> None:
 
     Call it before a long computation, so that the user learns of the problem at once.
     """
-    check_folder(path, source)
+    check_output_path(path, source)
     if _is_open(path):
         raise OutputError(
             f"{path}: The file is open in a spreadsheet. Close it, or give another name."
@@ -42,7 +42,7 @@ def check_writable(path: Path, source: Path | None) -> None:
         raise _make_write_error(path, error) from error
 
 
-def refuse_input(path: Path, source: Path | None) -> None:
+def check_not_input(path: Path, source: Path | None) -> None:
     """Raise OutputError if `path` is the input file or folder, `source`."""
     if source and source.exists() and path.exists() and path.samefile(source):
         raise OutputError(
@@ -71,7 +71,7 @@ def _make_temporary_path(path: Path) -> Path:
     return path.with_name(f".gep-{uuid.uuid4().hex[:8]}.tmp")
 
 
-def write_whole(path: Path, write: Callable[[Path], None]) -> Path:
+def write_atomically(path: Path, write: Callable[[Path], None]) -> Path:
     """Call `write` with a temporary path, then move that file or folder to `path`.
 
     Return the final path. If `path` cannot be replaced, the output is saved beside it under a

@@ -19,7 +19,8 @@ def evaluate_adequacy(system: System, detailed: bool) -> Evaluation:
     totals = np.zeros((5, len(consumers.reporting_groups)))  # as in `_compute_scenario_totals`
     merged_mw = 0.0
     for scenario, weight in enumerate(system.load.scenario_weights):
-        scenario_totals, merged_mw = _compute_scenario_totals(system, consumers, scenario)
+        scenario_totals, width_mw = _compute_scenario_totals(system, consumers, scenario)
+        merged_mw = max(merged_mw, width_mw)
         totals += weight * scenario_totals
     group_indices = [
         _build_indices(system, system.demand_mwh[reporting_group], *column)

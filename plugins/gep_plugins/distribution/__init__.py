@@ -83,7 +83,8 @@ class Distribution(BundledEvaluator):
     def evaluate(self, system: System, request: Request) -> Evaluation:
         evaluation = DistributionStudy(system, request).evaluate()
         samples = max(estimate.samples for estimate in evaluation.metrics.values())
-        if system.tables["bulk_record"] and samples < (years := count_recorded_years(system)):
+        is_recorded = system.tables["distribution_settings"].bulk_supply == "recorded"
+        if is_recorded and samples < (years := count_recorded_years(system)):
             note = f"Warning: only {samples} of the {years} recorded years were used. Take more samples."
             return replace(evaluation, notes=(*evaluation.notes, note))
         return evaluation
