@@ -2,9 +2,10 @@ site_name: gep
 site_description: Generation expansion planning that prices interruptions by their duration
 
 theme:
-  name: material
-  font: false
-  features: [navigation.sections, content.code.copy]
+  name: readthedocs
+  highlightjs: false
+
+extra_css: [site.css]
 
 nav:
   - Home: index.md

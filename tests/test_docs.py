@@ -1,4 +1,4 @@
-"""The commands and the code in the docs are run, and their links lead somewhere."""
+"""The docs' commands and code run and print what the docs show, and their links lead somewhere."""
 
 import re
 import shlex
@@ -12,14 +12,14 @@ from gep.plugin.registry import registry
 matplotlib.use("agg")
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"```(sh|python)\n(.*?)```", re.DOTALL)
+BLOCK = re.compile(r"```(sh|python|text)\n(.*?)```", re.DOTALL)
 
 
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.stem
 )
 def test_what_a_page_shows_runs(page, run):
-    names = {}
+    names, printed = {}, ""
     try:
         for language, code in BLOCK.findall(page.read_text("utf-8")):
             if language == "python":
@@ -28,6 +28,9 @@ def test_what_a_page_shows_runs(page, run):
                 program, *arguments = shlex.split(line, comments=True)
                 done = run(*arguments)
                 assert (program, done.status) == ("gep", 0), f"{line}\n{done.err}"
+                printed = done.out
+            if language == "text":  # the output of the command before it
+                assert code.split() == printed.split()
     finally:
         registry.cache_clear()
 
