@@ -1,4 +1,4 @@
-"""`benders` on a generated study of 300 units, 20 years and 8 candidates."""
+"""Time the Benders search on a generated study of 300 units, 20 years and 8 candidates."""
 
 import json
 import tempfile
@@ -15,11 +15,10 @@ for limit in ({"metric": "lole", "limit": 3}, {"metric": "lolc", "limit": 3e6, "
         output, seconds, megabytes = run_gep("plan", case, "--json")
     document = json.loads(output)
     report(
-        f"300 units, 20 years, 8 candidates, limit on {limit['metric']}: seconds", seconds, most=300
+        f"300 units, 20 years, 8 candidates, limit on {limit['metric']}: seconds",
+        seconds,
+        maximum=300,
     )
-    report("  peak memory, MB", megabytes, most=2000)
-    report(
-        "  proved gap, %",
-        100 * (1 - document["lower_bound"] / document["plans"][0]["cost"]["total"]),
-        most=1,
-    )
+    report("  peak memory, MB", megabytes, maximum=2000)
+    best_cost = document["plans"][0]["cost"]["total"]
+    report("  optimality gap, %", 100 * (1 - document["lower_bound"] / best_cost), maximum=1)

@@ -1,4 +1,7 @@
-"""Network states a second on one core, against one warm-started HiGHS solve for each."""
+"""Compare DC network state evaluation on one core with one warm-started HiGHS solve per state.
+
+Also time the `pseudo-chronological` evaluator on a generated 400-bus system.
+"""
 
 import json
 import tempfile
@@ -6,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from generated import meshed_system
-from harness import best_seconds, report, run_gep
+from harness import report, run_gep, time_fastest_run
 from peers.highs_states import HighsJudge
 
 import gep
@@ -14,21 +17,28 @@ from gep.power.adequacy.outages import Components
 from gep.power.system.system import SystemBuilder
 
 
-def compare_with_highs(name, least):
+def compare_with_highs(name, min_speed_up):
+    """Report the states evaluated per second by HiGHS, and gep's speed-up, on a bundled case."""
     case = gep.read_case(name).with_settings(network="dc")
-    system, random = SystemBuilder(case).system(1), np.random.default_rng(0)
-    chance, peer = Components.build(system).unavailability, HighsJudge(system)
+    system = SystemBuilder(case).system(1)
+    unavailability = Components.build(system).unavailability
+    peer = HighsJudge(system)
+    random = np.random.default_rng(0)
+    # A state is an outage flag for each component, and an hour of the year.
     states = [
-        ((random.random(len(chance)) < chance).astype(int), random.integers(system.hours))
+        (
+            (random.random(len(unavailability)) < unavailability).astype(int),
+            random.integers(system.hours),
+        )
         for _ in range(3_000)
     ]
-    theirs = len(states) / best_seconds(
-        lambda: [peer.least_curtailment_mw(*state) for state in states]
+    peer_rate = len(states) / time_fastest_run(
+        lambda: [peer.min_curtailment_mw(*state) for state in states]
     )
     options = {"evaluator": "non-sequential", "samples": 400_000, "workers": 1, "cache": False}
-    ours = options["samples"] / best_seconds(lambda: gep.evaluate(case, **options))
-    report(f"{name}: HiGHS, states a second", theirs)
-    report("  non-sequential, over that", ours / theirs, least=least)
+    gep_rate = options["samples"] / time_fastest_run(lambda: gep.evaluate(case, **options))
+    report(f"{name}: HiGHS, states per second", peer_rate)
+    report("  speed-up of non-sequential", gep_rate / peer_rate, minimum=min_speed_up)
 
 
 compare_with_highs("mrts-areas", 10)
@@ -42,4 +52,4 @@ lolp = json.loads(output)["metrics"]["lolp"]
 report(
     f"400 buses, β = 5% (LOLP {lolp['value']:.2g}, {lolp['samples']:,} states), seconds", seconds
 )
-report("  peak memory, MB", megabytes, most=2000)
+report("  peak memory, MB", megabytes, maximum=2000)

@@ -1,24 +1,30 @@
-"""`sequential` with storage against assetra, and how it grows with the fleet and the samples."""
+"""Measure how the `sequential` evaluator scales with the number of units and of samples.
 
-from harness import best_seconds, report, run_gep, run_peer
+Also compare its speed with assetra's on a system with storage.
+"""
+
+from harness import report, run_gep, run_peer, time_fastest_run
 
 import gep
 from gep.schema.columns import list_given_cells
 
-# First, because a child process starts with the peak memory of its parent.
-few, many = (
+small_run_mb, large_run_mb = (
     run_gep("evaluate", "rts79", "--metrics", "lolc", "--samples", n, "--no-cache")[2]
     for n in (100_000, 3_100_000)
 )
-report("Memory for each further sample, bytes (its annual value is 8)", (many - few) * 2**20 / 3e6)
+report(
+    "Memory per additional sample, bytes (its annual value takes 8)",
+    (large_run_mb - small_run_mb) * 2**20 / 3e6,
+)
 
 case = gep.read_case("rts79")
 units = [list_given_cells(unit) for unit in case.units]
 
 
-def seconds_a_year(case, years, metrics="lole,eens,lolc"):
+def time_one_year(case, years, metrics="lole,eens,lolc"):
+    """Return the seconds per simulated year on one core."""
     return (
-        best_seconds(
+        time_fastest_run(
             lambda: gep.evaluate(case, metrics=metrics, samples=years, workers=1, cache=False)
         )
         / years
@@ -39,14 +45,15 @@ peer = run_peer(
     {
         "load_mw": (case.load.values[0] * case.peak_mw(1)).tolist(),
         "units": [(u.capacity_mw, u.unavailability) for u in case.units for _ in range(u.count)],
-        "stores": [(100, 400, 0.85)] * 2,
+        "storage": [(100, 400, 0.85)] * 2,
     },
 )
-ours = 1 / seconds_a_year(case.with_tables(units=[*units, battery]), 100_000)
-report("RTS-79 with two stores: assetra, years a second", peer["years_per_s"])
-report("  sequential on one core, over that", ours / peer["years_per_s"], least=50)
+gep_rate = 1 / time_one_year(case.with_tables(units=[*units, battery]), 100_000)
+report("RTS-79 with two storage units: assetra, years per second", peer["years_per_s"])
+report("  speed-up of sequential on one core", gep_rate / peer["years_per_s"], minimum=50)
 
-# The larger system's peak gives it about the same LOLE, and so as many interruptions to walk.
+# This peak load gives the larger system about the same loss-of-load expectation (LOLE), and so
+# about as many interruptions to simulate.
 larger = case.with_tables(units=[u | {"count": 10 * u["count"]} for u in units]).with_settings(
     peak_mw=31_700
 )
@@ -55,5 +62,5 @@ report(
     gep.evaluate(larger, evaluator="analytic", metrics="lole")["lole"].value,
 )
 for metrics, years in (("lole,eens,lolc", 20_000), ("lole,eens,lolc,production_cost", 2_000)):
-    ratio = seconds_a_year(larger, years, metrics) / seconds_a_year(case, 5 * years, metrics)
-    report(f"  time for a year, over RTS-79's ({metrics})", ratio, most=12)
+    ratio = time_one_year(larger, years, metrics) / time_one_year(case, 5 * years, metrics)
+    report(f"  time relative to RTS-79 ({metrics})", ratio, maximum=12)

@@ -1,8 +1,8 @@
-"""The sequential evaluator and the whole plan, against riskmodels on the same system."""
+"""Time the `sequential` evaluator and a whole planning study against riskmodels on RTS-79."""
 
 import tempfile
 
-from harness import best_seconds, report, run_gep, run_peer
+from harness import report, run_gep, run_peer, time_fastest_run
 
 import gep
 
@@ -14,29 +14,37 @@ units = [
 ]
 load_mw = (case.load.values[0] * case.peak_mw(1)).tolist()
 peer = run_peer("riskmodels==2.3.0", "riskmodels_years.py", {"units": units, "load_mw": load_mw})
-report(f"riskmodels, years a second (its LOLE: {peer['lole']:.1f} h/yr)", peer["years_per_s"])
+report(f"riskmodels, years per second (its LOLE: {peer['lole']:.1f} h/yr)", peer["years_per_s"])
 
 
-def years_per_s(metrics, years, workers):
+def measure_rate(metrics, years, workers):
+    """Return the simulated years per second."""
     options = {"metrics": metrics, "samples": years, "workers": workers, "cache": False}
-    return years / best_seconds(lambda: gep.evaluate(case, **options))
+    return years / time_fastest_run(lambda: gep.evaluate(case, **options))
 
 
-one, two = (years_per_s("lole,eens,lolf,lolc", 300_000, workers) for workers in (1, 2))
-with_production = years_per_s("lole,eens,lolf,lolc,production_cost", 15_000, 1)
-report("gep, years a second on one core, LOLC by bus and class", one)
-report("  over riskmodels", one / peer["years_per_s"], least=15)
+one_core, two_cores = (measure_rate("lole,eens,lolf,lolc", 300_000, workers) for workers in (1, 2))
+with_production = measure_rate("lole,eens,lolf,lolc,production_cost", 15_000, 1)
+report("gep, years per second on one core, LOLC by bus and class", one_core)
+report("  speed-up over riskmodels", one_core / peer["years_per_s"], minimum=15)
 report(
-    "  with production sampled too, over riskmodels",
+    "  speed-up over riskmodels, with production cost also sampled",
     with_production / peer["years_per_s"],
-    least=1.5,
+    minimum=1.5,
 )
-report("  two cores over one", two / one, least=1.7)
+report("  speed-up of two cores over one", two_cores / one_core, minimum=1.7)
 
-with tempfile.TemporaryDirectory() as empty:
-    _, first_seconds, first_megabytes = run_gep("plan", "rts79-expansion", NUMBA_CACHE_DIR=empty)
-    _, seconds, megabytes = run_gep("plan", "rts79-expansion", NUMBA_CACHE_DIR=empty)
+# The first run starts with an empty kernel cache, so it includes compilation.
+with tempfile.TemporaryDirectory() as kernel_cache:
+    _, first_seconds, first_megabytes = run_gep(
+        "plan", "rts79-expansion", NUMBA_CACHE_DIR=kernel_cache
+    )
+    _, seconds, megabytes = run_gep("plan", "rts79-expansion", NUMBA_CACHE_DIR=kernel_cache)
 report("gep plan rts79-expansion, seconds", seconds)
-report("  over riskmodels' 200,000 years", seconds * peer["years_per_s"] / 200_000, most=1)
-report("  peak memory, MB", max(megabytes, first_megabytes), most=1000)
-report("  compiling on the first run, seconds", first_seconds - seconds, most=30)
+report(
+    "  time relative to 200,000 years in riskmodels",
+    seconds * peer["years_per_s"] / 200_000,
+    maximum=1,
+)
+report("  peak memory, MB", max(megabytes, first_megabytes), maximum=1000)
+report("  compilation on the first run, seconds", first_seconds - seconds, maximum=30)

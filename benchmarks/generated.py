@@ -1,4 +1,7 @@
-"""Seeded random studies, for the benchmarks and the tests."""
+"""Seeded random cases for the benchmarks and the tests.
+
+A case depends on the order of the random draws, so reordering them changes every result.
+"""
 
 import numpy as np
 
@@ -6,7 +9,8 @@ import gep
 from gep.schema.columns import list_given_cells
 
 
-def _plant(random, name, capacity_mw, cost_per_mwh):
+def _draw_unit(random, name, capacity_mw, cost_per_mwh):
+    """Return a row of the units table, with random outage data, fixed cost and emission rate."""
     return {
         "name": name,
         "capacity_mw": capacity_mw,
@@ -18,8 +22,8 @@ def _plant(random, name, capacity_mw, cost_per_mwh):
     }
 
 
-def _on_rts_load(study, units, **tables):
-    """The RTS-79 load shape, consumers and damage costs, under other plant."""
+def _build_on_rts_load(study, units, **tables):
+    """Return a case with the given units and the RTS-79 load shape, consumers and damage costs."""
     tables = {"fuels": [], "heat_rates": []} | tables
     return (
         gep.read_case("rts79")
@@ -29,41 +33,44 @@ def _on_rts_load(study, units, **tables):
 
 
 def small_study(seed, years=6, candidates=3, max_units=6):
-    """Each of the constraints of a real study is in about a third of them."""
+    """Return a thermal expansion study that is small enough for the `exact` search.
+
+    Each optional constraint or setting of a real study appears in about a third of the seeds.
+    """
     random = np.random.default_rng(seed)
 
     def sometimes(**cells):
+        """Return the cells with probability 0.35, and otherwise none."""
         return cells if random.random() < 0.35 else {}
 
-    first = 2030
+    first_year = 2030
     units = [
-        _plant(random, f"unit {i}", round(random.uniform(30, 90), 1), random.uniform(15, 90))
+        _draw_unit(random, f"unit {i}", round(random.uniform(30, 90), 1), random.uniform(15, 90))
         | {"count": 2}
         for i in range(5)
     ]
     peak_mw = 0.76 * sum(2 * unit["capacity_mw"] for unit in units)
-    units[0] |= sometimes(retirement_year=first + years // 2)
+    units[0] |= sometimes(retirement_year=first_year + years // 2)
     units[1] |= {"fuel": "gas", "heat_rate_curve": "steam", "variable_cost_per_mwh": 2}
-    new = []
+    candidate_rows = []
     for index in range(candidates):
         cost = random.uniform(15, 90)
-        new.append(
-            _plant(random, f"new {index}", round(random.uniform(40, 110)), cost)
+        candidate_rows.append(
+            _draw_unit(random, f"new {index}", round(random.uniform(40, 110)), cost)
             | {"investment_per_kw": round(random.uniform(0.8, 1.2) * (2600 - 22 * cost))}
             | {"life_years": 25, "max_units": max_units}
             | sometimes(max_units_per_year=2)
         )
-    new[0] |= sometimes(earliest_year=first + 1) | sometimes(lead_time_years=2)
-    new[1] |= sometimes(life_years=max(2, years // 2), investment_per_kw=150) | sometimes(
-        latest_year=first + years - 2
-    )
+    candidate_rows[0] |= sometimes(earliest_year=first_year + 1) | sometimes(lead_time_years=2)
+    candidate_rows[1] |= sometimes(life_years=max(2, years // 2), investment_per_kw=150)
+    candidate_rows[1] |= sometimes(latest_year=first_year + years - 2)
     if candidates > 2:
-        new[2] |= sometimes(requires="new 1")
+        candidate_rows[2] |= sometimes(requires="new 1")
         if random.random() < 0.35:
-            new[0]["exclusive_group"] = new[2]["exclusive_group"] = "site"
+            candidate_rows[0]["exclusive_group"] = candidate_rows[2]["exclusive_group"] = "site"
     study = {
         "currency": "USD",
-        "first_year": first,
+        "first_year": first_year,
         "years": years,
         "peak_mw": peak_mw,
         "load_growth": round(random.uniform(0.02, 0.07), 3),
@@ -78,16 +85,16 @@ def small_study(seed, years=6, candidates=3, max_units=6):
         [{"metric": "lolc", "limit": 2e6, "growth": 0.05, "risk": 0.1}],
         [
             {"metric": "lole", "limit": 8},
-            {"metric": "lole", "limit": 4, "first_year": first + years - 1},
+            {"metric": "lole", "limit": 4, "first_year": first_year + years - 1},
         ],
         [{"metric": "eens", "limit": 300}, {"metric": "reserve_margin", "limit": 0.25}],
         [{"metric": "lolf", "limit": 2}],
     ][seed % 4]
     rts = gep.read_case("rts79")
-    case = _on_rts_load(
+    case = _build_on_rts_load(
         study,
         units,
-        candidates=new,
+        candidates=candidate_rows,
         limits=limits,
         fuels=[{"name": "gas", "price_per_mmbtu": 4, **sometimes(escalation=0.05)}],
         heat_rates=[
@@ -95,10 +102,15 @@ def small_study(seed, years=6, candidates=3, max_units=6):
             for p in rts.heat_rates
             if p.curve == "coal 155"
         ],
-        committed=[{"year": first + 1, "candidate": "new 1"}] if random.random() < 0.35 else [],
-        forecast=[{"year": first + 1, "peak_mw": 1.1 * peak_mw}] if random.random() < 0.35 else [],
+        committed=[{"year": first_year + 1, "candidate": "new 1"}]
+        if random.random() < 0.35
+        else [],
+        forecast=[{"year": first_year + 1, "peak_mw": 1.1 * peak_mw}]
+        if random.random() < 0.35
+        else [],
     )
-    if random.random() < 0.35:  # a cap that binds if the last year's growth is met by dirty plant
+    if random.random() < 0.35:
+        # This cap binds if high-emission units meet the load growth up to the last year.
         emitted = gep.evaluate(case, evaluator="analytic", metrics="emissions")["emissions"].value
         cap = {"metric": "emissions", "limit": 1.35 * emitted}
         case = case.with_tables(limits=[*limits, cap])
@@ -106,53 +118,67 @@ def small_study(seed, years=6, candidates=3, max_units=6):
 
 
 def flexible_study(seed, years=4, max_units=4):
-    """A reservoir, stores, wind and sun beside thermal plant, often under an emission cap."""
-    random, first, hour = np.random.default_rng(seed), 2030, np.arange(8736)
+    """Return an expansion study with thermal units, reservoir hydro, storage, and wind or solar.
+
+    About 60% of the seeds have an emission cap.
+    """
+    random = np.random.default_rng(seed)
+    first_year = 2030
+    hour = np.arange(8736)
 
     def sometimes(**cells):
+        """Return the cells with probability 0.35, and otherwise none."""
         return cells if random.random() < 0.35 else {}
 
-    def store(name, capacity_mw):
+    def draw_storage(name, capacity_mw):
         size = {"storage_mwh": capacity_mw * int(random.integers(2, 7)), "emission_t_per_mwh": 0}
         efficiency = round(random.uniform(0.7, 0.95), 2)
-        return _plant(random, name, capacity_mw, 0.5) | size | {"round_trip_efficiency": efficiency}
+        return (
+            _draw_unit(random, name, capacity_mw, 0.5)
+            | size
+            | {"round_trip_efficiency": efficiency}
+        )
 
-    def clean(name, capacity_mw, **cells):
-        return _plant(random, name, capacity_mw, 1) | {"emission_t_per_mwh": 0} | cells
+    def draw_clean_unit(name, capacity_mw, **cells):
+        return _draw_unit(random, name, capacity_mw, 1) | {"emission_t_per_mwh": 0} | cells
 
     units = [
-        _plant(random, f"unit {i}", round(random.uniform(30, 80)), random.uniform(20, 140))
+        _draw_unit(random, f"unit {i}", round(random.uniform(30, 80)), random.uniform(20, 140))
         | {"count": 2}
         for i in range(4)
     ]
-    units[0] |= sometimes(retirement_year=first + years // 2)
+    units[0] |= sometimes(retirement_year=first_year + years // 2)
     units[1] |= sometimes(maintenance_weeks=3)
-    units += [clean("dam", 40, count=2, energy_limit="dam"), store("pumps", 20)]
+    units += [draw_clean_unit("dam", 40, count=2, energy_limit="dam"), draw_storage("pumps", 20)]
     peak_mw = 0.8 * sum(unit["capacity_mw"] * unit.get("count", 1) for unit in units)
     renewable = random.choice(["wind", "solar"])
-    new = [
-        (_plant(random, "new gas", 50, random.uniform(50, 90)), 800),
-        (clean("new farm", 60, profile=str(renewable)), 1300 if renewable == "wind" else 700),
-        (store("new store", 25), 500)
+    candidate_rows = [
+        (_draw_unit(random, "new gas", 50, random.uniform(50, 90)), 800),
+        (
+            draw_clean_unit("new farm", 60, profile=str(renewable)),
+            1300 if renewable == "wind" else 700,
+        ),
+        (draw_storage("new store", 25), 500)
         if seed % 3
-        else (clean("new dam", 40, energy_limit="dam"), 2200),
+        else (draw_clean_unit("new dam", 40, energy_limit="dam"), 2200),
     ]
     days = [(1, 120), (121, 250), (251, 364)]
-    study = {"currency": "USD", "first_year": first, "years": years, "peak_mw": peak_mw}
+    study = {"currency": "USD", "first_year": first_year, "years": years, "peak_mw": peak_mw}
     study |= {"load_growth": round(random.uniform(0.03, 0.07), 3), "discount_rate": 0.08}
     study |= sometimes(storage_dispatch="reliability") if seed % 2 else {}
-    gusts = np.repeat(random.beta(1.2, 2.2, len(hour) // 6), 6)
-    sun = np.maximum(-np.cos(2 * np.pi * hour / 24), 0) * np.repeat(random.uniform(0.3, 1, 364), 24)
-    case = _on_rts_load(
+    wind = np.repeat(random.beta(1.2, 2.2, len(hour) // 6), 6)
+    clear_sky = np.maximum(-np.cos(2 * np.pi * hour / 24), 0)
+    solar = clear_sky * np.repeat(random.uniform(0.3, 1, 364), 24)
+    case = _build_on_rts_load(
         study,
         units,
         candidates=[
             plant
             | {"investment_per_kw": round(capital * random.uniform(0.7, 1.3))}
             | {"life_years": 25, "max_units": max_units}
-            for plant, capital in new
+            for plant, capital in candidate_rows
         ],
-        profiles={"wind": gusts.round(3), "solar": sun.round(3)},
+        profiles={"wind": wind.round(3), "solar": solar.round(3)},
         energy_limits=[
             {"name": "dam", "first_day": a, "last_day": b, "dispatch": "peak-shaving"}
             | {"energy_mwh": round(40 * 24 * (b - a + 1) * random.uniform(0.15, 0.6))}
@@ -168,10 +194,13 @@ def flexible_study(seed, years=4, max_units=4):
 
 
 def large_study(limit, units=300, years=20, seed=1):
-    """Every unit differs, and eight candidates run from base load to peaking."""
+    """Return a study of distinct units and eight candidates, from base load to peaking.
+
+    `limit` is the only row of its limits table.
+    """
     random = np.random.default_rng(seed)
-    fleet = [
-        _plant(
+    existing = [
+        _draw_unit(
             random,
             f"unit {i}",
             round(
@@ -183,20 +212,21 @@ def large_study(limit, units=300, years=20, seed=1):
         )
         for i in range(units)
     ]
-    for unit in fleet[: units // 10]:
+    for unit in existing[: units // 10]:
         unit["retirement_year"] = 2030 + int(random.integers(2, years))
-    kinds = zip(
+    # Each candidate has a size in MW, a variable cost per MWh and an investment per kW.
+    technologies = zip(
         (600, 400, 450, 300, 250, 150, 100, 50),
         (12, 24, 38, 45, 55, 72, 85, 100),
         (4300, 3000, 1900, 1500, 1150, 800, 680, 600),
         strict=True,
     )
-    new = [
-        _plant(random, f"new {mw} MW", mw, cost)
+    candidate_rows = [
+        _draw_unit(random, f"new {mw} MW", mw, cost)
         | {"investment_per_kw": capital, "life_years": 30, "max_units_per_year": 6}
-        for mw, cost, capital in kinds
+        for mw, cost, capital in technologies
     ]
-    peak_mw = round(0.88 * sum(unit["capacity_mw"] for unit in fleet))
+    peak_mw = round(0.88 * sum(unit["capacity_mw"] for unit in existing))
     study = {
         "name": "Generated",
         "currency": "USD",
@@ -205,22 +235,27 @@ def large_study(limit, units=300, years=20, seed=1):
         "peak_mw": peak_mw,
     }
     study |= {"load_growth": 0.025, "discount_rate": 0.07, "load_uncertainty": 0.01}
-    return _on_rts_load(study, fleet, candidates=new, limits=[limit])
+    return _build_on_rts_load(study, existing, candidates=candidate_rows, limits=[limit])
 
 
 def meshed_system(buses=400, seed=1, stress=1.0):
-    """Buses in a plane, each joined to its nearest; ratings leave a margin over the usual flows."""
+    """Return a meshed DC network of random buses in a plane, each joined to its nearest ones.
+
+    The branch ratings leave a margin over the flows at peak load with no outages. A `stress` above
+    1 raises the load and lowers the ratings.
+    """
     from gep.power.network.dc_flow import build_network
 
     random = np.random.default_rng(seed)
-    places = random.random((buses, 2))
-    distance = np.linalg.norm(places[:, None] - places, axis=2)
+    coordinates = random.random((buses, 2))
+    distance = np.linalg.norm(coordinates[:, None] - coordinates, axis=2)
+    # A spanning tree keeps the network connected, and links to the two nearest buses mesh it.
     ends = {(int(np.argmin(distance[bus, :bus])), bus) for bus in range(1, buses)}
     ends |= {
         (min(a, b), max(a, b)) for a in range(buses) for b in np.argsort(distance[a])[1:3].tolist()
     }
     units = [
-        _plant(random, f"unit {i}", round(random.uniform(50, 400)), 30)
+        _draw_unit(random, f"unit {i}", round(random.uniform(50, 400)), 30)
         | {"bus": f"{random.integers(buses):04}"}
         for i in range(buses // 2)
     ]
@@ -237,11 +272,12 @@ def meshed_system(buses=400, seed=1, stress=1.0):
         | {"failure_rate_per_year": 0.4, "mttr_h": 10}
         for a, b in sorted(ends)
     ]
-    case = _on_rts_load(
+    case = _build_on_rts_load(
         {"name": "Generated", "currency": "USD", "peak_mw": peak_mw, "network": "dc"},
         units,
         buses=[
-            {"bus": f"{bus:04}", "area": f"area {int(3 * x)}"} for bus, (x, _) in enumerate(places)
+            {"bus": f"{bus:04}", "area": f"area {int(3 * x)}"}
+            for bus, (x, _) in enumerate(coordinates)
         ],
         branches=branches,
         consumers=[
@@ -266,13 +302,18 @@ def meshed_system(buses=400, seed=1, stress=1.0):
 
 
 def radial_network(sections, load_points, feeders, ties, seed=1):
-    """Feeders that branch at random, with switches of every kind and ties of limited capacity."""
+    """Return a distribution case of randomly branching feeders, with the given element counts.
+
+    It has breakers, fuses, disconnectors, and ties of limited capacity.
+    """
     random, rbts = np.random.default_rng(seed), gep.read_case("rbts-bus2")
     rows = []
     for index in range(sections):
-        feeder, place = index % feeders, index // feeders
+        feeder, position = index % feeders, index // feeders
         parent = (
-            feeder + feeders * int(random.integers(max(0, place - 4), place)) if place else None
+            feeder + feeders * int(random.integers(max(0, position - 4), position))
+            if position
+            else None
         )
         switch = (
             "breaker" if parent is None else random.choice(["fuse", "disconnect", "disconnect", ""])
@@ -289,7 +330,7 @@ def radial_network(sections, load_points, feeders, ties, seed=1):
             | ({"transformer": "transformer"} if random.random() < 0.4 else {})
         )
 
-    def node():
+    def draw_node():
         return f"n{random.integers(sections)}"
 
     return rbts.with_tables(
@@ -298,7 +339,7 @@ def radial_network(sections, load_points, feeders, ties, seed=1):
         load_points=[
             {
                 "name": f"p{i}",
-                "node": node(),
+                "node": draw_node(),
                 "customers": int(random.integers(1, 200)),
                 "class": "residential",
             }
@@ -308,8 +349,8 @@ def radial_network(sections, load_points, feeders, ties, seed=1):
         ties=[
             {
                 "name": f"t{i}",
-                "node_a": node(),
-                "node_b": node(),
+                "node_a": draw_node(),
+                "node_b": draw_node(),
                 "capacity_mw": random.uniform(0, 3),
             }
             for i in range(ties)

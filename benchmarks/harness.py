@@ -1,4 +1,4 @@
-"""What the benchmarks share: timing, peers in environments of their own, and the verdicts."""
+"""Shared benchmark functions: time a call, run gep or a peer tool, and print a measurement."""
 
 import json
 import os
@@ -11,9 +11,23 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 
+# A child's `ru_maxrss` includes its parent's memory at the fork, and a benchmark script can hold
+# hundreds of MB. This small program therefore starts the command in a fresh process. It writes the
+# command's wall seconds and peak memory, in kB, to the file named by its first argument.
+_LAUNCHER = """
+import resource, subprocess, sys, time
 
-def best_seconds(function, repeats=3):
-    """The quickest of a few runs, after one that warms the caches."""
+started = time.perf_counter()
+status = subprocess.call(sys.argv[2:])
+seconds = time.perf_counter() - started
+with open(sys.argv[1], "w") as file:
+    print(seconds, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=file)
+sys.exit(status)
+"""
+
+
+def time_fastest_run(function, repeats=3):
+    """Return the seconds of the fastest of `repeats` calls, after one call to warm the caches."""
     function()
     times = []
     for _ in range(repeats):
@@ -24,45 +38,61 @@ def best_seconds(function, repeats=3):
 
 
 def run_peer(requirement, script, arguments):
-    """Run a script of peers/ beside a package whose pins clash with ours. JSON in, JSON out."""
-    home = ROOT / f".venv-{requirement.partition('=')[0]}"
-    python = home / ("Scripts" if os.name == "nt" else "bin") / "python"
-    if not (home / "installed").exists():
-        venv.create(home, with_pip=True)
+    """Run a script in peers/ with `arguments` as JSON input, and return its parsed JSON output.
+
+    The pip `requirement` is installed in its own virtual environment, because the peer tools pin
+    versions that conflict with gep's.
+    """
+    venv_folder = ROOT / f".venv-{requirement.partition('=')[0]}"
+    python = venv_folder / ("Scripts" if os.name == "nt" else "bin") / "python"
+    if not (venv_folder / "installed").exists():
+        venv.create(venv_folder, with_pip=True)
         subprocess.run([python, "-m", "pip", "install", "-q", requirement], check=True)
-        (home / "installed").touch()
-    done = subprocess.run(
+        (venv_folder / "installed").touch()
+    process = subprocess.run(
         [python, "-W", "ignore", Path(__file__).parent / "peers" / script],
         input=json.dumps(arguments),
         stdout=subprocess.PIPE,
         text=True,
         check=True,
     )
-    return json.loads(done.stdout.splitlines()[-1])
+    return json.loads(process.stdout.splitlines()[-1])
 
 
 def run_gep(*arguments, **environment):
-    """Run the command in a scratch folder: its output, wall seconds and peak megabytes (POSIX)."""
+    """Run a gep command in a scratch folder, with an empty evaluation cache (Linux only).
+
+    Keyword arguments set environment variables. Return the standard output, the wall time in
+    seconds, and the peak resident memory of the command's largest process in MB.
+    """
+    arguments = [str(argument) for argument in arguments]
     with tempfile.TemporaryDirectory() as folder:
-        started = time.perf_counter()
-        process = subprocess.Popen(
-            [sys.executable, "-m", "gep", *map(str, arguments)],
+        usage_file = Path(folder) / "usage.txt"
+        process = subprocess.run(
+            [sys.executable, "-c", _LAUNCHER, usage_file, sys.executable, "-m", "gep", *arguments],
             cwd=folder,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             env=os.environ | {"GEP_CACHE_DIR": folder} | environment,
+            check=False,
         )
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise SystemExit(f"gep {' '.join(map(str, arguments))} failed")
-        return output, time.perf_counter() - started, usage.ru_maxrss / 1024
+        if process.returncode:
+            raise SystemExit(f"gep {' '.join(arguments)} failed")
+        seconds, kilobytes = map(float, usage_file.read_text().split())
+    return process.stdout, seconds, kilobytes / 1024
 
 
-def report(what, value, least=None, most=None):
-    target = f"at least {least}" if least is not None else f"at most {most}"
-    met = (least is None or value >= least) and (most is None or value <= most)
-    verdict = (
-        "" if least is None and most is None else f"  ({target}: {'met' if met else 'MISSED'})"
-    )
-    print(f"{what:<68}{value:>14,.{0 if abs(value) >= 100 else 3}f}{verdict}", flush=True)
+def report(label, value, minimum=None, maximum=None):
+    """Print a measured value and, if a bound is given, whether it is within the expected range."""
+    decimals = 0 if abs(value) >= 100 else 3
+    line = f"{label:<68}{value:>14,.{decimals}f}"
+    bounds = []
+    if minimum is not None:
+        bounds.append(f"at least {minimum}")
+    if maximum is not None:
+        bounds.append(f"at most {maximum}")
+    if bounds:
+        is_within = (minimum is None or value >= minimum) and (maximum is None or value <= maximum)
+        position = "within" if is_within else "outside"
+        line += f"  ({position} the expected range: {' and '.join(bounds)})"
+    print(line, flush=True)

@@ -1,4 +1,8 @@
-"""Five ways to the same indices of RTS-79."""
+"""Estimate the same reliability indices of RTS-79 with five evaluators.
+
+The indices are the loss-of-load expectation (LOLE), the expected energy not supplied (EENS) and the
+loss-of-load frequency (LOLF). Sampling stops at a coefficient of variation, `beta`, of 5%.
+"""
 
 import gep
 

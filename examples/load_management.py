@@ -1,4 +1,7 @@
-"""What is it worth to move a tenth of one area's peak load to the night, or to Saturday?"""
+"""Compare three load management programmes that each shift 10% of one area's weekday peak load.
+
+The load moves to the night, to the morning or to Saturday.
+"""
 
 import gep
 

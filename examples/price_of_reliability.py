@@ -1,4 +1,7 @@
-"""What does each tightening of the limit on risk cost, for each MWh that it saves?"""
+"""Tighten the risk limit in steps, and find each step's cost per MWh of unserved energy avoided.
+
+The risk is the maximum probability that a year's interruption cost exceeds its limit.
+"""
 
 import gep
 

@@ -1,4 +1,7 @@
-"""Where should a unit go? Bus 7 is the cheaper site, but it exports through one full line."""
+"""Choose the bus for a new unit, with and without the transmission network.
+
+Bus 7 is the cheaper site, but it exports through a single congested line.
+"""
 
 import gep
 

@@ -1,4 +1,4 @@
-"""Install gep as a user would, outside the checkout, and run it from a read-only install."""
+"""Install gep as a user would, outside the checkout, and run it from a read-only installation."""
 
 import json
 import os
@@ -23,14 +23,19 @@ EVALUATORS = {
 
 
 def check(home: Path) -> None:
+    """Check the wheel, two plugins and an installation from a git URL, in the folder `home`."""
     venv.create(home / "env", with_pip=True)
     scripts = home / "env" / ("Scripts" if os.name == "nt" else "bin")
-    own = {"GEP_CACHE_DIR": str(home / "evaluations"), "XDG_CACHE_HOME": str(home / "cache")}
+    cache_variables = {
+        "GEP_CACHE_DIR": str(home / "evaluations"),
+        "XDG_CACHE_HOME": str(home / "cache"),
+    }
     environment = {
         k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "NUMBA_CACHE_DIR")
-    } | own
+    } | cache_variables
 
     def run(program, *arguments):
+        """Run a program of the new virtual environment, and return its standard output."""
         command = [str(scripts / program), *map(str, arguments)]
         return subprocess.run(
             command, cwd=home, env=environment, check=True, stdout=subprocess.PIPE, text=True
@@ -39,13 +44,15 @@ def check(home: Path) -> None:
     def pip(*arguments):
         run("python", "-m", "pip", "--disable-pip-version-check", *arguments, "-q")
 
-    def plan_a_study(how):
+    def check_installation(source):
+        """Check the plugins, the cases and a study, and that gep writes nothing to its packages."""
         site = Path(run("python", "-c", "import gep; print(gep.__path__[0])").strip()).parent
         assert home in site.parents, site
-        # Permissions do not bind root, so a file stands where each cache folder would go.
+        # Root ignores permissions, so block each __pycache__ folder with a file of that name.
         packages = [init.parent for init in site.glob("gep*/**/__init__.py")]
         for package in packages:
-            shutil.rmtree(package / "__pycache__", ignore_errors=True)  # left by an earlier run
+            # An earlier run may have left the folder.
+            shutil.rmtree(package / "__pycache__", ignore_errors=True)
             (package / "__pycache__").touch()
         before = set(site.glob("gep*/**/*"))
         plugins = json.loads(run("gep", "plugins", "--json"))["plugins"]
@@ -53,14 +60,14 @@ def check(home: Path) -> None:
         assert {item["name"] for plugin in plugins for item in plugin["provides"]} >= EVALUATORS
         cases = {case["name"] for case in json.loads(run("gep", "cases", "--json"))["cases"]}
         assert cases == {origin.parent.name for origin in ROOT.glob("cases/gep_cases/*/ORIGIN.md")}
-        plans = json.loads(run("gep", "plan", "rts79-expansion", "--json", "-o", "results.xlsx"))[
-            "plans"
-        ]
+        output = run("gep", "plan", "rts79-expansion", "--json", "-o", "results.xlsx")
+        plans = json.loads(output)["plans"]
+        # The best plan must cost at least 4% less than the thesis's optimum.
         assert plans[0]["cost"]["total"] < 0.96 * 3_635.1e6
         assert set(site.glob("gep*/**/*")) == before
         for package in packages:
             (package / "__pycache__").unlink()
-        print(f"{how}: a study is planned from a read-only install")
+        print(f"{source}: planned a study from a read-only installation")
 
     subprocess.run(["git", "clone", "-q", str(ROOT), str(home / "clone")], check=True)
     pip("wheel", "--no-deps", "-w", "dist", home / "clone")
@@ -70,21 +77,21 @@ def check(home: Path) -> None:
         assert "gep/py.typed" in archive.namelist()
     pip("install", "--no-compile", wheel)
     environment["PYTHONDONTWRITEBYTECODE"] = "1"
-    plan_a_study("wheel")
+    check_installation("wheel")
 
     run("gep", "new-plugin", "fresh")
     pip("install", home / "fresh", home / "clone" / "examples" / "land_plugin")
     for evaluator in ("fresh", "snapshots"):
-        lole = json.loads(run("gep", "evaluate", "rts79", "--evaluator", evaluator, "--json"))[
-            "metrics"
-        ]["lole"]
+        output = run("gep", "evaluate", "rts79", "--evaluator", evaluator, "--json")
+        lole = json.loads(output)["metrics"]["lole"]
+        # The reference is the analytic loss-of-load expectation of RTS-79, in h/yr.
         assert abs(lole["value"] - 9.394175) <= 4 * lole["std_error"] + 1e-6
-    print("a new plugin and the example install, and are found")
+    print("plugins: installed and ran a new plugin and the example plugin")
 
     pip("uninstall", "-y", "gep-planner")
     pip("install", "--no-compile", f"git+{(home / 'clone').as_uri()}")
-    environment["GEP_CACHE_DIR"] = str(home / "another store")
-    plan_a_study("git URL")
+    environment["GEP_CACHE_DIR"] = str(home / "other evaluations")
+    check_installation("git URL")
 
 
 if __name__ == "__main__":

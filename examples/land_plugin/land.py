@@ -1,4 +1,7 @@
-"""New plant takes land, which is limited and has a rent."""
+"""An example policy plugin: new units occupy land, which is limited and has a rent.
+
+It adds two input tables, a cost and a constraint in the planning model, and a report sheet.
+"""
 
 import pandas as pd
 
@@ -7,35 +10,47 @@ from gep.plugin import Policy, Record, Table, column, hookimpl
 
 
 class LandUse(Record):
-    candidate: str = column("What takes the land.", refers_to="candidates.name")
-    hectares: float = column("For one unit.", unit="ha", ge=0)
+    """A row of the land_use table."""
+
+    candidate: str = column("The candidate that occupies the land.", refers_to="candidates.name")
+    hectares: float = column("Land occupied by one unit.", unit="ha", ge=0)
 
 
 class LandSettings(Record):
-    land_available_ha: float | None = column("For all new plant together.", None, unit="ha", ge=0)
-    land_rent_per_ha_year: float = column("The rent.", 0.0, unit="currency/ha/yr", ge=0)
+    """The settings in the land_settings table."""
+
+    land_available_ha: float | None = column(
+        "Land available to all new units together.", None, unit="ha", ge=0
+    )
+    land_rent_per_ha_year: float = column(
+        "Annual rent of the land in use.", 0.0, unit="currency/ha/yr", ge=0
+    )
 
 
 class LandLimit(Policy):
+    """A policy that charges rent on the land in use each year, and limits its area."""
+
     name = "land"
 
     def add_to(self, model):
         settings = model.case.settings("land_settings")
         for year in model.years:
-            used = sum(
-                u.hectares * model.in_service[year, u.candidate]
-                for u in model.case.rows("land_use")
+            used_ha = sum(
+                use.hectares * model.in_service[year, use.candidate]
+                for use in model.case.rows("land_use")
             )
-            model.charge(year, settings.land_rent_per_ha_year * used)
+            model.charge(year, settings.land_rent_per_ha_year * used_ha)
             if settings.land_available_ha is not None:
-                model.constrain(used <= settings.land_available_ha)
+                model.constrain(used_ha <= settings.land_available_ha)
 
 
 @hookimpl
 def gep_tables():
     return [
-        Table("land_use", "The land that each candidate takes.", LandUse, key=("candidate",)),
-        Table("land_settings", "The land that there is.", LandSettings, layout="settings"),
+        Table("land_use", "The land that each candidate occupies.", LandUse, key=("candidate",)),
+        Table(
+            "land_settings", "The land available, and its rent.", LandSettings, layout="settings"
+        ),
     ]
 
 
@@ -46,11 +61,12 @@ def gep_policies(case):
 
 @hookimpl
 def gep_report_sheets(result):
+    """Return a sheet with the hectares that each ranked plan builds on."""
     hectares = {use.candidate: use.hectares for use in result.case.rows("land_use")}
     if not hectares or not isinstance(result, gep.Ranking):
         return {}
-    taken = [
-        (p.name, sum(b.units * hectares.get(b.candidate, 0) for b in p.builds))
-        for p in result.plans
+    rows = [
+        (plan.name, sum(build.units * hectares.get(build.candidate, 0) for build in plan.builds))
+        for plan in result.plans
     ]
-    return {"Land taken": pd.DataFrame(taken, columns=["Plan", "Hectares"])}
+    return {"Land taken": pd.DataFrame(rows, columns=["Plan", "Hectares"])}
