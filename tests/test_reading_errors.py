@@ -1,4 +1,4 @@
-"""Bad input is named by its cell, with a remedy, and all of it in one run."""
+"""Each input error is reported with its cell and a remedy, and all of them in one run."""
 
 import re
 import zipfile
@@ -14,12 +14,14 @@ pytestmark = pytest.mark.xdist_group("reading")
 
 
 def problems(path):
+    """Return the validation errors of a case that must have some."""
     with pytest.raises(gep.InputError) as error:
         gep.check(path)
     return [str(problem) for problem in error.value.problems]
 
 
 def with_cells(*edits):
+    """Return the small case's tables with each (table, row, column, value) edit applied."""
     content = tables()
     for table, row, column, value in edits:
         content[table][row][column] = value
@@ -77,7 +79,7 @@ def test_one_mistake_gives_one_message(tmp_path, edit, message):
     assert re.match(message, problem)
 
 
-def test_all_mistakes_come_in_one_run_with_status_2(run, tmp_path):
+def test_all_mistakes_are_reported_in_one_run_with_exit_status_2(run, tmp_path):
     content = with_cells(*(edit for edit, _ in MISTAKES))
     content["units"].append(["Total", None, 6, 2570.5])
     content["buses"] = [["bus"], ["101"]]
@@ -97,7 +99,7 @@ def test_a_lone_grouped_number_in_a_csv_file_is_ambiguous(tmp_path):
     assert problem.startswith("units.csv!D4: '1,234' is ambiguous")
 
 
-def test_a_decimal_comma_that_splits_a_csv_cell(tmp_path):
+def test_a_decimal_comma_that_splits_a_csv_cell_is_reported(tmp_path):
     folder = save_folder(tables(), tmp_path / "case")
     (folder / "fuels.csv").write_text("name,price_per_mmbtu\ncarvão,1,25\n", "utf-8")
     (folder / "study.csv").write_text("setting,value\nload_growth,0,05\n")
@@ -112,29 +114,23 @@ def test_gaps_and_duplicates_in_time_are_named(tmp_path):
         *([str(s), mw] for s, (_, mw) in zip(stamps, LOAD, strict=True)),
     ]
     del load[30:33]
-    found = problems(save_folder(tables() | {"load": load}, tmp_path / "case"))
+    messages = problems(save_folder(tables() | {"load": load}, tmp_path / "case"))
     assert (
         "load.csv!A31: There is a gap before this row: 2030-01-02 05:00 to 2030-01-02 07:00"
-        in found[0]
+        in messages[0]
     )
-    assert "Duplicate: 2030-07-28 07:00 is also at load.csv!A4998" in found[1]
+    assert "Duplicate: 2030-07-28 07:00 is also at load.csv!A4998" in messages[1]
 
 
-def test_a_short_year_and_a_total_column(tmp_path):
-    assert (
-        "covers 24 hours"
-        in problems(save_folder(tables() | {"load": [["hour", "a"], *LOAD[:24]]}, tmp_path / "a"))[
-            0
-        ]
-    )
+def test_a_short_year_and_a_total_column_are_refused(tmp_path):
+    one_day = save_folder(tables() | {"load": [["hour", "a"], *LOAD[:24]]}, tmp_path / "a")
+    assert "covers 24 hours" in problems(one_day)[0]
     load = [["hour", "north", "south", "all"], *([h, mw, 5, mw + 5] for h, mw in LOAD)]
-    assert (
-        "'all' looks like the sum"
-        in problems(save_folder(tables() | {"load": load}, tmp_path / "b"))[0]
-    )
+    with_total = save_folder(tables() | {"load": load}, tmp_path / "b")
+    assert "'all' looks like the sum" in problems(with_total)[0]
 
 
-def test_a_misspelt_sheet_is_not_passed_over(tmp_path):
+def test_a_misspelt_sheet_name_is_reported_with_a_suggestion(tmp_path):
     content = tables() | {"limit": [["metric", "limit"], ["lole", 3]]}
     assert "Did you mean 'limits'" in problems(save_workbook(content, tmp_path / "case.xlsx"))[0]
 
@@ -146,13 +142,13 @@ def test_an_unknown_metric_is_named_by_its_cell(tmp_path):
     ]
 
 
-def test_a_fault_down_a_whole_column_does_not_bury_the_others(tmp_path):
+def test_an_error_repeated_down_a_column_is_summarised_and_hides_no_other(tmp_path):
     content = with_cells(("damage", 1, 2, -1)) | {
         "load": [["hour", "a"], [1, 1], *([h, "x"] for h, _ in LOAD[1:])]
     }
-    found = problems(save_folder(content, tmp_path / "case"))
-    assert len(found) == 22
-    assert "8,739 more like these" in found[20]
+    messages = problems(save_folder(content, tmp_path / "case"))
+    assert len(messages) == 22  # 20 load cells, a count of the rest, and the damage cell.
+    assert "8,739 more like these" in messages[20]
 
 
 @pytest.mark.parametrize(
@@ -164,23 +160,21 @@ def test_a_fault_down_a_whole_column_does_not_bury_the_others(tmp_path):
         ("units.csv", b"name", "Give the folder"),
     ],
 )
-def test_files_that_are_no_case(tmp_path, name, content, message):
+def test_a_file_that_is_not_a_case_is_refused_with_the_reason(tmp_path, name, content, message):
     (tmp_path / name).write_bytes(content)
     assert message in problems(tmp_path / name)[0]
 
 
-def test_sizes_past_the_limits_are_refused(tmp_path, monkeypatch):
-    assert (
-        "more than the limit of 20,000"
-        in problems(save_folder(with_cells(("units", 1, 2, 19_999)), tmp_path / "a"))[0]
-    )
+def test_too_many_units_and_too_large_a_workbook_are_refused(tmp_path, monkeypatch):
+    many_units = save_folder(with_cells(("units", 1, 2, 19_999)), tmp_path / "a")
+    assert "more than the limit of 20,000" in problems(many_units)[0]
     monkeypatch.setattr(workbooks, "MAX_UNPACKED_BYTES", 1_000_000)
     with zipfile.ZipFile(tmp_path / "large.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", bytes(3_000_000))
     assert "unpacks to 3 MB; the limit is 1 MB" in problems(tmp_path / "large.xlsx")[0]
 
 
-def test_check_sums_up_and_doubts_a_load_in_kw(run, tmp_path):
+def test_check_summarises_the_case_and_warns_of_a_load_in_kw(run, tmp_path):
     content = tables() | {"load": [["hour", "system"], *([h, 1_000 * mw] for h, mw in LOAD)]}
     done = run("check", save_folder(content, tmp_path / "case"), "--json")
     assert [year["peak_mw"] for year in done.json["years"]] == pytest.approx([1_245_500, 1_307_775])
@@ -241,20 +235,18 @@ def test_check_sums_up_and_doubts_a_load_in_kw(run, tmp_path):
         ),
     ],
 )
-def test_what_could_be_misread_is_refused(tmp_path, name, rows, message):
+def test_input_that_could_be_misread_is_refused(tmp_path, name, rows, message):
     (problem,) = problems(save_workbook(tables() | {name: rows}, tmp_path / "case.xlsx"))
     assert message in problem
 
 
-def test_no_curve_is_taken_for_notes_or_time(tmp_path):
+def test_load_curves_with_unusual_names_are_not_mistaken_for_notes_or_time(tmp_path):
     load = [["hour", "Source A", "#1", "T"], *([h, mw, 20, 300] for h, mw in LOAD)]
-    assert (
-        gep.read_case(save_folder(tables() | {"load": load}, tmp_path / "case")).peak_mw(1)
-        == 1_565.5
-    )
+    case = gep.read_case(save_folder(tables() | {"load": load}, tmp_path / "case"))
+    assert case.peak_mw(1) == 1_245.5 + 20 + 300
 
 
-def test_check_passes_a_case_with_no_repair_times_and_says_what_is_missing(tmp_path):
+def test_check_accepts_a_case_with_no_repair_time_and_says_what_is_missing(tmp_path):
     content = with_cells(
         ("units", 1, 5, None),
         ("damage", 2, 0, "homes"),
@@ -266,7 +258,7 @@ def test_check_passes_a_case_with_no_repair_times_and_says_what_is_missing(tmp_p
     assert "units!F2: It has a forced outage rate but no repair time" in overview.warnings[-1]
 
 
-def test_a_day_of_empty_rows_does_not_pass_for_a_shorter_year(tmp_path):
+def test_a_day_of_empty_rows_is_not_read_as_a_shorter_year(tmp_path):
     content = tables()
     content["load"] = [row[1:] for row in content["load"]]
     content["load"][1201:1225] = [[]] * 24

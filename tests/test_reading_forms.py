@@ -1,4 +1,4 @@
-"""Files as people really save them give the same case as a clean one."""
+"""Files in the forms that people really save give the same case as a clean file."""
 
 import zipfile
 from datetime import UTC, datetime, timedelta, timezone
@@ -16,12 +16,14 @@ from gep.tables.cells.headers import match_column
 pytestmark = pytest.mark.xdist_group("reading")
 
 
-def values(case):
+def extract_values(case):
+    """Return a case's rows, settings and load, without their notes, for comparison."""
     rows = {
-        n: [r.model_dump(exclude={"notes"}) for r in c]
-        for n, c in case._contents.items()
-        if isinstance(c, tuple)
+        name: [record.model_dump(exclude={"notes"}) for record in content]
+        for name, content in case._contents.items()
+        if isinstance(content, tuple)
     }
+    assert rows["units"]
     return (
         rows,
         case.study.model_dump(exclude={"notes"}),
@@ -47,11 +49,12 @@ def test_the_clean_case_reads_as_typed(clean):
 
 
 def european(number):
+    """Return the number as text with a decimal comma, such as 1.200,5."""
     return f"{number:,}".translate(str.maketrans(",.", ".,"))
 
 
 @pytest.mark.parametrize(
-    "how",
+    "dialect",
     [
         {"encoding": "utf-8-sig", "newline": "\r\n"},
         {"encoding": "utf-16", "delimiter": "\t"},
@@ -67,20 +70,30 @@ def european(number):
         {"delimiter": ";", "before": "sep=;\n"},
         {"before": "Our fleet, 2030\n\n"},
     ],
-    ids=lambda how: "-".join(how),
+    ids=lambda dialect: "-".join(dialect),
 )
-def test_csv_dialects(clean, tmp_path, how):
-    assert values(gep.read_case(save_folder(tables(), tmp_path / "case", **how))) == values(clean)
+def test_every_csv_dialect_gives_the_same_case(clean, tmp_path, dialect):
+    assert extract_values(
+        gep.read_case(save_folder(tables(), tmp_path / "case", **dialect))
+    ) == extract_values(clean)
 
 
-def titles_and_blanks(t):
-    for name, (header, *rows) in t.items():
+def titles_and_blanks(content):
+    for name, (header, *rows) in content.items():
         spaced = [[None, row[0], None, *row[1:]] for row in (header, *rows)]
-        t[name] = [[f"Table of {name}"], [], ["Revised", 2030], spaced[0], [], *spaced[1:], []]
+        content[name] = [
+            [f"Table of {name}"],
+            [],
+            ["Revised", 2030],
+            spaced[0],
+            [],
+            *spaced[1:],
+            [],
+        ]
 
 
-def other_spellings(t):
-    t["units"][0] = [
+def other_spellings(content):
+    content["units"][0] = [
         "Name",
         " BUS ",
         "Count",
@@ -90,46 +103,46 @@ def other_spellings(t):
         "Fuel",
         "Heat-rate curve",
     ]
-    t["fuels"][0][1], t["load"][0] = "Price ($/MMBtu)", ["Hour", "system (MW)"]
-    t["study"][0], t["study"][3][0] = ["Setting", "Value"], "Load growth"
-    t["Heat Rates"], t["UNITS"] = t.pop("heat_rates"), t.pop("units")
+    content["fuels"][0][1], content["load"][0] = "Price ($/MMBtu)", ["Hour", "system (MW)"]
+    content["study"][0], content["study"][3][0] = ["Setting", "Value"], "Load growth"
+    content["Heat Rates"], content["UNITS"] = content.pop("heat_rates"), content.pop("units")
 
 
-def reordered(t):
-    for name, rows in t.items():
-        t[name] = [row[::-1] for row in rows]
-    t["load"][1:] = t["load"][:0:-1]
+def reordered(content):
+    for name, rows in content.items():
+        content[name] = [row[::-1] for row in rows]
+    content["load"][1:] = content["load"][:0:-1]
 
 
-def numbers_as_text(t):
-    for name, rows in t.items():
-        t[name] = [[cell if cell is None else str(cell) for cell in row] for row in rows]
+def numbers_as_text(content):
+    for name, rows in content.items():
+        content[name] = [[cell if cell is None else str(cell) for cell in row] for row in rows]
 
 
-def percent_signs(t):
-    t["study"][3][1], t["units"][1][4], t["units"][2][4] = "5%", "5 %", "2.5%"
+def percent_signs(content):
+    content["study"][3][1], content["units"][1][4], content["units"][2][4] = "5%", "5 %", "2.5%"
 
 
-def percent_header(t):
-    t["units"][0][4] = "Forced outage rate (%)"
-    for row, percent in zip(t["units"][1:], (5, 2.5, 10), strict=True):
+def percent_header(content):
+    content["units"][0][4] = "Forced outage rate (%)"
+    for row, percent in zip(content["units"][1:], (5, 2.5, 10), strict=True):
         row[4] = percent
 
 
-def notes_and_extra_sheets(t):
+def notes_and_extra_sheets(content):
     for name in ("units", "load"):
-        t[name][0] += ["Notes", "Owner"]
-        t[name][1] += [12, "the state"]
-    t["Scratch"] = [["anything", 1]]
+        content[name][0] += ["Notes", "Owner"]
+        content[name][1] += [12, "the state"]
+    content["Scratch"] = [["anything", 1]]
 
 
-def units_row(t):
-    t["units"].insert(1, [None, None, "-", "MW", None, "[h]"])
-    t["load"].insert(1, [None, "MW"])
+def units_row(content):
+    content["units"].insert(1, [None, None, "-", "MW", None, "[h]"])
+    content["load"].insert(1, [None, "MW"])
 
 
-def buses_as_numbers(t):
-    t["units"][1][1], t["consumers"][1][0] = 101, 101
+def buses_as_numbers(content):
+    content["units"][1][1], content["consumers"][1][0] = 101, 101
 
 
 @pytest.mark.parametrize(
@@ -146,33 +159,37 @@ def buses_as_numbers(t):
         units_row,
     ],
 )
-def test_layouts(clean, tmp_path, edit):
+def test_every_table_layout_gives_the_same_case(clean, tmp_path, edit):
     content = tables()
     edit(content)
-    assert values(gep.read_case(save_workbook(content, tmp_path / "case.xlsx"))) == values(clean)
-    assert values(gep.read_case(save_folder(content, tmp_path / "case"))) == values(clean)
+    assert extract_values(
+        gep.read_case(save_workbook(content, tmp_path / "case.xlsx"))
+    ) == extract_values(clean)
+    assert extract_values(gep.read_case(save_folder(content, tmp_path / "case"))) == extract_values(
+        clean
+    )
 
 
-def test_cell_formats_merged_cells_and_xlsm(clean, tmp_path):
+def test_cell_formats_merged_cells_and_xlsm_give_the_same_case(clean, tmp_path):
     def touch_up(book):
         units = book["units"]
         units["E2"].number_format = "0.0%"
         units["A3"], units["A3"].number_format = 7, "000"
         book["heat_rates"].merge_cells("A2:A3")
 
-    assert values(
+    assert extract_values(
         gep.read_case(save_workbook(tables(), tmp_path / "case.xlsm", touch_up))
-    ) == values(clean)
+    ) == extract_values(clean)
 
 
-def test_formulas_with_saved_values(clean, tmp_path):
+def test_a_formula_is_read_as_its_saved_value(clean, tmp_path):
     with xlsxwriter.Workbook(tmp_path / "case.xlsx") as book:
         for name, rows in tables().items():
             sheet = book.add_worksheet(name)
             for index, row in enumerate(rows):
                 sheet.write_row(index, 0, row)
         book.get_worksheet_by_name("units").write_formula("D2", "=2401/2", None, 1200.5)
-    assert values(gep.read_case(tmp_path / "case.xlsx")) == values(clean)
+    assert extract_values(gep.read_case(tmp_path / "case.xlsx")) == extract_values(clean)
 
 
 def test_rows_that_are_only_formatted_are_never_parsed(clean, tmp_path):
@@ -184,17 +201,19 @@ def test_rows_that_are_only_formatted_are_never_parsed(clean, tmp_path):
         zipfile.ZipFile(save_workbook(tables(), tmp_path / "a.xlsx")) as source,
         zipfile.ZipFile(tmp_path / "b.xlsx", "w") as target,
     ):
+        assert b"</sheetData>" in source.read("xl/worksheets/sheet2.xml")
         for name in source.namelist():
             end = tail + b"<row></sheetData>" if name.endswith("sheet2.xml") else b"</sheetData>"
             target.writestr(name, source.read(name).replace(b"</sheetData>", end))
-    assert values(gep.read_case(tmp_path / "b.xlsx")) == values(clean)
+    assert extract_values(gep.read_case(tmp_path / "b.xlsx")) == extract_values(clean)
 
 
-def moments(year=2030, minutes=60, hours=8760):
+def list_timestamps(year=2030, minutes=60, hours=8760):
     return [datetime(year, 1, 1) + timedelta(minutes=m) for m in range(0, 60 * hours, minutes)]
 
 
 def in_summer(moment):
+    """Return whether central European summer time applies at this standard time."""
     return datetime(2030, 3, 31, 2) <= moment < datetime(2030, 10, 27, 2)
 
 
@@ -230,19 +249,22 @@ def with_offset(moment):
         "none",
     ],
 )
-def test_timestamps(clean, tmp_path, header, spell):
+def test_every_timestamp_format_gives_the_same_case(clean, tmp_path, header, spell):
     load = [
         [*header, "system"],
-        *([*spell(m), mw] for m, (_, mw) in zip(moments(), LOAD, strict=True)),
+        *([*spell(m), mw] for m, (_, mw) in zip(list_timestamps(), LOAD, strict=True)),
     ]
     case = gep.read_case(save_folder(tables() | {"load": load}, tmp_path / "case"))
-    assert values(case) == values(clean)
+    assert extract_values(case) == extract_values(clean)
     assert gep.read_case(gep.init(case, output=tmp_path / "copy")) == case
 
 
 @pytest.mark.parametrize("minutes", [30, 15])
 def test_short_steps_of_a_leap_year_are_averaged(tmp_path, minutes):
-    load = [["timestamp", "system"], *([m, 1_000 + m.minute] for m in moments(2032, minutes, 8784))]
+    load = [
+        ["timestamp", "system"],
+        *([m, 1_000 + m.minute] for m in list_timestamps(2032, minutes, 8784)),
+    ]
     case = gep.read_case(save_workbook(tables() | {"load": load}, tmp_path / "case.xlsx"))
     assert case.load.values.tolist() == [[1_000 + (60 - minutes) / 2] * 8784]
     assert gep.read_case(gep.init(case, output=tmp_path / "copy")) == case
@@ -269,11 +291,12 @@ def test_the_forms_of_outage_data_agree(tmp_path):
         ["firm", 1, None, None, 0],
     ]
     *same, firm = gep.read_case(save_folder(tables() | {"units": units}, tmp_path / "case")).units
+    assert len(same) == len(forms)
     assert np.allclose([(u.unavailability, u.repair_time_h) for u in same], (60 / 1520, 60))
     assert firm.unavailability == 0
 
 
-def test_a_bus_with_no_load_and_a_class_with_no_consumers(clean):
+def test_a_bus_with_no_load_and_a_class_with_no_consumers_change_no_metric(clean):
     consumers = [
         *map(list_given_cells, clean.consumers),
         {"bus": "idle", "class": "homes", "load_share": 0},
@@ -284,7 +307,7 @@ def test_a_bus_with_no_load_and_a_class_with_no_consumers(clean):
     ]
     for evaluator in ("analytic", "sequential"):
         plain, padded = (
-            gep.evaluate(case, evaluator=evaluator, samples=200)
+            gep.evaluate(case, evaluator=evaluator, samples=200, cache=False)
             for case in (clean, clean.with_tables(consumers=consumers, damage=damage))
         )
         assert padded.metrics == plain.metrics
@@ -294,11 +317,9 @@ def test_a_bus_with_no_load_and_a_class_with_no_consumers(clean):
 def test_workbook_to_folder_and_back_loses_nothing(tmp_path):
     content = tables()
     notes_and_extra_sheets(content)
-    content["units"][1][0], content["units"][3][0], content["units"][3][3] = (
-        "=1+1",
-        "'-x",
-        0.1 + 0.2,
-    )
+    content["units"][1][0] = "=1+1"  # This name looks like a formula.
+    content["units"][3][0] = "'-x"  # This one looks like an escaped formula.
+    content["units"][3][3] = 0.1 + 0.2  # This number needs all 17 digits.
     first = gep.read_case(save_folder(content, tmp_path / "first"))
     workbook = gep.init(first, output=tmp_path / "a.xlsx")
     folder = gep.init(workbook, output=tmp_path / "folder")
@@ -320,7 +341,7 @@ def test_workbook_to_folder_and_back_loses_nothing(tmp_path):
         ("candidates", "Max units (/yr)", "max_units_per_year"),
     ],
 )
-def test_a_unit_in_brackets_tells_two_like_columns_apart(table, header, column):
+def test_a_unit_in_brackets_distinguishes_two_similar_columns(table, header, column):
     match = match_column(header, registry().tables[table].columns, "USD")
     assert (match.column.name, match.wrong_unit) == (column, None)
 
@@ -334,11 +355,11 @@ def test_a_unit_in_brackets_tells_two_like_columns_apart(table, header, column):
         ("study", "max_builds_per_year (USD/yr)"),
     ],
 )
-def test_a_unit_that_nearly_spells_the_column_is_still_checked(table, header):
+def test_a_wrong_unit_that_resembles_the_column_name_is_still_detected(table, header):
     assert match_column(header, registry().tables[table].columns, "USD").wrong_unit
 
 
-def test_a_folder_takes_the_tables_that_it_lists_from_the_folder_beside_it(tmp_path):
+def test_a_folder_inherits_the_tables_listed_in_its_extends_file(tmp_path):
     base, variant = gep.init("rts79", output=tmp_path / "base"), tmp_path / "variant"
     variant.mkdir()
     (variant / "EXTENDS").write_text("base: units, load, fuels, heat_rates, study\n")

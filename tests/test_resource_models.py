@@ -1,4 +1,4 @@
-"""Profiles, water, maintenance, derated states and repair laws."""
+"""Renewable profiles, hydro, maintenance, derated states and repair-time distributions."""
 
 import numpy as np
 import pytest
@@ -27,24 +27,26 @@ MAINTENANCE = [
 ]
 
 
-def edited(case, changes):
+def edit_units(case, changes):
+    """Return the case with the cells that `changes(unit)` returns replaced in each unit."""
     return case.with_tables(units=[list_given_cells(u) | changes(u) for u in case.units])
 
 
 def assert_both_evaluators_agree(
     case, metrics=("lole", "eens", "lolf", "production_cost"), samples=1_500
 ):
+    """Check `sequential` against `analytic`, and return the analytic assessment."""
     exact = gep.evaluate(case, evaluator="analytic")
-    found = gep.evaluate(case, metrics=metrics, samples=samples)
+    assessment = gep.evaluate(case, metrics=metrics, samples=samples)
     for metric in metrics:
-        assert agrees(found[metric], exact[metric].value), metric
-    for part, estimates in found.parts.items():
-        if "energy" in estimates:
-            assert agrees(estimates["energy"], exact.parts[part]["energy"].value), part
+        assert agrees(assessment[metric], exact[metric].value), metric
+    if "production_cost" in metrics:
+        for part in (("unit", group.name) for group in case.units):
+            assert agrees(assessment.parts[part]["energy"], exact.parts[part]["energy"].value), part
     return exact
 
 
-def test_rts79_with_derated_states():
+def test_rts79_with_derated_states_gives_the_published_lole():
     states = {400: (200, 0.076923, 0.076923), 350: (175, 0.046875, 0.054687)}
     keys = "derated_mw", "derated_rate", "forced_outage_rate"
 
@@ -55,11 +57,12 @@ def test_rts79_with_derated_states():
             else {}
         )
 
-    exact = assert_both_evaluators_agree(edited(gep.read_case("rts79"), derated))
-    assert exact["lole_daily_peak"].value == pytest.approx(0.88258, abs=1e-5)  # its last digit
+    exact = assert_both_evaluators_agree(edit_units(gep.read_case("rts79"), derated))
+    # Allan, Billinton and Abdel-Gawad (1986) give this value; the tolerance is its last digit.
+    assert exact["lole_daily_peak"].value == pytest.approx(0.88258, abs=1e-5)
 
 
-def test_rts79_with_maintenance_given_and_levelled():
+def test_rts79_follows_a_given_maintenance_schedule_or_levels_the_reserve():
     case = gep.read_case("rts79")
     names = {
         mw: [u.name for u in case.units if u.capacity_mw == mw for _ in range(u.count)]
@@ -72,15 +75,14 @@ def test_rts79_with_maintenance_given_and_levelled():
     exact = assert_both_evaluators_agree(case.with_tables(maintenance=given))
     assert round(exact["lole_daily_peak"].value, 5) == 2.66659
     weeks = {mw: last - first + 1 for mw, first, last in MAINTENANCE}
-    levelled = edited(case, lambda u: {"maintenance_weeks": weeks[u.capacity_mw]})
-    assert all(
-        len(g.out_weeks) == weeks[g.capacity_mw] for g in SystemBuilder(levelled).system(1).units
-    )
+    levelled = edit_units(case, lambda u: {"maintenance_weeks": weeks[u.capacity_mw]})
     system = SystemBuilder(levelled).system(1)
+    assert {(group.capacity_mw, len(group.out_weeks)) for group in system.units} == {*weeks.items()}
+    # The minimum reserve is still the installed capacity less the annual peak.
     assert (system.usable_mw - system.load.system_mw).min() == pytest.approx(3_405 - 2_850)
 
 
-def test_a_candidates_maintenance_goes_to_the_valley_that_is_left():
+def test_a_candidates_maintenance_goes_to_the_remaining_load_valley():
     load = np.repeat([50] * 2 + [100] * 30 + [60] * 2 + [100] * 18, 168)
     case = small_case(
         load,
@@ -109,8 +111,8 @@ def hydro_case(rule, **more):
     )
 
 
-def test_a_hydro_day_by_hand():
-    # The 70 MWh of a day all go to its last three hours, in which 130 MWh are lacking.
+def test_peak_shaving_and_flat_hydro_match_a_hand_calculation():
+    # The 70 MWh of a day all go to its last three hours, in which the shortfall is 130 MWh.
     (dam, _) = dispatch(SystemBuilder(hydro_case("peak-shaving")).system(1)).units
     by_hour_mw = 35 * dam.profile[0].reshape(-1, 24).mean(axis=0)
     assert (by_hour_mw[:21].sum(), by_hour_mw[21:].sum()) == pytest.approx((0, 70), abs=1e-3)
@@ -124,7 +126,7 @@ def test_a_hydro_day_by_hand():
         assert shaved.parts["unit", "dam"]["energy"].value == pytest.approx(364 * 70)
 
 
-def test_wet_and_dry_years():
+def test_wet_and_dry_years_are_weighted_by_their_probabilities():
     limits = rows(
         "name first_day last_day energy_mwh dispatch hydrology",
         ("river", 1, 364, 364 * 200, "peak-shaving", "wet"),
@@ -176,7 +178,7 @@ def test_profiles_with_outages_equal_enumeration(seed):
     ("name", "variation"),
     [("weibull", 0.4), pytest.param("weibull", 2, marks=pytest.mark.slow), ("lognormal", 1.2)],
 )
-def test_repair_times_follow_their_law_and_start_stationary(name, variation):
+def test_repair_times_follow_their_distribution_and_start_stationary(name, variation):
     kind, shape, scale = fit_repair_model(name, variation)
     distribution = (
         stats.weibull_min(1 / shape, scale=scale)
@@ -185,14 +187,18 @@ def test_repair_times_follow_their_law_and_start_stationary(name, variation):
     )
     assert (distribution.mean(), distribution.std()) == pytest.approx((1, variation))
     draw = kernel(draw_repair)
-    whole, left = (
+    full_times, remaining_times = (
         [draw(np.uint64(stream), kind, shape, scale, under_way)[1] for stream in range(5_000)]
         for under_way in (False, True)
     )
     times = np.linspace(0, 200, 400_001)
+    # The remaining time of a repair under way has the survival function as its density.
     stationary = np.cumsum(distribution.sf(times + 2.5e-4)) * 5e-4
-    assert stats.kstest(whole, distribution.cdf).pvalue > 1e-3
-    assert stats.kstest(left, lambda t: np.interp(t - 5e-4, times, stationary)).pvalue > 1e-3
+    assert stats.kstest(full_times, distribution.cdf).pvalue > 1e-3
+    assert (
+        stats.kstest(remaining_times, lambda t: np.interp(t - 5e-4, times, stationary)).pvalue
+        > 1e-3
+    )
     slow = unit("slow", 100, 0.3, 3_000, repair_distribution=name, repair_std_h=3_000 * variation)
     assert_both_evaluators_agree(small_case([50], [slow]), ["lole", "lolf"], 40_000)
 
@@ -216,32 +222,35 @@ def test_an_evaluator_refuses_by_name_what_it_cannot_represent(evaluator, cells,
         gep.evaluate(small_case([50], [unit("a", 100, 0.1, **cells)]), evaluator=evaluator)
 
 
-def test_further_metrics_and_the_export_of_interruptions():
-    found = gep.evaluate(
+def test_derived_metrics_and_exported_interruptions_agree_with_the_sampled_years():
+    assessment = gep.evaluate(
         "rts79",
         metrics="eens,lolc,lolf,eens_cvar,shortfall_days,normalised_eens",
         samples=1_000,
         interruptions=True,
     )
-    assert found["eens_cvar"].value == pytest.approx(np.sort(found.annual["eens"])[-50:].mean())
-    assert found["normalised_eens"].value == pytest.approx(
-        found["eens"].value / 15.297075, rel=1e-6
+    assert assessment["eens_cvar"].value == pytest.approx(
+        np.sort(assessment.annual["eens"])[-50:].mean()
     )
-    listed = found.frame("Interruptions")
-    by_year = listed.groupby("Sample").sum().reindex(range(1, 1_001), fill_value=0)
-    assert list(by_year["Energy (MWh)"]) == pytest.approx(found.annual["eens"])
-    assert list(by_year["Cost (USD)"]) == pytest.approx(found.annual["lolc"])
-    assert len(listed) == round(1_000 * found["lolf"].value)
+    # The annual demand of RTS-79 is 15.297075 million MWh.
+    assert assessment["normalised_eens"].value == pytest.approx(
+        assessment["eens"].value / 15.297075, rel=1e-6
+    )
+    interruptions = assessment.frame("Interruptions")
+    by_year = interruptions.groupby("Sample").sum().reindex(range(1, 1_001), fill_value=0)
+    assert list(by_year["Energy (MWh)"]) == pytest.approx(assessment.annual["eens"])
+    assert list(by_year["Cost (USD)"]) == pytest.approx(assessment.annual["lolc"])
+    assert len(interruptions) == round(1_000 * assessment["lolf"].value)
     days = {
         (s, day)
-        for s, a, b in listed.iloc[:, :3].itertuples(index=False)
+        for s, a, b in interruptions.iloc[:, :3].itertuples(index=False)
         for day in range(int(a // 24), int(np.ceil(b / 24)))
     }
-    assert len(days) == round(1_000 * found["shortfall_days"].value)
+    assert len(days) == round(1_000 * assessment["shortfall_days"].value)
 
 
 @pytest.mark.xdist_group("plant")
-def test_wind_and_storage_are_candidates_in_both_searches():
+def test_exact_and_benders_choose_the_same_wind_and_storage():
     case = gep.read_case("rts79-renewables").with_settings(years=1, peak_mw=3_200)
     case = case.with_tables(
         candidates=[
@@ -254,4 +263,7 @@ def test_wind_and_storage_are_candidates_in_both_searches():
     )
     assert benders.best.builds == exact.best.builds
     assert {"wind farm", "battery"} <= {build.candidate for build in exact.best.builds}
-    assert 0.99 * exact.best.cost.total < benders.lower_bound <= exact.best.cost.total
+    assert benders.lower_bound > 0.99 * exact.best.cost.total
+    # `lower_bound` is capped at the plan's cost, but the bounds of the search's steps are not.
+    highest_bound = benders.frame("convergence")["lower_bound"].max()
+    assert highest_bound <= exact.best.cost.total + 4 * exact.best.std_error

@@ -1,4 +1,4 @@
-"""The data are not ours to ship. Point RTS_GMLC at a copy of their repository to run these."""
+"""The RTS-GMLC importer. The data cannot be bundled: set RTS_GMLC to a copy of NREL's repository."""
 
 import os
 from pathlib import Path
@@ -16,21 +16,23 @@ pytestmark = [
 ]
 
 
-def test_the_published_adequacy_figures(run, tmp_path):
+def test_the_imported_case_gives_the_published_lole_and_eens(run, tmp_path):
     done = run("import", "rts-gmlc", FOLDER, "-o", "gmlc")
     assert done.status == 0
     assert "212_CSP_1" in done.err
     case = gep.read_case(tmp_path / "gmlc")
     assert sum(bool(u.fuel) for u in case.units) == 73
-    kinds = {"WIND": 810, "PV": 250, "RTPV": 250}
-    totals = {
-        kind: sum(u.capacity_mw for u in case.units if f"_{kind}_" in u.name) for kind in kinds
+    # The published indices are for these total capacities, in MW, and no storage.
+    target_mw = {"WIND": 810, "PV": 250, "RTPV": 250}
+    installed_mw = {
+        kind: sum(u.capacity_mw for u in case.units if f"_{kind}_" in u.name) for kind in target_mw
     }
 
     def scaled(u):
         kind = u.name.split("_")[1]
         return list_given_cells(u) | {
-            "capacity_mw": u.capacity_mw * (kinds[kind] / totals[kind] if kind in kinds else 1)
+            "capacity_mw": u.capacity_mw
+            * (target_mw[kind] / installed_mw[kind] if kind in target_mw else 1)
         }
 
     case = case.with_tables(units=[scaled(u) for u in case.units if not u.storage_mwh])

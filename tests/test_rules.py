@@ -1,4 +1,4 @@
-"""Every search honours each build rule, and says which one is in the way."""
+"""Every search satisfies each build rule, and names the rules that make a study infeasible."""
 
 import pytest
 from studies import HOURS, SEARCHES, builds, candidate, growing, rows, unit
@@ -7,9 +7,11 @@ import gep
 
 
 def just_in_time(*names):
+    """Return the builds of one unit a year from 2031, when the load first needs one."""
     return [(2031 + index, name, 1) for index, name in enumerate(names)]
 
 
+# For each rule: a case in which it binds, and that case's least-cost builds.
 RULES = {
     "none": (growing(), just_in_time("cheap", "cheap", "cheap")),
     "max_units": (growing(cheap={"max_units": 2}), just_in_time("cheap", "cheap", "dear")),
@@ -68,12 +70,12 @@ RULES = {
 def test_every_search_honours_each_rule(rule):
     case, expected = RULES[rule]
     for search in SEARCHES:
-        found = gep.plan(case, search=search, evaluator="analytic", top=2)
+        ranking = gep.plan(case, search=search, evaluator="analytic", top=2)
         if search in ("benders", "exact"):
-            assert builds(found.best) == expected, search
-        listed = [{"plan": p.name, **b._asdict()} for p in found.plans for b in p.builds]
-        again = gep.compare(case.with_tables(plans=listed), evaluator="analytic")
-        assert [plan.violations for plan in again.plans] == [()] * len(found.plans)
+            assert builds(ranking.best) == expected, search
+        plan_rows = [{"plan": p.name, **b._asdict()} for p in ranking.plans for b in p.builds]
+        compared = gep.compare(case.with_tables(plans=plan_rows), evaluator="analytic")
+        assert [plan.violations for plan in compared.plans] == [()] * len(ranking.plans)
 
 
 @pytest.mark.parametrize(
@@ -97,7 +99,7 @@ def test_every_search_honours_each_rule(rule):
         ),
     ],
 )
-def test_compare_names_what_a_plan_breaks(case, violation):
+def test_compare_names_the_rule_or_limit_that_a_plan_violates(case, violation):
     plans = rows("plan year candidate units", ("mine", 2031, "cheap", 3))
     plan = gep.compare(case.with_tables(plans=plans), evaluator="analytic").best
     assert not plan.feasible
@@ -105,18 +107,19 @@ def test_compare_names_what_a_plan_breaks(case, violation):
 
 
 @pytest.mark.parametrize("search", SEARCHES)
-def test_an_emission_cap_buys_clean_plant(search):
+def test_an_emission_cap_leads_to_clean_builds(search):
     case = growing(
         cheap={"emission_t_per_mwh": 1},
         limits=rows("metric limit", ("lole", 0), ("emissions", 15 * HOURS)),
     )
     plan = gep.plan(case, search=search, evaluator="analytic", top=1).best
-    dirty = sum(build.units for build in plan.builds if build.candidate == "cheap")
-    assert dirty == (0 if search == "risk-weighted" else 1)  # that one prefers room under the cap
+    emitting_units = sum(build.units for build in plan.builds if build.candidate == "cheap")
+    # `risk-weighted` prefers to keep a margin below the cap.
+    assert emitting_units == (0 if search == "risk-weighted" else 1)
 
 
 @pytest.mark.parametrize("search", SEARCHES)
-def test_infeasibility_names_the_year_the_limit_the_miss_and_the_rules(search):
+def test_infeasibility_names_the_year_the_limit_the_violation_and_the_binding_rules(search):
     case = growing(
         cheap={"max_units": 1},
         dear={"earliest_year": 2033},
@@ -129,7 +132,7 @@ def test_infeasibility_names_the_year_the_limit_the_miss_and_the_rules(search):
 
 
 @pytest.mark.parametrize("search", SEARCHES)
-def test_commitments_that_break_a_rule_are_named(search):
+def test_committed_builds_that_violate_a_rule_are_reported(search):
     case = growing(study={"capital_budget": 1e6}, committed=rows("year candidate", (2031, "dear")))
     with pytest.raises(gep.InfeasibleError, match="2031: capital_budget is violated by 2,000,000"):
         gep.plan(case, search=search, evaluator="analytic")
@@ -173,5 +176,5 @@ def test_commitments_that_break_a_rule_are_named(search):
         "no max_units on a weak unit",
     ],
 )
-def test_edge_cases(case, expected, search):
+def test_every_search_finds_the_expected_plan_in_edge_cases(case, expected, search):
     assert builds(gep.plan(case, search=search, evaluator="analytic", top=1).best) == expected

@@ -1,3 +1,5 @@
+"""Sample statistics, stopping rules, random streams and the cache of compiled kernels."""
+
 from pathlib import Path
 
 import numba
@@ -12,7 +14,7 @@ from gep.sampling.stopping import Request, SampleSizes, sample
 from gep.sampling.streams import draw_uniform, make_key, open_stream, sample_key
 
 
-def test_merged_tallies_equal_one_pass_even_far_from_zero():
+def test_merged_statistics_equal_a_single_pass_even_with_a_large_mean():
     values = 1e9 + np.random.default_rng(0).normal(size=(1_000, 2))
     merged = SampleStatistics.of(values[:10], keep=[1]) + SampleStatistics.of(values[10:], keep=[1])
     estimate = merged.estimate(0, "", 0.01)
@@ -21,11 +23,10 @@ def test_merged_tallies_equal_one_pass_even_far_from_zero():
     assert (merged.kept_column(1) == values[:, 1]).all()
 
 
-def test_rows_of_zeros_may_be_left_out():
+def test_omitting_samples_that_are_zero_does_not_change_the_estimate():
     values = np.array([[3.0], [0], [0], [5]])
-    assert SampleStatistics.of(values[[0, 3]], samples=4).estimate(0, "", 1) == SampleStatistics.of(
-        values
-    ).estimate(0, "", 1)
+    sparse, dense = SampleStatistics.of(values[[0, 3]], samples=4), SampleStatistics.of(values)
+    assert sparse.estimate(0, "", 1) == dense.estimate(0, "", 1)
 
 
 @pytest.mark.parametrize(
@@ -36,21 +37,21 @@ def test_rows_of_zeros_may_be_left_out():
         (Estimate(9.3941754), "9.394175"),
     ],
 )
-def test_digits_follow_the_standard_error(estimate, text):
+def test_an_estimate_is_printed_to_the_precision_of_its_standard_error(estimate, text):
     assert str(estimate) == text
 
 
 @pytest.mark.parametrize(
     ("years_over", "verdict"), [(80, "holds"), (90, "undecided"), (119, "broken")]
 )
-def test_a_risk_is_decided_at_95_percent(years_over, verdict):
-    # 1.96 × sqrt(0.1 × 0.9 / 1000) = 0.0186
+def test_a_risk_limit_is_tested_at_95_percent_confidence(years_over, verdict):
+    # The check is inconclusive within 1.96 × sqrt(0.1 × 0.9 / 1000) = 0.0186 of the risk of 0.1.
     annual = np.where(np.arange(1_000) < years_over, 2.0, 0.0)
     assert Threshold("x", 1.0, 0.1).verdict(Evaluation({}, {"x": annual})) == verdict
 
 
 def test_a_borderline_limit_is_sampled_longer_than_a_clear_one():
-    def samples_for(level):
+    def count_samples(level):
         def draw(indices):
             return SampleStatistics.of(
                 np.random.default_rng(indices.start).normal(10, 1, (len(indices), 1))
@@ -66,11 +67,11 @@ def test_a_borderline_limit_is_sampled_longer_than_a_clear_one():
             .samples
         )
 
-    assert samples_for(11) == 100
-    assert 5_000 < samples_for(10.02) < 1_000_000
+    assert count_samples(11) == 100
+    assert 5_000 < count_samples(10.02) < 1_000_000
 
 
-def test_streams_are_uniform_and_unrelated():
+def test_random_streams_are_uniform_and_uncorrelated():
     @numba.njit
     def first_draw(run_key, index, owner_key):
         return draw_uniform(open_stream(sample_key(run_key, index), owner_key))[1]
@@ -78,7 +79,8 @@ def test_streams_are_uniform_and_unrelated():
     def first_draws(owner):
         return np.array([first_draw(make_key("run"), i, make_key(owner)) for i in range(20_000)])
 
-    a, b, limit = first_draws("a"), first_draws("b"), 4 / np.sqrt(20_000)
+    a, b = first_draws("a"), first_draws("b")
+    limit = 4 / np.sqrt(20_000)  # Four standard errors of a correlation coefficient.
     assert np.abs(np.sort(a) - np.linspace(0, 1, len(a))).max() < limit / 2
     assert abs(np.corrcoef(a, b)[0, 1]) < limit
     assert abs(np.corrcoef(a[1:], a[:-1])[0, 1]) < limit
@@ -92,6 +94,6 @@ def test_kernels_are_cached_elsewhere_if_the_package_is_read_only_or_too_deep_fo
     plain, locked, deep = Path("plain"), Path("locked"), Path("d" * 120)
     for package in (plain, locked, deep):
         package.mkdir()
-    (locked / "__pycache__").touch()  # permissions would not bind root
+    (locked / "__pycache__").touch()  # A file blocks the folder, even for the root user.
     assert find_cache_root(plain) == plain / "__pycache__"
     assert find_cache_root(locked) == find_cache_root(deep) == user_cache_path("gep", False)

@@ -1,4 +1,4 @@
-"""Cases from frames, and results in a script, with the slips that scripts really make."""
+"""The Python API: cases from data frames, result objects, and common scripting mistakes."""
 
 import pickle
 
@@ -11,7 +11,7 @@ import gep
 from gep.api.starter import build_starter_case
 
 matplotlib.use("agg")
-EXACT = {"evaluator": "analytic"}
+ANALYTIC = {"evaluator": "analytic"}
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +26,7 @@ def results(case):
         "assessment": gep.evaluate(case, samples=200),
         "ranking": ranking,
         "sweep": gep.sweep(case, "load_growth", [0.02, 0.03], plan=ranking.best, samples=200),
-        "credit": gep.credit(case, "coal", **EXACT),
+        "credit": gep.credit(case, "coal", **ANALYTIC),
     }
 
 
@@ -35,7 +35,7 @@ def test_results_show_in_a_terminal_a_notebook_a_plot_and_a_workbook(results, ki
     result = results[kind]
     assert "Example study" in repr(result)
     assert "Example study" in result._repr_html_()
-    assert all(axes.has_data() for axes in result.plot().axes or [None])
+    assert {axes.has_data() for axes in result.plot().axes} == {True}
     assert gep.read_case(result.to_excel(tmp_path / "out.xlsx")) == result.case
     assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
 
@@ -55,32 +55,34 @@ def test_results_show_in_a_terminal_a_notebook_a_plot_and_a_workbook(results, ki
     ],
 )
 def test_a_table_may_take_any_usual_form(case, form):
-    assert case.with_tables(units=form(case.frame("units"))) == case
+    one_unit = case.with_tables(units=case.units[:1])
+    assert one_unit != case
+    assert one_unit.with_tables(units=form(case.frame("units"))) == case
 
 
-def test_every_table_comes_back_from_its_frame_or_its_records(case):
-    every = ("flow_settings", "fuels", "profiles", *case.tables)
-    assert case.with_tables(**{name: case.frame(name) for name in every}) == case
+def test_every_table_round_trips_through_its_frame_or_its_records(case):
+    table_names = ("flow_settings", "fuels", "profiles", *case.tables)
+    assert case.with_tables(**{name: case.frame(name) for name in table_names}) == case
     assert case.with_tables(units=case.units, study=case.study, load=case.load) == case
     assert case.with_tables(study=case.frame("study").to_dict("list")) == case
 
 
-def test_settings_change_one_by_one_and_none_restores_or_deletes(case):
+def test_settings_change_individually_and_none_restores_a_default_or_deletes_a_table(case):
     assert case.with_tables(study={"years": 3}).study.discount_rate == 0.08
     assert case.with_settings(load_growth="5%", discount_rate=None).peak_mw(2031) == 420
     assert case.with_settings(discount_rate=None).study.discount_rate == 0
     assert set(case.tables) - set(case.with_tables(limits=None).tables) == {"limits"}
 
 
-def test_a_row_that_looks_like_a_sheets_remark_is_kept(case):
+def test_a_frame_row_that_looks_like_a_sheet_remark_is_kept(case):
     names = ["h", "note: none", "plan"]
     assert [e.plan for e in case.with_tables(plans={"plan": names}).rows("plans")] == names
 
 
-def test_a_new_load_that_peak_mw_would_undo_is_warned_of_until_it_is_replaced():
+def test_a_new_load_that_peak_mw_rescales_gives_a_warning_until_either_changes():
     flat = gep.make_case("rts79", load=np.full(8760, 350))
     assert "It peaks at 350, but is scaled to the study's peak_mw of 2,850" in flat.warnings[0]
-    assert flat.warnings[0][:40] in repr(gep.evaluate(flat, metrics="lole", **EXACT))
+    assert flat.warnings[0][:40] in repr(gep.evaluate(flat, metrics="lole", **ANALYTIC))
     assert flat.with_tables(load=np.ones(8760)).warnings == ()
     cleared = flat.with_settings(peak_mw=None)
     assert (cleared.peak_mw(1), cleared.warnings) == (350, ())
@@ -93,7 +95,7 @@ def with_a_day_missing(first):
 
 
 @pytest.mark.parametrize(
-    ("slip", "message"),
+    ("mistake", "message"),
     [
         (lambda c: c.with_tables(load=with_a_day_missing(1200)), "load, row 1201, system: .* NaN"),
         (lambda c: c.with_tables(load=with_a_day_missing(0)), "load, row 1, system: .* NaN"),
@@ -122,9 +124,9 @@ def with_a_day_missing(first):
         (lambda c: gep.sweep(c, "load", [np.nan, 1]), "not NaN"),
     ],
 )
-def test_a_slip_gets_a_typed_error_with_its_remedy(case, slip, message):
+def test_a_scripting_mistake_raises_an_input_error_with_a_remedy(case, mistake, message):
     with pytest.raises(gep.InputError, match=message):
-        slip(case)
+        mistake(case)
 
 
 def test_numbers_may_come_from_numpy_or_as_1e2(case):
@@ -135,14 +137,18 @@ def test_numbers_may_come_from_numpy_or_as_1e2(case):
     assert other.to_dict() == plain.to_dict()
 
 
-def test_results_are_containers(results):
-    found, ranking = results["assessment"], results["ranking"]
-    assert ("lole" in found, "nope" in found, next(iter(found))) == (True, False, "lolp")
+def test_results_support_membership_iteration_and_indexing(results):
+    assessment, ranking = results["assessment"], results["ranking"]
+    assert ("lole" in assessment, "nope" in assessment, next(iter(assessment))) == (
+        True,
+        False,
+        "lolp",
+    )
     assert [plan.name for plan in ranking] == ["benders 1", "benders 2"]
     assert ranking[1] is ranking["benders 2"]
     assert ("benders 1" in ranking, "nope" in ranking) == (True, False)
     with pytest.raises(gep.InputError, match="Did you mean 'lole'"):
-        found["LOLE"]
+        assessment["LOLE"]
     with pytest.raises(KeyError):
         ranking["nope"]
 
@@ -153,15 +159,16 @@ def test_an_estimate_serves_as_a_number_or_as_text():
     assert f"{estimate:>19}" == " 9.394 ± 0.031 h/yr"
 
 
-def test_a_plan_that_was_found_can_be_passed_on(case, results):
+def test_a_ranked_plan_can_be_passed_to_evaluate_and_sweep(case, results):
     ranking = results["ranking"]
-    by_object = gep.evaluate(case, plan=ranking[1], year=2031, **EXACT)
-    by_name = gep.evaluate(ranking.case, plan="benders 2", year=2031, **EXACT)
+    by_object = gep.evaluate(case, plan=ranking[1], year=2031, **ANALYTIC)
+    by_name = gep.evaluate(ranking.case, plan="benders 2", year=2031, **ANALYTIC)
     assert by_object.capacity_mw == by_name.capacity_mw == ranking[1].years[1].capacity_mw > 530
+    assert ranking.best.builds
     assert {point.plan.builds for point in results["sweep"].points} == {ranking.best.builds}
 
 
-def test_plans_over_other_years_have_no_difference(results):
+def test_plans_over_different_years_cannot_be_compared(results):
     ranking = results["ranking"]
     shorter = gep.compare(ranking.case.with_settings(years=1), samples=200)
     with pytest.raises(gep.InputError, match="different years"):

@@ -1,4 +1,4 @@
-"""The searches against brute force and each other, and their bounds."""
+"""The searches against brute force and each other, and the validity of their lower bounds."""
 
 from itertools import product
 
@@ -25,6 +25,18 @@ from gep.schema.columns import list_given_cells
 from gep.search.benders import iteration
 
 
+def assert_bounds_are_valid(ranking, optimum):
+    """Check that no lower bound exceeds the optimal plan's cost by more than its sampling error.
+
+    `ranking.lower_bound` is capped at the ranking's own best cost, and is None if it was clearly
+    above it. The bounds of the search's steps are not capped.
+    """
+    assert ranking.lower_bound is not None, ranking.warnings
+    assert ranking.lower_bound <= optimum.cost.total
+    highest_bound = ranking.frame("convergence")["lower_bound"].iloc[:-1].max()
+    assert highest_bound <= (1 + 1e-9) * optimum.cost.total + 4 * optimum.std_error
+
+
 @pytest.mark.parametrize("seed", [0, *(slow(seed) for seed in range(1, 6))])
 def test_exact_and_benders_equal_brute_force(seed):
     case = noiseless(small_study(seed, years=3, candidates=2, max_units=3))
@@ -35,31 +47,36 @@ def test_exact_and_benders_equal_brute_force(seed):
         for pair in product(one_candidate, repeat=2)
         for (year, name), units in zip(entries, np.transpose(pair).ravel(), strict=True)
     ]
-    everything = gep.compare(case.with_tables(plans=plans), evaluator="analytic").plans
-    best = [plan for plan in everything if plan.feasible][:4]
+    all_plans = gep.compare(case.with_tables(plans=plans), evaluator="analytic").plans
+    best = [plan for plan in all_plans if plan.feasible][:4]
+    assert best or seed != 0, "The seed that always runs must have a feasible plan."
     for search in ("exact", "benders"):
         if not best:
             with pytest.raises(gep.InfeasibleError):
                 gep.plan(case, search=search, evaluator="analytic")
             continue
-        found = gep.plan(case, search=search, evaluator="analytic", top=4)
-        assert list(map(builds, found.plans)) == list(map(builds, best))
-        assert 0.9999 * best[0].cost.total <= found.lower_bound <= best[0].cost.total
+        ranking = gep.plan(case, search=search, evaluator="analytic", top=4)
+        assert list(map(builds, ranking.plans)) == list(map(builds, best))
+        assert_bounds_are_valid(ranking, best[0])
+        assert ranking.lower_bound >= 0.9999 * best[0].cost.total
 
 
 def assert_benders_agrees_with_exact(case, monkeypatch):
+    """Check the cost and bounds. Return the relative excess cost if fleets are not enumerated."""
     exact = gep.plan(case, search="exact", top=1).best
-    found = gep.plan(case, top=1)
-    assert found.best.cost.total == pytest.approx(exact.cost.total, rel=1e-3)
+    ranking = gep.plan(case, top=1)
+    assert ranking.best.cost.total == pytest.approx(exact.cost.total, rel=1e-3)
     monkeypatch.setattr(iteration, "FLEETS_TO_RANK", 0)
     monkeypatch.setattr(iteration, "FLEETS_TO_PROVE", 0)
     by_cuts_alone = gep.plan(case, top=1)
-    assert max(found.lower_bound, by_cuts_alone.lower_bound) <= exact.cost.total
+    assert "Closing the gap" not in set(by_cuts_alone.frame("convergence")["stage"])
+    assert_bounds_are_valid(ranking, exact)
+    assert_bounds_are_valid(by_cuts_alone, exact)
     return by_cuts_alone.best.cost.total / exact.cost.total - 1
 
 
 @pytest.mark.parametrize("seed", [8, *(slow(seed) for seed in (1, 2, 3, 5, 6, 7, 9))])
-def test_benders_is_within_a_thousandth_of_exact_even_without_listing_all_fleets(seed, monkeypatch):
+def test_benders_is_within_a_thousandth_of_exact_even_without_enumerating_fleets(seed, monkeypatch):
     assert assert_benders_agrees_with_exact(small_study(seed), monkeypatch) <= 1e-3
 
 
@@ -68,16 +85,18 @@ def test_with_storage_hydro_and_caps_no_bound_exceeds_the_optimum(seed, monkeypa
     assert_benders_agrees_with_exact(flexible_study(seed), monkeypatch)
 
 
-def test_an_evaluator_without_slopes_guides_the_cuts_too(monkeypatch):
+def test_benders_finds_the_optimum_with_an_evaluator_that_gives_no_slopes(monkeypatch):
     monkeypatch.setattr(iteration, "FLEETS_TO_RANK", 0)
     monkeypatch.setattr(iteration, "FLEETS_TO_PROVE", 0)
     case = noiseless(small_study(5))
-    exact, found = (gep.plan(case, search=s, evaluator="analytic", top=1) for s in ("exact", None))
-    assert builds(found.best) == builds(exact.best)
+    exact, benders = (
+        gep.plan(case, search=s, evaluator="analytic", top=1) for s in ("exact", None)
+    )
+    assert builds(benders.best) == builds(exact.best) != []
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_pyomo_objective_prices_a_fixed_plans_investment_as_the_report_does(seed):
+def test_the_pyomo_objective_of_a_fixed_plan_equals_its_reported_investment(seed):
     case = noiseless(small_study(seed))
     case = case.with_tables(
         candidates=[
@@ -107,16 +126,18 @@ def test_the_currency_does_not_change_the_plan(factor):
             for cells in map(list_given_cells, case.rows(table))
         ]
 
-    running = ("variable_cost_per_mwh", "fixed_cost_per_kw_year")
+    operating_costs = ("variable_cost_per_mwh", "fixed_cost_per_kw_year")
     case = case.with_settings(emission_price_per_t=None, capital_budget_per_year=None)
-    other = case.with_tables(
-        units=scaled("units", *running),
-        candidates=scaled("candidates", *running, "investment_per_kw"),
+    rescaled = case.with_tables(
+        units=scaled("units", *operating_costs),
+        candidates=scaled("candidates", *operating_costs, "investment_per_kw"),
         fuels=scaled("fuels", "price_per_mmbtu"),
         damage=scaled("damage", "cost_per_kwh"),
     )
-    first, second = (gep.plan(each, evaluator="analytic", top=1).best for each in (case, other))
-    assert builds(first) == builds(second)
+    first, second = (
+        gep.plan(study, evaluator="analytic", top=1).best for study in (case, rescaled)
+    )
+    assert builds(first) == builds(second) != []
     assert second.cost.total == pytest.approx(factor * first.cost.total)
 
 
@@ -128,10 +149,10 @@ def test_exact_says_in_advance_that_a_study_is_too_large():
 
 @pytest.mark.parametrize("search", SEARCHES)
 def test_a_time_limit_gives_a_feasible_plan_and_says_so(search):
-    found = gep.plan(small_study(1), search=search, time_limit_s=1e-3, cache=False)
-    assert found.best.feasible
-    assert found.run["timed_out"]
-    assert "time limit" in found.warnings[-1]
+    ranking = gep.plan(small_study(1), search=search, time_limit_s=1e-3, cache=False)
+    assert ranking.best.feasible
+    assert ranking.run["timed_out"]
+    assert "time limit" in ranking.warnings[-1]
 
 
 def test_workers_do_not_change_a_plan():
@@ -141,18 +162,18 @@ def test_workers_do_not_change_a_plan():
     assert one == three
 
 
-def test_another_evaluator_stands_in_and_the_output_says_so():
-    found = gep.plan(small_study(8), evaluator="analytic", top=1)
-    assert "'sequential' evaluates that limit" in found.notes[0]
-    assert found.best.years[0].metrics["lole"].std_error == 0
+def test_a_fallback_evaluator_checks_an_unsupported_limit_and_a_note_says_so():
+    ranking = gep.plan(small_study(8), evaluator="analytic", top=1)
+    assert "'sequential' evaluates that limit" in ranking.notes[0]
+    assert ranking.best.years[0].metrics["lole"].std_error == 0
 
 
-def test_planning_needs_something_that_makes_reliability_count():
+def test_planning_needs_a_damage_table_or_a_limit():
     with pytest.raises(gep.InputError, match="Add a damage table, a limits table"):
         gep.plan(growing(limits=[]))
 
 
-def test_a_unit_that_splits_interruptions_into_dearer_ones_rules_nothing_out():
+def test_a_unit_that_raises_lolc_by_splitting_interruptions_does_not_prune_the_optimum():
     case = small_case(
         [110] * 8 + [100] * 160,
         [unit("firm", 100)],
@@ -163,7 +184,7 @@ def test_a_unit_that_splits_interruptions_into_dearer_ones_rules_nothing_out():
     assert gep.plan(case, search="exact", top=1).best.builds == ()
 
 
-def test_rare_long_outages_do_not_pass_for_none():
+def test_rare_long_outages_are_not_mistaken_for_a_satisfied_limit():
     units = [unit("slow", 50, 0.01, 2_000, count=3, variable_cost_per_mwh=50)]
     case = small_case(
         [100],
@@ -176,9 +197,9 @@ def test_rare_long_outages_do_not_pass_for_none():
     assert not any(gep.compare(case, seed=seed, cache=False).best.feasible for seed in range(10))
 
 
-def test_an_undecided_limit_asks_for_samples_and_claims_nothing():
+def test_an_inconclusive_limit_asks_for_more_samples():
     case = growing(limits=rows("metric limit risk", ("lole", 1, 0.01)))
     with pytest.raises(
-        gep.InfeasibleError, match=r"(?s)found no feasible plan.*Give more --samples"
+        gep.InfeasibleError, match=r"(?s)found no feasible plan.*Increase --samples"
     ):
         gep.plan(case, samples=50)

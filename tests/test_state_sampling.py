@@ -1,3 +1,5 @@
+"""The state-sampling evaluators: non-sequential, pseudo-chronological and cross-entropy."""
+
 import numpy as np
 import pytest
 from generated import large_study, small_study
@@ -10,28 +12,34 @@ from gep.sampling.estimate import Estimate
 from gep.sampling.stopping import Request
 from gep.sampling.streams import make_key
 
-pytestmark = pytest.mark.xdist_group("network")  # they share their kernels
+pytestmark = pytest.mark.xdist_group("network")  # These tests use the same compiled kernels.
 EVALUATORS = ("non-sequential", "pseudo-chronological", "cross-entropy")
 INDICES = ["lole", "eens", "lolf"]
 
 
+def assert_converged_to(exact, assessment, metrics):
+    assert assessment.metrics.keys() >= set(metrics)
+    for metric, estimate in assessment.metrics.items():
+        assert estimate.converged, metric
+        assert agrees(estimate, exact[metric].value), metric
+
+
 @pytest.mark.parametrize("evaluator", EVALUATORS)
 @pytest.mark.parametrize("case", ["rts79", 0, 1, 2])
-def test_they_agree_with_analytic(evaluator, case):
+def test_state_sampling_agrees_with_analytic(evaluator, case):
     case = gep.read_case(case) if isinstance(case, str) else random_fleet_case(case)
-    exact, found = (
-        gep.evaluate(case, evaluator="analytic"),
-        gep.evaluate(case, evaluator=evaluator, metrics=INDICES, beta=0.03),
-    )
-    assert all(agrees(found[metric], exact[metric].value) for metric in INDICES)
-    assert all(
-        agrees(e, exact.parts["bus", "1"][metric].value)
-        for metric, e in found.parts["bus", "1"].items()
-    )
+    exact = gep.evaluate(case, evaluator="analytic")
+    assessment = gep.evaluate(case, evaluator=evaluator, metrics=INDICES, beta=0.03)
+    for metric in INDICES:
+        assert agrees(assessment[metric], exact[metric].value), metric
+    at_bus = assessment.parts["bus", "1"]
+    assert at_bus.keys() >= {"lole", "eens"}
+    for metric, estimate in at_bus.items():
+        assert agrees(estimate, exact.parts["bus", "1"][metric].value), metric
 
 
 @pytest.mark.parametrize("evaluator", EVALUATORS)
-def test_error_bars_cover_the_exact_value_95_times_in_100(evaluator):
+def test_confidence_intervals_cover_the_exact_value_95_times_in_100(evaluator):
     case, seeds = random_fleet_case(0), 200
     exact = gep.evaluate(case, evaluator="analytic")
     options = {
@@ -49,38 +57,41 @@ def test_error_bars_cover_the_exact_value_95_times_in_100(evaluator):
         assert abs(covered - 0.95) <= 3 * np.sqrt(0.95 * 0.05 / seeds), metric
 
 
-def test_walks_too_long_to_follow_are_still_counted_rightly():
+def test_truncated_state_sequences_give_unbiased_indices():
     case = small_case([50], [unit("slow", 100, 0.5, mttr_h=1_000)])
-    found = gep.evaluate(case, evaluator="pseudo-chronological", samples=20_000)
-    assert agrees(found["lolf"], 0.5 * 8736 / 1_000)
-    assert agrees(found["epns"], 25)
+    assessment = gep.evaluate(case, evaluator="pseudo-chronological", samples=20_000)
+    assert agrees(assessment["lolf"], 0.5 * 8736 / 1_000)
+    assert agrees(assessment["epns"], 25)
 
 
-def test_rare_shortfalls_take_ten_thousand_times_fewer_samples():
+def test_cross_entropy_needs_ten_thousand_times_fewer_samples_for_rare_shortfalls():
     case = gep.read_case("rts79").with_settings(peak_mw=1_900)
     exact = gep.evaluate(case, evaluator="analytic")
-    found = gep.evaluate(
+    assessment = gep.evaluate(
         case, evaluator="cross-entropy", metrics=["lolp", "eens", "lolf"], beta=0.01
     )
     assert 0.3e-7 < exact["lolp"].value < 3e-7
-    assert all(e.converged and agrees(e, exact[name].value) for name, e in found.metrics.items())
-    spent = found["lolp"].samples + found.frame("Sampling")["Samples to find the tilt"][0]
-    assert spent <= 1 / (exact["lolp"].value * 0.01**2) / 10_000
-    assert found.frame("Most tilted")["Component"][0].startswith(("nuclear 400", "coal 350"))
+    assert_converged_to(exact, assessment, ["lolp", "eens", "lolf"])
+    samples_used = (
+        assessment["lolp"].samples + assessment.frame("Sampling")["Samples to find the tilt"][0]
+    )
+    crude_samples = 1 / (exact["lolp"].value * 0.01**2)  # What crude Monte Carlo needs for β = 1%.
+    assert samples_used <= crude_samples / 10_000
+    assert assessment.frame("Most tilted")["Component"][0].startswith(("nuclear 400", "coal 350"))
 
 
-def test_cross_entropy_holds_up_on_300_units():
+def test_cross_entropy_converges_on_300_units():
     case = large_study({"metric": "lole", "limit": 3}).with_settings(
         peak_mw=26_500, load_uncertainty=0
     )
     exact = gep.evaluate(case, evaluator="analytic", metrics=INDICES)
-    found = gep.evaluate(case, evaluator="cross-entropy", metrics=INDICES, beta=0.03)
+    assessment = gep.evaluate(case, evaluator="cross-entropy", metrics=INDICES, beta=0.03)
     assert exact["lole"].value < 1e-2
-    assert all(e.converged and agrees(e, exact[name].value) for name, e in found.metrics.items())
-    assert not found.notes
+    assert_converged_to(exact, assessment, INDICES)
+    assert not assessment.notes
 
 
-def test_cross_entropy_on_a_normal_variable():
+def test_cross_entropy_estimates_the_tail_of_a_normal_variable():
     def excess(inputs, *_):
         return (100 + 30 * inputs.normals[:, 0]) ** 2 - 40_000
 
@@ -92,28 +103,29 @@ def test_cross_entropy_on_a_normal_variable():
     )
     inputs = mixture.draw(make_key("estimate"), range(50_000))
     values = (excess(inputs) > 0) * mixture.likelihood_ratios(inputs)
+    # The excess is positive if the standard normal variable is above 10/3.
     assert agrees(Estimate(values.mean(), values.std() / np.sqrt(len(values))), 4.2906e-4)
     assert values.std() / values.mean() < 3
 
 
-def test_degenerate_weights_are_warned_of():
+def test_degenerate_importance_weights_give_a_warning():
     assert "count as only 4" in check_weights("x", Estimate(1e-6, 5e-7, samples=100_000))[0]
     assert not check_weights("x", Estimate(1e-6, 1e-8, samples=100_000))
 
 
 @pytest.mark.parametrize("evaluator", EVALUATORS)
-def test_each_can_drive_a_plan_and_sequential_judges_a_risk(evaluator):
+def test_each_evaluator_can_drive_a_plan_while_sequential_checks_the_risk_limit(evaluator):
     case = small_study(8, years=2, candidates=2)
-    found = gep.plan(case, evaluator=evaluator, top=1)
-    assert found.best.builds == gep.plan(case, top=1).best.builds
+    ranking = gep.plan(case, evaluator=evaluator, top=1)
+    assert ranking.best.builds == gep.plan(case, top=1).best.builds != ()
     assert (
         f"'{evaluator}' lacks the annual distribution of lolc, so 'sequential' evaluates"
-        in found.notes[0]
+        in ranking.notes[0]
     )
 
 
 @pytest.mark.parametrize("evaluator", EVALUATORS)
-def test_workers_change_nothing(evaluator):
+def test_the_number_of_workers_does_not_change_the_result(evaluator):
     one, three = (
         gep.evaluate("mrts", evaluator=evaluator, samples=30_000, workers=n, cache=False)
         for n in (1, 3)

@@ -1,3 +1,5 @@
+"""Sensitivity sweeps over one parameter."""
+
 import pytest
 from openpyxl import load_workbook
 from studies import HOURS, candidate, flat_damage, rows, small_case, unit
@@ -18,8 +20,8 @@ def case():
     )
 
 
-def interruption(sweep):
-    """As a share of losing 100 MW throughout."""
+def list_interruption_shares(sweep):
+    """Return each point's interruption cost as a share of that of losing 100 MW for two years."""
     return list(sweep.frame()["interruption"] / (2 * HOURS * 100 * 10))
 
 
@@ -27,23 +29,26 @@ def interruption(sweep):
     ("parameter", "values", "shares"),
     [
         ("load", [0.5, 1.5], [0.1, 0.7]),
-        ("failure_rate", [1, 4], [0.2, 0.5]),  # the odds of being out are 1 to 4
+        ("failure_rate", [1, 4], [0.2, 0.5]),  # The base odds of an outage are 1 to 4.
         ("repair_rate", [0.25, 2.25], [0.5, 0.1]),
         ("years", [2, 4], [0.2, 0.4]),
     ],
 )
-def test_with_no_builds(case, parameter, values, shares):
+def test_a_sweep_with_no_builds_gives_the_expected_interruption_costs(
+    case, parameter, values, shares
+):
     swept = gep.sweep(case, parameter, values, builds=False, evaluator="analytic")
-    assert interruption(swept) == pytest.approx(shares)
+    assert list_interruption_shares(swept) == pytest.approx(shares)
 
 
-def test_a_projects_delay(case):
+def test_delaying_a_project_raises_the_interruption_cost(case):
     swept = gep.sweep(case, "delay:new", [0, 1, 2], plan="one", evaluator="analytic")
-    assert interruption(swept) == pytest.approx([0.04, 0.12, 0.2])
+    assert list_interruption_shares(swept) == pytest.approx([0.04, 0.12, 0.2])
 
 
-def test_the_price_of_reliability(case):
+def test_the_price_of_reliability_is_the_extra_cost_per_mwh_of_eens_avoided(case):
     frame = gep.sweep(case, "limit", [0.5, 0.05, 1e-9], evaluator="analytic").frame()
+    # One new unit lowers the LOLP from 0.2 to 0.04, for an annuity of 30 million.
     saved_mwh = 0.16 * 100 * HOURS
     assert frame["price_of_reliability"][1] == pytest.approx((30e6 + 10 * saved_mwh) / saved_mwh)
     assert list(frame["feasible"]) == [True, True, False]

@@ -1,3 +1,5 @@
+"""The Excel input template and the result workbooks."""
+
 import re
 import zipfile
 
@@ -11,6 +13,7 @@ from gep.report.formats.distributions import build_histogram
 from gep.schema.columns import list_given_cells
 
 pytestmark = pytest.mark.xdist_group("workbooks")
+# Candidate names that look like an Excel formula and like terminal markup.
 NAMES = ["=cmd|' /c calc'!A1", "+[bold]x[/nope] @y"]
 
 
@@ -28,30 +31,33 @@ def results(ranking, tmp_path_factory):
     return ranking.to_excel(tmp_path_factory.mktemp("results") / "results.xlsx")
 
 
-def table(sheet):
+def read_table(sheet):
+    """Return the rows of a result sheet, whose header is in row 4, as dicts."""
     header, *body = sheet.iter_rows(min_row=4, values_only=True)
     return [dict(zip(header, row, strict=True)) for row in body]
 
 
-def test_the_template_comes_from_the_schema(tmp_path):
+def test_the_template_has_the_schemas_help_colours_and_validation(tmp_path):
     book = load_workbook(gep.init(output=tmp_path / "blank.xlsx"))
     assert book.sheetnames[:4] == ["How to fill in", "study", "units", "load"]
     units = book["units"]
     headers = {cell.value: cell for cell in units[1]}
     assert "Required.\nCapacity of one unit.\nUnit: MW." in headers["capacity_mw"].comment.text
-    assert headers["capacity_mw"].fill != headers["bus"].fill
+    # Compare colours, because openpyxl's style proxies never equal each other.
+    assert headers["capacity_mw"].fill.fgColor.rgb != headers["bus"].fill.fgColor.rgb
     assert units.freeze_panes == "B2"
     rules = {str(rule.sqref)[0]: rule for rule in units.data_validations.dataValidation}
     assert rules[headers["fuel"].column_letter].formula1.startswith("fuels!$A$2")
     assert float(rules[headers["forced_outage_rate"].column_letter].formula2) == pytest.approx(1)
 
 
-def test_the_first_sheet_answers_the_question(ranking, results):
+def test_the_first_sheet_gives_the_tariff_the_runner_up_and_the_builds(ranking, results):
     sheet = load_workbook(results).worksheets[0]
-    words = " ".join(str(cell) for row in sheet.values for cell in row)
-    assert f"{ranking.best.tariff.total:.2f} USD/MWh" in words
-    assert re.search(r"runner-up.*95% interval", words)
-    assert all(f"{build.units} × {build.candidate}" in words for build in ranking.best.builds)
+    text = " ".join(str(cell) for row in sheet.values for cell in row)
+    assert f"{ranking.best.tariff.total:.2f} USD/MWh" in text
+    assert re.search(r"runner-up.*95% interval", text)
+    assert ranking.best.builds
+    assert all(f"{build.units} × {build.candidate}" in text for build in ranking.best.builds)
 
 
 def test_every_chart_is_native_and_shows_its_axes(results):
@@ -78,22 +84,26 @@ def test_every_chart_is_native_and_shows_its_axes(results):
 def test_the_sheets_agree_with_each_other(ranking, results):
     book, best = load_workbook(results), ranking.best
 
-    def of_best(sheet, column):
-        return [row[column] for row in table(book[sheet]) if row["Plan"] == best.name]
+    def read_best_plan_column(sheet, column):
+        cells = [row[column] for row in read_table(book[sheet]) if row["Plan"] == best.name]
+        assert any(cells), (sheet, column)
+        return cells
 
-    assert sum(of_best("Costs by year", "Present value of the total (USD)")) == pytest.approx(
-        best.cost.total
+    assert sum(
+        read_best_plan_column("Costs by year", "Present value of the total (USD)")
+    ) == pytest.approx(best.cost.total)
+    assert sum(
+        read_best_plan_column("Tariff by class", "Contribution to the tariff (USD/MWh)")
+    ) == pytest.approx(best.tariff.interruption)
+    assert sum(read_best_plan_column("By bus and class", "LOLC (USD/yr)")) == pytest.approx(
+        sum(read_best_plan_column("Indices by year", "LOLC (USD/yr)"))
     )
-    assert sum(of_best("Tariff by class", "Contribution to the tariff (USD/MWh)")) == pytest.approx(
-        best.tariff.interruption
-    )
-    assert sum(of_best("By bus and class", "LOLC (USD/yr)")) == pytest.approx(
-        sum(of_best("Indices by year", "LOLC (USD/yr)"))
-    )
-    assert {"seed", "gep", "numba", "discount_rate"} <= {row["Item"] for row in table(book["Run"])}
+    assert {"seed", "gep", "numba", "discount_rate"} <= {
+        row["Item"] for row in read_table(book["Run"])
+    }
 
 
-def test_names_stay_text(ranking, results):
+def test_names_that_look_like_formulas_or_markup_stay_text(ranking, results):
     book = load_workbook(results)
     assert not [
         cell for sheet in book for row in sheet.iter_rows() for cell in row if cell.data_type == "f"
@@ -104,7 +114,7 @@ def test_names_stay_text(ranking, results):
 
 
 def test_the_results_can_be_run_again(ranking, results, tmp_path):
-    again = gep.compare(results)
+    again = gep.compare(results, cache=False)
     assert [(p.name, p.builds, p.cost) for p in again.plans] == [
         (p.name, p.builds, p.cost) for p in ranking.plans
     ]
@@ -114,22 +124,21 @@ def test_the_results_can_be_run_again(ranking, results, tmp_path):
 
 
 def test_evaluate_writes_a_workbook_too(run, tmp_path):
-    lole = run("evaluate", "rts79", "--samples", 500, "--json", "-o", "year.xlsx").json["metrics"][
-        "lole"
-    ]
+    done = run("evaluate", "rts79", "--samples", 500, "--json", "-o", "year.xlsx")
+    lole = done.json["metrics"]["lole"]
     book = load_workbook(tmp_path / "year.xlsx")
-    row = next(row for row in table(book["Summary"]) if row["Metric"] == "lole")
+    row = next(row for row in read_table(book["Summary"]) if row["Metric"] == "lole")
     assert (row["Value"], row["± std error"], row["Unit"]) == (
         lole["value"],
         lole["std_error"],
         "h/yr",
     )
-    assert len(book["Summary"]._charts) == 4  # by area, bus, class and unit
+    assert len(book["Summary"]._charts) == 4  # One each by area, bus, class and unit.
     assert len(book["Distributions"]._charts) == 4
     assert gep.read_case(tmp_path / "year.xlsx") == gep.read_case("rts79")
 
 
-def test_a_file_that_is_open_at_the_end_is_left_alone(ranking, tmp_path):
+def test_a_workbook_that_is_open_in_excel_is_not_overwritten(ranking, tmp_path):
     (tmp_path / "out.xlsx").write_text("the user's")
     (tmp_path / "~$out.xlsx").touch()
     assert ranking.to_excel(tmp_path / "out.xlsx").name == "out (2).xlsx"
@@ -157,9 +166,9 @@ def test_a_failed_write_leaves_the_old_file_and_no_other(ranking, tmp_path, monk
         ([0.0] * 4, [0], [1]),
     ],
 )
-def test_a_histogram_has_round_classes_and_loses_no_year(values, edges, shares):
-    listing = build_histogram("x", "h", np.array(values), "years")
-    assert listing.column("from")[:3] == pytest.approx(edges)
-    assert listing.column("share")[:3] == pytest.approx(shares)
-    assert sum(listing.column("share")) == pytest.approx(1)
-    assert listing.column("to")[-1] >= max(values)
+def test_a_histogram_has_round_bin_edges_and_counts_every_year(values, edges, shares):
+    histogram = build_histogram("x", "h", np.array(values), "years")
+    assert histogram.column("from")[:3] == pytest.approx(edges)
+    assert histogram.column("share")[:3] == pytest.approx(shares)
+    assert sum(histogram.column("share")) == pytest.approx(1)
+    assert histogram.column("to")[-1] >= max(values)
