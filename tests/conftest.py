@@ -9,20 +9,22 @@ import pytest
 
 from gep import cli
 
-gc.set_threshold(100_000)  # as the command line does
+gc.set_threshold(100_000)  # Collect garbage as seldom as the command line does.
 
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
-    """Tests never touch the user's own store. Parallel workers share theirs."""
-    own = tmp_path_factory.getbasetemp()
-    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
-    os.environ["GEP_CACHE_DIR"] = str(shared / "store")
+    """Keep the tests out of the user's evaluation cache. Parallel test workers share one cache."""
+    base = tmp_path_factory.getbasetemp()
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    os.environ["GEP_CACHE_DIR"] = str(shared / "cache")
     os.environ.pop("GEP_DEBUG", None)
 
 
 @dataclass
-class Done:
+class CommandResult:
+    """The exit status, standard output and standard error of a command."""
+
     status: int
     out: str
     err: str
@@ -35,32 +37,32 @@ class Done:
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
-    """The command line, in this process and in a scratch folder."""
+    """Return a function that runs a gep command in this process, in a scratch folder."""
     monkeypatch.chdir(tmp_path)
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["gep", *map(str, arguments)])
         capsys.readouterr()
-        with pytest.raises(SystemExit) as ending:
+        with pytest.raises(SystemExit) as exit_info:
             cli.main()
-        return Done(ending.value.code or 0, *capsys.readouterr())
+        return CommandResult(exit_info.value.code or 0, *capsys.readouterr())
 
     return run
 
 
 @pytest.fixture
 def run_apart(tmp_path):
-    """The command line, in a process of its own."""
+    """Return a function that runs a gep command in a subprocess, in a scratch folder."""
 
     def run(*arguments, **environment):
         command = [sys.executable, "-m", "gep", *map(str, arguments)]
-        done = subprocess.run(
+        process = subprocess.run(
             command,
             cwd=tmp_path,
             capture_output=True,
             encoding="utf-8",
             env=os.environ | environment,
         )
-        return Done(done.returncode, done.stdout, done.stderr)
+        return CommandResult(process.returncode, process.stdout, process.stderr)
 
     return run

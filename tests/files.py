@@ -1,12 +1,12 @@
-"""One small case as tables of cells, and ways of saving it."""
+"""A small case as tables of cells, and functions that save it as a workbook or as CSV files."""
 
-import copy
 import csv
 import io
 
 from openpyxl import Workbook
 
 LOAD = [[hour + 1, 900.5 + 15 * (hour % 24)] for hour in range(8760)]
+# The names are easy to misread: they have accents, or look like a number or a missing value.
 _TABLES = {
     "study": [["setting", "value"], ["name", "São João"], ["years", 2], ["load_growth", 0.05]],
     "units": [
@@ -24,24 +24,27 @@ _TABLES = {
 
 
 def tables():
-    return {name: [list(row) for row in rows] for name, rows in copy.copy(_TABLES).items()}
+    """Return a copy of the case's tables, which a test may edit."""
+    return {name: [list(row) for row in rows] for name, rows in _TABLES.items()}
 
 
-def save_workbook(content, path, touch_up=lambda book: None):
-    book = Workbook()
-    book.remove(book.active)
+def save_workbook(content, path, touch_up=lambda workbook: None):
+    """Save the tables as sheets. `touch_up` may edit the workbook before it is saved."""
+    workbook = Workbook()
+    workbook.remove(workbook.active)
     for name, rows in content.items():
-        sheet = book.create_sheet(name)
+        sheet = workbook.create_sheet(name)
         for row in rows:
             sheet.append(row)
-    touch_up(book)
-    book.save(path)
+    touch_up(workbook)
+    workbook.save(path)
     return path
 
 
 def save_folder(
     content, folder, encoding="utf-8", delimiter=",", spell=str, newline="\n", before=""
 ):
+    """Save the tables as CSV files. `spell` formats each number, and `before` starts each file."""
     folder.mkdir()
     for name, rows in content.items():
         text = io.StringIO()

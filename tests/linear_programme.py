@@ -1,4 +1,4 @@
-"""A year's dispatch as a plain linear programme over every hour: the twin of `gep.dispatch`."""
+"""A year's hourly dispatch as one linear programme: the reference for `gep.dispatch`."""
 
 from itertools import product
 from typing import NamedTuple
@@ -8,41 +8,48 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 
-class Solved(NamedTuple):
-    cost: float  # of production, with fixed O&M, and of unserved energy
-    energy_mwh: dict
-    prices: np.ndarray  # by hour
-    cap_price: float
+class OptimalDispatch(NamedTuple):
+    """The optimal dispatch of a year."""
+
+    cost: float  # The cost of production, including fixed O&M, and of unserved energy.
+    energy_mwh: dict  # The expected output, by unit name.
+    prices: np.ndarray  # The marginal cost per MWh, by hour.
+    cap_price: float  # The shadow price of the emission cap, per tonne.
 
 
 def capacity_states(groups, hours):
     """Return each combination of outages: its probability, and each group's MW by hour."""
-    each = []
+    states_by_group = []
     for group in groups:
         share = np.ones(hours) if group.power_share is None else group.power_share[0, :hours]
         up = 1 - group.unavailability
         if group.is_hourly or not group.unavailability:
-            each.append([(1.0, group.count * group.capacity_mw * up * share)])
+            states_by_group.append([(1.0, group.count * group.capacity_mw * up * share)])
         else:
             assert group.count == 1
-            each.append([(up, group.capacity_mw * share), (1 - up, 0 * share)])
-    return [(np.prod([p for p, _ in state]), [mw for _, mw in state]) for state in product(*each)]
+            states_by_group.append([(up, group.capacity_mw * share), (1 - up, 0 * share)])
+    return [
+        (np.prod([p for p, _ in state]), [mw for _, mw in state])
+        for state in product(*states_by_group)
+    ]
 
 
 def solve_year(system, damage_per_mwh, cap_t=None, max_mwh=None, hours=None):
-    """Reservoirs and stores have one schedule, and the other units follow each state of outages.
+    """Return the dispatch with the least expected cost.
 
-    With `hours`, the year must repeat with that period, and only the first is solved.
+    Reservoirs and storage follow one schedule, and the other units are dispatched in each outage
+    state. `cap_t` limits the emissions, and `max_mwh` the annual energy of units, by name.
+    If `hours` is given, the year must repeat with that period, and only one period is solved.
     """
     hours = hours or system.hours
-    repeats, eye = system.hours / hours, sparse.identity(hours, format="csr")
-    costs, highest, rates, owners = [], [], [], []
+    repeats, identity = system.hours / hours, sparse.identity(hours, format="csr")
+    costs, upper_bounds, emission_rates, owners = [], [], [], []
 
     def add(cost, max_mw, owner=None, weight=1.0, rate=0.0):
         """Add a variable for each hour, and return its position."""
         costs.append(np.full(hours, repeats * weight * cost))
-        highest.append(np.broadcast_to(max_mw, hours))
-        rates.append(np.full(hours, repeats * weight * rate))
+        upper_bounds.append(np.broadcast_to(max_mw, hours))
+        emission_rates.append(np.full(hours, repeats * weight * rate))
         owners.append((owner, repeats * weight))
         return len(costs) - 1
 
@@ -50,31 +57,38 @@ def solve_year(system, damage_per_mwh, cap_t=None, max_mwh=None, hours=None):
         rate = group.emission_t_per_mwh
         return add(group.full_load_cost_per_mwh, max_mw, group.name, weight, rate)
 
-    scheduled, equal, within = {}, [], []
+    # A block of constraints is ({variable position: coefficient matrix}, right-hand side).
+    scheduled, equalities, inequalities = {}, [], []
     for group in (g for g in system.plant if g.reservoir or g.storage_mwh):
         share = 1.0 if group.power_share is None else group.power_share[0, :hours]
         power_mw = group.count * group.available_mw * share
-        scheduled[output := add_output(group, power_mw)] = eye
+        scheduled[output := add_output(group, power_mw)] = identity
         if group.storage_mwh:
-            charge, held = add(0, power_mw), add(0, group.count * group.storage_mwh)
-            scheduled[charge] = -eye
-            change = eye - eye[np.roll(np.arange(hours), 1)]
-            equal.append(({held: change, output: eye, charge: -group.efficiency * eye}, 0))
+            charge, stored = add(0, power_mw), add(0, group.count * group.storage_mwh)
+            scheduled[charge] = -identity
+            change = identity - identity[np.roll(np.arange(hours), 1)]
+            equalities.append(
+                ({stored: change, output: identity, charge: -group.efficiency * identity}, 0)
+            )
         else:
             edges, energies = group.reservoir.edges[0], group.reservoir.energy_mwh[0]
             for start, stop, energy in zip(edges, edges[1:], energies, strict=False):
                 inside = (start <= np.arange(hours)) & (np.arange(hours) < stop)
-                within.append(({output: inside[None] * repeats}, group.count * energy))
+                inequalities.append(({output: inside[None] * repeats}, group.count * energy))
     others, balances = [g for g in system.units if not g.reservoir], []
     for probability, available_mw in capacity_states(others, hours):
         pairs = zip(others, available_mw, strict=True)
         serving = [add_output(group, mw, probability) for group, mw in pairs]
         serving.append(add(damage_per_mwh, np.inf, weight=probability))
-        balances.append((scheduled | dict.fromkeys(serving, eye), system.load.system_mw[0, :hours]))
-    for name, most in (max_mwh or {}).items():
-        own = {i: np.full((1, hours), w) for i, (owner, w) in enumerate(owners) if owner == name}
-        within.append((own, most))
-    within.append(({i: rate[None] for i, rate in enumerate(rates)}, cap_t or 1e12))
+        balances.append(
+            (scheduled | dict.fromkeys(serving, identity), system.load.system_mw[0, :hours])
+        )
+    for name, limit_mwh in (max_mwh or {}).items():
+        unit_terms = {
+            i: np.full((1, hours), w) for i, (owner, w) in enumerate(owners) if owner == name
+        }
+        inequalities.append((unit_terms, limit_mwh))
+    inequalities.append(({i: rate[None] for i, rate in enumerate(emission_rates)}, cap_t or 1e12))
 
     def stack(rows):
         heights = [next(iter(terms.values())).shape[0] for terms, _ in rows]
@@ -82,14 +96,20 @@ def solve_year(system, damage_per_mwh, cap_t=None, max_mwh=None, hours=None):
             [sparse.csr_matrix(terms.get(i, (height, hours))) for i in range(len(costs))]
             for (terms, _), height in zip(rows, heights, strict=True)
         ]
-        sides = [np.broadcast_to(side, n) for (_, side), n in zip(rows, heights, strict=True)]
-        return sparse.bmat(blocks), np.concatenate(sides)
+        right_sides = [np.broadcast_to(side, n) for (_, side), n in zip(rows, heights, strict=True)]
+        return sparse.bmat(blocks), np.concatenate(right_sides)
 
-    bounds = np.column_stack([np.zeros(hours * len(costs)), np.concatenate(highest)])
-    found = linprog(np.concatenate(costs), *stack(within), *stack(balances + equal), bounds)
-    assert found.success
+    bounds = np.column_stack([np.zeros(hours * len(costs)), np.concatenate(upper_bounds)])
+    solution = linprog(
+        np.concatenate(costs), *stack(inequalities), *stack(balances + equalities), bounds
+    )
+    assert solution.success
     energy_mwh = dict.fromkeys((owner for owner, _ in owners), 0.0)
-    for (owner, weight), output_mw in zip(owners, found.x.reshape(-1, hours), strict=True):
+    for (owner, weight), output_mw in zip(owners, solution.x.reshape(-1, hours), strict=True):
         energy_mwh[owner] += weight * output_mw.sum()
-    prices = found.eqlin.marginals[: hours * len(balances)].reshape(-1, hours).sum(axis=0) / repeats
-    return Solved(found.fun + system.fixed_cost, energy_mwh, prices, -found.ineqlin.marginals[-1])
+    prices = (
+        solution.eqlin.marginals[: hours * len(balances)].reshape(-1, hours).sum(axis=0) / repeats
+    )
+    return OptimalDispatch(
+        solution.fun + system.fixed_cost, energy_mwh, prices, -solution.ineqlin.marginals[-1]
+    )

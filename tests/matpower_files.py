@@ -1,5 +1,5 @@
 def write_matpower(case, path):
-    """A PYPOWER case as a MATPOWER file."""
+    """Write a PYPOWER case as a MATPOWER file, with comments and text that an importer must skip."""
     lines = [
         "function mpc = a_case",
         "mpc.version = '2';  % it's 100% text",

@@ -1,4 +1,4 @@
-"""Small cases for the tests."""
+"""Small cases and helpers that the tests share."""
 
 import numpy as np
 import pytest
@@ -9,37 +9,43 @@ from gep.planning.plans.problem import ExpansionProblem
 from gep.plugin.registry import registry
 from gep.schema.columns import list_given_cells
 
-HOURS = 8736
+HOURS = 8736  # A year of 52 weeks.
 SEARCHES = ("benders", "exact", "longest-cover", "risk-weighted")
 
 
 def rows(header, *cells):
+    """Return a table as a list of dicts, from space-separated column names and tuples of cells."""
     return [dict(zip(header.split(), row, strict=True)) for row in cells]
 
 
 def small_case(load, units, study=None, **tables):
-    """`load` is repeated to fill a year; a dict gives several curves."""
+    """Return a case in which `load`, in MW, repeats to fill a year. A dict gives several curves."""
     curves = load if isinstance(load, dict) else {"system": load}
     year = {name: np.resize(np.asarray(curve, float), HOURS) for name, curve in curves.items()}
     return gep.make_case(load=year, units=units, study=study, **tables)
 
 
-def unit(name, capacity_mw, outage_rate=0.0, mttr_h=20.0, **more):
+def unit(name, capacity_mw, outage_rate=0.0, mttr_h=20.0, **cells):
     outages = {"forced_outage_rate": outage_rate, "mttr_h": mttr_h if outage_rate else None}
-    return {"name": name, "capacity_mw": capacity_mw, **outages, **more}
+    return {"name": name, "capacity_mw": capacity_mw, **outages, **cells}
 
 
-def candidate(name, capacity_mw, investment_per_kw, outage_rate=0.0, life_years=30, **more):
+def candidate(name, capacity_mw, investment_per_kw, outage_rate=0.0, life_years=30, **cells):
     economics = {"investment_per_kw": investment_per_kw, "life_years": life_years}
-    return unit(name, capacity_mw, outage_rate, **economics, **more)
+    return unit(name, capacity_mw, outage_rate, **economics, **cells)
 
 
 def flat_damage(cost_per_kwh, *classes):
+    """Return a damage table whose cost per kWh is the same for every duration."""
     return [{"class": c, "duration_h": 1, "cost_per_kwh": cost_per_kwh} for c in classes or ["all"]]
 
 
 def random_fleet_case(seed, **study):
-    """Fractional sizes, heat-rate curves, an energy limit, three orders and two load curves."""
+    """Return a random single-bus case that uses many features at once.
+
+    It has fractional capacities, heat-rate curves, an energy limit, three load-shedding priorities
+    and two load curves. An odd seed adds load forecast uncertainty.
+    """
     random = np.random.default_rng(seed)
     units = [
         unit(
@@ -90,7 +96,11 @@ def random_fleet_case(seed, **study):
 
 
 def network_case(load, units, branches, consumers, study=None, **tables):
-    """Branches are (from, to, reactance, rating, failures a year, repair hours)."""
+    """Return a case with a DC network.
+
+    A branch is (from bus, to bus, reactance, rating, failures a year, repair hours), and a consumer
+    is (bus, class, load share, shed order).
+    """
     buses = sorted({bus for branch in branches for bus in branch[:2]})
     header = "name from_bus to_bus x_pu rating_mva failure_rate_per_year mttr_h"
     return small_case(
@@ -105,17 +115,22 @@ def network_case(load, units, branches, consumers, study=None, **tables):
 
 
 def agrees(estimate, reference, reference_error=0.0):
-    """Within four combined standard errors."""
+    """Return whether the estimate is within four combined standard errors of the reference."""
     error = np.hypot(estimate.std_error, reference_error)
     return abs(estimate.value - reference) <= 4 * error + 1e-9 * abs(reference)
 
 
 def builds(plan):
+    """Return a plan's builds as (year, candidate, units)."""
     return [tuple(build) for build in plan.builds]
 
 
 def growing(cheap=(), dear=(), study=(), **tables):
-    """Firm units, and a load of 100, 110, 120 and 130 MW: one more 10 MW unit is due each year."""
+    """Return a case with firm units and a load of 100, 110, 120 and 130 MW.
+
+    Each year after the first needs one more 10 MW unit. `cheap` and `dear` override cells of the
+    two candidates with those names.
+    """
     tables = {
         "limits": rows("metric limit", ("lole", 0)),
         "forecast": rows("year peak_mw", *((2030 + i, 100 + 10 * i) for i in range(4))),
@@ -137,12 +152,12 @@ def build_expansion_problem(case, evaluator):
 
 
 def noiseless(case):
-    """With flat damage and limits on means, `analytic` gives every figure exactly."""
-    limits = [list_given_cells(each) for each in case.limits if each.risk is None]
+    """Return the case with flat damage and only limits on means, so that `analytic` is exact."""
+    limits = [list_given_cells(limit) for limit in case.limits if limit.risk is None]
     damage = flat_damage(3, "residential", "commercial", "industrial")
     return case.with_tables(damage=damage, limits=limits or rows("metric limit", ("lole", 10)))
 
 
 def slow(*values):
-    """Parameters for `make validate` alone."""
+    """Return test parameters that only `make validate` runs."""
     return pytest.param(*values, marks=pytest.mark.slow)

@@ -1,3 +1,5 @@
+"""The command line: output, exit statuses and messages."""
+
 import subprocess
 import sys
 
@@ -12,19 +14,19 @@ def study(run):
     return "study.xlsx"
 
 
-def test_help_loads_nothing_heavy():
+def test_importing_the_command_line_loads_no_slow_library():
     code = "import sys, gep.cli; print({'numpy', 'pydantic', 'pyomo', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
 def test_the_blank_template_runs_and_the_default_workbook_is_written(run, study, tmp_path):
-    done = run("plan", study)
-    assert done.status == 0
-    assert "benders 5" in done.out
+    result = run("plan", study)
+    assert result.status == 0
+    assert "benders 5" in result.out
     assert (tmp_path / "study-results.xlsx").exists()
 
 
-def test_json_is_all_that_is_on_stdout_and_writes_no_workbook(run_apart, study, tmp_path):
+def test_the_json_option_prints_only_json_and_writes_no_workbook(run_apart, study, tmp_path):
     document = run_apart(
         "plan", study, "--json", "--top", 2, "--set", "years=2", "--set", "load_growth=6%"
     ).json
@@ -40,11 +42,11 @@ def test_json_is_all_that_is_on_stdout_and_writes_no_workbook(run_apart, study, 
     assert [path.name for path in tmp_path.iterdir()] == [study]
 
 
-def test_no_feasible_plan_is_status_3(run, study):
-    done = run("plan", study, "--set", "max_builds_per_year=0")
-    assert done.status == 3
-    assert "Year 2030: the limit lole <= 5 h/yr is violated by" in done.err
-    assert "max_builds_per_year" in done.err
+def test_an_infeasible_study_exits_with_status_3(run, study):
+    result = run("plan", study, "--set", "max_builds_per_year=0")
+    assert result.status == 3
+    assert "Year 2030: the limit lole <= 5 h/yr is violated by" in result.err
+    assert "max_builds_per_year" in result.err
 
 
 @pytest.mark.parametrize(
@@ -67,30 +69,32 @@ def test_no_feasible_plan_is_status_3(run, study):
         ("init rts79 -o study.xlsx", "--force"),
     ],
 )
-def test_bad_usage_is_status_2(run, study, arguments, message):
-    done = run(*arguments.split())
-    assert (done.status, done.out) == (2, "")
-    assert message in done.err
+def test_a_usage_error_exits_with_status_2(run, study, arguments, message):
+    result = run(*arguments.split())
+    assert (result.status, result.out) == (2, "")
+    assert message in result.err
 
 
-def test_an_open_output_is_reported_before_computing(run, study, tmp_path, monkeypatch):
+def test_an_output_workbook_that_is_open_is_reported_before_computing(
+    run, study, tmp_path, monkeypatch
+):
     (tmp_path / "out.xlsx").touch()
-    (tmp_path / "~$out.xlsx").touch()
-    monkeypatch.setattr("gep.api.planning.start_run", None)
-    done = run("plan", study, "-o", "out.xlsx")
-    assert done.status == 2
-    assert "open in a spreadsheet" in done.err
+    (tmp_path / "~$out.xlsx").touch()  # This is Excel's lock file.
+    monkeypatch.setattr("gep.api.planning.start_run", None)  # Starting to compute would crash.
+    result = run("plan", study, "-o", "out.xlsx")
+    assert result.status == 2
+    assert "open in a spreadsheet" in result.err
 
 
-def test_every_bundled_case_is_listed_and_has_no_warnings(run):
+def test_bundled_cases_are_listed_and_warn_only_of_missing_repair_times(run):
     names = [case["name"] for case in run("cases", "--json").json["cases"]]
     assert {"rts79", "rts79-hydro", "rts79-expansion", "rts79-alternatives"} <= set(names)
-    warnings = {name: found for name in names if (found := gep.check(name).warnings)}
-    assert set(warnings) == {"ieee14", "ieee118"}  # their sources give no repair times
-    assert all("no repair time" in only for (only,) in warnings.values())
+    warnings = {name: messages for name in names if (messages := gep.check(name).warnings)}
+    assert set(warnings) == {"ieee14", "ieee118"}  # Their sources give no repair times.
+    assert all("no repair time" in warning for (warning,) in warnings.values())
 
 
-def test_plugins_are_listed_with_their_abilities(run):
+def test_plugins_are_listed_with_their_capabilities(run):
     out = run("plugins").out
     assert "sequential" in out
     assert "distributions: eens" in out
@@ -99,5 +103,6 @@ def test_plugins_are_listed_with_their_abilities(run):
 def test_compiling_is_announced_once(run_apart, tmp_path):
     arguments = "evaluate", "rts79", "--evaluator", "analytic", "--no-cache"
     first, second = (run_apart(*arguments, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert (first.status, second.status) == (0, 0)
     assert first.err.count("Compiling") == 1
     assert "Compiling" not in second.err

@@ -1,4 +1,4 @@
-"""A real scheduler and two worker processes, on loopback."""
+"""Runs on a Dask cluster: a real scheduler and two worker processes, on the loopback interface."""
 
 import socket
 
@@ -14,20 +14,22 @@ pytestmark = pytest.mark.xdist_group("cluster")
 def cluster():
     with LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    ) as started:
-        yield started
+    ) as local_cluster:
+        yield local_cluster
 
 
-def test_the_command_gives_the_same_numbers_as_one_process(cluster, run):
+def test_a_cluster_gives_the_same_results_as_one_process(cluster, run):
     arguments = "evaluate", "rts79-hydro", "--beta", 0.05, "--no-cache", "--json"
+    tasks_before = cluster.scheduler.n_tasks
     assert (
         run(*arguments, "--scheduler", cluster.scheduler_address).json
         == run(*arguments, "--workers", 1).json
     )
+    assert cluster.scheduler.n_tasks > tasks_before
 
 
 @pytest.mark.slow
-def test_so_does_a_run_in_which_a_worker_is_killed(cluster):
+def test_killing_a_worker_does_not_change_the_results(cluster):
     options, killed = {"metrics": "lolc", "samples": 80_000, "cache": False}, []
 
     def kill_a_worker(_, done, total):
@@ -36,16 +38,18 @@ def test_so_does_a_run_in_which_a_worker_is_killed(cluster):
             killed[0].kill()
 
     with Client(cluster) as client:
-        found = gep.evaluate(
+        assessment = gep.evaluate(
             "rts79", executor=client.get_executor(pure=False), progress=kill_a_worker, **options
         )
     assert killed[0].exitcode
-    assert found.to_dict() == gep.evaluate("rts79", workers=1, **options).to_dict()
+    assert assessment.to_dict() == gep.evaluate("rts79", workers=1, **options).to_dict()
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(run):
-    with socket.socket() as unused:
-        unused.bind(("127.0.0.1", 0))
-        done = run("evaluate", "rts79", "--scheduler", f"tcp://127.0.0.1:{unused.getsockname()[1]}")
-    assert done.status == 2
-    assert "No Dask scheduler answers" in done.err
+    with socket.socket() as unused_socket:
+        unused_socket.bind(("127.0.0.1", 0))
+        result = run(
+            "evaluate", "rts79", "--scheduler", f"tcp://127.0.0.1:{unused_socket.getsockname()[1]}"
+        )
+    assert result.status == 2
+    assert "No Dask scheduler answers" in result.err

@@ -1,3 +1,5 @@
+"""`check_evaluator` accepts the bundled evaluators and rejects faulty ones."""
+
 import numpy as np
 import pytest
 from studies import slow
@@ -22,7 +24,9 @@ def test_the_bundled_evaluators_conform(name):
     check_evaluator(registry().choose_evaluator(name))
 
 
-class Wrong(Evaluator):
+class WrongEvaluator(Evaluator):
+    """An evaluator that ignores the system, and returns the metrics that `answer()` gives."""
+
     name = "wrong"
 
     def __init__(self, answer, features=()):
@@ -38,18 +42,18 @@ class Wrong(Evaluator):
 @pytest.mark.parametrize(
     ("evaluator", "message"),
     [
-        (Wrong(dict), "declares lolp but returned no Estimate"),
+        (WrongEvaluator(dict), "declares lolp but returned no Estimate"),
         (
-            Wrong(lambda: {"lolp": Estimate(np.random.default_rng().random(), 1)}),
+            WrongEvaluator(lambda: {"lolp": Estimate(np.random.default_rng().random(), 1)}),
             "the same seed gave a different result",
         ),
         (
-            Wrong(lambda: {"lolp": Estimate(0.19)}),
+            WrongEvaluator(lambda: {"lolp": Estimate(0.19)}),
             "On a load equal to one unit: lolp is 0.19, but the exact value is 0.01",
         ),
-        (Wrong(lambda: {"lolp": Estimate(0.19)}, ["storage"]), "On storage: lolp is 0.19"),
+        (WrongEvaluator(lambda: {"lolp": Estimate(0.19)}, ["storage"]), "On storage: lolp is 0.19"),
     ],
 )
-def test_the_conformance_check_catches(evaluator, message):
+def test_the_conformance_check_says_what_an_evaluator_gets_wrong(evaluator, message):
     with pytest.raises(AssertionError, match=message):
         check_evaluator(evaluator)

@@ -18,6 +18,8 @@ pytestmark = pytest.mark.xdist_group("plant")
 
 @pytest.fixture
 def with_policy(monkeypatch):
+    """Return a function that installs a policy named "fuel", given its `add_to` function."""
+
     def install(function):
         policy = type("Test", (Policy,), {"name": "fuel", "add_to": staticmethod(function)})()
         for module in (evaluating, planning):
@@ -27,7 +29,7 @@ def with_policy(monkeypatch):
 
 
 def gas_case(years=1, old_mw=100, **tables):
-    """A flat 90 MW, from oil at 100 a MWh or from new gas at 20."""
+    """Return a case with a flat 90 MW load, served by oil at 100 per MWh or by new gas at 20."""
     tables = {
         "candidates": [candidate("gas", 100, 100, variable_cost_per_mwh=20, max_units=2)],
         "plans": rows("plan year candidate units", ("p", 1, "gas", 1)),
@@ -42,6 +44,8 @@ def energy(year, name="gas"):
 
 
 def at_most(max_mwh, name="gas"):
+    """Return an `add_to` function that limits a candidate's energy in every year."""
+
     def add_to(model):
         for year in model.years:
             model.constrain(model.energy_mwh(year, name) <= max_mwh)
@@ -49,7 +53,7 @@ def at_most(max_mwh, name="gas"):
     return add_to
 
 
-def test_a_limit_on_energy_holds_in_plan_compare_and_evaluate(with_policy):
+def test_an_energy_limit_is_satisfied_in_plan_compare_and_evaluate(with_policy):
     with_policy(at_most(300_000))
     ranking = gep.plan(gas_case())
     cost = 20 * 300_000 + 100 * (90 * HOURS - 300_000)
@@ -61,14 +65,16 @@ def test_a_limit_on_energy_holds_in_plan_compare_and_evaluate(with_policy):
         assert energy(year) == pytest.approx(300_000)
 
 
-def test_a_limit_over_the_whole_study_is_used_where_it_is_worth_most(with_policy):
+def test_an_energy_budget_for_the_whole_study_is_used_in_the_earliest_years(with_policy):
     with_policy(lambda m: m.constrain(sum(m.energy_mwh(y, "gas") for y in m.years) <= 1e6))
     best = gep.plan(gas_case(years=3), top=1).best
+    # With discounting, the earliest savings are worth most.
     assert list(map(energy, best.years)) == pytest.approx([90 * HOURS, 1e6 - 90 * HOURS, 0], abs=1)
 
 
-def test_a_minimum_makes_an_expensive_unit_be_built_and_run(with_policy):
+def test_a_minimum_energy_forces_an_expensive_unit_to_be_built_and_run(with_policy):
     with_policy(lambda model: model.constrain(model.energy_mwh(1, "biogas") >= 100_000))
+    # One 10 MW unit can generate only 87,360 MWh a year.
     biogas = candidate("biogas", 10, 100, variable_cost_per_mwh=150, max_units=5)
     best = gep.plan(gas_case(candidates=[biogas], plans=[]), top=1).best
     assert builds(best) == [(1, "biogas", 2)]
@@ -85,21 +91,21 @@ def test_a_charge_on_energy_is_paid_and_changes_the_merit_order(with_policy):
 
 @pytest.mark.parametrize(("penalty", "gas_mwh"), [(60e6, 300_000), (10e6, 90 * HOURS)])
 def test_a_policys_own_binary_variable_is_chosen_with_the_dispatch(with_policy, penalty, gas_mwh):
-    # Running gas flat out saves 80 × (786,240 - 300,000) = 38.9 M.
+    # Serving all the load from gas saves 80 × (786,240 - 300,000) = 38.9 million.
     def add_to(model):
         model.pyomo.is_over = is_over = pyo.Var(domain=pyo.Binary)
         model.constrain(model.energy_mwh(1, "gas") <= 300_000 + 1e7 * is_over)
         model.charge(1, penalty * is_over)
 
     with_policy(add_to)
-    found = gep.plan(gas_case(), top=1)
-    fuel = 100 * 90 * HOURS - 80 * gas_mwh
-    assert energy(found.best.years[0]) == pytest.approx(gas_mwh)
-    assert found.best.cost.production == pytest.approx(fuel + penalty * (gas_mwh > 300_000))
-    assert found.lower_bound == pytest.approx(found.best.cost.total, rel=1e-3)
+    ranking = gep.plan(gas_case(), top=1)
+    fuel_cost = 100 * 90 * HOURS - 80 * gas_mwh
+    assert energy(ranking.best.years[0]) == pytest.approx(gas_mwh)
+    assert ranking.best.cost.production == pytest.approx(fuel_cost + penalty * (gas_mwh > 300_000))
+    assert ranking.lower_bound == pytest.approx(ranking.best.cost.total, rel=1e-3)
 
 
-def test_a_plan_that_could_honour_it_only_by_shedding_load_is_infeasible(with_policy):
+def test_a_plan_that_must_shed_load_to_satisfy_an_energy_limit_is_infeasible(with_policy):
     with_policy(at_most(300_000))
     case = gas_case(old_mw=10, limits=rows("metric limit", ("lole", 0)))
     assert gep.compare(case).best.violations == ("It violates the policy 'fuel'",)
@@ -108,24 +114,27 @@ def test_a_plan_that_could_honour_it_only_by_shedding_load_is_infeasible(with_po
         gep.plan(case)
 
 
-@pytest.mark.parametrize("has_store", [False, True])
-def test_the_search_builds_what_it_takes_to_honour_it(with_policy, has_store):
+@pytest.mark.parametrize("has_storage", [False, True])
+def test_the_search_builds_enough_other_units_to_satisfy_an_energy_limit(with_policy, has_storage):
     # Gas may give 34 MW on average and oil 10, so the other 46 MW need five diesel units.
     with_policy(at_most(300_000))
     case = gas_case(old_mw=10, damage=flat_damage(0.25), limits=rows("metric limit", ("lole", 0)))
     diesel = candidate("diesel", 10, 5000, variable_cost_per_mwh=200, max_units=9)
     case = case.with_tables(
         candidates=[*map(list_given_cells, case.candidates), diesel],
-        units=[*map(list_given_cells, case.units), *[unit("store", 1, storage_mwh=1)] * has_store],
+        units=[
+            *map(list_given_cells, case.units),
+            *[unit("store", 1, storage_mwh=1)] * has_storage,
+        ],
     )
     assert builds(gep.plan(case, top=1).best) == [(1, "gas", 1), (1, "diesel", 5)]
 
 
 @pytest.mark.parametrize("name", ["thermal 0", "dam 0", "battery"])
-def test_with_a_cap_too_the_cost_is_the_linear_programmes(with_policy, name):
+def test_with_an_energy_limit_and_an_emission_cap_the_cost_matches_the_lp(with_policy, name):
     case = random_system(1)
-    free, system = gep.evaluate(case), SystemBuilder(case).system(1)
-    cap_t, max_mwh = 0.97 * free["emissions"].value, 0.8 * energy(free, name)
+    unconstrained, system = gep.evaluate(case), SystemBuilder(case).system(1)
+    cap_t, max_mwh = 0.97 * unconstrained["emissions"].value, 0.8 * energy(unconstrained, name)
     case = case.with_tables(
         units=[list_given_cells(u) for u in case.units if u.name != name],
         candidates=[
@@ -137,26 +146,25 @@ def test_with_a_cap_too_the_cost_is_the_linear_programmes(with_policy, name):
         limits=rows("metric limit", ("emissions", cap_t)),
     )
     with_policy(at_most(max_mwh, name))
-    found, exact = (
-        gep.evaluate(case),
-        solve_year(system, DAMAGE_PER_MWH, cap_t, {name: max_mwh}, WEEK_H),
-    )
-    assert energy(found, name) <= max_mwh * (1 + 1e-7)
-    assert found["emissions"].value <= cap_t
-    assert found["production_cost"].value + found["lolc"].value == pytest.approx(
+    assessment = gep.evaluate(case)
+    exact = solve_year(system, DAMAGE_PER_MWH, cap_t, {name: max_mwh}, WEEK_H)
+    assert energy(assessment, name) <= max_mwh * (1 + 1e-7)
+    assert assessment["emissions"].value <= cap_t
+    assert assessment["production_cost"].value + assessment["lolc"].value == pytest.approx(
         exact.cost, rel=1e-3
     )
 
 
-def test_a_store_that_is_not_dispatched_refuses_it(with_policy):
+def test_an_energy_limit_on_storage_is_refused_without_economic_dispatch(with_policy):
     with_policy(at_most(1, "store"))
     case = gas_case(candidates=[candidate("store", 1, 1, storage_mwh=1)], plans=[])
     with pytest.raises(gep.PluginError, match="Set storage_dispatch to economic"):
         gep.plan(case.with_settings(storage_dispatch="reliability"))
 
 
-def test_a_policy_may_use_a_name_that_the_model_has(with_policy):
+def test_a_policy_may_reuse_the_name_of_a_model_component(with_policy):
     def add_to(model):
+        assert model.pyomo.component("cumulative_builds") is not None
         model.pyomo.cumulative_builds = pyo.Constraint(expr=model.builds[1, "gas"] <= 0)
         model.pyomo.cuts = pyo.Constraint(expr=model.builds[2, "gas"] <= 0)
 

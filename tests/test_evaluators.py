@@ -1,3 +1,5 @@
+"""The `analytic` and `sequential` evaluators, checked against each other and against references."""
+
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -9,7 +11,7 @@ import gep
 from gep.power.system.system import SystemBuilder
 from gep.schema.columns import list_given_cells
 
-EXACT = ("lole", "eens", "lolf", "production_cost")
+EXACT_METRICS = ("lole", "eens", "lolf", "production_cost")
 
 
 @pytest.mark.parametrize("seed", [0, 2, 3])
@@ -21,24 +23,23 @@ def test_analytic_equals_enumeration(seed):
             for i, u in enumerate(case.units)
         ]
     )
-    found = gep.evaluate(case, evaluator="analytic")
+    assessment = gep.evaluate(case, evaluator="analytic")
     for metric, value in twins.enumerated(SystemBuilder(case).system(1)).items():
-        assert found[metric].value == pytest.approx(value, rel=1e-7), metric
+        assert assessment[metric].value == pytest.approx(value, rel=1e-7), metric
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_sequential_agrees_with_analytic_and_parts_add_up(seed):
     case = random_fleet_case(seed)
-    exact, found = (
-        gep.evaluate(case, evaluator="analytic"),
-        gep.evaluate(case, samples=1_500, seed=seed),
-    )
-    for metric in (*EXACT, "lolp", "epns", "lold", "lolc", "emissions"):
-        assert agrees(found[metric], exact[metric].value), metric
-    for part, estimates in found.parts.items():
+    exact = gep.evaluate(case, evaluator="analytic")
+    assessment = gep.evaluate(case, samples=1_500, seed=seed)
+    for metric in (*EXACT_METRICS, "lolp", "epns", "lold", "lolc", "emissions"):
+        assert agrees(assessment[metric], exact[metric].value), metric
+    assert {kind for kind, _ in assessment.parts} == {"bus", "class", "unit"}
+    for part, estimates in assessment.parts.items():
         for metric in estimates.keys() - {"shortfall_days"}:
             assert agrees(estimates[metric], exact.parts[part][metric].value), (part, metric)
-    for result in (exact, found):
+    for result in (exact, assessment):
         for kind in ("bus", "class"):
             for metric in ("eens", "lolc"):
                 total = sum(e[metric].value for part, e in result.parts.items() if part[0] == kind)
@@ -46,36 +47,42 @@ def test_sequential_agrees_with_analytic_and_parts_add_up(seed):
 
 
 @pytest.mark.parametrize("seed", [1, pytest.param(4, marks=pytest.mark.slow)])
-def test_each_sampled_year_equals_the_plain_twin(seed):
+def test_each_sampled_year_equals_the_reference_implementation(seed):
     points = [(0.5, 9), (2, 4), (10, 5)]
     damage = [{"class": "all", "duration_h": h, "cost_per_kwh": cost} for h, cost in points]
     case = random_fleet_case(seed).with_tables(consumers=[], damage=damage)
-    found, system = gep.evaluate(case, samples=2, seed=7).annual, SystemBuilder(case).system(1)
+    annual = gep.evaluate(case, samples=2, seed=7).annual
+    system = SystemBuilder(case).system(1)
+    assert annual["eens"].min() > 0
     for sample in range(2):
-        durations_h, cuts_mw, cost = [], [], system.fixed_cost
+        durations_h, curtailments_mw, cost = [], [], system.fixed_cost
         for start, end, hour, level, available in twins.sampled_steps(system, 7, sample):
             load_mw = level * system.load.system_mw[0, hour]
             durations_h.append(end - start)
-            cuts_mw.append(max(load_mw - sum(available), 0))
+            curtailments_mw.append(max(load_mw - sum(available), 0))
             cost += (end - start) * twins.cost_per_h(twins.single_units(system), available, load_mw)
-        assert found["production_cost"][sample] == pytest.approx(cost, rel=1e-9)
-        assert found["eens"][sample] == pytest.approx(np.dot(durations_h, cuts_mw), rel=1e-9)
-        assert found["lole"][sample] == pytest.approx(np.dot(durations_h, np.array(cuts_mw) > 0))
-        assert found["lolc"][sample] == pytest.approx(
-            twins.slice_cost(durations_h, cuts_mw, points)
+        assert annual["production_cost"][sample] == pytest.approx(cost, rel=1e-9)
+        assert annual["eens"][sample] == pytest.approx(
+            np.dot(durations_h, curtailments_mw), rel=1e-9
+        )
+        assert annual["lole"][sample] == pytest.approx(
+            np.dot(durations_h, np.array(curtailments_mw) > 0)
+        )
+        assert annual["lolc"][sample] == pytest.approx(
+            twins.slice_cost(durations_h, curtailments_mw, points)
         )
 
 
-def test_slices_by_hand():
-    # Cuts of 10, 30, 30, 20 MW: 10 MW last 4 h, 10 MW last 3 h and 10 MW last 2 h.
-    # D × UC(D) is 5 at 1 h and 8 at 4 h, so 6 at 2 h and 7 at 3 h: 10,000 kW × (8 + 7 + 6).
+def test_interruption_cost_by_slices_matches_a_hand_calculation():
+    # Curtailments of 10, 30, 30 and 20 MW make three 10 MW slices, which last 4, 3 and 2 h.
+    # The cost per kW is 5 at 1 h and 8 at 4 h, so 6 at 2 h and 7 at 3 h: 10,000 kW × (8 + 7 + 6).
     load = [100] * HOURS
     load[10:14] = 110, 130, 130, 120
-    load[100:106] = [101] * 6  # past the table: 1,000 kW × 6 h × 2
+    load[100:106] = [101] * 6  # This outlasts the damage table: 1,000 kW × 6 h × 2 per kWh.
     damage = rows("class duration_h cost_per_kwh", ("all", 1, 5), ("all", 4, 2))
-    found = gep.evaluate(small_case(load, [unit("firm", 100)], damage=damage), samples=10)
-    assert found["lolc"].value == pytest.approx(210_000 + 12_000)
-    assert [found[m].value for m in ("lole", "lolf", "lold", "eens")] == pytest.approx(
+    assessment = gep.evaluate(small_case(load, [unit("firm", 100)], damage=damage), samples=10)
+    assert assessment["lolc"].value == pytest.approx(210_000 + 12_000)
+    assert [assessment[m].value for m in ("lole", "lolf", "lold", "eens")] == pytest.approx(
         [10, 2, 5, 96]
     )
 
@@ -91,24 +98,26 @@ def test_a_marginal_unit_runs_at_its_minimum_and_a_cheaper_one_backs_down():
         heat_rates=rows("curve output_fraction btu_per_kwh", ("c", 0.6, 15_000), ("c", 1, 10_000)),
     )
     for evaluator in ("analytic", "sequential"):
-        found = gep.evaluate(case, evaluator=evaluator, samples=5)
-        assert found["production_cost"].value == pytest.approx(HOURS * (80 * 10 + 30 * 15 * 2))
-        assert found.parts["unit", "base"]["energy"].value == pytest.approx(HOURS * 80)
+        assessment = gep.evaluate(case, evaluator=evaluator, samples=5)
+        assert assessment["production_cost"].value == pytest.approx(HOURS * (80 * 10 + 30 * 15 * 2))
+        assert assessment.parts["unit", "base"]["energy"].value == pytest.approx(HOURS * 80)
 
 
 @pytest.mark.parametrize("evaluator", ["analytic", "sequential"])
 def test_capacity_equal_to_the_load_is_enough(evaluator):
+    # In floating point, this load is slightly above the total capacity.
     case = small_case([0.1 + 0.2 + 0.4], [unit("a", 0.3), unit("b", 0.4)])
     assert gep.evaluate(case, evaluator=evaluator, metrics="lole", samples=5)["lole"].value == 0
 
 
-def test_an_outage_under_way_at_new_year_is_no_new_interruption():
+def test_an_outage_in_progress_at_the_start_of_the_year_does_not_count_in_lolf():
+    # The unit is available half of the time, and then fails at a rate of once a year.
     case = small_case([50], [unit("slow", 100, 0.5, mttr_h=HOURS)])
     assert agrees(gep.evaluate(case, metrics="lolf", samples=20_000)["lolf"], 0.5)
     assert gep.evaluate(case, evaluator="analytic")["lolf"].value == pytest.approx(0.5)
 
 
-def test_many_fractional_units_are_merged_and_say_so(monkeypatch):
+def test_too_many_capacity_states_are_merged_with_a_note(monkeypatch):
     from gep_plugins.analytic import outage_table
 
     sizes = np.random.default_rng(1).uniform(20, 60, 14)
@@ -126,8 +135,9 @@ def test_many_fractional_units_are_merged_and_say_so(monkeypatch):
 @pytest.mark.parametrize(
     "stopping", [{"samples": 600}, pytest.param({"beta": 0.05}, marks=pytest.mark.slow)]
 )
-def test_error_bars_cover_the_exact_value_95_times_in_100(stopping):
+def test_confidence_intervals_cover_the_exact_value_95_times_in_100(stopping):
     case, seeds = gep.read_case("rts79"), 300
+    # These are the analytic evaluator's values.
     exact = {"lole": 9.394175, "eens": 1176.298, "lolf": 2.019675, "lold": 9.394175 / 2.019675}
     runs = [
         gep.evaluate(case, metrics=list(exact), seed=s, cache=False, workers=1, **stopping)
@@ -140,53 +150,60 @@ def test_error_bars_cover_the_exact_value_95_times_in_100(stopping):
         assert abs(covered - 0.95) <= 3 * np.sqrt(0.95 * 0.05 / seeds), metric
 
 
-def test_workers_change_nothing():
+def test_results_do_not_depend_on_the_workers():
     def document(**options):
         return gep.evaluate("rts79-hydro", beta=0.04, seed=3, cache=False, **options).to_dict()
 
-    alone = document(workers=1)
-    assert document(workers=2) == document(workers=5) == alone
+    single_worker = document(workers=1)
+    assert document(workers=2) == document(workers=5) == single_worker
     with ThreadPoolExecutor(3) as executor:
-        assert document(executor=executor) == alone
+        assert document(executor=executor) == single_worker
 
 
-def test_row_order_changes_nothing_and_another_unit_never_hurts_a_year():
+def test_row_order_changes_nothing_and_an_extra_unit_never_raises_a_years_eens():
     case = random_fleet_case(2)
     units = [list_given_cells(u) for u in case.units]
     first = gep.evaluate(case, samples=200, cache=False)
-    flipped = case.with_tables(
+    reversed_rows = case.with_tables(
         units=units[::-1], consumers=[list_given_cells(c) for c in case.consumers][::-1]
     )
-    assert gep.evaluate(flipped, samples=200, cache=False).metrics == first.metrics
+    assert gep.evaluate(reversed_rows, samples=200, cache=False).metrics == first.metrics
     larger = gep.evaluate(case.with_tables(units=[unit("more", 0.01, 0.1), *units]), samples=200)
     assert (larger.annual["eens"] <= first.annual["eens"]).all()
+    assert larger["eens"].value < first["eens"].value
     assert larger.annual["eens"] == pytest.approx(first.annual["eens"], rel=0.01)
 
 
-def test_sampling_stops_at_beta():
+def test_sampling_stops_at_the_target_coefficient_of_variation():
     lolc = gep.evaluate("rts79", metrics="lolc", beta=0.05)["lolc"]
     assert lolc.converged
     assert 0.03 < lolc.std_error / lolc.value <= 0.05
 
 
-def test_no_event_gives_an_upper_bound():
+def test_a_run_with_no_loss_of_load_gives_upper_bounds():
     case = small_case([10], [unit("ample", 100, 0.001, count=6)], damage=flat_damage(1))
-    found = gep.evaluate(case, samples=1_000)
-    assert found["lolf"].upper_bound == pytest.approx(3 / 1_000)
+    assessment = gep.evaluate(case, samples=1_000)
+    assert assessment["lolf"].upper_bound == pytest.approx(3 / 1_000)  # The rule of three.
     for metric in ("lole", "eens", "lolc"):
-        assert found[metric].value == 0 < found[metric].std_error < found[metric].upper_bound
-        assert not found[metric].converged
-        assert str(found[metric]).startswith("< ")
+        assert (
+            assessment[metric].value
+            == 0
+            < assessment[metric].std_error
+            < assessment[metric].upper_bound
+        )
+        assert not assessment[metric].converged
+        assert str(assessment[metric]).startswith("< ")
 
 
 def test_growth_scales_the_load():
     case = small_case(
         [100], [unit("firm", 100)], {"years": 3, "load_growth": 0.1, "first_year": 2030}
     )
+    # After two years the load is 121 MW.
     assert gep.evaluate(case, evaluator="analytic", year=2032)["epns"].value == pytest.approx(21)
 
 
-def test_an_evaluator_refuses_what_it_lacks_and_names_one_that_has_it():
+def test_an_unsupported_or_misspelt_metric_is_refused_with_a_suggestion():
     with pytest.raises(
         gep.UnsupportedError, match=r"'analytic' does not give lolc.*--evaluator sequential"
     ):
@@ -195,19 +212,21 @@ def test_an_evaluator_refuses_what_it_lacks_and_names_one_that_has_it():
         gep.evaluate("rts79", metrics="eenss")
 
 
-def test_an_outage_rate_alone_is_enough_for_analytic_only():
+def test_only_analytic_accepts_an_outage_rate_without_a_repair_time():
     case = small_case([50], [unit("untimed", 100, 0.1, mttr_h=None)])
-    found = gep.evaluate(case, evaluator="analytic")
-    assert found["lolp"].value == pytest.approx(0.1)
-    assert "lolf" not in found.metrics
+    assessment = gep.evaluate(case, evaluator="analytic")
+    assert assessment["lolp"].value == pytest.approx(0.1)
+    assert "lolf" not in assessment.metrics
     with pytest.raises(
         gep.UnsupportedError, match=r"(?s)--evaluator analytic.*units, row 1.*Give mttr_h"
     ):
         gep.evaluate(case)
 
 
-def test_a_system_that_is_always_short_stops_at_the_first_look():
-    unit = {"name": "a", "capacity_mw": 100, "mttf_h": 900, "mttr_h": 100}
-    found = gep.evaluate(gep.make_case(units=[unit], load=[150] * 8760), metrics="lole,lolf,lold")
-    assert [found[m].value for m in ("lole", "lolf", "lold")] == pytest.approx([8760, 0, 8760])
-    assert found["lole"].samples <= 1_000
+def test_a_system_that_is_always_short_stops_at_the_first_convergence_check():
+    too_small = {"name": "a", "capacity_mw": 100, "mttf_h": 900, "mttr_h": 100}
+    assessment = gep.evaluate(
+        gep.make_case(units=[too_small], load=[150] * 8760), metrics="lole,lolf,lold"
+    )
+    assert [assessment[m].value for m in ("lole", "lolf", "lold")] == pytest.approx([8760, 0, 8760])
+    assert assessment["lole"].samples <= 1_000

@@ -1,3 +1,5 @@
+"""Each script in examples/ runs, and gives the result that it is meant to show."""
+
 import runpy
 from pathlib import Path
 
@@ -6,38 +8,49 @@ import pytest
 
 matplotlib.use("agg")
 EXAMPLES = Path(__file__).parents[1] / "examples"
+# By script: its xdist group, and a check on its global variables after it has run.
 CHECKS = {
     "thesis_expansion": (
         "end to end",
-        lambda ran: ran["saving"].value < -0.04 * ran["thesis"].cost.total,
+        lambda variables: variables["saving"].value < -0.04 * variables["thesis"].cost.total,
     ),
     "price_of_reliability": (
         "end to end",
-        lambda ran: (ran["sweep"].frame()["price_of_reliability"][1:] > 0).all(),
+        lambda variables: (
+            (variables["sweep"].frame()["price_of_reliability"][1:] > 0).tolist() == [True, True]
+        ),
     ),
-    "load_management": ("network", lambda ran: ran["ranking"].plans[-1].name == "to the morning"),
+    "load_management": (
+        "network",
+        lambda variables: variables["ranking"].plans[-1].name == "to the morning",
+    ),
     "siting": (
         "network",
-        lambda ran: (
-            set(ran["chosen"]["single-bus"]) == {"gas at bus 7"}
-            and set(ran["chosen"]["dc"]) == {"gas at bus 9"}
+        lambda variables: (
+            set(variables["chosen"]["single-bus"]) == {"gas at bus 7"}
+            and set(variables["chosen"]["dc"]) == {"gas at bus 9"}
         ),
     ),
     "evaluators": (
         "network",
-        lambda ran: ran["found"]["lole"].value == pytest.approx(9.394, rel=0.2),
+        lambda variables: variables["found"]["lole"].value == pytest.approx(9.394, rel=0.2),
     ),
-    "wind_and_storage": ("plant", lambda ran: 100 < ran["credit"].elcc.value < 150),
+    "wind_and_storage": ("plant", lambda variables: 100 < variables["credit"].elcc.value < 150),
 }
 
 
-def test_none_is_left_out():
+def test_every_example_has_a_check():
     assert {path.stem for path in EXAMPLES.glob("*.py")} == set(CHECKS)
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=pytest.mark.xdist_group(g)) for n, (g, _) in CHECKS.items()]
+    "name",
+    [
+        pytest.param(name, marks=pytest.mark.xdist_group(group))
+        for name, (group, _) in CHECKS.items()
+    ],
 )
-def test_it_runs_and_shows_what_it_says(name, tmp_path, monkeypatch):
+def test_an_example_runs_and_gives_its_expected_result(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert CHECKS[name][1](runpy.run_path(str(EXAMPLES / f"{name}.py")))
+    _, check = CHECKS[name]
+    assert check(runpy.run_path(str(EXAMPLES / f"{name}.py")))

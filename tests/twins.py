@@ -1,4 +1,4 @@
-"""Plain, slow versions of the compiled and clever code."""
+"""Simple, slow reference implementations, against which the optimised code is tested."""
 
 from itertools import pairwise, product
 
@@ -13,10 +13,11 @@ from gep.power.adequacy.outages import (
     draw_outages,
 )
 
-conditions_of, fill_outages = kernel(draw_conditions), kernel(draw_outages)
+compiled_draw_conditions, compiled_draw_outages = kernel(draw_conditions), kernel(draw_outages)
 
 
 def single_units(system):
+    """Return the unit groups in merit order, each repeated once for every unit in it."""
     return [group for group in system.units for _ in range(group.count)]
 
 
@@ -25,21 +26,29 @@ def usable_mw(group, hour, scenario=0):
 
 
 def dispatch(units, available_mw, load_mw):
-    """Each unit's output, by the documented rule."""
-    outputs, left_mw = [], load_mw
+    """Return each unit's output in MW, by loading the units in merit order.
+
+    If the marginal unit's minimum output is more than is needed, cheaper units back down.
+    """
+    outputs, remaining_mw = [], load_mw
     for group, mw in zip(units, available_mw, strict=True):
-        on = left_mw > 1e-7 and mw > 0
-        outputs.append(max(min(left_mw, mw), group.curve.output_fraction[0] * mw) if on else 0.0)
-        left_mw -= outputs[-1]
+        is_running = remaining_mw > 1e-7 and mw > 0
+        outputs.append(
+            max(min(remaining_mw, mw), group.curve.output_fraction[0] * mw) if is_running else 0.0
+        )
+        remaining_mw -= outputs[-1]
     for index in reversed(range(len(units))):
-        if left_mw < 0 and outputs[index]:
-            room = outputs[index] - units[index].curve.output_fraction[0] * available_mw[index]
-            outputs[index] -= min(room, -left_mw)
-            left_mw += min(room, -left_mw)
+        if remaining_mw < 0 and outputs[index]:
+            above_minimum_mw = (
+                outputs[index] - units[index].curve.output_fraction[0] * available_mw[index]
+            )
+            outputs[index] -= min(above_minimum_mw, -remaining_mw)
+            remaining_mw += min(above_minimum_mw, -remaining_mw)
     return outputs
 
 
 def cost_per_h(units, available_mw, load_mw):
+    """Return the hourly production cost of the merit-order dispatch."""
     outputs = dispatch(units, available_mw, load_mw)
     return sum(
         mw / g.capacity_mw * np.interp(output / mw, g.curve.output_fraction, g.curve.cost_per_h)
@@ -49,7 +58,7 @@ def cost_per_h(units, available_mw, load_mw):
 
 
 def enumerated(system):
-    """LOLE, EENS, LOLF and production cost, over every state of every unit."""
+    """Return LOLE, EENS, LOLF and production cost, by enumerating every state of the units."""
     units, load = single_units(system), system.load
     capacities = np.array([[usable_mw(g, hour) for g in units] for hour in range(system.hours)])
     totals = dict.fromkeys(("lole", "eens", "lolf"), 0.0) | {"production_cost": system.fixed_cost}
@@ -65,15 +74,18 @@ def enumerated(system):
                     for g, u in zip(units, up, strict=True)
                 ]
             )
-            short_mw = load_mw - capacities @ up
-            fails = short_mw > 1e-7
-            totals["lole"] += probability * fails.sum()
-            totals["eens"] += probability * short_mw[fails].sum()
-            totals["lolf"] += probability * (fails & ~np.roll(fails, 1)).sum()
+            shortfall_mw = load_mw - capacities @ up
+            is_short = shortfall_mw > 1e-7
+            totals["lole"] += probability * is_short.sum()
+            totals["eens"] += probability * shortfall_mw[is_short].sum()
+            # An interruption starts either at a change of hour or when a unit fails.
+            totals["lolf"] += probability * (is_short & ~np.roll(is_short, 1)).sum()
             for index in np.flatnonzero(up):
                 rate = units[index].failures_per_h / (1 - units[index].unavailability)
                 totals["lolf"] += (
-                    probability * rate * (~fails & (short_mw + capacities[:, index] > 1e-7)).sum()
+                    probability
+                    * rate
+                    * (~is_short & (shortfall_mw + capacities[:, index] > 1e-7)).sum()
                 )
             costs = [cost_per_h(units, row[1:] * up, row[0]) for row in distinct]
             totals["production_cost"] += probability * (counts @ costs)
@@ -81,11 +93,14 @@ def enumerated(system):
 
 
 def sampled_states(system, seed, sample):
-    """One sampled year as (start, end, scenario, load level, the share up of each component)."""
+    """Yield one sampled year's intervals as (start, end, scenario, load level, component states).
+
+    Times are in hours. A component's state is 1 if it is available, and 0 if it is on outage.
+    """
     components, sampler = Components.build(system), ScenarioSampler.build(system, seed)
-    key, scenario, level = conditions_of(sampler, sample)
+    key, scenario, level = compiled_draw_conditions(sampler, sample)
     outages = Outages.allocate(components, system.hours)
-    fill_outages(components, np.uint64(key), system.hours, outages)
+    compiled_draw_outages(components, np.uint64(key), system.hours, outages)
     spans = [
         list(zip(outages.start_h[first : end - 1], outages.end_h[first : end - 1], strict=True))
         for first, end in pairwise(outages.first)
@@ -102,7 +117,7 @@ def sampled_states(system, seed, sample):
 
 
 def sampled_steps(system, seed, sample):
-    """The same as (start, end, hour, load level, available MW of each unit)."""
+    """Yield one sampled year's intervals as (start, end, hour, load level, each unit's MW)."""
     units = single_units(system)
     for start, end, scenario, level, up in sampled_states(system, seed, sample):
         available = [
@@ -111,8 +126,12 @@ def sampled_steps(system, seed, sample):
         yield start, end, int(start), level, available
 
 
-def slice_cost(durations_h, cuts_mw, points):
-    """Cut the profile at every one of its depths, and price each unbroken run."""
+def slice_cost(durations_h, curtailments_mw, points):
+    """Return the interruption cost of a sequence of curtailments, in horizontal slices.
+
+    Each unbroken run of a slice is priced by its duration. `points` is the customer damage
+    function, as (duration in hours, cost per kWh).
+    """
     hours, per_kwh = np.array(points, float).T
 
     def cost_per_mw(duration_h):
@@ -121,9 +140,9 @@ def slice_cost(durations_h, cuts_mw, points):
         return 1000 * np.interp(duration_h, hours, hours * per_kwh)
 
     total = 0.0
-    for bottom, top in pairwise(sorted({0.0, *cuts_mw})):
+    for bottom, top in pairwise(sorted({0.0, *curtailments_mw})):
         run_h = 0.0
-        for duration_h, curtailment_mw in [*zip(durations_h, cuts_mw, strict=True), (0, 0)]:
+        for duration_h, curtailment_mw in [*zip(durations_h, curtailments_mw, strict=True), (0, 0)]:
             if curtailment_mw >= top:
                 run_h += duration_h
             elif run_h:
