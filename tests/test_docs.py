@@ -43,7 +43,9 @@ def test_links_lead_somewhere():
                 headings = re.findall(
                     "^#+ (.*)", (page.parent / file).read_text("utf-8"), re.MULTILINE
                 )
-                assert anchor in [heading.lower().replace(" ", "-") for heading in headings], (
+                assert anchor in [
+                    heading.lower().replace("`", "").replace(" ", "-") for heading in headings
+                ], (
                     page.name,
                     anchor,
                 )

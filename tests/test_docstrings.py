@@ -39,7 +39,9 @@ def test_each_parameter_is_described():
     functions = {name: thing for name, thing in PUBLIC.items() if inspect.isfunction(thing)}
     for class_name, members in documented_members().items():
         methods = {member: getattr(PUBLIC[class_name], member, None) for member in members}
-        functions |= {f"{class_name}.{n}": m for n, m in methods.items() if inspect.isroutine(m)}
+        functions |= {
+            f"{class_name}.{name}": method for name, method in methods.items() if inspect.isfunction(method) or inspect.ismethod(method)
+        }
     undescribed = [
         f"{name}({parameter})"
         for name, function in functions.items()

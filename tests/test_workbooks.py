@@ -172,3 +172,14 @@ def test_a_histogram_has_round_bin_edges_and_counts_every_year(values, edges, sh
     assert histogram.column("share")[:3] == pytest.approx(shares)
     assert sum(histogram.column("share")) == pytest.approx(1)
     assert histogram.column("to")[-1] >= max(values)
+
+
+def test_the_tighter_of_two_limits_on_a_metric_is_the_one_shown(tmp_path):
+    for levels in ((50, 9_000), (9_000, 50)):
+        limits = [{"metric": "lole", "limit": level} for level in levels]
+        case = growing(limits=limits, plans=[{"plan": "nothing"}])
+        ranking = gep.compare(case, evaluator="analytic")
+        assert str(ranking).count(" !") == 3  # the peak exceeds the capacity from the second year
+        summary = load_workbook(ranking.to_excel(tmp_path / "results.xlsx"))["Summary"]
+        values = {cell for row in summary.iter_rows(values_only=True) for cell in row}
+        assert values & set(levels) == {50}
