@@ -27,6 +27,7 @@ def warn(warnings: Iterable[str]) -> None:
 
 def print_error(error: Exception) -> None:
     """Print an error, with one line for each validation error of a case."""
+    # Problems that have a place (a file, table or cell) come from validating a case.
     if isinstance(error, InputError) and len(error.problems) > 1 and error.problems[0].place:
         print_message(f"Error: the case has {len(error.problems)} problems.")
         for problem in error.problems:
@@ -63,6 +64,7 @@ class _ProgressLog:
     def __call__(self, text: str, done: int | None, total: int | None) -> None:
         stage = text.partition(":")[0]
         if stage != self._stage or time.monotonic() - self._logged_at > _LOG_EVERY_S:
+            # Text with a colon gives its own details, so it gets no count.
             print_message(f"{text} ({done:,} of {total:,})" if total and ":" not in text else text)
             self._stage = stage
             self._logged_at = time.monotonic()
@@ -113,7 +115,7 @@ def show_progress() -> Iterator[Any]:
         def on_start(self, _: Any) -> None:
             if not self.is_announced:
                 self.is_announced = True
-                print_message("Compiling the simulation for this machine. This happens only once.")
+                print_message("Compiling the simulation for this machine. Later runs reuse it.")
 
         def on_end(self, _: Any) -> None:
             pass

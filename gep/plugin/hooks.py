@@ -56,8 +56,9 @@ def gep_searches() -> Iterable["Search"]:
 def gep_tables() -> Iterable["Table"]:
     """Declare further input tables. gep calls this once, when it loads the plugin.
 
-    The tables are read, validated and written to the template like gep's own. A hook reads one
-    with `case.rows(name)`, `case.settings(name)` or `case.hourly(name)`, according to its layout.
+    The tables are read, validated and written to the template like gep's own. In a hook, read a
+    table of records with `case.rows(name)`, one of settings with `case.settings(name)`, and one of
+    hourly series with `case.hourly(name)`.
     An evaluator finds the same data in `system.tables[name]`.
 
     Returns
@@ -70,9 +71,9 @@ def gep_tables() -> Iterable["Table"]:
 
 @_hookspec
 def gep_policies(case: "Case") -> Iterable["Policy"]:
-    """Provide constraints and cost terms for the Pyomo planning model of a case.
+    """Provide policies: further linear constraints and costs in the Pyomo planning model.
 
-    gep calls this whenever it runs a study.
+    A renewable target is one example. gep calls this whenever it runs a study.
 
     Parameters
     ----------
@@ -82,7 +83,7 @@ def gep_policies(case: "Case") -> Iterable["Policy"]:
     Returns
     -------
     iterable of Policy
-        Instances, each with a `name`. Return an empty list if the case does not use them,
+        Instances, each with a `name`. Return an empty list if no policy applies to this case,
         because some searches refuse a case that has any policy.
     """
 
@@ -94,7 +95,7 @@ def gep_report_sheets(result: "Result") -> Mapping[str, "DataFrame"]:
     Parameters
     ----------
     result : Result
-        The `Ranking`, `Assessment`, `Sweep` or `Credit` that is being written.
+        The `Ranking`, `Assessment`, `Sweep` or `Credit` (capacity credit) that is being written.
 
     Returns
     -------
@@ -105,7 +106,7 @@ def gep_report_sheets(result: "Result") -> Mapping[str, "DataFrame"]:
 
 @_hookspec
 def gep_cases() -> Iterable[Path]:
-    """Provide bundled cases. gep calls this once, when it loads the plugin.
+    """Provide cases that users can open by name. gep calls this once, when it loads the plugin.
 
     Returns
     -------

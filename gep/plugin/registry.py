@@ -75,7 +75,7 @@ class Registry:
         try:
             module = load()
             _raise_if_any(find_hook_errors(module))
-            if not self._manager.is_registered(module):
+            if not self._manager.is_registered(module):  # It may have two entry points.
                 self._manager.register(module, plugin.label)
                 self._register_items(module, plugin)
         except (Exception, SystemExit) as error:
@@ -98,7 +98,7 @@ class Registry:
             for item in items.values():
                 _raise_if_any(find_item_errors(item, self.tables | offered["tables"]))
         for evaluator in offered["evaluators"].values():
-            # Hash its source now, while the files still match the code that was loaded.
+            # Cache the hash of its source now, while the files still match the code that was loaded.
             find_version(evaluator)
         for kind, items in offered.items():
             getattr(self, kind).update(items)
@@ -134,7 +134,7 @@ class Registry:
     def build_evaluator_set(
         self, case: Case, choice: str | Evaluator | None, evaluation_cache: EvaluationCache | None
     ) -> EvaluatorSet:
-        """Return the chosen evaluator, with the other installed ones to fall back on."""
+        """Return the chosen evaluator, with the other installed ones to supply metrics it lacks."""
         return EvaluatorSet(
             case, self.choose_evaluator(choice), self.evaluators.values(), evaluation_cache
         )
@@ -174,7 +174,9 @@ def _choose(items_by_name: dict[str, Any], choice: Any, kind: type) -> Any:
         _raise_if_any(find_item_errors(choice, {}))
         return choice
     if choice is None:
-        choice = next((name for name, item in items_by_name.items() if item.is_default), "default")
+        choice = next((name for name, item in items_by_name.items() if item.is_default), None)
+        if choice is None:
+            raise InputError(f"No default {noun} is installed. Name one, or reinstall gep.")
     if not isinstance(choice, str):
         raise InputError(
             f"{choice!r} is not a valid {noun}. Give a name, or an instance of {kind.__name__}."

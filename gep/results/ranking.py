@@ -1,4 +1,4 @@
-"""The result of `gep.plan` and `gep.compare`: expansion plans in order of cost."""
+"""The result of `gep.plan` and `gep.compare`: ranked expansion plans."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -28,7 +28,8 @@ class Ranking(Result):
     Attributes
     ----------
     plans : tuple of Plan
-        The feasible plans and then any infeasible ones, each group by increasing present cost.
+        The feasible plans and then any infeasible ones, each group by increasing present cost. A
+        plan with an inconclusive limit counts as infeasible.
     best : Plan
         The first plan.
     lower_bound : float or None
@@ -103,6 +104,7 @@ class Ranking(Result):
         return {
             "lower_bound": self.lower_bound,
             "plans": plans,
+            # The change in interruption cost, by area, from each load-management programme.
             "lolc_changes": build_lolc_change_table(self.plans, "").rows,
             "details": self._details,
         }

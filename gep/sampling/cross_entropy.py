@@ -1,8 +1,8 @@
 """Importance sampling of rare events by the cross-entropy method (Rubinstein and Kroese).
 
-Each stage draws samples and sets a level at a high quantile of their performance. It then refits
-the sampling distribution to the elite samples, those above the level, weighted by their likelihood
-ratios. The stages end when the event itself is common among the samples.
+Each stage draws samples and sets a threshold at a high quantile of their scores. It then refits
+the sampling distribution to the elite samples, those above the threshold, weighted by their
+likelihood ratios. The stages end when the event itself is common among the samples.
 """
 
 import math
@@ -18,13 +18,14 @@ from gep.sampling.estimate import Estimate
 from gep.sampling.stopping import Request
 from gep.sampling.streams import make_key
 
-#: A function of the sampled inputs, the run's key and the sample indices. It returns a score for
-#: each sample, which is above 0 if and only if the event occurs.
+#: A function of the sampled inputs, the key that seeds their random streams, and their indices.
+#: It returns a score for each sample, which is above 0 if and only if the event occurs.
 Performance = Callable[[InputSamples, np.uint64, range], np.ndarray]
 
-ELITE_SHARE = 0.1  # the share of a stage's samples to which the distribution is refitted
+ELITE_SHARE = 0.1  # The threshold leaves this share of a stage's samples above it, apart from ties.
+_MIN_EVENT_SHARE = 0.05  # The fit ends when the event occurs in this share of a stage's samples.
 MAX_STAGES = 25
-# After this many consecutive stages without a higher level, the event is taken to be unreachable.
+# After this many consecutive stages without a higher threshold, the event counts as unreachable.
 _MAX_STALLED_STAGES = 3
 _BATCHES_PER_STAGE = 4
 # With a smaller effective sample size, the standard error is unreliable.
@@ -45,8 +46,8 @@ class ImportanceFit(NamedTuple):
     has_reached_event : bool
         Whether the event occurred in at least 5% of the last stage's samples.
     level : float
-        0 if the event was reached. Otherwise it is the highest level of any stage, in the unit of
-        the performance function: at most 0, and minus infinity if no stage had a finite level.
+        0 if the event was reached. Otherwise it is the highest score threshold of any stage, in the
+        unit of the performance function: at most 0, and minus infinity if none was finite.
 
     Examples
     --------
@@ -70,16 +71,17 @@ class ImportanceFit(NamedTuple):
 def fit_importance_distribution(
     original: InputDistribution,
     performance: Performance,
-    purpose: object,
+    stream_label: object,
     stage_samples: int,
     request: Request,
     start: InputDistribution | None = None,
 ) -> ImportanceFit:
     """Find a sampling distribution under which a rare event is common, by the cross-entropy method.
 
-    Each stage refits the distribution to the tenth of its samples with the highest scores. The fit
-    ends when the event occurs in 5% of a stage's samples, after three stages without progress, or
-    after 25 stages. Sample from the result through a `Mixture`, which gives the likelihood ratios.
+    Each stage refits the distribution to the samples that score above a threshold: their 90th
+    percentile, or 0 if that is lower. The fit ends when the event occurs in 5% of a stage's
+    samples, after three stages without a higher threshold, if no sample can be scored, or after 25
+    stages. Sample from the result through a `Mixture`, which gives the likelihood ratios.
 
     Parameters
     ----------
@@ -91,7 +93,7 @@ def fit_importance_distribution(
         be above 0 if and only if the event occurs, and should rise as the event gets closer. Minus
         infinity marks a sample that cannot be scored. It runs on the workers, like the `draw`
         function of `sample`.
-    purpose : str, int or tuple of these
+    stream_label : str, int or tuple of these
         A label that keeps this fit's random numbers independent of any other fit's, such as the
         event's name with `system.year_index`.
     stage_samples : int
@@ -120,34 +122,35 @@ def fit_importance_distribution(
     (True, array([4.]))
     """
     distribution = start or original
-    highest_level = -math.inf
+    highest_threshold = -math.inf
     stage = stalled_stages = 0
     batch_size = math.ceil(stage_samples / _BATCHES_PER_STAGE)
     stage_size = batch_size * _BATCHES_PER_STAGE
     batches = [range(first, first + batch_size) for first in range(0, stage_size, batch_size)]
     while stage < MAX_STAGES and stalled_stages < _MAX_STALLED_STAGES:
         stage += 1
-        run_key = make_key("tilt", request.seed, purpose, stage)
+        # "tilt" is part of the seed, so changing it would change the samples.
+        run_key = make_key("tilt", request.seed, stream_label, stage)
         score_batch = partial(_draw_and_score, distribution, performance, run_key)
         batch_inputs, batch_scores = zip(*request.workers.map(score_batch, batches), strict=True)
         inputs = InputSamples(*map(np.concatenate, zip(*batch_inputs, strict=True)))
         score = np.concatenate(batch_scores)
-        level = float(np.quantile(score, 1 - ELITE_SHARE, method="lower"))
-        if level == -math.inf and not np.isfinite(score).any():
+        threshold = float(np.quantile(score, 1 - ELITE_SHARE, method="lower"))
+        if threshold == -math.inf and not np.isfinite(score).any():
             break
-        # Many samples can tie at the level. Only those strictly above it lead towards the event.
-        is_above = score > min(level, 0.0)
-        elite = inputs.select(is_above if is_above.any() else score >= level)
+        # Many samples can tie at the threshold. Only those strictly above it lead towards the event.
+        is_above = score > min(threshold, 0.0)
+        elite = inputs.select(is_above if is_above.any() else score >= threshold)
         log_weights = original.log_density(elite) - distribution.log_density(elite)
         distribution = distribution.refit(elite, np.exp(log_weights - log_weights.max()), original)
-        if np.mean(score > 0) >= ELITE_SHARE / 2:
+        if np.mean(score > 0) >= _MIN_EVENT_SHARE:
             return ImportanceFit(distribution, stage * stage_size, True, 0.0)
-        if level > highest_level:
-            highest_level = level
+        if threshold > highest_threshold:
+            highest_threshold = threshold
             stalled_stages = 0
         else:
             stalled_stages += 1
-    return ImportanceFit(distribution, stage * stage_size, False, highest_level)
+    return ImportanceFit(distribution, stage * stage_size, False, highest_threshold)
 
 
 def _draw_and_score(
@@ -215,8 +218,8 @@ class Mixture:
     def original_share(self) -> float:
         """The share of the samples that come from the `original` object itself.
 
-        If no event is sampled, the upper bound on its probability rests on these samples alone. So
-        divide the `event_size` of `SampleStatistics.estimate` by this share.
+        If no event is sampled, its 95% bound of 3 × `event_size` / samples rests on these samples
+        alone. So pass `event_size / original_share` to `SampleStatistics.estimate`.
         """
         shares = zip(self.distributions, self.shares, strict=True)
         return sum(share for distribution, share in shares if distribution is self.original)
@@ -227,7 +230,7 @@ class Mixture:
         Parameters
         ----------
         run_key : numpy.uint64
-            The run's key, from `make_key`.
+            The key that seeds this run's random streams, from `make_key`.
         samples : range
             Consecutive sample indices.
 

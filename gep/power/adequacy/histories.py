@@ -21,19 +21,22 @@ from gep.power.system.availability import find_next_changes
 from gep.power.system.system import System
 from gep.sampling.sample_statistics import SampleStatistics
 
-_SPARE_ROWS = 200  # These give the sort of transitions some buckets even in a year with no outage.
+# `order_transitions` sorts into one time interval for every two rows of `Outages`, so even a year
+# with no outage needs some rows.
+_SPARE_ROWS = 200
 
 
 class OutageHistories(NamedTuple):
     """A batch of sampled years: the scenario and load level of each, and all their outages.
 
-    Sample the outages yourself or with `draw`, and then call `evaluate`. No kernel is needed, and
-    the arrays are validated. Lists are accepted in place of arrays.
+    Sample the outages yourself or with `draw`, and then call `evaluate`. You need not write numba
+    code, and the arrays are validated. Lists are accepted in place of arrays.
 
     Attributes
     ----------
     scenario, level : numpy.ndarray
-        For each year of the batch, an index into `Load.scenario_weights` and `Load.levels`.
+        For each year of the batch, its weather and hydrology scenario (an index into
+        `Load.scenario_weights`) and its load-forecast multiplier (an index into `Load.levels`).
     year : numpy.ndarray
         For each outage, its year's position in the batch, from 0. Outages may be in any order.
     component : numpy.ndarray
@@ -46,7 +49,7 @@ class OutageHistories(NamedTuple):
 
     Examples
     --------
-    Both 400 MW units of RTS-79 are out throughout one year:
+    Both 400 MW units of RTS-79 are out throughout one year, of 3,405 MW installed:
 
     >>> from gep.plugin import Indices, OutageHistories, Request
     >>> system = gep.testing.build_system("rts79")
@@ -86,17 +89,17 @@ class OutageHistories(NamedTuple):
         """
         components = Components.build(system)
         outages = Outages.allocate(components, system.hours)
-        rows = len(samples) * len(outages.start_h)
+        max_outages = len(samples) * len(outages.start_h)
         scenario, level = np.empty((2, len(samples)), np.int64)
-        year, component = np.empty((2, rows), np.int64)
-        start_h, end_h, lost_share = np.empty((3, rows))
+        year, component = np.empty((2, max_outages), np.int64)
+        start_h, end_h, lost_share = np.empty((3, max_outages))
         histories = cls(scenario, level, year, component, start_h, end_h, lost_share)
         sampler = ScenarioSampler.build(system, seed)
         count = _draw_years(components, sampler, samples.start, system.hours, outages, histories)
         return cls(scenario, level, *(values[:count] for values in histories[2:]))
 
     def evaluate(self, indices: Indices, samples: range) -> SampleStatistics:
-        """Find each year's minimum load curtailment over time, and total its reliability indices.
+        """Find the minimum load curtailment of each state in turn, and total each year's indices.
 
         Interruptions are priced by their duration. Reservoirs follow their dispatch schedule.
 
@@ -128,23 +131,23 @@ class OutageHistories(NamedTuple):
         flow_per_mw = np.zeros((load.curves_mw.shape[1], len(system.network.branches)))
         lost_share = np.zeros(len(components.key))
         workspace = YearWorkspace(outages, allocate_transitions(outages), lost_share, flow_per_mw)
-        profiles_until = find_next_changes(components.profiles)
+        next_profile_change_h = find_next_changes(components.profiles)
 
         def simulate(accumulator: IndexAccumulator) -> np.ndarray:
-            rows = np.zeros((len(samples), indices.columns))
+            year_totals = np.zeros((len(samples), indices.columns))
             state_evaluator = StateEvaluator.build(system)
             _evaluate_years(
                 state_evaluator,
                 components,
                 load.system_mw,
-                profiles_until,
+                next_profile_change_h,
                 load.levels,
                 histories,
                 workspace,
                 accumulator,
-                rows,
+                year_totals,
             )
-            return rows
+            return year_totals
 
         # A recorded period ends with the hour, or at a failure or a repair.
         max_steps = system.hours + 2 * outage_rows
@@ -204,6 +207,7 @@ def _draw_years(
         histories.scenario[year], histories.level[year] = scenario, level
         draw_outages(components, key, hours, outages)
         for component in range(len(components.key)):
+            # The last row of each component is a sentinel at infinite time.
             for row in range(outages.first[component], outages.first[component + 1] - 1):
                 histories.year[count], histories.component[count] = year, component
                 histories.start_h[count] = outages.start_h[row]
@@ -218,16 +222,20 @@ def _evaluate_years(
     state_evaluator: StateEvaluator,
     components: Components,
     load_mw: np.ndarray,
-    profiles_until: np.ndarray,
+    next_profile_change_h: np.ndarray,
     levels: np.ndarray,
     histories: OutageHistories,
     workspace: YearWorkspace,
     accumulator: IndexAccumulator,
-    rows: np.ndarray,
+    year_totals: np.ndarray,
 ) -> None:
-    """Write each year's totals to its row. `load_mw` and `profiles_until` are [scenario, hour]."""
+    """Fill `year_totals`, which is [year, column of `Indices`].
+
+    `load_mw` is [scenario, hour]. So is `next_profile_change_h`, the next hour in which any unit's
+    availability profile changes.
+    """
     position = 0
-    for year in range(len(rows)):
+    for year in range(len(year_totals)):
         position = _copy_year(histories, year, position, workspace.outages)
         scenario = histories.scenario[year]
         load_multiplier = levels[histories.level[year]]
@@ -235,12 +243,12 @@ def _evaluate_years(
             state_evaluator,
             components,
             load_mw[scenario],
-            profiles_until[scenario],
+            next_profile_change_h[scenario],
             scenario,
             load_multiplier,
             workspace,
             accumulator,
-            rows[year],
+            year_totals[year],
         )
 
 
@@ -257,7 +265,7 @@ def _copy_year(histories: OutageHistories, year: int, position: int, outages: Ou
             outages.end_h[row] = histories.end_h[position]
             outages.lost_share[row] = histories.lost_share[position]
             row, position = row + 1, position + 1
-        outages.start_h[row] = outages.end_h[row] = np.inf
+        outages.start_h[row] = outages.end_h[row] = np.inf  # the component's sentinel
         row += 1
     outages.first[components] = row
     return position

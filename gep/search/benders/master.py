@@ -1,6 +1,7 @@
 """The Benders master problem: the planning model with its cuts.
 
-Every feasible plan satisfies the valid cuts, so the model with those alone gives a lower bound.
+The model with the valid cuts alone gives a lower bound on cost, if `pool.bounds_are_valid`. One kind
+of valid cut on EENS is statistical: it is a sampled estimate less three standard errors.
 Heuristic cuts come from sampled or non-convex values. They guide the search but prove nothing.
 EENS is the expected energy not supplied, and LOLE is the loss of load expectation.
 """
@@ -24,7 +25,7 @@ from gep.search.bounds.relaxation import Plane
 _SMALLEST_SLOPE = 1e-9
 # A dispatch cut is scaled down so that no slope exceeds this.
 _LARGEST_COEFFICIENT = 1e4
-# The penalty on slack, as a multiple of the present cost of the most expensive unit.
+# The penalty on slack, as a multiple of the largest annuity's present value over the horizon.
 _SLACK_PRICE = 100
 
 
@@ -37,12 +38,16 @@ class LimitCut(NamedTuple):
 
 
 class HeuristicCuts(NamedTuple):
-    """The heuristic cuts for one solve. Each pair is a year's index and a cost in currency."""
+    """The heuristic cuts for one solve.
+
+    Each pair is a year's index and a linear function of its fleet, in currency/yr.
+    """
 
     interruption: Sequence[tuple[int, Plane]] = ()  # Interruption cost >= plane(fleet).
-    corrections: Sequence[tuple[int, Plane]] = ()  # These are added to the year's cost.
+    # These correct the cost's slopes in years where the master prices EENS above the evaluator.
+    corrections: Sequence[tuple[int, Plane]] = ()
     limits: Sequence[LimitCut] = ()
-    excluded: Sequence[FleetState] = ()  # No solution may include one of these states.
+    excluded: Sequence[FleetState] = ()  # Each of these fleets is forbidden in its year.
 
 
 class Master:
@@ -58,7 +63,7 @@ class Master:
         # This counts, by year, the pool's dispatch, EENS and limit cuts that are in the model.
         self._cut_counts = np.zeros((len(model.years), 3), dtype=np.int64)
         self.cuts = cuts = model.add_block(
-            "cuts", "Valid cuts, which every feasible plan satisfies"
+            "cuts", "Valid cuts, which bound the costs and risk of feasible plans from below"
         )
         cuts.eens_gwh = pyo.Var(
             m.years,
@@ -66,7 +71,8 @@ class Master:
             initialize=0.0,
             doc="Expected energy not supplied (EENS) [GWh]",
         )
-        damage = pool.min_damage_per_mwh * MWH_PER_GWH / model.money_unit
+        # The value of lost load (VOLL) is the lowest cost of any class and duration.
+        voll_per_gwh = pool.min_damage_per_mwh * MWH_PER_GWH / model.money_unit
 
         @cuts.Constraint(
             m.years,
@@ -75,11 +81,11 @@ class Master:
         )
         def least_damage(cuts: Any, y: int) -> Any:
             """interruption_cost[y] >= lowest interruption cost per GWh × eens_gwh[y]."""
-            return m.interruption_cost[y] >= damage * cuts.eens_gwh[y]
+            return m.interruption_cost[y] >= voll_per_gwh * cuts.eens_gwh[y]
 
         cuts.dispatch = pyo.Constraint(
             pyo.Any,
-            doc="Optimality cut: production_cost[y] + shortfall price × eens_gwh[y] + "
+            doc="Optimality cut: production_cost[y] + replacement price × eens_gwh[y] + "
             "energy prices · energy_gwh[y] >= constant + slopes · in_service[y], the dual bound "
             "of the dispatch [money units, scaled down if the slopes are large]",
         )
@@ -99,36 +105,37 @@ class Master:
             "required [MW, divided by the largest capacity]",
         )
         nameplate_mw = np.array([candidate.capacity_mw for candidate in expansion.case.candidates])
-        for index, year in enumerate(model.years):
-            if pool.max_eens_mwh[index] < math.inf:
-                cuts.eens_gwh[year].setub(pool.max_eens_mwh[index] / MWH_PER_GWH)
-            if (needed_mw := pool.find_required_capacity_mw(index)) > 0:
-                deficit = self._build_scaled_expression(index, Plane(needed_mw, -nameplate_mw))
+        for year_index, year in enumerate(model.years):
+            if pool.max_eens_mwh[year_index] < math.inf:
+                cuts.eens_gwh[year].setub(pool.max_eens_mwh[year_index] / MWH_PER_GWH)
+            if (needed_mw := pool.find_required_capacity_mw(year_index)) > 0:
+                deficit = self._build_scaled_expression(year_index, Plane(needed_mw, -nameplate_mw))
                 cuts.reserve_margin[year] = deficit <= 0
         self._is_infeasible = False
 
-    def _build_expression(self, year: int, plane: Plane, unit: float) -> Any:
-        """Return the plane as an expression in a year's fleet, divided by `unit`."""
+    def _build_expression(self, year_index: int, plane: Plane, divisor: float) -> Any:
+        """Return the plane as an expression in a year's fleet, divided by `divisor`."""
         size = np.abs(plane.slopes)
-        slopes = np.where(size < _SMALLEST_SLOPE * max(size.max(), unit), 0.0, plane.slopes)
-        return plane.constant / unit + dot(slopes / unit, self.model.fleet(year))
+        slopes = np.where(size < _SMALLEST_SLOPE * max(size.max(), divisor), 0.0, plane.slopes)
+        return plane.constant / divisor + dot(slopes / divisor, self.model.fleet(year_index))
 
-    def _build_scaled_expression(self, year: int, plane: Plane) -> Any:
+    def _build_scaled_expression(self, year_index: int, plane: Plane) -> Any:
         """Return the plane as an expression in a year's fleet, divided by its largest slope."""
-        return self._build_expression(year, plane, float(np.abs(plane.slopes).max()) or 1.0)
+        return self._build_expression(year_index, plane, float(np.abs(plane.slopes).max()) or 1.0)
 
-    def _build_energy_cost(self, year: int, prices: Sequence[tuple[str, float]]) -> Any:
-        """Return the expression sum of price × energy in MWh, over the named candidates."""
-        calendar_year = self.model.years[year]
-        return sum(price * self.model.energy_mwh(calendar_year, name) for name, price in prices)
+    def _build_weighted_energy(self, year_index: int, weights: Sequence[tuple[str, float]]) -> Any:
+        """Return the expression sum of weight × energy in MWh, over the named candidates."""
+        calendar_year = self.model.years[year_index]
+        return sum(weight * self.model.energy_mwh(calendar_year, name) for name, weight in weights)
 
     def add_new_cuts(self) -> float:
-        """Add the pool's new cuts, and return the last solution's violation, as a present cost.
+        """Add the pool's new cuts, and return by how much the last solution violates them.
 
-        The result is infinite if the solution violates a feasibility cut.
+        That is the discounted sum of each year's largest violation, in currency. It is infinite if
+        the solution violates a feasibility cut.
         """
         model, cuts, pool = self.model, self.cuts, self.pool
-        m, unit, total_violation = model.pyomo, model.money_unit, 0.0
+        m, money_unit, total_violation = model.pyomo, model.money_unit, 0.0
 
         def add_cut(rows: Any, key: tuple[int, int], excess: Any, scale: float = 1.0) -> float:
             """Add the constraint excess <= 0, and return its violation in the last solution."""
@@ -138,36 +145,42 @@ class Master:
                 rows[key] = excess * scale <= 0
             return max(pyo.value(excess, exception=False) or 0.0, 0.0)
 
-        for index, (year, year_cuts) in enumerate(zip(model.years, pool.cuts, strict=True)):
-            dispatch_count, eens_count, limit_count = self._cut_counts[index].tolist()
+        for year_index, (year, year_cuts) in enumerate(zip(model.years, pool.cuts, strict=True)):
+            dispatch_count, eens_count, limit_count = self._cut_counts[year_index].tolist()
             eens_gwh = cuts.eens_gwh[year]
             violations = [0.0]  # In money units.
             for k, cut in enumerate(year_cuts.dispatch[dispatch_count:], dispatch_count + 1):
-                energy_cost = cut.shortfall_price_per_mwh * MWH_PER_GWH * eens_gwh
-                energy_cost += self._build_energy_cost(index, cut.energy_prices)
+                energy_cost = cut.replacement_price_per_mwh * MWH_PER_GWH * eens_gwh
+                energy_cost += self._build_weighted_energy(year_index, cut.energy_prices)
                 excess = (
-                    self._build_expression(index, cut.plane, unit)
+                    self._build_expression(year_index, cut.plane, money_unit)
                     - m.production_cost[year]
-                    - energy_cost / unit
+                    - energy_cost / money_unit
                 )
-                scale = _LARGEST_COEFFICIENT * unit / (np.abs(cut.plane.slopes).max() or unit)
+                scale = (
+                    _LARGEST_COEFFICIENT
+                    * money_unit
+                    / (np.abs(cut.plane.slopes).max() or money_unit)
+                )
                 violations.append(add_cut(cuts.dispatch, (year, k), excess, min(float(scale), 1.0)))
-            price = pool.shortfall_price_per_mwh(index) * MWH_PER_GWH / unit
+            price = pool.find_eens_price_per_mwh(year_index) * MWH_PER_GWH / money_unit
             for k, plane in enumerate(year_cuts.eens[eens_count:], eens_count + 1):
-                excess = self._build_expression(index, plane, MWH_PER_GWH) - eens_gwh
+                excess = self._build_expression(year_index, plane, MWH_PER_GWH) - eens_gwh
                 violations.append(price * add_cut(cuts.eens, (year, k), excess))
             for k, plane in enumerate(year_cuts.limits[limit_count:], limit_count + 1):
                 is_violated = (
-                    add_cut(cuts.risk_limit, (year, k), self._build_scaled_expression(index, plane))
+                    add_cut(
+                        cuts.risk_limit, (year, k), self._build_scaled_expression(year_index, plane)
+                    )
                     > 1e-6
                 )
                 violations.append(math.inf if is_violated else 0.0)
-            self._cut_counts[index] = (
+            self._cut_counts[year_index] = (
                 len(year_cuts.dispatch),
                 len(year_cuts.eens),
                 len(year_cuts.limits),
             )
-            total_violation += m.discount_factor[year] * unit * max(violations)
+            total_violation += m.discount_factor[year] * money_unit * max(violations)
         return total_violation
 
     def solve_linear(self) -> Solution | None:
@@ -189,7 +202,7 @@ class Master:
             pyo.Any,
             dense=False,
             domain=pyo.NonNegativeReals,
-            doc="Slack: the largest violation of the year's limit cuts [units]",
+            doc="Slack: the largest violation of the year's limit cuts [generating units]",
         )
         block.interruption = pyo.Constraint(
             pyo.Any,
@@ -199,29 +212,31 @@ class Master:
         block.limit = pyo.Constraint(
             pyo.Any,
             doc="Limit cut: constant + slopes · in_service[y] - weights · energy[y] <= slack[y], "
-            "the linearised excess over a limit or policy [units of the most effective candidate]",
+            "the linearised excess over a limit or policy [generating units of the best candidate]",
         )
-        for k, (year, plane) in enumerate(heuristic.interruption, 1):
-            cost = self._build_expression(year, plane, model.money_unit)
-            calendar_year = model.years[year]
+        for k, (year_index, plane) in enumerate(heuristic.interruption, 1):
+            cost = self._build_expression(year_index, plane, model.money_unit)
+            calendar_year = model.years[year_index]
             block.interruption[calendar_year, k] = m.interruption_cost[calendar_year] >= cost
-        for k, (year, plane, weights) in enumerate(heuristic.limits, 1):
+        for k, (year_index, plane, weights) in enumerate(heuristic.limits, 1):
             scale = float(np.abs(plane.slopes).max()) or MWH_PER_GWH
             excess = (
-                self._build_expression(year, plane, scale)
-                - self._build_energy_cost(year, weights) / scale
+                self._build_expression(year_index, plane, scale)
+                - self._build_weighted_energy(year_index, weights) / scale
             )
-            block.limit[model.years[year], k] = excess <= block.slack[model.years[year]]
-        self._exclude_states(block, heuristic.excluded)
+            block.limit[model.years[year_index], k] = excess <= block.slack[model.years[year_index]]
+        self._exclude_fleets(block, heuristic.excluded)
         economics = self.expansion.economics
-        unit_cost = max(economics.annuities.max() / model.money_unit, 1.0) * economics.weights.sum()
-        extra_cost = _SLACK_PRICE * unit_cost * sum(block.slack.values()) + sum(
-            economics.weights[year] * self._build_shortfall_surcharge(year)
-            for year in range(len(m.years))
+        annuity_present_value = (
+            max(economics.annuities.max() / model.money_unit, 1.0) * economics.weights.sum()
         )
-        for year, plane in heuristic.corrections:
-            extra_cost += economics.weights[year] * self._build_expression(
-                year, plane, model.money_unit
+        extra_cost = _SLACK_PRICE * annuity_present_value * sum(block.slack.values()) + sum(
+            economics.weights[year_index] * self._build_shortfall_surcharge(year_index)
+            for year_index in range(len(m.years))
+        )
+        for year_index, plane in heuristic.corrections:
+            extra_cost += economics.weights[year_index] * self._build_expression(
+                year_index, plane, model.money_unit
             )
         m.total_cost.expr = m.present_cost + extra_cost
         try:
@@ -230,17 +245,17 @@ class Master:
             m.total_cost.expr = m.present_cost
             m.del_component(block)
 
-    def _build_shortfall_surcharge(self, year: int) -> Any:
-        """Return the extra cost that raises the price of a year's EENS to the shortfall price.
+    def _build_shortfall_surcharge(self, year_index: int) -> Any:
+        """Return the extra cost that raises the price of a year's EENS to the replacement cost.
 
         Load is never shed to save fuel, even where the damage table would make that cheaper.
         """
-        per_mwh = self.pool.shortfall_price_per_mwh(year) - self.pool.min_damage_per_mwh
-        eens_gwh = self.cuts.eens_gwh[self.model.years[year]]
+        per_mwh = self.pool.find_eens_price_per_mwh(year_index) - self.pool.min_damage_per_mwh
+        eens_gwh = self.cuts.eens_gwh[self.model.years[year_index]]
         return per_mwh * MWH_PER_GWH / self.model.money_unit * eens_gwh if per_mwh else 0
 
-    def _exclude_states(self, block: Any, states: Sequence[FleetState]) -> None:
-        """Add no-good cuts: each state's year must have a different count of some candidate."""
+    def _exclude_fleets(self, block: Any, states: Sequence[FleetState]) -> None:
+        """Add no-good cuts, which forbid each of these fleets in its year."""
         model, max_units = self.model, self.expansion.rules.max_units.tolist()
         block.differs = pyo.Var(
             pyo.Any,

@@ -1,12 +1,14 @@
 """Valid Benders cuts on production cost, from one dispatch of a relaxed year.
 
-The cut is the Lagrangian dual of the dispatch at its hourly prices:
+In a relaxed year (see `relaxation`), the candidates have their mean capacity. The cut is the
+Lagrangian dual of the dispatch at its hourly prices:
 
-    production cost + shortfall price × EENS + sum of energy price × energy  >=  plane(fleet)
+    production cost + replacement price × EENS + sum of energy price × energy  >=  plane(fleet)
 
-EENS is the expected energy not supplied. The shortfall price is the cost of replacing a MWh that a
-storage unit or a reservoir has used to cover an outage. Each MWh that the dispatch schedule lacks
-is either replaced at that cost or is part of the EENS. So the cut is valid however well the
+EENS is the expected energy not supplied. An energy price is a policy's shadow price on a
+candidate's output. The replacement price is the cost of restoring a MWh of stored energy or water
+that covered an outage. Each MWh of scheduled shortfall is either covered at that price or counted in
+the EENS. So the cut is valid however well the
 evaluator lets storage and reservoirs respond to outages.
 """
 
@@ -26,7 +28,7 @@ from gep.search.bounds.relaxation import Plane, RelaxedYear, derate_to_mean_capa
 
 # Energy may be short if the net load of some hour exceeds this share of the mean capacity.
 _SCARCITY_SHARE = 0.995
-# The emission prices at which cuts are taken if a fleet can hardly meet the emission cap. They are
+# The emission prices at which cuts are taken if the cap's shadow price reaches the second. They are
 # multiples of `cost_per_t`, which puts them on the scale of the highest running cost.
 _EMISSION_PRICE_MULTIPLES = (0.5, 4.0, 50.0)
 
@@ -35,7 +37,7 @@ class DispatchCut(NamedTuple):
     """The plane and the prices of the inequality in the module's docstring."""
 
     plane: Plane
-    shortfall_price_per_mwh: float
+    replacement_price_per_mwh: float
     energy_prices: tuple[tuple[str, float], ...]  # Each candidate's name, and currency/MWh.
 
 
@@ -45,13 +47,14 @@ class DispatchBound:
     def __init__(self, year: RelaxedYear) -> None:
         self.year, rules = year, year.existing.dispatch_rules
         plant = (*year.existing.plant, *year.candidates)
-        # Reserve storage discharges only in a shortfall.
-        self._has_reserve_storage = not rules.storage_is_economic and any(
+        # Emergency storage discharges only in a shortfall.
+        self._has_emergency_storage = not rules.storage_is_economic and any(
             group.storage_mwh for group in plant
         )
         self._has_storage_or_hydro = any(group.reservoir or group.storage_mwh for group in plant)
         cost, emission_t = rules.replacement_cost_per_mwh, rules.replacement_t_per_mwh
-        if self._has_reserve_storage:  # It recharges from the most expensive unit that is built.
+        if self._has_emergency_storage:
+            # It recharges at no less than the cost of the most expensive existing unit.
             cost = max((group.full_load_cost_per_mwh for group in year.existing.units), default=0.0)
             sources = (
                 group
@@ -71,7 +74,8 @@ class DispatchBound:
     ) -> tuple[list[DispatchCut], Plane | None]:
         """Return the cuts at a fleet, and an EENS cut in MWh/yr if it may be short of energy.
 
-        Any `prices` give a valid cut. If none are given, the emission cap's shadow price is used.
+        `prices` are shadow prices on emissions and on candidates' energy, and any values give a
+        valid cut. If none are given, the emission cap's shadow price is found.
         """
         system = self.build_system(fleet)
         price_sets = (
@@ -86,10 +90,12 @@ class DispatchBound:
         return cuts, self._bound_eens(system, fleet, accuracy) if may_lack_energy else None
 
     def _find_emission_prices(self, system: System, accuracy: Accuracy) -> list[ShadowPrices]:
-        """Return the emission cap's shadow price, or several if the fleet can hardly meet it."""
+        """Return the emission cap's shadow price, or three prices if that one is very high."""
         if self._rules.emission_cap_t is None:
             return [ShadowPrices()]
-        low, high, highest = (share * self._rules.cost_per_t for share in _EMISSION_PRICE_MULTIPLES)
+        low, high, highest = (
+            multiple * self._rules.cost_per_t for multiple in _EMISSION_PRICE_MULTIPLES
+        )
         # A rough dispatch finds the price nearly as well, and the cut is valid at any price.
         rough = ROUGH._replace(cost_tolerance=accuracy.cost_tolerance)
         _, price = meet_emission_cap(system, rough, self._last_price_per_t, high)
@@ -97,7 +103,10 @@ class DispatchBound:
         return [*map(ShadowPrices, [price] if price < high else [low, high, highest])]
 
     def _clip_prices(self, prices: ShadowPrices) -> ShadowPrices:
-        """Limit very high prices, which magnify the dispatch's small errors."""
+        """Limit very high shadow prices, which magnify the dispatch's small errors.
+
+        With storage or hydro, also keep each candidate's merit cost within the replacement price.
+        """
         rules, highest = self._rules, _EMISSION_PRICE_MULTIPLES[-1]
         per_t = min(prices.per_t, highest * rules.cost_per_t)
         per_mwh = []
@@ -115,6 +124,7 @@ class DispatchBound:
         return self._rules.shortfall_price_per_mwh + per_t * self._rules.replacement_t_per_mwh
 
     def _build_problem(self, system: System, prices: ShadowPrices) -> DispatchProblem:
+        # The candidates are valued at the hourly prices, whether or not the fleet has any.
         problem = replace(build_problem(system, prices), valued=self.year.candidates)
         if not self._has_storage_or_hydro:
             return problem
@@ -128,7 +138,7 @@ class DispatchBound:
         system, price = problem.system, problem.shortfall_price_per_mwh
         min_cost, savings = value_fleet(problem, solution)
         cost = min_cost + system.fixed_cost - prices.per_t * (self._rules.emission_cap_t or 0.0)
-        if self._has_reserve_storage:  # It saves only the energy with which it starts the year.
+        if self._has_emergency_storage:  # It saves only the energy with which it starts the year.
             cost -= price * sum(group.count * group.storage_mwh for group in system.storage_units)
             stored_mwh = np.array([group.storage_mwh for group in self.year.candidates])
             savings = np.where(stored_mwh > 0, price * stored_mwh, savings)
@@ -139,6 +149,7 @@ class DispatchBound:
         """Return an EENS cut from the shortfall with perfect foresight, at mean capacity."""
         firm = system.with_units([*map(derate_to_mean_capacity, system.plant)])
         firm = replace(firm, dispatch_rules=self._rules._replace(storage_is_economic=True))
+        # With free generation and a shortfall price of 1, the cost is the EENS.
         problem = DispatchProblem(firm, lambda _: 0.0, 1.0, self.year.candidates)
         solution = solve(problem, accuracy, only_prices=True)
         eens_mwh, savings = value_fleet(problem, solution, storage_start_full=True)
@@ -147,7 +158,10 @@ class DispatchBound:
 
 def _uses_all_capacity(problem: DispatchProblem, solution: Solution) -> bool:
     """Return whether the net load of some hour needs nearly all of the mean capacity."""
+    # A pool is a set of reservoirs or storage units that is scheduled as one. The loads are by
+    # [scenario, load level, hour].
     net_load_mw = problem.load_mw - sum(pool.output_mw for pool in solution.pools)
     shape = problem.system.load.system_mw.shape
+    # These are all the other units: those with an hourly profile, and those without.
     capacity_mw = sum_mean_power_mw((*problem.hourly, *problem.convolved), shape)
     return bool((net_load_mw > _SCARCITY_SHARE * capacity_mw[:, None]).any())

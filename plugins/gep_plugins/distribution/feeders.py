@@ -14,7 +14,7 @@ NONE = -1  # the index for no section, such as the parent of a feeder's first se
 
 
 class Feeder(NamedTuple):
-    """A tree of sections that is supplied from one source node."""
+    """A tree of sections that is supplied from one substation busbar."""
 
     name: str
     source: str
@@ -22,7 +22,10 @@ class Feeder(NamedTuple):
 
 
 class RadialNetwork:
-    """The sections and load points in depth-first order, each source's feeders in shed order."""
+    """The sections and load points in depth-first order.
+
+    Each source's feeders are in load-shedding order, starting with the first to be shed.
+    """
 
     def __init__(
         self, sources: Sequence[Any], sections: Sequence[Any], load_points: Sequence[Any]
@@ -68,10 +71,13 @@ class RadialNetwork:
         self._cumulative_peak_mw = np.append(0.0, np.cumsum(self.peak_mw))
 
     def find_downstream_points(self, section: int) -> tuple[int, int]:
-        """Return the range (first, end) of the load points that a section supplies."""
+        """Return (first, end), with end excluded, of the load points that a section supplies."""
         return self._first_point[section], self._first_point[self.end[section]]
 
     def find_downstream_peak_mw(self, section: int) -> float:
-        """Return the total peak load of the load points that a section supplies."""
+        """Return the sum of the individual peaks that a section supplies, with no diversity.
+
+        A load point with no peak counts with its average load.
+        """
         first, end = self.find_downstream_points(section)
         return float(self._cumulative_peak_mw[end] - self._cumulative_peak_mw[first])

@@ -20,7 +20,7 @@ _LITERAL = re.compile(
 _PQ, _PV, _REFERENCE, _ISOLATED = range(1, 5)  # MATPOWER's bus types
 _BUS_KINDS = {_PQ: "pq", _PV: "pv", _REFERENCE: "slack"}
 _AREA = 6  # the area's column in mpc.bus
-_P, _Q, _Q_MAX, _Q_MIN, _VOLTAGE, _, _STATUS, _P_MAX = range(1, 9)  # columns of mpc.gen
+_PG, _QG, _QMAX, _QMIN, _VG, _, _STATUS, _PMAX = range(1, 9)  # columns of mpc.gen
 Matrix = list[list[float]]
 
 
@@ -44,10 +44,15 @@ class Matpower(Importer):
         }
         for bus, kind, *_ in buses:
             if kind == _REFERENCE and all(row[0] != bus for row in running.values()):
-                message = f"Reference bus {_format_name(bus)} has no generator in service. Choose another."
+                message = (
+                    f"Reference bus {_format_name(bus)} has no generator in service. "
+                    "Put one in service, or make another bus type 3."
+                )
                 raise _make_error(path, message)
         flow_buses = list(_build_flow_buses(buses, list(running.values())))
-        units = {name: row for name, row in running.items() if max(row[_P_MAX], row[_P]) > 0}
+        # A generator that can give no real power, such as a synchronous condenser, is not a unit.
+        units = {name: row for name, row in running.items() if max(row[_PMAX], row[_PG]) > 0}
+        # As in MATPOWER, the slack bus's output is unlimited. A survey reports every voltage and flow.
         settings = {"base_mva": fields.get("baseMVA", 100), "slack_limit": False}
         case = gep.make_case(
             study={"name": path.stem},
@@ -61,7 +66,7 @@ class Matpower(Importer):
             ),
             flow_settings={**settings, "flow_mode": "survey"},
             flow_buses=flow_buses,
-            flow_dispatch=[{"unit": name, "p_mw": max(row[_P], 0)} for name, row in units.items()],
+            flow_dispatch=[{"unit": name, "p_mw": max(row[_PG], 0)} for name, row in units.items()],
         )
         return Imported(
             case, list(_list_omissions(fields, len(isolated), len(generators) - len(running)))
@@ -75,16 +80,17 @@ def _list_omissions(
     if isolated_buses:
         yield f"{isolated_buses} isolated buses, with their branches."
     if idle_generators:
-        yield f"{idle_generators} generators that are out of service."
+        yield f"{idle_generators} generators that are out of service or at isolated buses."
     for name in fields:
         if name not in (*_MIN_COLUMNS, "baseMVA", "version"):
             yield f"The field {name}."
+    yield "Voltage limits, base kV, PMIN, RATE_B, RATE_C and angle limits."
     yield "Outage data, load uncertainty and events, which the format lacks. The load is flat."
 
 
 def _build_unit(name: str, row: list[float]) -> dict[str, Any]:
-    """Return a generator's row of the units table. An unlimited capacity becomes 1e7 MW."""
-    capacity_mw = max(min(row[_P_MAX], 1e7), row[_P])
+    """Return a generator's row of the units table. Its capacity is PMAX, from PG up to 1e7 MW."""
+    capacity_mw = max(min(row[_PMAX], 1e7), row[_PG])
     return {
         "name": name,
         "bus": _format_name(row[0]),
@@ -148,7 +154,8 @@ def _format_name(number: float) -> str:
 def _build_flow_buses(buses: Matrix, generators: Matrix) -> Iterator[dict[str, Any]]:
     """Yield the rows of the flow_buses table.
 
-    A generator's negative P, and the Q of a generator at a PQ bus, are netted into the bus load.
+    A generator's negative P, and the Q of a generator at a PQ bus, are netted into the bus load. A
+    PV bus with no generator in service becomes a PQ bus. A bus's last generator sets its voltage.
     """
     at_bus = defaultdict(list)
     for row in generators:
@@ -156,17 +163,17 @@ def _build_flow_buses(buses: Matrix, generators: Matrix) -> Iterator[dict[str, A
     for number, kind, p_mw, q_mvar, shunt_mw, shunt_mvar, _, magnitude, *_ in buses:
         bus_generators = at_bus[number]
         kind = _PQ if kind == _PV and not bus_generators else kind
-        q_min, q_max = (sum(row[index] for row in bus_generators) for index in (_Q_MIN, _Q_MAX))
+        q_min, q_max = (sum(row[index] for row in bus_generators) for index in (_QMIN, _QMAX))
         yield {
             "bus": _format_name(number),
             "kind": _BUS_KINDS.get(int(kind), kind),
             "v_setpoint_pu": None
             if kind == _PQ
-            else bus_generators[-1][_VOLTAGE]
+            else bus_generators[-1][_VG]
             if bus_generators
             else magnitude,
-            "p_mw": p_mw - sum(min(row[_P], 0) for row in bus_generators),
-            "q_mvar": q_mvar - sum(row[_Q] for row in bus_generators if kind == _PQ),
+            "p_mw": p_mw - sum(min(row[_PG], 0) for row in bus_generators),
+            "q_mvar": q_mvar - sum(row[_QG] for row in bus_generators if kind == _PQ),
             "shunt_mw": shunt_mw or None,
             "shunt_mvar": shunt_mvar or None,
             "q_min_mvar": q_min if kind == _PV and math.isfinite(q_min) else None,
