@@ -62,6 +62,7 @@ def read_case(source: CaseLike) -> Case:
     3405.0
     """
     if isinstance(source, Case):
+        # A sheet that was kept as the user's own may since have become a plugin's table.
         tables = registry().tables
         if unread_tables := [
             name for name in source._other_sheets if find_table_name(name, tables)
@@ -165,7 +166,7 @@ def import_case(kind: str, path: str | os.PathLike[str]) -> Imported:
             f"There is no importer for the format '{kind}'. {suggest_name(kind, importers)}"
         )
     if not source.exists():
-        raise InputError(f"{source}: There is no such file or folder.")
+        raise InputError(f"{source}: There is no such file or folder. Check the path.")
     with wrap_plugin_errors(f"Importer '{kind}'"):
         case, left_out = importers[kind].read(source)
         labelled_case = replace(case, _label=source.stem, source=source.resolve())
@@ -225,7 +226,7 @@ def check(case: CaseLike) -> Overview:
             ExpansionProblem(case, evaluator_set, run)
         except UnsupportedError as error:
             notes.append(f"This case can be evaluated, but not planned. {error}")
-    rules = BuildRules(case)
+    rules = BuildRules(case)  # the build constraints, such as budgets and max_units
     notes += [
         f"{violation} by the committed builds alone."
         for violation in rules.find_violations(rules.committed)
@@ -283,7 +284,8 @@ def init(
     check_writable(path, case.source)
     from gep.tables.write.template import write_template
 
-    # The workbook suggests these metrics in the metric column of the limits table.
+    # The workbook suggests these metrics in the metric column of the limits table. The interruption
+    # cost, lolc, is always among them, since the user may yet add a damage table.
     metrics = ["reserve_margin"]
     for evaluator in registry().evaluators.values():
         with suppress(PluginError):
@@ -298,8 +300,8 @@ def cases() -> dict[str, str]:
     Returns
     -------
     dict of str to str
-        A one-line description of each case, by name. Every function that takes a case accepts
-        these names.
+        The first line of each case's ORIGIN.md file (empty if it has none), by name. Every function
+        that takes a case accepts these names.
 
     Examples
     --------

@@ -53,7 +53,7 @@ def credit(
         How many units of that row to credit together.
     metric : str, default "eens"
         The reliability metric to keep constant. It must fall as capacity is added, as "eens"
-        and "lole" do.
+        (expected energy not supplied) and "lole" (loss-of-load expectation) do.
     evaluator : str or Evaluator, optional
         The reliability evaluator, by name or as an object. The default is "sequential"
         (sequential Monte Carlo simulation). `gep.plugins` lists the others.
@@ -127,30 +127,32 @@ def credit(
             )
             return evaluator_set.evaluate(system, request)
 
-        after = evaluate_system(with_units)
+        evaluation_with = evaluate_system(with_units)
         # Every later evaluation draws the same samples, so that differences are not sampling noise.
-        samples = after.metrics[metric].samples or None
-        before = evaluate_system(without_units)
-        metric_without, metric_with = before.metrics[metric], after.metrics[metric]
+        samples = evaluation_with.metrics[metric].samples or None  # An exact evaluator draws none.
+        evaluation_without = evaluate_system(without_units)
+        metric_without, metric_with = (
+            evaluation_without.metrics[metric],
+            evaluation_with.metrics[metric],
+        )
         elcc = firm_capacity = None
         metric_changes = not math.isclose(metric_without.value, metric_with.value)
-        # The last argument of `find_equivalent_mw` is the sign of the metric's slope in the added MW.
         if metric_changes and is_measurable(metric_without):
             elcc = find_equivalent_mw(
                 lambda mw: evaluate_system(with_added_load(with_units, mw)),
-                before,
+                evaluation_without,
                 metric,
                 capacity_mw,
-                1,
+                sign=1,  # The metric rises with added load.
             )
         if metric_changes and is_measurable(metric_with):
             bus = plants[name].bus
             firm_capacity = find_equivalent_mw(
                 lambda mw: evaluate_system(with_firm_capacity(without_units, mw, bus)),
-                after,
+                evaluation_with,
                 metric,
                 capacity_mw,
-                -1,
+                sign=-1,  # The metric falls with added firm capacity.
             )
         notes: tuple[str, ...] = ()
         if not metric_changes and is_measurable(metric_without):
@@ -184,7 +186,7 @@ def credit(
 
 
 def _build_systems(case: Case, name: str, units: int, state: FleetState) -> tuple[System, System]:
-    """Return the state's system without the credited units, and the same system with them."""
+    """Return the system of a state (year and fleet) without the credited units, and with them."""
     year = case.study.horizon[state.year]
     base_system = state.build_system(SystemBuilder(case))
     existing = next((unit for unit in case.units if unit.name == name), None)
@@ -196,7 +198,10 @@ def _build_systems(case: Case, name: str, units: int, state: FleetState) -> tupl
         return base_system, state._replace(fleet=larger_fleet).build_system(SystemBuilder(case))
     in_service = existing.count * existing.in_service(year)
     if units > in_service:
-        raise InputError(f"'{name}' has {in_service} units in service in year {year}, not {units}.")
+        raise InputError(
+            f"'{name}' has {in_service} units in service in year {year}, not {units}. "
+            "Give fewer units, or another year."
+        )
     remaining_units = tuple(
         unit.model_copy(update={"count": in_service - units}) if unit is existing else unit
         for unit in case.units

@@ -110,6 +110,7 @@ def evaluate(
             dict.fromkeys(named_metrics or [*evaluator_set.chosen_metrics, "reserve_margin"])
         )
         evaluator_set.require(requested_metrics)
+        # Only an evaluator that simulates whole years has annual values of the frequency, lolf.
         if interruptions and not evaluator_set.has_distribution("lolf"):
             raise UnsupportedError(
                 f"'{evaluator_set.chosen.name}' does not simulate whole years, so it cannot list "
@@ -118,7 +119,7 @@ def evaluate(
         evaluation = _evaluate_system(evaluator_set, run, system, requested_metrics, interruptions)
         checked_thresholds = []
         for threshold in list_thresholds(case, system.year):
-            # A limit with a risk needs each sampled year's value, not only the mean.
+            # A limit with a risk (a probability of exceedance) needs each sampled year's value.
             available = evaluation.metrics if threshold.risk is None else evaluation.annual
             if threshold.metric in available:
                 checked_thresholds.append(threshold)
@@ -168,10 +169,11 @@ def read_case_and_plan(case: CaseLike, plan: str | Plan | None) -> tuple[Case, s
 
 
 def find_state(case: Case, plan: str | None, year: int | None, run: Run) -> FleetState:
-    """Return the state (year and fleet) of a named plan, or of the committed builds if it is None.
+    """Return a year with its fleet: the number of units of each candidate that a plan has in service.
 
-    Violated build constraints and policies give warnings. If the case has policies, the state
-    also carries the prices with which they steer that year's dispatch.
+    A `plan` of None means the committed builds, and a `year` of None the study's first. Violated
+    build constraints and policies (constraints added by plugins) give warnings. If a policy
+    constrains energy, the state also carries the shadow prices that steer that year's dispatch.
     """
     rules = BuildRules(case)
     year_index = 0 if year is None else case.study.index_of(year)
@@ -208,12 +210,13 @@ def _evaluate_system(
         metrics,
         run.seed,
         run.samples,
-        run.beta or Request.beta,
+        run.beta or Request.beta,  # The class attribute is the default.
         distributions=tuple(filter(evaluator_set.has_distribution, metrics)),
         interruptions=interruptions,
         workers=run.workers,
         progress=lambda done, total: run.report_progress("Sampling", done, total),
     )
+    # An evaluator that declares no metrics would otherwise never be run.
     evaluation = evaluator_set.evaluate(
         system, request, always_ask=not evaluator_set.chosen_metrics
     )

@@ -16,7 +16,8 @@ from gep.plugin.registry import Plugin, registry
 from gep.source_hash import hash_plugin_source, list_related_files
 from gep.tables.write.saving import write_atomically
 
-# The templates of a new plugin. NAME and MODULE in them are placeholders.
+# The templates of a new plugin's files, each with an extra .txt suffix. NAME and MODULE in them
+# stand for the names of the evaluator and its module.
 _SKELETON = Path(__file__).with_name("skeleton")
 
 
@@ -81,9 +82,13 @@ def _unload_helper_modules(file: Path) -> None:
     """
     helper_files = set(list_related_files(file))
     for name, module in list(sys.modules.items()):
-        is_imported = name != "__main__" and not name.startswith("gep_plugin_")
+        is_ordinary_import = name != "__main__" and not name.startswith("gep_plugin_")
         source = getattr(module, "__dict__", {}).get("__file__")
-        if is_imported and isinstance(source, str) and Path(source).resolve() in helper_files:
+        if (
+            is_ordinary_import
+            and isinstance(source, str)
+            and Path(source).resolve() in helper_files
+        ):
             del sys.modules[name]
 
 
@@ -150,7 +155,8 @@ def plugins() -> list[dict[str, Any]]:
         - "provides": a list of dicts, each with a "name" and a "kind" ("evaluators",
           "searches", "importers", "tables" or "cases"). An evaluator's also has "summary",
           "metrics" (for the template case), "distributions" and "features". A search's also has
-          "summary" and "honours_policies".
+          "summary" and "honours_policies". All but "metrics" are the attributes of the same name
+          of `gep.plugin.Evaluator` and `gep.plugin.Search`.
 
     Examples
     --------

@@ -12,7 +12,7 @@ from gep.results.result import Result
 
 
 def load_policies(case: Case) -> list[Policy]:
-    """Return the policies that plugins apply to this case."""
+    """Return the policies that plugins apply to this case: their own constraints on a plan."""
     hook_results = registry().call("gep_policies", _check_policies, case=case)
     return [policy for returned in hook_results for policy in returned]
 

@@ -34,7 +34,10 @@ def is_number(value: Any) -> bool:
 
 
 def to_whole_number(name: str, value: Any, minimum: float = -math.inf) -> int:
-    """Return the argument `name` as an int. Values such as 1e4 and NumPy integers are valid."""
+    """Return `value` as an int, or raise InputError about the argument called `name`.
+
+    Values such as 1e4 and NumPy integers are valid.
+    """
     if not is_number(value) or value != int(value):
         raise InputError(f"{name} is {value!r}. Give a whole number.")
     if value < minimum:
@@ -85,7 +88,7 @@ def check_master_options(
     model_file: str | PathLike[str] | None,
     run: Run,
 ) -> MasterOptions:
-    """Validate and return the options of the master problem.
+    """Validate and return the options of the master problem, the MILP that chooses the builds.
 
     They are checked now, so that a wrong one does not fail at the end of a long search.
     """

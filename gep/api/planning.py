@@ -70,7 +70,8 @@ def plan(
         the final evaluations draw fewer samples, and the result says so. A search that has no
         feasible plan yet continues until it has one.
     gap : float, optional
-        The proved relative optimality gap at which "benders" stops. The default is 0.001.
+        The relative gap between the best plan's cost and the proved lower bound at which
+        "benders" stops. The default is 0.001.
     solver : str, optional
         The name of a Pyomo solver for the master problem, which is a mixed-integer linear
         programme (MILP). The default is "highs".
@@ -79,7 +80,7 @@ def plan(
     **options
         The run options `seed`, `samples`, `beta`, `workers`, `executor`, `cache` and `progress`,
         which `gep.evaluate` describes in full. `samples` or `beta` applies to the evaluation of
-        each year; the search first screens states with fewer samples.
+        each year; the search makes its preliminary evaluations with fewer samples.
 
     Returns
     -------
@@ -121,6 +122,7 @@ def plan(
         master_options = check_master_options(search_method, gap, solver, write_model, run)
         expansion = _build_problem(case, evaluator, run, master_options)
         search_result = _run_search(expansion, search_method, top)
+        # A schedule's text serves as its provisional name, which merges duplicates.
         distinct_schedules = {
             str(schedule.tolist()): Alternative(schedule) for schedule in search_result.schedules
         }
@@ -213,17 +215,19 @@ def compare(
                 "plans: There is nothing to compare. Name your alternatives in this table."
             )
         if convergence == "horizon":
-            # Horizon totals need each sampled year's costs, if necessary from another evaluator.
+            # Horizon totals need each sampled year's production and interruption (lolc) costs, if
+            # necessary from another evaluator. `purpose` ends the note that says so.
             for metric in ("production_cost", *(["lolc"] if case.damage else [])):
-                expansion.evaluator_set.assign(metric, True, "it in whole horizons")
+                expansion.evaluator_set.assign(
+                    metric, with_distribution=True, purpose="it in whole horizons"
+                )
         plans = rank_plans(expansion, alternatives, by_horizon=convergence == "horizon")
-        return _build_ranking(
-            "compare", expansion, plans, SearchResult([]), convergence=convergence
-        )
+        no_search = SearchResult([])
+        return _build_ranking("compare", expansion, plans, no_search, convergence=convergence)
 
 
 def _check_lower_bound(bound: float | None, best: Plan, run: Run) -> float | None:
-    """Return the lower bound, capped at the best plan's cost, or None if it is clearly above it."""
+    """Return the lower bound, capped at the best plan's cost, or None if that cost disproves it."""
     total = best.cost.total
     # A sampled total may fall a little below a valid bound, but not by four standard errors.
     if bound is not None and bound > total + 4 * best.std_error + 1e-6 * abs(total):
@@ -233,7 +237,7 @@ def _check_lower_bound(bound: float | None, best: Plan, run: Run) -> float | Non
 
 
 def _describe_stall(bound: float | None, best: Plan, target_gap: float) -> list[str]:
-    """Return a note if the search stopped before it reached the target gap."""
+    """Return a note if the search stopped without a lower bound, or short of the target gap."""
     if bound is None:
         return ["The search stopped when its plans no longer improved. It proved no lower bound."]
     gap = relative_gap(best.cost.total, bound)
@@ -265,7 +269,7 @@ def _build_problem(
     run: Run,
     master_options: MasterOptions | None = None,
 ) -> ExpansionProblem:
-    """Return the case's expansion problem, with its evaluators and the plugins' policies."""
+    """Return the case's expansion problem, with its evaluators and plugins' constraints (policies)."""
     policies = load_policies(case)
     if not case.damage:
         run.warn("There is no damage table, so interruptions cost nothing.")
@@ -274,7 +278,7 @@ def _build_problem(
 
 
 def _run_search(expansion: ExpansionProblem, search_method: Search, top: int) -> SearchResult:
-    """Run the search and return its validated result, with build schedules of integers."""
+    """Run the search and validate its result. The build schedules become ints [year, candidate]."""
     if expansion.policies and not search_method.honours_policies:
         capable_searches = [
             name for name, other in registry().searches.items() if other.honours_policies
@@ -312,10 +316,12 @@ def _run_search(expansion: ExpansionProblem, search_method: Search, top: int) ->
 def _generate_plan_names(search: str, taken: Iterable[str]) -> Iterable[str]:
     """Generate the names "benders 1", "benders 2" and so on, avoiding those in `taken`.
 
-    A results workbook that is run again already has such plans, so the names then start with
-    "benders run 2, plan".
+    A results workbook that is used as a case already has such plans, so the names are then
+    "benders run 2, plan 1" and so on.
     """
-    stems = (search if run == 1 else f"{search} run {run}, plan" for run in count(1))
+    stems = (
+        search if run_number == 1 else f"{search} run {run_number}, plan" for run_number in count(1)
+    )
     free_stem = next(
         stem for stem in stems if not any(name.startswith(f"{stem} ") for name in taken)
     )

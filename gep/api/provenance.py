@@ -15,7 +15,10 @@ _LIBRARIES = ("numpy", "numba", "pyomo", "highspy")
 def build_provenance(
     command: str, evaluator_set: EvaluatorSet, run: Run, **settings: Any
 ) -> dict[str, Any]:
-    """Return the dict that becomes `Result.run`. `settings` are the command's own arguments."""
+    """Return the dict that becomes `Result.run`. `settings` are the command's own arguments.
+
+    They are not the case's settings, which the result's case records.
+    """
     versions = {"gep": version(DISTRIBUTION), "python": platform.python_version()}
     versions |= {library: version(library) for library in _LIBRARIES}
     versions |= {

@@ -8,7 +8,7 @@ from gep.case.case import Case
 from gep.plugin.registry import registry
 from gep.tables.read.cases import make_empty_case
 
-# The load in each hour of the day, in per cent of the daily peak.
+# The load in each hour from midnight (to noon, and then all day), in per cent of the daily peak.
 _MORNING_SHAPE = (62, 58, 56, 55, 56, 60, 70, 82, 88, 90, 91, 91)
 _DAILY_SHAPE = (*_MORNING_SHAPE, 89, 88, 87, 88, 92, 98, 100, 97, 91, 83, 74, 67)
 
@@ -20,7 +20,7 @@ def _make_rows(header: str, *rows: tuple) -> list[dict[str, object]]:
 
 def build_starter_case() -> Case:
     """Return a five-year study with a 400 MW peak, nine units, two candidates and a LOLE limit."""
-    seasonal_factor = 0.9 + 0.1 * np.cos(2 * np.pi * np.arange(365) / 365)
+    seasonal_factor = 0.9 + 0.1 * np.cos(2 * np.pi * np.arange(365) / 365)  # peaks in January
     # The factor 4 scales the daily shape's 100% to 400 MW.
     load_mw = np.round(4 * np.outer(seasonal_factor, _DAILY_SHAPE).ravel(), 1)
     plant_columns = (

@@ -16,7 +16,10 @@ _MAX_VALUES = 1_000  # A FROM:TO:STEP range may have at most this many values.
 
 
 def parse_sweep_values(case: Case, parameter: str, given: Iterable[Any]) -> list[Any]:
-    """Return the validated values as a list. `given` is text, an iterable or a single value."""
+    """Return the values as a list. `given` is text, an iterable or a single value.
+
+    Their ranges are checked later, when `vary` applies them to the case.
+    """
     if isinstance(given, str):
         values = _parse_text(case, parameter, given)
     else:
@@ -46,7 +49,7 @@ def _parse_text(case: Case, parameter: str, text: str) -> list[Any]:
     if (
         len(numbers) == 3
         and all(isinstance(field, int | float) for field in numbers)
-        and numbers[2]
+        and numbers[2]  # The step must not be 0.
     ):
         first, last, step = numbers
         # Rounding keeps floating-point error from dropping the last value or showing in a value.

@@ -60,7 +60,8 @@ def sweep(
         A plan to evaluate at every value, in place of a search: a name from the case's `plans`
         table, or a `Plan` from an earlier result.
     builds : bool, default True
-        If False and no `plan` is given, evaluate only the committed builds at every value.
+        If False and no `plan` is given, evaluate only the committed builds at every value, as is
+        also done for a case without candidates.
     search : str or Search, optional
         The search method, as in `gep.plan`. It is not used if the plan is fixed.
     evaluator : str or Evaluator, optional
@@ -74,7 +75,8 @@ def sweep(
     -------
     Sweep
         One point for each value, with its plan or the reason why no plan is feasible. A sweep
-        of a limit or a risk also gives the price of reliability, in currency/MWh.
+        of a limit or a risk also gives the price of reliability: the extra investment and
+        production cost per MWh of unserved energy avoided, from one point to the next.
 
     Raises
     ------
@@ -113,6 +115,7 @@ def sweep(
                     varied_case, search=search, evaluator=evaluator, top=1, **options
                 )
         except InfeasibleError as error:
+            # Keep the message's heading and its first cause.
             reason = " ".join(str(error).splitlines()[:2])
             points.append(SweepPoint(value, None, reason))
         else:
@@ -136,7 +139,7 @@ def sweep(
     warnings = dict.fromkeys(warning for ranking in rankings for warning in ranking.warnings)
     return Sweep(
         case,
-        rankings[0]._definitions,
+        rankings[0]._definitions,  # of the metrics
         provenance,
         notes,
         tuple(warnings),

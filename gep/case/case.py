@@ -52,7 +52,7 @@ class Table:
         A function that takes the `Case` and yields a `ValidationIssue` for each error across rows
         or tables. It runs only if the case has this table.
     max_rows : int, default 500,000
-        The maximum number of rows.
+        The maximum number of rows of a "rows" table. A value above the default has no effect.
 
     Examples
     --------
@@ -125,9 +125,9 @@ class Case:
     _label: str = field(default="case", compare=False)
     source: Path | None = field(default=None, compare=False)
     warnings: tuple[str, ...] = field(default=(), compare=False)
-    # By table name: a function that maps a row and column to the source cell, for messages.
+    # By table name: the `CellLocator` that maps a row and column to the source cell, for messages.
     _places: Mapping[str, Any] = field(default_factory=dict, compare=False)
-    # The user's other sheets, as rows of cells, so that converting a case preserves them.
+    # By name: the sheets that are not tables, as rows of cells, so that `gep.init` can copy them.
     _other_sheets: Mapping[str, list[list[Any]]] = field(default_factory=dict, compare=False)
 
     def __repr__(self) -> str:
@@ -269,19 +269,20 @@ class Case:
         Parameters
         ----------
         year : int
-            A year of the horizon. Any other year raises `InputError`.
+            A year of the horizon, numbered as `first_year` is. Any other raises `InputError`.
 
         Returns
         -------
         float
             The peak in MW: the forecast table's value if it has one, or else the previous year's
-            peak increased by `load_growth`. With several weather years, it is their mean peak.
+            peak increased by `load_growth`. The first year's default is the setting `peak_mw`, or
+            else the load's own peak. With several weather years, it is their mean peak.
         """
         study = self.study
         peak_mw = study.peak_mw or self.load.mean_peak
-        for step_year in study.horizon[: study.index_of(year) + 1]:
-            growth = study.load_growth if step_year > study.first_year else 0.0
-            peak_mw = self._get_forecast_value(step_year, "peak_mw", peak_mw * (1 + growth))
+        for current_year in study.horizon[: study.index_of(year) + 1]:
+            growth = study.load_growth if current_year > study.first_year else 0.0
+            peak_mw = self._get_forecast_value(current_year, "peak_mw", peak_mw * (1 + growth))
         return peak_mw
 
     def problem(self, fault: ValidationIssue) -> Problem:
@@ -405,7 +406,7 @@ class Case:
 def build_grid(case: Case, table: Table, every_column: bool = False) -> list[list[Any]]:
     """Return a table as rows of cells, header first.
 
-    Unused columns and settings are left out unless `every_column` is true.
+    Columns and settings that were given no value are left out unless `every_column` is true.
     """
     if table.layout == "hourly":
         return build_hourly_grid(case.hourly(table.name))

@@ -7,7 +7,7 @@ from gep.case.case import Case
 from gep.errors import suggest_name
 from gep.schema.columns import ValidationIssue
 
-_SHARE_TOLERANCE = 1.001e-3  # allows for shares that are rounded to a few digits
+_SHARE_TOLERANCE = 1.001e-3  # just over 0.001, so that three shares of 0.333 are accepted
 
 
 def check_load(case: Case) -> Iterator[ValidationIssue]:
@@ -22,6 +22,7 @@ def check_consumers(case: Case) -> Iterator[ValidationIssue]:
     """Check the consumers' classes and load curves, and that their shares add up to 1."""
     damage_classes = list(dict.fromkeys(point.consumer_class for point in case.damage))
     uses_load_curves = any(consumer.load_curve for consumer in case.consumers)
+    # The sum of the shares by load curve. The key None stands for the total system load.
     shares: dict[str | None, float] = defaultdict(float)
     for row, consumer in enumerate(case.consumers):
         shares[consumer.load_curve] += consumer.load_share

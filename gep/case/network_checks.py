@@ -47,11 +47,11 @@ def check_branches(case: Case) -> Iterator[ValidationIssue]:
 
 
 def check_dc_network(case: Case) -> Iterator[ValidationIssue]:
-    """Check that a DC study has its network tables, a bus for everything and no phase shift."""
+    """Check that a DC study has its tables, a bus for every unit and load, and no phase shift."""
     if case.study.network != "dc":
         return
     for table in ("buses", "branches", "consumers"):
-        if not case.rows(table):
+        if not case.rows(table):  # Row 0 below is the study table's single record.
             yield ValidationIssue(
                 "study", 0, "network", f"A DC network needs a {table} table. Add it."
             )

@@ -42,7 +42,7 @@ def check_committed(case: Case) -> Iterator[ValidationIssue]:
 
 
 def _check_build_years(case: Case, table: str) -> Iterator[ValidationIssue]:
-    """Check the years of planned or committed builds.
+    """Check that planned or committed builds use the study's year numbering and are not too early.
 
     Years after the horizon are allowed, so that a study can be shortened by changing one setting.
     """

@@ -12,7 +12,10 @@ from gep.schema.resources import EnergyLimit
 
 
 def _check_hourly_output(case: Case, table: str) -> Iterator[ValidationIssue]:
-    """Check that profiles exist, and that no unit with an hourly output has a heat rate curve."""
+    """Check that profiles exist, and that no unit with an hourly output has a heat rate curve.
+
+    Units with a profile, storage units and peak-shaving units have their output set hour by hour.
+    """
     known = profiles.names if (profiles := case.hourly("profiles")) else ()
     for row, plant in enumerate(case.rows(table)):
         if plant.profile and plant.profile not in known:
@@ -38,7 +41,7 @@ def check_units(case: Case) -> Iterator[ValidationIssue]:
 
 
 def check_candidates(case: Case) -> Iterator[ValidationIssue]:
-    """Check the candidates' profiles, heat rate curves and years, and that names are unique."""
+    """Check the candidates' profiles, heat rate curves and years, and that no unit has their name."""
     yield from _check_hourly_output(case, "candidates")
     yield from check_year_numbering(case, "candidates", "earliest_year", "latest_year")
     unit_names = {unit.name for unit in case.units}
@@ -78,7 +81,7 @@ def check_energy_limits(case: Case) -> Iterator[ValidationIssue]:
                     "Put each day in one range only."
                 )
                 yield ValidationIssue("energy_limits", row, "first_day", message)
-        conditions = {limit.hydrology for _, limit in rows}
+        conditions = {limit.hydrology for _, limit in rows}  # None applies to all conditions.
         for condition in case.rows("hydrology") if None not in conditions else ():
             if condition.name not in conditions:
                 message = f"'{name}' has no row for a {condition.name} year. Add one."
@@ -86,7 +89,7 @@ def check_energy_limits(case: Case) -> Iterator[ValidationIssue]:
 
 
 def check_hydrology(case: Case) -> Iterator[ValidationIssue]:
-    """Check that the probabilities add up to 1, allowing for rounding to a few digits."""
+    """Check that the probabilities add up to 1 within 0.001, so that 3 × 0.333 is accepted."""
     total = sum(condition.probability for condition in case.rows("hydrology"))
     if abs(total - 1) > 1.001e-3:
         message = f"The probabilities add up to {total:.6g}. Make them add up to 1."
@@ -124,6 +127,8 @@ def check_maintenance(case: Case) -> Iterator[ValidationIssue]:
             )
             yield ValidationIssue("maintenance", row, "unit", message)
             continue
+        # A row without a year applies to every year. Any overlap includes some outage's first
+        # week, so only that week is counted.
         for year in {other.year for other in entries} if entry.year is None else {entry.year}:
             same_unit = (e for e in entries if e.unit == entry.unit and e.year in (None, year))
             units_out = sum(

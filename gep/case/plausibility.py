@@ -8,7 +8,7 @@ from gep.schema.plant import Plant
 
 # A load shape is in per unit or in percent, so a load that peaks above this is probably in MW.
 _MAX_SHAPE_PEAK = 100.5
-_BTU_PER_KWH = 3412  # the heat rate at 100% efficiency
+_LOSSLESS_HEAT_RATE = 3412  # Btu/kWh at 100% efficiency
 
 
 def find_warnings(case: Case) -> Iterator[ValidationIssue]:
@@ -20,7 +20,7 @@ def find_warnings(case: Case) -> Iterator[ValidationIssue]:
                 ValidationIssue(table, row, *warning) for warning in _find_plant_warnings(plant)
             )
     for row, point in enumerate(case.heat_rates):
-        if point.btu_per_kwh < _BTU_PER_KWH:
+        if point.btu_per_kwh < _LOSSLESS_HEAT_RATE:
             message = f"{point.btu_per_kwh:g} Btu/kWh is over 100% efficient. Is it in MMBtu/MWh?"
             yield ValidationIssue("heat_rates", row, "btu_per_kwh", message)
     days = case.load.hours // 24
@@ -86,7 +86,7 @@ def _find_plant_warnings(plant: Plant) -> Iterator[tuple[str, str]]:
         yield "mttr_h", message
     if plant.heat_rate_curve and not plant.fuel:
         yield "fuel", "The unit has a heat rate curve but no fuel, so its fuel cost is 0."
-    if (plant.heat_rate_btu_per_kwh or _BTU_PER_KWH) < _BTU_PER_KWH:
+    if (plant.heat_rate_btu_per_kwh or _LOSSLESS_HEAT_RATE) < _LOSSLESS_HEAT_RATE:
         yield (
             "heat_rate_btu_per_kwh",
             "The unit is over 100% efficient. Is the heat rate in MMBtu/MWh?",

@@ -15,7 +15,7 @@ from gep.schema.columns import Column, Record, ValidationIssue
 def validate_row(
     table: Table, row: int, cells: Mapping[str, Any], issues: list[ValidationIssue]
 ) -> Record | None:
-    """Return a row's record, or None if a cell is missing or invalid.
+    """Return the record of a row's `cells` (values by header), or None if one is missing or invalid.
 
     All errors are appended to `issues`. A record whose cells only contradict each other is still
     returned.
@@ -26,7 +26,7 @@ def validate_row(
     except ValidationError as error:
         for detail in error.errors():
             name = str(detail["loc"][0]) if detail["loc"] else None
-            if detail["type"] == "value_error":
+            if detail["type"] == "value_error":  # A record's own validator wrote the message.
                 message = str(detail["ctx"]["error"])
             elif name in table.columns:
                 message = _describe_invalid_value(table.columns[name], given.get(name))
@@ -36,6 +36,7 @@ def validate_row(
                 message = detail["msg"]
             issues.append(ValidationIssue(table.name, row, name, message))
         return None
+    # This calls `find_issues`, or a plugin's override under the former name `faults`.
     issues.extend(
         ValidationIssue(table.name, row, name, message)
         for name, message in find_override(record, "Record.faults")()
@@ -109,7 +110,7 @@ def _check_unique_keys(table: Table, records: tuple[Record, ...]) -> Iterator[Va
     seen_keys = set()
     for row, record in enumerate(records if table.key else ()):
         key = tuple(getattr(record, table.columns[name].attribute) for name in table.key)
-        if key in seen_keys and key[0] is not None:
+        if key in seen_keys and key[0] is not None:  # None is an empty or unreadable cell.
             key_text = ", ".join(f"{n} '{value}'" for n, value in zip(table.key, key, strict=True))
             message = f"Duplicate: an earlier row has {key_text} too. Rename, merge or delete one."
             yield ValidationIssue(table.name, row, table.key[0], message)

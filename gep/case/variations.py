@@ -25,11 +25,12 @@ def vary(case: Case, parameter: str, value: Any) -> Case:
     `parameter` is one of:
 
     - "load", "failure_rate" or "repair_rate", which are multiplied by `value`;
-    - "limit" or "risk", followed by ":METRIC" if several metrics have one;
+    - "limit" or "risk", a column of the limits table, followed by ":METRIC" if several metrics have
+      a value in it;
     - "delay:PROJECT", which postpones a candidate or a future unit by `value` years;
     - the name of any setting.
     """
-    kind, _, subject = parameter.partition(":")
+    kind, _, subject = parameter.partition(":")  # The subject is the metric or the project.
     if is_setting(case, parameter):
         if any(getattr(row, parameter, None) is not None for row in case.rows("forecast")):
             raise InputError(
@@ -50,9 +51,11 @@ def vary(case: Case, parameter: str, value: Any) -> Case:
         )
         scaled = case.with_settings(peak_mw=case.peak_mw(case.study.first_year) * value)
         return scaled.with_tables(forecast=forecast)
-    factors = (value, 1.0) if kind == "failure_rate" else (1.0, value)
+    failure_factor, repair_factor = (value, 1.0) if kind == "failure_rate" else (1.0, value)
     tables = {
-        table: _edit_rows(case, table, lambda plant: _scale_outage_data(plant, *factors))
+        table: _edit_rows(
+            case, table, lambda plant: _scale_outage_data(plant, failure_factor, repair_factor)
+        )
         for table in ("units", "candidates")
     }
     return case.with_tables(**tables)
@@ -81,7 +84,10 @@ def _edit_rows(
 
 
 def _scale_outage_data(plant: Plant, failure_factor: float, repair_factor: float) -> dict[str, Any]:
-    """Return a unit's outage columns after scaling its failure and repair rates."""
+    """Return a unit's outage columns after scaling the failure and repair rates of full outages.
+
+    The data are restated as forced_outage_rate and mttr_h, and their alternatives are cleared.
+    """
     # The odds of being on outage equal the failure rate divided by the repair rate.
     odds = plant.unavailability / (1 - plant.unavailability) * failure_factor / repair_factor
     mttr_h = plant.repair_time_h and plant.repair_time_h / repair_factor
@@ -137,6 +143,7 @@ def _delay_project(case: Case, project: str, years: float) -> Case:
         return None if year is None else year + int(years)
 
     def delay_build_window(row: Any) -> dict[str, Any]:
+        # The window opens after the lead time, or at a committed build if that is earlier.
         earliest_year = max(row.earliest_year or 0, case.study.first_year + row.lead_time_years)
         committed_years = (
             entry.year for entry in case.rows("committed") if entry.candidate == project

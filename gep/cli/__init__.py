@@ -7,7 +7,7 @@ import gc
 import os
 import sys
 
-from gep.cli import cases, studies
+from gep.cli import cases, studies  # Importing these registers their commands.
 from gep.cli.app import app
 from gep.cli.screen import print_error
 from gep.errors import GepError

@@ -60,6 +60,7 @@ def _load_plugins(files: list[Path] | None) -> None:
             gep.load_plugin(file)
 
 
+# The callback loads the files while the options are parsed, so commands do not use this argument.
 Plugins = Annotated[
     list[Path] | None,
     typer.Option(

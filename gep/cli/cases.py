@@ -1,4 +1,7 @@
-"""The commands that run no study: init, check, cases, plugins, cache, import and new-plugin."""
+"""The commands that run no study: init, check, cases, plugins, cache, import and new-plugin.
+
+Their `plugin` arguments look unused because the option's callback has already loaded the files.
+"""
 
 from pathlib import Path
 from typing import Annotated, Any

@@ -41,6 +41,7 @@ def connect_cluster(address: str | None) -> Iterator[dict[str, Any]]:
                 f"The scheduler at {address} has no workers. Start one: dask worker {address}"
             ) from None
         yield {
+            # With pure=False, Dask runs every task instead of merging those that look identical.
             "executor": client.get_executor(pure=False),
             "workers": sum(client.nthreads().values()),
         }

@@ -64,7 +64,7 @@ def plan(
     shared.run(
         gep.plan,
         case,
-        "results",
+        default_suffix="results",
         search=search,
         evaluator=evaluator,
         top=top,
@@ -93,7 +93,9 @@ def compare(
     Its load-management programmes are ranked too. Without -o or --json, the results are also
     written to <case>-results.xlsx.
     """
-    shared.run(gep.compare, case, "results", convergence=convergence, evaluator=evaluator)
+    shared.run(
+        gep.compare, case, default_suffix="results", convergence=convergence, evaluator=evaluator
+    )
 
 
 @study_command
@@ -122,7 +124,7 @@ def evaluate(
     shared.run(
         gep.evaluate,
         case,
-        None,
+        default_suffix=None,
         evaluator=evaluator,
         plan=plan,
         year=year,
@@ -169,7 +171,7 @@ def sweep(
     shared.run(
         gep.sweep,
         case,
-        "sweep",
+        default_suffix="sweep",
         parameter=parameter,
         values=values,
         plan=plan,
@@ -207,7 +209,7 @@ def credit(
     shared.run(
         gep.credit,
         case,
-        None,
+        default_suffix=None,
         name=name,
         units=units,
         metric=metric,

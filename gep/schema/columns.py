@@ -72,7 +72,7 @@ def column(
         The column's header, if it differs from the field's name (such as "class", which is a Python
         keyword).
     unit : str, optional
-        The unit of measure, such as "MW". A column whose unit is "fraction" also accepts
+        The unit of measure, such as "MW". A column whose unit is "fraction" or "pu" also accepts
         percentages. The word "currency" stands for the study's currency, as in "currency/kW".
     refers_to : str, optional
         The column that lists the valid values, written "table.column".
@@ -145,6 +145,7 @@ class Record(BaseModel):
         """
         return iter(())
 
+    # The former name of `find_issues`, which plugins may still call.
     faults: ClassVar[Callable[..., Iterator[tuple[str, str]]]] = alias_method(
         "Record.faults", find_issues
     )
@@ -159,9 +160,9 @@ class Column:
     kind: type  # str, bool, int or float
     choices: tuple[str, ...]  # the valid values of a Literal field; empty for other fields
     required: bool
-    default: Any
+    default: Any  # None for a required column
     help: str
-    unit: str = ""
+    unit: str = ""  # The special value "metric's" means the unit of the metric named in each row.
     refers_to: str | None = None
     synonyms: tuple[str, ...] = ()
     ge: float | None = None
@@ -191,6 +192,7 @@ def list_columns(record: type[Record]) -> dict[str, Column]:
     for attribute, field in sorted(record.model_fields.items(), key=lambda f: f[0] == "notes"):
         kind: Any = field.annotation
         if get_origin(kind) in (Union, UnionType):
+            # An optional column, such as `float | None`, has the kind of its other type.
             (kind,) = (option for option in get_args(kind) if option is not NoneType)
         choices = get_args(kind) if get_origin(kind) is Literal else ()
         extra: Any = field.json_schema_extra or {}

@@ -38,7 +38,7 @@ class Hourly:
     """
 
     names: tuple[str, ...]
-    steps: np.ndarray  # [curve, step], at the input's time step, with weather years end to end
+    steps: np.ndarray  # the values [curve, step] at the input's time step, weather years end to end
     steps_per_hour: int = 1
     timestamps: tuple[str, ...] = ()  # one ISO 8601 text for each step, if the input had dates
     notes: tuple[tuple[int, str], ...] = ()  # (step, the user's remark)
@@ -99,7 +99,7 @@ def build_hourly_grid(hourly: Hourly | None) -> list[list[Any]]:
         return [["hour"]]
     per_hour = hourly.steps_per_hour
     per_year = hourly.hours * per_hour
-    steps = hourly.steps.shape[1]
+    step_count = hourly.steps.shape[1]
     notes = dict(hourly.notes)
     columns: list[tuple[str, Sequence[Any]]] = []
     if hourly.years:
@@ -107,9 +107,10 @@ def build_hourly_grid(hourly: Hourly | None) -> list[list[Any]]:
     if hourly.timestamps:
         columns.append(("timestamp", hourly.timestamps))
     else:
-        columns.append(("hour", [(step % per_year + 1) / per_hour for step in range(steps)]))
+        # Each step is labelled with the hour at which it ends, and each weather year starts anew.
+        columns.append(("hour", [(step % per_year + 1) / per_hour for step in range(step_count)]))
     columns += zip(hourly.names, hourly.steps.tolist(), strict=True)
     if notes:
-        columns.append(("notes", [notes.get(step) for step in range(steps)]))
+        columns.append(("notes", [notes.get(step) for step in range(step_count)]))
     titles, cells = zip(*columns, strict=True)
     return [list(titles), *map(list, zip(*cells, strict=True))]

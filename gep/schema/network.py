@@ -85,6 +85,7 @@ class Branch(Record):
     @property
     def unavailability(self) -> float:
         """The long-run probability that the branch is on forced outage."""
+        # The odds of an outage are the failure rate divided by the repair rate.
         odds = self.failure_rate_per_year * (self.mttr_h or 0) / HOURS_PER_RATE_YEAR
         return odds / (1 + odds)
 

@@ -32,7 +32,7 @@ class Limit(Record):
     limit: float = column(
         "Maximum value of the metric, in the metric's own unit. For reserve_margin it is the "
         "minimum value.",
-        unit="metric's",
+        unit="metric's",  # The readers take this special value as "differs from row to row".
     )
     growth: float = column(
         "Annual growth rate of the limit, counted from the first year in which it applies.",
@@ -75,7 +75,10 @@ class Limit(Record):
         return limit
 
     def level(self, year: int, horizon: range) -> float | None:
-        """Return the limit's value in a year, after growth, or None if it does not apply then."""
+        """Return the limit's value in a year, after growth, or None if it does not apply then.
+
+        `year` is numbered as the years in `horizon` are; it is not an index.
+        """
         first = horizon[0] if self.first_year is None else self.first_year
         last = horizon[-1] if self.last_year is None else self.last_year
         return self.limit * (1 + self.growth) ** (year - first) if first <= year <= last else None
@@ -84,6 +87,7 @@ class Limit(Record):
         first, last = self.first_year, self.last_year
         if first is not None and last is not None and last < first:
             yield "last_year", "last_year is before first_year. Correct one of the two."
+        # A margin above 3 (300%) is taken as a percentage that lacks its % sign.
         if self.metric == "reserve_margin" and self.limit > 3:
             yield "limit", f"A margin is a fraction: write {self.limit:g}% or {self.limit / 100:g}."
         if self.metric == "reserve_margin" and self.risk is not None:
@@ -91,7 +95,7 @@ class Limit(Record):
 
 
 class PlanEntry(Record):
-    """One build or load-management programme in a plan that the planner has defined."""
+    """One row of the planner's own plan: a build, a load-management programme, both or neither."""
 
     plan: str = column("The plan's name. Give one row for each build in the plan.")
     year: int | None = column("The year at whose start the units enter service.", None)

@@ -9,6 +9,7 @@ from gep.schema.columns import Record, column
 HOURS_PER_RATE_YEAR = 8760
 MAX_UNITS = 20_000  # the maximum number of existing units, or of units of one candidate
 _SHORTEST_CYCLE_H = 1.0  # the minimum mean time between failures (time to failure plus repair)
+_ROUNDING_TOLERANCE = 0.03  # the relative mismatch allowed between rounded, published outage data
 
 
 class Plant(Record):
@@ -157,7 +158,7 @@ class Plant(Record):
 
     @property
     def unavailability(self) -> float:
-        """The forced outage rate, computed from the mean times if both are known."""
+        """The probability of a full forced outage, from the mean times if both are known."""
         up_h, repair_h = self.up_time_h, self.repair_time_h
         if up_h and repair_h is not None:
             return repair_h / (up_h + repair_h)
@@ -187,6 +188,7 @@ class Plant(Record):
         elif (self.derated_rate or 0) + self.unavailability >= 1:
             message = "With the full outages, this leaves no time at full capacity. Lower it."
             yield "derated_rate", message
+        # The 1e-9 makes a standard deviation without a mean repair time fail the range check.
         relative_std = (self.repair_std_h or 0) / (self.repair_time_h or 1e-9)
         if (self.repair_distribution == "exponential") != (self.repair_std_h is None):
             message = "repair_std_h goes with a weibull or lognormal repair_distribution."
@@ -199,8 +201,8 @@ class Plant(Record):
 
     def _check_outage_data(self) -> Iterator[tuple[str, str]]:
         """Check that the outage data are complete, and consistent where they are redundant."""
-        rate, repair_h = self.forced_outage_rate, self.repair_time_h
-        if self.mttf_h is None and rate is None and self.failure_rate_per_year is None:
+        outage_rate, repair_h = self.forced_outage_rate, self.repair_time_h
+        if self.mttf_h is None and outage_rate is None and self.failure_rate_per_year is None:
             yield (
                 "mttf_h",
                 "Outage data are missing. Give mttf_h and mttr_h, or forced_outage_rate and "
@@ -208,18 +210,19 @@ class Plant(Record):
             )
         elif self.up_time_h and repair_h is None:
             yield "mttr_h", "The repair time is missing. Give mttr_h or repair_rate_per_year."
-        elif rate is not None and not _is_close(rate, self.unavailability):
+        elif outage_rate is not None and not _is_close(outage_rate, self.unavailability):
             yield (
                 "forced_outage_rate",
-                f"forced_outage_rate is {rate:g}, but the failure and repair times give "
+                f"forced_outage_rate is {outage_rate:g}, but the failure and repair times give "
                 f"{self.unavailability:.4g}. Correct or clear one of them.",
             )
-        elif rate and (repair_h == 0 or self.failure_rate_per_year == 0):
+        elif outage_rate and (repair_h == 0 or self.failure_rate_per_year == 0):
             yield (
                 "forced_outage_rate",
                 "A repair time or failure rate of 0 implies a forced_outage_rate of 0. "
                 "Correct one of them.",
             )
+        # The mean time between failures is the repair time divided by the unavailability.
         elif repair_h and repair_h < _SHORTEST_CYCLE_H * self.unavailability:
             yield "mttr_h", "The unit would fail more than once an hour. Give its times in hours."
         for hours, name in (
@@ -235,5 +238,4 @@ class Plant(Record):
 
 
 def _is_close(a: float, b: float) -> bool:
-    """Return whether two values agree within 3%, which allows for rounding in published data."""
-    return abs(a - b) <= 0.03 * max(a, b)
+    return abs(a - b) <= _ROUNDING_TOLERANCE * max(a, b)

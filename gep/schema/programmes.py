@@ -68,7 +68,7 @@ class LoadShift(Record):
             ("from_end_h", self.from_end_h - self.from_start_h),
             ("to_end_h", self.to_end_h - self.to_start_h),
         ):
-            if duration_h == 0:
+            if duration_h == 0:  # An end before the start is valid: those hours span midnight.
                 yield (
                     end_column,
                     "The end equals the start, which leaves no hours. For a whole day, give 0 and 24.",

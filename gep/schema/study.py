@@ -116,7 +116,7 @@ class Study(Record):
 
     @property
     def horizon(self) -> range:
-        """The years of the planning horizon."""
+        """The years of the planning horizon, numbered from `first_year`."""
         return range(self.first_year, self.first_year + self.years)
 
     def index_of(self, year: int) -> int:

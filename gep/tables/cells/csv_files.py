@@ -21,12 +21,16 @@ _BYTE_ORDER_MARKS = (
 _DELIMITERS = "\t;|,"  # The comma is last so that it loses ties: it may be a decimal mark.
 # One line of an EXTENDS file: a folder's name, a colon and a list of tables.
 _INHERITED_TABLES = re.compile(r"(?P<base>\w[\w .-]*?)\s*:\s*(?P<tables>\w+(\s*,\s*\w+)*)")
-# A spreadsheet would run text that starts like this as a formula, so an apostrophe is prefixed.
+# A spreadsheet would run text that starts like this as a formula, so gep prefixes an apostrophe on
+# writing and removes it on reading.
 FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
 
 
 def list_table_files(folder: Path) -> list[Path]:
-    """Return the CSV files in a case's folder, and those it inherits through its EXTENDS file."""
+    """Return the CSV and TSV files in a case's folder, and those it inherits from other cases.
+
+    An optional text file named EXTENDS lists the inherited tables. The folder's own files prevail.
+    """
     files = (path for path in folder.iterdir() if path.suffix.lower() in (".csv", ".tsv"))
     local = [path for path in files if path.is_file() and not path.name.startswith((".", "~$"))]
     names = {path.stem.casefold() for path in local}
@@ -111,7 +115,8 @@ def _decode(content: bytes, label: str, report: ValidationReport) -> str:
             "It is not UTF-8, so it was read as Windows-1252. "
             "If names look wrong, save it as CSV UTF-8.",
         )
-    # Five bytes are undefined in Windows-1252. Reading them as Latin-1 keeps names distinct.
+    # Five bytes are undefined in Windows-1252. Each is decoded as U+DC00 plus its value, and then
+    # mapped to its Latin-1 character, which keeps names distinct.
     text = content.decode("cp1252", errors="surrogateescape")
     return re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), text)
 
@@ -120,16 +125,18 @@ def _split_rows(text: str, delimiter: str) -> list[list[str]]:
     """Split CSV text into rows of fields. Raise ValueError for an unclosed quotation mark."""
     lines = io.StringIO(text, newline="")
     rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+    # An unclosed quotation mark draws the rest of the file, to its last line end, into one field.
     if rows and rows[-1] and rows[-1][-1].endswith(("\n", "\r")) and text.count('"') % 2:
         raise ValueError(f"the quotation mark in row {len(rows)} is never closed")
     return rows
 
 
 def _detect_delimiter(text: str) -> str:
-    """Return the delimiter that splits the most of the first lines into equally many fields.
+    """Return the delimiter that gives the same number of fields in the most of the first 60 lines.
 
     A delimiter counts only if it follows a letter in some line, as it does in a header.
     """
+    # Quoted fields are masked, as a delimiter inside one separates nothing.
     lines = [re.sub('"[^"]*"', "x", line) for line in text[:100_000].splitlines()[:60]]
 
     def count_consistent_lines(delimiter: str) -> int:

@@ -24,12 +24,13 @@ class FrameSheet(Sheet):
     is_laid_out_by_hand = False
     holds_settings: bool = False
 
-    def place(self, row_number: int | None = None, index: int | None = None) -> str:
+    def place(self, row_number: int | None = None, column_index: int | None = None) -> str:
         """Return a location by row number and column name, or by setting name."""
         if row_number and self.holds_settings:
             return f"{self.label}, {dict(self.rows)[row_number][0]}"
         row = f", row {row_number}" if row_number else ""
-        return f"{self.label}{row}" + ("" if index is None else f", {self.rows[0].at(index)}")
+        column = "" if column_index is None else f", {self.rows[0].at(column_index)}"
+        return f"{self.label}{row}{column}"
 
 
 def build_sheet(table: Table, content: Any) -> Sheet:
@@ -49,7 +50,7 @@ def build_sheet(table: Table, content: Any) -> Sheet:
             rows.append(Row(number, cells))
         elif table.layout == "hourly":  # Dropping the row would shift all later hours.
             rows.append(Row(number, [_NOT_A_NUMBER] * len(cells)))
-    rows = rows if len(rows) > 1 else []
+    rows = rows if len(rows) > 1 else []  # A header alone means that the table is absent.
     return FrameSheet(table.name, table.name, rows, holds_settings=table.layout == "settings")
 
 
@@ -88,8 +89,11 @@ def _to_rows(table: Table, content: Any) -> Sequence[Sequence[Any]]:
         frame.columns = pd.Index(["system"])
     if isinstance(frame.index, pd.DatetimeIndex):
         frame = frame.rename_axis("timestamp")
-    if levels := [name for name in frame.index.names if name is not None and name not in frame]:
-        frame = frame.reset_index(levels)
+    # A named index holds data, such as the timestamps, so it becomes a column.
+    if index_names := [
+        name for name in frame.index.names if name is not None and name not in frame
+    ]:
+        frame = frame.reset_index(index_names)
     cells = frame.astype(object).where(frame.notna(), None)
     return [tuple(frame.columns), *cells.itertuples(index=False)]
 

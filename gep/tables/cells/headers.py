@@ -19,7 +19,7 @@ _NOTES = re.compile(
 # The unit at the end of a column's name, such as "_mw" or "_per_kwh".
 _UNIT_SUFFIX = re.compile(r"(_(per|mwh?|kwh?|mva|mvar|kv|km|h|t|pu|deg|btu|mmbtu|years?))+$")
 _CURRENCY_CODES = {"usd", "eur", "gbp", "brl", "cad", "aud", "chf", "jpy", "cny", "inr"}
-# Other spellings of each unit. "1" is the numerator of a rate, as in failures per year.
+# Other spellings of each unit of measure. "1" is the numerator of a rate, as in failures per year.
 _UNIT_SPELLINGS = {
     "h": ("hr", "hrs", "hour", "hours"),
     "yr": ("y", "a", "year", "years", "yrs", "annum"),
@@ -93,12 +93,13 @@ def is_notes(header: str) -> bool:
 def match_column(
     header: str, columns: Mapping[str, Column], currency: str = ""
 ) -> ColumnMatch | None:
-    """Return the column that a header names, or None.
+    """Return the column that a header names, or None. `currency` is the study's.
 
-    A unit in brackets is always checked, since ignoring it would silently read kW as MW.
+    A unit in brackets is checked, since ignoring it would silently read kW as MW.
     """
     name, unit = split_unit(header)
-    if unit is None or re.fullmatch(r"[A-Za-z ]+", unit):  # as in "max units (per year)"
+    # Words in brackets may be part of the column's name, as in "max units (per year)".
+    if unit is None or re.fullmatch(r"[A-Za-z ]+", unit):
         for column in columns.values():
             if normalise_name(header) in _list_spellings(column.name, column.synonyms):
                 return ColumnMatch(column)
@@ -108,9 +109,10 @@ def match_column(
     exact = [c for c in columns.values() if typed in _list_spellings(c.name, c.synonyms)]
     by_stem = [c for c in columns.values() if typed == _strip_unit_suffix(c.name)]
     possible_columns = [*exact, *by_stem]
-    if re.search(r"/|\bper\b", unit):
+    if re.search(r"/|\bper\b", unit):  # For a unit such as $/yr, try the "_per_" columns first.
         possible_columns.sort(key=lambda column: "_per_" not in column.name)
     matches = [_match_unit(column, unit, currency) for column in possible_columns]
+    # Take the first column whose unit agrees, or else the first of all.
     return min(matches, key=lambda match: bool(match.wrong_unit), default=None)
 
 
@@ -145,6 +147,7 @@ def _is_expected_unit(unit: str, column: Column, currency: str) -> bool:
     if not given or given[0] in ("optional", "required"):
         return True
     if column.unit == "fraction":
+        # ["p", "u"] comes from "p.u.", and ["0", "1"] from "0-1".
         return given in (["fraction"], ["pu"], ["p", "u"], ["0", "1"], ["1"])
     if column.unit == "metric's":
         return False  # Each row has its own unit, so a unit in the header would mislead.

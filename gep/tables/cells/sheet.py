@@ -47,20 +47,20 @@ class Sheet:
     # If true, the sheet may have titles, a row of units and remarks, which are not read as data.
     is_laid_out_by_hand: ClassVar[bool] = True
 
-    def place(self, row_number: int | None = None, index: int | None = None) -> str:
+    def place(self, row_number: int | None = None, column_index: int | None = None) -> str:
         """Return the location of the sheet, a row or a cell (such as "units!D2") for a message."""
         if row_number is None:
             return self.label
-        if index is None:
+        if column_index is None:
             return f"{self.label}, row {row_number}"
-        return f"{self.label}!{to_column_letters(index)}{row_number}"
+        return f"{self.label}!{to_column_letters(column_index)}{row_number}"
 
 
 @dataclass
 class ValidationReport:
     """The errors and warnings found while reading, so that one run can report them all."""
 
-    problems: list[Problem] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)  # the errors, each with its location
     warnings: list[str] = field(default_factory=list)
 
     def add_problem(self, place: str, message: str) -> None:

@@ -8,7 +8,7 @@ from gep.case.case import Table
 from gep.tables.cells.headers import find_closest_name, match_column, split_unit
 from gep.tables.cells.sheet import Sheet, ValidationReport, normalise_name
 
-GUIDE_SHEET = "How to fill in"
+GUIDE_SHEET = "How to fill in"  # the template's sheet of instructions
 # A name in the style of a table's, such as land_use, may belong to a plugin that is not loaded.
 _TABLE_STYLE_NAME = re.compile(r"(?!note)[a-z][a-z0-9_]*")
 
@@ -28,7 +28,7 @@ def assign_sheets(
     report: ValidationReport,
     incomplete_tables: set[str],
 ) -> tuple[dict[str, Sheet], dict[str, list[list[Any]]]]:
-    """Return each table's sheet, in schema order, and the cells of all the other sheets.
+    """Return the non-empty sheets by table, in schema order, and the cells of the user's other sheets.
 
     Required tables that are missing, and tables whose sheet seems to be misnamed, are reported and
     added to `incomplete_tables`.
@@ -71,6 +71,7 @@ def assign_sheets(
 def _guess_intended_table(sheet: Sheet, missing: list[Table]) -> str | None:
     """Return the missing table that a sheet resembles in its name or its header, if any."""
     name = normalise_name(sheet.name)
+    # Sheets of notes or of results are never taken for a misnamed table.
     if not sheet.rows or name.startswith("note") or name.endswith("results"):
         return None
     if intended := find_closest_name(sheet.name, (table.name for table in missing), cutoff=0.8):
@@ -82,6 +83,7 @@ def _guess_intended_table(sheet: Sheet, missing: list[Table]) -> str | None:
         matches = [match_column(title, table.columns) for title in titles]
         required = {name for name, column in table.columns.items() if column.required}
         matched = {match.column.name for match in matches if match}
+        # One or two required columns are too few to identify a table.
         if len(required) > 2 and all(matches) and required <= matched:
             return table.name
     return None

@@ -1,4 +1,7 @@
-"""Converting a cell to its column's type. Ambiguous values are rejected, never guessed."""
+"""Converting a cell to its column's type.
+
+A number such as 1,234 is read by the decimal mark used around it, and rejected if that is unclear.
+"""
 
 import math
 import re
@@ -39,6 +42,7 @@ class NumberStyle:
         """Return the style for a column, allowing thousands separators only if used consistently.
 
         One number with a separator among numbers without one may be a mistyped decimal mark.
+        `table_has_ungrouped` is the result of `has_ungrouped` for the whole table.
         """
         texts = [cell for cell in cells if isinstance(cell, str)]
         grouped = _GROUPED_NUMBER[self.decimal_mark or "."]
@@ -53,7 +57,7 @@ _DECIMAL_POINT = NumberStyle(".")
 
 
 def has_ungrouped(cells: Iterable[Any]) -> bool:
-    """Return whether any text cell is a number of four or more digits with no separator."""
+    """Return whether any text cell is a number such as 1234, without a thousands separator."""
     return any(isinstance(cell, str) and re.fullmatch(r"\d{4,}([.,]\d*)?", cell) for cell in cells)
 
 
@@ -126,7 +130,10 @@ def from_percent(number: float) -> Percent:
 
 
 def _resolve_decimal_mark(text: str, style: NumberStyle) -> str:
-    """Return the decimal mark for a number such as 1,234, or raise CellError if it is unclear."""
+    """Return the decimal mark for a number such as 1,234, or raise CellError if it is unclear.
+
+    The point in 1.234 is taken as decimal unless there is evidence of decimal commas.
+    """
     separator = "," if "," in text else "."
     if separator == style.decimal_mark or (separator == "." and not style.comma_likely):
         return separator

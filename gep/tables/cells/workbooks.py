@@ -81,6 +81,7 @@ def _trim_empty_rows(xml: bytes) -> bytes:
     end = xml.rfind(b"</sheetData>")
     if end < 0:
         return xml
+    # These tags belong to a value, an inline string and a formula.
     last_value = max(xml.rfind(tag, 0, end) for tag in (b"</v>", b"</is>", b"</f>", b"<f "))
     if last_value < 0:
         return xml[: xml.index(b">", xml.index(b"<sheetData")) + 1] + xml[end:]
@@ -101,6 +102,7 @@ def _read_sheets(parts: dict[str, bytes]) -> Iterator[Sheet]:
     worksheet: Any
     for worksheet in values.worksheets:
         xml = parts[worksheet._worksheet_path]
+        # The second pass is skipped if the sheet's XML has no formula tag, <f>.
         formula_rows = (
             _iterate_rows(formulas[worksheet.title]) if re.search(rb"[<:]f[ >]", xml) else None
         )
@@ -130,7 +132,7 @@ def _lacks_value(cell: Any, is_uncalculated: bool) -> bool:
 def _read_cell(cell: Any) -> Any:
     """Return a cell's value, marking errors, percentages and integers with leading zeros."""
     value = cell.value
-    if cell.data_type == "e":
+    if cell.data_type == "e":  # an error, such as #DIV/0!
         return UnreadableCell(
             f"The cell shows the error {value}. Correct its formula, or type a value."
         )
@@ -153,6 +155,7 @@ def _fill_merged_down(rows: list[Row], xml: bytes) -> None:
     """Copy the value of each vertically merged cell into every row that it spans."""
     by_number = {row.number: row for row in rows}
     for reference in re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', xml):
+        # The bounds count from 1, and the indices of `row.cells` from 0.
         left, top, _, bottom = (bound or 0 for bound in range_boundaries(reference.decode()))
         if top not in by_number:
             continue

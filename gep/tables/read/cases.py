@@ -32,6 +32,7 @@ def read_path(path: Path, schema: Mapping[str, Table]) -> Case:
             try:
                 sheets.append(read_csv(file, report))
             except InputError as error:
+                # An unreadable file is ignored unless it is one of the tables.
                 if table := find_table_name(file.stem, schema):
                     report.problems += error.problems
                     incomplete_tables.add(table)
@@ -81,7 +82,7 @@ def _replace_tables(base: Case, tables: Mapping[str, Any]) -> Case:
 
 
 def _is_about(warning: str, tables: Iterable[str]) -> bool:
-    """Return whether a warning's location is in one of these tables."""
+    """Return whether a warning's location, such as "units.csv!D2", is in one of these tables."""
     return re.split(r"[!,.:]", warning)[0].casefold() in tables
 
 
@@ -115,7 +116,7 @@ def _read_tables(
                 # A plugin's settings table counts as absent if all its values are blank.
                 contents[name] = records[0]
             if not reader.is_incomplete:
-                continue
+                continue  # Every row was read, so the table's checks can run despite any errors.
         if len(report.problems) > problems_before:
             incomplete_tables.add(name)
     contents = {name: contents[name] for name in base._schema if name in contents}
@@ -123,7 +124,7 @@ def _read_tables(
     case = replace(base, _contents=contents, _places=places)
     issues = [case.problem(issue) for issue in find_case_issues(case, incomplete_tables)]
     if problems := [*report.problems, *issues]:
-        raise InputError(dict.fromkeys(problems))
+        raise InputError(dict.fromkeys(problems))  # in order, without duplicates
     warning_issues = [
         *(find_rescaling_warning(case) if "load" in by_table else ()),
         *find_warnings(case),

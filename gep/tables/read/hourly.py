@@ -33,7 +33,7 @@ _TIME_ROLES = {
     "year": (),
     "month": (),
     "day": (),
-    "weekday": ("week", "dayofweek", "season"),
+    "weekday": ("week", "dayofweek", "season"),  # calendar labels, which are not used
 }
 _ROLE_BY_HEADER = {
     header: role for role, synonyms in _TIME_ROLES.items() for header in (role, *synonyms)
@@ -79,6 +79,7 @@ class HourlyReader:
         time_columns, curves, notes = self._classify_columns(header, rows)
         data_columns = [*time_columns.values(), *curves.values()]
         rows = [row for row in rows if any(row.at(index) is not None for index in data_columns)]
+        # The values are [curve, row], in the sheet's order until the timeline sorts them.
         steps = np.array([self._read_curve(rows, index) for index in curves.values()])
         years = self._group_by_weather_year(rows, time_columns.pop("weatheryear", None))
         timeline = self._join_timelines(rows, time_columns, list(years.values()))
@@ -88,9 +89,11 @@ class HourlyReader:
             return Hourly(tuple(curves), np.ones((len(curves), 1)))
         if timeline.remark:
             self.report.warn(self.sheet.label, timeline.remark)
-        remarks = ([rows[row].at(index) for index in notes] for row in timeline.order if notes)
+        note_cells = (
+            [rows[position].at(index) for index in notes] for position in timeline.order if notes
+        )
         note_texts = (
-            "; ".join(str(cell) for cell in cells if cell is not None) for cells in remarks
+            "; ".join(str(cell) for cell in cells if cell is not None) for cells in note_cells
         )
         return Hourly(
             tuple(curves),
@@ -122,12 +125,15 @@ class HourlyReader:
     def _join_timelines(
         self, rows: list[Row], time_columns: dict[str, int], years: list[list[int]]
     ) -> Timeline:
-        """Return the weather years' timelines end to end, checking that their lengths agree."""
+        """Return the weather years' timelines end to end, checking that their lengths agree.
+
+        `years` holds each weather year's positions in `rows`.
+        """
         joined = Timeline([], 1, (), [])
         shapes = set()  # the distinct pairs of (steps in the year, steps per hour)
         for positions in years:
             timeline = self._read_timeline([rows[position] for position in positions], time_columns)
-            joined.order += [positions[row] for row in timeline.order]
+            joined.order += [positions[within_year] for within_year in timeline.order]
             joined.timestamps += timeline.timestamps
             joined.problems += timeline.problems
             joined.steps_per_hour, joined.remark = timeline.steps_per_hour, timeline.remark
@@ -181,15 +187,16 @@ class HourlyReader:
             role = _find_time_role(title) or ("timestamp" if _is_date(first.at(index)) else None)
             # After the first column, a single letter names a curve: T is a phase, not the time.
             is_letter = len(normalise_name(title)) == 1 and index != min(filled)
-            is_series = sum(_is_number(row.at(index)) for row in rows) > len(rows) / 2
+            is_mostly_numeric = sum(_is_number(row.at(index)) for row in rows) > len(rows) / 2
+            # A second numeric column with the same time role is taken as a curve.
             if (
                 role
                 and not is_letter
-                and (role not in time_columns or role == "weekday" or not is_series)
+                and (role not in time_columns or role == "weekday" or not is_mostly_numeric)
             ):
                 time_columns.setdefault(role, index)
             elif is_notes(str(title)) and (
-                not is_series or normalise_name(title).startswith("note")
+                not is_mostly_numeric or normalise_name(title).startswith("note")
             ):
                 notes.append(index)
             elif not any(_is_number(row.at(index)) for row in rows):
@@ -249,16 +256,18 @@ class HourlyReader:
         if time_role is None:
             return Timeline(list(range(len(rows))), 1, (), self._check_empty_rows(rows))
 
-        def place(row: int) -> str:
-            is_split = "date" in time_columns and time_role != "date"
+        def place(position: int) -> str:
+            """Return the location of a row's time: its cell, or the row if it takes two cells."""
+            has_separate_date = "date" in time_columns and time_role != "date"
             return self.sheet.place(
-                rows[row].number, None if is_split else time_columns.get(time_role)
+                rows[position].number, None if has_separate_date else time_columns.get(time_role)
             )
 
         time_cells = cells[time_role]
         # A column with few distinct values holds the time of day (a day has at most 288 steps).
         if "date" in cells and time_role != "date" and len(set(time_cells)) <= 300:
             return read_timestamps(list(zip(cells["date"], time_cells, strict=True)), place)
+        # A column that is headed as a timestamp or date, but starts at 0 or 1, holds hour numbers.
         if _is_date(time_cells[0]) or (
             time_role in ("timestamp", "date") and str(time_cells[0]) not in "01"
         ):
@@ -276,12 +285,12 @@ class HourlyReader:
         message = "The row is empty. Fill in the missing hours, or delete the empty rows."
         return [Problem(self.sheet.place(gaps[0]), message)]
 
-    def _check_length(self, steps: int, steps_per_hour: int) -> None:
+    def _check_length(self, step_count: int, steps_per_hour: int) -> None:
         """Report a table that does not cover one whole year."""
-        if steps / steps_per_hour not in YEAR_LENGTHS_H:
+        if step_count / steps_per_hour not in YEAR_LENGTHS_H:
             self.report.add_problem(
                 self.sheet.label,
-                f"The table covers {steps / steps_per_hour:g} hours. "
+                f"The table covers {step_count / steps_per_hour:g} hours. "
                 "Give one whole year: 8736, 8760 or 8784 hours. Shorter steps need a timestamp "
                 "column, and several years need a weather_year column.",
             )
@@ -291,13 +300,16 @@ class HourlyReader:
     ) -> None:
         """Report load columns that hold row numbers, a total of other columns, or MWh per step.
 
-        The curves are added together, so such a column would distort the system load.
+        The curves are added together, so such a column would distort the system load. `steps`
+        holds the values as [curve, row].
         """
         for (name, index), values in zip(curves.items(), steps, strict=True):
             place = self.sheet.place(header.number, index)
             # A column that is the sum of the others is half of the sum of all columns.
             is_sum_of_others = (
-                len(curves) > 2 and values.any() and np.allclose(2 * values, steps.sum(0), 1e-3)
+                len(curves) > 2
+                and values.any()
+                and np.allclose(2 * values, steps.sum(0), rtol=1e-3)
             )
             if len(curves) > 1 and is_counter(values.tolist()):
                 self.report.add_problem(place, f"'{name}' only counts the rows. Name it hour.")

@@ -46,7 +46,7 @@ class RecordFinder(ABC):
         self.is_incomplete = True
 
     def match(self, header: Any) -> ColumnMatch | None:
-        """Return the column that a header names, or None. Headers of remarks match notes."""
+        """Return the column that a header names, or None. "Comments" and the like name notes."""
         if not isinstance(header, str):
             return None
         if match := match_column(header, self.table.columns, self.currency):

@@ -35,7 +35,7 @@ class CellLocator:
             fallback = f"{self.rows[row]}, {column}" if column else self.rows[row]
             return self.cells[row].get(column or "", fallback)
         span = [cells[column] for cells in self.cells if column and column in cells]
-        if span and span[0].startswith(f"{self.label}!"):
+        if span and span[0].startswith(f"{self.label}!"):  # Give a range, such as "units!D2:D9".
             return f"{span[0]}:{span[-1].rpartition('!')[2]}"
         return f"{self.label}, {column}" if span else self.label
 
@@ -116,7 +116,10 @@ class RecordReader:
     def _convert_cells(
         self, cells: list[MatchedCell], styles: dict[str, NumberStyle], problems: list[Problem]
     ) -> tuple[dict[str, Any], set[str]]:
-        """Return one record's values by column, and the columns whose cells could not be read."""
+        """Return one record's values by column, and the columns whose cells could not be read.
+
+        The errors in those cells are appended to `problems`.
+        """
         values: dict[str, Any] = {}
         unread_columns = set()
         for (column, in_percent, _), cell, place in cells:
@@ -148,7 +151,7 @@ class RecordReader:
         return styles
 
     def _check_percent_column(self, cells: list[MatchedCell], style: NumberStyle) -> None:
-        """Report a column headed % whose plain numbers are all below 1: they may be fractions."""
+        """Report a column headed % whose numbers without a % sign are all below 1, like fractions."""
         numbers = [(to_number_or_none(matched.cell, style), matched.place) for matched in cells]
         plain = [(n, place) for n, place in numbers if n and not isinstance(n, Percent)]
         if plain and all(abs(number) < 1 for number, _ in plain):

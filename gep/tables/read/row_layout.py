@@ -66,13 +66,15 @@ class RowFinder(RecordFinder):
         return Entry(self.sheet.place(row.number), cells)
 
     def _is_total(self, rows: list[Entry], index: int) -> bool:
-        """Return whether a row is a total of other rows, and report it if so.
+        """Return whether `rows[index]` is a total of other rows, and report it if so.
 
-        A total is labelled as one, and is the last row, lacks a required cell or sums the rows
-        above.
+        A total has a label such as "Total". It must also be the last row, lack a required cell or
+        sum the rows above.
         """
         cells = [matched for matched in rows[index].cells if matched.match.column.name != "notes"]
         label = next((matched for matched in cells if is_total(matched.cell)), None)
+        # In these tables, a name such as "total cost" is no sign of a sum. The events table is the
+        # load-flow plugin's.
         if label is None or self.table.name in ("plans", "limits", "events"):
             return False
         required = (matched.cell for matched in cells if matched.match.column.required)
@@ -110,7 +112,8 @@ class RowFinder(RecordFinder):
     def _holds_notes(self, header: Row, index: int, body: list[Row], unmatched: list[str]) -> bool:
         """Return whether an unknown column can be kept as notes, reporting it where needed.
 
-        Only plain text is safe to treat as notes. `unmatched` lists the columns not yet matched.
+        Only plain text is safe to treat as notes. `index` is the sheet column, and `unmatched`
+        lists the table's columns that no header names.
         """
         title, place = header.at(index), self.sheet.place(header.number, index)
         filled = [row for row in body if row.at(index) is not None]
@@ -146,9 +149,10 @@ class RowFinder(RecordFinder):
 
 
 def _holds_a_sum(rows: list[Entry]) -> bool:
-    """Return whether a number in the last row is the sum of two or more directly above it."""
+    """Return whether a number in the last row is the sum of two or more cells directly above it."""
     for column in zip(*(cells for _, cells in rows), strict=True):
         last, *above = (to_number_or_none(matched.cell) or 0 for matched in column[::-1])
+        # The first running total is skipped, as it is just the single cell above.
         if last and any(math.isclose(last, total) for total in list(accumulate(above))[1:]):
             return True
     return False

@@ -18,6 +18,7 @@ class SettingFinder(RecordFinder):
             message = "No header row was found. Add one with the two columns setting and value."
             self.add_problem(self.sheet.place(self.sheet.rows[0].number), message)
             return [Entry(self.sheet.label, [])]
+        # The sheet's column indices, by title: "setting", "value" and perhaps "unit".
         positions = {title: index for index, title in enumerate(_normalise_titles(header))}
         columns = self.table.columns
         cells = []
@@ -33,6 +34,7 @@ class SettingFinder(RecordFinder):
                 self.sheet.place(row.number, positions["value"]),
             )
             unit = row.at(positions["unit"]) if "unit" in positions and value is not None else None
+            # A cell in the unit column is checked like a unit in brackets after the name.
             match = self.match(f"{name} ({unit})" if unit else name) or self.match(name)
             if row.number < header.number:
                 if match and match.column.name != "notes" and value is not None:

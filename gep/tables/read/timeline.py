@@ -12,7 +12,7 @@ from gep.errors import Problem
 from gep.tables.cells.values import CellError, NumberStyle, to_number
 
 _EPOCH = datetime(1899, 12, 30)  # Excel's day 0
-_STEPS_MIN = (60, 30, 15, 10, 5)  # the accepted time steps, in minutes
+_STEP_MINUTES = (60, 30, 15, 10, 5)  # the accepted time steps
 # The groups are three date fields in any order, then optional hour, minute, second and AM or PM.
 _DATE_AND_TIME = re.compile(
     r"(\d{1,4})[./ -] ?(\d{1,2}|[A-Za-z]{3,9})[./ -] ?(\d{1,4})[.,]?"
@@ -26,7 +26,7 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 class Timeline:
     """The time order and time step of an hourly table's rows, with any errors in them."""
 
-    order: list[int]  # the row positions, earliest first
+    order: list[int]  # the rows' positions among the data rows, from 0, earliest time first
     steps_per_hour: int
     timestamps: tuple[str, ...]  # ISO 8601 text in time order; empty for hour numbers
     problems: list[Problem]
@@ -34,7 +34,7 @@ class Timeline:
 
 
 def read_hour_numbers(cells: list[Any], place: Callable[[int], str]) -> Timeline:
-    """Return the timeline of a column of hour numbers. `place` gives a row's location.
+    """Return the timeline of a column of hour numbers. `place(i)` is the location of `cells[i]`.
 
     "1,000" may mean hour 1 or hour 1000, so the decimal mark that gives fewer errors is used.
     """
@@ -54,7 +54,7 @@ def _read_hours_in_style(
         return Timeline([], 1, (), problems)
     timeline = _sort_and_check(minutes, lambda minute: f"hour {minute / 60:g}", place)
     first = timeline.order[0]
-    if not 0 <= minutes[first] <= 60:
+    if not 0 <= minutes[first] <= 60:  # A step may be labelled by its start or by its end.
         message = (
             f"The first hour is {minutes[first] / 60:g}. Number the hours from 1, with no gap."
         )
@@ -63,20 +63,20 @@ def _read_hours_in_style(
 
 
 def read_timestamps(cells: list[Any], place: Callable[[int], str]) -> Timeline:
-    """Return the timeline of a column of timestamps. `place` gives a row's location.
+    """Return the timeline of a column of timestamps. `place(i)` is the location of `cells[i]`.
 
     Text dates may be day first or month first. Only one reading gives an unbroken year, so the one
     with fewer errors is used.
     """
-    best = _read_dates_in_order(cells, place, day_first=True)
+    best = _read_dates_in_style(cells, place, day_first=True)
     if best.problems and not all(isinstance(cell, date) for cell in cells):
         best = min(
-            best, _read_dates_in_order(cells, place, day_first=False), key=lambda t: len(t.problems)
+            best, _read_dates_in_style(cells, place, day_first=False), key=lambda t: len(t.problems)
         )
     return best
 
 
-def _read_dates_in_order(
+def _read_dates_in_style(
     cells: list[Any], place: Callable[[int], str], day_first: bool
 ) -> Timeline:
     """Return the timeline of timestamps that are read either day first or month first."""
@@ -129,6 +129,7 @@ def to_datetime(cell: Any, day_first: bool) -> datetime:
             return cell if isinstance(cell, datetime) else datetime.combine(cell, time())
         if isinstance(cell, str) and (parts := _DATE_AND_TIME.fullmatch(cell)):
             return _build_datetime(parts.groups(""), day_first)
+        # Text with five digits before any decimals is an Excel serial number, which is read below.
         if isinstance(cell, str) and not re.fullmatch(r"\d{5}([.,]\d*)?", cell):
             return datetime.fromisoformat(cell)
         # Excel serial numbers in this range are dates from 1954 to 2201.
@@ -165,7 +166,8 @@ def _read_time_of_day(cell: Any) -> timedelta:
     if isinstance(cell, time):
         return timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second)
     if isinstance(cell, str) and ":" in cell:
-        return to_datetime(f"2000-01-01 {cell}", True) - datetime(2000, 1, 1)
+        # Any date will do, as it is subtracted again.
+        return to_datetime(f"2000-01-01 {cell}", day_first=True) - datetime(2000, 1, 1)
     return timedelta(hours=to_number(cell, NumberStyle()))
 
 
@@ -182,14 +184,15 @@ def _undo_clock_changes(minutes: list[int]) -> str | None:
     about three to nine months apart. Any other jump is left to be reported as an error.
     """
     step = _find_step_minutes(minutes)
+    # A jump is the number of minutes by which a row is later than one step after the row above.
     jumps = [(row, b - a - step) for row, (a, b) in enumerate(pairwise(minutes), start=1)]
     jumps = [(row, jump) for row, jump in jumps if jump]
     if sorted(jump for _, jump in jumps) != [-60, 60]:
         return None
     (first, jump), (second, _) = jumps
     times = [_minute_to_datetime(minutes[first]), _minute_to_datetime(minutes[second])]
-    weekend_nights = all(m.weekday() >= 3 and (m.hour <= 4 or m.hour == 23) for m in times)
-    if not weekend_nights or not 90 < (times[1] - times[0]).days < 275:
+    at_usual_times = all(t.weekday() >= 3 and (t.hour <= 4 or t.hour == 23) for t in times)
+    if not at_usual_times or not 90 < (times[1] - times[0]).days < 275:
         return None
     for row in range(first, second):
         minutes[row] -= jump
@@ -205,7 +208,7 @@ def _sort_and_check(
     """
     order = sorted(range(len(minutes)), key=minutes.__getitem__)
     step = _find_step_minutes(minutes)
-    if step not in _STEPS_MIN:
+    if step not in _STEP_MINUTES:
         message = (
             f"The time step is {step} minutes. Give one row every 60, 30, 15, 10 or 5 minutes."
         )
@@ -214,6 +217,7 @@ def _sort_and_check(
         return Timeline(order, 1, (), [Problem(place(order[-1]), message)])
     problems = []
     for previous_row, row in pairwise(order):
+        # These are the first and last missing times, if there is a gap between the two rows.
         start, end = minutes[previous_row] + step, minutes[row] - step
         if minutes[row] == minutes[previous_row]:
             message = f"Duplicate: {format_time(minutes[row])} is also at {place(previous_row)}. Keep one."

@@ -15,6 +15,7 @@ def write_folder(case: Case, folder: Path) -> None:
     folder.mkdir()
     grids = {name: build_grid(case, case._schema[name]) for name in case._contents}
     for name, rows in (grids | dict(case._other_sheets)).items():
+        # Replace the characters that Windows forbids in a file name.
         file_name = re.sub(r'[<>:"/\\|?*]', "_", name) + ".csv"
         texts = [[_format_cell(cell) for cell in row] for row in rows]
         # Excel needs a byte-order mark to show accents, but the mark can confuse other programs.

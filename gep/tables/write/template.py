@@ -53,15 +53,15 @@ def write_template(case: Case, path: Path, suggestions: Suggestions) -> None:
 def _add_guide(writer: WorkbookWriter, case: Case) -> None:
     """Add the sheet of instructions, with a link to each table's sheet."""
     sheet = writer.add_sheet(GUIDE_SHEET)
-    sheet.hide_gridlines(2)
-    sheet.set_column(0, 0, 22)
+    sheet.hide_gridlines(2)  # on screen and in print
+    sheet.set_column(0, 0, 22)  # (first column, last column, width in characters)
     sheet.set_column(1, 1, 11)
     sheet.set_column(2, 2, 85)
     writer.put(sheet, 0, 0, "How to fill in this study", bold=True, font_size=16, font_color=NAVY)
     for row, step in enumerate(_GUIDE, start=2):
         sheet.merge_range(row, 0, row, 2, step, writer.format(text_wrap=True, valign="top"))
-        sheet.set_row(row, 32 if len(step) > 110 else 18)
-    header_row = len(_GUIDE) + 3
+        sheet.set_row(row, 32 if len(step) > 110 else 18)  # points, for two lines or one
+    header_row = len(_GUIDE) + 3  # below the title and the steps, with a blank row after each
     for column, title in enumerate(("Sheet", "Needed?", "What it holds")):
         writer.put(sheet, header_row, column, title, **_REQUIRED_STYLE)
     for row, table in enumerate(case._schema.values(), start=header_row + 1):
@@ -147,8 +147,11 @@ def _format_header_comment(column: Column, case: Case) -> str:
 def _build_validation_rule(
     column: Column, tables: Mapping[str, Table], suggested: Sequence[str] | None
 ) -> dict[str, Any] | None:
-    """Return XlsxWriter's data validation options for a column, or None for free text."""
-    error_alert = {
+    """Return XlsxWriter's data validation options for a column, or None for free text.
+
+    `tables` are those in the workbook, whose names a drop-down list can refer to.
+    """
+    error_alert = {  # The texts are cut to the lengths that Excel allows.
         "error_title": column.name[:32],
         "error_message": f"Give {column.allowed}."[:255],
     }

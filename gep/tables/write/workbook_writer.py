@@ -44,6 +44,7 @@ class WorkbookWriter:
     def add_sheet(self, title: str, tab_colour: str | None = None) -> Any:
         """Add and return a sheet, adjusting its title to be valid and unique in Excel."""
         used_names = {sheet.name.casefold() for sheet in self.workbook.worksheets()}
+        # Excel allows 31 characters, none of []:*?/\ and no apostrophe at either end.
         base = name = re.sub(r"[\[\]:*?/\\]", "_", title)[:31].strip("'") or "Sheet"
         while name.casefold() in used_names:
             name = f"{base[:26]} ({len(used_names)})"
