@@ -13,7 +13,7 @@ import numpy as np
 from gep.compiled import inline_subkernel, kernel
 from gep.dispatch.problem import StoragePool
 
-# The warm-up pass covers this many times the storage duration plus 4 h, at the end of the year.
+# The warm-up pass covers the year's last hours: this many times (the storage duration + 4 h).
 _WARM_UP_DURATIONS = 60
 
 
@@ -22,9 +22,7 @@ class CostSegments(NamedTuple):
 
     cost_per_mwh: np.ndarray  # [segment]: its slope
     energy_mwh: np.ndarray  # [segment]: its width
-    bounds: (
-        np.ndarray
-    )  # The segments from `bounds[0]` up to, but not including, `bounds[1]` are in use.
+    bounds: np.ndarray  # (first, end): only the segments in the slice first:end are in use
 
     def build_curve(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the stored energy at each breakpoint, and its cost above that of being empty."""
@@ -45,15 +43,20 @@ def find_storage_profit(
     power_mw, hours = pool.power_mw[scenario], len(price_per_mwh)
     # Each of the two passes adds up to two segments an hour.
     segments = CostSegments(np.zeros(4 * hours + 2), np.zeros(4 * hours + 2), np.array([0, 1]))
+    # The initial curve is one segment of zero slope, so that any initial charge is free.
     segments.energy_mwh[0] = pool.energy_mwh
 
     def advance_from(first_hour: int) -> float:
-        terms = pool.cost_per_mwh, pool.efficiency
+        """Advance the curve to the year's end; return the change in the cost of being empty."""
         return _advance_cost_curve(
-            price_per_mwh[first_hour:], power_mw[first_hour:], *terms, segments
+            price_per_mwh[first_hour:],
+            power_mw[first_hour:],
+            pool.cost_per_mwh,
+            pool.efficiency,
+            segments,
         )
 
-    if starts_full:
+    if starts_full:  # The profit is minus the net cost of the cheapest final state of charge.
         return -(advance_from(0) + float(segments.build_curve()[1].min()))
     # For any initial cost curve, the profit of a cyclic schedule is at most the largest fall in the
     # curve over the year. The bound is exact if the initial curve is the one at the year's end. The
@@ -91,19 +94,19 @@ def _advance_cost_curve(
         end += 2
         empty_cost -= sale_price * size_mw
         # Stored energy cannot be negative, so the cheapest segments supply this hour's sale.
-        surplus_mwh = size_mw
-        while surplus_mwh > 0 and first < end:
-            trimmed_mwh = min(surplus_mwh, segments.energy_mwh[first])
+        excess_mwh = size_mw
+        while excess_mwh > 0 and first < end:
+            trimmed_mwh = min(excess_mwh, segments.energy_mwh[first])
             empty_cost += trimmed_mwh * segments.cost_per_mwh[first]
             segments.energy_mwh[first] -= trimmed_mwh
-            surplus_mwh -= trimmed_mwh
+            excess_mwh -= trimmed_mwh
             first += segments.energy_mwh[first] <= 0
         # Stored energy cannot exceed the capacity, so the most expensive segments are dropped.
-        surplus_mwh = efficiency * size_mw
-        while surplus_mwh > 0 and first < end:
-            trimmed_mwh = min(surplus_mwh, segments.energy_mwh[end - 1])
+        excess_mwh = efficiency * size_mw
+        while excess_mwh > 0 and first < end:
+            trimmed_mwh = min(excess_mwh, segments.energy_mwh[end - 1])
             segments.energy_mwh[end - 1] -= trimmed_mwh
-            surplus_mwh -= trimmed_mwh
+            excess_mwh -= trimmed_mwh
             end -= segments.energy_mwh[end - 1] <= 0
     segments.bounds[0], segments.bounds[1] = first, end
     return empty_cost

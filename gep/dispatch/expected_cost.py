@@ -1,6 +1,7 @@
 """The expected cost F of serving a load with units that have forced outages, and its tangents.
 
-With cost levels c(0) < c(1) < ..., and C(j) the available capacity up to level j, the cost is
+The cost levels c(0) < c(1) < ... are the distinct costs in the merit order, and the last is the
+shortfall price. With C(j) the available capacity that costs at most c(j), one hour's cost is
 
     F(load) = c(0) × load + sum over j of (c(j+1) - c(j)) × E[max(load - C(j), 0)]
 
@@ -28,7 +29,8 @@ from gep.power.production.equivalent_load import (
 from gep.power.production.expected import group_hours_by_profile
 from gep.power.system.units import UnitGroup
 
-# The cost levels share a budget of capacity cells, within a minimum and a maximum for each level.
+# A cell is one capacity interval of a COPT. The cost levels share a budget of cells, within a
+# minimum and a maximum for each level.
 _CELLS_IN_ALL_LEVELS = 2**16
 _MIN_CELLS, _MAX_CELLS = 2**10, 2**13
 _MIN_PROBABILITY = 1e-13  # Less probable capacity states are dropped.
@@ -82,6 +84,7 @@ class Tangents(NamedTuple):
     def _sum_heights(self, weight: np.ndarray) -> np.ndarray:
         """Return, for each step, the weighted sum over hours of its height below the hour's price."""
         steps = len(self.curve.height)
+        # These are the total weights of the hours whose price lies within each step, and above it.
         ending_here = np.bincount(self.step, weight, steps)
         ending_above = np.append(np.cumsum(ending_here[:0:-1])[::-1], 0.0)
         return self.curve.height * ending_above + np.bincount(
@@ -89,14 +92,14 @@ class Tangents(NamedTuple):
         )
 
     def sum_cost(self, load_mw: np.ndarray) -> float:
-        """Return the sum over hours of each hour's tangent at its load."""
+        """Return the sum over hours of each hour's tangent at its load, in currency."""
         used_height = self._sum_heights(np.ones(len(load_mw)))
         return float(
             (self.price_per_mwh * load_mw).sum() - (used_height * self.curve.capacity_mw).sum()
         )
 
     def find_savings_by_level(self, available_share: np.ndarray) -> np.ndarray:
-        """Return, for each cost level, how much one more MW of capacity lowers `sum_cost`.
+        """Return, for each cost level, how much one more MW at that cost lowers `sum_cost`.
 
         `available_share` is the share of that MW that is available in each hour.
         """
@@ -113,7 +116,7 @@ class Period(NamedTuple):
 
 
 def split_year(groups: Sequence[UnitGroup], scenario: int, hours: int) -> list[np.ndarray]:
-    """Return the sets of hours within which none of the groups changes its usable capacity."""
+    """Split the year's `hours` into sets of hour indices with the same usable capacities."""
     profiles = [group.profile[scenario] for group in groups if group.profile is not None]
     if not profiles:
         return [np.arange(hours)]
@@ -170,12 +173,12 @@ def convolve_by_level(
     The groups must be in merit order. `shares` and `levels` give each group's usable share of its
     capacity and its cost level. Capacity is resolved into at most `cells` cells.
     """
-    rows = []
+    group_data = []
     for group, share in zip(groups, shares, strict=True):
         derated_share, derated_probability, _ = group.derated or (0.0, 0.0, None)
         size_mw = share * group.capacity_mw
         full_probability = 1 - group.unavailability - derated_probability
-        rows.append(
+        group_data.append(
             (group.count, size_mw, full_probability, derated_share * size_mw, derated_probability)
         )
     # Convolve the units into one hour of the highest load. The available capacity is that load less
@@ -183,7 +186,9 @@ def convolve_by_level(
     cell_mw = choose_cell_width_mw(highest_load_mw, cells)
     remaining_load = build_equivalent_load(np.array([highest_load_mw]), np.ones(1), cell_mw)
     states = CapacityStates(*np.zeros((2, level_count, len(remaining_load.hours))))
-    _convolve(np.array(rows, float).reshape(-1, 5), levels, highest_load_mw, remaining_load, states)
+    _convolve(
+        np.array(group_data, float).reshape(-1, 5), levels, highest_load_mw, remaining_load, states
+    )
     return states
 
 
@@ -212,6 +217,7 @@ def _convolve(
             index += 1
         # A higher remaining load means a lower capacity, so the order of the cells is reversed.
         for cell in range(cells):
+            # The load lasts one hour, so a cell's time is its probability. Skip the empty cells.
             if remaining_load.hours[cell] > 1e-200:
                 capacity_mw = load_mw - remaining_load.energy_mwh[cell] / remaining_load.hours[cell]
                 states.probability[level, cells - 1 - cell] = remaining_load.hours[cell]

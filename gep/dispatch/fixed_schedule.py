@@ -13,25 +13,28 @@ from gep.power.system.units import sum_mean_power_mw
 def with_fixed_schedules(system: System, year_dispatch: Dispatch) -> System:
     """Return the system with each reservoir's schedule, at the central load level, as its profile.
 
-    Water that the schedule leaves unused would still be available in an outage, so it is added to
-    the hours of lowest reserve.
+    The load levels model load forecast uncertainty, and a profile cannot depend on them. Water that
+    the schedule leaves unused would still be available in an outage, so it is added to the hours of
+    lowest reserve.
     """
     reservoirs_by_name = {group.name: group for group in system.units if group.reservoir}
     if not reservoirs_by_name:
         return system
-    level = len(system.load.levels) // 2
+    central_level = len(system.load.levels) // 2
     without_reservoirs = replace(
         system, units=tuple(group for group in system.units if not group.reservoir)
     )
     # The deficit is the negative of the reserve, by [scenario, hour].
-    deficit_mw = year_dispatch.main_schedule.net_load_mw[:, level] - without_reservoirs.usable_mw
-    shapes = {}
+    deficit_mw = (
+        year_dispatch.main_schedule.net_load_mw[:, central_level] - without_reservoirs.usable_mw
+    )
+    shapes = {}  # By name: the usable share of capacity, by [scenario, hour].
     for name, group in reservoirs_by_name.items():
         assert group.reservoir is not None
         groups = [other for other in system.units if other.name == name]
         power_mw = sum_mean_power_mw(groups, deficit_mw.shape)
         count = sum(g.count for g in groups)
-        output_mw = year_dispatch.output_mw(name)[:, level]
+        output_mw = year_dispatch.output_mw(name)[:, central_level]
         water = group.reservoir.scaled(count)
         for scenario, (edges, energies) in enumerate(
             zip(water.edges, water.energy_mwh, strict=True)
@@ -60,9 +63,10 @@ def _shave_peaks(load_mw: np.ndarray, headroom_mw: np.ndarray, energy_mwh: float
     if energy_mwh >= headroom_mw.sum():
         return headroom_mw
 
-    def find_output_mw(level_mw: float) -> np.ndarray:
-        return np.clip(load_mw - level_mw, 0.0, headroom_mw)
+    def find_output_mw(shaved_load_mw: float) -> np.ndarray:
+        return np.clip(load_mw - shaved_load_mw, 0.0, headroom_mw)
 
+    # Find the load to which the peaks can be shaved. The 1 MW puts it strictly inside the bracket.
     lowest_mw, highest_mw = (load_mw - headroom_mw).min() - 1, load_mw.max()
     return find_output_mw(
         brentq(lambda mw: find_output_mw(mw).sum() - energy_mwh, lowest_mw, highest_mw)

@@ -4,8 +4,11 @@ Minimise, over each reservoir's output and each storage unit's charge and discha
 
     sum over hours t of  F_t(load_t - reservoir output_t - discharge_t + charge_t)
 
-plus their own variable costs. F_t is the expected cost of the other units and of any shortfall. A
-*pool* is a set of reservoir or storage units that are scheduled as one.
+plus their own variable costs. F_t is the expected cost of the other units and of any shortfall.
+
+A *pool* is a set of reservoir or storage units that are scheduled as one. A *load level* is one of
+the multipliers that model load forecast uncertainty. A *cost level* is one of the distinct costs in
+the merit order. A *row* is a row of an input table, which has identical units.
 """
 
 from collections.abc import Callable, Sequence
@@ -28,6 +31,7 @@ class ReservoirPool(NamedTuple):
     shares: dict[str, float]  # each row's share of the pool's output, by name
     cost_per_mwh: float
     power_mw: np.ndarray  # [scenario, hour]
+    # An energy period is a range of days with its own energy limit.
     edges: Sequence[np.ndarray]  # [scenario][period + 1]: the hours that bound the energy periods
     energy_mwh: Sequence[np.ndarray]  # [scenario][period]: the energy limit
 
@@ -52,7 +56,7 @@ class DispatchProblem:
 
     system: System
     merit_cost: Callable[[UnitGroup], float]  # gives a group's cost in the merit order, per MWh
-    shortfall_price_per_mwh: float
+    shortfall_price_per_mwh: float  # what the dispatch pays for each MWh that it leaves unserved
     valued: Sequence[UnitGroup] = ()
 
     def cost_per_mwh(self, group: UnitGroup) -> float:
@@ -82,7 +86,10 @@ class DispatchProblem:
 
     @cached_property
     def cost_levels(self) -> np.ndarray:
-        """The distinct costs per MWh, rising from one below every unit's to the shortfall price."""
+        """The distinct costs per MWh, in rising order, ending with the shortfall price.
+
+        The first belongs to no unit. It is just below all their costs, and below zero.
+        """
         costs = [self.cost_per_mwh(group) for group in (*self.system.plant, *self.valued)]
         lowest = min([0.0, *costs]) - 100 * self.price_step
         return np.unique([lowest, *costs, self.shortfall_price_per_mwh])
@@ -98,7 +105,7 @@ class DispatchProblem:
 
     @cached_property
     def highest_net_load_mw(self) -> float:
-        """An upper bound on the net load, even with all storage charging at full power."""
+        """The highest load with all storage charging at full power, plus a small margin."""
         charging_mw = sum(float(pool.power_mw.max()) for pool in self.storage_units)
         return 1.01 * (float(self.load_mw.max()) + charging_mw) + 1e-3
 

@@ -10,16 +10,16 @@ from gep.sampling.estimate import Estimate, Evaluation
 def add_replacement_energy(system: System, evaluation: Evaluation) -> Evaluation:
     """Return the evaluation with the replacement energy's cost and emissions added to production.
 
-    The dispatch counts unserved energy whenever outages leave its fixed schedule short. An
-    evaluator that lets reservoirs and storage react finds a lower expected energy not supplied
-    (EENS). The difference was drawn from them, and has to be generated again.
+    The dispatch fixes the hourly output of reservoirs and storage before outages are known. An
+    evaluator that lets them react to outages finds a lower expected energy not supplied (EENS).
+    The difference is the replacement energy: it was drawn from them, and must be generated again.
     """
     assert system.dispatch is not None
     rules = system.dispatch_rules
     eens = evaluation.metrics.get("eens", Estimate(0.0))
-    energy_mwh = max(system.dispatch.unserved_mwh - eens.value, 0.0)
-    energy_mwh = min(energy_mwh, system.dispatch.replaceable_mwh)
-    error_mwh = min(eens.std_error, energy_mwh)
+    replaced_mwh = max(system.dispatch.unserved_mwh - eens.value, 0.0)
+    replaced_mwh = min(replaced_mwh, system.dispatch.replaceable_mwh)
+    error_mwh = min(eens.std_error, replaced_mwh)
     # Each metric has a rate for its value and a rate for its standard error. Emissions get no added
     # error, because an emission cap already allows for the maximum energy that can be replaced.
     rates_per_mwh = {
@@ -31,8 +31,8 @@ def add_replacement_energy(system: System, evaluation: Evaluation) -> Evaluation
         if estimate := evaluation.metrics.get(name):
             error = math.hypot(estimate.std_error, error_rate * error_mwh)
             samples = estimate.samples or (eens.samples if error else 0)
-            value = estimate.value + rate * energy_mwh
+            value = estimate.value + rate * replaced_mwh
             totals[name] = replace(estimate, value=value, std_error=error, samples=samples)
         if name in evaluation.annual:
-            annual[name] = evaluation.annual[name] + rate * energy_mwh
+            annual[name] = evaluation.annual[name] + rate * replaced_mwh
     return evaluation | Evaluation(totals, annual)

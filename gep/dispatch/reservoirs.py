@@ -25,7 +25,8 @@ class ReservoirState(NamedTuple):
     edges: np.ndarray  # [period + 1]: the hours that bound the energy periods
     energy_mwh: np.ndarray  # [period]: the energy limit
     cost_position: float  # the position of its variable cost on the supply curve
-    water_position: np.ndarray  # [period]: the same with the water value, from the last search
+    # [period]: the position of its variable cost plus its water value, from the latest search
+    water_position: np.ndarray
     output_mw: np.ndarray  # [hour]
 
 
@@ -72,13 +73,14 @@ def _find_water_value(
         )
         has_tried_low |= position == low
         # If the energy limit does not bind, the water value is zero.
-        is_spilling = position == reservoir.cost_position and used_mwh <= limit_mwh
-        if is_spilling or abs(used_mwh - limit_mwh) <= _ENERGY_TOLERANCE * limit_mwh:
+        has_spare_water = position == reservoir.cost_position and used_mwh <= limit_mwh
+        if has_spare_water or abs(used_mwh - limit_mwh) <= _ENERGY_TOLERANCE * limit_mwh:
             break
         if used_mwh > limit_mwh:
             low, has_tried_low = position, True
         else:
             high = position
+        # With no slope there is no Newton step, and -1 stands for a position outside the bracket.
         newton_position = (
             position + (used_mwh - limit_mwh) / mwh_per_position if mwh_per_position > 0 else -1.0
         )
@@ -104,12 +106,12 @@ def _serve_load_above(
 
     Return the energy used, in MWh, and the rate at which it falls as the position rises.
     """
-    point = min(int(position), len(supply.price_per_mwh) - 2)
-    fraction = position - point
+    breakpoint_index = min(int(position), len(supply.price_per_mwh) - 2)
+    fraction = position - breakpoint_index
     used_mwh, mwh_per_position = 0.0, 0.0
     for hour in range(np.uint64(reservoir.edges[period]), np.uint64(reservoir.edges[period + 1])):
-        low_mw = find_supply_mw(supply, hour, point)
-        rise_mw = find_supply_mw(supply, hour, point + 1) - low_mw
+        low_mw = find_supply_mw(supply, hour, breakpoint_index)
+        rise_mw = find_supply_mw(supply, hour, breakpoint_index + 1) - low_mw
         others_mw = low_mw + fraction * rise_mw + proximal_mw * (position - balance.position[hour])
         residual_mw = balance.net_load_mw[hour] - others_mw
         power_mw = reservoir.power_mw[hour]
@@ -142,7 +144,11 @@ def _sell_in_best_hours(
     period: np.ndarray,
     remaining_mwh: np.ndarray,
 ) -> float:
-    """Return the profit from selling each period's energy in `hours`, highest margin first."""
+    """Return the profit from selling each energy period's water in its best hours.
+
+    `hours` is in order of falling `margin`, the price less the variable cost. `remaining_mwh` is by
+    energy period, and is used up in place. The other arrays are by hour.
+    """
     profit = 0.0
     for hour in hours:
         if margin[hour] <= 0:

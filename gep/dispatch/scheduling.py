@@ -1,10 +1,11 @@
 """Scheduling all reservoirs and storage together, and finding the hourly prices.
 
-In one *sweep*, each pool is scheduled in turn against the net load that the others leave. On the
-steps of a merit order, this coordinate descent can stall short of the optimum, and it leaves the
-prices undetermined. The method of multipliers is therefore used: a proximal (augmented Lagrangian)
-term is added to the supply curve, centred on each hour's latest price, and the prices are updated
-after each sweep. A final sweep on the true curve makes the dispatch schedule feasible.
+In one *sweep*, each pool (a set of units scheduled as one) is scheduled in turn against the net load
+that the others leave. On the steps of a merit order, this coordinate descent can stall short of the
+optimum, and it leaves the prices undetermined. The method of multipliers is therefore used: a
+proximal (augmented Lagrangian) term is added to the supply curve, centred on each hour's latest
+price, and the prices are updated after each sweep. A final sweep on the true curve, without that
+term, gives the dispatch schedule.
 
 The proximal term adds `proximal_mw` of supply for each breakpoint by which a price lies above the
 hour's latest price, and subtracts as much for each breakpoint below it.
@@ -30,7 +31,7 @@ class Accuracy(NamedTuple):
     """Settings that trade the accuracy of a dispatch against its run time."""
 
     breakpoints: int  # the approximate number on the supply curve
-    # Each sweep has a weight: its `proximal_mw` as a share of the pools' total mean power.
+    # One for each sweep with a proximal term: `proximal_mw` as a share of all pools' mean power.
     proximal_weights: tuple[float, ...]
     cost_tolerance: float  # the relative tolerance of the search for an annual limit's shadow price
 
@@ -52,7 +53,8 @@ class Solution(NamedTuple):
 def solve(problem: DispatchProblem, accuracy: Accuracy, only_prices: bool = False) -> Solution:
     """Schedule the pools, and find the hourly prices, for each scenario and load level.
 
-    With `only_prices`, the final sweep on the true supply curve is left out.
+    With `only_prices`, the final sweep on the true supply curve is left out. The prices are the
+    same, but the pools' outputs are less accurate.
     """
     periods, pools = build_periods(problem), problem.pools
     supplies = build_supplies(
@@ -61,20 +63,20 @@ def solve(problem: DispatchProblem, accuracy: Accuracy, only_prices: bool = Fals
     net_load_mw = problem.load_mw.copy()
     price_per_mwh = np.zeros_like(problem.load_mw)
     outputs_mw = np.zeros((len(pools), *net_load_mw.shape))
-    for scenario, level in np.ndindex(net_load_mw.shape[:2]):
+    for scenario, load_level in np.ndindex(net_load_mw.shape[:2]):
         supply = supplies[scenario]
-        balance = Balance(net_load_mw[scenario, level], np.zeros(problem.system.hours))
+        balance = Balance(net_load_mw[scenario, load_level], np.zeros(problem.system.hours))
         if pools:
             # The first sweep has no proximal term, because there are no prices yet.
             proximal_weights = (0.0, *accuracy.proximal_weights)
             if not only_prices:
                 proximal_weights = (*proximal_weights, 0.0)
-            outputs_mw[:, scenario, level] = _run_sweeps(
+            outputs_mw[:, scenario, load_level] = _run_sweeps(
                 problem, scenario, supply, balance, proximal_weights
             )
         else:
             update_positions(supply, balance, 0.0)
-        price_per_mwh[scenario, level] = supply.interpolate_price(balance.position)
+        price_per_mwh[scenario, load_level] = supply.interpolate_price(balance.position)
     outputs = tuple(PoolOutput(p.shares, mw) for p, mw in zip(pools, outputs_mw, strict=True))
     return Solution(periods, outputs, price_per_mwh)
 
@@ -91,12 +93,12 @@ def _run_sweeps(
     `balance` is updated in place with the net load and the prices.
     """
     hours = problem.system.hours
-    step = problem.price_step
+    price_step = problem.price_step
     reservoirs = [
-        build_reservoir_state(pool, scenario, supply, step) for pool in problem.reservoirs
+        build_reservoir_state(pool, scenario, supply, price_step) for pool in problem.reservoirs
     ]
     storage_units = [
-        build_storage_state(pool, scenario, supply, step) for pool in problem.storage_units
+        build_storage_state(pool, scenario, supply, price_step) for pool in problem.storage_units
     ]
     workspace = np.empty(
         (hours + 1) * max((len(s.charge.position) for s in storage_units), default=0)
@@ -105,6 +107,7 @@ def _run_sweeps(
     for sweep, proximal_weight in enumerate(proximal_weights):
         proximal_mw = proximal_weight * power_mw
         # The state of charge is held fixed at one hour, so that hour must differ between sweeps.
+        # It moves on by about 3/8 of a year, plus 7 h to change the time of day.
         first_hour = sweep * (hours * 3 // 8 + 7) % hours
         for reservoir in reservoirs:
             schedule_reservoir(supply, balance, proximal_mw, reservoir)

@@ -21,6 +21,7 @@ def find_eens_slopes(system: System, candidates: Sequence[UnitGroup]) -> tuple[f
     storage held fixed.
     """
     scheduled = {group.name for group in system.scheduled_groups}
+    # Any storage that is not scheduled is taken as a generating unit with no energy limit.
     others = (replace(g, storage_mwh=0.0) for g in system.plant if g.name not in scheduled)
     # With free units and a shortfall price of 1, the expected cost is the EENS, and the marginal
     # cost is the loss-of-load probability.
@@ -32,15 +33,18 @@ def find_eens_slopes(system: System, candidates: Sequence[UnitGroup]) -> tuple[f
         net_load_mw - sum_mean_power_mw(problem.hourly, system.load.system_mw.shape)[:, None]
     )
     periods = build_periods(problem)
-    probability = np.zeros_like(residual_mw)
+    lolp = np.zeros_like(residual_mw)
     eens_mwh = 0.0
-    for (scenario, level), weight in np.ndenumerate(system.load.weights):
+    for (scenario, load_level), weight in np.ndenumerate(system.load.weights):
         for hours, curve in periods[scenario]:
-            load_mw = residual_mw[scenario, level, hours]
-            prices = np.maximum(curve.price_edges[np.searchsorted(curve.capacity_mw, load_mw)], 0.0)
-            probability[scenario, level, hours] = prices
-            eens_mwh += weight * curve.find_tangents(prices).sum_cost(load_mw)
-    return eens_mwh, -value_fleet(problem, Solution(periods, (), probability)).savings
+            load_mw = residual_mw[scenario, load_level, hours]
+            # The lowest cost level is just below zero, so clip the marginal cost there.
+            hourly_lolp = np.maximum(
+                curve.price_edges[np.searchsorted(curve.capacity_mw, load_mw)], 0.0
+            )
+            lolp[scenario, load_level, hours] = hourly_lolp
+            eens_mwh += weight * curve.find_tangents(hourly_lolp).sum_cost(load_mw)
+    return eens_mwh, -value_fleet(problem, Solution(periods, (), lolp)).savings
 
 
 def find_quantity_slopes(
@@ -50,6 +54,7 @@ def find_quantity_slopes(
 
     For example, if `per_mwh` gives a group's emissions in t/MWh, the slopes are in t/yr per unit.
     """
-    highest = max(0.0, *map(per_mwh, (*system.plant, *candidates)))
-    problem = DispatchProblem(system, per_mwh, highest or 1e-3, candidates)
+    highest_per_mwh = max(0.0, *map(per_mwh, (*system.plant, *candidates)))
+    # A shortfall counts at the highest rate of any unit, so that shedding load gains nothing.
+    problem = DispatchProblem(system, per_mwh, highest_per_mwh or 1e-3, candidates)
     return -value_fleet(problem, solve(problem, CLOSE, only_prices=True)).savings

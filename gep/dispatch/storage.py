@@ -5,8 +5,9 @@ variable cost, and charges while the price is below w times its efficiency. A fo
 state of charge after each hour, for each w on a grid. A backward pass then traces the path that
 ends where it began. This is dynamic programming on the marginal value of stored energy.
 
-The array axis "value" is the grid of w. `proximal_mw` is the coefficient of the proximal term,
-which `scheduling` explains.
+In this module, "value" always means w, and the array axis of that name is its grid. `supply`
+defines positions and tiers. `proximal_mw` is the coefficient of the proximal term, which
+`scheduling` explains.
 """
 
 from typing import NamedTuple
@@ -25,9 +26,8 @@ class SupplyThreshold(NamedTuple):
     """The supply curve at the price at which storage starts to charge or discharge, for each value."""
 
     position: np.ndarray  # [value]: the position on the supply curve
-    convolved_mw: (
-        np.ndarray
-    )  # [period, value]: supply of the convolved units; the last row is workspace
+    # [period + 1, value]: the supply of the convolved units. The extra, last row is workspace.
+    convolved_mw: np.ndarray
     tier_share: np.ndarray  # [tier, value]: the share of the tier's capacity that runs
 
 
@@ -53,10 +53,11 @@ def build_storage_state(
     # The grid has each value of stored energy at which either threshold meets a breakpoint.
     values = np.unique([0.0, *(prices - cost), *(prices / efficiency)])
     values = values[(values >= 0) & (values <= max(prices[-1] - cost, 0.0))]
+    # Repeat the lowest value once, and the highest as often as the vector length needs.
     values = np.pad(values, (1, -(len(values) + 1) % _VECTOR_LENGTH), "edge")
     discharge = _build_threshold(supply, values + cost)
     charge = _build_threshold(supply, efficiency * values)
-    # At the lowest value the pool never charges, and at the highest it never discharges.
+    # At the first grid point the pool never charges, and at the last it never discharges.
     charge.convolved_mw[:, 0] = -np.inf
     discharge.convolved_mw[:, -1] = np.inf
     power_mw = pool.power_mw[scenario]
@@ -69,11 +70,11 @@ def build_storage_state(
 def _build_threshold(supply: Supply, price_per_mwh: np.ndarray) -> SupplyThreshold:
     """Interpolate the supply curve at these prices, one for each value of stored energy."""
     position = supply.find_position(price_per_mwh)
-    point = np.minimum(position.astype(np.int64), len(supply.price_per_mwh) - 2)
+    breakpoint_index = np.minimum(position.astype(np.int64), len(supply.price_per_mwh) - 2)
 
     def interpolate(by_breakpoint: np.ndarray) -> np.ndarray:
-        low, high = by_breakpoint[:, point], by_breakpoint[:, point + 1]
-        return np.ascontiguousarray(low + (position - point) * (high - low))
+        low, high = by_breakpoint[:, breakpoint_index], by_breakpoint[:, breakpoint_index + 1]
+        return np.ascontiguousarray(low + (position - breakpoint_index) * (high - low))
 
     is_tier_running = 1.0 * (np.arange(len(supply.hourly_mw) - 1)[:, None] < supply.tiers_running)
     # The added row is workspace for `_add_later_tiers`.
@@ -95,23 +96,27 @@ def schedule_storage(
     The year is cyclic, and the state of charge at `first_hour` is held fixed. `workspace` must have
     at least (hours + 1) × (values of stored energy) elements.
     """
-    hours, values = len(storage.output_mw), len(storage.charge.position)
-    for value in range(values):
-        workspace[value] = storage.stored_mwh[first_hour]
+    hours, value_count = len(storage.output_mw), len(storage.charge.position)
+    # `workspace` holds the state of charge in MWh, as a flattened array by [step, value].
+    for value_index in range(value_count):
+        workspace[value_index] = storage.stored_mwh[first_hour]
     # The forward pass starts at `first_hour` and wraps round the end of the year.
     for step in range(hours):
         hour = first_hour + step - hours * (first_hour + step >= hours)
         balance.net_load_mw[hour] += storage.output_mw[hour]
-        before_mwh, after_mwh = workspace[step * values :], workspace[(step + 1) * values :]
+        before_mwh, after_mwh = (
+            workspace[step * value_count :],
+            workspace[(step + 1) * value_count :],
+        )
         _step_forward(supply, balance, proximal_mw, storage, hour, before_mwh, after_mwh)
     # The backward pass traces the path that ends at the initial state of charge.
     end_mwh = storage.stored_mwh[first_hour]
-    value = values // 2
+    value_index = value_count // 2
     for step in range(hours - 1, -1, -1):
         hour = first_hour + step - hours * (first_hour + step >= hours)
-        before_mwh = workspace[step * values :]
-        start_mwh, value = _step_back(
-            supply, balance, proximal_mw, storage, hour, before_mwh, end_mwh, value
+        before_mwh = workspace[step * value_count :]
+        start_mwh, value_index = _step_back(
+            supply, balance, proximal_mw, storage, hour, before_mwh, end_mwh, value_index
         )
         gain_mwh = end_mwh - start_mwh
         storage.output_mw[hour] = -gain_mwh / storage.efficiency if gain_mwh > 0 else -gain_mwh
@@ -141,35 +146,38 @@ def _step_forward(
     efficiency = storage.efficiency
     energy_mwh = storage.energy_mwh
     tier_mw = supply.hourly_mw[1, hour]  # the first tier's capacity
-    for value in range(len(discharge_base_mw)):
+    for value_index in range(len(discharge_base_mw)):
         discharge_above_mw = (
-            discharge_base_mw[value]
-            + proximal_mw * discharge_position[value]
-            + tier_mw * discharge_share[value]
+            discharge_base_mw[value_index]
+            + proximal_mw * discharge_position[value_index]
+            + tier_mw * discharge_share[value_index]
         )
         charge_below_mw = (
-            charge_base_mw[value]
-            + proximal_mw * charge_position[value]
-            + tier_mw * charge_share[value]
+            charge_base_mw[value_index]
+            + proximal_mw * charge_position[value_index]
+            + tier_mw * charge_share[value_index]
         )
         gain_mwh = _find_gain_mwh(
             load_mw, discharge_above_mw, charge_below_mw, power_mw, efficiency
         )
-        after_mwh[value] = min(max(before_mwh[value] + gain_mwh, 0.0), energy_mwh)
+        after_mwh[value_index] = min(max(before_mwh[value_index] + gain_mwh, 0.0), energy_mwh)
 
 
 @inline_subkernel
 def _add_later_tiers(supply: Supply, threshold: SupplyThreshold, hour: int) -> int:
     """Return the row of `threshold.convolved_mw` that has the hour's supply without the first tier.
 
-    Most systems have only one tier. Any others are added to the period's row in the workspace row.
+    Most systems have only one tier, and the period's own row is returned. Otherwise that row plus
+    the later tiers is written to the workspace row.
     """
     row, working_row = supply.period[hour], len(threshold.convolved_mw) - 1
     for tier in range(1, len(threshold.tier_share)):
         tier_mw = supply.hourly_mw[tier + 1, hour] - supply.hourly_mw[tier, hour]
         subtotal_mw, total_mw = threshold.convolved_mw[row], threshold.convolved_mw[working_row]
-        for value in range(len(total_mw)):
-            total_mw[value] = subtotal_mw[value] + threshold.tier_share[tier, value] * tier_mw
+        for value_index in range(len(total_mw)):
+            total_mw[value_index] = (
+                subtotal_mw[value_index] + threshold.tier_share[tier, value_index] * tier_mw
+            )
         row = working_row
     return row
 
@@ -199,32 +207,35 @@ def _step_back(
     hour: int,
     before_mwh: np.ndarray,
     end_mwh: float,
-    value: int,
+    value_index: int,
 ) -> tuple[float, int]:
     """Return the optimal state of charge at the start of an hour that ends with `end_mwh`.
 
-    Also return the grid index of the energy's marginal value. The search starts at index `value`.
+    Also return the grid index of the energy's marginal value, searching from `value_index`.
     """
+    # Find two adjacent values whose end-of-hour energies bracket `end_mwh`, and interpolate.
     last = len(storage.charge.position) - 2
-    low_mwh = before_mwh[value] + _find_gain_at_value(
-        supply, balance, proximal_mw, storage, hour, value
+    low_mwh = before_mwh[value_index] + _find_gain_at_value(
+        supply, balance, proximal_mw, storage, hour, value_index
     )
-    high_mwh = before_mwh[value + 1] + _find_gain_at_value(
-        supply, balance, proximal_mw, storage, hour, value + 1
+    high_mwh = before_mwh[value_index + 1] + _find_gain_at_value(
+        supply, balance, proximal_mw, storage, hour, value_index + 1
     )
-    while low_mwh > end_mwh and value > 0:
-        value, high_mwh = value - 1, low_mwh
-        low_mwh = before_mwh[value] + _find_gain_at_value(
-            supply, balance, proximal_mw, storage, hour, value
+    while low_mwh > end_mwh and value_index > 0:
+        value_index, high_mwh = value_index - 1, low_mwh
+        low_mwh = before_mwh[value_index] + _find_gain_at_value(
+            supply, balance, proximal_mw, storage, hour, value_index
         )
-    while high_mwh < end_mwh and value < last:
-        value, low_mwh = value + 1, high_mwh
-        high_mwh = before_mwh[value + 1] + _find_gain_at_value(
-            supply, balance, proximal_mw, storage, hour, value + 1
+    while high_mwh < end_mwh and value_index < last:
+        value_index, low_mwh = value_index + 1, high_mwh
+        high_mwh = before_mwh[value_index + 1] + _find_gain_at_value(
+            supply, balance, proximal_mw, storage, hour, value_index + 1
         )
     fraction = (end_mwh - low_mwh) / (high_mwh - low_mwh) if high_mwh > low_mwh else 0.0
     fraction = min(max(fraction, 0.0), 1.0)
-    return before_mwh[value] + fraction * (before_mwh[value + 1] - before_mwh[value]), value
+    return before_mwh[value_index] + fraction * (
+        before_mwh[value_index + 1] - before_mwh[value_index]
+    ), value_index
 
 
 @inline_subkernel
@@ -234,11 +245,13 @@ def _find_gain_at_value(
     proximal_mw: float,
     storage: StorageState,
     hour: int,
-    value: int,
+    value_index: int,
 ) -> float:
     """Return the hour's rise in stored energy at one value, in MWh, ignoring the energy limits."""
-    discharge_above_mw = _find_threshold_mw(supply, storage.discharge, proximal_mw, hour, value)
-    charge_below_mw = _find_threshold_mw(supply, storage.charge, proximal_mw, hour, value)
+    discharge_above_mw = _find_threshold_mw(
+        supply, storage.discharge, proximal_mw, hour, value_index
+    )
+    charge_below_mw = _find_threshold_mw(supply, storage.charge, proximal_mw, hour, value_index)
     load_mw = balance.net_load_mw[hour] + proximal_mw * balance.position[hour]
     return _find_gain_mwh(
         load_mw, discharge_above_mw, charge_below_mw, storage.power_mw[hour], storage.efficiency
@@ -247,12 +260,12 @@ def _find_gain_at_value(
 
 @inline_subkernel
 def _find_threshold_mw(
-    supply: Supply, threshold: SupplyThreshold, proximal_mw: float, hour: int, value: int
+    supply: Supply, threshold: SupplyThreshold, proximal_mw: float, hour: int, value_index: int
 ) -> float:
     """Return the other units' supply at one value's threshold, including the proximal term."""
-    threshold_mw = threshold.convolved_mw[supply.period[hour], value]
-    threshold_mw += proximal_mw * threshold.position[value]
+    threshold_mw = threshold.convolved_mw[supply.period[hour], value_index]
+    threshold_mw += proximal_mw * threshold.position[value_index]
     for tier in range(len(threshold.tier_share)):
         tier_mw = supply.hourly_mw[tier + 1, hour] - supply.hourly_mw[tier, hour]
-        threshold_mw += threshold.tier_share[tier, value] * tier_mw
+        threshold_mw += threshold.tier_share[tier, value_index] * tier_mw
     return threshold_mw

@@ -21,14 +21,15 @@ _MAX_TIERS = 8  # Each tier adds work to every hour of the storage kernel.
 class Supply(NamedTuple):
     """One scenario's supply curve, from all units other than reservoirs and storage.
 
-    A *tier* is a set of units that have an hourly profile, such as wind, and the same cost.
+    A *tier* is a set of units that have an hourly profile, such as wind, and the same cost. The
+    other units are *convolved*: their forced outages are part of the curve (see `expected_cost`).
     """
 
     price_per_mwh: np.ndarray  # [breakpoint], strictly rising
     convolved_mw: np.ndarray  # [period, breakpoint]: the supply of the convolved units
     period: np.ndarray  # [hour]: the index of the hour's `Period`
     tiers_running: np.ndarray  # [breakpoint]: the number of tiers that cost less than its price
-    hourly_mw: np.ndarray  # [number of tiers running, hour]: their total capacity
+    hourly_mw: np.ndarray  # [n, hour]: the mean available power of the n cheapest tiers, from n = 0
 
     def interpolate_price(self, position: np.ndarray) -> np.ndarray:
         """Return the price at each position, in currency/MWh."""
@@ -108,12 +109,16 @@ def _choose_prices(
     else:  # The curve with all units at full capacity has the corners of every period's curve.
         total_mw = sum(group.count * group.capacity_mw for group in problem.convolved)
         curve = build_expected_cost(problem, [1.0] * len(problem.convolved), 1.01 * total_mw)
-    step = problem.price_step
+    price_step = problem.price_step
     corners = _find_corners(curve, breakpoints)
-    corner_prices = curve.price_edges[(corners + 1) // 2] + np.where(corners % 2, -step, step)
+    # An even vertex is the foot of a step and ends a flat part; an odd one starts the next.
+    corner_prices = curve.price_edges[(corners + 1) // 2] + np.where(
+        corners % 2, -price_step, price_step
+    )
     flat_prices = np.array([*tier_costs, curve.price_edges[-1], problem.shortfall_price_per_mwh])
-    prices = np.unique([*corner_prices, *(flat_prices - step), *(flat_prices + step)])
-    return prices[np.diff(prices, prepend=-np.inf) > step / 2]
+    prices = np.unique([*corner_prices, *(flat_prices - price_step), *(flat_prices + price_step)])
+    # Drop any price that nearly repeats the one before it.
+    return prices[np.diff(prices, prepend=-np.inf) > price_step / 2]
 
 
 def _find_corners(curve: ExpectedCost, breakpoints: int) -> np.ndarray:

@@ -3,6 +3,8 @@
 At any prices, the cost is at least what the load would pay, less the maximum profit of every unit.
 That is the Lagrangian dual of the hourly power balance. It is linear in the number of units, so it
 gives a Benders cut that is valid for every fleet, even if the prices are not quite optimal.
+
+`problem` defines the valued groups, load levels and cost levels, and `expected_cost` the tangents.
 """
 
 from functools import cached_property
@@ -21,7 +23,7 @@ from gep.power.system.units import UnitGroup
 class Valuation(NamedTuple):
     """The dual bound and the units' savings, in currency/yr. Both exclude fixed costs."""
 
-    min_cost: float  # the lower bound for the problem's system, with any shortfall at its price
+    min_cost: float  # the lower bound on the cost, with unserved energy at the shortfall price
     savings: np.ndarray  # [valued group]: the saving from one more unit, at mean availability
 
 
@@ -33,8 +35,8 @@ def value_fleet(
     With `storage_start_full`, storage starts the year full and need not be refilled by its end.
     """
     min_cost, savings = 0.0, np.zeros(len(problem.valued))
-    for (scenario, level), weight in np.ndenumerate(problem.system.load.weights):
-        market = _Market(problem, solution, scenario, level, storage_start_full)
+    for (scenario, load_level), weight in np.ndenumerate(problem.system.load.weights):
+        market = _Market(problem, solution, scenario, load_level, storage_start_full)
         min_cost += weight * market.find_min_cost()
         savings += weight * np.array([market.find_profit(group) for group in problem.valued])
     return Valuation(float(min_cost), savings)
@@ -48,14 +50,14 @@ class _Market:
         problem: DispatchProblem,
         solution: Solution,
         scenario: int,
-        level: int,
+        load_level: int,
         storage_start_full: bool,
     ) -> None:
         self.problem = problem
         self.scenario = scenario
         self.starts_full = storage_start_full
-        self.load_mw = problem.load_mw[scenario, level]
-        self.price_per_mwh = solution.price_per_mwh[scenario, level].copy()
+        self.load_mw = problem.load_mw[scenario, load_level]
+        self.price_per_mwh = solution.price_per_mwh[scenario, load_level].copy()
         # Each period has its hours and their tangents.
         self.tangents: list[tuple[np.ndarray, Tangents]] = []
         for hours, curve in solution.periods[scenario]:
@@ -63,15 +65,15 @@ class _Market:
             self.tangents.append((hours, tangents))
             # The bound needs the same prices throughout, so adopt those that the tangents clipped.
             self.price_per_mwh[hours] = tangents.price_per_mwh
-        self._savings_by_profile: dict[int, np.ndarray] = {}
-        self._profit_per_mw: dict[tuple, float] = {}
+        self._savings_by_profile: dict[int, np.ndarray] = {}  # by the profile's `id`
+        self._profit_per_mw: dict[tuple, float] = {}  # by kind of storage
 
     @cached_property
     def _best_hours_first(self) -> np.ndarray:
         return np.argsort(-self.price_per_mwh)
 
     def find_min_cost(self) -> float:
-        """Return the dual bound: the sum of the tangents, less the other units' profits."""
+        """Return the dual bound: the tangents' sum, less the profits of units not convolved."""
         cost = sum(tangents.sum_cost(self.load_mw[hours]) for hours, tangents in self.tangents)
         others = (*self.problem.hourly, *self.problem.system.scheduled_groups)
         return cost - sum(self.find_profit(group) for group in others)

@@ -2,6 +2,9 @@
 
 The cap is met by Lagrangian relaxation. A shadow price on emissions changes the merit order, and
 the dispatches on either side of the cap are mixed so that it is met exactly.
+
+A *policy* is a plugin's constraint on the plan. If it limits the units' energy, the shadow prices
+are found by `gep.planning.plans.policy_dispatch`, and arrive in `DispatchRules.price_mix`.
 """
 
 from collections.abc import Callable
@@ -24,11 +27,11 @@ from gep.power.system.system import System
 
 #: A dispatch aims this share inside a limit, so that rounding does not violate it.
 LIMIT_MARGIN = 1e-9
-# This relative error in production is well above what the convolution's resolution can cause.
+# Emissions within this share of the cap may exceed it. The convolution's error is well below this.
 _PRODUCTION_ERROR = 1e-4
 _MAX_PRICE_ITERATIONS = 30
-# The first and the highest shadow price to try, as multiples of the system's scale of prices. For
-# emissions that scale is `DispatchRules.cost_per_t`.
+# The first and the highest shadow price to try, as multiples of `DispatchRules.cost_per_t`. For a
+# price on energy, the highest is a multiple of `DispatchRules.replacement_cost_per_mwh`.
 _FIRST_PRICE_MULTIPLE = 0.2
 HIGHEST_PRICE = 1e3
 
@@ -38,7 +41,7 @@ class Operation(NamedTuple):
 
     schedule: Schedule
     production: Production
-    cost: float  # of production and of the shortfall, without the shadow prices
+    cost: float  # currency/yr: of production and of the shortfall, without the shadow prices
     replaceable_mwh: float  # the maximum unserved energy that reservoirs and storage could cover
     emissions_t: float  # including the emissions from replacing that energy
 
@@ -56,7 +59,8 @@ def dispatch(system: System) -> System:
     rules = system.dispatch_rules
     if rules.price_mix:
         mix = [(weight, solve_operation(system, prices)) for weight, prices in rules.price_mix]
-        price_per_t = rules.price_mix[0][1].per_t
+        _, first_prices = rules.price_mix[0]
+        price_per_t = first_prices.per_t
     elif not system.scheduled_groups and not _may_exceed_cap(system):
         return system
     else:
@@ -78,7 +82,7 @@ def find_prices(system: System) -> tuple[np.ndarray, float]:
     """
     year_dispatch = dispatch(system).dispatch
     if price_mix := system.dispatch_rules.price_mix:
-        prices = price_mix[0][1]
+        _, prices = price_mix[0]
     else:
         prices = ShadowPrices(year_dispatch.emission_price_per_t if year_dispatch else 0.0)
     price_per_mwh = solve(build_problem(system, prices), FINAL).price_per_mwh
@@ -115,6 +119,7 @@ def build_problem(system: System, prices: ShadowPrices) -> DispatchProblem:
     """
     rules = system.dispatch_rules
     efficiency = min((group.efficiency for group in system.storage_units), default=1.0)
+    # A MWh that passes through storage can pay a price twice, and takes more than a MWh to charge.
     energy_price_per_mwh = max([0.0, *(price for _, price in prices.per_mwh)]) * 2 / efficiency
     shadow_price_per_mwh = prices.per_t * rules.replacement_t_per_mwh + energy_price_per_mwh
     return DispatchProblem(
@@ -145,7 +150,7 @@ def meet_emission_cap(
     """Return the cheapest mix of operations that satisfies any emission cap, and its shadow price.
 
     The search for the price, in currency/t, starts at `guess_per_t` and goes up to `highest_per_t`.
-    If that is not enough, the result is the operation with the lowest emissions.
+    If that is not enough, the result is the operation at that price, which exceeds the cap.
     """
     rules = system.dispatch_rules
     cap_t = np.inf if rules.emission_cap_t is None else rules.emission_cap_t * (1 - LIMIT_MARGIN)
@@ -165,6 +170,7 @@ def meet_emission_cap(
             if price == 0:
                 return [(1.0, trial)], 0.0
             within_cap = trial
+            # Once the steps have grown large, test whether the cap binds at all.
             price = price / factor if factor < 2 else 0.0
         elif price >= highest_per_t or not rules.replacement_t_per_mwh:
             return [(1.0, trial)], price

@@ -1,4 +1,8 @@
-"""The cutting-plane loops: solving the master problem, and adding valid cuts at its solutions."""
+"""The cutting-plane loops: solving the master problem, and adding valid cuts at its solutions.
+
+Every feasible plan satisfies a valid cut. A build schedule is the units added, by [year, candidate].
+The relaxation here is the master problem with fractions of units allowed.
+"""
 
 import math
 from collections.abc import Iterator
@@ -17,7 +21,7 @@ MAX_SOLVES = 4
 _MAX_RELAXATIONS = 80
 # The maximum number of branch-and-bound nodes in one solve.
 _MAX_NODES = 500
-# The share of a time limit for the linear relaxation. The first iterations may use 1.5 times it.
+# The share of a time limit for the linear relaxation. Its first four iterations get 1.5 times this.
 _RELAXATION_SHARE = 0.3
 # The minimum time for one solve, however little is left.
 _MIN_SOLVER_S = 1.0
@@ -25,6 +29,7 @@ _MIN_SOLVER_S = 1.0
 _OUT_OF_TIME_GAP = 0.005
 # If rounding the relaxation raises the cost by more than this share, the full problem is solved.
 _ROUNDING_LOSS = 0.02
+# The minimum for `CuttingPlanes.tolerance`, which applies if the target gap is nearly zero.
 _SMALLEST_TOLERANCE = 1e-5
 
 
@@ -33,23 +38,28 @@ class CuttingPlanes:
 
     def __init__(self, expansion: ExpansionProblem, pool: CutPool) -> None:
         self.expansion, self.pool, self.master = expansion, pool, Master(expansion, pool)
-        #: The relative change in cost that is worth another step.
+        #: The relative change in cost that is worth another step: a fifth of the target gap, and at
+        #: most 0.2%.
         self.tolerance = max(min(expansion.master_options.gap, 0.01) / 5, _SMALLEST_TOLERANCE)
         #: The relaxation's latest builds, by [year, candidate]; None if it is infeasible.
         self.relaxed_schedule: np.ndarray | None = None
 
     def add_cuts_at(self, schedule: np.ndarray, accuracy: Accuracy = CLOSE) -> float:
-        """Add valid cuts at a build schedule; return the last solution's violation in currency."""
+        """Add valid cuts at a build schedule, and return how far the last solution violates them.
+
+        The violation is a present cost, or infinite for a feasibility cut.
+        """
         expansion, fleets = self.expansion, self.expansion.rules.in_service(schedule)
-        points = [Point(year, fleet) for year, fleet in enumerate(fleets)]
+        points = [Point(year_index, fleet) for year_index, fleet in enumerate(fleets)]
         if policies := expansion.energy_policies:
-            bounds = self.pool.dispatch_bounds
+            dispatch_bounds = self.pool.dispatch_bounds
             result = policies.apply(
                 schedule,
-                lambda year: bounds[year].build_system(fleets[year]),
+                lambda year_index: dispatch_bounds[year_index].build_system(fleets[year_index]),
                 expansion.run.map,
                 accuracy,
             )
+            # Also take cuts at each set of shadow prices on energy that the policies tried.
             priced_points = [
                 pair for trial in result.prices for pair in zip(points, trial, strict=True)
             ]
@@ -64,6 +74,7 @@ class CuttingPlanes:
 
         Cuts are taken halfway between the solution and the previous point, which damps the
         oscillation of plain Benders decomposition. If that stalls, they are taken at the solution.
+        The dispatch is ROUGH until the iterations first converge, and CLOSE after that.
         """
         model, run = self.master.model, self.expansion.run
         point = None  # The build schedule at which the latest cuts were taken.
@@ -122,10 +133,10 @@ class CuttingPlanes:
         return self.solve(model.read_schedule() if rounded else None)
 
     def propose(self, heuristic: HeuristicCuts, start: np.ndarray | None) -> np.ndarray | None:
-        """Return the master's best build schedule, once new valid cuts barely change its cost.
+        """Return the master's best build schedule with these heuristic cuts, or None if it has none.
 
-        Without a `start`, the relaxation is rounded, which is much quicker. Return None if there is
-        no solution.
+        It is solved up to `MAX_SOLVES` times, until new valid cuts barely change its cost. Without
+        a `start`, the relaxation is rounded, which is much quicker.
         """
         schedule = start
         for _ in range(MAX_SOLVES):
@@ -134,8 +145,10 @@ class CuttingPlanes:
             if not solution:
                 return None
             schedule = self.master.model.read_schedule()
-            is_close = self.add_cuts_at(schedule) <= 2 * self.tolerance * abs(solution.objective)
-            if is_close or self.expansion.out_of_time():
+            has_converged = self.add_cuts_at(schedule) <= 2 * self.tolerance * abs(
+                solution.objective
+            )
+            if has_converged or self.expansion.out_of_time():
                 break
         return schedule
 

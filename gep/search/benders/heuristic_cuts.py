@@ -1,8 +1,12 @@
 """Heuristic cuts, from the evaluator's estimates at the states that the master problem proposed.
 
 They cover what the valid cuts leave out: the candidates' own outages, interruption costs that
-depend on duration, limits with a risk, and plugins' metrics. A cut on a reliability index is linear
-in its logarithm, with the log reductions of `gep.search.benders.sensitivity` as slopes.
+depend on duration, limits on a quantile (those with a `risk`), and plugins' metrics. A cut on a
+reliability index is linear in its logarithm, with the log reductions of
+`gep.search.benders.sensitivity` as slopes.
+
+A state is a year with its fleet. It is *visited* once a proposal has included it, and it is then
+screened: evaluated with few samples. A log ratio is log(value / limit).
 """
 
 import math
@@ -20,7 +24,7 @@ from gep.search.benders.sensitivity import Sensitivities, find_level, log_ratio
 from gep.search.bounds.pool import CutPool
 from gep.search.bounds.relaxation import Plane
 
-# A cut from a state that exceeds its limit by a larger log ratio serves only the next proposal.
+# If a state's log ratio is above this (about twice the limit), its cut serves only one proposal.
 _MAX_LOG_EXCESS = 0.7
 # Further tangents of the interruption cost are taken at these log reductions from the latest fleet.
 _TANGENTS_AT = (-2.0, -1.0, -0.5, 0.5, 1.0, 2.0)
@@ -43,9 +47,9 @@ class HeuristicCutGenerator:
         self._latest: list[FleetState] = []
         self._initial_cuts: list[LimitCut] = []
         self._policy_cuts: list[LimitCut] = []
-        self._excluded: dict[FleetState, None] = {}
-        systems, year = expansion.systems, expansion.years[0]
-        plant = (*systems.existing(year).plant, *systems.candidates(year))
+        self._excluded: dict[FleetState, None] = {}  # An ordered set of states to forbid outright.
+        systems, first_year = expansion.systems, expansion.years[0]
+        plant = (*systems.existing(first_year).plant, *systems.candidates(first_year))
         self._has_outages = not all(group.is_firm for group in plant)
 
     def add_initial_cuts(self, fleets: np.ndarray) -> None:
@@ -53,13 +57,13 @@ class HeuristicCutGenerator:
 
         Slopes taken in a severe shortage are of little use. `fleets` are by [year, candidate].
         """
-        for year, fleet in enumerate(fleets):
+        for year_index, fleet in enumerate(fleets):
             has_reliability_limit = any(
-                map(self.sensitivities.follows_eens, self.expansion.thresholds[year])
+                map(self.sensitivities.follows_eens, self.expansion.thresholds[year_index])
             )
-            if has_reliability_limit and not self.pool.has_reliability_cuts(year):
-                plane = self.pool.find_cut_at_limit(year, fleet, "lole", _USUAL_LOLE_H)
-                self._initial_cuts += [LimitCut(year, plane)] if plane else []
+            if has_reliability_limit and not self.pool.has_reliability_cuts(year_index):
+                plane = self.pool.find_cut_at_limit(year_index, fleet, "lole", _USUAL_LOLE_H)
+                self._initial_cuts += [LimitCut(year_index, plane)] if plane else []
 
     def record_proposal(self, schedule: np.ndarray) -> None:
         """Screen a proposed plan's states, and make it the point about which cuts are taken."""
@@ -81,13 +85,14 @@ class HeuristicCutGenerator:
     def build_cuts(self, overshoot: float = 0.0, optimism: float = 1.0) -> HeuristicCuts:
         """Return the heuristic cuts from all proposals so far.
 
-        A rejected year must add `overshoot` units more than it is estimated to need. A feasible
-        year may drop `optimism` times the capacity that its slopes allow, which tests those slopes.
+        A rejected year must add more than it is estimated to need, by `overshoot` units of the most
+        effective candidate. A feasible year may drop `optimism` times the capacity that its slopes
+        allow, which tests those slopes.
         """
         if not self._latest:
             return HeuristicCuts(limits=self._initial_cuts)
         interruption, corrections, limits = [], [], list(self._policy_cuts)
-        ratios = self._calibrate()
+        calibrations = self._calibrate()
         for state in (state for states in self._visited for state in states):
             precision, year_result = self._find_best_result(state)
             interruption += [
@@ -97,10 +102,13 @@ class HeuristicCutGenerator:
                 plane := self._build_cost_correction(state, year_result)
             ):
                 corrections.append((state.year, plane))
+            # A minimum is a reserve margin, which the master problem already enforces exactly.
             for check in (check for check in year_result.checks if not check.threshold.is_minimum):
-                ratio = ratios.get(check.threshold.metric, 1.0)
+                calibration = calibrations.get(check.threshold.metric, 1.0)
                 margin = _find_margin(check, precision)
-                limits += self._build_limit_cut(state, check, ratio, margin, overshoot, optimism)
+                limits += self._build_limit_cut(
+                    state, check, calibration, margin, overshoot, optimism
+                )
         return HeuristicCuts(interruption, corrections, limits, list(self._excluded))
 
     def predicts_violation(self, visited: FleetState, fleet: Sequence[int]) -> bool:
@@ -126,28 +134,34 @@ class HeuristicCutGenerator:
         return state == self._latest[state.year]
 
     def _build_cost_cuts(self, state: FleetState, year_result: YearResult) -> Iterator[Plane]:
-        """Yield tangents of the interruption cost, unless the valid cuts account for it."""
+        """Yield tangents of the interruption cost, unless the valid cuts give it to within 2%."""
         pool = self.pool
         fleet = np.array(state.fleet)
         cost = year_result.interruption.value
-        cost_in_master = pool.shortfall_price_per_mwh(state.year) * pool.min_eens_mwh(
+        cost_in_master = pool.find_eens_price_per_mwh(state.year) * pool.min_eens_mwh(
             state.year, fleet
         )
         if cost <= 1.02 * cost_in_master:
             return
         reductions = self.sensitivities.find_log_reductions(state, "lolc")
-        for step in (0.0, *(_TANGENTS_AT if self._is_latest(state) and self._has_outages else ())):
-            cost_at_step = cost * math.exp(-step)
-            yield Plane.through_point(fleet, cost_at_step * (1 + step), -cost_at_step * reductions)
+        for log_step in (
+            0.0,
+            *(_TANGENTS_AT if self._is_latest(state) and self._has_outages else ()),
+        ):
+            cost_at_step = cost * math.exp(-log_step)
+            yield Plane.through_point(
+                fleet, cost_at_step * (1 + log_step), -cost_at_step * reductions
+            )
 
     def _build_cost_correction(self, state: FleetState, year_result: YearResult) -> Plane | None:
         """Return a correction to the slopes of a year's cost, or None if it needs none.
 
-        The master problem overstates the cost where unserved energy is cheaper than fuel.
+        The master problem charges unserved energy at no less than the replacement cost (that of
+        generating it), so it overstates the cost where interruptions are cheaper than that.
         """
         eens_mwh, slopes = self.sensitivities.eens[state]
         cost = year_result.interruption.value
-        price = self.pool.shortfall_price_per_mwh(state.year)
+        price = self.pool.find_eens_price_per_mwh(state.year)
         if price == self.pool.min_damage_per_mwh or cost >= price * eens_mwh:
             return None
         return Plane.through_point(np.array(state.fleet), 0.0, (cost / eens_mwh - price) * slopes)
@@ -164,9 +178,9 @@ class HeuristicCutGenerator:
             earlier, later = pair
             thresholds = self.expansion.thresholds[earlier.year]
             for threshold in filter(sensitivities.follows_eens, thresholds):
-                levels = [find_level(threshold, sensitivities.screen(state)) for state in pair]
-                if all(0.1 * threshold.level < level < 10 * threshold.level for level in levels):
-                    before, after = levels
+                values = [find_level(threshold, sensitivities.screen(state)) for state in pair]
+                if all(0.1 * threshold.level < value < 10 * threshold.level for value in values):
+                    before, after = values
                     at_both = [
                         sensitivities.find_log_reductions(state, threshold.metric) for state in pair
                     ]
@@ -174,6 +188,7 @@ class HeuristicCutGenerator:
                     # Equal initial sums act as a prior ratio of 1.
                     total = sums.setdefault(threshold.metric, np.full(2, 0.2))
                     total += predicted * np.array([math.log(before / after), predicted])
+        # The ratio is clipped, since it rests on a few noisy estimates.
         return {
             metric: float(np.clip(products / squares, 0.3, 2.0))
             for metric, (products, squares) in sums.items()
@@ -183,25 +198,28 @@ class HeuristicCutGenerator:
         self,
         state: FleetState,
         check: LimitCheck,
-        ratio: float,
+        calibration: float,
         margin: float,
         overshoot: float,
         optimism: float,
     ) -> Iterator[LimitCut]:
         """Yield a Newton step to the limit, if any: reductions · (change in fleet) >= needed.
 
-        `ratio` calibrates the reductions, and `margin` allows for sampling error. For a metric that
-        does not follow expected energy not supplied (EENS), the step is linear, not logarithmic.
+        `calibration` scales the reductions, and `margin` is a log ratio that allows for sampling
+        error. `build_cuts` explains `overshoot` and `optimism`. For a metric that does not follow
+        expected energy not supplied (EENS), the step is linear, not logarithmic.
         """
         is_violated = check.verdict != "holds" and self.expansion.is_rejected(state)
         threshold, is_latest = check.threshold, self._is_latest(state)
         is_met_by_dispatch = threshold.metric == "emissions" and threshold.risk is None
         if not is_violated and (is_met_by_dispatch or not is_latest):
             return
-        level = find_level(threshold, self._find_best_result(state)[1].evaluation)
+        value = find_level(threshold, self._find_best_result(state)[1].evaluation)
         if self.sensitivities.follows_eens(threshold):
-            reductions = ratio * self.sensitivities.find_log_reductions(state, threshold.metric)
-            needed = log_ratio(level, threshold.level) + margin
+            reductions = calibration * self.sensitivities.find_log_reductions(
+                state, threshold.metric
+            )
+            needed = log_ratio(value, threshold.level) + margin
             has_no_slope = reductions.max() <= 1e-9
             if not is_latest and (needed > _MAX_LOG_EXCESS or has_no_slope):
                 return
@@ -211,10 +229,13 @@ class HeuristicCutGenerator:
                 needed = np.sign(needed) * _DEFAULT_STEP
         else:
             reductions = -self.sensitivities.find_slopes(state, threshold)
-            needed = level - threshold.level
-        if largest := float(np.abs(reductions).max()):
-            if is_violated:
-                needed = max(needed, 0.02 * largest) + is_latest * overshoot * largest
+            needed = value - threshold.level
+        if largest_reduction := float(np.abs(reductions).max()):
+            if is_violated:  # Ask for at least 2% of a unit, so that the cut excludes this fleet.
+                needed = (
+                    max(needed, 0.02 * largest_reduction)
+                    + is_latest * overshoot * largest_reduction
+                )
             elif check.verdict == "holds":
                 needed = min(needed, 0.0) * optimism
             yield LimitCut(
@@ -224,8 +245,9 @@ class HeuristicCutGenerator:
     def _build_policy_cuts(self, schedule: np.ndarray) -> Iterator[LimitCut]:
         """Yield a cut on the candidates' energy for each year that makes a policy infeasible.
 
-        Those are the years with high shadow prices. The cut bounds the price-weighted energy that
-        a fleet could produce.
+        A policy is a plugin's constraint on the plan. The years at issue have a shadow price on
+        energy above 1% of the highest. The cut bounds the price-weighted energy that a fleet could
+        produce.
         """
         result = self.expansion.apply_policies(Alternative(schedule))
         final_prices = result.prices[-1] if result.prices else []
@@ -253,4 +275,5 @@ def _find_margin(check: LimitCheck, precision: Precision) -> float:
     """Return how far inside its limit a value must be, as a log ratio, for sampling to show it."""
     measured = check.measured
     relative_error = measured.std_error / measured.value if measured.value > 0 else 0.0
+    # The margin is a number of standard errors. It is fewer after screening, whose error is large.
     return min(relative_error * (1.2 if precision is Precision.SCREEN else 2.5), _LARGEST_MARGIN)

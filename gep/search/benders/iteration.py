@@ -7,6 +7,10 @@
 4. Validate the best plan on independent samples, and repair any year that fails.
 5. If there are few fleets, enumerate those that the cuts do not rule out. That can close the
    remaining gap.
+
+A valid cut is satisfied by every feasible plan, and the cut pool keeps them all. A heuristic cut is
+an extrapolation that proves nothing. A fleet is the number of units of each candidate in service,
+and a state is a year with its fleet. A policy is a plugin's constraint or charge on the plan.
 """
 
 import math
@@ -76,6 +80,7 @@ class _Benders:
             expansion.rules.in_service(self.cutting_planes.relaxed_schedule)
         )
         self._propose_plans(by_rounding=True)
+        # A policy on energy can link the years, so that fleets cannot be costed one by one.
         fleet_count = math.inf if expansion.energy_policies else count_max_fleets(expansion)
         ranks_all = fleet_count <= FLEETS_TO_RANK and expansion.master_options.gap <= DEFAULT_GAP
         if not ranks_all:
@@ -130,7 +135,7 @@ class _Benders:
         With `by_rounding`, proposals are rounded from the relaxation. Otherwise the full
         mixed-integer problem is solved, starting from the best plan.
         """
-        proposed, unimproved = set(), 0
+        proposed, unimproved = set(), 0  # `unimproved` counts consecutive proposals with no saving.
         for attempt in range(_MAX_PROPOSALS):
             start = self.best.schedule if self.best and not by_rounding else None
             heuristic = self.cut_generator.build_cuts(optimism=1.0 if by_rounding else _OPTIMISM)
@@ -159,6 +164,7 @@ class _Benders:
         may_need_repair = any(
             expansion.is_rejected(state) or expansion.is_inconclusive(state) for state in states
         )
+        # A repair adds cost, so a plan that may need one must be significantly cheaper.
         if total + may_need_repair * min_saving >= best_total:
             return False
         repaired = self._repair(schedule, Precision.CONFIRM)
@@ -177,10 +183,12 @@ class _Benders:
             self.cut_generator.record_proposal(schedule)
             if expansion.keep_validated([schedule], precision):
                 return CostedSchedule(self._estimate_total(schedule), schedule)
+            # After three failures, or when out of time, check that a repair is possible at all.
             if (attempt == 2 or expansion.out_of_time()) and self._is_beyond_repair(schedule):
                 break
             self._log("Repairing a plan")
-            # Near a limit the steps are short, so each attempt aims further inside it.
+            # Near a limit the steps are short, so later attempts aim further inside it. The
+            # overshoot is a number of units of the most effective candidate.
             overshoot = max(0.15 * (attempt - 1), 0.5 if expansion.out_of_time() else 0.0)
             larger = self.cutting_planes.propose_additions(
                 self.cut_generator.build_cuts(overshoot), schedule
@@ -193,11 +201,12 @@ class _Benders:
     def _is_beyond_repair(self, schedule: np.ndarray) -> bool:
         """Return whether a rejected year would exceed a limit even with its largest fleet."""
         expansion, largest = self.expansion, self.expansion.rules.max_fleets.tolist()
-        years = [
+        year_indices = [
             state.year for state in expansion.list_states(schedule) if expansion.is_rejected(state)
         ]
         year_results = expansion.evaluate_states(
-            (FleetState(year, tuple(largest[year])) for year in years), Precision.SCREEN
+            (FleetState(year_index, tuple(largest[year_index])) for year_index in year_indices),
+            Precision.SCREEN,
         )
         violated = (
             check.threshold
@@ -231,7 +240,10 @@ class _Benders:
             self.best = self._repair(self.best.schedule, Precision.FINAL)
 
     def _prove_bound(self) -> None:
-        """Raise the lower bound with the integer master problem, adding cuts at its solutions."""
+        """Raise the lower bound with the integer master problem, adding cuts at its solutions.
+
+        All calls share `MAX_SOLVES` solves, and they end once new cuts barely change the cost.
+        """
         expansion, cutting_planes = self.expansion, self.cutting_planes
         while (
             self.best
@@ -246,10 +258,10 @@ class _Benders:
             if expansion.out_of_time():
                 return
             schedule = cutting_planes.master.model.read_schedule()
-            is_close = cutting_planes.add_cuts_at(schedule) <= cutting_planes.tolerance * abs(
+            has_converged = cutting_planes.add_cuts_at(schedule) <= cutting_planes.tolerance * abs(
                 solution.objective
             )
-            self._bound_solves_left = 0 if is_close else self._bound_solves_left - 1
+            self._bound_solves_left = 0 if has_converged else self._bound_solves_left - 1
             # Where the valid cuts are nearly exact, their own optimum is a good plan.
             states = expansion.list_states(schedule)
             expansion.evaluate_states(states, Precision.SCREEN)

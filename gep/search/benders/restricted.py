@@ -57,6 +57,8 @@ def solve_restricted_master(
             block.in_service[year, name] = m.in_service[year, name] == dot(counts, chosen)
         costs = [cost / model.money_unit for cost in fleets.values()]
         block.cost[year] = m.production_cost[year] >= dot(costs, chosen)
+    # Each solve gives the next best plan, since a no-good cut then excludes it. Once time has run
+    # out, one more solve is made, to a gap of 0.1%.
     plans: list[CostedSchedule] = []
     while len(plans) < top:
         if not (

@@ -8,7 +8,7 @@ from gep.planning.plans.problem import ExpansionProblem, Precision
 from gep.search.benders.heuristic_cuts import HeuristicCutGenerator
 from gep.search.bounds.pool import CutPool
 
-# The number of plans that are screened for each runner-up that is wanted.
+# The number of plans that are screened (evaluated with few samples) for each runner-up wanted.
 _SCREENED_PER_RUNNER_UP = 2
 
 
@@ -19,7 +19,10 @@ def find_runners_up(
     best: np.ndarray,
     count: int,
 ) -> list[np.ndarray]:
-    """Return up to `count` neighbours of the best plan that are feasible on independent samples."""
+    """Return up to `count` neighbours of the best plan that are feasible on independent samples.
+
+    `best` and the results are build schedules: the units added, by [year, candidate].
+    """
     rules, economics = expansion.rules, expansion.economics
     states = expansion.list_states(best)
     best_fleets = rules.in_service(best)
@@ -27,12 +30,12 @@ def find_runners_up(
     def estimate_extra_cost(schedule: np.ndarray) -> float:
         """Estimate the cost above the best plan from the cuts; infinite if likely infeasible."""
         fleets, extra = rules.in_service(schedule), 0.0
-        for year in np.flatnonzero((fleets != best_fleets).any(axis=1)).tolist():
-            if cut_generator.predicts_violation(states[year], fleets[year]):
+        for year_index in np.flatnonzero((fleets != best_fleets).any(axis=1)).tolist():
+            if cut_generator.predicts_violation(states[year_index], fleets[year_index]):
                 return np.inf
-            pair = np.array([best_fleets[year], fleets[year]])
-            before, after = economics.investment(pair) + pool.min_operating_cost(year, pair)
-            extra += economics.weights[year] * (after - before) if after < np.inf else np.inf
+            pair = np.array([best_fleets[year_index], fleets[year_index]])
+            before, after = economics.investment(pair) + pool.min_operating_cost(year_index, pair)
+            extra += economics.weights[year_index] * (after - before) if after < np.inf else np.inf
         return extra
 
     neighbours = [
@@ -69,14 +72,15 @@ def find_runners_up(
 def _move_one_unit(schedule: np.ndarray, max_added: np.ndarray) -> Iterator[np.ndarray]:
     """Yield the build schedules with one unit moved a year earlier or later.
 
-    An extra year after the horizon stands for "never", so the last year can gain or lose a unit.
+    An extra year after the horizon stands for "never". It holds one unit of each candidate, so that
+    the last year can gain a unit as well as lose one.
     """
     padded = np.vstack([schedule, np.ones_like(schedule[0])])
-    for year, candidate in np.argwhere(padded).tolist():
-        for other in (year - 1, year + 1):
-            if 0 <= other < len(padded):
+    for year_index, candidate in np.argwhere(padded).tolist():
+        for other_index in (year_index - 1, year_index + 1):
+            if 0 <= other_index < len(padded):
                 moved = padded.copy()
-                moved[year, candidate] -= 1
-                moved[other, candidate] += 1
+                moved[year_index, candidate] -= 1
+                moved[other_index, candidate] += 1
                 if (moved[:-1] <= max_added).all():
                     yield moved[:-1]

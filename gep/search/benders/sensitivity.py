@@ -1,5 +1,7 @@
 """Sensitivities: the effect of one more unit of each candidate, at a state that has been screened.
 
+A state is a year with its fleet, and to screen it is to evaluate it with few samples.
+
 A slope is the change in a metric for one more unit. Reliability indices such as the expected energy
 not supplied (EENS) fall about exponentially with capacity. So their sensitivity is given as a log
 reduction: the fall in the logarithm of the index for one more unit.
@@ -16,24 +18,24 @@ from gep.planning.plans.problem import ExpansionProblem, Precision
 from gep.power.system.units import UnitGroup
 from gep.sampling.estimate import Evaluation, Threshold
 
-# Logarithmic changes are clipped to between -1 and 2 times this, to limit extrapolation.
+# To limit extrapolation, a change in a logarithm is clipped to [-_MAX_LOG_STEP, 2 × _MAX_LOG_STEP].
 _MAX_LOG_STEP = 4.0
 # Loss of load frequency follows EENS in practice, although it need not fall with capacity.
 _FOLLOW_EENS = ("lolf",)
 
 
 def find_level(threshold: Threshold, evaluation: Evaluation) -> float:
-    """Return the value that must stay within the threshold's level: a mean or a quantile."""
+    """Return the value that the threshold limits: the mean, or the quantile at 1 - its risk."""
     if threshold.risk is None:
         return evaluation.metrics[threshold.metric].value
     return float(np.quantile(evaluation.annual[threshold.metric], 1 - threshold.risk))
 
 
-def log_ratio(level: float, limit: float) -> float:
-    """Return log(level / limit), clipped to the range within which a value is extrapolated."""
-    if level <= 0 or limit <= 0:
-        return _MAX_LOG_STEP * float(np.sign(level - limit))
-    return float(np.clip(math.log(level / limit), -_MAX_LOG_STEP, 2 * _MAX_LOG_STEP))
+def log_ratio(value: float, limit: float) -> float:
+    """Return log(value / limit), clipped to the range within which a value is extrapolated."""
+    if value <= 0 or limit <= 0:
+        return _MAX_LOG_STEP * float(np.sign(value - limit))
+    return float(np.clip(math.log(value / limit), -_MAX_LOG_STEP, 2 * _MAX_LOG_STEP))
 
 
 class Sensitivities:
@@ -71,7 +73,11 @@ class Sensitivities:
         return np.array([given.get(group.name, 0.0) for group in self._list_candidates(state)])
 
     def _find_eens(self, state: FleetState) -> tuple[float, np.ndarray]:
-        """Return EENS in MWh/yr and its slopes: the evaluator's if precise, or by convolution."""
+        """Return EENS in MWh/yr and its slopes.
+
+        They are the evaluator's if it gives slopes and its standard error is below half of the
+        EENS. Otherwise they are found by convolution.
+        """
         slopes = self._read_evaluator_slopes(state, "eens")
         eens = self.screen(state).metrics.get("eens")
         if slopes is not None and eens and eens.std_error < 0.5 * eens.value:
@@ -80,7 +86,11 @@ class Sensitivities:
         return find_eens_slopes(system, self._list_candidates(state))
 
     def find_log_reductions(self, state: FleetState, metric: str) -> np.ndarray:
-        """Return each candidate's log reduction of a metric that follows EENS."""
+        """Return each candidate's log reduction of a metric that follows EENS.
+
+        If the evaluator gives no slopes for it, those of EENS stand in, or finite differences if
+        the candidates' buses matter.
+        """
         value = self.screen(state).metrics[metric].value
         slopes = self._read_evaluator_slopes(state, metric)
         if slopes is None and self._depends_on_location(state):
@@ -95,6 +105,7 @@ class Sensitivities:
             [group.available_mw / group.capacity_mw for group in self._list_candidates(state)]
         )
         reductions = np.clip(-slopes / value, -_MAX_LOG_STEP, 2 * _MAX_LOG_STEP)
+        # Average the index over the unit being on outage and being available at full capacity.
         return -np.log(1 - availability + availability * np.exp(-reductions / availability))
 
     def find_slopes(self, state: FleetState, threshold: Threshold) -> np.ndarray:
@@ -108,8 +119,8 @@ class Sensitivities:
                 )
                 self._emission_slopes[state] = emission_slopes
             return self._emission_slopes[state]
-        levels = [find_level(threshold, result) for result in self._evaluate_neighbours(state)]
-        return np.subtract(levels, find_level(threshold, self.screen(state)))
+        values = [find_level(threshold, result) for result in self._evaluate_neighbours(state)]
+        return np.subtract(values, find_level(threshold, self.screen(state)))
 
     def find_quantity_slopes(
         self, state: FleetState, per_mwh: Callable[[UnitGroup], float]
@@ -125,7 +136,7 @@ class Sensitivities:
         return bool(network.branches) and "eens" not in self.screen(state).slopes
 
     def _evaluate_neighbours(self, state: FleetState) -> list[Evaluation]:
-        """Evaluate the state with one more unit of each candidate, for finite differences.
+        """Evaluate the state with one more unit of each candidate in turn, for finite differences.
 
         This is the last resort, where nothing else gives slopes.
         """

@@ -1,9 +1,9 @@
 """Valid cuts on expected energy not supplied (EENS) and loss of load expectation (LOLE).
 
-The existing units of a relaxed year are convolved into a capacity outage probability table (COPT),
-and the candidates reduce the load by their mean capacity. Storage units and reservoirs have no
-energy limit, which can only lower the risk. EENS is then convex in the fleet. LOLE is not, so each
-hour's loss of load probability is replaced by its convex hull.
+The existing units of a relaxed year (see `relaxation`) are convolved into a capacity outage
+probability table (COPT), and the candidates reduce the load by their mean capacity. Storage units
+and reservoirs have no energy limit, which can only lower the risk. EENS is then convex in the fleet.
+LOLE is not, so each hour's loss of load probability is replaced by its lower convex hull.
 """
 
 from dataclasses import replace
@@ -41,7 +41,7 @@ class _ConvexCurve(NamedTuple):
 
     def find_tangents(self, load_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the value and the slope at each load."""
-        piece = np.searchsorted(self.knots_mw, load_mw) - 1
+        piece = np.searchsorted(self.knots_mw, load_mw) - 1  # It is -1 up to the first knot.
         slopes = np.where(piece < 0, 0.0, self.slopes[piece])
         return (piece >= 0) * self.values[piece] + slopes * (load_mw - self.knots_mw[piece]), slopes
 
@@ -49,24 +49,24 @@ class _ConvexCurve(NamedTuple):
 class AdequacyBound:
     """Generates one year's cuts on EENS and LOLE."""
 
-    def __init__(self, year: RelaxedYear) -> None:
-        load = year.existing.load
-        plant = [*map(_remove_energy_limit, year.existing.plant)]
+    def __init__(self, relaxed_year: RelaxedYear) -> None:
+        load = relaxed_year.existing.load
+        plant = [*map(_remove_energy_limit, relaxed_year.existing.plant)]
         hourly_mw = sum_mean_power_mw(
             (group for group in plant if group.is_hourly), load.system_mw.shape
         )
-        self._net_load_mw = load.by_level_mw - hourly_mw[:, None]  # [scenario, level, hour]
-        self._weights = load.weights  # [scenario, level]
+        self._net_load_mw = load.by_level_mw - hourly_mw[:, None]  # [scenario, load level, hour]
+        self._weights = load.weights  # [scenario, load level]
         self.highest_load_mw = float(load.by_level_mw.max())
-        self._capacity_mw = np.array([group.capacity_mw for group in year.candidates])
+        self._capacity_mw = np.array([group.capacity_mw for group in relaxed_year.candidates])
         # Candidates with the same availability profile, by [scenario, hour], are handled together.
-        profiles = {id(group.power_share): group.power_share for group in year.candidates}
+        profiles = {id(group.power_share): group.power_share for group in relaxed_year.candidates}
         self._profiles = [
             np.ones(hourly_mw.shape) if profile is None else profile
             for profile in profiles.values()
         ]
         self._profile_index = np.array(
-            [list(profiles).index(id(group.power_share)) for group in year.candidates]
+            [list(profiles).index(id(group.power_share)) for group in relaxed_year.candidates]
         )
         convolved = [group for group in plant if not group.is_hourly]
         # A period is a set of hours with the same usable capacities, and so with the same COPT.
@@ -89,7 +89,9 @@ class AdequacyBound:
     def find_cut_at_limit(
         self, metric: BoundedMetric, fleet: np.ndarray, limit: float, direction: np.ndarray
     ) -> Plane | None:
-        """Return a cut that excludes the fleet, or None if its bound is within the limit.
+        """Return a tangent of the bound that exceeds the limit at the fleet, to exclude it.
+
+        Return None if the fleet's bound is within the limit, or at most 0.1% above it.
 
         The cut is deepest where the bound just meets the limit. That point is found by bisection
         between `fleet` and `fleet + direction`.
@@ -97,7 +99,7 @@ class AdequacyBound:
         added_mw, step_mw = self._sum_capacity_mw(fleet), self._sum_capacity_mw(direction)
         if self._evaluate(metric, added_mw)[0] <= limit * 1.001 + 1e-9:
             return None
-        outside, inside = 0.0, 1.0
+        outside, inside = 0.0, 1.0  # These shares of `direction` bracket the limit.
         for _ in range(_BISECTIONS):
             middle = (outside + inside) / 2
             is_outside = self._evaluate(metric, added_mw + middle * step_mw)[0] > limit
@@ -105,7 +107,7 @@ class AdequacyBound:
         return self.find_cut(metric, fleet + outside * direction)
 
     def _sum_capacity_mw(self, fleet: np.ndarray) -> np.ndarray:
-        """Return the candidates' mean capacity by [scenario, hour]."""
+        """Return the candidates' mean capacity by [scenario, hour], or a scalar 0 for no units."""
         by_profile_mw = np.bincount(self._profile_index, fleet * self._capacity_mw)
         return np.sum(
             [mw * profile for mw, profile in zip(by_profile_mw, self._profiles, strict=True) if mw],
@@ -131,21 +133,28 @@ def _remove_energy_limit(group: UnitGroup) -> UnitGroup:
 
 
 def _build_curves(
-    groups: list[UnitGroup], shares: tuple[float, ...], top_mw: float
+    groups: list[UnitGroup], shares: tuple[float, ...], highest_load_mw: float
 ) -> dict[str, _ConvexCurve]:
     """Return one hour's EENS and the convex hull of its loss of load probability, by load.
 
     They are E[max(load - capacity, 0)] and the hull of P(capacity < load), for loads up to
-    `top_mw`. `shares` gives the usable share of each group's capacity.
+    `highest_load_mw`. `shares` gives the usable share of each group's capacity.
     """
-    states = convolve_by_level(groups, shares, np.zeros(len(groups), np.int64), 1, top_mw, _CELLS)
+    # Cost does not matter here, so all groups are put in one cost level, with index 0.
+    states = convolve_by_level(
+        groups, shares, np.zeros(len(groups), np.int64), 1, highest_load_mw, _CELLS
+    )
     is_kept = states.probability[0] > _MIN_PROBABILITY
-    cell_mw = choose_cell_width_mw(top_mw, _CELLS)
-    capacity_mw = np.append(states.capacity_mw[0, is_kept], top_mw + np.array([1.0, 2.0]) * cell_mw)
+    cell_mw = choose_cell_width_mw(highest_load_mw, _CELLS)
+    # Two knots above the highest load close the curves.
+    capacity_mw = np.append(
+        states.capacity_mw[0, is_kept], highest_load_mw + np.array([1.0, 2.0]) * cell_mw
+    )
     # The knots must be strictly increasing.
     capacity_mw = np.maximum.accumulate(capacity_mw) + 1e-9 * cell_mw * np.arange(len(capacity_mw))
     probabilities = np.append(states.probability[0, is_kept], 0.0)
     widths_mw = np.diff(capacity_mw)
+    # The slopes of a lower convex hull are the isotonic regression of the curve's own slopes.
     hull_slopes = isotonic_regression(probabilities / widths_mw, weights=widths_mw).x
     return {
         "eens": _ConvexCurve.from_slopes(capacity_mw, np.cumsum(probabilities)),

@@ -2,6 +2,8 @@
 
 The cuts bound production cost, expected energy not supplied (EENS) and loss of load expectation
 (LOLE). The loss of load cost (LOLC) is at least EENS times the lowest interruption cost per MWh.
+A cut is valid if no feasible fleet violates it. A fleet is the number of units of each candidate in
+service. The cuts are derived from relaxed years, which `relaxation` defines.
 """
 
 import math
@@ -42,7 +44,7 @@ class YearCuts:
 
 
 class CutPool:
-    """The cuts of every year. A `year` argument is the index of a year.
+    """The cuts of every year.
 
     The cuts prove a bound on cost only if `bounds_are_valid`, but they guide a search in any case.
     """
@@ -50,15 +52,17 @@ class CutPool:
     def __init__(self, expansion: ExpansionProblem) -> None:
         self.expansion, systems = expansion, expansion.systems
         relaxed = [RelaxedYear(systems, year) for year in expansion.years]
-        self.dispatch_bounds = [DispatchBound(year) for year in relaxed]
+        self.dispatch_bounds = [DispatchBound(relaxed_year) for relaxed_year in relaxed]
         self.adequacy_bounds = list(expansion.run.map(AdequacyBound, relaxed))
         self.cuts = [YearCuts() for _ in relaxed]
         # This records the dispatch accuracy with which each point's cuts were generated.
         self._accuracy_at: dict[tuple, Accuracy] = {}
         damage_per_mwh = relaxed[0].existing.consumers.cost_per_mwh_ranges[:, 0]
+        #: The lowest interruption cost per MWh, for any consumer and any duration.
         self.min_damage_per_mwh = float(damage_per_mwh.min())
-        self._limits = [self._find_limits(year) for year in range(len(relaxed))]
-        #: The EENS, in MWh/yr, above which each year is certain to violate a limit.
+        self._limits = [self._find_limits(year_index) for year_index in range(len(relaxed))]
+        #: The EENS, in MWh/yr, above which each year is certain to violate a limit. A limit on LOLE
+        #: gives one too, since no hour can lose more than the highest load.
         self.max_eens_mwh = [
             min(limits["eens"], limits["lole"] * bound.highest_load_mw)
             for limits, bound in zip(self._limits, self.adequacy_bounds, strict=True)
@@ -72,17 +76,21 @@ class CutPool:
             for metric in ("lolc", "production_cost")
             if metric in by_metric
         ) and all(
-            self.min_damage_per_mwh >= year.existing.dispatch_rules.replacement_cost_per_mwh
+            self.min_damage_per_mwh >= relaxed_year.existing.dispatch_rules.replacement_cost_per_mwh
             or max_mwh < math.inf
-            for year, max_mwh in zip(relaxed, self.max_eens_mwh, strict=True)
+            for relaxed_year, max_mwh in zip(relaxed, self.max_eens_mwh, strict=True)
         )
 
-    def _find_limits(self, year: int) -> dict[BoundedMetric, float]:
-        """Return the limits on EENS (MWh/yr) and LOLE (h/yr) that a year's mean limits imply."""
+    def _find_limits(self, year_index: int) -> dict[BoundedMetric, float]:
+        """Return the limits on EENS (MWh/yr) and LOLE (h/yr) that a year's limits on means imply.
+
+        Each is infinite if there is none.
+        """
         expansion, hours = self.expansion, self.expansion.case.load.hours
         mwh_per_cost = 1 / self.min_damage_per_mwh if self.min_damage_per_mwh else 0.0
-        demand_mwh = expansion.systems.existing(expansion.years[year]).load.energy_mwh
-        # A limit on each of these metrics, times the factor, is a limit on EENS or LOLE.
+        demand_mwh = expansion.systems.existing(expansion.years[year_index]).load.energy_mwh
+        # A limit on each of these metrics, times the factor, is a limit on EENS or LOLE. A factor
+        # of 0 means that it implies none.
         conversions: dict[str, tuple[BoundedMetric, float]] = {
             "eens": ("eens", 1.0),
             "epns": ("eens", hours),
@@ -92,32 +100,40 @@ class CutPool:
             "lolp": ("lole", hours),
         }
         limits: dict[BoundedMetric, float] = {"eens": math.inf, "lole": math.inf}
-        for threshold in expansion.thresholds[year]:
+        for threshold in expansion.thresholds[year_index]:
             metric, factor = conversions.get(threshold.metric, ("eens", 0.0))
             evaluator = expansion.evaluator_set.by_metric.get(threshold.metric)
             if factor and threshold.risk is None and evaluator and evaluator.at_least_single_bus:
                 limits[metric] = min(limits[metric], threshold.level * factor)
         return limits
 
-    def shortfall_price_per_mwh(self, year: int) -> float:
+    def find_eens_price_per_mwh(self, year_index: int) -> float:
         """Return the lowest interruption cost per MWh, or the replacement cost if higher."""
-        rules = self.dispatch_bounds[year].year.existing.dispatch_rules
+        rules = self.dispatch_bounds[year_index].year.existing.dispatch_rules
         return max(self.min_damage_per_mwh, rules.replacement_cost_per_mwh)
 
-    def has_reliability_cuts(self, year: int) -> bool:
+    def has_reliability_cuts(self, year_index: int) -> bool:
         """Return whether one of the year's limits on reliability gives valid cuts."""
-        return self.max_eens_mwh[year] < math.inf
+        return self.max_eens_mwh[year_index] < math.inf
 
-    def find_required_capacity_mw(self, year: int) -> float:
-        """Return the new installed capacity that a year's limits on the reserve margin require."""
-        base = self.expansion.systems.existing(self.expansion.years[year])
+    def find_required_capacity_mw(self, year_index: int) -> float:
+        """Return the new installed capacity that a year's limits on the reserve margin require.
+
+        It is zero or negative if none is needed. Having no such limit counts as a margin of -100%.
+        """
+        base = self.expansion.systems.existing(self.expansion.years[year_index])
         margins = [
-            threshold.level for threshold in self.expansion.thresholds[year] if threshold.is_minimum
+            threshold.level
+            for threshold in self.expansion.thresholds[year_index]
+            if threshold.is_minimum
         ]
         return (1 + max(margins, default=-1)) * base.load.peak_mw * (1 - 1e-12) - base.capacity_mw
 
     def add_cuts(self, points: Iterable[Point], accuracy: Accuracy = CLOSE) -> int:
-        """Generate cuts at the points that have none at this accuracy; return their number."""
+        """Generate cuts at the points that have none at this accuracy or at CLOSE.
+
+        Return the number of those points.
+        """
         by_year: dict[int, list[Point]] = {}
         for point in points:
             key = point.year, point.fleet.astype(float).round(6).tobytes(), point.prices
@@ -126,7 +142,7 @@ class CutPool:
                 by_year.setdefault(point.year, []).append(point)
 
         def add_in_order(year_points: list[Point]) -> int:
-            """Add one year's cuts on one thread, so that the result is the same for any workers."""
+            """Add one year's cuts on one thread, so that the worker count has no effect."""
             for point in year_points:
                 self._add_cuts_at(point._replace(fleet=point.fleet.astype(float)), accuracy)
             return len(year_points)
@@ -135,33 +151,38 @@ class CutPool:
 
     def _add_cuts_at(self, point: Point, accuracy: Accuracy) -> None:
         """Add a point's dispatch cuts, EENS cuts that raise its bound, and feasibility cuts."""
-        year, fleet, prices = point
-        cuts = self.cuts[year]
-        dispatch, adequacy = self.dispatch_bounds[year], self.adequacy_bounds[year]
+        year_index, fleet, prices = point
+        cuts = self.cuts[year_index]
+        dispatch, adequacy = self.dispatch_bounds[year_index], self.adequacy_bounds[year_index]
         dispatch_cuts, energy_cut = dispatch.find_cuts(fleet, accuracy, prices)
         cuts.dispatch += dispatch_cuts
         min_mwh = _NEGLIGIBLE_EENS * dispatch.year.existing.load.energy_mwh
         for plane in (adequacy.find_cut("eens", fleet), energy_cut):
-            if plane and plane.at(fleet) > max(min_mwh, 1.001 * self.min_eens_mwh(year, fleet)):
+            if plane and plane.at(fleet) > max(
+                min_mwh, 1.001 * self.min_eens_mwh(year_index, fleet)
+            ):
                 cuts.eens.append(plane)
-        for metric, limit in self._limits[year].items():
-            if limit < math.inf and (plane := self.find_cut_at_limit(year, fleet, metric, limit)):
+        for metric, limit in self._limits[year_index].items():
+            if limit < math.inf and (
+                plane := self.find_cut_at_limit(year_index, fleet, metric, limit)
+            ):
                 cuts.limits.append(plane)
 
     def add_cuts_at_largest_fleets(self, fleets: np.ndarray) -> None:
         """Bound each year's EENS from below by the evaluator's estimate for its largest fleet.
 
-        `fleets[year, candidate]` are a good plan's. Only the years in which they are nearly the
-        largest possible are evaluated, which are usually the first years of a study.
+        `fleets[year, candidate]` are a good plan's. A year is evaluated only if its largest fleet
+        would not even halve that plan's bound on EENS, as is usual in the first years of a study.
         """
         expansion, largest = self.expansion, self.expansion.rules.max_fleets
         evaluator = expansion.evaluator_set.by_metric.get("eens")
         if evaluator is None or evaluator is not expansion.evaluator_set.by_metric.get("lolc"):
             return
         states = [
-            FleetState(year, tuple(largest[year].tolist()))
-            for year, fleet in enumerate(fleets)
-            if self.min_eens_mwh(year, largest[year]) > 0.5 * self.min_eens_mwh(year, fleet)
+            FleetState(year_index, tuple(largest[year_index].tolist()))
+            for year_index, fleet in enumerate(fleets)
+            if self.min_eens_mwh(year_index, largest[year_index])
+            > 0.5 * self.min_eens_mwh(year_index, fleet)
         ]
         year_results = expansion.evaluate_states(states, Precision.FINAL)
         for state, year_result in zip(states, year_results, strict=True):
@@ -170,29 +191,31 @@ class CutPool:
             self.cuts[state.year].eens.append(Plane(min_mwh, np.zeros(len(state.fleet))))
 
     def find_cut_at_limit(
-        self, year: int, fleet: np.ndarray, metric: BoundedMetric, limit: float
+        self, year_index: int, fleet: np.ndarray, metric: BoundedMetric, limit: float
     ) -> Plane | None:
-        """Return a feasibility cut that is above 0 at the fleet, or None if the limit allows it."""
-        headroom = np.maximum(self.expansion.rules.max_fleets[year] - fleet, 0.0)
-        plane = self.adequacy_bounds[year].find_cut_at_limit(metric, fleet, limit, headroom)
+        """Return a feasibility cut, plane <= 0, that the fleet violates; None if there is none."""
+        headroom = np.maximum(self.expansion.rules.max_fleets[year_index] - fleet, 0.0)
+        plane = self.adequacy_bounds[year_index].find_cut_at_limit(metric, fleet, limit, headroom)
         return plane and Plane(plane.constant - limit * (1 + 1e-9), plane.slopes)
 
-    def min_eens_mwh(self, year: int, fleets: np.ndarray) -> np.ndarray:
+    def min_eens_mwh(self, year_index: int, fleets: np.ndarray) -> np.ndarray:
         """Return the lower bound on EENS, in MWh/yr, for fleets[..., candidate]."""
-        return _find_maximum((plane.at(fleets) for plane in self.cuts[year].eens), fleets)
+        return _find_maximum((plane.at(fleets) for plane in self.cuts[year_index].eens), fleets)
 
-    def min_operating_cost(self, year: int, fleets: np.ndarray) -> np.ndarray:
+    def min_operating_cost(self, year_index: int, fleets: np.ndarray) -> np.ndarray:
         """Return the lower bound on production plus interruption cost for fleets[row, candidate].
 
         It is in currency/yr, and is infinite for a fleet that is certain to violate a limit.
         """
-        cuts, min_mwh = self.cuts[year], self.min_eens_mwh(year, fleets)
-        max_mwh = self.max_eens_mwh[year]
+        cuts, min_mwh = self.cuts[year_index], self.min_eens_mwh(year_index, fleets)
+        max_mwh = self.max_eens_mwh[year_index]
 
         def list_bounds() -> Iterator[np.ndarray]:
             yield self.min_damage_per_mwh * min_mwh
             for cut in (cut for cut in cuts.dispatch if not cut.energy_prices):
-                net_price = self.min_damage_per_mwh - cut.shortfall_price_per_mwh
+                # The cut bounds production cost + replacement price × EENS, so adding
+                # net_price × EENS gives a bound on production plus interruption cost.
+                net_price = self.min_damage_per_mwh - cut.replacement_price_per_mwh
                 if net_price >= 0 or max_mwh < math.inf:
                     # Take the end of the range of EENS that gives the lower cost.
                     eens_mwh = min_mwh if net_price >= 0 else max_mwh
@@ -201,7 +224,7 @@ class CutPool:
                     yield cut.plane.at(fleets)
 
         nameplate_mw = [candidate.capacity_mw for candidate in self.expansion.case.candidates]
-        is_infeasible = fleets @ nameplate_mw < self.find_required_capacity_mw(year)
+        is_infeasible = fleets @ nameplate_mw < self.find_required_capacity_mw(year_index)
         is_infeasible |= min_mwh > max_mwh * (1 + 1e-9) + 1e-6
         is_infeasible |= _find_maximum((plane.at(fleets) for plane in cuts.limits), fleets) > 1e-9
         return np.where(is_infeasible, np.inf, _find_maximum(list_bounds(), fleets))

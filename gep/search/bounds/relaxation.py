@@ -19,7 +19,7 @@ _NEGLIGIBLE_UNITS = 1e-7
 
 
 class Plane(NamedTuple):
-    """A linear function of a year's fleet: constant + slopes · fleet."""
+    """A linear function of a fleet (units in service by candidate): constant + slopes · fleet."""
 
     constant: float
     slopes: np.ndarray  # The change for one more unit, by candidate.
@@ -35,7 +35,7 @@ class Plane(NamedTuple):
 
 
 class RelaxedYear:
-    """Builds the relaxed system for any fleet, which may have fractions of units."""
+    """Builds one calendar year's relaxed system for any fleet, even with fractions of units."""
 
     def __init__(self, systems: SystemBuilder, year: int) -> None:
         existing = systems.add_maintenance(systems.existing(year), automatic=False)
@@ -44,6 +44,7 @@ class RelaxedYear:
         self.candidates = [
             derate_to_mean_capacity(_linearise_curve(group)) for group in systems.candidates(year)
         ]
+        #: The fixed cost of one unit of each candidate, in currency/yr.
         self.fixed_costs = np.array([group.fixed_cost_per_year for group in self.candidates])
 
     def build_system(self, fleet: np.ndarray) -> System:
@@ -56,6 +57,7 @@ class RelaxedYear:
 def _linearise_curve(group: UnitGroup) -> UnitGroup:
     """Return the group with its minimum average cost and emissions at every output."""
     fraction = np.array(group.curve.output_fraction)
+    # Both are per hour at full output, at the lowest average rate of any point on the curve.
     cost, emission_t = (
         float((np.array(per_h)[fraction > 0] / fraction[fraction > 0]).min())
         for per_h in (group.curve.cost_per_h, group.curve.emission_t_per_h)

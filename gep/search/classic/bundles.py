@@ -11,7 +11,7 @@ _YEARS_OF_GROWTH = (0, 1, 2)
 
 
 def list_bundles(expansion: ExpansionProblem) -> dict[str, np.ndarray]:
-    """Return each bundle's units by candidate, under the bundle's name.
+    """Return each bundle's number of units by candidate, under the bundle's name.
 
     Without a bundles table, each candidate gets bundles of one unit and of enough units for one and
     for two years' load growth.
@@ -29,8 +29,8 @@ def list_bundles(expansion: ExpansionProblem) -> dict[str, np.ndarray]:
     growth_mw = max(peaks_mw[-1] - peaks_mw[0], 0) / max(len(peaks_mw) - 1, 1)
     for index, candidate in enumerate(case.candidates):
         mean_mw = expansion.mean_mw[index]
-        for years in _YEARS_OF_GROWTH if mean_mw > 0 else ():
-            units = max(1, math.ceil(years * growth_mw / mean_mw))
+        for growth_years in _YEARS_OF_GROWTH if mean_mw > 0 else ():
+            units = max(1, math.ceil(growth_years * growth_mw / mean_mw))
             name = f"{units} × {candidate.name}"
             bundles[name] = units * one_unit[index]
             # Also offer the bundle with its prerequisite, with that one's prerequisite, and so on.

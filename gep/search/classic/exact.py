@@ -1,4 +1,8 @@
-"""The `exact` search: dynamic programming over all fleets, with the k best paths to each state."""
+"""The `exact` search: dynamic programming over all fleets, with the k best paths to each state.
+
+A fleet is the number of units of each candidate in service. `pruning` chooses which fleets to
+evaluate in each year, and `find_k_best_plans` joins the evaluated ones into plans.
+"""
 
 import heapq
 import math
@@ -23,7 +27,11 @@ _Path = tuple[float, tuple[tuple[int, ...], ...]]
 
 
 def search(expansion: ExpansionProblem, top: int) -> SearchResult:
-    """Return the `top` least-cost plans. If time runs out before any, use a heuristic's plan."""
+    """Return the `top` least-cost plans.
+
+    If time runs out before any is found, return the `longest-cover` heuristic's plan. If that finds
+    none either, search for one plan with no time limit.
+    """
     _refuse_if_too_large(expansion)
     expansion.log_step("Bounding", None)
     pool = CutPool(expansion)
@@ -49,10 +57,11 @@ def _refuse_if_too_large(expansion: ExpansionProblem) -> None:
 
     If a candidate can retire within the horizon, its units' ages are part of the state.
     """
-    rules, years = expansion.rules, len(expansion.years)
+    rules, year_count = expansion.rules, len(expansion.years)
     fleets = states = count_max_fleets(expansion)
     for life, maximum in zip(rules.life_years.tolist(), rules.max_units.tolist(), strict=True):
-        ages = min(life, years - life)
+        # Count the ways to share up to `maximum` units among the ages that affect retirements.
+        ages = min(life, year_count - life)
         states *= math.comb(maximum + ages, ages) if ages > 0 else 1
     if fleets > MAX_FLEETS or states > MAX_STATES:
         raise UnsupportedError(
@@ -63,8 +72,10 @@ def _refuse_if_too_large(expansion: ExpansionProblem) -> None:
 
 
 def _describe_pruning(expansion: ExpansionProblem, state_count: int) -> str:
-    """Return a note on how many states were pruned, and whether that could lose the optimum."""
-    limit_metrics = {threshold.metric for year in expansion.thresholds for threshold in year}
+    """Return a note on how many (year, fleet) pairs were pruned, and the risk to the optimum."""
+    limit_metrics = {
+        threshold.metric for thresholds in expansion.thresholds for threshold in thresholds
+    }
     note = (
         f"Of {state_count:,} combinations of year and fleet, {expansion.evaluated_years:,} were "
         "evaluated. The rest are proved to be more expensive, or are subsets of a fleet that "
@@ -86,24 +97,28 @@ def find_k_best_plans(
     Here a state is the cumulative builds, with the units that will have retired by each later year.
     """
     rules, economics = expansion.rules, expansion.economics
-    years, candidates = rules.shape
+    year_count, candidate_count = rules.shape
+    # These are the best paths to each state. Before the first year there is one, empty, state.
     paths_to: dict[bytes, list[_Path]] = {b"": [(0.0, ())]}
-    for year, cost_by_fleet in enumerate(evaluated_fleets):
+    for year_index, cost_by_fleet in enumerate(evaluated_fleets):
         fleets = np.array(list(cost_by_fleet), dtype=np.int64)
-        fleets = fleets.reshape(len(cost_by_fleet), candidates)
+        fleets = fleets.reshape(len(cost_by_fleet), candidate_count)
         annual_costs = economics.investment(fleets) + list(cost_by_fleet.values())
-        costs = (economics.weights[year] * annual_costs).tolist()
+        costs = (economics.weights[year_index] * annual_costs).tolist()
         reached: dict[bytes, list[_Path]] = {}
         for paths in paths_to.values():
             # All paths to a state allow the same transitions, so the first stands for them all.
             _, first_path = paths[0]
-            history = np.zeros((years, candidates), dtype=np.int64)
-            history[:year] = np.reshape(first_path, (year, candidates))
-            built = fleets + rules.count_retired(history)[year]
-            added = built - (history[year - 1] if year else 0)
-            for row in np.flatnonzero(rules.allows(year, added, built)):
-                history[year] = built[row]
-                state = built[row].tobytes() + rules.count_retired(history)[year + 1 :].tobytes()
+            built_by_year = np.zeros((year_count, candidate_count), dtype=np.int64)
+            built_by_year[:year_index] = np.reshape(first_path, (year_index, candidate_count))
+            built = fleets + rules.count_retired(built_by_year)[year_index]
+            added = built - (built_by_year[year_index - 1] if year_index else 0)
+            for row in np.flatnonzero(rules.allows(year_index, added, built)):
+                built_by_year[year_index] = built[row]
+                state = (
+                    built[row].tobytes()
+                    + rules.count_retired(built_by_year)[year_index + 1 :].tobytes()
+                )
                 step = tuple(built[row].tolist())
                 reached.setdefault(state, []).extend(
                     (cost + costs[row], (*path, step)) for cost, path in paths

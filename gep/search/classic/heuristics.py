@@ -6,7 +6,10 @@ horizon cost is the present cost of the whole plan if nothing more is built.
 
 `longest-cover` takes the lowest horizon cost among the bundles with the longest cover.
 `risk-weighted` takes the lowest horizon cost × risk, with the risk summed over the years of the
-longest cover. Scores that differ by less than the sampling error are tied, and cost breaks the tie.
+longest cover. Here a year's risk is the sum over its limits of the value divided by the limit.
+Scores that differ by less than the sampling error are tied, and cost breaks the tie.
+
+To screen a state (a year and its fleet) is to evaluate it with few samples; see `Precision`.
 """
 
 import math
@@ -35,7 +38,7 @@ class BundleOption:
 
     bundle: str
     entry: int  # The index of the year in which the bundle enters service.
-    schedule: np.ndarray  # The build schedule with the bundle added.
+    schedule: np.ndarray  # The units added by [year, candidate], including the bundle.
     cover: int  # The number of consecutive feasible years, from the stage's year.
     cost: float = math.nan  # The horizon cost.
     cost_error: float = math.nan  # Its standard error, as if the years were fully correlated.
@@ -137,42 +140,42 @@ class _GreedySearch:
 
         At a dead end, the search backtracks to the next best option.
         """
-        year = self._count_feasible_years(schedule, 0)
-        if year == len(schedule):
+        year_index = self._count_feasible_years(schedule, 0)
+        if year_index == len(schedule):
             return GreedyPath(schedule, [])
         self.stages_left -= 1
-        options = self._rank_options(schedule, year) if self.stages_left > 0 else []
+        options = self._rank_options(schedule, year_index) if self.stages_left > 0 else []
         for index, option in enumerate(options):
             if self.stages_left <= 0 or (index and self.expansion.out_of_time()):
                 break
             if rest := self._find_path(option.schedule):
-                stage = Stage(year, [*options[index:], *options[:index]])
+                stage = Stage(year_index, [*options[index:], *options[:index]])
                 return GreedyPath(rest.schedule, [stage, *rest.stages])
         return None
 
-    def _count_feasible_years(self, schedule: np.ndarray, first: int) -> int:
-        """Return the number of consecutive feasible years, starting at the year index `first`."""
+    def _count_feasible_years(self, schedule: np.ndarray, first_index: int) -> int:
+        """Return the number of consecutive feasible years, starting at the year index `first_index`."""
         expansion = self.expansion
-        for covered, state in enumerate(expansion.list_states(schedule)[first:]):
+        for covered, state in enumerate(expansion.list_states(schedule)[first_index:]):
             expansion.evaluate_states([state], Precision.SCREEN)
             if expansion.is_inconclusive(state):
                 expansion.evaluate_states([state], Precision.CONFIRM)
             if expansion.is_rejected(state):
                 return covered
-        return len(schedule) - first
+        return len(schedule) - first_index
 
-    def _rank_options(self, schedule: np.ndarray, year: int) -> list[BundleOption]:
+    def _rank_options(self, schedule: np.ndarray, year_index: int) -> list[BundleOption]:
         """Return the options for an infeasible year, best first.
 
         If no bundle makes the year feasible, return those that do not raise its risk, by risk.
         """
-        self.expansion.activity = f"Trying bundles: year {self.expansion.years[year]}"
+        self.expansion.activity = f"Trying bundles: year {self.expansion.years[year_index]}"
         options = [
-            BundleOption(name, entry, larger, self._count_feasible_years(larger, year))
+            BundleOption(name, entry_index, larger, self._count_feasible_years(larger, year_index))
             for name, units in self.bundles.items()
-            for entry, larger in self._find_latest_entry(schedule, units, year)
+            for entry_index, larger in self._find_latest_entry(schedule, units, year_index)
         ]
-        window = range(year, year + max([1, *(option.cover for option in options)]))
+        window = range(year_index, year_index + max([1, *(option.cover for option in options)]))
         options = [self._add_cost_and_risk(option, window, refined=False) for option in options]
         if not any(option.cover for option in options):
             current_risk, _ = self._sum_risk(schedule, window)
@@ -193,6 +196,7 @@ class _GreedySearch:
 
     def _is_close(self, option: BundleOption, best: BundleOption) -> bool:
         """Return whether the sampling error of screening could explain an option's worse score."""
+        # The screened risk is taken to be too high by a factor of at most 1.5.
         optimistic = replace(
             option, cost=option.cost - Z_EARLY * option.cost_error, risk=option.risk / 1.5
         )
@@ -204,18 +208,20 @@ class _GreedySearch:
         return self.score(replace(option, risk=option.risk - noise)) <= self.score(best)
 
     def _find_latest_entry(
-        self, schedule: np.ndarray, units: np.ndarray, year: int
+        self, schedule: np.ndarray, units: np.ndarray, year_index: int
     ) -> Iterator[tuple[int, np.ndarray]]:
-        """Yield the latest allowed entry of a bundle up to `year`, with the new build schedule.
+        """Yield the latest allowed entry of a bundle up to `year_index`, with the new build schedule.
 
         Yield nothing if the rules allow no entry that leaves the bundle in service in that year.
         """
         rules = self.expansion.rules
-        for entry in range(year, max(year - int(rules.life_years[units > 0].min()), -1), -1):
+        for entry_index in range(
+            year_index, max(year_index - int(rules.life_years[units > 0].min()), -1), -1
+        ):
             larger = schedule.copy()
-            larger[entry] += units
+            larger[entry_index] += units
             if (larger.sum(axis=0) <= rules.max_units).all() and not rules.find_violations(larger):
-                yield entry, larger
+                yield entry_index, larger
                 return
 
     def _add_cost_and_risk(
@@ -230,6 +236,7 @@ class _GreedySearch:
         if refined:
             expansion.evaluate_states(states[window.start : window.stop], Precision.CONFIRM)
             new_states = [state for state in states if state not in self._refined]
+            # With no thresholds, sampling stops on the precision of the estimates alone.
             evaluations = expansion.evaluate(new_states, Precision.CONFIRM, thresholds=())
             self._refined |= {
                 state: YearResult(evaluation, ())
@@ -258,11 +265,11 @@ class _GreedySearch:
     def _list_stage_rows(self, stages: list[Stage]) -> Iterator[dict[str, Any]]:
         """Yield the rows of the Stages table: one for each option at each stage."""
         years, currency = self.expansion.years, self.expansion.case.study.currency
-        for number, (year, options) in enumerate(stages, start=1):
+        for number, (year_index, options) in enumerate(stages, start=1):
             for option in options:
                 yield {
                     "Stage": number,
-                    "Year": years[year],
+                    "Year": years[year_index],
                     "Bundle": option.bundle,
                     "Enters": str(years[option.entry]),
                     "Years covered": option.cover,
@@ -295,17 +302,18 @@ def _add_prerequisites(expansion: ExpansionProblem) -> np.ndarray:
     schedule, candidates = expansion.rules.committed.copy(), expansion.case.candidates
     names = [candidate.name for candidate in candidates]
     # Each year is repeated once for each candidate, since a prerequisite may have its own.
-    for year, _ in product(range(len(schedule)), names):
-        for candidate, units in zip(candidates, schedule[year], strict=True):
+    for year_index, _ in product(range(len(schedule)), names):
+        for candidate, units in zip(candidates, schedule[year_index], strict=True):
             if units and candidate.requires:
                 required = names.index(candidate.requires)
-                if not schedule[: year + 1, required].any():
-                    schedule[year, required] = 1
+                if not schedule[: year_index + 1, required].any():
+                    schedule[year_index, required] = 1
     return schedule
 
 
 def _list_runners_up(stages: list[Stage]) -> list[BundleOption]:
     """Return the options that cover a year but were not chosen, the closest to winning first."""
+    # Options with a shorter cover than the chosen one go last. Then the relative cost decides.
     sort_keys = {
         option: (option.cover < chosen.cover, option.cost / (chosen.cost or 1))
         for chosen, *others in (stage.options for stage in stages)
@@ -318,6 +326,6 @@ def _list_runners_up(stages: list[Stage]) -> list[BundleOption]:
 def _find_ratio_to_limit(check: LimitCheck) -> float:
     """Return a limited value as a multiple of what is allowed, so that above 1 is a violation."""
     measured, allowed = check.measured.value, check.threshold.allowed
-    if check.threshold.is_minimum:
+    if check.threshold.is_minimum:  # For a reserve margin: required over installed capacity.
         return (1 + allowed) / max(1 + measured, 1e-9)
     return measured / allowed if allowed > 0 else measured

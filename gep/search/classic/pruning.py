@@ -3,6 +3,11 @@
 Every enumerated fleet has a lower bound on its cost in its year. The shortest path through that
 state, its path bound, is then a lower bound on every plan that includes it. A state is evaluated
 only if its path bound is below a cutoff, which rises until the best plans are all below it.
+
+A state is a year and a fleet, and a row is its index in that year's `YearStateSpace`. States are
+first screened, with few samples, and those of the best plans are then confirmed; see `Precision`.
+A limit that sampling leaves inconclusive rejects a state, but proves nothing. So the lower bound
+uses `rigorous` path bounds, in which such a state counts as feasible.
 """
 
 import math
@@ -33,7 +38,7 @@ class CostedSchedule(NamedTuple):
     schedule: np.ndarray
 
 
-#: For each year, the fleets to choose from, with their operating costs.
+#: For each year, the fleets to choose from, with their operating costs in currency/yr.
 EvaluatedFleets = list[dict[tuple[int, ...], float]]
 #: A function that returns up to a given number of least-cost plans, best first. They are made of
 #: the evaluated fleets, and satisfy all the build rules.
@@ -69,10 +74,10 @@ class BoundPruning:
         """
         self.expansion, self.pool = expansion, pool
         self.stage, self.proves_bound = stage, proves_bound
-        bounds_cost = pool.bounds_are_valid or not proves_bound
+        cuts_bound_cost = pool.bounds_are_valid or not proves_bound
         self.state_spaces = [
-            YearStateSpace(expansion, pool, year, fleets, bounds_cost)
-            for year, fleets in enumerate(fleets_by_year)
+            YearStateSpace(expansion, pool, year_index, fleets, cuts_bound_cost)
+            for year_index, fleets in enumerate(fleets_by_year)
         ]
         self._idle_rounds = [0] * len(fleets_by_year)
         metrics = expansion.evaluator_set.metrics
@@ -93,16 +98,16 @@ class BoundPruning:
         max_evaluated = expansion.evaluated_years + budget
         self._add_initial_cuts()
         self._bisect_capacity()
-        margin, best_total = 0.0, None
+        margin, best_total = 0.0, None  # The margin is the cutoff less the lowest path bound.
         while True:
             path_bounds = self._find_path_bounds(rigorous=False)
-            minimum = min(path_bounds[0], default=math.inf)
-            if minimum == math.inf:
-                return PruningResult([], minimum, True)
+            lowest_bound = min(path_bounds[0], default=math.inf)
+            if lowest_bound == math.inf:
+                return PruningResult([], lowest_bound, True)
             must_stop = expansion.evaluated_years >= max_evaluated or expansion.out_of_time()
-            margin = margin or _INITIAL_MARGIN * max(abs(minimum), 1.0)
-            cutoff = math.inf if must_stop else minimum + margin
-            expansion.log_step(self.stage, best_total, minimum if self.proves_bound else None)
+            margin = margin or _INITIAL_MARGIN * max(abs(lowest_bound), 1.0)
+            cutoff = math.inf if must_stop else lowest_bound + margin
+            expansion.log_step(self.stage, best_total, lowest_bound if self.proves_bound else None)
             if not must_stop and (
                 self._screen(path_bounds, cutoff) or self._confirm_shortest_path(path_bounds)
             ):
@@ -113,7 +118,8 @@ class BoundPruning:
             )
             if not covers_all and (len(plans) < top or plans[-1].total > cutoff):
                 # A state above the cutoff could still be in one of the best plans, so raise it.
-                needed = plans[-1].total - minimum if len(plans) == top else math.inf
+                # It triples its margin, but goes no further than just past the last plan's cost.
+                needed = plans[-1].total - lowest_bound if len(plans) == top else math.inf
                 margin = min(3 * margin, 1.000001 * needed)
             elif self._confirm_plans(plans, validate):
                 lower_bound = self._find_lower_bound(find_plans, cutoff)
@@ -122,7 +128,10 @@ class BoundPruning:
                 best_total = plans[0].total
 
     def _find_lower_bound(self, find_plans: PlanSolver, cutoff: float) -> float:
-        """Return a lower bound on the cost of all plans. Inconclusive states count as feasible."""
+        """Return a rigorous lower bound on the cost of all plans, or -inf if none can be proved.
+
+        An infinite `cutoff` means that the search ended early, so nothing more is evaluated.
+        """
         if not self.proves_bound:
             return -math.inf
         path_bounds = self._find_path_bounds(rigorous=True)
@@ -131,16 +140,16 @@ class BoundPruning:
             if must_stop or not self._screen(path_bounds, cutoff, rigorous=True):
                 break
             path_bounds = self._find_path_bounds(rigorous=True)
-        minimum = float(path_bounds[0].min())
+        lowest_bound = float(path_bounds[0].min())
         if cutoff == math.inf:
-            return minimum
+            return lowest_bound
         # Paths obey only some of the build rules, so `find_plans` gives a tighter bound.
         unevaluated_bounds = (
             bounds[~space.is_evaluated].min(initial=math.inf)
             for space, bounds in zip(self.state_spaces, path_bounds, strict=True)
         )
         plans = find_plans(self._list_evaluated(path_bounds, cutoff, rigorous=True), 1)
-        return max(minimum, min(cutoff, *unevaluated_bounds, *(plan.total for plan in plans)))
+        return max(lowest_bound, min(cutoff, *unevaluated_bounds, *(plan.total for plan in plans)))
 
     def _confirm_shortest_path(self, path_bounds: list[np.ndarray]) -> bool:
         """Sample the shortest path's inconclusive states further; return whether it had any.
@@ -187,7 +196,7 @@ class BoundPruning:
         return bool(states)
 
     def _screen(self, path_bounds: list[np.ndarray], cutoff: float, rigorous: bool = False) -> bool:
-        """Add cuts at a batch of states within the cutoff, and screen them if that is no help.
+        """Add cuts at a batch of states within the cutoff, and screen them if no bound rises.
 
         Return False if no such state is left to evaluate.
         """
@@ -216,8 +225,8 @@ class BoundPruning:
         have_risen = {
             space.year: space.update_cut_bounds(rows) for space, rows in selection if rows
         }
-        for year, has_risen in have_risen.items():
-            self._idle_rounds[year] = 0 if has_risen else self._idle_rounds[year] + 1
+        for year_index, has_risen in have_risen.items():
+            self._idle_rounds[year_index] = 0 if has_risen else self._idle_rounds[year_index] + 1
         return any(have_risen.values())
 
     def _list_evaluated(
@@ -262,7 +271,8 @@ class BoundPruning:
     def _find_path_bounds(self, rigorous: bool) -> list[np.ndarray]:
         """Return a lower bound on the present cost of the plans through each state, by [year][row].
 
-        If `rigorous`, states that were rejected only as inconclusive count as feasible.
+        If `rigorous`, states that were rejected only as inconclusive count as feasible. The bound
+        is infinite for a state that no feasible path includes.
         """
         economics, costs = self.expansion.economics, []
         for space, discount_factor in zip(self.state_spaces, economics.weights, strict=True):

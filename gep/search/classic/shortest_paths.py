@@ -1,8 +1,9 @@
 """The shortest path through each state, by forward and backward dynamic programming.
 
-A path has one fleet in each year, and its length is the sum of their costs. Transitions obey only
-some of the build rules, so the shortest path through a state is a lower bound on the cost of every
-plan that includes it.
+A state is a year and a fleet: the number of units of each candidate in service. A path has one state
+in each year, and its length is the sum of their costs. Transitions obey only some of the build
+rules, so the shortest path through a state is a lower bound on the cost of every plan that includes
+it. A row is an index into one year's `YearStateSpace.fleets`.
 """
 
 from collections.abc import Sequence
@@ -33,14 +34,14 @@ def find_shortest_paths(
     `costs[year][row]` is the present cost of a state. The length is infinite if there is no path.
     """
 
-    def find_cheapest_link(year: int, other_year: int, path_costs: np.ndarray) -> np.ndarray:
+    def find_cheapest_link(year_index: int, other_index: int, path_costs: np.ndarray) -> np.ndarray:
         """Return each fleet's lowest path cost among the adjacent year's fleets it can reach."""
-        space = state_spaces[year]
+        space = state_spaces[year_index]
         order = np.argsort(path_costs, kind="stable")[: np.isfinite(path_costs).sum()]
         rows = np.flatnonzero(np.isfinite(space.lower_bounds))
-        others = state_spaces[other_year].fleets[order]
-        limits = _find_transition_limits(rules, max(year, other_year))
-        direction = year - other_year
+        others = state_spaces[other_index].fleets[order]
+        limits = _find_transition_limits(rules, max(year_index, other_index))
+        direction = year_index - other_index
         cheapest = np.full(len(space.states), np.inf)
         _find_cheapest_transitions(
             space.fleets, rows, others, path_costs[order], direction, limits, cheapest
@@ -49,21 +50,26 @@ def find_shortest_paths(
 
     # A state's forward cost includes its own year. Its backward cost covers only the later years.
     forward = [costs[0]]
-    for year in range(1, len(costs)):
-        forward.append(costs[year] + find_cheapest_link(year, year - 1, forward[-1]))
+    for year_index in range(1, len(costs)):
+        forward.append(
+            costs[year_index] + find_cheapest_link(year_index, year_index - 1, forward[-1])
+        )
     backward = [np.zeros(len(costs[-1]))]
-    for year in range(len(costs) - 2, -1, -1):
-        backward.append(find_cheapest_link(year, year + 1, costs[year + 1] + backward[-1]))
+    for year_index in range(len(costs) - 2, -1, -1):
+        backward.append(
+            find_cheapest_link(year_index, year_index + 1, costs[year_index + 1] + backward[-1])
+        )
     return [before + after for before, after in zip(forward, reversed(backward), strict=True)]
 
 
-def _find_transition_limits(rules: BuildRules, year: int) -> TransitionLimits:
+def _find_transition_limits(rules: BuildRules, year_index: int) -> TransitionLimits:
     """Return the limits on the transition into the year with this index."""
-    may_retire = rules.life_years <= year
-    caps = [rule for rule in rules.by_year[year] if (rule.added_coefficients > 0).sum() > 1]
+    may_retire = rules.life_years <= year_index
+    # Only the rules that involve several candidates become caps.
+    caps = [rule for rule in rules.by_year[year_index] if (rule.added_coefficients > 0).sum() > 1]
     return TransitionLimits(
-        minimum=np.where(may_retire, -rules.max_units, rules.committed[year]),
-        maximum=rules.max_added[year],
+        minimum=np.where(may_retire, -rules.max_units, rules.committed[year_index]),
+        maximum=rules.max_added[year_index],
         cap_weights=np.array([rule.added_coefficients for rule in caps]).reshape(
             len(caps), rules.shape[1]
         ),
@@ -83,7 +89,8 @@ def _find_cheapest_transitions(
 ) -> None:
     """Write to `cheapest[row]` the cost of the cheapest of `others` with an allowed transition.
 
-    `others` are an adjacent year's fleets in order of cost, so the first match is the cheapest.
+    `others` are an adjacent year's fleets in order of their `costs`, so the first match is the
+    cheapest. `direction` is 1 if that year is earlier, and -1 if it is later.
     """
     for row in rows:
         for other in range(len(others)):

@@ -1,7 +1,8 @@
 """One year's state space: its enumerated fleets, with a lower bound on each one's operating cost.
 
-A subset of a fleet has no more units of any candidate. If a fleet violates a limit on a metric that
-falls with capacity, its subsets are ruled out without being evaluated.
+A fleet is the number of units of each candidate in service, and a subset of it has no more units of
+any candidate. If a fleet violates a limit on a metric that falls with capacity, its subsets are
+ruled out without being evaluated. Operating cost is production plus interruption cost.
 """
 
 import math
@@ -46,25 +47,26 @@ class YearStateSpace:
         self,
         expansion: ExpansionProblem,
         pool: CutPool,
-        year: int,
+        year_index: int,
         fleets: np.ndarray,
-        bounds_cost: bool,
+        cuts_bound_cost: bool,
     ) -> None:
-        """Set up the bounds. Unless `bounds_cost`, cuts only rule out fleets, and bound no cost."""
+        """Set up the bounds. Unless `cuts_bound_cost`, the cuts serve only to rule out fleets."""
         order = np.argsort(fleets @ expansion.mean_mw, kind="stable")
-        self.expansion, self.year = expansion, year
-        self._pool, self._bounds_cost = pool, bounds_cost
+        self.expansion, self.year = expansion, year_index
+        self._pool, self._bounds_cost = pool, cuts_bound_cost
         self.fleets = np.ascontiguousarray(fleets[order])
-        self.states = [FleetState(year, tuple(fleet)) for fleet in self.fleets.tolist()]
+        self.states = [FleetState(year_index, tuple(fleet)) for fleet in self.fleets.tolist()]
         # Both are lower bounds on the operating cost, and are infinite if a limit is violated.
         # `cut_bounds` come from the cuts alone, and `lower_bounds` from the evaluations too.
         self.cut_bounds, self.lower_bounds = np.zeros((2, len(order)))
+        # A rejected fleet counts as infeasible, even if sampling left a limit inconclusive.
         self.is_evaluated, self.is_rejected = np.zeros((2, len(order)), dtype=bool)
         self.update_cut_bounds([])
         self.record_results(np.arange(len(order)))
 
     def update_cut_bounds(self, rows: list[int]) -> bool:
-        """Apply the pool's cuts. Return whether any of these rows' bounds rose significantly."""
+        """Apply the cuts to all rows; return whether a bound in `rows` rose significantly."""
         before = self.cut_bounds[rows]
         cut_bounds = self._pool.min_operating_cost(self.year, self.fleets)
         self.cut_bounds = (
@@ -125,7 +127,7 @@ class YearStateSpace:
         return int(feasible[0]) if len(feasible) else len(self.states)
 
     def choose_bisection_row(self) -> list[int]:
-        """Return the next row, if any, in a bisection for the minimum capacity that is feasible."""
+        """Return [the next row] in a bisection for the minimum feasible capacity, or [] if done."""
         end = self.first_feasible_row
         infeasible = np.flatnonzero(self.is_evaluated[:end])
         between = np.flatnonzero(self.is_pending[:end])
@@ -141,7 +143,8 @@ class YearStateSpace:
         likely_infeasible = np.flatnonzero(
             self.is_pending[: self.first_feasible_row if can_rule_out else 0]
         )
-        chosen: dict[int, None] = {}
+        chosen: dict[int, None] = {}  # This serves as an ordered set.
+        # Many rows may share one superset, so look well beyond the size of a batch.
         for row in wanted[: 50 * _BATCH_PER_YEAR]:
             supersets = likely_infeasible[
                 (self.fleets[likely_infeasible] >= self.fleets[row]).all(axis=1)
