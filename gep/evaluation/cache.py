@@ -25,6 +25,7 @@ from gep.sampling.estimate import Estimate, Evaluation
 # The name includes the format's version, so that no release misreads another's file.
 _FILE_NAME = "evaluations-1.sqlite"
 _DEFAULT_LIMIT_MB = 500
+# `used` is the Unix time of an entry's last use, and `size` is in bytes.
 _SCHEMA = """CREATE TABLE IF NOT EXISTS evaluations
     (key TEXT PRIMARY KEY, used REAL NOT NULL, size INTEGER NOT NULL, value BLOB NOT NULL)"""
 # This deletes the least recently used entries, so that the rest fit in a given number of bytes.
@@ -35,7 +36,10 @@ _ROW_OVERHEAD_BYTES = 200  # an allowance for each entry's key and SQLite's book
 
 def find_cache_path() -> Path:
     """Return the path of the cache file, in GEP_CACHE_DIR or else in the user's cache folder."""
-    return Path(os.environ.get("GEP_CACHE_DIR") or user_cache_path("gep", False)) / _FILE_NAME
+    return (
+        Path(os.environ.get("GEP_CACHE_DIR") or user_cache_path("gep", appauthor=False))
+        / _FILE_NAME
+    )
 
 
 def read_limit_bytes() -> float:
@@ -179,9 +183,10 @@ def _encode(key: str, evaluation: Evaluation) -> bytes:
         "notes": evaluation.notes,
         "slopes": dict(evaluation.slopes),
     }
+    # `default` converts NumPy scalars, which JSON cannot hold.
     line = json.dumps(header, default=lambda number: number.item()).encode()
     annual = b"".join(np.asarray(values, "<f8").tobytes() for values in evaluation.annual.values())
-    return zlib.compress(line + b"\n" + annual, 1)
+    return zlib.compress(line + b"\n" + annual, level=1)
 
 
 def _decode(key: str, value: bytes) -> Evaluation:
@@ -195,6 +200,7 @@ def _decode(key: str, value: bytes) -> Evaluation:
     if header["key"] != key:
         raise KeyError(key)
     ends = np.cumsum(list(header["annual"].values()), dtype=int)
+    # Splitting at every end leaves an empty last piece, which `zip` drops.
     annual = np.split(np.frombuffer(annual_bytes, "<f8"), ends)
     return Evaluation(
         to_estimates(header["metrics"]),

@@ -34,8 +34,9 @@ def is_measurable(estimate: Estimate) -> bool:
 
 def with_firm_capacity(system: System, firm_mw: float, bus: str | None) -> System:
     """Return the system with a perfectly reliable, free unit at `bus`. A negative one is a load."""
+    # One unit, with no outages and no costs. The NUL keeps its name apart from a user's units.
     firm = UnitGroup("\0firm", 1, bus, firm_mw, 0.0, None, NO_COST, 0.0)
-    if firm_mw < 0:  # Only a unit with a profile can raise the load that later units must serve.
+    if firm_mw < 0:  # Only a unit with an hourly `shape` can raise the load that other units serve.
         firm = replace(firm, shape=np.ones(system.load.system_mw.shape), is_hourly=True)
     return system.with_units((*system.plant, firm)) if firm_mw else system
 
@@ -48,6 +49,7 @@ def with_added_load(system: System, added_mw: float) -> System:
     """
     if not system.network.branches:
         return with_firm_capacity(system, -added_mw, None)
+    # The curves are by [scenario, load curve, hour].
     curves_mw = system.load.curves_mw
     shares = curves_mw.sum(axis=(0, 2)) / curves_mw.sum()
     return replace(
@@ -65,12 +67,14 @@ def find_equivalent_mw(
     """Return the MW, from 0 to `capacity_mw`, at which the metric equals its value in `target`.
 
     `evaluate` evaluates the system with a given number of MW added. `sign` is 1 if the metric rises
-    with them (added load), and -1 if it falls (added firm capacity).
+    with them (added load), and -1 if it falls (added firm capacity). If the target is not
+    reached in that range, the nearer end is returned.
     """
     evaluate_cached = cache(evaluate)
     target_estimate = target.metrics[metric]
 
     def find_excess(mw: float) -> float:
+        """Return the metric's difference from the target, signed so that it rises with `mw`."""
         difference = sign * (evaluate_cached(mw).metrics[metric].value - target_estimate.value)
         return 0.0 if abs(difference) <= 1e-9 * target_estimate.value else difference
 
@@ -80,7 +84,7 @@ def find_equivalent_mw(
         mw = 0.0
     else:
         mw = brentq(find_excess, 0.0, capacity_mw, xtol=1e-5 * capacity_mw)
-    if not target_estimate.samples:
+    if not target_estimate.samples:  # The evaluator is analytical, so there is no sampling error.
         return Estimate(mw, 0.0, "MW")
     # Convert the metric's standard error to MW, by dividing it by the metric's slope.
     low, high = max(mw - _SLOPE_STEP * capacity_mw, 0.0), mw + _SLOPE_STEP * capacity_mw

@@ -27,7 +27,8 @@ class Evaluator(ABC):
         Cached results are reused while this and the instance's attributes stay the same. If it is
         empty, a hash of the source of the evaluator's package, or else of its folder, is used.
     distributions : set of str
-        The metrics for which it can give each sampled year's value. A limit with a risk needs them.
+        The metrics for which it can give each sampled year's value. They are needed for a limit
+        with a risk, which bounds the probability that a year's value exceeds a level.
     features : set of str
         The optional parts of a case that it models, such as "load uncertainty". A case with any
         other feature is refused.
@@ -98,6 +99,7 @@ class Evaluator(ABC):
         """
         return ()
 
+    # This is the deprecated name of `find_unsupported`, which plugins may still use.
     objections = alias_method("Evaluator.objections", find_unsupported)
 
     @abstractmethod

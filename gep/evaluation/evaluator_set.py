@@ -26,8 +26,8 @@ from gep.sampling.estimate import Estimate, Evaluation
 from gep.sampling.stopping import TIME_LIMIT_NOTE, Request
 from gep.source_hash import hash_core_source
 
-# The number of dispatches kept in memory. A dispatch counts once for each scenario and load level,
-# because its size is proportional to their number.
+# The number of dispatches kept in memory. A dispatch counts once for each pair of a scenario and a
+# level of load forecast uncertainty, because its size is proportional to their number.
 _MAX_CACHED_DISPATCHES = 150
 # The input that a case needs for each of these metrics, for use in messages.
 _REQUIRED_INPUTS = {
@@ -43,6 +43,7 @@ def list_unsupported(evaluator: Evaluator, case: Case) -> list[str]:
     with wrap_plugin_errors(f"Evaluator '{evaluator.name}'"):
         return [
             *(f"It cannot represent {f}." for f in missing),
+            # This calls `find_unsupported`, or an override under its deprecated name.
             *to_sentences(find_override(evaluator, "Evaluator.objections")(case)),
         ]
 
@@ -70,19 +71,19 @@ class EvaluatorSet:
         self.case = case
         self.chosen = chosen
         self._cache = cache
-        ranked = sorted(installed, key=lambda evaluator: not evaluator.is_default)
-        self._others = [other for other in ranked if other.name != self.chosen.name]
+        default_first = sorted(installed, key=lambda evaluator: not evaluator.is_default)
+        self._others = [other for other in default_first if other.name != self.chosen.name]
         if reasons := list_unsupported(self.chosen, case):
             heading = f"Evaluator '{self.chosen.name}' cannot run this case."
             lines = [heading + _suggest_evaluators(self._list_usable_others()), *reasons]
             raise UnsupportedError(Problem("", line) for line in lines)
         self.chosen_metrics = list_metrics(self.chosen, case)  # the chosen evaluator's metrics
-        core = (*metrics.PRODUCTION, metrics.RESERVE_MARGIN)
+        built_in_metrics = (*metrics.PRODUCTION, metrics.RESERVE_MARGIN)
         # These are all the available metrics, by name. `assign` adds those of fallback evaluators.
         self.metrics = self.chosen_metrics | {
-            m.name: m for m in core if m.name not in self.chosen_metrics
+            m.name: m for m in built_in_metrics if m.name not in self.chosen_metrics
         }
-        # A metric that gep itself computes has no entry here.
+        # This gives each metric's evaluator. A metric that gep itself computes has no entry.
         self.by_metric: dict[str, Evaluator] = dict.fromkeys(self.chosen_metrics, self.chosen)
         self.versions = {self.chosen.name: find_version(self.chosen)}
         self.notes: list[str] = []  # for the report
@@ -90,7 +91,7 @@ class EvaluatorSet:
         self._lock = threading.Lock()
 
     def dispatch(self, system: System) -> System:
-        """Return the system with its dispatch.
+        """Return the system with the year's hourly dispatch attached.
 
         Recent dispatches are kept, because a year is often evaluated several times in a row.
         """
@@ -125,7 +126,8 @@ class EvaluatorSet:
         missing = [metric for metric in wanted if metric not in self.metrics]
         if missing:
             raise UnsupportedError(
-                Problem("", self._explain_missing_metric(metric, False)) for metric in missing
+                Problem("", self._explain_missing_metric(metric, with_distribution=False))
+                for metric in missing
             )
 
     def assign(self, metric: str, with_distribution: bool, purpose: str) -> None:
@@ -223,13 +225,13 @@ class EvaluatorSet:
     ) -> Evaluation:
         """Run the evaluators on a dispatched system, and add the metrics that gep itself computes."""
         evaluation = Evaluation({})
-        wanted = request
+        full_request = request
         replaces_energy = self._replaces_energy(system, request)
         if replaces_energy and "eens" in self.by_metric:
             # The replacement energy needs the EENS, but that must not change when sampling stops.
             precise = request.metrics if request.precise is None else request.precise
             names = tuple(dict.fromkeys((*request.metrics, "eens")))
-            wanted = replace(request, metrics=names, precise=precise)
+            full_request = replace(request, metrics=names, precise=precise)
             evaluators_to_run = evaluators_to_run | {
                 self.by_metric["eens"].name: self.by_metric["eens"]
             }
@@ -237,13 +239,13 @@ class EvaluatorSet:
             assigned_metrics = {
                 metric for metric, assigned in self.by_metric.items() if assigned is evaluator
             }
-            own_request = _restrict_request(wanted, assigned_metrics)
+            own_request = _restrict_request(full_request, assigned_metrics)
             with wrap_plugin_errors(source := f"Evaluator '{evaluator.name}'"):
                 output = evaluator.evaluate(system, own_request)
                 evaluation |= check_evaluation(output, own_request, source)
         if (set(request.metrics) - set(evaluation.metrics)) & metrics.PRODUCTION_NAMES:
             evaluation = evaluate_expected_production(system, request.detailed) | evaluation
-        # The use of storage affects every metric, so it is reported even without production.
+        # Storage affects every metric, so its output is reported even if no production metric is.
         if request.detailed and system.dispatch:
             storage_units = {("unit", name) for name in system.storage_names}
             parts = system.dispatch.production.parts
@@ -253,15 +255,17 @@ class EvaluatorSet:
             )
         if replaces_energy:
             evaluation = add_replacement_energy(system, evaluation)
-        known = {"reserve_margin": Estimate(system.reserve_margin)} | dict(evaluation.metrics)
+        estimates = {"reserve_margin": Estimate(system.reserve_margin)} | dict(evaluation.metrics)
         return self._tidy_evaluation(
-            replace(evaluation, metrics={m: known[m] for m in request.metrics})
+            replace(evaluation, metrics={m: estimates[m] for m in request.metrics})
         )
 
     def _replaces_energy(self, system: System, request: Request) -> bool:
         """Return whether replacement energy must be added to the requested production metrics.
 
-        It must if production comes from a dispatch schedule that the evaluator may improve on.
+        An evaluator may let reservoirs and storage cover outages that their schedule leaves
+        unserved. Replacement energy is what must then be generated to refill them. It is
+        missing from production that was computed from the fixed schedule.
         """
         evaluator = self.by_metric.get("production_cost")
         follows_schedule = evaluator is None or evaluator.at_least_single_bus
@@ -269,7 +273,7 @@ class EvaluatorSet:
         return is_wanted and follows_schedule and bool(system.scheduled_groups)
 
     def _tidy_evaluation(self, evaluation: Evaluation) -> Evaluation:
-        """Give each metric its declared unit, and drop unrequested metrics from the parts."""
+        """Set each metric's unit of measure, and drop unrequested metrics from `parts`."""
         currency = self.case.study.currency
         unwanted = {*self.metrics, *_REQUIRED_INPUTS} - set(evaluation.metrics)
         with_units = {

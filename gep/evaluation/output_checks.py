@@ -16,7 +16,7 @@ def check_evaluation(evaluation: Evaluation, request: Request, source: str) -> E
     """Return the evaluation with only the requested metrics and annual values, in plain types.
 
     Raise `PluginError` if a requested value is missing, or if a value is not finite. `source` names
-    the evaluator in the message.
+    the evaluator in the message. See `Evaluation` for the meaning of `parts` and `slopes`.
     """
     if not isinstance(evaluation, Evaluation):
         raise PluginError(f"{source} returned a {type(evaluation).__name__}, not an Evaluation.")

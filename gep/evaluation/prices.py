@@ -15,6 +15,7 @@ class YearPrices:
 
     @cached_property
     def _prices(self) -> tuple[np.ndarray, float]:
+        """The hourly prices in currency/MWh, and the emission cap's price in currency/t."""
         return find_prices(self._system)
 
     @property
@@ -22,8 +23,8 @@ class YearPrices:
         """The expected marginal cost of energy in each hour of the year.
 
         It includes the expected cost of a shortfall, and the shadow prices of any emission cap or
-        policy on energy. The first use of this or of `emission_cap_price` solves the year's
-        dispatch.
+        plugin's `Policy` on energy. The first use of this or of `emission_cap_price` solves the
+        year's dispatch.
 
         Returns
         -------

@@ -24,7 +24,7 @@ class Run:
     seed: int = 0
     samples: int | None = None  # a fixed number of samples, in place of the stopping rule
     beta: float | None = None  # the target coefficient of variation; None for the study's default
-    worker_count: int | None = None
+    worker_count: int | None = None  # the number of parallel workers; None for the default
     executor: Executor | None = None  # the user's own executor for batches of samples
     use_cache: bool = True
     time_limit_s: float | None = None
@@ -73,6 +73,7 @@ class Run:
 
     @property
     def elapsed_s(self) -> float:
+        """The seconds since this run was created."""
         return time.monotonic() - self._started
 
     def remaining_s(self, share: float) -> float | None:

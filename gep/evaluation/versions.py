@@ -28,7 +28,10 @@ def find_version(evaluator: Evaluator) -> str:
 
 
 def _collect_class_constants(evaluator: Evaluator) -> dict[str, object]:
-    """Return the class attributes that the subclass adds, since a script may change them."""
+    """Return the subclass's own class attributes, except methods and properties.
+
+    A script may change them without changing the source.
+    """
     names = sorted(set(dir(type(evaluator))) - set(dir(Evaluator)))
     members = {n: getattr(type(evaluator), n) for n in names if not n.startswith("__")}
     return {name: member for name, member in members.items() if not hasattr(member, "__get__")}

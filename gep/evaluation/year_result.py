@@ -11,7 +11,8 @@ from gep.sampling.stopping import Z_EARLY
 
 #: The number of units of each candidate that are in service.
 Fleet = tuple[int, ...]
-# This is several times the largest relative error observed in a search's coarse convolution.
+# A search computes production costs by convolution on a coarse grid. This allowance is several times
+# the largest relative error observed in them.
 _COARSE_PRODUCTION_ERROR = 2e-5
 
 
@@ -20,12 +21,15 @@ class FleetState(NamedTuple):
 
     year: int  # the index in the horizon, from 0
     fleet: Fleet
-    programmes: tuple[str, ...] = ()  # the names of the demand-side programmes in effect
-    price_mix: PriceMix = ()  # the shadow prices for the dispatch, if a policy constrains energy
+    programmes: tuple[str, ...] = ()  # the names of the load-management programmes in effect
+    # If a plugin's policy refers to energy, these are the weights and shadow prices of the
+    # dispatches that are blended to satisfy it.
+    price_mix: PriceMix = ()
 
     def build_system(self, systems: SystemBuilder) -> System:
-        year = systems.case.study.horizon[self.year]
-        system = systems.system(year, self.fleet, self.programmes)
+        """Return the state's power system, ready to be dispatched."""
+        calendar_year = systems.case.study.horizon[self.year]
+        system = systems.system(calendar_year, self.fleet, self.programmes)
         if not self.price_mix:
             return system
         rules = system.dispatch_rules._replace(price_mix=self.price_mix)
@@ -33,9 +37,13 @@ class FleetState(NamedTuple):
 
 
 class LimitCheck(NamedTuple):
-    """The comparison of one year's estimate with one limit."""
+    """The comparison of one year's estimate with one limit.
 
-    threshold: Threshold
+    A limit with a risk bounds the probability that the annual value exceeds a level. Any other
+    limit bounds the mean.
+    """
+
+    threshold: Threshold  # the limit, as it applies in this year
     measured: Estimate  # the metric's mean or, for a limit with a risk, its exceedance probability
     verdict: Verdict  # "holds" (satisfied), "broken" (violated) or "undecided" (inconclusive)
     unit: str  # the metric's unit
@@ -52,6 +60,7 @@ class LimitCheck(NamedTuple):
     @property
     def sentence(self) -> str:
         """The outcome as a complete sentence. `str` gives the same text as a clause."""
+        # Every clause starts with "the".
         return f"T{str(self)[1:]}."
 
     def __str__(self) -> str:
@@ -67,7 +76,7 @@ class LimitCheck(NamedTuple):
 
 
 def list_thresholds(case: Case, year: int) -> tuple[Threshold, ...]:
-    """Return the case's limits that apply in a year, given as in the case and not as an index."""
+    """Return the case's limits that apply in a calendar year."""
     levels = ((limit, limit.level(year, case.study.horizon)) for limit in case.limits)
     return tuple(
         Threshold(limit.metric, level, limit.risk, is_minimum=limit.metric == "reserve_margin")
@@ -108,7 +117,7 @@ class YearResult:
 
     @property
     def interruption(self) -> Estimate:
-        """The interruption cost, which is zero if the case puts no price on interruptions."""
+        """The loss-of-load cost (LOLC), which is zero if the case has no damage table."""
         return self.evaluation.metrics.get("lolc", Estimate(0.0))
 
     @property

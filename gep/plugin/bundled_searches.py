@@ -1,6 +1,8 @@
 """The plugin that provides gep's own search methods.
 
 Each imports its algorithm only when it is run, so that other commands need not load a solver.
+A fleet is the number of units of each candidate in service. A bundle is a set of units that a
+heuristic adds in one step; `gep.search.classic.heuristics` defines their scores.
 """
 
 from typing import TYPE_CHECKING

@@ -66,6 +66,8 @@ def _find_table_errors(table: Table, tables: Mapping[str, Table]) -> Iterator[st
             yield f"Make {name} a str, an int, a float, a bool or a Literal of strings."
         if column.required and table.layout == "settings":
             yield f"A case may lack any setting, so give {name} a default, which may be None."
+        # Settings are named without their table, so their names must be unique. Any table may have
+        # a "notes" column.
         is_setting = table.layout == "settings" and name != "notes"
         if is_setting and any(
             other.layout == "settings" and name in other.columns for other in other_tables

@@ -32,9 +32,9 @@ class Assessment(Result, YearPrices):
     Attributes
     ----------
     year : int
-        The year that was evaluated.
+        The calendar year that was evaluated.
     peak_mw : float
-        The system's peak load, in MW.
+        The system's peak load, in MW, averaged over any weather scenarios.
     capacity_mw : float
         The installed capacity, in MW.
     metrics : mapping of str to Estimate
@@ -42,7 +42,8 @@ class Assessment(Result, YearPrices):
     parts : mapping of (str, str) to mapping of str to Estimate
         The estimates for each bus, area, consumer class or generating unit, by (kind, name).
     annual : mapping of str to numpy.ndarray
-        Each metric's value in every sampled year, if the evaluator samples whole years.
+        The value in every sampled year, for the metrics whose annual distribution the evaluator
+        gives. It is empty unless the evaluator samples whole years.
     hourly_prices : numpy.ndarray
         The expected marginal cost of energy in each hour, in currency/MWh.
     emission_cap_price : float
@@ -64,7 +65,7 @@ class Assessment(Result, YearPrices):
 
     @property
     def year(self) -> int:
-        """The year that was evaluated."""
+        """The calendar year that was evaluated."""
         return self._system.year
 
     @property

@@ -58,6 +58,7 @@ class Overview:
     def _count_rows(self) -> dict[str, int]:
         """Return each input table's size: its records, its hours, or 1 for a table of settings."""
         return {
+            # Records are a tuple, an hourly table has `hours`, and anything else is settings.
             name: len(content) if isinstance(content, tuple) else getattr(content, "hours", 1)
             for name, content in self.case._contents.items()
         }

@@ -34,8 +34,8 @@ class SweepPoint:
     price_of_reliability : float or None
         The extra investment and production cost for each MWh of unserved energy avoided, compared
         with the previous point that has a plan. It is a ratio of present values, in currency/MWh.
-        It is None unless the parameter is a limit or a risk, and both the builds and the unserved
-        energy differ from that point's.
+        It is None unless the parameter is a limit's level or its risk (the allowed probability of
+        exceeding that level), and both the builds and the unserved energy differ from that point's.
     feasible : bool
         Whether there is a plan and it is feasible.
 
@@ -53,6 +53,7 @@ class SweepPoint:
     infeasibility_reason: str | None = None
     price_of_reliability: float | None = None
 
+    # This is the deprecated name of `infeasibility_reason`.
     refusal = alias_attribute("SweepPoint.refusal")
 
     @property
@@ -141,7 +142,9 @@ class Sweep(Result):
     def _build_tables(self) -> dict[str, ResultTable]:
         currency = self.case.study.currency
         has_prices = _is_limit_parameter(self.parameter)
-        price = Heading("price_of_reliability", f"Price of reliability ({currency}/MWh)", "#,##0")
+        price_heading = Heading(
+            "price_of_reliability", f"Price of reliability ({currency}/MWh)", "#,##0"
+        )
         headings = [
             Heading("value", self.parameter, "General"),
             Heading("feasible", "Feasible", TEXT),
@@ -149,7 +152,7 @@ class Sweep(Result):
             Heading("std_error", "± std error", WHOLE),
             Heading("tariff", f"Tariff ({currency}/MWh)", "#,##0.000"),
             Heading("eens", "Energy not supplied (MWh)"),
-            *([price] if has_prices else []),
+            *([price_heading] if has_prices else []),
             Heading("builds", "Builds", TEXT),
         ]
         note = "Present values."
@@ -166,6 +169,7 @@ class Sweep(Result):
                 "value": point.value,
                 "feasible": point.feasible,
                 "price_of_reliability": point.price_of_reliability,
+                # A point has only one plan, so that plan is also the best to compare with.
                 "plan": point.plan and json_documents.build_plan_document(point.plan, point.plan),
                 "refusal": point.infeasibility_reason,
             }
@@ -227,7 +231,7 @@ class Sweep(Result):
             chart = charts.create_chart(report, title, x_axis, y_axis, type="line")
             for kind in kinds:
                 colour = charts.COST_COLOURS[kind]
-                style = charts.style_line(colour) | charts.style_markers(colour, 5)
+                style = charts.style_line(colour) | charts.style_markers(colour, size=5)
                 series = charts.build_series(placed, "value", kind, kind.capitalize())
                 chart.add_series(series | style)
             cost_charts.append(chart)

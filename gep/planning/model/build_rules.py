@@ -104,7 +104,7 @@ class BuildRules:
 
     @cached_property
     def life_years(self) -> np.ndarray:
-        """The service life of each candidate."""
+        """The service life of each candidate, in years."""
         return np.array(
             [candidate.life_years for candidate in self.case.candidates], dtype=np.int64
         )
@@ -152,7 +152,10 @@ class BuildRules:
 
     @cached_property
     def exclusive_groups(self) -> dict[str, list[int]]:
-        """The candidates' indices in each exclusive group that has more than one member."""
+        """The candidates' indices in each exclusive group, of which only one member may be built.
+
+        A group with a single member is left out.
+        """
         exclusive_groups: dict[str, list[int]] = {}
         for index, candidate in enumerate(self.case.candidates):
             if candidate.exclusive_group:
@@ -169,53 +172,66 @@ class BuildRules:
             for rule in (*self._list_candidate_rules(y), *self._list_study_rules(y))
         ]
 
-    def _list_candidate_rules(self, index: int) -> Iterator[BuildRule]:
-        """Yield the rules that the candidates and committed tables set for one year's index."""
+    def _list_candidate_rules(self, year_index: int) -> Iterator[BuildRule]:
+        """Yield the rules that the candidates and committed tables set for one year."""
         case, zeros = self.case, np.zeros(self.shape[1])
-        year, names = case.study.horizon[index], [c.name for c in case.candidates]
+        year, names = case.study.horizon[year_index], [c.name for c in case.candidates]
+        # Row c is the coefficient vector that counts only candidate c.
         one_unit = np.eye(len(names))
         for c, candidate in enumerate(case.candidates):
             labels = "units", candidate.name  # These fill the rule's `unit` and `candidate`.
-            committed = int(self.committed[index, c])
+            committed = int(self.committed[year_index, c])
             if candidate.earliest_year is not None and year < candidate.earliest_year:
-                yield BuildRule("earliest_year", index, one_unit[c], zeros, 0, *labels)
+                yield BuildRule("earliest_year", year_index, one_unit[c], zeros, 0, *labels)
             if candidate.latest_year is not None and year > candidate.latest_year:
-                yield BuildRule("latest_year", index, one_unit[c], zeros, 0, *labels)
-            if index < candidate.lead_time_years:
+                yield BuildRule("latest_year", year_index, one_unit[c], zeros, 0, *labels)
+            if year_index < candidate.lead_time_years:
                 # Only committed units may enter, since they are already under construction.
-                yield BuildRule("lead_time_years", index, one_unit[c], zeros, committed, *labels)
-            if committed:
                 yield BuildRule(
-                    "the committed build", index, -one_unit[c], zeros, -committed, *labels
+                    "lead_time_years", year_index, one_unit[c], zeros, committed, *labels
+                )
+            if committed:  # The minimum, added >= committed, is negated to make it a maximum.
+                yield BuildRule(
+                    "the committed build", year_index, -one_unit[c], zeros, -committed, *labels
                 )
             if (maximum := candidate.max_units_per_year) is not None:
-                yield BuildRule("max_units_per_year", index, one_unit[c], zeros, maximum, *labels)
+                yield BuildRule(
+                    "max_units_per_year", year_index, one_unit[c], zeros, maximum, *labels
+                )
             if candidate.max_units is not None:
                 yield BuildRule(
-                    "max_units", index, zeros, one_unit[c], candidate.max_units, *labels
+                    "max_units", year_index, zeros, one_unit[c], candidate.max_units, *labels
                 )
             if candidate.requires:
                 # Big-M form: one required unit allows max_units of this candidate; none allows 0.
                 required = one_unit[names.index(candidate.requires)] * max(self.max_units[c], 1)
                 yield BuildRule(
-                    "requires", index, zeros, one_unit[c] - required, 0, *labels, candidate.requires
+                    "requires",
+                    year_index,
+                    zeros,
+                    one_unit[c] - required,
+                    0,
+                    *labels,
+                    candidate.requires,
                 )
 
-    def _list_study_rules(self, index: int) -> Iterator[BuildRule]:
-        """Yield the limits on all candidates' builds and capital together, for one year's index."""
+    def _list_study_rules(self, year_index: int) -> Iterator[BuildRule]:
+        """Yield the limits on all candidates' builds and capital together, for one year."""
         case, study = self.case, self.case.study
-        year, currency = study.horizon[index], study.currency
-        zeros = np.zeros(self.shape[1])
-        capitals = np.array([find_capital_cost(candidate) for candidate in case.candidates])
+        year, currency = study.horizon[year_index], study.currency
+        zeros, ones = np.zeros(self.shape[1]), np.ones(self.shape[1])
+        capital_costs = np.array([find_capital_cost(candidate) for candidate in case.candidates])
         max_builds = case._get_forecast_value(year, "max_builds", study.max_builds_per_year)
         if max_builds is not None:
-            yield BuildRule("max_builds_per_year", index, zeros + 1, zeros, max_builds, "units")
+            yield BuildRule("max_builds_per_year", year_index, ones, zeros, max_builds, "units")
         budget = case._get_forecast_value(year, "capital_budget", study.capital_budget_per_year)
         if budget is not None:
-            yield BuildRule("capital_budget_per_year", index, capitals, zeros, budget, currency)
+            yield BuildRule(
+                "capital_budget_per_year", year_index, capital_costs, zeros, budget, currency
+            )
         if study.capital_budget is not None:
             yield BuildRule(
-                "capital_budget", index, zeros, capitals, study.capital_budget, currency
+                "capital_budget", year_index, zeros, capital_costs, study.capital_budget, currency
             )
 
     @cached_property
@@ -225,26 +241,27 @@ class BuildRules:
             [rule for rule in self.linear_rules if rule.year == y] for y in range(self.shape[0])
         ]
 
-    def allows(self, year: int, added: np.ndarray, built: np.ndarray) -> np.ndarray:
-        """Return whether each row of added and built[row, candidate] satisfies a year's rules."""
+    def allows(self, year_index: int, added: np.ndarray, built: np.ndarray) -> np.ndarray:
+        """Return whether each trial satisfies one year's rules. Arrays are by [trial, candidate]."""
         allowed = np.asarray(((added >= 0) & (built <= self.max_units)).all(axis=1))
-        for rule in self.by_year[year]:
+        for rule in self.by_year[year_index]:
             allowed &= rule.find_excess(added, built) <= rule.tolerance
         for members in self.exclusive_groups.values():
             allowed &= np.count_nonzero(built[:, members], axis=1) <= 1
         return allowed
 
-    def may_be_in_service(self, year: int, fleets: np.ndarray) -> np.ndarray:
+    def may_be_in_service(self, year_index: int, fleets: np.ndarray) -> np.ndarray:
         """Return False for each row of fleets[row, candidate] that no build schedule can reach.
 
         At least the units in service have been built, so the rules on `built` apply to them. A
-        "requires" rule applies only while the required candidate cannot have retired.
+        "requires" rule applies only while the required candidate cannot have retired. True does
+        not prove that a fleet can be reached.
         """
         possible = np.ones(len(fleets), dtype=bool)
-        for rule in self.by_year[year]:
+        for rule in self.by_year[year_index]:
             if (
                 not rule.added_coefficients.any()
-                and (self.life_years[rule.built_coefficients < 0] > year).all()
+                and (self.life_years[rule.built_coefficients < 0] > year_index).all()
             ):
                 possible &= fleets @ rule.built_coefficients <= rule.maximum + rule.tolerance
         for members in self.exclusive_groups.values():
@@ -261,12 +278,15 @@ class BuildRules:
         for rule in self.linear_rules:
             excess = float(rule.find_excess(schedule[rule.year], built[rule.year]))
             if excess > rule.tolerance:
+                # A rule on cumulative builds has one key for all years, so its first violation is
+                # kept.
                 key = rule.name, rule.year if rule.added_coefficients.any() else None
                 violations.setdefault(
                     key, RuleViolation(horizon[rule.year], rule.name, excess, rule.unit)
                 )
         for group, members in self.exclusive_groups.items():
             name = f"exclusive_group '{group}'"
+            # A group may build one of its members. Each further one is an excess.
             extra = (np.count_nonzero(built[:, members], axis=1) - 1).tolist()
             for year, excess in zip(horizon, extra, strict=True):
                 if excess > 0:
@@ -280,9 +300,13 @@ class BuildRules:
         """The maximum units that could enter if nothing else were built, by [year, candidate]."""
         maximum = np.tile(self.max_units, (self.shape[0], 1))
         for rule in self.linear_rules:
-            weights = rule.added_coefficients + rule.built_coefficients
-            for c in np.flatnonzero(weights) if (weights >= 0).all() else ():
-                allowed = (rule.maximum + rule.tolerance) // weights[c]
+            coefficients = rule.added_coefficients + rule.built_coefficients
+            if not (
+                coefficients >= 0
+            ).all():  # A committed build or a prerequisite sets no maximum.
+                continue
+            for c in np.flatnonzero(coefficients):
+                allowed = (rule.maximum + rule.tolerance) // coefficients[c]
                 maximum[rule.year, c] = min(maximum[rule.year, c], allowed)
         return maximum
 

@@ -11,7 +11,7 @@ from gep.schema.units import Candidate
 
 
 def capital_recovery_factor(interest_rate: float, life_years: int) -> float:
-    """Return the annuity per unit of capital, i / (1 - (1 + i)^-n).
+    """Return the annuity as a share of the capital, i / (1 - (1 + i)^-n), for a life of n years.
 
     `expm1` and `log1p` keep it accurate as the interest rate i approaches 0.
     """
@@ -44,14 +44,14 @@ def find_annuity(candidate: Candidate, study: Study) -> float:
 
 
 def find_discount_factors(study: Study) -> np.ndarray:
-    """Return each year's discount factor: the value in the first year of one unit of its money.
+    """Return the factors that discount each year's costs to the first year.
 
     With perpetuity end effects, the last year's factor includes that year's repetition for ever.
     """
-    weights = (1 + study.discount_rate) ** -np.arange(float(study.years))
+    factors = (1 + study.discount_rate) ** -np.arange(float(study.years))
     if study.end_effects == "perpetuity":
-        weights[-1] *= 1 + 1 / study.discount_rate
-    return weights
+        factors[-1] *= 1 + 1 / study.discount_rate
+    return factors
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@
 The two operating costs are variables. A search bounds them from below with Benders cuts, which
 come from the hourly dispatch and from the evaluator. Money is in multiples of `money_unit` and
 energy is in GWh, so that the solver's coefficients have a similar size for any currency and any
-system. In the equations, y is a calendar year and c is a candidate's name.
+system. In the equations, y is a calendar year and c is a candidate's name. Charges are the costs
+that plugins' policies add; see `Policy`.
 """
 
 import math
@@ -116,7 +117,7 @@ class PlanningModel:
         self.money_unit = self._choose_money_unit()
         self.pyomo = m = pyo.ConcreteModel(name=f"money_unit_{self.money_unit:g}_in_currency")
         self.solver = Solver(m, solver)
-        self._charges: list[tuple[int, Kind, Any]] = []
+        self._charges: list[tuple[int, Kind, Any]] = []  # (calendar year, kind, cost in currency)
         # This is set if the model is known to be infeasible without solving it.
         self._is_infeasible = False
         m.years = pyo.Set(initialize=self.years, doc="The calendar years of the study")
@@ -149,8 +150,8 @@ class PlanningModel:
         relation : Pyomo relational expression or bool
             For example, `model.builds[2030, "gas"] <= 2`. False makes every plan infeasible.
         """
-        rows = self.pyomo.policy_constraints
-        self._add_row(rows, (self._policy_name, len(rows) + 1), relation)
+        constraints = self.pyomo.policy_constraints
+        self._add_constraint(constraints, (self._policy_name, len(constraints) + 1), relation)
 
     def charge(self, year: int, cost: Any, kind: Kind = "production") -> None:
         """Add a cost to one year.
@@ -267,16 +268,17 @@ class PlanningModel:
         """Add the rules on one candidate as variable bounds, and the others as constraints."""
         m, rules = self.pyomo, self._rules
         self._is_infeasible |= bool((rules.committed > rules.max_added).any())
-        for (y, c), maximum in np.ndenumerate(rules.max_added):
-            key = self.years[y], self.candidates[c]
-            m.builds[key].bounds = int(min(rules.committed[y, c], maximum)), int(maximum)
-            m.built[key].setub(int(rules.max_units[c]))
+        for (year_index, candidate_index), maximum in np.ndenumerate(rules.max_added):
+            key = self.years[year_index], self.candidates[candidate_index]
+            committed = rules.committed[year_index, candidate_index]
+            m.builds[key].bounds = int(min(committed, maximum)), int(maximum)
+            m.built[key].setub(int(rules.max_units[candidate_index]))
         for kind, doc in SHARED_RULES.items():
             m.add_component(kind, pyo.Constraint(pyo.Any, doc=doc))
         for rule in (rule for rule in rules.linear_rules if rule.kind in SHARED_RULES):
             year = self.years[rule.year]
             index = (year, rule.candidate) if rule.candidate else year
-            self._add_row(m.component(rule.kind), index, self._build_rule_excess(rule) <= 0)
+            self._add_constraint(m.component(rule.kind), index, self._build_rule_excess(rule) <= 0)
         groups = {
             name: [self.candidates[c] for c in indices]
             for name, indices in rules.exclusive_groups.items()
@@ -306,15 +308,15 @@ class PlanningModel:
             return m.built[m.years.last(), c] <= maximum * m.is_chosen[c]
 
     def _build_rule_excess(self, rule: BuildRule) -> Any:
-        """Return the rule's excess, scaled so that its largest coefficient is 1."""
+        """Return the rule's left-hand side minus its maximum, scaled to a largest coefficient of 1."""
         year, m = self.years[rule.year], self.pyomo
         scale = float(np.abs([*rule.added_coefficients, *rule.built_coefficients, 0]).max()) or 1.0
         added = [m.builds[year, name] for name in self.candidates]
         built = [m.built[year, name] for name in self.candidates]
-        used = dot(rule.added_coefficients / scale, added) + dot(
+        left_side = dot(rule.added_coefficients / scale, added) + dot(
             rule.built_coefficients / scale, built
         )
-        return used - rule.maximum / scale
+        return left_side - rule.maximum / scale
 
     def _add_operation(self) -> None:
         """Add the variables for each year's operating costs and for the candidates' energy."""
@@ -382,7 +384,7 @@ class PlanningModel:
 
     def _add_objective(self) -> None:
         """Add the objective: the present value of all costs."""
-        m, economics, unit = self.pyomo, self._economics, self.money_unit
+        m, economics, money_unit = self.pyomo, self._economics, self.money_unit
         m.discount_factor = pyo.Param(
             m.years,
             initialize=dict(zip(self.years, economics.weights.tolist(), strict=True)),
@@ -395,7 +397,7 @@ class PlanningModel:
         )
         def investment(m: Any, y: int) -> Any:
             """investment[y] = sum over c of annuity[c] × in_service[y, c]."""
-            return dot(economics.annuities / unit, self.fleet(self.years.index(y)))
+            return dot(economics.annuities / money_unit, self.fleet(self.years.index(y)))
 
         m.charges = pyo.Expression(
             m.years,
@@ -417,10 +419,10 @@ class PlanningModel:
 
         m.total_cost = pyo.Objective(
             expr=m.present_cost,
-            doc=f"Minimise present_cost [money units, each {unit:g} of the case's currency]",
+            doc=f"Minimise present_cost [money units, each {money_unit:g} of the case's currency]",
         )
 
-    def _add_row(self, constraints: Any, key: Any, relation: Any) -> None:
+    def _add_constraint(self, constraints: Any, key: Any, relation: Any) -> None:
         """Add a constraint. One without variables is a plain bool, which Pyomo would refuse."""
         if isinstance(relation, bool | np.bool_):
             self._is_infeasible |= not relation
@@ -428,16 +430,19 @@ class PlanningModel:
             constraints[key] = relation
 
     def _choose_money_unit(self) -> float:
-        """Return a power of ten that makes the largest annual cost a few thousand money units."""
+        """Return the power of ten that makes a typical annual cost 1,000 to 10,000 money units.
+
+        That cost is the largest of the last year's rough fuel cost, its fixed cost and any annuity.
+        """
         year = self.years[-1]
         system = self._systems.existing(year)
         fuel_cost = system.dispatch_rules.replacement_cost_per_mwh * system.load.energy_mwh
         scale = max(fuel_cost, self._economics.annuities.max(initial=0), system.fixed_cost)
         return 10.0 ** (math.floor(math.log10(scale)) - 3) if scale else 1.0
 
-    def fleet(self, year: int) -> list[Any]:
-        """Return the `in_service` expressions of a year's index, in the candidates' order."""
-        return self._fleets[year]
+    def fleet(self, year_index: int) -> list[Any]:
+        """Return the `in_service` expressions of one year, in the candidates' order."""
+        return self._fleets[year_index]
 
     @contextmanager
     def relax_integers(self) -> Iterator[None]:
@@ -452,7 +457,7 @@ class PlanningModel:
                 variable.domain = domain
 
     def solve(self, limits: SolverLimits | None = None) -> Solution | None:
-        """Return the objective and its bound in the case's currency, or None without a solution."""
+        """Solve the model. Return the objective and its bound in currency, or None if none is found."""
         if self._is_infeasible:
             return None
         if solution := self.solver.solve(limits or SolverLimits()):
@@ -493,6 +498,7 @@ class PlanningModel:
         """Give the variables a build schedule's values, for a warm start."""
         m = self.pyomo
         for variable in self._integers:
+            # Values from an earlier solve might contradict the schedule.
             variable.set_value(None)
         for variable, counts in ((m.builds, schedule), (m.built, schedule.cumsum(axis=0))):
             for entry, count in zip(self._flatten(variable), counts.flat, strict=True):

@@ -26,13 +26,13 @@ _NO_SOLUTION = {
     TerminationCondition.maxTimeLimit,
     TerminationCondition.iterationLimit,
 }
-# The accepted violation of a constraint, relative to its value if that is above 1.
+# The accepted violation of a constraint. It is relative if the constraint's value exceeds 1 in size.
 _FEASIBILITY_TOLERANCE = 1e-5
 # Names in LP and MPS files are truncated to this many characters.
 _LONGEST_LABEL = 90
 # HiGHS would otherwise print to stdout between solves.
 _SILENT = {"output_flag": False}
-# On master problems these two heuristics took half of the time, and found no better plans.
+# On Benders master problems these two heuristics took half of the time, and found no better plans.
 _HIGHS_OPTIONS = {"mip_heuristic_run_rins": False, "mip_heuristic_run_root_reduced_cost": False}
 # Pyomo has no common name for the relative gap. A solver that is not listed keeps its own default.
 _GAP_OPTIONS = {
@@ -69,7 +69,7 @@ class Solver:
     def __init__(self, model: Any, name: str = HIGHS) -> None:
         self.model, self.name = model, name
         self._lp_solver: Highs | None = None
-        self._results: Any = None
+        self._results: Any = None  # From the last HiGHS solve that found a solution.
 
     def solve_linear(self) -> Solution | None:
         """Solve a model without integers, or return None if it is infeasible.
@@ -82,7 +82,7 @@ class Solver:
         self._lp_solver = self._lp_solver or Highs()
         try:
             return self._solve_with_highs(self._lp_solver, solver_options=_SILENT)
-        except SolverError:  # New rows can make the previous basis singular, so start again.
+        except SolverError:  # New constraints can make the previous basis singular, so start again.
             self._lp_solver = Highs()
             return self._solve_with_highs(self._lp_solver, solver_options=_SILENT)
 
@@ -101,11 +101,12 @@ class Solver:
         )
 
     def read_duals(self, constraints: Sequence[Any]) -> list[float]:
-        """Return the duals of the last linear programme that HiGHS solved."""
+        """Return the constraints' duals. Call it after `solve_linear`, and only with HiGHS."""
         by_constraint = self._results.solution_loader.get_duals(constraints) if constraints else {}
         return [by_constraint[constraint] for constraint in constraints]
 
     def _solve_with_highs(self, highs: Highs, **options: Any) -> Solution | None:
+        """Solve with HiGHS. Return None if it is infeasible, or stops before finding a solution."""
         results = highs.solve(
             self.model, load_solutions=False, raise_exception_on_nonoptimal_result=False, **options
         )
@@ -176,12 +177,12 @@ def verify_constraints(constraints: Iterable[Any]) -> None:
     """
     for constraint in constraints:
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-        level = pyo.value(body, exception=False)
-        if level is None:  # Its variables all have zero coefficients, so they have no values.
+        value = pyo.value(body, exception=False)
+        if value is None:  # Its variables all have zero coefficients, so they have no values.
             continue
-        tolerance = _FEASIBILITY_TOLERANCE * max(1.0, abs(level))
-        is_below = lower is not None and level < lower - tolerance
-        if is_below or (upper is not None and level > upper + tolerance):
+        tolerance = _FEASIBILITY_TOLERANCE * max(1.0, abs(value))
+        is_below = lower is not None and value < lower - tolerance
+        if is_below or (upper is not None and value > upper + tolerance):
             raise SolverError(
                 f"The solver's solution violates the constraint {constraint.name}. "
                 "Its coefficients are probably too large or too small; rescale them."
@@ -198,13 +199,12 @@ def write_model(model: Any, path: Path) -> None:
         keys = () if index is None else index if isinstance(index, tuple) else (index,)
         raw_parts = [component.parent_component().name, *map(str, keys)]
         name, *parts = (re.sub(r"\W+", "_", part, flags=re.ASCII) for part in raw_parts)
-        text = stem = (f"{name}({','.join(parts)})" if parts else name)[:_LONGEST_LABEL]
-        while (
-            text in used_labels
-        ):  # Two names may differ only in characters that the formats forbid.
-            text = f"{stem}_{len(used_labels)}" if text == stem else f"{text}_"
-        used_labels.add(text)
-        return text
+        label = stem = (f"{name}({','.join(parts)})" if parts else name)[:_LONGEST_LABEL]
+        # Two names may differ only in characters that were replaced or truncated.
+        while label in used_labels:
+            label = f"{stem}_{len(used_labels)}" if label == stem else f"{label}_"
+        used_labels.add(label)
+        return label
 
     file_format = path.suffix.lower()[1:]
     # Minimising is the MPS format's default, and several solvers cannot read the section on it.

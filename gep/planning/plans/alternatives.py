@@ -18,26 +18,32 @@ class Alternative(NamedTuple):
     """A plan before it is evaluated."""
 
     schedule: np.ndarray  # The units that enter service, by [year, candidate].
-    programmes: tuple[tuple[str, int], ...] = ()  # Each name, with the index of its first year.
+    # Each load-management programme's name, with the index of its first year.
+    programmes: tuple[tuple[str, int], ...] = ()
 
     def list_states(self, rules: BuildRules) -> list[FleetState]:
         """Return each year's state: its fleet and its active programmes."""
 
-        def list_active_programmes(year: int) -> tuple[str, ...]:
-            return tuple(sorted({name for name, first in self.programmes if first <= year}))
+        def list_active_programmes(year_index: int) -> tuple[str, ...]:
+            return tuple(
+                sorted({name for name, first_index in self.programmes if first_index <= year_index})
+            )
 
         fleets = rules.fleets(self.schedule)
         return [
-            FleetState(year, fleet, list_active_programmes(year))
-            for year, fleet in enumerate(fleets)
+            FleetState(year_index, fleet, list_active_programmes(year_index))
+            for year_index, fleet in enumerate(fleets)
         ]
 
 
 def list_alternatives(rules: BuildRules) -> dict[str, Alternative]:
     """Return the alternatives to compare, by name.
 
-    These are the plans in the plans table, each programme that no plan uses, and as a baseline
-    for each alternative with programmes, the same builds without any.
+    There are three kinds:
+
+    - each plan in the plans table;
+    - each programme that no plan uses, from the first year and with only the committed builds;
+    - a baseline for each alternative with programmes: the same builds without any programme.
     """
     case = rules.case
     entries, first_year = case.rows("plans"), case.study.first_year

@@ -11,19 +11,23 @@ from gep.planning.plans.problem import RISKY_CAP_NOTE, ExpansionProblem, Precisi
 _REMEDY = "Relax the limit or those rules, or add candidates."
 
 
-def explain_infeasibility(expansion: ExpansionProblem, search: str) -> str:
+def explain_infeasibility(expansion: ExpansionProblem, search_name: str) -> str:
     """Return the error message for a named search that found no feasible plan.
 
     The message says that no plan is feasible only if that is certain for every search.
     """
     if lines := _describe_rule_conflicts(expansion):
         return "\n".join(["No plan is feasible.", *lines])
-    heading = f"The search '{search}' found no feasible plan."
-    for year, weights in enumerate(np.eye(len(expansion.years))):
-        schedule = _maximise_capacity(expansion, weights)
-        if lines := _describe_failed_limits(expansion, schedule, year, only_capacity=True):
-            largest = FleetState(year, tuple(expansion.rules.max_fleets[year].tolist()))
-            checks = _find_failed_checks(expansion, largest, only_capacity=True)
+    heading = f"The search '{search_name}' found no feasible plan."
+    # Each row of the identity matrix maximises one year's capacity, whatever the other years get.
+    for year_index, year_weights in enumerate(np.eye(len(expansion.years))):
+        schedule = _maximise_capacity(expansion, year_weights)
+        if lines := _describe_failed_limits(expansion, schedule, year_index, only_capacity=True):
+            # This fleet has every candidate at its own maximum, so no plan can have more capacity.
+            largest_state = FleetState(
+                year_index, tuple(expansion.rules.max_fleets[year_index].tolist())
+            )
+            checks = _find_failed_checks(expansion, largest_state, only_capacity=True)
             if any(check.verdict == "broken" for check in checks):
                 heading = "No plan is feasible."
             return "\n".join([heading, *lines])
@@ -39,6 +43,7 @@ def _describe_rule_conflicts(expansion: ExpansionProblem) -> list[str]:
 
     Building nothing satisfies every other rule, so a conflict of rules involves committed builds.
     """
+    # Any feasible solution will do, hence the gap of 100%.
     if not expansion.case.candidates or _build_model(expansion).solve(SolverLimits(gap=1.0)):
         return []
     if violations := expansion.rules.find_violations(expansion.rules.committed):
@@ -50,14 +55,15 @@ def _describe_rule_conflicts(expansion: ExpansionProblem) -> list[str]:
     return [f"No build schedule satisfies both the build rules and these policies: {names}."]
 
 
-def _maximise_capacity(expansion: ExpansionProblem, weights: np.ndarray) -> np.ndarray:
-    """Return the build schedule that maximises the weighted sum of the years' mean capacity."""
+def _maximise_capacity(expansion: ExpansionProblem, year_weights: np.ndarray) -> np.ndarray:
+    """Return the build schedule that maximises the weighted sum of the years' available MW."""
     if not expansion.case.candidates:
         return expansion.rules.committed
     model = _build_model(expansion)
+    # A candidate with no mean available capacity still gets a small weight, so that it is built.
     mean_mw = np.maximum(expansion.mean_mw, 1e-6)
-    capacities = [dot(mean_mw, model.fleet(year)) for year in range(len(weights))]
-    model.pyomo.total_cost.expr = -dot(weights, capacities)
+    capacities = [dot(mean_mw, model.fleet(year_index)) for year_index in range(len(year_weights))]
+    model.pyomo.total_cost.expr = -dot(year_weights, capacities)
     model.solve(SolverLimits(gap=1e-6))
     return model.read_schedule()
 
@@ -73,7 +79,7 @@ def _find_failed_checks(
     def needs_capacity(check: LimitCheck) -> bool:
         threshold = check.threshold
         return (
-            threshold.is_minimum
+            threshold.is_minimum  # The reserve margin is the only minimum.
             or expansion.evaluator_set.metrics[threshold.metric].falls_with_capacity
         )
 
@@ -83,13 +89,13 @@ def _find_failed_checks(
 
 
 def _describe_failed_limits(
-    expansion: ExpansionProblem, schedule: np.ndarray, year: int, only_capacity: bool
+    expansion: ExpansionProblem, schedule: np.ndarray, year_index: int, only_capacity: bool
 ) -> list[str]:
-    """Return the message's lines on the limits that a plan fails in a year's index, if any."""
-    state = expansion.list_states(schedule)[year]
+    """Return the message's lines on the limits that a plan fails in one year, if any."""
+    state = expansion.list_states(schedule)[year_index]
     if not (failed := _find_failed_checks(expansion, state, only_capacity)):
         return []
-    lines = [f"Year {expansion.years[year]}: {check}." for check in failed]
+    lines = [f"Year {expansion.years[year_index]}: {check}." for check in failed]
     if any(check.threshold.metric == "emissions" and check.threshold.risk for check in failed):
         lines.append(RISKY_CAP_NOTE)
     lines.append(
@@ -100,7 +106,7 @@ def _describe_failed_limits(
             *lines,
             "Increase --samples, or use an evaluator that is exact or designed for rare events.",
         ]
-    if binding := _list_binding_rules(expansion, schedule, year):
+    if binding := _list_binding_rules(expansion, schedule, year_index):
         lines.append(f"More capacity is prevented by {', '.join(binding)}.")
     return [*lines, _REMEDY]
 
@@ -111,15 +117,18 @@ def _describe_fleet(expansion: ExpansionProblem, state: FleetState) -> str:
     return ", ".join(f"{count} × {c.name}" for c, count in counts if count) or "nothing"
 
 
-def _list_binding_rules(expansion: ExpansionProblem, schedule: np.ndarray, year: int) -> list[str]:
+def _list_binding_rules(
+    expansion: ExpansionProblem, schedule: np.ndarray, year_index: int
+) -> list[str]:
     """Return the rules that one more unit in service that year would violate, and all policies."""
-    names: dict[str, None] = {}
+    names: dict[str, None] = {}  # This is an ordered set.
     for candidate, life in enumerate(expansion.rules.life_years):
-        for entry in range(max(0, year - life + 1), year + 1):
+        for entry_index in range(max(0, year_index - life + 1), year_index + 1):
             larger = schedule.copy()
-            larger[entry, candidate] += 1
+            larger[entry_index, candidate] += 1
             if larger[:, candidate].sum() > expansion.rules.max_units[candidate]:
                 names[f"max_units of '{expansion.case.candidates[candidate].name}'"] = None
+            # `BuildRule.name` ends in ", which" for a "requires" rule.
             names |= {
                 violation.rule.removesuffix(", which"): None
                 for violation in expansion.rules.find_violations(larger)
@@ -133,8 +142,8 @@ def _describe_limit_conflicts(expansion: ExpansionProblem) -> list[str]:
     They show where the plan with the maximum capacity over all years fails.
     """
     schedule = _maximise_capacity(expansion, np.ones(len(expansion.years)))
-    for year in range(len(expansion.years)):
-        if lines := _describe_failed_limits(expansion, schedule, year, only_capacity=False):
+    for year_index in range(len(expansion.years)):
+        if lines := _describe_failed_limits(expansion, schedule, year_index, only_capacity=False):
             return [*lines, "No other plan that was tried satisfies the limits in all years."]
     if expansion.policies and not expansion.apply_policies(Alternative(schedule)).is_satisfied:
         names = ", ".join(f"'{policy.name}'" for policy in expansion.policies)

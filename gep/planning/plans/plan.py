@@ -88,7 +88,7 @@ class PlanYear(YearPrices):
     year : int
         The calendar year.
     discount_factor : float
-        The present value of one unit of this year's money.
+        The factor that converts this year's costs to present values.
     cost : CostBreakdown
         The year's cost, in the case's currency.
 
@@ -106,7 +106,8 @@ class PlanYear(YearPrices):
     cost: CostBreakdown
     _system: System = field(repr=False)
     _year_result: YearResult = field(repr=False)
-    # The estimates of the costs that have sampling error, by metric.
+    # The estimates of "production_cost" and "lolc" on which `cost` is based. If whole horizons were
+    # sampled, they differ from those in `_year_result`.
     _sampled: Mapping[str, Estimate] = field(repr=False)
     # The value in each sample, for the metrics whose annual distribution is known.
     _annual: Mapping[str, np.ndarray] = field(repr=False)
@@ -156,12 +157,12 @@ class Plan:
     years : tuple of PlanYear
         The results of each year.
     violations : tuple of str
-        A description of each limit, build rule or policy that the plan does not satisfy. A limit
-        whose test is inconclusive is included.
+        A description of each limit, build rule or plugin's `Policy` that the plan does not satisfy.
+        A limit whose test is inconclusive is included.
     horizons : mapping of str to numpy.ndarray
-        The present cost in each sample of the whole horizon, under the keys "production",
-        "interruption" (if the case has a damage table) and "total". It is empty if whole horizons
-        were not sampled.
+        The present cost in each sampled horizon, which is one simulation of all the plan's years.
+        The keys are "production", "interruption" (if the case has a damage table) and "total". It
+        is empty if whole horizons were not sampled.
 
     Examples
     --------
@@ -174,9 +175,8 @@ class Plan:
 
     name: str
     builds: tuple[Build, ...]
-    _programme_first_years: Mapping[str, int] = field(
-        repr=False
-    )  # Calendar years, by programme name.
+    # The calendar year in which each load-management programme starts, by name.
+    _programme_first_years: Mapping[str, int] = field(repr=False)
     years: tuple[PlanYear, ...] = field(repr=False)
     violations: tuple[str, ...]
     horizons: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
@@ -277,13 +277,14 @@ def _combine_std_errors(terms: Sequence[tuple[float, PlanYear]]) -> float:
     independent. So the deviations are summed for each index first, however many samples each year
     has. A cost that cannot be paired in this way adds its variance on its own.
     """
-    deviations = np.zeros(
-        0
-    )  # By sample index, scaled so that their squares add up to the variance.
+    # These are by sample index, and scaled so that their squares add up to the variance.
+    deviations = np.zeros(0)
     unpaired_variance = 0.0
     for weight, year in terms:
         for metric, estimate in year._sampled.items():
             values = year._annual.get(metric)
+            # An upper bound means that no event was sampled, so the samples say nothing of the
+            # error.
             if values is None or estimate.upper_bound is not None:
                 unpaired_variance += (weight * estimate.std_error) ** 2
                 continue

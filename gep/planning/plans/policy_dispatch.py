@@ -5,6 +5,9 @@ generation (Dantzig-Wolfe decomposition). A column is one dispatch of one year. 
 finds the least-cost mix, or convex combination, of the columns that satisfies the policies and any
 emission cap. Its duals are added to the merit order as shadow prices, and each year is dispatched
 again, until no year finds a cheaper dispatch.
+
+A price in this module is always such a shadow price. In the equations, y is a calendar year, c a
+candidate and k a column. Money units are multiples of `PlanningModel.money_unit`.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -36,10 +39,12 @@ class PolicyResult(NamedTuple):
     """The result of applying the policies to a plan. Arrays and sequences are by year."""
 
     investment_charges: np.ndarray  # In the case's currency, not discounted.
-    production_charges: np.ndarray
-    price_mixes: Sequence[PriceMix]  # Empty in a year whose energy no policy refers to.
-    #: The duals by [trial][year], for each choice of the policies' integers that was tried. The
-    #: last trial is the one adopted. Duals are very high where no dispatch satisfies a policy.
+    production_charges: np.ndarray  # Likewise.
+    # The weight and prices of each column in use. Empty in a year whose energy no policy refers to.
+    price_mixes: Sequence[PriceMix]
+    #: The duals by [trial][year]: of the linear relaxation, then of each choice of the policies'
+    #: integer variables that was tried. The last trial is the one adopted. Duals are very high
+    #: where no dispatch satisfies a policy.
     prices: Sequence[Sequence[ShadowPrices]]
     energy_mwh: Sequence[Mapping[str, float]]  # For the candidates that the policies refer to.
     is_satisfied: bool  # Whether the plan satisfies all the policies.
@@ -49,12 +54,12 @@ class _Column(NamedTuple):
     """One dispatch of a year, with the shadow prices that produced it."""
 
     prices: ShadowPrices
-    cost: float
+    cost: float  # The production cost in currency/yr, without the shadow prices.
     emissions_t: float
-    energy_mwh: Mapping[str, float]
+    energy_mwh: Mapping[str, float]  # By the name of the generating unit or candidate.
 
     def find_lagrangian_cost(self, prices: ShadowPrices) -> float:
-        """Return the cost plus the emissions and energy valued at these shadow prices."""
+        """Return the cost plus the emissions and energy, charged at these shadow prices."""
         on_energy = sum(price * self.energy_mwh.get(name, 0.0) for name, price in prices.per_mwh)
         return self.cost + prices.per_t * self.emissions_t + on_energy
 
@@ -63,7 +68,7 @@ class _Column(NamedTuple):
 class _ColumnGeneration:
     """The state of the column generation for one plan. The keys are calendar years."""
 
-    systems: dict[int, System]
+    systems: dict[int, System]  # Only for the years whose energy a policy refers to.
     columns: dict[int, list[_Column]]
     map_years: _Map
     accuracy: Accuracy
@@ -129,21 +134,27 @@ class PolicyDispatch:
         m.total_cost.expr = m.present_cost + sum(penalties)
 
     def _build_penalty(self, year: int) -> Any:
-        """Return the cost of a year's slack variables, far above any cost of avoiding them."""
-        mix, rules = self._mix, self._existing[year].dispatch_rules
-        per_mwh = HIGHEST_PRICE * (rules.replacement_cost_per_mwh or 1.0) / self.model.money_unit
+        """Return the cost of a year's slack in money units, far above any cost of avoiding it."""
+        mix, dispatch_rules = self._mix, self._existing[year].dispatch_rules
+        per_mwh = (
+            HIGHEST_PRICE * (dispatch_rules.replacement_cost_per_mwh or 1.0) / self.model.money_unit
+        )
         slack_gwh = sum(
             mix.energy_above[year, c] + mix.energy_below[year, c] for c in self.names[year]
         )
         # The cap has the lower penalty, so a plan that cannot satisfy both the cap and a policy
         # exceeds the cap. The check of the emission limit then reports that.
-        per_t = 0.01 * per_mwh / (rules.replacement_t_per_mwh or 1.0)
+        per_t = 0.01 * per_mwh / (dispatch_rules.replacement_t_per_mwh or 1.0)
         return per_mwh * MWH_PER_GWH * slack_gwh + per_t * _T_PER_KT * mix.emissions_above[year]
 
     def apply_to_plan(self, plan: Alternative, map_years: _Map = map) -> PolicyResult:
         """Return the result of `apply` for a plan, with its own system in each year."""
         states = plan.list_states(self._rules)
-        return self.apply(plan.schedule, lambda y: states[y].build_system(self._systems), map_years)
+
+        def build_system(year_index: int) -> System:
+            return states[year_index].build_system(self._systems)
+
+        return self.apply(plan.schedule, build_system, map_years)
 
     def apply(
         self,
@@ -167,7 +178,7 @@ class PolicyDispatch:
         if prices and schedule.dtype.kind == "i" and model.policy_integers:
             trial_prices += self._choose_integers(generation)
             prices = trial_prices[-1] if len(trial_prices) > 1 else None
-        if not prices:
+        if not prices:  # No values of the variables satisfy the policies, even with slack.
             zeros, count = np.zeros(len(years)), len(years)
             return PolicyResult(zeros, zeros, [()] * count, [], [{}] * count, False)
         return PolicyResult(
@@ -218,13 +229,13 @@ class PolicyDispatch:
         model, mix, tried_values = self.model, self._mix, set[tuple[int, ...]]()
         mix_constraints = mix.total, mix.cost, mix.energy, mix.emissions
         for _ in range(_MAX_ROUNDS):
-            for rows in mix_constraints:
-                rows.deactivate()
+            for constraints in mix_constraints:
+                constraints.deactivate()
             mix.bound.activate()
             solution = model.solve()
             mix.bound.deactivate()
-            for rows in mix_constraints:
-                rows.activate()
+            for constraints in mix_constraints:
+                constraints.activate()
             if not solution:
                 return
             values = tuple(round(variable.value or 0) for variable in model.policy_integers)
@@ -247,30 +258,31 @@ class PolicyDispatch:
 
         If the policies have integer variables, also add the column's Lagrangian cut.
         """
-        m, mix, unit = self.model.pyomo, self._mix, self.model.money_unit
+        m, mix, money_unit = self.model.pyomo, self._mix, self.model.money_unit
         cap_t = self._existing[year].dispatch_rules.emission_cap_t
+        lagrangian_cost = new_column.find_lagrangian_cost(new_column.prices)
         if self.model.policy_integers:
             energy_cost = sum(
                 price * self.model.energy_mwh(year, name)
                 for name, price in new_column.prices.per_mwh
             )
-            min_cost = new_column.find_lagrangian_cost(
-                new_column.prices
-            ) - new_column.prices.per_t * (cap_t or 0.0)
+            min_cost = lagrangian_cost - new_column.prices.per_t * (cap_t or 0.0)
             key = year, len(mix.bound)
-            mix.bound[key] = m.production_cost[year] + energy_cost / unit >= min_cost / unit
-            mix.bound[key].deactivate()
-        minimum = min(
+            mix.bound[key] = (
+                m.production_cost[year] + energy_cost / money_unit >= min_cost / money_unit
+            )
+            mix.bound[key].deactivate()  # Only `_choose_integers` uses the cuts.
+        best_so_far = min(
             (column.find_lagrangian_cost(new_column.prices) for column in columns), default=np.inf
         )
-        if new_column.find_lagrangian_cost(
-            new_column.prices
-        ) >= minimum - accuracy.cost_tolerance * abs(new_column.cost):
+        if lagrangian_cost >= best_so_far - accuracy.cost_tolerance * abs(new_column.cost):
             return False
         columns.append(new_column)
         weights = [mix.weight[year, k] for k in range(len(columns))]
         mix.total[year] = sum(weights) == 1
-        mix.cost[year] = m.production_cost[year] >= dot([c.cost / unit for c in columns], weights)
+        mix.cost[year] = m.production_cost[year] >= dot(
+            [c.cost / money_unit for c in columns], weights
+        )
         for name in self.names[year]:
             mixed_gwh = dot([c.energy_mwh.get(name, 0.0) / MWH_PER_GWH for c in columns], weights)
             slack_gwh = mix.energy_above[year, name] - mix.energy_below[year, name]
@@ -284,6 +296,8 @@ class PolicyDispatch:
     def _find_prices(self, year: int) -> ShadowPrices:
         """Return a year's duals as undiscounted shadow prices, in currency/t and currency/MWh."""
         model, mix, names = self.model, self._mix, self.names[year]
+        # A dual is the change in the objective as its limit is raised, so the price is its
+        # negative.
         scale = -model.money_unit / model.pyomo.discount_factor[year]
         energy_duals = model.solver.read_duals([mix.energy[year, name] for name in names])
         cap_duals = model.solver.read_duals([mix.emissions[year]] if year in mix.emissions else [])
@@ -324,7 +338,10 @@ class PolicyDispatch:
 def name_violated_policies(
     rules: BuildRules, systems: SystemBuilder, policies: Sequence[Policy], plan: Alternative
 ) -> list[str]:
-    """Return the names of the policies that a plan violates singly, or all if only jointly."""
+    """Return the names of the policies that a plan violates, each checked on its own.
+
+    Call it only for a plan that violates them together. If none fails alone, all are returned.
+    """
     results = (PolicyDispatch(rules, systems, [policy]).apply_to_plan(plan) for policy in policies)
     violated = [
         policy.name

@@ -1,7 +1,9 @@
 """The expansion problem that a search solves: build rules, economics and evaluation of states.
 
 A state is a year together with a fleet, the number of units of each candidate in service. Plans
-share many states, so each state is evaluated once at each level of precision.
+share many states, so each state is evaluated once at each level of precision. It is
+first screened with few samples, then confirmed with more, and finally validated on independent
+samples. A policy is a plugin's set of constraints and charges; see `Policy`.
 """
 
 import time
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
 
 # The relative optimality gap at which a search with a master problem stops.
 DEFAULT_GAP = 0.001
+# A limit "with a risk" bounds the probability that a year exceeds a level, and not the mean.
 RISKY_CAP_NOTE = (
     "A limit on emissions with a risk does not change the dispatch. For that, add a slightly "
     "lower limit with no risk."
@@ -61,14 +64,15 @@ class _SamplingTarget(NamedTuple):
 
     beta: float  # The target coefficient of variation.
     effort: float  # The maximum number of samples, as a share of the evaluator's maximum.
-    # Sampling may also stop at a standard error of this share of the year's operating cost.
-    tolerance: float
+    # The interruption cost is precise enough once its standard error is below this share of the
+    # year's rough production cost.
+    negligible_share: float
 
 
 _SAMPLING_TARGETS = {
-    Precision.SCREEN: _SamplingTarget(0.10, 0.001, 1e-3),
-    Precision.CONFIRM: _SamplingTarget(0.03, 0.05, 1e-4),
-    Precision.FINAL: _SamplingTarget(0.02, 0.1, 3e-5),
+    Precision.SCREEN: _SamplingTarget(beta=0.10, effort=0.001, negligible_share=1e-3),
+    Precision.CONFIRM: _SamplingTarget(beta=0.03, effort=0.05, negligible_share=1e-4),
+    Precision.FINAL: _SamplingTarget(beta=0.02, effort=0.1, negligible_share=3e-5),
 }
 
 
@@ -94,7 +98,7 @@ class EvaluatedPlan(NamedTuple):
 
     total: float  # The present value of all costs except policies' charges.
     interruption: float  # The present value of the interruption cost, which is part of the total.
-    feasible: bool  # Whether it satisfies the build rules and has no rejected state.
+    feasible: bool  # Whether it satisfies the build rules and no state `is_rejected`.
 
 
 class ExpansionProblem:
@@ -149,6 +153,7 @@ class ExpansionProblem:
         self._year_results: dict[Precision, dict[FleetState, YearResult]] = {
             precision: {} for precision in Precision
         }
+        # The keys are pairs of a build schedule's bytes and the plan's programmes.
         self._policy_results: dict[Any, PolicyResult] = {}
         self._assign_evaluators()
 
@@ -158,9 +163,12 @@ class ExpansionProblem:
         Limits with a risk come first, since they need an evaluator with annual distributions.
         """
         case, problems = self.case, []
-        for row, limit in sorted(enumerate(case.limits), key=lambda pair: pair[1].risk is None):
+        risks_first = sorted(enumerate(case.limits), key=lambda pair: pair[1].risk is None)
+        for row, limit in risks_first:
             try:
-                self.evaluator_set.assign(limit.metric, limit.risk is not None, "that limit")
+                self.evaluator_set.assign(
+                    limit.metric, with_distribution=limit.risk is not None, purpose="that limit"
+                )
             except UnsupportedError as error:
                 problems.append(case.problem(ValidationIssue("limits", row, "metric", str(error))))
         if any(limit.metric == "emissions" and limit.risk for limit in case.limits):
@@ -168,7 +176,9 @@ class ExpansionProblem:
         if problems:
             raise InputError(problems)
         if case.damage:
-            self.evaluator_set.assign("lolc", False, "the interruption cost")
+            self.evaluator_set.assign(
+                "lolc", with_distribution=False, purpose="the interruption cost"
+            )
 
     def out_of_time(self) -> bool:
         """Return whether the search has used up its share of the time limit.
@@ -194,7 +204,10 @@ class ExpansionProblem:
         return state.build_system(self.systems)
 
     def list_states(self, plan: np.ndarray | Alternative) -> list[FleetState]:
-        """Return a plan's state in each year, with any shadow prices that the policies set."""
+        """Return a plan's state in each year, with any shadow prices that the policies set.
+
+        An array is taken as a build schedule, by [year, candidate], with no programmes.
+        """
         plan = plan if isinstance(plan, Alternative) else Alternative(plan)
         if not self.energy_policies:
             return plan.list_states(self.rules)
@@ -238,7 +251,7 @@ class ExpansionProblem:
 
     @property
     def evaluated_years(self) -> int:
-        """The number of distinct states that the search has screened or confirmed."""
+        """The number of distinct states (not calendar years) that were screened or confirmed."""
         return len(
             self._year_results[Precision.SCREEN].keys()
             | self._year_results[Precision.CONFIRM].keys()
@@ -315,13 +328,17 @@ class ExpansionProblem:
         """
         self.evaluate_states(states, Precision.FINAL)
         final = self._year_results[Precision.FINAL]
-        for year, thresholds in enumerate(self.thresholds):
+        for year_index, thresholds in enumerate(self.thresholds):
             sample_counts = {
-                state: final[state].interruption.samples for state in states if state.year == year
+                state: final[state].interruption.samples
+                for state in states
+                if state.year == year_index
             }
-            maximum = max(sample_counts.values())
-            undersampled = [state for state, samples in sample_counts.items() if samples < maximum]
-            evaluations = self.evaluate(undersampled, Precision.FINAL, samples=maximum)
+            max_samples = max(sample_counts.values())
+            undersampled = [
+                state for state, samples in sample_counts.items() if samples < max_samples
+            ]
+            evaluations = self.evaluate(undersampled, Precision.FINAL, samples=max_samples)
             for state, evaluation in zip(undersampled, evaluations, strict=True):
                 final[state] = YearResult(evaluation, compare_with_limits(evaluation, thresholds))
 
@@ -335,20 +352,20 @@ class ExpansionProblem:
         remaining_s = self.run.remaining_s(CHECKS_SHARE)
         if remaining_s is not None and precision is not Precision.FINAL:
             remaining_s /= 3  # Leave time for the final validation of the same states.
-        end = None if remaining_s is None else time.monotonic() + remaining_s
+        end_time = None if remaining_s is None else time.monotonic() + remaining_s
 
         def evaluate_year(job: tuple[int, System]) -> Evaluation:
-            done, system = job
+            started, system = job
             # The states that are still to start share the remaining time equally.
-            share = min(self.run.workers.count / (len(states) - done), 1.0)
+            time_share = min(self.run.workers.count / (len(states) - started), 1.0)
             now = time.monotonic()
-            deadline = None if end is None else now + share * (end - now)
+            deadline = None if end_time is None else now + time_share * (end_time - now)
             request = replace(self._build_request(system, precision), **changes, deadline=deadline)
             return self.evaluator_set.evaluate(system, request)
 
-        jobs = self.run.map(evaluate_year, enumerate(map(self.system, states)))
+        pending = self.run.map(evaluate_year, enumerate(map(self.system, states)))
         evaluations = []
-        for evaluation in jobs:
+        for evaluation in pending:
             evaluations.append(evaluation)
             self.run.report_progress(self.activity, len(evaluations), len(states))
         return evaluations
@@ -361,7 +378,8 @@ class ExpansionProblem:
         target = _SAMPLING_TARGETS[precision]
         cost_metrics = ("lolc",) if self.case.damage else ()
         limit_metrics = tuple(threshold.metric for threshold in thresholds)
-        # Heuristic cuts need the slopes of expected energy not supplied (EENS) from screening.
+        # Heuristic Benders cuts need screening to give the change in expected energy not supplied
+        # (EENS) for one more unit of each candidate: its slopes.
         slope_metrics = (
             ("eens",) if precision is Precision.SCREEN and "eens" in evaluator_set.by_metric else ()
         )
@@ -380,13 +398,15 @@ class ExpansionProblem:
         effort = target.effort * min(_YEARS_AT_FULL_EFFORT / len(self.years), 1.0)
         return Request(
             metrics=tuple(dict.fromkeys(metrics)),
+            # A different seed makes the final samples independent of the search's.
             seed=int(make_key("fresh", run.seed)) if is_final else run.seed,
             samples=None if precision is Precision.SCREEN else run.samples,
+            # The user's beta sets the final precision. It can only loosen the search's.
             beta=run.beta if run.beta and (is_final or run.beta > target.beta) else target.beta,
             precise=cost_metrics or (("eens",) if is_final else ()),
             negligible_cost=0.0
             if uses_given_beta
-            else target.tolerance * estimate_operating_cost(system),
+            else target.negligible_share * estimate_operating_cost(system),
             thresholds=thresholds,
             stop_if_violated=not is_final,
             effort=1.0 if uses_given_beta else effort,
@@ -419,7 +439,8 @@ class ExpansionProblem:
         EvaluatedPlan
             A named tuple. `total` is the present cost in the case's currency, without any
             policy's charges. `interruption` is the interruption cost within that total.
-            `feasible` says whether the plan satisfies the limits and build rules.
+            `feasible` says whether the plan satisfies the limits and build rules. It does not
+            cover policies.
         """
         schedule = np.round(schedule).astype(np.int64)
         states, economics = self.list_states(schedule), self.economics
@@ -438,7 +459,7 @@ class ExpansionProblem:
         return evaluated_plan
 
     def price(self, schedule: np.ndarray, care: Precision = Precision.CONFIRM) -> EvaluatedPlan:
-        """Call `evaluate_plan`, under its former name and with its former parameters."""
+        """Call `evaluate_plan`, under a deprecated name. `care` is its `precision`."""
         warn_of_former_name("ExpansionProblem.price")
         return self.evaluate_plan(schedule, care)
 
@@ -484,9 +505,8 @@ class ExpansionProblem:
         totals = [step.best_total for step in self.steps if step.best_total is not None]
         bounds = [step.lower_bound for step in self.steps if step.lower_bound is not None]
         progress += [f"best {_format_cost(totals[-1])}"] if totals else []
-        if (
-            bounds
-        ):  # A sampled cost may fall a little below the bound, so show the lower of the two.
+        if bounds:
+            # A sampled cost may fall a little below the bound, so show the lower of the two.
             progress.append(f"bound {_format_cost(min([max(bounds), *totals[-1:]]))}")
         if totals and bounds:
             progress.append(f"gap {relative_gap(totals[-1], max(bounds)):.2%}")

@@ -18,12 +18,13 @@ from gep.planning.plans.plan import Build, CostBreakdown, Plan, PlanYear
 from gep.planning.plans.problem import ExpansionProblem, Precision
 from gep.sampling.estimate import Estimate, Evaluation
 
-# The initial and the maximum number of sampled horizons.
-_MIN_HORIZONS, _MAX_HORIZONS = 1_000, 100_000
+# The initial and the maximum number of horizons when sampling until the totals converge. The initial
+# number is also the maximum for the best plan's cost distribution.
+_INITIAL_HORIZONS, _MAX_HORIZONS = 1_000, 100_000
 # The default target for the coefficient of variation of a plan's total cost.
 _HORIZON_BETA = 0.001
 # After this share of a time limit, the distribution of the best plan's cost is not sampled.
-_HORIZONS_SHARE = 0.75
+_HORIZONS_TIME_SHARE = 0.75
 # The budget for sampling that distribution, in the units of `estimate_work`.
 _HORIZON_WORK = 1e7
 # The field of `CostBreakdown` for each sampled cost. LOLC is the loss of load cost.
@@ -50,24 +51,25 @@ def rank_plans(
     states_by_plan = map(expansion.list_states, alternatives.values())
     states = list(dict.fromkeys(chain.from_iterable(states_by_plan)))
     expansion.evaluate_states(states, Precision.FINAL)
+    # A programme's effect is the small difference between two plans, so pair all their samples.
     if any(state.programmes for state in states):
         expansion.equalise_samples(states)
     if by_horizon:
         plans = _evaluate_by_horizon(expansion, alternatives, states)
     else:
         plans = [
-            _build_plan(expansion, name, alternative, {})
+            _build_plan(expansion, name, alternative, horizons={})
             for name, alternative in alternatives.items()
         ]
     plans.sort(key=lambda plan: (not plan.feasible, plan.cost.total))
     has_distribution = expansion.evaluator_set.has_distribution
     if not by_horizon and all(map(has_distribution, _list_cost_metrics(expansion))):
         best = alternatives[plans[0].name]
-        if expansion.run.remaining_s(_HORIZONS_SHARE) == 0:
+        if expansion.run.remaining_s(_HORIZONS_TIME_SHARE) == 0:
             expansion.run.warn("The time limit left no time to sample the total's distribution.")
         else:
             samples = min(
-                expansion.run.samples or _MIN_HORIZONS, _count_affordable_horizons(plans[0])
+                expansion.run.samples or _INITIAL_HORIZONS, _count_affordable_horizons(plans[0])
             )
             sampled = _sample_horizons(expansion, expansion.list_states(best), samples)
             plans[0] = replace(
@@ -79,7 +81,7 @@ def rank_plans(
 def _count_affordable_horizons(plan: Plan) -> int:
     """Return how many horizons to sample for a chart of the total. A large study gets fewer."""
     work = sum(estimate_work(year._system) for year in plan.years)
-    return int(np.clip(_HORIZON_WORK / work, _MIN_HORIZONS // 10, _MIN_HORIZONS))
+    return int(np.clip(_HORIZON_WORK / work, _INITIAL_HORIZONS // 10, _INITIAL_HORIZONS))
 
 
 def _list_cost_metrics(expansion: ExpansionProblem) -> tuple[str, ...]:
@@ -89,7 +91,7 @@ def _list_cost_metrics(expansion: ExpansionProblem) -> tuple[str, ...]:
 def _sample_horizons(
     expansion: ExpansionProblem, states: list[FleetState], samples: int
 ) -> dict[FleetState, Evaluation]:
-    """Sample each state's costs equally often. Sample i of every year belongs to horizon i."""
+    """Draw `samples` years of each state's costs. Sample i of every year belongs to horizon i."""
     expansion.activity = f"Sampling {samples:,} whole horizons"
     costs = _list_cost_metrics(expansion)
     request = {"metrics": costs, "distributions": costs, "thresholds": (), "detailed": False}
@@ -102,7 +104,7 @@ def _evaluate_by_horizon(
 ) -> list[Plan]:
     """Return the plans, sampling more horizons until each total reaches its target precision."""
     run = expansion.run
-    samples, beta = run.samples or _MIN_HORIZONS, run.beta or _HORIZON_BETA
+    samples, beta = run.samples or _INITIAL_HORIZONS, run.beta or _HORIZON_BETA
     while True:
         sampled = _sample_horizons(expansion, states, samples)
         plans = [
@@ -130,7 +132,7 @@ def _build_plan(
 ) -> Plan:
     """Return the evaluated plan. Its costs come from the sampled `horizons`, if there are any."""
     schedule = alternative.schedule
-    shifts = expansion.case.rows("programmes")
+    programme_rows = expansion.case.rows("programmes")
     states = expansion.list_states(alternative)
     charges = _find_policy_charges(expansion, alternative)
     violations = [*map(str, expansion.rules.find_violations(schedule)), *charges.violations]
@@ -142,7 +144,7 @@ def _build_plan(
         sampled = {metric: evaluation.metrics.get(metric, Estimate(0.0)) for metric in _COST_KINDS}
         annuities = expansion.economics.investment(np.array(state.fleet))
         programme_cost = sum(
-            shift.cost_per_year for shift in shifts if shift.programme in state.programmes
+            row.cost_per_year for row in programme_rows if row.programme in state.programmes
         )
         cost = CostBreakdown(
             investment=float(annuities + charges.investment[state.year]) + programme_cost,
@@ -162,15 +164,13 @@ def _build_plan(
         ]
     names = [candidate.name for candidate in expansion.case.candidates]
     builds = tuple(
-        Build(expansion.years[year], names[candidate], int(schedule[year, candidate]))
-        for year, candidate in np.argwhere(schedule)
+        Build(expansion.years[year_index], names[candidate], int(schedule[year_index, candidate]))
+        for year_index, candidate in np.argwhere(schedule)
     )
     first_years: dict[str, int] = {}
-    for (
-        programme,
-        first,
-    ) in alternative.programmes:  # If one is named twice, the earlier year counts.
-        year = expansion.years[0] + first
+    # If a programme is named twice, the earlier year counts.
+    for programme, first_index in alternative.programmes:
+        year = expansion.years[0] + first_index
         first_years[programme] = min(year, first_years.get(programme, year))
     sampled_costs = _find_horizon_costs(years) if horizons else {}
     return Plan(name, builds, first_years, tuple(years), tuple(violations), sampled_costs)

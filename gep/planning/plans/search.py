@@ -53,8 +53,8 @@ class Search(ABC):
     summary : str
         A one-line description for the list of plugins.
     honours_policies : bool
-        Whether the search may run on a case with policies. gep drops any of its plans that violate
-        one.
+        Whether the search may run on a case to which plugins add a `Policy`. gep drops any of its
+        plans that violate one.
 
     Examples
     --------

@@ -85,8 +85,10 @@ def build_plan_document(plan: Plan, best: Plan) -> dict[str, Any]:
 
 def summarise_samples(values: np.ndarray) -> dict[str, float]:
     """Return the mean, standard deviation, percentiles and maximum of sampled values."""
-    levels = {"p50": 0.5, "p90": 0.9, "p95": 0.95, "p99": 0.99}
-    quantiles = {name: float(np.quantile(values, level)) for name, level in levels.items()}
+    probabilities = {"p50": 0.5, "p90": 0.9, "p95": 0.95, "p99": 0.99}
+    quantiles = {
+        name: float(np.quantile(values, probability)) for name, probability in probabilities.items()
+    }
     return {
         "mean": float(values.mean()),
         "std_dev": float(values.std()),

@@ -28,7 +28,8 @@ PLAN_AND_YEAR = [PLAN, Heading("year", "Year", YEAR)]
 #: The keys of `CostBreakdown.to_dict`: investment, production, interruption and total.
 COST_KINDS = (*CostBreakdown._fields, "total")
 
-# These two are values in the ranking frame, on which scripts rely. Readers see their labels.
+# These two are values in the ranking frame, on which scripts rely. Workbooks and the terminal show
+# the labels in `COMPARISON` instead.
 MORE_EXPENSIVE = "dearer"
 NOT_SIGNIFICANT = "within the noise"
 #: The column that holds the result of `compare_with_best`.
@@ -50,7 +51,7 @@ def _identify_years(plans: Sequence[Plan]) -> IdentifiedYears:
 
 
 def build_cost_headings(unit: str, number_format: str) -> list[Heading]:
-    """Return the headings for the investment, production, interruption and total costs."""
+    """Return a heading for each of `COST_KINDS`. `unit` is text such as "USD/yr"."""
     return [Heading(kind, f"{kind.capitalize()} ({unit})", number_format) for kind in COST_KINDS]
 
 
@@ -68,7 +69,7 @@ def list_year_builds(plan: Plan, year: int) -> list[str]:
 
 
 def compare_with_best(plan: Plan, best: Plan) -> str:
-    """Return a plan's value in the ranking's "verdict" column.
+    """Return "best", "not feasible", `MORE_EXPENSIVE` or `NOT_SIGNIFICANT`, for the ranking.
 
     A feasible plan is more expensive only if the whole 95% confidence interval of its cost
     difference from the best plan is above zero.
@@ -101,6 +102,7 @@ def _build_main_table(ranking: RankingData) -> ResultTable:
             }
         )
     headings = [
+        # The year format suits any plain whole number.
         Heading("rank", "Rank", YEAR),
         PLAN,
         Heading("feasible", "Feasible", TEXT),
@@ -191,7 +193,7 @@ def _build_index_table(ranking: RankingData) -> ResultTable:
 
 def _build_tariff_table(ranking: RankingData) -> ResultTable:
     """Return each plan's tariff, levelised over the planning horizon, by kind of cost."""
-    unit = f"{ranking.case.study.currency}/MWh"
+    tariff_unit = f"{ranking.case.study.currency}/MWh"
     rows = [
         {
             "plan": plan.name,
@@ -202,7 +204,7 @@ def _build_tariff_table(ranking: RankingData) -> ResultTable:
     ]
     headings = [
         PLAN,
-        *build_cost_headings(unit, "#,##0.000"),
+        *build_cost_headings(tariff_unit, "#,##0.000"),
         Heading("std_error", "± std error", "#,##0.0000"),
     ]
     note = (
@@ -294,7 +296,7 @@ def _build_violation_table(ranking: RankingData) -> ResultTable:
 
 
 def _build_convergence_table(ranking: RankingData) -> ResultTable:
-    """Return the best total cost and the highest lower bound so far, at each step of the search.
+    """Return the latest best total cost and the highest lower bound, at each step of the search.
 
     The last row has the reported values, from the out-of-sample validation.
     """

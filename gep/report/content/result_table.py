@@ -97,8 +97,8 @@ def build_estimate_headings(
 ) -> list[Heading]:
     """Return the headings for rows made by `build_estimate_cells`, in the order of `definitions`.
 
-    A sampled metric is followed by its standard error. Upper bounds come last, and only for
-    metrics of which some row sampled no event.
+    A sampled metric is followed by its standard error. Upper bounds come last. An estimate has one
+    only if no event, such as a loss of load, occurred in its samples.
     """
     by_metric: dict[str, list[Estimate]] = {}
     for estimates in estimates_by_row:

@@ -38,17 +38,17 @@ class YearData(RunData):
 
     @property
     def metrics(self) -> Mapping[str, Estimate]:
-        """Return the estimates for the whole system, by metric."""
+        """The estimates for the whole system, by metric."""
         return self.year_result.evaluation.metrics
 
     @property
     def parts(self) -> Mapping[tuple[str, str], Mapping[str, Estimate]]:
-        """Return the estimates for each bus, area, class or unit, keyed by (kind, name)."""
+        """The estimates for each bus, area, consumer class or generating unit, by (kind, name)."""
         return self.year_result.evaluation.parts
 
     @property
     def annual(self) -> Mapping[str, np.ndarray]:
-        """Return each metric's value in every sampled year."""
+        """The value in every sampled year, for the metrics that the evaluator gives it for."""
         return self.year_result.evaluation.annual
 
 
@@ -64,5 +64,5 @@ class RankingData(RunData):
 
     @property
     def best(self) -> Plan:
-        """Return the first plan of the ranking."""
+        """The first plan of the ranking. It is infeasible if all the plans are."""
         return self.plans[0]

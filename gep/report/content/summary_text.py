@@ -11,7 +11,8 @@ _SCALE_WORDS = {1e12: "trillion ", 1e9: "billion ", 1e6: "million ", 1e3: "thous
 def choose_scale(amount: float) -> tuple[float, str]:
     """Return a divisor for displaying amounts of this size, and its word, such as "million ".
 
-    It is the largest divisor that leaves at least three digits before the decimal point.
+    It is the largest divisor that leaves at least three digits before the decimal point. Below
+    100,000 it is 1, with no word.
     """
     for scale, scale_word in _SCALE_WORDS.items():
         if abs(amount) >= 100 * scale:

@@ -63,7 +63,7 @@ def build_limit_table(id_headings: list[Heading], years: IdentifiedYears) -> Res
 
 
 def _build_limit_cells(check: LimitCheck) -> dict[str, Any]:
-    """Return one limit's cells, in the "risk" columns if it has a risk and else in "mean"."""
+    """Return one limit's cells: "risk" ones if it limits a probability, and else "mean" ones."""
     key = "mean" if check.threshold.risk is None else "risk"
     return {
         "limit": check.name,
@@ -103,6 +103,7 @@ def build_part_table(
     )
     name_headings = [Heading("kind", "Kind", TEXT), Heading("name", "Name", TEXT)]
     kinds = list(dict.fromkeys(str(row["kind"]) for row in rows))
+    # The title is also the sheet's name, which is fixed for the standard kinds and must be short.
     if set(kinds) <= {"area", "bus", "class"}:
         title = "By bus and class"
     else:

@@ -34,7 +34,9 @@ def write_assessment(report: Report, year_data: YearData) -> None:
     bar_charts = _build_part_charts(report, year_data, placed["parts"]) if "parts" in placed else []
     if "energy" in placed and len(placed["energy"].table.rows) <= _MAX_BARS:
         bar_charts.append(
-            _build_bar_chart(report, placed["energy"], "energy", "Energy by unit", "MWh/yr", None)
+            _build_bar_chart(
+                report, placed["energy"], "energy", "Energy by unit", "MWh/yr", rows=None
+            )
         )
     charts.place_charts(summary, row + 1, bar_charts)
     summary.set_portrait()
@@ -51,7 +53,8 @@ def write_assessment(report: Report, year_data: YearData) -> None:
 def _build_part_charts(report: Report, year_data: YearData, placed: PlacedTable) -> list[Any]:
     """Return a bar chart for each kind of part, such as buses or consumer classes.
 
-    The charts show the loss-of-load cost (LOLC) or, without one, the energy not supplied (EENS).
+    The charts show the loss-of-load cost (LOLC) or, without one, the expected energy not supplied
+    (EENS).
     """
     available = {heading.key for heading in placed.table.headings} & year_data.metrics.keys()
     metric = next((name for name in ("lolc", "eens") if name in available), None)

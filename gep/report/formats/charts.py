@@ -38,12 +38,14 @@ def build_scaled_axis(
     the axis starts at a round number just below the smallest value.
     """
     numbers = [value for value in values if value is not None] or [0.0]
+    # The factor of 10 lets the largest label have as few as two digits before the decimal point.
     scale, scale_word = choose_scale(10 * max(map(abs, numbers)))
     lowest = min(0, *numbers) if from_zero else min(numbers)
     span = max(numbers) - lowest or abs(lowest) / 100 or 1  # It must be above 0 for the logarithm.
     step = 10 ** math.floor(math.log10(span))
     number_format = _make_scaled_format(step / 10, scale)
     label = f"{title} ({scale_word}{unit})".replace(" )", ")") if scale_word or unit else title
+    # The 0.1 keeps the smallest value at least a tenth of a step above the axis.
     start = lowest if from_zero else step * math.floor(lowest / step - 0.1)
     return build_axis(label.strip(), num_format=number_format, min=start)
 
@@ -56,7 +58,10 @@ def _make_scaled_format(step: float, scale: float) -> str:
 
 
 def _escape_title(text: str) -> str:
-    """Return the text altered so that XlsxWriter cannot read it as a reference like Sheet!A1."""
+    """Return the text altered so that XlsxWriter cannot read it as a reference like Sheet!A1.
+
+    A zero-width space goes before each "!", and a space after it.
+    """
     return text.replace("!", "\u200b! ") if "!" in text else text
 
 
@@ -132,7 +137,7 @@ def build_histogram_chart(
     scale, scale_word = choose_scale(10 * max(map(abs, table.column("from"))))
     x_title = append_unit("Lower edge of bin", f"{scale_word}{unit}".strip())
     x_axis = build_axis(x_title, num_format=_make_scaled_format(bin_width, scale))
-    share_heading = table.headings[2]
+    share_heading = next(heading for heading in table.headings if heading.key == "share")
     y_axis = build_axis(share_heading.title, num_format="0%")
     chart = create_chart(report, table.title, x_axis, y_axis, type="column")
     series = build_series(placed, "from", "share", table.title)

@@ -36,6 +36,7 @@ def add_distribution_sheet(
         table = build_histogram(title, unit, values, sample_noun)
         placed = report.write_table(sheet, table, report.write_subheading(sheet, row, title))
         chart = build_histogram_chart(report, placed, unit)
+        # The chart stands to the right of the table's four columns.
         place_charts(sheet, placed.header_row, [chart], column=5)
         row = max(placed.last_row, placed.header_row + HEIGHT_ROWS) + 2
         page_breaks.append(row)
@@ -76,6 +77,6 @@ def build_histogram(title: str, unit: str, values: np.ndarray, sample_noun: str)
 
 
 def _choose_bin_width(span: float) -> float:
-    """Return 1, 2 or 5 times a power of ten: the smallest that covers the span in `_MAX_BINS`."""
+    """Return the smallest width, 1, 2 or 5 times a power of ten, that needs at most `_MAX_BINS`."""
     power = 10.0 ** math.floor(math.log10(span / _MAX_BINS))
     return next(factor * power for factor in (1, 2, 5, 10) if factor * power * _MAX_BINS >= span)

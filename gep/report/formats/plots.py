@@ -35,7 +35,7 @@ def draw_figure(title: str, draw_charts: Callable[[Any], None]) -> "Figure":
 def plot_ranking(figure: Any, ranking: RankingData, plans: "DataFrame") -> None:
     """Plot the best plan's capacity and limit checks by year, and the costs of all the plans.
 
-    `plans` is the ranking's main frame, with a row for each plan.
+    `plans` is the frame from `Ranking.frame()`, with a row for each plan.
     """
     capacity_axes, limit_axes, cost_axes = figure.subplots(1, 3)
     years = ranking.best.years

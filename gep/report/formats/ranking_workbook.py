@@ -45,11 +45,11 @@ def write_ranking(report: Report, ranking: RankingData) -> None:
     cost_chart = charts.build_cost_chart(report, placed["ranking"], "Cost by plan", cost_axis)
     tariff_axis = charts.build_axis(f"{study.currency}/MWh", num_format="#,##0.0")
     tariff_chart = charts.build_cost_chart(report, placed["tariffs"], "Tariff by plan", tariff_axis)
-    next_row, years = _write_summary(report, summary, ranking)
-    year_charts = _build_year_charts(report, years)
+    next_row, year_table = _write_summary(report, summary, ranking)
+    year_charts = _build_year_charts(report, year_table)
     charts.place_charts(summary, next_row + 1, [*year_charts, cost_chart, tariff_chart])
     summary.set_portrait()
-    summary.fit_to_pages(1, 1)
+    summary.fit_to_pages(width=1, height=1)
 
     _add_evaluated_plan_chart(report, placed["trials"], study.currency)
     if "convergence" in placed:
@@ -65,6 +65,7 @@ def write_ranking(report: Report, ranking: RankingData) -> None:
 def _group_limit_checks(ranking: RankingData) -> dict[tuple[str, bool], dict[int, LimitCheck]]:
     """Return the best plan's limit checks by (metric, whether the limit has a risk), then year.
 
+    A limit with a risk bounds the probability of exceeding a level, rather than the mean.
     If several limits in a year have the same key, only the first is kept.
     """
     checks: dict[tuple[str, bool], dict[int, LimitCheck]] = {}
@@ -149,9 +150,9 @@ def _write_summary(report: Report, sheet: Any, ranking: RankingData) -> tuple[in
     # the column widths. Rows are left for the headline, the paragraphs and a gap.
     row = FIRST_ROW + len(paragraphs) + 2
     row = report.write_subheading(sheet, row, "What to build, and when")
-    years = report.write_table(sheet, _build_best_plan_table(ranking), row)
-    row = report.write_subheading(sheet, years.last_row + 2, "What it costs over the horizon")
-    costs = report.write_table(sheet, _build_best_cost_table(ranking), row)
+    year_table = report.write_table(sheet, _build_best_plan_table(ranking), row)
+    row = report.write_subheading(sheet, year_table.last_row + 2, "What it costs over the horizon")
+    cost_table = report.write_table(sheet, _build_best_cost_table(ranking), row)
 
     added_mw = sum(plan_tables.build_schedule_table(ranking, [best]).column("capacity_mw"))
     headline = (
@@ -159,32 +160,35 @@ def _write_summary(report: Report, sheet: Any, ranking: RankingData) -> tuple[in
         f"{added_mw:,.6g} MW and costs {format_money(best.cost.total, ranking)}, a tariff of "
         f"{best.tariff.total:,.2f} {ranking.case.study.currency}/MWh."
     )
-    columns = max(_MIN_SUMMARY_COLUMNS, len(years.table.headings))
-    row = report.write_paragraph(sheet, FIRST_ROW, headline, columns, bold=True, font_size=12)
+    column_count = max(_MIN_SUMMARY_COLUMNS, len(year_table.table.headings))
+    row = report.write_paragraph(sheet, FIRST_ROW, headline, column_count, bold=True, font_size=12)
     for text in paragraphs:
-        row = report.write_paragraph(sheet, row, text, columns)
-    return costs.last_row + 1, years
+        row = report.write_paragraph(sheet, row, text, column_count)
+    return cost_table.last_row + 1, year_table
 
 
-def _build_year_charts(report: Report, years: PlacedTable) -> list[Any]:
+def _build_year_charts(report: Report, year_table: PlacedTable) -> list[Any]:
     """Return the best plan's charts by year: capacity and peak load, then one for each limit."""
     x_axis = charts.build_axis("Year")
     y_axis = charts.build_axis("MW", num_format="#,##0", min=0)
     chart = charts.create_chart(report, "Capacity and peak load", x_axis, y_axis, type="column")
-    capacity = charts.build_series(years, "year", "capacity_mw", "Capacity")
-    peak = charts.build_series(years, "year", "peak_mw", "Peak load")
-    peak |= charts.style_line(ORANGE) | charts.style_markers(ORANGE, 5)
+    capacity = charts.build_series(year_table, "year", "capacity_mw", "Capacity")
+    peak = charts.build_series(year_table, "year", "peak_mw", "Peak load")
+    peak |= charts.style_line(ORANGE) | charts.style_markers(ORANGE, size=5)
     year_charts = [charts.add_bars_and_line(report, chart, capacity, peak)]
-    for heading in years.table.headings:
+    for heading in year_table.table.headings:
+        # `_build_best_plan_table` gives each limit the columns "value n" and "limit n".
         if not heading.key.startswith("value "):
             continue
         number_format = "0%" if heading.number_format == PERCENT else "General"
         y_axis = charts.build_axis(heading.title, num_format=number_format)
         title = f"{heading.title} against its limit"
         chart = charts.create_chart(report, title, x_axis, y_axis, type="column")
-        values = charts.build_series(years, "year", heading.key, heading.title)
-        limit = charts.build_series(years, "year", heading.key.replace("value", "limit"), "Limit")
-        limit |= charts.style_line(RED, "dash") | charts.style_markers(RED, 3)
+        values = charts.build_series(year_table, "year", heading.key, heading.title)
+        limit = charts.build_series(
+            year_table, "year", heading.key.replace("value", "limit"), "Limit"
+        )
+        limit |= charts.style_line(RED, "dash") | charts.style_markers(RED, size=3)
         year_charts.append(charts.add_bars_and_line(report, chart, values, limit))
     return year_charts
 
@@ -196,8 +200,8 @@ def _add_evaluated_plan_chart(report: Report, placed: PlacedTable, currency: str
     """
     table = placed.table
     feasible_count = sum(row["feasible"] for row in table.rows)
-    # Plans that are far short of capacity are left out. Their costs are so high that all the
-    # other points would merge.
+    # An infeasible plan is left out if its interruption cost is over ten times any feasible plan's
+    # (or the lowest, if none is feasible). Otherwise all the other points would merge.
     max_interruption = 10 * max(row["interruption"] for row in table.rows[: feasible_count or 1])
     shown_count = feasible_count + sum(
         row["interruption"] <= max_interruption for row in table.rows[feasible_count:]
@@ -232,6 +236,6 @@ def _add_convergence_chart(report: Report, placed: PlacedTable, currency: str) -
         ("lower_bound", "Lower bound", GREEN),
     ):
         if any(value is not None for value in table.column(key)):
-            style = charts.style_line(colour) | charts.style_markers(colour, 4)
+            style = charts.style_line(colour) | charts.style_markers(colour, size=4)
             chart.add_series(charts.build_series(placed, "evaluated_years", key, name) | style)
     charts.place_charts(placed.sheet, FIRST_ROW + 1, [chart], column=5)

@@ -34,7 +34,7 @@ _HEADER_STYLE = {
 _RED_VALUES = ("BROKEN", "UNDECIDED", "not feasible")
 _MAX_EXCEL_ROWS = 1_048_576
 _COLUMNS_PER_PAGE = 16  # A wider table is printed across several pages.
-_MAX_ROWS_WITHOUT_FILTER = 25
+_MAX_ROWS_WITHOUT_FILTER = 25  # A longer table gets Excel's filter buttons.
 _LINE_HEIGHT = 15  # This is the height of one line of text, in points.
 _DEFAULT_COLUMN_WIDTH = 8.4  # This is Excel's default, in characters.
 
@@ -95,7 +95,8 @@ class Report:
         if len(formats) > _COLUMNS_PER_PAGE:
             # The leading text and year columns identify a wide table's rows, so they stay in view.
             frozen_columns = len(list(takewhile(lambda code: code in (TEXT, YEAR), formats)))
-            sheet.fit_to_pages(math.ceil(len(formats) / _COLUMNS_PER_PAGE), 0)
+            pages_across = math.ceil(len(formats) / _COLUMNS_PER_PAGE)
+            sheet.fit_to_pages(pages_across, 0)  # The 0 allows any number of pages down.
         if frozen_columns:
             sheet.repeat_columns(0, frozen_columns - 1)
         sheet.freeze_panes(FIRST_ROW + 1, frozen_columns)
@@ -118,6 +119,7 @@ class Report:
             )
             formats = _choose_number_formats(heading, values)
             width = self._widen_column(sheet, column, heading, shown_values, formats)
+            # The 4 characters allow for the indent and for wrapping at words.
             header_lines = max(header_lines, math.ceil((len(heading.title) + 4) / width))
             align = {"align": "left", "indent": int(column > 0)} if is_text else {"align": "right"}
             self.writer.put(sheet, header_row, column, heading.title, **_HEADER_STYLE, **align)
@@ -139,12 +141,14 @@ class Report:
 
         def count_characters(value: Any, number_format: str) -> int:
             if isinstance(value, int | float) and math.isfinite(value):
+                # Count the whole part, the format's decimals and the decimal point.
                 return len(f"{value:,.0f}") + len(number_format.partition(".")[2]) + 1
             return len(str(value or ""))
 
         longest_word = max(map(len, heading.title.split()), default=0)
         half_title = len(heading.title) / 2
         needed = max(8, longest_word + 1, half_title + 2, *map(count_characters, values, formats))
+        # Add 3 characters of padding, up to a width of 120, and never narrow the column.
         width = max(min(needed + 3, 120), self.column_widths.get((sheet.name, column), 0))
         self.column_widths[sheet.name, column] = width
         sheet.set_column(column, column, width)

@@ -25,14 +25,15 @@ _MAX_PARTS = 40  # A kind of part with more members, such as a large network's b
 _MAX_PART_METRICS = 4
 _MAX_DETAIL_COLUMNS = 8  # A wider detail table is left out.
 _MAX_DETAIL_ROWS = 8  # A longer detail table is truncated.
-# These indices measure the interruptions that the customers of a distribution network see.
+# These distribution indices are the frequency, total duration and longest duration of one customer's
+# interruptions (FIC, DIC, DMIC), and the averages over customers of IEEE 1366.
 _CUSTOMER_METRICS = ("fic", "dic", "dmic", "saifi", "saidi", "caidi")
 # A table of parts shows these metrics, in this order of preference.
 _PREFERRED_METRICS = (*_CUSTOMER_METRICS, "lole", "lolf", "eens", "lolc")
 
 
 def render_assessment(year_data: YearData) -> list[Any]:
-    """Return the renderables for one evaluated year: metrics, details, limit checks and notes."""
+    """Return the text and tables for one evaluated year: metrics, details, limits and notes."""
     system, year_result = year_data.system, year_data.year_result
     samples = max(estimate.samples for estimate in year_data.metrics.values())
     method = year_data.run["evaluator"] + (f", {samples:,} samples" if samples else "")
@@ -53,7 +54,7 @@ def render_assessment(year_data: YearData) -> list[Any]:
 
 
 def _render_parts(year_data: YearData) -> Iterator[Table]:
-    """Yield a table of the main metrics for each kind of part, other than generating units."""
+    """Yield a table of the main metrics for each kind of part (bus, area, ...) except units."""
     by_kind: dict[str, dict[str, Mapping[str, Estimate]]] = {}
     for (kind, name), estimates in year_data.parts.items():
         if kind != "unit" and estimates:
@@ -96,7 +97,7 @@ def _format_cell(value: object) -> object:
 
 
 def render_ranking(ranking: RankingData) -> list[Any]:
-    """Return the renderables for a ranking: all plans' costs, the best by year, and conclusions."""
+    """Return a ranking's text and tables: all plans' costs, the best by year, and conclusions."""
     best = ranking.best
     currency = ranking.case.study.currency
     scale, scale_word = choose_scale(best.cost.total)
@@ -116,7 +117,7 @@ def render_ranking(ranking: RankingData) -> list[Any]:
     return [
         build_text(ranking.case.name, "bold"),
         build_text(f"Present values in {scale_word}{currency}; tariffs in {currency}/MWh."),
-        terminal.build_table(titles, rows, left=(0, 6)),
+        terminal.build_table(titles, rows, left=(0, len(titles) - 1)),
         *_render_programmes(ranking, scale),
         build_text(f"'{best.name}', year by year", "bold"),
         _render_best_plan_years(ranking),
@@ -136,6 +137,7 @@ def _render_programmes(ranking: RankingData, scale: float) -> list[Any]:
     Only plans with a load-management programme are listed. If there are none, the list is empty.
     """
     cells: dict[str, dict[str, str]] = {}  # The keys are the plan and then the area.
+    # The currency is left empty, because only the rows are used and not the column titles.
     for row in build_lolc_change_table(ranking.plans, "").rows:
         change = "" if row["relative_change"] is None else f" ({row['relative_change']:+.1%})"
         cells.setdefault(row["plan"], {})[row["area"]] = f"{row['lolc'] / scale:,.2f}{change}"
@@ -150,7 +152,7 @@ def _render_programmes(ranking: RankingData, scale: float) -> list[Any]:
 
 
 def _render_best_plan_years(ranking: RankingData) -> Table:
-    """Return the best plan's builds, peak load, capacity and limited metrics, by year."""
+    """Return the best plan's builds, peak load, capacity and metrics that have limits, by year."""
 
     def format_metrics(year: PlanYear) -> dict[str, str]:
         """Return a cell for each limit and for LOLE, by title. "!" marks a limit not satisfied."""

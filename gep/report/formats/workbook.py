@@ -34,9 +34,10 @@ def write_report(
 
 
 def _add_run_sheet(report: Report, run_data: RunData) -> None:
-    """Add the sheet of options, software versions, settings with defaults, notes and warnings."""
+    """Add the Run sheet: options, versions, all settings (defaults too), notes and warnings."""
 
     def build_rows(group: str, items: Mapping[str, Any]) -> list[dict[str, Any]]:
+        """Return a row for each item, except those that are unset or are nested mappings."""
         return [
             {"group": group, "item": key, "value": str(value)}
             for key, value in items.items()
