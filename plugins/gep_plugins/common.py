@@ -1,4 +1,4 @@
-"""The base class and the input checks that the bundled evaluators share."""
+"""The base class, input checks and notes that the bundled evaluators share."""
 
 from gep import Case
 from gep.plugin import Evaluation, Evaluator, Metric, System, ValidationIssue, metrics
@@ -7,7 +7,7 @@ from gep.plugin import Evaluation, Evaluator, Metric, System, ValidationIssue, m
 class BundledEvaluator(Evaluator):
     """An evaluator with the features that most of the bundled evaluators support."""
 
-    at_least_single_bus = True
+    at_least_single_bus = True  # so single-bus results are valid lower bounds; see `Evaluator`
     features = frozenset(
         {
             "energy limits",
@@ -40,8 +40,8 @@ def has_flat_damage(case: Case) -> bool:
 
     If so, the cost of an interruption follows from its unserved energy alone.
     """
-    prices = {(point.consumer_class, point.cost_per_kwh) for point in case.damage}
-    return len(prices) == len(dict(prices))
+    class_costs = {(point.consumer_class, point.cost_per_kwh) for point in case.damage}
+    return len(class_costs) == len(dict(class_costs))  # the dict keeps one cost for each class
 
 
 def find_missing_repair_times(case: Case) -> list[str]:

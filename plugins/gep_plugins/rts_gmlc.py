@@ -116,11 +116,14 @@ def _read_series(data: Path, name: str) -> "DataFrame":
 def _add_unit(
     plant: Any, series: dict[Any, Any], storage: "DataFrame", tables: dict[str, Any]
 ) -> None:
-    """Add one row of gen.csv to `tables`, as a unit with a profile, storage or a fuel."""
+    """Add one row of gen.csv to `tables`, as a unit with a profile, storage or a fuel.
+
+    `series` gives the hourly output in MW of the hydro, wind and solar units, by unit name.
+    """
     name = plant["GEN UID"]
     unit = {"name": name, "bus": plant["Bus ID"], "capacity_mw": plant["PMax MW"]}
     unit["variable_cost_per_mwh"] = plant["VOM"]
-    if plant["FOR"] and name not in series:
+    if plant["FOR"] and name not in series:  # FOR is the forced outage rate
         unit |= {"mttf_h": plant["MTTF Hr"], "mttr_h": plant["MTTR Hr"]}
     else:
         unit["forced_outage_rate"] = 0
@@ -150,7 +153,7 @@ def _list_average_heat_rates(plant: Any) -> Iterator[dict[str, Any]]:
     RTS-GMLC gives the average heat rate at the first point and incremental heat rates after it.
     """
     heat_input = previous_output = 0.0
-    for point in range(5):
+    for point in range(5):  # gen.csv has five output points; an unused one is NaN and is skipped
         if (output := plant[f"Output_pct_{point}"]) > previous_output:
             heat_input += (output - previous_output) * plant[
                 f"HR_incr_{point}" if point else "HR_avg_0"
@@ -170,6 +173,7 @@ def _build_network_tables(buses: "DataFrame", branches: "DataFrame") -> dict[str
     consumers = buses.assign(bus=buses["Bus ID"], load_share=shares, load_curve=area)
     consumers["class"] = "all"
     renamed = branches[list(_BRANCH_COLUMNS)].rename(columns=_BRANCH_COLUMNS)
+    # A "Tr Ratio" of 0 marks a line, whose tap ratio is 1.
     return {
         "buses": {"bus": buses["Bus ID"], "area": area},
         "consumers": consumers.loc[shares > 0, ["bus", "class", "load_share", "load_curve"]],

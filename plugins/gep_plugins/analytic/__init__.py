@@ -32,7 +32,7 @@ class Analytic(BundledEvaluator):
     features = BundledEvaluator.features | {"derated states", "non-exponential repairs"}
 
     def metrics(self, case: Case) -> Sequence[Metric]:
-        """Return the metrics that are exact for this case.
+        """Return the metrics that can be computed for this case.
 
         Frequency and duration need repair times. The loss-of-load cost needs an interruption cost
         per kWh that does not depend on duration.
@@ -47,7 +47,7 @@ class Analytic(BundledEvaluator):
 
     def evaluate(self, system: System, request: Request) -> Evaluation:
         evaluation = Evaluation({})
-        if set(request.metrics) - metrics.PRODUCTION_NAMES:
+        if set(request.metrics) - metrics.PRODUCTION_NAMES:  # a reliability index is requested
             evaluation |= note_fixed_schedule(system, evaluate_adequacy(system, request.detailed))
         return evaluation | evaluate_production(system, request)
 

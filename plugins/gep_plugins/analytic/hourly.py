@@ -25,7 +25,7 @@ _MAX_ENUMERATED_STATES = 20_000  # combinations of unit states, in any one hour
 
 
 class HourlyRisk(NamedTuple):
-    """Hourly loss-of-load risk. Each array has the shape of the loads that were evaluated."""
+    """Hourly loss-of-load risk. Each array has the shape of the `load_mw` that was evaluated."""
 
     probability: np.ndarray  # of loss of load
     shortfall_mw: np.ndarray  # expected power not supplied
@@ -58,10 +58,11 @@ def compute_hourly_risk(system: System, scenario: int, load_mw: np.ndarray) -> H
     )
     base_table = base_table.with_units(_list_unit_states([g for g in constant if g.is_candidate]))
     varying = [VaryingGroup(g, g.profile[scenario]) for g in system.units if g.profile is not None]
+    # A group that never fails has a single state, so enumerating it costs nothing.
     always_enumerated = [v for v in varying if v.changes.sum() > _MAX_CHANGES or v.group.is_firm]
     rarely_changing = [v for v in varying if v not in always_enumerated]
     change_hours = {int(hour) for v in rarely_changing for hour in np.flatnonzero(v.changes)}
-    risk = np.zeros((3, *load_mw.shape))
+    risk = np.zeros((3, *load_mw.shape))  # the three arrays of `HourlyRisk`
     merged_mw = 0.0
     # Each hour with a capacity change is a period of its own.
     edges = sorted({0, system.hours} | change_hours | {hour + 1 for hour in change_hours})
@@ -69,6 +70,7 @@ def compute_hourly_risk(system: System, scenario: int, load_mw: np.ndarray) -> H
         table = base_table
         enumerated = list(always_enumerated)
         changing = [v for v in rarely_changing if v.share[start] != v.share[start - 1]]
+        # A group of n identical two-state units has n + 1 states.
         state_count = math.prod(v.group.count + 1 for v in (*always_enumerated, *changing))
         for varying_group in rarely_changing:
             if state_count <= _MAX_ENUMERATED_STATES and varying_group in changing:
@@ -77,7 +79,7 @@ def compute_hourly_risk(system: System, scenario: int, load_mw: np.ndarray) -> H
                 table = table.with_units(
                     _list_unit_states([varying_group.group], varying_group.share[start])
                 )
-        hours = np.arange(start - 1, stop)
+        hours = np.arange(start - 1, stop)  # with the preceding hour; -1 is the year's last
         risk[..., start:stop] = _enumerate_risk(table, enumerated, load_mw[..., hours], hours)
         merged_mw = max(merged_mw, table.merged_mw)
     return HourlyRisk(risk[0], risk[1], risk[2], merged_mw)
@@ -123,6 +125,7 @@ def _enumerate_risk(
         incremental_frequency = 0.0
         for varying_group, group_table, state in zip(enumerated, group_tables, states, strict=True):
             net_load_mw = net_load_mw - group_table.capacity_mw[state] * varying_group.share[hours]
+            # Combine the groups as `CapacityOutageTable` does; see `UnitStates`.
             incremental_frequency = (
                 incremental_frequency * group_table.probability[state]
                 + weight * group_table.incremental_frequency[state]

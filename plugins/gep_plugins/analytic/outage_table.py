@@ -67,6 +67,7 @@ class CapacityOutageTable:
             probability[order],
             frequency[order],
         )
+        # Each run of equal capacities begins at one of `starts`, and becomes one state.
         starts = np.flatnonzero(np.diff(capacity_mw, prepend=-np.inf) > _SAME_MW)
         totals_mw = capacity_mw[starts]
         merged_mw = self.merged_mw
@@ -91,14 +92,15 @@ class CapacityOutageTable:
     def find_risk(self, load_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the loss-of-load probability, expected shortfall (MW) and frequency (1/h).
 
-        Each result has the shape of `load_mw`.
+        The frequency is that of entering loss of load while the load stays constant. Each result
+        has the shape of `load_mw`.
         """
-        states = np.searchsorted(self.capacity_mw, load_mw - TOLERANCE_MW)
-        probability, weighted_mw, frequency = (column[states] for column in self._cumulative)
+        states_below = np.searchsorted(self.capacity_mw, load_mw - TOLERANCE_MW)
+        probability, weighted_mw, frequency = (column[states_below] for column in self._cumulative)
         return probability, probability * load_mw - weighted_mw, frequency
 
 
 @lru_cache(maxsize=32)
 def build_outage_table(units: tuple[UnitStates, ...]) -> CapacityOutageTable:
-    """Return the COPT of these units. It is cached, as all fleets share the existing units."""
+    """Return the COPT of these units. It is cached, as all plans share the existing units."""
     return CapacityOutageTable(np.zeros(1), np.ones(1), np.zeros(1), 0.0).with_units(units)

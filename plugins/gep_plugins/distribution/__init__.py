@@ -4,7 +4,7 @@ Each load point gets its interruption frequency (FIC), total duration (DIC) and 
 (DMIC) in a year. Each feeder and the system get the system average interruption frequency and
 duration indices (SAIFI, SAIDI), the customer average interruption duration index (CAIDI) and the
 average service availability index (ASAI). All get the expected energy not supplied (EENS) and the
-interruption cost.
+interruption cost. The *bulk supply* is the generation and transmission that feed the sources.
 """
 
 from collections.abc import Sequence
@@ -43,7 +43,7 @@ class Distribution(BundledEvaluator):
     )
 
     def metrics(self, case: Case) -> Sequence[Metric]:
-        """Return the system's indices, also split by origin if the bulk supply can fail."""
+        """Return the system's indices, also split into bulk and distribution unless bulk is perfect."""
         is_priced = any(point.consumer_class for point in case.rows("load_points"))
         totals = [*_METRICS, _COST] if is_priced else list(_METRICS)
         if case.settings("distribution_settings").bulk_supply == "perfect":

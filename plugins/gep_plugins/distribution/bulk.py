@@ -1,6 +1,8 @@
 """Turning generation and transmission curtailment at a supply bus into outages of whole feeders.
 
-Feeders are disconnected in shed order until they cover the curtailment.
+Feeders are disconnected in shed order until they cover the curtailment. A *step* is a period of
+constant curtailment: a row of (year's position in the batch, start in h, end in h, curtailed share of
+the load, load as a share of the peak).
 """
 
 from typing import NamedTuple
@@ -28,8 +30,8 @@ def find_bulk_outages(
 ) -> FeederOutages:
     """Return the feeder outages that the bulk supply causes in the sampled years."""
     supply = system.tables["distribution_settings"].bulk_supply
-    outages = [np.zeros((0, 6))]  # rows of (year, start, end, load level, first point, end point)
-    histories: dict[str, np.ndarray] = {}
+    outages = [np.zeros((0, 6))]  # rows of (year, then the fields of `FeederOutages` after `first`)
+    histories: dict[str, np.ndarray] = {}  # the steps of each bus, which sources may share
     for source in system.tables["sources"] if supply != "perfect" else ():
         heads = [feeder.head for feeder in network.feeders if feeder.source == source.node]
         peaks_mw = np.array([network.find_downstream_peak_mw(head) for head in heads])
@@ -65,7 +67,7 @@ def count_recorded_years(system: System) -> int:
 
 
 def _read_recorded_steps(system: System, source: str, peak_mw: float, samples: range) -> np.ndarray:
-    """Return a source's recorded curtailment, in the format of `simulate_bus_curtailment`.
+    """Return a source's recorded curtailment as steps. `peak_mw` is the total of its feeders.
 
     The samples cycle through the recorded years.
     """
@@ -77,7 +79,9 @@ def _read_recorded_steps(system: System, source: str, peak_mw: float, samples: r
     )
     year, time_h, curtailment_mw, level = np.array(in_order).reshape(-1, 4).T
     share = curtailment_mw / (peak_mw * level)
+    # A step ends at the next row's time. Validation ensures that each year ends with a row of 0 MW.
     steps = np.column_stack([year, time_h, np.roll(time_h, -1), share, level])[curtailment_mw > 0]
+    # Recorded years count from 1, so the splits come before years 2, 3, ...
     by_year = np.split(steps, np.searchsorted(steps[:, 0], np.arange(2, years + 1)))
     chosen = [by_year[sample % years] for sample in samples]
     steps = np.concatenate(chosen)

@@ -1,4 +1,8 @@
-"""Expected values by minimal cut sets. On a radial feeder, each cut set is a single component."""
+"""Expected values by minimal cut sets. On a radial feeder, each cut set is a single component.
+
+Overlaps between faults are ignored. An *effect* is a range of load points that one fault interrupts
+for the same time; see `Faults`.
+"""
 
 import numpy as np
 
@@ -26,6 +30,7 @@ def compute_point_means(
 
     def sum_by_point(values: np.ndarray) -> np.ndarray:
         """Return each load point's sum of values[effect] over the effects that reach it."""
+        # Add each value where its range begins, and take it off where the range ends.
         begin = np.bincount(faults.first_point, values, point_count + 1)
         end = np.bincount(faults.end_point, values, point_count + 1)
         return np.maximum(np.cumsum(begin - end)[:-1], 0)
@@ -57,9 +62,10 @@ def _find_mean_cost_per_mw(
     """
     if not is_exponential:
         return price_interruption(damage, consumer_class, mean_h)
-    count = damage.points[consumer_class]
+    count = damage.points[consumer_class]  # of points on its damage curve, not load points
     hours = np.append(0.0, damage.duration_h[consumer_class, :count])
     costs = np.append(0.0, damage.cost_per_mw[consumer_class, :count])
+    # Beyond the last point, that point's cost per MWh applies.
     slopes = np.append(np.diff(costs) / np.diff(hours), costs[-1] / hours[-1])
     return float(slopes @ (-mean_h * np.diff(np.exp(-hours / mean_h), append=0.0)))
 

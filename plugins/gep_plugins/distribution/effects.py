@@ -1,9 +1,10 @@
 """Failure mode and effect analysis: which load points each fault interrupts, and for how long.
 
 A fault opens the nearest upstream breaker or fuse, and is then isolated between the nearest
-switches. Load points outside that zone are restored after the switching time, from their own source
-or through a normally open tie. The others wait for the repair. A tie is modelled as a source of its
-capacity, so each fault is analysed once, within its own feeder.
+switches. After the switching time, load points upstream of that zone are restored from their own
+source, and those downstream through a normally open tie if one can carry them. The others wait for
+the repair. A tie is modelled as a source of its capacity, whatever the load on the other feeder, so
+each fault is analysed once, within its own feeder.
 """
 
 import math
@@ -22,14 +23,14 @@ from gep_plugins.distribution.feeders import NONE, RadialNetwork
 class Faults(NamedTuple):
     """One fault for each line or transformer that can fail, and its effects.
 
-    An effect interrupts a range of load points. Fault f has effects first[f] up to first[f + 1].
+    An effect interrupts a range of load points. Fault f has effects range(first[f], first[f + 1]).
     """
 
     key: np.ndarray  # [fault]: the key of its random stream
-    per_year: np.ndarray  # [fault]: the failure rate
+    per_year: np.ndarray  # [fault]: the failure rate, in 1/yr
     repair_h: np.ndarray  # [fault]: the mean repair time
-    switching_h: np.ndarray  # [fault]
-    first: np.ndarray  # [fault + 1]
+    switching_h: np.ndarray  # [fault]: the time to isolate it and restore the healthy sections
+    first: np.ndarray  # [fault + 1]: each fault's first effect, then the number of effects
     first_point: np.ndarray  # [effect]: the first load point interrupted
     end_point: np.ndarray  # [effect]: one past the last
     awaits_repair: np.ndarray  # [effect]: 1 if it lasts until repair, 0 if until switching
@@ -80,8 +81,9 @@ class _Restoration:
 
     def __init__(self, network: RadialNetwork, ties: Sequence[Any]) -> None:
         self.network = network
-        self.zone: list[int] = []  # [section]
+        self.zone: list[int] = []  # [section]: the zone that contains it
         self._protection: list[int] = []  # [section]: the section whose breaker or fuse clears it
+        # The zones that each zone feeds directly.
         self._downstream_zones: dict[int, list[int]] = defaultdict(list)
         for index, section in enumerate(network.sections):
             parent = network.parent[index]
@@ -91,6 +93,7 @@ class _Restoration:
             if self.zone[index] == index and parent != NONE:
                 self._downstream_zones[self.zone[parent]].append(index)
         # Each tie in each direction, as (section at the near end, at the far end, capacity in MW).
+        # An end's section is the one that feeds its node; a far end at a source has NONE.
         self._tie_ends = sorted(
             (
                 network.incoming[near],
@@ -116,6 +119,7 @@ class _Restoration:
         transferred = sorted(
             map(self.network.find_downstream_points, self._list_transferred_zones(zone))
         )
+        # Ranges 0, 2, ... between these edges are restored by switching; 1, 3, ... await repair.
         edges = [tripped[0], isolated[0], *chain(*transferred), isolated[1], tripped[1]]
         return [(a, b, index % 2 == 1) for index, (a, b) in enumerate(pairwise(edges)) if a < b]
 
@@ -129,6 +133,7 @@ class _Restoration:
         pending = list(self._downstream_zones[faulted])
         while pending:
             zone = pending.pop()
+            # The ties whose near end is in or downstream of this zone.
             downstream_ties = tie_ends[
                 bisect_left(tie_ends, (zone,)) : bisect_left(tie_ends, (network.end[zone],))
             ]

@@ -18,29 +18,32 @@ class Histograms:
 
     def __init__(self, layout: IndexLayout, limits: Sequence[Any]) -> None:
         self._layout, self._limits = layout, limits
-        self._levels = np.unique([*_EDGES, *(limit.limit for limit in limits)])
+        # The bin edges and the customer limits, in ascending order.
+        self._thresholds = np.unique([*_EDGES, *(limit.limit for limit in limits)])
 
     def count_exceedances(self, years: np.ndarray) -> np.ndarray:
-        """Return the number of years above each level, as [element, origin, index, level].
+        """Return the number of years above each threshold, as [element, origin, index, threshold].
 
-        `years` is [year, element, origin, quantity]. Only the reported origins are counted.
+        `years` is [year, element, origin, quantity]. Only the reported origins are counted. The
+        indices are FIC, DIC and DMIC, or a group's SAIFI and SAIDI (its third is not used).
         """
         values = years[:, :, list(self._layout.origins)][..., (COUNT, HOURS, LONGEST)]
-        above = [np.count_nonzero(values > level, axis=0) for level in self._levels]
+        above = [np.count_nonzero(values > threshold, axis=0) for threshold in self._thresholds]
         return np.stack(above, axis=-1).astype(np.int32)
 
     def build_tables(self, counts: np.ndarray, samples: int) -> dict[str, list[dict[str, Any]]]:
         """Return the limit and histogram tables, from the counts over `samples` years."""
         exceedance = counts / samples
         histograms, risks = [], []
-        at_edges = exceedance[..., np.searchsorted(self._levels, _EDGES)]
+        at_edges = exceedance[..., np.searchsorted(self._thresholds, _EDGES)]
+        # A bin's share of the years is the drop in the exceedance probability across it.
         shares = -np.diff(at_edges, prepend=1.0, append=0.0)
         for position, index, label in self._list_rows():
             histograms.append(
                 label | dict(zip(_BIN_LABELS, shares[position].tolist(), strict=True))
             )
             for limit in (row.limit for row in self._limits if row.index == index):
-                probability = float(exceedance[position][np.searchsorted(self._levels, limit)])
+                probability = float(exceedance[position][np.searchsorted(self._thresholds, limit)])
                 # The binomial variance is kept above zero, for probabilities of 0 or 1.
                 error = math.sqrt(max(probability * (1 - probability), 1 / samples) / samples)
                 cells = {

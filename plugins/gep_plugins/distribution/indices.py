@@ -1,7 +1,7 @@
 """The layout of a year's results, [element, origin, quantity], and their names as metrics.
 
 The elements are the system, then the feeders, then the load points. The system and the feeders are
-*groups* of load points.
+*groups* of load points. The package docstring spells out the indices' abbreviations.
 """
 
 from collections.abc import Callable
@@ -32,7 +32,7 @@ _POINT_METRICS = {
     "interruption_cost": COST,
 }
 _UNITS = {COUNT: "1/yr", HOURS: "h/yr", LONGEST: "h", ENERGY: "MWh/yr", COST: "currency/yr"}
-_HOURS_PER_YEAR = 8760
+_HOURS_PER_YEAR = 8760  # in ASAI, whatever the length of the case's year
 
 #: Returns the estimate for an element, an origin and a quantity, or None if there is none. For a
 #: group, COUNT_PLUS_HOURS gives its CAIDI.
@@ -60,7 +60,7 @@ class IndexLayout:
         return element <= len(self.network.feeders)
 
     def add_groups(self, points: np.ndarray) -> np.ndarray:
-        """Aggregate points[year, load point, origin, quantity] into the same array by element.
+        """Return [year, element, origin, quantity] from points[year, load point, origin, quantity].
 
         A group's count and hours are means over its customers. Its energy and cost are sums.
         """
@@ -88,6 +88,7 @@ class IndexLayout:
     def _collect_metrics(self, lookup: Lookup, element: int) -> dict[str, Estimate]:
         """Return one element's estimates by metric name, with CAIDI and ASAI for a group."""
         metrics = {}
+        # The system (element 0) gets every origin, even one that is not reported separately.
         for origin in self.origins if element else SUFFIXES:
             suffix = SUFFIXES[origin]
             for name, quantity in (

@@ -32,6 +32,10 @@ from gep_plugins.distribution.indices import (
     LONGEST,
 )
 
+# The columns of a drawn fault: the year's position in the batch, the start and the repair time in
+# hours, and the index into `Faults`.
+_YEAR, _START, _REPAIR, _FAULT = range(4)
+
 
 class LoadPoints(NamedTuple):
     """The load points' data, and the state of each one's ongoing interruption."""
@@ -54,14 +58,18 @@ def simulate(
     samples: range,
     hours: int,
 ) -> np.ndarray:
-    """Simulate the years in `samples`, and return [year, load point, origin, quantity]."""
+    """Simulate the years in `samples`, and return [year, load point, origin, quantity].
+
+    `hours` is the length of a year. See `indices` for the origins and quantities.
+    """
     expected_faults = len(samples) * faults.per_year.sum()
     # The number of faults is Poisson distributed, so ten standard deviations leave ample room.
     drawn = np.empty((int(expected_faults + 10 * np.sqrt(expected_faults)) + 100, 4))
     drawn = drawn[: _draw_faults(faults, run_key, samples.start, len(samples), hours, drawn)]
-    drawn = drawn[np.lexsort((drawn[:, 1], drawn[:, 0]))]
+    drawn = drawn[np.lexsort((drawn[:, _START], drawn[:, _YEAR]))]  # by year, then by start
     years = np.zeros((len(samples), len(points.until_h), *ELEMENT_SHAPE))
     _apply_outages(faults, drawn, bulk, points, years)
+    # All quantities but the last, LONGEST, add up over the origins.
     years[:, :, ALL, :LONGEST] = years[:, :, BULK, :LONGEST] + years[:, :, LOCAL, :LONGEST]
     return years
 
@@ -70,7 +78,7 @@ def simulate(
 def _draw_faults(
     faults: Faults, run_key: Any, first_sample: int, years: int, hours: int, drawn: np.ndarray
 ) -> int:
-    """Fill `drawn` with rows of (year, start in h, repair time in h, fault). Return how many."""
+    """Write a row of `drawn` for each fault that occurs in these years. Return how many."""
     row = 0
     for year in range(years):
         key = sample_key(run_key, first_sample + year)
@@ -81,8 +89,8 @@ def _draw_faults(
                 if row == len(drawn):
                     raise OverflowError("More faults were sampled than the array can hold.")
                 stream, repair_h = draw_exponential(stream, faults.repair_h[fault])
-                drawn[row, 0], drawn[row, 1] = year, start_h
-                drawn[row, 2], drawn[row, 3] = repair_h, fault
+                drawn[row, _YEAR], drawn[row, _START] = year, start_h
+                drawn[row, _REPAIR], drawn[row, _FAULT] = repair_h, fault
                 stream, gap_h = draw_exponential(stream, mean_gap_h)
                 start_h += gap_h
                 row += 1
@@ -97,11 +105,11 @@ def _apply_outages(
     next_fault = 0
     for year in range(len(years)):
         next_outage = bulk.first[year]
-        totals = years[year]
+        totals = years[year]  # [load point, origin, quantity]
         while True:
             fault_h = (
-                drawn[next_fault, 1]
-                if next_fault < len(drawn) and drawn[next_fault, 0] == year
+                drawn[next_fault, _START]
+                if next_fault < len(drawn) and drawn[next_fault, _YEAR] == year
                 else np.inf
             )
             bulk_h = bulk.start_h[next_outage] if next_outage < bulk.first[year + 1] else np.inf
@@ -112,14 +120,14 @@ def _apply_outages(
                     _interrupt(points, point, BULK, bulk_h, duration_h, load_mw, totals)
                 next_outage += 1
             elif fault_h < np.inf:
-                fault = int(drawn[next_fault, 3])
-                for row in range(faults.first[fault], faults.first[fault + 1]):
+                fault = int(drawn[next_fault, _FAULT])
+                for effect in range(faults.first[fault], faults.first[fault + 1]):
                     duration_h = (
-                        drawn[next_fault, 2]
-                        if faults.awaits_repair[row]
+                        drawn[next_fault, _REPAIR]
+                        if faults.awaits_repair[effect]
                         else faults.switching_h[fault]
                     )
-                    for point in range(faults.first_point[row], faults.end_point[row]):
+                    for point in range(faults.first_point[effect], faults.end_point[effect]):
                         load_mw = points.average_mw[point]
                         _interrupt(points, point, LOCAL, fault_h, duration_h, load_mw, totals)
                 next_fault += 1

@@ -1,4 +1,7 @@
-"""Computing the indices of load points, feeders and the system, by cut sets and by simulation."""
+"""Computing the indices of load points, feeders and the system, by cut sets and by simulation.
+
+See `indices` for the elements, origins and quantities by which results are arranged.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -41,7 +44,7 @@ from gep_plugins.distribution.simulation import LoadPoints, simulate
 
 
 class DistributionStudy:
-    """The distribution network of one year, and the methods that evaluate it."""
+    """The distribution network in one year of the study, and the methods that evaluate it."""
 
     def __init__(self, system: System, request: Request) -> None:
         tables = system.tables
@@ -53,6 +56,7 @@ class DistributionStudy:
             self.network, tables["equipment"], tables["ties"]
         )
         classes = [point.consumer_class or "" for point in self.network.points]
+        # self.classes[load point] is the index of its consumer class in `self.damage`.
         names, self.classes = np.unique(classes, return_inverse=True)
         self.damage = DamageCurves.build(tables["damage"], names.tolist())
         self.has_bulk = self.settings.bulk_supply != "perfect"
@@ -105,6 +109,7 @@ class DistributionStudy:
 
     def _evaluate_by_simulation(self) -> Evaluation:
         """Simulate years until the system's indices meet the request, and return the results."""
+        # Roughly proportional to the time that one simulated year takes.
         effort = len(self.network.points) + len(self.component_names) // 4 + 1
         sizes = SampleSizes(
             minimum=200 if effort > 500 else 1_000,
@@ -121,6 +126,7 @@ class DistributionStudy:
     def _summarise(self, statistics: SampleStatistics, with_parts: bool) -> Evaluation:
         """Return the sampled indices, also by feeder and load point if `with_parts`."""
         beta = self.request.beta
+        # columns[element][origin][quantity] is the column of `statistics`. Element 0 is the system.
         columns = np.arange(len(statistics.mean)).reshape(-1, *ELEMENT_SHAPE).tolist()
         # If no interruption is seen, the upper bound assumes that one would disconnect every
         # customer for a day. It is zero for a bulk supply that cannot fail.
@@ -129,7 +135,7 @@ class DistributionStudy:
 
         def lookup(element: int, origin: int, quantity: int) -> Estimate | None:
             origin_columns = columns[element][origin]
-            if quantity == COUNT_PLUS_HOURS and self.layout.is_group(element):
+            if quantity == COUNT_PLUS_HOURS and self.layout.is_group(element):  # CAIDI
                 return statistics.ratio(
                     origin_columns[HOURS],
                     origin_columns[COUNT],
@@ -150,7 +156,8 @@ class DistributionStudy:
         return replace(self.layout.build_evaluation(lookup, with_parts), annual=annual)
 
     def _evaluate_by_cut_sets(self) -> Evaluation:
-        """Return the expected values by minimal cut sets. This method gives no DMIC."""
+        """Return the expected values by minimal cut sets. They give no DMIC (longest interruption)."""
+        # The means take the place of one simulated year. LONGEST, the last quantity, stays 0.
         points = np.zeros((1, len(self.network.points), *ELEMENT_SHAPE))
         means = compute_point_means(self.network, self.faults, self.damage, self.classes)
         points[0, :, ALL, :LONGEST] = points[0, :, LOCAL, :LONGEST] = means
@@ -158,7 +165,7 @@ class DistributionStudy:
 
         def lookup(element: int, origin: int, quantity: int) -> Estimate | None:
             quantities = values[element][origin]
-            if quantity == COUNT_PLUS_HOURS and self.layout.is_group(element):
+            if quantity == COUNT_PLUS_HOURS and self.layout.is_group(element):  # CAIDI
                 return Estimate(quantities[HOURS] / (quantities[COUNT] or 1), unit="h")
             return None if quantity == LONGEST else Estimate(quantities[quantity])
 

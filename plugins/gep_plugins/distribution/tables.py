@@ -49,7 +49,7 @@ class Equipment(Record):
 
 
 class Source(Record):
-    """A supply point of the distribution network."""
+    """A busbar at which the bulk (generation and transmission) system supplies feeders."""
 
     node: str = column("A busbar that feeders start from.")
     bus: str | None = column("The bulk system's bus that supplies it.", None)
@@ -180,9 +180,10 @@ def _check_sections(case: Case) -> Iterator[ValidationIssue]:
 def _check_record(case: Case) -> Iterator[ValidationIssue]:
     """Check the bulk record's years and sources, and that each curtailment ends."""
     years = case.settings("distribution_settings").recorded_years
+    # Pairs of (row, step) by source and then by time. Steps with no source come first.
     rows = sorted(
         enumerate(case.rows("bulk_record")),
-        key=lambda r: (r[1].source or "", r[1].year, r[1].time_h),
+        key=lambda pair: (pair[1].source or "", pair[1].year, pair[1].time_h),
     )
     if rows and not years and min(step.year for _, step in rows) > _CALENDAR_YEAR_THRESHOLD:
         message = "These look like calendar years. Number them from 1, or set recorded_years."

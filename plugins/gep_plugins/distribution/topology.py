@@ -8,7 +8,7 @@ from gep.plugin import ValidationIssue, suggest_name
 
 
 def find_topology_issues(case: Case) -> Iterator[ValidationIssue]:
-    """Yield a validation error for each loop, unknown node, unfed load point or bad feeder."""
+    """Yield a validation error for each loop, unknown node, unfed load point or invalid feeder."""
     sections = case.rows("sections")
     sources = {source.node for source in case.rows("sources")}
     if not sources:
@@ -45,6 +45,7 @@ def find_topology_issues(case: Case) -> Iterator[ValidationIssue]:
 
 def _locate_section(case: Case, row: int) -> str:
     """Return where a section is in the input, for use in a message."""
+    # The issue has no message, because only its place is wanted.
     return case.problem(ValidationIssue("sections", row, "to_node", "")).place
 
 
@@ -96,11 +97,11 @@ def _trace_to_sources(
     is_fed: dict[str, bool] = {}
     loops = []
     for node in incoming:
-        path: dict[str, int] = {}
+        path: dict[str, int] = {}  # the nodes passed going upstream, and the rows that feed them
         while node in incoming and node not in is_fed and node not in path and node not in sources:
             path[node] = incoming[node]
             node = sections[incoming[node]].from_node
-        if node in path:
+        if node in path:  # going upstream has come back to a node of this path
             loops.append(list(path.values())[list(path).index(node) :])
         is_fed |= dict.fromkeys(path, node in sources or is_fed.get(node, False))
     return is_fed, loops

@@ -2,7 +2,8 @@
 
 `inputs` describes the random loads and outages, and `ac_network` the network. `study` solves each
 sample, using `operating_point` for the dispatch and `newton` for the power flow. `events` and
-`survey` compute the statistics.
+`survey` compute the statistics. An *event* is the violation of a limit on a flow, a voltage, the
+losses or an injection. Its *excess* is the size of the violation, or 0 if there is none.
 """
 
 from collections.abc import Sequence
@@ -37,6 +38,7 @@ class LoadFlow(BundledEvaluator):
     name = "load-flow"
     summary = "Probabilistic AC load flow: each event's probability and expected excess."
     at_least_single_bus = False
+    # "a DC network" admits cases whose settings select one. This evaluator still solves AC flows.
     features = frozenset(
         {"energy limits", "load uncertainty", "a DC network", "non-exponential repairs"}
     )

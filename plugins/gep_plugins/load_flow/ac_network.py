@@ -23,9 +23,11 @@ class AcNetwork:
         ]
         self.index: dict[str | None, int] = {b.bus: index for index, b in enumerate(self.buses)}
         self.branches: list[Branch] = [b for b in tables["branches"] if b.in_service]
+        # [branch, (from, to)]: bus indices
         self._ends = np.array(
             [(self.index[b.from_bus], self.index[b.to_bus]) for b in self.branches]
         )
+        # [branch, 2, 2]: admittances in pu
         self._two_ports = np.array([_build_two_port(branch) for branch in self.branches])
 
     @cached_property
@@ -35,8 +37,8 @@ class AcNetwork:
         for index, bus in enumerate(self.buses):
             entries[index, index] = complex(bus.shunt_mw, bus.shunt_mvar) / self.base_mva
         for ends, two_port in zip(self._ends, self._two_ports, strict=True):
-            for (a, b), admittance in np.ndenumerate(two_port):
-                entries[int(ends[a]), int(ends[b])] += admittance
+            for (row, column), admittance in np.ndenumerate(two_port):
+                entries[int(ends[row]), int(ends[column])] += admittance
         return build_pattern(len(self.buses), entries)
 
     def find_initial_angles(self, slack: int) -> np.ndarray:
@@ -48,7 +50,7 @@ class AcNetwork:
         for (start, end), branch in zip(self._ends.tolist(), self.branches, strict=True):
             shifts[start][end], shifts[end][start] = -branch.phase_shift_deg, branch.phase_shift_deg
         angles_deg, reached = {slack: 0.0}, [slack]
-        for bus in reached:
+        for bus in reached:  # a breadth-first search: the list grows during the loop
             for other in shifts[bus].keys() - angles_deg.keys():
                 angles_deg[other] = angles_deg[bus] + shifts[bus][other]
                 reached.append(other)
@@ -68,7 +70,10 @@ class AcNetwork:
 
 
 def _build_two_port(branch: Branch) -> list[list[complex]]:
-    """Return the 2 × 2 admittance matrix, in pu, of a π line behind an ideal transformer."""
+    """Return the 2 × 2 admittance matrix, in pu, of a π line behind an ideal transformer.
+
+    The transformer is at the from end, as in MATPOWER. Rows and columns are (from, to).
+    """
     series = 1 / complex(branch.r_pu, branch.x_pu)
     tap = branch.tap_ratio * np.exp(1j * np.radians(branch.phase_shift_deg))
     self_admittance = series + 0.5j * branch.b_pu

@@ -1,7 +1,9 @@
-"""Estimating each event's probability and expected excess (the mean violation of its limit).
+"""Estimating each event's probability and expected excess.
+
+The excess is the size of the violation of the event's limit, or 0 in a sample that satisfies it.
 
 The monte-carlo and survey modes use crude Monte Carlo. The cross-entropy mode fits an
-importance-sampling distribution to each event in turn.
+importance-sampling distribution, which result tables call "tilted", to each event in turn.
 """
 
 from collections.abc import Sequence
@@ -49,8 +51,9 @@ def name_excess_metric(event: Event) -> str:
 class FlowSampler:
     """A callable that solves a batch of power flows, given their sample indices.
 
-    It returns the statistics of these columns: non-convergence, weighted by the likelihood ratio
-    and unweighted; then each event's weighted indicator and weighted excess.
+    It returns the statistics of these columns, weighted by the likelihood ratio except column 1:
+    0 and 1 indicate non-convergence; 2k and 2k + 1 are the indicator and the excess of event k,
+    counted from 1.
     """
 
     study: FlowStudy
@@ -80,9 +83,10 @@ class FlowSampler:
         beta = self.request.beta
         # If an event is never seen, its upper bound rests on the original distribution's samples.
         crude_share = self.mixture.original_share
-        diverged = statistics.estimate(0, "", 1)
+        diverged = statistics.estimate(0, "", beta=1)  # it need not be precise
         for index, event in enumerate(self.events, start=1):
             probability = statistics.estimate(2 * index, "", beta, 1 / crude_share)
+            # For that bound, an unseen excess is taken to be as large as the limit, or 1 if none.
             event_size = abs(event.limit or 1) / crude_share
             excess = statistics.estimate(2 * index + 1, EVENT_UNITS[event.kind], beta, event_size)
             metrics |= {event.name: probability, name_excess_metric(event): excess}
@@ -113,6 +117,7 @@ class FlowSampler:
 
     def run(self, max_samples: int) -> Evaluation:
         """Sample until the request is met. `max_samples` is scaled down on a large network."""
+        # The time to solve a power flow, relative to that on a small network.
         effort = max(1, len(self.study.network.buses) // 25)
         sizes = SampleSizes(
             minimum=2_000,
@@ -160,7 +165,7 @@ def estimate_by_cross_entropy(study: FlowStudy, event: Event, request: Request) 
 def _describe_failed_fit(event: Event, fit: ImportanceFit) -> str:
     """Return the note for an event that the cross-entropy fit did not reach."""
     outcome = "with no power-flow solution"
-    if np.isfinite(fit.level):
+    if np.isfinite(fit.level):  # the highest (negative) excess that a stage of the fit reached
         outcome = (
             f"{format_significant(-fit.level, 3)} {EVENT_UNITS[event.kind]} short of its limit"
         )

@@ -1,4 +1,7 @@
-"""The random inputs of a load flow: bus loads, the system load level and unit outages."""
+"""The random inputs of a load flow: bus loads, the system load level and unit outages.
+
+The system load level is a multiplier of all bus loads that represents forecast uncertainty.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -15,8 +18,8 @@ class RandomLoad(NamedTuple):
 
     bus: int  # the bus's index
     quantity: str  # "p" or "q"
-    mean: float  # in MW or Mvar, as are `std` and `levels`
-    std: float
+    mean: float  # in MW or Mvar before `RandomInputs.load_scale`, as are `std` and `levels`
+    std: float  # the standard deviation; unlike the tables' p_std and q_std, it is not relative
     levels: np.ndarray  # the discrete values, or empty for a normal load
     probabilities: np.ndarray  # of those values
 
@@ -24,8 +27,8 @@ class RandomLoad(NamedTuple):
 class RandomInputs:
     """The probability distribution of the inputs, and the bus loads that a sample gives.
 
-    The distribution's choices are the discrete bus loads, and then the system load level.
-    `load_scale` makes the mean bus loads add up to the year's peak.
+    The distribution's choices (its discrete variables) are the discrete bus loads, and then the
+    system load level. `load_scale` makes the mean active loads add up to the year's peak.
     """
 
     def __init__(self, system: System, buses: list[FlowBus]) -> None:
@@ -53,7 +56,7 @@ class RandomInputs:
                     mean = float(loads @ probabilities)
                     discrete_std = float(np.sqrt(probabilities @ (loads - mean) ** 2))
                     yield RandomLoad(index, quantity, mean, discrete_std, loads, probabilities)
-                elif mean * std:
+                elif mean * std:  # otherwise the load is constant
                     yield RandomLoad(index, quantity, mean, abs(mean) * std, loads, probabilities)
 
     def _build_distribution(self) -> InputDistribution:
@@ -106,7 +109,10 @@ class RandomInputs:
         return loads * (self.load_scale * self._system.load.levels[inputs.choices[:, -1]])[:, None]
 
     def list_means(self, distribution: InputDistribution) -> list[tuple[str, float, float]]:
-        """Return each input's name, mean under `distribution` and original standard deviation."""
+        """Return each input's name, mean under `distribution` and original standard deviation.
+
+        The inputs are the random bus loads and each unit group's available capacity, in MW or Mvar.
+        """
         loads = [
             (v, v.mean + v.std * distribution.normal_shift[i]) for i, v in enumerate(self._normal)
         ]
@@ -118,9 +124,11 @@ class RandomInputs:
             (self._format_name(v), self.load_scale * mean, self.load_scale * v.std)
             for v, mean in loads
         ]
-        for kind, group in enumerate(self._system.units):
+        for group_index, group in enumerate(self._system.units):
             total_mw = group.count * group.capacity_mw
-            outage_probability = distribution.outage_probability[distribution.outage_kind == kind]
+            outage_probability = distribution.outage_probability[
+                distribution.outage_kind == group_index
+            ]
             available_mw = total_mw * (1 - outage_probability.mean())
             unavailability = group.unavailability
             std_mw = total_mw * np.sqrt(unavailability * (1 - unavailability) / group.count)

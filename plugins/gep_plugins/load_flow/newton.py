@@ -22,9 +22,9 @@ _MAX_ITERATIONS = 15
 class SparsePattern(NamedTuple):
     """The bus admittance matrix, and the sparsity pattern of the factorised Jacobian.
 
-    Block i is the diagonal block of bus i. The neighbours of pivot k that are eliminated after it
-    are neighbour[r], for r in range(first[k], first[k + 1]). Each r has two blocks: buses + 2r in
-    the pivot's row, and buses + 2r + 1 in the pivot's column.
+    Block i is the diagonal block of bus i. Pivot k is bus order[k]. Its neighbours that are
+    eliminated after it, including fill-in, are neighbour[r] for r in range(first[k], first[k + 1]).
+    With n buses, each r has two blocks: n + 2r in the pivot's row, and n + 2r + 1 in its column.
     """
 
     order: np.ndarray  # [pivot]: the buses in the order of elimination
@@ -53,12 +53,12 @@ class NewtonState(NamedTuple):
     step: np.ndarray
 
 
-def build_pattern(buses: int, admittances: dict[tuple[int, int], complex]) -> SparsePattern:
-    """Return the pattern for `buses` buses and the admittances {(row, column): value in pu}.
+def build_pattern(bus_count: int, admittances: dict[tuple[int, int], complex]) -> SparsePattern:
+    """Return the pattern for this many buses and the admittances {(row, column): value in pu}.
 
     The buses are eliminated in minimum-degree order, which keeps the fill-in small.
     """
-    adjacent: list[set[int]] = [set() for _ in range(buses)]
+    adjacent: list[set[int]] = [set() for _ in range(bus_count)]
     for row, column in admittances:
         adjacent[row] |= {column} - {row}
     queue = [(len(neighbours), bus) for bus, neighbours in enumerate(adjacent)]
@@ -66,12 +66,13 @@ def build_pattern(buses: int, admittances: dict[tuple[int, int], complex]) -> Sp
     heapq.heapify(queue)
     while queue:
         degree, bus = heapq.heappop(queue)
+        # Skip a queue entry if its bus is eliminated or its degree is out of date.
         if bus not in later_neighbours and degree == len(adjacent[bus]):
             later_neighbours[bus] = sorted(adjacent[bus])
             for other in later_neighbours[bus]:
                 adjacent[other] = (adjacent[other] | adjacent[bus]) - {bus, other}
                 heapq.heappush(queue, (len(adjacent[other]), other))
-    block = {(bus, bus): bus for bus in range(buses)}
+    block = {(bus, bus): bus for bus in range(bus_count)}
     for bus, neighbours in later_neighbours.items():
         for other in neighbours:
             block[bus, other], block[other, bus] = len(block), len(block) + 1
@@ -98,17 +99,17 @@ def build_pattern(buses: int, admittances: dict[tuple[int, int], complex]) -> Sp
 
 
 def allocate_state(pattern: SparsePattern) -> NewtonState:
-    buses = len(pattern.order)
-    scheduled, voltage, power = np.zeros((3, buses), complex)
+    bus_count = len(pattern.order)
+    scheduled, voltage, power = np.zeros((3, bus_count), complex)
     return NewtonState(
-        kind=np.zeros(buses, np.int64),
+        kind=np.zeros(bus_count, np.int64),
         scheduled=scheduled,
-        magnitude=np.ones(buses),
-        angle=np.zeros(buses),
+        magnitude=np.ones(bus_count),
+        angle=np.zeros(bus_count),
         voltage=voltage,
         power=power,
-        blocks=np.zeros((buses + 2 * len(pattern.neighbour), 2, 2)),
-        step=np.zeros((buses, 2)),
+        blocks=np.zeros((bus_count + 2 * len(pattern.neighbour), 2, 2)),
+        step=np.zeros((bus_count, 2)),
     )
 
 
@@ -169,6 +170,7 @@ def _build_jacobian(pattern: SparsePattern, state: NewtonState) -> None:
         is_diagonal = bus == pattern.column[entry]
         injection = state.power[bus] if is_diagonal else 0j
         by_angle, by_magnitude = 1j * (injection - term), injection + term
+        # The block is [[a, b], [c, d]] = [[∂P/∂θ, V ∂P/∂V], [∂Q/∂θ, V ∂Q/∂V]].
         a, b, c, d = by_angle.real, by_magnitude.real, by_angle.imag, by_magnitude.imag
         if state.kind[bus] != PQ:  # the magnitude is fixed
             c, d = 0.0, 1.0 * is_diagonal
@@ -204,18 +206,18 @@ def _invert_block(blocks: np.ndarray, block: int) -> None:
 @subkernel
 def _eliminate(pattern: SparsePattern, blocks: np.ndarray, step: np.ndarray) -> None:
     """Turn the mismatches in `step` into corrections, by block Gaussian elimination."""
-    buses = len(pattern.order)
-    update = 0
-    for k in range(buses):
+    bus_count = len(pattern.order)
+    update = 0  # the position in `pattern.targets`
+    for k in range(bus_count):
         pivot = pattern.order[k]
-        rows = range(pattern.first[k], pattern.first[k + 1])
+        rows = range(pattern.first[k], pattern.first[k + 1])  # positions in `pattern.neighbour`
         # Multiply the pivot's row by the inverse of its diagonal block.
         _invert_block(blocks, pivot)
         step[pivot, 0], step[pivot, 1] = _multiply_block(
             blocks, pivot, step[pivot, 0], step[pivot, 1]
         )
         for row in rows:
-            right = buses + 2 * row
+            right = bus_count + 2 * row
             for column in range(2):
                 x, y = _multiply_block(
                     blocks, pivot, blocks[right, 0, column], blocks[right, 1, column]
@@ -223,11 +225,11 @@ def _eliminate(pattern: SparsePattern, blocks: np.ndarray, step: np.ndarray) -> 
                 blocks[right, 0, column], blocks[right, 1, column] = x, y
         # Eliminate the pivot's column from the rows of its remaining neighbours.
         for row in rows:
-            below = buses + 2 * row + 1
+            below = bus_count + 2 * row + 1
             product = _multiply_block(blocks, below, step[pivot, 0], step[pivot, 1])
             _subtract_from_step(step, pattern.neighbour[row], product)
             for other in rows:
-                right = buses + 2 * other
+                right = bus_count + 2 * other
                 target = pattern.targets[update]
                 for column in range(2):
                     x, y = _multiply_block(
@@ -237,11 +239,11 @@ def _eliminate(pattern: SparsePattern, blocks: np.ndarray, step: np.ndarray) -> 
                     blocks[target, 1, column] -= y
                 update += 1
     # Back-substitute in the reverse order.
-    for k in range(buses - 1, -1, -1):
+    for k in range(bus_count - 1, -1, -1):
         for row in range(pattern.first[k], pattern.first[k + 1]):
             neighbour = pattern.neighbour[row]
             product = _multiply_block(
-                blocks, buses + 2 * row, step[neighbour, 0], step[neighbour, 1]
+                blocks, bus_count + 2 * row, step[neighbour, 0], step[neighbour, 1]
             )
             _subtract_from_step(step, pattern.order[k], product)
 

@@ -1,6 +1,6 @@
 """Finding a sample's operating point: load shedding, merit-order dispatch and AC power flow.
 
-All powers are in per unit.
+All powers are per-unit values. Elsewhere, "unit" means a generating unit.
 """
 
 from typing import NamedTuple
@@ -64,7 +64,8 @@ def _find_operating_point(
     """Solve one sample into `state`, and return whether it converged.
 
     The slack bus supplies the losses. If that exceeds its capacity, the losses are dispatched to
-    other units or load is shed, and the power flow is solved again.
+    other units or load is shed, and the power flow is solved again. All loads are shed in the same
+    proportion. Without `has_slack_limit`, the slack bus supplies any deficit and nothing is shed.
     """
     demand = capacity = slack_capacity = losses = 0.0
     for bus in range(len(load)):
@@ -103,8 +104,8 @@ def _find_operating_point(
 def _dispatch(
     controls: Controls, available: np.ndarray, needed: float, scheduled: np.ndarray
 ) -> None:
-    """Dispatch `needed` power in merit order, and add it to the injections scheduled[bus]."""
-    first = 0
+    """Dispatch `needed` active power in merit order, and add it to the injections scheduled[bus]."""
+    first = 0  # the first unit of the current tier of equal cost
     while first < len(available):
         tier_capacity = 0.0
         for unit in range(first, controls.tier_end[first]):
@@ -137,7 +138,7 @@ def _solve_within_limits(
             q_allowed = min(max(q_generated, controls.q_min[bus]), controls.q_max[bus])
             if state.kind[bus] == PV and abs(q_allowed - q_generated) > 1e-8:
                 state.kind[bus] = PQ
-                state.scheduled[bus] += 1j * q_allowed
+                state.scheduled[bus] += 1j * q_allowed  # so far it held only the reactive load
                 switched = True
         if not switched:
             return True

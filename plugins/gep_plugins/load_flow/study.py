@@ -11,7 +11,7 @@ from gep_plugins.load_flow.newton import PQ, PV, SLACK, allocate_state
 from gep_plugins.load_flow.operating_point import Controls, find_operating_points
 from gep_plugins.load_flow.tables import Event, Settings
 
-# The unit of the limit and of the excess, for each kind of event.
+# The unit of measurement of the limit and of the excess over it, for each kind of event.
 EVENT_UNITS = {
     "overload": "MVA",
     "undervoltage": "pu",
@@ -38,7 +38,7 @@ class Flows(NamedTuple):
 class MeritOrder(NamedTuple):
     """The individual units by rising cost. Fixed-output units come first, at minus infinity."""
 
-    unit: np.ndarray  # its index among the system's units
+    unit: np.ndarray  # its index among the individual units, as in `InputSamples.is_out`
     bus: np.ndarray  # the index of its bus
     capacity_mw: np.ndarray  # its fixed output, or its usable capacity in the peak hour
     cost_per_mwh: np.ndarray
@@ -56,16 +56,20 @@ class FlowStudy:
         self._controls = self._build_warm_start(self._build_flat_start())
 
     def _build_merit_order(self) -> MeritOrder:
-        """Return the merit order. A unit at the slack bus never has a fixed output."""
+        """Return the merit order. A unit at the slack bus never has a fixed output.
+
+        The peak hour and the usable capacities are those of the first weather or hydrology scenario.
+        """
         fixed_mw = {entry.unit: entry.p_mw for entry in self.system.tables["flow_dispatch"]}
         peak_hour = int(self.system.load.system_mw[0].argmax())
-        units = []
+        units = []  # (bus index, capacity in MW, cost per MWh)
         for group in self.system.units:
             bus = self.network.index[group.bus]
             if group.name in fixed_mw and self.network.buses[bus].kind != "slack":
                 unit = bus, fixed_mw[group.name], -np.inf
             else:
                 share = 1 if group.profile is None else group.profile[0, peak_hour]
+                # Rounding lets costs that differ only by floating-point error share the load.
                 unit = bus, group.capacity_mw * share, round(group.full_load_cost_per_mwh, 9)
             units += [unit] * group.count
         buses, sizes_mw, costs = np.array(units).reshape(-1, 3).T
@@ -119,17 +123,23 @@ class FlowStudy:
         merit_order = self._merit_order
         pattern = self.network.pattern
         base_mva = self.settings.base_mva
-        load = self.inputs.find_loads_mva(inputs) / base_mva
+        load_pu = self.inputs.find_loads_mva(inputs) / base_mva
         is_up = 1 - inputs.is_out[:, merit_order.unit]
-        available = np.ascontiguousarray(is_up * merit_order.capacity_mw / base_mva)
-        voltage, power = np.empty((2, *load.shape), complex)
+        available_pu = np.ascontiguousarray(is_up * merit_order.capacity_mw / base_mva)
+        voltage_pu, injection_pu = np.empty((2, *load_pu.shape), complex)
         find_operating_points(
-            pattern, controls, load, available, allocate_state(pattern), voltage, power
+            pattern,
+            controls,
+            load_pu,
+            available_pu,
+            allocate_state(pattern),
+            voltage_pu,
+            injection_pu,
         )
-        return Flows(voltage, power * base_mva)
+        return Flows(voltage_pu, injection_pu * base_mva)
 
     def find_excess(self, event: Event, flows: Flows) -> np.ndarray:
-        """Return each sample's violation of the event's limit, in the event's unit.
+        """Return each sample's violation of the event's limit, in its unit from EVENT_UNITS.
 
         It is negative where the limit is satisfied, and NaN where the power flow did not converge.
         """

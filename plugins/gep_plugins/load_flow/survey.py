@@ -20,9 +20,10 @@ def collect_survey_values(study: FlowStudy, flows: Flows) -> np.ndarray:
 
 def build_survey_tables(study: FlowStudy, values: np.ndarray) -> dict[str, list[dict[str, Any]]]:
     """Return the tables of statistics and histograms, from `collect_survey_values` rows."""
-    elements = [(f"branch {end.name}", "MVA", end.rating_mva) for end in study.network.branches]
+    elements = [(f"branch {b.name}", "MVA", b.rating_mva) for b in study.network.branches]
     elements += [(f"bus {bus.bus}", "pu", None) for bus in study.network.buses]
     survey, histograms = [], []
+    # The tables stay empty if no sample converged.
     for (name, unit, rating), column in zip(
         elements if len(values) else (), values.T, strict=False
     ):
@@ -36,7 +37,7 @@ def build_survey_tables(study: FlowStudy, values: np.ndarray) -> dict[str, list[
         }
         overload_share = float(np.mean(column > rating)) if rating else None
         survey.append({**label, **statistics, "Share over rating": overload_share})
-        is_constant = np.ptp(column) <= 1e-8
+        is_constant = np.ptp(column) <= 1e-8  # such as a PV bus's voltage; it gets a single bin
         counts, edges = ([len(column)], [low, high]) if is_constant else np.histogram(column, _BINS)
         histograms += [
             {**label, "From": float(start), "To": float(end), "Share": int(count) / len(column)}

@@ -1,4 +1,4 @@
-"""The input tables that the load flow adds to the core's buses, branches and units."""
+"""The input tables that the load flow adds to gep's own buses, branches and units."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -142,16 +142,18 @@ def _check_levels(case: Case) -> Iterator[ValidationIssue]:
     for row, level in enumerate(case.rows("flow_load_levels")):
         totals[level.bus, level.quantity] += level.probability
         first_row.setdefault((level.bus, level.quantity), row)
-    for key, total in totals.items():
+    for (bus, quantity), total in totals.items():
         if abs(total - 1) > 1e-6:
             message = (
-                f"The probabilities of bus {key[0]} add up to {total:.6g}. Make them add up to 1."
+                f"The probabilities of bus {bus} add up to {total:.6g}. Make them add up to 1."
             )
-            yield ValidationIssue("flow_load_levels", first_row[key], "probability", message)
+            yield ValidationIssue(
+                "flow_load_levels", first_row[bus, quantity], "probability", message
+            )
 
 
 def _check_events(case: Case) -> Iterator[ValidationIssue]:
-    """Check that each event has a known element, a limit and a name that is free."""
+    """Check that each event has a known element, a limit and a name that no built-in metric has."""
     ratings = {branch.name: branch.rating_mva for branch in case.branches if branch.in_service}
     for row, event in enumerate(case.rows("events")):
         noun, known = "bus", [bus.bus for bus in case.buses]

@@ -4,7 +4,7 @@ On a single bus, `annual_simulation` samples each year's outages and selects the
 `daily_outages` puts one day's outages in time order, and `daily_simulation` balances supply and
 load through that day. `hydro` operates the reservoirs, `slopes` finds how much each candidate would
 reduce unserved energy, and `summary` turns the totals into metrics. On a DC network the simulation
-is the toolkit's `OutageHistories`.
+is `gep.plugin.OutageHistories`. `history` chooses between the two.
 """
 
 from collections.abc import Sequence
@@ -69,7 +69,8 @@ class Sequential(BundledEvaluator):
 
     def evaluate(self, system: System, request: Request) -> Evaluation:
         evaluation = Evaluation({})
-        # Storage that is kept for shortfalls adds a production cost that only simulation can find.
+        # Storage that is kept for shortfalls, rather than dispatched to lower the cost, adds a
+        # production cost that only simulation can find.
         storage_adds_cost = bool(system.storage_units) and not system.storage_is_economic
         wants_indices = bool(set(request.metrics) - metrics.PRODUCTION_NAMES)
         if wants_indices or storage_adds_cost or request.interruptions:
@@ -89,20 +90,21 @@ class Sequential(BundledEvaluator):
 
 def _is_deterministic(system: System) -> bool:
     """Return whether every sampled year is the same."""
-    is_firm = all(group.is_firm for group in system.plant) and not system.network.branches
-    return is_firm and system.load.weights.size == 1
+    never_fails = all(group.is_firm for group in system.plant) and not system.network.branches
+    return never_fails and system.load.weights.size == 1  # one scenario and one load level
 
 
 def _choose_sample_sizes(system: System) -> SampleSizes:
     """Return the minimum, batch and maximum numbers of simulated years.
 
-    A larger system gets fewer, since each of its years takes longer and matters less.
+    A larger system gets fewer, since each of its years takes longer to simulate.
     """
     if branches := len(system.network.branches):
         return SampleSizes(minimum=100, batch=50, maximum=max(10_000, 4_000_000 // (20 + branches)))
-    effort = max(1, sum(group.count for group in system.units) // 50)
+    effort = max(1, sum(group.count for group in system.units) // 50)  # a year's relative run time
     batch, maximum = max(250, 2_000 // effort), max(200_000, 2_000_000 // effort)
-    if system.scheduled_groups:  # many days must then be simulated hour by hour
+    # With reservoirs or economically dispatched storage, many days are simulated hour by hour.
+    if system.scheduled_groups:
         return SampleSizes(
             minimum=200 if effort > 1 else 500, batch=batch // 4, maximum=maximum // 10
         )

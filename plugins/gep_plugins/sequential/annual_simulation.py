@@ -2,7 +2,10 @@
 
 A year has far fewer outages than hours. Each day's lost capacity is therefore first bounded by the
 sum of all outages on that day. A day is simulated only if that bound exceeds its capacity margin,
-or if it starts with storage not yet full or a reservoir short of water.
+or if it starts with storage not yet full or a reservoir short of water (see `hydro`).
+
+A *scenario* is a weather or hydrology year, and a *level* is the index of a load multiplier that
+represents forecast uncertainty. Each sampled year draws one of each.
 """
 
 from dataclasses import dataclass, replace
@@ -67,7 +70,8 @@ class SingleBusSimulator:
     """A callable that simulates a batch of years, given their sample indices.
 
     It returns the statistics of one row per year. A row has the index accumulator's columns, then
-    the candidates' slopes, then any storage columns (see `summary`).
+    the unserved MWh that each candidate would avoid (see `slopes`), then any storage columns and
+    the cost and emissions that storage adds (see `summary`).
     """
 
     slotted: SlottedComponents
@@ -87,9 +91,10 @@ class SingleBusSimulator:
         without_reservoirs = replace(
             system, units=tuple(group for group in system.units if not group.reservoir)
         )
+        # Both spare capacities are [scenario, level, hour], with no unit on forced outage.
         spare_mw = without_reservoirs.usable_mw[:, None] - load.by_level_mw
-        scheduled_mw = spare_mw + (water.output_mw.sum(axis=3) if water else 0.0)
-        margin_mw = np.minimum.reduceat(scheduled_mw, np.arange(0, system.hours, 24), axis=2)
+        spare_with_hydro_mw = spare_mw + (water.output_mw.sum(axis=3) if water else 0.0)
+        margin_mw = np.minimum.reduceat(spare_with_hydro_mw, np.arange(0, system.hours, 24), axis=2)
         discharge_mw = np.zeros_like(spare_mw)
         if system.storage_is_economic:
             discharge_mw += sum(map(system.scheduled_output_mw, system.storage_names))
@@ -103,6 +108,7 @@ class SingleBusSimulator:
         components, slot, bound_mw = self.slotted
         outages = Outages.allocate(components, system.hours)
         daily = allocate_daily_outages(slot, bound_mw, system.hours, outages)
+        # `simulate_day` needs storage units, even an empty set, whenever there are reservoirs.
         storage_units = StorageUnits.build(system) if system.storage_units or self.water else None
         reservoirs = allocate_reservoirs(self.water) if self.water else None
         slopes = allocate_slopes(system, self.indices.request.candidates)
@@ -137,6 +143,7 @@ class SingleBusSimulator:
                 rows[:, -ADDED_COLUMNS:] = rows[:, first_storage_column:-ADDED_COLUMNS] @ prices
             return rows
 
+        # An upper bound on the steps of constant curtailment in one interruption.
         max_steps = (system.hours + len(daily.changes)) * daily.lost_mw.shape[1]
         return self.indices.simulate_years(samples, max_steps, simulate)
 
@@ -175,9 +182,10 @@ def _simulate_years(
 ) -> None:
     """Simulate a year for each of `rows`, from sample `first_sample`, and write its totals."""
     first_storage_column = first_slope_column + len(slopes.energy_mwh)
+    hours = balance.deficit_mw.shape[2]
     for index in range(len(rows)):
         key, scenario, level = draw_conditions(sampler, first_sample + index)
-        draw_outages(components, key, balance.deficit_mw.shape[2], outages)
+        draw_outages(components, key, hours, outages)
         bound_daily_loss(outages, daily)
         if storage_units is not None:  # numba drops such branches when it compiles for None
             for storage_unit in range(len(storage_units.row)):
@@ -186,8 +194,8 @@ def _simulate_years(
             start_year(reservoirs)
         year = YearConditions(scenario, level, sampler.levels[level])
         margin_mw = balance.margin_mw[scenario, level]
-        bound_mw = 0.0
-        is_recovering = False
+        bound_mw = 0.0  # the upper bound on the day's lost capacity
+        is_recovering = False  # whether the day starts with storage not full or water short
         for day in range(len(margin_mw)):
             bound_mw += daily.bound_steps_mw[day]
             if bound_mw > margin_mw[day] or is_recovering:
@@ -213,8 +221,8 @@ def _simulate_years(
 
 @inline_subkernel
 def _move_storage_energy(storage_units: StorageUnits, columns: np.ndarray) -> None:
-    """Move the year's discharged and charged energy from the storage units to its columns."""
-    for row in range(len(storage_units.discharged_mwh)):
-        columns[row * STORAGE_COLUMNS + DISCHARGED] = storage_units.discharged_mwh[row]
-        columns[row * STORAGE_COLUMNS + CHARGED] = storage_units.charged_mwh[row]
-        storage_units.discharged_mwh[row] = storage_units.charged_mwh[row] = 0.0
+    """Copy the year's discharged and charged MWh to `columns`, and reset them for the next year."""
+    for index in range(len(storage_units.discharged_mwh)):  # of `System.storage_names`
+        columns[index * STORAGE_COLUMNS + DISCHARGED] = storage_units.discharged_mwh[index]
+        columns[index * STORAGE_COLUMNS + CHARGED] = storage_units.charged_mwh[index]
+        storage_units.discharged_mwh[index] = storage_units.charged_mwh[index] = 0.0

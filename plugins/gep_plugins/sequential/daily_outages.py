@@ -1,8 +1,8 @@
 """The capacity on forced outage during one day of a sampled year, by hour and within hours.
 
 Lost capacity is totalled by *slot*. Slot 0 holds all units whose capacities simply add up. Each
-reservoir and each storage unit has a slot of its own, because its stored energy limits how much of
-its capacity can be used.
+reservoir, and then each storage unit, has a slot of its own, because its stored energy limits how
+much of its capacity can be used.
 """
 
 import math
@@ -19,11 +19,11 @@ _CHANGE = np.dtype([("time_h", float), ("mw", float), ("slot", np.int64)])
 class DailyOutages(NamedTuple):
     """Working arrays for the day being simulated, and the bound that selects such days."""
 
-    slot: np.ndarray  # [component]
+    slot: np.ndarray  # [component]: the slot in which its lost capacity is totalled
     bound_mw: np.ndarray  # [component]: the maximum scheduled supply that its outage removes
     # [day]: the change in the lost-capacity bound from the day before
     bound_steps_mw: np.ndarray
-    cursor: np.ndarray  # [component]: the row of its first outage that may not have ended
+    cursor: np.ndarray  # [component]: the row in `Outages` of its first outage that may not be over
     # [hour of the day, slot]: the lost capacity at the start of the hour. The simulation updates it
     # as it applies `changes`.
     lost_mw: np.ndarray
@@ -37,10 +37,10 @@ def allocate_daily_outages(
     return DailyOutages(
         slot,
         bound_mw,
-        np.zeros(hours // 24 + 2),
+        np.zeros(hours // 24 + 2),  # an outage that ends with the year steps down at days + 1
         np.zeros_like(outages.first),
-        np.zeros((25, slot.max(initial=0) + 1)),
-        np.zeros(2 * len(outages.start_h), _CHANGE),
+        np.zeros((25, slot.max(initial=0) + 1)),  # hour 24 takes the ends of outages at midnight
+        np.zeros(2 * len(outages.start_h), _CHANGE),  # a failure and a repair for each outage
     )
 
 
@@ -52,6 +52,7 @@ def bound_daily_loss(outages: Outages, daily: DailyOutages) -> None:
         steps_mw[day] = 0.0
     for unit in range(len(daily.slot)):
         daily.cursor[unit] = outages.first[unit]
+        # Each unit's last row is a sentinel at infinity, not an outage.
         for row in range(outages.first[unit], outages.first[unit + 1] - 1):
             steps_mw[int(outages.start_h[row]) // 24] += daily.bound_mw[unit]
             steps_mw[int(outages.end_h[row]) // 24 + 1] -= daily.bound_mw[unit]
@@ -84,7 +85,7 @@ def build_daily_outages(
                 components, unit, scenario, day_start_h, start_h, end_h, capacity_mw, daily
             )
             for time_h, sign in ((start_h, 1.0), (end_h, -1.0)):
-                if time_h != int(time_h):
+                if time_h != int(time_h):  # a change on the hour is already in `lost_mw`
                     step_mw = (
                         sign * capacity_mw * usable_share(components, unit, scenario, int(time_h))
                     )
@@ -110,7 +111,7 @@ def _add_hourly_steps(
     daily: DailyOutages,
 ) -> None:
     """Add an outage to `lost_mw`, which at this stage holds changes from hour to hour."""
-    first, end = math.ceil(start_h), math.ceil(end_h)
+    first, end = math.ceil(start_h), math.ceil(end_h)  # the hours that start during the outage
     slot = daily.slot[unit]
     if components.profile[unit] == 0:  # its capacity is constant through the year
         daily.lost_mw[first - day_start_h, slot] += capacity_mw

@@ -2,7 +2,8 @@
 
 A deficit is covered in this order: the reservoirs' scheduled output, the scheduled discharge of
 storage, further reservoir output, and further discharge. Spare capacity first recharges storage and
-then saves water.
+then saves water. The schedules are those of the economic dispatch. See `hydro` for surplus water,
+and `slopes` for critical and energy-marginal time.
 """
 
 from typing import NamedTuple
@@ -45,16 +46,19 @@ _SCHEDULE_TOLERANCE_MW = 1e-5
 
 
 class PowerBalance(NamedTuple):
-    """The load and the supply of a single-bus system with no unit on forced outage."""
+    """The load and the supply of a single-bus system with no unit on forced outage.
+
+    The scenario and level axes are as in `YearConditions`.
+    """
 
     load_groups: LoadGroups
-    curves_mw: np.ndarray  # [scenario, curve, hour]
+    curves_mw: np.ndarray  # [scenario, load curve, hour], before the load multiplier
     # [scenario, level, hour]: the load less the usable capacity, leaving out reservoirs and
     # storage.
     deficit_mw: np.ndarray
     # [scenario, level, day]: the day's minimum spare capacity, with the reservoirs as scheduled.
     margin_mw: np.ndarray
-    discharge_mw: np.ndarray  # [scenario, level, hour]: the scheduled output of storage
+    discharge_mw: np.ndarray  # [scenario, level, hour]: storage's scheduled net output
 
 
 class YearConditions(NamedTuple):
@@ -93,7 +97,8 @@ def simulate_day(
     """
     curves_mw = balance.curves_mw[year.scenario]
     next_change = 0  # the index of the next failure or repair
-    storage_low, water_low = False, False
+    storage_low = False  # whether any storage unit is not full
+    water_low = False  # whether any reservoir has less water than its schedule needs
     if storage_units is not None:
         storage_low = not is_storage_full(storage_units)
     if reservoirs is not None:
@@ -101,12 +106,13 @@ def simulate_day(
         water_low = hydro.are_short_of_water(reservoirs)
     for hour in range(24 * day, 24 * day + 24):
         now_h = float(hour)
-        lost_mw = daily.lost_mw[hour - 24 * day]
+        lost_mw = daily.lost_mw[hour - 24 * day]  # [slot]; see `daily_outages`
         if storage_units is not None:
             _start_hour(slopes, hour, storage_low, water_low)
         while now_h < hour + 1:
             deficit_mw = balance.deficit_mw[year.scenario, year.level, hour] + lost_mw[0]
-            step = Step(min(daily.changes[next_change].time_h, hour + 1.0), deficit_mw, False)
+            until_h = min(daily.changes[next_change].time_h, hour + 1.0)
+            step = Step(until_h, deficit_mw, False)  # before storage and reservoirs run
             if storage_units is not None and (
                 storage_low or water_low or deficit_mw > TOLERANCE_MW
             ):
@@ -167,7 +173,7 @@ def _mark_critical(
         usable_mw = 0.0
         for storage_unit in range(len(storage_units.row)):
             usable_mw += storage_units.usable_mw[storage_unit]
-        if find_storage_power_mw(storage_units) < usable_mw - TOLERANCE_MW:
+        if find_storage_power_mw(storage_units) < usable_mw - TOLERANCE_MW:  # a unit is empty
             mark_earlier_hours_critical(slopes, STORAGE_FULL, hour)
     if reservoirs is not None and hydro.has_run_dry(reservoirs):
         mark_earlier_hours_critical(slopes, WATER_ON_SCHEDULE, hour)
@@ -278,6 +284,7 @@ def set_initial_curtailment(
     """Tell the accumulator of any curtailment that is in progress when the year starts.
 
     The year is cyclic, so the initial outages are evaluated against the load of its last hour.
+    Reservoirs and storage count at their full available power.
     """
     scenario = year.scenario
     last_hour = balance.deficit_mw.shape[2] - 1
@@ -286,7 +293,7 @@ def set_initial_curtailment(
         capacity_mw = components.capacity_mw[unit] * usable_share(
             components, unit, scenario, last_hour
         )
-        if outages.start_h[outages.first[unit]] == 0:
+        if outages.start_h[outages.first[unit]] == 0:  # it starts the year on outage
             shortfall_mw += outages.lost_share[outages.first[unit]] * capacity_mw
         if daily.slot[unit] > 0:  # reservoirs and storage are not in `deficit_mw`
             shortfall_mw -= capacity_mw

@@ -6,7 +6,8 @@ shortfall lowers the surplus. While the surplus is negative, the reservoir reduc
 whenever other units have spare capacity. If that saves too little, it runs dry before the period
 ends.
 
-A *row* is one reservoir: all the units that share a name in the units or candidates table.
+One reservoir serves all the units that share a name in the units or candidates table. The scenario
+and level axes are as in `daily_simulation.YearConditions`.
 """
 
 from typing import NamedTuple
@@ -20,7 +21,7 @@ _UNLIMITED_MWH = 1e18  # a finite stand-in for a period with no energy limit
 # The current state of one reservoir.
 _STATE = np.dtype(
     [
-        ("period_start", np.int64),  # the first hour of the current period, or -1
+        ("period_start", np.int64),  # the first hour of the current period, or -1 before the first
         ("surplus_mwh", float),
         ("water_mwh", float),  # left for the rest of the period
         ("scheduled_mw", float),
@@ -32,15 +33,15 @@ _STATE = np.dtype(
 
 
 class WaterSchedule(NamedTuple):
-    """Each reservoir's dispatch schedule and limits. The last axis of every array is the row."""
+    """Each reservoir's dispatch schedule and limits."""
 
-    output_mw: np.ndarray  # [scenario, level, hour, row]
-    # [scenario, level, hour, row]: the scheduled energy from the start of the hour to the end of
-    # its period.
+    output_mw: np.ndarray  # [scenario, level, hour, reservoir]
+    # [scenario, level, hour, reservoir]: the scheduled energy from the start of the hour to the end
+    # of its period.
     remaining_mwh: np.ndarray
-    power_mw: np.ndarray  # [scenario, hour, row], with no unit on forced outage
-    period_start: np.ndarray  # [scenario, day, row]: the first hour of the day's period
-    energy_mwh: np.ndarray  # [scenario, day, row]: the energy limit of that period
+    power_mw: np.ndarray  # [scenario, hour, reservoir], with no unit on forced outage
+    period_start: np.ndarray  # [scenario, day, reservoir]: the first hour of the day's period
+    energy_mwh: np.ndarray  # [scenario, day, reservoir]: the energy limit of that period
 
 
 def build_water_schedule(system: System, names: list[str]) -> WaterSchedule:
@@ -49,20 +50,22 @@ def build_water_schedule(system: System, names: list[str]) -> WaterSchedule:
     remaining_mwh, power_mw = np.zeros_like(output_mw), np.zeros_like(output_mw[:, 0])
     daily_shape = len(output_mw), system.hours // 24, len(names)
     period_start, energy_mwh = np.zeros(daily_shape, np.int64), np.zeros(daily_shape)
-    for row, name in enumerate(names):
+    for reservoir, name in enumerate(names):
         groups = [group for group in system.units if group.name == name]
         for group in groups:
             assert group.reservoir is not None
             assert group.power_share is not None
-            power_mw[..., row] += group.count * group.capacity_mw * group.power_share
-            reservoir = group.reservoir.scaled(sum(g.count for g in groups))
-        for scenario, edges in enumerate(reservoir.edges):
+            power_mw[..., reservoir] += group.count * group.capacity_mw * group.power_share
+            limits = group.reservoir.scaled(sum(g.count for g in groups))
+        for scenario, edges in enumerate(limits.edges):
             for start, stop, limit_mwh in zip(
-                edges, edges[1:], reservoir.energy_mwh[scenario], strict=False
+                edges, edges[1:], limits.energy_mwh[scenario], strict=False
             ):
-                backward_mw = output_mw[scenario, :, start:stop, row][:, ::-1]
-                remaining_mwh[scenario, :, start:stop, row] = backward_mw.cumsum(axis=1)[:, ::-1]
-                days = scenario, slice(start // 24, stop // 24), row
+                backward_mw = output_mw[scenario, :, start:stop, reservoir][:, ::-1]
+                remaining_mwh[scenario, :, start:stop, reservoir] = backward_mw.cumsum(axis=1)[
+                    :, ::-1
+                ]
+                days = scenario, slice(start // 24, stop // 24), reservoir
                 period_start[days] = start
                 energy_mwh[days] = min(limit_mwh, _UNLIMITED_MWH)
     return WaterSchedule(output_mw, remaining_mwh, power_mw, period_start, energy_mwh)
@@ -72,7 +75,7 @@ class Reservoirs(NamedTuple):
     """The reservoirs' schedules and their current states."""
 
     schedule: WaterSchedule
-    rows: np.ndarray  # [row]: records of _STATE
+    rows: np.ndarray  # [reservoir]: records of _STATE
 
 
 def allocate_reservoirs(schedule: WaterSchedule) -> Reservoirs:
@@ -82,20 +85,20 @@ def allocate_reservoirs(schedule: WaterSchedule) -> Reservoirs:
 @inline_subkernel
 def start_year(reservoirs: Reservoirs) -> None:
     """Reset the reservoirs, so that the next simulated day starts a new period."""
-    for row in range(len(reservoirs.rows)):
-        reservoirs.rows[row].period_start = -1
+    for reservoir in range(len(reservoirs.rows)):
+        reservoirs.rows[reservoir].period_start = -1
 
 
 @subkernel
 def start_day(reservoirs: Reservoirs, scenario: int, level: int, day: int) -> None:
     """Reset each reservoir's surplus if a new period has begun since the last simulated day."""
     schedule = reservoirs.schedule
-    for row in range(len(reservoirs.rows)):
-        state = reservoirs.rows[row]
-        start = schedule.period_start[scenario, day, row]
+    for reservoir in range(len(reservoirs.rows)):
+        state = reservoirs.rows[reservoir]
+        start = schedule.period_start[scenario, day, reservoir]
         if state.period_start != start:
-            needed_mwh = schedule.remaining_mwh[scenario, level, start, row]
-            state.surplus_mwh = max(schedule.energy_mwh[scenario, day, row] - needed_mwh, 0.0)
+            needed_mwh = schedule.remaining_mwh[scenario, level, start, reservoir]
+            state.surplus_mwh = max(schedule.energy_mwh[scenario, day, reservoir] - needed_mwh, 0.0)
             state.period_start = start
 
 
@@ -108,16 +111,21 @@ def follow_schedule(
     duration_h: float,
     lost_mw: np.ndarray,
 ) -> float:
-    """Set each output to its schedule, as far as power and water allow. Return the total MW."""
+    """Set each output to its schedule, as far as power and water allow. Return the total MW.
+
+    `lost_mw` is the capacity on outage by slot (see `daily_outages`); reservoirs start at slot 1.
+    """
     schedule = reservoirs.schedule
     hour = int(now_h)
     total_mw = 0.0
-    for row in range(len(reservoirs.rows)):
-        state = reservoirs.rows[row]
-        state.scheduled_mw = schedule.output_mw[scenario, level, hour, row]
-        remaining_mwh = schedule.remaining_mwh[scenario, level, hour, row]
+    for reservoir in range(len(reservoirs.rows)):
+        state = reservoirs.rows[reservoir]
+        state.scheduled_mw = schedule.output_mw[scenario, level, hour, reservoir]
+        remaining_mwh = schedule.remaining_mwh[scenario, level, hour, reservoir]
         state.water_mwh = state.surplus_mwh + remaining_mwh - state.scheduled_mw * (now_h - hour)
-        state.power_mw = max(schedule.power_mw[scenario, hour, row] - lost_mw[1 + row], 0.0)
+        state.power_mw = max(
+            schedule.power_mw[scenario, hour, reservoir] - lost_mw[1 + reservoir], 0.0
+        )
         state.usable_mw = min(state.power_mw, max(state.water_mwh, 0.0) / duration_h)
         state.output_mw = min(state.scheduled_mw, state.usable_mw)
         total_mw += state.output_mw
@@ -133,10 +141,10 @@ def raise_output(reservoirs: Reservoirs, wanted_mw: float) -> float:
     remaining_mw = wanted_mw
     while remaining_mw > 0:
         chosen, longest_h = -1, 0.0
-        for row in range(len(reservoirs.rows)):
-            state = reservoirs.rows[row]
+        for reservoir in range(len(reservoirs.rows)):
+            state = reservoirs.rows[reservoir]
             if state.usable_mw > state.output_mw and state.water_mwh > longest_h * state.power_mw:
-                chosen, longest_h = row, state.water_mwh / state.power_mw
+                chosen, longest_h = reservoir, state.water_mwh / state.power_mw
         if chosen < 0:
             break
         state = reservoirs.rows[chosen]
@@ -150,10 +158,10 @@ def raise_output(reservoirs: Reservoirs, wanted_mw: float) -> float:
 
 @inline_subkernel
 def find_surplus_power_mw(reservoirs: Reservoirs, duration_h: float) -> float:
-    """Return the further output that surplus water, otherwise spilled, gives for this long."""
+    """Return the extra MW that surplus water, otherwise spilled, can sustain for `duration_h`."""
     total_mw = 0.0
-    for row in range(len(reservoirs.rows)):
-        state = reservoirs.rows[row]
+    for reservoir in range(len(reservoirs.rows)):
+        state = reservoirs.rows[reservoir]
         total_mw += max(min(state.usable_mw - state.output_mw, state.surplus_mwh / duration_h), 0.0)
     return total_mw
 
@@ -161,8 +169,8 @@ def find_surplus_power_mw(reservoirs: Reservoirs, duration_h: float) -> float:
 @inline_subkernel
 def use_surplus(reservoirs: Reservoirs, wanted_mw: float, duration_h: float) -> None:
     """Raise the output by `wanted_mw`, which must not exceed `find_surplus_power_mw`."""
-    for row in range(len(reservoirs.rows)):
-        state = reservoirs.rows[row]
+    for reservoir in range(len(reservoirs.rows)):
+        state = reservoirs.rows[reservoir]
         headroom_mw = min(state.usable_mw - state.output_mw, state.surplus_mwh / duration_h)
         added_mw = max(min(headroom_mw, wanted_mw), 0.0)
         state.output_mw += added_mw
@@ -172,8 +180,8 @@ def use_surplus(reservoirs: Reservoirs, wanted_mw: float, duration_h: float) -> 
 @inline_subkernel
 def save_water(reservoirs: Reservoirs, spare_mw: float, duration_h: float) -> float:
     """Replace the output of reservoirs short of water with spare capacity. Return the MW left."""
-    for row in range(len(reservoirs.rows)):
-        state = reservoirs.rows[row]
+    for reservoir in range(len(reservoirs.rows)):
+        state = reservoirs.rows[reservoir]
         saved_mw = max(min(state.output_mw, spare_mw, -state.surplus_mwh / duration_h), 0.0)
         state.output_mw -= saved_mw
         spare_mw -= saved_mw
@@ -187,8 +195,8 @@ def release_water(reservoirs: Reservoirs, duration_h: float) -> None:
     Water that failed units could not use makes up a negative surplus, but never adds to a positive
     one, because such water could not be counted on the days that are not simulated.
     """
-    for row in range(len(reservoirs.rows)):
-        state = reservoirs.rows[row]
+    for reservoir in range(len(reservoirs.rows)):
+        state = reservoirs.rows[reservoir]
         saved_mwh = (state.scheduled_mw - state.output_mw) * duration_h
         state.surplus_mwh = min(state.surplus_mwh + saved_mwh, max(state.surplus_mwh, 0.0))
 
@@ -197,8 +205,8 @@ def release_water(reservoirs: Reservoirs, duration_h: float) -> None:
 def are_short_of_water(reservoirs: Reservoirs) -> bool:
     """Return whether any reservoir has less water than the rest of its schedule needs."""
     lowest_mwh = 0.0
-    for row in range(len(reservoirs.rows)):
-        lowest_mwh = min(lowest_mwh, reservoirs.rows[row].surplus_mwh)
+    for reservoir in range(len(reservoirs.rows)):
+        lowest_mwh = min(lowest_mwh, reservoirs.rows[reservoir].surplus_mwh)
     return lowest_mwh < -_NEGLIGIBLE_MWH
 
 
@@ -206,6 +214,6 @@ def are_short_of_water(reservoirs: Reservoirs) -> bool:
 def has_run_dry(reservoirs: Reservoirs) -> bool:
     """Return whether water, rather than power, limits the output of any reservoir."""
     is_dry = False
-    for row in range(len(reservoirs.rows)):
-        is_dry |= reservoirs.rows[row].usable_mw < reservoirs.rows[row].power_mw
+    for reservoir in range(len(reservoirs.rows)):
+        is_dry |= reservoirs.rows[reservoir].usable_mw < reservoirs.rows[reservoir].power_mw
     return is_dry

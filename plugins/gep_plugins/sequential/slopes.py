@@ -3,7 +3,7 @@
 One more MW reduces unserved energy by 1 MWh for each hour of shortfall. If storage or a reservoir
 has run out by then, it does the same for each earlier *energy-marginal* hour, in which it would
 have left more energy stored. Together these are the year's *critical* hours. A candidate's slope is
-the energy that it could supply in them.
+the energy that it could supply in them, which `summary` reports with a minus sign.
 """
 
 from collections.abc import Sequence
@@ -22,11 +22,11 @@ STORAGE_FULL, WATER_ON_SCHEDULE = range(2)  # the positions in `Slopes.last_hour
 class Slopes(NamedTuple):
     """The candidates' data, and working arrays for the critical hours of one year."""
 
-    candidates: Components  # one unit of each, derated by its forced outages
+    candidates: Components  # one unit of each, at its expected capacity after forced outages
     energy_mwh: np.ndarray  # [candidate]: its energy capacity, or infinity if unlimited
     refill_mw: np.ndarray  # [candidate]: the rate at which that energy is restored
     held_mwh: np.ndarray  # [candidate]: the energy that it currently holds
-    critical_h: np.ndarray  # [hour]: the critical time within it
+    critical_h: np.ndarray  # [hour]: how much of the hour is critical, from 0 to 1
     is_critical_day: np.ndarray  # [day]: whether it may have critical hours
     energy_marginal_h: np.ndarray  # [hour]: the time that becomes critical if energy runs out
     # The last hour in which storage was full, and the last in which no reservoir was short of
@@ -84,11 +84,11 @@ def mark_earlier_hours_critical(slopes: Slopes, kind: int, hour: int) -> None:
 
 @subkernel
 def finish_slopes(slopes: Slopes, scenario: int, row: np.ndarray) -> None:
-    """Add the unserved MWh that each candidate avoids to `row`, and clear the critical hours."""
+    """Add each candidate's avoided unserved MWh to row[candidate], and clear the critical hours."""
     previous_hour = 0
     for candidate in range(len(row)):
         slopes.held_mwh[candidate] = slopes.energy_mwh[candidate]
-    for day in range(len(slopes.is_critical_day) if len(row) else 0):
+    for day in range(len(slopes.is_critical_day) if len(row) else 0):  # skipped if no candidates
         if not slopes.is_critical_day[day]:
             continue
         slopes.is_critical_day[day] = False

@@ -1,6 +1,8 @@
 """The results that need whole simulated years: risk measures, slopes and the use of storage.
 
-The risk measure is the conditional value at risk (CVaR), the mean of the worst years.
+The risk measure is the conditional value at risk (CVaR), the mean of the worst years. A slope is the
+change in unserved energy per added unit of a candidate; see `slopes`. Storage is *kept for
+shortfalls* if it is not dispatched to lower the cost.
 """
 
 from dataclasses import replace
@@ -20,11 +22,12 @@ from gep.plugin import (
 
 # Each CVaR metric, and the metric whose annual values it is computed from.
 _CVAR_SOURCES = {metrics.EENS_CVAR: "eens", metrics.LOLC_CVAR: "lolc"}
-DISCHARGED, CHARGED = range(2)  # the columns of each storage name, in MWh/yr
+# A simulated year's row has these two columns, in MWh/yr, for each of `System.storage_names`.
+DISCHARGED, CHARGED = range(2)
 STORAGE_COLUMNS = 2
 # After the storage columns come the production cost and the emissions that using storage adds.
 ADDED_COLUMNS = 2
-_ADDED_COST, _ADDED_EMISSIONS = range(-ADDED_COLUMNS, 0)
+_ADDED_COST, _ADDED_EMISSIONS = range(-ADDED_COLUMNS, 0)  # counted from the row's end
 
 
 def add_cvar_sources(request: Request) -> Request:
@@ -45,15 +48,15 @@ def find_storage_prices(system: System) -> np.ndarray:
     """Return the cost and the emissions (t) per MWh, as [storage column, (cost, emissions)].
 
     Storage recharges right after a shortfall, when nearly all units run, so its charging energy is
-    priced at the most expensive unit.
+    priced at the most expensive generating unit. Discharge has the storage unit's own cost.
     """
     most_expensive = max(system.units, key=lambda group: group.full_load_cost_per_mwh, default=None)
     prices = np.zeros((len(system.storage_names), STORAGE_COLUMNS, 2))
     for group in system.storage_units:
         for column, source in ((DISCHARGED, group), (CHARGED, most_expensive)):
             if source:
-                storage_unit = system.storage_names.index(group.name)
-                prices[storage_unit, column] = (
+                name_index = system.storage_names.index(group.name)
+                prices[name_index, column] = (
                     source.full_load_cost_per_mwh,
                     source.emission_t_per_mwh,
                 )
@@ -71,6 +74,7 @@ def summarise(indices: Indices, statistics: SampleStatistics) -> Evaluation:
         for cvar_metric, source in _CVAR_SOURCES.items()
         if cvar_metric.name in request.metrics
     }
+    # Only the single-bus simulation gives slopes.
     names = [group.name for group in request.candidates if not system.network.branches]
     savings_mwh = statistics.mean[indices.columns : indices.columns + len(names)]
     slopes = {"eens": dict(zip(names, (-savings_mwh).tolist(), strict=True))} if names else {}
@@ -84,7 +88,7 @@ def _summarise_storage(indices: Indices, statistics: SampleStatistics) -> Evalua
         return Evaluation({})
 
     def estimate(column: int, unit: str = "MWh/yr") -> Estimate:
-        return statistics.estimate(column, unit, 1.0, 0.0)
+        return statistics.estimate(column, unit, beta=1.0, event_size=0.0)
 
     first_column = indices.columns + len(indices.request.candidates)
     first_columns = range(first_column, len(statistics.mean) - ADDED_COLUMNS, STORAGE_COLUMNS)
@@ -95,6 +99,7 @@ def _summarise_storage(indices: Indices, statistics: SampleStatistics) -> Evalua
         }
         for name, first in zip(indices.system.storage_names, first_columns, strict=True)
     }
+    # `add_storage_costs` reads these. It uses only their values and errors, not their unit.
     added = {
         "stored production_cost": estimate(_ADDED_COST),
         "stored emissions": estimate(_ADDED_EMISSIONS),

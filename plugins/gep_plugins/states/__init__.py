@@ -26,19 +26,19 @@ class _StateSampling(BundledEvaluator):
     """Crude Monte Carlo sampling of system states."""
 
     features = BundledEvaluator.features | {"a DC network"}
-    # Whether each failed state is traced forward and backward in time to find its whole
-    # interruption. Interruption costs that depend on duration need this.
+    # Whether each failed state (one with curtailment) is traced forward and backward in time to
+    # find its whole interruption. Interruption costs that depend on duration need this.
     traces_interruptions = True
 
     def metrics(self, case: Case) -> Sequence[Metric]:
-        can_price = self.traces_interruptions or has_flat_damage(case)
-        return (*metrics.ADEQUACY, *(list_cost_metrics(case) if can_price else ()))
+        gives_cost = self.traces_interruptions or has_flat_damage(case)
+        return (*metrics.ADEQUACY, *(list_cost_metrics(case) if gives_cost else ()))
 
     def find_unsupported(self, case: Case) -> list[str]:
         return find_missing_repair_times(case)
 
     def evaluate(self, system: System, request: Request) -> Evaluation:
-        space = StateSpace(system, bands=1)
+        space = StateSpace(system, bands=1)  # only importance sampling needs several load bands
         crude = Mixture.crude(space.distribution)
         evaluation = sample_states(space, crude, request, self.traces_interruptions, _MAX_SAMPLES)
         return note_fixed_schedule(system, evaluation)

@@ -1,7 +1,8 @@
 """Cross-entropy importance sampling of system states, for systems that rarely lose load.
 
-The probabilities of component outages and of the load bands are fitted so that loss of load becomes
-common. Each sampled state is then weighted by its likelihood ratio.
+The probabilities of component outages and of the load bands (ranges of net load; see `LoadStates`)
+are fitted so that loss of load becomes common. Each sampled state is then weighted by its likelihood
+ratio. Result tables call the fitted distribution "tilted".
 """
 
 from dataclasses import replace
@@ -46,9 +47,11 @@ def evaluate_by_cross_entropy(system: System, request: Request) -> Evaluation:
     stage_samples = max(_MIN_STAGE_SAMPLES, _SAMPLES_PER_PARAMETER * original.parameter_count)
 
     def fit_to_score(score: int, start: InputDistribution) -> ImportanceFit:
+        """Fit from `start` so that the score, CURTAILMENT or NETWORK_CURTAILMENT, is often positive."""
         performance = partial(compute_scores, space, score)
+        purpose = (score, system.year_index)  # selects the fit's random streams
         return fit_importance_distribution(
-            original, performance, (score, system.year_index), stage_samples, request, start
+            original, performance, purpose, stage_samples, request, start
         )
 
     fits = [fit_to_score(CURTAILMENT, original)]
@@ -66,6 +69,7 @@ def evaluate_by_cross_entropy(system: System, request: Request) -> Evaluation:
     shares = [(1 - _ORIGINAL_SHARE) / len(distributions)] * len(distributions)
     mixture = Mixture(original, [*distributions, original], [*shares, _ORIGINAL_SHARE])
     traces_interruptions = "lolc" in request.metrics
+    # The loss-of-load probability is needed to check the weights, but must not prolong sampling.
     with_lolp = replace(
         request,
         metrics=(*request.metrics, "lolp"),
@@ -86,8 +90,12 @@ def evaluate_by_cross_entropy(system: System, request: Request) -> Evaluation:
 
 
 def _raise_branch_outages(space: StateSpace) -> InputDistribution:
-    """Return the original distribution with raised branch outage probabilities."""
+    """Return the original distribution with raised branch outage probabilities.
+
+    They are scaled to add up to _INITIAL_BRANCHES_OUT, but none is lowered or raised above 0.5.
+    """
     probability = space.distribution.outage_probability.copy()
+    # The branches are the last components. This is a view, so writing to it changes `probability`.
     branch_probability = probability[len(probability) - len(space.system.network.branches) :]
     if branch_probability.any():
         raised = np.minimum(
@@ -115,10 +123,10 @@ def _list_largest_shifts(
     rows = [
         (name, "chance of outage", original[component], fitted[component])
         for name, component in ranked[:_MAX_LISTED_COMPONENTS]
-        if fitted[component] > 1.01 * original[component]
+        if fitted[component] > 1.01 * original[component]  # raised by more than 1%
     ]
     original_mw = space.mean_load_mw(space.distribution)
-    fitted_mw = space.mean_load_mw(distributions[0])
+    fitted_mw = space.mean_load_mw(distributions[0])  # the fit to all curtailment
     rows.append(("load", "mean MW", original_mw, fitted_mw))
     return [
         {"Component": name, "Figure": quantity, "Original": float(before), "Tilted": float(after)}

@@ -1,4 +1,7 @@
-"""Sampling system states in batches, and estimating reliability indices from them."""
+"""Sampling system states in batches, and estimating reliability indices from them.
+
+An index is the mean of its *test function* over the states; see `sequences`.
+"""
 
 from dataclasses import dataclass
 
@@ -34,14 +37,14 @@ def compute_scores(
 ) -> np.ndarray:
     """Return each sampled state's CURTAILMENT or NETWORK_CURTAILMENT score, in MW.
 
-    A score is positive if the state has curtailment of that kind.
+    `column` selects which. A score is positive if the state has curtailment of that kind.
     """
     system = space.system
     scores = np.empty((len(samples), 2))
     sequence = allocate_sequence(system, space.components)
-    bands = np.ascontiguousarray(inputs.choices[:, 0])
-    model = StateEvaluator.build(system), space.components, space.load_states
-    score_states(*model, run_key, samples.start, inputs.is_out, bands, sequence, scores)
+    bands = np.ascontiguousarray(inputs.choices[:, 0])  # the only discrete choice is the load band
+    kernel_data = StateEvaluator.build(system), space.components, space.load_states
+    score_states(*kernel_data, run_key, samples.start, inputs.is_out, bands, sequence, scores)
     return scores[:, column]
 
 
@@ -62,7 +65,7 @@ class StateSampler:
         run_key = make_key("states", indices.request.seed, space.system.year_index)
         inputs = self.mixture.draw(run_key, samples)
         failed = np.flatnonzero(compute_scores(space, CURTAILMENT, inputs, run_key, samples) > 0)
-        model = StateEvaluator.build(space.system), space.components, space.load_states
+        kernel_data = StateEvaluator.build(space.system), space.components, space.load_states
         accumulator = indices.allocate_accumulator(SEQUENCE_STEPS)
         sequence = allocate_sequence(space.system, space.components)
         batch_statistics = []
@@ -78,7 +81,7 @@ class StateSampler:
             bands = np.ascontiguousarray(states.choices[:, 0])
             sample_indices = samples.start + chosen
             compute_test_functions(
-                *model,
+                *kernel_data,
                 run_key,
                 sample_indices,
                 states.is_out,
@@ -108,6 +111,7 @@ def sample_states(
     system = space.system
     indices = Indices.for_states(system, request, mixture.original_share)
     batch = min(100_000, _BATCH_CELLS // (len(space.components.key) + 1))
+    # The time to evaluate a state, relative to that on a small system.
     effort = max(1, len(system.network.branches) // 20)
     sizes = SampleSizes(minimum=10_000, batch=batch, maximum=max_samples // effort)
     return sample(

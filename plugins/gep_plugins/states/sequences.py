@@ -39,11 +39,12 @@ from gep.plugin import (
 )
 from gep_plugins.states.space import LoadStates
 
-# An interruption with this many transitions is truncated, and its frequency and energy come from
+# An interruption that reaches this many transitions is truncated. Its frequency and energy come from
 # the sampled state alone.
 _MAX_TRANSITIONS = 1_500
 # Room for the sampled state and, on each side, the longest sequence and its end state.
 SEQUENCE_STEPS = 2 * _MAX_TRANSITIONS + 3
+_FORWARD, _BACKWARD = 1, -1  # the directions in time
 # These labels seed the random streams, so changing them changes the results.
 _LOAD_STATE_KEY, _SEQUENCE_KEY = make_key("moment"), make_key("walk")
 
@@ -58,6 +59,7 @@ class StateSequence(NamedTuple):
 
 
 def allocate_sequence(system: System, components: Components) -> StateSequence:
+    """Return working arrays with room for the longest sequence."""
     curtailment_mw = np.empty((SEQUENCE_STEPS, len(system.consumers.load_groups.shed_order)))
     return StateSequence(
         np.zeros(len(components.key)), curtailment_mw, np.empty(SEQUENCE_STEPS), system.hours
@@ -75,6 +77,7 @@ def _set_sampled_state(
     for component in range(len(lost_share)):
         lost_share[component] = is_out[component]
     first, end = load_states.band_start[band], load_states.band_start[band + 1]
+    # `draw_choice` returns (stream, index).
     load_state = (
         first + draw_choice(open_stream(key, _LOAD_STATE_KEY), load_states.cumulative[first:end])[1]
     )
@@ -97,7 +100,7 @@ def score_states(
     sequence: StateSequence,
     scores: np.ndarray,
 ) -> None:
-    """Write each state's total curtailment and network-caused curtailment to scores[state].
+    """Write each state's total and network-caused curtailment to scores[state, (0, 1)].
 
     Both are in MW. With no curtailment, the first is minus the spare capacity. The states are given
     by is_out[state, component] and bands[state].
@@ -135,7 +138,8 @@ def compute_test_functions(
 ) -> None:
     """Write each failed state's test functions to rows[state], scaled to annual values.
 
-    `samples` holds the states' sample indices, which select their random streams.
+    `samples` holds the states' sample indices, which select their random streams. The columns of
+    `rows` are those of `Indices`. `is_out` and `bands` are as in `score_states`.
     """
     hours = sequence.hours
     middle = _MAX_TRANSITIONS + 1
@@ -160,7 +164,7 @@ def compute_test_functions(
             scenario,
             level,
             hour,
-            1,
+            _FORWARD,
             max_steps,
             sequence,
         )
@@ -176,7 +180,7 @@ def compute_test_functions(
                 scenario,
                 level,
                 hour,
-                -1,
+                _BACKWARD,
                 max_steps - forward_steps,
                 sequence,
             )
@@ -218,10 +222,11 @@ def _trace_sequence(
     """Draw transitions from the sampled state until a state has no curtailment.
 
     Return the random stream and the number of further failed states, at most `max_steps`.
-    `direction` is 1 for forward and -1 for backward. It affects only the load's transitions,
-    because the components' Markov chains are time-reversible.
+    Each state's curtailment and exit rate are written to `sequence`. `direction` is _FORWARD or
+    _BACKWARD. It affects only the load's transitions, because the components' Markov chains are
+    time-reversible.
     """
-    position = _MAX_TRANSITIONS + 1
+    position = _MAX_TRANSITIONS + 1  # the middle step, which holds the sampled state
     exit_rate = 1.0  # the load's transition rate, in 1/h
     for component in range(len(sequence.lost_share)):
         exit_rate += _find_transition_rate(components, sequence.lost_share, component)
@@ -234,7 +239,7 @@ def _trace_sequence(
         while remaining_rate > 0 and component < len(sequence.lost_share) - 1:
             component += 1
             remaining_rate -= _find_transition_rate(components, sequence.lost_share, component)
-        if component < 0 or remaining_rate > 0:
+        if component < 0 or remaining_rate > 0:  # the load's, also if rounding left some rate over
             hour = (hour + direction) % sequence.hours
         else:
             exit_rate -= _find_transition_rate(components, sequence.lost_share, component)
@@ -264,7 +269,8 @@ def _record_interruption(
 ) -> None:
     """Replace the sampled state's test functions with those of its whole interruption.
 
-    The interruption is steps `first` to `last`. A truncated one gives only the cost per MWh.
+    The interruption is steps `first` to `last` inclusive, each with a random duration. If it was
+    truncated (not `is_complete`), it gives only the cost per MWh.
     """
     now_h = mean_duration_h = 0.0
     for step in range(first, last + 1):
