@@ -203,14 +203,16 @@ class InputDistribution:
         def smooth(
             fitted: np.ndarray, current: np.ndarray, true: np.ndarray, std_deviation: np.ndarray
         ) -> np.ndarray:
+            """Move `current` towards `fitted`, or towards `true` if those two differ only by noise."""
             target = np.where(np.abs(fitted - true) > noise * std_deviation, fitted, true)
             return _SMOOTHING * target + (1 - _SMOOTHING) * current
 
         kind = self.outage_kind
-        identical_units = np.bincount(kind)[kind]
-        outage_share = np.bincount(kind, weights @ elite.is_out)[kind] / identical_units
+        identical_unit_count = np.bincount(kind)[kind]
+        outage_share = np.bincount(kind, weights @ elite.is_out)[kind] / identical_unit_count
+        # Take the binomial standard deviation halfway between the fitted and the original value.
         midpoint = (outage_share + original.outage_probability) / 2
-        std_deviation = np.sqrt(midpoint * (1 - midpoint) / identical_units)
+        std_deviation = np.sqrt(midpoint * (1 - midpoint) / identical_unit_count)
         outage_probability = smooth(
             outage_share, self.outage_probability, original.outage_probability, std_deviation
         )

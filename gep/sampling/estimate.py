@@ -10,7 +10,7 @@ import numpy as np
 
 # The half-width of a two-sided 95% confidence interval, in standard errors.
 Z_95 = 1.959964
-# The status of a limit: satisfied, violated or inconclusive.
+# The status of a limit: satisfied ("holds"), violated ("broken") or inconclusive ("undecided").
 Verdict = Literal["holds", "broken", "undecided"]
 # With fewer years in the tail, a CVaR counts as converged only if the metric's mean has converged.
 _MIN_TAIL_SAMPLES = 30
@@ -104,11 +104,12 @@ class Estimate:
             return f"< {format_significant(self.upper_bound, 2)}"
         if self.std_error <= 1e-9 * abs(self.value):
             return format_significant(self.value, 7)
-        places = 1 - math.floor(math.log10(self.std_error))
-        if places > 8:
+        decimal_places = 1 - math.floor(math.log10(self.std_error))
+        if decimal_places > 8:
             return f"{self.value:.3e} ± {self.std_error:.1e}"
         value, error = (
-            f"{round(x, places):,.{max(places, 0)}f}" for x in (self.value, self.std_error)
+            f"{round(x, decimal_places):,.{max(decimal_places, 0)}f}"
+            for x in (self.value, self.std_error)
         )
         return f"{value} ± {error}"
 
@@ -155,18 +156,22 @@ def estimate_zero_events(samples: int, event_size: float, unit: str) -> Estimate
 
     By the rule of three, no event in n samples means fewer than 3/n events per sample, with 95%
     confidence. `event_size` is the amount that one event adds to a sample; 0 gives an exact zero.
+    The standard error is the one that a single event would have given.
     """
     if event_size == 0:
         return Estimate(0.0, 0.0, unit, samples)
-    return Estimate(0.0, event_size / samples, unit, samples, False, 3 * event_size / samples)
+    upper_bound = 3 * event_size / samples
+    return Estimate(
+        0.0, event_size / samples, unit, samples, converged=False, upper_bound=upper_bound
+    )
 
 
 def estimate_exceedance(annual: np.ndarray, level: float) -> Estimate:
-    """Estimate the probability that a metric's annual value exceeds `level`."""
+    """Estimate the probability that a metric exceeds `level`, from its value in each sampled year."""
     samples = len(annual)
     exceedances = int(np.count_nonzero(annual > level))
     if exceedances == 0:
-        return estimate_zero_events(samples, 1.0, "")
+        return estimate_zero_events(samples, event_size=1.0, unit="")
     risk = exceedances / samples
     # The lower limit on 1 - risk keeps the standard error above 0 if every year exceeds the level.
     return Estimate(risk, math.sqrt(risk * max(1 - risk, 1 / samples) / samples), "", samples)
@@ -297,13 +302,17 @@ class Threshold:
         return estimate_exceedance(evaluation.annual[self.metric], self.level)
 
     def verdict(self, evaluation: Evaluation, z: float = Z_95) -> Verdict:
-        """Test the limit. It is inconclusive if the estimate is within `z` standard errors of it."""
+        """Test the limit. It is inconclusive if the estimate is within `z` standard errors of it.
+
+        The standard error is adjusted for a risk, for a run with no event, and for a low estimate.
+        """
         measured = self.measured(evaluation)
         if self.risk is not None:
             # This is a score test: it uses the standard error that a risk at the limit would have.
             margin = z * math.sqrt(self.risk * (1 - self.risk) / measured.samples)
         elif measured.upper_bound is not None:
-            # No event was sampled. With no interruption, there is no duration that could be too long.
+            # No event was sampled, so the margin is the 95% upper bound, scaled to `z`. The loss-of-load
+            # duration needs none: with no interruption, there is no duration that could be too long.
             margin = 0.0 if self.metric == "lold" else measured.upper_bound * (z / Z_95) ** 2
         else:
             # The variance of a rare-event index grows with its mean, so a low estimate understates
@@ -312,6 +321,7 @@ class Threshold:
             variance_factor = self.allowed / measured.value if is_below_limit else 1.0
             margin = z * measured.std_error * math.sqrt(variance_factor)
         excess = (measured.value - self.allowed) * (-1 if self.is_minimum else 1)
+        # The tolerance is relative to the limit, but at least 1e-12 for a minimum, which may be 0.
         rounding_tolerance = 1e-12 * max(abs(self.allowed), self.is_minimum)
         if excess + margin <= rounding_tolerance:
             return "holds"

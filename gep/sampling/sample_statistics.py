@@ -9,7 +9,8 @@ import numpy as np
 from gep.compiled import kernel
 from gep.sampling.estimate import Estimate, estimate_zero_events
 
-# With fewer non-zero samples, the standard error is itself too uncertain to stop sampling on.
+# An estimate converges only with this many events (samples that are not 0). With fewer, its
+# standard error is itself too uncertain.
 MIN_EVENTS = 30
 
 

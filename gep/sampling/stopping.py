@@ -10,8 +10,8 @@ from gep.sampling.estimate import Z_95, Evaluation, Threshold
 from gep.sampling.sample_statistics import SampleStatistics
 from gep.sampling.workers import Workers
 
-# Sampling stops early only if an estimate is this many standard errors from its limit, because
-# repeated tests raise the error rate. The final test uses `Z_95`.
+# During sampling, a limit counts as satisfied or violated only if the estimate is this many standard
+# errors from it, because repeated tests raise the error rate. The final test uses `Z_95`.
 Z_EARLY = 3.0
 # The sample count grows by at most this factor between two convergence checks.
 _MAX_GROWTH = 4
@@ -80,7 +80,8 @@ class Request:
     # It is called with the samples drawn and the samples expected, and may raise to stop the run.
     progress: Callable[[int, int], None] | None = field(default=None, compare=False, repr=False)
     candidates: tuple[Any, ...] = ()
-    # Under a time limit, the `time.monotonic()` after which only an inconclusive limit gets samples.
+    # Under a time limit, the `time.monotonic()` after which sampling continues only while one of the
+    # `thresholds` is inconclusive.
     deadline: float | None = field(default=None, compare=False, repr=False)
 
     def __getstate__(self) -> dict[str, object]:
@@ -212,7 +213,7 @@ def sample_with_statistics(
     >>> statistics.kept_column(0), evaluation.metrics["index"].value
     (array([0., 1., 2., 3., 4.]), 2.0)
     """
-    sizes = SampleSizes(*pace)  # A plugin may pass a `Pace`, whose fields have other names.
+    sizes = SampleSizes(*pace)  # A plugin may pass the deprecated `Pace`, with other field names.
     max_samples = request.samples or max(sizes.minimum, round(sizes.maximum * request.effort))
     next_check = request.samples or sizes.minimum  # the sample count at the next convergence check
     expected_samples = next_check
@@ -232,8 +233,8 @@ def sample_with_statistics(
             elapsed_s = max(time.monotonic() - start_time, 1e-9)
             affordable_growth = (request.deadline - start_time) / elapsed_s
             if affordable_growth < min(growth, _MAX_GROWTH, max_samples / next_check):
-                # Use the remaining time only if it adds over 30% more samples. An inconclusive
-                # limit gets half as many samples again, even after the deadline.
+                # Use the remaining time only if it adds over 30% more samples. If one of the
+                # `thresholds` is inconclusive, add 50% more, even after the deadline.
                 min_growth = 1.5 if "undecided" in _test_limits(evaluation, request, Z_95) else 1.0
                 growth = max(affordable_growth if affordable_growth > 1.3 else 1.0, min_growth)
                 is_time_limited = True
@@ -241,12 +242,16 @@ def sample_with_statistics(
             if is_time_limited:
                 evaluation = replace(evaluation, notes=(*evaluation.notes, TIME_LIMIT_NOTE))
             return statistics, evaluation
+        # Grow by at least 10%, so that the checks do not come too often.
         expected_samples = min(max_samples, math.ceil(next_check * max(growth, 1.1)))
         next_check = min(expected_samples, next_check * _MAX_GROWTH)
 
 
 def _split_into_batches(start: int, stop: int, sizes: SampleSizes) -> Iterator[range]:
-    """Split the sample indices into about eight batches, within the evaluator's batch sizes."""
+    """Split range(start, stop) into about eight batches, so that several workers can share it.
+
+    The batch size is at least half of `sizes.minimum`, but never more than `sizes.batch`.
+    """
     size = min(sizes.batch, max(sizes.minimum // 2, math.ceil((stop - start) / 8), 1))
     return (range(first, min(first + size, stop)) for first in range(start, stop, size))
 
@@ -261,7 +266,7 @@ def _find_required_growth(evaluation: Evaluation, request: Request) -> float:
     verdicts = _test_limits(evaluation, request, Z_EARLY)
     if request.stop_if_violated and "broken" in verdicts:
         return 1.0
-    growth = 2.0 if "undecided" in verdicts else 1.0
+    growth = 2.0 if "undecided" in verdicts else 1.0  # An inconclusive limit doubles the samples.
     for metric in request.metrics if request.precise is None else request.precise:
         estimate = evaluation.metrics.get(metric)
         if estimate is None or estimate.converged:

@@ -36,7 +36,7 @@ class Workers:
     def map(self, function: Callable[[Any], _Result], items: Iterable[Any]) -> Iterator[_Result]:
         """Yield `function(item)` for each item, in order.
 
-        Only a few items per worker are submitted at a time, so memory does not grow with their number.
+        At most four items per worker are submitted at a time, so memory does not grow with their number.
         """
         if self._executor is None:
             yield from map(function, items)

@@ -4,6 +4,8 @@ The totals are hours, interruptions, energy, cost and days. The cost depends on 
 load group's curtailment is divided into horizontal slices. A slice that lasts D hours without a
 break costs its depth in MW × D × UC(D), where UC is the unit interruption cost of the customer
 damage function. A stack of the open slices, lowest first, prices them all in one pass.
+
+Load groups and reporting groups are defined in `consumers`. Reporting group 0 is the whole system.
 """
 
 from typing import NamedTuple
@@ -14,11 +16,12 @@ from gep.compiled import inline_subkernel, subkernel
 from gep.power.system.consumers import Consumers, LoadGroupShares
 from gep.power.system.damage import DamageCurves, price_interruption
 
-# These are the columns of one reporting group. HOURS_AND_EVENTS, the sum of those two, gives the
-# covariance that the standard error of the loss-of-load duration (LOLD) needs.
+# These are the columns of one reporting group: hours of curtailment, interruptions, energy not
+# supplied in MWh, interruption cost, the sum of the first two, and days with curtailment. The sum
+# gives the covariance that the standard error of the loss-of-load duration (LOLD) needs.
 HOURS, EVENTS, ENERGY, COST, HOURS_AND_EVENTS, DAYS = range(6)
 INDEX_COLUMNS = 6
-# These are the titles of the details table "Interruptions". Positions in the log follow below.
+# These are the columns of `IndexAccumulator.log`, as titled in the details table "Interruptions".
 LOG_COLUMNS = (
     "Sample",
     "Start (h)",
@@ -27,7 +30,7 @@ LOG_COLUMNS = (
     "Energy (MWh)",
     "Cost (currency)",
 )
-_SAMPLE, _START, _END, _PEAK, _ENERGY, _COST = range(6)
+_SAMPLE, _START, _END, _PEAK, _ENERGY, _COST = range(6)  # positions in `LOG_COLUMNS`
 
 
 class IndexAccumulator(NamedTuple):
@@ -62,15 +65,15 @@ class IndexAccumulator(NamedTuple):
     open_slices: np.ndarray  # [load group]: the number of open slices
     slice_top_mw: np.ndarray  # [load group, slice]: the curtailment at the slice's upper edge
     slice_since_h: np.ndarray  # [load group, slice]: when the slice opened
-    interrupted_until_h: np.ndarray  # [reporting group]: the end of its last curtailment, or -1
-    recorded_until_h: np.ndarray  # [1]: the end of the last recorded period, or -1
+    # [reporting group]: when its last curtailment ended; -1 if none
+    interrupted_until_h: np.ndarray
+    recorded_until_h: np.ndarray  # [1]: when the last recorded period ended; -1 if none
     totals: np.ndarray  # [reporting group, column]: since the last `finish_sample`
     log: np.ndarray  # [interruption, column]: when it is full, the last row is overwritten
     counts: np.ndarray  # [2]: the number of entries logged, and of `finish_sample` calls
-    state_mw: (
-        np.ndarray
-    )  # [sampled or next state, reporting group]: working array of `record_state`
-    interruption: np.ndarray  # working array of `finish_interruption`
+    # [sampled or next state, reporting group]: the curtailment, a working array of `record_state`
+    state_mw: np.ndarray
+    interruption: np.ndarray  # one interruption's totals: working array of `finish_interruption`
     # If this is not 0, the log holds each period of this reporting group's curtailment instead of
     # the system's interruptions.
     traced_group: int
@@ -131,8 +134,8 @@ def set_initial_state(accumulator: IndexAccumulator) -> None:
     shares = accumulator.shares
     for load_group in range(len(accumulator.curtailment_mw)):
         if accumulator.curtailment_mw[load_group] > 0:
-            for row in range(shares.first[load_group], shares.first[load_group + 1]):
-                accumulator.interrupted_until_h[shares.reporting_group[row]] = 0.0
+            for share_row in range(shares.first[load_group], shares.first[load_group + 1]):
+                accumulator.interrupted_until_h[shares.reporting_group[share_row]] = 0.0
     accumulator.recorded_until_h[0] = 0.0
 
 
@@ -177,11 +180,12 @@ def record_curtailment(accumulator: IndexAccumulator, start_h: float, end_h: flo
     follows_gap = start_h != accumulator.recorded_until_h[0]
     if follows_gap:
         _end_interruption(accumulator)
-    entry = accumulator.log[min(accumulator.counts[0], len(accumulator.log) - 1)]
-    if follows_gap or start_h == 0:
+    log_entry = accumulator.log[min(accumulator.counts[0], len(accumulator.log) - 1)]
+    if follows_gap or start_h == 0:  # After `set_initial_state`, there is no gap before time 0.
         # The entry holds the system's totals so far, until `_end_interruption` takes the difference.
-        entry[_SAMPLE], entry[_START], entry[_PEAK] = accumulator.counts[1], start_h, 0.0
-        entry[_ENERGY], entry[_COST] = totals[0, ENERGY], totals[0, COST]
+        log_entry[_SAMPLE] = accumulator.counts[1]
+        log_entry[_START], log_entry[_PEAK] = start_h, 0.0
+        log_entry[_ENERGY], log_entry[_COST] = totals[0, ENERGY], totals[0, COST]
     accumulator.recorded_until_h[0] = end_h
     traced_before_mwh = totals[traced_group, ENERGY]
     day_start_h = 24 * (int(start_h) // 24)
@@ -193,19 +197,23 @@ def record_curtailment(accumulator: IndexAccumulator, start_h: float, end_h: flo
         if curtailment_mw > 0 or accumulator.open_slices[load_group] > 0:
             _update_slices(accumulator, load_group, curtailment_mw, start_h)
         if curtailment_mw > 0:
-            for row in range(shares.first[load_group], shares.first[load_group + 1]):
-                reporting_group = shares.reporting_group[row]
-                totals[reporting_group, ENERGY] += shares.share[row] * curtailment_mw * duration_h
+            for share_row in range(shares.first[load_group], shares.first[load_group + 1]):
+                reporting_group = shares.reporting_group[share_row]
+                totals[reporting_group, ENERGY] += (
+                    shares.share[share_row] * curtailment_mw * duration_h
+                )
                 last_end_h = interrupted_until_h[reporting_group]
                 if last_end_h != end_h:  # A period counts once, whichever load groups it curtails.
                     totals[reporting_group, EVENTS] += last_end_h != start_h
                     totals[reporting_group, HOURS] += duration_h
                     totals[reporting_group, DAYS] += last_end_h <= day_start_h
                     interrupted_until_h[reporting_group] = end_h
-    entry[_PEAK] = max(entry[_PEAK], total_mw)
+    log_entry[_PEAK] = max(log_entry[_PEAK], total_mw)
     if traced_group and interrupted_until_h[traced_group] == end_h:
-        entry[_SAMPLE], entry[_START], entry[_END] = accumulator.counts[1], start_h, end_h
-        entry[_PEAK] = (totals[traced_group, ENERGY] - traced_before_mwh) / duration_h
+        # Log this period, with the traced group's curtailment in the _PEAK column.
+        log_entry[_SAMPLE] = accumulator.counts[1]
+        log_entry[_START], log_entry[_END] = start_h, end_h
+        log_entry[_PEAK] = (totals[traced_group, ENERGY] - traced_before_mwh) / duration_h
         accumulator.counts[0] += 1
 
 
@@ -239,7 +247,7 @@ def finish_sample(accumulator: IndexAccumulator, row: np.ndarray) -> None:
     1.5
     """
     accumulator.counts[1] += 1
-    if accumulator.recorded_until_h[0] < 0:
+    if accumulator.recorded_until_h[0] < 0:  # Nothing was recorded.
         return
     _end_interruption(accumulator)
     accumulator.recorded_until_h[0] = -1.0
@@ -259,10 +267,10 @@ def _end_interruption(accumulator: IndexAccumulator) -> None:
         if accumulator.open_slices[load_group] > 0:
             _update_slices(accumulator, load_group, 0.0, accumulator.recorded_until_h[0])
     if accumulator.recorded_until_h[0] > 0 and not accumulator.traced_group:
-        entry = accumulator.log[min(accumulator.counts[0], len(accumulator.log) - 1)]
-        entry[_END] = accumulator.recorded_until_h[0]
-        entry[_ENERGY] = accumulator.totals[0, ENERGY] - entry[_ENERGY]
-        entry[_COST] = accumulator.totals[0, COST] - entry[_COST]
+        log_entry = accumulator.log[min(accumulator.counts[0], len(accumulator.log) - 1)]
+        log_entry[_END] = accumulator.recorded_until_h[0]
+        log_entry[_ENERGY] = accumulator.totals[0, ENERGY] - log_entry[_ENERGY]
+        log_entry[_COST] = accumulator.totals[0, COST] - log_entry[_COST]
         accumulator.counts[0] += 1
 
 
@@ -290,10 +298,12 @@ def _add_slice_cost(
 ) -> None:
     """Add the interruption cost of one slice to each reporting group that shares the load group."""
     shares = accumulator.shares
-    # The rows are sorted by consumer class, so each class is priced only once.
+    # The rows of `shares` are sorted by consumer class, so each class is priced only once.
     priced_class, cost = -1, 0.0
-    for row in range(shares.first[load_group], shares.first[load_group + 1]):
-        if shares.consumer_class[row] != priced_class:
-            priced_class = shares.consumer_class[row]
+    for share_row in range(shares.first[load_group], shares.first[load_group + 1]):
+        if shares.consumer_class[share_row] != priced_class:
+            priced_class = shares.consumer_class[share_row]
             cost = depth_mw * price_interruption(accumulator.damage, priced_class, duration_h)
-        accumulator.totals[shares.reporting_group[row], COST] += shares.share[row] * cost
+        accumulator.totals[shares.reporting_group[share_row], COST] += (
+            shares.share[share_row] * cost
+        )

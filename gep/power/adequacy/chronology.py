@@ -31,9 +31,8 @@ class YearWorkspace(NamedTuple):
     outages: Outages
     transitions: Transitions
     lost_share: np.ndarray  # [component]: the share of its capacity that is out at present
-    flow_per_mw: (
-        np.ndarray
-    )  # [curve, branch]: flow per MW of each load curve, under the saved dispatch
+    # [load curve, branch]: the flow per MW of the curve's load, from `_save_flow_pattern`
+    flow_per_mw: np.ndarray
 
 
 @subkernel
@@ -57,11 +56,13 @@ def evaluate_year(
     order_transitions(workspace.outages, hours, transitions)
     for component in range(len(workspace.lost_share)):
         workspace.lost_share[component] = 0.0
-    now_h, row = 0.0, 0
+    now_h, next_transition = 0.0, 0
     while now_h < hours:
-        while transitions.time_h[row] <= now_h:
-            workspace.lost_share[transitions.unit[row]] = transitions.lost_share[row]
-            row += 1
+        while transitions.time_h[next_transition] <= now_h:
+            workspace.lost_share[transitions.unit[next_transition]] = transitions.lost_share[
+                next_transition
+            ]
+            next_transition += 1
         if now_h == 0:
             # The previous year is taken to have ended with this year's last load and the present
             # outages. An interruption that was then under way is not a new event.
@@ -76,7 +77,7 @@ def evaluate_year(
             )
             if curtailment_mw > 0:
                 set_initial_state(accumulator)
-        until_h = min(transitions.time_h[row], profiles_until[int(now_h)])
+        until_h = min(transitions.time_h[next_transition], profiles_until[int(now_h)])
         _evaluate_period(
             state_evaluator,
             components,
@@ -110,12 +111,13 @@ def _evaluate_period(
     lost_share, flow_per_mw = workspace.lost_share, workspace.flow_per_mw
     curtailment_mw = accumulator.curtailment_mw
     has_one_curve = len(flow_per_mw) == 1
-    first, end = int(start_h), math.ceil(end_h)
-    peak_hour = first
-    for hour in range(first, end):
+    first_hour, end_hour = int(start_h), math.ceil(end_h)
+    peak_hour = first_hour
+    for hour in range(first_hour, end_hour):
         peak_hour = hour if load_mw[hour] > load_mw[peak_hour] else peak_hour
-    served_mw = -1.0  # This is the highest load so far that was served in full.
-    total_mw = evaluate_state(
+    # The highest value of `load_mw` that has been served in full in this period, or -1 if none has.
+    max_served_mw = -1.0
+    total_curtailment_mw = evaluate_state(
         state_evaluator,
         components,
         lost_share,
@@ -124,27 +126,27 @@ def _evaluate_period(
         peak_hour,
         curtailment_mw,
     )
-    if total_mw <= 0:
+    if total_curtailment_mw <= 0:
         if has_one_curve or load_mw[peak_hour] == 0:
             return  # Every flow falls in proportion to the load, so no other hour can fail.
-        served_mw = load_mw[peak_hour]
-        _save_flow_pattern(state_evaluator, load_multiplier * served_mw, flow_per_mw)
-    for hour in range(first, end):
-        if load_mw[hour] <= served_mw and (
+        max_served_mw = load_mw[peak_hour]
+        _save_flow_pattern(state_evaluator, load_multiplier * max_served_mw, flow_per_mw)
+    for hour in range(first_hour, end_hour):
+        if load_mw[hour] <= max_served_mw and (
             has_one_curve
             or _satisfies_limits(state_evaluator, flow_per_mw, scenario, load_multiplier, hour)
         ):
             continue
-        total_mw = evaluate_state(
+        total_curtailment_mw = evaluate_state(
             state_evaluator, components, lost_share, scenario, load_multiplier, hour, curtailment_mw
         )
-        if total_mw > 0:
+        if total_curtailment_mw > 0:
             from_h, to_h = max(start_h, hour), min(end_h, hour + 1)
             record_curtailment(accumulator, from_h, to_h)
             record_branches(state_evaluator, accumulator, to_h - from_h, sample_row)
-        elif load_mw[hour] > max(served_mw, 0.0):
-            served_mw = load_mw[hour]
-            _save_flow_pattern(state_evaluator, load_multiplier * served_mw, flow_per_mw)
+        elif load_mw[hour] > max(max_served_mw, 0.0):
+            max_served_mw = load_mw[hour]
+            _save_flow_pattern(state_evaluator, load_multiplier * max_served_mw, flow_per_mw)
 
 
 @subkernel
@@ -153,12 +155,14 @@ def _save_flow_pattern(
 ) -> None:
     """Save the flows for 1 MW of each load curve, generated in the proportions of the last dispatch.
 
-    `load_mw` is the total of that dispatch. With a single load curve, no flows are needed.
+    `load_mw` is the total of that dispatch. With a single load curve, nothing is saved, because all
+    flows are then proportional to the load.
     """
     injection_mw = state_evaluator.network_state.injection_mw
     load_groups = state_evaluator.load_groups
     for curve in range(len(flow_per_mw) if len(flow_per_mw) > 1 else 0):
         for bus in range(len(injection_mw)):
+            # The tableau's first variables are the generation at each bus.
             injection_mw[bus] = state_evaluator.tableau.value[bus] / load_mw
         for load_group in range(len(load_groups.bus)):
             injection_mw[load_groups.bus[load_group]] -= load_groups.share[load_group] * (

@@ -41,9 +41,10 @@ _METRIC_COLUMNS = {
 
 
 def _find_severe_event_h(system: System) -> float:
-    """Return the duration of a severe interruption: the longest mean repair time, from a day to a year.
+    """Return the assumed duration of a severe interruption, in hours.
 
-    If no interruption is sampled, the upper bounds assume that each would shed all load for this long.
+    It is the longest mean repair time of any generating unit, but at least a day and at most a year.
+    If no interruption is sampled, the upper bounds assume that each would shed the peak load this long.
     """
     repairs_h = (group.mttr_h or 0 for group in system.units if group.unavailability)
     return min(max([24.0, *repairs_h]), system.hours)
@@ -148,7 +149,7 @@ class Indices:
         )
 
     def _find_scale(self, metric: metrics.Metric, reporting_group: int = 0) -> float:
-        """Return the factor that converts a column's annual total to the metric's unit."""
+        """Return the factor that converts a column's annual total to the metric's unit of measurement."""
         if metric is metrics.NORMALISED_EENS:
             demand_mwh = self.system.demand_mwh[self.consumers.reporting_groups[reporting_group]]
             return 1e6 / (demand_mwh or 1)  # The unit is parts per million of demand.
@@ -156,16 +157,20 @@ class Indices:
 
     @cached_property
     def _event_sizes(self) -> np.ndarray:
-        """What one severe interruption would add to a sample, by [reporting group, column]."""
+        """What one severe interruption would add to a sample, by [reporting group, column].
+
+        These are the `event_size` arguments of `SampleStatistics.estimate`, so they matter only if
+        no interruption is sampled. The energy is priced at each class's highest cost per MWh.
+        """
         consumers, load_groups = self.consumers, self.consumers.load_groups
         peaks_mw = self.system.load.curves_mw.max(axis=(0, 2))
-        group_mwh = (
+        load_group_mwh = (
             _find_severe_event_h(self.system) * load_groups.share * peaks_mw[load_groups.curve]
         )
         sizes = np.zeros((len(consumers.reporting_groups), INDEX_COLUMNS))
-        sizes[:, ENERGY] = consumers.find_reporting_shares() @ group_mwh
+        sizes[:, ENERGY] = consumers.find_reporting_shares() @ load_group_mwh
         sizes[:, COST] = (
-            consumers.find_reporting_shares(consumers.cost_per_mwh_ranges[:, 1]) @ group_mwh
+            consumers.find_reporting_shares(consumers.cost_per_mwh_ranges[:, 1]) @ load_group_mwh
         )
         sizes[:, EVENTS] = sizes[:, ENERGY] > 0
         sizes[:, HOURS] = _find_severe_event_h(self.system) * sizes[:, EVENTS]
@@ -176,24 +181,28 @@ class Indices:
         self, statistics: SampleStatistics, reporting_group: int
     ) -> dict[str, Estimate]:
         """Return one reporting group's estimates of the requested metrics, by name."""
-        request, first = self.request, reporting_group * INDEX_COLUMNS
+        request, first_column = self.request, reporting_group * INDEX_COLUMNS
         estimates = {}
         for metric, column in _METRIC_COLUMNS.items():
             if metric.name in request.metrics:
-                size = float(self._event_sizes[reporting_group, column])
-                total = statistics.estimate(first + column, "", request.beta, size)
+                event_size = float(self._event_sizes[reporting_group, column])
+                total = statistics.estimate(first_column + column, "", request.beta, event_size)
                 unit = self.system.format_unit(metric)
                 estimates[metric.name] = total.scaled(
                     self._find_scale(metric, reporting_group), unit
                 )
         if "lold" in request.metrics:
-            columns = first + HOURS, first + EVENTS, first + HOURS_AND_EVENTS
-            # With no interruption there is no duration to average.
+            columns = first_column + HOURS, first_column + EVENTS, first_column + HOURS_AND_EVENTS
+            # With no interruption there is no duration to average, so report 0, bounded by the year.
             bound_h = None if self.is_deterministic else float(self.system.hours)
-            zero = Estimate(0.0, 0.0, "h", statistics.samples, self.is_deterministic, bound_h)
-            estimates["lold"] = statistics.ratio(*columns, "h", request.beta) or zero
-        lolp = statistics.mean[first + HOURS] * self._find_scale(metrics.LOLP, reporting_group)
-        if lolp > 1 - 1e-9 and not statistics.mean[first + EVENTS]:
+            no_interruption = Estimate(
+                0.0, 0.0, "h", statistics.samples, self.is_deterministic, bound_h
+            )
+            estimates["lold"] = statistics.ratio(*columns, "h", request.beta) or no_interruption
+        lolp = statistics.mean[first_column + HOURS] * self._find_scale(
+            metrics.LOLP, reporting_group
+        )
+        if lolp > 1 - 1e-9 and not statistics.mean[first_column + EVENTS]:
             # Load is curtailed all year, so no interruption starts and more samples would find none.
             for name, value in (("lolf", 0.0), ("lold", float(self.system.hours))):
                 if name in estimates:
@@ -241,6 +250,7 @@ class Indices:
         SampleStatistics
             The statistics of the batch, for `summarise`.
         """
+        # Start with space for 50 entries a year, and one row that takes any overflow.
         log_rows = 1 + (50 * len(samples) if self.request.interruptions else 0)
         while True:  # If the log overflows, the batch is repeated with a log that is large enough.
             accumulator = allocate_accumulator(
@@ -269,6 +279,7 @@ class Indices:
             One row for each period, with four columns: the sample's index, the start and the end in
             hours, and the group's curtailment in MW.
         """
+        # The log numbers the samples from 1, so subtract 1 to get their indices.
         return np.concatenate(statistics.logs)[:, :4] - [1, 0, 0, 0]
 
     def _list_interruptions(self, statistics: SampleStatistics) -> list[dict[str, Any]]:
@@ -314,11 +325,12 @@ class Indices:
         first_columns = range(
             len(self.consumers.reporting_groups) * INDEX_COLUMNS, self.columns, BRANCH_COLUMNS
         )
+        # Only values and standard errors are reported, so neither convergence nor a bound matters.
         estimates = [
             (
                 branch.name,
-                statistics.estimate(first + AT_LIMIT, "", 1, 0),
-                statistics.estimate(first + WHILE_OUT, "", 1, 0),
+                statistics.estimate(first + AT_LIMIT, unit="", beta=1, event_size=0),
+                statistics.estimate(first + WHILE_OUT, unit="", beta=1, event_size=0),
             )
             for branch, first in zip(self.system.network.branches, first_columns, strict=False)
         ]
@@ -332,5 +344,6 @@ class Indices:
                 "± its std error": while_out.std_error,
             }
             for name, at_limit, while_out in estimates
+            # Leave out a branch whose part of the system's EENS is only rounding error.
             if max(at_limit.value, while_out.value) > 1e-9 * statistics.mean[ENERGY]
         ]

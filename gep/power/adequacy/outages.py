@@ -1,7 +1,8 @@
 """Sampling of a year's scenario, load level and forced outages, for sequential Monte Carlo.
 
 Each component has its own random stream, so it has the same outages in every plan (common random
-numbers). MTTF and MTTR are the mean times to failure and to repair.
+numbers). MTTF and MTTR are the mean times to failure and to repair. Scenarios and load levels are
+defined in `load.Load`.
 """
 
 from collections.abc import Sequence
@@ -54,7 +55,8 @@ class Components(NamedTuple):
         The key of the component's random stream (uint64), for `open_stream`. It depends only on the
         component's name and number, so it is the same in every plan.
     capacity_mw : numpy.ndarray
-        The generating capacity, in MW. In the default list it is 0 for storage units and branches.
+        The generating capacity, in MW. It is 0 for branches, and for storage units unless they were
+        passed to `build` in `groups`.
     unavailability : numpy.ndarray
         The probability of being on full forced outage.
     mttf_h : numpy.ndarray
@@ -127,6 +129,7 @@ class Components(NamedTuple):
             mttf_h=np.repeat([float(_compute_mttf_h(group)) for group in groups], counts),
             mttr_h=mttr_h,
             derating_and_repair=np.repeat(parameters, counts),
+            # Groups with a profile are numbered from 1, and the others get 0.
             profile=np.repeat(np.cumsum(has_profile) * has_profile, counts),
             profiles=profiles,
         )
@@ -151,9 +154,8 @@ class ScenarioSampler(NamedTuple):
     """
 
     year_key: np.uint64  # seeds the scenario and the outages
-    level_key: (
-        np.uint64
-    )  # seeds the load level; all study years share it unless levels are drawn yearly
+    # It seeds the load level. All study years share it, unless the level is drawn yearly.
+    level_key: np.uint64
     cumulative_scenario_weights: np.ndarray  # [scenario]
     cumulative_level_weights: np.ndarray  # [load level]
     levels: np.ndarray
@@ -238,6 +240,7 @@ class Outages(NamedTuple):
         # the mean. Such components are therefore counted as if they were always up.
         up_share = np.where(parameters["applies"], 1, up_probability)
         expected_outages = hours * np.sum(up_share / components.mttf_h)
+        # The added rows hold the closing rows, and are a margin where few outages are expected.
         rows = int(3 * expected_outages) + 12 * len(components.key) + 200
         return cls(np.zeros(len(components.key) + 1, dtype=np.int64), *np.ones((3, rows)))
 
@@ -260,6 +263,7 @@ def _build_derating_and_repair(group: UnitGroup) -> tuple:
 def _list_all_components(system: System) -> tuple[UnitGroup, ...]:
     """Return the generating units, then the storage units and branches as units of no capacity."""
     storage_units = (replace(group, capacity_mw=0.0) for group in system.storage_units)
+    # The name selects the random stream. The "\0" keeps it apart from the name of any unit.
     branches = (
         UnitGroup(f"\0branch {b.name}", 1, None, 0.0, b.unavailability, b.mttr_h, NO_COST, 0.0)
         for b in system.network.branches
@@ -271,6 +275,7 @@ def _compute_mttf_h(group: UnitGroup) -> float:
     """Return a unit's mean time at full capacity between outages, full or partial."""
     _, probabilities = group.states
     full_capacity_probability = probabilities[1]
+    # The lower limit on the frequency keeps the result finite for a unit that never fails.
     return full_capacity_probability / max(group.failures_per_h + group.deratings_per_h, 1e-200)
 
 
@@ -351,45 +356,46 @@ def draw_outages(components: Components, key: Any, hours: int, outages: Outages)
     True
     """
     row = 0
-    last_row = len(outages.start_h) - len(components.key)  # This leaves space for the closing rows.
-    for unit in range(len(components.key)):
-        outages.first[unit] = row
-        if components.derating_and_repair[unit].applies:
-            row = _draw_general_outages(components, unit, key, hours, outages, row)
-        elif components.unavailability[unit] > 0:
-            stream, u = draw_uniform(open_stream(key, components.key[unit]))
-            stream, up_h = draw_exponential(stream, components.mttf_h[unit])
-            time_h = 0.0 if u < components.unavailability[unit] else up_h
+    max_rows = len(outages.start_h) - len(components.key)  # This leaves space for the closing rows.
+    for component in range(len(components.key)):
+        outages.first[component] = row
+        if components.derating_and_repair[component].applies:
+            row = _draw_general_outages(components, component, key, hours, outages, row)
+        elif components.unavailability[component] > 0:
+            stream, u = draw_uniform(open_stream(key, components.key[component]))
+            stream, up_h = draw_exponential(stream, components.mttf_h[component])
+            # The first outage starts at time 0 if the component is out when the year begins.
+            time_h = 0.0 if u < components.unavailability[component] else up_h
             while time_h < hours:
-                if row >= last_row:
+                if row >= max_rows:
                     raise OverflowError("A sampled year has more outages than its arrays can hold.")
-                stream, down_h = draw_exponential(stream, components.mttr_h[unit])
-                stream, up_h = draw_exponential(stream, components.mttf_h[unit])
+                stream, down_h = draw_exponential(stream, components.mttr_h[component])
+                stream, up_h = draw_exponential(stream, components.mttf_h[component])
                 outages.start_h[row], outages.end_h[row] = time_h, min(time_h + down_h, hours)
                 outages.lost_share[row] = 1.0
                 time_h += down_h + up_h
                 row += 1
-        outages.start_h[row] = outages.end_h[row] = np.inf
+        outages.start_h[row] = outages.end_h[row] = np.inf  # This is the closing row.
         row += 1
     outages.first[len(components.key)] = row
 
 
 @subkernel
 def _draw_general_outages(
-    components: Components, unit: int, key: Any, hours: int, outages: Outages, row: int
+    components: Components, component: int, key: Any, hours: int, outages: Outages, row: int
 ) -> int:
-    """Sample the outages of a unit with a derated state or non-exponential repair times.
+    """Sample the outages of a component with a derated state or non-exponential repair times.
 
     Write them from `row` onwards, and return the next free row.
     """
-    parameters = components.derating_and_repair[unit]
-    stream, u = draw_uniform(open_stream(key, components.key[unit]))
-    is_under_way = u < components.unavailability[unit] + parameters.derated_probability
+    parameters = components.derating_and_repair[component]
+    stream, u = draw_uniform(open_stream(key, components.key[component]))
+    is_under_way = u < components.unavailability[component] + parameters.derated_probability
     is_partial = u < parameters.derated_probability
     time_h = 0.0
     while True:
         if not is_under_way:
-            stream, up_h = draw_exponential(stream, components.mttf_h[unit])
+            stream, up_h = draw_exponential(stream, components.mttf_h[component])
             stream, u = draw_uniform(stream)
             time_h += up_h
             is_partial = u < parameters.derated_outage_share
@@ -397,7 +403,7 @@ def _draw_general_outages(
             return row
         if row >= len(outages.start_h) - len(components.key):
             raise OverflowError("A sampled year has more outages than its arrays can hold.")
-        mttr_h = parameters.derated_mttr_h if is_partial else components.mttr_h[unit]
+        mttr_h = parameters.derated_mttr_h if is_partial else components.mttr_h[component]
         scale_h = parameters.repair_scale * mttr_h
         stream, down_h = draw_repair(
             stream, parameters.repair_kind, parameters.repair_shape, scale_h, is_under_way

@@ -5,6 +5,7 @@ its rating. The minimum total is unique but its split is not, so two further obj
 First, curtailment is minimised for each shed order in turn, starting with the one that is shed
 last. Then the sum of curtailment² / load is minimised, which shares curtailment in proportion to
 load as far as the network allows. The result does not depend on the path that the solver takes.
+Load groups and their shed order are defined in `consumers.LoadGroups`.
 
 Only the monitored branches, those found to be overloaded, get a row in the simplex tableau. The
 tableau's variables are, in order:
@@ -27,7 +28,7 @@ from gep.power.system.consumers import LoadGroups
 from gep.power.system.system import TOLERANCE_MW
 
 FLOW_TOLERANCE_MW = 1e-6  # A smaller overload, imbalance or curtailment is rounding error.
-_MAX_RETRIES = 10  # This limits the solves that end without adding a monitored branch.
+_MAX_RETRIES = 10  # The maximum number of solves of one state that add no monitored branch.
 
 
 class NetworkState(NamedTuple):
@@ -40,9 +41,7 @@ class NetworkState(NamedTuple):
     load_mw: np.ndarray  # [load group]
     variable_bus: np.ndarray  # [generation or curtailment variable]: its bus
     flow_mw: np.ndarray  # [branch]
-    monitored: (
-        np.ndarray
-    )  # indices of the monitored branches; the first `monitored_count` are in use
+    monitored: np.ndarray  # branch indices, of which the first `monitored_count` are in use
     bottleneck_share: np.ndarray  # [branch]: its share of the network-caused curtailment
     network_curtailment_mw: np.ndarray  # [1]: curtailment in excess of that on a single bus
 
@@ -139,7 +138,7 @@ def _set_up_tableau(
     for variable in range(artificial + 1):
         tableau.column_variable[variable] = variable
         tableau.lower[variable] = 0.0
-    # Row 0 is the power balance.
+    # Row 0 is the power balance, to which generation and curtailment both add.
     for variable in range(artificial):
         if variable < buses:
             tableau.upper[variable] = state.available_mw[variable]
@@ -150,7 +149,7 @@ def _set_up_tableau(
     tableau.row_variable[0] = imbalance
     tableau.lower[imbalance] = tableau.upper[imbalance] = tableau.value[imbalance] = 0.0
     # Each other row is a monitored flow, with power transfer distribution factors as coefficients.
-    max_violation_mw = 1.0
+    max_violation_mw = 1.0  # It scales the artificial variable's column, so it must not be 0.
     for row in range(1, monitored_count + 1):
         branch = state.monitored[row - 1]
         flow = imbalance + row
@@ -175,11 +174,13 @@ def _minimise_sum(
 ) -> float:
     """Minimise `cost` × the sum of the variables in range(first, end), and return that sum.
 
-    The objective also has `artificial_cost` × the artificial variable.
+    The objective also has `artificial_cost` × the artificial variable. `rows` is the number of
+    tableau rows in use.
     """
     for variable in range(len(tableau.gradient) + rows):
         tableau.cost[variable] = cost if first <= variable < end else 0.0
-    tableau.cost[len(tableau.gradient) - 1] = artificial_cost
+    artificial = len(tableau.gradient) - 1
+    tableau.cost[artificial] = artificial_cost
     if not minimise(tableau, rows):
         raise ArithmeticError("A network state could not be solved.")
     return _sum(tableau.value, first, end)
@@ -199,12 +200,13 @@ def _minimise_curtailment(state: NetworkState, monitored_count: int, tableau: Ta
     """Return the minimum total curtailment, in MW, under the limits of the monitored branches."""
     buses = len(state.dispatch_share)
     artificial = len(state.variable_bus)
-    rows = monitored_count + 1
-    # Phase 1 drives the artificial variable to 0. With a small cost on curtailment as well, it
-    # nearly always ends at the optimum of phase 2.
+    rows = monitored_count + 1  # The extra row is the power balance.
+    # Phase 1 drives the artificial variable to 0. With a small cost (1e-3) on curtailment as well, it
+    # nearly always ends at the optimum of phase 2. If it stops short of 0, repeat it without that cost.
     _minimise_sum(tableau, rows, buses, artificial, 1e-3, 1.0)
     if tableau.value[artificial] > TOLERANCE_MW:
         _minimise_sum(tableau, rows, buses, artificial, 0.0, 1.0)
+    # Phase 2 minimises the curtailment, with the artificial variable held at 0.
     tableau.upper[artificial] = 0.0
     total_mw = _minimise_sum(tableau, rows, buses, artificial, 1.0, 0.0)
     if total_mw > FLOW_TOLERANCE_MW:
@@ -218,7 +220,7 @@ def _allocate_to_bottlenecks(state: NetworkState, tableau: Tableau) -> None:
 
     A shadow price is the curtailment that one more MW of the branch's rating would save.
     """
-    first_flow = len(state.variable_bus) + 2
+    first_flow = len(state.variable_bus) + 2  # The flows follow the artificial and the imbalance.
     total = 1e-300  # This avoids dividing by 0 if no branch limit is binding.
     for branch in range(len(state.bottleneck_share)):
         state.bottleneck_share[branch] = 0.0
@@ -244,12 +246,14 @@ def _share_curtailment(
         while first > 0 and load_groups.shed_order[first - 1] == load_groups.shed_order[end - 1]:
             first -= 1
         if _sum(tableau.value, buses + first, buses + end) <= 1e-10:
+            # This order is not curtailed, so keep it that way.
             for variable in range(buses + first, buses + end):
                 tableau.upper[variable] = tableau.lower[variable]
-        elif first > 0:
+        elif first > 0:  # The order that is shed first takes what is left, so it needs no solve.
             _minimise_sum(tableau, rows, buses + first, buses + end, 1.0, 0.0)
             restrict_to_optima(tableau)
         end = first
+    # Minimise the sum of curtailment² / load.
     for variable in range(len(tableau.gradient) + rows):
         tableau.cost[variable] = 0.0
     for load_group in range(len(load_groups.shed_order)):

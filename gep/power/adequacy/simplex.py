@@ -6,7 +6,8 @@ results with those of HiGHS.
 
 Each row's (basic) variable is a linear function of the columns' (non-basic) variables, with the
 coefficients in `Tableau.slopes`. A non-basic variable may lie anywhere between its bounds, so any
-feasible point can be the starting point. `rows` is always the number of tableau rows in use.
+feasible point can be the starting point. `rows` is always the number of tableau rows in use. All
+columns are in use, so `len(tableau.gradient)` and `len(tableau.scale)` are the number of columns.
 """
 
 from typing import NamedTuple
@@ -63,7 +64,7 @@ def minimise(tableau: Tableau, rows: int) -> bool:
 
     Return whether the optimum was reached within the iteration limit.
     """
-    _compute_gradient(tableau, rows, False)
+    _compute_gradient(tableau, rows, False)  # the gradient of the linear objective
     for step in range(_BLAND_AFTER_STEPS + 50 * len(tableau.value)):
         entering, steepest = _NONE, _ZERO
         for column in range(len(tableau.gradient)):
@@ -183,9 +184,8 @@ def _find_blocking_row(
     if blocking == _NONE:
         return length, blocking
     direction = tableau.row_direction[blocking]
-    return _measure_slack(tableau, tableau.row_variable[blocking], direction) / abs(
-        direction
-    ), blocking
+    slack = _measure_slack(tableau, tableau.row_variable[blocking], direction)
+    return slack / abs(direction), blocking
 
 
 @inline_subkernel
@@ -241,7 +241,7 @@ def _choose_free_columns(tableau: Tableau, rows: int, release: bool) -> bool:
                 curvature += (
                     tableau.cost[tableau.row_variable[row]] * tableau.slopes[row, column] ** 2
                 )
-            tableau.scale[column] = 1 / (curvature + 1e-9)
+            tableau.scale[column] = 1 / (curvature + 1e-9)  # The curvature can be 0.
             can_improve |= abs(tableau.gradient[column]) > _ZERO
     return can_improve
 
@@ -249,7 +249,7 @@ def _choose_free_columns(tableau: Tableau, rows: int, release: bool) -> bool:
 @subkernel
 def _descend(tableau: Tableau, rows: int) -> None:
     """Take conjugate-gradient steps until a bound is reached or the gradient vanishes."""
-    previous_squared_norm = np.inf
+    previous_squared_norm = np.inf  # This makes the first step one of steepest descent.
     for _ in range(rows + 3):
         squared_norm = steepest = 0.0
         for column in range(len(tableau.scale)):
@@ -274,6 +274,8 @@ def _search_line(tableau: Tableau, rows: int) -> bool:
 
     A basic variable that reaches its bound is pivoted out of the basis.
     """
+    # The direction is divided by its largest entry, `norm`. `slope` and `curvature` are half the
+    # objective's first and second derivatives along it.
     norm = slope = curvature = 0.0
     for column in range(len(tableau.scale)):
         norm = max(norm, abs(tableau.direction[column]))

@@ -24,8 +24,8 @@ from gep.power.network.dc_flow import Grid, Topology, build_intact_topology, set
 from gep.power.system.consumers import LoadGroups
 from gep.power.system.system import TOLERANCE_MW, System
 
-# A branch has two columns in a sample's row: the network-caused energy not supplied that is
-# allocated to it as a bottleneck, and all such energy while the branch is out.
+# A branch has two columns in a sample's row of totals (see `Indices.columns`): the network-caused
+# energy not supplied that is allocated to it as a bottleneck, and all such energy while it is out.
 AT_LIMIT, WHILE_OUT = range(2)
 BRANCH_COLUMNS = 2
 
@@ -168,14 +168,14 @@ def evaluate_state(
     245
     """
     load_groups, state = state_evaluator.load_groups, state_evaluator.network_state
-    units = len(state_evaluator.unit_bus)
+    unit_count = len(state_evaluator.unit_bus)
     state.network_curtailment_mw[0] = 0.0
 
     # Compare total capacity with total load, as on a single bus.
     capacity_mw = load_mw = 0.0
     for bus in range(len(state.available_mw)):
         state.available_mw[bus] = 0.0
-    for unit in range(units):
+    for unit in range(unit_count):
         share = usable_share(components, unit, scenario, hour)
         unit_mw = components.capacity_mw[unit] * (1 - lost_share[unit]) * share
         state.available_mw[state_evaluator.unit_bus[unit]] += unit_mw
@@ -191,19 +191,21 @@ def evaluate_state(
         shed_load(load_groups, curves_mw, hour, load_multiplier, shortfall_mw, curtailment_mw)
     else:
         shortfall_mw = min(shortfall_mw, 0.0)
-    if len(lost_share) == units:
+    if len(lost_share) == unit_count:  # There are no branches.
         return shortfall_mw
 
     # The single-bus result stands if a first guess at the dispatch overloads no branch.
     grid = state_evaluator.grid
     topology = state_evaluator.topology
     tableau = state_evaluator.tableau
-    set_outages(grid, topology, lost_share[units:])
+    set_outages(grid, topology, lost_share[unit_count:])
     _guess_dispatch(state, min(load_mw, capacity_mw), curtailment_mw, tableau.value)
-    overloads, _ = monitor_overloads(grid, topology, state, tableau.value, 0)
-    if not overloads:
+    overload_count, _ = monitor_overloads(grid, topology, state, tableau.value, 0)
+    if not overload_count:
         return shortfall_mw
-    total_mw = redispatch(grid, topology, load_groups, state, tableau, overloads, curtailment_mw)
+    total_mw = redispatch(
+        grid, topology, load_groups, state, tableau, overload_count, curtailment_mw
+    )
     if total_mw > max(shortfall_mw, 0.0) + FLOW_TOLERANCE_MW:
         state.network_curtailment_mw[0] = total_mw - max(shortfall_mw, 0.0)
     return total_mw if total_mw > 0 else shortfall_mw
@@ -215,19 +217,20 @@ def _guess_dispatch(
 ) -> None:
     """Write a dispatch that serves `served_mw`, and then the curtailments, to the variables `value`.
 
-    The saved dispatch shares are scaled down, or raised in proportion to each bus's headroom.
+    It starts from `state.dispatch_share` of each bus's available capacity. That is scaled down, or
+    raised in proportion to each bus's headroom.
     """
     buses = len(state.dispatch_share)
-    pattern_mw = headroom_mw = 0.0
+    initial_mw = headroom_mw = 0.0
     for bus in range(buses):
         value[bus] = state.dispatch_share[bus] * state.available_mw[bus]
-        pattern_mw += value[bus]
+        initial_mw += value[bus]
         headroom_mw += state.available_mw[bus] - value[bus]
     scale, headroom_share = 1.0, 0.0
-    if served_mw < pattern_mw:
-        scale = served_mw / pattern_mw
+    if served_mw < initial_mw:
+        scale = served_mw / initial_mw
     elif headroom_mw > 0:
-        headroom_share = min((served_mw - pattern_mw) / headroom_mw, 1.0)
+        headroom_share = min((served_mw - initial_mw) / headroom_mw, 1.0)
     for bus in range(buses):
         value[bus] = scale * value[bus] + headroom_share * (state.available_mw[bus] - value[bus])
     for load_group in range(len(curtailment_mw)):
@@ -320,10 +323,11 @@ def record_branches(
     [100.0, 0.0]
     """
     state, is_out = state_evaluator.network_state, state_evaluator.topology.is_out
-    columns = row[accumulator.totals.size :]
+    # The branches' columns follow the reporting groups'.
+    branch_columns = row[accumulator.totals.size :]
     energy_mwh = hours * state.network_curtailment_mw[0]
-    branches = min(len(columns) // BRANCH_COLUMNS, len(is_out))
+    branches = min(len(branch_columns) // BRANCH_COLUMNS, len(is_out))
     for branch in range(branches if energy_mwh > 0 else 0):
         first = branch * BRANCH_COLUMNS
-        columns[first + AT_LIMIT] += energy_mwh * state.bottleneck_share[branch]
-        columns[first + WHILE_OUT] += energy_mwh * is_out[branch]
+        branch_columns[first + AT_LIMIT] += energy_mwh * state.bottleneck_share[branch]
+        branch_columns[first + WHILE_OUT] += energy_mwh * is_out[branch]

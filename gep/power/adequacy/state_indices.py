@@ -1,7 +1,7 @@
 """The test functions of state sampling (non-sequential Monte Carlo simulation).
 
 A test function is the value that one sampled state gives to an annual reliability index. Its mean
-over all sampled states estimates that index.
+over all sampled states estimates that index. A sample's row has the columns of `Indices.columns`.
 """
 
 import numpy as np
@@ -71,14 +71,14 @@ def record_state(
     for reporting_group in range(len(accumulator.totals)):
         state_mw[reporting_group] = next_state_mw[reporting_group] = 0.0
     for load_group in range(len(curtailment_mw)):
-        for member in range(shares.first[load_group], shares.first[load_group + 1]):
-            reporting_group = shares.reporting_group[member]
-            consumer_class = shares.consumer_class[member]
-            share_mw = shares.share[member] * curtailment_mw[load_group]
+        for share_row in range(shares.first[load_group], shares.first[load_group + 1]):
+            reporting_group = shares.reporting_group[share_row]
+            consumer_class = shares.consumer_class[share_row]
+            share_mw = shares.share[share_row] * curtailment_mw[load_group]
             state_mw[reporting_group] += share_mw
             # No share is applied, since all that matters is whether this sum is 0.
             next_state_mw[reporting_group] += next_curtailment_mw[load_group]
-            last = damage.points[consumer_class] - 1
+            last = damage.points[consumer_class] - 1  # the point with the longest duration
             cost_per_mwh = (
                 damage.cost_per_mw[consumer_class, last] / damage.duration_h[consumer_class, last]
             )

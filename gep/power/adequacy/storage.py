@@ -4,9 +4,10 @@ A storage unit starts the year full, discharges only to cover a shortfall, and r
 capacity as soon as it can. The units with the longest time to empty discharge first, and those with
 the shortest charge first, which keeps the most power available. All losses are taken on charging.
 
-Energy is shared among the units by lowering a common level, in hours, until their shares add up to
-the energy required. A unit's share is rate_mw × (start_level_h − level), with the difference
-limited to between 0 and max_use_h.
+Energy is shared among the units by levelling their times to empty (stored energy / usable power).
+A common level, in hours, is lowered until the units' shares add up to the energy required. A unit's
+share is rate_mw × (start_level_h − level), with the difference limited to between 0 and max_use_h.
+For charging, the times are negated, so that the same search fills the emptiest units first.
 """
 
 from typing import NamedTuple
@@ -302,15 +303,19 @@ def _find_covered_time_h(
     time_to_empty_h, power_mw = storage_units.start_level_h, storage_units.rate_mw
     while True:
         # A unit that could empty within the time is limited by energy, and any other by power.
-        emptied_mwh = lasting_mw = 0.0
+        # Shorten the time until the two kinds together cover the shortfall throughout.
+        energy_limited_mwh = power_limited_mw = 0.0
         for unit in range(len(storage_units.row)):
             if time_to_empty_h[unit] < duration_h:
-                emptied_mwh += power_mw[unit] * time_to_empty_h[unit]
+                energy_limited_mwh += power_mw[unit] * time_to_empty_h[unit]
             else:
-                lasting_mw += power_mw[unit]
-        if lasting_mw >= shortfall_mw or emptied_mwh / (shortfall_mw - lasting_mw) >= duration_h:
+                power_limited_mw += power_mw[unit]
+        if (
+            power_limited_mw >= shortfall_mw
+            or energy_limited_mwh / (shortfall_mw - power_limited_mw) >= duration_h
+        ):
             return duration_h
-        duration_h = emptied_mwh / (shortfall_mw - lasting_mw)
+        duration_h = energy_limited_mwh / (shortfall_mw - power_limited_mw)
 
 
 @subkernel

@@ -28,7 +28,7 @@ class Grid(NamedTuple):
     ptdf: np.ndarray
     from_bus: np.ndarray  # [branch]: a bus index
     to_bus: np.ndarray  # [branch]: a bus index
-    rating_mw: np.ndarray  # [branch]: infinite if the branch has no rating
+    rating_mw: np.ndarray  # [branch]: its MVA rating taken as MW, or infinite if it has none
 
 
 class Topology(NamedTuple):
@@ -130,23 +130,23 @@ def build_intact_topology(grid: Grid) -> Topology:
 
 
 @inline_subkernel
-def set_outages(grid: Grid, topology: Topology, loss: np.ndarray) -> None:
-    """Update the topology so that the branches with loss[branch] above 0 are on outage."""
+def set_outages(grid: Grid, topology: Topology, lost_share: np.ndarray) -> None:
+    """Update the topology so that the branches with lost_share[branch] above 0 are on outage."""
     changed = False
-    for branch in range(len(loss)):
-        changed |= topology.is_out[branch] != (loss[branch] > 0)
+    for branch in range(len(lost_share)):
+        changed |= topology.is_out[branch] != (lost_share[branch] > 0)
     if changed:
-        _rebuild_topology(grid, topology, loss)
+        _rebuild_topology(grid, topology, lost_share)
 
 
 @subkernel
-def _rebuild_topology(grid: Grid, topology: Topology, loss: np.ndarray) -> None:
+def _rebuild_topology(grid: Grid, topology: Topology, lost_share: np.ndarray) -> None:
     """Start from the intact network, and apply each outage in turn."""
     topology.outage_count[0] = 0
-    for branch in range(len(loss)):
-        topology.is_out[branch] = loss[branch] > 0
+    for branch in range(len(lost_share)):
+        topology.is_out[branch] = lost_share[branch] > 0
         topology.limit_mw[branch] = grid.rating_mw[branch]
-        if loss[branch] > 0:
+        if lost_share[branch] > 0:
             topology.limit_mw[branch] = np.inf if _remove_branch(grid, topology, branch) else 0.0
 
 

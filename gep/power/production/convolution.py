@@ -25,24 +25,27 @@ def convolve_merit_order(
 ) -> None:
     """Load the units in range(first_unit, end_unit) in turn, and add their hours to `usage`.
 
-    `equivalent_load` is updated to the load that they leave. `cumulative` is a working array with
-    one more cell, the first of which is 0. `usage` is [unit, curve point], as in `merit_order`.
+    `equivalent_load` is updated to the load that they leave. `cumulative` is working space for its
+    running totals: it has one more cell, and its first cell must be 0. `usage` is hours by [unit,
+    cost curve point], as the module `merit_order` describes.
     """
     for unit in range(first_unit, end_unit):
         if states.probability[unit, 0] == 0:
             continue
         _accumulate(equivalent_load, cumulative)
+        # State 0 is full capacity. State 1, the derated state, counts only if the unit has one.
         for state in range(1 + (states.probability[unit, 1] > 0)):
             full_mw = states.capacity_mw[unit, state]
             weight = states.probability[unit, state] * states.share[unit, state]
+            # First cover all loads, from 0 to infinity, as if later units had no minimums.
             _add_usage(curves, unit, full_mw, cumulative, 0.0, np.inf, 0.0, weight, usage)
             # Where later units' technical minimums make this one back down, replace its hours at
             # full output with hours at the lower output.
-            row = unit + 1
-            for index in range(sets.size[row]):
-                from_mw = full_mw + sets.from_mw[row, index]
-                to_mw = full_mw + sets.to_mw[row, index]
-                probability = weight * sets.probability[row, index]
+            next_row = unit + 1
+            for index in range(sets.size[next_row]):
+                from_mw = full_mw + sets.from_mw[next_row, index]
+                to_mw = full_mw + sets.to_mw[next_row, index]
+                probability = weight * sets.probability[next_row, index]
                 hours = _total_up_to(cumulative, to_mw)[0] - _total_up_to(cumulative, from_mw)[0]
                 usage[unit, -1] -= probability * hours
                 _add_usage(
@@ -79,6 +82,7 @@ def _total_up_to(cumulative: EquivalentLoad, load_mw: float) -> tuple[float, flo
     The cell that holds `load_mw` counts in full if its mean load is no higher, and otherwise not at all.
     """
     cells = len(cumulative.hours) - 1
+    # The load may be infinite, so limit it to just beyond the last cell.
     cell = find_cell(cumulative, min(load_mw, (cells + 1) * cumulative.cell_mw))
     if 0 <= cell < cells:
         hours = cumulative.hours[cell + 1] - cumulative.hours[cell]
@@ -103,7 +107,8 @@ def _add_usage(
 ) -> None:
     """Add `weight` × a unit's hours to `usage`, for the loads from `from_mw` to `to_mw`.
 
-    Its output is the load less `others_mw`, limited to between its technical minimum and `full_mw`.
+    Its output is the load less `others_mw`, the output of later units at their technical minimums.
+    It is limited to between its own minimum and `full_mw`, its available capacity.
     """
     points = usage.shape[1]
     hours_before, energy_before = _total_up_to(cumulative, from_mw)

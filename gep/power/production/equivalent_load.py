@@ -15,7 +15,7 @@ from gep.power.system.system import TOLERANCE_MW
 
 
 class EquivalentLoad(NamedTuple):
-    """A distribution of load. Cell i holds the loads above i, and up to i + 1, cell widths."""
+    """A distribution of load. Cell i holds the loads with i × cell_mw < load <= (i + 1) × cell_mw."""
 
     cell_mw: float  # the width of a cell
     hours: np.ndarray  # [cell]: the expected time for which the load is in the cell
@@ -27,6 +27,7 @@ def choose_cell_width_mw(peak_mw: float, max_cells: int) -> float:
 
     With a power of two up to 1 MW, every whole number of megawatts falls on a cell edge.
     """
+    # The lower limit keeps the logarithm finite if there is no load.
     return 2.0 ** math.ceil(math.log2(max(peak_mw, 1e-3) / max_cells))
 
 
@@ -38,7 +39,10 @@ def build_equivalent_load(load_mw: np.ndarray, hours: np.ndarray, cell_mw: float
     positive = load_mw > TOLERANCE_MW
     load_mw, hours = load_mw[positive], hours[positive]
     cells = ((load_mw - TOLERANCE_MW) / cell_mw).astype(np.int64)
-    sums = (np.bincount(cells, weights, 1).astype(float) for weights in (hours, hours * load_mw))
+    sums = (
+        np.bincount(cells, weights, minlength=1).astype(float)
+        for weights in (hours, hours * load_mw)
+    )
     return EquivalentLoad(cell_mw, *sums)
 
 
@@ -63,11 +67,11 @@ def convolve_unit(
     """
     hours, energy_mwh = equivalent_load.hours, equivalent_load.energy_mwh
     outage_probability = 1 - availability - derated_probability
-    shift = int(capacity_mw / equivalent_load.cell_mw)
+    shift_cells = int(capacity_mw / equivalent_load.cell_mw)
     # A capacity of a whole number of cells moves each cell intact, which allows a faster loop.
-    is_whole_shift = shift > 0 and shift * equivalent_load.cell_mw == capacity_mw
+    is_whole_shift = shift_cells > 0 and shift_cells * equivalent_load.cell_mw == capacity_mw
     if is_whole_shift and derated_probability == 0:
-        moved_h, moved_mwh = hours[shift:], energy_mwh[shift:]
+        moved_h, moved_mwh = hours[shift_cells:], energy_mwh[shift_cells:]
         for cell in range(len(moved_h)):
             remaining_mwh = moved_mwh[cell] - capacity_mw * moved_h[cell]
             energy_mwh[cell] = outage_probability * energy_mwh[cell] + availability * remaining_mwh
@@ -106,7 +110,10 @@ def convolve_units(
 def _add_load(
     equivalent_load: EquivalentLoad, highest_cell: int, load_mw: float, hours: float
 ) -> None:
-    """Add `hours` of this load to its cell, but to none above `highest_cell`, unless it is all served."""
+    """Add `hours` of this load to its cell, or to `highest_cell` if that is lower.
+
+    A load of 0 or less has been served in full, and is dropped.
+    """
     cell = min(find_cell(equivalent_load, load_mw), highest_cell)
     if cell >= 0:
         equivalent_load.hours[cell] += hours

@@ -1,8 +1,8 @@
 """Expected production cost, emissions and energy, by convolution and without sampling.
 
 The dispatch rule is that of `merit_order`. Reservoirs and storage follow their dispatch schedule,
-and the other units serve the load that remains. Units whose capacity changes by the hour are
-treated in `hourly_units`. The others, called steady here, are convolved.
+and the other units serve the load that remains. Units whose capacity changes by the hour (hourly or
+must-take units) are treated in `hourly_units`. The others, called steady here, are convolved.
 """
 
 from collections.abc import Mapping, Sequence
@@ -49,12 +49,13 @@ _MEAN_AVAILABILITY_NOTE = (
 class Resolution(NamedTuple):
     """The settings that trade the accuracy of the convolution against its speed."""
 
-    max_work: int  # the budget for cells × units × periods, which sets the number of load cells
+    max_work: int  # the budget for cells × units × periods; it sets the cells of `EquivalentLoad`
     min_cells: int  # the minimum number of load cells, whatever the budget
     min_probability: float  # a less likely set in `MinimumSets` is dropped
     max_sets: int  # for each row of `MinimumSets`
 
 
+# FINE is for detailed results. COARSE is for searches, and for the dispatch's trial schedules.
 FINE = Resolution(max_work=2**24, min_cells=2**13, min_probability=1e-12, max_sets=4096)
 COARSE = Resolution(max_work=2**19, min_cells=2**12, min_probability=1e-6, max_sets=256)
 
@@ -62,9 +63,9 @@ COARSE = Resolution(max_work=2**19, min_cells=2**12, min_probability=1e-6, max_s
 class Production(NamedTuple):
     """A year's expected production."""
 
-    cost: float  # includes fixed operation and maintenance (O&M)
+    cost: float  # in currency/yr, including fixed operation and maintenance (O&M)
     emissions_t: float
-    unserved_mwh: float
+    unserved_mwh: float  # if reservoirs and storage keep to their schedule
     energy_mwh: Mapping[str, float]  # output, by unit name
     charged_mwh: Mapping[str, float]  # energy drawn by scheduled storage, by unit name
     is_exact: bool  # False if some hourly units were given their mean availability
@@ -142,47 +143,56 @@ def compute_production(
     steady_system = replace(system, units=tuple(group for group in groups if not group.is_hourly))
     components = Components.build(steady_system, steady_system.units)
     curves = build_curves(steady_system)
-    units = len(components.key)
+    unit_count = len(components.key)
     # A period is a set of hours in which every steady unit's usable capacity is constant.
     periods = [group_hours_by_profile(profiles) for profiles in components.profiles]
+    # The divisor is at least 16, so that a very small system does not get millions of cells.
     cells = max(
-        resolution.min_cells, resolution.max_work // max(units * sum(map(len, periods)), 16)
+        resolution.min_cells, resolution.max_work // max(unit_count * sum(map(len, periods)), 16)
     )
     sets = MinimumSets(
-        np.zeros(units + 1, np.int64), *np.empty((3, units + 1, resolution.max_sets))
+        np.zeros(unit_count + 1, np.int64), *np.empty((3, unit_count + 1, resolution.max_sets))
     )
     # The hourly groups at the top of the merit order serve the load before any convolution.
-    leading = list(takewhile(lambda group: group.is_hourly, groups))
-    stages = _split_at_hourly_groups(groups[len(leading) :])
+    leading_groups = list(takewhile(lambda group: group.is_hourly, groups))
+    stages = _split_at_hourly_groups(groups[len(leading_groups) :])
     usage = np.zeros_like(curves.output)
     unserved_mwh, is_exact = 0.0, True
     hourly_mwh = dict.fromkeys((group for group in groups if group.is_hourly), 0.0)
     net_load_mw = load.by_level_mw if schedule is None else np.maximum(schedule.net_load_mw, 0.0)
-    for scenario, weights in enumerate(load.weights):
-        for shares, hours in periods[scenario].items():
+    for scenario, level_weights in enumerate(load.weights):
+        # A period's key is the bytes of its usable share of capacity, by availability profile.
+        for share_bytes, hours in periods[scenario].items():
             load_mw = net_load_mw[scenario][:, hours]
             cell_mw = choose_cell_width_mw(load_mw.max(), cells)
-            states = _build_unit_states(components, np.frombuffer(shares)[components.profile])
+            states = _build_unit_states(components, np.frombuffer(share_bytes)[components.profile])
             find_minimum_sets(states, curves.output, resolution.min_probability, sets)
             must_take = dispatch_must_take(
-                start_must_take(load_mw, weights), leading, scenario, hours, True
+                start_must_take(load_mw, level_weights),
+                leading_groups,
+                scenario,
+                hours,
+                with_outputs=True,
             )
             in_use = np.s_[0, : sets.size[0]]  # Row 0 has the sets of all the steady units.
             leading_mwh = compute_energies_mwh(
                 must_take, sets.from_mw[in_use], sets.to_mw[in_use], sets.probability[in_use]
             )
-            for group, energy_mwh in zip(leading, leading_mwh, strict=True):
+            for group, energy_mwh in zip(leading_groups, leading_mwh, strict=True):
                 hourly_mwh[group] += energy_mwh
             remaining_mwh = 0.0
-            for hourly, first_unit, end_unit in stages:
-                must_take = dispatch_must_take(must_take, hourly, scenario, hours, False)
+            for hourly_groups, first_unit, end_unit in stages:
+                must_take = dispatch_must_take(
+                    must_take, hourly_groups, scenario, hours, with_outputs=False
+                )
                 equivalent_load = _build_residual_distribution(must_take, cell_mw)
+                # The distribution starts again from hourly loads, so repeat the earlier stages' units.
                 convolve_units(
                     equivalent_load,
                     states.capacity_mw[:first_unit],
                     states.probability[:first_unit],
                 )
-                for group in hourly:  # Its energy is the fall in the remaining load.
+                for group in hourly_groups:  # Its energy is the fall in the remaining load.
                     hourly_mwh[group] += max(remaining_mwh - equivalent_load.energy_mwh.sum(), 0.0)
                 cumulative = EquivalentLoad(cell_mw, *np.zeros((2, len(equivalent_load.hours) + 1)))
                 convolve_merit_order(
@@ -195,21 +205,28 @@ def compute_production(
     # Total the steady units first, and then add the hourly and the scheduled groups.
     totals = np.zeros(FIRST_ENERGY + len(steady_system.unit_names))
     record_usage(curves, components.capacity_mw, usage, totals)
-    energy = dict.fromkeys(system.unit_names, 0.0)
-    energy |= dict(zip(steady_system.unit_names, totals[FIRST_ENERGY:].tolist(), strict=True))
-    charged: dict[str, float] = {}
+    energy_by_name_mwh = dict.fromkeys(system.unit_names, 0.0)
+    energy_by_name_mwh |= dict(
+        zip(steady_system.unit_names, totals[FIRST_ENERGY:].tolist(), strict=True)
+    )
+    charged_by_name_mwh: dict[str, float] = {}
+    # A schedule covers all the groups of one name, so take one group for each name.
     for group in {g.name: g for g in system.scheduled_groups}.values() if schedule else ():
         output_mw = schedule.output_mw(group.name)  # type: ignore[union-attr]
         hourly_mwh[group] = _compute_expected_mwh(system, np.maximum(output_mw, 0.0))
         if group.storage_mwh:
-            charged[group.name] = _compute_expected_mwh(system, np.maximum(-output_mw, 0.0))
+            charged_by_name_mwh[group.name] = _compute_expected_mwh(
+                system, np.maximum(-output_mw, 0.0)
+            )
     cost = float(totals[COST]) + system.fixed_cost
     emissions_t = float(totals[EMISSION])
     for group, energy_mwh in hourly_mwh.items():
-        energy[group.name] = energy.get(group.name, 0.0) + float(energy_mwh)
+        energy_by_name_mwh[group.name] = energy_by_name_mwh.get(group.name, 0.0) + float(energy_mwh)
         cost += group.full_load_cost_per_mwh * float(energy_mwh)
         emissions_t += group.emission_t_per_mwh * float(energy_mwh)
-    return Production(cost, emissions_t, unserved_mwh, energy, charged, is_exact)
+    return Production(
+        cost, emissions_t, unserved_mwh, energy_by_name_mwh, charged_by_name_mwh, is_exact
+    )
 
 
 def _compute_expected_mwh(system: System, power_mw: np.ndarray) -> float:
@@ -220,6 +237,7 @@ def _compute_expected_mwh(system: System, power_mw: np.ndarray) -> float:
 def _split_at_hourly_groups(groups: Sequence[UnitGroup]) -> list[tuple[list[UnitGroup], int, int]]:
     """Split the merit order into stages of (hourly groups, first steady unit, end steady unit).
 
+    The steady units of a stage are range(first, end), counted as individual units in merit order.
     The first stage has no hourly group, and each other stage starts with one. An hourly group changes
     the load by a different amount in each hour, which a load distribution cannot represent. Each stage
     therefore restarts the convolution from the hourly loads.

@@ -31,12 +31,13 @@ class UnitCurves(NamedTuple):
 
     output: np.ndarray  # [unit, point]: as a share of the available capacity
     inverse_width: np.ndarray  # [unit, point]: 1 / the rise in `output` to the next point, or 0
-    cost_per_h: np.ndarray  # [unit, point]
+    cost_per_h: np.ndarray  # [unit, point]: in currency/h, with the whole capacity available
     emission_t_per_h: np.ndarray  # [unit, point]
     group: np.ndarray  # [unit]: index into `System.unit_names`
 
 
-# The hourly loop reads little but these two arrays. As record arrays, they need one pointer each.
+# These are the records of `DispatchState.units` and `DispatchState.segments`, which are nearly all
+# that the hourly loop reads. Record arrays are faster there, because each needs only one pointer.
 _UNIT = np.dtype(
     [
         ("up_share", float),  # the share of its capacity that is not on forced outage
@@ -49,6 +50,7 @@ _UNIT = np.dtype(
         ("first_segment", np.uint64),  # index into `DispatchState.segments`
     ]
 )
+# A segment is the part of a unit's cost curve from one point to the next.
 _SEGMENT = np.dtype(
     [
         ("from_output", float),  # the output at its lower point, as a share of available capacity
@@ -61,10 +63,10 @@ _ONE, _TWO = np.uint64(1), np.uint64(2)
 
 
 class DispatchState(NamedTuple):
-    # These are `_UNIT` records. Two extra ones follow the real units: one that is marginal during a
-    # shortfall, and one with infinite `below_mw`, which ends the search for the marginal unit.
     """The state and running totals of the merit-order dispatch of one year."""
 
+    # These are `_UNIT` records. Two extra ones follow the real units: one that is marginal during a
+    # shortfall, and one with infinite `below_mw`, which ends the search for the marginal unit.
     units: np.ndarray
     segments: np.ndarray  # `_SEGMENT` records of all the curves, unit by unit
     usage: np.ndarray  # [unit, point]: see the module docstring
@@ -75,9 +77,8 @@ class LoadSteps(NamedTuple):
 
     load_mw: np.ndarray  # [scenario, load level, hour]
     load_until: np.ndarray  # [scenario, hour]: the next hour in which the load differs
-    profiles_until: (
-        np.ndarray
-    )  # [scenario, hour]: the next hour in which an availability profile differs
+    # [scenario, hour]: the next hour in which an availability profile differs
+    profiles_until: np.ndarray
 
 
 def build_load_steps(load_mw: np.ndarray, components: Components) -> LoadSteps:
@@ -154,8 +155,8 @@ def dispatch_year(
     load_mw, load_until = steps.load_mw[scenario, level], steps.load_until[scenario]
     now_h = 0.0
     marginal = np.uint64(0)
-    row = 0  # This is the next transition.
-    profiles_until = 0
+    next_transition = 0
+    profiles_until = 0  # the next hour in which an availability profile changes
     for unit in range(len(components.key)):
         units[unit].up_share = 1.0
     while now_h < hours:
@@ -165,11 +166,12 @@ def dispatch_year(
                 _update_availability(components, units, unit, scenario, int(now_h))
                 units[unit + 1].below_mw = units[unit].below_mw + units[unit].available_mw
             profiles_until = steps.profiles_until[scenario, int(now_h)]
-        while transitions.time_h[row] <= now_h:
-            unit, lost_share = transitions.unit[row], transitions.lost_share[row]
+        while transitions.time_h[next_transition] <= now_h:
+            unit = transitions.unit[next_transition]
+            lost_share = transitions.lost_share[next_transition]
             _apply_transition(components, units, unit, lost_share, scenario, int(now_h))
-            row += 1
-        until_h = min(transitions.time_h[row], profiles_until)
+            next_transition += 1
+        until_h = min(transitions.time_h[next_transition], profiles_until)
         marginal = _dispatch_period(units, segments, marginal, load_mw, load_until, now_h, until_h)
         now_h = until_h
     _total_full_load_hours(units)
@@ -189,7 +191,10 @@ def _update_availability(
 
 @inline_subkernel
 def _total_full_load_hours(units: np.ndarray) -> None:
-    """Add to each unit's full-load hours the time for which a later unit was marginal."""
+    """Add to each unit's full-load hours the time for which a later unit was marginal.
+
+    The loop starts at the extra record that is marginal during a shortfall. It resets `marginal_h`.
+    """
     later_h = 0.0
     for index in range(len(units) - 2, -1, -1):
         units[index].full_load_h += later_h * units[index].share
@@ -211,14 +216,14 @@ def _apply_transition(
     share_before = unit.share
     unit.up_share = 1.0 - lost_share
     _update_availability(components, units, index, scenario, hour)
-    change = unit.share - share_before
-    change_mw = change * components.capacity_mw[index]
+    share_change = unit.share - share_before
+    change_mw = share_change * components.capacity_mw[index]
     later_h = 0.0
     for later in range(np.uint64(index + 1), np.uint64(len(units))):
         later_h += units[later].marginal_h
         units[later].below_mw += change_mw
     # `_total_full_load_hours` will apply the new share to the earlier hours too, so offset that here.
-    unit.full_load_h -= change * later_h
+    unit.full_load_h -= share_change * later_h
 
 
 @inline_subkernel
@@ -233,7 +238,8 @@ def _dispatch_period(
 ) -> Any:
     """Dispatch a period of constant available capacity, and return the last marginal unit's index.
 
-    The search for each load's marginal unit starts from the previous one, at first `marginal`.
+    The search for each load's marginal unit starts from the previous load's. For the first load, it
+    starts from the index `marginal`.
     """
     shortfall_unit = np.uint64(len(units) - 2)
     hour = np.uint64(int(start_h))
@@ -241,7 +247,7 @@ def _dispatch_period(
         demand_mw, next_hour = load_mw[hour], load_until[hour]
         duration_h = min(float(next_hour), end_h) - start_h
         start_h, hour = float(next_hour), np.uint64(next_hour)
-        if demand_mw <= 2 * TOLERANCE_MW:
+        if demand_mw <= 2 * TOLERANCE_MW:  # With no load, the search below would run past unit 0.
             continue
         while units[marginal].below_mw >= demand_mw - TOLERANCE_MW:
             marginal -= _ONE
@@ -271,17 +277,18 @@ def _record_output(unit: Any, segments: np.ndarray, required_mw: float, duration
 
     Return the minimum less `required_mw`. If positive, this is a surplus for other units to absorb.
     """
-    first = unit.first_segment
+    first_segment = unit.first_segment
     hours = duration_h * unit.share
-    minimum = segments[first].from_output
-    output = min(max(required_mw * unit.per_mw, minimum), 1.0)
-    segment = first + np.uint64(output > segments[first + _ONE].from_output)
-    segment += np.uint64(output > segments[first + _TWO].from_output)
+    minimum_output = segments[first_segment].from_output
+    output = min(max(required_mw * unit.per_mw, minimum_output), 1.0)
+    # Find the output's segment by counting the curve's points below it.
+    segment = first_segment + np.uint64(output > segments[first_segment + _ONE].from_output)
+    segment += np.uint64(output > segments[first_segment + _TWO].from_output)
     while output > segments[segment + _ONE].from_output:  # Few curves have over three segments.
         segment += _ONE
     segments[segment].hours += hours
     segments[segment].output_h += hours * output
-    return minimum * unit.available_mw - required_mw
+    return minimum_output * unit.available_mw - required_mw
 
 
 @subkernel

@@ -18,7 +18,8 @@ class MinimumSets(NamedTuple):
 
     Row u covers the units from u onwards in the merit order, so row u + 1 has the sets that make
     unit u back down. With a set's `probability`, a remaining load between `from_mw` and `to_mw`
-    starts units whose minimums add up to `to_mw`.
+    starts units whose minimums add up to `to_mw`, so cheaper units back down by `to_mw` less that
+    load. The last row, which follows the most expensive unit, is empty.
     """
 
     size: np.ndarray  # [row]: the number of sets in use
@@ -39,7 +40,9 @@ class UnitStates(NamedTuple):
 def find_minimum_sets(
     states: UnitStates, output: np.ndarray, min_probability: float, sets: MinimumSets
 ) -> None:
-    """Fill `sets`, working back from the most expensive unit. `output` is `UnitCurves.output`.
+    """Fill `sets`, working back from the most expensive unit.
+
+    `output` is `UnitCurves.output`, whose first point is each unit's technical minimum.
 
     Sets less likely than `min_probability` are dropped. If a row's sets still do not fit, that
     threshold is raised for the row until they do.
@@ -55,24 +58,26 @@ def _extend_sets(
     states: UnitStates, unit: int, minimum_share: float, min_probability: float, sets: MinimumSets
 ) -> bool:
     """Build the unit's row from the next unit's row, and return whether all its sets fit."""
-    later = unit + 1
+    next_row = unit + 1
     outage_probability = 1 - states.probability[unit, 0] - states.probability[unit, 1]
     fits = True
     sets.size[unit] = 0
     # If the unit is out, the later units' sets are unchanged.
-    for index in range(sets.size[later]):
-        from_mw, to_mw = sets.from_mw[later, index], sets.to_mw[later, index]
-        set_probability = sets.probability[later, index] * outage_probability
+    for index in range(sets.size[next_row]):
+        from_mw, to_mw = sets.from_mw[next_row, index], sets.to_mw[next_row, index]
+        set_probability = sets.probability[next_row, index] * outage_probability
         fits &= _add_set(sets, unit, from_mw, to_mw, set_probability, min_probability)
-    for state in range(2):
-        full_mw, probability = states.capacity_mw[unit, state], states.probability[unit, state]
+    for state in range(2):  # the full and the derated state
+        available_mw, probability = states.capacity_mw[unit, state], states.probability[unit, state]
         # If the unit is marginal, it is a set by itself.
-        fits &= _add_set(sets, unit, 0.0, minimum_share * full_mw, probability, min_probability)
+        fits &= _add_set(
+            sets, unit, 0.0, minimum_share * available_mw, probability, min_probability
+        )
         # If a later unit is marginal, this unit joins that unit's set.
-        for index in range(sets.size[later] if probability > 0 else 0):
-            from_mw = sets.from_mw[later, index] + full_mw
-            to_mw = sets.to_mw[later, index] + minimum_share * full_mw
-            set_probability = sets.probability[later, index] * probability
+        for index in range(sets.size[next_row] if probability > 0 else 0):
+            from_mw = sets.from_mw[next_row, index] + available_mw
+            to_mw = sets.to_mw[next_row, index] + minimum_share * available_mw
+            set_probability = sets.probability[next_row, index] * probability
             fits &= _add_set(sets, unit, from_mw, to_mw, set_probability, min_probability)
     return fits
 

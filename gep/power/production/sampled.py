@@ -83,8 +83,8 @@ def _sample_production(system: System, request: Request) -> Evaluation:
     years = ProductionYears.build(system, request)
     sampled = sample(years, years.summarise, request, _SAMPLE_SIZES)
     if system.dispatch and len(system.dispatch.schedules) > 1:
-        # Only the main dispatch schedule was sampled. It gives the spread of the annual values,
-        # which are shifted to the exact means of the mix of schedules.
+        # The dispatch is a weighted mix of schedules, of which only the heaviest was sampled. It gives
+        # the spread of the annual values, which are shifted to the exact means of the whole mix.
         exact = evaluate_expected_production(system, request.detailed)
         shifts = {
             name: exact.metrics[name].value - sampled.metrics[name].value for name in sampled.annual
@@ -106,7 +106,7 @@ class ProductionYears:
     system: System  # with only the units that follow the load, in merit order
     request: Request
     net_load_mw: np.ndarray  # [scenario, load level, hour]: the load that those units must serve
-    # [scenario, load level, COST or EMISSION]: the fixed cost, and the totals of the scheduled groups
+    # [scenario, load level, COST or EMISSION]: the fixed cost, plus the totals of reservoirs and storage
     base_totals: np.ndarray
 
     @classmethod
@@ -117,6 +117,7 @@ class ProductionYears:
         base_totals = np.zeros((*system.load.weights.shape, 2))
         net_load_mw = np.array(schedule.net_load_mw if schedule else system.load.by_level_mw)
         base_totals[..., COST] = system.fixed_cost
+        # A schedule covers all the groups of one name, so take one group for each name.
         for name, group in {group.name: group for group in system.scheduled_groups}.items():
             assert schedule is not None
             energy_mwh = np.maximum(schedule.output_mw(name), 0.0).sum(axis=2)
@@ -125,6 +126,7 @@ class ProductionYears:
                 group.emission_t_per_mwh,
             ]
         # Subtracting firm, free output from the load saves the kernel a capacity change every hour.
+        # A detailed request needs those units' energy, so they then stay in the dispatch.
         free = [] if request.detailed else list(takewhile(_is_firm_and_free, groups))
         net_load_mw -= sum_mean_power_mw(free, system.load.system_mw.shape)[:, None]
         load_following = replace(system, units=tuple(groups[len(free) :]), dispatch=None)
@@ -154,7 +156,9 @@ class ProductionYears:
         """Return the estimates and annual values of cost and emissions, and any energy by unit name."""
         system, beta = self.system, self.request.beta
         totals = {
-            metric.name: statistics.estimate(column, system.format_unit(metric), beta, 0.0)
+            metric.name: statistics.estimate(
+                column, system.format_unit(metric), beta, event_size=0.0
+            )
             for metric, column in zip(metrics.PRODUCTION, (COST, EMISSION), strict=True)
         }
         annual = {name: statistics.kept_column(column) for column, name in enumerate(totals)}

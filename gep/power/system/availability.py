@@ -85,7 +85,11 @@ def build_availabilities(case: Case) -> dict[str, Availability]:
 
 
 def _apply_energy_limit(case: Case, plant: Plant) -> Availability:
-    """Return an energy-limited unit's availability, with a reservoir if it can shave peaks."""
+    """Return an energy-limited unit's availability, with a reservoir if it can shave peaks.
+
+    It can in each range of days whose dispatch is "peak-shaving", if the energy is too little to run
+    at the permitted power throughout. In any other range, its output is flat.
+    """
     scenarios, hours = list_scenarios(case), case.load.hours
     limits = [limit for limit in case.energy_limits if limit.name == plant.energy_limit]
     # By [scenario, hour]: the output if the energy is spread evenly, and the maximum output.
@@ -94,6 +98,7 @@ def _apply_energy_limit(case: Case, plant: Plant) -> Availability:
     for index, scenario in enumerate(scenarios):
         energy_by_start = {0: np.inf}  # each period's energy in MWh, by its first hour
         for limit in sorted(limits, key=lambda limit: limit.first_day):
+            # The table counts days from 1 and includes the last, so the hours are range(start, stop).
             start, stop = 24 * (limit.first_day - 1), 24 * limit.last_day
             if limit.hydrology not in (None, scenario.hydrology) or start >= hours:
                 continue
@@ -128,6 +133,7 @@ def find_next_changes(profiles: np.ndarray) -> np.ndarray:
     After the last change, it is the number of hours in the year.
     """
     hours = profiles.shape[2]
+    # Mark each change with its hour, and then take the minimum over all later hours.
     starts = np.where(find_profile_changes(profiles), np.arange(hours), hours)
     following = np.append(starts[:, 1:], np.full((len(starts), 1), hours), axis=1)
     return np.minimum.accumulate(following[:, ::-1], axis=1)[:, ::-1].copy()

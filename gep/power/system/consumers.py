@@ -25,7 +25,7 @@ class LoadGroups(NamedTuple):
 
     A load group is all the consumers with the same shedding order, load curve and network bus, so
     their load is always curtailed in the same proportion. The groups are sorted by `shed_order`.
-    A group's load is ``share * level * load.curves_mw[scenario, curve, hour]``, in MW.
+    A group's load is ``share * load.levels[level] * load.curves_mw[scenario, curve, hour]``, in MW.
 
     Attributes
     ----------
@@ -63,10 +63,10 @@ class LoadGroups(NamedTuple):
 class LoadGroupShares(NamedTuple):
     """A sparse table of each load group's share in each reporting group, by consumer class.
 
-    The rows of load group g are first[g] up to first[g + 1], sorted by class.
+    The rows of load group g are range(first[g], first[g + 1]), sorted by class.
     """
 
-    first: np.ndarray  # [load group + 1]
+    first: np.ndarray  # [load group]: its first row; a last entry holds the number of rows
     reporting_group: np.ndarray  # [row]: an index into `Consumers.reporting_groups`
     consumer_class: np.ndarray  # [row]: an index into `Consumers.damage`
     share: np.ndarray  # [row]: the share of the load group's load
@@ -124,7 +124,7 @@ class Consumers:
     def system_only(self) -> "Consumers":
         """The same consumers, for a run that needs no results by bus, area or class."""
         first, *columns = self.shares
-        is_system_row = self.shares.reporting_group == 0
+        is_system_row = self.shares.reporting_group == 0  # Reporting group 0 is the system.
         system_first = np.append(0, np.cumsum(is_system_row))[first]
         shares = LoadGroupShares(system_first, *(column[is_system_row] for column in columns))
         return Consumers(self.reporting_groups[:1], self.load_groups, shares, self.damage)
@@ -152,15 +152,17 @@ class Consumers:
 
     @cached_property
     def cost_per_mwh_ranges(self) -> np.ndarray:
-        """The interruption cost per MWh over all durations, by [class, (minimum, maximum)]."""
+        """The range of the interruption cost per MWh over all durations, by [class, (minimum, maximum)]."""
         classes = range(len(self.damage.points))
         return np.array([self.damage.find_cost_per_mwh_range(index) for index in classes])
 
 
 def build_consumers(case: Case, network: Network) -> Consumers:
     """Return the case's consumers. With no consumers table, one consumer has all the load."""
-    only_class = case.damage[0].consumer_class if case.damage else "all"
-    consumers = case.consumers or (Consumer.model_validate({"class": only_class, "load_share": 1}),)
+    default_class = case.damage[0].consumer_class if case.damage else "all"
+    consumers = case.consumers or (
+        Consumer.model_validate({"class": default_class, "load_share": 1}),
+    )
     area_by_bus = {bus.bus: bus.area for bus in case.buses}
 
     def list_reporting_groups(consumer: Consumer) -> list[tuple[str, str]]:
@@ -182,7 +184,7 @@ def build_consumers(case: Case, network: Network) -> Consumers:
     total_share: dict[LoadComponent, float] = defaultdict(float)
     for consumer in with_load:
         component = component_by_consumer[consumer]
-        bus = network.bus_index.get(consumer.bus, 0)
+        bus = network.bus_index.get(consumer.bus, 0)  # With no network, all load is at bus 0.
         by_load_group[consumer.shed_order, components.index(component), bus].append(consumer)
         total_share[component] += consumer.load_share
 

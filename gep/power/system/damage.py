@@ -23,7 +23,7 @@ class DamageCurves(NamedTuple):
         The durations in ascending order, by [class, point].
     cost_per_mw : numpy.ndarray
         The cost of interrupting 1 MW for that duration, in currency/MW, by [class, point]. It is
-        the duration multiplied by the damage table's unit cost.
+        the duration multiplied by the damage table's cost per kWh, and by 1,000 kW/MW.
 
     Examples
     --------
@@ -79,7 +79,7 @@ class DamageCurves(NamedTuple):
         """
         curves = [
             sorted((p.duration_h, p.cost_per_kwh) for p in table if p.consumer_class == name)
-            or [(1, 0)]
+            or [(1, 0)]  # A class with no rows gets one point, of 1 hour at no cost.
             for name in classes
         ]
         duration_h, cost_per_kwh = np.zeros((2, len(curves), max(map(len, curves))))
@@ -120,14 +120,14 @@ def price_interruption(curves: DamageCurves, consumer_class: int, duration_h: fl
     >>> [float(price_interruption(curves, 0, hours)) for hours in (0.5, 2.0, 8.0)]
     [2500.0, 6000.0, 16000.0]
     """
-    hours, costs = curves.duration_h[consumer_class], curves.cost_per_mw[consumer_class]
+    hours, costs_per_mw = curves.duration_h[consumer_class], curves.cost_per_mw[consumer_class]
     last = curves.points[consumer_class] - 1
     if duration_h <= hours[0]:
-        return costs[0] * duration_h / hours[0]
+        return costs_per_mw[0] * duration_h / hours[0]
     if duration_h >= hours[last]:
-        return costs[last] * duration_h / hours[last]
+        return costs_per_mw[last] * duration_h / hours[last]
     upper = 1
     while hours[upper] < duration_h:
         upper += 1
     fraction = (duration_h - hours[upper - 1]) / (hours[upper] - hours[upper - 1])
-    return costs[upper - 1] + fraction * (costs[upper] - costs[upper - 1])
+    return costs_per_mw[upper - 1] + fraction * (costs_per_mw[upper] - costs_per_mw[upper - 1])

@@ -113,7 +113,11 @@ class Load:
 
 
 class LoadComponent(NamedTuple):
-    """A part of the load that needs its own curve in `Load.curves_mw`."""
+    """A part of the load that needs its own curve in `Load.curves_mw`.
+
+    Consumers need separate curves if they follow different columns of the load table, or if a
+    load-management programme can shift the load of one area alone.
+    """
 
     curve: str | None  # a column of the load table, or None for the sum of all columns
     area: str | None  # the area, if a load-management programme names it, and otherwise None
@@ -142,7 +146,7 @@ def find_component_shares(case: Case) -> dict[LoadComponent, float]:
 
 
 def build_load(case: Case, year: int, programmes: Collection[str] = ()) -> Load:
-    """Return the load, scaled to the year's peak and shifted by the load-management `programmes`."""
+    """Return a calendar year's load, scaled to its peak and then shifted by the named `programmes`."""
     study = case.study
     input_curves = arrange_by_scenario(case, case.load)
     input_total = input_curves.sum(axis=1)

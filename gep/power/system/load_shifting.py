@@ -24,7 +24,7 @@ def shift_load(case: Case, load_mw: np.ndarray, shifts: Sequence[LoadShift]) -> 
     since_monday_h = hour + case._hours_since_monday
     weekday = since_monday_h // 24 % 7
     clock_h = since_monday_h % 24
-    week = hour // 168 + 1
+    week = hour // 168 + 1  # counted from 1, starting on the year's first day, whatever its weekday
     shifted_mw = load_mw.copy()
     total_share = np.zeros(len(hour))  # the share of each hour's load that has been moved away
     for shift in shifts:
@@ -39,12 +39,14 @@ def shift_load(case: Case, load_mw: np.ndarray, shifts: Sequence[LoadShift]) -> 
         # either end of the year may have no target hours, and then none of its load is moved.
         period = since_monday_h // (168 if shift.to_days else 24)
         target_hours = np.bincount(period, is_target)[period]
-        share = shift.share * (is_source & (target_hours > 0))
-        starts = np.flatnonzero(np.diff(period, prepend=-1))
+        moved_share = shift.share * (is_source & (target_hours > 0))
+        period_starts = np.flatnonzero(np.diff(period, prepend=-1))
         # For each hour, this is the energy that is moved within that hour's period.
-        moved_mwh = np.add.reduceat(load_mw * share, starts, axis=-1)[..., period - period[0]]
-        shifted_mw += is_target * moved_mwh / np.maximum(target_hours, 1) - load_mw * share
-        total_share += share
+        moved_mwh = np.add.reduceat(load_mw * moved_share, period_starts, axis=-1)[
+            ..., period - period[0]
+        ]
+        shifted_mw += is_target * moved_mwh / np.maximum(target_hours, 1) - load_mw * moved_share
+        total_share += moved_share
     if total_share.max() > 1 + 1e-9:
         names = ", ".join(dict.fromkeys(f"'{shift.programme}'" for shift in shifts))
         raise InputError(

@@ -24,7 +24,9 @@ def schedule_maintenance(
     `entries` are the year's rows of the maintenance table, and are applied first. Units that they
     do not name are then scheduled one at a time for their `weeks_due`, the most MW-weeks first.
     Each takes the consecutive weeks whose minimum reserve is highest.
-    hourly_reserve_mw[scenario, hour] is the reserve before any maintenance.
+
+    `weeks_due` is the number of weeks that each unit needs, by name. hourly_reserve_mw[scenario,
+    hour] is the usable capacity less the load, before any maintenance.
     """
     by_week_mw = hourly_reserve_mw[:, : _WEEKS * WEEK_H].reshape(
         len(hourly_reserve_mw), _WEEKS, WEEK_H
@@ -40,31 +42,34 @@ def schedule_maintenance(
     for group in sorted(groups, key=rank_for_scheduling):
         weeks_by_unit = _assign_listed_weeks(group, entries)
         for weeks in weeks_by_unit:
-            if group.name not in listed_names and (length := weeks_due.get(group.name)):
-                windows = sliding_window_view(reserve_mw, length)
+            if group.name not in listed_names and (week_count := weeks_due.get(group.name)):
+                windows = sliding_window_view(reserve_mw, week_count)
                 # Take the highest minimum reserve, and break a tie by the highest total reserve.
-                first = int(np.lexsort((windows.sum(axis=1), windows.min(axis=1)))[-1])
-                weeks.update(range(first, first + length))
+                first_week = int(np.lexsort((windows.sum(axis=1), windows.min(axis=1)))[-1])
+                weeks.update(range(first_week, first_week + week_count))
             reserve_mw[[week for week in weeks if week < _WEEKS]] -= group.mean_mw
-        number = 0
+        next_number = 0
         for weeks, units in groupby(weeks_by_unit):
             count = len(list(units))
             split_groups.append(
-                replace(group, count=count, first_number=number, out_weeks=tuple(sorted(weeks)))
+                replace(
+                    group, count=count, first_number=next_number, out_weeks=tuple(sorted(weeks))
+                )
             )
-            number += count
+            next_number += count
     return split_groups
 
 
 def _assign_listed_weeks(group: UnitGroup, entries: Sequence[Maintenance]) -> list[set[int]]:
     """Return each unit's weeks out, counted from 0, according to the maintenance table.
 
-    An entry goes to the units that are in service in its weeks and have had the least maintenance.
+    An entry goes to the units that are not already out in its weeks, those with the fewest weeks out
+    first.
     """
     weeks_by_unit: list[set[int]] = [set() for _ in range(group.count)]
     group_entries = (entry for entry in entries if entry.unit == group.name)
     for entry in sorted(group_entries, key=lambda entry: (entry.first_week, entry.last_week)):
-        span = range(entry.first_week - 1, entry.last_week)
+        span = range(entry.first_week - 1, entry.last_week)  # The table counts weeks from 1.
         in_service = (weeks for weeks in weeks_by_unit if weeks.isdisjoint(span))
         for weeks in sorted(in_service, key=len)[: entry.units]:
             weeks.update(span)

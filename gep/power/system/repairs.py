@@ -27,6 +27,8 @@ def fit_repair_model(distribution: str, variation: float) -> tuple[int, float, f
         return EXPONENTIAL, 1.0, 1.0
     from scipy.optimize import brentq
 
+    # Match the second moment, which is Γ(1 + 2p) / Γ(1 + p)² for a shape of p. The search interval
+    # covers every `variation` that the units table accepts.
     shape = brentq(lambda p: math.lgamma(1 + 2 * p) - 2 * math.lgamma(1 + p) - log_moment, 1e-9, 30)
     return WEIBULL, shape, 1 / math.gamma(1 + shape)
 
@@ -36,6 +38,8 @@ def draw_repair(
     stream: Any, kind: int, shape: float, scale_h: float, under_way: bool
 ) -> tuple[Any, float]:
     """Return the advanced stream and a repair time in hours, for a model from `fit_repair_model`.
+
+    `scale_h` is the model's scale multiplied by the mean time to repair.
 
     If the repair is already `under_way` when the year starts, return its remaining time. Long
     repairs are more likely to be under way, so that is a uniform fraction of a length-biased time.

@@ -22,17 +22,19 @@ def list_scenarios(case: Case) -> list[Scenario]:
     """Return all scenarios. Weather years are equally likely, and independent of the hydrology."""
     profiles = case.hourly("profiles")
     named_years = case.load.years or (profiles.years if profiles else ())
-    years: Sequence[str | None] = sorted(named_years) or [None]
+    weather_years: Sequence[str | None] = sorted(named_years) or [None]
     hydrologies = sorted((row.name, row.probability) for row in case.rows("hydrology"))
     hydrologies = hydrologies or [(None, 1.0)]
-    total = len(years) * sum(probability for _, probability in hydrologies)
+    total_weight = len(weather_years) * sum(probability for _, probability in hydrologies)
     return [
-        Scenario(year, name, probability / total)
-        for year, (name, probability) in product(years, hydrologies)
+        Scenario(weather_year, name, probability / total_weight)
+        for weather_year, (name, probability) in product(weather_years, hydrologies)
     ]
 
 
 def arrange_by_scenario(case: Case, table: Hourly) -> np.ndarray:
-    """Return a table's values by [scenario, curve, hour]. A single year serves every scenario."""
-    years = [scenario.weather_year for scenario in list_scenarios(case)]
-    return table.by_year[[table.years.index(year) if year in table.years else 0 for year in years]]
+    """Return a table's values by [scenario, curve, hour]. A table with no weather years serves all."""
+    weather_years = [scenario.weather_year for scenario in list_scenarios(case)]
+    return table.by_year[
+        [table.years.index(year) if year in table.years else 0 for year in weather_years]
+    ]

@@ -12,22 +12,28 @@ from gep.sampling.estimate import Evaluation
 
 
 class ShadowPrices(NamedTuple):
-    """The shadow prices of annual limits. They change the merit order, but are not a cost."""
+    """The shadow prices of annual limits on emissions and on units' energy.
 
-    per_t: float = 0.0  # the price on emissions
-    per_mwh: tuple[tuple[str, float], ...] = ()  # pairs of a unit name and the price on its energy
+    They change the merit order, but are not part of the production cost.
+    """
+
+    per_t: float = 0.0  # the price on emissions, in currency/t
+    per_mwh: tuple[
+        tuple[str, float], ...
+    ] = ()  # pairs of a unit name and its price in currency/MWh
 
     def on_energy(self, group: UnitGroup) -> float:
         """Return the shadow price on the group's energy, in currency/MWh."""
         return sum(price for name, price in self.per_mwh if name == group.name)
 
     def merit_cost_per_mwh(self, group: UnitGroup) -> float:
-        """Return the group's full-load cost with these prices added."""
+        """Return the group's full-load cost with these prices added, in currency/MWh."""
         on_emissions = self.per_t * group.emission_t_per_mwh
         return group.full_load_cost_per_mwh + on_emissions + self.on_energy(group)
 
 
 #: A weighted mix of dispatches, as pairs of a weight and shadow prices. The weights add up to 1.
+#: Output jumps when a price reorders the merit order, so meeting a limit exactly can take a mix.
 PriceMix = tuple[tuple[float, ShadowPrices], ...]
 
 
@@ -52,7 +58,7 @@ class Schedule:
         return frozenset(name for pool in self.pools for name in pool.shares)
 
     def output_mw(self, name: str) -> np.ndarray:
-        """Return the total output of the units of this name, by [scenario, load level, hour]."""
+        """Return the total output of the units of this name, in MW, by [scenario, load level, hour]."""
         pools = self.pools
         return next(pool.shares[name] * pool.output_mw for pool in pools if name in pool.shares)
 
@@ -66,7 +72,7 @@ class Dispatch:
     # The expected energy not supplied if reservoirs and storage did not react to outages.
     unserved_mwh: float
     replaceable_mwh: float  # the maximum part of `unserved_mwh` that they could cover by reacting
-    emission_price_per_t: float = 0.0  # the shadow price of the emission cap
+    emission_price_per_t: float = 0.0  # the shadow price of the emission cap, in currency/t
 
     @property
     def main_schedule(self) -> Schedule:

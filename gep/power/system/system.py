@@ -1,6 +1,7 @@
 """The power system in one year with one fleet, which is all that an evaluator is given.
 
 `SystemBuilder` builds it from a case. A fleet is the number of units of each candidate in service.
+Scenarios and load levels, which are axes of many arrays here, are defined in `load.Load`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -26,7 +27,8 @@ from gep.schema.plant import Plant
 #: Load is lost only if it exceeds the available capacity by more than this, in MW. The tolerance
 #: stops rounding errors from counting as a shortfall when the two are equal.
 TOLERANCE_MW = 1e-7
-# With no damage table, the dispatch prices a shortfall at this multiple of the highest unit cost.
+# With no damage table, the dispatch prices a shortfall at this multiple of the highest running
+# cost per MWh (`DispatchRules.replacement_cost_per_mwh`).
 _DEFAULT_SHORTFALL_PRICE_FACTOR = 20.0
 
 
@@ -49,12 +51,13 @@ class DispatchRules(NamedTuple):
     replacement_t_per_mwh: float = 0.0
     storage_is_economic: bool = True  # If False, storage discharges only during a shortfall.
     emission_cap_t: float | None = None  # the limit on the year's expected emissions
-    #: The shadow prices set by policies on energy. If there are any, they also meet the emission cap.
+    #: The shadow prices that enforce policies on energy (rules that constrain what units generate).
+    #: If there are any, the dispatch uses them as given, so they must also meet the emission cap.
     price_mix: PriceMix = ()
 
     @property
     def cost_per_t(self) -> float:
-        """A scale for emission prices: the highest cost per MWh over the highest tonnes per MWh."""
+        """A scale for emission prices, in currency/t: replacement cost over replacement emissions."""
         return (self.replacement_cost_per_mwh or 1.0) / (self.replacement_t_per_mwh or 1.0)
 
 
@@ -145,7 +148,7 @@ class System:
 
     @property
     def unit_names(self) -> list[str]:
-        """The distinct names in `units`. Maintenance can split a row into groups of one name."""
+        """The distinct names in `units`. Groups that differ only in maintenance share a name."""
         return list(dict.fromkeys(group.name for group in self.units))
 
     @property
@@ -159,7 +162,7 @@ class System:
         return self.dispatch_rules.storage_is_economic
 
     def scheduled_output_mw(self, name: str) -> np.ndarray:
-        """Return the dispatch schedule of a row of reservoir or storage units.
+        """Return the dispatch schedule of the reservoir or storage units of one name.
 
         Parameters
         ----------
@@ -172,7 +175,7 @@ class System:
             The total output of all units of that name, in MW, by [scenario, load level, hour]. It
             is negative while storage charges.
         """
-        assert self.dispatch is not None  # Every system is dispatched before it is evaluated.
+        assert self.dispatch is not None  # A system with `scheduled_groups` always has a dispatch.
         return self.dispatch.output_mw(name)
 
     @property
@@ -248,6 +251,7 @@ class System:
         """
 
         def rank_by_merit(group: UnitGroup) -> tuple:
+            # At equal cost, wind, solar and reservoir units (`is_hourly`) are loaded first.
             cost_per_mwh = group.full_load_cost_per_mwh
             return cost_per_mwh, not group.is_hourly, group.name, group.first_number
 
@@ -258,7 +262,10 @@ class System:
 
 
 class SystemBuilder:
-    """Builds a case's `System` for any year and fleet. The systems share their common data."""
+    """Builds a case's `System` for any year and fleet. The systems share their common data.
+
+    Every `year` argument is a calendar year.
+    """
 
     def __init__(self, case: Case) -> None:
         self.case = case
@@ -270,8 +277,9 @@ class SystemBuilder:
         visible = (table for table in case._schema.values() if table.name not in hidden)
         self._tables = Tables({table.name: readers[table.layout](table.name) for table in visible})
         self._availabilities = build_availabilities(case)
+        # The weeks of maintenance that each unit needs in a year, by unit or candidate name.
         self._weeks_due = {p.name: p.maintenance_weeks for p in (*case.units, *case.candidates)}
-        # The results of `_build_year`, by year and load-management programmes.
+        # The results of `_build_year`, by calendar year and load-management programmes.
         self._years: dict[tuple[int, tuple[str, ...]], tuple[System, tuple[UnitGroup, ...]]] = {}
 
     def _get_year(
@@ -319,11 +327,13 @@ class SystemBuilder:
         efficiency = min((group.efficiency for group in groups), default=1.0)
         cost_per_mwh = max((g.full_load_cost_per_mwh for g in groups), default=0.0) / efficiency
         t_per_mwh = max((g.emission_t_per_mwh for g in groups), default=0.0) / efficiency
-        # A shortfall costs the lowest interruption cost, but always more than generating would.
+        # A shortfall costs the lowest interruption cost of any class and duration, but at least 1%
+        # more than generating would, so that the dispatch never prefers to curtail load.
         if damage_per_mwh := float(self._consumers.cost_per_mwh_ranges[:, 0].min()):
             shortfall_price_per_mwh = max(damage_per_mwh, 1.01 * cost_per_mwh)
         else:
             shortfall_price_per_mwh = _DEFAULT_SHORTFALL_PRICE_FACTOR * (cost_per_mwh or 1.0)
+        # Only a limit on the mean caps the dispatch; one with a `risk` limits a probability.
         caps_t = (
             limit.level(year, case.study.horizon)
             for limit in case.limits

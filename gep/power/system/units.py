@@ -14,7 +14,7 @@ from gep.schema.plant import Plant
 from gep.schema.units import Candidate
 
 WEEK_H = 168
-_MMBTU_PER_MWH = 1e-3  # the fuel use at a heat rate of 1 Btu/kWh
+_MMBTU_PER_MWH = 1e-3  # the fuel use, in million Btu per MWh, at a heat rate of 1 Btu/kWh
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class CostCurve:
     """
 
     output_fraction: tuple[float, ...]  # the output at each point, as a fraction of the capacity
-    cost_per_h: tuple[float, ...]  # fuel, variable and emission costs
+    cost_per_h: tuple[float, ...]  # fuel, variable and emission costs, in currency/h
     emission_t_per_h: tuple[float, ...]
 
 
@@ -37,6 +37,7 @@ class Derated(NamedTuple):
     mttr_h: float | None  # the mean duration of the state
 
 
+# The cost curve of a unit that runs from 0 to full output at no cost and with no emissions.
 NO_COST = CostCurve((0.0, 1.0), (0.0, 0.0), (0.0, 0.0))
 
 
@@ -119,12 +120,14 @@ class UnitGroup:
     # [scenario, hour]: the share of the capacity that wind, sun or water allows, before maintenance.
     shape: np.ndarray | None = None
     is_candidate: bool = False
-    is_hourly: bool = False  # Its `shape` changes by the hour, and it has no technical minimum.
+    # Whether it has an hourly profile (wind or sun) or a reservoir, and so no technical minimum.
+    is_hourly: bool = False
     first_number: int = 0
     out_weeks: tuple[int, ...] = ()  # the weeks on maintenance, counted from 0
     year_shape: tuple[int, int] = (1, 0)  # the numbers of scenarios and of hours
     derated: Derated | None = None
-    repair_model: tuple[int, float, float] = (EXPONENTIAL, 1.0, 1.0)  # from `fit_repair_model`
+    # The kind, shape and scale of the distribution of repair time / MTTR, from `fit_repair_model`.
+    repair_model: tuple[int, float, float] = (EXPONENTIAL, 1.0, 1.0)
     storage_mwh: float = 0.0
     efficiency: float = 1.0
     # If there is a reservoir, the dispatch replaces `shape` with the dispatch schedule.
@@ -200,7 +203,10 @@ class UnitGroup:
 
 
 def sum_mean_power_mw(groups: Iterable[UnitGroup], year_shape: tuple[int, ...]) -> np.ndarray:
-    """Return the groups' total expected capacity after forced outages, by [scenario, hour]."""
+    """Return the groups' total expected available capacity, in MW, by [scenario, hour].
+
+    It allows for forced outages and for each group's `power_share`, which includes maintenance.
+    """
     power_mw = np.zeros(year_shape)
     for group in groups:
         share = 1.0 if group.power_share is None else group.power_share
@@ -247,17 +253,24 @@ def _build_cost_curve(case: Case, plant: Plant, year: int) -> CostCurve:
     """Return one unit's cost curve from its heat rates, at the year's fuel and emission prices."""
     on_curve = (point for point in case.heat_rates if point.curve == plant.heat_rate_curve)
     points = sorted((point.output_fraction, point.btu_per_kwh) for point in on_curve)
-    constant_rate = plant.heat_rate_btu_per_kwh or 0.0
-    fraction, btu_per_kwh = np.array(points or [(0.0, constant_rate), (1.0, constant_rate)]).T
-    output_mw = fraction * plant.capacity_mw
-    cost = output_mw * plant.variable_cost_per_mwh
-    emission_t = output_mw * plant.emission_t_per_mwh
+    # With no heat-rate curve, the heat rate is constant and the technical minimum is 0.
+    constant_btu_per_kwh = plant.heat_rate_btu_per_kwh or 0.0
+    output_fraction, btu_per_kwh = np.array(
+        points or [(0.0, constant_btu_per_kwh), (1.0, constant_btu_per_kwh)]
+    ).T
+    output_mw = output_fraction * plant.capacity_mw
+    cost_per_h = output_mw * plant.variable_cost_per_mwh
+    emission_t_per_h = output_mw * plant.emission_t_per_mwh
     if fuel := next((fuel for fuel in case.fuels if fuel.name == plant.fuel), None):
-        mmbtu = output_mw * btu_per_kwh * _MMBTU_PER_MWH
+        mmbtu_per_h = output_mw * btu_per_kwh * _MMBTU_PER_MWH
         escalation = (1 + fuel.escalation) ** (year - case.study.first_year)
-        cost += mmbtu * fuel.price_per_mmbtu * escalation
-        emission_t += mmbtu * fuel.emission_t_per_mmbtu
-    cost += emission_t * case._get_forecast_value(
+        cost_per_h += mmbtu_per_h * fuel.price_per_mmbtu * escalation
+        emission_t_per_h += mmbtu_per_h * fuel.emission_t_per_mmbtu
+    cost_per_h += emission_t_per_h * case._get_forecast_value(
         year, "emission_price_per_t", case.study.emission_price_per_t
     )
-    return CostCurve(tuple(fraction.tolist()), tuple(cost.tolist()), tuple(emission_t.tolist()))
+    return CostCurve(
+        tuple(output_fraction.tolist()),
+        tuple(cost_per_h.tolist()),
+        tuple(emission_t_per_h.tolist()),
+    )
