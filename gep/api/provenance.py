@@ -6,7 +6,7 @@ from typing import Any
 
 from gep.evaluation.evaluator_set import EvaluatorSet
 from gep.evaluation.run import Run
-from gep.plugin.registry import DISTRIBUTION
+from gep.plugin.registry import PACKAGE_NAME
 
 # These are the libraries whose version can change a result.
 _LIBRARIES = ("numpy", "numba", "pyomo", "highspy")
@@ -19,7 +19,7 @@ def build_provenance(
 
     They are not the case's settings, which the result's case records.
     """
-    versions = {"gep": version(DISTRIBUTION), "python": platform.python_version()}
+    versions = {"gep": version(PACKAGE_NAME), "python": platform.python_version()}
     versions |= {library: version(library) for library in _LIBRARIES}
     versions |= {
         f"evaluator {name}": evaluator_version

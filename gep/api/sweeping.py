@@ -47,6 +47,7 @@ def sweep(
         What to vary:
 
         - "load", "failure_rate" or "repair_rate": the values are factors, so 1.1 is 10% more.
+          The two rates are those of full outages, and derated states do not change.
         - "limit" or "risk": the values replace that column of the `limits` table. Add the
           metric, as in "limit:lole", if several have limits. Further rows of the same metric
           keep their ratio to its first row.

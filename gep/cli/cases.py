@@ -47,11 +47,11 @@ def check(
 ) -> None:
     """List every error in a case, or summarise a valid one."""
     overview = gep.check(read_with_settings(case, settings))
-    screen.warn(overview.warnings)
+    screen.print_warnings(overview.warnings)
     if as_json:
-        screen.show_json(overview.to_dict())
+        screen.print_json(overview.to_dict())
     else:
-        screen.show(overview._build_renderables())
+        screen.print_results(overview._build_renderables())
 
 
 @app.command()
@@ -61,9 +61,9 @@ def cases(as_json: AsJson = False, plugin: Plugins = None) -> None:
 
     if as_json:
         case_entries = [{"name": name, "about": about} for name, about in gep.cases().items()]
-        screen.show_json({"format_version": 1, "cases": case_entries})
+        screen.print_json({"format_version": 1, "cases": case_entries})
     else:
-        screen.show([build_table(("Case", "About"), gep.cases().items(), left=(0, 1))])
+        screen.print_results([build_table(("Case", "About"), gep.cases().items(), left=(0, 1))])
 
 
 @app.command()
@@ -72,7 +72,7 @@ def plugins(as_json: AsJson = False, plugin: Plugins = None) -> None:
     from gep.report.formats.terminal import build_table
 
     if as_json:
-        screen.show_json({"format_version": 1, "plugins": gep.plugins()})
+        screen.print_json({"format_version": 1, "plugins": gep.plugins()})
     else:
         rows = [
             (
@@ -82,7 +82,7 @@ def plugins(as_json: AsJson = False, plugin: Plugins = None) -> None:
             )
             for listed_plugin in gep.plugins()
         ]
-        screen.show([build_table(("Plugin", "Origin", "Provides"), rows, left=(0, 1, 2))])
+        screen.print_results([build_table(("Plugin", "Origin", "Provides"), rows, left=(0, 1, 2))])
 
 
 def _describe_abilities(plugin: dict[str, Any]) -> str:
@@ -113,13 +113,13 @@ def cache(
     """Show or clear the cache of evaluated years."""
     from gep.evaluation.cache import EvaluationCache, read_limit_bytes
 
-    evaluation_cache = EvaluationCache(lambda warning: screen.warn([warning]))
+    evaluation_cache = EvaluationCache(lambda warning: screen.print_warnings([warning]))
     if clear:
         evaluation_cache.clear()
     entries, size_bytes = evaluation_cache.size()
     evaluation_cache.close()
     if as_json:
-        screen.show_json(
+        screen.print_json(
             {
                 "format_version": 1,
                 "path": str(evaluation_cache.path),
@@ -150,7 +150,7 @@ def import_case(
     """Convert another tool's files to a case."""
     case, left_out = gep.import_case(kind, path)
     written = gep.init(case, output=output, force=force)
-    screen.warn(case.warnings)
+    screen.print_warnings(case.warnings)
     if left_out:
         screen.print_message("\n  ".join(["Not imported:", *left_out]))
     screen.print_message(f"Wrote {written}")

@@ -87,7 +87,7 @@ class SharedOptions:
             output = Path(re.sub(r'[<>:"/\\|?*]', "_", f"{case._label}-{default_suffix}.xlsx"))
         if output:
             check_writable(output, case.source)
-        screen.warn(case.warnings)
+        screen.print_warnings(case.warnings)
         options: dict[str, Any] = {
             "seed": self.seed,
             "samples": self.samples,
@@ -101,11 +101,13 @@ class SharedOptions:
             context = copy_context()
             context.run(command_started.set, started)
             result = context.run(function, case, **arguments, **options)
-        screen.warn(warning for warning in result.warnings if warning not in case.warnings)
+        screen.print_warnings(
+            warning for warning in result.warnings if warning not in case.warnings
+        )
         if self.as_json:
-            screen.show_json(result.to_dict())
+            screen.print_json(result.to_dict())
         else:
-            screen.show(result._build_renderables())
+            screen.print_results(result._build_renderables())
         if output:
             written = result.to_excel(output)
             screen.print_message(

@@ -20,7 +20,7 @@ def print_message(text: object) -> None:
     print(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", str(text)), file=sys.stderr, flush=True)
 
 
-def warn(warnings: Iterable[str]) -> None:
+def print_warnings(warnings: Iterable[str]) -> None:
     for warning in warnings:
         print_message(f"Warning: {warning}")
 
@@ -40,14 +40,14 @@ def print_error(error: Exception) -> None:
         )
 
 
-def show(renderables: list[Any]) -> None:
+def print_results(renderables: list[Any]) -> None:
     """Print Rich tables and text to stdout, 120 columns wide if it is a file or a pipe."""
     from rich.console import Console
 
     Console(width=None if sys.stdout.isatty() else 120).print(*renderables, sep="\n")
 
 
-def show_json(document: object) -> None:
+def print_json(document: object) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
 
 

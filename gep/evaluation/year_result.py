@@ -111,6 +111,20 @@ class YearResult:
     checks: tuple[LimitCheck, ...]
 
     @property
+    def tightest_checks(self) -> list[LimitCheck]:
+        """One check for each metric's mean and one for its risk: that with the least margin."""
+
+        def rank(check: LimitCheck) -> tuple[bool, float]:
+            excess = check.measured.value - check.threshold.allowed
+            return check.verdict != "holds", -excess if check.threshold.is_minimum else excess
+
+        by_kind: dict[tuple[str, bool], list[LimitCheck]] = {}
+        for check in self.checks:
+            kind = check.threshold.metric, check.threshold.risk is not None
+            by_kind.setdefault(kind, []).append(check)
+        return [max(checks, key=rank) for checks in by_kind.values()]
+
+    @property
     def production(self) -> Estimate:
         """The production cost."""
         return self.evaluation.metrics["production_cost"]

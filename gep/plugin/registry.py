@@ -25,7 +25,7 @@ from gep.plugin.importer import Importer
 from gep.plugin.validation import find_hook_errors, find_item_errors
 
 #: The name under which gep itself is installed.
-DISTRIBUTION = "gep-planner"
+PACKAGE_NAME = "gep-planner"
 _Converted = TypeVar("_Converted")
 # The class of each kind of item that a plugin can provide. The hook gep_<kind> returns the items,
 # and the registry keeps them in its attribute <kind>.
@@ -192,7 +192,7 @@ def registry() -> Registry:
     installed = Registry()
     entries = [(entry.dist, entry) for entry in entry_points(group="gep") if entry.dist]
     # gep's own plugins are loaded first, so that no other plugin can take their names.
-    entries.sort(key=lambda pair: (pair[0].name != DISTRIBUTION, pair[1].name))
+    entries.sort(key=lambda pair: (pair[0].name != PACKAGE_NAME, pair[1].name))
     for package, entry in entries:
         installed.add(Plugin(entry.name, package.name, package.version), entry.load)
     return installed

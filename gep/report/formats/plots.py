@@ -52,10 +52,11 @@ def plot_ranking(figure: Any, ranking: RankingData, plans: "DataFrame") -> None:
     # Each value is divided by its limit, so that metrics in different units can share one axis.
     ratios: dict[str, dict[str, float]] = {}
     for label, year in zip(labels, years, strict=True):
-        for check in year._year_result.checks:
+        for check in year._year_result.tightest_checks:
             if check.threshold.allowed:
                 ratio = check.measured.value / check.threshold.allowed
-                ratios.setdefault(check.threshold.metric, {})[label] = ratio
+                name = check.threshold.metric + ("" if check.threshold.risk is None else " risk")
+                ratios.setdefault(name, {})[label] = ratio
     for metric, by_year in ratios.items():
         limit_axes.plot(list(by_year), list(by_year.values()), "o-", label=metric)
     limit_axes.axhline(1, color="C3", linestyle="--", label="Limit")

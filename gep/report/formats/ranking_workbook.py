@@ -66,13 +66,13 @@ def _group_limit_checks(ranking: RankingData) -> dict[tuple[str, bool], dict[int
     """Return the best plan's limit checks by (metric, whether the limit has a risk), then year.
 
     A limit with a risk bounds the probability of exceeding a level, rather than the mean.
-    If several limits in a year have the same key, only the first is kept.
+    If several limits in a year have the same key, only the tightest is kept.
     """
     checks: dict[tuple[str, bool], dict[int, LimitCheck]] = {}
     for year in ranking.best.years:
-        for check in year._year_result.checks:
+        for check in year._year_result.tightest_checks:
             key = check.threshold.metric, check.threshold.risk is not None
-            checks.setdefault(key, {}).setdefault(year.year, check)
+            checks.setdefault(key, {})[year.year] = check
     return checks
 
 

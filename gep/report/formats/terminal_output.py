@@ -157,7 +157,7 @@ def _render_best_plan_years(ranking: RankingData) -> Table:
     def format_metrics(year: PlanYear) -> dict[str, str]:
         """Return a cell for each limit and for LOLE, by title. "!" marks a limit not satisfied."""
         cells = {}
-        for check in year._year_result.checks:
+        for check in year._year_result.tightest_checks:
             name = abbreviate_metric(ranking.definitions[check.threshold.metric])
             mark = "" if check.verdict == "holds" else " !"
             if check.threshold.risk is None:

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gep.plugin import make_key
-from gep_plugins.distribution.feeders import NONE, RadialNetwork
+from gep_plugins.distribution.feeders import NO_SECTION, RadialNetwork
 
 
 class Faults(NamedTuple):
@@ -90,19 +90,19 @@ class _Restoration:
             protects = section.breaker or section.fuse
             self._protection.append(index if protects else self._protection[parent])
             self.zone.append(index if protects or section.disconnect else self.zone[parent])
-            if self.zone[index] == index and parent != NONE:
+            if self.zone[index] == index and parent != NO_SECTION:
                 self._downstream_zones[self.zone[parent]].append(index)
         # Each tie in each direction, as (section at the near end, at the far end, capacity in MW).
         # An end's section is the one that feeds its node; a far end at a source has NONE.
         self._tie_ends = sorted(
             (
-                network.incoming[near],
-                network.incoming.get(far, NONE),
+                network.section_feeding[near],
+                network.section_feeding.get(far, NO_SECTION),
                 math.inf if tie.capacity_mw is None else tie.capacity_mw,
             )
             for tie in ties
             for near, far in ((tie.node_a, tie.node_b), (tie.node_b, tie.node_a))
-            if near in network.incoming
+            if near in network.section_feeding
         )
         self._known_effects: dict[int, list[tuple[int, int, bool]]] = {}
 
@@ -135,11 +135,13 @@ class _Restoration:
             zone = pending.pop()
             # The ties whose near end is in or downstream of this zone.
             downstream_ties = tie_ends[
-                bisect_left(tie_ends, (zone,)) : bisect_left(tie_ends, (network.end[zone],))
+                bisect_left(tie_ends, (zone,)) : bisect_left(tie_ends, (network.subtree_end[zone],))
             ]
             # A tie cannot help if its far end is also in or downstream of the faulted zone.
             live_mw = [
-                mw for _, far, mw in downstream_ties if not faulted <= far < network.end[faulted]
+                mw
+                for _, far, mw in downstream_ties
+                if not faulted <= far < network.subtree_end[faulted]
             ]
             if live_mw and max(live_mw) >= network.find_downstream_peak_mw(zone) - 1e-9:
                 yield zone

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-NONE = -1  # the index for no section, such as the parent of a feeder's first section
+NO_SECTION = -1  # the index for no section, such as the parent of a feeder's first section
 
 
 class Feeder(NamedTuple):
@@ -42,10 +42,10 @@ class RadialNetwork:
         first_point = []
         for source in sources:
             heads = sorted(outgoing[source.node], key=lambda section: section.shed_order)
-            pending = [(head, NONE) for head in reversed(heads)]
+            pending = [(head, NO_SECTION) for head in reversed(heads)]
             while pending:
                 section, parent = pending.pop()
-                if parent == NONE:
+                if parent == NO_SECTION:
                     name = section.feeder or section.name
                     self.feeders.append(Feeder(name, source.node, len(self.sections)))
                 pending += [
@@ -55,14 +55,16 @@ class RadialNetwork:
                 self.parent.append(parent)
                 first_point.append(len(self.points))
                 self.points += points_at[section.to_node]
-        # Section s and all sections downstream of it are range(s, end[s]).
-        self.end = list(range(1, len(self.sections) + 1))
+        # Section s and all sections downstream of it are range(s, subtree_end[s]).
+        self.subtree_end = list(range(1, len(self.sections) + 1))
         for index in reversed(range(len(self.sections))):
-            if (parent := self.parent[index]) != NONE:
-                self.end[parent] = max(self.end[parent], self.end[index])
+            if (parent := self.parent[index]) != NO_SECTION:
+                self.subtree_end[parent] = max(self.subtree_end[parent], self.subtree_end[index])
         self._first_point = [*first_point, len(self.points)]
         # The section that feeds each node.
-        self.incoming = {section.to_node: index for index, section in enumerate(self.sections)}
+        self.section_feeding = {
+            section.to_node: index for index, section in enumerate(self.sections)
+        }
         self.customers = np.array([point.customers for point in self.points], dtype=float)
         self.average_mw = np.array([point.average_mw for point in self.points], dtype=float)
         self.peak_mw = np.array(
@@ -72,7 +74,7 @@ class RadialNetwork:
 
     def find_downstream_points(self, section: int) -> tuple[int, int]:
         """Return (first, end), with end excluded, of the load points that a section supplies."""
-        return self._first_point[section], self._first_point[self.end[section]]
+        return self._first_point[section], self._first_point[self.subtree_end[section]]
 
     def find_downstream_peak_mw(self, section: int) -> float:
         """Return the sum of the individual peaks that a section supplies, with no diversity.

@@ -16,12 +16,12 @@ def find_topology_issues(case: Case) -> Iterator[ValidationIssue]:
             "sections", None, "from_node", "No source feeds them. Add a sources table."
         )
         return
-    incoming: dict[str, int] = {}  # the row of the first section that feeds each node
+    section_feeding: dict[str, int] = {}  # the row of the first section that feeds each node
     for row, section in enumerate(sections):
-        incoming.setdefault(section.to_node, row)
-    nodes = sources | incoming.keys()
-    is_fed, loops = _trace_to_sources(sections, sources, incoming)
-    yield from _find_loop_issues(case, sources, incoming)
+        section_feeding.setdefault(section.to_node, row)
+    nodes = sources | section_feeding.keys()
+    is_fed, loops = _trace_to_sources(sections, sources, section_feeding)
+    yield from _find_loop_issues(case, sources, section_feeding)
     yield from _find_section_issues(sections, sources, nodes)
     for loop in loops:
         places = ", ".join(_locate_section(case, row) for row in loop)
@@ -54,16 +54,14 @@ def _describe_unknown_node(name: str, nodes: Collection[str]) -> str:
 
 
 def _find_loop_issues(
-    case: Case, sources: set[str], incoming: dict[str, int]
+    case: Case, sources: set[str], section_feeding: dict[str, int]
 ) -> Iterator[ValidationIssue]:
     """Yield a validation error for each section that feeds a source or an already fed node."""
     remedy = "Open the loop by making one section a tie, or swap this one's ends."
     for row, section in enumerate(case.rows("sections")):
         node = section.to_node
-        if incoming[node] != row:
-            message = (
-                f"A closed loop: '{node}' is also fed by {_locate_section(case, incoming[node])}."
-            )
+        if section_feeding[node] != row:
+            message = f"A closed loop: '{node}' is also fed by {_locate_section(case, section_feeding[node])}."
             yield ValidationIssue("sections", row, "to_node", f"{message} {remedy}")
         elif node in sources:
             yield ValidationIssue(
@@ -91,16 +89,21 @@ def _find_section_issues(
 
 
 def _trace_to_sources(
-    sections: Sequence[Any], sources: set[str], incoming: dict[str, int]
+    sections: Sequence[Any], sources: set[str], section_feeding: dict[str, int]
 ) -> tuple[dict[str, bool], list[list[int]]]:
     """Return whether each node leads back to a source, and the section rows of each unfed loop."""
     is_fed: dict[str, bool] = {}
     loops = []
-    for node in incoming:
+    for node in section_feeding:
         path: dict[str, int] = {}  # the nodes passed going upstream, and the rows that feed them
-        while node in incoming and node not in is_fed and node not in path and node not in sources:
-            path[node] = incoming[node]
-            node = sections[incoming[node]].from_node
+        while (
+            node in section_feeding
+            and node not in is_fed
+            and node not in path
+            and node not in sources
+        ):
+            path[node] = section_feeding[node]
+            node = sections[section_feeding[node]].from_node
         if node in path:  # going upstream has come back to a node of this path
             loops.append(list(path.values())[list(path).index(node) :])
         is_fed |= dict.fromkeys(path, node in sources or is_fed.get(node, False))

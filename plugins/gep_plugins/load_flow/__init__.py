@@ -63,6 +63,10 @@ class LoadFlow(BundledEvaluator):
             needed.append("events")
         if missing := [name for name in needed if not case.rows(name)]:
             return [f"It needs these tables: {', '.join(missing)}."]
+        has_load = sum(bus.p_mw for bus in case.rows("flow_buses")) != 0
+        if not has_load and not case.rows("flow_load_levels"):
+            message = "The bus loads add up to 0, so they cannot be scaled to the peak. Give them."
+            return [str(case.problem(ValidationIssue("flow_buses", None, "p_mw", message)))]
         message = "A load flow needs its bus. Give it."
         return [
             str(case.problem(ValidationIssue(table, row, "bus", message)))
