@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from generated import meshed_system
 from harness import report, run_gep, time_fastest_run
-from peers.highs_states import HighsJudge
+from peers.highs_states import HighsStateSolver
 
 import gep
 from gep.power.adequacy.outages import Components
@@ -22,7 +22,7 @@ def compare_with_highs(name, min_speed_up):
     case = gep.read_case(name).with_settings(network="dc")
     system = SystemBuilder(case).system(1)
     unavailability = Components.build(system).unavailability
-    peer = HighsJudge(system)
+    peer = HighsStateSolver(system)
     random = np.random.default_rng(0)
     # A state is an outage flag for each component, and an hour of the year.
     states = [

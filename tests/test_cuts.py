@@ -39,7 +39,7 @@ def assert_no_cut_is_above_an_evaluated_fleet(expansion, seed, **request):
             assert lole_bounds[-1] <= upper["lole"]
         if cap_t is None or evaluation.metrics["emissions"].value <= cap_t:
             costs = [
-                upper["production_cost"] + cut.shortfall_price_per_mwh * upper["eens"]
+                upper["production_cost"] + cut.replacement_price_per_mwh * upper["eens"]
                 for cut in cuts.dispatch
             ]
             tightness.append(

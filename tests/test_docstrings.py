@@ -38,10 +38,10 @@ def test_the_examples_give_what_they_show(name, tmp_path, monkeypatch):
 def test_each_parameter_is_described():
     functions = {name: thing for name, thing in PUBLIC.items() if inspect.isfunction(thing)}
     for class_name, members in documented_members().items():
-        methods = {member: getattr(PUBLIC[class_name], member, None) for member in members}
-        functions |= {
-            f"{class_name}.{name}": method for name, method in methods.items() if inspect.isfunction(method) or inspect.ismethod(method)
-        }
+        for member in members:
+            method = getattr(PUBLIC[class_name], member, None)
+            if inspect.isfunction(method) or inspect.ismethod(method):
+                functions[f"{class_name}.{member}"] = method
     undescribed = [
         f"{name}({parameter})"
         for name, function in functions.items()

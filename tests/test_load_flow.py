@@ -225,6 +225,8 @@ def test_a_fixed_output_above_capacity_is_refused():
 
 def test_bus_loads_that_add_up_to_zero_are_refused():
     case = gep.read_case("ieee14")
-    unloaded = case.with_tables(flow_buses=case.frame("flow_buses").assign(p_mw=0), flow_load_levels=None)
+    unloaded = case.with_tables(
+        flow_buses=case.frame("flow_buses").assign(p_mw=0), flow_load_levels=None
+    )
     with pytest.raises(gep.UnsupportedError, match="bus loads add up to 0"):
         gep.evaluate(unloaded, evaluator="load-flow")

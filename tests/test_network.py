@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import twins
 from generated import meshed_system
-from peers.highs_states import HighsJudge
+from peers.highs_states import HighsStateSolver
 from studies import HOURS, agrees, flat_damage, network_case, unit
 
 import gep
@@ -48,7 +48,7 @@ def test_state_evaluation_matches_highs_in_total_curtailment_and_in_its_allocati
     system = SystemBuilder(case.with_settings(network="dc")).system(1)
     random = np.random.default_rng(0)
     state_evaluator = StateEvaluator.build(system)
-    highs = HighsJudge(system)
+    highs = HighsStateSolver(system)
     load_groups = system.consumers.load_groups
     failures = 0
     for _ in range(320):
@@ -70,7 +70,9 @@ def test_state_evaluation_matches_highs_in_total_curtailment_and_in_its_allocati
             *(1.0 * (load_groups.shed_order == o) for o in np.unique(load_groups.shed_order)[::-1]),
             curtailment_mw / load_mw,
         ):
-            assert highs.best_within(costs, caps) == pytest.approx(costs @ curtailment_mw, abs=0.01)
+            assert highs.minimise_within_caps(costs, caps) == pytest.approx(
+                costs @ curtailment_mw, abs=0.01
+            )
             caps.append((costs, costs @ curtailment_mw + 1e-7))
     assert failures > 40
 

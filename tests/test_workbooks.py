@@ -6,6 +6,7 @@ import zipfile
 import numpy as np
 import pytest
 from openpyxl import load_workbook
+from studies import growing
 
 import gep
 from gep.api.starter import build_starter_case

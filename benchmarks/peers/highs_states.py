@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 
 
-class HighsJudge:
+class HighsStateSolver:
     """A linear programme in which only the bounds change between states, so solves start warm.
 
     The columns are generation by bus, curtailment by load group, branch flows and bus angles. The
@@ -65,7 +65,7 @@ class HighsJudge:
         assert self.solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
         return self.solver.getObjectiveValue()
 
-    def best_within(self, costs, caps):
+    def minimise_within_caps(self, costs, caps):
         """Return the minimum of costs · curtailment in the state that was solved last.
 
         Each (weights, cap) in `caps` adds the constraint weights · curtailment <= cap, for this

@@ -61,7 +61,8 @@ def _find_loop_issues(
     for row, section in enumerate(case.rows("sections")):
         node = section.to_node
         if section_feeding[node] != row:
-            message = f"A closed loop: '{node}' is also fed by {_locate_section(case, section_feeding[node])}."
+            other = _locate_section(case, section_feeding[node])
+            message = f"A closed loop: '{node}' is also fed by {other}."
             yield ValidationIssue("sections", row, "to_node", f"{message} {remedy}")
         elif node in sources:
             yield ValidationIssue(
