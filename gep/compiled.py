@@ -8,7 +8,6 @@ updates would make the threads contend for the arrays that they share.
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -28,12 +27,15 @@ _OPTIONS = {
 _MAX_CACHE_ROOT_LENGTH = 110
 
 
-@cache
-def _hash_kernel_source(file: Path) -> str:
-    """Return a hash of all the code that a kernel in this file could call."""
+def _hash_kernel_source(function: Callable[..., Any]) -> str:
+    """Return a hash of all the code that a kernel could call."""
+    file = Path(function.__code__.co_filename)
     if file.is_relative_to(PACKAGE_FOLDER) or not file.is_file():  # A notebook has no file.
         return hash_core_source()
-    return hash_bytes(f"{hash_core_source()}{hash_plugin_source(file)}".encode())
+    # numba imports a cached kernel's module by name, and a plugin's file has a different name when
+    # it is imported than when it is loaded with --plugin.
+    parts = hash_core_source(), hash_plugin_source(file), function.__module__
+    return hash_bytes(" ".join(parts).encode())
 
 
 def find_cache_root(package: Path) -> Path:
@@ -84,7 +86,7 @@ def kernel(function: _Function) -> _Function:
     """
     # numba notices a change only in a kernel's own file, so the cache folder is named after a hash
     # of all the code that the kernel could call.
-    source_hash = _hash_kernel_source(Path(function.__code__.co_filename))
+    source_hash = _hash_kernel_source(function)
     previous_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(find_cache_root(PACKAGE_FOLDER) / f"kernels-{source_hash}")
     try:

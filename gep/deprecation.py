@@ -27,6 +27,9 @@ RENAMED = {
 }
 
 
+_WARNED: dict[Any, Any] = {}  # Python notes here what it has shown, so as to show it only once.
+
+
 class GepDeprecationWarning(DeprecationWarning):
     """A former name was used. It keeps working in every release, but the new one is clearer.
 
@@ -85,13 +88,21 @@ def find_override(instance: object, former: str) -> Callable[..., Any]:
         if new_name in defined:
             break
         if former_name in defined:
-            warn_of_former_name(former, frames_up=1)
-            return getattr(instance, former_name)
+            method = getattr(instance, former_name)
+            # The warning points at the plugin's definition, since it is gep that makes the call.
+            code = getattr(method, "__code__", None)
+            file, line = (code.co_filename, code.co_firstlineno) if code else ("a plugin", 0)
+            message = _describe_renaming(former)
+            warnings.warn_explicit(message, GepDeprecationWarning, file, line, registry=_WARNED)
+            return method
     return getattr(instance, new_name)
 
 
 def warn_of_former_name(former: str, frames_up: int = 2) -> str:
     """Warn at the line that used the name, `frames_up` calls above this, and return the new name."""
-    message = f"{former} is now called {RENAMED[former]}. The former name will keep working."
-    warnings.warn(message, GepDeprecationWarning, stacklevel=frames_up + 1)
+    warnings.warn(_describe_renaming(former), GepDeprecationWarning, stacklevel=frames_up + 1)
     return RENAMED[former]
+
+
+def _describe_renaming(former: str) -> str:
+    return f"{former} is now called {RENAMED[former]}. The former name will keep working."

@@ -1,5 +1,6 @@
 """The exceptions that gep raises, and helpers for their messages."""
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -224,4 +225,15 @@ def wrap_plugin_errors(plugin_label: str) -> Iterator[None]:
     except GepError:
         raise
     except Exception as error:
-        raise PluginError(f"{plugin_label} failed: {type(error).__name__}: {error}") from error
+        raise PluginError(f"{plugin_label} failed: {_describe_failure(error)}") from error
+
+
+def _describe_failure(error: Exception) -> str:
+    """Return an exception's type and message, with the rules of kernels if numba raised it."""
+    message = re.sub(r"\x1b\[[\d;]*m", "", str(error))  # numba colours its messages.
+    if type(error).__module__.startswith("numba."):
+        message = (
+            "A kernel could not be compiled. It may not create arrays, as np.zeros or a + b would, "
+            f"and each function that it calls must be a @subkernel. numba reports:\n{message}"
+        )
+    return f"{type(error).__name__}: {message}"

@@ -1,6 +1,8 @@
 """The plugin toolkit: outage histories against hand calculations, and the example evaluator."""
 
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +54,11 @@ def test_given_outages_are_evaluated_as_by_hand(system):
     assert evaluate_one_year(system, line_out, unit_out) == pytest.approx([10, 1, 510, cost])
 
 
+def test_overlapping_outages_of_a_component_count_as_one(system):
+    outages = (0, 104, 106, 1), (0, 100, 108, 1), (0, 107, 110, 1)
+    assert evaluate_one_year(system, *outages) == pytest.approx([10, 1, 500, 50e3 * 10 * 2])
+
+
 def test_only_the_part_of_an_outage_within_the_year_counts(system):
     assert evaluate_one_year(system) == [0, 0, 0, 0]
     outages = (0, 8750, 9000, 0.6), (0, 9100, 9200, 1), (1, -9, -2, 1)
@@ -65,7 +72,7 @@ def test_only_the_part_of_an_outage_within_the_year_counts(system):
         ([(0, 1, 2, 1.5)], "must be from 0 to 1"),
         ([(0, 3, 2, 1)], "at or after its start_h"),
         ([(0, np.nan, 2, 1)], "at or after its start_h"),
-        ([(0, 4, 9, 1), (0, 1, 5, 1)], "overlap"),
+        ([(1, 4, 9, 1), (1, 1, 5, 0.5)], "component 1 overlap with different lost shares"),
     ],
 )
 def test_impossible_outages_are_refused(system, outages, message):
@@ -96,6 +103,58 @@ def test_the_example_evaluator_agrees_with_sequential_on_a_congested_network():
     assert agrees(example["lolp"], 0.0174, 0.0002)  # from a separate program
     assert agrees(example["eens"], 24_300, 500)
     assert agrees(example["lolc"], bundled["lolc"].value, bundled["lolc"].std_error)
+
+
+KERNEL_PLUGIN = """
+import numpy as np
+from gep.plugin import Estimate, Evaluation, Evaluator, Metric, hookimpl, kernel
+
+@kernel
+def add_up(values):
+    return %s
+
+class Total(Evaluator):
+    name = "total"
+    def metrics(self, case):
+        return [Metric("total", "A sum")]
+    def evaluate(self, system, request):
+        return Evaluation({"total": Estimate(add_up(np.array([3.0, 4.0])))})
+
+@hookimpl
+def gep_evaluators():
+    return [Total()]
+"""
+
+
+def test_a_plugins_kernel_works_both_imported_and_loaded_from_its_file(run_apart, tmp_path):
+    (tmp_path / "total.py").write_text(KERNEL_PLUGIN % "values[0] + values[1]")
+    script = (
+        "import gep, total; print(gep.evaluate('rts79', evaluator=total.Total())['total'].value)"
+    )
+    assert float(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)) == 7
+    options = "--evaluator", "total", "--plugin", "total.py", "--no-cache", "--json"
+    # Python must not be able to import the file by its own name here.
+    loaded = run_apart("evaluate", "rts79", *options, PYTHONSAFEPATH="1")
+    assert loaded.json["metrics"]["total"]["value"] == 7
+
+
+def test_a_kernel_that_allocates_is_told_the_rule(run_apart, tmp_path):
+    (tmp_path / "total.py").write_text(KERNEL_PLUGIN % "(values + values)[0]")
+    done = run_apart("evaluate", "rts79", "--evaluator", "total", "--plugin", "total.py")
+    assert done.status == 1
+    assert "It may not create arrays" in done.err
+
+
+@pytest.mark.slow
+def test_the_example_kernel_conforms_and_gives_the_exact_indices_of_rts79():
+    try:
+        gep.load_plugin(EXAMPLE.with_name("hourly_states.py"))
+        check_evaluator(registry().evaluators["hourly-states"])
+        sampled = gep.evaluate("rts79", evaluator="hourly-states", samples=3_000)
+    finally:
+        registry.cache_clear()
+    assert agrees(sampled["lole"], 9.394175)
+    assert agrees(sampled["eens"], 1176.298)
 
 
 def test_the_source_hash_follows_a_file_in_any_computing_folder(tmp_path, monkeypatch):

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
-from gep.errors import GepError, InputError
+from gep.errors import GepError, InputError, PluginError
 
 # These are the minimum times between log lines of one stage, and between redraws of the bar.
 _LOG_EVERY_S = 3.0
@@ -32,6 +32,8 @@ def print_error(error: Exception) -> None:
         print_message(f"Error: the case has {len(error.problems)} problems.")
         for problem in error.problems:
             print_message(f"  {problem}")
+    elif isinstance(error, PluginError) and error.__cause__:
+        print_message(f"Error: {error}\nSet GEP_DEBUG=1 to see where it happened.")
     elif isinstance(error, GepError):
         print_message(f"Error: {error}")
     else:

@@ -287,6 +287,8 @@ def _update_slices(
         bottom_mw = max(curtailment_mw, top_mw[count - 1]) if count > 0 else curtailment_mw
         _add_slice_cost(accumulator, load_group, top_mw[count] - bottom_mw, now_h - began_h)
     if curtailment_mw > 0:
+        if count == len(top_mw):
+            raise OverflowError("An interruption has more recorded periods than max_steps.")
         top_mw[count], since_h[count] = curtailment_mw, began_h
         count += 1
     accumulator.open_slices[load_group] = count

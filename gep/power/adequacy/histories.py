@@ -40,8 +40,9 @@ class OutageHistories(NamedTuple):
     year : numpy.ndarray
         For each outage, its year's position in the batch, from 0. Outages may be in any order.
     component : numpy.ndarray
-        For each outage, the component's index in `Components.build(system)`. Two outages of one
-        component in one year must not overlap.
+        For each outage, the component's index in `Components.build(system)`, which ends with the
+        branches in the order of `system.network.branches`. Outages of one component may overlap
+        if they have the same `lost_share`, and then count as one.
     start_h, end_h : numpy.ndarray
         For each outage, in hours from the start of the year. Any part outside the year is ignored.
     lost_share : numpy.ndarray
@@ -121,7 +122,7 @@ class OutageHistories(NamedTuple):
             If the system has storage, whose state of charge this method does not track.
         ValueError
             If the arrays differ in length, a value is out of range, an outage ends before it
-            starts, or two outages of one component overlap.
+            starts, or two outages of one component overlap with different lost shares.
         """
         system = indices.system
         components, load = Components.build(system), system.load
@@ -179,8 +180,16 @@ class OutageHistories(NamedTuple):
         order = np.flatnonzero(start_h < end_h)  # Outages of no duration are dropped.
         if _is_out_of_order(sort_key[order], start_h[order], end_h[order]):
             order = order[np.lexsort((start_h[order], sort_key[order]))]
-            if _is_out_of_order(sort_key[order], start_h[order], end_h[order]):
-                raise ValueError("two outages of one component overlap; merge them into one")
+            is_kept = np.ones(len(order), np.bool_)
+            sorted_end_h, shares = end_h[order], lost_share[order]
+            clash = _merge_overlaps(sort_key[order], start_h[order], sorted_end_h, shares, is_kept)
+            if clash >= 0:
+                raise ValueError(
+                    f"in year {year[order[clash]]} of the batch, outages of component "
+                    f"{component[order[clash]]} overlap with different lost shares; shorten one"
+                )
+            end_h[order] = sorted_end_h
+            order = order[is_kept]
         outages = (values[order] for values in (year, component, start_h, end_h, lost_share))
         return OutageHistories(scenario.copy(), level.copy(), *outages)
 
@@ -189,6 +198,30 @@ def _is_out_of_order(sort_key: np.ndarray, start_h: np.ndarray, end_h: np.ndarra
     """Return whether the outages are not sorted by key and time, or two with one key overlap."""
     step = np.diff(sort_key)
     return bool(((step < 0) | ((step == 0) & (start_h[1:] < end_h[:-1]))).any())
+
+
+@kernel
+def _merge_overlaps(
+    sort_key: np.ndarray,
+    start_h: np.ndarray,
+    end_h: np.ndarray,
+    lost_share: np.ndarray,
+    is_kept: np.ndarray,
+) -> int:
+    """Extend each sorted outage over the later ones that overlap it, and mark those as not kept.
+
+    Return the position of an outage that overlaps one with another lost share, or else -1.
+    """
+    kept = 0
+    for position in range(1, len(sort_key)):
+        if sort_key[position] != sort_key[kept] or start_h[position] >= end_h[kept]:
+            kept = position
+        elif lost_share[position] != lost_share[kept]:
+            return position
+        else:
+            end_h[kept] = max(end_h[kept], end_h[position])
+            is_kept[position] = False
+    return -1
 
 
 @kernel

@@ -215,8 +215,8 @@ class Indices:
         Parameters
         ----------
         max_steps : int
-            The maximum number of `record_curtailment` calls in one interruption. Kernels do not
-            check it, and a value that is too small corrupts memory.
+            The maximum number of `record_curtailment` calls in one interruption. The hours of the
+            year plus its failures and repairs are always enough. Too few can raise `OverflowError`.
 
         Returns
         -------
@@ -237,8 +237,8 @@ class Indices:
         samples : range
             The consecutive sample indices of the batch.
         max_steps : int
-            The maximum number of `record_curtailment` calls in one interruption. Kernels do not
-            check it, and a value that is too small corrupts memory.
+            The maximum number of `record_curtailment` calls in one interruption. The hours of the
+            year plus its failures and repairs are always enough. Too few can raise `OverflowError`.
         simulate : callable
             It takes an empty `IndexAccumulator`, records each year in order with
             `record_curtailment` and `finish_sample`, and returns the rows by [sample, column]. It
