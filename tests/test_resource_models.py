@@ -178,6 +178,7 @@ def test_profiles_with_outages_equal_enumeration(seed):
     ("name", "variation"),
     [("weibull", 0.4), pytest.param("weibull", 2, marks=pytest.mark.slow), ("lognormal", 1.2)],
 )
+@pytest.mark.slow
 def test_repair_times_follow_their_distribution_and_start_stationary(name, variation):
     kind, shape, scale = fit_repair_model(name, variation)
     distribution = (

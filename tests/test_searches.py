@@ -197,6 +197,7 @@ def test_rare_long_outages_are_not_mistaken_for_a_satisfied_limit():
     assert not any(gep.compare(case, seed=seed, cache=False).best.feasible for seed in range(10))
 
 
+@pytest.mark.slow
 def test_an_inconclusive_limit_asks_for_more_samples():
     case = growing(limits=rows("metric limit risk", ("lole", 1, 0.01)))
     with pytest.raises(

@@ -126,6 +126,7 @@ def gep_evaluators():
 """
 
 
+@pytest.mark.slow
 def test_a_plugins_kernel_works_both_imported_and_loaded_from_its_file(run_apart, tmp_path):
     (tmp_path / "total.py").write_text(KERNEL_PLUGIN % "values[0] + values[1]")
     script = (
@@ -138,6 +139,7 @@ def test_a_plugins_kernel_works_both_imported_and_loaded_from_its_file(run_apart
     assert loaded.json["metrics"]["total"]["value"] == 7
 
 
+@pytest.mark.slow
 def test_a_kernel_that_allocates_is_told_the_rule(run_apart, tmp_path):
     (tmp_path / "total.py").write_text(KERNEL_PLUGIN % "(values + values)[0]")
     done = run_apart("evaluate", "rts79", "--evaluator", "total", "--plugin", "total.py")
