@@ -65,7 +65,7 @@ class Production(NamedTuple):
 
     cost: float  # in currency/yr, including fixed operation and maintenance (O&M)
     emissions_t: float
-    unserved_mwh: float  # if reservoirs and storage keep to their schedule
+    unserved_mwh: float  # if reservoirs and storage follow their dispatch schedule
     energy_mwh: Mapping[str, float]  # output, by unit name
     charged_mwh: Mapping[str, float]  # energy drawn by scheduled storage, by unit name
     is_exact: bool  # False if some hourly units were given their mean availability
