@@ -1,18 +1,22 @@
 """`Case`, the validated input data of a study, and `Table`, the declaration of one input table."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from gep.case.by_year import UnknownCellError, YearlyCell, locate_cell, replace_cells
 from gep.errors import InputError, Problem, suggest_name
+from gep.schema.by_year import YearlyValues, declare_year_column
 from gep.schema.columns import Column, Record, ValidationIssue, list_columns, list_given_cells
 from gep.schema.demand import Consumer, Damage
 from gep.schema.fuels import Fuel, HeatRate
 from gep.schema.hourly import Hourly, build_hourly_grid
 from gep.schema.network import Branch, Bus
-from gep.schema.planning import Limit
+from gep.schema.planning import Limit, Target
 from gep.schema.plant import Plant
 from gep.schema.resources import EnergyLimit
 from gep.schema.study import WEEKDAYS, Study
@@ -101,7 +105,7 @@ class Case:
         The study's settings.
     load : Hourly
         The load curves as given, before scaling to each year's peak.
-    units, candidates, limits, consumers, damage : tuple of Record
+    units, candidates, limits, targets, consumers, damage : tuple of Record
         The rows of the table of that name. The tuple is empty if the case lacks the table.
     fuels, heat_rates, energy_limits, buses, branches : tuple of Record
         The rows of the table of that name, likewise.
@@ -263,6 +267,55 @@ class Case:
         """
         return self._revise(self, tables)
 
+    def in_year(self, year: int) -> "Case":
+        """Return the case with each cell that the `by_year` table names at its value in one year.
+
+        Parameters
+        ----------
+        year : int
+            A year of the horizon, numbered as `first_year` is. Any other raises `InputError`.
+
+        Returns
+        -------
+        Case
+            A copy without the `by_year` table, or the case itself if it has none. A candidate's
+            investment and life in it are those of the units that enter service in that year.
+
+        Examples
+        --------
+        >>> by_year = [{"table": "study", "column": "emission_price_per_t", 1: 10, 3: 30}]
+        >>> case = gep.read_case("rts79").with_settings(years=4).with_tables(by_year=by_year)
+        >>> [case.in_year(year).study.emission_price_per_t for year in (1, 2, 3, 4)]
+        [10.0, 20.0, 30.0, 30.0]
+        """
+        year_index = self.study.index_of(year)
+        return self._year_cases[year_index] if self._yearly_cells else self
+
+    @cached_property
+    def _yearly_cells(self) -> list[YearlyCell]:
+        """The cells that the by_year table replaces. Its check reports the rows that name none."""
+        cells = []
+        for entry in self._get_added_rows("by_year", YearlyValues):
+            with suppress(UnknownCellError):
+                cells += [locate_cell(entry, self._schema, self._contents)] if entry.values else []
+        return cells
+
+    @cached_property
+    def _year_cases(self) -> list["Case"]:
+        """The case as it stands in each year of the horizon."""
+        contents = {name: rows for name, rows in self._contents.items() if name != "by_year"}
+        for cell in self._yearly_cells:
+            if cell.table not in contents:  # A case may lack a table of settings.
+                contents[cell.table] = self.settings(cell.table)
+        return [
+            replace(self, _contents=replace_cells(contents, self._yearly_cells, year))
+            for year in self.study.horizon
+        ]
+
+    def _list_variants(self) -> list["Case"]:
+        """Return the case of each year, or only the case itself if nothing changes by year."""
+        return self._year_cases if self._yearly_cells else [self]
+
     def peak_mw(self, year: int) -> float:
         """Return the system's expected peak load in a year.
 
@@ -281,7 +334,8 @@ class Case:
         study = self.study
         peak_mw = study.peak_mw or self.load.mean_peak
         for current_year in study.horizon[: study.index_of(year) + 1]:
-            growth = study.load_growth if current_year > study.first_year else 0.0
+            is_first = current_year == study.first_year
+            growth = 0.0 if is_first else self.in_year(current_year).study.load_growth
             peak_mw = self._get_forecast_value(current_year, "peak_mw", peak_mw * (1 + growth))
         return peak_mw
 
@@ -328,6 +382,11 @@ class Case:
         return self.rows("limits")
 
     @property
+    def targets(self) -> tuple[Target, ...]:
+        """The targets for the capacity and energy of groups of units."""
+        return self._get_added_rows("targets", Target)
+
+    @property
     def consumers(self) -> tuple[Consumer, ...]:
         """The shares of the load by bus and consumer class."""
         return self.rows("consumers")
@@ -361,6 +420,20 @@ class Case:
     def branches(self) -> tuple[Branch, ...]:
         """The lines, cables and transformers, including those out of service."""
         return self.rows("branches")
+
+    @cached_property
+    def _retirable_units(self) -> tuple[Unit, ...]:
+        """The rows of the units table that have a may_retire_from."""
+        return tuple(unit for unit in self.units if unit.may_retire_from is not None)
+
+    @property
+    def _fleet_plant(self) -> tuple[Plant, ...]:
+        """The rows whose number of units a plan decides: candidates, then units that may retire."""
+        return (*self.candidates, *self._retirable_units)
+
+    def _get_added_rows(self, table: str, record: type[Record]) -> tuple[Any, ...]:
+        """Return the rows of one of `ADDED_TABLES`, or none if a plugin's table has its name."""
+        return self.rows(table) if self._schema[table].record is record else ()
 
     def _table(self, name: str, layout: str | None = None) -> Table:
         """Return a table's declaration. Raise InputError for an unknown name or wrong layout."""
@@ -416,5 +489,16 @@ def build_grid(case: Case, table: Table, every_column: bool = False) -> list[lis
         return [["setting", "value"], *([name, given.get(name)] for name in names)]
     rows = [list_given_cells(record) for record in case.rows(table.name)]
     used = {name for row in rows for name in row}
-    header = [name for name in table.columns if every_column or name in used]
+    header = [name for name in list_sheet_columns(case, table) if every_column or name in used]
     return [header, *([row.get(name) for name in header] for row in rows)]
+
+
+def list_sheet_columns(case: Case, table: Table) -> dict[str, Column]:
+    """Return a table's columns by header. Those of the by_year table include its years."""
+    if table.record is not YearlyValues:
+        return table.columns
+    given_years = {year for entry in case.rows(table.name) for year in entry.values}
+    horizon = case.study.horizon
+    years = sorted(given_years or {*horizon[::5], horizon[-1]})
+    *naming, notes = table.columns.values()
+    return {c.name: c for c in (*naming, *map(declare_year_column, years), notes)}

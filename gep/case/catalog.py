@@ -1,8 +1,19 @@
 """The declarations of the core input tables, in the order of a workbook's sheets."""
 
-from gep.case import demand_checks, network_checks, planning_checks, plant_checks
+from gep.case import by_year_checks, demand_checks, network_checks, planning_checks, plant_checks
 from gep.case.case import Table
-from gep.schema import demand, fuels, network, planning, plant, programmes, resources, study, units
+from gep.schema import (
+    by_year,
+    demand,
+    fuels,
+    network,
+    planning,
+    plant,
+    programmes,
+    resources,
+    study,
+    units,
+)
 
 CORE_TABLES = (
     Table(
@@ -94,15 +105,40 @@ CORE_TABLES = (
         "plans",
         "Your own expansion plans, which gep compare evaluates and ranks.",
         planning.PlanEntry,
-        key=("plan", "year", "candidate", "programme"),
+        key=("plan", "year", "candidate", "programme", "retire"),
         check=planning_checks.check_plans,
     ),
     Table(
         "forecast",
-        "Peak loads, emission prices, budgets and build limits for individual years.",
-        study.Forecast,
-        key=("year",),
-        check=planning_checks.check_forecast,
+        "Peak loads, energy demand, emission prices, budgets and build limits for individual years.",
+        demand.Forecast,
+        key=("year", "load_curve"),
+        check=demand_checks.check_forecast,
+    ),
+    Table(
+        "by_year",
+        "Numbers that change over the years, such as fuel prices and capital costs: a column a year.",
+        by_year.YearlyValues,
+        check=by_year_checks.check_by_year,
+        max_rows=20_000,
+    ),
+    Table(
+        "targets",
+        "Minimum and maximum capacity, build rate or energy of a technology, fuel or group of units.",
+        planning.Target,
+        check=planning_checks.check_targets,
+        max_rows=2_000,
+    ),
+    Table(
+        "other_costs",
+        "Costs that enter the revenue requirement but not the search, such as the networks' costs.",
+        study.OtherCost,
+        key=("name",),
+    ),
+    Table(
+        "days",
+        "Representative days, if load and profiles give 24 hours for each type of day.",
+        demand.DayType,
     ),
     Table(
         "committed",
@@ -140,3 +176,15 @@ CORE_TABLES = (
         check=demand_checks.check_programmes,
     ),
 )
+
+#: The tables and columns that the first release lacked. A case or a plugin made for that release
+#: may use their names for something else, and must keep working.
+ADDED_TABLES = frozenset({"by_year", "targets", "other_costs", "days"})
+_ADDED_TO_PLANT = ("technology", "groups", "firm_share")
+ADDED_COLUMNS = {
+    "units": (*_ADDED_TO_PLANT, "may_retire_from"),
+    "candidates": (*_ADDED_TO_PLANT, "loan_years"),
+    "limits": ("bound",),
+    "plans": ("retire",),
+    "forecast": ("energy_gwh", "load_curve"),
+}

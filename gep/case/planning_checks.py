@@ -1,40 +1,81 @@
-"""Checks on the tables that refer to years of the study: forecast, limits, plans and committed."""
+"""Checks on the tables that refer to years of the study: limits, targets, plans and committed."""
 
 from collections.abc import Iterator
 
 from gep.case.case import Case
+from gep.errors import suggest_name
 from gep.schema.columns import ValidationIssue
+from gep.schema.planning import Target
 
 
-def check_year_numbering(case: Case, table: str, *columns: str) -> Iterator[ValidationIssue]:
-    """Check that `columns` number years as the study does: by the calendar, or from 1.
+def describe_year_numbering(case: Case, year: int) -> str | None:
+    """Return a message unless a year is numbered as the study's are: by the calendar, or from 1.
 
     A year of 1000 or more is taken as a calendar year.
     """
     horizon = case.study.horizon
+    if (year >= 1000) == (horizon[0] >= 1000):
+        return None
+    return (
+        f"Year {year} is not counted like the study's, {horizon[0]} to {horizon[-1]}. "
+        "Use calendar years everywhere, first_year included, or nowhere."
+    )
+
+
+def check_year_numbering(case: Case, table: str, *columns: str) -> Iterator[ValidationIssue]:
+    """Check that `columns` number years as the study does."""
     for row, record in enumerate(case.rows(table)):
         for name in columns:
             year = getattr(record, name)
-            if year is not None and (year >= 1000) != (horizon[0] >= 1000):
-                yield ValidationIssue(
-                    table,
-                    row,
-                    name,
-                    f"Year {year} is not counted like the study's, {horizon[0]} to {horizon[-1]}. "
-                    "Use calendar years everywhere, first_year included, or nowhere.",
-                )
-
-
-def check_forecast(case: Case) -> Iterator[ValidationIssue]:
-    return check_year_numbering(case, "forecast", "year")
+            if year is not None and (message := describe_year_numbering(case, year)):
+                yield ValidationIssue(table, row, name, message)
 
 
 def check_limits(case: Case) -> Iterator[ValidationIssue]:
     return check_year_numbering(case, "limits", "first_year", "last_year")
 
 
+def check_targets(case: Case) -> Iterator[ValidationIssue]:
+    """Check that each target has a bound, units in its group, and demand at its bus."""
+    yield from check_year_numbering(case, "targets", "first_year", "last_year")
+    with_yearly_bound = {
+        row for cell in case._yearly_cells if cell.table == "targets" for row in cell.rows
+    }
+    for row, target in enumerate(case.targets):
+        if target.minimum is None and target.maximum is None and row not in with_yearly_bound:
+            message = "The target has no bound. Give a minimum, a maximum or both."
+            yield ValidationIssue("targets", row, "minimum", message)
+        if issue := _find_group_issue(case, target):
+            yield ValidationIssue("targets", row, *issue)
+
+
+def _find_group_issue(case: Case, target: Target) -> tuple[str, str] | None:
+    """Return (column, message) if a target has nothing to count, or no demand to divide by."""
+    plant = (*case.units, *case.candidates)
+    if not any(map(target.model_copy(update={"bus": None}).includes, plant)):
+        labels = dict.fromkeys(label for row in plant for label in row.labels)
+        message = f"No unit or candidate has the technology, fuel, group or name '{target.group}'."
+        return "group", f"{message} {suggest_name(target.group, labels)}"
+    if not any(map(target.includes, plant)):
+        return "bus", f"No unit of '{target.group}' is at bus '{target.bus}'. Correct or clear it."
+    if target.quantity == "new_capacity_mw" and not any(map(target.includes, case.candidates)):
+        message = f"Only candidates count as new capacity, and '{target.group}' has none."
+        return "quantity", f"{message} Use capacity_mw, or another group."
+    load_buses = {None, *(consumer.bus for consumer in case.consumers if consumer.load_share)}
+    if target.quantity == "energy_share" and target.bus not in load_buses:
+        message = f"The consumers table has no load at bus '{target.bus}' to take a share of."
+        return "bus", f"{message} Add it there, or use energy_gwh."
+    return None
+
+
 def check_plans(case: Case) -> Iterator[ValidationIssue]:
-    return _check_build_years(case, "plans")
+    """Check the plans' years, and that a plan may retire the units that it names."""
+    yield from _check_build_years(case, "plans")
+    must_stay = {unit.name for unit in case.units if unit.may_retire_from is None}
+    for row, entry in enumerate(case.rows("plans")):
+        if entry.retire in must_stay:
+            message = f"A plan cannot retire '{entry.retire}'. Give it a may_retire_from in units."
+            yield ValidationIssue("plans", row, "retire", message)
 
 
 def check_committed(case: Case) -> Iterator[ValidationIssue]:

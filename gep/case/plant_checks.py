@@ -34,7 +34,9 @@ def _check_hourly_output(case: Case, table: str) -> Iterator[ValidationIssue]:
 def check_units(case: Case) -> Iterator[ValidationIssue]:
     """Check the existing units' profiles, heat rate curves, years and total number."""
     yield from _check_hourly_output(case, "units")
-    yield from check_year_numbering(case, "units", "first_year", "retirement_year")
+    yield from check_year_numbering(
+        case, "units", "first_year", "retirement_year", "may_retire_from"
+    )
     if (count := sum(unit.count for unit in case.units)) > MAX_UNITS:
         message = f"{count:,} units are more than the limit of {MAX_UNITS:,}. Merge small ones."
         yield ValidationIssue("units", None, "count", message)

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import pluggy
 
 from gep.case.case import Case, Table
-from gep.case.catalog import CORE_TABLES
+from gep.case.catalog import ADDED_TABLES, CORE_TABLES
 from gep.errors import InputError, PluginError, suggest_name, wrap_plugin_errors
 from gep.evaluation.cache import EvaluationCache
 from gep.evaluation.evaluator import Evaluator
@@ -90,6 +90,8 @@ class Registry:
         for kind, names in plugin.provides.items():
             for name in names:
                 del getattr(self, kind)[name]
+        # The plugin may have replaced one of `ADDED_TABLES`.
+        self.tables = {table.name: table for table in CORE_TABLES} | self.tables
 
     def _register_items(self, module: object, plugin: Plugin) -> None:
         """Validate all the items that the module provides, and only then register them."""
@@ -114,7 +116,10 @@ class Registry:
                         f"gep_{kind} returned {item!r}, which is not an instance of "
                         f"{expected.__name__}."
                     )
-                if item.name in offered or item.name in getattr(self, kind):
+                taken = getattr(self, kind).get(item.name)
+                # A plugin keeps a table whose name gep took later, in place of gep's own.
+                may_replace = item.name in ADDED_TABLES and taken in CORE_TABLES
+                if item.name in offered or (taken is not None and not may_replace):
                     raise PluginError(
                         f"The name '{item.name}' is taken by another of the {kind}. Rename it."
                     )

@@ -59,6 +59,7 @@ def column(
     gt: float | None = None,
     le: float | None = None,
     lt: float | None = None,
+    by_year: bool = False,
 ) -> Any:
     """Declare a field of a `Record` as a column of an input table.
 
@@ -80,6 +81,9 @@ def column(
         Other headers that are accepted for this column.
     ge, gt, le, lt : float, optional
         The value must be at least `ge`, above `gt`, at most `le` and below `lt`.
+    by_year : bool, default False
+        Whether the `by_year` table may change this numeric column from year to year. An evaluator
+        then finds the year's value in `System.tables`, and a policy in `Case.in_year`.
 
     Returns
     -------
@@ -95,7 +99,12 @@ def column(
     >>> LandUse(candidate="solar").hectares
     10.0
     """
-    metadata = {"unit": unit, "refers_to": refers_to, "synonyms": tuple(synonyms)}
+    metadata = {
+        "unit": unit,
+        "refers_to": refers_to,
+        "synonyms": tuple(synonyms),
+        "by_year": by_year,
+    }
     bounds = {"ge": ge, "gt": gt, "le": le, "lt": lt}
     extra: dict[str, Any] = metadata | bounds
     return Field(
@@ -130,6 +139,9 @@ class Record(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", validate_by_name=True, allow_inf_nan=False, defer_build=True
     )
+
+    # The columns by which the by_year table names a row, if they are not the table's key.
+    _name_columns: ClassVar[tuple[str, ...]] = ()
 
     notes: str | None = column(
         "Free text for your own remarks, which gep keeps but does not use.", None
@@ -169,6 +181,7 @@ class Column:
     gt: float | None = None
     le: float | None = None
     lt: float | None = None
+    by_year: bool = False
 
     @property
     def allowed(self) -> str:

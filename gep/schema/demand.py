@@ -39,4 +39,56 @@ class Damage(Record):
         "Cost of each kWh not supplied during an interruption of this duration.",
         unit="currency/kWh",
         ge=0,
+        by_year=True,
+    )
+
+
+class Forecast(Record):
+    """Values that replace the study's settings in one year."""
+
+    year: int = column("The year of the planning horizon that this row applies to.")
+    peak_mw: float | None = column(
+        "System peak load in this year. If empty, the previous year's peak grows by load_growth.",
+        None,
+        unit="MW",
+        gt=0,
+    )
+    energy_gwh: float | None = column(
+        "Demand in this year. Together with peak_mw, the load curve is reshaped to meet both.",
+        None,
+        unit="GWh",
+        gt=0,
+    )
+    load_curve: str | None = column(
+        "The column of the load table that peak_mw and energy_gwh are for. If empty, they are for "
+        "the whole system.",
+        None,
+    )
+    emission_price_per_t: float | None = column(
+        "Price of emissions in this year, replacing the study's emission_price_per_t.",
+        None,
+        unit="currency/t",
+        ge=0,
+    )
+    capital_budget: float | None = column(
+        "Capital budget for this year, replacing the study's capital_budget_per_year.",
+        None,
+        unit="currency",
+        ge=0,
+    )
+    max_builds: int | None = column(
+        "Maximum number of new units in this year, replacing the study's max_builds_per_year.",
+        None,
+        ge=0,
+    )
+
+
+class DayType(Record):
+    """A representative day, which stands for several days within a range of the year."""
+
+    day_type: str = column("The day's name, as in the day_type column of load and profiles.")
+    first_day: int = column("First day of the range. The year starts on day 1.", ge=1, le=366)
+    last_day: int = column("Last day of the range, inclusive.", ge=1, le=366)
+    count: int = column(
+        "Number of days of this type, which are spread evenly over the range.", ge=0, le=366
     )

@@ -8,13 +8,13 @@ class Fuel(Record):
 
     name: str = column("The fuel's name, as used in the units and candidates tables.")
     price_per_mmbtu: float = column(
-        "Fuel price in the first year of the study.", unit="currency/MMBtu", ge=0
+        "Fuel price in the first year of the study.", unit="currency/MMBtu", ge=0, by_year=True
     )
     escalation: float = column(
         "Annual growth rate of the fuel price.", 0.0, unit="fraction", gt=-1, lt=1
     )
     emission_t_per_mmbtu: float = column(
-        "Emissions per MMBtu of fuel burnt.", 0.0, unit="t/MMBtu", ge=0
+        "Emissions per MMBtu of fuel burnt.", 0.0, unit="t/MMBtu", ge=0, by_year=True
     )
 
 
@@ -30,5 +30,5 @@ class HeatRate(Record):
         le=1,
     )
     btu_per_kwh: float = column(
-        "Average (not incremental) heat rate at this output.", unit="Btu/kWh", gt=0
+        "Average (not incremental) heat rate at this output.", unit="Btu/kWh", gt=0, by_year=True
     )

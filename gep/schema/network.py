@@ -61,12 +61,18 @@ class Branch(Record):
         None,
         unit="MVA",
         gt=0,
+        by_year=True,
     )
     failure_rate_per_year: float = column(
-        "Number of forced outages per 8,760 hours in service.", 0.0, unit="1/yr", ge=0, le=8760
+        "Number of forced outages per 8,760 hours in service.",
+        0.0,
+        unit="1/yr",
+        ge=0,
+        le=8760,
+        by_year=True,
     )
     mttr_h: float | None = column(
-        "Mean time to repair the branch after a forced outage.", None, unit="h", gt=0
+        "Mean time to repair the branch after a forced outage.", None, unit="h", gt=0, by_year=True
     )
     in_service: bool = column(
         "Whether the branch is in service. With no, it is left out of the network.", True

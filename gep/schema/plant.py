@@ -1,5 +1,6 @@
 """The technical, cost and outage data that existing units and candidates have in common."""
 
+import re
 from collections.abc import Iterator
 from typing import Literal
 
@@ -17,19 +18,31 @@ class Plant(Record):
 
     name: str = column("A name that no other unit or candidate has.")
     bus: str | None = column("The bus at which the unit is connected.", None)
+    technology: str | None = column(
+        "The unit's technology, for reports and targets. If empty, it is the fuel, or else hydro, "
+        "storage or the profile's name.",
+        None,
+    )
+    groups: str | None = column(
+        "Further labels for the targets table, separated by commas, such as: renewable, north.",
+        None,
+    )
     count: int = column(
         "Number of identical units that this row describes.",
         1,
         synonyms=("number_of_units", "no_of_units"),
         ge=0,
         le=MAX_UNITS,
+        by_year=True,
     )
     capacity_mw: float = column(
-        "Capacity of one unit.", unit="MW", synonyms=("pmax_mw", "pmax"), gt=0
+        "Capacity of one unit.", unit="MW", synonyms=("pmax_mw", "pmax"), gt=0, by_year=True
     )
-    mttf_h: float | None = column("Mean time to failure of one unit.", None, unit="h", gt=0)
+    mttf_h: float | None = column(
+        "Mean time to failure of one unit.", None, unit="h", gt=0, by_year=True
+    )
     mttr_h: float | None = column(
-        "Mean time to repair one unit after a forced outage.", None, unit="h", ge=0
+        "Mean time to repair one unit after a forced outage.", None, unit="h", ge=0, by_year=True
     )
     forced_outage_rate: float | None = column(
         "Fraction of the time on forced outage, as an alternative to mttf_h. 0 means that the unit "
@@ -39,6 +52,7 @@ class Plant(Record):
         synonyms=("for", "outage_rate"),
         ge=0,
         lt=1,
+        by_year=True,
     )
     failure_rate_per_year: float | None = column(
         "Number of failures per 8,760 hours in service, as an alternative to mttf_h.",
@@ -46,6 +60,7 @@ class Plant(Record):
         unit="1/yr",
         synonyms=("failures_per_year", "failure_rate_per_yr"),
         ge=0,
+        by_year=True,
     )
     repair_rate_per_year: float | None = column(
         "Number of repairs per 8,760 hours on outage, as an alternative to mttr_h.",
@@ -53,6 +68,7 @@ class Plant(Record):
         unit="1/yr",
         synonyms=("repairs_per_year", "repair_rate_per_yr"),
         gt=0,
+        by_year=True,
     )
     fuel: str | None = column("The fuel that the unit burns.", None, refers_to="fuels.name")
     heat_rate_curve: str | None = column(
@@ -65,24 +81,28 @@ class Plant(Record):
         None,
         unit="Btu/kWh",
         gt=0,
+        by_year=True,
     )
     variable_cost_per_mwh: float = column(
         "Variable operating cost, in addition to the cost of any fuel named in the fuel column.",
         0.0,
         unit="currency/MWh",
         ge=0,
+        by_year=True,
     )
     fixed_cost_per_kw_year: float = column(
         "Annual fixed operation and maintenance cost per kW of capacity.",
         0.0,
         unit="currency/kW/yr",
         ge=0,
+        by_year=True,
     )
     emission_t_per_mwh: float = column(
         "Emissions per MWh generated, in addition to any from the unit's fuel.",
         0.0,
         unit="t/MWh",
         ge=0,
+        by_year=True,
     )
     energy_limit: str | None = column(
         "The energy limit that applies to each unit, as for a hydro plant.",
@@ -101,6 +121,7 @@ class Plant(Record):
         None,
         unit="MWh",
         gt=0,
+        by_year=True,
     )
     round_trip_efficiency: float = column(
         "Energy that a storage unit discharges, as a fraction of the energy used to charge it.",
@@ -108,6 +129,7 @@ class Plant(Record):
         unit="fraction",
         gt=0,
         le=1,
+        by_year=True,
     )
     maintenance_weeks: int = column(
         "Weeks of maintenance per year, which gep schedules to level the reserve. It is ignored if "
@@ -115,12 +137,14 @@ class Plant(Record):
         0,
         ge=0,
         le=52,
+        by_year=True,
     )
     derated_mw: float | None = column(
         "Capacity that remains available in a partial outage (the derated state).",
         None,
         unit="MW",
         gt=0,
+        by_year=True,
     )
     derated_rate: float | None = column(
         "Fraction of the time that the unit spends in the derated state.",
@@ -128,16 +152,52 @@ class Plant(Record):
         unit="fraction",
         gt=0,
         lt=1,
+        by_year=True,
     )
     derated_mttr_h: float | None = column(
-        "Mean duration of a partial outage. If empty, mttr_h is used.", None, unit="h", ge=0.1
+        "Mean duration of a partial outage. If empty, mttr_h is used.",
+        None,
+        unit="h",
+        ge=0.1,
+        by_year=True,
     )
     repair_distribution: Literal["exponential", "weibull", "lognormal"] = column(
         "Probability distribution of the unit's repair times.", "exponential"
     )
     repair_std_h: float | None = column(
-        "Standard deviation of a Weibull or lognormal repair time.", None, unit="h", gt=0
+        "Standard deviation of a Weibull or lognormal repair time.",
+        None,
+        unit="h",
+        gt=0,
+        by_year=True,
     )
+    firm_share: float | None = column(
+        "Share of the capacity that counts in the firm reserve margin. If empty, it is 0 for a "
+        "unit with a profile, and 1 for any other.",
+        None,
+        unit="fraction",
+        ge=0,
+        le=1,
+        by_year=True,
+    )
+
+    @property
+    def technology_name(self) -> str:
+        """The technology as given, or else as the unit's other columns imply."""
+        hydro, storage = self.energy_limit and "hydro", self.storage_mwh and "storage"
+        return self.technology or self.fuel or hydro or storage or self.profile or "other"
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The names by which a target can select the unit: technology, fuel, groups and its own."""
+        groups = (group.strip() for group in re.split("[,;]", self.groups or ""))
+        return tuple(filter(None, (self.technology_name, self.fuel, *groups, self.name)))
+
+    @property
+    def firm_mw(self) -> float:
+        """The capacity of one unit that counts in the firm reserve margin."""
+        default_share = 0.0 if self.profile else 1.0
+        return self.capacity_mw * (default_share if self.firm_share is None else self.firm_share)
 
     @property
     def up_time_h(self) -> float | None:

@@ -11,11 +11,17 @@ Days = Literal["all", "weekdays", "weekends", "saturday", "sunday"]
 class LoadShift(Record):
     """One shift in a load-management programme. It moves load and conserves energy."""
 
+    _name_columns = ("programme", "area", "first_week", "from_start_h")
+
     programme: str = column(
         "The programme's name. Give one row for each load shift in the programme."
     )
     share: float = column(
-        "Fraction of the load that is moved out of the chosen hours.", unit="fraction", gt=0, le=1
+        "Fraction of the load that is moved out of the chosen hours.",
+        unit="fraction",
+        gt=0,
+        le=1,
+        by_year=True,
     )
     area: str | None = column(
         "The area whose load is shifted. If empty, the shift applies to the whole system.", None
@@ -61,6 +67,7 @@ class LoadShift(Record):
         0.0,
         unit="currency/yr",
         ge=0,
+        by_year=True,
     )
 
     def find_issues(self) -> Iterator[tuple[str, str]]:

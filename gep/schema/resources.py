@@ -9,6 +9,8 @@ from gep.schema.columns import Record, column
 class EnergyLimit(Record):
     """The energy and capacity available to an energy-limited unit over a range of days."""
 
+    _name_columns = ("name", "first_day", "hydrology")
+
     name: str = column("The energy limit's name. Give one row for each range of days.")
     first_day: int = column("First day of the range. The year starts on day 1.", ge=1, le=366)
     last_day: int = column("Last day of the range, inclusive.", ge=1, le=366)
@@ -18,12 +20,14 @@ class EnergyLimit(Record):
         unit="fraction",
         ge=0,
         le=1,
+        by_year=True,
     )
     energy_mwh: float | None = column(
         "Energy available to one unit over these days. If empty, the energy is unlimited.",
         None,
         unit="MWh",
         ge=0,
+        by_year=True,
     )
     dispatch: Literal["flat", "peak-shaving"] = column(
         "Whether the energy is spread evenly (flat) or used in the hours where it saves most "

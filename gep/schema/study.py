@@ -1,4 +1,4 @@
-"""Records of the study table (settings) and the forecast table (values that vary by year)."""
+"""Records of the study table (settings) and the other_costs table."""
 
 from collections.abc import Iterator
 from typing import Literal, get_args
@@ -39,6 +39,7 @@ class Study(Record):
         unit="fraction",
         gt=-1,
         lt=1,
+        by_year=True,
     )
     load_uncertainty: float = column(
         "Load forecast uncertainty: the standard deviation of each year's load, as a fraction of "
@@ -47,6 +48,7 @@ class Study(Record):
         unit="fraction",
         ge=0,
         le=0.3,
+        by_year=True,
     )
     load_uncertainty_model: Literal["dependent", "independent"] = column(
         "Whether the load forecast error is drawn once for the whole horizon (dependent) or once "
@@ -77,8 +79,8 @@ class Study(Record):
         lt=1,
     )
     discount_rate: float = column(
-        "Annual rate at which costs are discounted to the first year. With 0, costs are not "
-        "discounted.",
+        "Annual rate at which costs are discounted to the first year. All of a year's costs count "
+        "as paid at its start. With 0, costs are not discounted.",
         0.0,
         unit="fraction",
         ge=0,
@@ -94,18 +96,30 @@ class Study(Record):
         0.0,
         unit="currency/t",
         ge=0,
+        by_year=True,
+    )
+    network_losses: float = column(
+        "Share of the energy supplied that is lost before it is sold. The load includes these "
+        "losses, so they change only the price per MWh sold.",
+        0.0,
+        unit="fraction",
+        ge=0,
+        lt=1,
+        by_year=True,
     )
     max_builds_per_year: int | None = column(
         "Maximum number of new units, of all candidates together, that may enter service in one "
         "year.",
         None,
         ge=0,
+        by_year=True,
     )
     capital_budget_per_year: float | None = column(
         "Maximum capital cost, before interest, of the units that enter service in one year.",
         None,
         unit="currency/yr",
         ge=0,
+        by_year=True,
     )
     capital_budget: float | None = column(
         "Maximum capital cost over the whole horizon, before interest and without discounting.",
@@ -137,30 +151,17 @@ class Study(Record):
             )
 
 
-class Forecast(Record):
-    """Values that replace the study's settings in one year."""
+class OtherCost(Record):
+    """A cost that customers pay through the tariff, and that no plan changes."""
 
-    year: int = column("The year of the planning horizon that this row applies to.")
-    peak_mw: float | None = column(
-        "System peak load in this year. If empty, the previous year's peak grows by load_growth.",
-        None,
-        unit="MW",
-        gt=0,
+    name: str = column("A unique name for the cost.")
+    kind: str = column(
+        "The kind of cost, such as existing capital, transmission or distribution. The revenue "
+        "requirement has one column for each kind.",
+        "other",
     )
-    emission_price_per_t: float | None = column(
-        "Price of emissions in this year, replacing the study's emission_price_per_t.",
-        None,
-        unit="currency/t",
-        ge=0,
-    )
-    capital_budget: float | None = column(
-        "Capital budget for this year, replacing the study's capital_budget_per_year.",
-        None,
-        unit="currency",
-        ge=0,
-    )
-    max_builds: int | None = column(
-        "Maximum number of new units in this year, replacing the study's max_builds_per_year.",
-        None,
-        ge=0,
+    cost_per_year: float = column(
+        "Annual cost. A negative value is an income, such as a subsidy.",
+        unit="currency/yr",
+        by_year=True,
     )

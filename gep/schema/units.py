@@ -7,7 +7,7 @@ from gep.schema.plant import MAX_UNITS, Plant
 
 
 class Unit(Plant):
-    """One or more identical generating or storage units that exist whatever the plan."""
+    """One or more identical generating or storage units that no plan has to build."""
 
     first_year: int | None = column(
         "First year in service, for a unit that is not yet commissioned. If empty, it is in "
@@ -17,6 +17,16 @@ class Unit(Plant):
     retirement_year: int | None = column(
         "First year in which the unit is no longer in service. If empty, it does not retire.", None
     )
+    may_retire_from: int | None = column(
+        "First year in which a plan may retire units of this row, which saves their fixed cost. "
+        "If empty, they stay until retirement_year.",
+        None,
+    )
+
+    def may_retire(self, year: int) -> bool:
+        """Return whether a plan decides how many of the row's units are in service in a year."""
+        is_allowed = self.may_retire_from is not None and self.may_retire_from <= year
+        return is_allowed and self.in_service(year)
 
     def in_service(self, year: int) -> bool:
         """Return whether the unit is commissioned and not yet retired in a year."""
@@ -27,6 +37,8 @@ class Unit(Plant):
         yield from super().find_issues()
         if self.first_year is not None and not self.in_service(self.first_year):
             yield "retirement_year", "retirement_year must be later than first_year."
+        if self.may_retire_from == 0:
+            yield "may_retire_from", "0 may mean never or at once. Clear the cell, or give a year."
 
 
 class Candidate(Plant):
@@ -39,13 +51,17 @@ class Candidate(Plant):
         le=1,
     )
     investment_per_kw: float = column(
-        "Overnight capital cost per kW of capacity, before interest.", unit="currency/kW", ge=0
+        "Overnight capital cost per kW of capacity, before interest.",
+        unit="currency/kW",
+        ge=0,
+        by_year=True,
     )
     life_years: int = column(
-        "Service life of a unit, over which its capital cost is repaid.",
+        "Service life of a unit, over which its capital cost is annualised.",
         unit="years",
         ge=1,
         le=1000,
+        by_year=True,
     )
     interest_rate: float | None = column(
         "Interest rate used to annualise the capital cost. If empty, the study's discount rate is "
@@ -54,6 +70,16 @@ class Candidate(Plant):
         unit="fraction",
         ge=0,
         lt=1,
+        by_year=True,
+    )
+    loan_years: int | None = column(
+        "Years over which the capital is repaid, if fewer than life_years. The revenue requirement "
+        "has these payments.",
+        None,
+        unit="years",
+        ge=1,
+        le=1000,
+        by_year=True,
     )
     max_units: int | None = column(
         "Maximum number of units built over the horizon. If empty, gep allows enough to supply "
@@ -63,7 +89,10 @@ class Candidate(Plant):
         le=MAX_UNITS,
     )
     max_units_per_year: int | None = column(
-        "Maximum number of units of this candidate that may enter service in one year.", None, ge=0
+        "Maximum number of units of this candidate that may enter service in one year.",
+        None,
+        ge=0,
+        by_year=True,
     )
     earliest_year: int | None = column("First year in which a unit may enter service.", None)
     latest_year: int | None = column("Last year in which a unit may enter service.", None)
@@ -91,5 +120,7 @@ class Candidate(Plant):
         earliest, latest = self.earliest_year, self.latest_year
         if earliest is not None and latest is not None and latest < earliest:
             yield "latest_year", "latest_year is before earliest_year. Correct one of the two."
+        if (self.loan_years or 0) > self.life_years:
+            yield "loan_years", "The loan is longer than life_years. Shorten it, or clear the cell."
         if self.requires == self.name:
             yield "requires", "A candidate cannot require itself. Name another, or clear the cell."

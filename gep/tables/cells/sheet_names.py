@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from gep.case.case import Table
+from gep.case.catalog import ADDED_TABLES, CORE_TABLES
 from gep.tables.cells.headers import find_closest_name, match_column, split_unit
 from gep.tables.cells.sheet import Sheet, ValidationReport, normalise_name
 
 GUIDE_SHEET = "How to fill in"  # the template's sheet of instructions
 # A name in the style of a table's, such as land_use, may belong to a plugin that is not loaded.
 _TABLE_STYLE_NAME = re.compile(r"(?!note)[a-z][a-z0-9_]*")
+_HEADER_ROWS = 50  # the number of rows that are searched for a header
 
 
 def find_table_name(title: str, schema: Mapping[str, Table]) -> str | None:
@@ -35,9 +38,15 @@ def assign_sheets(
     """
     by_table: dict[str, Sheet] = {}
     other_sheets = []
+    renamed_sheets = []  # A copy of the case needs their names for its tables.
     for sheet in sheets:
         if (name := find_table_name(sheet.name, schema)) is None:
             other_sheets.append(sheet)
+        elif _is_users_own(sheet, schema[name]):
+            columns = ", ".join(_list_required(schema[name]))
+            message = f"This is not read as the {name} table, since it lacks the columns {columns}."
+            report.warn(sheet.label, f"{message} Add them, or start its name with 'notes'.")
+            renamed_sheets.append(replace(sheet, name=f"notes {sheet.name}"))
         elif name in by_table:
             message = f"Duplicate: {by_table[name].label} is the {name} table too. Rename one."
             report.add_problem(sheet.label, message)
@@ -45,7 +54,11 @@ def assign_sheets(
             by_table[name] = sheet
     missing = [name for name in schema if name not in by_table and name not in incomplete_tables]
     for sheet in other_sheets:
-        if intended := _guess_intended_table(sheet, [schema[name] for name in missing]):
+        intended = _guess_intended_table(sheet, [schema[name] for name in missing])
+        if intended and _is_users_own(sheet, schema[intended]):
+            message = f"There is no table '{sheet.name}', so it is not read."
+            report.warn(sheet.label, f"{message} Did you mean '{intended}'?")
+        elif intended:
             message = f"There is no table '{sheet.name}'. Did you mean '{intended}'?"
             report.add_problem(sheet.label, f"{message} If not, start its name with 'notes'.")
             incomplete_tables.add(intended)
@@ -63,9 +76,34 @@ def assign_sheets(
             incomplete_tables.add(name)
     filled = {name: by_table[name] for name in schema if name in by_table and by_table[name].rows}
     other_cells = {
-        s.name: _restore_empty_rows(s) for s in other_sheets if s.rows and s.name != GUIDE_SHEET
+        s.name: _restore_empty_rows(s)
+        for s in (*other_sheets, *renamed_sheets)
+        if s.rows and s.name != GUIDE_SHEET
     }
     return filled, other_cells
+
+
+def _list_required(table: Table) -> list[str]:
+    return [name for name, column in table.columns.items() if column.required]
+
+
+def _is_users_own(sheet: Sheet, table: Table) -> bool:
+    """Return whether a sheet has only the name of one of `ADDED_TABLES`, as in an older case.
+
+    It is taken as the table if some row names over half of the required columns.
+    """
+    if not sheet.rows or table.name not in ADDED_TABLES or table not in CORE_TABLES:
+        return False
+    required = _list_required(table)
+
+    def count_required(cells: list[Any]) -> int:
+        titles = [cell for cell in cells if isinstance(cell, str)]
+        matches = filter(None, (match_column(title, table.columns) for title in titles))
+        names = {match.column.name for match in matches}
+        names |= {name for title in titles if (name := find_closest_name(title, required))}
+        return len(names.intersection(required))
+
+    return all(2 * count_required(row.cells) <= len(required) for row in sheet.rows[:_HEADER_ROWS])
 
 
 def _guess_intended_table(sheet: Sheet, missing: list[Table]) -> str | None:
@@ -81,7 +119,7 @@ def _guess_intended_table(sheet: Sheet, missing: list[Table]) -> str | None:
         if table.name == "study" and list(map(normalise_name, titles[:2])) == ["setting", "value"]:
             return table.name
         matches = [match_column(title, table.columns) for title in titles]
-        required = {name for name, column in table.columns.items() if column.required}
+        required = set(_list_required(table))
         matched = {match.column.name for match in matches if match}
         # One or two required columns are too few to identify a table.
         if len(required) > 2 and all(matches) and required <= matched:

@@ -1,12 +1,17 @@
 """What the "rows" and "settings" layouts share: matching a sheet's names to a table's columns."""
 
+import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from gep.case.case import Table
+from gep.schema.by_year import YearlyValues, declare_year_column
 from gep.tables.cells.headers import ColumnMatch, is_notes, match_column
 from gep.tables.cells.sheet import Sheet, ValidationReport
+
+# The header of a year's column in the by_year table, such as 2030, 2030.0, "FY2030" or "Year 3".
+_YEAR_HEADER = re.compile(r"(?:y|yr|year|fy)?[ _]?(\d{1,4})(?:[.,]0+)?", re.IGNORECASE)
 
 
 class MatchedCell(NamedTuple):
@@ -47,6 +52,8 @@ class RecordFinder(ABC):
 
     def match(self, header: Any) -> ColumnMatch | None:
         """Return the column that a header names, or None. "Comments" and the like name notes."""
+        if self.table.record is YearlyValues and (year := _YEAR_HEADER.fullmatch(str(header))):
+            return ColumnMatch(declare_year_column(int(year[1])))
         if not isinstance(header, str):
             return None
         if match := match_column(header, self.table.columns, self.currency):

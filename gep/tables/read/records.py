@@ -94,7 +94,7 @@ class RecordReader:
             self._finder.is_incomplete |= record is None or bool(unread_columns)
             records.append(record or self._build_partial_record(values, issues))
         # Errors are reported column by column, so that each column's list is shortened separately.
-        for column in (*self.table.columns, None):
+        for column in (*dict.fromkeys((*self.table.columns, *styles)), None):
             column_places = {places(row, column) for row in range(len(record_cells))}
             self.report.add_similar_problems([p for p in problems if p.place in column_places])
             problems = [p for p in problems if p.place not in column_places]

@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterator
 from itertools import accumulate
 
+from gep.case.catalog import ADDED_COLUMNS
 from gep.errors import suggest_name
+from gep.schema.by_year import YearlyValues
 from gep.tables.cells.headers import (
     ColumnMatch,
     find_closest_name,
@@ -27,7 +29,8 @@ class RowFinder(RecordFinder):
 
         def count_known_columns(row: Row) -> int:
             matches = filter(None, map(self.match, row.cells))
-            return len({match.column.name for match in matches} - {"notes"})
+            names = {match.column.name for match in matches} & self.table.columns.keys()
+            return len(names - {"notes"})
 
         rows_to_search = _HEADER_WITHIN_ROWS if self.sheet.is_laid_out_by_hand else 1
         header = max(self.sheet.rows[:rows_to_search], key=count_known_columns)
@@ -75,7 +78,7 @@ class RowFinder(RecordFinder):
         label = next((matched for matched in cells if is_total(matched.cell)), None)
         # In these tables, a name such as "total cost" is no sign of a sum. The events table is the
         # load-flow plugin's.
-        if label is None or self.table.name in ("plans", "limits", "events"):
+        if label is None or self.table.name in ("plans", "limits", "targets", "by_year", "events"):
             return False
         required = (matched.cell for matched in cells if matched.match.column.required)
         if index < len(rows) - 1 and None not in required and not _holds_a_sum(rows[: index + 1]):
@@ -119,9 +122,16 @@ class RowFinder(RecordFinder):
         filled = [row for row in body if row.at(index) is not None]
         numbers = [to_number_or_none(row.at(index)) for row in filled]
         has_numbers = any(number is not None for number in numbers)
+        intended = None if title is None else find_closest_name(str(title), unmatched)
         if isinstance(title, UnreadableCell):
             self.add_problem(place, title.message)
-        elif title is not None and (intended := find_closest_name(str(title), unmatched)):
+        elif intended in ADDED_COLUMNS.get(self.table.name, ()) and not has_numbers:
+            # Such a column has always been kept as notes, so a case that has one must still open.
+            if filled:
+                message = f"'{title}' is not a column; it is kept as notes."
+                self.report.warn(place, f"{message} Did you mean '{intended}'?")
+            return bool(filled)
+        elif intended:
             self.add_problem(place, f"'{title}' is not a column. Did you mean '{intended}'?")
             self.reported_columns.add(intended)
         elif not filled or (title is None and index == 0 and is_counter(numbers)):
@@ -132,6 +142,9 @@ class RowFinder(RecordFinder):
                 "This value has no header above it. Add one, or delete the value. "
                 "In a CSV file, a comma inside a number or name needs quotation marks.",
             )
+        elif has_numbers and self.table.record is YearlyValues:
+            message = f"'{title}' is not a year. Head each column of values with one, such as 2030."
+            self.add_problem(place, f"{message} To keep it unused, start its header with 'note'.")
         elif has_numbers:
             self.add_problem(
                 place,

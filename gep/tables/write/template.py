@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from gep.case.case import Case, Table, build_grid
+from gep.case.case import Case, Table, build_grid, list_sheet_columns
 from gep.schema.columns import Column
 from gep.tables.cells.sheet import to_column_letters
 from gep.tables.cells.sheet_names import GUIDE_SHEET
@@ -84,8 +84,9 @@ def add_input_sheets(
         if table.layout == "settings":
             _add_settings(writer, sheet, case, table, rows)
             continue
+        columns = list_sheet_columns(case, table) if table.layout == "rows" else {}
         for index, title in enumerate(header):
-            column = table.columns.get(title) if table.layout == "rows" else None
+            column = columns.get(title)
             longest = max(len(str(row[index] or "")) for row in (header, *rows[:200]))
             style = _choose_cell_style(column) if column else {}
             sheet.set_column(index, index, min(max(longest + 3, 10), 40), writer.format(**style))
