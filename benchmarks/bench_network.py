@@ -14,7 +14,7 @@ from peers.highs_states import HighsStateSolver
 
 import gep
 from gep.power.adequacy.outages import Components
-from gep.power.system.system import SystemBuilder
+from gep.power.system.builder import SystemBuilder
 
 
 def compare_with_highs(name, min_speed_up):

@@ -16,7 +16,7 @@ from harness import report, run_gep, run_peer
 import gep
 from gep.planning.model.build_rules import BuildRules
 from gep.planning.model.economics import Economics
-from gep.power.system.system import SystemBuilder
+from gep.power.system.builder import SystemBuilder
 from gep.schema.columns import list_given_cells
 
 FOLDER = Path(os.environ.get("GEP_REAL_STUDIES", "")).resolve()
@@ -65,7 +65,7 @@ def describe_study(case):
     hours, repeats = find_distinct_hours(systems.system(first_year), systems.candidates(first_year))
     for year, weight in zip(case.study.horizon, economics.weights, strict=True):
         system = systems.system(year)
-        new_groups = zip(systems.candidates(year), economics.annuities, strict=True)
+        new_groups = zip(systems.candidates(year), economics.annuities[0], strict=True)
         plant = [describe_group(group, hours) for group in system.plant]
         plant += [describe_group(group, hours, annuity) for group, annuity in new_groups]
         load_mw = system.load.system_mw[0, hours].tolist()

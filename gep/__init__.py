@@ -26,6 +26,8 @@ __all__ = [
     "Problem",
     "Ranking",
     "Result",
+    "Retirement",
+    "RevenueRequirement",
     "SolverError",
     "Split",
     "Sweep",
@@ -69,7 +71,8 @@ if TYPE_CHECKING:
         SolverError,
         UnsupportedError,
     )
-    from gep.planning.plans.plan import Build, CostBreakdown, Plan, PlanYear
+    from gep.planning.plans.plan import Build, CostBreakdown, Plan, PlanYear, Retirement
+    from gep.planning.plans.revenue import RevenueRequirement
     from gep.plugin.hooks import hookimpl
     from gep.results.assessment import Assessment
     from gep.results.credit import Credit
@@ -94,7 +97,8 @@ else:
             "errors": "GepError InfeasibleError InputError OutputError PluginError SolverError "
             "UnsupportedError Problem",
             "deprecation": "GepDeprecationWarning",
-            "planning.plans.plan": "Build CostBreakdown Plan PlanYear",
+            "planning.plans.plan": "Build CostBreakdown Plan PlanYear Retirement",
+            "planning.plans.revenue": "RevenueRequirement",
             "plugin.hooks": "hookimpl",
             "results.credit": "Credit",
             "results.overview": "Overview",

@@ -14,8 +14,9 @@ from gep.errors import GepError, UnsupportedError
 from gep.evaluation.evaluator import Evaluator
 from gep.evaluation.evaluator_set import list_metrics, list_unsupported
 from gep.plugin.registry import Registry
+from gep.power.system.builder import SystemBuilder
 from gep.power.system.features import list_features
-from gep.power.system.system import System, SystemBuilder
+from gep.power.system.system import System
 from gep.sampling.estimate import Evaluation
 from gep.sampling.stopping import Request
 from gep.sampling.workers import Workers

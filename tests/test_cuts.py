@@ -23,7 +23,9 @@ def assert_no_cut_is_above_an_evaluated_fleet(expansion, seed, **request):
     evaluations = expansion.evaluate(
         states, Precision.SCREEN, metrics=METRICS, thresholds=(), **request
     )
-    cuts, cap_t = pool.cuts[year], expansion.system(states[0]).dispatch_rules.emission_cap_t
+    cuts = pool.cuts[year]
+    limits = expansion.system(states[0]).dispatch_rules.annual_limits
+    cap_t = next((limit.maximum for limit in limits if limit.metric == "emissions"), None)
     tightness = []  # For each fleet, the highest cost cut as a share of the evaluated cost.
     eens_bounds, lole_bounds = [], []
     for fleet, evaluation in zip(fleets, evaluations, strict=True):

@@ -6,11 +6,11 @@ from linear_programme import solve_year
 from studies import HOURS, agrees, candidate, flat_damage, rows, slow, small_case, unit
 
 import gep
+from gep.dispatch.operation import build_problem, solve_operation
 from gep.dispatch.scheduling import CLOSE, ROUGH, solve
 from gep.dispatch.valuation import value_fleet
-from gep.dispatch.year import build_problem, solve_operation
+from gep.power.system.builder import SystemBuilder
 from gep.power.system.schedule import ShadowPrices
-from gep.power.system.system import SystemBuilder
 from gep.schema.columns import list_given_cells
 
 pytestmark = pytest.mark.xdist_group("plant")

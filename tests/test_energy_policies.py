@@ -10,7 +10,7 @@ from test_dispatch import DAMAGE_PER_MWH, WEEK_H, random_system
 import gep
 from gep.api import evaluating, planning
 from gep.plugin import Policy
-from gep.power.system.system import SystemBuilder
+from gep.power.system.builder import SystemBuilder
 from gep.schema.columns import list_given_cells
 
 pytestmark = pytest.mark.xdist_group("plant")

@@ -8,7 +8,7 @@ import twins
 from studies import HOURS, agrees, flat_damage, random_fleet_case, rows, small_case, unit
 
 import gep
-from gep.power.system.system import SystemBuilder
+from gep.power.system.builder import SystemBuilder
 from gep.schema.columns import list_given_cells
 
 EXACT_METRICS = ("lole", "eens", "lolf", "production_cost")

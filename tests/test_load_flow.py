@@ -9,7 +9,7 @@ from studies import agrees, candidate, rows
 
 import gep
 from gep.plugin.registry import registry
-from gep.power.system.system import SystemBuilder
+from gep.power.system.builder import SystemBuilder
 from gep.testing import check_evaluator
 
 pytestmark = pytest.mark.xdist_group("load flow")

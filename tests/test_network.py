@@ -13,7 +13,7 @@ import gep
 from gep.compiled import kernel
 from gep.power.adequacy.outages import Components
 from gep.power.adequacy.state_evaluation import StateEvaluator, evaluate_state
-from gep.power.system.system import SystemBuilder
+from gep.power.system.builder import SystemBuilder
 from gep.schema.columns import list_given_cells
 
 pytestmark = pytest.mark.xdist_group("network")

@@ -5,7 +5,7 @@ import pytest
 from studies import HOURS, candidate, flat_damage, rows, small_case, unit
 
 import gep
-from gep.power.system.system import SystemBuilder
+from gep.power.system.builder import SystemBuilder
 
 EVENING_SHIFT = {
     "programme": "p",

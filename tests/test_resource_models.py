@@ -9,8 +9,8 @@ from studies import HOURS, agrees, candidate, flat_damage, random_fleet_case, ro
 import gep
 from gep.compiled import kernel
 from gep.dispatch.year import dispatch
+from gep.power.system.builder import SystemBuilder
 from gep.power.system.repairs import draw_repair, fit_repair_model
-from gep.power.system.system import SystemBuilder
 from gep.schema.columns import list_given_cells
 
 # An example schedule whose weeks for each unit are those of RTS-79: (MW, first week, last week).

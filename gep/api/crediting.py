@@ -15,7 +15,8 @@ from gep.evaluation.evaluator import Evaluator
 from gep.evaluation.year_result import FleetState
 from gep.planning.plans.plan import Plan
 from gep.plugin.registry import registry
-from gep.power.system.system import System, SystemBuilder
+from gep.power.system.builder import SystemBuilder
+from gep.power.system.system import System
 from gep.results.credit import Credit
 from gep.sampling.estimate import Evaluation
 from gep.sampling.stopping import Request
@@ -96,7 +97,8 @@ def credit(
 
     case, plan = read_case_and_plan(case, plan)
     units = to_whole_number("units", units, minimum=1)
-    plants = {plant.name: plant for plant in (*case.units, *case.candidates)}
+    year_case = case.in_year(case.study.first_year if year is None else year)
+    plants = {plant.name: plant for plant in (*year_case.units, *year_case.candidates)}
     if name not in plants:
         raise InputError(f"'{name}' is not a unit or a candidate. {suggest_name(name, plants)}")
     with start_run(case, **options) as run:
@@ -189,22 +191,36 @@ def _build_systems(case: Case, name: str, units: int, state: FleetState) -> tupl
     """Return the system of a state (year and fleet) without the credited units, and with them."""
     year = case.study.horizon[state.year]
     base_system = state.build_system(SystemBuilder(case))
-    existing = next((unit for unit in case.units if unit.name == name), None)
+    names = [plant.name for plant in case._fleet_plant]
+    existing = next((unit for unit in case.in_year(year).units if unit.name == name), None)
+
+    def change_fleet(change: int) -> System:
+        counts = zip(state.fleet, names, strict=True)
+        fleet = tuple(count + change * (other == name) for count, other in counts)
+        return state._replace(fleet=fleet).build_system(SystemBuilder(case))
+
     if existing is None:  # The name is a candidate's, so its units are added.
-        larger_fleet = tuple(
-            count + units * (candidate.name == name)
-            for count, candidate in zip(state.fleet, case.candidates, strict=True)
-        )
-        return base_system, state._replace(fleet=larger_fleet).build_system(SystemBuilder(case))
-    in_service = existing.count * existing.in_service(year)
+        return base_system, change_fleet(units)
+    in_service = sum(group.count for group in base_system.plant if group.name == name)
     if units > in_service:
         raise InputError(
             f"'{name}' has {in_service} units in service in year {year}, not {units}. "
             "Give fewer units, or another year."
         )
-    remaining_units = tuple(
-        unit.model_copy(update={"count": in_service - units}) if unit is existing else unit
-        for unit in case.units
-    )
-    smaller_case = replace(case, _contents={**case._contents, "units": remaining_units})
-    return state.build_system(SystemBuilder(smaller_case)), base_system
+    if existing.may_retire(year):
+        return change_fleet(-units), base_system
+    return state.build_system(
+        SystemBuilder(_set_count(case, name, in_service - units))
+    ), base_system
+
+
+def _set_count(case: Case, name: str, count: int) -> Case:
+    """Return the case with this number of units in one row of the units table, in every year."""
+    row = [unit.name for unit in case.units].index(name)
+    units = list(case.units)
+    units[row] = units[row].model_copy(update={"count": count})
+    changes: dict[str, tuple] = {"units": tuple(units)}
+    if cells := case._yearly_cells:
+        kept = (c for c in cells if (c.table, c.rows, c.column.name) != ("units", (row,), "count"))
+        changes["by_year"] = tuple(cell.entry for cell in kept)
+    return replace(case, _contents={**case._contents, **changes})

@@ -12,12 +12,14 @@ from gep.errors import InputError, UnsupportedError, suggest_name
 from gep.evaluation.evaluator import Evaluator
 from gep.evaluation.evaluator_set import EvaluatorSet
 from gep.evaluation.run import Run
+from gep.evaluation.system_metrics import list_system_metrics
 from gep.evaluation.year_result import FleetState, YearResult, compare_with_limits, list_thresholds
 from gep.planning.model.build_rules import BuildRules
 from gep.planning.plans.alternatives import Alternative, list_alternatives, with_plans
 from gep.planning.plans.plan import Plan
 from gep.plugin.registry import registry
-from gep.power.system.system import System, SystemBuilder
+from gep.power.system.builder import SystemBuilder
+from gep.power.system.system import System
 from gep.results.assessment import Assessment
 from gep.sampling.estimate import Evaluation
 from gep.sampling.stopping import Request
@@ -49,7 +51,7 @@ def evaluate(
         A year of the study, numbered as its `first_year` is. The default is the first year.
     metrics : sequence of str or str, optional
         The metrics to estimate, as `["lole", "eens"]` or `"lole,eens"`. The default is all of
-        the evaluator's metrics and the reserve margin.
+        the evaluator's metrics, the reserve margin, and the quantities that targets limit.
     interruptions : bool, default False
         Whether to list every simulated interruption in the result's table "Interruptions", for
         audit. This needs an evaluator that simulates whole years.
@@ -106,8 +108,9 @@ def evaluate(
         system = state.build_system(SystemBuilder(case))
         evaluator_set = registry().build_evaluator_set(case, evaluator, run.cache)
         named_metrics = _parse_metric_names(metrics, evaluator_set)
+        system_metrics = (metric.name for metric in list_system_metrics(case))
         requested_metrics = tuple(
-            dict.fromkeys(named_metrics or [*evaluator_set.chosen_metrics, "reserve_margin"])
+            dict.fromkeys(named_metrics or [*evaluator_set.chosen_metrics, *system_metrics])
         )
         evaluator_set.require(requested_metrics)
         # Only an evaluator that simulates whole years has annual values of the frequency, lolf.
@@ -118,7 +121,7 @@ def evaluate(
             )
         evaluation = _evaluate_system(evaluator_set, run, system, requested_metrics, interruptions)
         checked_thresholds = []
-        for threshold in list_thresholds(case, system.year):
+        for threshold in list_thresholds(case, system):
             # A limit with a risk (a probability of exceedance) needs each sampled year's value.
             available = evaluation.metrics if threshold.risk is None else evaluation.annual
             if threshold.metric in available:

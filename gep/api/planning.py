@@ -24,12 +24,14 @@ from gep.errors import (
 from gep.evaluation.evaluator import Evaluator
 from gep.evaluation.output_checks import to_plain_rows, to_sentences
 from gep.evaluation.run import Run
+from gep.planning.model.economics import describe_conventions
 from gep.planning.plans.alternatives import Alternative, list_alternatives, with_plans
 from gep.planning.plans.plan import Plan, relative_gap
 from gep.planning.plans.problem import ExpansionProblem, MasterOptions
 from gep.planning.plans.ranking import rank_plans
 from gep.planning.plans.search import Search, SearchResult
 from gep.plugin.registry import registry
+from gep.power.system.targets import name_bound
 from gep.results.ranking import Ranking
 
 
@@ -143,7 +145,7 @@ def plan(
         names = _generate_plan_names(search_method.name, list_alternatives(expansion.rules))
         plans = [replace(ranked, name=name) for ranked, name in zip(plans, names, strict=False)]
         search_result.lower_bound = _check_lower_bound(search_result.lower_bound, plans[0], run)
-        if search_method.has_master_problem and case.candidates and not expansion.timed_out:
+        if search_method.has_master_problem and expansion.rules.names and not expansion.timed_out:
             search_result.notes += _describe_stall(
                 search_result.lower_bound, plans[0], master_options.gap
             )
@@ -252,7 +254,7 @@ def _describe_stall(bound: float | None, best: Plan, target_gap: float) -> list[
 def _warn_of_assumed_max_units(expansion: ExpansionProblem, best: Plan) -> None:
     """Warn of each candidate that is limited only by the max_units that gep assumed for it."""
     for candidate, maximum in zip(
-        expansion.case.candidates, expansion.rules.max_units, strict=True
+        expansion.case.candidates, expansion.rules.max_units, strict=False
     ):
         built = sum(build.units for build in best.builds if build.candidate == candidate.name)
         if candidate.max_units is None and 0 < built == maximum:
@@ -288,15 +290,19 @@ def _run_search(expansion: ExpansionProblem, search_method: Search, top: int) ->
             f"The search '{search_method.name}' cannot honour the policy {names}. "
             f"Use --search {' or '.join(capable_searches)}."
         )
-    if not expansion.case.candidates:
+    if not expansion.rules.names:
         if path := expansion.master_options.model_file:
             expansion.run.warn(f"With no candidates there is no master problem to write to {path}.")
+        expansion.target_prices = _find_dispatch_prices(expansion)
         return SearchResult(
             [expansion.rules.committed], notes=["There are no candidates to build."]
         )
     with wrap_plugin_errors(f"Search '{search_method.name}'"):
         search_result = search_method.run(expansion, top)
-        schedules = [np.asarray(schedule, dtype=float) for schedule in search_result.schedules]
+        schedules = [
+            expansion.rules.complete(np.asarray(schedule, dtype=float))
+            for schedule in search_result.schedules
+        ]
         search_result.notes = list(to_sentences(search_result.notes))
         search_result.details = {
             title: to_plain_rows(rows) for title, rows in search_result.details.items()
@@ -309,8 +315,27 @@ def _run_search(expansion: ExpansionProblem, search_method: Search, top: int) ->
                 f"Search '{search_method.name}' returned an invalid build schedule. Each must be "
                 "an array [year, candidate] of whole, non-negative numbers of units."
             )
+    if expansion.case._retirable_units and not search_method.decides_retirements:
+        expansion.run.warn(
+            f"The search '{search_method.name}' retires no unit early, whatever its "
+            "may_retire_from. To decide retirements, use --search benders."
+        )
     rounded = [schedule.round().astype(np.int64) for schedule in schedules]
     return replace(search_result, schedules=rounded)
+
+
+def _find_dispatch_prices(expansion: ExpansionProblem) -> dict[tuple[int, str, str], float]:
+    """Return the shadow prices of the targets on energy, for a study with nothing to build."""
+    prices = {}
+    for system in map(expansion.system, expansion.list_states(expansion.rules.committed)):
+        if limits := [limit for limit in system.dispatch_rules.annual_limits if limit.names]:
+            dispatch = expansion.evaluator_set.dispatch(system).dispatch
+            found = dict(dispatch.shadow_prices.on_limits) if dispatch else {}
+            prices |= {
+                (system.year, *name_bound(limit.metric, limit.sign < 0)): found.get(limit, 0.0)
+                for limit in limits
+            }
+    return prices
 
 
 def _generate_plan_names(search: str, taken: Iterable[str]) -> Iterable[str]:
@@ -344,16 +369,22 @@ def _build_ranking(
         for year in ranked.years
         for note in year._year_result.evaluation.notes
     )
+    money_notes = describe_conventions(expansion.case) if any(p.builds for p in plans) else []
     return Ranking(
         expansion.case,
         evaluator_set.metrics,
         build_provenance(command, evaluator_set, run, **settings),
-        tuple(dict.fromkeys([*evaluator_set.notes, *search_result.notes, *evaluation_notes])),
+        tuple(
+            dict.fromkeys(
+                [*evaluator_set.notes, *search_result.notes, *evaluation_notes, *money_notes]
+            )
+        ),
         tuple(run.warnings),
         tuple(plans),
         search_result.lower_bound,
         tuple(expansion.steps),
         tuple(expansion.evaluated_plans.values()),
         search_result.details,
+        expansion.target_prices,
         _build_plugin_tables=build_plugin_tables,
     )

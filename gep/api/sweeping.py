@@ -99,7 +99,7 @@ def sweep(
     """
     case, plan = read_case_and_plan(case, plan)
     values = parse_sweep_values(case, parameter, values)
-    is_plan_fixed = plan is not None or not builds or not case.candidates
+    is_plan_fixed = plan is not None or not builds or not case._fleet_plant
     base_case = _keep_only_plan(case, plan) if is_plan_fixed else case
     varied_cases = [vary(base_case, parameter, value) for value in values]
     points: list[SweepPoint] = []

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from gep.case.case import Case
+from gep.case.planning_warnings import find_planning_warnings
 from gep.schema.columns import ValidationIssue
 from gep.schema.plant import Plant
 
@@ -12,13 +13,15 @@ _LOSSLESS_HEAT_RATE = 3412  # Btu/kWh at 100% efficiency
 
 
 def find_warnings(case: Case) -> Iterator[ValidationIssue]:
-    """Yield warnings about the load, units, heat rates, energy limits and build years."""
+    """Yield warnings about the load, units, heat rates, energy limits, build years and economics."""
     yield from _find_load_warnings(case)
+    yield from find_planning_warnings(case)
     for table in ("units", "candidates"):
-        for row, plant in enumerate(case.rows(table)):
-            yield from (
-                ValidationIssue(table, row, *warning) for warning in _find_plant_warnings(plant)
-            )
+        by_year = (variant.rows(table) for variant in case._list_variants())
+        for row, yearly_plant in enumerate(zip(*by_year, strict=True)):
+            # Of the warnings about one column, the last year's is kept.
+            warnings = dict(pair for plant in yearly_plant for pair in _find_plant_warnings(plant))
+            yield from (ValidationIssue(table, row, *warning) for warning in warnings.items())
     for row, point in enumerate(case.heat_rates):
         if point.btu_per_kwh < _LOSSLESS_HEAT_RATE:
             message = f"{point.btu_per_kwh:g} Btu/kWh is over 100% efficient. Is it in MMBtu/MWh?"

@@ -5,6 +5,7 @@ from collections import OrderedDict
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 from gep.case.case import Case
@@ -16,13 +17,14 @@ from gep.evaluation.cache import EvaluationCache
 from gep.evaluation.evaluator import Evaluator
 from gep.evaluation.hashing import hash_value
 from gep.evaluation.output_checks import check_evaluation, to_sentences
+from gep.evaluation.system_metrics import compute_system_metrics, list_system_metrics
 from gep.evaluation.versions import find_version
 from gep.power.production.expected import evaluate_expected_production
 from gep.power.system import metrics
 from gep.power.system.features import list_features
 from gep.power.system.metrics import Metric
 from gep.power.system.system import System
-from gep.sampling.estimate import Estimate, Evaluation
+from gep.sampling.estimate import Evaluation
 from gep.sampling.stopping import TIME_LIMIT_NOTE, Request
 from gep.source_hash import hash_core_source
 
@@ -41,23 +43,26 @@ def list_unsupported(evaluator: Evaluator, case: Case) -> list[str]:
     """Return the reasons why the evaluator cannot run the case. The list is empty if it can."""
     missing = sorted(list_features(case) - set(evaluator.features))
     with wrap_plugin_errors(f"Evaluator '{evaluator.name}'"):
+        # This is `find_unsupported`, or an override under its deprecated name.
+        find_unsupported = find_override(evaluator, "Evaluator.objections")
+        reasons = (to_sentences(find_unsupported(variant)) for variant in case._list_variants())
         return [
             *(f"It cannot represent {f}." for f in missing),
-            # This calls `find_unsupported`, or an override under its deprecated name.
-            *to_sentences(find_override(evaluator, "Evaluator.objections")(case)),
+            *dict.fromkeys(chain.from_iterable(reasons)),
         ]
 
 
 def list_metrics(evaluator: Evaluator, case: Case) -> dict[str, Metric]:
-    """Return the metrics that the evaluator gives for the case, by name."""
+    """Return the metrics that the evaluator gives in every year of the case, by name."""
     with wrap_plugin_errors(f"Evaluator '{evaluator.name}'"):
-        return {metric.name: metric for metric in evaluator.metrics(case)}
+        first, *later = ({m.name: m for m in evaluator.metrics(c)} for c in case._list_variants())
+    return {name: metric for name, metric in first.items() if all(name in year for year in later)}
 
 
 class EvaluatorSet:
     """The chosen evaluator, with other installed evaluators as fallbacks for metrics that it lacks.
 
-    gep itself computes the reserve margin, and the production metrics if the evaluator has none.
+    gep itself computes the `system_metrics`, and the production metrics if the evaluator has none.
     The constructor raises `UnsupportedError` if the chosen evaluator cannot run the case.
     """
 
@@ -78,7 +83,7 @@ class EvaluatorSet:
             lines = [heading + _suggest_evaluators(self._list_usable_others()), *reasons]
             raise UnsupportedError(Problem("", line) for line in lines)
         self.chosen_metrics = list_metrics(self.chosen, case)  # the chosen evaluator's metrics
-        built_in_metrics = (*metrics.PRODUCTION, metrics.RESERVE_MARGIN)
+        built_in_metrics = (*metrics.PRODUCTION, *list_system_metrics(case))
         # These are all the available metrics, by name. `assign` adds those of fallback evaluators.
         self.metrics = self.chosen_metrics | {
             m.name: m for m in built_in_metrics if m.name not in self.chosen_metrics
@@ -123,6 +128,9 @@ class EvaluatorSet:
 
     def require(self, wanted: Iterable[str]) -> None:
         """Raise `UnsupportedError` for any unavailable metric, naming an evaluator that gives it."""
+        wanted = list(wanted)
+        if (firm_margin := metrics.FIRM_RESERVE_MARGIN).name in wanted:  # Any case has one.
+            self.metrics.setdefault(firm_margin.name, firm_margin)
         missing = [metric for metric in wanted if metric not in self.metrics]
         if missing:
             raise UnsupportedError(
@@ -166,7 +174,7 @@ class EvaluatorSet:
         if providers := self._list_providers(metric, with_distribution):
             suggestion = _suggest_evaluators(providers)
             return f"Evaluator '{self.chosen.name}' does not give {metric} here.{suggestion}"
-        known = dict(self.metrics)
+        known = self.metrics | {metrics.FIRM_RESERVE_MARGIN.name: metrics.FIRM_RESERVE_MARGIN}
         for evaluator in self._list_usable_others():
             known |= list_metrics(evaluator, self.case)
         if metric in known:
@@ -255,7 +263,7 @@ class EvaluatorSet:
             )
         if replaces_energy:
             evaluation = add_replacement_energy(system, evaluation)
-        estimates = {"reserve_margin": Estimate(system.reserve_margin)} | dict(evaluation.metrics)
+        estimates = compute_system_metrics(system, request.metrics) | dict(evaluation.metrics)
         return self._tidy_evaluation(
             replace(evaluation, metrics={m: estimates[m] for m in request.metrics})
         )

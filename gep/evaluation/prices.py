@@ -22,8 +22,8 @@ class YearPrices:
     def hourly_prices(self) -> np.ndarray:
         """The expected marginal cost of energy in each hour of the year.
 
-        It includes the expected cost of a shortfall, and the shadow prices of any emission cap or
-        plugin's `Policy` on energy. The first use of this or of `emission_cap_price` solves the
+        It includes the expected cost of a shortfall, and the shadow prices of any emission cap,
+        target or plugin's `Policy` on energy. The first use of this or of `emission_cap_price` solves the
         year's dispatch.
 
         Returns

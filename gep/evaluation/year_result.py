@@ -4,16 +4,20 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from gep.case.case import Case
+from gep.power.system.builder import SystemBuilder
 from gep.power.system.schedule import PriceMix
-from gep.power.system.system import System, SystemBuilder
+from gep.power.system.system import System
+from gep.power.system.targets import ENERGY_TOLERANCE, list_target_bounds
 from gep.sampling.estimate import Z_95, Estimate, Evaluation, Threshold, Verdict, format_significant
 from gep.sampling.stopping import Z_EARLY
+from gep.schema.planning import MARGINS
 
-#: The number of units of each candidate that are in service.
+#: The number of units of each candidate that are in service; see `gep.power.system.builder`.
 Fleet = tuple[int, ...]
 # A search computes production costs by convolution on a coarse grid. This allowance is several times
 # the largest relative error observed in them.
 _COARSE_PRODUCTION_ERROR = 2e-5
+_CAPACITY_TOLERANCE = 1e-9  # for rounding in a sum of capacities, or in a margin
 
 
 class FleetState(NamedTuple):
@@ -75,14 +79,21 @@ class LimitCheck(NamedTuple):
         return f"the limit {self.name} is violated by {amount}: the value is {measured}"
 
 
-def list_thresholds(case: Case, year: int) -> tuple[Threshold, ...]:
-    """Return the case's limits that apply in a calendar year."""
-    levels = ((limit, limit.level(year, case.study.horizon)) for limit in case.limits)
-    return tuple(
-        Threshold(limit.metric, level, limit.risk, is_minimum=limit.metric == "reserve_margin")
-        for limit, level in levels
-        if level is not None
-    )
+def list_thresholds(case: Case, system: System) -> tuple[Threshold, ...]:
+    """Return the case's limits and targets that apply in a system's year."""
+    thresholds = []
+    for limit in case.in_year(system.year).limits:
+        if (level := limit.level(system.year, case.study.horizon)) is not None:
+            tolerance = _CAPACITY_TOLERANCE if limit.metric in MARGINS else 0.0
+            thresholds.append(
+                Threshold(limit.metric, level, limit.risk, limit.is_minimum, tolerance)
+            )
+    for target, level, is_minimum in list_target_bounds(case, system.year):
+        if group := system.target_groups.get(target.metric):
+            energy_tolerance = ENERGY_TOLERANCE * system.load.energy_mwh / (group.divisor or 1.0)
+            tolerance = energy_tolerance if group.is_energy else _CAPACITY_TOLERANCE
+            thresholds.append(Threshold(target.metric, level, None, is_minimum, tolerance))
+    return tuple(thresholds)
 
 
 def compare_with_limits(

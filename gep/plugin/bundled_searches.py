@@ -21,6 +21,7 @@ class Benders(Search):
     name = "benders"
     summary = "Benders decomposition. Suits studies of any size, and proves a lower bound."
     honours_policies = True
+    decides_retirements = True
     has_master_problem = True
     is_default = True
 
@@ -35,6 +36,7 @@ class Exact(Search):
 
     name = "exact"
     summary = "Dynamic programming over all fleets. The reference method, for small studies."
+    decides_retirements = True
 
     def run(self, expansion: "ExpansionProblem", top: int) -> "SearchResult":
         from gep.search.classic.exact import search

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from gep.case.case import Case
 from gep.planning.model.build_rules import BuildRules
-from gep.power.system.system import SystemBuilder
+from gep.power.system.builder import SystemBuilder
 from gep.report.content import json_documents
 from gep.report.content.result_table import ResultTable
 from gep.report.formats import terminal

@@ -56,6 +56,7 @@ class Ranking(Result):
     _steps: tuple[Step, ...]  # The search's convergence history.
     _evaluated_plans: tuple[EvaluatedPlan, ...]  # Every plan whose cost the search estimated.
     _details: Mapping[str, list[dict[str, Any]]]  # The search's own tables, by title.
+    _target_prices: Mapping[tuple[int, str, str], float]  # As in `RankingData`.
 
     @property
     def best(self) -> Plan:
@@ -91,6 +92,7 @@ class Ranking(Result):
             steps=self._steps,
             evaluated_plans=self._evaluated_plans,
             details=self._details,
+            target_prices=self._target_prices,
         )
 
     def _build_tables(self) -> dict[str, ResultTable]:
@@ -100,7 +102,8 @@ class Ranking(Result):
         plots.plot_ranking(figure, self._ranking_data, self.frame())
 
     def _build_document(self) -> dict[str, Any]:
-        plans = [json_documents.build_plan_document(plan, self.best) for plan in self.plans]
+        ranking = self._ranking_data
+        plans = [json_documents.build_plan_document(ranking, plan) for plan in self.plans]
         return {
             "lower_bound": self.lower_bound,
             "plans": plans,

@@ -289,6 +289,7 @@ class Threshold:
     level: float  # in the metric's unit
     risk: float | None = None  # the maximum probability of exceeding the level
     is_minimum: bool = False  # the metric must be at least the level, as for a reserve margin
+    tolerance: float = 0.0  # the excess that the metric's calculation may leave, in its unit
 
     @property
     def allowed(self) -> float:
@@ -322,7 +323,7 @@ class Threshold:
             margin = z * measured.std_error * math.sqrt(variance_factor)
         excess = (measured.value - self.allowed) * (-1 if self.is_minimum else 1)
         # The tolerance is relative to the limit, but at least 1e-12 for a minimum, which may be 0.
-        rounding_tolerance = 1e-12 * max(abs(self.allowed), self.is_minimum)
+        rounding_tolerance = 1e-12 * max(abs(self.allowed), self.is_minimum) + self.tolerance
         if excess + margin <= rounding_tolerance:
             return "holds"
         return "broken" if excess - margin > rounding_tolerance else "undecided"

@@ -7,11 +7,11 @@ The two operating costs are variables. A search bounds them from below with Bend
 come from the hourly dispatch and from the evaluator. Money is in multiples of `money_unit` and
 energy is in GWh, so that the solver's coefficients have a similar size for any currency and any
 system. In the equations, y is a calendar year and c is a candidate's name. Charges are the costs
-that plugins' policies add; see `Policy`.
+that plugins' policies add; see `Policy`. The build variables and rules are in `schedule_model`.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Literal, Protocol, get_args
 
@@ -21,8 +21,9 @@ from pyomo.common.modeling import unique_component_name
 from pyomo.repn import generate_standard_repn
 
 from gep.errors import wrap_plugin_errors
-from gep.planning.model.build_rules import SHARED_RULES, BuildRule, BuildRules
+from gep.planning.model.build_rules import BuildRules
 from gep.planning.model.economics import Economics
+from gep.planning.model.schedule_model import ScheduleModel, dot
 from gep.planning.model.solver import (
     HIGHS,
     Solution,
@@ -31,7 +32,7 @@ from gep.planning.model.solver import (
     quiet_pyomo,
     verify_constraints,
 )
-from gep.power.system.system import SystemBuilder
+from gep.power.system.builder import SystemBuilder
 from gep.power.system.units import sum_mean_power_mw
 
 MWH_PER_GWH = 1e3
@@ -47,11 +48,6 @@ class _Policy(Protocol):
     def add_to(self, model: "PlanningModel") -> None: ...
 
 
-def dot(weights: Sequence[float] | np.ndarray, terms: Sequence[Any]) -> Any:
-    """Return the linear expression sum of weights[i] × terms[i], without its zero terms."""
-    return pyo.quicksum(float(weights[i]) * terms[i] for i in np.flatnonzero(weights).tolist())
-
-
 def _require_linear(expression: Any, description: str) -> None:
     """Raise ValueError unless the expression is linear, with finite coefficients."""
     terms = generate_standard_repn(expression, quadratic=False)
@@ -61,7 +57,7 @@ def _require_linear(expression: Any, description: str) -> None:
         raise ValueError(f"{description} contains a number that is not finite")
 
 
-class PlanningModel:
+class PlanningModel(ScheduleModel):
     """The optimisation model to which a `Policy` adds its constraints and costs.
 
     gep builds the model and passes it to `Policy.add_to`. Its variables are indexed by calendar
@@ -109,24 +105,14 @@ class PlanningModel:
         solver: str = HIGHS,
     ) -> None:
         """Build the model. If `with_rules` is False, the build rules are left out."""
-        self.case, self._rules, self._systems = rules.case, rules, systems
-        self.years = list(self.case.study.horizon)
-        self.candidates = [candidate.name for candidate in self.case.candidates]
+        super().__init__(rules, with_rules)
+        m, self._systems = self.pyomo, systems
         self._economics = Economics.of(self.case)
         # The amount of the case's currency that the model counts as 1.
         self.money_unit = self._choose_money_unit()
-        self.pyomo = m = pyo.ConcreteModel(name=f"money_unit_{self.money_unit:g}_in_currency")
+        m.name = f"money_unit_{self.money_unit:g}_in_currency"
         self.solver = Solver(m, solver)
         self._charges: list[tuple[int, Kind, Any]] = []  # (calendar year, kind, cost in currency)
-        # This is set if the model is known to be infeasible without solving it.
-        self._is_infeasible = False
-        m.years = pyo.Set(initialize=self.years, doc="The calendar years of the study")
-        m.candidates = pyo.Set(
-            initialize=self.candidates, doc="The names of the candidate units that may be built"
-        )
-        self._add_builds()
-        if with_rules:
-            self._add_rules()
         self._add_operation()
         self._add_objective()
         self._add_policies(policies)
@@ -134,7 +120,7 @@ class PlanningModel:
         # are not checked, since it may give them slack.
         self._constraints_to_verify = list(m.component_data_objects(pyo.Constraint))
         self._integers = [v for v in m.component_data_objects(pyo.Var) if v.is_integer()]
-        built_in = (m.builds, m.built, m.component("is_chosen"))
+        built_in = (m.builds, m.built, m.retirements, m.retired, m.component("is_chosen"))
         # These are the integer variables that policies have added.
         self.policy_integers = [
             variable
@@ -151,7 +137,7 @@ class PlanningModel:
             For example, `model.builds[2030, "gas"] <= 2`. False makes every plan infeasible.
         """
         constraints = self.pyomo.policy_constraints
-        self._add_constraint(constraints, (self._policy_name, len(constraints) + 1), relation)
+        self.add_constraint(constraints, (self._policy_name, len(constraints) + 1), relation)
 
     def charge(self, year: int, cost: Any, kind: Kind = "production") -> None:
         """Add a cost to one year.
@@ -221,102 +207,6 @@ class PlanningModel:
             available_gwh = max_gwh * self.in_service[year, candidate]
             m.available_energy[year, candidate] = m.energy_gwh[year, candidate] <= available_gwh
         return MWH_PER_GWH * m.energy_gwh[year, candidate]
-
-    def _add_builds(self) -> None:
-        """Add the integer build variables, and the units in service that follow from them."""
-        m = self.pyomo
-        life = dict(zip(self.candidates, self._rules.life_years.tolist(), strict=True))
-        self.builds = m.builds = pyo.Var(
-            m.years,
-            m.candidates,
-            domain=pyo.NonNegativeIntegers,
-            doc="Units that enter service in the year, bounded by the candidate's rules [units]",
-        )
-        # Branching on cumulative builds splits the plans far more evenly than on one year's builds.
-        m.built = pyo.Var(
-            m.years,
-            m.candidates,
-            domain=pyo.NonNegativeIntegers,
-            doc="Units built up to and including the year, at most max_units [units]",
-        )
-
-        def built_by(y: int, c: str) -> Any:
-            return m.built[y, c] if y >= m.years.first() else 0
-
-        @m.Constraint(
-            m.years,
-            m.candidates,
-            doc="Cumulative builds: built[y, c] = built[y - 1, c] + builds[y, c] [units]",
-        )
-        def cumulative_builds(m: Any, y: int, c: str) -> Any:
-            """built[y, c] = built[y - 1, c] + builds[y, c], with no units before the first year."""
-            return m.built[y, c] == built_by(y - 1, c) + m.builds[y, c]
-
-        @m.Expression(
-            m.years,
-            m.candidates,
-            doc="Units not yet retired: built[y, c] - built[y - life_years[c], c] [units]",
-        )
-        def in_service(m: Any, y: int, c: str) -> Any:
-            """in_service[y, c] = built[y, c] - built[y - life_years[c], c]."""
-            return m.built[y, c] - built_by(y - life[c], c)
-
-        self.in_service = m.in_service
-        self._fleets = [[m.in_service[y, c].expr for c in self.candidates] for y in self.years]
-
-    def _add_rules(self) -> None:
-        """Add the rules on one candidate as variable bounds, and the others as constraints."""
-        m, rules = self.pyomo, self._rules
-        self._is_infeasible |= bool((rules.committed > rules.max_added).any())
-        for (year_index, candidate_index), maximum in np.ndenumerate(rules.max_added):
-            key = self.years[year_index], self.candidates[candidate_index]
-            committed = rules.committed[year_index, candidate_index]
-            m.builds[key].bounds = int(min(committed, maximum)), int(maximum)
-            m.built[key].setub(int(rules.max_units[candidate_index]))
-        for kind, doc in SHARED_RULES.items():
-            m.add_component(kind, pyo.Constraint(pyo.Any, doc=doc))
-        for rule in (rule for rule in rules.linear_rules if rule.kind in SHARED_RULES):
-            year = self.years[rule.year]
-            index = (year, rule.candidate) if rule.candidate else year
-            self._add_constraint(m.component(rule.kind), index, self._build_rule_excess(rule) <= 0)
-        groups = {
-            name: [self.candidates[c] for c in indices]
-            for name, indices in rules.exclusive_groups.items()
-        }
-        members = [name for names in groups.values() for name in names]
-        m.is_chosen = pyo.Var(
-            members,
-            domain=pyo.Binary,
-            doc="1 if the candidate is the one that its exclusive group may build [binary]",
-        )
-
-        @m.Constraint(
-            list(groups), doc="Exclusive group: sum over its members of is_chosen[c] <= 1 [count]"
-        )
-        def exclusive_group(m: Any, group: str) -> Any:
-            """sum over the group's candidates c of is_chosen[c] <= 1."""
-            return sum(m.is_chosen[name] for name in groups[group]) <= 1
-
-        @m.Constraint(
-            members,
-            doc="Only a chosen candidate is built: "
-            "built[last year, c] <= max_units[c] × is_chosen[c] [units]",
-        )
-        def built_only_if_chosen(m: Any, c: str) -> Any:
-            """built[last year, c] <= max_units[c] × is_chosen[c]."""
-            maximum = int(rules.max_units[self.candidates.index(c)])
-            return m.built[m.years.last(), c] <= maximum * m.is_chosen[c]
-
-    def _build_rule_excess(self, rule: BuildRule) -> Any:
-        """Return the rule's left-hand side minus its maximum, scaled to a largest coefficient of 1."""
-        year, m = self.years[rule.year], self.pyomo
-        scale = float(np.abs([*rule.added_coefficients, *rule.built_coefficients, 0]).max()) or 1.0
-        added = [m.builds[year, name] for name in self.candidates]
-        built = [m.built[year, name] for name in self.candidates]
-        left_side = dot(rule.added_coefficients / scale, added) + dot(
-            rule.built_coefficients / scale, built
-        )
-        return left_side - rule.maximum / scale
 
     def _add_operation(self) -> None:
         """Add the variables for each year's operating costs and for the candidates' energy."""
@@ -393,11 +283,14 @@ class PlanningModel:
 
         @m.Expression(
             m.years,
-            doc="Investment cost: sum over c of annuity[c] × in_service[y, c] [money units]",
+            doc="Investment cost: the sum of annuity[e, c] × builds[e, c] over the candidates c and "
+            "the years of entry e whose units are in service [money units]",
         )
         def investment(m: Any, y: int) -> Any:
-            """investment[y] = sum over c of annuity[c] × in_service[y, c]."""
-            return dot(economics.annuities / money_unit, self.fleet(self.years.index(y)))
+            """investment[y] = sum over c of annuity[c] × in_service[y, c], for constant annuities."""
+            on_added = economics.service.effects[self.years.index(y)] * economics.annuities
+            on_built = -np.diff(on_added, axis=0, append=0)
+            return dot(on_built.ravel() / money_unit, self._built.ravel())
 
         m.charges = pyo.Expression(
             m.years,
@@ -422,13 +315,6 @@ class PlanningModel:
             doc=f"Minimise present_cost [money units, each {money_unit:g} of the case's currency]",
         )
 
-    def _add_constraint(self, constraints: Any, key: Any, relation: Any) -> None:
-        """Add a constraint. One without variables is a plain bool, which Pyomo would refuse."""
-        if isinstance(relation, bool | np.bool_):
-            self._is_infeasible |= not relation
-        else:
-            constraints[key] = relation
-
     def _choose_money_unit(self) -> float:
         """Return the power of ten that makes a typical annual cost 1,000 to 10,000 money units.
 
@@ -439,10 +325,6 @@ class PlanningModel:
         fuel_cost = system.dispatch_rules.replacement_cost_per_mwh * system.load.energy_mwh
         scale = max(fuel_cost, self._economics.annuities.max(initial=0), system.fixed_cost)
         return 10.0 ** (math.floor(math.log10(scale)) - 3) if scale else 1.0
-
-    def fleet(self, year_index: int) -> list[Any]:
-        """Return the `in_service` expressions of one year, in the candidates' order."""
-        return self._fleets[year_index]
 
     @contextmanager
     def relax_integers(self) -> Iterator[None]:
@@ -475,46 +357,14 @@ class PlanningModel:
     def _convert_to_currency(self, solution: Solution | None) -> Solution | None:
         return solution and Solution(*(value * self.money_unit for value in solution))
 
-    def _flatten(self, variable: Any) -> Iterable[Any]:
-        """Return a variable's entries in the order of a flattened array [year, candidate]."""
-        return (variable[y, c] for y in self.years for c in self.candidates)
-
-    def read_fractional_schedule(self) -> np.ndarray:
-        """Return the solution's builds by [year, candidate], without rounding."""
-        values = [max(v.value or 0.0, 0.0) for v in self._flatten(self.builds)]
-        return np.reshape(values, self._rules.shape)
-
-    def read_schedule(self) -> np.ndarray:
-        """Return the solution's builds by [year, candidate], as whole numbers."""
-        return self.read_fractional_schedule().round().astype(np.int64)
-
-    def fix(self, schedule: np.ndarray) -> None:
-        """Fix the build variables at a build schedule."""
-        variables = self._flatten(self.builds)
-        for variable, count in zip(variables, schedule.ravel().tolist(), strict=True):
-            variable.bounds = count, count
-
     def set_warm_start(self, schedule: np.ndarray) -> None:
         """Give the variables a build schedule's values, for a warm start."""
-        m = self.pyomo
         for variable in self._integers:
             # Values from an earlier solve might contradict the schedule.
             variable.set_value(None)
-        for variable, counts in ((m.builds, schedule), (m.built, schedule.cumsum(axis=0))):
-            for entry, count in zip(self._flatten(variable), counts.flat, strict=True):
+        for variables, counts in ((self._added, schedule), (self._built, schedule.cumsum(axis=0))):
+            for entry, count in zip(variables.flat, counts.flat, strict=True):
                 entry.set_value(int(count), skip_validation=True)
-
-    @contextmanager
-    def restrict_built(self, minimum: np.ndarray, maximum: np.ndarray) -> Iterator[None]:
-        """Tighten the bounds on cumulative builds, by [year, candidate], within the context."""
-        before = [(v, v.bounds) for v in self._flatten(self.pyomo.built)]
-        for (variable, bounds), low, high in zip(before, minimum.flat, maximum.flat, strict=True):
-            variable.bounds = tuple(int(min(max(n, bounds[0]), bounds[1])) for n in (low, high))
-        try:
-            yield
-        finally:
-            for variable, bounds in before:
-                variable.bounds = bounds
 
     def read_charges(self, kind: Kind) -> np.ndarray:
         """Return the policies' charges of one kind in the solution, by year, in currency."""

@@ -17,7 +17,7 @@ NO_PROGRAMME = "no programme"
 class Alternative(NamedTuple):
     """A plan before it is evaluated."""
 
-    schedule: np.ndarray  # The units that enter service, by [year, candidate].
+    schedule: np.ndarray  # The units that enter service or retire, by [year, candidate].
     # Each load-management programme's name, with the index of its first year.
     programmes: tuple[tuple[str, int], ...] = ()
 
@@ -78,6 +78,9 @@ def with_plans(case: Case, plans: Sequence[Plan]) -> Case:
     rows = [list_given_cells(entry) for entry in case.rows("plans") if entry.plan not in names]
     for plan in plans:
         plan_rows = [build._asdict() for build in plan.builds]
+        plan_rows += [
+            {"year": year, "retire": unit, "units": units} for year, unit, units in plan.retirements
+        ]
         plan_rows += [
             {"programme": name, "year": year} for name, year in plan._programme_first_years.items()
         ]

@@ -1,9 +1,13 @@
 """Explaining why no feasible plan was found: the year, and the limits and rules in conflict."""
 
 import numpy as np
+import pyomo.environ as pyo
 
 from gep.evaluation.year_result import FleetState, LimitCheck
-from gep.planning.model.formulation import PlanningModel, dot
+from gep.planning.model.build_rules import BuildRule
+from gep.planning.model.capacity_limits import CapacityLimit
+from gep.planning.model.formulation import PlanningModel
+from gep.planning.model.schedule_model import dot
 from gep.planning.model.solver import SolverLimits
 from gep.planning.plans.alternatives import Alternative
 from gep.planning.plans.problem import RISKY_CAP_NOTE, ExpansionProblem, Precision
@@ -16,7 +20,7 @@ def explain_infeasibility(expansion: ExpansionProblem, search_name: str) -> str:
 
     The message says that no plan is feasible only if that is certain for every search.
     """
-    if lines := _describe_rule_conflicts(expansion):
+    if lines := _describe_rule_conflicts(expansion) or _describe_excess_capacity(expansion):
         return "\n".join(["No plan is feasible.", *lines])
     heading = f"The search '{search_name}' found no feasible plan."
     # Each row of the identity matrix maximises one year's capacity, whatever the other years get.
@@ -41,23 +45,67 @@ def _build_model(expansion: ExpansionProblem) -> PlanningModel:
 def _describe_rule_conflicts(expansion: ExpansionProblem) -> list[str]:
     """Return the message's lines if no build schedule satisfies the rules and policies.
 
-    Building nothing satisfies every other rule, so a conflict of rules involves committed builds.
+    Building nothing satisfies every other rule, so a conflict of rules involves committed builds or
+    a minimum of new capacity.
     """
     # Any feasible solution will do, hence the gap of 100%.
-    if not expansion.case.candidates or _build_model(expansion).solve(SolverLimits(gap=1.0)):
+    if not expansion.rules.names or _build_model(expansion).solve(SolverLimits(gap=1.0)):
         return []
-    if violations := expansion.rules.find_violations(expansion.rules.committed):
+    rules = expansion.rules
+    minimums = [rule for rule in rules.linear_rules if rule.target and rule.target.is_minimum]
+    minimum_names = {rule.name for rule in minimums}
+    violations = rules.find_violations(rules.committed)
+    if violations := [violation for violation in violations if violation.rule not in minimum_names]:
         return [
             *(f"{violation}, because of the committed builds." for violation in violations),
             "Change the rule or the committed builds.",
         ]
+    if lines := _describe_unreachable_minimum(expansion, minimums):
+        return lines
     names = ", ".join(policy.name for policy in expansion.policies)
     return [f"No build schedule satisfies both the build rules and these policies: {names}."]
 
 
+def _describe_unreachable_minimum(
+    expansion: ExpansionProblem, minimums: list[BuildRule]
+) -> list[str]:
+    """Return the message's lines on the first minimum of new capacity that the other rules prevent."""
+    model = PlanningModel(expansion.rules, expansion.systems)
+    rows = model.pyomo.new_capacity_target
+    keys = [(expansion.years[rule.year], *rule.target.key) for rule in minimums if rule.target]
+    # A minimum with no candidates to count has no row, and the model knows that it is infeasible.
+    for key in filter(rows.__contains__, keys):
+        rows[key].deactivate()
+    for rule, key in zip(minimums, keys, strict=True):
+        if key in rows:
+            rows[key].activate()
+        if not model.solve(SolverLimits(gap=1.0)):
+            return [
+                f"Year {key[0]}: {rule.name} is {-rule.maximum:,.10g} MW, which whole units cannot "
+                "reach within the build rules.",
+                "Relax the target or those rules, such as max_units and earliest_year.",
+            ]
+    return []
+
+
+def _describe_excess_capacity(expansion: ExpansionProblem) -> list[str]:
+    """Return the message's lines if even the smallest fleet of a year exceeds a maximum capacity."""
+    smallest_fleets, _ = expansion.rules.fleet_range
+    for year_index, fleet in enumerate(smallest_fleets):
+        for threshold, coefficients, maximum in expansion.capacity_limits[year_index]:
+            if not threshold.is_minimum and (excess_mw := coefficients @ fleet - maximum) > 0:
+                return [
+                    f"Year {expansion.years[year_index]}: the existing and committed units that "
+                    f"cannot retire exceed the maximum {threshold.metric} of {threshold.level:g}, "
+                    f"by {excess_mw:,.6g} MW.",
+                    "Relax that limit, or give some units a may_retire_from.",
+                ]
+    return []
+
+
 def _maximise_capacity(expansion: ExpansionProblem, year_weights: np.ndarray) -> np.ndarray:
     """Return the build schedule that maximises the weighted sum of the years' available MW."""
-    if not expansion.case.candidates:
+    if not expansion.rules.names:
         return expansion.rules.committed
     model = _build_model(expansion)
     # A candidate with no mean available capacity still gets a small weight, so that it is built.
@@ -65,7 +113,25 @@ def _maximise_capacity(expansion: ExpansionProblem, year_weights: np.ndarray) ->
     capacities = [dot(mean_mw, model.fleet(year_index)) for year_index in range(len(year_weights))]
     model.pyomo.total_cost.expr = -dot(year_weights, capacities)
     model.solve(SolverLimits(gap=1e-6))
+    # Solve it again within any upper limits on capacity. If they conflict, the first solution stays.
+    if maximums := _list_capacity_maximums(expansion):
+        block = model.add_block("maximums", "The upper limits on capacity")
+        block.capacity = pyo.Constraint(pyo.Any, doc="coefficients · in_service[y] <= maximum [MW]")
+        for key, (year_index, limit) in enumerate(maximums):
+            capacity_mw = dot(limit.coefficients, model.fleet(year_index))
+            model.add_constraint(block.capacity, key, capacity_mw <= limit.maximum)
+        model.solve(SolverLimits(gap=1e-6))
     return model.read_schedule()
+
+
+def _list_capacity_maximums(expansion: ExpansionProblem) -> list[tuple[int, CapacityLimit]]:
+    """Return each upper limit on a margin or on a group's capacity, with the index of its year."""
+    return [
+        (year_index, limit)
+        for year_index, limits in enumerate(expansion.capacity_limits)
+        for limit in limits
+        if not limit.threshold.is_minimum
+    ]
 
 
 def _find_failed_checks(
@@ -79,7 +145,7 @@ def _find_failed_checks(
     def needs_capacity(check: LimitCheck) -> bool:
         threshold = check.threshold
         return (
-            threshold.is_minimum  # The reserve margin is the only minimum.
+            threshold.is_minimum  # A minimum is on a margin, or on a group's capacity or energy.
             or expansion.evaluator_set.metrics[threshold.metric].falls_with_capacity
         )
 
@@ -113,7 +179,7 @@ def _describe_failed_limits(
 
 def _describe_fleet(expansion: ExpansionProblem, state: FleetState) -> str:
     """Return a state's fleet as text, such as "2 × gas, 1 × wind"."""
-    counts = zip(expansion.case.candidates, state.fleet, strict=True)
+    counts = zip(expansion.case.candidates, state.fleet, strict=False)
     return ", ".join(f"{count} × {c.name}" for c, count in counts if count) or "nothing"
 
 
@@ -122,8 +188,9 @@ def _list_binding_rules(
 ) -> list[str]:
     """Return the rules that one more unit in service that year would violate, and all policies."""
     names: dict[str, None] = {}  # This is an ordered set.
-    for candidate, life in enumerate(expansion.rules.life_years):
-        for entry_index in range(max(0, year_index - life + 1), year_index + 1):
+    maximums = _list_capacity_maximums(expansion)
+    for candidate in range(len(expansion.case.candidates)):
+        for entry_index in expansion.rules.service.list_entry_years(year_index, candidate):
             larger = schedule.copy()
             larger[entry_index, candidate] += 1
             if larger[:, candidate].sum() > expansion.rules.max_units[candidate]:
@@ -132,6 +199,12 @@ def _list_binding_rules(
             names |= {
                 violation.rule.removesuffix(", which"): None
                 for violation in expansion.rules.find_violations(larger)
+            }
+            fleets = expansion.rules.in_service(larger)
+            names |= {
+                f"the maximum {limit.threshold.metric}": None
+                for index, limit in maximums
+                if limit.coefficients @ fleets[index] > limit.maximum
             }
     return [*names, *(f"policy '{policy.name}'" for policy in expansion.policies)]
 

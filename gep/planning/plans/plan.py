@@ -9,7 +9,8 @@ import numpy as np
 
 from gep.errors import InputError
 from gep.evaluation.prices import YearPrices
-from gep.evaluation.year_result import YearResult
+from gep.evaluation.year_result import LimitCheck, YearResult
+from gep.planning.plans.revenue import RevenueRequirement
 from gep.power.system.system import System
 from gep.sampling.estimate import Estimate
 
@@ -34,6 +35,37 @@ class Build(NamedTuple):
 
     year: int
     candidate: str
+    units: int
+
+
+class Retirement(NamedTuple):
+    """Existing units that a plan retires at the start of a year.
+
+    Attributes
+    ----------
+    year : int
+        The first calendar year without them.
+    unit : str
+        The name of their row in the units table.
+    units : int
+        The number of units.
+
+    Examples
+    --------
+    One of two firm 100 MW units is enough for a load of 80 MW, so the other retires:
+
+    >>> coal = {"name": "coal", "count": 2, "capacity_mw": 100, "forced_outage_rate": 0}
+    >>> case = gep.make_case(
+    ...     units=[coal | {"fixed_cost_per_kw_year": 40, "may_retire_from": 1}],
+    ...     load=np.full(8760, 80.0),
+    ...     limits=[{"metric": "lole", "limit": 0}],
+    ... )
+    >>> gep.plan(case, evaluator="analytic").best.retirements
+    (Retirement(year=1, unit='coal', units=1),)
+    """
+
+    year: int
+    unit: str
     units: int
 
 
@@ -91,6 +123,8 @@ class PlanYear(YearPrices):
         The factor that converts this year's costs to present values.
     cost : CostBreakdown
         The year's cost, in the case's currency.
+    revenue_requirement : RevenueRequirement
+        The costs that the tariff must recover in the year, and their price per MWh sold.
 
     Examples
     --------
@@ -111,6 +145,9 @@ class PlanYear(YearPrices):
     _sampled: Mapping[str, Estimate] = field(repr=False)
     # The value in each sample, for the metrics whose annual distribution is known.
     _annual: Mapping[str, np.ndarray] = field(repr=False)
+    revenue_requirement: RevenueRequirement = field(repr=False)
+    # The revenue requirement, with annuities over each unit's life in place of its loan payments.
+    _long_run_cost: float = field(repr=False)
 
     @property
     def parts(self) -> Mapping[tuple[str, str], Mapping[str, Estimate]]:
@@ -121,6 +158,14 @@ class PlanYear(YearPrices):
     def metrics(self) -> Mapping[str, Estimate]:
         """The estimates for the whole system, by metric name, such as "lole" or "eens"."""
         return self._year_result.evaluation.metrics
+
+    @property
+    def _limit_checks(self) -> list[LimitCheck]:
+        """The tightest check of each of the year's limits, without those of targets."""
+        checks = self._year_result.tightest_checks
+        return [
+            check for check in checks if check.threshold.metric not in self._system.target_groups
+        ]
 
     @property
     def peak_mw(self) -> float:
@@ -135,8 +180,7 @@ class PlanYear(YearPrices):
     @property
     def supplied_mwh(self) -> float:
         """The demand minus the expected energy not supplied (EENS), in MWh."""
-        eens = self.metrics.get("eens")
-        return self._system.load.energy_mwh - (eens.value if eens else 0.0)
+        return find_supplied_mwh(self._system, self._year_result)
 
     @property
     def tariff(self) -> CostBreakdown:
@@ -154,11 +198,13 @@ class Plan:
         The name from the plans table, or the search's name and the plan's rank.
     builds : tuple of Build
         The units that enter service, in order of year.
+    retirements : tuple of Retirement
+        The existing units that the plan chooses to retire, in order of year.
     years : tuple of PlanYear
         The results of each year.
     violations : tuple of str
-        A description of each limit, build rule or plugin's `Policy` that the plan does not satisfy.
-        A limit whose test is inconclusive is included.
+        A description of each limit, target, build rule or plugin's `Policy` that the plan does not
+        satisfy. A limit whose test is inconclusive is included.
     horizons : mapping of str to numpy.ndarray
         The present cost in each sampled horizon, which is one simulation of all the plan's years.
         The keys are "production", "interruption" (if the case has a damage table) and "total". It
@@ -180,6 +226,7 @@ class Plan:
     years: tuple[PlanYear, ...] = field(repr=False)
     violations: tuple[str, ...]
     horizons: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
+    retirements: tuple[Retirement, ...] = ()
 
     @property
     def feasible(self) -> bool:
@@ -225,6 +272,34 @@ class Plan:
         return self.cost._divide_by_energy(self.supplied_mwh)
 
     @property
+    def average_price(self) -> float:
+        """The levelised price, in currency/MWh sold.
+
+        It is the present value of the revenue requirement divided by that of the energy sold.
+        """
+        requirements = [year.revenue_requirement for year in self.years]
+        sold_mwh = self.present_value(year.sold_mwh for year in requirements)
+        revenue = self.present_value(year.total for year in requirements)
+        return revenue / sold_mwh if sold_mwh > 0 else math.nan
+
+    @property
+    def average_incremental_cost(self) -> float:
+        """The long-run average incremental cost (LRAIC), in currency/MWh sold.
+
+        It is the present value of each year's cost above the first year's, divided by that of the
+        energy sold above the first year's. The cost is the revenue requirement, with any short loan
+        spread over its unit's life. It is NaN unless the load grows.
+        """
+        costs = np.array([year._long_run_cost for year in self.years])
+        sold_mwh = np.array([year.revenue_requirement.sold_mwh for year in self.years])
+        demand_mwh = np.array([year._system.load.energy_mwh for year in self.years])
+        extra_mwh = self.present_value(sold_mwh - sold_mwh[0])
+        # With a constant load, the energy sold still varies a little with the energy not supplied.
+        if min(extra_mwh, self.present_value(demand_mwh - demand_mwh[0])) <= 1e-9 * demand_mwh[0]:
+            return math.nan
+        return float(self.present_value(costs - costs[0]) / extra_mwh)
+
+    @property
     def std_error(self) -> float:
         """The standard error of `cost.total`, in the case's currency."""
         return _combine_std_errors([(year.discount_factor, year) for year in self.years])
@@ -263,6 +338,12 @@ class Plan:
             for term in ((year.discount_factor, year), (-other_year.discount_factor, other_year))
         ]
         return Estimate(self.cost.total - other.cost.total, _combine_std_errors(terms))
+
+
+def find_supplied_mwh(system: System, year_result: YearResult) -> float:
+    """Return a year's demand minus its expected energy not supplied, if that was estimated."""
+    eens = year_result.evaluation.metrics.get("eens")
+    return system.load.energy_mwh - (eens.value if eens else 0.0)
 
 
 def relative_gap(total: float, lower_bound: float) -> float:

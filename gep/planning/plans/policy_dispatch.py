@@ -2,8 +2,8 @@
 
 A policy on energy may span several candidates and years, so the years are coordinated by column
 generation (Dantzig-Wolfe decomposition). A column is one dispatch of one year. A linear programme
-finds the least-cost mix, or convex combination, of the columns that satisfies the policies and any
-emission cap. Its duals are added to the merit order as shadow prices, and each year is dispatched
+finds the least-cost mix, or convex combination, of the columns that satisfies the policies and the
+annual limits (an emission cap, and targets on energy). Its duals are added to the merit order as shadow prices, and each year is dispatched
 again, until no year finds a cheaper dispatch.
 
 A price in this module is always such a shadow price. In the equations, y is a calendar year, c a
@@ -17,18 +17,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
+from gep.dispatch.annual_limits import HIGHEST_PRICE
+from gep.dispatch.operation import solve_operation
 from gep.dispatch.scheduling import FINAL, Accuracy
-from gep.dispatch.year import HIGHEST_PRICE, LIMIT_MARGIN, solve_operation
 from gep.planning.model.build_rules import BuildRules
-from gep.planning.model.formulation import MWH_PER_GWH, PlanningModel, dot
+from gep.planning.model.formulation import MWH_PER_GWH, PlanningModel
 from gep.planning.model.policy import Policy
+from gep.planning.model.schedule_model import dot
 from gep.planning.plans.alternatives import Alternative
-from gep.power.system.schedule import PriceMix, ShadowPrices
-from gep.power.system.system import System, SystemBuilder
+from gep.power.system.builder import SystemBuilder
+from gep.power.system.schedule import AnnualLimit, PriceMix, ShadowPrices
+from gep.power.system.system import System
 
 # The iteration limit, both of column generation and of the choice of the policies' integers.
 _MAX_ROUNDS = 60
-_T_PER_KT = 1e3
+_LIMIT_UNIT = 1e3  # An annual limit is in kt or GWh in the model, and in t or MWh elsewhere.
 # The energy by which a policy may be violated, as a share of the year's demand.
 _VIOLATION_TOLERANCE = 1e-8
 # A function like `map`, which may run in parallel.
@@ -55,13 +58,15 @@ class _Column(NamedTuple):
 
     prices: ShadowPrices
     cost: float  # The production cost in currency/yr, without the shadow prices.
-    emissions_t: float
+    excesses: Mapping[AnnualLimit, float]  # Over each annual limit, in t or MWh.
     energy_mwh: Mapping[str, float]  # By the name of the generating unit or candidate.
 
     def find_lagrangian_cost(self, prices: ShadowPrices) -> float:
-        """Return the cost plus the emissions and energy, charged at these shadow prices."""
+        """Return the cost plus the excesses and energy, charged at these shadow prices."""
         on_energy = sum(price * self.energy_mwh.get(name, 0.0) for name, price in prices.per_mwh)
-        return self.cost + prices.per_t * self.emissions_t + on_energy
+        return (
+            self.cost + on_energy + sum(price * self.excesses[x] for x, price in prices.on_limits)
+        )
 
 
 @dataclass
@@ -104,8 +109,8 @@ class PolicyDispatch:
             **non_negative,
             doc="Slack: energy dispatched below what the policies need [GWh]",
         )
-        mix.emissions_above = pyo.Var(
-            pyo.Any, **non_negative, doc="Slack: emissions above the cap [kt]"
+        mix.limit_excess = pyo.Var(
+            pyo.Any, **non_negative, doc="Slack: the excess over annual limit i [kt or GWh]"
         )
         mix.total = pyo.Constraint(
             pyo.Any, doc="Convexity: sum over k of weight[y, k] = 1 [fraction]"
@@ -120,10 +125,10 @@ class PolicyDispatch:
             doc="Energy of the mix: sum over k of weight[y, k] × energy[k, c] = energy_gwh[y, c] + "
             "energy_above[y, c] - energy_below[y, c] [GWh]",
         )
-        mix.emissions = pyo.Constraint(
+        mix.annual_limit = pyo.Constraint(
             pyo.Any,
-            doc="Emission cap: sum over k of weight[y, k] × emissions[k] <= cap[y] + "
-            "emissions_above[y] [kt]",
+            doc="Emission cap or target on energy: sum over k of weight[y, k] × excess[k, i] <= "
+            "limit_excess[y, i] [kt or GWh]",
         )
         mix.bound = pyo.Constraint(
             pyo.Any,
@@ -142,10 +147,14 @@ class PolicyDispatch:
         slack_gwh = sum(
             mix.energy_above[year, c] + mix.energy_below[year, c] for c in self.names[year]
         )
-        # The cap has the lower penalty, so a plan that cannot satisfy both the cap and a policy
-        # exceeds the cap. The check of the emission limit then reports that.
-        per_t = 0.01 * per_mwh / (dispatch_rules.replacement_t_per_mwh or 1.0)
-        return per_mwh * MWH_PER_GWH * slack_gwh + per_t * _T_PER_KT * mix.emissions_above[year]
+        # An annual limit has the lower penalty, so a plan that cannot satisfy both it and a policy
+        # exceeds the limit. The check of that limit then reports it.
+        limit_penalty = sum(
+            dispatch_rules.find_price_scale(limit) * mix.limit_excess[year, index]
+            for index, limit in enumerate(dispatch_rules.annual_limits)
+        )
+        limit_penalty *= 0.01 * HIGHEST_PRICE * _LIMIT_UNIT / self.model.money_unit
+        return per_mwh * MWH_PER_GWH * slack_gwh + limit_penalty
 
     def apply_to_plan(self, plan: Alternative, map_years: _Map = map) -> PolicyResult:
         """Return the result of `apply` for a plan, with its own system in each year."""
@@ -196,9 +205,9 @@ class PolicyDispatch:
 
         def dispatch(year: int) -> _Column:
             operation = solve_operation(generation.systems[year], prices[year], generation.accuracy)
-            return _Column(
-                prices[year], operation.cost, operation.emissions_t, operation.production.energy_mwh
-            )
+            limits = self._existing[year].dispatch_rules.annual_limits
+            excesses = {limit: operation.find_excess(limit) for limit in limits}
+            return _Column(prices[year], operation.cost, excesses, operation.production.energy_mwh)
 
         with model.relax_integers():
             for iteration in range(_MAX_ROUNDS):
@@ -227,7 +236,7 @@ class PolicyDispatch:
         bounds are fixed and dispatched, which tightens the bounds, until a choice is repeated.
         """
         model, mix, tried_values = self.model, self._mix, set[tuple[int, ...]]()
-        mix_constraints = mix.total, mix.cost, mix.energy, mix.emissions
+        mix_constraints = mix.total, mix.cost, mix.energy, mix.annual_limit
         for _ in range(_MAX_ROUNDS):
             for constraints in mix_constraints:
                 constraints.deactivate()
@@ -259,17 +268,15 @@ class PolicyDispatch:
         If the policies have integer variables, also add the column's Lagrangian cut.
         """
         m, mix, money_unit = self.model.pyomo, self._mix, self.model.money_unit
-        cap_t = self._existing[year].dispatch_rules.emission_cap_t
         lagrangian_cost = new_column.find_lagrangian_cost(new_column.prices)
         if self.model.policy_integers:
             energy_cost = sum(
                 price * self.model.energy_mwh(year, name)
                 for name, price in new_column.prices.per_mwh
             )
-            min_cost = lagrangian_cost - new_column.prices.per_t * (cap_t or 0.0)
             key = year, len(mix.bound)
             mix.bound[key] = (
-                m.production_cost[year] + energy_cost / money_unit >= min_cost / money_unit
+                m.production_cost[year] + energy_cost / money_unit >= lagrangian_cost / money_unit
             )
             mix.bound[key].deactivate()  # Only `_choose_integers` uses the cuts.
         best_so_far = min(
@@ -287,10 +294,9 @@ class PolicyDispatch:
             mixed_gwh = dot([c.energy_mwh.get(name, 0.0) / MWH_PER_GWH for c in columns], weights)
             slack_gwh = mix.energy_above[year, name] - mix.energy_below[year, name]
             mix.energy[year, name] = mixed_gwh - slack_gwh - m.energy_gwh[year, name] == 0
-        if cap_t is not None:
-            mixed_kt = dot([column.emissions_t / _T_PER_KT for column in columns], weights)
-            max_kt = cap_t * (1 - LIMIT_MARGIN) / _T_PER_KT
-            mix.emissions[year] = mixed_kt - mix.emissions_above[year] <= max_kt
+        for index, limit in enumerate(new_column.excesses):
+            excess = dot([column.excesses[limit] / _LIMIT_UNIT for column in columns], weights)
+            mix.annual_limit[year, index] = excess - mix.limit_excess[year, index] <= 0
         return True
 
     def _find_prices(self, year: int) -> ShadowPrices:
@@ -300,10 +306,15 @@ class PolicyDispatch:
         # negative.
         scale = -model.money_unit / model.pyomo.discount_factor[year]
         energy_duals = model.solver.read_duals([mix.energy[year, name] for name in names])
-        cap_duals = model.solver.read_duals([mix.emissions[year]] if year in mix.emissions else [])
+        limits = self._existing[year].dispatch_rules.annual_limits
+        limit_duals = model.solver.read_duals(
+            [mix.annual_limit[year, i] for i in range(len(limits))]
+        )
         per_mwh = zip(names, (scale * dual / MWH_PER_GWH for dual in energy_duals), strict=True)
-        per_t = max(0.0, scale * sum(cap_duals) / _T_PER_KT)
-        return ShadowPrices(per_t, tuple((name, price) for name, price in per_mwh if price))
+        prices = ShadowPrices.of_limits(
+            limits, (scale * dual / _LIMIT_UNIT for dual in limit_duals)
+        )
+        return prices._replace(per_mwh=tuple((name, price) for name, price in per_mwh if price))
 
     def _find_mix(self, year: int, columns: list[_Column]) -> PriceMix:
         """Return the weight and the prices of each dispatch in use, the largest weight first."""

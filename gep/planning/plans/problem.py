@@ -24,11 +24,13 @@ from gep.evaluation.evaluator_set import EvaluatorSet
 from gep.evaluation.run import Run
 from gep.evaluation.year_result import FleetState, YearResult, compare_with_limits, list_thresholds
 from gep.planning.model.build_rules import BuildRules
+from gep.planning.model.capacity_limits import CapacityLimit, list_capacity_limits
 from gep.planning.model.economics import Economics
 from gep.planning.model.policy import Policy
 from gep.planning.plans.alternatives import Alternative
 from gep.planning.plans.plan import relative_gap
-from gep.power.system.system import System, SystemBuilder
+from gep.power.system.builder import SystemBuilder
+from gep.power.system.system import System
 from gep.sampling.estimate import Z_95, Evaluation
 from gep.sampling.stopping import Z_EARLY, Request
 from gep.sampling.streams import make_key
@@ -144,8 +146,10 @@ class ExpansionProblem:
         self.rules = BuildRules(case)
         self.economics = Economics.of(case)
         self.systems = SystemBuilder(case)
-        # These are the limits that apply in each year, by the year's index.
-        self.thresholds = [list_thresholds(case, year) for year in self.years]
+        # These are the limits and targets that apply in each year, by the year's index.
+        self.thresholds = [list_thresholds(case, self.systems.existing(y)) for y in self.years]
+        # The shadow prices that the search found, by (calendar year, metric, minimum or maximum).
+        self.target_prices: dict[tuple[int, str, str], float] = {}
         self.steps: list[Step] = []  # The convergence history.
         self.evaluated_plans: dict[bytes, EvaluatedPlan] = {}  # By the build schedule's bytes.
         self.activity = "Searching"  # The text of the progress display.
@@ -163,7 +167,8 @@ class ExpansionProblem:
         Limits with a risk come first, since they need an evaluator with annual distributions.
         """
         case, problems = self.case, []
-        risks_first = sorted(enumerate(case.limits), key=lambda pair: pair[1].risk is None)
+        limits = case.in_year(self.years[0]).limits  # The by_year table may give a limit its risk.
+        risks_first = sorted(enumerate(limits), key=lambda pair: pair[1].risk is None)
         for row, limit in risks_first:
             try:
                 self.evaluator_set.assign(
@@ -171,7 +176,7 @@ class ExpansionProblem:
                 )
             except UnsupportedError as error:
                 problems.append(case.problem(ValidationIssue("limits", row, "metric", str(error))))
-        if any(limit.metric == "emissions" and limit.risk for limit in case.limits):
+        if any(limit.metric == "emissions" and limit.risk for limit in limits):
             self.evaluator_set.notes.append(RISKY_CAP_NOTE)
         if problems:
             raise InputError(problems)
@@ -243,6 +248,12 @@ class ExpansionProblem:
     def honours_policies(self, schedule: np.ndarray) -> bool:
         """Return whether a build schedule satisfies all policies."""
         return not self.policies or self.apply_policies(Alternative(schedule)).is_satisfied
+
+    @cached_property
+    def capacity_limits(self) -> list[list[CapacityLimit]]:
+        """The thresholds that are linear in the fleet, by the year's index."""
+        years = zip(self.years, self.thresholds, strict=True)
+        return [list_capacity_limits(self.systems, *year) for year in years]
 
     @cached_property
     def mean_mw(self) -> np.ndarray:
@@ -439,13 +450,13 @@ class ExpansionProblem:
         EvaluatedPlan
             A named tuple. `total` is the present cost in the case's currency, without any
             policy's charges. `interruption` is the interruption cost within that total.
-            `feasible` says whether the plan satisfies the limits and build rules. It does not
-            cover policies.
+            `feasible` says whether the plan satisfies the limits, targets and build rules. It
+            does not cover policies.
         """
-        schedule = np.round(schedule).astype(np.int64)
+        schedule = self.rules.complete(np.round(schedule).astype(np.int64))
         states, economics = self.list_states(schedule), self.economics
         year_results = self.evaluate_states(states, precision)
-        investment = economics.investment(self.rules.in_service(schedule))
+        investment = economics.investment(schedule)
         evaluated_plan = EvaluatedPlan(
             economics.present_value(
                 investment + [year_result.operating_cost for year_result in year_results]

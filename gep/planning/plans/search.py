@@ -72,6 +72,8 @@ class Search(ABC):
     name: str
     summary: str = ""
     honours_policies: bool = False
+    # Whether its schedules include retirements. If not, no unit retires early in its plans.
+    decides_retirements: bool = False
     # Whether the options `--gap`, `--solver` and `--write-model` apply to the search.
     has_master_problem: bool = False
     # Whether the search is used when none is named.

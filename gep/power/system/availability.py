@@ -1,5 +1,6 @@
 """Availability profiles: the share of a unit's capacity that wind, sun or water allows each hour."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from gep.case.case import Case
 from gep.power.system.scenarios import arrange_by_scenario, list_scenarios
 from gep.schema.plant import Plant
+from gep.schema.resources import EnergyLimit
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,28 +72,35 @@ class Availability(NamedTuple):
     reservoir: Reservoir | None  # None unless there is energy for the dispatch to schedule
 
 
-def build_availabilities(case: Case) -> dict[str, Availability]:
-    """Return each unit's and each candidate's availability, by name."""
-    profiles: dict[str | None, np.ndarray] = {}
-    if table := case.hourly("profiles"):
-        by_profile = arrange_by_scenario(case, table).swapaxes(0, 1)
-        profiles = dict(zip(table.names, by_profile, strict=True))
-    return {
-        plant.name: _apply_energy_limit(case, plant)
-        if plant.energy_limit
-        else Availability(profiles.get(plant.profile), None)
-        for plant in (*case.units, *case.candidates)
-    }
+class AvailabilityBuilder:
+    """Builds the units' availabilities. Those that are equal in several years share their arrays."""
+
+    def __init__(self, case: Case) -> None:
+        self._profiles: dict[str | None, np.ndarray] = {}
+        if table := case.hourly("profiles"):
+            by_profile = arrange_by_scenario(case, table).swapaxes(0, 1)
+            self._profiles = dict(zip(table.names, by_profile, strict=True))
+        self._energy_limited: dict[tuple, Availability] = {}
+
+    def build(self, year_case: Case, plant: Plant) -> Availability:
+        """Return the availability of a unit or candidate of the case in one year."""
+        if not plant.energy_limit:
+            return Availability(self._profiles.get(plant.profile), None)
+        limits = tuple(row for row in year_case.energy_limits if row.name == plant.energy_limit)
+        if (key := (plant.capacity_mw, limits)) not in self._energy_limited:
+            self._energy_limited[key] = _apply_energy_limit(year_case, plant.capacity_mw, limits)
+        return self._energy_limited[key]
 
 
-def _apply_energy_limit(case: Case, plant: Plant) -> Availability:
+def _apply_energy_limit(
+    case: Case, capacity_mw: float, limits: Sequence[EnergyLimit]
+) -> Availability:
     """Return an energy-limited unit's availability, with a reservoir if it can shave peaks.
 
     It can in each range of days whose dispatch is "peak-shaving", if the energy is too little to run
     at the permitted power throughout. In any other range, its output is flat.
     """
     scenarios, hours = list_scenarios(case), case.load.hours
-    limits = [limit for limit in case.energy_limits if limit.name == plant.energy_limit]
     # By [scenario, hour]: the output if the energy is spread evenly, and the maximum output.
     flat_share, power_share = np.ones((2, len(scenarios), hours))
     edges, energies_mwh = [], []
@@ -103,7 +112,7 @@ def _apply_energy_limit(case: Case, plant: Plant) -> Availability:
             if limit.hydrology not in (None, scenario.hydrology) or start >= hours:
                 continue
             energy_mwh = np.inf if limit.energy_mwh is None else limit.energy_mwh
-            flat = min(limit.capacity_fraction, energy_mwh / (stop - start) / plant.capacity_mw)
+            flat = min(limit.capacity_fraction, energy_mwh / (stop - start) / capacity_mw)
             flat_share[index, start:stop] = power_share[index, start:stop] = flat
             if limit.dispatch == "peak-shaving" and flat < limit.capacity_fraction:
                 power_share[index, start:stop] = limit.capacity_fraction

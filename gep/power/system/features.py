@@ -59,4 +59,5 @@ def list_features(case: Case) -> frozenset[str]:
     >>> gep.plugin.list_features(case)
     frozenset({'load uncertainty'})
     """
-    return frozenset(name for name, is_used in FEATURES.items() if is_used(case))
+    variants = case._list_variants()  # The by_year table may bring in a feature later.
+    return frozenset(name for name, is_used in FEATURES.items() if any(map(is_used, variants)))

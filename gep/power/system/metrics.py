@@ -39,7 +39,9 @@ EMISSIONS : Metric
     The expected emissions, in t/yr.
 RESERVE_MARGIN : Metric
     The installed capacity above the peak load, as a fraction of the peak load. A limit on it is a
-    minimum.
+    minimum, unless the limit says otherwise.
+FIRM_RESERVE_MARGIN : Metric
+    The same, with each unit counted at its `firm_share`.
 ADEQUACY : tuple of Metric
     The basic adequacy indices: LOLP, LOLE, LOLF, LOLD, EPNS, EENS and NORMALISED_EENS.
 ANNUAL : tuple of Metric
@@ -68,6 +70,7 @@ __all__ = [
     "EENS_CVAR",
     "EMISSIONS",
     "EPNS",
+    "FIRM_RESERVE_MARGIN",
     "LOLC",
     "LOLC_CVAR",
     "LOLD",
@@ -147,6 +150,7 @@ LOLC_CVAR = Metric("lolc_cvar", "Mean loss-of-load cost in the worst years", "cu
 PRODUCTION_COST = Metric("production_cost", "Production cost", "currency/yr")
 EMISSIONS = Metric("emissions", "Emissions", "t/yr")
 RESERVE_MARGIN = Metric("reserve_margin", "Reserve margin", "", False)
+FIRM_RESERVE_MARGIN = Metric("firm_reserve_margin", "Firm reserve margin", "", False)
 
 ADEQUACY = (LOLP, LOLE, LOLF, LOLD, EPNS, EENS, NORMALISED_EENS)
 ANNUAL = (LOLP, LOLE, LOLF, EPNS, EENS, NORMALISED_EENS, LOLC, SHORTFALL_DAYS)

@@ -1,6 +1,6 @@
 """The result of a year's dispatch: the hourly schedules of reservoirs and storage, and their cost."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -11,25 +11,59 @@ from gep.power.system.units import UnitGroup
 from gep.sampling.estimate import Evaluation
 
 
+class AnnualLimit(NamedTuple):
+    """A limit that a year's dispatch must satisfy: sign × quantity <= maximum.
+
+    The quantity is the emissions in t, or the energy of the named units in MWh.
+    """
+
+    metric: str  # "emissions", or the metric of a target
+    maximum: float
+    sign: int = 1  # It is -1 for a minimum, whose `maximum` is then negative too.
+    names: tuple[str, ...] = ()  # empty for emissions
+    tolerance: float = 0.0  # the excess that still satisfies the limit
+    # Whether the named units also supply the replacement energy; see `gep.dispatch.replacement`.
+    counts_replacement: bool = False
+
+    def count_per_mwh(self, group: UnitGroup) -> float:
+        """Return what one MWh from the group adds to sign × quantity, at full load."""
+        return self.sign * (group.name in self.names) if self.names else group.emission_t_per_mwh
+
+
 class ShadowPrices(NamedTuple):
-    """The shadow prices of annual limits on emissions and on units' energy.
+    """The shadow prices of annual limits, and of plugins' policies on candidates' energy.
 
     They change the merit order, but are not part of the production cost.
     """
 
-    per_t: float = 0.0  # the price on emissions, in currency/t
-    per_mwh: tuple[
-        tuple[str, float], ...
-    ] = ()  # pairs of a unit name and its price in currency/MWh
+    # Pairs of a limit and its price, which is above 0, in currency/t or currency/MWh.
+    on_limits: tuple[tuple[AnnualLimit, float], ...] = ()
+    # Pairs of a candidate's name and the policies' price on its energy, in currency/MWh.
+    per_mwh: tuple[tuple[str, float], ...] = ()
+
+    @classmethod
+    def of_limits(cls, limits: Sequence[AnnualLimit], prices: Iterable[float]) -> "ShadowPrices":
+        """Return these prices on the limits, leaving out those that are 0."""
+        pairs = zip(limits, map(float, prices), strict=True)
+        return cls(tuple((limit, price) for limit, price in pairs if price > 0))
+
+    @property
+    def per_t(self) -> float:
+        """The price on emissions, in currency/t."""
+        return sum((price for limit, price in self.on_limits if not limit.names), 0.0)
 
     def on_energy(self, group: UnitGroup) -> float:
-        """Return the shadow price on the group's energy, in currency/MWh."""
+        """Return the policies' price on the group's energy, in currency/MWh."""
         return sum(price for name, price in self.per_mwh if name == group.name)
+
+    def add_up(self, group: UnitGroup) -> float:
+        """Return the sum of all the prices that one MWh from the group pays, in currency/MWh."""
+        on_limits = sum(price * limit.count_per_mwh(group) for limit, price in self.on_limits)
+        return on_limits + self.on_energy(group)
 
     def merit_cost_per_mwh(self, group: UnitGroup) -> float:
         """Return the group's full-load cost with these prices added, in currency/MWh."""
-        on_emissions = self.per_t * group.emission_t_per_mwh
-        return group.full_load_cost_per_mwh + on_emissions + self.on_energy(group)
+        return group.full_load_cost_per_mwh + self.add_up(group)
 
 
 #: A weighted mix of dispatches, as pairs of a weight and shadow prices. The weights add up to 1.
@@ -72,7 +106,7 @@ class Dispatch:
     # The expected energy not supplied if reservoirs and storage did not react to outages.
     unserved_mwh: float
     replaceable_mwh: float  # the maximum part of `unserved_mwh` that they could cover by reacting
-    emission_price_per_t: float = 0.0  # the shadow price of the emission cap, in currency/t
+    shadow_prices: ShadowPrices  # of the annual limits and of any policies
 
     @property
     def main_schedule(self) -> Schedule:

@@ -1,6 +1,6 @@
 """The power system in one year with one fleet, which is all that an evaluator is given.
 
-`SystemBuilder` builds it from a case. A fleet is the number of units of each candidate in service.
+`builder.SystemBuilder` builds it from a case.
 Scenarios and load levels, which are axes of many arrays here, are defined in `load.Load`.
 """
 
@@ -11,25 +11,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gep.case.case import Case
-from gep.case.catalog import CORE_TABLES
 from gep.deprecation import alias_attribute
-from gep.power.network.dc_flow import Network, build_network
-from gep.power.system.availability import build_availabilities
-from gep.power.system.consumers import Consumers, build_consumers
-from gep.power.system.load import Load, build_load
-from gep.power.system.maintenance import schedule_maintenance
+from gep.power.network.dc_flow import Network
+from gep.power.system.consumers import Consumers
+from gep.power.system.load import Load
 from gep.power.system.metrics import Metric
-from gep.power.system.schedule import Dispatch, PriceMix
-from gep.power.system.units import UnitGroup, build_unit_group
-from gep.schema.plant import Plant
+from gep.power.system.schedule import AnnualLimit, Dispatch, PriceMix
+from gep.power.system.targets import TargetGroup
+from gep.power.system.units import UnitGroup
 
 #: Load is lost only if it exceeds the available capacity by more than this, in MW. The tolerance
 #: stops rounding errors from counting as a shortfall when the two are equal.
 TOLERANCE_MW = 1e-7
-# With no damage table, the dispatch prices a shortfall at this multiple of the highest running
-# cost per MWh (`DispatchRules.replacement_cost_per_mwh`).
-_DEFAULT_SHORTFALL_PRICE_FACTOR = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,15 +43,15 @@ class DispatchRules(NamedTuple):
     replacement_cost_per_mwh: float = 0.0
     replacement_t_per_mwh: float = 0.0
     storage_is_economic: bool = True  # If False, storage discharges only during a shortfall.
-    emission_cap_t: float | None = None  # the limit on the year's expected emissions
+    annual_limits: tuple[AnnualLimit, ...] = ()  # any emission cap, and the targets on energy
     #: The shadow prices that enforce policies on energy (rules that constrain what units generate).
-    #: If there are any, the dispatch uses them as given, so they must also meet the emission cap.
+    #: If there are any, the dispatch uses them as given, so they must also meet the annual limits.
     price_mix: PriceMix = ()
 
-    @property
-    def cost_per_t(self) -> float:
-        """A scale for emission prices, in currency/t: replacement cost over replacement emissions."""
-        return (self.replacement_cost_per_mwh or 1.0) / (self.replacement_t_per_mwh or 1.0)
+    def find_price_scale(self, limit: AnnualLimit) -> float:
+        """Return the shadow price on a limit that about doubles the highest running cost."""
+        per_mwh = 1.0 if limit.names else self.replacement_t_per_mwh
+        return (self.replacement_cost_per_mwh or 1.0) / (per_mwh or 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +123,7 @@ class System:
     cvar_level: float
     storage_units: tuple[UnitGroup, ...] = ()
     dispatch_rules: DispatchRules = DispatchRules()  # noqa: RUF009  (it is immutable)
+    target_groups: Mapping[str, TargetGroup] = field(default_factory=dict)  # by metric
     #: The year's dispatch. It follows from the other fields, so it is left out of the hash. It is
     #: None until the system is dispatched, and stays None if the merit order alone is enough.
     dispatch: Dispatch | None = field(default=None, compare=False, repr=False)
@@ -193,6 +187,11 @@ class System:
     def reserve_margin(self) -> float:
         """The installed capacity above the peak load, as a fraction of the peak load."""
         return self.capacity_mw / self.load.peak_mw - 1
+
+    @property
+    def firm_capacity_mw(self) -> float:
+        """The capacity that counts in the firm reserve margin, in MW."""
+        return sum(group.count * group.capacity_mw * group.firm_share for group in self.plant)
 
     @property
     def fixed_cost(self) -> float:
@@ -259,128 +258,3 @@ class System:
         storage_units = tuple(group for group in ordered if group.storage_mwh)
         units = tuple(group for group in ordered if not group.storage_mwh)
         return replace(self, units=units, storage_units=storage_units, dispatch=None)
-
-
-class SystemBuilder:
-    """Builds a case's `System` for any year and fleet. The systems share their common data.
-
-    Every `year` argument is a calendar year.
-    """
-
-    def __init__(self, case: Case) -> None:
-        self.case = case
-        self._network = build_network(case)
-        self._consumers = build_consumers(case, self._network)
-        # The other core tables reach an evaluator only as the system's units, load and consumers.
-        hidden = {table.name for table in CORE_TABLES} - {"buses", "branches", "damage"}
-        readers = {"rows": case.rows, "settings": case.settings, "hourly": case.hourly}
-        visible = (table for table in case._schema.values() if table.name not in hidden)
-        self._tables = Tables({table.name: readers[table.layout](table.name) for table in visible})
-        self._availabilities = build_availabilities(case)
-        # The weeks of maintenance that each unit needs in a year, by unit or candidate name.
-        self._weeks_due = {p.name: p.maintenance_weeks for p in (*case.units, *case.candidates)}
-        # The results of `_build_year`, by calendar year and load-management programmes.
-        self._years: dict[tuple[int, tuple[str, ...]], tuple[System, tuple[UnitGroup, ...]]] = {}
-
-    def _get_year(
-        self, year: int, programmes: tuple[str, ...]
-    ) -> tuple[System, tuple[UnitGroup, ...]]:
-        """Return the result of `_build_year`, which is built only on first use."""
-        if (year, programmes) not in self._years:
-            self._years[year, programmes] = self._build_year(year, programmes)
-        return self._years[year, programmes]
-
-    def _build_year(
-        self, year: int, programmes: tuple[str, ...]
-    ) -> tuple[System, tuple[UnitGroup, ...]]:
-        """Return the existing system before any maintenance, and one unit of each candidate."""
-        case, study = self.case, self.case.study
-        load = build_load(case, year, programmes)
-
-        def build_group(plant: Plant) -> UnitGroup:
-            availability = self._availabilities[plant.name]
-            return build_unit_group(case, plant, year, availability, len(load.scenario_weights))
-
-        existing = [
-            build_group(unit) for unit in case.units if unit.in_service(year) and unit.count
-        ]
-        candidates = tuple(map(build_group, case.candidates))
-        without_units = System(
-            year=year,
-            year_index=year - study.first_year,
-            currency=study.currency,
-            units=(),
-            load=load,
-            consumers=self._consumers,
-            network=self._network,
-            tables=self._tables,
-            cvar_level=study.cvar_level,
-            dispatch_rules=self._build_dispatch_rules(year, [*existing, *candidates]),
-        )
-        return without_units.with_units(existing), candidates
-
-    def _build_dispatch_rules(self, year: int, groups: Sequence[UnitGroup]) -> DispatchRules:
-        """Return the year's dispatch rules. `groups` are the existing units and all candidates."""
-        case = self.case
-        # Energy that covers an outage is replaced just after the shortfall, so by the last unit in
-        # the merit order. Take the highest cost and emission rate, and the lowest storage efficiency.
-        efficiency = min((group.efficiency for group in groups), default=1.0)
-        cost_per_mwh = max((g.full_load_cost_per_mwh for g in groups), default=0.0) / efficiency
-        t_per_mwh = max((g.emission_t_per_mwh for g in groups), default=0.0) / efficiency
-        # A shortfall costs the lowest interruption cost of any class and duration, but at least 1%
-        # more than generating would, so that the dispatch never prefers to curtail load.
-        if damage_per_mwh := float(self._consumers.cost_per_mwh_ranges[:, 0].min()):
-            shortfall_price_per_mwh = max(damage_per_mwh, 1.01 * cost_per_mwh)
-        else:
-            shortfall_price_per_mwh = _DEFAULT_SHORTFALL_PRICE_FACTOR * (cost_per_mwh or 1.0)
-        # Only a limit on the mean caps the dispatch; one with a `risk` limits a probability.
-        caps_t = (
-            limit.level(year, case.study.horizon)
-            for limit in case.limits
-            if limit.metric == "emissions" and not limit.risk
-        )
-        return DispatchRules(
-            shortfall_price_per_mwh=shortfall_price_per_mwh,
-            replacement_cost_per_mwh=cost_per_mwh,
-            replacement_t_per_mwh=t_per_mwh,
-            storage_is_economic=case.study.storage_dispatch == "economic",
-            emission_cap_t=min((cap for cap in caps_t if cap is not None), default=None),
-        )
-
-    def add_maintenance(self, system: System, automatic: bool = True) -> System:
-        """Return the system with the outages of the maintenance table.
-
-        If `automatic`, also schedule the `maintenance_weeks` of units that the table does not list.
-        """
-        entries = [row for row in self.case.rows("maintenance") if row.year in (None, system.year)]
-        weeks_due = self._weeks_due if automatic else {}
-        if not entries and not any(weeks_due.get(group.name) for group in system.plant):
-            return system
-        reserve_mw = system.usable_mw - system.load.system_mw
-        return system.with_units(schedule_maintenance(system.plant, entries, weeks_due, reserve_mw))
-
-    def existing(self, year: int) -> System:
-        """Return the year's system with no candidate built, before any maintenance."""
-        return self._get_year(year, ())[0]
-
-    def candidates(self, year: int) -> tuple[UnitGroup, ...]:
-        """Return one unit of each candidate, at that year's fuel and emission prices."""
-        return self._get_year(year, ())[1]
-
-    def system(
-        self, year: int, fleet: Sequence[int] = (), programmes: tuple[str, ...] = ()
-    ) -> System:
-        """Return the year's system with its maintenance, but not yet dispatched.
-
-        `fleet` is the number of units of each candidate in service, besides the existing units.
-        `programmes` names the load-management programmes in operation.
-        """
-        system, candidates = self._get_year(year, programmes)
-        if any(fleet):
-            built = (
-                replace(group, count=int(count))
-                for group, count in zip(candidates, fleet, strict=True)
-                if count
-            )
-            system = system.with_units((*system.plant, *built))
-        return self.add_maintenance(system)

@@ -132,6 +132,7 @@ class UnitGroup:
     efficiency: float = 1.0
     # If there is a reservoir, the dispatch replaces `shape` with the dispatch schedule.
     reservoir: Reservoir | None = None
+    firm_share: float = 1.0  # the share of the capacity that counts in the firm reserve margin
 
     @cached_property
     def profile(self) -> np.ndarray | None:
@@ -217,7 +218,10 @@ def sum_mean_power_mw(groups: Iterable[UnitGroup], year_shape: tuple[int, ...]) 
 def build_unit_group(
     case: Case, plant: Plant, year: int, availability: Availability, scenario_count: int
 ) -> UnitGroup:
-    """Return a row of the units or candidates table at one year's prices, before maintenance."""
+    """Return a row of the units or candidates table in one year, before maintenance.
+
+    `case` and `plant` must be as they stand in that year; see `Case.in_year`.
+    """
     shape, reservoir = availability
     if shape is not None:
         shape.setflags(write=False)  # Every year and fleet shares this array.
@@ -246,6 +250,7 @@ def build_unit_group(
         storage_mwh=plant.storage_mwh or 0.0,
         efficiency=plant.round_trip_efficiency,
         reservoir=reservoir,
+        firm_share=plant.firm_mw / plant.capacity_mw,
     )
 
 

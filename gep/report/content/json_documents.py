@@ -10,6 +10,8 @@ import numpy as np
 from gep.evaluation.year_result import YearResult
 from gep.planning.plans.plan import Plan
 from gep.power.system.system import System
+from gep.report.content.studies import RankingData
+from gep.report.content.target_tables import list_target_rows
 from gep.sampling.estimate import Estimate
 
 
@@ -55,9 +57,9 @@ def build_year_document(system: System, year_result: YearResult) -> dict[str, An
     }
 
 
-def build_plan_document(plan: Plan, best: Plan) -> dict[str, Any]:
-    """Return a plan's builds, costs and yearly results, with its cost difference from `best`."""
-    difference = plan.difference_from(best)
+def build_plan_document(ranking: RankingData, plan: Plan) -> dict[str, Any]:
+    """Return a plan's builds, costs and yearly results, with its cost difference from the best."""
+    difference = plan.difference_from(ranking.best)
     years = [
         build_year_document(year._system, year._year_result)
         | {
@@ -65,6 +67,7 @@ def build_plan_document(plan: Plan, best: Plan) -> dict[str, Any]:
             "supplied_mwh": year.supplied_mwh,
             "cost": year.cost.to_dict(),
             "tariff": year.tariff.to_dict(),
+            "revenue_requirement": year.revenue_requirement.to_dict(),
         }
         for year in plan.years
     ]
@@ -73,11 +76,15 @@ def build_plan_document(plan: Plan, best: Plan) -> dict[str, Any]:
         "feasible": plan.feasible,
         "violations": plan.violations,
         "builds": [build._asdict() for build in plan.builds],
+        "retirements": [retirement._asdict() for retirement in plan.retirements],
         "programmes": plan.programmes,
         "cost": plan.cost.to_dict(),
         "std_error": plan.std_error,
         "above_best": {"value": difference.value, "std_error": difference.std_error},
         "tariff": plan.tariff.to_dict(),
+        "average_price": plan.average_price,
+        "average_incremental_cost": plan.average_incremental_cost,
+        "targets": list(list_target_rows(ranking, plan)),
         "distributions": {kind: summarise_samples(costs) for kind, costs in plan.horizons.items()},
         "years": years,
     }

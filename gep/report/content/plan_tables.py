@@ -7,6 +7,7 @@ A tariff is a cost divided by the energy supplied, in currency/MWh.
 from collections.abc import Sequence
 from typing import Any
 
+from gep.case.case import Case
 from gep.planning.plans.plan import CostBreakdown, Plan
 from gep.report.content import year_tables
 from gep.report.content.programmes import build_lolc_change_table
@@ -20,7 +21,9 @@ from gep.report.content.result_table import (
     build_estimate_headings,
     index_by_title,
 )
+from gep.report.content.revenue_tables import PRICE, build_revenue_table
 from gep.report.content.studies import RankingData
+from gep.report.content.target_tables import build_target_table
 from gep.report.content.year_tables import IdentifiedYears
 
 PLAN = Heading("plan", "Plan", TEXT)
@@ -56,16 +59,27 @@ def build_cost_headings(unit: str, number_format: str) -> list[Heading]:
 
 
 def describe_builds(plan: Plan) -> str:
-    """Return the build schedule as text, such as "2030: 2 × gas, 1 × wind; 2032: 1 × gas"."""
-    by_year: dict[int, list[str]] = {}
-    for build in plan.builds:
-        by_year.setdefault(build.year, []).append(f"{build.units} × {build.candidate}")
-    return "; ".join(f"{year}: {', '.join(items)}" for year, items in by_year.items()) or "nothing"
+    """Return the build schedule as text, such as "2030: 2 × gas, 1 × wind; 2032: retire 1 × coal"."""
+    by_year = ((year.year, list_year_builds(plan, year.year)) for year in plan.years)
+    return "; ".join(f"{year}: {', '.join(items)}" for year, items in by_year if items) or "nothing"
 
 
 def list_year_builds(plan: Plan, year: int) -> list[str]:
-    """Return text such as "2 × gas" for each candidate that enters service in the year."""
-    return [f"{build.units} × {build.candidate}" for build in plan.builds if build.year == year]
+    """Return text such as "2 × gas" for each of the year's builds, and then for its retirements."""
+    return [
+        *(f"{build.units} × {build.candidate}" for build in plan.builds if build.year == year),
+        *(
+            f"retire {entry.units} × {entry.unit}"
+            for entry in plan.retirements
+            if entry.year == year
+        ),
+    ]
+
+
+def _find_capacity_mw(case: Case, year: int, name: str, units: int) -> float:
+    """Return the capacity of a number of units of one name, in a calendar year."""
+    plant = case.in_year(year)._fleet_plant
+    return units * next(row.capacity_mw for row in plant if row.name == name)
 
 
 def compare_with_best(plan: Plan, best: Plan) -> str:
@@ -123,12 +137,11 @@ def _build_main_table(ranking: RankingData) -> ResultTable:
 
 def build_schedule_table(ranking: RankingData, plans: Sequence[Plan]) -> ResultTable:
     """Return the build schedules of the given plans, with the capacity added in MW."""
-    sizes_mw = {candidate.name: candidate.capacity_mw for candidate in ranking.case.candidates}
     rows = [
         {
             "plan": plan.name,
             **build._asdict(),
-            "capacity_mw": build.units * sizes_mw[build.candidate],
+            "capacity_mw": _find_capacity_mw(ranking.case, *build),
         }
         for plan in plans
         for build in plan.builds
@@ -140,6 +153,27 @@ def build_schedule_table(ranking: RankingData, plans: Sequence[Plan]) -> ResultT
         Heading("capacity_mw", "Capacity added (MW)"),
     ]
     return ResultTable("Builds", "Units enter service at the start of the year.", headings, rows)
+
+
+def build_retirement_table(ranking: RankingData, plans: Sequence[Plan]) -> ResultTable:
+    """Return the existing units that the given plans choose to retire, with their capacity in MW."""
+    rows = [
+        {
+            "plan": plan.name,
+            **retirement._asdict(),
+            "capacity_mw": _find_capacity_mw(ranking.case, *retirement),
+        }
+        for plan in plans
+        for retirement in plan.retirements
+    ]
+    headings = [
+        *PLAN_AND_YEAR,
+        Heading("unit", "Unit", TEXT),
+        Heading("units", "Units", WHOLE),
+        Heading("capacity_mw", "Capacity retired (MW)"),
+    ]
+    note = "Units retire at the start of the year. Those that reach their retirement_year are not listed."
+    return ResultTable("Retirements", note, headings, rows)
 
 
 def _build_yearly_cost_table(ranking: RankingData) -> ResultTable:
@@ -199,6 +233,8 @@ def _build_tariff_table(ranking: RankingData) -> ResultTable:
             "plan": plan.name,
             **plan.tariff.to_dict(),
             "std_error": plan.std_error / (plan.supplied_mwh or 1),
+            "average_price": plan.average_price,
+            "average_incremental_cost": plan.average_incremental_cost,
         }
         for plan in ranking.plans
     ]
@@ -206,10 +242,16 @@ def _build_tariff_table(ranking: RankingData) -> ResultTable:
         PLAN,
         *build_cost_headings(tariff_unit, "#,##0.000"),
         Heading("std_error", "± std error", "#,##0.0000"),
+        Heading("average_price", f"Revenue requirement ({tariff_unit} sold)", PRICE),
+        Heading(
+            "average_incremental_cost",
+            f"Long-run average incremental cost ({tariff_unit} sold)",
+            PRICE,
+        ),
     ]
     note = (
         "Levelised over the horizon: the present value of each cost divided by the present value "
-        "of the energy supplied."
+        "of the energy supplied or, in the last two columns, sold."
     )
     return ResultTable("Tariffs", note, headings, rows)
 
@@ -365,14 +407,17 @@ def build_ranking_tables(ranking: RankingData) -> dict[str, ResultTable]:
         "violations": _build_violation_table(ranking),
         "lolc_changes": build_lolc_change_table(ranking.plans, ranking.case.study.currency),
         "builds": build_schedule_table(ranking, ranking.plans),
+        "retirements": build_retirement_table(ranking, ranking.plans),
         "costs": _build_yearly_cost_table(ranking),
         "limits": year_tables.build_limit_table(PLAN_AND_YEAR, years),
+        "targets": build_target_table(ranking),
         "indices": _build_index_table(ranking),
         "parts": year_tables.build_part_table(PLAN_AND_YEAR, years, definitions, for_units=False),
         "energy": year_tables.build_part_table(PLAN_AND_YEAR, years, definitions, for_units=True),
         "tariffs": _build_tariff_table(ranking),
         "yearly_tariffs": _build_yearly_tariff_table(ranking),
         "class_tariffs": _build_class_tariff_table(ranking),
+        "revenue_requirement": build_revenue_table(ranking),
         **index_by_title([*search_tables, *year_tables.build_detail_tables(years)]),
         "trials": _build_evaluated_plan_table(ranking),
         "convergence": _build_convergence_table(ranking),

@@ -31,7 +31,10 @@ def build_lolc_change_table(plans: Sequence[Plan], currency: str) -> ResultTable
     rows = []
     for plan in (plan for plan in plans if plan.programmes):
         base = next(
-            other for other in plans if other.builds == plan.builds and not other.programmes
+            other
+            for other in plans
+            if (other.builds, other.retirements) == (plan.builds, plan.retirements)
+            and not other.programmes
         )
         base_lolc = _compute_lolc_by_area(base)
         rows += [

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gep.power.system.metrics import Metric
 from gep.sampling.estimate import Estimate
+from gep.schema.planning import MARGINS
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -77,6 +78,11 @@ def append_unit(title: str, unit: str) -> str:
     return f"{title} ({unit})" if unit else title
 
 
+def is_fraction(metric: str) -> bool:
+    """Return whether a metric is shown as a percentage."""
+    return metric in MARGINS or metric.startswith("energy_share of ")
+
+
 def abbreviate_metric(metric: Metric) -> str:
     """Return a metric's acronym, such as LOLE, or its title if the name is too long to be one."""
     return metric.name.upper() if len(metric.name) <= 5 and metric.name.islower() else metric.title
@@ -109,7 +115,7 @@ def build_estimate_headings(
     for name in sorted(by_metric, key=lambda name: order.get(name, len(order))):
         metric = definitions.get(name) or Metric(name, name.replace("_", " ").capitalize())
         title = abbreviate_metric(metric)
-        number_format = PERCENT if name == "reserve_margin" else AUTOMATIC
+        number_format = PERCENT if is_fraction(name) else AUTOMATIC
         headings.append(Heading(name, append_unit(title, by_metric[name][0].unit), number_format))
         if any(estimate.samples for estimate in by_metric[name]):
             headings.append(Heading(f"{name}_std_error", "± std error"))

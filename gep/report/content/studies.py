@@ -61,6 +61,8 @@ class RankingData(RunData):
     steps: tuple[Step, ...]  # The search's convergence history.
     evaluated_plans: tuple[EvaluatedPlan, ...]  # Every plan whose cost the search estimated.
     details: Mapping[str, list[dict[str, Any]]]  # The search's own tables, by title.
+    # The targets' shadow prices, by (calendar year, metric, minimum or maximum), if a search found any.
+    target_prices: Mapping[tuple[int, str, str], float]
 
     @property
     def best(self) -> Plan:

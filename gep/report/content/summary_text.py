@@ -36,6 +36,8 @@ def list_conclusions(ranking: RankingData) -> list[str]:
         )
     elif ranking.case.limits:
         sentences.append(f"'{best.name}' satisfies every limit in every year, with 95% confidence.")
+    if best.feasible and ranking.case.targets:
+        sentences.append(f"'{best.name}' meets every target.")
     if len(ranking.plans) > 1 and (runner_up := ranking.plans[1]).feasible:
         sentences.append(_describe_runner_up(runner_up, best, ranking.case.study.currency))
     if (bound := ranking.lower_bound) is not None:

@@ -14,7 +14,9 @@ from gep.report.content.result_table import (
     ResultTable,
     abbreviate_metric,
     append_unit,
+    is_fraction,
 )
+from gep.report.content.revenue_tables import PRICE, describe_prices
 from gep.report.content.studies import RankingData
 from gep.report.content.summary_text import format_money, list_conclusions
 from gep.report.formats import charts
@@ -70,7 +72,7 @@ def _group_limit_checks(ranking: RankingData) -> dict[tuple[str, bool], dict[int
     """
     checks: dict[tuple[str, bool], dict[int, LimitCheck]] = {}
     for year in ranking.best.years:
-        for check in year._year_result.tightest_checks:
+        for check in year._limit_checks:
             key = check.threshold.metric, check.threshold.risk is not None
             checks.setdefault(key, {})[year.year] = check
     return checks
@@ -91,22 +93,28 @@ def _build_best_plan_table(ranking: RankingData) -> ResultTable:
             "capacity_mw": year.capacity_mw,
             "cost": year.cost.total,
             "tariff": year.tariff.total,
+            "price": year.revenue_requirement.price,
         }
         for year in best.years
     ]
     headings = [
         Heading("year", "Year", YEAR),
-        Heading("builds", "Units entering service", TEXT),
+        Heading(
+            "builds",
+            "Builds and retirements" if best.retirements else "Units entering service",
+            TEXT,
+        ),
         Heading("peak_mw", "Peak (MW)"),
         Heading("capacity_mw", "Capacity (MW)"),
         Heading("cost", f"Annual cost ({currency}/yr)", WHOLE),
-        Heading("tariff", f"Annual tariff ({currency}/MWh)", "#,##0.00"),
+        Heading("tariff", f"Annual tariff ({currency}/MWh)", PRICE),
+        Heading("price", f"Revenue requirement ({currency}/MWh sold)", PRICE),
     ]
     for index, ((metric, has_risk), checks) in enumerate(_group_limit_checks(ranking).items()):
         name = abbreviate_metric(ranking.definitions[metric])
         unit = next(iter(checks.values())).unit
         title = f"{name} risk" if has_risk else append_unit(name, unit)
-        number_format = PERCENT if has_risk or metric == "reserve_margin" else AUTOMATIC
+        number_format = PERCENT if has_risk or is_fraction(metric) else AUTOMATIC
         headings += [
             Heading(f"value {index}", title, number_format),
             Heading(f"error {index}", "± std error", number_format),
@@ -144,7 +152,7 @@ def _write_summary(report: Report, sheet: Any, ranking: RankingData) -> tuple[in
     """
     best = ranking.best
     warnings = [f"Warning: {warning}" for warning in ranking.warnings[:_MAX_SUMMARY_WARNINGS]]
-    paragraphs = [*list_conclusions(ranking), *ranking.notes, *warnings]
+    paragraphs = [describe_prices(ranking), *list_conclusions(ranking), *ranking.notes, *warnings]
 
     # The tables are written first, because the height of the paragraphs above them depends on
     # the column widths. Rows are left for the headline, the paragraphs and a gap.
@@ -155,9 +163,11 @@ def _write_summary(report: Report, sheet: Any, ranking: RankingData) -> tuple[in
     cost_table = report.write_table(sheet, _build_best_cost_table(ranking), row)
 
     added_mw = sum(plan_tables.build_schedule_table(ranking, [best]).column("capacity_mw"))
+    retired_mw = sum(plan_tables.build_retirement_table(ranking, [best]).column("capacity_mw"))
+    retired = f", retires {retired_mw:,.6g} MW" if retired_mw else ""
     headline = (
         f"{'Best plan' if best.feasible else 'Cheapest plan'}: '{best.name}'. It adds "
-        f"{added_mw:,.6g} MW and costs {format_money(best.cost.total, ranking)}, a tariff of "
+        f"{added_mw:,.6g} MW{retired} and costs {format_money(best.cost.total, ranking)}, a tariff of "
         f"{best.tariff.total:,.2f} {ranking.case.study.currency}/MWh."
     )
     column_count = max(_MIN_SUMMARY_COLUMNS, len(year_table.table.headings))

@@ -14,8 +14,10 @@ from gep.report.content.plan_tables import (
 )
 from gep.report.content.programmes import build_lolc_change_table
 from gep.report.content.result_table import abbreviate_metric, append_unit
+from gep.report.content.revenue_tables import describe_prices
 from gep.report.content.studies import RankingData, YearData
 from gep.report.content.summary_text import choose_scale, list_conclusions
+from gep.report.content.target_tables import list_target_rows
 from gep.report.formats import terminal
 from gep.report.formats.terminal import build_text
 from gep.sampling.estimate import Estimate, format_significant
@@ -121,7 +123,9 @@ def render_ranking(ranking: RankingData) -> list[Any]:
         *_render_programmes(ranking, scale),
         build_text(f"'{best.name}', year by year", "bold"),
         _render_best_plan_years(ranking),
+        *_render_targets(ranking),
         build_text(f"Its tariff is {tariff_sum} = {best.tariff.total:,.3f} {currency}/MWh."),
+        build_text(describe_prices(ranking)),
         *map(build_text, list_conclusions(ranking)),
         *(
             build_text(f"'{plan.name}' is not feasible. {plan.violations[0]}.")
@@ -151,13 +155,52 @@ def _render_programmes(ranking: RankingData, scale: float) -> list[Any]:
     ]
 
 
+def _render_targets(ranking: RankingData) -> list[Any]:
+    """Return a title and a table of the best plan's targets, each in the year that matters most.
+
+    That is its first year with a violation, or else with the highest shadow price or least slack.
+    """
+
+    def rank(row: dict[str, Any]) -> tuple[bool, float, float]:
+        if not row["satisfied"]:
+            return False, 0.0, 0.0
+        return True, -(row["shadow_price"] or 0.0), abs(row["value"] - row["target"])
+
+    by_target: dict[str, list[dict[str, Any]]] = {}
+    for row in list_target_rows(ranking, ranking.best):
+        place = f" at {row['bus']}" if row["bus"] else ""
+        name = f"{row['bound']} {row['quantity']} of {row['group']}{place}"
+        by_target.setdefault(name, []).append(row)
+    cells = []
+    for name, rows in by_target.items():
+        row = min(rows, key=rank)
+        price, value = row["shadow_price"], format_significant(row["value"], 4)
+        cells.append(
+            (
+                name,
+                row["year"],
+                format_significant(row["target"], 4),
+                value + ("" if row["satisfied"] else " !"),
+                ""
+                if price is None
+                else f"{format_significant(price, 4)} {row['shadow_price_unit']}",
+            )
+        )
+    if not cells:
+        return []
+    return [
+        build_text("Its targets, each in its tightest year", "bold"),
+        terminal.build_table(("Target", "Year", "Level", "Value", "Shadow price"), cells),
+    ]
+
+
 def _render_best_plan_years(ranking: RankingData) -> Table:
     """Return the best plan's builds, peak load, capacity and metrics that have limits, by year."""
 
     def format_metrics(year: PlanYear) -> dict[str, str]:
         """Return a cell for each limit and for LOLE, by title. "!" marks a limit not satisfied."""
         cells = {}
-        for check in year._year_result.tightest_checks:
+        for check in year._limit_checks:
             name = abbreviate_metric(ranking.definitions[check.threshold.metric])
             mark = "" if check.verdict == "holds" else " !"
             if check.threshold.risk is None:

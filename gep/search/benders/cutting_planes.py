@@ -153,14 +153,16 @@ class CuttingPlanes:
         return schedule
 
     def propose_additions(self, heuristic: HeuristicCuts, plan: np.ndarray) -> np.ndarray | None:
-        """Return the best build schedule that only adds units to the plan, or advances them.
+        """Return the best build schedule that only adds units to the plan, or keeps them longer.
 
         Most years then keep their fleet, and so need no new evaluation. If no addition helps, any
         change is allowed.
         """
         built = plan.cumsum(axis=0)
-        maximum = np.broadcast_to(self.expansion.rules.max_units, built.shape)
-        with self.master.model.restrict_built(built, maximum):
+        rules = self.expansion.rules
+        is_new = rules.service.signs > 0  # The other candidates' entries are retirements.
+        minimum, maximum = np.where(is_new, built, 0), np.where(is_new, rules.max_units, built)
+        with self.master.model.restrict_built(minimum, maximum):
             larger = self.propose(heuristic, None)
         if larger is None or (larger == plan).all():
             return self.propose(heuristic, None)

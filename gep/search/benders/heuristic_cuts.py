@@ -48,8 +48,10 @@ class HeuristicCutGenerator:
         self._initial_cuts: list[LimitCut] = []
         self._policy_cuts: list[LimitCut] = []
         self._excluded: dict[FleetState, None] = {}  # An ordered set of states to forbid outright.
-        systems, first_year = expansion.systems, expansion.years[0]
-        plant = (*systems.existing(first_year).plant, *systems.candidates(first_year))
+        systems, years = expansion.systems, expansion.years
+        plant = (
+            g for year in years for g in (*systems.existing(year).plant, *systems.candidates(year))
+        )
         self._has_outages = not all(group.is_firm for group in plant)
 
     def add_initial_cuts(self, fleets: np.ndarray) -> None:
@@ -102,8 +104,9 @@ class HeuristicCutGenerator:
                 plane := self._build_cost_correction(state, year_result)
             ):
                 corrections.append((state.year, plane))
-            # A minimum is a reserve margin, which the master problem already enforces exactly.
-            for check in (check for check in year_result.checks if not check.threshold.is_minimum):
+            # The master problem already enforces the limits on capacity exactly.
+            enforced = [limit.threshold for limit in self.expansion.capacity_limits[state.year]]
+            for check in (check for check in year_result.checks if check.threshold not in enforced):
                 calibration = calibrations.get(check.threshold.metric, 1.0)
                 margin = _find_margin(check, precision)
                 limits += self._build_limit_cut(
@@ -162,7 +165,7 @@ class HeuristicCutGenerator:
         eens_mwh, slopes = self.sensitivities.eens[state]
         cost = year_result.interruption.value
         price = self.pool.find_eens_price_per_mwh(state.year)
-        if price == self.pool.min_damage_per_mwh or cost >= price * eens_mwh:
+        if price == self.pool.min_damage_per_mwh[state.year] or cost >= price * eens_mwh:
             return None
         return Plane.through_point(np.array(state.fleet), 0.0, (cost / eens_mwh - price) * slopes)
 
@@ -211,7 +214,7 @@ class HeuristicCutGenerator:
         """
         is_violated = check.verdict != "holds" and self.expansion.is_rejected(state)
         threshold, is_latest = check.threshold, self._is_latest(state)
-        is_met_by_dispatch = threshold.metric == "emissions" and threshold.risk is None
+        is_met_by_dispatch = self.sensitivities.find_annual_limit(state, threshold) is not None
         if not is_violated and (is_met_by_dispatch or not is_latest):
             return
         value = find_level(threshold, self._find_best_result(state)[1].evaluation)
@@ -228,8 +231,9 @@ class HeuristicCutGenerator:
                 reductions = self.expansion.mean_mw / peak_mw
                 needed = np.sign(needed) * _DEFAULT_STEP
         else:
-            reductions = -self.sensitivities.find_slopes(state, threshold)
-            needed = value - threshold.level
+            sign = -1 if threshold.is_minimum else 1
+            reductions = -sign * self.sensitivities.find_slopes(state, threshold)
+            needed = sign * (value - threshold.level)
         if largest_reduction := float(np.abs(reductions).max()):
             if is_violated:  # Ask for at least 2% of a unit, so that the cut excludes this fleet.
                 needed = (
@@ -263,7 +267,7 @@ class HeuristicCutGenerator:
             )
             if weights:
                 slopes = self.sensitivities.find_quantity_slopes(
-                    state, ShadowPrices(0, weights).on_energy
+                    state, ShadowPrices(per_mwh=weights).on_energy
                 )
                 minimum = sum(weight * energy_mwh[name] for name, weight in weights)
                 yield LimitCut(

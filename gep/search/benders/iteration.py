@@ -76,6 +76,10 @@ class _Benders:
             self._log("Solving the relaxation")
         if self.cutting_planes.relaxed_schedule is None:
             return SearchResult([])
+        if expansion.case.targets:
+            master = self.cutting_planes.master
+            with master.model.relax_integers():
+                expansion.target_prices = master.levels.find_prices()
         self.cut_generator.add_initial_cuts(
             expansion.rules.in_service(self.cutting_planes.relaxed_schedule)
         )

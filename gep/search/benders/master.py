@@ -15,9 +15,13 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gep.evaluation.year_result import FleetState
-from gep.planning.model.formulation import MWH_PER_GWH, PlanningModel, dot
+from gep.planning.model.formulation import MWH_PER_GWH, PlanningModel
+from gep.planning.model.schedule_model import dot
 from gep.planning.model.solver import Solution, SolverLimits
 from gep.planning.plans.problem import ExpansionProblem
+from gep.power.system.targets import name_bound
+from gep.schema.planning import MARGINS
+from gep.search.benders.target_prices import TargetLevels
 from gep.search.bounds.pool import CutPool
 from gep.search.bounds.relaxation import Plane
 
@@ -27,6 +31,8 @@ _SMALLEST_SLOPE = 1e-9
 _LARGEST_COEFFICIENT = 1e4
 # The penalty on slack, as a multiple of the largest annuity's present value over the horizon.
 _SLACK_PRICE = 100
+# A cut for a minimum on energy counts as violated above this share of the most effective unit.
+_MINIMUM_TOLERANCE = 0.01
 
 
 class LimitCut(NamedTuple):
@@ -60,8 +66,8 @@ class Master:
             expansion.rules, expansion.systems, expansion.policies, solver=solver
         )
         m = model.pyomo
-        # This counts, by year, the pool's dispatch, EENS and limit cuts that are in the model.
-        self._cut_counts = np.zeros((len(model.years), 3), dtype=np.int64)
+        # This counts, by year, the pool's dispatch, EENS, limit and minimum cuts in the model.
+        self._cut_counts = np.zeros((len(model.years), 4), dtype=np.int64)
         self.cuts = cuts = model.add_block(
             "cuts", "Valid cuts, which bound the costs and risk of feasible plans from below"
         )
@@ -71,8 +77,6 @@ class Master:
             initialize=0.0,
             doc="Expected energy not supplied (EENS) [GWh]",
         )
-        # The value of lost load (VOLL) is the lowest cost of any class and duration.
-        voll_per_gwh = pool.min_damage_per_mwh * MWH_PER_GWH / model.money_unit
 
         @cuts.Constraint(
             m.years,
@@ -81,7 +85,8 @@ class Master:
         )
         def least_damage(cuts: Any, y: int) -> Any:
             """interruption_cost[y] >= lowest interruption cost per GWh × eens_gwh[y]."""
-            return m.interruption_cost[y] >= voll_per_gwh * cuts.eens_gwh[y]
+            per_gwh = pool.min_damage_per_mwh[model.years.index(y)] * MWH_PER_GWH / model.money_unit
+            return m.interruption_cost[y] >= per_gwh * cuts.eens_gwh[y]
 
         cuts.dispatch = pyo.Constraint(
             pyo.Any,
@@ -99,19 +104,42 @@ class Master:
             doc="Feasibility cut: constant + slopes · in_service[y] <= limit[y], for a tangent of "
             "the convex lower bound on LOLE or EENS [h/yr or MWh/yr, divided by the largest slope]",
         )
+        cuts.energy_minimum = pyo.Constraint(
+            pyo.Any,
+            doc="Feasibility cut: a tangent of the most energy that a target's group could generate "
+            ">= its minimum [MWh, divided by the largest slope]",
+        )
+        for year, max_mwh in zip(model.years, pool.max_eens_mwh, strict=True):
+            if max_mwh < math.inf:
+                cuts.eens_gwh[year].setub(max_mwh / MWH_PER_GWH)
+        self._is_infeasible = False
+        self.levels = TargetLevels(expansion, model, cuts)
+        self._add_capacity_limits()
+
+    def _add_capacity_limits(self) -> None:
+        """Add the limits on the reserve margins, and the targets on capacity."""
+        model, cuts = self.model, self.cuts
         cuts.reserve_margin = pyo.Constraint(
             pyo.Any,
-            doc="Reserve margin: sum over c of capacity[c] × in_service[y, c] >= the new capacity "
-            "required [MW, divided by the largest capacity]",
+            doc="Reserve margin: sum over c of (firm) capacity[c] × in_service[y, c] is within the "
+            "new capacity that limit k requires or allows [MW, divided by the largest capacity]",
         )
-        nameplate_mw = np.array([candidate.capacity_mw for candidate in expansion.case.candidates])
+        cuts.capacity_target = pyo.Constraint(
+            pyo.Any,
+            doc="Target: sum over the group's c of capacity[c] × in_service[y, c] is within the new "
+            "capacity that its minimum requires or its maximum allows [MW, divided likewise]",
+        )
         for year_index, year in enumerate(model.years):
-            if pool.max_eens_mwh[year_index] < math.inf:
-                cuts.eens_gwh[year].setub(pool.max_eens_mwh[year_index] / MWH_PER_GWH)
-            if (needed_mw := pool.find_required_capacity_mw(year_index)) > 0:
-                deficit = self._build_scaled_expression(year_index, Plane(needed_mw, -nameplate_mw))
-                cuts.reserve_margin[year] = deficit <= 0
-        self._is_infeasible = False
+            for k, limit in enumerate(self.expansion.capacity_limits[year_index], 1):
+                plane, threshold = Plane(-limit.maximum, limit.coefficients), limit.threshold
+                if threshold.metric in MARGINS:
+                    excess = self._build_scaled_expression(year_index, plane)
+                    model.add_constraint(cuts.reserve_margin, (year, k), excess <= 0)
+                    continue
+                key = name_bound(threshold.metric, threshold.is_minimum)
+                extra_mw = self.levels.get_tightening(year, key)
+                excess = self._build_scaled_expression(year_index, plane, extra_mw)
+                cuts.capacity_target[year, *key] = excess <= 0
 
     def _build_expression(self, year_index: int, plane: Plane, divisor: float) -> Any:
         """Return the plane as an expression in a year's fleet, divided by `divisor`."""
@@ -119,9 +147,10 @@ class Master:
         slopes = np.where(size < _SMALLEST_SLOPE * max(size.max(), divisor), 0.0, plane.slopes)
         return plane.constant / divisor + dot(slopes / divisor, self.model.fleet(year_index))
 
-    def _build_scaled_expression(self, year_index: int, plane: Plane) -> Any:
-        """Return the plane as an expression in a year's fleet, divided by its largest slope."""
-        return self._build_expression(year_index, plane, float(np.abs(plane.slopes).max()) or 1.0)
+    def _build_scaled_expression(self, year_index: int, plane: Plane, extra: Any = 0.0) -> Any:
+        """Return the plane in a year's fleet, plus any `extra`, divided by its largest slope."""
+        divisor = float(np.abs(plane.slopes).max()) or 1.0
+        return self._build_expression(year_index, plane, divisor) + extra / divisor
 
     def _build_weighted_energy(self, year_index: int, weights: Sequence[tuple[str, float]]) -> Any:
         """Return the expression sum of weight × energy in MWh, over the named candidates."""
@@ -146,12 +175,19 @@ class Master:
             return max(pyo.value(excess, exception=False) or 0.0, 0.0)
 
         for year_index, (year, year_cuts) in enumerate(zip(model.years, pool.cuts, strict=True)):
-            dispatch_count, eens_count, limit_count = self._cut_counts[year_index].tolist()
+            dispatch_count, eens_count, limit_count, minimum_count = self._cut_counts[
+                year_index
+            ].tolist()
             eens_gwh = cuts.eens_gwh[year]
             violations = [0.0]  # In money units.
             for k, cut in enumerate(year_cuts.dispatch[dispatch_count:], dispatch_count + 1):
                 energy_cost = cut.replacement_price_per_mwh * MWH_PER_GWH * eens_gwh
-                energy_cost += self._build_weighted_energy(year_index, cut.energy_prices)
+                energy_cost += self._build_weighted_energy(year_index, cut.prices.per_mwh)
+                energy_cost -= sum(
+                    price * self.levels.get_energy_tightening(year, limit)
+                    for limit, price in cut.prices.on_limits
+                    if limit.names
+                )
                 excess = (
                     self._build_expression(year_index, cut.plane, money_unit)
                     - m.production_cost[year]
@@ -175,10 +211,18 @@ class Master:
                     > 1e-6
                 )
                 violations.append(math.inf if is_violated else 0.0)
+            for k, (limit, plane) in enumerate(
+                year_cuts.minimums[minimum_count:], minimum_count + 1
+            ):
+                extra_mwh = self.levels.get_energy_tightening(year, limit) - limit.tolerance / 2
+                excess = self._build_scaled_expression(year_index, plane, extra_mwh)
+                is_violated = add_cut(cuts.energy_minimum, (year, k), excess) > _MINIMUM_TOLERANCE
+                violations.append(math.inf if is_violated else 0.0)
             self._cut_counts[year_index] = (
                 len(year_cuts.dispatch),
                 len(year_cuts.eens),
                 len(year_cuts.limits),
+                len(year_cuts.minimums),
             )
             total_violation += m.discount_factor[year] * money_unit * max(violations)
         return total_violation
@@ -227,9 +271,10 @@ class Master:
             block.limit[model.years[year_index], k] = excess <= block.slack[model.years[year_index]]
         self._exclude_fleets(block, heuristic.excluded)
         economics = self.expansion.economics
-        annuity_present_value = (
-            max(economics.annuities.max() / model.money_unit, 1.0) * economics.weights.sum()
-        )
+        # A unit that could retire has no annuity, but keeping it has a fixed cost.
+        retirable = self.expansion.systems.candidates(model.years[-1])[len(model.candidates) :]
+        unit_cost = max([economics.annuities.max(), *(g.fixed_cost_per_year for g in retirable)])
+        annuity_present_value = max(unit_cost / model.money_unit, 1.0) * economics.weights.sum()
         extra_cost = _SLACK_PRICE * annuity_present_value * sum(block.slack.values()) + sum(
             economics.weights[year_index] * self._build_shortfall_surcharge(year_index)
             for year_index in range(len(m.years))
@@ -250,7 +295,9 @@ class Master:
 
         Load is never shed to save fuel, even where the damage table would make that cheaper.
         """
-        per_mwh = self.pool.find_eens_price_per_mwh(year_index) - self.pool.min_damage_per_mwh
+        per_mwh = (
+            self.pool.find_eens_price_per_mwh(year_index) - self.pool.min_damage_per_mwh[year_index]
+        )
         eens_gwh = self.cuts.eens_gwh[self.model.years[year_index]]
         return per_mwh * MWH_PER_GWH / self.model.money_unit * eens_gwh if per_mwh else 0
 
@@ -275,7 +322,7 @@ class Master:
         for k, state in enumerate(states, 1):
             flags, fleet = [], model.fleet(state.year)
             for name, units, count, maximum in zip(
-                model.candidates, fleet, state.fleet, max_units, strict=True
+                self.expansion.rules.names, fleet, state.fleet, max_units, strict=True
             ):
                 above, below = block.differs[k, name, "above"], block.differs[k, name, "below"]
                 block.difference[k, name, "above"] = units >= (count + 1) * above

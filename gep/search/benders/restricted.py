@@ -2,7 +2,8 @@
 
 import pyomo.environ as pyo
 
-from gep.planning.model.formulation import PlanningModel, dot
+from gep.planning.model.formulation import PlanningModel
+from gep.planning.model.schedule_model import dot
 from gep.planning.model.solver import SolverLimits
 from gep.planning.plans.problem import ExpansionProblem
 from gep.search.classic.pruning import CostedSchedule, EvaluatedFleets
@@ -53,8 +54,11 @@ def solve_restricted_master(
     for year, fleets in zip(m.years, evaluated_fleets, strict=True):
         chosen = [block.is_chosen[year, k] for k in range(len(fleets))]
         block.one_fleet[year] = sum(chosen) == 1
-        for name, counts in zip(m.candidates, zip(*fleets, strict=True), strict=True):
-            block.in_service[year, name] = m.in_service[year, name] == dot(counts, chosen)
+        in_service = model.fleet(model.years.index(year))
+        for name, units, counts in zip(
+            expansion.rules.names, in_service, zip(*fleets, strict=True), strict=True
+        ):
+            model.add_constraint(block.in_service, (year, name), units == dot(counts, chosen))
         costs = [cost / model.money_unit for cost in fleets.values()]
         block.cost[year] = m.production_cost[year] >= dot(costs, chosen)
     # Each solve gives the next best plan, since a no-good cut then excludes it. Once time has run

@@ -34,7 +34,9 @@ def find_runners_up(
             if cut_generator.predicts_violation(states[year_index], fleets[year_index]):
                 return np.inf
             pair = np.array([best_fleets[year_index], fleets[year_index]])
-            before, after = economics.investment(pair) + pool.min_operating_cost(year_index, pair)
+            before, after = pair @ economics.rents[year_index] + pool.min_operating_cost(
+                year_index, pair
+            )
             extra += economics.weights[year_index] * (after - before) if after < np.inf else np.inf
         return extra
 

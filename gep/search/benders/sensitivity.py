@@ -15,6 +15,7 @@ import numpy as np
 from gep.dispatch.slopes import find_eens_slopes, find_quantity_slopes
 from gep.evaluation.year_result import FleetState
 from gep.planning.plans.problem import ExpansionProblem, Precision
+from gep.power.system.schedule import AnnualLimit
 from gep.power.system.units import UnitGroup
 from gep.sampling.estimate import Evaluation, Threshold
 
@@ -46,7 +47,7 @@ class Sensitivities:
         #: EENS in MWh/yr and its slopes, at each state that has been added.
         self.eens: dict[FleetState, tuple[float, np.ndarray]] = {}
         self._neighbours: dict[FleetState, list[Evaluation]] = {}
-        self._emission_slopes: dict[FleetState, np.ndarray] = {}
+        self._annual_slopes: dict[tuple[FleetState, AnnualLimit], np.ndarray] = {}
 
     def add(self, states: Iterable[FleetState]) -> None:
         """Screen the states, and find their slopes of EENS."""
@@ -112,15 +113,25 @@ class Sensitivities:
         """Return the slopes of a limited metric that does not follow EENS."""
         if (slopes := self._read_evaluator_slopes(state, threshold.metric)) is not None:
             return slopes
-        if threshold.metric == "emissions" and threshold.risk is None:
-            if state not in self._emission_slopes:
-                emission_slopes = self.find_quantity_slopes(
-                    state, lambda group: group.emission_t_per_mwh
-                )
-                self._emission_slopes[state] = emission_slopes
-            return self._emission_slopes[state]
+        if limit := self.find_annual_limit(state, threshold):
+            if (state, limit) not in self._annual_slopes:
+                groups = self.expansion.systems.existing(
+                    self.expansion.years[state.year]
+                ).target_groups
+                divisor = groups[limit.metric].divisor if limit.names else 1.0
+                slopes = self.find_quantity_slopes(state, limit.count_per_mwh)
+                self._annual_slopes[state, limit] = limit.sign * slopes / divisor
+            return self._annual_slopes[state, limit]
         values = [find_level(threshold, result) for result in self._evaluate_neighbours(state)]
         return np.subtract(values, find_level(threshold, self.screen(state)))
+
+    def find_annual_limit(self, state: FleetState, threshold: Threshold) -> AnnualLimit | None:
+        """Return the limit on the dispatch that enforces a threshold, if there is one."""
+        rules = self.expansion.systems.existing(self.expansion.years[state.year]).dispatch_rules
+        wanted = threshold.metric, threshold.is_minimum, threshold.risk
+        return next(
+            (x for x in rules.annual_limits if (x.metric, x.sign < 0, None) == wanted), None
+        )
 
     def find_quantity_slopes(
         self, state: FleetState, per_mwh: Callable[[UnitGroup], float]

@@ -10,27 +10,33 @@ candidate's output. The replacement price is the cost of restoring a MWh of stor
 that covered an outage. Each MWh of scheduled shortfall is either covered at that price or counted in
 the EENS. So the cut is valid however well the
 evaluator lets storage and reservoirs respond to outages.
+
+The annual limits (an emission cap, and targets on energy) are priced within the plane.
 """
 
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from gep.dispatch.annual_limits import meet_annual_limits
+from gep.dispatch.operation import build_problem
 from gep.dispatch.problem import DispatchProblem
 from gep.dispatch.scheduling import ROUGH, Accuracy, Solution, solve
 from gep.dispatch.valuation import value_fleet
-from gep.dispatch.year import build_problem, meet_emission_cap
-from gep.power.system.schedule import ShadowPrices
+from gep.power.system.schedule import AnnualLimit, ShadowPrices
 from gep.power.system.system import System
 from gep.power.system.units import sum_mean_power_mw
 from gep.search.bounds.relaxation import Plane, RelaxedYear, derate_to_mean_capacity
 
 # Energy may be short if the net load of some hour exceeds this share of the mean capacity.
 _SCARCITY_SHARE = 0.995
-# The emission prices at which cuts are taken if the cap's shadow price reaches the second. They are
-# multiples of `cost_per_t`, which puts them on the scale of the highest running cost.
-_EMISSION_PRICE_MULTIPLES = (0.5, 4.0, 50.0)
+# A minimum on energy gets a feasibility cut unless the fleet could exceed it by this share.
+_NEAR_MINIMUM = 0.02
+# The prices at which cuts are taken if an annual limit's shadow price reaches the second. They are
+# multiples of `DispatchRules.find_price_scale`.
+_PRICE_MULTIPLES = (0.5, 4.0, 50.0)
 
 
 class DispatchCut(NamedTuple):
@@ -38,7 +44,22 @@ class DispatchCut(NamedTuple):
 
     plane: Plane
     replacement_price_per_mwh: float
-    energy_prices: tuple[tuple[str, float], ...]  # Each candidate's name, and currency/MWh.
+    prices: ShadowPrices  # Its `per_mwh` are the energy prices.
+
+
+class MinimumCut(NamedTuple):
+    """A feasibility cut for a minimum on energy: the shortfall in MWh is at least plane(fleet)."""
+
+    limit: AnnualLimit
+    plane: Plane
+
+
+class PointCuts(NamedTuple):
+    """The cuts that the dispatch gives at one fleet."""
+
+    dispatch: list[DispatchCut]
+    minimums: list[MinimumCut]
+    eens: Plane | None  # In MWh/yr. There is one only if the fleet may be short of energy.
 
 
 class DispatchBound:
@@ -63,7 +84,7 @@ class DispatchBound:
             )
             emission_t = min((group.emission_t_per_mwh for group in sources), default=0.0)
         self._rules = rules._replace(shortfall_price_per_mwh=cost, replacement_t_per_mwh=emission_t)
-        self._last_price_per_t = 0.0  # The next search for the emission price starts here.
+        self._last_prices = ShadowPrices()  # The next search for the limits' prices starts here.
 
     def build_system(self, fleet: np.ndarray) -> System:
         """Return the relaxed system, in which a shortfall is priced at its replacement cost."""
@@ -71,65 +92,100 @@ class DispatchBound:
 
     def find_cuts(
         self, fleet: np.ndarray, accuracy: Accuracy, prices: ShadowPrices | None = None
-    ) -> tuple[list[DispatchCut], Plane | None]:
-        """Return the cuts at a fleet, and an EENS cut in MWh/yr if it may be short of energy.
+    ) -> PointCuts:
+        """Return the cuts at a fleet.
 
-        `prices` are shadow prices on emissions and on candidates' energy, and any values give a
-        valid cut. If none are given, the emission cap's shadow price is found.
+        `prices` are shadow prices on the annual limits and on candidates' energy, and any values give
+        a valid cut. If none are given, those of the annual limits are found.
         """
         system = self.build_system(fleet)
-        price_sets = (
-            [self._clip_prices(prices)] if prices else self._find_emission_prices(system, accuracy)
-        )
+        minimum_cuts = [] if prices else list(self._bound_minimums(system, fleet, accuracy))
+        price_sets = [prices] if prices else self._find_prices(system, accuracy, minimum_cuts)
         cuts, may_lack_energy = [], False
-        for shadow_prices in price_sets:
+        for shadow_prices in dict.fromkeys(map(self._clip_prices, price_sets)):
             problem = self._build_problem(system, shadow_prices)
             solution = solve(problem, accuracy, only_prices=True)
             cuts.append(self._build_cut(problem, solution, fleet, shadow_prices))
             may_lack_energy |= self._has_storage_or_hydro and _uses_all_capacity(problem, solution)
-        return cuts, self._bound_eens(system, fleet, accuracy) if may_lack_energy else None
+        eens_cut = self._bound_eens(system, fleet, accuracy) if may_lack_energy else None
+        return PointCuts(cuts, minimum_cuts, eens_cut)
 
-    def _find_emission_prices(self, system: System, accuracy: Accuracy) -> list[ShadowPrices]:
-        """Return the emission cap's shadow price, or three prices if that one is very high."""
-        if self._rules.emission_cap_t is None:
+    def _bound_minimums(
+        self, system: System, fleet: np.ndarray, accuracy: Accuracy
+    ) -> Iterator[MinimumCut]:
+        """Yield a cut for each minimum on energy that the fleet misses, or barely meets, at any cost."""
+        for limit in (limit for limit in self._rules.annual_limits if limit.sign < 0):
+            # The cost is minus the group's energy, so its bound gives the most they could generate.
+            problem = DispatchProblem(system, limit.count_per_mwh, 0.0, self.year.candidates)
+            least, savings = value_fleet(problem, solve(problem, accuracy, only_prices=True))
+            if self._has_emergency_storage:  # It does not charge in the expected production.
+                savings *= [not group.storage_mwh for group in self.year.candidates]
+            shortfall_mwh = least - limit.maximum
+            if shortfall_mwh > -_NEAR_MINIMUM * abs(limit.maximum):
+                yield MinimumCut(limit, Plane.through_point(fleet, shortfall_mwh, -savings))
+
+    def _find_prices(
+        self, system: System, accuracy: Accuracy, minimum_cuts: list[MinimumCut]
+    ) -> list[ShadowPrices]:
+        """Return the annual limits' shadow prices, or three sets if any price is very high."""
+        rules = self._rules
+        if not (limits := rules.annual_limits):
             return [ShadowPrices()]
-        low, high, highest = (
-            multiple * self._rules.cost_per_t for multiple in _EMISSION_PRICE_MULTIPLES
-        )
-        # A rough dispatch finds the price nearly as well, and the cut is valid at any price.
+        # A rough dispatch finds the prices nearly as well, and the cut is valid at any prices.
         rough = ROUGH._replace(cost_tolerance=accuracy.cost_tolerance)
-        _, price = meet_emission_cap(system, rough, self._last_price_per_t, high)
-        self._last_price_per_t = min(price, low)
-        return [*map(ShadowPrices, [price] if price < high else [low, high, highest])]
+        low, high, _ = _PRICE_MULTIPLES
+        _, prices = meet_annual_limits(system, rough, self._last_prices, high)
+        scales = np.array([rules.find_price_scale(limit) for limit in limits])
+        found = np.array([dict(prices.on_limits).get(limit, 0.0) for limit in limits])
+        self._last_prices = ShadowPrices.of_limits(limits, np.minimum(found, low * scales))
+        is_very_high = found >= 0.999 * high * scales
+        if not is_very_high.any():
+            return [prices]
+        return [
+            ShadowPrices.of_limits(limits, np.where(is_very_high, multiple * scales, found))
+            for multiple in _PRICE_MULTIPLES
+        ]
 
     def _clip_prices(self, prices: ShadowPrices) -> ShadowPrices:
         """Limit very high shadow prices, which magnify the dispatch's small errors.
 
-        With storage or hydro, also keep each candidate's merit cost within the replacement price.
+        With storage or hydro, a price that replaced energy does not pay gains nothing once it lifts
+        the units' merit cost above the replacement price, so it is kept within that.
         """
-        rules, highest = self._rules, _EMISSION_PRICE_MULTIPLES[-1]
-        per_t = min(prices.per_t, highest * rules.cost_per_t)
-        per_mwh = []
-        groups = {group.name: group for group in self.year.candidates}
-        for name, price in prices.per_mwh:
-            maximum = highest * (rules.replacement_cost_per_mwh or 1.0)
-            merit_cost = ShadowPrices(per_t).merit_cost_per_mwh(groups[name])
-            headroom = self._find_replacement_price(per_t) - merit_cost
-            highest_price = max(headroom, 0.0) if self._has_storage_or_hydro else maximum
-            per_mwh.append((name, min(max(price, -maximum), highest_price)))
-        return ShadowPrices(per_t, tuple(per_mwh))
+        rules, highest = self._rules, _PRICE_MULTIPLES[-1]
+        on_limits = {x: min(p, highest * rules.find_price_scale(x)) for x, p in prices.on_limits}
+        maximum_per_mwh = highest * (rules.replacement_cost_per_mwh or 1.0)
+        plant = (*self.year.existing.plant, *self.year.candidates)
 
-    def _find_replacement_price(self, per_t: float) -> float:
-        """Return the cost of replacing one MWh, with its emissions priced at `per_t`."""
-        return self._rules.shortfall_price_per_mwh + per_t * self._rules.replacement_t_per_mwh
+        def find_headroom(names: Collection[str], other_prices: ShadowPrices) -> float:
+            if not self._has_storage_or_hydro:
+                return maximum_per_mwh
+            costs = (other_prices.merit_cost_per_mwh(g) for g in plant if g.name in names)
+            return max(self._find_replacement_price(other_prices) - min(costs, default=0.0), 0.0)
+
+        for limit in on_limits:
+            if limit.names and limit.sign > 0 and not limit.counts_replacement:
+                others = ShadowPrices(tuple(pair for pair in on_limits.items() if pair[0] != limit))
+                on_limits[limit] = min(on_limits[limit], find_headroom(limit.names, others))
+        clipped = ShadowPrices.of_limits(list(on_limits), on_limits.values())
+        per_mwh = (
+            (name, min(max(price, -maximum_per_mwh), find_headroom([name], clipped)))
+            for name, price in prices.per_mwh
+        )
+        return clipped._replace(per_mwh=tuple(per_mwh))
+
+    def _find_replacement_price(self, prices: ShadowPrices) -> float:
+        """Return the cost of replacing one MWh, with the prices of the limits that count it."""
+        on_energy = sum(price for limit, price in prices.on_limits if limit.counts_replacement)
+        on_emissions = prices.per_t * self._rules.replacement_t_per_mwh
+        return self._rules.shortfall_price_per_mwh + on_emissions + on_energy
 
     def _build_problem(self, system: System, prices: ShadowPrices) -> DispatchProblem:
         # The candidates are valued at the hourly prices, whether or not the fleet has any.
         problem = replace(build_problem(system, prices), valued=self.year.candidates)
         if not self._has_storage_or_hydro:
             return problem
-        # Replaced energy pays no price that a policy puts on a candidate's energy.
-        return replace(problem, shortfall_price_per_mwh=self._find_replacement_price(prices.per_t))
+        return replace(problem, shortfall_price_per_mwh=self._find_replacement_price(prices))
 
     def _build_cut(
         self, problem: DispatchProblem, solution: Solution, fleet: np.ndarray, prices: ShadowPrices
@@ -137,13 +193,15 @@ class DispatchBound:
         """Return a solved dispatch's cut. A slope is a unit's fixed cost minus its savings."""
         system, price = problem.system, problem.shortfall_price_per_mwh
         min_cost, savings = value_fleet(problem, solution)
-        cost = min_cost + system.fixed_cost - prices.per_t * (self._rules.emission_cap_t or 0.0)
+        cost = (
+            min_cost + system.fixed_cost - sum(p * limit.maximum for limit, p in prices.on_limits)
+        )
         if self._has_emergency_storage:  # It saves only the energy with which it starts the year.
             cost -= price * sum(group.count * group.storage_mwh for group in system.storage_units)
             stored_mwh = np.array([group.storage_mwh for group in self.year.candidates])
             savings = np.where(stored_mwh > 0, price * stored_mwh, savings)
         slopes = self.year.fixed_costs - savings
-        return DispatchCut(Plane.through_point(fleet, cost, slopes), price, prices.per_mwh)
+        return DispatchCut(Plane.through_point(fleet, cost, slopes), price, prices)
 
     def _bound_eens(self, system: System, fleet: np.ndarray, accuracy: Accuracy) -> Plane:
         """Return an EENS cut from the shortfall with perfect foresight, at mean capacity."""

@@ -19,7 +19,7 @@ from gep.planning.plans.problem import ExpansionProblem, Precision
 from gep.power.system.schedule import ShadowPrices
 from gep.sampling.stopping import Z_EARLY
 from gep.search.bounds.adequacy_cuts import AdequacyBound, BoundedMetric
-from gep.search.bounds.dispatch_cuts import DispatchBound, DispatchCut
+from gep.search.bounds.dispatch_cuts import DispatchBound, DispatchCut, MinimumCut
 from gep.search.bounds.relaxation import Plane, RelaxedYear
 
 # An EENS cut is dropped if its value is below this share of the year's demand.
@@ -41,6 +41,7 @@ class YearCuts:
     dispatch: list[DispatchCut] = field(default_factory=list)  # Optimality cuts on production cost.
     eens: list[Plane] = field(default_factory=list)  # EENS >= plane(fleet), in MWh/yr.
     limits: list[Plane] = field(default_factory=list)  # Feasibility cuts: plane(fleet) <= 0.
+    minimums: list[MinimumCut] = field(default_factory=list)  # Likewise, for targets on energy.
 
 
 class CutPool:
@@ -57,9 +58,10 @@ class CutPool:
         self.cuts = [YearCuts() for _ in relaxed]
         # This records the dispatch accuracy with which each point's cuts were generated.
         self._accuracy_at: dict[tuple, Accuracy] = {}
-        damage_per_mwh = relaxed[0].existing.consumers.cost_per_mwh_ranges[:, 0]
-        #: The lowest interruption cost per MWh, for any consumer and any duration.
-        self.min_damage_per_mwh = float(damage_per_mwh.min())
+        #: Each year's lowest interruption cost per MWh, for any consumer and any duration.
+        self.min_damage_per_mwh = [
+            float(year.existing.consumers.cost_per_mwh_ranges[:, 0].min()) for year in relaxed
+        ]
         self._limits = [self._find_limits(year_index) for year_index in range(len(relaxed))]
         #: The EENS, in MWh/yr, above which each year is certain to violate a limit. A limit on LOLE
         #: gives one too, since no hour can lose more than the highest load.
@@ -76,9 +78,9 @@ class CutPool:
             for metric in ("lolc", "production_cost")
             if metric in by_metric
         ) and all(
-            self.min_damage_per_mwh >= relaxed_year.existing.dispatch_rules.replacement_cost_per_mwh
-            or max_mwh < math.inf
-            for relaxed_year, max_mwh in zip(relaxed, self.max_eens_mwh, strict=True)
+            damage_per_mwh >= self.find_eens_price_per_mwh(year_index)
+            or self.has_reliability_cuts(year_index)
+            for year_index, damage_per_mwh in enumerate(self.min_damage_per_mwh)
         )
 
     def _find_limits(self, year_index: int) -> dict[BoundedMetric, float]:
@@ -87,7 +89,8 @@ class CutPool:
         Each is infinite if there is none.
         """
         expansion, hours = self.expansion, self.expansion.case.load.hours
-        mwh_per_cost = 1 / self.min_damage_per_mwh if self.min_damage_per_mwh else 0.0
+        damage_per_mwh = self.min_damage_per_mwh[year_index]
+        mwh_per_cost = 1 / damage_per_mwh if damage_per_mwh else 0.0
         demand_mwh = expansion.systems.existing(expansion.years[year_index]).load.energy_mwh
         # A limit on each of these metrics, times the factor, is a limit on EENS or LOLE. A factor
         # of 0 means that it implies none.
@@ -110,24 +113,11 @@ class CutPool:
     def find_eens_price_per_mwh(self, year_index: int) -> float:
         """Return the lowest interruption cost per MWh, or the replacement cost if higher."""
         rules = self.dispatch_bounds[year_index].year.existing.dispatch_rules
-        return max(self.min_damage_per_mwh, rules.replacement_cost_per_mwh)
+        return max(self.min_damage_per_mwh[year_index], rules.replacement_cost_per_mwh)
 
     def has_reliability_cuts(self, year_index: int) -> bool:
         """Return whether one of the year's limits on reliability gives valid cuts."""
         return self.max_eens_mwh[year_index] < math.inf
-
-    def find_required_capacity_mw(self, year_index: int) -> float:
-        """Return the new installed capacity that a year's limits on the reserve margin require.
-
-        It is zero or negative if none is needed. Having no such limit counts as a margin of -100%.
-        """
-        base = self.expansion.systems.existing(self.expansion.years[year_index])
-        margins = [
-            threshold.level
-            for threshold in self.expansion.thresholds[year_index]
-            if threshold.is_minimum
-        ]
-        return (1 + max(margins, default=-1)) * base.load.peak_mw * (1 - 1e-12) - base.capacity_mw
 
     def add_cuts(self, points: Iterable[Point], accuracy: Accuracy = CLOSE) -> int:
         """Generate cuts at the points that have none at this accuracy or at CLOSE.
@@ -154,8 +144,9 @@ class CutPool:
         year_index, fleet, prices = point
         cuts = self.cuts[year_index]
         dispatch, adequacy = self.dispatch_bounds[year_index], self.adequacy_bounds[year_index]
-        dispatch_cuts, energy_cut = dispatch.find_cuts(fleet, accuracy, prices)
+        dispatch_cuts, minimum_cuts, energy_cut = dispatch.find_cuts(fleet, accuracy, prices)
         cuts.dispatch += dispatch_cuts
+        cuts.minimums += minimum_cuts
         min_mwh = _NEGLIGIBLE_EENS * dispatch.year.existing.load.energy_mwh
         for plane in (adequacy.find_cut("eens", fleet), energy_cut):
             if plane and plane.at(fleet) > max(
@@ -208,14 +199,14 @@ class CutPool:
         It is in currency/yr, and is infinite for a fleet that is certain to violate a limit.
         """
         cuts, min_mwh = self.cuts[year_index], self.min_eens_mwh(year_index, fleets)
-        max_mwh = self.max_eens_mwh[year_index]
+        max_mwh, damage_per_mwh = self.max_eens_mwh[year_index], self.min_damage_per_mwh[year_index]
 
         def list_bounds() -> Iterator[np.ndarray]:
-            yield self.min_damage_per_mwh * min_mwh
-            for cut in (cut for cut in cuts.dispatch if not cut.energy_prices):
+            yield damage_per_mwh * min_mwh
+            for cut in (cut for cut in cuts.dispatch if not cut.prices.per_mwh):
                 # The cut bounds production cost + replacement price × EENS, so adding
                 # net_price × EENS gives a bound on production plus interruption cost.
-                net_price = self.min_damage_per_mwh - cut.replacement_price_per_mwh
+                net_price = damage_per_mwh - cut.replacement_price_per_mwh
                 if net_price >= 0 or max_mwh < math.inf:
                     # Take the end of the range of EENS that gives the lower cost.
                     eens_mwh = min_mwh if net_price >= 0 else max_mwh
@@ -223,9 +214,11 @@ class CutPool:
                 elif not self.bounds_are_valid:
                     yield cut.plane.at(fleets)
 
-        nameplate_mw = [candidate.capacity_mw for candidate in self.expansion.case.candidates]
-        is_infeasible = fleets @ nameplate_mw < self.find_required_capacity_mw(year_index)
-        is_infeasible |= min_mwh > max_mwh * (1 + 1e-9) + 1e-6
+        is_infeasible = min_mwh > max_mwh * (1 + 1e-9) + 1e-6
+        for _, coefficients, maximum in self.expansion.capacity_limits[year_index]:
+            is_infeasible |= fleets @ coefficients > maximum
+        for limit, plane in cuts.minimums:
+            is_infeasible |= plane.at(fleets) > limit.tolerance
         is_infeasible |= _find_maximum((plane.at(fleets) for plane in cuts.limits), fleets) > 1e-9
         return np.where(is_infeasible, np.inf, _find_maximum(list_bounds(), fleets))
 

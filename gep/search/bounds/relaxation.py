@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.power.system.system import System, SystemBuilder
+from gep.power.system.builder import SystemBuilder
+from gep.power.system.system import System
 from gep.power.system.units import CostCurve, UnitGroup
 
 # A candidate with no more than this fraction of a unit is left out of the system.

@@ -17,7 +17,7 @@ def list_bundles(expansion: ExpansionProblem) -> dict[str, np.ndarray]:
     for two years' load growth.
     """
     case = expansion.case
-    names = [candidate.name for candidate in case.candidates]
+    names = expansion.rules.names
     one_unit = np.eye(len(names), dtype=np.int64)
     bundles: dict[str, np.ndarray] = {}
     for entry in case.rows("bundles"):

@@ -22,7 +22,7 @@ from gep.search.classic.state_space import count_max_fleets, enumerate_fleets
 MAX_FLEETS = 100_000
 MAX_STATES = 5_000_000
 
-# A path's present cost, and its cumulative builds by [year][candidate].
+# A path's present cost, and its build schedule by [year][candidate].
 _Path = tuple[float, tuple[tuple[int, ...], ...]]
 
 
@@ -59,7 +59,8 @@ def _refuse_if_too_large(expansion: ExpansionProblem) -> None:
     """
     rules, year_count = expansion.rules, len(expansion.years)
     fleets = states = count_max_fleets(expansion)
-    for life, maximum in zip(rules.life_years.tolist(), rules.max_units.tolist(), strict=True):
+    for index, maximum in enumerate(rules.max_units[: len(expansion.case.candidates)].tolist()):
+        life = min(case.candidates[index].life_years for case in expansion.case._list_variants())
         # Count the ways to share up to `maximum` units among the ages that affect retirements.
         ages = min(life, year_count - life)
         states *= math.comb(maximum + ages, ages) if ages > 0 else 1
@@ -94,37 +95,37 @@ def find_k_best_plans(
 ) -> list[CostedSchedule]:
     """Return the `top` least-cost plans made of the evaluated fleets, by dynamic programming.
 
-    Here a state is the cumulative builds, with the units that will have retired by each later year.
+    Here a state is all that affects the later years: the cumulative builds, the units that would be
+    in service in each of those years, and any capital spent from a budget.
     """
     rules, economics = expansion.rules, expansion.economics
-    year_count, candidate_count = rules.shape
+    has_budget = expansion.case.study.capital_budget is not None
+
+    def identify_state(schedule: np.ndarray, year_index: int) -> tuple[bytes, ...]:
+        later_fleets = rules.in_service(schedule)[year_index + 1 :]
+        spent = np.round(has_budget * np.vdot(rules.capital_costs, schedule), 2)
+        return schedule.sum(axis=0).tobytes(), later_fleets.tobytes(), spent.tobytes()
+
     # These are the best paths to each state. Before the first year there is one, empty, state.
-    paths_to: dict[bytes, list[_Path]] = {b"": [(0.0, ())]}
+    paths_to: dict[tuple[bytes, ...], list[_Path]] = {(): [(0.0, ())]}
     for year_index, cost_by_fleet in enumerate(evaluated_fleets):
         fleets = np.array(list(cost_by_fleet), dtype=np.int64)
-        fleets = fleets.reshape(len(cost_by_fleet), candidate_count)
-        annual_costs = economics.investment(fleets) + list(cost_by_fleet.values())
+        fleets = fleets.reshape(len(cost_by_fleet), rules.shape[1])
+        annual_costs = fleets @ economics.rents[year_index] + list(cost_by_fleet.values())
         costs = (economics.weights[year_index] * annual_costs).tolist()
-        reached: dict[bytes, list[_Path]] = {}
+        reached: dict[tuple[bytes, ...], list[_Path]] = {}
         for paths in paths_to.values():
             # All paths to a state allow the same transitions, so the first stands for them all.
             _, first_path = paths[0]
-            built_by_year = np.zeros((year_count, candidate_count), dtype=np.int64)
-            built_by_year[:year_index] = np.reshape(first_path, (year_index, candidate_count))
-            built = fleets + rules.count_retired(built_by_year)[year_index]
-            added = built - (built_by_year[year_index - 1] if year_index else 0)
-            for row in np.flatnonzero(rules.allows(year_index, added, built)):
-                built_by_year[year_index] = built[row]
-                state = (
-                    built[row].tobytes()
-                    + rules.count_retired(built_by_year)[year_index + 1 :].tobytes()
-                )
-                step = tuple(built[row].tolist())
-                reached.setdefault(state, []).extend(
+            schedule = np.zeros(rules.shape, dtype=np.int64)
+            schedule[:year_index] = np.reshape(first_path, (year_index, rules.shape[1]))
+            added = rules.service.signs * (fleets - rules.in_service(schedule)[year_index])
+            for row in np.flatnonzero(rules.allows(year_index, schedule, added)):
+                schedule[year_index] = added[row]
+                step = tuple(added[row].tolist())
+                reached.setdefault(identify_state(schedule, year_index), []).extend(
                     (cost + costs[row], (*path, step)) for cost, path in paths
                 )
         paths_to = {state: heapq.nsmallest(top, paths) for state, paths in reached.items()}
     best = heapq.nsmallest(top, (path for paths in paths_to.values() for path in paths))
-    return [
-        CostedSchedule(total, np.diff(np.array(built), axis=0, prepend=0)) for total, built in best
-    ]
+    return [CostedSchedule(total, np.array(schedule)) for total, schedule in best]

@@ -26,6 +26,7 @@ from gep.planning.plans.problem import ExpansionProblem, Precision
 from gep.planning.plans.search import SearchResult
 from gep.sampling.estimate import Z_95
 from gep.sampling.stopping import Z_EARLY
+from gep.schema.planning import MARGINS
 from gep.search.classic.bundles import list_bundles
 
 # The maximum number of stages in one search, including those of dead ends and of runners-up.
@@ -96,6 +97,14 @@ class _GreedySearch:
             raise UnsupportedError(
                 "The heuristics build only when a limit is violated, and this case has none. "
                 "Add a limits table, or use --search benders."
+            )
+        if any(
+            r.target and r.target.is_minimum and r.target.level
+            for r in expansion.rules.linear_rules
+        ):
+            raise UnsupportedError(
+                "The heuristics cannot honour a minimum on new_capacity_mw. Use --search benders "
+                "or exact, or enter those builds in the committed table."
             )
         start = _add_prerequisites(expansion)
         if (
@@ -215,9 +224,8 @@ class _GreedySearch:
         Yield nothing if the rules allow no entry that leaves the bundle in service in that year.
         """
         rules = self.expansion.rules
-        for entry_index in range(
-            year_index, max(year_index - int(rules.life_years[units > 0].min()), -1), -1
-        ):
+        is_in_service = rules.service.effects[year_index][:, units > 0].all(axis=1)
+        for entry_index in reversed(np.flatnonzero(is_in_service).tolist()):
             larger = schedule.copy()
             larger[entry_index] += units
             if (larger.sum(axis=0) <= rules.max_units).all() and not rules.find_violations(larger):
@@ -243,9 +251,9 @@ class _GreedySearch:
                 for state, evaluation in zip(new_states, evaluations, strict=True)
             }
             year_results = [self._refined[state] for state in states]
-        economics, fleets = expansion.economics, expansion.rules.in_service(option.schedule)
+        economics = expansion.economics
         cost = economics.present_value(
-            economics.investment(fleets)
+            economics.investment(option.schedule)
             + [year_result.operating_cost for year_result in year_results]
         )
         error = economics.present_value(
@@ -303,7 +311,7 @@ def _add_prerequisites(expansion: ExpansionProblem) -> np.ndarray:
     names = [candidate.name for candidate in candidates]
     # Each year is repeated once for each candidate, since a prerequisite may have its own.
     for year_index, _ in product(range(len(schedule)), names):
-        for candidate, units in zip(candidates, schedule[year_index], strict=True):
+        for candidate, units in zip(candidates, schedule[year_index], strict=False):
             if units and candidate.requires:
                 required = names.index(candidate.requires)
                 if not schedule[: year_index + 1, required].any():
@@ -326,6 +334,8 @@ def _list_runners_up(stages: list[Stage]) -> list[BundleOption]:
 def _find_ratio_to_limit(check: LimitCheck) -> float:
     """Return a limited value as a multiple of what is allowed, so that above 1 is a violation."""
     measured, allowed = check.measured.value, check.threshold.allowed
-    if check.threshold.is_minimum:  # For a reserve margin: required over installed capacity.
-        return (1 + allowed) / max(1 + measured, 1e-9)
+    if check.threshold.metric in MARGINS:  # Compare the capacities, since a margin may be 0.
+        measured, allowed = 1 + measured, 1 + allowed
+    if check.threshold.is_minimum:
+        return allowed / max(measured, 1e-9)
     return measured / allowed if allowed > 0 else measured

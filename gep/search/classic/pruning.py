@@ -283,5 +283,5 @@ class BoundPruning:
                 bounds = bounds + space.is_pending * min_error
             if not rigorous:
                 bounds = np.where(space.is_rejected, np.inf, bounds)
-            costs.append(discount_factor * (economics.investment(space.fleets) + bounds))
+            costs.append(discount_factor * (space.fleets @ economics.rents[space.year] + bounds))
         return find_shortest_paths(self.expansion.rules, self.state_spaces, costs)

@@ -64,12 +64,17 @@ def find_shortest_paths(
 
 def _find_transition_limits(rules: BuildRules, year_index: int) -> TransitionLimits:
     """Return the limits on the transition into the year with this index."""
-    may_retire = rules.life_years <= year_index
+    service = rules.service
+    minimum = np.where(
+        service.may_have_aged_out(year_index), -rules.max_units, rules.committed[year_index]
+    )
+    # The units that may retire join the fleet in their first such year, and can only leave it after.
+    joining = np.maximum(service.unchanged[year_index] - service.unchanged[year_index - 1], 0)
     # Only the rules that involve several candidates become caps.
     caps = [rule for rule in rules.by_year[year_index] if (rule.added_coefficients > 0).sum() > 1]
     return TransitionLimits(
-        minimum=np.where(may_retire, -rules.max_units, rules.committed[year_index]),
-        maximum=rules.max_added[year_index],
+        minimum=np.where(service.signs > 0, minimum, -rules.max_units),
+        maximum=np.where(service.signs > 0, rules.max_added[year_index], joining),
         cap_weights=np.array([rule.added_coefficients for rule in caps]).reshape(
             len(caps), rules.shape[1]
         ),

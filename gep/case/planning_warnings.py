@@ -1,0 +1,91 @@
+"""Warnings about economics and limits that are valid, but would mislead a plan."""
+
+from collections.abc import Iterable, Iterator
+
+from gep.case.case import Case
+from gep.schema.columns import ValidationIssue
+from gep.schema.plant import Plant
+
+# A perpetuity misleads if this share of the last year's capacity retires within this many years.
+_RETIRING_SHARE, _RETIRING_WITHIN_YEARS = 0.2, 10
+
+
+def find_planning_warnings(case: Case) -> Iterator[ValidationIssue]:
+    """Yield warnings about interest, end effects, reserve margins, retirement and unit sizes."""
+    yield from _find_free_capital(case)
+    yield from _find_misleading_perpetuity(case)
+    yield from _find_margin_warnings(case)
+    variants = case._list_variants()
+    for row, unit in enumerate(case.units):
+        has_fixed_cost = any(variant.units[row].fixed_cost_per_kw_year for variant in variants)
+        if unit.may_retire_from is not None and not has_fixed_cost:
+            message = "Retiring this unit saves nothing, since it has no fixed_cost_per_kw_year."
+            yield ValidationIssue("units", row, "may_retire_from", message)
+    for row, candidate in enumerate(case.candidates):
+        sizes_mw = [variant.candidates[row].capacity_mw for variant in variants]
+        if sizes_mw != sorted(sizes_mw, reverse=True):
+            message = (
+                f"The by_year table raises the capacity of '{candidate.name}', so units that are "
+                "already built grow at no cost. For larger later units, add another candidate."
+            )
+            yield ValidationIssue("candidates", row, "capacity_mw", message)
+
+
+def _join_names(plant: Iterable[Plant]) -> str:
+    """Return the first few distinct names, in quotation marks. It is empty if there are none."""
+    names = list(dict.fromkeys(f"'{row.name}'" for row in plant))
+    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+
+
+def _find_free_capital(case: Case) -> Iterator[ValidationIssue]:
+    """Warn of candidates that have no interest rate, in a study without a discount rate."""
+    candidates = (row for variant in case._list_variants() for row in variant.candidates)
+    names = _join_names(c for c in candidates if c.interest_rate is None and c.investment_per_kw)
+    if names and not case.study.discount_rate:
+        message = (
+            f"With no discount_rate and no interest_rate, the capital of {names} is free of "
+            "interest, which favours plant that is costly to build. Give either rate, or an "
+            "interest_rate of 0 if that is meant."
+        )
+        yield ValidationIssue("candidates", None, "interest_rate", message)
+
+
+def _find_misleading_perpetuity(case: Case) -> Iterator[ValidationIssue]:
+    """Warn if existing units that are about to retire would be repeated for ever.
+
+    New units need no warning, since their annuities pay for their replacement.
+    """
+    if case.study.end_effects != "perpetuity":
+        return
+    last_year = case.study.horizon[-1]
+    end_year = last_year + _RETIRING_WITHIN_YEARS
+    units = [unit for unit in case.in_year(last_year).units if unit.in_service(last_year)]
+    retiring_mw = sum(u.count * u.capacity_mw for u in units if not u.in_service(end_year))
+    fleet_mw = max(sum(u.count * u.capacity_mw for u in units), case.peak_mw(last_year))
+    if retiring_mw >= _RETIRING_SHARE * fleet_mw:
+        message = (
+            f"The perpetuity repeats year {last_year} for ever, but {retiring_mw:,.6g} MW of that "
+            f"year's existing units retire by {end_year}, and nothing pays to replace them. Extend "
+            "the study past those retirements, or set end_effects to none."
+        )
+        yield ValidationIssue("study", 0, "end_effects", message)
+
+
+def _find_margin_warnings(case: Case) -> Iterator[ValidationIssue]:
+    """Warn of a limit on a margin that counts wind, solar or storage at an assumed share."""
+    plant = (row for each in case._list_variants() for row in (*each.units, *each.candidates))
+    variable = [row for row in plant if row.profile or row.storage_mwh]
+    messages = {}
+    if names := _join_names(variable):
+        messages["reserve_margin"] = (
+            f"reserve_margin counts wind, solar and storage ({names}) at their full capacity. "
+            "Limit firm_reserve_margin instead, and give them a firm_share."
+        )
+    if names := _join_names(row for row in variable if row.firm_share is None):
+        messages["firm_reserve_margin"] = (
+            f"There is no firm_share for {names}, so a unit with a profile counts for nothing, and "
+            "storage in full. Give their shares, which gep credit can estimate."
+        )
+    for row, limit in enumerate(case.limits):
+        if message := messages.pop(limit.metric, None):
+            yield ValidationIssue("limits", row, "metric", message)

@@ -1,0 +1,72 @@
+"""A year's operation under one set of shadow prices: its schedules, production and cost."""
+
+from typing import NamedTuple
+
+from gep.dispatch.problem import DispatchProblem
+from gep.dispatch.scheduling import FINAL, Accuracy, solve
+from gep.power.production.expected import COARSE, Production, compute_production
+from gep.power.system.schedule import AnnualLimit, Schedule, ShadowPrices
+from gep.power.system.system import System
+
+
+class Operation(NamedTuple):
+    """A year's operation under one set of shadow prices."""
+
+    schedule: Schedule
+    production: Production
+    cost: float  # currency/yr: of production and of the shortfall, without the shadow prices
+    replaceable_mwh: float  # the maximum unserved energy that reservoirs and storage could cover
+    emissions_t: float  # including the emissions from replacing that energy
+
+    def find_excess(self, limit: AnnualLimit) -> float:
+        """Return by how much the operation exceeds a limit, in t or MWh. Slack is negative."""
+        if not limit.names:
+            return self.emissions_t - limit.maximum
+        energy_mwh = sum(self.production.energy_mwh.get(name, 0.0) for name in limit.names)
+        replaced_mwh = limit.counts_replacement * self.replaceable_mwh
+        return limit.sign * energy_mwh + replaced_mwh - limit.maximum
+
+
+def _find_replaceable_mwh(system: System, production: Production) -> float:
+    """Return the maximum expected unserved energy that reservoirs and storage could still cover."""
+    if not system.scheduled_groups and not system.storage_units:
+        return 0.0
+    all_are_scheduled = system.storage_is_economic or not system.storage_units
+    if all_are_scheduled and all(group.is_firm for group in system.plant):
+        # With no outages to react to, only the initial charge of the storage units is spare.
+        return min(
+            production.unserved_mwh, sum(g.count * g.storage_mwh for g in system.storage_units)
+        )
+    return production.unserved_mwh
+
+
+def build_problem(system: System, prices: ShadowPrices) -> DispatchProblem:
+    """Return the dispatch problem with these shadow prices added to the units' costs.
+
+    The price of a shortfall is raised too. It stays above every unit in the merit order, so that
+    load is never shed to satisfy an annual limit.
+    """
+    rules = system.dispatch_rules
+    efficiency = min((group.efficiency for group in system.storage_units), default=1.0)
+    # A MWh that passes through storage can pay a price twice, and takes more than a MWh to charge.
+    on_targets = sum(price for limit, price in prices.on_limits if limit.names and limit.sign > 0)
+    on_policies = max([0.0, *(price for _, price in prices.per_mwh)])
+    energy_price_per_mwh = (on_targets + on_policies) * 2 / efficiency
+    shadow_price_per_mwh = prices.per_t * rules.replacement_t_per_mwh + energy_price_per_mwh
+    return DispatchProblem(
+        system, prices.merit_cost_per_mwh, rules.shortfall_price_per_mwh + shadow_price_per_mwh
+    )
+
+
+def solve_operation(system: System, prices: ShadowPrices, accuracy: Accuracy = FINAL) -> Operation:
+    """Schedule reservoirs and storage under these shadow prices, and find the expected production."""
+    rules = system.dispatch_rules
+    schedule = Schedule(prices, (), system.load.by_level_mw)
+    if system.scheduled_groups:
+        pools = solve(build_problem(system, prices), accuracy).pools
+        schedule = Schedule(prices, pools, schedule.net_load_mw - sum(p.output_mw for p in pools))
+    production = compute_production(system, schedule, COARSE)
+    replaceable_mwh = _find_replaceable_mwh(system, production)
+    cost = production.cost + rules.shortfall_price_per_mwh * production.unserved_mwh
+    emissions_t = production.emissions_t + rules.replacement_t_per_mwh * replaceable_mwh
+    return Operation(schedule, production, cost, replaceable_mwh, emissions_t)

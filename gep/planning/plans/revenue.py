@@ -1,0 +1,124 @@
+"""A year's revenue requirement: the costs that a regulator would let the utility recover."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from gep.case.case import Case
+from gep.power.system.system import System
+from gep.sampling.estimate import Evaluation
+from gep.schema.study import OtherCost
+
+
+@dataclass(frozen=True)
+class RevenueRequirement:
+    """The costs that customers pay through the tariff in one year, in the case's currency.
+
+    The cost of interruptions is not among them, since customers bear that themselves.
+
+    Attributes
+    ----------
+    fuel : float
+        The expected cost of the fuels in the fuels table.
+    variable_om, fixed_om : float
+        The expected variable, and the fixed, operation and maintenance (O&M) costs.
+    carbon : float
+        The expected emissions at the year's emission price.
+    annuities : float
+        The payments on the loans for new units.
+    other_costs : mapping of str to float
+        The other_costs table by kind, with any "load management" and plugins' "policy charges".
+    sold_mwh : float
+        The energy supplied, less the network losses.
+    total : float
+        The sum of all the costs.
+    price : float
+        `total` divided by `sold_mwh`, in currency/MWh.
+
+    Examples
+    --------
+    A load of 100 MW is served at 30 per MWh. The networks cost 10 per MWh, and lose a fifth of it:
+
+    >>> case = gep.make_case(
+    ...     study={"network_losses": 0.2},
+    ...     units=[{"name": "gas", "capacity_mw": 200, "forced_outage_rate": 0, "variable_cost_per_mwh": 30}],
+    ...     load=np.full(8760, 100.0),
+    ...     other_costs=[{"name": "grid", "kind": "transmission", "cost_per_year": 8_760_000}],
+    ...     plans=[{"plan": "no builds"}],
+    ... )
+    >>> year = gep.compare(case, evaluator="analytic").best.years[0]
+    >>> round(year.revenue_requirement.price, 6)
+    50.0
+    """
+
+    fuel: float
+    variable_om: float
+    fixed_om: float
+    carbon: float
+    annuities: float
+    other_costs: Mapping[str, float]
+    sold_mwh: float
+
+    @property
+    def total(self) -> float:
+        """The sum of all the costs."""
+        production = self.fuel + self.variable_om + self.fixed_om + self.carbon
+        return production + self.annuities + sum(self.other_costs.values())
+
+    @property
+    def price(self) -> float:
+        """The revenue requirement per MWh sold, which is NaN if none is sold."""
+        return self.total / self.sold_mwh if self.sold_mwh > 0 else math.nan
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the attributes by name.
+
+        Returns
+        -------
+        dict
+            The costs, "sold_mwh", "total" and "price".
+        """
+        return vars(self) | {"total": self.total, "price": self.price}
+
+
+def split_production_cost(
+    case: Case, system: System, cost: float, production: Evaluation
+) -> dict[str, float]:
+    """Return the fuel, variable O&M, fixed O&M and carbon costs that add up to a production cost.
+
+    `production` has the year's emissions, and the energy of each unit.
+    """
+    case = case.in_year(system.year)
+    price_per_t = case._get_forecast_value(
+        system.year, "emission_price_per_t", case.study.emission_price_per_t
+    )
+    carbon = price_per_t * production.metrics["emissions"].value
+    running_cost = cost - system.fixed_cost - carbon
+    in_service = {group.name for group in system.plant}
+    plant = [row for row in (*case.units, *case.candidates) if row.name in in_service]
+    variable_om = sum(
+        row.variable_cost_per_mwh * part["energy"].value
+        for row in plant
+        if "energy" in (part := production.parts.get(("unit", row.name), {}))
+    )
+    # Fuel is the remainder, since its use depends on how each unit is loaded in each hour.
+    fuel = max(running_cost - variable_om, 0.0) if any(row.fuel for row in plant) else 0.0
+    return {
+        "fuel": fuel,
+        "variable_om": running_cost - fuel,
+        "fixed_om": system.fixed_cost,
+        "carbon": carbon,
+    }
+
+
+def sum_other_costs(case: Case, year: int, extra: Mapping[str, float]) -> dict[str, float]:
+    """Return a calendar year's other costs by kind, with those of `extra` that are not 0."""
+    rows = case.in_year(year)._get_added_rows("other_costs", OtherCost)
+    costs = [*((row.kind, row.cost_per_year) for row in rows), *(p for p in extra.items() if p[1])]
+    spellings: dict[str, str] = {}  # A kind is spelt as it was first typed.
+    by_kind: dict[str, float] = {}
+    for typed, cost in costs:
+        kind = spellings.setdefault(typed.casefold(), typed)
+        by_kind[kind] = by_kind.get(kind, 0.0) + cost
+    return by_kind

@@ -1,0 +1,205 @@
+"""Building a case's power system for any year and fleet.
+
+A fleet is the number of units of each candidate in service. The rows of the units table that have a
+may_retire_from are candidates for retirement, and follow those that may be built. From that year on,
+their units are part of the fleet; before it, they are existing units and the fleet has none.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from gep.case.case import Case
+from gep.case.catalog import CORE_TABLES
+from gep.power.network.dc_flow import build_network
+from gep.power.system.availability import AvailabilityBuilder
+from gep.power.system.consumers import build_consumers
+from gep.power.system.load import build_load
+from gep.power.system.maintenance import schedule_maintenance
+from gep.power.system.schedule import AnnualLimit
+from gep.power.system.system import DispatchRules, System, Tables
+from gep.power.system.targets import ENERGY_TOLERANCE, build_target_groups, list_target_bounds
+from gep.power.system.units import UnitGroup, build_unit_group
+from gep.schema.plant import Plant
+
+# With no damage table, the dispatch prices a shortfall at this multiple of the highest running
+# cost per MWh (`DispatchRules.replacement_cost_per_mwh`).
+_DEFAULT_SHORTFALL_PRICE_FACTOR = 20.0
+# The dispatch aims this share inside an emission cap, so that rounding does not violate it.
+_CAP_MARGIN = 1e-9
+# The other core tables reach an evaluator only as the system's units, load and consumers.
+_HIDDEN_TABLES = [
+    table for table in CORE_TABLES if table.name not in ("buses", "branches", "damage")
+]
+
+
+class SystemBuilder:
+    """Builds a case's `System` for any year and fleet. The systems share their common data.
+
+    Every `year` argument is a calendar year.
+    """
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self._network = build_network(case)
+        self._consumers = build_consumers(case, self._network)
+        self._tables = _select_tables(case)
+        self._availabilities = AvailabilityBuilder(case)
+        # The results of `_build_year`, by calendar year and load-management programmes.
+        self._years: dict[tuple[int, tuple[str, ...]], tuple[System, tuple[UnitGroup, ...]]] = {}
+
+    def _get_year(
+        self, year: int, programmes: tuple[str, ...]
+    ) -> tuple[System, tuple[UnitGroup, ...]]:
+        """Return the result of `_build_year`, which is built only on first use."""
+        if (year, programmes) not in self._years:
+            self._years[year, programmes] = self._build_year(year, programmes)
+        return self._years[year, programmes]
+
+    def _build_year(
+        self, year: int, programmes: tuple[str, ...]
+    ) -> tuple[System, tuple[UnitGroup, ...]]:
+        """Return the existing system before any maintenance, and one unit of each candidate."""
+        case = self.case.in_year(year)
+        system = self._build_without_units(year, programmes)
+
+        def build_group(plant: Plant) -> UnitGroup:
+            availability = self._availabilities.build(case, plant)
+            scenario_count = len(system.load.scenario_weights)
+            return build_unit_group(case, plant, year, availability, scenario_count)
+
+        in_service = [(u, build_group(u)) for u in case.units if u.in_service(year) and u.count]
+        candidates = tuple(replace(build_group(plant), count=1) for plant in case._fleet_plant)
+        possible = [*(group for _, group in in_service), *candidates[: len(case.candidates)]]
+        system = replace(system, dispatch_rules=self._build_dispatch_rules(system, possible))
+        existing = [group for unit, group in in_service if not unit.may_retire(year)]
+        return system.with_units(existing), candidates
+
+    def _build_without_units(self, year: int, programmes: tuple[str, ...]) -> System:
+        """Return the year's load, consumers, network and targets."""
+        case, study = self.case.in_year(year), self.case.study
+        changing_tables = {cell.table for cell in self.case._yearly_cells}
+        network = build_network(case) if "branches" in changing_tables else self._network
+        has_own_damage = "damage" in changing_tables
+        has_own_tables = not changing_tables.isdisjoint(self._tables.contents)
+        system = System(
+            year=year,
+            year_index=year - study.first_year,
+            currency=study.currency,
+            units=(),
+            load=build_load(self.case, year, programmes),
+            consumers=build_consumers(case, network) if has_own_damage else self._consumers,
+            network=network,
+            tables=_select_tables(case) if has_own_tables else self._tables,
+            cvar_level=study.cvar_level,
+        )
+        if not case.targets:
+            return system
+        return replace(system, target_groups=build_target_groups(case, system.demand_mwh))
+
+    def _build_dispatch_rules(self, system: System, groups: Sequence[UnitGroup]) -> DispatchRules:
+        """Return the year's dispatch rules. `groups` are all the units that could be in service."""
+        # Energy that covers an outage is replaced just after the shortfall, so by the last unit in
+        # the merit order. Take the highest cost and emission rate, and the lowest storage efficiency.
+        efficiency = min((group.efficiency for group in groups), default=1.0)
+        cost_per_mwh = max((g.full_load_cost_per_mwh for g in groups), default=0.0) / efficiency
+        t_per_mwh = max((g.emission_t_per_mwh for g in groups), default=0.0) / efficiency
+        # A shortfall costs the lowest interruption cost of any class and duration, but at least 1%
+        # more than generating would, so that the dispatch never prefers to curtail load.
+        if damage_per_mwh := float(system.consumers.cost_per_mwh_ranges[:, 0].min()):
+            shortfall_price_per_mwh = max(damage_per_mwh, 1.01 * cost_per_mwh)
+        else:
+            shortfall_price_per_mwh = _DEFAULT_SHORTFALL_PRICE_FACTOR * (cost_per_mwh or 1.0)
+        return DispatchRules(
+            shortfall_price_per_mwh=shortfall_price_per_mwh,
+            replacement_cost_per_mwh=cost_per_mwh,
+            replacement_t_per_mwh=t_per_mwh,
+            storage_is_economic=self.case.study.storage_dispatch == "economic",
+            annual_limits=tuple(self._list_annual_limits(system, groups)),
+        )
+
+    def _list_annual_limits(
+        self, system: System, groups: Sequence[UnitGroup]
+    ) -> Iterator[AnnualLimit]:
+        """Yield the year's emission cap, if any, and the bounds of its targets on energy."""
+        # Only a limit on the mean caps the dispatch; one with a `risk` limits a probability.
+        levels_t = (
+            limit.level(system.year, self.case.study.horizon)
+            for limit in self.case.in_year(system.year).limits
+            if limit.metric == "emissions" and not limit.risk
+        )
+        if caps_t := [level for level in levels_t if level is not None]:
+            yield AnnualLimit("emissions", min(caps_t) * (1 - _CAP_MARGIN))
+        bounds = list_target_bounds(self.case, system.year)
+        last_in_merit = max(groups, key=lambda group: group.full_load_cost_per_mwh, default=None)
+        for bound in bounds:
+            metric = bound.target.metric
+            if not (
+                (group := system.target_groups.get(metric)) and group.is_energy and group.names
+            ):
+                continue
+            # The last unit in the merit order replaces energy, and a maximum on it must allow for
+            # that. A maximum of 0 must remain attainable by doing without the unit.
+            is_only_maximum = not any(b.is_minimum for b in bounds if b.target.metric == metric)
+            has_last = last_in_merit is not None and last_in_merit.name in group.names
+            yield AnnualLimit(
+                metric,
+                bound.sign * bound.level * group.divisor,
+                bound.sign,
+                group.names,
+                tolerance=ENERGY_TOLERANCE * system.load.energy_mwh,
+                counts_replacement=has_last and is_only_maximum and bound.level > 0,
+            )
+
+    def add_maintenance(self, system: System, automatic: bool = True) -> System:
+        """Return the system with the outages of the maintenance table.
+
+        If `automatic`, also schedule the `maintenance_weeks` of units that the table does not list.
+        """
+        case = self.case.in_year(system.year)
+        entries = [row for row in case.rows("maintenance") if row.year in (None, system.year)]
+        plant = (*case.units, *case.candidates) if automatic else ()
+        weeks_due = {row.name: row.maintenance_weeks for row in plant}
+        if not entries and not any(weeks_due.get(group.name) for group in system.plant):
+            return system
+        reserve_mw = system.usable_mw - system.load.system_mw
+        return system.with_units(schedule_maintenance(system.plant, entries, weeks_due, reserve_mw))
+
+    def existing(self, year: int) -> System:
+        """Return the year's system with an empty fleet, before any maintenance."""
+        return self._get_year(year, ())[0]
+
+    def candidates(self, year: int) -> tuple[UnitGroup, ...]:
+        """Return one unit of each candidate, to build or to retire, with that year's data."""
+        return self._get_year(year, ())[1]
+
+    def system(
+        self, year: int, fleet: Sequence[int] = (), programmes: tuple[str, ...] = ()
+    ) -> System:
+        """Return the year's system with its maintenance, but not yet dispatched.
+
+        Candidates that `fleet` leaves out at its end are neither built nor retired. `programmes`
+        names the load-management programmes in operation.
+        """
+        system, candidates = self._get_year(year, programmes)
+        counts = [*fleet, *find_unchanged_fleet(self.case, year)[len(fleet) :]]
+        if any(counts):
+            in_service = (
+                replace(group, count=int(count))
+                for group, count in zip(candidates, counts, strict=True)
+                if count
+            )
+            system = system.with_units((*system.plant, *in_service))
+        return self.add_maintenance(system)
+
+
+def find_unchanged_fleet(case: Case, year: int) -> list[int]:
+    """Return a calendar year's fleet if nothing is built or retired."""
+    kept = (unit.count * unit.may_retire(year) for unit in case._retirable_units)
+    return [*(0 for _ in case.candidates), *kept]
+
+
+def _select_tables(case: Case) -> Tables:
+    """Return the input tables that evaluators can read."""
+    readers = {"rows": case.rows, "settings": case.settings, "hourly": case.hourly}
+    visible = (table for table in case._schema.values() if table not in _HIDDEN_TABLES)
+    return Tables({table.name: readers[table.layout](table.name) for table in visible})

@@ -1,0 +1,67 @@
+"""The revenue requirement of ranked plans, and its price per MWh sold."""
+
+import math
+
+from gep.report.content.result_table import TEXT, WHOLE, YEAR, Heading, ResultTable
+from gep.report.content.studies import RankingData
+
+PRICE = "#,##0.00"  # the Excel number format of a price per MWh
+_COST_TITLES = {
+    "fuel": "Fuel",
+    "variable_om": "Variable O&M",
+    "fixed_om": "Fixed O&M",
+    "carbon": "Carbon",
+    "annuities": "Annuities",
+}
+
+
+def build_revenue_table(ranking: RankingData) -> ResultTable:
+    """Return each plan's revenue requirement and price by year, beside the interruption cost."""
+    currency = ranking.case.study.currency
+    rows, kinds = [], {}
+    for plan, year in ((plan, year) for plan in ranking.plans for year in plan.years):
+        requirement = year.revenue_requirement
+        kinds |= {f"other_costs: {kind}": kind for kind in requirement.other_costs}
+        per_mwh = 1 / requirement.sold_mwh if requirement.sold_mwh > 0 else math.nan
+        rows.append(
+            {
+                "plan": plan.name,
+                "year": year.year,
+                **requirement.to_dict(),
+                **{f"other_costs: {kind}": cost for kind, cost in requirement.other_costs.items()},
+                "price_std_error": year._sampled["production_cost"].std_error * per_mwh,
+                "interruption": year.cost.interruption,
+                "interruption_per_mwh": year.cost.interruption * per_mwh,
+            }
+        )
+    titles = _COST_TITLES | {key: kind[:1].upper() + kind[1:] for key, kind in kinds.items()}
+    headings = [
+        Heading("plan", "Plan", TEXT),
+        Heading("year", "Year", YEAR),
+        *(Heading(key, f"{title} ({currency}/yr)", WHOLE) for key, title in titles.items()),
+        Heading("total", f"Revenue requirement ({currency}/yr)", WHOLE),
+        Heading("sold_mwh", "Energy sold (MWh)", WHOLE),
+        Heading("price", f"Price ({currency}/MWh sold)", PRICE),
+        Heading("price_std_error", "± std error", "#,##0.0000"),
+        Heading("interruption", f"Interruption cost, not in the price ({currency}/yr)", WHOLE),
+        Heading("interruption_per_mwh", f"Interruption cost ({currency}/MWh sold)", "#,##0.000"),
+    ]
+    note = (
+        "Annual values, not discounted. The energy sold is that supplied, less network losses. "
+        "Customers bear the interruption cost themselves."
+    )
+    return ResultTable("Revenue requirement", note, headings, rows)
+
+
+def describe_prices(ranking: RankingData) -> str:
+    """Return sentences on the best plan's price per MWh sold and its average incremental cost."""
+    best, unit = ranking.best, f"{ranking.case.study.currency}/MWh"
+    ends = {year.year: year for year in (best.years[0], best.years[-1])}
+    prices = " and ".join(
+        f"{year.revenue_requirement.price:,.2f} in year {number}" for number, year in ends.items()
+    )
+    scope = "" if "other_costs" in ranking.case.tables else ", without existing capital or networks"
+    text = f"Its revenue requirement{scope}, in {unit} sold, is {prices}."
+    if math.isnan(incremental_cost := best.average_incremental_cost):
+        return text
+    return f"{text} Its long-run average incremental cost is {incremental_cost:,.2f} {unit}."
