@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from gep.case.by_year import UnknownCellError, YearlyCell, locate_cell, replace_cells
+from gep.case.demand import YearDemand, YearTargets, list_demand_targets, project_demand
 from gep.errors import InputError, Problem, suggest_name
 from gep.schema.by_year import YearlyValues, declare_year_column
 from gep.schema.columns import Column, Record, ValidationIssue, list_columns, list_given_cells
@@ -327,17 +328,28 @@ class Case:
         Returns
         -------
         float
-            The peak in MW: the forecast table's value if it has one, or else the previous year's
-            peak increased by `load_growth`. The first year's default is the setting `peak_mw`, or
-            else the load's own peak. With several weather years, it is their mean peak.
+            The peak in MW: the one that the forecast table gives or implies, or else the previous
+            year's increased by `load_growth`. The first year's default is the setting `peak_mw`, or
+            else the load's own peak. If curves have their own forecasts, it is the peak of their
+            sum. With several weather years, it is their mean peak.
         """
-        study = self.study
-        peak_mw = study.peak_mw or self.load.mean_peak
-        for current_year in study.horizon[: study.index_of(year) + 1]:
-            is_first = current_year == study.first_year
-            growth = 0.0 if is_first else self.in_year(current_year).study.load_growth
-            peak_mw = self._get_forecast_value(current_year, "peak_mw", peak_mw * (1 + growth))
-        return peak_mw
+        return self._demand[self.study.index_of(year)].peak_mw
+
+    @cached_property
+    def _demand_targets(self) -> dict[int, YearTargets]:
+        """The peaks and energies that the forecast table sets, for each year of the horizon."""
+        return list_demand_targets(self.study, self.rows("forecast"))
+
+    @cached_property
+    def _demand(self) -> list[YearDemand]:
+        """The peak and the load shape of each year of the horizon."""
+        first_peak_mw = self.study.peak_mw or self.load.mean_peak
+        targets = list(self._demand_targets.values())
+        return project_demand(self.load, first_peak_mw, targets, self._list_load_growth())
+
+    def _list_load_growth(self) -> list[float]:
+        """Return each year's growth of the load over the previous year's. The first is 0."""
+        return [0.0, *(self.in_year(year).study.load_growth for year in self.study.horizon[1:])]
 
     def problem(self, fault: ValidationIssue) -> Problem:
         """Trace a validation issue to the cell that its record was read from.

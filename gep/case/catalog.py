@@ -1,6 +1,14 @@
 """The declarations of the core input tables, in the order of a workbook's sheets."""
 
-from gep.case import by_year_checks, demand_checks, network_checks, planning_checks, plant_checks
+from gep.case import (
+    by_year_checks,
+    demand_checks,
+    forecast_checks,
+    network_checks,
+    planning_checks,
+    plant_checks,
+    representative_days,
+)
 from gep.case.case import Table
 from gep.schema import (
     by_year,
@@ -113,7 +121,7 @@ CORE_TABLES = (
         "Peak loads, energy demand, emission prices, budgets and build limits for individual years.",
         demand.Forecast,
         key=("year", "load_curve"),
-        check=demand_checks.check_forecast,
+        check=forecast_checks.check_forecast,
     ),
     Table(
         "by_year",
@@ -139,6 +147,9 @@ CORE_TABLES = (
         "days",
         "Representative days, if load and profiles give 24 hours for each type of day.",
         demand.DayType,
+        key=("day_type", "first_day", "last_day"),
+        check=representative_days.check_days,
+        max_rows=2_000,
     ),
     Table(
         "committed",

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from gep.case.case import Case
-from gep.case.planning_checks import check_year_numbering
 from gep.errors import suggest_name
 from gep.schema.columns import ValidationIssue
 
@@ -17,10 +16,6 @@ def check_load(case: Case) -> Iterator[ValidationIssue]:
         yield ValidationIssue(
             "load", None, None, "The load is 0 in every hour. Paste in the hourly load."
         )
-
-
-def check_forecast(case: Case) -> Iterator[ValidationIssue]:
-    return check_year_numbering(case, "forecast", "year")
 
 
 def check_consumers(case: Case) -> Iterator[ValidationIssue]:

@@ -111,7 +111,8 @@ def _check_unique_keys(table: Table, records: tuple[Record, ...]) -> Iterator[Va
     for row, record in enumerate(records if table.key else ()):
         key = tuple(getattr(record, table.columns[name].attribute) for name in table.key)
         if key in seen_keys and key[0] is not None:  # None is an empty or unreadable cell.
-            key_text = ", ".join(f"{n} '{value}'" for n, value in zip(table.key, key, strict=True))
+            parts = zip(table.key, key, strict=True)
+            key_text = ", ".join(f"{name} '{value}'" for name, value in parts if value is not None)
             message = f"Duplicate: an earlier row has {key_text} too. Rename, merge or delete one."
             yield ValidationIssue(table.name, row, table.key[0], message)
         seen_keys.add(key)

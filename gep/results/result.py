@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gep.case.case import Case
+from gep.case.representative_days import describe_representative_days
 from gep.errors import InputError, suggest_name
 from gep.power.system.metrics import Metric
 from gep.report.content import json_documents
@@ -64,6 +65,12 @@ class Result(ABC):
     # This function returns the tables that plugins add to the workbook. It is passed in because
     # the plugin registry imports this module, which therefore cannot import the registry.
     _build_plugin_tables: Callable[["Result"], list[ResultTable]] = field(kw_only=True)
+
+    def __post_init__(self) -> None:
+        # Every kind of result needs this note. A sweep already has it from its rankings.
+        note = describe_representative_days(self.case)
+        if note and note not in self.notes:
+            object.__setattr__(self, "notes", (*self.notes, note))
 
     @property
     def _run_data(self) -> RunData:

@@ -1,4 +1,6 @@
-"""Records of the consumers table and the damage table (customer damage functions)."""
+"""Records of the tables about demand: consumers, damage, forecast and representative days."""
+
+from collections.abc import Iterator
 
 from gep.schema.columns import Record, column
 
@@ -48,13 +50,15 @@ class Forecast(Record):
 
     year: int = column("The year of the planning horizon that this row applies to.")
     peak_mw: float | None = column(
-        "System peak load in this year. If empty, the previous year's peak grows by load_growth.",
+        "Peak load in this year. If empty, it follows from energy_gwh, or else the previous year's "
+        "peak grows by load_growth.",
         None,
         unit="MW",
         gt=0,
     )
     energy_gwh: float | None = column(
-        "Demand in this year. Together with peak_mw, the load curve is reshaped to meet both.",
+        "Demand in this year. Together with peak_mw, the load curve is reshaped to meet both. "
+        "Alone, it scales the curve.",
         None,
         unit="GWh",
         gt=0,
@@ -82,6 +86,12 @@ class Forecast(Record):
         ge=0,
     )
 
+    def find_issues(self) -> Iterator[tuple[str, str]]:
+        for name in ("emission_price_per_t", "capital_budget", "max_builds"):
+            if self.load_curve and getattr(self, name) is not None:
+                message = f"{name} is for the whole system, but this row is for one curve."
+                yield name, f"{message} Move it to a row for this year with no load_curve."
+
 
 class DayType(Record):
     """A representative day, which stands for several days within a range of the year."""
@@ -92,3 +102,8 @@ class DayType(Record):
     count: int = column(
         "Number of days of this type, which are spread evenly over the range.", ge=0, le=366
     )
+
+    def find_issues(self) -> Iterator[tuple[str, str]]:
+        if self.last_day < self.first_day:
+            remedy = "Correct it, or give a range that spans the new year as two rows."
+            yield "last_day", f"last_day is before first_day. {remedy}"

@@ -146,16 +146,17 @@ def find_component_shares(case: Case) -> dict[LoadComponent, float]:
 
 
 def build_load(case: Case, year: int, programmes: Collection[str] = ()) -> Load:
-    """Return a calendar year's load, scaled to its peak and then shifted by the named `programmes`."""
+    """Return a calendar year's load, fitted to its forecast and shifted by the named `programmes`."""
+    demand = case._demand[case.study.index_of(year)]
+    case = case.in_year(year)  # The demand depends on earlier years, but nothing below does.
     study = case.study
-    input_curves = arrange_by_scenario(case, case.load)
+    input_curves = arrange_by_scenario(case, demand.shape)
     input_total = input_curves.sum(axis=1)
-    scale = case.peak_mw(year) / case.load.mean_peak
     active_shifts = [shift for shift in case.rows("programmes") if shift.programme in programmes]
     curves_mw = []
     for (name, area), share in find_component_shares(case).items():
         input_curve = input_total if name is None else input_curves[:, case.load.names.index(name)]
-        curve_mw = input_curve * (scale * share)
+        curve_mw = input_curve * (demand.scale * share)
         shifts = [shift for shift in active_shifts if shift.area in (None, area)]
         curves_mw.append(shift_load(case, curve_mw, shifts) if shifts else curve_mw)
     is_uncertain = study.load_uncertainty > 0

@@ -7,16 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from gep.case.case import MAX_ROWS, Case, Table
+from gep.case.forecast_checks import find_forecast_warnings
 from gep.case.plausibility import find_rescaling_warning, find_warnings
+from gep.case.representative_days import find_days_warnings
 from gep.case.validation import find_case_issues
 from gep.errors import InputError, Problem
-from gep.schema.columns import list_given_cells
+from gep.schema.columns import ValidationIssue, list_given_cells
+from gep.schema.demand import DayType
 from gep.tables.cells.csv_files import list_table_files, read_csv
 from gep.tables.cells.frames import build_sheet, is_settings_dict
 from gep.tables.cells.sheet import Sheet, ValidationReport
 from gep.tables.cells.sheet_names import assign_sheets, find_table_name
 from gep.tables.cells.values import CellError, NumberStyle, find_decimal_marks, to_value
-from gep.tables.read.hourly import HourlyReader
+from gep.tables.read.day_types import DayTypeReader, expand_day_types
 from gep.tables.read.records import RecordReader
 
 _EVIDENCE_ROWS = 200  # the number of rows in each file that are searched for decimal marks
@@ -66,7 +69,7 @@ def _replace_tables(base: Case, tables: Mapping[str, Any]) -> Case:
     # Plausibility warnings are dropped because they are recomputed, and so are the warnings about
     # the tables that are being replaced.
     recomputed = (
-        {str(base.problem(issue)) for issue in find_warnings(base)} if base.tables else set()
+        {str(base.problem(issue)) for issue in _list_warnings(base)} if base.tables else set()
     )
     warnings = [w for w in base.warnings if w not in recomputed and not _is_about(w, tables)]
     kept = {name: content for name, content in base._contents.items() if name not in tables}
@@ -79,6 +82,11 @@ def _replace_tables(base: Case, tables: Mapping[str, Any]) -> Case:
         outdated = {str(base.problem(issue)) for issue in find_rescaling_warning(base)}
         return replace(case, warnings=tuple(w for w in case.warnings if w not in outdated))
     return case
+
+
+def _list_warnings(case: Case) -> list[ValidationIssue]:
+    """Return the warnings that follow from a valid case, however it was read."""
+    return [*find_warnings(case), *find_forecast_warnings(case), *find_days_warnings(case)]
 
 
 def _is_about(warning: str, tables: Iterable[str]) -> bool:
@@ -94,6 +102,8 @@ def _read_tables(
     The names of tables that cannot be read completely are added to `incomplete_tables`.
     """
     contents, places = dict(base._contents), dict(base._places)
+    is_days_given = "days" in contents or ("days" in by_table and len(by_table["days"].rows) > 1)
+    has_days = is_days_given and base._schema["days"].record is DayType
     for name, sheet in by_table.items():
         table = base._schema[name]
         marks = _find_marks_in_similar_files(sheet, by_table.values())
@@ -105,7 +115,7 @@ def _read_tables(
             report.add_problem(sheet.label, message)
         elif table.layout == "hourly":
             if len(sheet.rows) > 1:
-                contents[name] = HourlyReader(sheet, report, marks, name).read()
+                contents[name] = DayTypeReader(sheet, report, marks, name, has_days).read()
         else:
             currency = contents["study"].currency if "study" in contents else ""
             reader = RecordReader(sheet, table, report, marks, currency)
@@ -122,12 +132,13 @@ def _read_tables(
     contents = {name: contents[name] for name in base._schema if name in contents}
     places = {name: place for name, place in places.items() if name in contents}
     case = replace(base, _contents=contents, _places=places)
+    case = expand_day_types(case, report, incomplete_tables)
     issues = [case.problem(issue) for issue in find_case_issues(case, incomplete_tables)]
     if problems := [*report.problems, *issues]:
         raise InputError(dict.fromkeys(problems))  # in order, without duplicates
     warning_issues = [
         *(find_rescaling_warning(case) if "load" in by_table else ()),
-        *find_warnings(case),
+        *_list_warnings(case),
     ]
     warnings = (str(case.problem(issue)) for issue in warning_issues)
     return replace(case, warnings=(*report.warnings, *warnings))

@@ -67,18 +67,15 @@ class HourlyReader:
         After an error the values are placeholders, but the names are kept for the checks across
         tables.
         """
-        problems_before = len(self.report.problems)
         header = self._find_header()
         if header is None:
             return Hourly((), np.ones((0, 1)))
-        header, rows = split_off_header(self.sheet, header)
-        if rows and any(map(is_total, rows[-1].cells[:2])):
-            self.report.add_problem(
-                self.sheet.place(rows.pop().number), "This is a sum of other rows. Delete it."
-            )
-        time_columns, curves, notes = self._classify_columns(header, rows)
-        data_columns = [*time_columns.values(), *curves.values()]
-        rows = [row for row in rows if any(row.at(index) is not None for index in data_columns)]
+        return self._read_rows(*split_off_header(self.sheet, header))
+
+    def _read_rows(self, header: Row, rows: list[Row]) -> Hourly:
+        """Return the curves in the rows below the header, which cover whole years."""
+        problems_before = len(self.report.problems)
+        rows, time_columns, curves, notes = self._find_data(header, rows)
         # The values are [curve, row], in the sheet's order until the timeline sorts them.
         steps = np.array([self._read_curve(rows, index) for index in curves.values()])
         years = self._group_by_weather_year(rows, time_columns.pop("weatheryear", None))
@@ -89,20 +86,38 @@ class HourlyReader:
             return Hourly(tuple(curves), np.ones((len(curves), 1)))
         if timeline.remark:
             self.report.warn(self.sheet.label, timeline.remark)
-        note_cells = (
-            [rows[position].at(index) for index in notes] for position in timeline.order if notes
-        )
-        note_texts = (
-            "; ".join(str(cell) for cell in cells if cell is not None) for cells in note_cells
-        )
         return Hourly(
             tuple(curves),
             steps[:, timeline.order],
             timeline.steps_per_hour,
             timeline.timestamps,
-            tuple((step, text) for step, text in enumerate(note_texts) if text),
+            self._read_notes(rows, timeline.order, notes),
             tuple(years) if len(years) > 1 else (),
         )
+
+    def _find_data(
+        self, header: Row, rows: list[Row]
+    ) -> tuple[list[Row], dict[str, int], dict[str, int], list[int]]:
+        """Return the rows that hold data, followed by the results of `_classify_columns`."""
+        if rows and any(map(is_total, rows[-1].cells[:2])):
+            self.report.add_problem(
+                self.sheet.place(rows.pop().number), "This is a sum of other rows. Delete it."
+            )
+        time_columns, curves, notes = self._classify_columns(header, rows)
+        data_columns = [*time_columns.values(), *curves.values()]
+        rows = [row for row in rows if any(row.at(index) is not None for index in data_columns)]
+        return rows, time_columns, curves, notes
+
+    @staticmethod
+    def _read_notes(
+        rows: list[Row], order: list[int], notes: list[int]
+    ) -> tuple[tuple[int, str], ...]:
+        """Return (step, remark) for each step that has one. `order` holds the steps' positions."""
+        note_cells = ([rows[position].at(index) for index in notes] for position in order if notes)
+        note_texts = (
+            "; ".join(str(cell) for cell in cells if cell is not None) for cells in note_cells
+        )
+        return tuple((step, text) for step, text in enumerate(note_texts) if text)
 
     def _group_by_weather_year(self, rows: list[Row], index: int | None) -> dict[str, list[int]]:
         """Return the positions in `rows` of each weather year, or nothing after an error.
@@ -156,7 +171,7 @@ class HourlyReader:
         time_headers = [
             row
             for row in first_rows
-            if any(map(_find_time_role, row.cells)) and _count_filled_cells(row) > 1
+            if any(map(find_time_role, row.cells)) and _count_filled_cells(row) > 1
         ]
         if time_headers:
             return max(time_headers, key=_count_filled_cells)
@@ -184,7 +199,7 @@ class HourlyReader:
         for index in sorted(filled):
             title, place = header.at(index), self.sheet.place(header.number, index)
             first = next(row for row in rows if row.at(index) is not None)
-            role = _find_time_role(title) or ("timestamp" if _is_date(first.at(index)) else None)
+            role = find_time_role(title) or ("timestamp" if _is_date(first.at(index)) else None)
             # After the first column, a single letter names a curve: T is a phase, not the time.
             is_letter = len(normalise_name(title)) == 1 and index != min(filled)
             is_mostly_numeric = sum(_is_number(row.at(index)) for row in rows) > len(rows) / 2
@@ -338,7 +353,7 @@ def _read_curve_value(cell: Any, style: NumberStyle, is_never_negative: bool) ->
     return float(value)
 
 
-def _find_time_role(title: Any) -> str | None:
+def find_time_role(title: Any) -> str | None:
     """Return the role in `_TIME_ROLES` that a header names, or None if it is not a time column."""
     return (
         _ROLE_BY_HEADER.get(normalise_name(split_unit(title)[0]))

@@ -124,7 +124,7 @@ def to_datetime(cell: Any, day_first: bool) -> datetime:
     """
     try:
         if type(cell) is tuple:
-            return to_datetime(cell[0], day_first) + _read_time_of_day(cell[1])
+            return to_datetime(cell[0], day_first) + read_time_of_day(cell[1])
         if isinstance(cell, date):
             return cell if isinstance(cell, datetime) else datetime.combine(cell, time())
         if isinstance(cell, str) and (parts := _DATE_AND_TIME.fullmatch(cell)):
@@ -159,7 +159,7 @@ def _build_datetime(parts: tuple[str, ...], day_first: bool) -> datetime:
     return midnight + timedelta(hours=hours, minutes=int(minute or 0), seconds=int(second or 0))
 
 
-def _read_time_of_day(cell: Any) -> timedelta:
+def read_time_of_day(cell: Any) -> timedelta:
     """Return the time since midnight, from a time, text such as "13:30" or a number of hours."""
     if isinstance(cell, timedelta):
         return cell

@@ -22,7 +22,9 @@ _SETTINGS_WIDTHS = {"setting": 27, "value": 34, "unit": 11, "if empty": 12, "hel
 _HOURLY_HELP = (
     "Number the hours from 1 (8736, 8760 or 8784 of them), or name this column 'timestamp' and "
     "give dates and times, hourly or at shorter steps. Each further column is a curve. "
-    "For several weather years, add a column weather_year and put one year below the other."
+    "For several weather years, add a column weather_year and put one year below the other. "
+    "For representative days, fill in the days sheet, add a column day_type here and give 24 rows "
+    "for each type, with hours from 1 to 24."
 )
 _GUIDE = (
     "1. Replace the rows on each sheet with your own. Only units and load are needed for "
@@ -94,7 +96,8 @@ def add_input_sheets(
             writer.put(sheet, 0, index, title, **(_REQUIRED_STYLE if required else _OPTIONAL_STYLE))
             if column or index == 0:
                 note = _format_header_comment(column, case) if column else _HOURLY_HELP
-                sheet.write_comment(0, index, note, {"width": 300, "height": 130, "font_size": 10})
+                size = {"width": 300, "height": 130 if column else 190}
+                sheet.write_comment(0, index, note, {**size, "font_size": 10})
             if column and (
                 rule := _build_validation_rule(
                     column, tables_by_name, suggestions.get((table.name, title))
