@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
+from gep.case.by_year import YearlyCell, _list_row_names
 from gep.case.case import Case
 from gep.errors import InputError, suggest_name
 from gep.schema.columns import list_given_cells
+from gep.schema.planning import is_in_force
 from gep.schema.plant import Plant
 
 # The parameters whose values multiply the case's data instead of replacing it.
@@ -16,6 +18,7 @@ _OUTAGE_COLUMNS = (
     "forced_outage_rate",
     "failure_rate_per_year",
     "repair_rate_per_year",
+    "repair_std_h",
 )
 
 
@@ -28,13 +31,20 @@ def vary(case: Case, parameter: str, value: Any) -> Case:
     - "limit" or "risk", a column of the limits table, followed by ":METRIC" if several metrics have
       a value in it;
     - "delay:PROJECT", which postpones a candidate or a future unit by `value` years;
-    - the name of any setting.
+    - the name of any setting that neither the forecast table nor the by_year table sets.
+
+    Factors apply to the values in the forecast and by_year tables too.
     """
     kind, _, subject = parameter.partition(":")  # The subject is the metric or the project.
     if is_setting(case, parameter):
         if any(getattr(row, parameter, None) is not None for row in case.rows("forecast")):
             raise InputError(
                 f"forecast: This table sets {parameter} too. Clear that column, or vary load."
+            )
+        cells = _list_yearly_cells(case, case._find_setting_table(parameter).name)
+        if any(cell.column.name == parameter for cell in cells):
+            raise InputError(
+                f"by_year: This table sets {parameter} too. Delete that row, or vary another setting."
             )
         return case.with_settings(**{parameter: value})
     if kind in ("limit", "risk"):
@@ -46,19 +56,8 @@ def vary(case: Case, parameter: str, value: Any) -> Case:
             f"The values of {parameter} are factors, and must be above 0: 1.1 is 10% more."
         )
     if kind == "load":
-        forecast = _edit_rows(
-            case, "forecast", lambda row: {"peak_mw": row.peak_mw and row.peak_mw * value}
-        )
-        scaled = case.with_settings(peak_mw=case.peak_mw(case.study.first_year) * value)
-        return scaled.with_tables(forecast=forecast)
-    failure_factor, repair_factor = (value, 1.0) if kind == "failure_rate" else (1.0, value)
-    tables = {
-        table: _edit_rows(
-            case, table, lambda plant: _scale_outage_data(plant, failure_factor, repair_factor)
-        )
-        for table in ("units", "candidates")
-    }
-    return case.with_tables(**tables)
+        return _scale_load(case, value)
+    return _scale_outages(case, *((value, 1.0) if kind == "failure_rate" else (1.0, value)))
 
 
 def is_setting(case: Case, parameter: str) -> bool:
@@ -83,6 +82,63 @@ def _edit_rows(
     return [list_given_cells(row) | changes(row) for row in case.rows(table)]
 
 
+def _list_yearly_cells(case: Case, *tables: str) -> list[YearlyCell]:
+    """Return the cells of these tables that the by_year table sets."""
+    return [cell for cell in case._yearly_cells if cell.table in tables]
+
+
+def _replace_yearly_rows(
+    case: Case, old_cells: list[YearlyCell], new_rows: list[dict[str, Any]]
+) -> dict[str, Any]:
+    """Return the argument of `with_tables` that puts `new_rows` in place of these cells' rows."""
+    if not old_cells:
+        return {}
+    kept = [list_given_cells(cell.entry) for cell in case._yearly_cells if cell not in old_cells]
+    return {"by_year": [*kept, *new_rows]}
+
+
+def _scale_load(case: Case, factor: float) -> Case:
+    """Return a copy in which every hour's load in every year is multiplied by a factor."""
+
+    def scale_row(row: Any) -> dict[str, Any]:
+        return {
+            name: (v := getattr(row, name)) and v * factor for name in ("peak_mw", "energy_gwh")
+        }
+
+    # The tables change together, since a scaled peak may not suit the energy before it is scaled.
+    tables: dict[str, Any] = {"forecast": _edit_rows(case, "forecast", scale_row)}
+    study = case.study
+    if not any(case._demand_targets[study.first_year]):  # No curve has its own row in that year.
+        tables["study"] = {"peak_mw": case.peak_mw(study.first_year) * factor}
+    elif study.peak_mw:
+        tables["study"] = {"peak_mw": study.peak_mw * factor}
+    else:
+        load = tables["load"] = case.frame("load")
+        load[list(case.load.names)] *= factor
+    return case.with_tables(**tables)
+
+
+def _scale_outages(case: Case, failure_factor: float, repair_factor: float) -> Case:
+    """Return a copy with the failure and repair rates of all units and candidates scaled."""
+
+    def scale(plant: Plant) -> dict[str, Any]:
+        return _scale_outage_data(plant, failure_factor, repair_factor)
+
+    tables = {table: _edit_rows(case, table, scale) for table in ("units", "candidates")}
+    cells = [c for c in _list_yearly_cells(case, *tables) if c.column.name in _OUTAGE_COLUMNS]
+    new_rows = []
+    for table, row in dict.fromkeys((cell.table, row) for cell in cells for row in cell.rows):
+        # The scaled data are not linear between the years that were given, so every year is stated.
+        yearly = {str(y): scale(case.in_year(y).rows(table)[row]) for y in case.study.horizon}
+        for column in _OUTAGE_COLUMNS:
+            if values := {
+                y: data[column] for y, data in yearly.items() if data[column] is not None
+            }:
+                name = case.rows(table)[row].name
+                new_rows.append({"table": table, "name": name, "column": column, **values})
+    return case.with_tables(**tables, **_replace_yearly_rows(case, cells, new_rows))
+
+
 def _scale_outage_data(plant: Plant, failure_factor: float, repair_factor: float) -> dict[str, Any]:
     """Return a unit's outage columns after scaling the failure and repair rates of full outages.
 
@@ -100,24 +156,48 @@ def _scale_outage_data(plant: Plant, failure_factor: float, repair_factor: float
 
 def _vary_limit(case: Case, column: str, metric: str, value: float) -> Case:
     """Return a copy with a new value in one metric's `column`, which is "limit" or "risk"."""
-    eligible = [limit for limit in case.limits if column == "limit" or limit.risk is not None]
-    metrics = list(dict.fromkeys(limit.metric for limit in eligible))
+    starting_values = [_find_starting_value(case, row, column) for row in range(len(case.limits))]
+    eligible = [row for row, start in enumerate(starting_values) if start is not None]
+    metrics = list(dict.fromkeys(case.limits[row].metric for row in eligible))
     if not metrics:
         raise InputError(f"limits: There is no {column} to vary. Add one.")
     if metric not in metrics and (metric or len(metrics) > 1):
         raise InputError(
             f"Name the limit's metric, as in {column}:{metrics[0]}. {suggest_name(metric, metrics)}"
         )
-    chosen = [limit for limit in eligible if limit.metric == (metric or metrics[0])]
-    # The metric's first row takes the new value, and its other rows keep their ratio to that row.
-    first_value = getattr(chosen[0], column)
+    chosen = [row for row in eligible if case.limits[row].metric == (metric or metrics[0])]
+    # The metric's first row takes the new value in its first year. Its other years, and the other
+    # rows, keep their ratio to that value.
+    first_value = starting_values[chosen[0]]
+    cells = [cell for cell in _list_yearly_cells(case, "limits") if cell.rows[0] in chosen]
+    if not first_value and any(cell.column.name == column for cell in cells):
+        raise InputError(
+            f"by_year: The {column} starts at 0, so its years cannot be varied in proportion. "
+            "Start it above 0, or delete its row in this table."
+        )
 
-    def change_row(row: Any) -> dict[str, Any]:
-        if row not in chosen:
-            return {}
-        return {column: value * (getattr(row, column) / first_value if first_value else 1)}
+    def scale(old: float | None) -> float | None:
+        return None if old is None else value * (old / first_value if first_value else 1)
 
-    return case.with_tables(limits=_edit_rows(case, "limits", change_row))
+    limits = list(case.limits)
+    for row in chosen:
+        limits[row] = limits[row].model_copy(update={column: scale(getattr(limits[row], column))})
+    new_rows = []
+    for cell in cells:
+        # A row's name may include its risk, which has just changed.
+        names = _list_row_names(case._schema["limits"], limits[cell.rows[0]])
+        changes: dict[str, Any] = {"name": names[(cell.entry.name or "").count(",")]}
+        if cell.column.name == column:
+            changes |= {str(year): scale(old) for year, old in cell.entry.values.items()}
+        new_rows.append(list_given_cells(cell.entry) | changes)
+    return case.with_tables(limits=limits, **_replace_yearly_rows(case, cells, new_rows))
+
+
+def _find_starting_value(case: Case, row: int, column: str) -> float | None:
+    """Return a cell of the limits table as it stands in the first year in which its row applies."""
+    horizon = case.study.horizon
+    year = next((year for year in horizon if is_in_force(case.limits[row], year)), horizon[0])
+    return getattr(case.in_year(year).limits[row], column)
 
 
 def _delay_project(case: Case, project: str, years: float) -> Case:
