@@ -57,7 +57,7 @@ def _check_target(
 ) -> tuple[str, str] | None:
     """Return (column, message) if a target is impossible, or is evidently in the wrong unit."""
     peak_mw, energy_gwh, hours = target.peak_mw, target.energy_gwh or 0, case.load.hours
-    if not get_curve(case.load, curve).any():
+    if not get_curve(case.load, curve).any() or (is_unmet and not (peak_mw and energy_gwh)):
         message = f"'{curve}' is 0 in every hour, so it cannot be scaled. Give it a shape in load."
         return "load_curve", message
     in_mwh = f"If it is in MWh, write {energy_gwh / MWH_PER_GWH:.10g}."
