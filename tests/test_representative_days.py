@@ -9,8 +9,12 @@ from files import save_folder
 from openpyxl import load_workbook
 
 import gep
+from gep.case.case import Table
+from gep.case.catalog import CORE_TABLES
 from gep.case.representative_days import build_calendar
+from gep.plugin import Record, column
 from gep.schema.demand import DayType
+from gep.tables.read.cases import make_empty_case
 
 NOTE = "narrower weather than a real year"
 HEADER = ["day_type", "first_day", "last_day", "count"]
@@ -22,6 +26,10 @@ UNITS = [
     {"name": "gas", "count": 4, "capacity_mw": 40, "forced_outage_rate": 0.05, "mttr_h": 40},
     {"name": "solar", "capacity_mw": 20, "forced_outage_rate": 0, "profile": "sun"},
 ]
+
+
+class Holiday(Record):
+    name: str = column("The name of a public holiday.")
 
 
 def to_days(rows):
@@ -198,6 +206,30 @@ def test_bad_input_gets_one_error_at_its_cell(case, tmp_path, table, row, cells,
         gep.read_case(save_folder(tables, tmp_path / "case"))
     (problem,) = error.value.problems
     assert str(problem).startswith(expected)
+
+
+def test_a_mistyped_day_type_gets_a_suggestion(case):
+    load = case.frame("load")
+    load.loc[30, "day_type"] = "Mild"
+    with pytest.raises(gep.InputError, match=r"row 31, day_type: .* 1 row\..* Did you mean 'mild'"):
+        case.with_tables(load=load)
+
+
+def test_a_plugin_may_use_day_types_or_own_the_name_days(case):
+    schema = {table.name: table for table in CORE_TABLES}
+    prices = {"prices": Table("prices", "Import prices.", layout="hourly")}
+    tables = {name: case.frame(name) for name in case.tables}
+    negative = {name: -values for name, values in LOAD.items()}
+    priced = make_empty_case(schema | prices).with_tables(**tables, prices=by_type("x", negative))
+    assert (priced.hourly("prices")["x"] == -case.load["town"]).all()
+
+    load = in_full("town", LOAD) | {"day_type": np.repeat(CALENDAR, 24)}
+    own_days = {"days": Table("days", "Holidays.", Holiday)}
+    older = make_empty_case(schema | own_days).with_tables(
+        units=UNITS[:1], load=load, days=[{"name": "New Year"}]
+    )
+    assert (older.load["town"] == case.load["town"]).all()
+    assert not any(warning.startswith("days") for warning in older.warnings)
 
 
 @pytest.mark.parametrize("command", ["evaluate", "plan", "compare", "credit", "sweep"])

@@ -63,13 +63,17 @@ class DayTypeReader(HourlyReader):
         places = [
             self.sheet.place(rows[positions[0]].number, index) for positions in types.values()
         ]
+        usual_types = [name for name, positions in types.items() if len(positions) >= 12]
         order, problems = [], list[Problem]()
         for year, in_year in years.items():
             for (name, of_type), place in zip(types.items(), places, strict=True):
                 positions = sorted(set(in_year).intersection(of_type))
                 title = f"Day type '{name}'" + (f" of weather year {year}" if year else "")
                 if len(positions) != 24:
-                    message = f"{title} has {len(positions)} rows. Give it 24, one for each hour."
+                    count = "1 row" if len(positions) == 1 else f"{len(positions)} rows"
+                    message = f"{title} has {count}. Give it 24, one for each hour."
+                    if len(of_type) < 12 and usual_types:  # Its name is probably mistyped.
+                        message += f" Or correct its name. {suggest_name(name, usual_types)}"
                     at = self.sheet.place(rows[positions[0]].number, index) if positions else place
                     problems.append(Problem(at, message))
                 elif hour_index is not None:
