@@ -286,7 +286,7 @@ def init(
 
     # The workbook suggests these metrics in the metric column of the limits table. The interruption
     # cost, lolc, is always among them, since the user may yet add a damage table.
-    metrics = ["reserve_margin"]
+    metrics = ["reserve_margin", "firm_reserve_margin"]
     for evaluator in registry().evaluators.values():
         with suppress(PluginError):
             metrics += list_metrics(evaluator, case)

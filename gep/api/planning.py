@@ -326,7 +326,7 @@ def _run_search(expansion: ExpansionProblem, search_method: Search, top: int) ->
 
 def _find_dispatch_prices(expansion: ExpansionProblem) -> dict[tuple[int, str, str], float]:
     """Return the shadow prices of the targets on energy, for a study with nothing to build."""
-    prices = {}
+    prices: dict[tuple[int, str, str], float] = {}
     for system in map(expansion.system, expansion.list_states(expansion.rules.committed)):
         if limits := [limit for limit in system.dispatch_rules.annual_limits if limit.names]:
             dispatch = expansion.evaluator_set.dispatch(system).dispatch

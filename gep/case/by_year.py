@@ -79,7 +79,7 @@ def _find_column(table: Any, typed: str) -> Column:
     raise UnknownCellError("column", message)
 
 
-def _list_row_names(table: Any, record: Record) -> list[str]:
+def list_row_names(table: Any, record: Record) -> list[str]:
     """Return the names of a row, shortest first, such as "wind" and "wind, capacity_mw"."""
     headers = record._name_columns or table.key or tuple(table.columns)[:1]
     values = (getattr(record, table.columns[header].attribute) for header in headers)
@@ -91,7 +91,7 @@ def _find_rows(
     table: Any, records: Sequence[Record], typed: str, horizon: range
 ) -> tuple[int, ...]:
     """Return the indices of the rows that have this name."""
-    names = [_list_row_names(table, record) for record in records]
+    names = [list_row_names(table, record) for record in records]
 
     def match(name: str) -> bool:
         return name.replace(" ", "").casefold() == typed.replace(" ", "").casefold()

@@ -134,6 +134,8 @@ class Case:
     _places: Mapping[str, Any] = field(default_factory=dict, compare=False)
     # By name: the sheets that are not tables, as rows of cells, so that `gep.init` can copy them.
     _other_sheets: Mapping[str, list[list[Any]]] = field(default_factory=dict, compare=False)
+    # For a result of `in_year`, the case that it came from, whose load growth may differ by year.
+    _whole: "Case | None" = field(default=None, init=False, compare=False)
 
     def __repr__(self) -> str:
         return f"<Case '{self.name}' with {', '.join(self.tables)}>"
@@ -308,10 +310,13 @@ class Case:
         for cell in self._yearly_cells:
             if cell.table not in contents:  # A case may lack a table of settings.
                 contents[cell.table] = self.settings(cell.table)
-        return [
+        year_cases = [
             replace(self, _contents=replace_cells(contents, self._yearly_cells, year))
             for year in self.study.horizon
         ]
+        for year_case in year_cases:
+            object.__setattr__(year_case, "_whole", self)  # The class is frozen.
+        return year_cases
 
     def _list_variants(self) -> list["Case"]:
         """Return the case of each year, or only the case itself if nothing changes by year."""
@@ -343,6 +348,8 @@ class Case:
     @cached_property
     def _demand(self) -> list[YearDemand]:
         """The peak and the load shape of each year of the horizon."""
+        if self._whole is not None:
+            return self._whole._demand
         first_peak_mw = self.study.peak_mw or self.load.mean_peak
         targets = list(self._demand_targets.values())
         return project_demand(self.load, first_peak_mw, targets, self._list_load_growth())

@@ -72,7 +72,13 @@ def check_plans(case: Case) -> Iterator[ValidationIssue]:
     """Check the plans' years, and that a plan may retire the units that it names."""
     yield from _check_build_years(case, "plans")
     must_stay = {unit.name for unit in case.units if unit.may_retire_from is None}
+    unit_names = {unit.name for unit in case.units}
     for row, entry in enumerate(case.rows("plans")):
+        if entry.candidate in unit_names:
+            message = (
+                f"'{entry.candidate}' is an existing unit. To retire it, use the column retire."
+            )
+            yield ValidationIssue("plans", row, "candidate", message)
         if entry.retire in must_stay:
             message = f"A plan cannot retire '{entry.retire}'. Give it a may_retire_from in units."
             yield ValidationIssue("plans", row, "retire", message)

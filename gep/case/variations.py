@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from gep.case.by_year import YearlyCell, _list_row_names
+from gep.case.by_year import YearlyCell, list_row_names
 from gep.case.case import Case
 from gep.errors import InputError, suggest_name
 from gep.schema.columns import list_given_cells
@@ -185,7 +185,7 @@ def _vary_limit(case: Case, column: str, metric: str, value: float) -> Case:
     new_rows = []
     for cell in cells:
         # A row's name may include its risk, which has just changed.
-        names = _list_row_names(case._schema["limits"], limits[cell.rows[0]])
+        names = list_row_names(case._schema["limits"], limits[cell.rows[0]])
         changes: dict[str, Any] = {"name": names[(cell.entry.name or "").count(",")]}
         if cell.column.name == column:
             changes |= {str(year): scale(old) for year, old in cell.entry.values.items()}

@@ -11,6 +11,7 @@ from gep.report.content import json_documents, plan_tables
 from gep.report.content.programmes import build_lolc_change_table
 from gep.report.content.result_table import ResultTable
 from gep.report.content.studies import RankingData
+from gep.report.content.target_tables import build_target_table
 from gep.report.formats import plots, terminal_output
 from gep.results.result import Result
 
@@ -102,13 +103,13 @@ class Ranking(Result):
         plots.plot_ranking(figure, self._ranking_data, self.frame())
 
     def _build_document(self) -> dict[str, Any]:
-        ranking = self._ranking_data
-        plans = [json_documents.build_plan_document(ranking, plan) for plan in self.plans]
+        plans = [json_documents.build_plan_document(plan, self.best) for plan in self.plans]
         return {
             "lower_bound": self.lower_bound,
             "plans": plans,
             # The change in interruption cost, by area, from each load-management programme.
             "lolc_changes": build_lolc_change_table(self.plans, "").rows,
+            "targets": build_target_table(self._ranking_data).rows,
             "details": self._details,
         }
 

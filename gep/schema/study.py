@@ -34,7 +34,7 @@ class Study(Record):
         gt=0,
     )
     load_growth: float = column(
-        "Annual load growth rate, used in years that have no peak in the forecast table.",
+        "Annual load growth rate, used in years that have no peak or energy in the forecast table.",
         0.0,
         unit="fraction",
         gt=-1,

@@ -3,8 +3,8 @@
 A policy on energy may span several candidates and years, so the years are coordinated by column
 generation (Dantzig-Wolfe decomposition). A column is one dispatch of one year. A linear programme
 finds the least-cost mix, or convex combination, of the columns that satisfies the policies and the
-annual limits (an emission cap, and targets on energy). Its duals are added to the merit order as shadow prices, and each year is dispatched
-again, until no year finds a cheaper dispatch.
+annual limits (an emission cap, and targets on energy). Its duals are added to the merit order as
+shadow prices, and each year is dispatched again, until no year finds a cheaper dispatch.
 
 A price in this module is always such a shadow price. In the equations, y is a calendar year, c a
 candidate and k a column. Money units are multiples of `PlanningModel.money_unit`.

@@ -147,9 +147,8 @@ def find_component_shares(case: Case) -> dict[LoadComponent, float]:
 
 def build_load(case: Case, year: int, programmes: Collection[str] = ()) -> Load:
     """Return a calendar year's load, fitted to its forecast and shifted by the named `programmes`."""
-    demand = case._demand[case.study.index_of(year)]
-    case = case.in_year(year)  # The demand depends on earlier years, but nothing below does.
-    study = case.study
+    case = case.in_year(year)
+    study, demand = case.study, case._demand[case.study.index_of(year)]
     input_curves = arrange_by_scenario(case, demand.shape)
     input_total = input_curves.sum(axis=1)
     active_shifts = [shift for shift in case.rows("programmes") if shift.programme in programmes]

@@ -10,8 +10,6 @@ import numpy as np
 from gep.evaluation.year_result import YearResult
 from gep.planning.plans.plan import Plan
 from gep.power.system.system import System
-from gep.report.content.studies import RankingData
-from gep.report.content.target_tables import list_target_rows
 from gep.sampling.estimate import Estimate
 
 
@@ -57,9 +55,9 @@ def build_year_document(system: System, year_result: YearResult) -> dict[str, An
     }
 
 
-def build_plan_document(ranking: RankingData, plan: Plan) -> dict[str, Any]:
-    """Return a plan's builds, costs and yearly results, with its cost difference from the best."""
-    difference = plan.difference_from(ranking.best)
+def build_plan_document(plan: Plan, best: Plan) -> dict[str, Any]:
+    """Return a plan's builds, costs and yearly results, with its cost difference from `best`."""
+    difference = plan.difference_from(best)
     years = [
         build_year_document(year._system, year._year_result)
         | {
@@ -84,7 +82,6 @@ def build_plan_document(ranking: RankingData, plan: Plan) -> dict[str, Any]:
         "tariff": plan.tariff.to_dict(),
         "average_price": plan.average_price,
         "average_incremental_cost": plan.average_incremental_cost,
-        "targets": list(list_target_rows(ranking, plan)),
         "distributions": {kind: summarise_samples(costs) for kind, costs in plan.horizons.items()},
         "years": years,
     }

@@ -18,8 +18,10 @@ _COST_TITLES = {
 def build_revenue_table(ranking: RankingData) -> ResultTable:
     """Return each plan's revenue requirement and price by year, beside the interruption cost."""
     currency = ranking.case.study.currency
-    rows, kinds = [], {}
-    for plan, year in ((plan, year) for plan in ranking.plans for year in plan.years):
+    plan_years = [(plan, year) for plan in ranking.plans for year in plan.years]
+    kinds: dict[str, str] = {}  # by the key of their column
+    rows = []
+    for plan, year in plan_years:
         requirement = year.revenue_requirement
         kinds |= {f"other_costs: {kind}": kind for kind in requirement.other_costs}
         per_mwh = 1 / requirement.sold_mwh if requirement.sold_mwh > 0 else math.nan

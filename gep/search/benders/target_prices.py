@@ -16,7 +16,8 @@ from gep.power.system.schedule import AnnualLimit
 from gep.power.system.targets import BoundKey, list_target_bounds, name_bound
 
 # If the same units meet a constant target in several years, the duals may put all their cost in any
-# one year. So each target is made to rise by this share of the peak load or demand a year.
+# one year. So each target is made to call for more units each year, by this share of the peak load
+# or the demand.
 _YEARLY_RISE = 1e-5
 
 
@@ -59,7 +60,8 @@ class TargetLevels:
             is_energy = system.target_groups[metric].is_energy
             size = system.load.energy_mwh / MWH_PER_GWH if is_energy else system.load.peak_mw
             # The target is only ever relaxed, so that it stays feasible.
-            steps = model.years[-1] - year if bound == "minimum" else year - model.years[0]
+            is_easier_early = is_energy or bound == "minimum"
+            steps = model.years[-1] - year if is_easier_early else year - model.years[0]
             index = year, metric, bound
             levels[index] = self._block.tightening[index] == -_YEARLY_RISE * size * steps
             rows[index] = levels[index], MWH_PER_GWH if is_energy else 1.0
@@ -85,6 +87,6 @@ class TargetLevels:
             for bound in list_target_bounds(expansion.case, year)
         }
         for (index, (_, size)), dual in zip(rows.items(), duals, strict=True):
-            present_value = max(dual * model.money_unit / size, 0.0)
+            present_value = max(0.0, dual * model.money_unit / size)
             prices[index] = present_value / model.pyomo.discount_factor[index[0]]
         return prices
