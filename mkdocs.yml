@@ -12,6 +12,9 @@ nav:
   - Planners:
       - Tutorial: tutorial.md
       - Input reference: inputs.md
+      - Demand and representative days: demand.md
+      - Yearly data, targets and retirement: assumptions.md
+      - Money and tariffs: money.md
       - Reading files: reading.md
       - Commands: commands.md
       - Glossary: glossary.md

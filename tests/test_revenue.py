@@ -52,7 +52,7 @@ def test_the_revenue_requirement_has_each_cost_and_leaves_out_interruptions():
     # The plan's own cost and levelised tariff know nothing of the other costs or the losses.
     plan_cost = sum(costs.values()) + 2000 * 10 * HOURS
     assert ranking.best.tariff.total == pytest.approx(plan_cost / supplied_mwh)
-    assert f"is {expected['price']:.2f} in year 1" in " ".join(repr(ranking).split())
+    assert f"is {expected['price']:.2f} currency/MWh sold" in " ".join(repr(ranking).split())
 
 
 def loan_case(study=(), **cells):
@@ -75,7 +75,7 @@ def test_a_short_loan_is_repaid_sooner_at_the_same_present_value():
     assert [year.cost.investment for year in plan.years] == pytest.approx([1e5 / (1 - 1.1**-4)] * 4)
     # Each payment counts at the start of its year.
     assert [plan.cost.investment, plan.present_value(payments)] == pytest.approx([1.1e6, 1.1e6])
-    assert any("worth 1.1 times the capital" in note for note in ranking.notes)
+    assert any("worth 1.1 times their capital" in note for note in ranking.notes)
     assert any("short loan" in note for note in ranking.notes)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from gep.dispatch.problem import DispatchProblem
 from gep.dispatch.scheduling import FINAL, Accuracy, solve
 from gep.power.production.expected import COARSE, Production, compute_production
-from gep.power.system.schedule import AnnualLimit, Schedule, ShadowPrices
+from gep.power.system.schedule import AnnualLimit, PoolOutput, Schedule, ShadowPrices
 from gep.power.system.system import System
 
 
@@ -60,11 +60,15 @@ def build_problem(system: System, prices: ShadowPrices) -> DispatchProblem:
 
 def solve_operation(system: System, prices: ShadowPrices, accuracy: Accuracy = FINAL) -> Operation:
     """Schedule reservoirs and storage under these shadow prices, and find the expected production."""
-    rules = system.dispatch_rules
-    schedule = Schedule(prices, (), system.load.by_level_mw)
-    if system.scheduled_groups:
-        pools = solve(build_problem(system, prices), accuracy).pools
-        schedule = Schedule(prices, pools, schedule.net_load_mw - sum(p.output_mw for p in pools))
+    pools = solve(build_problem(system, prices), accuracy).pools if system.scheduled_groups else ()
+    return cost_schedule(system, prices, pools)
+
+
+def cost_schedule(system: System, prices: ShadowPrices, pools: tuple[PoolOutput, ...]) -> Operation:
+    """Return the operation in which reservoirs and storage have these outputs."""
+    rules, load_mw = system.dispatch_rules, system.load.by_level_mw
+    net_load_mw = load_mw - sum(pool.output_mw for pool in pools) if pools else load_mw
+    schedule = Schedule(prices, pools, net_load_mw)
     production = compute_production(system, schedule, COARSE)
     replaceable_mwh = _find_replaceable_mwh(system, production)
     cost = production.cost + rules.shortfall_price_per_mwh * production.unserved_mwh

@@ -91,8 +91,8 @@ def describe_conventions(case: Case) -> list[str]:
     notes = []
     if rate := case.study.discount_rate:
         notes.append(
-            "All of a year's costs count as paid at its start. So annuities at the discount rate are "
-            f"worth {1 + rate:.6g} times the capital that they repay."
+            "A year's costs count at its start, so annuities at the discount rate are worth "
+            f"{1 + rate:.6g} times their capital."
         )
     candidates = (row for variant in case._list_variants() for row in variant.candidates)
     if any(_get_loan_years(row) < row.life_years for row in candidates):

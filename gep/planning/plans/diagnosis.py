@@ -1,5 +1,7 @@
 """Explaining why no feasible plan was found: the year, and the limits and rules in conflict."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pyomo.environ as pyo
 
@@ -145,7 +147,8 @@ def _find_failed_checks(
     def needs_capacity(check: LimitCheck) -> bool:
         threshold = check.threshold
         return (
-            threshold.is_minimum  # A minimum is on a margin, or on a group's capacity or energy.
+            threshold.is_minimum
+            or expansion.is_energy_target(threshold.metric)
             or expansion.evaluator_set.metrics[threshold.metric].falls_with_capacity
         )
 
@@ -206,7 +209,23 @@ def _list_binding_rules(
                 for index, limit in maximums
                 if limit.coefficients @ fleets[index] > limit.maximum
             }
-    return [*names, *(f"policy '{policy.name}'" for policy in expansion.policies)]
+    return [
+        *_merge_rule_names(names),
+        *(f"policy '{policy.name}'" for policy in expansion.policies),
+    ]
+
+
+def _merge_rule_names(names: Iterable[str]) -> list[str]:
+    """Return the names with those of one kind of rule merged, as in "max_units of 'a' and 'b'"."""
+    by_kind: dict[str, list[str]] = {}
+    for name in names:
+        kind, separator, candidate = name.partition(" of '")
+        by_kind.setdefault(kind, []).append(f"'{candidate}" if separator else "")
+    merged = []
+    for kind, (first, *others) in by_kind.items():
+        rest = f"{len(others)} others" if len(others) > 1 else "".join(others)
+        merged.append(kind + (f" of {first}" if first else "") + (f" and {rest}" if rest else ""))
+    return merged
 
 
 def _describe_limit_conflicts(expansion: ExpansionProblem) -> list[str]:

@@ -255,6 +255,11 @@ class ExpansionProblem:
         years = zip(self.years, self.thresholds, strict=True)
         return [list_capacity_limits(self.systems, *year) for year in years]
 
+    def is_energy_target(self, metric: str) -> bool:
+        """Return whether a metric is a group's energy. More units never make its target harder."""
+        group = self.systems.existing(self.years[0]).target_groups.get(metric)
+        return group is not None and group.is_energy
+
     @cached_property
     def mean_mw(self) -> np.ndarray:
         """The mean available capacity of one unit of each candidate, in MW."""

@@ -55,15 +55,15 @@ def build_revenue_table(ranking: RankingData) -> ResultTable:
     return ResultTable("Revenue requirement", note, headings, rows)
 
 
-def describe_prices(ranking: RankingData) -> str:
+def describe_prices(ranking: RankingData) -> list[str]:
     """Return sentences on the best plan's price per MWh sold and its average incremental cost."""
     best, unit = ranking.best, f"{ranking.case.study.currency}/MWh"
-    ends = {year.year: year for year in (best.years[0], best.years[-1])}
-    prices = " and ".join(
-        f"{year.revenue_requirement.price:,.2f} in year {number}" for number, year in ends.items()
-    )
-    scope = "" if "other_costs" in ranking.case.tables else ", without existing capital or networks"
-    text = f"Its revenue requirement{scope}, in {unit} sold, is {prices}."
-    if math.isnan(incremental_cost := best.average_incremental_cost):
-        return text
-    return f"{text} Its long-run average incremental cost is {incremental_cost:,.2f} {unit}."
+    first, last = best.years[0], best.years[-1]
+    prices = f"{first.revenue_requirement.price:,.2f} {unit} sold"
+    if last is not first:
+        prices += f" in the first year and {last.revenue_requirement.price:,.2f} in the last"
+    scope = "Its" if "other_costs" in ranking.case.tables else "With no other_costs, its"
+    sentences = [f"{scope} revenue requirement is {prices}."]
+    if not math.isnan(cost := best.average_incremental_cost):
+        sentences.append(f"Its long-run average incremental cost is {cost:,.2f} {unit} sold.")
+    return sentences

@@ -125,7 +125,7 @@ def render_ranking(ranking: RankingData) -> list[Any]:
         _render_best_plan_years(ranking),
         *_render_targets(ranking),
         build_text(f"Its tariff is {tariff_sum} = {best.tariff.total:,.3f} {currency}/MWh."),
-        build_text(describe_prices(ranking)),
+        *map(build_text, describe_prices(ranking)),
         *map(build_text, list_conclusions(ranking)),
         *(
             build_text(f"'{plan.name}' is not feasible. {plan.violations[0]}.")

@@ -219,7 +219,8 @@ class _Benders:
             if check.verdict == "broken"
         )
         return any(
-            threshold.metric in _MONOTONIC_METRICS and threshold.risk is None
+            (threshold.metric in _MONOTONIC_METRICS and threshold.risk is None)
+            or expansion.is_energy_target(threshold.metric)
             for threshold in violated
         )
 

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.dispatch.annual_limits import meet_annual_limits
-from gep.dispatch.operation import build_problem
+from gep.dispatch.operation import Operation, build_problem, cost_schedule
 from gep.dispatch.problem import DispatchProblem
 from gep.dispatch.scheduling import ROUGH, Accuracy, Solution, solve
 from gep.dispatch.valuation import value_fleet
@@ -32,11 +32,10 @@ from gep.search.bounds.relaxation import Plane, RelaxedYear, derate_to_mean_capa
 
 # Energy may be short if the net load of some hour exceeds this share of the mean capacity.
 _SCARCITY_SHARE = 0.995
-# A minimum on energy gets a feasibility cut unless the fleet could exceed it by this share.
-_NEAR_MINIMUM = 0.02
 # The prices at which cuts are taken if an annual limit's shadow price reaches the second. They are
 # multiples of `DispatchRules.find_price_scale`.
 _PRICE_MULTIPLES = (0.5, 4.0, 50.0)
+_SMALL_PRICE = 1e-3  # A price below this multiple says nothing of what an excess would cost.
 
 
 class DispatchCut(NamedTuple):
@@ -99,46 +98,67 @@ class DispatchBound:
         a valid cut. If none are given, those of the annual limits are found.
         """
         system = self.build_system(fleet)
-        minimum_cuts = [] if prices else list(self._bound_minimums(system, fleet, accuracy))
-        price_sets = [prices] if prices else self._find_prices(system, accuracy, minimum_cuts)
-        cuts, may_lack_energy = [], False
-        for shadow_prices in dict.fromkeys(map(self._clip_prices, price_sets)):
+        cuts, scarcities = [], []
+
+        def add_cut(shadow_prices: ShadowPrices) -> Solution:
             problem = self._build_problem(system, shadow_prices)
             solution = solve(problem, accuracy, only_prices=True)
             cuts.append(self._build_cut(problem, solution, fleet, shadow_prices))
-            may_lack_energy |= self._has_storage_or_hydro and _uses_all_capacity(problem, solution)
-        eens_cut = self._bound_eens(system, fleet, accuracy) if may_lack_energy else None
+            scarcities.append(self._has_storage_or_hydro and _uses_all_capacity(problem, solution))
+            return solution
+
+        first_prices = self._clip_prices(prices or self._last_prices)
+        solution, minimum_cuts = add_cut(first_prices), []
+        if prices is None and self._rules.annual_limits:
+            operation = cost_schedule(system, first_prices, solution.pools)
+            minimum_cuts = list(self._bound_minimums(system, fleet, operation, accuracy))
+            # A fleet that a feasibility cut excludes needs no better cut on its cost.
+            is_excluded = any(cut.plane.at(fleet) > cut.limit.tolerance for cut in minimum_cuts)
+            if not is_excluded and not self._has_right_prices(operation, accuracy):
+                better_prices = map(self._clip_prices, self._find_prices(system, accuracy))
+                for shadow_prices in dict.fromkeys(better_prices):
+                    if shadow_prices != first_prices:
+                        add_cut(shadow_prices)
+        eens_cut = self._bound_eens(system, fleet, accuracy) if any(scarcities) else None
         return PointCuts(cuts, minimum_cuts, eens_cut)
 
     def _bound_minimums(
-        self, system: System, fleet: np.ndarray, accuracy: Accuracy
+        self, system: System, fleet: np.ndarray, operation: Operation, accuracy: Accuracy
     ) -> Iterator[MinimumCut]:
-        """Yield a cut for each minimum on energy that the fleet misses, or barely meets, at any cost."""
-        for limit in (limit for limit in self._rules.annual_limits if limit.sign < 0):
+        """Yield a feasibility cut for each minimum on energy that the operation misses."""
+        for limit in self._rules.annual_limits:
+            if limit.sign > 0 or operation.find_excess(limit) <= limit.tolerance:
+                continue
             # The cost is minus the group's energy, so its bound gives the most they could generate.
             problem = DispatchProblem(system, limit.count_per_mwh, 0.0, self.year.candidates)
             least, savings = value_fleet(problem, solve(problem, accuracy, only_prices=True))
             if self._has_emergency_storage:  # It does not charge in the expected production.
                 savings *= [not group.storage_mwh for group in self.year.candidates]
-            shortfall_mwh = least - limit.maximum
-            if shortfall_mwh > -_NEAR_MINIMUM * abs(limit.maximum):
-                yield MinimumCut(limit, Plane.through_point(fleet, shortfall_mwh, -savings))
+            yield MinimumCut(limit, Plane.through_point(fleet, least - limit.maximum, -savings))
 
-    def _find_prices(
-        self, system: System, accuracy: Accuracy, minimum_cuts: list[MinimumCut]
-    ) -> list[ShadowPrices]:
+    def _has_right_prices(self, operation: Operation, accuracy: Accuracy) -> bool:
+        """Return whether the operation just meets each limit that it prices, and is within the rest."""
+        prices = dict(operation.schedule.shadow_prices.on_limits)
+        negligible_cost = accuracy.cost_tolerance * abs(operation.cost)
+        return all(
+            abs(prices[limit] * operation.find_excess(limit)) <= negligible_cost
+            if prices.get(limit, 0.0) > _SMALL_PRICE * self._rules.find_price_scale(limit)
+            else operation.find_excess(limit) <= limit.tolerance
+            for limit in self._rules.annual_limits
+        )
+
+    def _find_prices(self, system: System, accuracy: Accuracy) -> list[ShadowPrices]:
         """Return the annual limits' shadow prices, or three sets if any price is very high."""
-        rules = self._rules
-        if not (limits := rules.annual_limits):
-            return [ShadowPrices()]
+        rules, limits = self._rules, self._rules.annual_limits
         # A rough dispatch finds the prices nearly as well, and the cut is valid at any prices.
         rough = ROUGH._replace(cost_tolerance=accuracy.cost_tolerance)
-        low, high, _ = _PRICE_MULTIPLES
+        _, high, _ = _PRICE_MULTIPLES
         _, prices = meet_annual_limits(system, rough, self._last_prices, high)
         scales = np.array([rules.find_price_scale(limit) for limit in limits])
         found = np.array([dict(prices.on_limits).get(limit, 0.0) for limit in limits])
-        self._last_prices = ShadowPrices.of_limits(limits, np.minimum(found, low * scales))
         is_very_high = found >= 0.999 * high * scales
+        # The next fleet will be within a limit that this one cannot meet, so its price starts anew.
+        self._last_prices = ShadowPrices.of_limits(limits, found * ~is_very_high)
         if not is_very_high.any():
             return [prices]
         return [

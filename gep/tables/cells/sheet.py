@@ -9,6 +9,7 @@ from gep.errors import Problem
 
 MAX_COLUMNS = 2_000  # in an hourly table
 MAX_UNPACKED_BYTES = 500_000_000  # in a CSV file, or in a workbook after decompression
+COMMENT_MARK = "# "  # It starts a row that is only a remark or an example.
 _MAX_SIMILAR_PROBLEMS = 20  # Any further ones are counted instead of listed.
 _NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from itertools import accumulate
 
-from gep.case.catalog import ADDED_COLUMNS
+from gep.case.catalog import ADDED_COLUMNS, ADDED_TABLES, CORE_TABLES
 from gep.errors import suggest_name
 from gep.schema.by_year import YearlyValues
 from gep.tables.cells.headers import (
@@ -14,7 +14,7 @@ from gep.tables.cells.headers import (
     is_total,
     split_off_header,
 )
-from gep.tables.cells.sheet import Row, UnreadableCell
+from gep.tables.cells.sheet import COMMENT_MARK, Row, UnreadableCell
 from gep.tables.cells.values import to_number_or_none
 from gep.tables.read.layout import Entry, MatchedCell, RecordFinder
 
@@ -91,11 +91,17 @@ class RowFinder(RecordFinder):
         """Return whether a row has no data, or only a remark such as "Source: ..."."""
         filled = (matched for matched in entry.cells if matched.cell is not None)
         data = [matched.cell for matched in filled if matched.match.column.name != "notes"]
+        # Elsewhere, a case of the first release may have a name that starts with the mark.
+        if self.table.name in ADDED_TABLES and self.table in CORE_TABLES:
+            first_column = next(iter(self.table.columns))
+            names = (m.cell for m in entry.cells if m.match.column.name == first_column)
+            if any(isinstance(name, str) and name.startswith(COMMENT_MARK) for name in names):
+                return True
         is_lone_text = (
             self.sheet.is_laid_out_by_hand and len(data) == 1 and isinstance(data[0], str)
         )
         return not data or (
-            is_lone_text and data[0].casefold().startswith(("# ", "note:", "source:"))
+            is_lone_text and data[0].casefold().startswith((COMMENT_MARK, "note:", "source:"))
         )
 
     def _match_headers(self, header: Row, body: list[Row]) -> Iterator[tuple[int, ColumnMatch]]:

@@ -11,6 +11,7 @@ from gep.case.case import Case, Table, build_grid, list_sheet_columns
 from gep.schema.columns import Column
 from gep.tables.cells.sheet import to_column_letters
 from gep.tables.cells.sheet_names import GUIDE_SHEET
+from gep.tables.write.examples import list_example_rows
 from gep.tables.write.workbook_writer import GREY, NAVY, PALE, WorkbookWriter, open_workbook
 
 _SPARE_ROWS = 500  # empty rows below the data that also get drop-down lists and range checks
@@ -87,9 +88,10 @@ def add_input_sheets(
             _add_settings(writer, sheet, case, table, rows)
             continue
         columns = list_sheet_columns(case, table) if table.layout == "rows" else {}
+        examples = [[row.get(name) for name in header] for row in list_example_rows(case, table)]
         for index, title in enumerate(header):
             column = columns.get(title)
-            longest = max(len(str(row[index] or "")) for row in (header, *rows[:200]))
+            longest = max(len(str(row[index] or "")) for row in (header, *rows[:200], *examples))
             style = _choose_cell_style(column) if column else {}
             sheet.set_column(index, index, min(max(longest + 3, 10), 40), writer.format(**style))
             required = column.required if column else title != "notes"
@@ -106,6 +108,8 @@ def add_input_sheets(
                 sheet.data_validation(1, index, len(rows) + _SPARE_ROWS, index, rule)
             for row, cells in enumerate(rows, start=1):
                 writer.put(sheet, row, index, cells[index], **style)
+            for row, cells in enumerate(examples, start=1):
+                writer.put(sheet, row, index, cells[index], italic=True, font_color=GREY, **style)
 
 
 def _add_settings(
@@ -145,6 +149,8 @@ def _format_header_comment(column: Column, case: Case) -> str:
     lines.append(f"Give {column.allowed}.")
     if column.default is not None:
         lines.append(f"If empty: {column.default}.")
+    if column.by_year:
+        lines.append("The by_year table may change it from year to year.")
     return "\n".join(lines)
 
 

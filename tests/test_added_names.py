@@ -1,0 +1,88 @@
+"""The template's examples, and older cases and plugins that use a newer table's or column's name."""
+
+import openpyxl
+import pytest
+from studies import growing
+
+import gep
+from gep.plugin.registry import Registry, registry
+
+ADDED_TABLES = ("by_year", "targets", "other_costs", "days")
+
+
+def test_the_templates_examples_are_read_once_their_marks_are_deleted(tmp_path):
+    path = gep.init(output=tmp_path / "study.xlsx")
+    assert not set(ADDED_TABLES) & set(gep.read_case(path).tables)
+    workbook = openpyxl.load_workbook(path)
+    for name in ADDED_TABLES:
+        for (cell,) in workbook[name].iter_rows(min_row=2, max_col=1):
+            cell.value = cell.value.removeprefix("# ")
+    workbook.save(path)
+    case = gep.read_case(path)
+    assert [len(case.rows(name)) for name in ADDED_TABLES] == [3, 2, 3, 3]
+    best = gep.plan(case, samples=200, top=1).best
+    assert best.years[-1].metrics["energy_share of coal"].value <= 0.5 + 1e-6
+    assert sum(best.years[0].revenue_requirement.other_costs.values()) == 83e6
+
+
+@pytest.mark.parametrize("name", [*ADDED_TABLES, "Other costs", "target"])
+def test_a_users_own_sheet_with_such_a_name_is_kept_and_not_read(tmp_path, name):
+    folder = gep.init(growing(study={"discount_rate": 0.1}), output=tmp_path / "case")
+    before = gep.read_case(folder)
+    (folder / f"{name}.csv").write_text("name,value\nour aim,5\n")
+    case = gep.read_case(folder)
+    assert case == before
+    (warning,) = case.warnings
+    assert "not read" in warning
+    workbook = openpyxl.load_workbook(gep.init(case, output=tmp_path / "copy.xlsx"))
+    assert sum(sheet["A2"].value == "our aim" for sheet in workbook) == 1
+
+
+def test_a_misnamed_sheet_with_the_tables_columns_is_an_error(tmp_path):
+    folder = gep.init(growing(), output=tmp_path / "case")
+    (folder / "target.csv").write_text("group,quantity,minimum\ncheap,capacity_mw,10\n")
+    with pytest.raises(gep.InputError, match="Did you mean 'targets'"):
+        gep.read_case(folder)
+
+
+def test_a_text_column_close_to_a_newer_name_is_still_kept_as_notes():
+    units = [{"name": "old", "capacity_mw": 100, "forced_outage_rate": 0, "group": "thermal"}]
+    case = growing(study={"discount_rate": 0.1}, units=units)
+    assert (case.units[0].notes, case.units[0].groups) == ("thermal", None)
+    assert "Did you mean 'groups'?" in case.warnings[0]
+
+
+PLUGIN = """
+from gep.plugin import Policy, Record, Table, column, hookimpl
+
+class Goal(Record):
+    candidate: str = column("The candidate.", refers_to="candidates.name")
+    units: int = column("The minimum in service in the last year.")
+
+class Goals(Policy):
+    name = "goals"
+
+    def add_to(self, model):
+        for goal in model.case.rows("targets"):
+            model.constrain(model.in_service[model.years[-1], goal.candidate] >= goal.units)
+
+@hookimpl
+def gep_tables():
+    return [Table("targets", "Units to have in service.", Goal)]
+
+@hookimpl
+def gep_policies(case):
+    return [Goals()]
+"""
+
+
+def test_a_plugins_table_with_such_a_name_takes_the_place_of_geps_own(tmp_path):
+    (path := tmp_path / "goals.py").write_text(PLUGIN)
+    gep.load_plugin(path)
+    try:
+        case = growing(targets=[{"candidate": "dear", "units": 1}])
+        best = gep.plan(case, evaluator="analytic", top=1).best
+    finally:
+        registry().remove(registry().plugins[-1])
+    assert tuple(best.builds[-1]) == (2033, "dear", 1)
+    assert registry().tables["targets"] is Registry().tables["targets"]
