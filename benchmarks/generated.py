@@ -193,6 +193,63 @@ def flexible_study(seed, years=4, max_units=4):
     return case
 
 
+def targeted_study(seed):
+    """Return a `flexible_study` with costs that change by year, a unit that may retire, and targets.
+
+    The seed sets the kind of target. Its level is halfway from the best plan without it to what the
+    largest fleet achieves.
+    """
+    case = flexible_study(seed, max_units=3)
+    random, (first_year, *_, last_year) = np.random.default_rng(seed), case.study.horizon
+    most_expensive = max(case.units, key=lambda unit: unit.variable_cost_per_mwh)
+
+    def label(plant):
+        cells = list_given_cells(plant) | {
+            "groups": "thermal" if plant.emission_t_per_mwh else "clean"
+        }
+        if plant is most_expensive:
+            cells |= {"may_retire_from": first_year + 1, "fixed_cost_per_kw_year": 90}
+        return cells | ({"groups": None} if plant.storage_mwh else {})
+
+    def change(table, plant, column, factor):
+        value = getattr(plant, column)
+        cells = {"table": table, "name": plant.name, "column": column}
+        return cells | {first_year: value, last_year: value * factor}
+
+    group, quantity, bound = [
+        ("clean", "energy_share", "minimum"),
+        ("thermal", "energy_gwh", "maximum"),
+        ("new farm", "capacity_mw", "minimum"),
+        (
+            min(case.units[:4], key=lambda u: u.variable_cost_per_mwh).name,
+            "energy_share",
+            "maximum",
+        ),
+    ][seed % 4]
+    target = {"group": group, "quantity": quantity, "first_year": last_year - 1}
+    case = case.with_tables(
+        units=[*map(label, case.units)],
+        candidates=[*map(label, case.candidates)],
+        limits=case.limits[:1],
+        by_year=[
+            *(
+                change("candidates", c, "investment_per_kw", random.uniform(0.5, 1.2))
+                for c in case.candidates
+            ),
+            change("units", case.units[2], "variable_cost_per_mwh", 1.3),
+        ],
+        targets=[target | {bound: 1, "first_year": last_year + 1}],
+        plans=[
+            {"plan": "all", "year": first_year, "candidate": c.name, "units": 3}
+            for c in case.candidates
+        ],
+    )
+    plans = gep.plan(case, top=1, samples=200).best, gep.compare(case, samples=200).best
+    level = np.mean([plan.years[-1].metrics[case.targets[0].metric].value for plan in plans])
+    level *= 1.001 if bound == "maximum" else 0.999  # The two plans may be the same.
+    return case.with_tables(targets=[target | {bound: level}], plans=None)
+
+
 def large_study(limit, units=300, years=20, seed=1):
     """Return a study of distinct units and eight candidates, from base load to peaking.
 

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from generated import flexible_study, small_study
+from generated import flexible_study, small_study, targeted_study
 from studies import (
     SEARCHES,
     build_expansion_problem,
@@ -83,6 +83,11 @@ def test_benders_is_within_a_thousandth_of_exact_even_without_enumerating_fleets
 @pytest.mark.parametrize("seed", [1, *(slow(seed) for seed in (0, *range(2, 10)))])
 def test_with_storage_hydro_and_caps_no_bound_exceeds_the_optimum(seed, monkeypatch):
     assert_benders_agrees_with_exact(flexible_study(seed), monkeypatch)
+
+
+@pytest.mark.parametrize("seed", [0, *(slow(seed) for seed in range(1, 8))])
+def test_with_targets_retirement_and_yearly_costs_no_bound_exceeds_the_optimum(seed, monkeypatch):
+    assert_benders_agrees_with_exact(targeted_study(seed), monkeypatch)
 
 
 def test_benders_finds_the_optimum_with_an_evaluator_that_gives_no_slopes(monkeypatch):

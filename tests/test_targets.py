@@ -74,6 +74,7 @@ def test_a_shadow_price_is_the_extra_cost_of_solar_in_each_years_own_money(
     assert list(frame.shadow_price) == pytest.approx([price] * 3, rel=1e-3)
     assert set(frame.shadow_price_unit) == {price_unit}
     assert frame.satisfied.all()
+    assert not frame.dispatch_price.any()  # Whole units overshoot the target.
     assert ranking.to_dict()["targets"][0]["shadow_price"] == frame.shadow_price[0]
     assert "Shadow price" in repr(ranking)
 
@@ -191,8 +192,9 @@ def test_several_annual_limits_give_the_cost_of_the_linear_programme(seed):
     )
     ranking = plan(case)
     assert ranking.best.cost.total == pytest.approx(exact.fun * HOURS, rel=1e-5)
-    prices = list(ranking.frame("targets").shadow_price)
-    assert prices == pytest.approx(-exact.ineqlin.marginals[:3], abs=0.01)
+    for column in ("shadow_price", "dispatch_price"):
+        prices = list(ranking.frame("targets")[column])
+        assert prices == pytest.approx(-exact.ineqlin.marginals[:3], abs=0.01)
 
 
 def test_equal_bounds_fix_a_units_energy():

@@ -32,6 +32,7 @@ from gep.planning.plans.ranking import rank_plans
 from gep.planning.plans.search import Search, SearchResult
 from gep.plugin.registry import registry
 from gep.power.system.targets import name_bound
+from gep.report.content.studies import TargetPrices
 from gep.results.ranking import Ranking
 
 
@@ -293,7 +294,6 @@ def _run_search(expansion: ExpansionProblem, search_method: Search, top: int) ->
     if not expansion.rules.names:
         if path := expansion.master_options.model_file:
             expansion.run.warn(f"With no candidates there is no master problem to write to {path}.")
-        expansion.target_prices = _find_dispatch_prices(expansion)
         return SearchResult(
             [expansion.rules.committed], notes=["There are no candidates to build."]
         )
@@ -324,18 +324,21 @@ def _run_search(expansion: ExpansionProblem, search_method: Search, top: int) ->
     return replace(search_result, schedules=rounded)
 
 
-def _find_dispatch_prices(expansion: ExpansionProblem) -> dict[tuple[int, str, str], float]:
-    """Return the shadow prices of the targets on energy, for a study with nothing to build."""
-    prices: dict[tuple[int, str, str], float] = {}
-    for system in map(expansion.system, expansion.list_states(expansion.rules.committed)):
+def _find_target_prices(expansion: ExpansionProblem, best: Plan) -> TargetPrices:
+    """Return the targets' shadow prices from the search, and from the best plan's dispatch."""
+    in_dispatch: dict[tuple[int, str, str], float] = {}
+    for system in (year._system for year in best.years):
         if limits := [limit for limit in system.dispatch_rules.annual_limits if limit.names]:
             dispatch = expansion.evaluator_set.dispatch(system).dispatch
             found = dict(dispatch.shadow_prices.on_limits) if dispatch else {}
-            prices |= {
+            in_dispatch |= {
                 (system.year, *name_bound(limit.metric, limit.sign < 0)): found.get(limit, 0.0)
                 for limit in limits
             }
-    return prices
+    # With nothing to build or retire, the dispatch is the only way to meet a target.
+    return TargetPrices(
+        expansion.target_prices if expansion.rules.names else in_dispatch, in_dispatch
+    )
 
 
 def _generate_plan_names(search: str, taken: Iterable[str]) -> Iterable[str]:
@@ -385,6 +388,6 @@ def _build_ranking(
         tuple(expansion.steps),
         tuple(expansion.evaluated_plans.values()),
         search_result.details,
-        expansion.target_prices,
+        _find_target_prices(expansion, plans[0]),
         _build_plugin_tables=build_plugin_tables,
     )

@@ -10,7 +10,7 @@ from gep.planning.plans.problem import EvaluatedPlan, Step
 from gep.report.content import json_documents, plan_tables
 from gep.report.content.programmes import build_lolc_change_table
 from gep.report.content.result_table import ResultTable
-from gep.report.content.studies import RankingData
+from gep.report.content.studies import RankingData, TargetPrices
 from gep.report.content.target_tables import build_target_table
 from gep.report.formats import plots, terminal_output
 from gep.results.result import Result
@@ -57,7 +57,7 @@ class Ranking(Result):
     _steps: tuple[Step, ...]  # The search's convergence history.
     _evaluated_plans: tuple[EvaluatedPlan, ...]  # Every plan whose cost the search estimated.
     _details: Mapping[str, list[dict[str, Any]]]  # The search's own tables, by title.
-    _target_prices: Mapping[tuple[int, str, str], float]  # As in `RankingData`.
+    _target_prices: TargetPrices
 
     @property
     def best(self) -> Plan:

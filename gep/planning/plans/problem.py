@@ -318,12 +318,12 @@ class ExpansionProblem:
     def operating_cost(self, state: FleetState) -> float:
         """Return an evaluated state's production plus interruption cost, in currency/yr.
 
-        FINAL results are not used, so that the validation samples do not affect the choice of plan.
+        A FINAL result is used only if there is no other, so that validating a plan does not affect
+        the choice of plan. A year's largest fleet may have only that result.
         """
-        year_results = self._year_results
-        return (
-            year_results[Precision.CONFIRM].get(state) or year_results[Precision.SCREEN][state]
-        ).operating_cost
+        order = Precision.CONFIRM, Precision.SCREEN, Precision.FINAL
+        year_results = (self._year_results[precision].get(state) for precision in order)
+        return next(filter(None, year_results)).operating_cost
 
     def evaluate_states(
         self, states: Iterable[FleetState], precision: Precision

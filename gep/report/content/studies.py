@@ -5,7 +5,7 @@ The result classes pass these records to the report code, which therefore need n
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,6 +52,13 @@ class YearData(RunData):
         return self.year_result.evaluation.annual
 
 
+class TargetPrices(NamedTuple):
+    """The targets' shadow prices, by (calendar year, metric, "minimum" or "maximum")."""
+
+    long_run: Mapping[tuple[int, str, str], float]  # From the search, if it finds any.
+    in_dispatch: Mapping[tuple[int, str, str], float]  # Of energy, with the best plan's fleets.
+
+
 @dataclass(frozen=True, eq=False)
 class RankingData(RunData):
     """Ranked plans, best first, with the record of the search that found them."""
@@ -61,8 +68,7 @@ class RankingData(RunData):
     steps: tuple[Step, ...]  # The search's convergence history.
     evaluated_plans: tuple[EvaluatedPlan, ...]  # Every plan whose cost the search estimated.
     details: Mapping[str, list[dict[str, Any]]]  # The search's own tables, by title.
-    # The targets' shadow prices, by (calendar year, metric, minimum or maximum), if a search found any.
-    target_prices: Mapping[tuple[int, str, str], float]
+    target_prices: TargetPrices
 
     @property
     def best(self) -> Plan:

@@ -31,21 +31,23 @@ def build_target_table(ranking: RankingData) -> ResultTable:
         Heading("value", "Value in the plan", MIXED),
         Heading("satisfied", "Satisfied", TEXT),
         Heading("shadow_price", "Shadow price", MIXED),
-        Heading("shadow_price_unit", "Its unit", TEXT),
+        Heading("dispatch_price", "Price in the best plan's dispatch", MIXED),
+        Heading("shadow_price_unit", "Unit of the prices", TEXT),
     ]
     note = (
         "A shadow price is the cost of tightening the target by one MW or MWh, in that year's money. "
-        "It comes from the search, with fractions of units allowed."
+        "It allows for building fractions of units, while the price in the dispatch builds nothing."
     )
     return ResultTable("Targets by year", note, headings, rows)
 
 
 def list_target_rows(ranking: RankingData, plan: Plan) -> Iterator[dict[str, Any]]:
     """Yield one plan's rows of the table of targets."""
-    case = ranking.case
+    case, prices = ranking.case, ranking.target_prices
     for year in plan.years:
         for bound in list_target_bounds(case, year.year):
             target, (_, bound_name) = bound.target, bound.key
+            key = year.year, *bound.key
             value, is_satisfied = _measure(ranking, plan, year, bound)
             yield {
                 "plan": plan.name,
@@ -57,7 +59,11 @@ def list_target_rows(ranking: RankingData, plan: Plan) -> Iterator[dict[str, Any
                 "target": bound.level,
                 "value": value,
                 "satisfied": is_satisfied,
-                "shadow_price": ranking.target_prices.get((year.year, *bound.key)),
+                "shadow_price": prices.long_run.get(key),
+                # The dispatch of a plan that misses a target has no meaningful price.
+                "dispatch_price": prices.in_dispatch.get(key)
+                if is_satisfied and plan is ranking.best
+                else None,
                 "shadow_price_unit": f"{case.study.currency}/{_PRICE_UNITS[target.quantity]}",
             }
 

@@ -152,7 +152,12 @@ def _write_summary(report: Report, sheet: Any, ranking: RankingData) -> tuple[in
     """
     best = ranking.best
     warnings = [f"Warning: {warning}" for warning in ranking.warnings[:_MAX_SUMMARY_WARNINGS]]
-    paragraphs = [" ".join(describe_prices(ranking)), *list_conclusions(ranking), *ranking.notes, *warnings]
+    paragraphs = [
+        " ".join(describe_prices(ranking)),
+        *list_conclusions(ranking),
+        *ranking.notes,
+        *warnings,
+    ]
 
     # The tables are written first, because the height of the paragraphs above them depends on
     # the column widths. Rows are left for the headline, the paragraphs and a gap.
