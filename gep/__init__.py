@@ -51,10 +51,11 @@ __all__ = [
 if TYPE_CHECKING:
     __version__: str
 
-    from gep.api.cases import cases, check, import_case, init, make_case, read_case
+    from gep.api.cases import cases, check, init, make_case, read_case
     from gep.api.crediting import credit
     from gep.api.evaluating import evaluate
     from gep.api.extending import load_plugin, new_plugin, plugins
+    from gep.api.importing import import_case
     from gep.api.planning import compare, plan
     from gep.api.sweeping import sweep
     from gep.case.case import Case
@@ -84,7 +85,8 @@ else:
     __getattr__ = load_on_first_use(
         __name__,
         {
-            "api.cases": "cases check import_case init make_case read_case",
+            "api.cases": "cases check init make_case read_case",
+            "api.importing": "import_case",
             "api.crediting": "credit",
             "api.evaluating": "evaluate",
             "api.extending": "load_plugin new_plugin plugins",
