@@ -1,6 +1,7 @@
 """The function that converts another tool's files to a case."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,27 +10,35 @@ from gep.evaluation.output_checks import to_sentences
 from gep.plugin.importer import Imported
 from gep.plugin.registry import registry
 
+_NOTES_SHEET = "Import notes"
 
-def import_case(kind: str, path: str | os.PathLike[str]) -> Imported:
+
+def import_case(
+    kind: str, path: str | os.PathLike[str], *, zones: str | Iterable[str] | None = None
+) -> Imported:
     """Convert another tool's files to a case.
 
     Parameters
     ----------
     kind : str
-        The format: "rts-gmlc", "matpower" or the name of a plugin's importer.
+        The format: "epm", "rts-gmlc", "matpower" or the name of a plugin's importer.
     path : str or path-like
         The file or folder to read.
+    zones : str or iterable of str, optional
+        The zones to import, for a format that has zones. The default is all of them.
 
     Returns
     -------
     Imported
         A named tuple of the `case` and of `left_out`, which describes the data that could not
-        be converted. `gep.init` writes the case as a workbook.
+        be converted. Its attribute `assumed` describes each thing that the importer assumed.
+        `gep.init` writes the case as a workbook, with both lists on a sheet if anything was
+        assumed.
 
     Raises
     ------
     InputError
-        If the format is unknown, the path does not exist or its data are invalid.
+        If the format or a zone is unknown, the path does not exist or its data are invalid.
     PluginError
         If the importer fails.
 
@@ -53,7 +62,17 @@ def import_case(kind: str, path: str | os.PathLike[str]) -> Imported:
         )
     if not source.exists():
         raise InputError(f"{source}: There is no such file or folder. Check the path.")
+    importer = importers[kind]
+    chosen = () if zones is None else to_sentences(zones)
     with wrap_plugin_errors(f"Importer '{kind}'"):
-        case, left_out = importers[kind].read(source)
-        labelled_case = replace(case, _label=source.stem, source=source.resolve())
-        return Imported(labelled_case, to_sentences(left_out))
+        imported = importer.read_zones(source, chosen) if chosen else importer.read(source)
+        case, left_out = imported
+        left_out = to_sentences(left_out)
+        assumed = to_sentences(getattr(imported, "assumed", ()))  # A plain pair is accepted too.
+        case = replace(case, _label=source.stem, source=source.resolve())
+        if assumed:
+            # The assumptions go into the workbook, which is passed on without the terminal output.
+            rows = [["Assumed", text] for text in assumed]
+            rows += [["Not imported", text] for text in left_out]
+            case = replace(case, _other_sheets={**case._other_sheets, _NOTES_SHEET: rows})
+        return Imported(case, left_out, assumed)

@@ -139,20 +139,27 @@ def import_case(
     kind: Annotated[
         str,
         typer.Argument(
-            metavar="FORMAT", help="rts-gmlc, matpower, or the name of a plugin's importer."
+            metavar="FORMAT", help="epm, rts-gmlc, matpower, or the name of a plugin's importer."
         ),
     ],
     path: Annotated[Path, typer.Argument(metavar="PATH", help="The file or folder to import.")],
     output: Destination,
+    zone: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--zone", metavar="NAME", help="A zone to import; may be repeated (default: all zones)."
+        ),
+    ] = None,
     force: Force = False,
     plugin: Plugins = None,
 ) -> None:
     """Convert another tool's files to a case."""
-    case, left_out = gep.import_case(kind, path)
-    written = gep.init(case, output=output, force=force)
-    screen.print_warnings(case.warnings)
-    if left_out:
-        screen.print_message("\n  ".join(["Not imported:", *left_out]))
+    imported = gep.import_case(kind, path, zones=zone)
+    written = gep.init(imported.case, output=output, force=force)
+    screen.print_warnings(imported.case.warnings)
+    for title, items in (("Not imported:", imported.left_out), ("Assumed:", imported.assumed)):
+        if items:
+            screen.print_message("\n  ".join([title, *items]))
     screen.print_message(f"Wrote {written}")
 
 

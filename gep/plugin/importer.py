@@ -3,13 +3,21 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from gep.case.case import Case
+from gep.errors import InputError
 
 
-class Imported(NamedTuple):
-    """The result of an import: the case, and what could not be converted.
+class _CaseAndLeftOut(NamedTuple):
+    case: Case
+    left_out: Sequence[str]
+
+
+class Imported(_CaseAndLeftOut):
+    """The result of an import: the case, what could not be converted and what was assumed.
+
+    It unpacks to two values, `case` and `left_out`.
 
     Attributes
     ----------
@@ -17,24 +25,32 @@ class Imported(NamedTuple):
         The validated case.
     left_out : sequence of str
         A description of each part of the source data that the case does not represent.
+    assumed : sequence of str
+        A description of each thing in the case that the source data do not state.
 
     Examples
     --------
-    >>> imported = gep.plugin.Imported(gep.read_case("rts79"), ["Ramp rates."])
+    >>> imported = gep.plugin.Imported(gep.read_case("rts79"), ["Ramp rates."], ["No outages."])
     >>> case, left_out = imported
     >>> case.study.peak_mw, left_out
     (2850.0, ['Ramp rates.'])
+    >>> imported.assumed
+    ['No outages.']
     """
 
-    case: Case
-    left_out: Sequence[str]
+    assumed: Sequence[str] = ()
+
+    def __new__(cls, case: Case, left_out: Sequence[str], assumed: Sequence[str] = ()) -> Self:
+        imported = super().__new__(cls, case, left_out)
+        imported.assumed = assumed
+        return imported
 
 
 class Importer(ABC):
     """The base class of importers, which convert another tool's files to a case.
 
-    A subclass sets `name` and implements `read`. A plugin returns an instance from its
-    `gep_importers` hook.
+    A subclass sets `name` and implements `read`, and `read_zones` too if the format has zones. A
+    plugin returns an instance from its `gep_importers` hook.
 
     Attributes
     ----------
@@ -81,3 +97,27 @@ class Importer(ABC):
             If the data are invalid. gep reports an exception that is not a `GepError` as a
             failure of the importer.
         """
+
+    def read_zones(self, path: Path, zones: Sequence[str]) -> Imported:
+        """Convert some zones of a file or folder. gep calls it if the user names any zone.
+
+        Parameters
+        ----------
+        path : pathlib.Path
+            The file or folder that the user named. gep has checked that it exists.
+        zones : sequence of str
+            The names of the zones to import, as the user typed them.
+
+        Returns
+        -------
+        Imported
+            The case of those zones, as for `read`.
+
+        Raises
+        ------
+        InputError
+            If a zone is unknown or the data are invalid. The base class always raises it.
+        """
+        raise InputError(
+            f"The importer '{self.name}' has no zones to choose from. Import without naming a zone."
+        )
