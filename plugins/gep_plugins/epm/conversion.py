@@ -1,0 +1,93 @@
+"""The steps of an EPM import, in order."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import gep
+from gep.plugin import Imported
+from gep_plugins.epm import policies
+from gep_plugins.epm.days import Days
+from gep_plugins.epm.demand import add_demand
+from gep_plugins.epm.draft import Draft
+from gep_plugins.epm.folder import Folder
+from gep_plugins.epm.plant import Plant
+from gep_plugins.epm.settings import Settings
+from gep_plugins.epm.source import Source, Zones, read_years
+from gep_plugins.epm.trade import add_imports
+
+
+def convert(path: Path, zone_names: Sequence[str]) -> Imported:
+    """Return the case of the named zones of a data folder, or of all if none is named."""
+    folder = Folder(path)
+    zones = Zones(folder, zone_names)
+    model_years = read_years(folder)
+    draft = Draft(range(model_years[0], model_years[-1] + 1))
+    source = Source(folder, Settings(folder), zones, Days(folder, draft), draft.years)
+    _add_study(source, draft, model_years)
+    source.days.add_table(draft)
+    demands = add_demand(source, draft)
+    plant = Plant(source, draft, demands)
+    plant.add_tables()
+    imports_mw = add_imports(source, draft, max(plant.peaks_mw))
+    policies.add_carbon_price(source, draft)
+    policies.add_emission_limit(source, draft)
+    policies.add_targets(source, draft, plant)
+    policies.add_reserve_margin(source, draft, demands, plant, imports_mw)
+    if draft.profiles:
+        draft.tables["profiles"] = source.days.build_table(draft.profiles)
+    _list_unused_data(source, draft)
+    return Imported(
+        gep.make_case(**draft.build_tables()), draft.list_left_out(), draft.list_assumed()
+    )
+
+
+def _add_study(source: Source, draft: Draft, model_years: list[int]) -> None:
+    """Add the study's settings, and a bus for each of several zones."""
+    chosen = source.zones.chosen
+    folder_name = source.folder.root.resolve().name
+    discount_rate = source.settings.number("DR", maximum=0.99)
+    draft.study |= {
+        "name": ", ".join(chosen).replace("_", " ")
+        if len(chosen) <= 4
+        else f"{folder_name} ({len(chosen)} zones)",
+        "currency": "USD",
+        "discount_rate": discount_rate or 0,
+        "notes": f"Imported from the EPM data folder {folder_name}.",
+    }
+    if len(chosen) > 1:
+        draft.assume(
+            f"The {len(chosen)} zones are merged on a single bus, with no transfer limits or "
+            "losses between them. Each unit and load keeps its zone as its bus."
+        )
+        for zone in chosen:
+            draft.add("buses", bus=zone)
+    if discount_rate is None:
+        draft.assume("pSettings gives no DR, so costs are not discounted.")
+    if source.settings.number("WACC", maximum=0.99) is None:
+        draft.assume("pSettings gives no WACC, so capital is annualised at the discount rate.")
+    if len(model_years) < len(source.years):
+        draft.assume(
+            f"Every year from {model_years[0]} to {model_years[-1]} is planned, where EPM models "
+            f"{len(model_years)} of them. Data are linear between the years given."
+        )
+    draft.assume(
+        "Money is in USD, and each year's costs are discounted by whole years. EPM discounts "
+        "later years from their middle."
+    )
+
+
+def _list_unused_data(source: Source, draft: Draft) -> None:
+    """List the files and settings that no step read, so that nothing is dropped in silence."""
+    for parameter in source.folder.list_unread():
+        draft.leave_out(
+            "Files that are switched off in pSettings or that the case does not use", parameter
+        )
+    for name in source.settings.list_unread():
+        draft.leave_out("Settings that the case does not use", name)
+    for name in source.folder.missing.values():
+        draft.leave_out(f"Files that {source.folder.config.name} names but that are missing", name)
+    for name in source.folder.unlisted:
+        draft.assume(
+            f"Files that {source.folder.config.name} does not name are read from their standard places",
+            name,
+        )

@@ -1,0 +1,298 @@
+"""The units and candidates tables, with each station's costs in gep's units."""
+
+from statistics import mean
+from typing import Any
+
+import numpy as np
+
+from gep_plugins.epm.availability import Availability
+from gep_plugins.epm.demand import Demand, build_system_load
+from gep_plugins.epm.draft import Draft, interpolate, round_off
+from gep_plugins.epm.fuels import convert_fuel
+from gep_plugins.epm.source import Source
+from gep_plugins.epm.stations import (
+    CANDIDATE,
+    COMMITTED,
+    EXISTING,
+    Kind,
+    Station,
+    read_stations,
+    select_stations,
+)
+from gep_plugins.epm.unit_sizes import split_candidate, split_existing
+
+_DEFAULT_LIFE_YEARS = 25
+_NEVER_RETIRED_LIFE = 99  # EPM exempts plant with this Life from economic retirement.
+# The default duration in hours, the longest plausible one, and the default efficiency.
+_BATTERY, _PUMPED_STORAGE = (4, 24, 0.85), (8, 2000, 0.75)
+
+
+class Plant:
+    """Converts the stations of the chosen zones, and keeps each one's row."""
+
+    def __init__(self, source: Source, draft: Draft, demands: dict[str, Demand]) -> None:
+        self._source, self._draft = source, draft
+        self.all_stations = read_stations(source, draft)
+        self.rows: list[tuple[Station, dict[str, Any]]] = []
+        loads = [build_system_load(demands, index) for index in range(len(source.years))]
+        self.peaks_mw = [float(load.max()) for load in loads]
+        self._availability = Availability(source, draft, self.all_stations, loads[0])
+        self._committed_annuities = np.zeros(len(source.years))
+
+    def add_tables(self) -> None:
+        """Add a row for each station, and the capital charges of committed plant."""
+        draft = self._draft
+        for station in select_stations(self._source, draft, self.all_stations):
+            if row := self._convert(station):
+                self.rows.append((station, row))
+                draft.tables.setdefault(
+                    "candidates" if station.status == CANDIDATE else "units", []
+                ).append(row)
+        if self._committed_annuities.any():
+            name = "Committed plant"
+            cost = draft.add_by_year(
+                "other_costs", name, "cost_per_year", self._committed_annuities
+            )
+            note = "The annuities of the plant with Status 2."
+            draft.add(
+                "other_costs", name=name, kind="existing capital", cost_per_year=cost, notes=note
+            )
+
+    def _convert(self, station: Station) -> dict[str, Any] | None:
+        source, draft = self._source, self._draft
+        is_candidate = station.status == CANDIDATE
+        start = int(station.get("StYr") or 0)
+        years = range(max(start, source.years[0]), source.years.stop)
+        if is_candidate and self._read_capex(station) is None:
+            draft.leave_out(
+                "Candidates with no Capex and no default, which would be free", station.name
+            )
+            return None
+        if is_candidate:
+            size = split_candidate(station, draft, mean(self.peaks_mw), len(years))
+        else:
+            size = split_existing(station, draft, self.peaks_mw[0])
+        if (
+            size is None
+            or (output := self._availability.convert(station, size["capacity_mw"])) is None
+        ):
+            return None
+        if isinstance(rates := output["forced_outage_rate"], np.ndarray):
+            table = "candidates" if is_candidate else "units"
+            output["forced_outage_rate"] = draft.add_by_year(
+                table, station.name, "forced_outage_rate", rates
+            )
+        row = {
+            "name": station.name,
+            "technology": station.label,
+            **size,
+            **output,
+            **convert_fuel(source, draft, station),
+        }
+        if len(source.zones.chosen) > 1:
+            row["bus"] = station.zone
+        hours = 0.0
+        if station.kind is Kind.STORAGE:
+            hours, row["round_trip_efficiency"] = self._read_storage(station)
+            row["storage_mwh"] = round_off(hours * row["capacity_mw"], 6)
+        row |= self._convert_operating_costs(station, hours)
+        if is_candidate:
+            row |= self._convert_investment(station, years, hours)
+        else:
+            row |= self._convert_service_years(station, start)
+        if station.status == COMMITTED:
+            self._add_committed_annuity(station, years, hours)
+        status = {
+            EXISTING: "Existing.",
+            COMMITTED: "Committed.",
+            CANDIDATE: f"Up to {station.capacity_mw:,g} MW.",
+        }
+        assumed = f" Assumed: {', '.join(dict.fromkeys(station.notes))}." if station.notes else ""
+        row["notes"] = status[int(station.status or 0)] + assumed
+        return row
+
+    def _convert_operating_costs(self, station: Station, storage_hours: float) -> dict[str, float]:
+        costs = {}
+        for header in ("FOMperMW", "VOM"):
+            # A station with defaults has no cost where they are empty too, as in EPM.
+            costs[header] = (
+                station.get(header)
+                if station.defaults
+                else station.get_or_borrow(header, self._draft)
+            )
+        if costs["FOMperMW"] is None:
+            station.assume(
+                self._draft,
+                "Plant with no FOMperMW and no default has no fixed cost",
+                "no fixed cost",
+            )
+        fixed_per_mw = (costs["FOMperMW"] or 0) + storage_hours * (station.get("FixedOMMWh") or 0)
+        variable = (costs["VOM"] or 0) + (station.get("VOMMWh") or 0)
+        return {
+            "fixed_cost_per_kw_year": round_off(fixed_per_mw / 1000),
+            "variable_cost_per_mwh": round_off(variable),
+        }
+
+    def _convert_service_years(self, station: Station, start: int) -> dict[str, Any]:
+        cells = {
+            "first_year": start or None,
+            "retirement_year": int(station.get("RetrYr") or 0) or None,
+        }
+        may_retire = self._source.settings.is_on("fEnableEconomicRetirement")
+        # EPM holds the capacity of the first year, and that of plant that starts within the horizon.
+        first, last = self._source.years[0], self._source.years[-1]
+        if (
+            may_retire
+            and station.status == EXISTING
+            and start < first
+            and station.get("Life") != _NEVER_RETIRED_LIFE
+            and first + 1 < (cells["retirement_year"] or last + 1)
+        ):
+            cells["may_retire_from"] = first + 1
+        return cells
+
+    def _convert_investment(
+        self, station: Station, years: range, storage_hours: float
+    ) -> dict[str, Any]:
+        draft = self._draft
+        per_kw = self._find_investment_per_kw(station, years, storage_hours)
+        if not per_kw.any():
+            station.assume(
+                draft, "Candidates whose Capex is 0 cost nothing to build", "no capital cost"
+            )
+        life = self._read_life(station)
+        if years[0] + life <= years[-1]:
+            draft.assume(
+                "A new unit retires after its Life and still counts towards max_units. EPM keeps "
+                "it, and its annuity, to the last year."
+            )
+        if station.get_own("RetrYr"):
+            draft.leave_out("The RetrYr of candidates, which EPM ignores too.")
+        return {
+            "investment_per_kw": draft.add_by_year(
+                "candidates", station.name, "investment_per_kw", per_kw, years
+            ),
+            "life_years": life,
+            "interest_rate": self._source.settings.number("WACC", maximum=0.99),
+            "earliest_year": years[0],
+        }
+
+    def _add_committed_annuity(self, station: Station, years: range, storage_hours: float) -> None:
+        self._draft.assume(
+            "Committed plant enters in full in its StYr. Its capital cost is the same in every "
+            "plan, so it is in "
+            "other_costs, for the tariff, and not in a plan's cost."
+        )
+        capital = (
+            1000
+            * station.capacity_mw
+            * self._find_investment_per_kw(station, years, storage_hours)[0]
+        )
+        if not capital:
+            return
+        life = self._read_life(station)
+        rate = self._source.settings.number("WACC", maximum=0.99)
+        rate = self._draft.study["discount_rate"] if rate is None else rate
+        annuity = capital * (rate / (1 - (1 + rate) ** -life) if rate else 1 / life)
+        start = years[0] - self._source.years[0]
+        paid_years = int(station.get("StYr") or years[0]) + life - years[0]
+        self._committed_annuities[start : start + max(paid_years, 0)] += annuity
+
+    def _find_investment_per_kw(
+        self, station: Station, years: range, storage_hours: float
+    ) -> np.ndarray:
+        """Return the capital cost for each year of entry. CapexMWh is in USD/kWh."""
+        per_kw = 1000 * (self._read_capex(station) or 0)
+        if storage_hours:
+            per_kw += storage_hours * (station.get_or_borrow("CapexMWh", self._draft) or 0)
+        return per_kw * self._read_trajectory(station, years)
+
+    def _read_capex(self, station: Station) -> float | None:
+        """Return the capital cost in million USD/MW."""
+        is_hydro = station.kind in (Kind.RESERVOIR, Kind.RUN_OF_RIVER)
+        if (
+            is_hydro
+            and station.get_own("Capex") is None
+            and self._source.settings.is_on("EPM_FILL_HYDRO_CAPEX")
+        ):
+            alike = [
+                other
+                for other in self.all_stations
+                if (other.zone, other.kind) == (station.zone, station.kind)
+            ]
+            if costs := [cost for other in alike if (cost := other.get_own("Capex"))]:
+                message = (
+                    "Hydro with no Capex takes the mean of its zone and technology, as "
+                    "EPM_FILL_HYDRO_CAPEX asks"
+                )
+                station.assume(self._draft, message, "capital cost")
+                return mean(costs)
+        capex = station.get_or_borrow("Capex", self._draft)
+        return 0 if capex is None and station.get("CapexMWh") else capex
+
+    def _read_life(self, station: Station) -> int:
+        if life := station.get_or_borrow("Life", self._draft):
+            return max(round(life), 1)
+        station.assume(
+            self._draft,
+            f"New plant with no Life and no default lasts {_DEFAULT_LIFE_YEARS} years",
+            "life",
+        )
+        return _DEFAULT_LIFE_YEARS
+
+    def _read_trajectory(self, station: Station, years: range) -> np.ndarray:
+        """Return the multiplier of the capital cost for each year of entry."""
+        folder, kind = self._source.folder, (station.technology, station.fuel)
+        if self._source.settings.is_on("Captraj", if_absent=True):
+            for row in (
+                folder.read("pCapexTrajectories", "plant").find(station.epm_name),
+                folder.read("pCapexTrajectoriesDefault", "zone", "technology", "fuel").find(
+                    station.zone, *kind
+                ),
+                folder.read("pCapexTrajectoriesGeneric", "technology", "fuel").find(*kind),
+            ):
+                # EPM reads a row of zeros as no trajectory.
+                if row and (
+                    given := {
+                        year: value for year, value in row.by_year(maximum=20).items() if value
+                    }
+                ):
+                    return interpolate(given, years)
+            station.assume(
+                self._draft,
+                "New plant with no cost trajectory costs the same in every year",
+                "constant capital cost",
+            )
+        return np.ones(len(years))
+
+    def _read_storage(self, station: Station) -> tuple[float, float]:
+        """Return a store's duration in hours and its round-trip efficiency."""
+        default_h, longest_h, default_efficiency = (
+            _PUMPED_STORAGE if station.is_pumped else _BATTERY
+        )
+        energy_mwh = station.get("CapacityMWh") or 0
+        hours = station.get_own("StorageDuration") or (
+            0 if energy_mwh else station.get("StorageDuration")
+        )
+        if not hours:
+            hours = energy_mwh / station.capacity_mw
+            # A huge CapacityMWh is a bound that leaves EPM free to choose the energy.
+            if not 0 < hours <= longest_h:
+                hours = station.get("StorageDuration") or default_h
+                message = (
+                    f"Storage whose CapacityMWh is empty or over {longest_h:,} hours of output "
+                    f"lasts {hours:g} hours"
+                )
+                station.assume(self._draft, message, f"{hours:g} hours of storage")
+            elif station.status == CANDIDATE:
+                message = (
+                    "New storage keeps the ratio of CapacityMWh to Capacity, although EPM sizes "
+                    "each separately"
+                )
+                station.assume(self._draft, message, f"{hours:.3g} hours of storage")
+        if not (efficiency := station.get_or_borrow("Efficiency", self._draft)):
+            efficiency = default_efficiency
+            station.assume(
+                self._draft, f"Storage with no Efficiency has one of {efficiency:.0%}", "efficiency"
+            )
+        return hours, efficiency
