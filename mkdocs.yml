@@ -13,6 +13,7 @@ nav:
       - Tutorial: tutorial.md
       - Input reference: inputs.md
       - Reading files: reading.md
+      - Importing from EPM: epm.md
       - Commands: commands.md
       - Glossary: glossary.md
   - Analysts:

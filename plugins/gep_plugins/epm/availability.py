@@ -29,6 +29,8 @@ class Availability:
         self._source, self._draft, self._all_stations = source, draft, all_stations
         self._system_load = system_load
         self._days = source.days
+        self._fills_hydro = source.settings.is_on("EPM_FILL_HYDRO_AVAILABILITY")
+        self._fills_rivers = source.settings.is_on("EPM_FILL_ROR_FROM_AVAILABILITY")
         self._own = source.folder.read("pAvailability", "plant")
         self._plant_profiles = source.folder.read("pVREgenProfile", "plant", "season", "day")
         self._zone_profiles = source.folder.read(
@@ -207,11 +209,8 @@ class Availability:
             return station.name, curve
         if (
             station.kind is Kind.RUN_OF_RIVER
-            and self._source.settings.is_on("EPM_FILL_ROR_FROM_AVAILABILITY")
-            and (
-                self._own.find(station.epm_name)
-                or self._source.settings.is_on("EPM_FILL_HYDRO_AVAILABILITY")
-            )
+            and self._fills_rivers
+            and (self._own.find(station.epm_name) or self._fills_hydro)
         ):
             return None
         # Earlier releases give the profiles by fuel.
@@ -235,11 +234,7 @@ class Availability:
         if seasonal is not None and not np.isnan(seasonal).any():
             return seasonal
         is_hydro = station.kind in (Kind.RESERVOIR, Kind.RUN_OF_RIVER) and fallback is None
-        if (
-            seasonal is None
-            and is_hydro
-            and self._source.settings.is_on("EPM_FILL_HYDRO_AVAILABILITY")
-        ):
+        if seasonal is None and is_hydro and self._fills_hydro:
             seasonal = self._borrow_hydro(station)
         if seasonal is None:
             seasonal = np.full(len(days.seasons), np.nan)

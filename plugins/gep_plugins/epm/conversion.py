@@ -33,6 +33,8 @@ def convert(path: Path, zone_names: Sequence[str]) -> Imported:
     policies.add_emission_limit(source, draft)
     policies.add_targets(source, draft, plant)
     policies.add_reserve_margin(source, draft, demands, plant, imports_mw)
+    if "units" not in draft.tables:  # A case needs a row there, even if all its plant is new.
+        draft.add("units", name="No existing plant", count=0, capacity_mw=1, forced_outage_rate=0)
     if draft.profiles:
         draft.tables["profiles"] = source.days.build_table(draft.profiles)
     _list_unused_data(source, draft)
@@ -57,7 +59,8 @@ def _add_study(source: Source, draft: Draft, model_years: list[int]) -> None:
     if len(chosen) > 1:
         draft.assume(
             f"The {len(chosen)} zones are merged on a single bus, with no transfer limits or "
-            "losses between them. Each unit and load keeps its zone as its bus."
+            "losses between them. Each unit and load keeps its zone as its bus.",
+            is_major=True,
         )
         for zone in chosen:
             draft.add("buses", bus=zone)

@@ -49,20 +49,7 @@ def add_demand(source: Source, draft: Draft) -> dict[str, Demand]:
     for zone, demand in demands.items():
         curve = zone if has_buses else None
         draft.add("consumers", bus=curve, load_share=1, load_curve=curve, **{"class": "all"})
-        for year, peak_mw, energy_gwh in zip(
-            source.years, demand.peak_mw, demand.energy_gwh, strict=True
-        ):
-            if peak_mw < _SMALLEST_PEAK_MW:
-                draft.assume(f"Years with no demand have a peak of {_SMALLEST_PEAK_MW} MW", zone)
-                draft.add("forecast", year=year, load_curve=curve, peak_mw=_SMALLEST_PEAK_MW)
-            else:
-                draft.add(
-                    "forecast",
-                    year=year,
-                    load_curve=curve,
-                    peak_mw=round(peak_mw, 3),
-                    energy_gwh=round(energy_gwh, 3),
-                )
+        _add_forecast(source, draft, zone, curve, demand)
     if not (voll := source.settings.number("VoLL")):
         voll = _DEFAULT_VOLL_PER_MWH
         draft.assume(f"pSettings gives no VoLL, so unserved energy costs {voll:,} USD/MWh.")
@@ -74,6 +61,27 @@ def add_demand(source: Source, draft: Draft) -> dict[str, Demand]:
 def build_system_load(demands: dict[str, Demand], index: int) -> np.ndarray:
     """Return the sum of the zones' shapes, each scaled to its peak in one year."""
     return np.sum([demand.shape * demand.peak_mw[index] for demand in demands.values()], axis=0)
+
+
+def _add_forecast(
+    source: Source, draft: Draft, zone: str, curve: str | None, demand: Demand
+) -> None:
+    for year, peak_mw, energy_gwh in zip(
+        source.years, demand.peak_mw, demand.energy_gwh, strict=True
+    ):
+        cells = {"peak_mw": round(peak_mw, 3), "energy_gwh": round(energy_gwh, 3)}
+        full_load_gwh = cells["peak_mw"] * source.days.hours / 1000
+        if peak_mw < _SMALLEST_PEAK_MW:
+            draft.assume(f"Years with no demand have a peak of {_SMALLEST_PEAK_MW} MW", zone)
+            cells = {"peak_mw": _SMALLEST_PEAK_MW}
+        elif not np.ptp(demand.shape) and energy_gwh < 0.999 * full_load_gwh:
+            draft.leave_out(
+                "The peak forecast of a flat load, which can meet only its energy forecast", zone
+            )
+            del cells["peak_mw"]
+        elif not np.ptp(demand.shape) or cells["energy_gwh"] > full_load_gwh:
+            cells["energy_gwh"] = round(full_load_gwh, 6)  # They differ only by rounding.
+        draft.add("forecast", year=year, load_curve=curve, **cells)
 
 
 def _read_forecast(source: Source, draft: Draft, zone: str) -> Demand | None:
@@ -100,7 +108,7 @@ def _read_forecast(source: Source, draft: Draft, zone: str) -> Demand | None:
         return None
     for year, peak, energy in zip(source.years, peak_mw, energy_gwh, strict=True):
         full_load_gwh = peak * source.days.hours / 1000
-        if energy > 1.001 * full_load_gwh + 0.01 or (peak >= _SMALLEST_PEAK_MW and not energy):
+        if not 0.01 * full_load_gwh - 1e-6 <= energy <= 1.001 * full_load_gwh + 0.01:
             assert row is not None
             raise build_error(
                 row.place,

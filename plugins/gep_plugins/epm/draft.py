@@ -30,6 +30,7 @@ class Draft:
         # The names that each message applies to.
         self._assumed: dict[str, list[str]] = {}
         self._left_out: dict[str, list[str]] = {}
+        self._major: set[str] = set()
 
     def add(self, table: str, /, **cells: Any) -> None:
         """Add a row to a table."""
@@ -54,17 +55,20 @@ class Draft:
             self.add("by_year", table=table, name=name, column=column, **cells)
         return rounded[0]
 
-    def assume(self, message: str, name: str | None = None) -> None:
+    def assume(self, message: str, name: str | None = None, is_major: bool = False) -> None:
         """Record an assumption. The names given with the same message are listed after it."""
         self._assumed.setdefault(message, []).extend([name] if name else [])
+        if is_major:
+            self._major.add(message)
 
     def leave_out(self, message: str, name: str | None = None) -> None:
         """Record data that the case does not represent, in the same way."""
         self._left_out.setdefault(message, []).extend([name] if name else [])
 
     def list_assumed(self) -> list[str]:
-        """Return one sentence for each assumption."""
-        return [_join(message, names, _MAX_NAMES) for message, names in self._assumed.items()]
+        """Return one sentence for each assumption, starting with the major ones."""
+        messages = sorted(self._assumed, key=lambda message: message not in self._major)
+        return [_join(message, self._assumed[message], _MAX_NAMES) for message in messages]
 
     def list_left_out(self) -> list[str]:
         """Return one sentence for each thing left out. Every name is given, since no row has it."""

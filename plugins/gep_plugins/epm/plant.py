@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gep_plugins.epm.availability import Availability
+from gep_plugins.epm.csv_files import build_error
 from gep_plugins.epm.demand import Demand, build_system_load
 from gep_plugins.epm.draft import Draft, interpolate, round_off
 from gep_plugins.epm.fuels import convert_fuel
@@ -38,6 +39,7 @@ class Plant:
         self.peaks_mw = [float(load.max()) for load in loads]
         self._availability = Availability(source, draft, self.all_stations, loads[0])
         self._committed_annuities = np.zeros(len(source.years))
+        self._fills_hydro_capex = source.settings.is_on("EPM_FILL_HYDRO_CAPEX")
 
     def add_tables(self) -> None:
         """Add a row for each station, and the capital charges of committed plant."""
@@ -48,6 +50,10 @@ class Plant:
                 draft.tables.setdefault(
                     "candidates" if station.status == CANDIDATE else "units", []
                 ).append(row)
+        if not self.rows:
+            message = "None of the plant can be imported. Correct what is listed here. "
+            path = self._source.folder.locate("pGenDataInput")
+            raise build_error(path, message + " ".join(draft.list_left_out()))
         if self._committed_annuities.any():
             name = "Committed plant"
             cost = draft.add_by_year(
@@ -210,11 +216,7 @@ class Plant:
     def _read_capex(self, station: Station) -> float | None:
         """Return the capital cost in million USD/MW."""
         is_hydro = station.kind in (Kind.RESERVOIR, Kind.RUN_OF_RIVER)
-        if (
-            is_hydro
-            and station.get_own("Capex") is None
-            and self._source.settings.is_on("EPM_FILL_HYDRO_CAPEX")
-        ):
+        if is_hydro and station.get_own("Capex") is None and self._fills_hydro_capex:
             alike = [
                 other
                 for other in self.all_stations

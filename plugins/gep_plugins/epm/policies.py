@@ -115,8 +115,9 @@ def add_reserve_margin(
     is_restricted = any(
         target["quantity"] == "new_capacity_mw" for target in draft.tables.get("targets", [])
     )
-    if is_restricted or (firm_mw < 1.001 * needed_mw).any():
-        _add_backstop(source, draft, needed_mw)
+    short_years = np.array(source.years)[firm_mw < 1.001 * needed_mw]
+    if is_restricted or short_years.size:
+        _add_backstop(source, draft, needed_mw, min(short_years, default=None))
 
 
 def add_targets(source: Source, draft: Draft, plant: Plant) -> None:
@@ -349,7 +350,9 @@ def _find_most_firm_mw(source: Source, row: dict[str, Any]) -> np.ndarray:
     return units * row["capacity_mw"] * row["firm_share"]
 
 
-def _add_backstop(source: Source, draft: Draft, needed_mw: np.ndarray) -> None:
+def _add_backstop(
+    source: Source, draft: Draft, needed_mw: np.ndarray, first_short_year: int | None
+) -> None:
     """Add a dear candidate that can meet the reserve margin on its own."""
     unit_mw = round_off(needed_mw.mean() / 50, 1)
     per_year = math.ceil(needed_mw.max() / unit_mw)
@@ -367,10 +370,12 @@ def _add_backstop(source: Source, draft: Draft, needed_mw: np.ndarray) -> None:
         notes="Not in the data. Every value is assumed.",
         **_BACKSTOP,
     )
+    when = f"in {first_short_year}" if first_short_year else "within its build limits"
     draft.assume(
-        "The data's plant may not meet the reserve margin in every year, so the candidate "
+        f"The data's plant may not meet the reserve margin {when}, so the candidate "
         "'Backstop' is added: capacity hired by the year at "
         f"{_BACKSTOP['fixed_cost_per_kw_year']} USD/kW and {_BACKSTOP['variable_cost_per_mwh']} "
         "USD/MWh, with no outages or emissions. "
-        "Where a plan uses it, the data lack candidates."
+        "Where a plan uses it, the data lack candidates.",
+        is_major=True,
     )

@@ -183,7 +183,7 @@ def read_stations(source: Source, draft: Draft) -> list[Station]:
         if chosen_names.count(key) > 1:
             station.name += f" ({station.zone})"
         stations.append(station)
-    return stations
+    return sorted(stations, key=lambda station: station.kind is Kind.STORAGE)
 
 
 def select_stations(source: Source, draft: Draft, stations: list[Station]) -> list[Station]:

@@ -33,6 +33,7 @@ def add_imports(source: Source, draft: Draft, peak_mw: float) -> dict[str, np.nd
                 "and with no losses or emissions. The data give no price, so set your own in the "
                 "units 'Imports from ...'",
                 neighbour,
+                is_major=True,
             )
             draft.leave_out("Exports, and candidate lines, to the zones that are not imported.")
             is_firm = counts_as_reserve or zones.country_of[neighbour] == zones.country_of[zone]
