@@ -246,13 +246,16 @@ class Availability:
                 station.technology, station.fuel
             ),
         ):
-            if np.isnan(seasonal).any() and (default := days.read_seasons(row)) is not None:
+            default = days.read_seasons(row) if np.isnan(seasonal).any() else None
+            # A run-of-river default of 1 only leaves a profile unscaled. It is no capacity factor.
+            needs_flow = is_hydro and station.kind is Kind.RUN_OF_RIVER
+            if default is not None and not (needs_flow and (default == 1).all()):
                 seasonal = np.where(np.isnan(seasonal), default, seasonal)
         if fallback is None:
             fallback = _DEFAULT_AVAILABILITY.get(station.kind, 1)
             if np.isnan(seasonal).any():
                 message = (
-                    "Plant with no availability and no default has an availability of "
+                    "Plant with no availability and no usable default has an availability of "
                     f"{fallback:.0%}"
                 )
                 station.assume(self._draft, message, f"availability of {fallback:.0%}")

@@ -14,9 +14,11 @@ _DEFAULT_HEAT_RATE = 10  # MMBtu/MWh
 _TYPICAL_CARBON = {
     "bio": 0,
     "lignite": 0.1,
+    "peat": 0.11,
     "coal": 0.095,
     "diesel": 0.074,
     "gasoil": 0.074,
+    "hsd": 0.074,
     "hfo": 0.075,
     "lfo": 0.074,
     "oil": 0.075,

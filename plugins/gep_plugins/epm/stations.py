@@ -1,6 +1,7 @@
 """EPM's plant and storage rows, with the defaults that fill their empty cells."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from statistics import median
@@ -8,6 +9,7 @@ from statistics import median
 from gep_plugins.epm.csv_files import CsvFile, Row, build_error, fold, read_lines, to_key
 from gep_plugins.epm.draft import Draft
 from gep_plugins.epm.source import Source
+from gep_plugins.epm.typical import find_typical_value
 
 EXISTING, COMMITTED, CANDIDATE = 1, 2, 3  # the values of the Status column
 # The labels of EPM's standard technologies, by folded name.
@@ -68,6 +70,7 @@ class Station:
     rows: list[Row]  # its own rows
     defaults: list[Row]  # its zone's defaults, then the generic ones
     default_file: CsvFile
+    lacks_generic_file: bool  # whether EPM would use generic defaults that were not found
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -110,7 +113,7 @@ class Station:
         return _find_value([*self.rows, *self.defaults], header)
 
     def get_or_borrow(self, header: str, draft: Draft) -> float | None:
-        """Return a value as `get` does, or else the median default of the same technology."""
+        """Return a value as `get` does, or else its technology's median or typical default."""
         if (value := self.get(header)) is not None:
             return value
         for labels in ((self.technology, self.fuel), (self.technology,)):
@@ -129,7 +132,17 @@ class Station:
                     f"{header} of {median(values):g}",
                 )
                 return median(values)
-        return None
+        value = find_typical_value(self.technology, header)
+        if value is None or self.defaults or not self.lacks_generic_file:
+            return None
+        draft.assume(
+            "EPM's generic defaults were not found, so empty cells with no default have typical "
+            "values. To use EPM's, copy epm/resources into the folder",
+            self.name,
+            is_major=True,
+        )
+        self.notes.append(f"{header} of {value:g}")
+        return value
 
     def assume(self, draft: Draft, message: str, note: str) -> None:
         """Record an assumption in the import's list, and its value in the station's notes."""
@@ -157,7 +170,7 @@ def read_stations(source: Source, draft: Draft) -> list[Station]:
                     "Plant whose zone is not in zcmap, which EPM drops too", name or row.place
                 )
             continue
-        rows = rows_by_plant.setdefault(to_key(name, zone), [])
+        rows = rows_by_plant.setdefault(to_key(*row.labels), [])
         if source.zones.find(zone) in source.zones.chosen:
             if not (name and row.labels[2]):
                 raise build_error(
@@ -169,18 +182,19 @@ def read_stations(source: Source, draft: Draft) -> list[Station]:
                     f"Row {rows[-1].line} has the name {name} too. Rename or remove one of the two.",
                 )
         rows.append(row)
-    chosen_names = [
-        name for name, zone in rows_by_plant if source.zones.find(zone) in source.zones.chosen
-    ]
+    chosen = [key for key in rows_by_plant if source.zones.find(key[1]) in source.zones.chosen]
+    namesakes = Counter(key[:length] for key in chosen for length in (1, 2))
     stations = []
-    for (key, _), rows in rows_by_plant.items():
-        details = storage_details.get(key, [])
+    for key, rows in rows_by_plant.items():
+        details = storage_details.get(key[0], [])
         station = _build_station(
             source,
             [*rows, *details],
             has_storage_row=bool(details) or rows[0].file is not plant_file,
         )
-        if chosen_names.count(key) > 1:
+        if namesakes[key[:2]] > 1:
+            station.name += f" ({station.zone} {station.technology} {station.fuel})"
+        elif namesakes[key[:1]] > 1:
             station.name += f" ({station.zone})"
         stations.append(station)
     return sorted(stations, key=lambda station: station.kind is Kind.STORAGE)
@@ -301,8 +315,19 @@ def _build_station(source: Source, rows: list[Row], has_storage_row: bool) -> St
         ]
     default_file = next((file for file in files if file.rows), files[0])
     is_renewable = is_renewable and kind is not Kind.STORAGE
+    lacks_generic_file = not (generic_files[-1].rows or source.settings.has_former_names)
     return Station(
-        name, name, zone, technology, fuel, kind, is_renewable, rows, defaults, default_file
+        name,
+        name,
+        zone,
+        technology,
+        fuel,
+        kind,
+        is_renewable,
+        rows,
+        defaults,
+        default_file,
+        lacks_generic_file,
     )
 
 
