@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from gep.case.by_year import UnknownCellError, YearlyCell, locate_cell, replace_cells
+from gep.case.demand import YearDemand, YearTargets, list_demand_targets, project_demand
 from gep.errors import InputError, Problem, suggest_name
 from gep.schema.by_year import YearlyValues, declare_year_column
 from gep.schema.columns import Column, Record, ValidationIssue, list_columns, list_given_cells
@@ -133,6 +134,8 @@ class Case:
     _places: Mapping[str, Any] = field(default_factory=dict, compare=False)
     # By name: the sheets that are not tables, as rows of cells, so that `gep.init` can copy them.
     _other_sheets: Mapping[str, list[list[Any]]] = field(default_factory=dict, compare=False)
+    # For a result of `in_year`, the case that it came from, whose load growth may differ by year.
+    _whole: "Case | None" = field(default=None, init=False, compare=False)
 
     def __repr__(self) -> str:
         return f"<Case '{self.name}' with {', '.join(self.tables)}>"
@@ -307,10 +310,13 @@ class Case:
         for cell in self._yearly_cells:
             if cell.table not in contents:  # A case may lack a table of settings.
                 contents[cell.table] = self.settings(cell.table)
-        return [
+        year_cases = [
             replace(self, _contents=replace_cells(contents, self._yearly_cells, year))
             for year in self.study.horizon
         ]
+        for year_case in year_cases:
+            object.__setattr__(year_case, "_whole", self)  # The class is frozen.
+        return year_cases
 
     def _list_variants(self) -> list["Case"]:
         """Return the case of each year, or only the case itself if nothing changes by year."""
@@ -327,17 +333,30 @@ class Case:
         Returns
         -------
         float
-            The peak in MW: the forecast table's value if it has one, or else the previous year's
-            peak increased by `load_growth`. The first year's default is the setting `peak_mw`, or
-            else the load's own peak. With several weather years, it is their mean peak.
+            The peak in MW: the one that the forecast table gives or implies, or else the previous
+            year's increased by `load_growth`. The first year's default is the setting `peak_mw`, or
+            else the load's own peak. If curves have their own forecasts, it is the peak of their
+            sum. With several weather years, it is their mean peak.
         """
-        study = self.study
-        peak_mw = study.peak_mw or self.load.mean_peak
-        for current_year in study.horizon[: study.index_of(year) + 1]:
-            is_first = current_year == study.first_year
-            growth = 0.0 if is_first else self.in_year(current_year).study.load_growth
-            peak_mw = self._get_forecast_value(current_year, "peak_mw", peak_mw * (1 + growth))
-        return peak_mw
+        return self._demand[self.study.index_of(year)].peak_mw
+
+    @cached_property
+    def _demand_targets(self) -> dict[int, YearTargets]:
+        """The peaks and energies that the forecast table sets, for each year of the horizon."""
+        return list_demand_targets(self.study, self.rows("forecast"))
+
+    @cached_property
+    def _demand(self) -> list[YearDemand]:
+        """The peak and the load shape of each year of the horizon."""
+        if self._whole is not None:
+            return self._whole._demand
+        first_peak_mw = self.study.peak_mw or self.load.mean_peak
+        targets = list(self._demand_targets.values())
+        return project_demand(self.load, first_peak_mw, targets, self._list_load_growth())
+
+    def _list_load_growth(self) -> list[float]:
+        """Return each year's growth of the load over the previous year's. The first is 0."""
+        return [0.0, *(self.in_year(year).study.load_growth for year in self.study.horizon[1:])]
 
     def problem(self, fault: ValidationIssue) -> Problem:
         """Trace a validation issue to the cell that its record was read from.
