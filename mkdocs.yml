@@ -16,6 +16,7 @@ nav:
       - Yearly data, targets and retirement: assumptions.md
       - Money and tariffs: money.md
       - Reading files: reading.md
+      - Importing from EPM: epm.md
       - Commands: commands.md
       - Glossary: glossary.md
   - Analysts:
