@@ -259,7 +259,12 @@ def test_links_from_other_zones_become_imports(run):
         2032: 36,
         2033: 56,
     }
+    # North has under 220 MW of firm plant for its peak of 200 MW, and Isle 150 MW for 100 MW.
+    assert plant(imported.case, "Imports from Isle").count == 1
     assert mentions(imported.assumed, "150 USD/MWh", "Isle")
+    isle = run(["Isle"], **options)
+    assert plant(isle.case, "Imports from North").count == 0
+    assert mentions(isle.assumed, "without trade", "North")
     assert all(unit.technology != "imports" for unit in run(ALL_ZONES, **options).case.units)
 
 

@@ -30,10 +30,12 @@ from gep.search.benders.restricted import solve_restricted_master
 from gep.search.benders.runners_up import find_runners_up
 from gep.search.bounds.pool import CutPool
 from gep.search.classic.pruning import BoundPruning, CostedSchedule
-from gep.search.classic.state_space import count_max_fleets, enumerate_fleets
+from gep.search.classic.state_space import count_max_fleets, count_transitions, enumerate_fleets
 
 #: The maximum fleets in a year for enumeration: to rank the best plans, and to close an open gap.
 FLEETS_TO_RANK, FLEETS_TO_PROVE = 10_000, 100_000
+# Bounding the fleets takes time in proportion to the pairs of fleets in consecutive years.
+_MAX_TRANSITIONS = 5e9
 # The budget of the enumeration: in evaluated states, and in the units of `estimate_work`.
 _MAX_ENUMERATED_STATES, _ENUMERATION_WORK = 5_000, 1.5e6
 # The maximum numbers of proposals in one round, and of attempts to repair one plan.
@@ -86,6 +88,8 @@ class _Benders:
         self._propose_plans(by_rounding=True)
         # A policy on energy can link the years, so that fleets cannot be costed one by one.
         fleet_count = math.inf if expansion.energy_policies else count_max_fleets(expansion)
+        if count_transitions(expansion) > _MAX_TRANSITIONS:
+            fleet_count = math.inf
         ranks_all = fleet_count <= FLEETS_TO_RANK and expansion.master_options.gap <= DEFAULT_GAP
         if not ranks_all:
             self._narrow_gap()

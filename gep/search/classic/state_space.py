@@ -7,7 +7,7 @@ ruled out without being evaluated. Operating cost is production plus interruptio
 
 import math
 from collections.abc import Sequence
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -21,10 +21,20 @@ _BATCH_PER_YEAR = 8
 _SIGNIFICANT_RISE = 5e-4
 
 
+def _count_fleets(expansion: ExpansionProblem) -> list[int]:
+    """Return the number of fleets that each year could have."""
+    minimum, maximum = expansion.rules.fleet_range
+    return [math.prod(row) for row in np.maximum(maximum - minimum + 1, 0).tolist()]
+
+
 def count_max_fleets(expansion: ExpansionProblem) -> int:
     """Return the largest number of fleets that any one year could have."""
-    minimum, maximum = expansion.rules.fleet_range
-    return max(math.prod(row) for row in np.maximum(maximum - minimum + 1, 0).tolist())
+    return max(_count_fleets(expansion))
+
+
+def count_transitions(expansion: ExpansionProblem) -> int:
+    """Return the number of pairs of fleets in consecutive years."""
+    return sum(earlier * later for earlier, later in pairwise(_count_fleets(expansion)))
 
 
 def enumerate_fleets(expansion: ExpansionProblem) -> list[np.ndarray]:

@@ -28,7 +28,7 @@ def convert(path: Path, zone_names: Sequence[str]) -> Imported:
     demands = add_demand(source, draft)
     plant = Plant(source, draft, demands)
     plant.add_tables()
-    imports_mw = add_imports(source, draft, max(plant.peaks_mw))
+    imports_mw = add_imports(source, draft, plant)
     policies.add_carbon_price(source, draft)
     policies.add_emission_limit(source, draft)
     policies.add_targets(source, draft, plant)

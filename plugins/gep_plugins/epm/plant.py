@@ -41,6 +41,12 @@ class Plant:
         self._committed_annuities = np.zeros(len(source.years))
         self._fills_hydro_capex = source.settings.is_on("EPM_FILL_HYDRO_CAPEX")
 
+    def sum_most_firm_mw(self) -> np.ndarray:
+        """Return the firm capacity in each year, if all candidates are built as early as they may be."""
+        return np.asarray(
+            np.sum([_find_most_firm_mw(self._source, row) for _, row in self.rows], axis=0)
+        )
+
     def add_tables(self) -> None:
         """Add a row for each station, and the capital charges of committed plant."""
         draft = self._draft
@@ -298,3 +304,20 @@ class Plant:
                 self._draft, f"Storage with no Efficiency has one of {efficiency:.0%}", "efficiency"
             )
         return hours, efficiency
+
+
+def _find_most_firm_mw(source: Source, row: dict[str, Any]) -> np.ndarray:
+    """Return a row's firm capacity in each year, if a candidate is built as early as it may be."""
+    years = np.array(source.years)
+    if "earliest_year" in row:
+        per_year = row["max_units_per_year"] or row["max_units"]
+        built, retired = (
+            np.clip(per_year * (years - row["earliest_year"] + 1 - age), 0, row["max_units"])
+            for age in (0, row["life_years"])
+        )
+        units = built - retired
+    else:
+        units = row["count"] * (
+            (years >= (row["first_year"] or 0)) & (years < (row["retirement_year"] or np.inf))
+        )
+    return units * row["capacity_mw"] * row["firm_share"]

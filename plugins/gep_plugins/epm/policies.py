@@ -109,9 +109,7 @@ def add_reserve_margin(
     )
     # The zones' own peaks bound the combined peak, however their curves are reshaped.
     needed_mw = (1 + margins) * weights.sum(axis=0)
-    firm_mw = sum(imports_mw.values()) + np.sum(
-        [_find_most_firm_mw(source, row) for _, row in plant.rows], axis=0
-    )
+    firm_mw = sum(imports_mw.values()) + plant.sum_most_firm_mw()
     is_restricted = any(
         target["quantity"] == "new_capacity_mw" for target in draft.tables.get("targets", [])
     )
@@ -331,23 +329,6 @@ def _add_yearly_rows(
                 **cells,
                 **{column: round_off(value)},
             )
-
-
-def _find_most_firm_mw(source: Source, row: dict[str, Any]) -> np.ndarray:
-    """Return a row's firm capacity in each year, if a candidate is built as early as it may be."""
-    years = np.array(source.years)
-    if "earliest_year" in row:
-        per_year = row["max_units_per_year"] or row["max_units"]
-        built, retired = (
-            np.clip(per_year * (years - row["earliest_year"] + 1 - age), 0, row["max_units"])
-            for age in (0, row["life_years"])
-        )
-        units = built - retired
-    else:
-        units = row["count"] * (
-            (years >= (row["first_year"] or 0)) & (years < (row["retirement_year"] or np.inf))
-        )
-    return units * row["capacity_mw"] * row["firm_share"]
 
 
 def _add_backstop(

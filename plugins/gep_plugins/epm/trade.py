@@ -6,21 +6,39 @@ import numpy as np
 
 from gep_plugins.epm.csv_files import Row, fold
 from gep_plugins.epm.draft import Draft, interpolate, round_off
+from gep_plugins.epm.plant import Plant
 from gep_plugins.epm.source import Source, parse_year
 from gep_plugins.epm.stations import COMMITTED
 
 _IMPORT_PRICE_PER_MWH = 150  # dear enough that a zone's own plant usually comes first
+_SELF_SUFFICIENT = (
+    1.1  # Zones stand alone if their first year's firm capacity is this times the peak.
+)
+_TERMS = f"the mean transfer limit at {_IMPORT_PRICE_PER_MWH} USD/MWh, with no outages, losses or emissions"
+_WITH_IMPORTS = (
+    f"The first year's plant is too little without imports, so each other zone supplies up to {_TERMS}. "
+    "The data give no price, so set your own in the units 'Imports from ...'"
+)
+_WITHOUT_IMPORTS = (
+    f"The case is planned without trade. To let another zone supply up to {_TERMS}, set the count of "
+    "its unit 'Imports from ...' to 1"
+)
 
 
-def add_imports(source: Source, draft: Draft, peak_mw: float) -> dict[str, np.ndarray]:
-    """Add a unit for each link into the chosen zones, and return its firm MW by year, by name."""
+def add_imports(source: Source, draft: Draft, plant: Plant) -> dict[str, np.ndarray]:
+    """Add a unit for each link into the chosen zones, and return its firm MW by year, by name.
+
+    A link that never fails would hide the zones' risk, so those to other zones of the data are in
+    service only if the chosen zones cannot stand alone today.
+    """
     firm_mw = {}
+    needs_imports = plant.sum_most_firm_mw()[0] < _SELF_SUFFICIENT * plant.peaks_mw[0]
     zones, settings = source.zones, source.settings
     if not zones.are_all_chosen and settings.is_on("fEnableInternalExchange", if_absent=True):
         counts_as_reserve = settings.is_on("fCountIntercoForReserves", if_absent=True)
         for (neighbour, zone), limits_mw in _read_internal_limits(source).items():
             if settings.is_on("fRemoveInternalTransferLimit"):
-                limits_mw = np.full(len(source.years), round_off(1.5 * peak_mw, 2))
+                limits_mw = np.full(len(source.years), round_off(1.5 * max(plant.peaks_mw), 2))
                 draft.assume(
                     "fRemoveInternalTransferLimit is on, so each link can carry 1.5 times the "
                     "highest peak."
@@ -28,20 +46,19 @@ def add_imports(source: Source, draft: Draft, peak_mw: float) -> dict[str, np.nd
             if not limits_mw.any():
                 continue
             draft.assume(
-                "Zones that are not imported can always supply up to the mean transfer limit, "
-                f"with committed lines, at {_IMPORT_PRICE_PER_MWH} USD/MWh "
-                "and with no losses or emissions. The data give no price, so set your own in the "
-                "units 'Imports from ...'",
-                neighbour,
-                is_major=True,
+                _WITH_IMPORTS if needs_imports else _WITHOUT_IMPORTS, neighbour, is_major=True
             )
             draft.leave_out("Exports, and candidate lines, to the zones that are not imported.")
             is_firm = counts_as_reserve or zones.country_of[neighbour] == zones.country_of[zone]
-            cells = {"firm_share": int(is_firm), "notes": "Assumed: price, no outages."}
+            cells = {
+                "count": int(needs_imports),
+                "firm_share": int(is_firm),
+                "notes": "Assumed: price, no outages.",
+            }
             name = _add_unit(
                 source, draft, neighbour, zone, limits_mw, np.array([_IMPORT_PRICE_PER_MWH]), cells
             )
-            firm_mw[name] = is_firm * limits_mw
+            firm_mw[name] = (needs_imports and is_firm) * limits_mw
     if settings.is_on("fEnableExternalExchange"):
         _add_external_imports(source, draft)
     return firm_mw
