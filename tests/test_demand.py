@@ -6,7 +6,7 @@ import pytest
 import gep
 from gep.case.reshaping import reshape_curve
 from gep.case.variations import vary
-from gep.power.system.load import build_load
+from gep.power.demand.load import build_load
 
 UNITS = [{"name": "gas", "count": 3, "capacity_mw": 50, "forced_outage_rate": 0.1, "mttr_h": 40}]
 STEPS = [25] * 8 + [50] * 8 + [100] * 8  # a load factor of 7/12

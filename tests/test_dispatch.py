@@ -6,8 +6,8 @@ from linear_programme import solve_year
 from studies import HOURS, agrees, candidate, flat_damage, rows, slow, small_case, unit
 
 import gep
+from gep.dispatch.hourly.scheduling import CLOSE, ROUGH, solve
 from gep.dispatch.operation import build_problem, solve_operation
-from gep.dispatch.scheduling import CLOSE, ROUGH, solve
 from gep.dispatch.valuation import value_fleet
 from gep.power.system.builder import SystemBuilder
 from gep.power.system.schedule import ShadowPrices

@@ -1,15 +1,21 @@
 """The declarations of the core input tables, in the order of a workbook's sheets."""
 
-from gep.case import (
-    by_year_checks,
-    demand_checks,
-    forecast_checks,
-    network_checks,
-    planning_checks,
-    plant_checks,
-    representative_days,
-)
+from gep.case import representative_days
 from gep.case.case import Table
+from gep.case.checks.by_year import check_by_year
+from gep.case.checks.demand import check_consumers, check_damage, check_load, check_programmes
+from gep.case.checks.forecast import check_forecast
+from gep.case.checks.network import check_branches, check_buses, check_dc_network
+from gep.case.checks.planning import check_committed, check_limits, check_plans, check_targets
+from gep.case.checks.plant import (
+    check_candidates,
+    check_energy_limits,
+    check_heat_rates,
+    check_hydrology,
+    check_maintenance,
+    check_profiles,
+    check_units,
+)
 from gep.schema import (
     by_year,
     demand,
@@ -29,7 +35,7 @@ CORE_TABLES = (
         "Study settings, such as the planning horizon, load growth and discount rate.",
         study.Study,
         "settings",
-        check=network_checks.check_dc_network,
+        check=check_dc_network,
     ),
     Table(
         "units",
@@ -37,7 +43,7 @@ CORE_TABLES = (
         units.Unit,
         required=True,
         key=("name",),
-        check=plant_checks.check_units,
+        check=check_units,
         max_rows=plant.MAX_UNITS,
     ),
     Table(
@@ -45,34 +51,34 @@ CORE_TABLES = (
         "One year of load, with one row for each hour and one column for each load curve.",
         layout="hourly",
         required=True,
-        check=demand_checks.check_load,
+        check=check_load,
     ),
     Table(
         "candidates",
         "Types of unit that a plan may build, with their costs and build constraints.",
         units.Candidate,
         key=("name",),
-        check=plant_checks.check_candidates,
+        check=check_candidates,
         max_rows=200,
     ),
     Table(
         "limits",
         "Limits on reliability and other metrics that a plan must satisfy in each year.",
         planning.Limit,
-        check=planning_checks.check_limits,
+        check=check_limits,
     ),
     Table(
         "consumers",
         "Shares of the load by bus and consumer class, and the order of load shedding.",
         demand.Consumer,
-        check=demand_checks.check_consumers,
+        check=check_consumers,
     ),
     Table(
         "damage",
         "Customer damage functions: interruption cost by consumer class and duration.",
         demand.Damage,
         key=("class", "duration_h"),
-        check=demand_checks.check_damage,
+        check=check_damage,
     ),
     Table("fuels", "The price and emission factor of each fuel.", fuels.Fuel, key=("name",)),
     Table(
@@ -80,33 +86,33 @@ CORE_TABLES = (
         "Heat rate curves, which give a unit's average heat rate at each output.",
         fuels.HeatRate,
         key=("curve", "output_fraction"),
-        check=plant_checks.check_heat_rates,
+        check=check_heat_rates,
     ),
     Table(
         "energy_limits",
         "Energy and capacity available to hydro and other energy-limited units, by range of days.",
         resources.EnergyLimit,
-        check=plant_checks.check_energy_limits,
+        check=check_energy_limits,
     ),
     Table(
         "hydrology",
         "Hydrological conditions, such as wet and dry years, and their probabilities.",
         resources.Hydrology,
         key=("name",),
-        check=plant_checks.check_hydrology,
+        check=check_hydrology,
         max_rows=50,
     ),
     Table(
         "profiles",
         "Hourly wind, solar and run-of-river output as fractions of capacity, laid out like the load.",
         layout="hourly",
-        check=plant_checks.check_profiles,
+        check=check_profiles,
     ),
     Table(
         "maintenance",
         "Planned outages that you schedule yourself, by unit and week.",
         resources.Maintenance,
-        check=plant_checks.check_maintenance,
+        check=check_maintenance,
         max_rows=20_000,
     ),
     Table(
@@ -114,27 +120,27 @@ CORE_TABLES = (
         "Your own expansion plans, which gep compare evaluates and ranks.",
         planning.PlanEntry,
         key=("plan", "year", "candidate", "programme", "retire"),
-        check=planning_checks.check_plans,
+        check=check_plans,
     ),
     Table(
         "forecast",
         "Peak loads, energy demand, emission prices, budgets and build limits for individual years.",
         demand.Forecast,
         key=("year", "load_curve"),
-        check=forecast_checks.check_forecast,
+        check=check_forecast,
     ),
     Table(
         "by_year",
         "Numbers that change over the years, such as fuel prices and capital costs: a column a year.",
         by_year.YearlyValues,
-        check=by_year_checks.check_by_year,
+        check=check_by_year,
         max_rows=20_000,
     ),
     Table(
         "targets",
         "Minimum and maximum capacity, build rate or energy of a technology, fuel or group of units.",
         planning.Target,
-        check=planning_checks.check_targets,
+        check=check_targets,
         max_rows=2_000,
     ),
     Table(
@@ -156,7 +162,7 @@ CORE_TABLES = (
         "Builds that are already decided, and so are part of every plan.",
         planning.Commitment,
         key=("year", "candidate"),
-        check=planning_checks.check_committed,
+        check=check_committed,
     ),
     Table(
         "bundles",
@@ -169,7 +175,7 @@ CORE_TABLES = (
         "The network's buses. If this table is filled in, every bus used elsewhere must be in it.",
         network.Bus,
         key=("bus",),
-        check=network_checks.check_buses,
+        check=check_buses,
         max_rows=5_000,
     ),
     Table(
@@ -177,14 +183,14 @@ CORE_TABLES = (
         "The network's lines, cables and transformers, with their ratings and outage data.",
         network.Branch,
         key=("name",),
-        check=network_checks.check_branches,
+        check=check_branches,
         max_rows=10_000,
     ),
     Table(
         "programmes",
         "Load-management programmes that shift load between hours, for use with gep compare.",
         programmes.LoadShift,
-        check=demand_checks.check_programmes,
+        check=check_programmes,
     ),
 )
 

@@ -1,6 +1,6 @@
 """Hourly economic dispatch of reservoirs and storage: a year's expected cost and its prices.
 
-Start with `problem`, which states the optimisation, and `scheduling`, which solves it. `operation`
-costs a solution, `annual_limits` mixes several to meet an emission cap or targets, and `year` makes
-that a system's dispatch. `valuation` turns a solution into a lower bound for Benders cuts.
+`hourly` states the optimisation and solves it. `operation` costs a solution, `annual_limits` mixes
+several to meet an emission cap or targets, and `year` makes that a system's dispatch. `valuation` turns
+a solution into a lower bound for Benders cuts.
 """

@@ -15,8 +15,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import linprog
 
+from gep.dispatch.hourly.scheduling import FINAL, Accuracy
 from gep.dispatch.operation import Operation, solve_operation
-from gep.dispatch.scheduling import FINAL, Accuracy
 from gep.power.system.schedule import ShadowPrices
 from gep.power.system.system import System
 

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from gep.dispatch.problem import DispatchProblem
-from gep.dispatch.scheduling import FINAL, Accuracy, solve
+from gep.dispatch.hourly.problem import DispatchProblem
+from gep.dispatch.hourly.scheduling import FINAL, Accuracy, solve
 from gep.power.production.expected import COARSE, Production, compute_production
 from gep.power.system.schedule import AnnualLimit, PoolOutput, Schedule, ShadowPrices
 from gep.power.system.system import System

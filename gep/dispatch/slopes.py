@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from gep.dispatch.expected_cost import build_periods
-from gep.dispatch.problem import DispatchProblem
-from gep.dispatch.scheduling import CLOSE, Solution, solve
+from gep.dispatch.hourly.expected_cost import build_periods
+from gep.dispatch.hourly.problem import DispatchProblem
+from gep.dispatch.hourly.scheduling import CLOSE, Solution, solve
 from gep.dispatch.valuation import value_fleet
 from gep.power.system.system import System
 from gep.power.system.units import UnitGroup, sum_mean_power_mw

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.dispatch.arbitrage import find_storage_profit
-from gep.dispatch.expected_cost import Tangents
-from gep.dispatch.problem import DispatchProblem
-from gep.dispatch.reservoirs import find_reservoir_profit
-from gep.dispatch.scheduling import Solution
+from gep.dispatch.hourly.expected_cost import Tangents
+from gep.dispatch.hourly.problem import DispatchProblem
+from gep.dispatch.hourly.reservoirs import find_reservoir_profit
+from gep.dispatch.hourly.scheduling import Solution
 from gep.power.system.units import UnitGroup
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from gep.dispatch.annual_limits import Mix, meet_annual_limits
 from gep.dispatch.fixed_schedule import with_fixed_schedules
+from gep.dispatch.hourly.scheduling import FINAL, solve
 from gep.dispatch.operation import build_problem, solve_operation
-from gep.dispatch.scheduling import FINAL, solve
 from gep.power.production.expected import Production, summarise_production
 from gep.power.system.schedule import Dispatch, ShadowPrices
 from gep.power.system.system import System

@@ -137,14 +137,14 @@ if TYPE_CHECKING:
         find_storage_power_mw,
         is_storage_full,
     )
+    from gep.power.demand.consumers import Consumers, LoadGroups
+    from gep.power.demand.damage import DamageCurves, price_interruption
+    from gep.power.demand.load import Load
     from gep.power.network.dc_flow import Network
     from gep.power.production.sampled import evaluate_production
     from gep.power.system import metrics
     from gep.power.system.availability import Reservoir
-    from gep.power.system.consumers import Consumers, LoadGroups
-    from gep.power.system.damage import DamageCurves, price_interruption
     from gep.power.system.features import list_features
-    from gep.power.system.load import Load
     from gep.power.system.metrics import Metric
     from gep.power.system.system import TOLERANCE_MW, System
     from gep.power.system.units import UnitGroup
@@ -211,10 +211,10 @@ else:
             "power.production.sampled": "evaluate_production",
             "power.system": "metrics",
             "power.system.availability": "Reservoir",
-            "power.system.consumers": "Consumers LoadGroups",
-            "power.system.damage": "DamageCurves price_interruption",
+            "power.demand.consumers": "Consumers LoadGroups",
+            "power.demand.damage": "DamageCurves price_interruption",
             "power.system.features": "list_features",
-            "power.system.load": "Load",
+            "power.demand.load": "Load",
             "power.system.metrics": "Metric",
             "power.system.system": "TOLERANCE_MW System",
             "power.system.units": "UnitGroup",

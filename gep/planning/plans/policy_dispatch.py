@@ -18,8 +18,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gep.dispatch.annual_limits import HIGHEST_PRICE
+from gep.dispatch.hourly.scheduling import FINAL, Accuracy
 from gep.dispatch.operation import solve_operation
-from gep.dispatch.scheduling import FINAL, Accuracy
 from gep.planning.model.build_rules import BuildRules
 from gep.planning.model.formulation import MWH_PER_GWH, PlanningModel
 from gep.planning.model.policy import Policy

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.compiled import inline_subkernel, subkernel
-from gep.power.system.consumers import Consumers, LoadGroupShares
-from gep.power.system.damage import DamageCurves, price_interruption
+from gep.power.demand.consumers import Consumers, LoadGroupShares
+from gep.power.demand.damage import DamageCurves, price_interruption
 
 # These are the columns of one reporting group: hours of curtailment, interruptions, energy not
 # supplied in MWh, interruption cost, the sum of the first two, and days with curtailment. The sum

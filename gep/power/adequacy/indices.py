@@ -20,8 +20,8 @@ from gep.power.adequacy.accumulator import (
     allocate_accumulator,
 )
 from gep.power.adequacy.state_evaluation import AT_LIMIT, BRANCH_COLUMNS, WHILE_OUT
+from gep.power.demand.consumers import Consumers
 from gep.power.system import metrics
-from gep.power.system.consumers import Consumers
 from gep.power.system.system import System
 from gep.sampling.estimate import Estimate, Evaluation
 from gep.sampling.sample_statistics import SampleStatistics

@@ -23,8 +23,8 @@ import numpy as np
 
 from gep.compiled import inline_subkernel, subkernel
 from gep.power.adequacy.simplex import Tableau, minimise, minimise_squares, restrict_to_optima
+from gep.power.demand.consumers import LoadGroups
 from gep.power.network.dc_flow import Grid, Topology, find_flows, find_ptdf
-from gep.power.system.consumers import LoadGroups
 from gep.power.system.system import TOLERANCE_MW
 
 FLOW_TOLERANCE_MW = 1e-6  # A smaller overload, imbalance or curtailment is rounding error.

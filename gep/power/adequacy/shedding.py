@@ -3,7 +3,7 @@
 import numpy as np
 
 from gep.compiled import subkernel
-from gep.power.system.consumers import LoadGroups
+from gep.power.demand.consumers import LoadGroups
 from gep.power.system.system import TOLERANCE_MW
 
 

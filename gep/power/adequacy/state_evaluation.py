@@ -20,8 +20,8 @@ from gep.power.adequacy.redispatch import (
 )
 from gep.power.adequacy.shedding import shed_load
 from gep.power.adequacy.simplex import Tableau, allocate_tableau
+from gep.power.demand.consumers import LoadGroups
 from gep.power.network.dc_flow import Grid, Topology, build_intact_topology, set_outages
-from gep.power.system.consumers import LoadGroups
 from gep.power.system.system import TOLERANCE_MW, System
 
 # A branch has two columns in a sample's row of totals (see `Indices.columns`): the network-caused

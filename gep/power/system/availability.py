@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.case.case import Case
-from gep.power.system.scenarios import arrange_by_scenario, list_scenarios
+from gep.power.demand.scenarios import arrange_by_scenario, list_scenarios
 from gep.schema.plant import Plant
 from gep.schema.resources import EnergyLimit
 

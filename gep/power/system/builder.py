@@ -10,10 +10,10 @@ from dataclasses import replace
 
 from gep.case.case import Case
 from gep.case.catalog import CORE_TABLES
+from gep.power.demand.consumers import build_consumers
+from gep.power.demand.load import build_load
 from gep.power.network.dc_flow import build_network
 from gep.power.system.availability import AvailabilityBuilder
-from gep.power.system.consumers import build_consumers
-from gep.power.system.load import build_load
 from gep.power.system.maintenance import schedule_maintenance
 from gep.power.system.schedule import AnnualLimit
 from gep.power.system.system import DispatchRules, System, Tables

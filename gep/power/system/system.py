@@ -1,7 +1,7 @@
 """The power system in one year with one fleet, which is all that an evaluator is given.
 
 `builder.SystemBuilder` builds it from a case.
-Scenarios and load levels, which are axes of many arrays here, are defined in `load.Load`.
+Scenarios and load levels, which are axes of many arrays here, are defined in `Load`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gep.deprecation import alias_attribute
+from gep.power.demand.consumers import Consumers
+from gep.power.demand.load import Load
 from gep.power.network.dc_flow import Network
-from gep.power.system.consumers import Consumers
-from gep.power.system.load import Load
 from gep.power.system.metrics import Metric
 from gep.power.system.schedule import AnnualLimit, Dispatch, PriceMix
 from gep.power.system.targets import TargetGroup

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gep.dispatch.scheduling import CLOSE, ROUGH, Accuracy
+from gep.dispatch.hourly.scheduling import CLOSE, ROUGH, Accuracy
 from gep.planning.model.solver import Solution, SolverLimits
 from gep.planning.plans.problem import SEARCH_SHARE, ExpansionProblem
 from gep.search.benders.master import HeuristicCuts, Master

@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from gep.dispatch.expected_cost import convolve_by_level, list_usable_shares, split_year
+from gep.dispatch.hourly.expected_cost import convolve_by_level, list_usable_shares, split_year
 from gep.power.production.equivalent_load import choose_cell_width_mw
 from gep.power.system.units import UnitGroup, sum_mean_power_mw
 from gep.search.bounds.relaxation import Plane, RelaxedYear

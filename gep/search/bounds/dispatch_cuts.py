@@ -21,9 +21,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.dispatch.annual_limits import meet_annual_limits
+from gep.dispatch.hourly.problem import DispatchProblem
+from gep.dispatch.hourly.scheduling import ROUGH, Accuracy, Solution, solve
 from gep.dispatch.operation import Operation, build_problem, cost_schedule
-from gep.dispatch.problem import DispatchProblem
-from gep.dispatch.scheduling import ROUGH, Accuracy, Solution, solve
 from gep.dispatch.valuation import value_fleet
 from gep.power.system.schedule import AnnualLimit, ShadowPrices
 from gep.power.system.system import System

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.dispatch.scheduling import CLOSE, Accuracy
+from gep.dispatch.hourly.scheduling import CLOSE, Accuracy
 from gep.evaluation.year_result import FleetState
 from gep.planning.plans.problem import ExpansionProblem, Precision
 from gep.power.system.schedule import ShadowPrices

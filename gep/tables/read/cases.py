@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from gep.case.case import MAX_ROWS, Case, Table
-from gep.case.forecast_checks import find_forecast_warnings
-from gep.case.plausibility import find_rescaling_warning, find_warnings
+from gep.case.checks.forecast import find_forecast_warnings
+from gep.case.checks.plausibility import find_rescaling_warning, find_warnings
+from gep.case.checks.validation import find_case_issues
 from gep.case.representative_days import find_days_warnings
-from gep.case.validation import find_case_issues
 from gep.errors import InputError, Problem
 from gep.schema.columns import ValidationIssue, list_given_cells
 from gep.schema.demand import DayType

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gep.case.case import Table
-from gep.case.validation import validate_row
+from gep.case.checks.validation import validate_row
 from gep.errors import Problem
 from gep.schema.columns import Percent, Record, ValidationIssue
 from gep.tables.cells.sheet import Sheet, ValidationReport

@@ -9,9 +9,9 @@ from gep_plugins.epm import policies
 from gep_plugins.epm.days import Days
 from gep_plugins.epm.demand import add_demand
 from gep_plugins.epm.draft import Draft
-from gep_plugins.epm.folder import Folder
-from gep_plugins.epm.plant import Plant
-from gep_plugins.epm.settings import Settings
+from gep_plugins.epm.files.folder import Folder
+from gep_plugins.epm.files.settings import Settings
+from gep_plugins.epm.plant.rows import Plant
 from gep_plugins.epm.source import Source, Zones, read_years
 from gep_plugins.epm.trade import add_imports
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gep_plugins.epm.csv_files import CsvFile, Row, build_error, fold, to_key
 from gep_plugins.epm.draft import Draft
-from gep_plugins.epm.folder import Folder
+from gep_plugins.epm.files.csv_files import CsvFile, Row, build_error, fold, to_key
+from gep_plugins.epm.files.folder import Folder
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gep_plugins.epm.csv_files import build_error
 from gep_plugins.epm.draft import Draft, interpolate
+from gep_plugins.epm.files.csv_files import build_error
 from gep_plugins.epm.source import Source, parse_year
 
 _SMALLEST_PEAK_MW = 0.001  # A forecast must be above zero.

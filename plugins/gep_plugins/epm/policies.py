@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from gep_plugins.epm.csv_files import Row, to_key
 from gep_plugins.epm.demand import Demand
 from gep_plugins.epm.draft import Draft, interpolate, round_off
-from gep_plugins.epm.plant import Plant
+from gep_plugins.epm.files.csv_files import Row, to_key
+from gep_plugins.epm.plant.rows import Plant
+from gep_plugins.epm.plant.stations import CANDIDATE, EXISTING, Kind, Station
 from gep_plugins.epm.source import Source, read_yearly_list
-from gep_plugins.epm.stations import CANDIDATE, EXISTING, Kind, Station
 
 # Hired diesel sets, priced so that the data's own candidates come first.
 _BACKSTOP = {"fixed_cost_per_kw_year": 200, "variable_cost_per_mwh": 400, "life_years": 1}

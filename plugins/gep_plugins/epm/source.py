@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gep.plugin import suggest_name
-from gep_plugins.epm.csv_files import build_error
 from gep_plugins.epm.days import Days
-from gep_plugins.epm.folder import Folder
-from gep_plugins.epm.settings import Settings
+from gep_plugins.epm.files.csv_files import build_error
+from gep_plugins.epm.files.folder import Folder
+from gep_plugins.epm.files.settings import Settings
 
 _MAX_YEARS = 100
 

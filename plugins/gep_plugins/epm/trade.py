@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from gep_plugins.epm.csv_files import Row, fold
 from gep_plugins.epm.draft import Draft, interpolate, round_off
-from gep_plugins.epm.plant import Plant
+from gep_plugins.epm.files.csv_files import Row, fold
+from gep_plugins.epm.plant.rows import Plant
+from gep_plugins.epm.plant.stations import COMMITTED
 from gep_plugins.epm.source import Source, parse_year
-from gep_plugins.epm.stations import COMMITTED
 
 _IMPORT_PRICE_PER_MWH = 150  # dear enough that a zone's own plant usually comes first
 _SELF_SUFFICIENT = (

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import combinations, groupby
 
 from gep.case.case import Case
-from gep.case.planning_checks import check_year_numbering
+from gep.case.checks.planning import check_year_numbering
 from gep.errors import suggest_name
 from gep.schema.columns import ValidationIssue
 from gep.schema.plant import MAX_UNITS

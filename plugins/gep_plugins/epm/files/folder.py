@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from gep_plugins.epm.csv_files import CsvFile, build_error, fold, read_lines
+from gep_plugins.epm.files.csv_files import CsvFile, build_error, fold, read_lines
 
 # Other names that releases of EPM have used for a parameter, or for its file.
 _OTHER_NAMES = {

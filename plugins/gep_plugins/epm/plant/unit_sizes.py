@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from gep_plugins.epm.csv_files import fold
 from gep_plugins.epm.draft import Draft
-from gep_plugins.epm.stations import Kind, Station
+from gep_plugins.epm.files.csv_files import fold
+from gep_plugins.epm.plant.stations import Kind, Station
 
 _MAX_UNITS = 5000
 # The largest unit that an existing station is assumed to have, by folded technology.

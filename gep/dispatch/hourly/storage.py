@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.compiled import inline_subkernel, kernel
-from gep.dispatch.problem import StoragePool
-from gep.dispatch.supply import Balance, Supply
+from gep.dispatch.hourly.problem import StoragePool
+from gep.dispatch.hourly.supply import Balance, Supply
 
 # The grid of energy values is padded to a multiple of this, so that its loop is fully vectorised.
 _VECTOR_LENGTH = 16

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from gep.case.case import Case
-from gep.case.planning_warnings import find_planning_warnings
+from gep.case.checks.planning_warnings import find_planning_warnings
 from gep.schema.columns import ValidationIssue
 from gep.schema.plant import Plant
 

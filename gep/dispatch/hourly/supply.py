@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gep.compiled import inline_subkernel, kernel, subkernel
-from gep.dispatch.expected_cost import ExpectedCost, Period, build_expected_cost
-from gep.dispatch.problem import DispatchProblem
+from gep.dispatch.hourly.expected_cost import ExpectedCost, Period, build_expected_cost
+from gep.dispatch.hourly.problem import DispatchProblem
 from gep.power.system.units import UnitGroup, sum_mean_power_mw
 
 _MAX_TIERS = 8  # Each tier adds work to every hour of the storage kernel.

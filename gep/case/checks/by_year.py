@@ -5,8 +5,8 @@ from typing import Any
 
 from gep.case.by_year import UnknownCellError, YearlyCell, locate_cell
 from gep.case.case import Case
-from gep.case.planning_checks import describe_year_numbering
-from gep.case.validation import validate_row
+from gep.case.checks.planning import describe_year_numbering
+from gep.case.checks.validation import validate_row
 from gep.schema.columns import Percent, ValidationIssue, list_given_cells
 
 # The column that already makes a cell change from year to year, by (table, the cell's column).

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.case.case import Case
+from gep.power.demand.damage import DamageCurves
+from gep.power.demand.load import LoadComponent, find_component_shares, list_consumer_components
 from gep.power.network.dc_flow import Network
-from gep.power.system.damage import DamageCurves
-from gep.power.system.load import LoadComponent, find_component_shares, list_consumer_components
 from gep.schema.demand import Consumer
 
 SYSTEM = ("system", "")  # the (kind, name) of the reporting group that is the whole system

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from gep_plugins.epm.availability import Availability
-from gep_plugins.epm.csv_files import build_error
 from gep_plugins.epm.demand import Demand, build_system_load
 from gep_plugins.epm.draft import Draft, interpolate, round_off
-from gep_plugins.epm.fuels import convert_fuel
-from gep_plugins.epm.source import Source
-from gep_plugins.epm.stations import (
+from gep_plugins.epm.files.csv_files import build_error
+from gep_plugins.epm.plant.availability import Availability
+from gep_plugins.epm.plant.fuels import convert_fuel
+from gep_plugins.epm.plant.stations import (
     CANDIDATE,
     COMMITTED,
     EXISTING,
@@ -20,7 +19,8 @@ from gep_plugins.epm.stations import (
     read_stations,
     select_stations,
 )
-from gep_plugins.epm.unit_sizes import split_candidate, split_existing
+from gep_plugins.epm.plant.unit_sizes import split_candidate, split_existing
+from gep_plugins.epm.source import Source
 
 _DEFAULT_LIFE_YEARS = 25
 _NEVER_RETIRED_LIFE = 99  # EPM exempts plant with this Life from economic retirement.

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.case.case import Case
-from gep.power.system.load_shifting import shift_load
-from gep.power.system.scenarios import arrange_by_scenario, list_scenarios
+from gep.power.demand.load_shifting import shift_load
+from gep.power.demand.scenarios import arrange_by_scenario, list_scenarios
 
 # The probabilities of a normal distribution in seven steps, at -3 to +3 standard deviations.
 _LEVEL_WEIGHTS = np.array([0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006])

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.compiled import kernel
-from gep.dispatch.problem import DispatchProblem
+from gep.dispatch.hourly.problem import DispatchProblem
 from gep.power.production.equivalent_load import (
     EquivalentLoad,
     build_equivalent_load,

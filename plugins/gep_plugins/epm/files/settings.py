@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from gep_plugins.epm.csv_files import Row, build_error, fold, read_lines
-from gep_plugins.epm.folder import Folder
+from gep_plugins.epm.files.csv_files import Row, build_error, fold, read_lines
+from gep_plugins.epm.files.folder import Folder
 
 _FORMER_NAMES = {
     "fEnableCarbonPrice": "includeCarbonPrice",

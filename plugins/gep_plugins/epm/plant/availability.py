@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gep_plugins.epm.csv_files import fold
 from gep_plugins.epm.draft import Draft, interpolate, round_off
+from gep_plugins.epm.files.csv_files import fold
+from gep_plugins.epm.plant.stations import Kind, Station
 from gep_plugins.epm.source import Source
-from gep_plugins.epm.stations import Kind, Station
 
 _HYDRO_OUTAGE_RATE = 0.03
 _REPAIR_H, _STEAM_REPAIR_H = 50, 100

@@ -1,6 +1,6 @@
 """Round values for EPM's standard technologies, for a folder that lacks EPM's generic defaults."""
 
-from gep_plugins.epm.csv_files import fold
+from gep_plugins.epm.files.csv_files import fold
 
 # In EPM's units: million USD/MW, USD/MW a year, USD/MWh, years and MMBtu/MWh.
 _HEADERS = ("Capex", "FOMperMW", "VOM", "Life", "HeatRate")

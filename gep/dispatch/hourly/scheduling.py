@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.dispatch.expected_cost import Period, build_periods
-from gep.dispatch.problem import DispatchProblem
-from gep.dispatch.reservoirs import build_reservoir_state, schedule_reservoir
-from gep.dispatch.storage import build_storage_state, schedule_storage
-from gep.dispatch.supply import Balance, Supply, build_supplies, update_positions
+from gep.dispatch.hourly.expected_cost import Period, build_periods
+from gep.dispatch.hourly.problem import DispatchProblem
+from gep.dispatch.hourly.reservoirs import build_reservoir_state, schedule_reservoir
+from gep.dispatch.hourly.storage import build_storage_state, schedule_storage
+from gep.dispatch.hourly.supply import Balance, Supply, build_supplies, update_positions
 from gep.power.system.schedule import PoolOutput
 
 # With nothing to schedule only the prices are needed, so a finer supply curve is affordable.

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from gep.case.case import Case
+from gep.case.checks.planning import check_year_numbering
 from gep.case.demand import MWH_PER_GWH, DemandTarget, get_curve
-from gep.case.planning_checks import check_year_numbering
 from gep.case.reshaping import LOAD_FACTOR_TOLERANCE, find_load_factor, find_peak
 from gep.errors import suggest_name
 from gep.schema.columns import ValidationIssue

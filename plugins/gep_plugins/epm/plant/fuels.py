@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from gep_plugins.epm.csv_files import fold
 from gep_plugins.epm.draft import Draft, interpolate, round_off
+from gep_plugins.epm.files.csv_files import fold
+from gep_plugins.epm.plant.stations import Kind, Station
 from gep_plugins.epm.source import Source
-from gep_plugins.epm.stations import Kind, Station
 
 _DEFAULT_HEAT_RATE = 10  # MMBtu/MWh
 # Typical emissions in t CO2/MMBtu, by a word in the fuel's name. The first match counts.

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from statistics import median
 
-from gep_plugins.epm.csv_files import CsvFile, Row, build_error, fold, read_lines, to_key
 from gep_plugins.epm.draft import Draft
+from gep_plugins.epm.files.csv_files import CsvFile, Row, build_error, fold, read_lines, to_key
+from gep_plugins.epm.plant.typical import find_typical_value
 from gep_plugins.epm.source import Source
-from gep_plugins.epm.typical import find_typical_value
 
 EXISTING, COMMITTED, CANDIDATE = 1, 2, 3  # the values of the Status column
 # The labels of EPM's standard technologies, by folded name.

@@ -1,0 +1,1 @@
+"""The checks across a case's rows and tables, and its warnings."""

@@ -1,0 +1,1 @@
+"""Scheduling reservoirs and storage hour by hour, at given costs. Start with `problem`."""

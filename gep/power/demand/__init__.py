@@ -1,0 +1,1 @@
+"""One year's demand: its load, scenarios, consumers and interruption costs."""

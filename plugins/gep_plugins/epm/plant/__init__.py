@@ -1,0 +1,1 @@
+"""Converting EPM's stations to units and candidates."""
