@@ -26,7 +26,7 @@ _HEAD = """# Input reference
 A case is a set of tables: the sheets of one workbook, or CSV files in one folder. Only `units` and
 `load` are always needed. Columns in **bold** are required. A fraction may be typed as 0.05 or 5%.
 Every table takes a `notes` column. [Reading files](reading.md) has the forms that they may take.
-A column that may change by year can be named in the [`by_year` table](assumptions.md#numbers-that-change-by-year).
+The [`by_year` table](assumptions.md#numbers-that-change-by-year) can name a column that may change by year.
 """
 
 
