@@ -24,16 +24,19 @@ def time_plan(case):
     return seconds, json.loads(output)
 
 
-def add_inputs(case, plan, capital_factor):
+def add_inputs(case, plan, capital_factor, retirable_rows):
     """Return the case with every kind of input that real studies add.
 
     `plan` is the JSON of its best plan. Wind and solar must reach 99% of the share that they had in
     each of its years. Their capital cost starts at `capital_factor` times the case's, and then halves.
+    The least efficient `retirable_rows` of thermal units may retire.
     """
     first_year, *_, last_year = case.study.horizon
     clean = {row.name for row in (*case.units, *case.candidates) if row.profile}
     thermal = [unit for unit in case.units if unit.fuel and unit.fixed_cost_per_kw_year]
-    retirable = sorted(thermal, key=lambda unit: unit.heat_rate_btu_per_kwh or 0)[-5:]
+    retirable = sorted(thermal, key=lambda unit: unit.heat_rate_btu_per_kwh or 0)[::-1][
+        :retirable_rows
+    ]
 
     def label(row):
         cells = {"groups": "clean", "firm_share": 0.1} if row.profile else {}
@@ -92,10 +95,13 @@ for source in [*filter(Path.is_dir, real_studies)] or ["national"]:
     case = gep.read_case(source).with_tables(plans=None)
     seconds, document = time_plan(case)
     report(f"{Path(source).name}: seconds without the inputs", seconds)
-    # At six times the capital, the target changes the whole plan, which is then a harder one to find.
-    for capital_factor, maximum in ((1, 1.5), (6, None)):
-        new_seconds, new = time_plan(add_inputs(case, document["plans"][0], capital_factor))
-        label = f"  with them, at {capital_factor} times the capital: time, as a multiple"
+    # The last two change the best plan greatly, and with it the number of samples that its risk needs.
+    for label, options, maximum in (
+        ("  time with them, as a multiple", (1, 0), 1.5),
+        ("  the same if five rows of units may retire", (1, 5), None),
+        ("  the same at six times the capital cost, with no retirement", (6, 0), None),
+    ):
+        new_seconds, new = time_plan(add_inputs(case, document["plans"][0], *options))
         report(label, new_seconds / seconds, maximum=maximum)
         report(
             "    optimality gap, %",
