@@ -20,7 +20,9 @@ from studies import (
 )
 
 import gep
+from gep.evaluation.year_result import FleetState
 from gep.planning.model.formulation import PlanningModel
+from gep.planning.plans.problem import Precision
 from gep.schema.columns import list_given_cells
 from gep.search.benders import iteration
 
@@ -88,6 +90,13 @@ def test_with_storage_hydro_and_caps_no_bound_exceeds_the_optimum(seed, monkeypa
 @pytest.mark.parametrize("seed", [0, *(slow(seed) for seed in range(1, 8))])
 def test_with_targets_retirement_and_yearly_costs_no_bound_exceeds_the_optimum(seed, monkeypatch):
     assert_benders_agrees_with_exact(targeted_study(seed), monkeypatch)
+
+
+def test_a_fleet_that_was_evaluated_only_for_a_bound_can_be_part_of_a_plan():
+    expansion = build_expansion_problem(growing(), "analytic")
+    largest = FleetState(3, (5, 5))
+    (result,) = expansion.evaluate_states([largest], Precision.FINAL)
+    assert expansion.operating_cost(largest) == result.operating_cost
 
 
 def test_benders_finds_the_optimum_with_an_evaluator_that_gives_no_slopes(monkeypatch):
