@@ -38,6 +38,23 @@ def test_a_users_own_sheet_with_such_a_name_is_kept_and_not_read(tmp_path, name)
     assert sum(sheet["A2"].value == "our aim" for sheet in workbook) == 1
 
 
+def test_an_edited_example_that_keeps_its_mark_gets_a_warning(tmp_path):
+    path = gep.init(output=tmp_path / "study.xlsx")
+    assert gep.read_case(path).warnings == ()
+    workbook = openpyxl.load_workbook(path)
+    workbook["targets"]["D2"] = 0.4
+    workbook.save(path)
+    (warning,) = gep.read_case(path).warnings
+    assert warning.startswith("targets!A2: The row starts with #")
+
+
+def test_a_sheet_with_one_wrong_header_is_an_error(tmp_path):
+    folder = gep.init(growing(), output=tmp_path / "case")
+    (folder / "targets.csv").write_text("group,type,minimum\ncheap,capacity_mw,10\n")
+    with pytest.raises(gep.InputError, match="The column quantity is missing"):
+        gep.read_case(folder)
+
+
 def test_a_misnamed_sheet_with_the_tables_columns_is_an_error(tmp_path):
     folder = gep.init(growing(), output=tmp_path / "case")
     (folder / "target.csv").write_text("group,quantity,minimum\ncheap,capacity_mw,10\n")

@@ -249,3 +249,26 @@ def test_an_error_names_its_cell_and_a_remedy(tmp_path, text, place, message):
     (problem,) = error.value.problems
     assert problem.place == f"by_year.csv!{place}"
     assert message in problem.message
+
+
+def test_a_setting_that_the_table_sets_cannot_be_changed_without_effect():
+    case = gas_case(yearly("study", None, "emission_price_per_t", {2030: 5}))
+    with pytest.raises(
+        gep.InputError, match="by_year, row 1, column: This row sets emission_price"
+    ):
+        case.with_settings(emission_price_per_t=100)
+
+
+def test_a_year_far_from_the_horizon_gets_a_warning():
+    (warning,) = gas_case(yearly("fuels", "gas", "price_per_mmbtu", {2030: 1, 2304: 9})).warnings
+    assert warning.startswith("by_year, row 1, 2304: Year 2304 is far from")
+
+
+def test_a_sweep_without_programmes_drops_their_yearly_values():
+    hours = {"from_start_h": 1, "from_end_h": 2, "to_start_h": 3, "to_end_h": 4}
+    case = gas_case(
+        yearly("programmes", "night", "share", {2030: 0.1}),
+        programmes=[{"programme": "night", "share": 0.5, **hours}],
+    )
+    (point,) = gep.sweep(case, "load", [1.5], evaluator="analytic").points
+    assert point.plan.cost.total == pytest.approx(5 * 150 * HOURS * 10)

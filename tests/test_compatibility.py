@@ -80,7 +80,9 @@ def test_a_version_1_store_opens_whole(tmp_path, monkeypatch):
     assert evaluation.annual["lole"].mean() == pytest.approx(28.354454435718313)
 
 
-@pytest.mark.parametrize("name", ["every-table.xlsx", "every-table", "yearly-data.xlsx", "yearly-data"])
+@pytest.mark.parametrize(
+    "name", ["every-table.xlsx", "every-table", "yearly-data.xlsx", "yearly-data"]
+)
 def test_no_cell_of_any_version_1_table_is_lost(name):
     case, files = gep.read_case(STORED / name), list((STORED / name).with_suffix("").iterdir())
     assert sorted(case.tables) == sorted(file.stem for file in files)

@@ -271,7 +271,7 @@ def test_a_sweep_scales_a_limit_that_changes_by_year():
 
 def test_a_sweep_refuses_a_setting_that_changes_by_year():
     case = make(by_year=[{"table": "study", "column": "load_growth", 2031: 0.02}])
-    with pytest.raises(gep.InputError, match="by_year: This table sets load_growth too"):
+    with pytest.raises(gep.InputError, match=r"by_year, row .*: This row sets load_growth"):
         vary(case, "load_growth", 0.05)
     assert vary(case, "discount_rate", 0.05).peak_mw(2031) == pytest.approx(102)
 

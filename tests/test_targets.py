@@ -6,6 +6,7 @@ from scipy.optimize import linprog
 from studies import HOURS, SEARCHES, builds, candidate, flat_damage, growing, rows, small_case, unit
 
 import gep
+from gep.case.variations import vary
 from gep.plugin import Policy
 
 OPTIMISING = ("benders", "exact")
@@ -363,3 +364,46 @@ def test_any_case_gives_its_firm_margin_on_request():
 def test_only_a_margin_can_have_a_minimum():
     with pytest.raises(gep.InputError, match="limits, row 1, bound: Only a reserve margin"):
         margin_case(("lole", 2, "minimum"))
+
+
+def test_a_maximum_margin_below_its_minimum_is_refused():
+    with pytest.raises(gep.InputError, match=r"limits, row 2, limit: .* below the minimum"):
+        margin_case(("reserve_margin", 0.2, None), ("reserve_margin", 0.1, "maximum"))
+
+
+def test_a_target_outside_the_horizon_gets_a_warning():
+    (warning,) = solar_case(target("pv", "capacity_mw", minimum=10, first_year=2040)).warnings
+    assert "applies in none of the study's years" in warning
+
+
+@pytest.mark.parametrize("quantity", ["capacity_mw", "new_capacity_mw"])
+def test_the_default_max_units_allows_for_a_target(quantity):
+    case = solar_case(target("pv", quantity, minimum=500), solar={"max_units": None})
+    assert builds(plan(case).best) == [(2030, "pv", 50)]
+
+
+@pytest.mark.parametrize("diesel_units", [0, 1])
+def test_a_maximum_does_not_count_lost_load_as_its_groups_energy(diesel_units):
+    """The reservoir has water for 70 of the 100 MW, and one diesel unit gives a further 10 MW."""
+    water = {"name": "water", "first_day": 1, "last_day": 364, "energy_mwh": 70 * HOURS}
+    diesel = {"variable_cost_per_mwh": 200, "technology": "diesel"}
+    case = solar_case(
+        target("diesel", "energy_gwh", maximum=90 * diesel_units + 0.1),
+        units=[
+            unit("dam", 100, energy_limit="water"),
+            unit("old", 10, count=diesel_units, **diesel),
+        ],
+        candidates=[candidate("new", 10, 500, **diesel)],
+        energy_limits=[water | {"dispatch": "peak-shaving"}],
+        limits=None,
+    )
+    for evaluator in ("analytic", "sequential"):
+        year = gep.evaluate(case, evaluator=evaluator, samples=10)
+        energy_gwh = year["energy_gwh of diesel"].value
+        assert energy_gwh == pytest.approx(10 * GWH_PER_MW * diesel_units, abs=0.01)
+        assert set(year.frame("limits").verdict) == {"holds"}
+
+
+def test_a_sweep_of_a_minimum_margin_leaves_its_maximum():
+    case = margin_case(("reserve_margin", 0.5, "maximum"), ("reserve_margin", 0.1, None))
+    assert [limit.limit for limit in vary(case, "limit", 0.2).limits] == [0.5, 0.2]

@@ -134,7 +134,7 @@ def plan(
         if not plans:
             from gep.planning.plans.diagnosis import explain_infeasibility
 
-            raise InfeasibleError(explain_infeasibility(expansion, search_method.name))
+            raise InfeasibleError(explain_infeasibility(expansion, search_method))
         if case.rows("programmes"):
             search_result.notes.append(
                 "The search does not use load-management programmes. Rank them with gep compare."

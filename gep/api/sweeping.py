@@ -50,7 +50,7 @@ def sweep(
           The two rates are those of full outages, and derated states do not change.
         - "limit" or "risk": the values replace that column of the `limits` table. Add the
           metric, as in "limit:lole", if several have limits. Further rows of the same metric
-          keep their ratio to its first row.
+          keep their ratio to its first row, except for an upper limit beside a minimum margin.
         - "delay:PROJECT": the values are the years by which the candidate or future unit named
           PROJECT is delayed.
         - Any setting, such as "discount_rate": the values replace it.
@@ -154,7 +154,12 @@ def _keep_only_plan(case: Case, name: str | None) -> Case:
     """Return the case with only the named plan or, if the name is None, the committed builds."""
     if name is None:
         rows = [list_given_cells(entry) | {"plan": _NO_BUILDS} for entry in case.rows("committed")]
-        return case.with_tables(plans=rows or [{"plan": _NO_BUILDS}], programmes=[])
+        tables = {"plans": rows or [{"plan": _NO_BUILDS}], "programmes": []}
+        if cells := case._yearly_cells:
+            tables["by_year"] = [
+                list_given_cells(c.entry) for c in cells if c.table != "programmes"
+            ]
+        return case.with_tables(**tables)
     rows = [list_given_cells(entry) for entry in case.rows("plans") if entry.plan == name]
     if not rows:
         plan_names = (entry.plan for entry in case.rows("plans"))

@@ -230,7 +230,7 @@ class Case:
         Raises
         ------
         InputError
-            If a setting is unknown, or the resulting case is invalid.
+            If a setting is unknown or is set by the `by_year` table, or the resulting case is invalid.
 
         Examples
         --------
@@ -240,7 +240,17 @@ class Case:
         """
         by_table: dict[str, dict[str, Any]] = {}
         for setting, value in settings.items():
-            by_table.setdefault(self._find_setting_table(setting).name, {})[setting] = value
+            table = self._find_setting_table(setting).name
+            by_table.setdefault(table, {})[setting] = value
+            for row, cell in enumerate(self._yearly_cells):
+                if (cell.table, cell.column.name) == (table, setting):
+                    message = (
+                        f"This row sets {setting} in every year, so a new value would have no "
+                        "effect. Change the row, or delete it."
+                    )
+                    raise InputError(
+                        [self.problem(ValidationIssue("by_year", row, "column", message))]
+                    )
         return self.with_tables(**by_table)
 
     def with_tables(self, **tables: Any) -> "Case":

@@ -41,11 +41,6 @@ def vary(case: Case, parameter: str, value: Any) -> Case:
             raise InputError(
                 f"forecast: This table sets {parameter} too. Clear that column, or vary load."
             )
-        cells = _list_yearly_cells(case, case._find_setting_table(parameter).name)
-        if any(cell.column.name == parameter for cell in cells):
-            raise InputError(
-                f"by_year: This table sets {parameter} too. Delete that row, or vary another setting."
-            )
         return case.with_settings(**{parameter: value})
     if kind in ("limit", "risk"):
         return _vary_limit(case, kind, subject, value)
@@ -166,6 +161,8 @@ def _vary_limit(case: Case, column: str, metric: str, value: float) -> Case:
             f"Name the limit's metric, as in {column}:{metrics[0]}. {suggest_name(metric, metrics)}"
         )
     chosen = [row for row in eligible if case.limits[row].metric == (metric or metrics[0])]
+    # A margin's upper limit stays as it is, unless the margin has no minimum.
+    chosen = [row for row in chosen if case.limits[row].is_minimum] or chosen
     # The metric's first row takes the new value in its first year. Its other years, and the other
     # rows, keep their ratio to that value.
     first_value = starting_values[chosen[0]]

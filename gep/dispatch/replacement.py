@@ -10,6 +10,8 @@ from gep.sampling.estimate import Estimate, Evaluation
 def add_replacement_energy(system: System, evaluation: Evaluation) -> Evaluation:
     """Return the evaluation with the replacement energy's cost and emissions added to production.
 
+    The energy is also added to each target that counts it.
+
     The dispatch fixes the hourly output of reservoirs and storage before outages are known. An
     evaluator that lets them react to outages finds a lower expected energy not supplied (EENS).
     The difference is the replacement energy: it was drawn from them, and must be generated again.
@@ -26,6 +28,9 @@ def add_replacement_energy(system: System, evaluation: Evaluation) -> Evaluation
         "production_cost": (rules.replacement_cost_per_mwh, rules.replacement_cost_per_mwh),
         "emissions": (rules.replacement_t_per_mwh, 0.0),
     }
+    for limit in rules.annual_limits:
+        if limit.counts_replacement:
+            rates_per_mwh[limit.metric] = 1 / system.target_groups[limit.metric].divisor, 0.0
     totals, annual = {}, {}
     for name, (rate, error_rate) in rates_per_mwh.items():
         if estimate := evaluation.metrics.get(name):

@@ -261,11 +261,11 @@ class EvaluatorSet:
                 Evaluation({}, parts={k: parts[k] for k in parts if k in storage_units})
                 | evaluation
             )
+        evaluation = Evaluation(compute_system_metrics(system, request.metrics)) | evaluation
         if replaces_energy:
             evaluation = add_replacement_energy(system, evaluation)
-        estimates = compute_system_metrics(system, request.metrics) | dict(evaluation.metrics)
         return self._tidy_evaluation(
-            replace(evaluation, metrics={m: estimates[m] for m in request.metrics})
+            replace(evaluation, metrics={m: evaluation.metrics[m] for m in request.metrics})
         )
 
     def _replaces_energy(self, system: System, request: Request) -> bool:
@@ -277,7 +277,8 @@ class EvaluatorSet:
         """
         evaluator = self.by_metric.get("production_cost")
         follows_schedule = evaluator is None or evaluator.at_least_single_bus
-        is_wanted = bool(metrics.PRODUCTION_NAMES & set(request.metrics))
+        targets = {x.metric for x in system.dispatch_rules.annual_limits if x.counts_replacement}
+        is_wanted = bool((metrics.PRODUCTION_NAMES | targets) & set(request.metrics))
         return is_wanted and follows_schedule and bool(system.scheduled_groups)
 
     def _tidy_evaluation(self, evaluation: Evaluation) -> Evaluation:

@@ -42,9 +42,6 @@ def compute_system_metrics(system: System, wanted: Collection[str]) -> dict[str,
         if group.is_energy:
             parts = (evaluate_production().parts.get(("unit", name)) for name in group.names)
             total = sum(part["energy"].value for part in parts if part)
-            limits = system.dispatch_rules.annual_limits
-            if system.dispatch and any(x.counts_replacement for x in limits if x.metric == metric):
-                total += system.dispatch.replaceable_mwh
         else:
             total = sum(g.count * g.capacity_mw for g in system.plant if g.name in group.names)
         values[metric] = total / (group.divisor or 1.0)

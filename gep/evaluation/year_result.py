@@ -62,6 +62,11 @@ class LimitCheck(NamedTuple):
         return f"{threshold.metric} {'>=' if threshold.is_minimum else '<='} {level}"
 
     @property
+    def kind(self) -> tuple[str, bool, bool]:
+        """The metric, whether the limit has a risk, and whether it is a minimum."""
+        return self.threshold.metric, self.threshold.risk is not None, self.threshold.is_minimum
+
+    @property
     def sentence(self) -> str:
         """The outcome as a complete sentence. `str` gives the same text as a clause."""
         # Every clause starts with "the".
@@ -123,16 +128,15 @@ class YearResult:
 
     @property
     def tightest_checks(self) -> list[LimitCheck]:
-        """One check for each metric's mean and one for its risk: that with the least margin."""
+        """The check with the least margin for each metric's mean, risk, minimum and maximum."""
 
         def rank(check: LimitCheck) -> tuple[bool, float]:
             excess = check.measured.value - check.threshold.allowed
             return check.verdict != "holds", -excess if check.threshold.is_minimum else excess
 
-        by_kind: dict[tuple[str, bool], list[LimitCheck]] = {}
+        by_kind: dict[tuple[str, bool, bool], list[LimitCheck]] = {}
         for check in self.checks:
-            kind = check.threshold.metric, check.threshold.risk is not None
-            by_kind.setdefault(kind, []).append(check)
+            by_kind.setdefault(check.kind, []).append(check)
         return [max(checks, key=rank) for checks in by_kind.values()]
 
     @property

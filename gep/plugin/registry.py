@@ -89,9 +89,14 @@ class Registry:
         self._manager.unregister(name=plugin.label)
         for kind, names in plugin.provides.items():
             for name in names:
-                del getattr(self, kind)[name]
-        # The plugin may have replaced one of `ADDED_TABLES`.
-        self.tables = {table.name: table for table in CORE_TABLES} | self.tables
+                if kind == "tables" and name in ADDED_TABLES:
+                    self._replace_added_table(next(t for t in CORE_TABLES if t.name == name))
+                else:
+                    del getattr(self, kind)[name]
+
+    def _replace_added_table(self, table: Table) -> None:
+        """Replace one of `ADDED_TABLES`, in a copy, since the cases read so far share the tables."""
+        self.tables = self.tables | {table.name: table}
 
     def _register_items(self, module: object, plugin: Plugin) -> None:
         """Validate all the items that the module provides, and only then register them."""
@@ -102,6 +107,8 @@ class Registry:
         for evaluator in offered["evaluators"].values():
             # Cache the hash of its source now, while the files still match the code that was loaded.
             find_version(evaluator)
+        for name in ADDED_TABLES.intersection(offered["tables"]):
+            self._replace_added_table(offered["tables"][name])
         for kind, items in offered.items():
             getattr(self, kind).update(items)
         plugin.provides = {kind: list(items) for kind, items in offered.items() if items}

@@ -83,7 +83,7 @@ class Candidate(Plant):
     )
     max_units: int | None = column(
         "Maximum number of units built over the horizon. If empty, gep allows enough to supply "
-        "twice the highest peak load.",
+        "twice the highest peak load, and to meet any target.",
         None,
         ge=0,
         le=MAX_UNITS,

@@ -29,6 +29,13 @@ def check_by_year(case: Case) -> Iterator[ValidationIssue]:
             issues.append(ValidationIssue("by_year", row, "column", message))
         replaced |= places
         issues += [ValidationIssue("by_year", row, *issue) for issue in _check_entry(case, cell)]
+    years = ((row, year) for row, cell in cells.items() for year in cell.entry.values)
+    for row, year in years:
+        if numbering := describe_year_numbering(case, year):  # The headers are wrong in every row.
+            issues.append(
+                ValidationIssue("by_year", row, str(year), f"Correct the header. {numbering}")
+            )
+            break
     # The values of a year can be checked together only once every row is understood.
     yield from issues or _check_every_year(case, cells)
 
@@ -50,9 +57,6 @@ def _check_entry(case: Case, cell: YearlyCell) -> Iterator[tuple[str, str]]:
         message = "A plan decides this row's count, since it has a may_retire_from."
         yield "column", f"{message} Clear that cell, or delete this row."
     for year, value in cell.entry.values.items():
-        if numbering := describe_year_numbering(case, year):
-            yield str(year), numbering
-            return
         if isinstance(value, Percent) and cell.column.unit not in ("fraction", "metric's", "pu"):
             yield str(year), f"{name} is not a percentage. Type its value in that year."
             continue

@@ -70,6 +70,14 @@ def _check_target(
                 "peak_mw too."
             )
             return "energy_gwh", message
+        # One curve may fall to nothing, as when a smelter closes, but the whole system cannot.
+        if energy_gwh and curve is None and _find_step(case, year, curve) < 1 / _WRONG_UNIT_RATIO:
+            message = (
+                f"{energy_gwh:,.10g} GWh needs a peak of only {case.peak_mw(year):,.3g} MW, which is "
+                f"out of scale with the rest of the case. If it is in TWh, write {1000 * energy_gwh:.10g}. "
+                "If it is right, give peak_mw too."
+            )
+            return "energy_gwh", message
         return None
     is_setting = case.rows("forecast")[target.row].peak_mw is None
     peak = ("the study's peak_mw" if is_setting else "a peak") + f" of {peak_mw:,.10g} MW"

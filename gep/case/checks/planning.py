@@ -32,7 +32,22 @@ def check_year_numbering(case: Case, table: str, *columns: str) -> Iterator[Vali
 
 
 def check_limits(case: Case) -> Iterator[ValidationIssue]:
-    return check_year_numbering(case, "limits", "first_year", "last_year")
+    """Check the limits' years, and that no margin's maximum is below its minimum."""
+    yield from check_year_numbering(case, "limits", "first_year", "last_year")
+    horizon = case.study.horizon
+    for row in (row for row, limit in enumerate(case.limits) if limit.bound == "maximum"):
+        for year in horizon:
+            limits = case.in_year(year).limits
+            metric, maximum = limits[row].metric, limits[row].level(year, horizon)
+            minimums = (
+                x.level(year, horizon) for x in limits if x.is_minimum and x.metric == metric
+            )
+            if maximum is not None and any(m is not None and m > maximum for m in minimums):
+                message = (
+                    f"In year {year}, this maximum is below the minimum {metric}. Correct one."
+                )
+                yield ValidationIssue("limits", row, "limit", message)
+                break
 
 
 def check_targets(case: Case) -> Iterator[ValidationIssue]:

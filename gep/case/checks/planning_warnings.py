@@ -1,13 +1,17 @@
 """Warnings about economics and limits that are valid, but would mislead a plan."""
 
+import math
 from collections.abc import Iterable, Iterator
 
 from gep.case.case import Case
 from gep.schema.columns import ValidationIssue
+from gep.schema.planning import is_in_force
 from gep.schema.plant import Plant
 
 # A perpetuity misleads if this share of the last year's capacity retires within this many years.
 _RETIRING_SHARE, _RETIRING_WITHIN_YEARS = 0.2, 10
+# A year this far from the horizon is probably mistyped. Nearer ones remain when a study is shortened.
+_DISTANT_YEARS = 75
 
 
 def find_planning_warnings(case: Case) -> Iterator[ValidationIssue]:
@@ -15,11 +19,16 @@ def find_planning_warnings(case: Case) -> Iterator[ValidationIssue]:
     yield from _find_free_capital(case)
     yield from _find_misleading_perpetuity(case)
     yield from _find_margin_warnings(case)
+    yield from _find_unlikely_years(case)
+    yield from _find_targets_on_a_network(case)
     variants = case._list_variants()
     for row, unit in enumerate(case.units):
         has_fixed_cost = any(variant.units[row].fixed_cost_per_kw_year for variant in variants)
         if unit.may_retire_from is not None and not has_fixed_cost:
             message = "Retiring this unit saves nothing, since it has no fixed_cost_per_kw_year."
+            yield ValidationIssue("units", row, "may_retire_from", message)
+        if (unit.may_retire_from or 0) >= (unit.retirement_year or math.inf):
+            message = "The unit has reached its retirement_year by then, so this has no effect."
             yield ValidationIssue("units", row, "may_retire_from", message)
     for row, candidate in enumerate(case.candidates):
         sizes_mw = [variant.candidates[row].capacity_mw for variant in variants]
@@ -29,6 +38,35 @@ def find_planning_warnings(case: Case) -> Iterator[ValidationIssue]:
                 "already built grow at no cost. For larger later units, add another candidate."
             )
             yield ValidationIssue("candidates", row, "capacity_mw", message)
+
+
+def _find_unlikely_years(case: Case) -> Iterator[ValidationIssue]:
+    """Warn of years far from the horizon, and of targets that apply in none of its years."""
+    horizon = case.study.horizon
+    span = f"the study's years, {horizon[0]} to {horizon[-1]}"
+    places = {
+        ("forecast", entry.year): (row, "year") for row, entry in enumerate(case.rows("forecast"))
+    }
+    for row, cell in enumerate(case._yearly_cells):
+        for year in cell.entry.values:
+            places.setdefault(("by_year", year), (row, str(year)))
+    for (table, year), place in places.items():
+        if not horizon[0] - _DISTANT_YEARS <= year <= horizon[-1] + _DISTANT_YEARS:
+            yield ValidationIssue(table, *place, f"Year {year} is far from {span}. Is it mistyped?")
+    for row, target in enumerate(case.targets):
+        if not any(is_in_force(target, year) for year in horizon):
+            yield ValidationIssue("targets", row, None, f"The target applies in none of {span}.")
+
+
+def _find_targets_on_a_network(case: Case) -> Iterator[ValidationIssue]:
+    """Warn once if a DC network has targets on energy, which is found for a single bus."""
+    rows = [row for row, target in enumerate(case.targets) if target.quantity.startswith("energy")]
+    if rows and case.study.network == "dc":
+        message = (
+            "Energy is dispatched as if on a single bus, so targets on it ignore congestion. A unit "
+            "behind a congested line may generate more or less than is reported."
+        )
+        yield ValidationIssue("targets", rows[0], "quantity", message)
 
 
 def _join_names(plant: Iterable[Plant]) -> str:

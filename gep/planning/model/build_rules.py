@@ -155,7 +155,7 @@ class BuildRules:
         """The maximum number of units of each candidate to build, or retire, over the horizon.
 
         If the case gives none, it is enough to supply twice the highest peak load in every year,
-        replacements included.
+        replacements included, and to meet any target on capacity alone.
         """
         study = self.case.study
         peak_mw = max(self.case.peak_mw(year) for year in study.horizon)
@@ -165,10 +165,13 @@ class BuildRules:
 
         def find_default_max_units(index: int) -> int:
             mean_mw = unit_groups[index].mean_mw
-            max_in_service = min(math.ceil(2 * peak_mw / mean_mw), MAX_UNITS) if mean_mw else 0
+            in_service = [math.ceil(2 * peak_mw / mean_mw) if mean_mw else 0]
+            in_service += self._count_units_for_targets(index, "capacity_mw")
             life = min(case.candidates[index].life_years for case in self.case._list_variants())
             lifetimes = math.ceil(study.years / life)
-            return max(max_in_service * lifetimes, self.committed[:, index].sum())
+            new_units = sum(self._count_units_for_targets(index, "new_capacity_mw"))
+            enough = min(max(in_service), MAX_UNITS) * lifetimes + new_units
+            return max(enough, self.committed[:, index].sum())
 
         maximum = [
             find_default_max_units(index) if units is None else units
@@ -176,6 +179,18 @@ class BuildRules:
         ]
         maximum += [unit.count for unit in self.case._retirable_units]
         return np.array(maximum, dtype=np.int64)
+
+    def _count_units_for_targets(self, index: int, quantity: str) -> list[int]:
+        """Return the units of a candidate that would meet each year's minimums on a quantity alone."""
+        counts = []
+        for year in self.case.study.horizon:
+            candidate = self.case.in_year(year).candidates[index]
+            counts += [
+                math.ceil(level / candidate.capacity_mw)
+                for target, level, is_minimum in list_target_bounds(self.case, year)
+                if is_minimum and target.quantity == quantity and target.includes(candidate)
+            ]
+        return counts
 
     @cached_property
     def exclusive_groups(self) -> dict[str, list[int]]:

@@ -13,18 +13,21 @@ from gep.planning.model.schedule_model import dot
 from gep.planning.model.solver import SolverLimits
 from gep.planning.plans.alternatives import Alternative
 from gep.planning.plans.problem import RISKY_CAP_NOTE, ExpansionProblem, Precision
+from gep.planning.plans.search import Search
 
 _REMEDY = "Relax the limit or those rules, or add candidates."
 
 
-def explain_infeasibility(expansion: ExpansionProblem, search_name: str) -> str:
-    """Return the error message for a named search that found no feasible plan.
+def explain_infeasibility(expansion: ExpansionProblem, search: Search) -> str:
+    """Return the error message for a search that found no feasible plan.
 
     The message says that no plan is feasible only if that is certain for every search.
     """
     if lines := _describe_rule_conflicts(expansion) or _describe_excess_capacity(expansion):
         return "\n".join(["No plan is feasible.", *lines])
-    heading = f"The search '{search_name}' found no feasible plan."
+    heading = f"The search '{search.name}' found no feasible plan."
+    if expansion.case._retirable_units and not search.decides_retirements:
+        heading += " It retires no unit early. To decide retirements, use --search benders."
     # Each row of the identity matrix maximises one year's capacity, whatever the other years get.
     for year_index, year_weights in enumerate(np.eye(len(expansion.years))):
         schedule = _maximise_capacity(expansion, year_weights)

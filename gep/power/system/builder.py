@@ -70,9 +70,11 @@ class SystemBuilder:
         in_service = [(u, build_group(u)) for u in case.units if u.in_service(year) and u.count]
         candidates = tuple(replace(build_group(plant), count=1) for plant in case._fleet_plant)
         possible = [*(group for _, group in in_service), *candidates[: len(case.candidates)]]
-        system = replace(system, dispatch_rules=self._build_dispatch_rules(system, possible))
         existing = [group for unit, group in in_service if not unit.may_retire(year)]
-        return system.with_units(existing), candidates
+        system = system.with_units(existing)
+        return replace(
+            system, dispatch_rules=self._build_dispatch_rules(system, possible)
+        ), candidates
 
     def _build_without_units(self, year: int, programmes: tuple[str, ...]) -> System:
         """Return the year's load, consumers, network and targets."""
@@ -137,17 +139,24 @@ class SystemBuilder:
                 (group := system.target_groups.get(metric)) and group.is_energy and group.names
             ):
                 continue
-            # The last unit in the merit order replaces energy, and a maximum on it must allow for
-            # that. A maximum of 0 must remain attainable by doing without the unit.
-            is_only_maximum = not any(b.is_minimum for b in bounds if b.target.metric == metric)
-            has_last = last_in_merit is not None and last_in_merit.name in group.names
+            # The last unit in the merit order replaces energy, so a maximum on its group must allow
+            # for that. A group that may have no unit in service, or no energy, replaces none.
+            counts_replacement = (
+                last_in_merit is not None
+                and last_in_merit.name in group.names
+                and any(existing.name in group.names for existing in system.units)
+                and all(
+                    not b.is_minimum and b.level > 0 for b in bounds if b.target.metric == metric
+                )
+                and self.case.study.storage_dispatch == "economic"
+            )
             yield AnnualLimit(
                 metric,
                 bound.sign * bound.level * group.divisor,
                 bound.sign,
                 group.names,
                 tolerance=ENERGY_TOLERANCE * system.load.energy_mwh,
-                counts_replacement=has_last and is_only_maximum and bound.level > 0,
+                counts_replacement=counts_replacement,
             )
 
     def add_maintenance(self, system: System, automatic: bool = True) -> System:

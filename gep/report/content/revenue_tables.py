@@ -36,7 +36,7 @@ def build_revenue_table(ranking: RankingData) -> ResultTable:
                 "interruption_per_mwh": year.cost.interruption * per_mwh,
             }
         )
-    titles = _COST_TITLES | {key: kind[:1].upper() + kind[1:] for key, kind in kinds.items()}
+    titles = _COST_TITLES | {key: f"Other: {kind}" for key, kind in kinds.items()}
     headings = [
         Heading("plan", "Plan", TEXT),
         Heading("year", "Year", YEAR),

@@ -22,6 +22,7 @@ from gep.report.content.summary_text import format_money, list_conclusions
 from gep.report.formats import charts
 from gep.report.formats.distributions import add_distribution_sheet
 from gep.report.formats.sheets import FIRST_ROW, PlacedTable, Report
+from gep.schema.planning import MARGINS
 from gep.tables.write.workbook_writer import BLUE, GREEN, GREY, ORANGE, RED
 
 _MIN_SUMMARY_COLUMNS = 8  # The Summary sheet's paragraphs span at least this many columns.
@@ -64,17 +65,18 @@ def write_ranking(report: Report, ranking: RankingData) -> None:
     add_distribution_sheet(report, note, "horizons", quantities)
 
 
-def _group_limit_checks(ranking: RankingData) -> dict[tuple[str, bool], dict[int, LimitCheck]]:
-    """Return the best plan's limit checks by (metric, whether the limit has a risk), then year.
+def _group_limit_checks(
+    ranking: RankingData,
+) -> dict[tuple[str, bool, bool], dict[int, LimitCheck]]:
+    """Return the best plan's limit checks by `LimitCheck.kind`, and then by year.
 
     A limit with a risk bounds the probability of exceeding a level, rather than the mean.
     If several limits in a year have the same key, only the tightest is kept.
     """
-    checks: dict[tuple[str, bool], dict[int, LimitCheck]] = {}
+    checks: dict[tuple[str, bool, bool], dict[int, LimitCheck]] = {}
     for year in ranking.best.years:
         for check in year._limit_checks:
-            key = check.threshold.metric, check.threshold.risk is not None
-            checks.setdefault(key, {})[year.year] = check
+            checks.setdefault(check.kind, {})[year.year] = check
     return checks
 
 
@@ -110,15 +112,19 @@ def _build_best_plan_table(ranking: RankingData) -> ResultTable:
         Heading("tariff", f"Annual tariff ({currency}/MWh)", PRICE),
         Heading("price", f"Revenue requirement ({currency}/MWh sold)", PRICE),
     ]
-    for index, ((metric, has_risk), checks) in enumerate(_group_limit_checks(ranking).items()):
+    for index, ((metric, has_risk, is_minimum), checks) in enumerate(
+        _group_limit_checks(ranking).items()
+    ):
         name = abbreviate_metric(ranking.definitions[metric])
         unit = next(iter(checks.values())).unit
         title = f"{name} risk" if has_risk else append_unit(name, unit)
         number_format = PERCENT if has_risk or is_fraction(metric) else AUTOMATIC
+        is_margin = metric in MARGINS  # It is exact, and may have a limit on either side.
+        limit_title = ("Minimum" if is_minimum else "Maximum") if is_margin else "Limit"
         headings += [
             Heading(f"value {index}", title, number_format),
-            Heading(f"error {index}", "± std error", number_format),
-            Heading(f"limit {index}", "Limit", number_format),
+            *([] if is_margin else [Heading(f"error {index}", "± std error", number_format)]),
+            Heading(f"limit {index}", limit_title, number_format),
         ]
         for row in rows:
             if check := checks.get(row["year"]):
@@ -191,18 +197,18 @@ def _build_year_charts(report: Report, year_table: PlacedTable) -> list[Any]:
     peak = charts.build_series(year_table, "year", "peak_mw", "Peak load")
     peak |= charts.style_line(ORANGE) | charts.style_markers(ORANGE, size=5)
     year_charts = [charts.add_bars_and_line(report, chart, capacity, peak)]
+    titles = {heading.key: heading.title for heading in year_table.table.headings}
     for heading in year_table.table.headings:
         # `_build_best_plan_table` gives each limit the columns "value n" and "limit n".
         if not heading.key.startswith("value "):
             continue
         number_format = "0%" if heading.number_format == PERCENT else "General"
         y_axis = charts.build_axis(heading.title, num_format=number_format)
-        title = f"{heading.title} against its limit"
+        limit_key = heading.key.replace("value", "limit")
+        title = f"{heading.title} against its {titles[limit_key].lower()}"
         chart = charts.create_chart(report, title, x_axis, y_axis, type="column")
         values = charts.build_series(year_table, "year", heading.key, heading.title)
-        limit = charts.build_series(
-            year_table, "year", heading.key.replace("value", "limit"), "Limit"
-        )
+        limit = charts.build_series(year_table, "year", limit_key, titles[limit_key])
         limit |= charts.style_line(RED, "dash") | charts.style_markers(RED, size=3)
         year_charts.append(charts.add_bars_and_line(report, chart, values, limit))
     return year_charts

@@ -13,7 +13,7 @@ from gep.report.content.plan_tables import (
     list_year_builds,
 )
 from gep.report.content.programmes import build_lolc_change_table
-from gep.report.content.result_table import abbreviate_metric, append_unit
+from gep.report.content.result_table import abbreviate_metric, append_unit, is_fraction
 from gep.report.content.revenue_tables import describe_prices
 from gep.report.content.studies import RankingData, YearData
 from gep.report.content.summary_text import choose_scale, list_conclusions
@@ -161,36 +161,40 @@ def _render_targets(ranking: RankingData) -> list[Any]:
     That is its first year with a violation, or else with the highest shadow price or least slack.
     """
 
+    rows = list(list_target_rows(ranking, ranking.best))
+    has_shadow_prices = any(row["shadow_price"] is not None for row in rows)
+    price_key = "shadow_price" if has_shadow_prices else "dispatch_price"
+
     def rank(row: dict[str, Any]) -> tuple[bool, float, float]:
         if not row["satisfied"]:
             return False, 0.0, 0.0
-        return True, -(row["shadow_price"] or 0.0), abs(row["value"] - row["target"])
+        return True, -(row[price_key] or 0.0), abs(row["value"] - row["target"])
 
     by_target: dict[str, list[dict[str, Any]]] = {}
-    for row in list_target_rows(ranking, ranking.best):
+    for row in rows:
         place = f" at {row['bus']}" if row["bus"] else ""
         name = f"{row['bound']} {row['quantity']} of {row['group']}{place}"
         by_target.setdefault(name, []).append(row)
     cells = []
-    for name, rows in by_target.items():
-        row = min(rows, key=rank)
-        price, value = row["shadow_price"], format_significant(row["value"], 4)
+    for name, target_rows in by_target.items():
+        row = min(target_rows, key=rank)
+        level, value = (
+            f"{number:.1%}" if row["quantity"] == "energy_share" else format_significant(number, 4)
+            for number in (row["target"], row["value"])
+        )
+        price = row[price_key]
+        price_text = (
+            "" if price is None else f"{format_significant(price, 4)} {row['shadow_price_unit']}"
+        )
         cells.append(
-            (
-                name,
-                row["year"],
-                format_significant(row["target"], 4),
-                value + ("" if row["satisfied"] else " !"),
-                ""
-                if price is None
-                else f"{format_significant(price, 4)} {row['shadow_price_unit']}",
-            )
+            (name, row["year"], level, value + ("" if row["satisfied"] else " !"), price_text)
         )
     if not cells:
         return []
+    price_title = "Shadow price" if has_shadow_prices else "Price in the dispatch"
     return [
         build_text("Its targets, each in its tightest year", "bold"),
-        terminal.build_table(("Target", "Year", "Level", "Value", "Shadow price"), cells),
+        terminal.build_table(("", "Year", "Target", "Value", price_title), cells),
     ]
 
 
@@ -199,11 +203,13 @@ def _render_best_plan_years(ranking: RankingData) -> Table:
 
     def format_metrics(year: PlanYear) -> dict[str, str]:
         """Return a cell for each limit and for LOLE, by title. "!" marks a limit not satisfied."""
-        cells = {}
+        cells: dict[str, str] = {}
         for check in year._limit_checks:
             name = abbreviate_metric(ranking.definitions[check.threshold.metric])
             mark = "" if check.verdict == "holds" else " !"
-            if check.threshold.risk is None:
+            if is_fraction(check.threshold.metric):  # A minimum and a maximum share one cell.
+                cells[name] = cells.get(name, f"{check.measured.value:.1%}") + mark
+            elif check.threshold.risk is None:
                 cells[append_unit(name, check.unit)] = check.measured.digits() + mark
             else:
                 cells[f"{name} risk (%)"] = check.measured.scaled(100, "").digits() + mark

@@ -98,10 +98,9 @@ class _GreedySearch:
                 "The heuristics build only when a limit is violated, and this case has none. "
                 "Add a limits table, or use --search benders."
             )
-        if any(
-            r.target and r.target.is_minimum and r.target.level
-            for r in expansion.rules.linear_rules
-        ):
+        rules = expansion.rules
+        minimums = {r.name for r in rules.linear_rules if r.target and r.target.is_minimum}
+        if any(violation.rule in minimums for violation in rules.find_violations(rules.committed)):
             raise UnsupportedError(
                 "The heuristics cannot honour a minimum on new_capacity_mw. Use --search benders "
                 "or exact, or enter those builds in the committed table."

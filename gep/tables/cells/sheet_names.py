@@ -44,7 +44,9 @@ def assign_sheets(
             other_sheets.append(sheet)
         elif _is_users_own(sheet, schema[name]):
             columns = ", ".join(_list_required(schema[name]))
-            message = f"This is not read as the {name} table, since it lacks the columns {columns}."
+            message = (
+                f"This is not read as the {name} table, since no row has its headers ({columns})."
+            )
             report.warn(sheet.label, f"{message} Add them, or start its name with 'notes'.")
             renamed_sheets.append(replace(sheet, name=f"notes {sheet.name}"))
         elif name in by_table:
@@ -90,20 +92,21 @@ def _list_required(table: Table) -> list[str]:
 def _is_users_own(sheet: Sheet, table: Table) -> bool:
     """Return whether a sheet has only the name of one of `ADDED_TABLES`, as in an older case.
 
-    It is taken as the table if some row names over half of the required columns.
+    It is taken as the table if some row looks like that table's header, even with a mistake in it.
     """
     if not sheet.rows or table.name not in ADDED_TABLES or table not in CORE_TABLES:
         return False
-    required = _list_required(table)
+    required = set(_list_required(table))
 
-    def count_required(cells: list[Any]) -> int:
+    def is_header(cells: list[Any]) -> bool:
         titles = [cell for cell in cells if isinstance(cell, str)]
         matches = filter(None, (match_column(title, table.columns) for title in titles))
-        names = {match.column.name for match in matches}
+        names = {match.column.name for match in matches} - {"notes"}
         names |= {name for title in titles if (name := find_closest_name(title, required))}
-        return len(names.intersection(required))
+        is_mostly_known = len(names) >= 2 and 2 * len(names) > len(titles)
+        return is_mostly_known or len(names) >= 3 or 2 * len(names & required) > len(required)
 
-    return all(2 * count_required(row.cells) <= len(required) for row in sheet.rows[:_HEADER_ROWS])
+    return not any(is_header(row.cells) for row in sheet.rows[:_HEADER_ROWS])
 
 
 def _guess_intended_table(sheet: Sheet, missing: list[Table]) -> str | None:

@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterator
 from itertools import accumulate
 
-from gep.case.catalog import ADDED_COLUMNS, ADDED_TABLES, CORE_TABLES
+from gep.case.catalog import ADDED_COLUMNS
 from gep.errors import suggest_name
 from gep.schema.by_year import YearlyValues
+from gep.tables.cells.examples import is_example, takes_comments
 from gep.tables.cells.headers import (
     ColumnMatch,
     find_closest_name,
@@ -91,11 +92,13 @@ class RowFinder(RecordFinder):
         """Return whether a row has no data, or only a remark such as "Source: ..."."""
         filled = (matched for matched in entry.cells if matched.cell is not None)
         data = [matched.cell for matched in filled if matched.match.column.name != "notes"]
-        # Elsewhere, a case of the first release may have a name that starts with the mark.
-        if self.table.name in ADDED_TABLES and self.table in CORE_TABLES:
-            first_column = next(iter(self.table.columns))
-            names = (m.cell for m in entry.cells if m.match.column.name == first_column)
-            if any(isinstance(name, str) and name.startswith(COMMENT_MARK) for name in names):
+        first_column = next(iter(self.table.columns))
+        for match, name, place in entry.cells if takes_comments(self.table) else ():
+            if match.column.name == first_column and str(name).startswith(COMMENT_MARK):
+                if len(data) > 1 and not is_example(self.table, data):
+                    self.report.warn(
+                        place, "The row starts with #, so it is not read. To use it, delete the #."
+                    )
                 return True
         is_lone_text = (
             self.sheet.is_laid_out_by_hand and len(data) == 1 and isinstance(data[0], str)

@@ -9,9 +9,9 @@ from typing import Any
 
 from gep.case.case import Case, Table, build_grid, list_sheet_columns
 from gep.schema.columns import Column
+from gep.tables.cells.examples import list_example_rows
 from gep.tables.cells.sheet import to_column_letters
 from gep.tables.cells.sheet_names import GUIDE_SHEET
-from gep.tables.write.examples import list_example_rows
 from gep.tables.write.workbook_writer import GREY, NAVY, PALE, WorkbookWriter, open_workbook
 
 _SPARE_ROWS = 500  # empty rows below the data that also get drop-down lists and range checks
