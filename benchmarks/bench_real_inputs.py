@@ -95,7 +95,7 @@ for source in [*filter(Path.is_dir, real_studies)] or ["national"]:
     case = gep.read_case(source).with_tables(plans=None)
     seconds, document = time_plan(case)
     report(f"{Path(source).name}: seconds without the inputs", seconds)
-    # The last two change the best plan greatly, and with it the number of samples that its risk needs.
+    # The last two can change the best plan greatly, and with it the work of finding and checking it.
     for label, options, maximum in (
         ("  time with them, as a multiple", (1, 0), 1.5),
         ("  the same if five rows of units may retire", (1, 5), None),
