@@ -25,7 +25,8 @@ def test_the_members_that_the_manual_lists_exist():
     missing = []
     for name, members in documented_members().items():
         kind = getattr(gep, name, None) or getattr(gep.plugin, name)
-        set_on_creation = inspect.getsource(kind)
+        own = (base for base in kind.__mro__[1:] if base.__module__.startswith("gep."))
+        set_on_creation = "".join(map(inspect.getsource, (kind, *own)))
         missing += [
             f"{name}.{member}"
             for member in members - members_of(kind)

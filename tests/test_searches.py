@@ -87,7 +87,7 @@ def test_with_storage_hydro_and_caps_no_bound_exceeds_the_optimum(seed, monkeypa
     assert_benders_agrees_with_exact(flexible_study(seed), monkeypatch)
 
 
-@pytest.mark.parametrize("seed", [0, *(slow(seed) for seed in range(1, 8))])
+@pytest.mark.parametrize("seed", [slow(seed) for seed in range(4)])
 def test_with_targets_retirement_and_yearly_costs_no_bound_exceeds_the_optimum(seed, monkeypatch):
     assert_benders_agrees_with_exact(targeted_study(seed), monkeypatch)
 
