@@ -8,7 +8,8 @@ from typing import Any
 
 from gep.case.case import MAX_ROWS, Case, Table
 from gep.case.checks.forecast import find_forecast_warnings
-from gep.case.checks.plausibility import find_rescaling_warning, find_warnings
+from gep.case.checks.load_warnings import find_rescaling_warning
+from gep.case.checks.plausibility import find_warnings
 from gep.case.checks.validation import find_case_issues
 from gep.case.representative_days import find_days_warnings
 from gep.errors import InputError, Problem
