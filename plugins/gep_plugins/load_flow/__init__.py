@@ -1,9 +1,10 @@
 """The `load-flow` evaluator: probabilistic AC power flow at the year's peak load.
 
 `inputs` describes the random loads and outages, and `ac_network` the network. `study` solves each
-sample, using `operating_point` for the dispatch and `newton` for the power flow. `events` and
-`survey` compute the statistics. An *event* is the violation of a limit on a flow, a voltage, the
-losses or an injection. Its *excess* is the size of the violation, or 0 if there is none.
+sample from the `starting_point`, using `operating_point` for the dispatch, and `newton` and
+`continuation` for the power flow. `events`, `unsolved` and `survey` compute the statistics. An
+*event* is the violation of a limit on a flow, a voltage, the losses or an injection. Its *excess* is
+the size of the violation, or 0 if there is none.
 """
 
 from collections.abc import Sequence

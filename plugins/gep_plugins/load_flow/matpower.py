@@ -160,7 +160,7 @@ def _build_flow_buses(buses: Matrix, generators: Matrix) -> Iterator[dict[str, A
     at_bus = defaultdict(list)
     for row in generators:
         at_bus[row[0]].append(row)
-    for number, kind, p_mw, q_mvar, shunt_mw, shunt_mvar, _, magnitude, *_ in buses:
+    for number, kind, p_mw, q_mvar, shunt_mw, shunt_mvar, _, magnitude, angle_deg, *_ in buses:
         bus_generators = at_bus[number]
         kind = _PQ if kind == _PV and not bus_generators else kind
         q_min, q_max = (sum(row[index] for row in bus_generators) for index in (_QMIN, _QMAX))
@@ -178,6 +178,9 @@ def _build_flow_buses(buses: Matrix, generators: Matrix) -> Iterator[dict[str, A
             "shunt_mvar": shunt_mvar or None,
             "q_min_mvar": q_min if kind == _PV and math.isfinite(q_min) else None,
             "q_max_mvar": q_max if kind == _PV and math.isfinite(q_max) else None,
+            # A stored voltage is only a starting point, so an unusable one is left out.
+            "v_start_pu": magnitude if 0 < magnitude <= 2 else None,
+            "angle_start_deg": angle_deg if math.isfinite(angle_deg) else None,
         }
 
 

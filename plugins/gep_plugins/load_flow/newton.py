@@ -4,6 +4,10 @@ The Jacobian is a sparse matrix of 2 × 2 blocks, with rows (P, Q) and columns (
 voltage magnitude). Its sparsity pattern never changes: a PV or slack bus keeps its block, with an
 identity row for each variable that it holds fixed. The order of elimination is therefore computed
 once, and a solve allocates no memory.
+
+The equations have several solutions. The Jacobian's determinant changes sign at the nose of a P-V
+curve, so a low-voltage solution has a different number of pivot blocks with a negative determinant.
+Counting them also detects two collapsed areas, whose signs would cancel in the whole determinant.
 """
 
 import heapq
@@ -12,11 +16,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.plugin import inline_subkernel, subkernel
+from gep.plugin import inline_subkernel, kernel, subkernel
 
 PQ, PV, SLACK = range(3)  # the bus types
 _TOLERANCE_PU = 1e-9  # on |ΔP| + |ΔQ| at every bus
-_MAX_ITERATIONS = 15
+# The rounding error of an injection, relative to the admittances at its bus. It is above the
+# tolerance only next to an impedance below about 1e-5 pu.
+_ROUNDING_ERROR = 2e-15
+_MAX_CORRECTION = 0.5  # in one iteration, of an angle in radians or of a relative magnitude
 
 
 class SparsePattern(NamedTuple):
@@ -36,6 +43,7 @@ class SparsePattern(NamedTuple):
     column: np.ndarray
     block: np.ndarray
     admittance: np.ndarray
+    tolerance: np.ndarray  # [bus]: the largest mismatch of a solution, in pu
 
 
 class NewtonState(NamedTuple):
@@ -51,6 +59,12 @@ class NewtonState(NamedTuple):
     # [bus, 2]: the (P, Q) mismatch, which elimination turns into the correction of (angle, relative
     # magnitude).
     step: np.ndarray
+    # These are for `continuation`, by bus: the last solution, and the injections at both ends of
+    # the path.
+    last_magnitude: np.ndarray
+    last_angle: np.ndarray
+    origin: np.ndarray
+    target: np.ndarray
 
 
 def build_pattern(bus_count: int, admittances: dict[tuple[int, int], complex]) -> SparsePattern:
@@ -77,6 +91,8 @@ def build_pattern(bus_count: int, admittances: dict[tuple[int, int], complex]) -
         for other in neighbours:
             block[bus, other], block[other, bus] = len(block), len(block) + 1
     int_array = partial(np.array, dtype=np.int64)
+    rows = int_array([row for row, _ in admittances])
+    values = np.array(list(admittances.values()), complex)
     return SparsePattern(
         order=int_array(list(later_neighbours)),
         first=int_array(np.cumsum([0, *map(len, later_neighbours.values())])),
@@ -91,16 +107,17 @@ def build_pattern(bus_count: int, admittances: dict[tuple[int, int], complex]) -
                 for b in neighbours
             ]
         ),
-        row=int_array([row for row, _ in admittances]),
+        row=rows,
         column=int_array([column for _, column in admittances]),
         block=int_array([block[entry] for entry in admittances]),
-        admittance=np.array(list(admittances.values()), complex),
+        admittance=values,
+        tolerance=np.maximum(_TOLERANCE_PU, _ROUNDING_ERROR * np.bincount(rows, np.abs(values))),
     )
 
 
 def allocate_state(pattern: SparsePattern) -> NewtonState:
     bus_count = len(pattern.order)
-    scheduled, voltage, power = np.zeros((3, bus_count), complex)
+    scheduled, voltage, power, origin, target = np.zeros((5, bus_count), complex)
     return NewtonState(
         kind=np.zeros(bus_count, np.int64),
         scheduled=scheduled,
@@ -110,31 +127,83 @@ def allocate_state(pattern: SparsePattern) -> NewtonState:
         power=power,
         blocks=np.zeros((bus_count + 2 * len(pattern.neighbour), 2, 2)),
         step=np.zeros((bus_count, 2)),
+        last_magnitude=np.ones(bus_count),
+        last_angle=np.zeros(bus_count),
+        origin=origin,
+        target=target,
     )
 
 
 @subkernel
-def solve(pattern: SparsePattern, state: NewtonState) -> bool:
-    """Iterate from the voltages in `state`, and return whether the power flow converged."""
-    for _ in range(_MAX_ITERATIONS):
-        max_mismatch = _update_mismatches(pattern, state)
-        if max_mismatch <= _TOLERANCE_PU:
-            return True
-        if not max_mismatch < 1e6:  # the iteration has diverged
+def iterate(
+    pattern: SparsePattern, state: NewtonState, max_iterations: int, is_tracking: bool
+) -> bool:
+    """Iterate from the voltages in `state`, and return whether they reach a solution.
+
+    A solution on the other side of a nose from the starting point is rejected. With `is_tracking`,
+    for a short step of a continuation, the iteration ends as soon as it crosses a nose.
+    """
+    at_start = negative_pivots = 0
+    for iteration in range(max_iterations):
+        max_mismatch = update_mismatches(pattern, state)
+        if max_mismatch <= 1:
+            # The last factorisation is close enough to the solution to have the same signs.
+            return is_tracking or negative_pivots == at_start
+        if max_mismatch == np.inf:
             return False
-        _build_jacobian(pattern, state)
-        _eliminate(pattern, state.blocks, state.step)
-        for bus in range(len(state.kind)):
-            state.angle[bus] += state.step[bus, 0]
-            state.magnitude[bus] *= 1 + state.step[bus, 1]
-            if not state.magnitude[bus] > 0:
-                return False
+        negative_pivots = _find_corrections(pattern, state)
+        if iteration == 0:
+            at_start = negative_pivots
+        # Two pivots can change sign together with no nose, as next to a series capacitor.
+        if is_tracking and (negative_pivots - at_start) % 2:
+            return False
+        _apply_corrections(state)
     return False
 
 
+@kernel
+def count_negative_pivots(pattern: SparsePattern, state: NewtonState) -> int:
+    """Return the number of pivots with a negative determinant, at the voltages in `state`."""
+    update_mismatches(pattern, state)
+    return _find_corrections(pattern, state)
+
+
+@subkernel
+def _find_corrections(pattern: SparsePattern, state: NewtonState) -> int:
+    """Turn the mismatches into corrections, and return the number of negative pivots."""
+    _build_jacobian(pattern, state)
+    _eliminate(pattern, state.blocks, state.step)
+    return read_negative_pivots(state)
+
+
 @inline_subkernel
-def _update_mismatches(pattern: SparsePattern, state: NewtonState) -> float:
-    """Update the voltages, injections and mismatches. Return the largest mismatch, in pu."""
+def read_negative_pivots(state: NewtonState) -> int:
+    """Return the number of negative pivots in the latest factorisation."""
+    negative_pivots = 0
+    for bus in range(len(state.kind)):
+        a, b, c, d = _get_block(state.blocks, bus)  # The inverse's determinant has the same sign.
+        negative_pivots += a * d < b * c
+    return negative_pivots
+
+
+@inline_subkernel
+def _apply_corrections(state: NewtonState) -> None:
+    """Correct the voltages, by a shorter step if the linearisation cannot be trusted that far."""
+    largest = _MAX_CORRECTION
+    for bus in range(len(state.kind)):
+        largest = max(largest, abs(state.step[bus, 0]), abs(state.step[bus, 1]))
+    share = _MAX_CORRECTION / largest
+    for bus in range(len(state.kind)):
+        state.angle[bus] += share * state.step[bus, 0]
+        state.magnitude[bus] *= 1 + share * state.step[bus, 1]
+
+
+@subkernel
+def update_mismatches(pattern: SparsePattern, state: NewtonState) -> float:
+    """Update the voltages, injections and mismatches.
+
+    Return the largest mismatch as a multiple of its tolerance, or infinity if any is not a number.
+    """
     for bus in range(len(state.kind)):
         angle = state.angle[bus]
         state.voltage[bus] = state.magnitude[bus] * complex(np.cos(angle), np.sin(angle))
@@ -146,7 +215,7 @@ def _update_mismatches(pattern: SparsePattern, state: NewtonState) -> float:
         mismatch = state.scheduled[bus] - state.power[bus]
         state.step[bus, 0] = mismatch.real if state.kind[bus] != SLACK else 0.0
         state.step[bus, 1] = mismatch.imag if state.kind[bus] == PQ else 0.0
-        size = abs(state.step[bus, 0]) + abs(state.step[bus, 1])
+        size = (abs(state.step[bus, 0]) + abs(state.step[bus, 1])) / pattern.tolerance[bus]
         max_mismatch = np.inf if np.isnan(size) else max(max_mismatch, size)
     return max_mismatch
 

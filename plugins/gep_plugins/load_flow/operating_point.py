@@ -8,10 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.plugin import inline_subkernel, kernel, subkernel
-from gep_plugins.load_flow.newton import PQ, PV, NewtonState, SparsePattern, solve
+from gep_plugins.load_flow.continuation import solve
+from gep_plugins.load_flow.newton import (
+    PQ,
+    PV,
+    NewtonState,
+    SparsePattern,
+    allocate_state,
+    read_negative_pivots,
+)
 
 _SLACK_TOLERANCE_PU = 1e-5  # in comparing the slack bus's output with its capacity
-_MAX_ROUNDS = 20  # of dispatch and power flow, before a sample counts as not converged
+_MAX_ROUNDS = 40  # of dispatch and power flow, before a sample counts as not converged
+_UNDAMPED_ROUNDS = 8
 
 
 class Controls(NamedTuple):
@@ -20,6 +29,7 @@ class Controls(NamedTuple):
     kind: np.ndarray  # [bus]: PQ, PV or SLACK
     start_magnitude: np.ndarray  # [bus]: also the voltage set point at a PV or slack bus
     start_angle: np.ndarray  # [bus], in radians
+    negative_pivots: int  # in the Jacobian at the start; see `newton`
     q_min: np.ndarray  # [bus]: minimum reactive generation
     q_max: np.ndarray  # [bus]: maximum reactive generation
     slack: int  # the index of the slack bus
@@ -70,19 +80,22 @@ def _find_operating_point(
     demand = capacity = slack_capacity = losses = 0.0
     for bus in range(len(load)):
         demand += load[bus].real
-        state.magnitude[bus] = controls.start_magnitude[bus]
-        state.angle[bus] = controls.start_angle[bus]
     for unit in range(len(available)):
         capacity += available[unit]
         slack_capacity += available[unit] * (controls.unit_bus[unit] == controls.slack)
-    for _ in range(_MAX_ROUNDS):
+    for round_index in range(_MAX_ROUNDS):
+        # After a reactive limit, the voltages no longer match the set points.
+        needs_start = round_index == 0
+        for bus in range(len(load)):
+            needs_start |= state.kind[bus] != controls.kind[bus]
         is_short = controls.has_slack_limit and demand + losses > capacity and demand > 0
         served_share = max(capacity - losses, 0.0) / demand if is_short else 1.0
         for bus in range(len(load)):
             state.kind[bus] = controls.kind[bus]
             state.scheduled[bus] = -served_share * load[bus]
-            if controls.kind[bus] != PQ:
+            if needs_start:
                 state.magnitude[bus] = controls.start_magnitude[bus]
+                state.angle[bus] = controls.start_angle[bus]
         _dispatch(controls, available, served_share * demand + losses, state.scheduled)
         if not _solve_within_limits(pattern, controls, load, served_share, state):
             return False
@@ -94,10 +107,32 @@ def _find_operating_point(
             slack_headroom >= -_SLACK_TOLERANCE_PU and not has_shed_too_much
         ):
             return True
-        losses = 0.0
+        new_losses = 0.0
         for bus in range(len(load)):
-            losses += state.power[bus].real
+            new_losses += state.power[bus].real
+        # With high marginal losses the rounds oscillate, which averaging damps.
+        losses = new_losses if round_index < _UNDAMPED_ROUNDS else (losses + new_losses) / 2
     return False
+
+
+def schedule_injections(controls: Controls, load: np.ndarray, available: np.ndarray) -> np.ndarray:
+    """Return one sample's complex injection at each bus, with the units dispatched for no losses."""
+    demand, capacity = load.real.sum(), available.sum()
+    served_share = capacity / demand if controls.has_slack_limit and demand > capacity else 1.0
+    scheduled = -served_share * load
+    _dispatch(controls, available, served_share * demand, scheduled)
+    return scheduled
+
+
+def solve_samples(
+    pattern: SparsePattern, controls: Controls, load: np.ndarray, available: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the voltages and the injections that `find_operating_points` gives."""
+    voltage, power = np.empty((2, *load.shape), complex)
+    find_operating_points(
+        pattern, controls, load, available, allocate_state(pattern), voltage, power
+    )
+    return voltage, power
 
 
 @inline_subkernel
@@ -131,12 +166,16 @@ def _solve_within_limits(
 
     A PV bus that violates a limit becomes a PQ bus at that limit, and is not switched back.
     """
+    switched = False
     while solve(pattern, state):
+        # Only its voltage control kept the bus stable, so reaching the limit is a collapse.
+        if switched and read_negative_pivots(state) > controls.negative_pivots:
+            return False
         switched = False
         for bus in range(len(load)):
             q_generated = state.power[bus].imag + served_share * load[bus].imag
             q_allowed = min(max(q_generated, controls.q_min[bus]), controls.q_max[bus])
-            if state.kind[bus] == PV and abs(q_allowed - q_generated) > 1e-8:
+            if state.kind[bus] == PV and abs(q_allowed - q_generated) > 10 * pattern.tolerance[bus]:
                 state.kind[bus] = PQ
                 state.scheduled[bus] += 1j * q_allowed  # so far it held only the reactive load
                 switched = True

@@ -7,8 +7,9 @@ import numpy as np
 from gep.plugin import InputSamples, System
 from gep_plugins.load_flow.ac_network import AcNetwork
 from gep_plugins.load_flow.inputs import RandomInputs
-from gep_plugins.load_flow.newton import PQ, PV, SLACK, allocate_state
-from gep_plugins.load_flow.operating_point import Controls, find_operating_points
+from gep_plugins.load_flow.newton import PQ, PV, SLACK
+from gep_plugins.load_flow.operating_point import Controls, solve_samples
+from gep_plugins.load_flow.starting_point import add_starting_point
 from gep_plugins.load_flow.tables import Event, Settings
 
 # The unit of measurement of the limit and of the excess over it, for each kind of event.
@@ -53,7 +54,10 @@ class FlowStudy:
         self.settings: Settings = system.tables["flow_settings"]
         self.inputs = RandomInputs(system, self.network.buses)
         self._merit_order = self._build_merit_order()
-        self._controls = self._build_warm_start(self._build_flat_start())
+        # Every sample starts from the same voltages, so that no result depends on another sample.
+        self._controls = add_starting_point(
+            self.network, self._build_controls(), *self._convert_inputs(self.inputs.base_case)
+        )
 
     def _build_merit_order(self) -> MeritOrder:
         """Return the merit order. A unit at the slack bus never has a fixed output.
@@ -76,8 +80,8 @@ class FlowStudy:
         order = np.argsort(costs, kind="stable")
         return MeritOrder(order, buses[order].astype(np.int64), sizes_mw[order], costs[order])
 
-    def _build_flat_start(self) -> Controls:
-        """Return the controls with a flat start, adjusted for set points and phase shifts."""
+    def _build_controls(self) -> Controls:
+        """Return the controls with a flat start, adjusted for the set points."""
         settings = self.settings
         buses = self.network.buses
         costs = self._merit_order.cost_per_mwh
@@ -94,7 +98,8 @@ class FlowStudy:
         return Controls(
             kind=kind,
             start_magnitude=np.where(kind == PQ, 1.0, [bus.v_setpoint_pu for bus in buses]),
-            start_angle=self.network.find_initial_angles(slack),
+            start_angle=np.zeros(len(buses)),
+            negative_pivots=0,
             q_min=convert_limits([bus.q_min_mvar for bus in buses], -np.inf),
             q_max=convert_limits([bus.q_max_mvar for bus in buses], np.inf),
             slack=slack,
@@ -104,39 +109,20 @@ class FlowStudy:
             fixed_units=int(np.sum(costs == -np.inf)),
         )
 
-    def _build_warm_start(self, flat: Controls) -> Controls:
-        """Return the controls with the base case's voltages as the start, if it converges.
-
-        Every sample starts from the same voltages, so that no result depends on another sample.
-        """
-        voltage = self._solve_flows(self.inputs.base_case, flat).voltage_pu[0]
-        if np.isnan(voltage[0]):
-            return flat
-        magnitude = np.where(flat.kind == PQ, np.abs(voltage), flat.start_magnitude)
-        return flat._replace(start_magnitude=magnitude, start_angle=np.angle(voltage))
-
     def solve_flows(self, inputs: InputSamples) -> Flows:
         """Dispatch the units and solve the power flow for each sample."""
-        return self._solve_flows(inputs, self._controls)
+        voltage_pu, injection_pu = solve_samples(
+            self.network.pattern, self._controls, *self._convert_inputs(inputs)
+        )
+        return Flows(voltage_pu, injection_pu * self.settings.base_mva)
 
-    def _solve_flows(self, inputs: InputSamples, controls: Controls) -> Flows:
+    def _convert_inputs(self, inputs: InputSamples) -> tuple[np.ndarray, np.ndarray]:
+        """Return the loads as [sample, bus] and the available capacity as [sample, unit], in pu."""
         merit_order = self._merit_order
-        pattern = self.network.pattern
         base_mva = self.settings.base_mva
-        load_pu = self.inputs.find_loads_mva(inputs) / base_mva
         is_up = 1 - inputs.is_out[:, merit_order.unit]
         available_pu = np.ascontiguousarray(is_up * merit_order.capacity_mw / base_mva)
-        voltage_pu, injection_pu = np.empty((2, *load_pu.shape), complex)
-        find_operating_points(
-            pattern,
-            controls,
-            load_pu,
-            available_pu,
-            allocate_state(pattern),
-            voltage_pu,
-            injection_pu,
-        )
-        return Flows(voltage_pu, injection_pu * base_mva)
+        return self.inputs.find_loads_mva(inputs) / base_mva, available_pu
 
     def find_excess(self, event: Event, flows: Flows) -> np.ndarray:
         """Return each sample's violation of the event's limit, in its unit from EVENT_UNITS.

@@ -72,6 +72,12 @@ class FlowBus(Record):
     )
     q_min_mvar: float | None = column("Minimum reactive generation at a PV bus.", None, unit="Mvar")
     q_max_mvar: float | None = column("Maximum reactive generation at a PV bus.", None, unit="Mvar")
+    v_start_pu: float | None = column(
+        "A stored voltage magnitude, used only as a starting point.", None, unit="pu", gt=0, le=2
+    )
+    angle_start_deg: float | None = column(
+        "A stored voltage angle, used only as a starting point.", None, unit="deg"
+    )
 
     def find_issues(self) -> Iterator[tuple[str, str]]:
         minimum, maximum = self.q_min_mvar, self.q_max_mvar
@@ -162,7 +168,7 @@ def _check_events(case: Case) -> Iterator[ValidationIssue]:
         if event.kind != "losses" and event.element not in known:
             message = f"'{event.element or ''}' is not a {noun}. {suggest_name(event.element or '', known)}"
             yield ValidationIssue("events", row, "element", message)
-        elif event.limit is None and (event.kind != "overload" or ratings[event.element] is None):
+        elif event.limit is None and (event.kind != "overload" or not ratings[event.element]):
             yield ValidationIssue("events", row, "limit", "The limit is missing. Give it.")
         if event.name.lower() in _TAKEN_NAMES:
             yield ValidationIssue(
