@@ -230,3 +230,11 @@ def test_bus_loads_that_add_up_to_zero_are_refused():
     )
     with pytest.raises(gep.UnsupportedError, match="bus loads add up to 0"):
         gep.evaluate(unloaded, evaluator="load-flow")
+
+
+def test_the_importer_carries_stored_voltages_and_leaves_out_an_unusable_one(tmp_path):
+    source = case14()
+    source["bus"][4, 7] = 0
+    buses = import_matpower(source, tmp_path).rows("flow_buses")
+    assert (buses[3].v_start_pu, buses[3].angle_start_deg) == (1.019, -10.33)
+    assert buses[4].v_start_pu is None

@@ -78,7 +78,11 @@ class LimitCheck(NamedTuple):
         if self.verdict == "holds":
             return f"the limit {self.name} is satisfied: the value is {measured}"
         if self.verdict == "undecided":
-            return f"the check of the limit {self.name} is inconclusive: the value is {measured}"
+            clause = f"the check of the limit {self.name} is inconclusive: the value is {measured}"
+            if measured.unresolved > measured.std_error:
+                amount = f"{format_significant(measured.unresolved, 2)} {unit}".strip()
+                clause += f", and samples with no solution could account for {amount}"
+            return clause
         violation = format_significant(abs(measured.value - scale * self.threshold.allowed), 4)
         amount = f"{violation} {unit}".strip()
         return f"the limit {self.name} is violated by {amount}: the value is {measured}"

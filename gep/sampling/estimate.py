@@ -38,6 +38,10 @@ class Estimate:
     upper_bound : float or None, default None
         If no sample contained an event, the value is 0 and this is its 95% upper confidence bound.
         Otherwise it is None.
+    unresolved : float, default 0.0
+        The most, in `unit`, that samples with no result could add to the value, such as power flows
+        that did not converge. `upper_bound` and `interval` include it, and an upper limit is
+        satisfied only if it leaves room for it.
     interval : tuple of float
         The lower and upper ends of the 95% confidence interval.
 
@@ -58,13 +62,15 @@ class Estimate:
     samples: int = 0
     converged: bool = True
     upper_bound: float | None = None
+    unresolved: float = 0.0
 
     @property
     def interval(self) -> tuple[float, float]:
         """The 95% confidence interval. If no event was sampled, it is from 0 to `upper_bound`."""
         if self.upper_bound is not None:
             return 0.0, self.upper_bound
-        return self.value - Z_95 * self.std_error, self.value + Z_95 * self.std_error
+        margin = Z_95 * self.std_error
+        return self.value - margin, self.value + margin + self.unresolved
 
     def scaled(self, factor: float, unit: str) -> "Estimate":
         """Return the estimate multiplied by a constant.
@@ -72,7 +78,7 @@ class Estimate:
         Parameters
         ----------
         factor : float
-            The multiplier for the value, the standard error and any upper bound.
+            The multiplier for the value, the standard error, any upper bound and `unresolved`.
         unit : str
             The unit of the result.
 
@@ -88,7 +94,8 @@ class Estimate:
         """
         bound = None if self.upper_bound is None else self.upper_bound * factor
         value, error = self.value * factor, self.std_error * abs(factor)
-        return Estimate(value, error, unit, self.samples, self.converged, bound)
+        unresolved = self.unresolved * abs(factor)
+        return Estimate(value, error, unit, self.samples, self.converged, bound, unresolved)
 
     def digits(self) -> str:
         """Format the value and its standard error, without the unit.
@@ -306,6 +313,7 @@ class Threshold:
         """Test the limit. It is inconclusive if the estimate is within `z` standard errors of it.
 
         The standard error is adjusted for a risk, for a run with no event, and for a low estimate.
+        The test is also inconclusive if samples with no result could change its outcome.
         """
         measured = self.measured(evaluation)
         if self.risk is not None:
@@ -314,7 +322,8 @@ class Threshold:
         elif measured.upper_bound is not None:
             # No event was sampled, so the margin is the 95% upper bound, scaled to `z`. The loss-of-load
             # duration needs none: with no interruption, there is no duration that could be too long.
-            margin = 0.0 if self.metric == "lold" else measured.upper_bound * (z / Z_95) ** 2
+            sampling_bound = measured.upper_bound - measured.unresolved
+            margin = 0.0 if self.metric == "lold" else sampling_bound * (z / Z_95) ** 2
         else:
             # The variance of a rare-event index grows with its mean, so a low estimate understates
             # it. Scale the variance up to what it would be at the limit.
@@ -324,6 +333,10 @@ class Threshold:
         excess = (measured.value - self.allowed) * (-1 if self.is_minimum else 1)
         # The tolerance is relative to the limit, but at least 1e-12 for a minimum, which may be 0.
         rounding_tolerance = 1e-12 * max(abs(self.allowed), self.is_minimum) + self.tolerance
-        if excess + margin <= rounding_tolerance:
+        # Samples with no result can only raise the value.
+        least, most = sorted(
+            (excess, excess + measured.unresolved * (-1 if self.is_minimum else 1))
+        )
+        if most + margin <= rounding_tolerance:
             return "holds"
-        return "broken" if excess - margin > rounding_tolerance else "undecided"
+        return "broken" if least - margin > rounding_tolerance else "undecided"

@@ -6,7 +6,7 @@ The monte-carlo and survey modes use crude Monte Carlo. The cross-entropy mode f
 importance-sampling distribution, which result tables call "tilted", to each event in turn.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -27,11 +27,17 @@ from gep.plugin import (
     fit_importance_distribution,
     format_significant,
     make_key,
-    sample,
+    sample_with_statistics,
 )
 from gep_plugins.load_flow.study import EVENT_UNITS, FlowStudy
 from gep_plugins.load_flow.survey import build_survey_tables, collect_survey_values
 from gep_plugins.load_flow.tables import Event
+from gep_plugins.load_flow.unsolved import (
+    add_unresolved,
+    estimate_collapse,
+    find_stopping_estimate,
+    find_unsolved_excess,
+)
 
 _SURVEY_SAMPLES = 10_000  # unless the request gives a number
 _OUT_OF_REACH_SAMPLES = 10_000  # the same, for an event that the fit did not reach
@@ -61,35 +67,66 @@ class FlowSampler:
     mixture: Mixture
     request: Request
     is_survey: bool = False
+    # The probability of no solution from a separate run, if the mixture may miss such samples.
+    unsolved: Estimate | None = None
 
     def __call__(self, samples: range) -> SampleStatistics:
         run_key = make_key("flows", self.request.seed, self.study.system.year_index)
-        inputs = self.mixture.draw(run_key, samples)
+        # With no random input, as in an imported case, one power flow stands for the whole batch.
+        distinct = samples if self.study.inputs.is_random else samples[:1]
+        inputs = self.mixture.draw(run_key, distinct)
         flows = self.study.solve_flows(inputs)
         weights = self.mixture.likelihood_ratios(inputs)
         columns = [flows.diverged * weights, flows.diverged]
         for event in self.events:
             excess = np.maximum(np.nan_to_num(self.study.find_excess(event, flows)), 0)
             columns += [(excess > 0) * weights, excess * weights]
-        statistics = SampleStatistics.of(np.column_stack(columns))
+        values = np.broadcast_to(np.column_stack(columns), (len(samples), len(columns)))
+        statistics = SampleStatistics.of(values.copy())
         if self.is_survey:
             return replace(statistics, logs=(collect_survey_values(self.study, flows),))
         return statistics
 
-    def summarise(self, statistics: SampleStatistics) -> Evaluation:
-        """Return the events' metrics, the details tables and any convergence warnings."""
-        metrics: dict[str, Estimate] = {}
-        rows, notes = [], []
+    def _estimate_unsolved(self, statistics: SampleStatistics) -> Estimate:
+        """Return the probability of no solution: the higher of this run's and any separate one."""
+        own = statistics.estimate(0, "", self.request.beta)
+        if self.unsolved is None or own.value > self.unsolved.value:
+            return own
+        return replace(self.unsolved, converged=True)  # More samples here would not refine it.
+
+    def _list_estimates(
+        self, statistics: SampleStatistics
+    ) -> Iterator[tuple[str, Estimate, float]]:
+        """Yield each metric's name, its estimate, and the most that an unsolved sample could add."""
         beta = self.request.beta
         # If an event is never seen, its upper bound rests on the original distribution's samples.
         crude_share = self.mixture.original_share
-        diverged = statistics.estimate(0, "", beta=1)  # it need not be precise
         for index, event in enumerate(self.events, start=1):
-            probability = statistics.estimate(2 * index, "", beta, 1 / crude_share)
+            yield event.name, statistics.estimate(2 * index, "", beta, 1 / crude_share), 1.0
             # For that bound, an unseen excess is taken to be as large as the limit, or 1 if none.
             event_size = abs(event.limit or 1) / crude_share
             excess = statistics.estimate(2 * index + 1, EVENT_UNITS[event.kind], beta, event_size)
-            metrics |= {event.name: probability, name_excess_metric(event): excess}
+            yield name_excess_metric(event), excess, find_unsolved_excess(self.study, event)
+
+    def _summarise_for_stopping(self, statistics: SampleStatistics) -> Evaluation:
+        unsolved = self._estimate_unsolved(statistics)
+        return Evaluation(
+            {
+                name: find_stopping_estimate(name, estimate, unsolved, size, self.request)
+                for name, estimate, size in self._list_estimates(statistics)
+            }
+        )
+
+    def summarise(self, statistics: SampleStatistics) -> Evaluation:
+        """Return the events' metrics, the details tables and any convergence warnings."""
+        unsolved = self._estimate_unsolved(statistics)
+        metrics = {
+            name: add_unresolved(estimate, unsolved, size)
+            for name, estimate, size in self._list_estimates(statistics)
+        }
+        rows, notes = [], []
+        for event in self.events:
+            probability = metrics[event.name]
             rows.append(
                 {
                     "Event": event.name,
@@ -97,21 +134,24 @@ class FlowSampler:
                     "Power flows": statistics.samples,
                     "Effective samples": round(count_effective_samples(probability)),
                     "Not converged": int(statistics.events[1]),
-                    "Their weighted share": diverged.value,
+                    "Their weighted share": unsolved.value,
                 }
             )
-            if diverged.value > probability.std_error:
-                share = format_significant(diverged.value, 2)
+            if unsolved.value > probability.std_error:
+                share = format_significant(unsolved.value, 2)
                 notes.append(
-                    f"Warning: a share of {share} of the samples did not converge. "
-                    f"They are not counted in '{event.name}', whose probability could be that much higher."
+                    f"Warning: a share of {share} of the samples did not converge. They are not "
+                    f"counted in '{event.name}', whose probability could be that much higher, and a "
+                    "limit on it must leave room for them. The load may be more than the network "
+                    "can carry: check the loads, impedances and reactive limits."
                 )
         details: dict[str, Any] = {"Event sampling": rows} if rows else {}
         if self.is_survey:
             details |= build_survey_tables(self.study, np.concatenate(statistics.logs))
-            if diverged.value and not rows:
+            if statistics.events[1]:
                 notes.append(
-                    f"Warning: {statistics.events[1]:,.0f} samples did not converge, and are left out."
+                    f"Warning: {statistics.events[1]:,.0f} samples did not converge, and are left "
+                    "out of the survey."
                 )
         return Evaluation(metrics, details=details, notes=tuple(notes))
 
@@ -124,7 +164,10 @@ class FlowSampler:
             batch=max(200, 10_000 // effort),
             maximum=max(max_samples // effort, 100_000),
         )
-        return sample(self, self.summarise, self.request, sizes)
+        statistics, last = sample_with_statistics(
+            self, self._summarise_for_stopping, self.request, sizes
+        )
+        return self.summarise(statistics) | Evaluation({}, notes=last.notes)
 
 
 def estimate_by_monte_carlo(
@@ -146,18 +189,24 @@ def estimate_by_cross_entropy(study: FlowStudy, event: Event, request: Request) 
     fit = fit_importance_distribution(
         distribution, partial(_compute_performance, study, event), purpose, stage_samples, request
     )
+    other_flows = fit.samples
     if fit.has_reached_event:
         mixture = Mixture(
             distribution, [fit.distribution, distribution], [1 - _ORIGINAL_SHARE, _ORIGINAL_SHARE]
         )
-        evaluation = FlowSampler(study, [event], mixture, request).run(_MAX_IMPORTANCE_SAMPLES)
+        # Samples with no solution matter only if they are not far rarer than the event.
+        stages = fit.samples // stage_samples - 1
+        unsolved = estimate_collapse(study, stages, stage_samples, request)
+        other_flows += stages * stage_samples + unsolved.samples
+        sampler = FlowSampler(study, [event], mixture, request, unsolved=unsolved)
+        evaluation = sampler.run(_MAX_IMPORTANCE_SAMPLES)
         notes = check_weights(f"'{event.name}'", evaluation.metrics[event.name])
     else:
         fixed_request = replace(request, samples=request.samples or _OUT_OF_REACH_SAMPLES)
         evaluation = estimate_by_monte_carlo(study, [event], fixed_request)
         notes = (_describe_failed_fit(event, fit),)
     (row,) = evaluation.details["Event sampling"]
-    row["Power flows"] += fit.samples
+    row["Power flows"] += other_flows
     details = {"Tilted means": _list_shifted_means(study, event, fit)}
     return evaluation | Evaluation({}, details=details, notes=notes)
 

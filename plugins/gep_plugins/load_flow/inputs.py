@@ -82,6 +82,13 @@ class RandomInputs:
         )
 
     @property
+    def is_random(self) -> bool:
+        """Return whether one sample can differ from another."""
+        distribution = self.distribution
+        has_choices = any(len(choice) > 1 for choice in distribution.choice_probabilities)
+        return bool(self._normal or has_choices or distribution.outage_probability.any())
+
+    @property
     def base_case(self) -> InputSamples:
         """Return one sample with all units in service and each load at its mean.
 
