@@ -3,8 +3,8 @@
 Validation, the Excel templates and the input reference are all generated from these declarations.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cache
 from types import NoneType, UnionType
 from typing import Any, ClassVar, Literal, NamedTuple, Union, get_args, get_origin
@@ -12,6 +12,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Union, get_args, get_orig
 from pydantic import BaseModel, ConfigDict, Field
 
 from gep.deprecation import alias_method
+from gep.schema.stand_ins import StandIn, StandIns
 
 
 class Percent(float):
@@ -60,6 +61,7 @@ def column(
     le: float | None = None,
     lt: float | None = None,
     by_year: bool = False,
+    stand_ins: Mapping[Any, str | StandIn] | None = None,
 ) -> Any:
     """Declare a field of a `Record` as a column of an input table.
 
@@ -84,6 +86,13 @@ def column(
     by_year : bool, default False
         Whether the `by_year` table may change this numeric column from year to year. An evaluator
         then finds the year's value in `System.tables`, and a policy in `Case.in_year`.
+    stand_ins : dict, optional
+        The values that people type in place of an empty cell, each with what that means, as in
+        ``{0: "there is no limit", math.inf: "there is no limit"}``. Such a cell is read as empty,
+        and the column gets one warning that gives the meaning. A key is a number, a lower-case
+        word, or "-" for a dash or "none". Those two need declaring only if 0 is a valid value that
+        differs from an empty cell; they are otherwise refused there. In a required column, a
+        stand-in leaves out the whole row.
 
     Returns
     -------
@@ -104,6 +113,10 @@ def column(
         "refers_to": refers_to,
         "synonyms": tuple(synonyms),
         "by_year": by_year,
+        "stand_ins": {
+            value: StandIn(meaning) if isinstance(meaning, str) else meaning
+            for value, meaning in (stand_ins or {}).items()
+        },
     }
     bounds = {"ge": ge, "gt": gt, "le": le, "lt": lt}
     extra: dict[str, Any] = metadata | bounds
@@ -142,6 +155,8 @@ class Record(BaseModel):
 
     # The columns by which the by_year table names a row, if they are not the table's key.
     _name_columns: ClassVar[tuple[str, ...]] = ()
+    # The columns that name a curve of an hourly table, each with that table's name.
+    _curve_columns: ClassVar[Mapping[str, str]] = {}
 
     notes: str | None = column(
         "Free text for your own remarks, which gep keeps but does not use.", None
@@ -182,6 +197,14 @@ class Column:
     le: float | None = None
     lt: float | None = None
     by_year: bool = False
+    stand_ins: StandIns = field(default_factory=dict, compare=False)
+    names_curve_of: str | None = None  # the hourly table whose curves are the valid values
+
+    @property
+    def holds_year(self) -> bool:
+        """Whether the values are years of the study, such as 2030."""
+        is_named_so = self.name.endswith(("year", "_from")) and "per_year" not in self.name
+        return self.kind is int and is_named_so
 
     @property
     def allowed(self) -> str:
@@ -202,22 +225,23 @@ class Column:
 def list_columns(record: type[Record]) -> dict[str, Column]:
     """Return a record class's columns by header, in declaration order with notes last."""
     columns = {}
-    for attribute, field in sorted(record.model_fields.items(), key=lambda f: f[0] == "notes"):
-        kind: Any = field.annotation
+    for attribute, info in sorted(record.model_fields.items(), key=lambda f: f[0] == "notes"):
+        kind: Any = info.annotation
         if get_origin(kind) in (Union, UnionType):
             # An optional column, such as `float | None`, has the kind of its other type.
             (kind,) = (option for option in get_args(kind) if option is not NoneType)
         choices = get_args(kind) if get_origin(kind) is Literal else ()
-        extra: Any = field.json_schema_extra or {}
-        name = field.alias or attribute
+        extra: Any = info.json_schema_extra or {}
+        name = info.alias or attribute
         columns[name] = Column(
             name=name,
             attribute=attribute,
             kind=str if choices else kind,
             choices=choices,
-            required=field.is_required(),
-            default=None if field.is_required() else field.default,
-            help=field.description or "",
+            required=info.is_required(),
+            default=None if info.is_required() else info.default,
+            help=info.description or "",
+            names_curve_of=record._curve_columns.get(name),
             **extra,
         )
     return columns

@@ -1,5 +1,6 @@
 """Records of the transmission network: the buses table and the branches table."""
 
+import math
 from collections.abc import Iterator
 
 from gep.schema.columns import Record, column
@@ -62,6 +63,7 @@ class Branch(Record):
         unit="MVA",
         gt=0,
         by_year=True,
+        stand_ins=dict.fromkeys((0, math.inf), "the flow is unlimited"),
     )
     failure_rate_per_year: float = column(
         "Number of forced outages per 8,760 hours in service.",
@@ -72,7 +74,12 @@ class Branch(Record):
         by_year=True,
     )
     mttr_h: float | None = column(
-        "Mean time to repair the branch after a forced outage.", None, unit="h", gt=0, by_year=True
+        "Mean time to repair the branch after a forced outage.",
+        None,
+        unit="h",
+        gt=0,
+        by_year=True,
+        stand_ins={0: "the branch has no repair time"},
     )
     in_service: bool = column(
         "Whether the branch is in service. With no, it is left out of the network.", True
@@ -82,7 +89,10 @@ class Branch(Record):
         "Total charging susceptance of the branch, used in AC load flow.", 0.0, unit="pu"
     )
     tap_ratio: float = column(
-        "Off-nominal turns ratio of a transformer, used in AC load flow.", 1.0, gt=0
+        "Off-nominal turns ratio of a transformer, used in AC load flow.",
+        1.0,
+        gt=0,
+        stand_ins={0: "the branch is a line, with a ratio of 1"},
     )
     phase_shift_deg: float = column(
         "Phase shift of a transformer, used in AC load flow.", 0.0, unit="deg"

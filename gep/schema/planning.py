@@ -1,5 +1,6 @@
 """Records of the planning tables: limits, targets, the planner's own plans, builds and bundles."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, Literal
 
@@ -7,6 +8,7 @@ from pydantic import ValidationInfo, field_validator
 
 from gep.schema.columns import Percent, Record, column
 from gep.schema.plant import MAX_UNITS, Plant
+from gep.schema.stand_ins import DASH, StandIn, TypedRow, declare_open_end, declare_open_start
 
 # Metrics that have a physical or monetary unit, so that a percentage is not a valid limit.
 _METRICS_WITH_UNITS = (
@@ -22,6 +24,22 @@ _METRICS_WITH_UNITS = (
 )
 #: The metrics whose limit is a minimum, unless its `bound` says otherwise.
 MARGINS = ("reserve_margin", "firm_reserve_margin")
+
+
+def _limits_a_margin(row: TypedRow) -> bool:
+    return str(row.cells.get("metric")).lower() in MARGINS
+
+
+def _sets_a_maximum(row: TypedRow) -> bool:
+    return not _limits_a_margin(row) or row.cells.get("bound") == "maximum"
+
+
+def _has_a_minimum(row: TypedRow) -> bool:
+    return row.has("minimum")
+
+
+def _needs_no_year(row: TypedRow) -> bool:
+    return row.study.first_year > 0 and not row.has("candidate", "retire")
 
 
 def _check_year_order(first_year: int | None, last_year: int | None) -> Iterator[tuple[str, str]]:
@@ -43,6 +61,13 @@ class Limit(Record):
         "minimum, unless bound says otherwise.",
         unit="metric's",
         by_year=True,  # The readers take this special value as "differs from row to row".
+        stand_ins={
+            math.inf: StandIn(
+                "the row is left out",
+                _sets_a_maximum,
+                "No plan can meet an infinite minimum. For no limit, delete the row.",
+            )
+        },
     )
     growth: float = column(
         "Annual growth rate of the limit, counted from the first year in which it applies.",
@@ -59,13 +84,24 @@ class Limit(Record):
         gt=0,
         lt=1,
         by_year=True,
+        stand_ins={
+            0: StandIn(
+                "the limit is on the expected value",
+                _limits_a_margin,
+                "A risk of 0 may mean never, which sampling cannot show, or no risk limit. Give a small "
+                "probability such as 0.001, or clear the cell to limit the expected value.",
+            )
+        },
     )
     first_year: int | None = column(
         "First year in which the limit applies. If empty, it applies from the start of the study.",
         None,
+        stand_ins=declare_open_start("the limit applies from the start"),
     )
     last_year: int | None = column(
-        "Last year in which the limit applies. If empty, it applies to the end of the study.", None
+        "Last year in which the limit applies. If empty, it applies to the end of the study.",
+        None,
+        stand_ins=declare_open_end("the limit applies to the end of the study"),
     )
     bound: Literal["minimum", "maximum"] | None = column(
         "With maximum, the row is an upper limit on reserve_margin or firm_reserve_margin.", None
@@ -124,17 +160,34 @@ class Target(Record):
         "expected energy generated, or that energy as a share of the year's demand."
     )
     minimum: float | None = column(
-        "Minimum in each year, in the quantity's unit.", None, unit="metric's", ge=0, by_year=True
+        "Minimum in each year, in the quantity's unit.",
+        None,
+        unit="metric's",
+        ge=0,
+        by_year=True,
+        stand_ins=dict.fromkeys((-math.inf, DASH), "there is no minimum"),
     )
     maximum: float | None = column(
-        "Maximum in each year, in the quantity's unit.", None, unit="metric's", ge=0, by_year=True
+        "Maximum in each year, in the quantity's unit.",
+        None,
+        unit="metric's",
+        ge=0,
+        by_year=True,
+        stand_ins={
+            0: StandIn("there is no maximum", _has_a_minimum),
+            math.inf: "there is no maximum",
+            DASH: "there is no maximum",
+        },
     )
     first_year: int | None = column(
         "First year in which the target applies. If empty, it applies from the start of the study.",
         None,
+        stand_ins=declare_open_start("the target applies from the start"),
     )
     last_year: int | None = column(
-        "Last year in which the target applies. If empty, it applies to the end of the study.", None
+        "Last year in which the target applies. If empty, it applies to the end of the study.",
+        None,
+        stand_ins=declare_open_end("the target applies to the end of the study"),
     )
     bus: str | None = column(
         "If given, only the units at this bus count, and a share is of this bus's demand.", None
@@ -184,7 +237,11 @@ class PlanEntry(Record):
     """One row of the planner's own plan: a build or a retirement, and any programme."""
 
     plan: str = column("The plan's name. Give one row for each build or retirement in the plan.")
-    year: int | None = column("The year at whose start the units enter service, or retire.", None)
+    year: int | None = column(
+        "The year at whose start the units enter service, or retire.",
+        None,
+        stand_ins={0: StandIn("the row has no year", _needs_no_year)},
+    )
     candidate: str | None = column(
         "The candidate to build. Leave it empty for a plan that builds nothing.",
         None,

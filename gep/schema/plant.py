@@ -1,20 +1,58 @@
 """The technical, cost and outage data that existing units and candidates have in common."""
 
+import math
 import re
-from collections.abc import Iterator
-from typing import Literal
+from collections.abc import Iterator, Mapping
+from typing import ClassVar, Literal
 
 from gep.schema.columns import Record, column
+from gep.schema.stand_ins import DASH, StandIn, TypedRow
 
 # Failure and repair rates are per 8,760 hours, whatever the length of the load's year.
 HOURS_PER_RATE_YEAR = 8760
 MAX_UNITS = 20_000  # the maximum number of existing units, or of units of one candidate
 _SHORTEST_CYCLE_H = 1.0  # the minimum mean time between failures (time to failure plus repair)
 _ROUNDING_TOLERANCE = 0.03  # the relative mismatch allowed between rounded, published outage data
+_STORAGE_WORDS = re.compile("batter|bess|storage|pump", re.IGNORECASE)
+_FROM_OTHER_DATA = "the unit's other outage data are used"
+
+
+def _has_no_failure_data(row: TypedRow) -> bool:
+    return not row.has("forced_outage_rate", "failure_rate_per_year")
+
+
+def _leaves_times_unused(row: TypedRow) -> bool:
+    return not row.has("mttf_h") and row.has("forced_outage_rate", "repair_rate_per_year")
+
+
+def _leaves_rates_unused(row: TypedRow) -> bool:
+    is_pair_of_zeros = row.cells.get("repair_rate_per_year") == 0
+    return is_pair_of_zeros and row.has("mttf_h", "forced_outage_rate")
+
+
+def _may_be_generator(row: TypedRow) -> bool:
+    """Return whether a row may be a generating unit, which a battery of 0 MWh must not become."""
+    labels = f"{row.cells.get('name')} {row.cells.get('technology')}"
+    return row.has("fuel", "profile", "energy_limit") or not _STORAGE_WORDS.search(labels)
+
+
+def _is_not_storage(row: TypedRow) -> bool:
+    return not row.has("storage_mwh")
+
+
+_NEVER_FAILS = StandIn(
+    "the unit never fails",
+    _has_no_failure_data,
+    "An endless mttf_h means that the unit never fails, but it has an outage rate or a failure "
+    "rate. Clear one of them.",
+    implies={"forced_outage_rate": 0.0},
+)
 
 
 class Plant(Record):
     """The columns that existing units and candidates share."""
+
+    _curve_columns: ClassVar[Mapping[str, str]] = {"profile": "profiles"}
 
     name: str = column("A name that no other unit or candidate has.")
     bus: str | None = column("The bus at which the unit is connected.", None)
@@ -39,10 +77,20 @@ class Plant(Record):
         "Capacity of one unit.", unit="MW", synonyms=("pmax_mw", "pmax"), gt=0, by_year=True
     )
     mttf_h: float | None = column(
-        "Mean time to failure of one unit.", None, unit="h", gt=0, by_year=True
+        "Mean time to failure of one unit.",
+        None,
+        unit="h",
+        gt=0,
+        by_year=True,
+        stand_ins={0: _FROM_OTHER_DATA, math.inf: _NEVER_FAILS, "never": _NEVER_FAILS},
     )
     mttr_h: float | None = column(
-        "Mean time to repair one unit after a forced outage.", None, unit="h", ge=0, by_year=True
+        "Mean time to repair one unit after a forced outage.",
+        None,
+        unit="h",
+        ge=0,
+        by_year=True,
+        stand_ins={0: StandIn(_FROM_OTHER_DATA, _leaves_times_unused)},
     )
     forced_outage_rate: float | None = column(
         "Fraction of the time on forced outage, as an alternative to mttf_h. 0 means that the unit "
@@ -53,6 +101,7 @@ class Plant(Record):
         ge=0,
         lt=1,
         by_year=True,
+        stand_ins={DASH: _FROM_OTHER_DATA},
     )
     failure_rate_per_year: float | None = column(
         "Number of failures per 8,760 hours in service, as an alternative to mttf_h.",
@@ -61,6 +110,7 @@ class Plant(Record):
         synonyms=("failures_per_year", "failure_rate_per_yr"),
         ge=0,
         by_year=True,
+        stand_ins={0: StandIn(_FROM_OTHER_DATA, _leaves_rates_unused)},
     )
     repair_rate_per_year: float | None = column(
         "Number of repairs per 8,760 hours on outage, as an alternative to mttr_h.",
@@ -69,6 +119,7 @@ class Plant(Record):
         synonyms=("repairs_per_year", "repair_rate_per_yr"),
         gt=0,
         by_year=True,
+        stand_ins={0: _FROM_OTHER_DATA},
     )
     fuel: str | None = column("The fuel that the unit burns.", None, refers_to="fuels.name")
     heat_rate_curve: str | None = column(
@@ -82,6 +133,7 @@ class Plant(Record):
         unit="Btu/kWh",
         gt=0,
         by_year=True,
+        stand_ins={0: "the unit has no constant heat rate"},
     )
     variable_cost_per_mwh: float = column(
         "Variable operating cost, in addition to the cost of any fuel named in the fuel column.",
@@ -122,6 +174,14 @@ class Plant(Record):
         unit="MWh",
         gt=0,
         by_year=True,
+        stand_ins={
+            0: StandIn(
+                "the unit is not storage",
+                _may_be_generator,
+                "With a storage_mwh of 0, a unit named like storage would generate without limit. Give "
+                "its energy, or delete the row. If it is a generating unit, clear the cell.",
+            )
+        },
     )
     round_trip_efficiency: float = column(
         "Energy that a storage unit discharges, as a fraction of the energy used to charge it.",
@@ -130,6 +190,7 @@ class Plant(Record):
         gt=0,
         le=1,
         by_year=True,
+        stand_ins={0: StandIn("it is 1, and matters only for storage", _is_not_storage)},
     )
     maintenance_weeks: int = column(
         "Weeks of maintenance per year, which gep schedules to level the reserve. It is ignored if "
@@ -145,6 +206,7 @@ class Plant(Record):
         unit="MW",
         gt=0,
         by_year=True,
+        stand_ins={0: "the unit has no derated state"},
     )
     derated_rate: float | None = column(
         "Fraction of the time that the unit spends in the derated state.",
@@ -153,6 +215,7 @@ class Plant(Record):
         gt=0,
         lt=1,
         by_year=True,
+        stand_ins={0: StandIn("the unit has no derated state", implies={"derated_mw": None})},
     )
     derated_mttr_h: float | None = column(
         "Mean duration of a partial outage. If empty, mttr_h is used.",
@@ -160,6 +223,7 @@ class Plant(Record):
         unit="h",
         ge=0.1,
         by_year=True,
+        stand_ins={0: "mttr_h is used"},
     )
     repair_distribution: Literal["exponential", "weibull", "lognormal"] = column(
         "Probability distribution of the unit's repair times.", "exponential"
@@ -170,6 +234,7 @@ class Plant(Record):
         unit="h",
         gt=0,
         by_year=True,
+        stand_ins={0: "repair times are exponential"},
     )
     firm_share: float | None = column(
         "Share of the capacity that counts in the firm reserve margin. If empty, it is 0 for a "
@@ -230,7 +295,10 @@ class Plant(Record):
         if self.heat_rate_curve and self.heat_rate_btu_per_kwh:
             yield "heat_rate_btu_per_kwh", "There is a heat_rate_curve too. Keep one of the two."
         if self.fuel and not (self.heat_rate_curve or self.heat_rate_btu_per_kwh):
-            yield "fuel", "A fuel needs a heat rate. Give heat_rate_curve or heat_rate_btu_per_kwh."
+            remedy = (
+                "Give heat_rate_curve or heat_rate_btu_per_kwh, or clear fuel if none is burnt."
+            )
+            yield "fuel", f"A fuel needs a heat rate. {remedy}"
         if self.heat_rate_btu_per_kwh and not self.fuel:
             yield "fuel", "A heat rate needs a fuel. Name one, or clear heat_rate_btu_per_kwh."
 
@@ -262,7 +330,8 @@ class Plant(Record):
     def _check_outage_data(self) -> Iterator[tuple[str, str]]:
         """Check that the outage data are complete, and consistent where they are redundant."""
         outage_rate, repair_h = self.forced_outage_rate, self.repair_time_h
-        if self.mttf_h is None and outage_rate is None and self.failure_rate_per_year is None:
+        has_failure_data = (self.mttf_h, outage_rate, self.failure_rate_per_year) != (None,) * 3
+        if not has_failure_data and self.mttr_h != 0:  # With no repair time, it is never out.
             yield (
                 "mttf_h",
                 "Outage data are missing. Give mttf_h and mttr_h, or forced_outage_rate and "

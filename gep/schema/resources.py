@@ -1,9 +1,11 @@
 """Records that restrict a unit's availability: energy limits, hydrology and maintenance."""
 
+import math
 from collections.abc import Iterator
 from typing import Literal
 
 from gep.schema.columns import Record, column
+from gep.schema.stand_ins import StandIn, lacks_year_zero
 
 
 class EnergyLimit(Record):
@@ -28,6 +30,7 @@ class EnergyLimit(Record):
         unit="MWh",
         ge=0,
         by_year=True,
+        stand_ins={math.inf: "the energy is unlimited"},
     )
     dispatch: Literal["flat", "peak-shaving"] = column(
         "Whether the energy is spread evenly (flat) or used in the hours where it saves most "
@@ -70,7 +73,9 @@ class Maintenance(Record):
         "Number of identical units of this name that are on maintenance together.", 1, ge=1
     )
     year: int | None = column(
-        "The year that this row applies to. If empty, it applies to every year.", None
+        "The year that this row applies to. If empty, it applies to every year.",
+        None,
+        stand_ins={0: StandIn("the row applies to every year", lacks_year_zero)},
     )
 
     def find_issues(self) -> Iterator[tuple[str, str]]:

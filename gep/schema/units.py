@@ -1,9 +1,17 @@
 """Records of the units table (existing units) and the candidates table (new units)."""
 
+import math
 from collections.abc import Iterator
 
 from gep.schema.columns import column
 from gep.schema.plant import MAX_UNITS, Plant
+from gep.schema.stand_ins import DASH, declare_open_end, declare_open_start
+
+_DOES_NOT_RETIRE = "the unit does not retire"
+_RETIRES_IN_YEAR_ZERO = (
+    "The study starts in year 0, so a retirement_year of 0 may mean never, or already retired. For "
+    "never, clear the cell. For a retired unit, clear it and set count to 0."
+)
 
 
 class Unit(Plant):
@@ -13,14 +21,21 @@ class Unit(Plant):
         "First year in service, for a unit that is not yet commissioned. If empty, it is in "
         "service from the start.",
         None,
+        stand_ins=declare_open_start("the unit is in service from the start"),
     )
     retirement_year: int | None = column(
-        "First year in which the unit is no longer in service. If empty, it does not retire.", None
+        "First year in which the unit is no longer in service. If empty, it does not retire.",
+        None,
+        stand_ins={
+            **declare_open_end(_DOES_NOT_RETIRE, _RETIRES_IN_YEAR_ZERO),
+            "never": _DOES_NOT_RETIRE,
+        },
     )
     may_retire_from: int | None = column(
         "First year in which a plan may retire units of this row, which saves their fixed cost. "
         "If empty, they stay until retirement_year.",
         None,
+        stand_ins=dict.fromkeys((math.inf, "never", DASH), "no plan may retire the unit"),
     )
 
     def may_retire(self, year: int) -> bool:
@@ -80,6 +95,7 @@ class Candidate(Plant):
         ge=1,
         le=1000,
         by_year=True,
+        stand_ins={0: "the capital is repaid over life_years"},
     )
     max_units: int | None = column(
         "Maximum number of units built over the horizon. If empty, gep allows enough to supply "
@@ -87,15 +103,25 @@ class Candidate(Plant):
         None,
         ge=0,
         le=MAX_UNITS,
+        stand_ins={math.inf: "enough units are allowed for twice the peak load"},
     )
     max_units_per_year: int | None = column(
         "Maximum number of units of this candidate that may enter service in one year.",
         None,
         ge=0,
         by_year=True,
+        stand_ins={math.inf: "there is no limit"},
     )
-    earliest_year: int | None = column("First year in which a unit may enter service.", None)
-    latest_year: int | None = column("Last year in which a unit may enter service.", None)
+    earliest_year: int | None = column(
+        "First year in which a unit may enter service.",
+        None,
+        stand_ins=declare_open_start("there is no earliest year"),
+    )
+    latest_year: int | None = column(
+        "Last year in which a unit may enter service.",
+        None,
+        stand_ins=declare_open_end("there is no latest year"),
+    )
     lead_time_years: int = column(
         "Construction time, which delays the first possible year in service and adds interest to "
         "the capital cost.",
@@ -108,6 +134,7 @@ class Candidate(Plant):
         "The name of a group of mutually exclusive candidates. Only one candidate in each group "
         "may be built.",
         None,
+        stand_ins={DASH: "the candidate is in no group"},
     )
     requires: str | None = column(
         "Another candidate that must be built before this one, or in the same year.",

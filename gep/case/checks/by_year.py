@@ -60,6 +60,10 @@ def _check_entry(case: Case, cell: YearlyCell) -> Iterator[tuple[str, str]]:
         if isinstance(value, Percent) and cell.column.unit not in ("fraction", "metric's", "pu"):
             yield str(year), f"{name} is not a percentage. Type its value in that year."
             continue
+        if value == 0 and cell.column.gt == 0:
+            remedy = "Give a value above 0, or clear the cell to take it from the other years."
+            yield str(year), f"{name} cannot be 0, since it is interpolated between years. {remedy}"
+            continue
         for record in records:
             issues: list[ValidationIssue] = []
             values = list_given_cells(record) | {name: value}

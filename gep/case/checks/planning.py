@@ -6,6 +6,7 @@ from gep.case.case import Case
 from gep.errors import suggest_name
 from gep.schema.columns import ValidationIssue
 from gep.schema.planning import Target
+from gep.schema.stand_ins import FIRST_CALENDAR_YEAR
 
 
 def describe_year_numbering(case: Case, year: int) -> str | None:
@@ -14,7 +15,7 @@ def describe_year_numbering(case: Case, year: int) -> str | None:
     A year of 1000 or more is taken as a calendar year.
     """
     horizon = case.study.horizon
-    if (year >= 1000) == (horizon[0] >= 1000):
+    if (year >= FIRST_CALENDAR_YEAR) == (horizon[0] >= FIRST_CALENDAR_YEAR):
         return None
     return (
         f"Year {year} is not counted like the study's, {horizon[0]} to {horizon[-1]}. "

@@ -47,6 +47,14 @@ def check_candidates(case: Case) -> Iterator[ValidationIssue]:
     yield from _check_hourly_output(case, "candidates")
     yield from check_year_numbering(case, "candidates", "earliest_year", "latest_year")
     unit_names = {unit.name for unit in case.units}
+    groups = [candidate.exclusive_group for candidate in case.candidates]
+    for group in ("0", "0.0", "NA"):
+        if groups.count(group) > 1:
+            message = (
+                f"'{group}' may mean no group, or one of which only one candidate may be built. "
+                "Clear these cells, or give the group another name."
+            )
+            yield ValidationIssue("candidates", groups.index(group), "exclusive_group", message)
     for row, candidate in enumerate(case.candidates):
         if candidate.name in unit_names:
             message = f"'{candidate.name}' is also the name of an existing unit. Rename one."

@@ -11,6 +11,7 @@ from datetime import date, time, timedelta
 from typing import Any
 
 from gep.schema.columns import Column, Percent
+from gep.tables.cells.remedies import describe_infinity, describe_non_number
 from gep.tables.cells.sheet import Sheet, UnreadableCell, ZeroPaddedInt, normalise_name
 
 # A number as Python writes it.
@@ -23,6 +24,7 @@ _GROUPED_NUMBER = {
     for mark, group in ((".", ", '’\u202f\u2009"), (",", ". '’\u202f\u2009"))
 }
 _ERROR_CODE = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|#+)")
+_INFINITY = re.compile(r"([+-]?)(inf|infinity|infinite|∞)|unlimited|no ?limit", re.IGNORECASE)
 _YES, _NO = {"yes", "y", "true", "1", "x"}, {"no", "n", "false", "0"}
 
 
@@ -97,8 +99,11 @@ def _normalise_number(text: str, mark: str) -> str | None:
     return text if _PLAIN_NUMBER.fullmatch(text) else None
 
 
-def to_number(cell: Any, style: NumberStyle) -> float:
-    """Return a cell's finite number, as a Percent if it is a percentage, or raise CellError."""
+def to_number(cell: Any, style: NumberStyle, column: Column | None = None) -> float:
+    """Return a cell's finite number, as a Percent if it is a percentage, or raise CellError.
+
+    If the cell's `column` is given, the error's remedy allows for its unit.
+    """
     _reject_error_cell(cell)
     if (
         isinstance(cell, str)
@@ -111,12 +116,10 @@ def to_number(cell: Any, style: NumberStyle) -> float:
         marks = _resolve_decimal_mark(text, style) if _AMBIGUOUS_NUMBER.fullmatch(text) else ".,"
         digits = next(filter(None, (_normalise_number(text, mark) for mark in marks)), None)
         if digits is None:
-            raise CellError(f"'{cell}' is not a number. Type the number alone, with no unit.")
+            raise CellError(describe_non_number(cell, column))
         cell = from_percent(float(digits)) if is_percent else float(digits)
-    if isinstance(cell, date | time | timedelta):
-        raise CellError("The cell holds a date or a time. Format it as a number and type it again.")
     if isinstance(cell, bool) or not isinstance(cell, int | float) or not math.isfinite(cell):
-        raise CellError(f"'{cell}' is not a number. Type a number.")
+        raise CellError(describe_non_number(cell, column))
     return cell
 
 
@@ -169,7 +172,8 @@ def _reject_error_cell(cell: Any) -> None:
 def to_value(cell: Any, column: Column, style: NumberStyle, in_percent: bool = False) -> Any:
     """Convert a cell to its column's type, or raise CellError.
 
-    `in_percent` is true if the header says that the values are percentages.
+    `in_percent` is true if the header says that the values are percentages. Infinity, or a word such
+    as "never", is returned only if it is one of the column's stand-ins.
     """
     if column.name == "notes":
         return None if isinstance(cell, UnreadableCell) else str(cell)
@@ -181,7 +185,13 @@ def to_value(cell: Any, column: Column, style: NumberStyle, in_percent: bool = F
         if word not in _YES | _NO:
             raise CellError(f"'{cell}' is neither yes nor no. Type one of the two.")
         return word in _YES
-    number = to_number(cell, style)
+    if infinity := _to_infinity(cell):
+        if infinity not in column.stand_ins:
+            raise CellError(describe_infinity(cell, column))
+        return infinity
+    if isinstance(cell, str) and cell.isalpha() and cell.casefold() in column.stand_ins:
+        return cell.casefold()
+    number = to_number(cell, style, column)
     if isinstance(number, Percent):
         if column.unit not in ("fraction", "metric's", "pu"):
             raise CellError(f"{column.name} is not a percentage. Type a plain number.")
@@ -190,6 +200,13 @@ def to_value(cell: Any, column: Column, style: NumberStyle, in_percent: bool = F
     if column.unit == "metric's":
         return number  # The record checks a Percent, since only some metrics accept one.
     return int(number) if column.kind is int and number == int(number) else float(number)
+
+
+def _to_infinity(cell: Any) -> float | None:
+    """Return inf or -inf if that is the cell's value or what its text says, or else None."""
+    if isinstance(cell, str) and (match := _INFINITY.fullmatch(cell.replace("\u2212", "-"))):
+        return -math.inf if match[1] == "-" else math.inf
+    return cell if isinstance(cell, float) and math.isinf(cell) else None
 
 
 def to_number_or_none(cell: Any, style: NumberStyle = _DECIMAL_POINT) -> float | None:

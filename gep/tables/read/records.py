@@ -16,9 +16,11 @@ from gep.tables.cells.values import (
     to_number_or_none,
     to_value,
 )
+from gep.tables.read.context import ReadingContext
 from gep.tables.read.layout import MatchedCell
 from gep.tables.read.row_layout import RowFinder
 from gep.tables.read.settings_layout import SettingFinder
+from gep.tables.read.stand_ins import StandInReader
 
 
 @dataclass
@@ -52,14 +54,15 @@ class RecordReader:
         table: Table,
         report: ValidationReport,
         marks_elsewhere: set[str],
-        currency: str,
+        context: ReadingContext,
     ) -> None:
         self.sheet = sheet
         self.table = table
         self.report = report
         self.marks_elsewhere = marks_elsewhere
         finder = SettingFinder if table.layout == "settings" else RowFinder
-        self._finder = finder(sheet, table, report, currency)
+        self._finder = finder(sheet, table, report, context.currency)
+        self._stand_ins = StandInReader(table, context.study, context.is_name)
 
     @property
     def is_incomplete(self) -> bool:
@@ -75,11 +78,19 @@ class RecordReader:
         reported_columns = self._finder.reported_columns
         places = CellLocator(self.sheet.label)
         styles = self._infer_styles([cell for _, cells in record_cells for cell in cells])
-        records, problems = [], list[Problem]()
-        for row, (place, cells) in enumerate(record_cells):
-            places.rows.append(place)
-            places.cells.append({matched.match.column.name: matched.place for matched in cells})
+        records, problems = list[Record](), list[Problem]()
+        for place, cells in record_cells:
+            cell_places = {matched.match.column.name: matched.place for matched in cells}
             values, unread_columns = self._convert_cells(cells, styles, problems)
+            has_values = bool(values)
+            for name, message in self._stand_ins.apply(values, cell_places).items():
+                problems.append(Problem(cell_places[name], message))
+                unread_columns.add(name)
+            if has_values and not values and not unread_columns and self.table.layout == "rows":
+                continue  # The row sets nothing, as a limit of inf does.
+            row = len(records)
+            places.rows.append(place)
+            places.cells.append(cell_places)
             issues: list[ValidationIssue] = []
             record = validate_row(self.table, row, values, issues)
             # A row's cells cannot be checked against each other while one of them is unread.
@@ -87,7 +98,7 @@ class RecordReader:
                 issues.clear()
             already_reported = unread_columns | reported_columns
             problems += [
-                Problem(places(row, issue.column), issue.message)
+                self._explain(issue, places(row, issue.column))
                 for issue in issues
                 if issue.column not in already_reported
             ]
@@ -95,10 +106,19 @@ class RecordReader:
             records.append(record or self._build_partial_record(values, issues))
         # Errors are reported column by column, so that each column's list is shortened separately.
         for column in (*dict.fromkeys((*self.table.columns, *styles)), None):
-            column_places = {places(row, column) for row in range(len(record_cells))}
+            column_places = {places(row, column) for row in range(len(records))}
             self.report.add_similar_problems([p for p in problems if p.place in column_places])
             problems = [p for p in problems if p.place not in column_places]
+        self.report.add_similar_problems(problems)
+        self._stand_ins.add_warnings(self.report)
         return tuple(records), places
+
+    def _explain(self, issue: ValidationIssue, place: str) -> Problem:
+        """Return an issue at its place, saying so if that cell was read as empty."""
+        typed = self._stand_ins.find_typed(issue.column, place)
+        return Problem(
+            place, f"'{typed}' counts as empty. {issue.message}" if typed else issue.message
+        )
 
     def _build_partial_record(
         self, values: dict[str, Any], issues: list[ValidationIssue]
@@ -126,6 +146,8 @@ class RecordReader:
             if cell is None:
                 continue
             try:
+                if self._stand_ins.read_placeholder(cell, column, place):
+                    continue
                 value = to_value(cell, column, styles[column.name], in_percent)
             except CellError as error:
                 problems.append(Problem(place, str(error)))

@@ -19,7 +19,7 @@ from gep.tables.cells.sheet import COMMENT_MARK, Row, UnreadableCell
 from gep.tables.cells.values import to_number_or_none
 from gep.tables.read.layout import Entry, MatchedCell, RecordFinder
 
-_HEADER_WITHIN_ROWS = 50  # the number of rows that are searched for the header
+HEADER_WITHIN_ROWS = 50  # the number of rows that are searched for the header
 
 
 class RowFinder(RecordFinder):
@@ -33,7 +33,7 @@ class RowFinder(RecordFinder):
             names = {match.column.name for match in matches} & self.table.columns.keys()
             return len(names - {"notes"})
 
-        rows_to_search = _HEADER_WITHIN_ROWS if self.sheet.is_laid_out_by_hand else 1
+        rows_to_search = HEADER_WITHIN_ROWS if self.sheet.is_laid_out_by_hand else 1
         header = max(self.sheet.rows[:rows_to_search], key=count_known_columns)
         required = [name for name, column in self.table.columns.items() if column.required]
         if not count_known_columns(header):
