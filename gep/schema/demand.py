@@ -1,8 +1,20 @@
 """Records of the tables about demand: consumers, damage, forecast and representative days."""
 
+import math
 from collections.abc import Iterator
 
 from gep.schema.columns import Record, column
+from gep.schema.stand_ins import StandIn, TypedRow
+
+_CANNOT_LIFT = "The study sets a limit for every year, which inf cannot lift. Give a large number."
+
+
+def _has_no_yearly_budget(row: TypedRow) -> bool:
+    return row.study.capital_budget_per_year is None
+
+
+def _has_no_build_limit(row: TypedRow) -> bool:
+    return row.study.max_builds_per_year is None
 
 
 class Consumer(Record):
@@ -22,6 +34,7 @@ class Consumer(Record):
         "Order of load shedding, lowest first. Rows with the same number are curtailed in "
         "proportion to their load.",
         1,
+        stand_ins={"-": "it is 1"},
     )
     load_curve: str | None = column(
         "The column of the load table that load_share applies to. If empty, it applies to the "
@@ -55,6 +68,7 @@ class Forecast(Record):
         None,
         unit="MW",
         gt=0,
+        stand_ins={0: "the peak follows from energy_gwh or load_growth"},
     )
     energy_gwh: float | None = column(
         "Demand in this year. Together with peak_mw, the load curve is reshaped to meet both. "
@@ -62,6 +76,7 @@ class Forecast(Record):
         None,
         unit="GWh",
         gt=0,
+        stand_ins={0: "the energy follows from the peak"},
     )
     load_curve: str | None = column(
         "The column of the load table that peak_mw and energy_gwh are for. If empty, they are for "
@@ -79,11 +94,15 @@ class Forecast(Record):
         None,
         unit="currency",
         ge=0,
+        stand_ins={
+            math.inf: StandIn("the row sets no budget", _has_no_yearly_budget, _CANNOT_LIFT)
+        },
     )
     max_builds: int | None = column(
         "Maximum number of new units in this year, replacing the study's max_builds_per_year.",
         None,
         ge=0,
+        stand_ins={math.inf: StandIn("the row sets no limit", _has_no_build_limit, _CANNOT_LIFT)},
     )
 
     def find_issues(self) -> Iterator[tuple[str, str]]:

@@ -1,5 +1,6 @@
 """Records of the study table (settings) and the other_costs table."""
 
+import math
 from collections.abc import Iterator
 from typing import Literal, get_args
 
@@ -32,6 +33,7 @@ class Study(Record):
         None,
         unit="MW",
         gt=0,
+        stand_ins={0: "the load curves are taken as MW"},
     )
     load_growth: float = column(
         "Annual load growth rate, used in years that have no peak or energy in the forecast table.",
@@ -113,6 +115,7 @@ class Study(Record):
         None,
         ge=0,
         by_year=True,
+        stand_ins={math.inf: "there is no limit"},
     )
     capital_budget_per_year: float | None = column(
         "Maximum capital cost, before interest, of the units that enter service in one year.",
@@ -120,12 +123,14 @@ class Study(Record):
         unit="currency/yr",
         ge=0,
         by_year=True,
+        stand_ins={math.inf: "there is no limit"},
     )
     capital_budget: float | None = column(
         "Maximum capital cost over the whole horizon, before interest and without discounting.",
         None,
         unit="currency",
         ge=0,
+        stand_ins={math.inf: "there is no limit"},
     )
 
     @property

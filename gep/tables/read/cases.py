@@ -20,6 +20,7 @@ from gep.tables.cells.frames import build_sheet, is_settings_dict
 from gep.tables.cells.sheet import Sheet, ValidationReport
 from gep.tables.cells.sheet_names import assign_sheets, find_table_name
 from gep.tables.cells.values import CellError, NumberStyle, find_decimal_marks, to_value
+from gep.tables.read.context import ReadingContext
 from gep.tables.read.day_types import DayTypeReader, expand_day_types
 from gep.tables.read.records import RecordReader
 
@@ -118,8 +119,8 @@ def _read_tables(
             if len(sheet.rows) > 1:
                 contents[name] = DayTypeReader(sheet, report, marks, name, has_days).read()
         else:
-            currency = contents["study"].currency if "study" in contents else ""
-            reader = RecordReader(sheet, table, report, marks, currency)
+            context = ReadingContext(base._schema, contents, by_table)
+            reader = RecordReader(sheet, table, report, marks, context)
             records, places[name] = reader.read()
             if records and table.layout != "settings":
                 contents[name] = records

@@ -1,5 +1,6 @@
 """The input tables of the distribution network, and their checks."""
 
+import math
 from collections.abc import Iterator
 from typing import Literal
 
@@ -114,6 +115,7 @@ class Tie(Record):
         None,
         unit="MW",
         ge=0,
+        stand_ins={math.inf: "the transfer is unlimited"},
     )
 
 

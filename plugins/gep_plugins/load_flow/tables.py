@@ -1,5 +1,6 @@
 """The input tables that the load flow adds to gep's own buses, branches and units."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Literal
@@ -44,7 +45,12 @@ class FlowBus(Record):
         "The bus type. Exactly one bus is the slack.", "pq", synonyms=("type",)
     )
     v_setpoint_pu: float = column(
-        "The voltage set point of a PV or slack bus.", 1.0, unit="pu", gt=0, le=2
+        "The voltage set point of a PV or slack bus.",
+        1.0,
+        unit="pu",
+        gt=0,
+        le=2,
+        stand_ins={0: "it is 1 pu"},
     )
     p_mw: float = column(
         "Mean active load. The bus loads are scaled to add up to the year's peak.", 0.0, unit="MW"
@@ -70,8 +76,18 @@ class FlowBus(Record):
         0.0,
         unit="Mvar",
     )
-    q_min_mvar: float | None = column("Minimum reactive generation at a PV bus.", None, unit="Mvar")
-    q_max_mvar: float | None = column("Maximum reactive generation at a PV bus.", None, unit="Mvar")
+    q_min_mvar: float | None = column(
+        "Minimum reactive generation at a PV bus.",
+        None,
+        unit="Mvar",
+        stand_ins=dict.fromkeys((-math.inf, "-"), "there is no minimum"),
+    )
+    q_max_mvar: float | None = column(
+        "Maximum reactive generation at a PV bus.",
+        None,
+        unit="Mvar",
+        stand_ins=dict.fromkeys((math.inf, "-"), "there is no maximum"),
+    )
 
     def find_issues(self) -> Iterator[tuple[str, str]]:
         minimum, maximum = self.q_min_mvar, self.q_max_mvar
