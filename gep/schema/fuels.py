@@ -8,13 +8,15 @@ class Fuel(Record):
 
     name: str = column("The fuel's name, as used in the units and candidates tables.")
     price_per_mmbtu: float = column(
-        "Fuel price in the first year of the study.", unit="currency/MMBtu", ge=0, by_year=True
+        "Fuel price in the first year of the study. A negative price is a fee for taking the fuel.",
+        unit="currency/MMBtu",
+        by_year=True,
     )
     escalation: float = column(
         "Annual growth rate of the fuel price.", 0.0, unit="fraction", gt=-1, lt=1
     )
     emission_t_per_mmbtu: float = column(
-        "Emissions per MMBtu of fuel burnt.", 0.0, unit="t/MMBtu", ge=0, by_year=True
+        "Emissions per MMBtu of fuel burnt.", 0.0, unit="t/MMBtu", by_year=True
     )
 
 

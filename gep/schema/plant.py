@@ -136,10 +136,10 @@ class Plant(Record):
         stand_ins={0: "the unit has no constant heat rate"},
     )
     variable_cost_per_mwh: float = column(
-        "Variable operating cost, in addition to the cost of any fuel named in the fuel column.",
+        "Variable operating cost, in addition to the cost of any fuel named in the fuel column. "
+        "A negative value is an income, such as a subsidy.",
         0.0,
         unit="currency/MWh",
-        ge=0,
         by_year=True,
     )
     fixed_cost_per_kw_year: float = column(
@@ -150,10 +150,10 @@ class Plant(Record):
         by_year=True,
     )
     emission_t_per_mwh: float = column(
-        "Emissions per MWh generated, in addition to any from the unit's fuel.",
+        "Emissions per MWh generated, in addition to any from the unit's fuel. A negative value is "
+        "a removal.",
         0.0,
         unit="t/MWh",
-        ge=0,
         by_year=True,
     )
     energy_limit: str | None = column(

@@ -12,6 +12,17 @@ from gep.schema.plant import Plant
 _RETIRING_SHARE, _RETIRING_WITHIN_YEARS = 0.2, 10
 # A year this far from the horizon is probably mistyped. Nearer ones remain when a study is shortened.
 _DISTANT_YEARS = 75
+# For each (table, column), the size above which a fraction is probably a percentage.
+_HIGHEST_FRACTIONS = {
+    ("study", "load_growth"): 0.3,
+    ("study", "discount_rate"): 0.4,
+    ("study", "network_losses"): 0.6,
+    ("candidates", "interest_rate"): 0.4,
+    ("fuels", "escalation"): 0.3,
+    ("limits", "growth"): 0.45,
+}
+# An emission cap in kt is below this share of the emissions of a wholly fossil system.
+_SMALLEST_CAP_SHARE = 1e-3
 
 
 def find_planning_warnings(case: Case) -> Iterator[ValidationIssue]:
@@ -21,6 +32,10 @@ def find_planning_warnings(case: Case) -> Iterator[ValidationIssue]:
     yield from _find_margin_warnings(case)
     yield from _find_unlikely_years(case)
     yield from _find_targets_on_a_network(case)
+    yield from _find_percentages(case)
+    yield from _find_unlikely_limits(case)
+    yield from _find_bans_on_building(case)
+    yield from _find_ends_in_year_zero(case)
     variants = case._list_variants()
     for row, unit in enumerate(case.units):
         has_fixed_cost = any(variant.units[row].fixed_cost_per_kw_year for variant in variants)
@@ -56,6 +71,96 @@ def _find_unlikely_years(case: Case) -> Iterator[ValidationIssue]:
     for row, target in enumerate(case.targets):
         if not any(is_in_force(target, year) for year in horizon):
             yield ValidationIssue("targets", row, None, f"The target applies in none of {span}.")
+
+
+def _find_percentages(case: Case) -> Iterator[ValidationIssue]:
+    """Warn once for each column of a rate so high that it is probably a percentage."""
+    for (table, name), highest in _HIGHEST_FRACTIONS.items():
+        rates = (
+            (row, getattr(record, name) or 0.0)
+            for variant in case._list_variants()
+            for row, record in enumerate(
+                [variant.study] if table == "study" else variant.rows(table)
+            )
+        )
+        for row, rate in (pair for pair in rates if abs(pair[1]) > highest):
+            message = (
+                f"{name} is {rate:.0%}. If you mean {rate:g}%, write {rate:g}% or {rate / 100:g}."
+            )
+            yield ValidationIssue(table, row, name, message)
+            break
+
+
+def _find_unlikely_limits(case: Case) -> Iterator[ValidationIssue]:
+    """Warn of limits that are negative, or probably in the wrong unit."""
+    variants = case._list_variants()
+    for row, limit in enumerate(case.limits):
+        levels = [variant.limits[row].limit for variant in variants]
+        lowest, highest, message = min(levels), max(levels), None
+        if limit.metric == "emissions" and lowest < 0:
+            message = "A negative limit on emissions is taken as a net removal that is required."
+        elif limit.metric in ("lole", "lolp", "lolf", "epns", "eens", "lolc") and lowest < 0:
+            message = f"{limit.metric} is never negative, so no plan can meet this limit."
+        elif limit.metric == "lolp" and highest >= 1:
+            message = f"lolp is a probability, so {highest:g} limits nothing. Is it a percentage?"
+        elif limit.is_minimum and lowest > 1:
+            message = (
+                f"This asks for {1 + lowest:g} times the peak load. A margin is the capacity above "
+                f"the peak: for {lowest:g} times, write {lowest - 1:g}."
+            )
+        elif limit.metric == "emissions" and 0 < highest < _find_smallest_cap_t(case):
+            message = f"A cap of {highest:g} t allows almost no emissions. Is it in kt or Mt?"
+        if message:
+            yield ValidationIssue("limits", row, "limit", message)
+
+
+def _find_smallest_cap_t(case: Case) -> float:
+    """Return the lowest plausible emission cap, from the first year's demand at 0.5 t/MWh."""
+    mean_share = float(case.load.values.sum(axis=0).mean()) / case.load.mean_peak
+    demand_mwh = case.peak_mw(case.study.first_year) * mean_share * case.load.hours
+    return _SMALLEST_CAP_SHARE * 0.5 * demand_mwh
+
+
+def _find_bans_on_building(case: Case) -> Iterator[ValidationIssue]:
+    """Warn of a 0 that forbids every build, and of a budget that buys no unit."""
+    if not case.candidates:
+        return
+    variants = case._list_variants()
+    cheapest = min(
+        1e3 * c.investment_per_kw * c.capacity_mw for v in variants for c in v.candidates
+    )
+    remedy = "For no limit, clear the cell."
+    for name in ("max_builds_per_year", "capital_budget_per_year", "capital_budget"):
+        levels = [getattr(variant.study, name) for variant in variants]
+        if None in levels:
+            continue
+        if not any(levels):
+            message = f"A {name} of 0 is taken as a limit, which allows no builds. {remedy}"
+            yield ValidationIssue("study", 0, name, message)
+        elif "budget" in name and max(levels) < cheapest:
+            message = (
+                f"This buys no unit, as the cheapest costs {cheapest:,.0f}. Is it in millions?"
+            )
+            yield ValidationIssue("study", 0, name, message)
+    for name in ("max_units", "max_units_per_year"):
+        if all(getattr(c, name) == 0 for variant in variants for c in variant.candidates):
+            message = f"{name} is 0 for every candidate, so none may be built. {remedy}"
+            yield ValidationIssue("candidates", None, name, message)
+
+
+def _find_ends_in_year_zero(case: Case) -> Iterator[ValidationIssue]:
+    """In a study that starts in year 0, say once for each column that a last year of 0 is real."""
+    columns = {
+        "candidates": "latest_year",
+        "limits": "last_year",
+        "targets": "last_year",
+        "maintenance": "year",
+    }
+    for table, name in columns.items() if case.study.first_year == 0 else ():
+        years = [getattr(record, name, None) for record in case.rows(table)]
+        if 0 in years and case.study.years > 1:
+            message = f"A {name} of 0 is taken as the study's first year. For none, clear the cell."
+            yield ValidationIssue(table, years.index(0), name, message)
 
 
 def _find_targets_on_a_network(case: Case) -> Iterator[ValidationIssue]:
