@@ -88,7 +88,8 @@ def solve_year(system, damage_per_mwh, cap_t=None, max_mwh=None, hours=None):
             i: np.full((1, hours), w) for i, (owner, w) in enumerate(owners) if owner == name
         }
         inequalities.append((unit_terms, limit_mwh))
-    inequalities.append(({i: rate[None] for i, rate in enumerate(emission_rates)}, cap_t or 1e12))
+    emissions = {i: rate[None] for i, rate in enumerate(emission_rates)}
+    inequalities.append((emissions, 1e12 if cap_t is None else cap_t))
 
     def stack(rows):
         heights = [next(iter(terms.values())).shape[0] for terms, _ in rows]

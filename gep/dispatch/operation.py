@@ -54,7 +54,10 @@ def build_problem(system: System, prices: ShadowPrices) -> DispatchProblem:
     energy_price_per_mwh = (on_targets + on_policies) * 2 / efficiency
     shadow_price_per_mwh = prices.per_t * rules.replacement_t_per_mwh + energy_price_per_mwh
     return DispatchProblem(
-        system, prices.merit_cost_per_mwh, rules.shortfall_price_per_mwh + shadow_price_per_mwh
+        system,
+        prices.merit_cost_per_mwh,
+        rules.shortfall_price_per_mwh + shadow_price_per_mwh,
+        has_negative_costs=prices.pays_to_generate(system.plant),
     )
 
 

@@ -54,16 +54,19 @@ def find_prices(system: System) -> tuple[np.ndarray, float]:
     price_per_mwh = solve(build_problem(system, prices), FINAL).price_per_mwh
     # Take the expectation over scenarios (s) and load levels (l).
     expected_per_mwh = np.einsum("slh,sl->h", price_per_mwh, system.load.weights)
-    return np.maximum(expected_per_mwh, 0.0), prices.per_t
+    is_paid = prices.pays_to_generate(system.plant)
+    return expected_per_mwh if is_paid else np.maximum(expected_per_mwh, 0.0), prices.per_t
 
 
 def _may_exceed_limits(system: System) -> bool:
     """Return whether the plain merit order exceeds an annual limit, or is too close to tell."""
-    if not (limits := system.dispatch_rules.annual_limits):
+    rules, demand_mwh = system.dispatch_rules, system.load.energy_mwh
+    if not (limits := rules.annual_limits):
         return False
     operation = solve_operation(system, ShadowPrices())
     return any(
-        operation.find_excess(limit) > -_PRODUCTION_ERROR * abs(limit.maximum) for limit in limits
+        operation.find_excess(limit) > -_PRODUCTION_ERROR * rules.find_limit_size(limit, demand_mwh)
+        for limit in limits
     )
 
 

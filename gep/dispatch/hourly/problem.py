@@ -58,6 +58,8 @@ class DispatchProblem:
     merit_cost: Callable[[UnitGroup], float]  # gives a group's cost in the merit order, per MWh
     shortfall_price_per_mwh: float  # what the dispatch pays for each MWh that it leaves unserved
     valued: Sequence[UnitGroup] = ()
+    # If so, storage may gain by losing energy. It never does that for a price on a target alone.
+    has_negative_costs: bool = False
 
     def cost_per_mwh(self, group: UnitGroup) -> float:
         """Return the group's merit-order cost, limited to the price of a shortfall."""

@@ -63,6 +63,7 @@ def solve(problem: DispatchProblem, accuracy: Accuracy, only_prices: bool = Fals
     net_load_mw = problem.load_mw.copy()
     price_per_mwh = np.zeros_like(problem.load_mw)
     outputs_mw = np.zeros((len(pools), *net_load_mw.shape))
+    cycled_mwh = np.zeros(outputs_mw.shape[:3])
     for scenario, load_level in np.ndindex(net_load_mw.shape[:2]):
         supply = supplies[scenario]
         balance = Balance(net_load_mw[scenario, load_level], np.zeros(problem.system.hours))
@@ -71,13 +72,13 @@ def solve(problem: DispatchProblem, accuracy: Accuracy, only_prices: bool = Fals
             proximal_weights = (0.0, *accuracy.proximal_weights)
             if not only_prices:
                 proximal_weights = (*proximal_weights, 0.0)
-            outputs_mw[:, scenario, load_level] = _run_sweeps(
+            outputs_mw[:, scenario, load_level], cycled_mwh[:, scenario, load_level] = _run_sweeps(
                 problem, scenario, supply, balance, proximal_weights
             )
         else:
             update_positions(supply, balance, 0.0)
         price_per_mwh[scenario, load_level] = supply.interpolate_price(balance.position)
-    outputs = tuple(PoolOutput(p.shares, mw) for p, mw in zip(pools, outputs_mw, strict=True))
+    outputs = tuple(map(PoolOutput, (pool.shares for pool in pools), outputs_mw, cycled_mwh))
     return Solution(periods, outputs, price_per_mwh)
 
 
@@ -87,8 +88,8 @@ def _run_sweeps(
     supply: Supply,
     balance: Balance,
     proximal_weights: Sequence[float],
-) -> list[np.ndarray]:
-    """Run one sweep for each proximal weight, and return each pool's hourly output in MW.
+) -> tuple[list[np.ndarray], list[float]]:
+    """Run one sweep for each proximal weight. Return each pool's `output_mw` and `cycled_mwh`.
 
     `balance` is updated in place with the net load and the prices.
     """
@@ -98,7 +99,8 @@ def _run_sweeps(
         build_reservoir_state(pool, scenario, supply, price_step) for pool in problem.reservoirs
     ]
     storage_units = [
-        build_storage_state(pool, scenario, supply, price_step) for pool in problem.storage_units
+        build_storage_state(pool, scenario, supply, price_step, problem.has_negative_costs)
+        for pool in problem.storage_units
     ]
     workspace = np.empty(
         (hours + 1) * max((len(s.charge.position) for s in storage_units), default=0)
@@ -116,4 +118,7 @@ def _run_sweeps(
         # The final sweep, which has no proximal term, leaves the prices as they are.
         if proximal_weight or sweep == 0:
             update_positions(supply, balance, proximal_mw)
-    return [pool.output_mw for pool in reservoirs] + [pool.output_mw for pool in storage_units]
+    outputs_mw = [pool.output_mw for pool in reservoirs] + [
+        pool.output_mw for pool in storage_units
+    ]
+    return outputs_mw, [0.0] * len(reservoirs) + [pool.cycled_mw.sum() for pool in storage_units]

@@ -5,6 +5,10 @@ variable cost, and charges while the price is below w times its efficiency. A fo
 state of charge after each hour, for each w on a grid. A backward pass then traces the path that
 ends where it began. This is dynamic programming on the marginal value of stored energy.
 
+With negative costs, w can be so far below 0 that the two ranges of price overlap. The pool then
+*cycles*, as in a linear programme: it charges and discharges in the same hour, and is paid for its
+losses. One of the two is at full power, so each threshold of net load moves by that power.
+
 In this module, "value" always means w, and the array axis of that name is its grid. `supply`
 defines positions and tiers. `proximal_mw` is the coefficient of the proximal term, which
 `scheduling` explains.
@@ -14,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.compiled import inline_subkernel, kernel
+from gep.compiled import inline_subkernel, kernel, subkernel
 from gep.dispatch.hourly.problem import StoragePool
 from gep.dispatch.hourly.supply import Balance, Supply
 
@@ -39,12 +43,14 @@ class StorageState(NamedTuple):
     efficiency: float  # round trip, applied on charging
     discharge: SupplyThreshold  # The pool discharges when the net load is above this threshold.
     charge: SupplyThreshold  # The pool charges when the net load is below this threshold.
+    cycles: np.ndarray  # [value]: 1 if the pool cycles, or else 0
     stored_mwh: np.ndarray  # [hour]: the state of charge at the start of the hour
     output_mw: np.ndarray  # [hour]: negative while charging
+    cycled_mw: np.ndarray  # [hour]: the lesser of the charge and the discharge
 
 
 def build_storage_state(
-    pool: StoragePool, scenario: int, supply: Supply, price_step: float
+    pool: StoragePool, scenario: int, supply: Supply, price_step: float, has_negative_costs: bool
 ) -> StorageState:
     """Return the pool's initial state: idle and half full."""
     prices, efficiency = supply.price_per_mwh, pool.efficiency
@@ -52,7 +58,13 @@ def build_storage_state(
     cost = pool.cost_per_mwh + 3 * price_step
     # The grid has each value of stored energy at which either threshold meets a breakpoint.
     values = np.unique([0.0, *(prices - cost), *(prices / efficiency)])
-    values = values[(values >= 0) & (values <= max(prices[-1] - cost, 0.0))]
+    if has_negative_costs:
+        # Cycling starts below one value, so the grid has a point on each side of it.
+        start = -cost / (1 - efficiency) if efficiency < 1 else np.inf
+        if values[0] < start < values[-1]:
+            values = np.unique([*values, start - price_step, start + price_step])
+    else:
+        values = values[(values >= 0) & (values <= max(prices[-1] - cost, 0.0))]
     # Repeat the lowest value once, and the highest as often as the vector length needs.
     values = np.pad(values, (1, -(len(values) + 1) % _VECTOR_LENGTH), "edge")
     discharge = _build_threshold(supply, values + cost)
@@ -62,8 +74,18 @@ def build_storage_state(
     discharge.convolved_mw[:, -1] = np.inf
     power_mw = pool.power_mw[scenario]
     stored_mwh = np.full(len(power_mw), pool.energy_mwh / 2)
+    cycles = 1.0 * (has_negative_costs & (values + cost < efficiency * values))
+    output_mw, cycled_mw = np.zeros((2, len(power_mw)))
     return StorageState(
-        power_mw, pool.energy_mwh, efficiency, discharge, charge, stored_mwh, 0 * power_mw
+        power_mw,
+        pool.energy_mwh,
+        efficiency,
+        discharge,
+        charge,
+        cycles,
+        stored_mwh,
+        output_mw,
+        cycled_mw,
     )
 
 
@@ -115,10 +137,18 @@ def schedule_storage(
     for step in range(hours - 1, -1, -1):
         hour = first_hour + step - hours * (first_hour + step >= hours)
         before_mwh = workspace[step * value_count :]
-        start_mwh, value_index = _step_back(
+        value_index, fraction = _step_back(
             supply, balance, proximal_mw, storage, hour, before_mwh, end_mwh, value_index
         )
+        low_mwh, high_mwh = before_mwh[value_index], before_mwh[value_index + 1]
+        start_mwh = low_mwh + fraction * (high_mwh - low_mwh)
         gain_mwh = end_mwh - start_mwh
+        storage.cycled_mw[hour] = 0.0
+        if storage.cycles[value_index]:
+            storage.cycled_mw[hour] = _find_cycled_mw(
+                supply, balance, proximal_mw, storage, hour, value_index, fraction
+            )
+            gain_mwh += (1 - storage.efficiency) * storage.cycled_mw[hour]
         storage.output_mw[hour] = -gain_mwh / storage.efficiency if gain_mwh > 0 else -gain_mwh
         balance.net_load_mw[hour] -= storage.output_mw[hour]
         storage.stored_mwh[hour] = end_mwh = start_mwh
@@ -146,6 +176,7 @@ def _step_forward(
     efficiency = storage.efficiency
     energy_mwh = storage.energy_mwh
     tier_mw = supply.hourly_mw[1, hour]  # the first tier's capacity
+    cycles = storage.cycles
     for value_index in range(len(discharge_base_mw)):
         discharge_above_mw = (
             discharge_base_mw[value_index]
@@ -157,9 +188,10 @@ def _step_forward(
             + proximal_mw * charge_position[value_index]
             + tier_mw * charge_share[value_index]
         )
-        gain_mwh = _find_gain_mwh(
-            load_mw, discharge_above_mw, charge_below_mw, power_mw, efficiency
+        charge_mw, discharge_mw = _find_flows_mw(
+            load_mw, discharge_above_mw, charge_below_mw, power_mw, cycles[value_index]
         )
+        gain_mwh = efficiency * charge_mw - discharge_mw
         after_mwh[value_index] = min(max(before_mwh[value_index] + gain_mwh, 0.0), energy_mwh)
 
 
@@ -183,19 +215,20 @@ def _add_later_tiers(supply: Supply, threshold: SupplyThreshold, hour: int) -> i
 
 
 @inline_subkernel
-def _find_gain_mwh(
+def _find_flows_mw(
     load_mw: float,
     discharge_above_mw: float,
     charge_below_mw: float,
     power_mw: float,
-    efficiency: float,
-) -> float:
-    """Return the rise in stored energy over one hour, which is negative for a discharge.
+    cycles: float,
+) -> tuple[float, float]:
+    """Return the pool's charge and its discharge in one hour.
 
     The pool serves the load above one threshold, and charges to raise the load to the other.
     """
-    discharge_mw = min(max(load_mw - discharge_above_mw, 0.0), power_mw)
-    return efficiency * min(max(charge_below_mw - load_mw, 0.0), power_mw) - discharge_mw
+    overlap_mw = cycles * power_mw
+    discharge_mw = min(max(load_mw - discharge_above_mw + overlap_mw, 0.0), power_mw)
+    return min(max(charge_below_mw - load_mw + overlap_mw, 0.0), power_mw), discharge_mw
 
 
 @inline_subkernel
@@ -208,10 +241,10 @@ def _step_back(
     before_mwh: np.ndarray,
     end_mwh: float,
     value_index: int,
-) -> tuple[float, int]:
-    """Return the optimal state of charge at the start of an hour that ends with `end_mwh`.
+) -> tuple[int, float]:
+    """Return the marginal value of stored energy in an hour that ends with `end_mwh`.
 
-    Also return the grid index of the energy's marginal value, searching from `value_index`.
+    It is a grid index, searched for from `value_index`, and the fraction of the way to the next.
     """
     # Find two adjacent values whose end-of-hour energies bracket `end_mwh`, and interpolate.
     last = len(storage.charge.position) - 2
@@ -232,10 +265,23 @@ def _step_back(
             supply, balance, proximal_mw, storage, hour, value_index + 1
         )
     fraction = (end_mwh - low_mwh) / (high_mwh - low_mwh) if high_mwh > low_mwh else 0.0
-    fraction = min(max(fraction, 0.0), 1.0)
-    return before_mwh[value_index] + fraction * (
-        before_mwh[value_index + 1] - before_mwh[value_index]
-    ), value_index
+    return value_index, min(max(fraction, 0.0), 1.0)
+
+
+@subkernel
+def _find_cycled_mw(
+    supply: Supply,
+    balance: Balance,
+    proximal_mw: float,
+    storage: StorageState,
+    hour: int,
+    value_index: int,
+    fraction: float,
+) -> float:
+    """Return the lesser of the charge and the discharge, between two values on the grid."""
+    low = _find_flows_at_value(supply, balance, proximal_mw, storage, hour, value_index)
+    high = _find_flows_at_value(supply, balance, proximal_mw, storage, hour, value_index + 1)
+    return min(low[0] + fraction * (high[0] - low[0]), low[1] + fraction * (high[1] - low[1]))
 
 
 @inline_subkernel
@@ -248,13 +294,31 @@ def _find_gain_at_value(
     value_index: int,
 ) -> float:
     """Return the hour's rise in stored energy at one value, in MWh, ignoring the energy limits."""
+    flows_mw = _find_flows_at_value(supply, balance, proximal_mw, storage, hour, value_index)
+    return storage.efficiency * flows_mw[0] - flows_mw[1]
+
+
+@inline_subkernel
+def _find_flows_at_value(
+    supply: Supply,
+    balance: Balance,
+    proximal_mw: float,
+    storage: StorageState,
+    hour: int,
+    value_index: int,
+) -> tuple[float, float]:
+    """Return the hour's charge and discharge at one value, in MW."""
     discharge_above_mw = _find_threshold_mw(
         supply, storage.discharge, proximal_mw, hour, value_index
     )
     charge_below_mw = _find_threshold_mw(supply, storage.charge, proximal_mw, hour, value_index)
     load_mw = balance.net_load_mw[hour] + proximal_mw * balance.position[hour]
-    return _find_gain_mwh(
-        load_mw, discharge_above_mw, charge_below_mw, storage.power_mw[hour], storage.efficiency
+    return _find_flows_mw(
+        load_mw,
+        discharge_above_mw,
+        charge_below_mw,
+        storage.power_mw[hour],
+        storage.cycles[value_index],
     )
 
 

@@ -211,13 +211,12 @@ def compute_production(
     )
     charged_by_name_mwh: dict[str, float] = {}
     # A schedule covers all the groups of one name, so take one group for each name.
-    for group in {g.name: g for g in system.scheduled_groups}.values() if schedule else ():
-        output_mw = schedule.output_mw(group.name)  # type: ignore[union-attr]
-        hourly_mwh[group] = _compute_expected_mwh(system, np.maximum(output_mw, 0.0))
+    for name, group in {g.name: g for g in system.scheduled_groups}.items() if schedule else ():
+        assert schedule is not None
+        hourly_mwh[group] = float(np.sum(load.weights * schedule.sum_energy_mwh(name)))
         if group.storage_mwh:
-            charged_by_name_mwh[group.name] = _compute_expected_mwh(
-                system, np.maximum(-output_mw, 0.0)
-            )
+            drawn_mwh = schedule.sum_energy_mwh(name, is_charging=True)
+            charged_by_name_mwh[name] = float(np.sum(load.weights * drawn_mwh))
     cost = float(totals[COST]) + system.fixed_cost
     emissions_t = float(totals[EMISSION])
     for group, energy_mwh in hourly_mwh.items():
@@ -227,11 +226,6 @@ def compute_production(
     return Production(
         cost, emissions_t, unserved_mwh, energy_by_name_mwh, charged_by_name_mwh, is_exact
     )
-
-
-def _compute_expected_mwh(system: System, power_mw: np.ndarray) -> float:
-    """Return the expected annual energy of power_mw[scenario, load level, hour]."""
-    return float(np.sum(system.load.weights * power_mw.sum(axis=2)))
 
 
 def _split_at_hourly_groups(groups: Sequence[UnitGroup]) -> list[tuple[list[UnitGroup], int, int]]:

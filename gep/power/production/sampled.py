@@ -120,8 +120,7 @@ class ProductionYears:
         # A schedule covers all the groups of one name, so take one group for each name.
         for name, group in {group.name: group for group in system.scheduled_groups}.items():
             assert schedule is not None
-            energy_mwh = np.maximum(schedule.output_mw(name), 0.0).sum(axis=2)
-            base_totals += energy_mwh[..., None] * [
+            base_totals += schedule.sum_energy_mwh(name)[..., None] * [
                 group.full_load_cost_per_mwh,
                 group.emission_t_per_mwh,
             ]

@@ -8,6 +8,8 @@ their units are part of the fleet; before it, they are existing units and the fl
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from gep.case.case import Case
 from gep.case.catalog import CORE_TABLES
 from gep.power.demand.consumers import build_consumers
@@ -103,24 +105,29 @@ class SystemBuilder:
         # Energy that covers an outage is replaced just after the shortfall, so by the last unit in
         # the merit order. Take the highest cost and emission rate, and the lowest storage efficiency.
         efficiency = min((group.efficiency for group in groups), default=1.0)
-        cost_per_mwh = max((g.full_load_cost_per_mwh for g in groups), default=0.0) / efficiency
-        t_per_mwh = max((g.emission_t_per_mwh for g in groups), default=0.0) / efficiency
+        costs = [0.0, *(group.full_load_cost_per_mwh for group in groups)]
+        emissions_t = [0.0, *(group.emission_t_per_mwh for group in groups)]
+        cost_per_mwh = max(costs) / efficiency
         # A shortfall costs the lowest interruption cost of any class and duration, but at least 1%
         # more than generating would, so that the dispatch never prefers to curtail load.
         if damage_per_mwh := float(system.consumers.cost_per_mwh_ranges[:, 0].min()):
             shortfall_price_per_mwh = max(damage_per_mwh, 1.01 * cost_per_mwh)
         else:
-            shortfall_price_per_mwh = _DEFAULT_SHORTFALL_PRICE_FACTOR * (cost_per_mwh or 1.0)
-        return DispatchRules(
+            shortfall_price_per_mwh = _DEFAULT_SHORTFALL_PRICE_FACTOR * (
+                cost_per_mwh or -min(costs) or 1.0
+            )
+        rules = DispatchRules(
             shortfall_price_per_mwh=shortfall_price_per_mwh,
             replacement_cost_per_mwh=cost_per_mwh,
-            replacement_t_per_mwh=t_per_mwh,
+            replacement_t_per_mwh=max(emissions_t) / efficiency,
             storage_is_economic=self.case.study.storage_dispatch == "economic",
-            annual_limits=tuple(self._list_annual_limits(system, groups)),
+            lowest_cost_per_mwh=min(costs),
+            lowest_t_per_mwh=min(emissions_t),
         )
+        return rules._replace(annual_limits=tuple(self._list_annual_limits(system, groups, rules)))
 
     def _list_annual_limits(
-        self, system: System, groups: Sequence[UnitGroup]
+        self, system: System, groups: Sequence[UnitGroup], rules: DispatchRules
     ) -> Iterator[AnnualLimit]:
         """Yield the year's emission cap, if any, and the bounds of its targets on energy."""
         # Only a limit on the mean caps the dispatch; one with a `risk` limits a probability.
@@ -130,7 +137,9 @@ class SystemBuilder:
             if limit.metric == "emissions" and not limit.risk
         )
         if caps_t := [level for level in levels_t if level is not None]:
-            yield AnnualLimit("emissions", min(caps_t) * (1 - _CAP_MARGIN))
+            cap = AnnualLimit("emissions", min(caps_t))
+            margin_t = _CAP_MARGIN * rules.find_limit_size(cap, system.load.energy_mwh)
+            yield cap._replace(maximum=cap.maximum - margin_t)
         bounds = list_target_bounds(self.case, system.year)
         last_in_merit = max(groups, key=lambda group: group.full_load_cost_per_mwh, default=None)
         for bound in bounds:
@@ -180,6 +189,19 @@ class SystemBuilder:
     def candidates(self, year: int) -> tuple[UnitGroup, ...]:
         """Return one unit of each candidate, to build or to retire, with that year's data."""
         return self._get_year(year, ())[1]
+
+    def find_cost_floor(self, year: int) -> tuple[float, np.ndarray]:
+        """Return the lowest possible production cost of the existing units, and of one of each candidate.
+
+        These are in currency/yr, and are 0 except for units that earn more than they pay to run.
+        """
+        existing = self.existing(year)
+
+        def find_floor(group: UnitGroup) -> float:
+            return group.count * min(0.0, *group.curve.cost_per_h) * existing.hours
+
+        by_candidate = np.array([find_floor(group) for group in self.candidates(year)])
+        return sum(map(find_floor, existing.plant), 0.0), by_candidate
 
     def system(
         self, year: int, fleet: Sequence[int] = (), programmes: tuple[str, ...] = ()

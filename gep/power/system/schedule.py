@@ -61,6 +61,11 @@ class ShadowPrices(NamedTuple):
         on_limits = sum(price * limit.count_per_mwh(group) for limit, price in self.on_limits)
         return on_limits + self.on_energy(group)
 
+    def pays_to_generate(self, groups: Iterable[UnitGroup]) -> bool:
+        """Return whether any group has a negative cost, counting the price on emissions alone."""
+        per_t = self.per_t
+        return any(g.full_load_cost_per_mwh + per_t * g.emission_t_per_mwh < 0 for g in groups)
+
     def merit_cost_per_mwh(self, group: UnitGroup) -> float:
         """Return the group's full-load cost with these prices added, in currency/MWh."""
         return group.full_load_cost_per_mwh + self.add_up(group)
@@ -76,6 +81,9 @@ class PoolOutput(NamedTuple):
 
     shares: Mapping[str, float]  # by unit name, the share of the pool's output
     output_mw: np.ndarray  # [scenario, load level, hour]; negative while storage charges
+    # [scenario, load level]: the energy that storage both draws and discharges within an hour, which
+    # `output_mw` does not show. It is 0 unless prices are negative.
+    cycled_mwh: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +103,12 @@ class Schedule:
         """Return the total output of the units of this name, in MW, by [scenario, load level, hour]."""
         pools = self.pools
         return next(pool.shares[name] * pool.output_mw for pool in pools if name in pool.shares)
+
+    def sum_energy_mwh(self, name: str, is_charging: bool = False) -> np.ndarray:
+        """Return the named units' annual output, or what they draw, by [scenario, load level]."""
+        pool = next(pool for pool in self.pools if name in pool.shares)
+        power_mw = np.maximum(-pool.output_mw if is_charging else pool.output_mw, 0.0)
+        return pool.shares[name] * (power_mw.sum(axis=2) + pool.cycled_mwh)
 
 
 @dataclass(frozen=True, eq=False)

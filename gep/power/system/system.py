@@ -40,6 +40,7 @@ class DispatchRules(NamedTuple):
 
     shortfall_price_per_mwh: float = 0.0  # the value of lost load that the dispatch assumes
     #: The cost and emissions of replacing the water or stored energy that was used to cover an outage.
+    #: Neither is below 0.
     replacement_cost_per_mwh: float = 0.0
     replacement_t_per_mwh: float = 0.0
     storage_is_economic: bool = True  # If False, storage discharges only during a shortfall.
@@ -47,11 +48,27 @@ class DispatchRules(NamedTuple):
     #: The shadow prices that enforce policies on energy (rules that constrain what units generate).
     #: If there are any, the dispatch uses them as given, so they must also meet the annual limits.
     price_mix: PriceMix = ()
+    #: The lowest running cost and emission rate of any unit, or 0 if none is negative.
+    lowest_cost_per_mwh: float = 0.0
+    lowest_t_per_mwh: float = 0.0
+
+    @property
+    def cost_range_per_mwh(self) -> float:
+        """The span of the running costs and 0, or 1 if all units are free. It scales prices."""
+        return self.replacement_cost_per_mwh - self.lowest_cost_per_mwh or 1.0
 
     def find_price_scale(self, limit: AnnualLimit) -> float:
-        """Return the shadow price on a limit that about doubles the highest running cost."""
-        per_mwh = 1.0 if limit.names else self.replacement_t_per_mwh
-        return (self.replacement_cost_per_mwh or 1.0) / (per_mwh or 1.0)
+        """Return the shadow price on a limit that about doubles the span of the running costs."""
+        per_mwh = 1.0 if limit.names else self.replacement_t_per_mwh - self.lowest_t_per_mwh
+        return self.cost_range_per_mwh / (per_mwh or 1.0)
+
+    def find_limit_size(self, limit: AnnualLimit, demand_mwh: float) -> float:
+        """Return the amount to which errors in a limited quantity are proportional, in t or MWh.
+
+        A net cap on emissions may be 0, while the emissions and the removals are both large.
+        """
+        removable_t = 0.0 if limit.names else -self.lowest_t_per_mwh * demand_mwh
+        return max(abs(limit.maximum), removable_t)
 
 
 @dataclass(frozen=True, eq=False)

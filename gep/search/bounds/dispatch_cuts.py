@@ -82,6 +82,10 @@ class DispatchBound:
                 if group.full_load_cost_per_mwh >= cost and not group.storage_mwh
             )
             emission_t = min((group.emission_t_per_mwh for group in sources), default=0.0)
+            # Its own running cost and emissions count only where they lower the bound.
+            stores = [group for group in plant if group.storage_mwh]
+            cost = max(cost + min(0.0, *(g.full_load_cost_per_mwh for g in stores)), 0.0)
+            emission_t = max(emission_t + min(0.0, *(g.emission_t_per_mwh for g in stores)), 0.0)
         self._rules = rules._replace(shortfall_price_per_mwh=cost, replacement_t_per_mwh=emission_t)
         self._last_prices = ShadowPrices()  # The next search for the limits' prices starts here.
 
@@ -174,7 +178,7 @@ class DispatchBound:
         """
         rules, highest = self._rules, _PRICE_MULTIPLES[-1]
         on_limits = {x: min(p, highest * rules.find_price_scale(x)) for x, p in prices.on_limits}
-        maximum_per_mwh = highest * (rules.replacement_cost_per_mwh or 1.0)
+        maximum_per_mwh = highest * rules.cost_range_per_mwh
         plant = (*self.year.existing.plant, *self.year.candidates)
 
         def find_headroom(names: Collection[str], other_prices: ShadowPrices) -> float:

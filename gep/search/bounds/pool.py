@@ -9,6 +9,7 @@ service. The cuts are derived from relaxed years, which `relaxation` defines.
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +56,8 @@ class CutPool:
         relaxed = [RelaxedYear(systems, year) for year in expansion.years]
         self.dispatch_bounds = [DispatchBound(relaxed_year) for relaxed_year in relaxed]
         self.adequacy_bounds = list(expansion.run.map(AdequacyBound, relaxed))
+        #: Each year's lower bound on production cost before any cut. It is 0 without negative costs.
+        self.cost_floors = [Plane(*systems.find_cost_floor(year)) for year in expansion.years]
         self.cuts = [YearCuts() for _ in relaxed]
         # This records the dispatch accuracy with which each point's cuts were generated.
         self._accuracy_at: dict[tuple, Accuracy] = {}
@@ -202,7 +205,7 @@ class CutPool:
         max_mwh, damage_per_mwh = self.max_eens_mwh[year_index], self.min_damage_per_mwh[year_index]
 
         def list_bounds() -> Iterator[np.ndarray]:
-            yield damage_per_mwh * min_mwh
+            yield self.cost_floors[year_index].at(fleets) + damage_per_mwh * min_mwh
             for cut in (cut for cut in cuts.dispatch if not cut.prices.per_mwh):
                 # The cut bounds production cost + replacement price × EENS, so adding
                 # net_price × EENS gives a bound on production plus interruption cost.
@@ -220,7 +223,7 @@ class CutPool:
         for limit, plane in cuts.minimums:
             is_infeasible |= plane.at(fleets) > limit.tolerance
         is_infeasible |= _find_maximum((plane.at(fleets) for plane in cuts.limits), fleets) > 1e-9
-        return np.where(is_infeasible, np.inf, _find_maximum(list_bounds(), fleets))
+        return np.where(is_infeasible, np.inf, reduce(np.maximum, list_bounds()))
 
 
 def _find_maximum(values: Iterable[np.ndarray], fleets: np.ndarray) -> np.ndarray:
