@@ -157,7 +157,7 @@ class YearResult:
     @property
     def min_operating_cost(self) -> float:
         """A lower bound on the operating cost, allowing for sampling and convolution error."""
-        production = self.production.value * (1 - _COARSE_PRODUCTION_ERROR)
+        production = self.production.value - _COARSE_PRODUCTION_ERROR * abs(self.production.value)
         interruption = max(self.interruption.value - Z_EARLY * self.interruption.std_error, 0.0)
         return production - Z_EARLY * self.production.std_error + interruption
 

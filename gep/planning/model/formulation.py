@@ -214,6 +214,17 @@ class PlanningModel(ScheduleModel):
         m.production_cost = pyo.Var(
             m.years, **non_negative, doc="Expected fuel, O&M and emission cost [money units]"
         )
+        m.cost_floor = pyo.Constraint(
+            pyo.Any,
+            doc="Only with negative running costs: production_cost[y] >= what those units would "
+            "earn at full output all year, in place of 0 [money units]",
+        )
+        for index, year in enumerate(self.years):
+            existing, by_candidate = self._systems.find_cost_floor(year)
+            if existing or by_candidate.any():
+                m.production_cost[year].domain = pyo.Reals
+                new = dot(by_candidate / self.money_unit, self.fleet(index))
+                m.cost_floor[year] = m.production_cost[year] >= existing / self.money_unit + new
         m.interruption_cost = pyo.Var(
             m.years, **non_negative, doc="Expected cost of interruptions to customers [money units]"
         )
@@ -322,7 +333,9 @@ class PlanningModel(ScheduleModel):
         """
         year = self.years[-1]
         system = self._systems.existing(year)
-        fuel_cost = system.dispatch_rules.replacement_cost_per_mwh * system.load.energy_mwh
+        rules = system.dispatch_rules
+        per_mwh = rules.replacement_cost_per_mwh - rules.lowest_cost_per_mwh
+        fuel_cost = per_mwh * system.load.energy_mwh
         scale = max(fuel_cost, self._economics.annuities.max(initial=0), system.fixed_cost)
         return 10.0 ** (math.floor(math.log10(scale)) - 3) if scale else 1.0
 

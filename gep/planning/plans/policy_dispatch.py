@@ -141,9 +141,7 @@ class PolicyDispatch:
     def _build_penalty(self, year: int) -> Any:
         """Return the cost of a year's slack in money units, far above any cost of avoiding it."""
         mix, dispatch_rules = self._mix, self._existing[year].dispatch_rules
-        per_mwh = (
-            HIGHEST_PRICE * (dispatch_rules.replacement_cost_per_mwh or 1.0) / self.model.money_unit
-        )
+        per_mwh = HIGHEST_PRICE * dispatch_rules.cost_range_per_mwh / self.model.money_unit
         slack_gwh = sum(
             mix.energy_above[year, c] + mix.energy_below[year, c] for c in self.names[year]
         )

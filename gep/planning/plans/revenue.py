@@ -103,7 +103,10 @@ def split_production_cost(
         if "energy" in (part := production.parts.get(("unit", row.name), {}))
     )
     # Fuel is the remainder, since its use depends on how each unit is loaded in each hour.
-    fuel = max(running_cost - variable_om, 0.0) if any(row.fuel for row in plant) else 0.0
+    burnt = {row.fuel for row in plant}
+    prices = [row.price_per_mmbtu for row in case.fuels if row.name in burnt]
+    fuel = running_cost - variable_om if prices else 0.0
+    fuel = fuel if min(prices, default=0.0) < 0 else max(fuel, 0.0)
     return {
         "fuel": fuel,
         "variable_om": running_cost - fuel,

@@ -74,10 +74,13 @@ def longest_cover(expansion: ExpansionProblem, top: int) -> SearchResult:
 def risk_weighted(expansion: ExpansionProblem, top: int) -> SearchResult:
     """Return up to `top` plans from the `risk-weighted` heuristic."""
     reason = "the least cost × summed risk, with ties going to cost"
-    greedy = _GreedySearch(
-        expansion, lambda option: (option.cost * option.risk, option.cost), reason
-    )
+    greedy = _GreedySearch(expansion, lambda option: (_weigh_by_risk(option), option.cost), reason)
     return greedy.run(top)
+
+
+def _weigh_by_risk(option: BundleOption) -> float:
+    """Return cost × risk. A net income is divided by the risk, so that more risk is still worse."""
+    return option.cost * option.risk if option.cost >= 0 else option.cost / max(option.risk, 1e-9)
 
 
 class _GreedySearch:
@@ -322,7 +325,7 @@ def _list_runners_up(stages: list[Stage]) -> list[BundleOption]:
     """Return the options that cover a year but were not chosen, the closest to winning first."""
     # Options with a shorter cover than the chosen one go last. Then the relative cost decides.
     sort_keys = {
-        option: (option.cover < chosen.cover, option.cost / (chosen.cost or 1))
+        option: (option.cover < chosen.cover, (option.cost - chosen.cost) / abs(chosen.cost or 1))
         for chosen, *others in (stage.options for stage in stages)
         for option in others
         if option.cover
@@ -337,4 +340,6 @@ def _find_ratio_to_limit(check: LimitCheck) -> float:
         measured, allowed = 1 + measured, 1 + allowed
     if check.threshold.is_minimum:
         return allowed / max(measured, 1e-9)
-    return measured / allowed if allowed > 0 else measured
+    if allowed < 0:  # a required net removal of emissions
+        return max(1 + (allowed - measured) / allowed, 0.0)
+    return max(measured / allowed if allowed > 0 else measured, 0.0)

@@ -69,7 +69,7 @@ class YearStateSpace:
         self.states = [FleetState(year_index, tuple(fleet)) for fleet in self.fleets.tolist()]
         # Both are lower bounds on the operating cost, and are infinite if a limit is violated.
         # `cut_bounds` come from the cuts alone, and `lower_bounds` from the evaluations too.
-        self.cut_bounds, self.lower_bounds = np.zeros((2, len(order)))
+        self.cut_bounds, self.lower_bounds = np.full((2, len(order)), -np.inf)
         # A rejected fleet counts as infeasible, even if sampling left a limit inconclusive.
         self.is_evaluated, self.is_rejected = np.zeros((2, len(order)), dtype=bool)
         self.update_cut_bounds([])
@@ -79,13 +79,14 @@ class YearStateSpace:
         """Apply the cuts to all rows; return whether a bound in `rows` rose significantly."""
         before = self.cut_bounds[rows]
         cut_bounds = self._pool.min_operating_cost(self.year, self.fleets)
+        floors = self._pool.cost_floors[self.year].at(self.fleets)
         self.cut_bounds = (
-            cut_bounds if self._bounds_cost else np.where(np.isfinite(cut_bounds), 0.0, np.inf)
+            cut_bounds if self._bounds_cost else np.where(np.isfinite(cut_bounds), floors, np.inf)
         )
         self.lower_bounds = np.where(
             self.is_evaluated, self.lower_bounds, np.maximum(self.lower_bounds, self.cut_bounds)
         )
-        return bool((self.cut_bounds[rows] > before * (1 + _SIGNIFICANT_RISE)).any())
+        return bool((self.cut_bounds[rows] > before + _SIGNIFICANT_RISE * abs(before)).any())
 
     def record_results(self, rows: Sequence[int] | np.ndarray) -> None:
         """Update the bounds and flags from the evaluations that exist for these rows."""

@@ -60,6 +60,8 @@ def find_storage_prices(system: System) -> np.ndarray:
                     source.full_load_cost_per_mwh,
                     source.emission_t_per_mwh,
                 )
+    # Covering a shortfall earns nothing, as the bounds of the searches assume.
+    prices[:, CHARGED] = np.maximum(prices[:, CHARGED], 0.0)
     return prices.reshape(-1, 2)
 
 
