@@ -221,7 +221,7 @@ PRICE = "fuels,gas,price_per_mmbtu"
         ("2030\nstudy,,peak_mw,100", "C2", "Give it by year in the forecast table"),
         ("2030\nplans,none,units,1", "C2", "units cannot change by year"),
         ("2030\nstudy,gas,load_growth,0.1", "B2", "Clear this cell"),
-        (f"2030,2035\n{PRICE},1,-2", "E2", "price_per_mmbtu is -2. Give a number, at least 0"),
+        ("2030,2035\nstudy,,emission_price_per_t,1,-2", "E2", "is -2. Give a number, at least 0"),
         (f"2030,2035\n{PRICE},1,high", "E2", "'high' is not a number"),
         (f"2030,2035\n{PRICE},1,5%", "E2", "price_per_mmbtu is not a percentage"),
         (f"2030\n{PRICE},", "C2", "The row has no values"),

@@ -76,6 +76,11 @@ class _Market:
         """Return the dual bound: the tangents' sum, less the profits of units not convolved."""
         cost = sum(tangents.sum_cost(self.load_mw[hours]) for hours, tangents in self.tangents)
         others = (*self.problem.hourly, *self.problem.system.scheduled_groups)
+        for group, raised_cost in self.problem.raised_costs.items():  # Take off the most it adds.
+            profile = group.profile
+            full_load_h = len(self.load_mw) if profile is None else profile[self.scenario].sum()
+            energy_mwh = group.count * group.available_mw * full_load_h
+            cost -= (raised_cost - self.problem.merit_cost(group)) * energy_mwh
         return cost - sum(self.find_profit(group) for group in others)
 
     def find_profit(self, group: UnitGroup) -> float:

@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import ClassVar, Literal
 
+import numpy as np
+
 from gep.schema.columns import Record, column
 from gep.schema.stand_ins import DASH, StandIn, TypedRow
 
@@ -164,7 +166,7 @@ class Plant(Record):
 
     profile: str | None = column(
         "The column of the profiles table that gives the unit's hourly available output, as for "
-        "wind and solar.",
+        "wind, solar, or a thermal unit that is derated in hot weather.",
         None,
     )
     storage_mwh: float | None = column(
@@ -364,6 +366,11 @@ class Plant(Record):
             ):
                 message = f"{name} does not match the mean time of {hours:g} h. Clear one of them."
                 yield name, message
+
+
+def only_derates(shares: np.ndarray) -> bool:
+    """Return whether a profile stays within half of its highest share, except for hours at 0."""
+    return bool(((shares == 0) | (shares >= shares.max() / 2)).all())
 
 
 def _is_close(a: float, b: float) -> bool:

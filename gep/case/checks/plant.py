@@ -7,7 +7,7 @@ from gep.case.case import Case
 from gep.case.checks.planning import check_year_numbering
 from gep.errors import suggest_name
 from gep.schema.columns import ValidationIssue
-from gep.schema.plant import MAX_UNITS
+from gep.schema.plant import MAX_UNITS, only_derates
 from gep.schema.resources import EnergyLimit
 
 
@@ -15,6 +15,7 @@ def _check_hourly_output(case: Case, table: str) -> Iterator[ValidationIssue]:
     """Check that profiles exist, and that no unit with an hourly output has a heat rate curve.
 
     Units with a profile, storage units and peak-shaving units have their output set hour by hour.
+    A unit that burns fuel is exempt if its profile only derates it.
     """
     known = profiles.names if (profiles := case.hourly("profiles")) else ()
     for row, plant in enumerate(case.rows(table)):
@@ -23,8 +24,11 @@ def _check_hourly_output(case: Case, table: str) -> Iterator[ValidationIssue]:
             yield ValidationIssue(
                 table, row, "profile", f"'{plant.profile}' is not in the profiles table. {remedy}"
             )
+        is_derated = False
+        if profiles and plant.fuel and plant.profile in known:
+            is_derated = only_derates(profiles.steps[known.index(plant.profile)])
         has_hourly_output = plant.profile or plant.storage_mwh or case._shaves_peaks(plant)
-        if plant.heat_rate_curve and has_hourly_output:
+        if plant.heat_rate_curve and has_hourly_output and not is_derated:
             message = "A unit whose output is set hour by hour has no technical minimum."
             yield ValidationIssue(
                 table, row, "heat_rate_curve", f"{message} Use heat_rate_btu_per_kwh."

@@ -19,10 +19,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.power.system.system import System
-from gep.power.system.units import UnitGroup, sum_mean_power_mw
+from gep.power.system.units import UnitGroup, split_derated, sum_mean_power_mw
 
 # The price step that breaks ties, as a share of the price of a shortfall.
 _RELATIVE_PRICE_STEP = 1e-7
+# Units' costs are raised only if the load leaves at most this share of their capacity idle.
+_MAX_IDLE_SHARE = 0.02
 
 
 class ReservoirPool(NamedTuple):
@@ -63,12 +65,31 @@ class DispatchProblem:
 
     def cost_per_mwh(self, group: UnitGroup) -> float:
         """Return the group's merit-order cost, limited to the price of a shortfall."""
-        return min(self.merit_cost(group), self.shortfall_price_per_mwh)
+        cost = self.raised_costs.get(group)
+        return min(self.merit_cost(group) if cost is None else cost, self.shortfall_price_per_mwh)
+
+    @cached_property
+    def raised_costs(self) -> dict[UnitGroup, float]:
+        """The convolved groups that are dispatched at the cheapest hourly group's cost, not below it.
+
+        The supply curve takes the output of hourly groups as fixed before outages are known, but wind
+        would cover the outage of a cheaper unit. At equal costs that makes no difference. While the
+        load exceeds the capacity of such units, raising their cost changes F only by a constant.
+        """
+        hourly_costs = [self.merit_cost(group) for group in self.hourly]
+        if not self.has_negative_costs or not hourly_costs:
+            return {}
+        cost = min(*hourly_costs, self.shortfall_price_per_mwh)
+        cheaper = [g for g in self._units if self.merit_cost(g) < cost]
+        capacity_mw = sum(group.count * group.capacity_mw for group in cheaper)
+        if np.maximum(capacity_mw - self.load_mw, 0.0).mean() > _MAX_IDLE_SHARE * capacity_mw:
+            return {}
+        return {group: cost for group in cheaper if not group.is_firm}
 
     @cached_property
     def _units(self) -> list[UnitGroup]:
         """The generating groups that are not scheduled: all but reservoirs and negative units."""
-        return [g for g in self.system.units if g.capacity_mw > 0 and not g.reservoir]
+        return split_derated(g for g in self.system.units if g.capacity_mw > 0 and not g.reservoir)
 
     @cached_property
     def load_mw(self) -> np.ndarray:

@@ -25,6 +25,8 @@ from gep.power.system.schedule import PoolOutput
 
 # With nothing to schedule only the prices are needed, so a finer supply curve is affordable.
 _BREAKPOINTS_WITHOUT_POOLS = 250
+# Pools that compete for the hours of negative price converge slowly, so each sweep is repeated.
+_REPEATS_WITH_NEGATIVE_COSTS = 4
 
 
 class Accuracy(NamedTuple):
@@ -64,12 +66,13 @@ def solve(problem: DispatchProblem, accuracy: Accuracy, only_prices: bool = Fals
     price_per_mwh = np.zeros_like(problem.load_mw)
     outputs_mw = np.zeros((len(pools), *net_load_mw.shape))
     cycled_mwh = np.zeros(outputs_mw.shape[:3])
+    repeats = _REPEATS_WITH_NEGATIVE_COSTS if problem.has_negative_costs else 1
     for scenario, load_level in np.ndindex(net_load_mw.shape[:2]):
         supply = supplies[scenario]
         balance = Balance(net_load_mw[scenario, load_level], np.zeros(problem.system.hours))
         if pools:
             # The first sweep has no proximal term, because there are no prices yet.
-            proximal_weights = (0.0, *accuracy.proximal_weights)
+            proximal_weights = (0.0, *np.repeat(accuracy.proximal_weights, repeats).tolist())
             if not only_prices:
                 proximal_weights = (*proximal_weights, 0.0)
             outputs_mw[:, scenario, load_level], cycled_mwh[:, scenario, load_level] = _run_sweeps(

@@ -33,12 +33,17 @@ from gep.power.production.merit_order import (
     build_curves,
     record_usage,
 )
-from gep.power.production.minimums import MinimumSets, UnitStates, find_minimum_sets
+from gep.power.production.minimums import (
+    MinimumSets,
+    UnitStates,
+    find_minimum_sets,
+    sum_surplus_mwh,
+)
 from gep.power.system import metrics
 from gep.power.system.availability import find_profile_changes
 from gep.power.system.schedule import Schedule
 from gep.power.system.system import System
-from gep.power.system.units import UnitGroup
+from gep.power.system.units import UnitGroup, split_derated
 from gep.sampling.estimate import Estimate, Evaluation
 
 _MEAN_AVAILABILITY_NOTE = (
@@ -120,7 +125,8 @@ def _compute_available_mwh(system: System) -> dict[str, float]:
     """Return the expected energy that each wind or solar unit name could produce if never curtailed."""
     available_mwh: dict[str, float] = {}
     for group in system.units:
-        if group.is_hourly and group.profile is not None and not group.reservoir:
+        is_renewable = group.is_hourly and group.steady_shape is None and not group.reservoir
+        if is_renewable and group.profile is not None:
             full_load_h = float(system.load.scenario_weights @ group.profile.sum(axis=1))
             energy_mwh = group.count * group.available_mw * full_load_h
             available_mwh[group.name] = available_mwh.get(group.name, 0.0) + energy_mwh
@@ -139,7 +145,7 @@ def compute_production(
     system: System, schedule: Schedule | None, resolution: Resolution
 ) -> Production:
     """Return the expected production of all units, given the dispatch schedule if there is one."""
-    load, groups = system.load, order_by_merit(system, schedule)
+    load, groups = system.load, split_derated(order_by_merit(system, schedule))
     steady_system = replace(system, units=tuple(group for group in groups if not group.is_hourly))
     components = Components.build(steady_system, steady_system.units)
     curves = build_curves(steady_system)
@@ -180,7 +186,7 @@ def compute_production(
             )
             for group, energy_mwh in zip(leading_groups, leading_mwh, strict=True):
                 hourly_mwh[group] += energy_mwh
-            remaining_mwh = 0.0
+            remaining_mwh = surplus_mwh = 0.0
             for hourly_groups, first_unit, end_unit in stages:
                 must_take = dispatch_must_take(
                     must_take, hourly_groups, scenario, hours, with_outputs=False
@@ -192,13 +198,18 @@ def compute_production(
                     states.capacity_mw[:first_unit],
                     states.probability[:first_unit],
                 )
-                for group in hourly_groups:  # Its energy is the fall in the remaining load.
-                    hourly_mwh[group] += max(remaining_mwh - equivalent_load.energy_mwh.sum(), 0.0)
+                for group in hourly_groups:
+                    # Its energy is the fall in the remaining load, less the surplus from later units'
+                    # minimums that the cheaper units have not already been backed down for.
+                    fall_mwh = remaining_mwh - equivalent_load.energy_mwh.sum()
+                    added_mwh = sum_surplus_mwh(sets, first_unit, equivalent_load) - surplus_mwh
+                    hourly_mwh[group] += max(fall_mwh - max(added_mwh, 0.0), 0.0)
                 cumulative = EquivalentLoad(cell_mw, *np.zeros((2, len(equivalent_load.hours) + 1)))
                 convolve_merit_order(
                     curves, states, sets, first_unit, end_unit, equivalent_load, cumulative, usage
                 )
                 remaining_mwh = float(equivalent_load.energy_mwh.sum())
+                surplus_mwh = sum_surplus_mwh(sets, end_unit, equivalent_load)
             unserved_mwh += remaining_mwh
             is_exact &= must_take.is_exact
 

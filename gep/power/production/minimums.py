@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.compiled import inline_subkernel, kernel, subkernel
+from gep.power.production.equivalent_load import EquivalentLoad
 from gep.power.system.system import TOLERANCE_MW
 
 
@@ -34,6 +35,20 @@ class UnitStates(NamedTuple):
     share: np.ndarray  # the available share of the rated capacity
     capacity_mw: np.ndarray  # the available capacity
     probability: np.ndarray  # 0 for a state with no available capacity
+
+
+def sum_surplus_mwh(sets: MinimumSets, row: int, load: EquivalentLoad) -> float:
+    """Return the energy that a row's units generate beyond a load, to keep to their minimums."""
+    if not (size := sets.size[row]):
+        return 0.0
+    hours, energy_mwh = (values[load.hours > 1e-250] for values in (load.hours, load.energy_mwh))
+    edges_mw = np.array([sets.from_mw[row, :size], sets.to_mw[row, :size]])
+    cells = np.searchsorted(energy_mwh / hours, edges_mw + TOLERANCE_MW)
+    set_h, set_mwh = (
+        np.diff(np.append(0.0, np.cumsum(values))[cells], axis=0)[0]
+        for values in (hours, energy_mwh)
+    )
+    return float(sets.probability[row, :size] @ (edges_mw[1] * set_h - set_mwh))
 
 
 @kernel

@@ -8,6 +8,7 @@ import numpy as np
 
 from gep.case.case import Case
 from gep.power.demand.scenarios import arrange_by_scenario, list_scenarios
+from gep.power.system.derating import find_steady_shapes
 from gep.schema.plant import Plant
 from gep.schema.resources import EnergyLimit
 
@@ -70,6 +71,7 @@ class Availability(NamedTuple):
     #: its period. None means full capacity throughout.
     shape: np.ndarray | None
     reservoir: Reservoir | None  # None unless there is energy for the dispatch to schedule
+    steady_shape: np.ndarray | None = None  # only for a thermal unit's profile; see `derating`
 
 
 class AvailabilityBuilder:
@@ -80,12 +82,14 @@ class AvailabilityBuilder:
         if table := case.hourly("profiles"):
             by_profile = arrange_by_scenario(case, table).swapaxes(0, 1)
             self._profiles = dict(zip(table.names, by_profile, strict=True))
+        self._steady_shapes = find_steady_shapes(case, self._profiles)
         self._energy_limited: dict[tuple, Availability] = {}
 
     def build(self, year_case: Case, plant: Plant) -> Availability:
         """Return the availability of a unit or candidate of the case in one year."""
         if not plant.energy_limit:
-            return Availability(self._profiles.get(plant.profile), None)
+            shape = self._profiles.get(plant.profile)
+            return Availability(shape, None, self._steady_shapes.get(plant.name))
         limits = tuple(row for row in year_case.energy_limits if row.name == plant.energy_limit)
         if (key := (plant.capacity_mw, limits)) not in self._energy_limited:
             self._energy_limited[key] = _apply_energy_limit(year_case, plant.capacity_mw, limits)

@@ -1,7 +1,7 @@
 """Generating and storage units in one year: their capacity, outage model and costs."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -133,6 +133,8 @@ class UnitGroup:
     # If there is a reservoir, the dispatch replaces `shape` with the dispatch schedule.
     reservoir: Reservoir | None = None
     firm_share: float = 1.0  # the share of the capacity that counts in the firm reserve margin
+    # [scenario, hour]: the part of a thermal unit's `shape` that takes few values; see `derating`.
+    steady_shape: np.ndarray | None = None
 
     @cached_property
     def profile(self) -> np.ndarray | None:
@@ -203,6 +205,25 @@ class UnitGroup:
         return self.available_mw * (1.0 if self.shape is None else float(self.shape.mean()))
 
 
+def split_derated(groups: Iterable[UnitGroup]) -> list[UnitGroup]:
+    """Return the groups in order, with each thermal unit that has a profile split in two.
+
+    The steady part is convolved like any other unit. The hourly rest, if any, follows it, at its mean
+    availability and its full-load cost. By Jensen's inequality that can only lower the cost.
+    """
+    parts = []
+    for group in groups:
+        if group.steady_shape is None or group.shape is None:
+            parts.append(group)
+            continue
+        parts.append(replace(group, shape=group.steady_shape, steady_shape=None, is_hourly=False))
+        rest = (group.shape - group.steady_shape) * group.available_mw / group.capacity_mw
+        if rest.any():
+            firm = replace(group, unavailability=0.0, derated=None)
+            parts.append(replace(firm, shape=rest, steady_shape=None))
+    return parts
+
+
 def sum_mean_power_mw(groups: Iterable[UnitGroup], year_shape: tuple[int, ...]) -> np.ndarray:
     """Return the groups' total expected available capacity, in MW, by [scenario, hour].
 
@@ -222,7 +243,7 @@ def build_unit_group(
 
     `case` and `plant` must be as they stand in that year; see `Case.in_year`.
     """
-    shape, reservoir = availability
+    shape, reservoir, steady_shape = availability
     if shape is not None:
         shape.setflags(write=False)  # Every year and fleet shares this array.
     mttr_h = plant.repair_time_h
@@ -251,6 +272,7 @@ def build_unit_group(
         efficiency=plant.round_trip_efficiency,
         reservoir=reservoir,
         firm_share=plant.firm_mw / plant.capacity_mw,
+        steady_shape=steady_shape,
     )
 
 

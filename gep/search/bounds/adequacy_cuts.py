@@ -14,7 +14,7 @@ from scipy.optimize import isotonic_regression
 
 from gep.dispatch.hourly.expected_cost import convolve_by_level, list_usable_shares, split_year
 from gep.power.production.equivalent_load import choose_cell_width_mw
-from gep.power.system.units import UnitGroup, sum_mean_power_mw
+from gep.power.system.units import UnitGroup, split_derated, sum_mean_power_mw
 from gep.search.bounds.relaxation import Plane, RelaxedYear
 
 # The number of capacity steps in the COPT.
@@ -51,7 +51,7 @@ class AdequacyBound:
 
     def __init__(self, relaxed_year: RelaxedYear) -> None:
         load = relaxed_year.existing.load
-        plant = [*map(_remove_energy_limit, relaxed_year.existing.plant)]
+        plant = split_derated(map(_remove_energy_limit, relaxed_year.existing.plant))
         hourly_mw = sum_mean_power_mw(
             (group for group in plant if group.is_hourly), load.system_mw.shape
         )

@@ -100,7 +100,8 @@ class StandInReader:
     def add_warnings(self, report: ValidationReport) -> None:
         """Add one warning for each column in which a stand-in was read."""
         for name, by_meaning in self._assumed.items():
-            reading = "sets nothing" if self._table.columns[name].required else "is read as empty"
+            column = self._table.columns.get(name)  # The years of by_year are not declared.
+            reading = "has no effect" if column and column.required else "is read as empty"
             places = [place for cells in by_meaning.values() for _, place in cells]
             sentences = []
             for meaning, cells in by_meaning.items():
