@@ -5,17 +5,14 @@ without Python's global interpreter lock (GIL). It also runs without reference c
 updates would make the threads contend for the arrays that they share.
 """
 
-import os
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from numba.extending import register_jitable
-from platformdirs import user_cache_path
 
-from gep.source_hash import PACKAGE_FOLDER, hash_bytes, hash_core_source, hash_plugin_source
+from gep.kernel_cache import KernelCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {
@@ -23,35 +20,6 @@ _OPTIONS = {
     "_nrt": False,  # This turns off numba's runtime, and so reference counting and allocation.
     "no_cfunc_wrapper": True,  # Nothing is called from C, so that wrapper need not be compiled.
 }
-# Windows limits a path to 260 characters, and numba's own file names take about 140 of them.
-_MAX_CACHE_ROOT_LENGTH = 110
-
-
-def _hash_kernel_source(function: Callable[..., Any]) -> str:
-    """Return a hash of all the code that a kernel could call."""
-    file = Path(function.__code__.co_filename)
-    if file.is_relative_to(PACKAGE_FOLDER) or not file.is_file():  # A notebook has no file.
-        return hash_core_source()
-    # numba imports a cached kernel's module by name, and a plugin's file has a different name when
-    # it is imported than when it is loaded with --plugin.
-    parts = hash_core_source(), hash_plugin_source(file), function.__module__
-    return hash_bytes(" ".join(parts).encode())
-
-
-def find_cache_root(package: Path) -> Path:
-    """Return the folder in which compiled kernels are cached.
-
-    It is NUMBA_CACHE_DIR if that is set, and otherwise the package's __pycache__. If that is
-    read-only or its path is too long, it is the user's cache folder.
-    """
-    if configured := os.environ.get("NUMBA_CACHE_DIR"):
-        return Path(configured)
-    package_cache = package / "__pycache__"
-    with suppress(OSError):
-        package_cache.mkdir(exist_ok=True)
-        if os.access(package_cache, os.W_OK) and len(str(package_cache)) <= _MAX_CACHE_ROOT_LENGTH:
-            return package_cache
-    return user_cache_path("gep", False)
 
 
 def kernel(function: _Function) -> _Function:
@@ -84,17 +52,11 @@ def kernel(function: _Function) -> _Function:
     >>> shortfall_mw
     array([ 0., 20.,  5.])
     """
-    # numba notices a change only in a kernel's own file, so the cache folder is named after a hash
-    # of all the code that the kernel could call.
-    source_hash = _hash_kernel_source(function)
-    previous_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(find_cache_root(PACKAGE_FOLDER) / f"kernels-{source_hash}")
-    try:
-        return numba.njit(function, cache=True, nogil=True, forceinline=False, **_OPTIONS)
-    except RuntimeError:  # numba has nowhere to cache this function.
-        return numba.njit(function, nogil=True, forceinline=False, **_OPTIONS)
-    finally:
-        numba.config.CACHE_DIR = previous_folder
+    compiled = numba.njit(function, nogil=True, forceinline=False, **_OPTIONS)
+    # A function in a notebook has no file, so a change in what it calls could not be noticed.
+    if compiled is not function and Path(function.__code__.co_filename).is_file():
+        compiled._cache = KernelCache(function)
+    return compiled
 
 
 def subkernel(function: _Function) -> _Function:

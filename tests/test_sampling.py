@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from platformdirs import user_cache_path
 
-from gep.compiled import find_cache_root
+from gep.kernel_cache import find_cache_root
 from gep.sampling.estimate import Estimate, Evaluation, Threshold
 from gep.sampling.sample_statistics import SampleStatistics
 from gep.sampling.stopping import Request, SampleSizes, sample

@@ -100,7 +100,8 @@ class EvaluationCache:
         """Delete all entries, and any damaged file that was set aside."""
         self._execute("DELETE FROM evaluations")
         self._execute("VACUUM")
-        self.path.with_suffix(".damaged").unlink(missing_ok=True)
+        with suppress(OSError):
+            self.path.with_suffix(".damaged").unlink()
 
     def close(self) -> None:
         """Prune the cache if anything was added, and close the connection for good."""
@@ -121,7 +122,8 @@ class EvaluationCache:
             while self._usable:
                 try:
                     return self._connect().execute(statement, values).fetchall()
-                except (sqlite3.Error, OSError) as error:
+                # SQLite's message quotes a damaged schema, which Python may fail to decode.
+                except (sqlite3.Error, OSError, UnicodeDecodeError) as error:
                     self._recover(error)
             return []
 
@@ -150,7 +152,8 @@ class EvaluationCache:
         self._disconnect()
         damage_codes = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
         # The low byte of an extended SQLite error code is its primary code.
-        if getattr(error, "sqlite_errorcode", 0) & 0xFF in damage_codes and not self._was_replaced:
+        is_damaged = getattr(error, "sqlite_errorcode", 0) & 0xFF in damage_codes
+        if (is_damaged or isinstance(error, UnicodeDecodeError)) and not self._was_replaced:
             self._was_replaced = True
             with suppress(OSError):
                 damaged_path = self.path.replace(self.path.with_suffix(".damaged"))

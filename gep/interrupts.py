@@ -1,0 +1,90 @@
+"""Making Ctrl-C take effect at once.
+
+Python raises `KeyboardInterrupt` only on the main thread, and only while that thread runs Python
+code. Long compiled work therefore runs on another thread while the main thread waits for it.
+"""
+
+import _thread
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from contextvars import copy_context
+from typing import TypeVar
+
+_Result = TypeVar("_Result")
+# Ctrl-C cannot end a wait on Windows, so a long wait is made of short ones.
+POLL_S = 0.1
+# An interrupt that has not ended the work within this time is raised again.
+_REPEAT_S = 0.5
+
+
+def is_done_within(future: Future[_Result], seconds: float) -> bool:
+    """Wait for a future to finish or be cancelled, and return whether it has."""
+    # `concurrent.futures.wait` would miss a future that a closing pool cancels.
+    with suppress(Exception):
+        future.exception(seconds)
+    return future.done()
+
+
+def call_interruptibly(function: Callable[[], _Result]) -> _Result:
+    """Return `function()`, which must release the global interpreter lock while it computes.
+
+    After Ctrl-C the function goes on in the background until it returns, and its result is dropped.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        return function()
+    pool = ThreadPoolExecutor(1)
+    try:
+        future = pool.submit(copy_context().run, function)
+        while not is_done_within(future, POLL_S):
+            pass
+        return future.result()
+    finally:
+        pool.shutdown(wait=False)
+
+
+@contextmanager
+def enforce_interrupts() -> Iterator[None]:
+    """Make Ctrl-C end the context with `KeyboardInterrupt`, even if a library swallows it.
+
+    Python drops an exception that is raised in a destructor or in a callback from C, and numba's
+    compiler runs many of both. Some solvers turn it into a status. A program's own handler for
+    Ctrl-C is left alone.
+    """
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    is_interrupted = is_leaving = False
+    has_left = threading.Event()
+
+    def interrupt(*_: object) -> None:
+        nonlocal is_interrupted
+        is_interrupted = True
+        if not is_leaving:
+            raise KeyboardInterrupt
+
+    def repeat() -> None:
+        was_interrupted = False
+        while not has_left.wait(_REPEAT_S):
+            if was_interrupted:
+                _thread.interrupt_main()
+            was_interrupted = is_interrupted
+
+    repeater = threading.Thread(target=repeat, daemon=True)
+    repeater.start()
+    try:
+        signal.signal(signal.SIGINT, interrupt)
+        yield
+    except Exception:
+        if not is_interrupted:
+            raise
+    finally:
+        is_leaving = True
+        has_left.set()
+        repeater.join()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if is_interrupted:
+        raise KeyboardInterrupt
