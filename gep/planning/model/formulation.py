@@ -339,7 +339,7 @@ class PlanningModel(ScheduleModel):
                 variable.domain = domain
 
     def solve(self, limits: SolverLimits | None = None) -> Solution | None:
-        """Solve the model. Return the objective and its bound in currency, or None if none is found."""
+        """Solve the model. Return the objective and its bound in currency, or None if infeasible."""
         if self._is_infeasible:
             return None
         if solution := self.solver.solve(limits or SolverLimits()):

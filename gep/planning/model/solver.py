@@ -7,31 +7,29 @@ import io
 import logging
 import math
 import re
+import subprocess
+import time
+import uuid
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
-from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
-from pyomo.contrib.solver.solvers.highs import Highs
+from pyomo.contrib.solver.common.results import SolutionStatus
 
 from gep.errors import InputError, OutputError, SolverError
+from gep.planning.model.highs import PYOMO_LOCK, SilentHighs
 
 HIGHS = "highs"
-# With these termination conditions, having no solution is a normal result and not an error.
-_NO_SOLUTION = {
-    TerminationCondition.provenInfeasible,
-    TerminationCondition.infeasibleOrUnbounded,
-    TerminationCondition.maxTimeLimit,
-    TerminationCondition.iterationLimit,
-}
+# These are the names of Pyomo's termination conditions, in both of its solver interfaces.
+_INFEASIBLE = {"infeasible", "provenInfeasible", "infeasibleOrUnbounded"}
+_TIME_LIMIT = "maxTimeLimit"
+_WORK_LIMITS = {"iterationLimit", "maxIterations", "maxEvaluations"}
 # The accepted violation of a constraint. It is relative if the constraint's value exceeds 1 in size.
 _FEASIBILITY_TOLERANCE = 1e-5
 # Names in LP and MPS files are truncated to this many characters.
 _LONGEST_LABEL = 90
-# HiGHS would otherwise print to stdout between solves.
-_SILENT = {"output_flag": False}
 # On Benders master problems these two heuristics took half of the time, and found no better plans.
 _HIGHS_OPTIONS = {"mip_heuristic_run_rins": False, "mip_heuristic_run_root_reduced_cost": False}
 # Pyomo has no common name for the relative gap. A solver that is not listed keeps its own default.
@@ -44,6 +42,21 @@ _GAP_OPTIONS = {
     "scip": "limits/gap",
     "xpress": "miprelstop",
 }
+
+
+class SolverLimitError(SolverError):
+    """A solve reached a limit before it found a solution. The model may still be feasible."""
+
+    def __init__(self, solver: str, is_out_of_time: bool) -> None:
+        super().__init__(solver, is_out_of_time)
+        self.solver, self.is_out_of_time = solver, is_out_of_time
+
+    def __str__(self) -> str:
+        reason = "ran out of time" if self.is_out_of_time else "reached its limit on iterations"
+        return (
+            f"The solver '{self.solver}' {reason} before it found a solution of the planning model. "
+            "The study may still be feasible. Raise the solver's limit, or try another --solver."
+        )
 
 
 class Solution(NamedTuple):
@@ -68,7 +81,7 @@ class Solver:
 
     def __init__(self, model: Any, name: str = HIGHS) -> None:
         self.model, self.name = model, name
-        self._lp_solver: Highs | None = None
+        self._lp_solver: SilentHighs | None = None
         self._results: Any = None  # From the last HiGHS solve that found a solution.
 
     def solve_linear(self) -> Solution | None:
@@ -79,67 +92,101 @@ class Solver:
         if self.name != HIGHS:
             solution = self._solve_with_other(SolverLimits())
             return solution and Solution(solution.objective, solution.objective)
-        self._lp_solver = self._lp_solver or Highs()
+        self._lp_solver = self._lp_solver or SilentHighs()
         try:
-            return self._solve_with_highs(self._lp_solver, solver_options=_SILENT)
+            return self._solve_with_highs(self._lp_solver, {})
         except SolverError:  # New constraints can make the previous basis singular, so start again.
-            self._lp_solver = Highs()
-            return self._solve_with_highs(self._lp_solver, solver_options=_SILENT)
+            self._lp_solver = SilentHighs()
+            return self._solve_with_highs(self._lp_solver, {})
 
     def solve(self, limits: SolverLimits) -> Solution | None:
-        """Return the best solution that is found within the limits, or None if there is none."""
+        """Return the best solution that is found within the limits, or None if it is infeasible.
+
+        Raise SolverLimitError if a limit is reached before any solution is found.
+        """
         if self.name != HIGHS:
             return self._solve_with_other(limits)
-        return self._solve_with_highs(
-            Highs(),  # A reused instance would keep its options and count its earlier time.
-            rel_gap=limits.gap,
-            abs_gap=1e-9,
-            time_limit=limits.time_s,
-            warmstart_discrete_vars=limits.warm_start,
-            solver_options=_HIGHS_OPTIONS
-            | ({"mip_max_nodes": limits.branch_nodes} if limits.branch_nodes else {}),
-        )
+        options: dict[str, Any] = {"mip_rel_gap": float(limits.gap), "mip_abs_gap": 1e-9}
+        if limits.time_s is not None:
+            options["time_limit"] = float(limits.time_s)
+        if limits.branch_nodes:
+            options["mip_max_nodes"] = limits.branch_nodes
+        # A reused instance would keep its options and count its earlier time.
+        return self._solve_with_highs(SilentHighs(), _HIGHS_OPTIONS | options, limits.warm_start)
 
     def read_duals(self, constraints: Sequence[Any]) -> list[float]:
         """Return the constraints' duals. Call it after `solve_linear`, and only with HiGHS."""
         by_constraint = self._results.solution_loader.get_duals(constraints) if constraints else {}
         return [by_constraint[constraint] for constraint in constraints]
 
-    def _solve_with_highs(self, highs: Highs, **options: Any) -> Solution | None:
-        """Solve with HiGHS. Return None if it is infeasible, or stops before finding a solution."""
+    def _solve_with_highs(
+        self, highs: SilentHighs, options: dict[str, Any], warm_start: bool = False
+    ) -> Solution | None:
+        """Solve with HiGHS and these options of its own. Return None if the model is infeasible."""
         results = highs.solve(
-            self.model, load_solutions=False, raise_exception_on_nonoptimal_result=False, **options
+            self.model,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+            warmstart_discrete_vars=warm_start,
+            solver_options=options,
         )
         if results.solution_status == SolutionStatus.noSolution:
-            if (termination := results.termination_condition) in _NO_SOLUTION:
-                return None
-            raise SolverError(f"HiGHS could not solve the planning model: {termination.name}.")
+            is_late = results.timing_info.highs_time >= options.get("time_limit", math.inf)
+            self._check_infeasible(results.termination_condition.name, is_late)
+            return None
         results.solution_loader.load_vars()
         self._results, bound = results, results.objective_bound
         return Solution(results.incumbent_objective, -math.inf if bound is None else bound)
 
+    def _check_infeasible(self, termination: str, is_late: bool) -> None:
+        """Raise SolverError unless a solve that found no solution proved that there is none.
+
+        `is_late` says that it used all its time. Some solvers then report infeasibility unproved.
+        """
+        if is_late or termination == _TIME_LIMIT:
+            raise SolverLimitError(self.name, is_out_of_time=True)
+        if termination in _WORK_LIMITS:
+            raise SolverLimitError(self.name, is_out_of_time=False)
+        if termination not in _INFEASIBLE:
+            solver = "HiGHS" if self.name == HIGHS else f"The solver '{self.name}'"
+            raise SolverError(
+                f"{solver} could not solve the planning model: {termination}. Check the case and "
+                "any policies for extreme values, or try another --solver."
+            )
+
     def _solve_with_other(self, limits: SolverLimits) -> Solution | None:
-        """Solve with a solver from Pyomo's `SolverFactory`. Return None if it finds no solution."""
-        solver = pyo.SolverFactory(self.name)
-        for family, option in _GAP_OPTIONS.items():
-            if family in self.name:
-                solver.options[option] = limits.gap
+        """Solve with a solver from Pyomo's `SolverFactory`. Return None if it is infeasible."""
         timing = {} if limits.time_s is None else {"timelimit": math.ceil(limits.time_s)}
         try:
             # Some interfaces hang if stdout and stderr are one stream, as on the command line.
             with quiet_pyomo(), redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+                solver = pyo.SolverFactory(self.name)
+                for family, option in _GAP_OPTIONS.items():
+                    if family in self.name:
+                        solver.options[option] = limits.gap
                 if hasattr(solver, "set_instance"):
                     solver.set_instance(self.model)
+                started = time.monotonic()
                 results = solver.solve(self.model, load_solutions=False, **timing)
+                is_late = time.monotonic() - started >= timing.get("timelimit", math.inf)
                 termination = str(results.solver.termination_condition)
-                if "infeasible" in termination or not len(results.solution):
-                    return None
-                self.model.solutions.load_from(results)
+                # CBC gives the relaxation's solution if it stops before finding an integer one.
+                is_fractional = termination == "intermediateNonInteger"
+                is_solved = len(results.solution) and not (
+                    is_fractional or termination in _INFEASIBLE
+                )
+                if is_solved:
+                    self.model.solutions.load_from(results)
+        except subprocess.TimeoutExpired:  # Pyomo stops a program that overruns its time.
+            raise SolverLimitError(self.name, is_out_of_time=True) from None
         except Exception as error:
             raise SolverError(
                 f"The solver '{self.name}' failed on the planning model: {error}\n"
                 "Check that it solves mixed-integer programmes, or leave out --solver."
             ) from error
+        if not is_solved:
+            self._check_infeasible(_TIME_LIMIT if is_fractional else termination, is_late)
+            return None
         objective, bound = pyo.value(self.model.total_cost), results.problem.lower_bound
         # Some interfaces report the objective as the bound, even when a gap is left.
         if termination == "optimal":
@@ -149,14 +196,15 @@ class Solver:
 
 @contextmanager
 def quiet_pyomo() -> Iterator[None]:
-    """Silence Pyomo's log within the context. It prints errors that gep reports itself."""
+    """Take Pyomo's lock, and silence its log, which prints errors that gep reports itself."""
     logger = logging.getLogger("pyomo")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
+    with PYOMO_LOCK:
+        level = logger.level
+        logger.setLevel(logging.CRITICAL)
+        try:
+            yield
+        finally:
+            logger.setLevel(level)
 
 
 def check_solver(name: str) -> None:
@@ -211,8 +259,14 @@ def write_model(model: Any, path: Path) -> None:
     options = {"labeler": make_label} | (
         {"skip_objective_sense": True} if file_format == "mps" else {}
     )
+    # The file is written under another name first, so that Ctrl-C or a full disk leaves no part of it.
+    draft = path.with_name(f".gep-{uuid.uuid4().hex[:8]}{path.suffix}")
     try:
         with quiet_pyomo():
-            model.write(str(path), format=file_format, io_options=options)
+            model.write(str(draft), format=file_format, io_options=options)
+        draft.replace(path)
     except OSError as error:
         raise OutputError(f"{path} cannot be written: {error.strerror}.") from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gep.dispatch.hourly.scheduling import CLOSE, ROUGH, Accuracy
-from gep.planning.model.solver import Solution, SolverLimits
+from gep.planning.model.solver import Solution, SolverLimitError, SolverLimits
 from gep.planning.plans.problem import SEARCH_SHARE, ExpansionProblem
 from gep.search.benders.master import HeuristicCuts, Master
 from gep.search.bounds.pool import CutPool, Point
@@ -105,15 +105,29 @@ class CuttingPlanes:
     def solve(self, start: np.ndarray | None) -> Solution | None:
         """Solve the integer master problem, from any `start`, within half of the time that is left.
 
-        If that finds no solution, solve it again with a wide gap and no other limit.
+        Return None if it is infeasible. Raise SolverLimitError if it stops before any solution.
         """
         remaining_s = self.expansion.run.remaining_s(SEARCH_SHARE)
         time_s = None if remaining_s is None else max(remaining_s / 2, _MIN_SOLVER_S)
         gap = _OUT_OF_TIME_GAP if remaining_s == 0 else self.tolerance
         if start is not None:
             self.master.model.set_warm_start(start)
-        solution = self.master.solve(SolverLimits(gap, time_s, _MAX_NODES, start is not None))
-        return solution or self.master.solve(SolverLimits(10 * _OUT_OF_TIME_GAP))
+        try:
+            return self.master.solve(SolverLimits(gap, time_s, _MAX_NODES, start is not None))
+        except SolverLimitError as error:
+            self.expansion.timed_out |= error.is_out_of_time
+            raise
+
+    def solve_without_limits(self) -> Solution | None:
+        """Solve the integer master problem to a wide gap, however long that takes."""
+        return self.master.solve(SolverLimits(10 * _OUT_OF_TIME_GAP))
+
+    def _solve_for_proposal(self, start: np.ndarray | None) -> Solution | None:
+        """Solve as `solve` does. If that stops before any solution, solve again without limits."""
+        try:
+            return self.solve(start)
+        except SolverLimitError:
+            return self.solve_without_limits()
 
     def _solve_by_rounding(self) -> Solution | None:
         """Solve the master problem with cumulative builds rounded up or down from the relaxation.
@@ -126,11 +140,11 @@ class CuttingPlanes:
                 return None
         built = model.read_fractional_schedule().cumsum(axis=0)
         with model.restrict_built(np.floor(built + 1e-6), np.ceil(built - 1e-6)):
-            rounded = self.solve(None)
+            rounded = self._solve_for_proposal(None)
         acceptable = relaxed.objective + _ROUNDING_LOSS * abs(relaxed.objective)
         if rounded and rounded.objective <= acceptable:
             return rounded
-        return self.solve(model.read_schedule() if rounded else None)
+        return self._solve_for_proposal(model.read_schedule() if rounded else None)
 
     def propose(self, heuristic: HeuristicCuts, start: np.ndarray | None) -> np.ndarray | None:
         """Return the master's best build schedule with these heuristic cuts, or None if it has none.
@@ -141,7 +155,11 @@ class CuttingPlanes:
         schedule = start
         for _ in range(MAX_SOLVES):
             with self.master.use_heuristic_cuts(heuristic):
-                solution = self._solve_by_rounding() if start is None else self.solve(schedule)
+                solution = (
+                    self._solve_by_rounding()
+                    if start is None
+                    else self._solve_for_proposal(schedule)
+                )
             if not solution:
                 return None
             schedule = self.master.model.read_schedule()

@@ -20,7 +20,7 @@ import numpy as np
 
 from gep.evaluation.effort import estimate_work
 from gep.evaluation.year_result import FleetState
-from gep.planning.model.solver import write_model
+from gep.planning.model.solver import SolverLimitError, write_model
 from gep.planning.plans.alternatives import Alternative
 from gep.planning.plans.problem import DEFAULT_GAP, ExpansionProblem, Precision
 from gep.planning.plans.search import SearchResult
@@ -51,11 +51,14 @@ _OPTIMISM = 1.4
 def search(expansion: ExpansionProblem, top: int) -> SearchResult:
     """Return up to `top` plans, and write the final master problem if the user asked for it."""
     expansion.log_step("Solving the relaxation", None)
-    benders = _Benders(expansion)
+    benders, path = _Benders(expansion), expansion.master_options.model_file
     try:
         return benders.run(top)
+    except KeyboardInterrupt:
+        path = None  # The master problem may be halfway through a change.
+        raise
     finally:
-        if path := expansion.master_options.model_file:
+        if path:
             write_model(benders.cutting_planes.master.model.pyomo, path)
 
 
@@ -260,7 +263,13 @@ class _Benders:
             and self._bound_solves_left
             and self._should_continue()
         ):
-            if not (solution := cutting_planes.solve(self.best.schedule)):
+            try:
+                solution = cutting_planes.solve(self.best.schedule)
+            except SolverLimitError as error:
+                if error.is_out_of_time:  # There is a plan already, and the bound so far stands.
+                    return
+                solution = cutting_planes.solve_without_limits()
+            if not solution:
                 return
             self._raise_bound(solution.bound)
             self._log("Proving the bound")

@@ -232,7 +232,7 @@ class Master:
         return None if self._is_infeasible else self.model.solve_linear()
 
     def solve(self, limits: SolverLimits) -> Solution | None:
-        """Solve the mixed-integer problem. Return None if no solution is found."""
+        """Solve the mixed-integer problem. Return None if it is infeasible."""
         return None if self._is_infeasible else self.model.solve(limits)
 
     @contextmanager
