@@ -78,7 +78,8 @@ def evaluate(
         The number of threads. The default is one for each core. It never changes a result.
     executor : concurrent.futures.Executor, optional
         An executor that does the sampling in place of those threads, such as a process pool or
-        a Dask client's `get_executor(pure=False)`. Set `workers` to its size.
+        a Dask client's `get_executor(pure=False)`. Set `workers` to its size. If the pool breaks
+        or the cluster is lost, threads finish the sampling, with a warning.
     cache : bool, default True
         Whether to read and write the evaluation cache, which keeps evaluated years on disk. The
         environment variable GEP_CACHE_DIR sets its folder.

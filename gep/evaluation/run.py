@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self, TypeVar
 
 from gep.evaluation.cache import EvaluationCache
+from gep.interrupts import enforce_interrupts
 from gep.sampling.workers import Workers
 
 _Result = TypeVar("_Result")
@@ -34,7 +35,7 @@ class Run:
     def __post_init__(self) -> None:
         self._started = time.monotonic()
         self._limit_started = command_started.get() or self._started
-        self.workers = Workers(self.worker_count, self.executor)
+        self.workers = Workers(self.worker_count, self.executor, self.warn)
         # Years are evaluated on separate threads. On the workers' pool they could occupy every
         # worker while waiting for their own batches of samples, and deadlock.
         self._year_threads = (
@@ -43,14 +44,23 @@ class Run:
         self.cache = EvaluationCache(self.warn) if self.use_cache else None
 
     def __enter__(self) -> Self:
+        self._interrupts = enforce_interrupts()
+        self._interrupts.__enter__()
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        self.workers.__exit__()
-        if self._year_threads:
-            self._year_threads.shutdown(cancel_futures=True)
-        if self.cache:
-            self.cache.close()
+    def __exit__(self, error_type: Any, error: Any, traceback: Any) -> None:
+        try:
+            self._interrupts.__exit__(error_type, error, traceback)
+        except KeyboardInterrupt:
+            error_type = KeyboardInterrupt
+            raise
+        finally:
+            self.workers.__exit__(error_type)
+            if self._year_threads:
+                is_interrupted = error_type is KeyboardInterrupt
+                self._year_threads.shutdown(wait=not is_interrupted, cancel_futures=True)
+            if self.cache:
+                self.cache.close()
 
     def warn(self, message: str) -> None:
         """Record a warning, unless it has been recorded already."""

@@ -1,10 +1,16 @@
 """Runs batches of samples in parallel, and returns their results in order."""
 
 import os
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from functools import partial
+from itertools import chain, islice
 from typing import Any, Self, TypeVar
+
+from gep.interrupts import POLL_S, call_interruptibly, is_done_within
+from gep.sampling.executor_watch import ExecutorLostError, ExecutorWatch
 
 _Result = TypeVar("_Result")
 
@@ -17,38 +23,83 @@ def count_available_cores() -> int:
 class Workers:
     """A pool of `count` threads (by default, one for each core), or the caller's own `executor`.
 
-    Threads are enough because the compiled kernels release Python's global interpreter lock.
+    Threads are enough because the compiled kernels release Python's global interpreter lock. If the
+    executor is lost, `warn` is called and threads take over. They give the same results, because a
+    batch depends only on its sample indices.
     """
 
-    def __init__(self, count: int | None = None, executor: Executor | None = None) -> None:
+    def __init__(
+        self,
+        count: int | None = None,
+        executor: Executor | None = None,
+        warn: Callable[[str], None] = warnings.warn,
+    ) -> None:
         self.count = count or count_available_cores()
-        needs_threads = self.count > 1 and not executor
-        self._thread_pool = ThreadPoolExecutor(self.count) if needs_threads else None
-        self._executor = executor or self._thread_pool
+        self._watch = ExecutorWatch(executor, warn) if executor else None
+        # With an executor, `count` is its size, which may be far more than this machine can run.
+        thread_count = min(self.count, count_available_cores()) if executor else self.count
+        # A pool starts no thread until it is given work.
+        self._threads = ThreadPoolExecutor(thread_count) if executor or self.count > 1 else None
+        self._is_closed = False
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        if self._thread_pool:
-            self._thread_pool.shutdown(cancel_futures=True)
+    def __exit__(self, error_type: object = None, *_: object) -> None:
+        """Cancel the items that have not started. Wait for the others, except after Ctrl-C."""
+        self._is_closed = True
+        if self._threads:
+            self._threads.shutdown(wait=error_type is not KeyboardInterrupt, cancel_futures=True)
 
     def map(self, function: Callable[[Any], _Result], items: Iterable[Any]) -> Iterator[_Result]:
         """Yield `function(item)` for each item, in order.
 
         At most four items per worker are submitted at a time, so memory does not grow with their number.
         """
-        if self._executor is None:
-            yield from map(function, items)
+        if self._threads is None:
+            yield from (call_interruptibly(partial(function, item)) for item in items)
             return
+        remaining, unfinished = iter(items), deque[Any]()
+        if (watch := self._watch) and not watch.is_lost:
+            try:
+                yield from self._map_on(watch, function, remaining, unfinished)
+                return
+            except ExecutorLostError:
+                pass
+        yield from self._map_on(self._threads, function, chain(unfinished, remaining), deque())
+
+    def _map_on(
+        self,
+        executor: Executor | ExecutorWatch,
+        function: Callable[[Any], _Result],
+        items: Iterator[Any],
+        unfinished: deque[Any],
+    ) -> Iterator[_Result]:
+        """Map on one executor. `unfinished` holds the items that are taken but not yet yielded."""
         running: deque[Future[_Result]] = deque()
+        watch = executor if isinstance(executor, ExecutorWatch) else None
         try:
-            for item in items:
-                running.append(self._executor.submit(function, item))
-                if len(running) >= 4 * self.count:
-                    yield running.popleft().result()
-            while running:
-                yield running.popleft().result()
+            while True:
+                for item in islice(items, 4 * self.count - len(running)):
+                    self._check_open()
+                    unfinished.append(item)
+                    running.append(executor.submit(function, item))
+                if not running:
+                    return
+                while not is_done_within(running[0], POLL_S):
+                    self._check_open()
+                    if watch:
+                        watch.check_cluster()
+                future = running.popleft()
+                result = watch.read_result(future) if watch else future.result()
+                unfinished.popleft()
+                yield result
         finally:
-            for future in running:
+            # Cancelling on a cluster that is lost would wait for its scheduler.
+            for future in () if watch and watch.is_lost else running:
                 future.cancel()
+
+    def _check_open(self) -> None:
+        """Raise CancelledError on a thread that is still sampling after its run has ended."""
+        if self._is_closed:
+            raise CancelledError
