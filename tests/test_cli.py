@@ -1,9 +1,13 @@
 """The command line: output, exit statuses and messages."""
 
+import os
 import subprocess
 import sys
+import zipfile
+from pathlib import Path
 
 import pytest
+from studies import slow
 
 import gep
 
@@ -40,6 +44,42 @@ def test_the_json_option_prints_only_json_and_writes_no_workbook(run_apart, stud
     assert set(plan["builds"][0]) == {"year", "candidate", "units"}
     assert [year["peak_mw"] for year in plan["years"]] == pytest.approx([400, 424])
     assert [path.name for path in tmp_path.iterdir()] == [study]
+
+
+def run_unread(folder, *arguments):
+    """Run a command whose stdout and stderr are a pipe with no reader, and return its status."""
+    read_end, write_end = os.pipe()
+    os.close(read_end)
+    with os.fdopen(write_end, "wb") as pipe:
+        command = [sys.executable, "-m", "gep", *arguments]
+        return subprocess.call(command, cwd=folder, stdout=pipe, stderr=pipe)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "init -o out.xlsx",
+        slow("plan study.xlsx --set years=2 --top 1 -o out.xlsx"),
+        slow("evaluate study.xlsx --samples 50 --json -o out.xlsx"),
+    ],
+)
+def test_the_output_file_is_written_when_nothing_reads_the_pipe(study, tmp_path, arguments):
+    assert run_unread(tmp_path, *arguments.split()) == 0
+    assert zipfile.ZipFile(tmp_path / "out.xlsx").testzip() is None
+
+
+def test_an_error_keeps_its_exit_status_when_nothing_reads_the_pipe(tmp_path):
+    assert run_unread(tmp_path, "plan", "--bogus") == 2
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="It needs a device that is always full.")
+def test_results_that_are_lost_on_a_full_disk_are_an_error():
+    with Path("/dev/full").open("w") as full:
+        command = [sys.executable, "-m", "gep", "--version"]
+        process = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert process.returncode == 2
+    assert process.stderr.startswith("Error: The results cannot be written to stdout")
+    assert len(process.stderr.splitlines()) == 1
 
 
 def test_an_infeasible_study_exits_with_status_3(run, study):

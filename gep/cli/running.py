@@ -104,16 +104,24 @@ class SharedOptions:
         screen.print_warnings(
             warning for warning in result.warnings if warning not in case.warnings
         )
-        if self.as_json:
-            screen.print_json(result.to_dict())
-        else:
-            screen.print_results(result._build_renderables())
-        if output:
-            written = result.to_excel(output)
+        # The workbook comes first, so that it does not depend on whatever reads stdout.
+        try:
+            written = result.to_excel(output) if output else None
+        except Exception:
+            self._print_result(result)
+            raise
+        self._print_result(result)
+        if written:
             screen.print_message(
                 f"Wrote {written}" + ("" if written == output else f", as {output} is in use.")
             )
         return result
+
+    def _print_result(self, result: "Result") -> None:
+        if self.as_json:
+            screen.print_json(result.to_dict())
+        else:
+            screen.print_results(result._build_renderables())
 
 
 def study_command(command: Callable[..., None]) -> Callable[..., None]:

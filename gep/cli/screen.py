@@ -76,7 +76,7 @@ class _ProgressLog:
 def _show_progress_bar() -> Iterator[Any]:
     """Show a progress bar, and yield the callback that updates it.
 
-    Only the callback redraws it, because the solver takes over the terminal's streams as it runs.
+    Only the callback redraws it, because some solvers take over the terminal's streams as they run.
     """
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
