@@ -358,6 +358,34 @@ def meshed_system(buses=400, seed=1, stress=1.0):
     return case.with_tables(branches=rated)
 
 
+def ring_system(buses=5_000, chords=0):
+    """Return a DC ring with a consumer at every bus, and a 100 MW unit at every tenth.
+
+    `chords` further branches each join a bus to the next but one.
+    """
+    random = np.random.default_rng(1)
+    units = [
+        _draw_unit(random, f"unit {bus}", 100, 30) | {"bus": f"{bus:04}"}
+        for bus in range(0, buses, 10)
+    ]
+    ends = [(bus, (bus + 1) % buses) for bus in range(buses)]
+    ends += [(bus, (bus + 2) % buses) for bus in range(chords)]
+    line = {"x_pu": 0.01, "rating_mva": 1_000, "failure_rate_per_year": 0.01, "mttr_h": 10}
+    return _build_on_rts_load(
+        {"name": "Ring", "currency": "USD", "peak_mw": 95 * len(units), "network": "dc"},
+        units,
+        buses=[{"bus": f"{bus:04}"} for bus in range(buses)],
+        branches=[
+            {"name": f"{a:04}-{b:04}", "from_bus": f"{a:04}", "to_bus": f"{b:04}"} | line
+            for a, b in ends
+        ],
+        consumers=[
+            {"bus": f"{bus:04}", "class": "residential", "load_share": 1 / buses}
+            for bus in range(buses)
+        ],
+    )
+
+
 def radial_network(sections, load_points, feeders, ties, seed=1):
     """Return a distribution case of randomly branching feeders, with the given element counts.
 

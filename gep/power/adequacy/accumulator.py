@@ -33,6 +33,10 @@ LOG_COLUMNS = (
 _SAMPLE, _START, _END, _PEAK, _ENERGY, _COST = range(6)  # positions in `LOG_COLUMNS`
 
 
+class TooManySlicesError(OverflowError):
+    """A load group has more open slices than the accumulator has room for."""
+
+
 class IndexAccumulator(NamedTuple):
     """The running totals of one sample's reliability indices, for use in kernels.
 
@@ -288,7 +292,7 @@ def _update_slices(
         _add_slice_cost(accumulator, load_group, top_mw[count] - bottom_mw, now_h - began_h)
     if curtailment_mw > 0:
         if count == len(top_mw):
-            raise OverflowError("An interruption has more recorded periods than max_steps.")
+            raise TooManySlicesError("An interruption has more recorded periods than max_steps.")
         top_mw[count], since_h[count] = curtailment_mw, began_h
         count += 1
     accumulator.open_slices[load_group] = count

@@ -1,5 +1,6 @@
 """Outage histories of a batch of sampled years, for sequential Monte Carlo simulation."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -134,9 +135,10 @@ class OutageHistories(NamedTuple):
         workspace = YearWorkspace(outages, allocate_transitions(outages), lost_share, flow_per_mw)
         next_profile_change_h = find_next_changes(components.profiles)
 
-        def simulate(accumulator: IndexAccumulator) -> np.ndarray:
+        def simulate(state_evaluator: StateEvaluator, accumulator: IndexAccumulator) -> np.ndarray:
             year_totals = np.zeros((len(samples), indices.columns))
-            state_evaluator = StateEvaluator.build(system)
+            # A batch that is repeated must not start from the dispatch at which it stopped.
+            state_evaluator.network_state.dispatch_share[:] = 1.0
             _evaluate_years(
                 state_evaluator,
                 components,
@@ -152,7 +154,11 @@ class OutageHistories(NamedTuple):
 
         # A recorded period ends with the hour, or at a failure or a repair.
         max_steps = system.hours + 2 * outage_rows
-        return indices.simulate_years(samples, max_steps, simulate)
+
+        def simulate_batch(state_evaluator: StateEvaluator) -> SampleStatistics:
+            return indices.simulate_years(samples, max_steps, partial(simulate, state_evaluator))
+
+        return StateEvaluator.run(system, simulate_batch)
 
     def _validate(self, system: System, years: int, components: int) -> "OutageHistories":
         """Return the histories checked, sorted and clipped to the year. Kernels check no bounds."""

@@ -17,6 +17,7 @@ from gep.power.adequacy.accumulator import (
     INDEX_COLUMNS,
     LOG_COLUMNS,
     IndexAccumulator,
+    TooManySlicesError,
     allocate_accumulator,
 )
 from gep.power.adequacy.state_evaluation import AT_LIMIT, BRANCH_COLUMNS, WHILE_OUT
@@ -38,6 +39,8 @@ _METRIC_COLUMNS = {
     metrics.LOLC: COST,
     metrics.SHORTFALL_DAYS: DAYS,
 }
+# `Indices.simulate_years` starts with room for this many open slices in all, which take 16 MB.
+_FIRST_SLICES = 1_000_000
 
 
 def _find_severe_event_h(system: System) -> float:
@@ -242,8 +245,8 @@ class Indices:
         simulate : callable
             It takes an empty `IndexAccumulator`, records each year in order with
             `record_curtailment` and `finish_sample`, and returns the rows by [sample, column]. It
-            may add columns of its own after the first `columns`. It is called again if the list of
-            interruptions overflows, so it must give the same result each time.
+            may add columns of its own after the first `columns`. It is called again if the accumulator
+            proves too small, so it must start afresh and give the same result each time.
 
         Returns
         -------
@@ -252,11 +255,18 @@ class Indices:
         """
         # Start with space for 50 entries a year, and one row that takes any overflow.
         log_rows = 1 + (50 * len(samples) if self.request.interruptions else 0)
-        while True:  # If the log overflows, the batch is repeated with a log that is large enough.
-            accumulator = allocate_accumulator(
-                self.consumers, max_steps, log_rows, self.traced_group
-            )
-            statistics = SampleStatistics.of(simulate(accumulator), keep=self.kept_columns)
+        # A slice stays open only while curtailment rises, so few of `max_steps` are ever needed.
+        slices = min(max_steps, max(_FIRST_SLICES // len(self.consumers.load_groups.share), 1))
+        while True:  # If either overflows, the batch is repeated with more room.
+            accumulator = allocate_accumulator(self.consumers, slices, log_rows, self.traced_group)
+            try:
+                rows = simulate(accumulator)
+            except TooManySlicesError:
+                if slices == max_steps:
+                    raise
+                slices = min(max_steps, 4 * slices)
+                continue
+            statistics = SampleStatistics.of(rows, keep=self.kept_columns)
             if not self.request.interruptions:
                 return statistics
             entries = int(accumulator.counts[0])

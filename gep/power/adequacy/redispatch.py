@@ -24,7 +24,7 @@ import numpy as np
 from gep.compiled import inline_subkernel, subkernel
 from gep.power.adequacy.simplex import Tableau, minimise, minimise_squares, restrict_to_optima
 from gep.power.demand.consumers import LoadGroups
-from gep.power.network.dc_flow import Grid, Topology, find_flows, find_ptdf
+from gep.power.network.dc_flow import Grid, TooFewRowsError, Topology, find_flows, find_ptdf
 from gep.power.system.system import TOLERANCE_MW
 
 FLOW_TOLERANCE_MW = 1e-6  # A smaller overload, imbalance or curtailment is rounding error.
@@ -96,6 +96,8 @@ def redispatch(
     buses = len(state.dispatch_share)
     is_feasible, retries = False, 0
     while not is_feasible:
+        if monitored_count >= len(tableau.slopes):  # One row is the power balance.
+            raise TooFewRowsError("More branches are overloaded than the tableau has rows for.")
         _set_up_tableau(grid, topology, state, monitored_count, tableau)
         total_mw = _minimise_curtailment(state, monitored_count, tableau)
         new_count, is_feasible = monitor_overloads(

@@ -4,7 +4,9 @@ On a network, the last successful dispatch is scaled to the new state and tried 
 the branch limits in most states, and only the others are redispatched.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,13 +23,22 @@ from gep.power.adequacy.redispatch import (
 from gep.power.adequacy.shedding import shed_load
 from gep.power.adequacy.simplex import Tableau, allocate_tableau
 from gep.power.demand.consumers import LoadGroups
-from gep.power.network.dc_flow import Grid, Topology, build_intact_topology, set_outages
+from gep.power.network.dc_flow import (
+    Grid,
+    TooFewRowsError,
+    Topology,
+    build_intact_topology,
+    set_outages,
+)
 from gep.power.system.system import TOLERANCE_MW, System
 
 # A branch has two columns in a sample's row of totals (see `Indices.columns`): the network-caused
 # energy not supplied that is allocated to it as a bottleneck, and all such energy while it is out.
 AT_LIMIT, WHILE_OUT = range(2)
 BRANCH_COLUMNS = 2
+# `StateEvaluator.run` starts with room for this many outages, and as many overloaded branches.
+_FIRST_ROWS = 256
+_Result = TypeVar("_Result")
 
 
 class StateEvaluator(NamedTuple):
@@ -70,13 +81,61 @@ class StateEvaluator(NamedTuple):
         Returns
         -------
         StateEvaluator
-            With working arrays of its own.
+            With working arrays of its own, which have room for every branch to be out or
+            overloaded. For thousands of branches they take gigabytes, so prefer `run`.
 
         Raises
         ------
         UnsupportedError
             If the system has storage, whose output depends on more than one state.
         """
+        return cls._allocate(system, len(system.network.branches))
+
+    @classmethod
+    def run(cls, system: System, work: Callable[["StateEvaluator"], _Result]) -> _Result:
+        """Call a function with a state evaluator that takes only as much memory as its states need.
+
+        Parameters
+        ----------
+        system : System
+            The system whose states will be evaluated.
+        work : callable
+            It takes a new `StateEvaluator` and evaluates states with it. If a state has more
+            outages or overloaded branches than there is room for, it is stopped and called again
+            with a larger one. So it must start afresh, and give the same result, each time.
+
+        Returns
+        -------
+        object
+            The result of `work`, which is the same as with an evaluator from `build`.
+
+        Raises
+        ------
+        UnsupportedError
+            If the system has storage.
+
+        Examples
+        --------
+        >>> from gep.plugin import Components, StateEvaluator, evaluate_state
+        >>> system = gep.testing.build_system("mrts")
+        >>> components = Components.build(system)
+        >>> def evaluate_blackout(state_evaluator):
+        ...     lost_share = np.ones(len(components.key))
+        ...     curtailment_mw = np.zeros(len(system.consumers.load_groups.share))
+        ...     return evaluate_state(state_evaluator, components, lost_share, 0, 1.0, 0, curtailment_mw)
+        >>> round(StateEvaluator.run(system, evaluate_blackout) / float(system.load.system_mw[0, 0]), 6)
+        1.0
+        """
+        rows = _FIRST_ROWS
+        while rows < len(system.network.branches):
+            with suppress(TooFewRowsError):
+                return work(cls._allocate(system, rows))
+            rows *= 4
+        return work(cls.build(system))
+
+    @classmethod
+    def _allocate(cls, system: System, rows: int) -> "StateEvaluator":
+        """Return a state evaluator with room for `rows` outages, and as many overloaded branches."""
         if system.storage_units:
             raise UnsupportedError(
                 "A system with storage cannot be evaluated state by state. Use an evaluator "
@@ -101,9 +160,9 @@ class StateEvaluator(NamedTuple):
             curves_mw=system.load.curves_mw,
             unit_bus=np.array(unit_bus, dtype=np.int64),
             grid=network.grid,
-            topology=build_intact_topology(network.grid),
+            topology=build_intact_topology(network.grid, rows),
             network_state=state,
-            tableau=allocate_tableau(branches + 1, len(state.variable_bus) + 1),
+            tableau=allocate_tableau(rows + 1, len(state.variable_bus) + 1),
         )
 
 

@@ -18,6 +18,13 @@ from gep.schema.network import Branch
 # If other paths carry less than this share of a transfer between a branch's two ends, the branch
 # is the only path, and its outage splits the network into islands.
 _ISLANDING_TOLERANCE = 1e-8
+# A dense solve needs five times the memory of the PTDF matrix, but is quicker for a small network.
+_MAX_DENSE_BUSES = 1_000
+_BRANCHES_AT_ONCE = 256  # in a sparse solve
+
+
+class TooFewRowsError(OverflowError):
+    """A network state has more outages or overloaded branches than the working arrays have rows."""
 
 
 class Grid(NamedTuple):
@@ -87,23 +94,51 @@ class Network:
         branches = self.branches
         ends = [(self.bus_index[b.from_bus], self.bus_index[b.to_bus]) for b in branches]
         from_bus, to_bus = np.array(ends, dtype=np.int64).reshape(-1, 2).T.copy()
-        rows = np.arange(len(branches))
-        incidence = np.zeros((len(branches), len(self.buses)))
-        incidence[rows, from_bus] = 1
-        incidence[rows, to_bus] = -1
-        # The reference bus has an angle of 0, so its column is left out and its PTDF row stays 0.
-        flow_per_angle = incidence[:, 1:] / np.array([branch.x_pu for branch in branches])[:, None]
-        susceptance = incidence[:, 1:].T @ flow_per_angle
+        x_pu = np.array([branch.x_pu for branch in branches])
+        # The reference bus has an angle of 0, so it is left out of the solve and its row stays 0.
         ptdf = np.zeros((len(self.buses), len(branches)))
+        fill_ptdf = _solve_dense if len(self.buses) <= _MAX_DENSE_BUSES else _solve_sparse
         try:
-            ptdf[1:] = np.linalg.solve(susceptance, flow_per_angle.T)
-        except np.linalg.LinAlgError:
+            fill_ptdf(from_bus, to_bus, x_pu, ptdf)
+        except (
+            np.linalg.LinAlgError,
+            RuntimeError,
+        ):  # SciPy raises the second for a singular matrix.
             raise InputError(
                 "branches: Reactances cancel each other, so the DC power flow has no solution. "
                 "Check the branches with a negative x_pu."
             ) from None
         rating_mw = np.array([branch.rating_mva or np.inf for branch in branches], dtype=float)
         return Grid(ptdf, from_bus, to_bus, rating_mw)
+
+
+def _solve_dense(
+    from_bus: np.ndarray, to_bus: np.ndarray, x_pu: np.ndarray, ptdf: np.ndarray
+) -> None:
+    """Fill ptdf[bus, branch] by solving with the dense susceptance matrix."""
+    rows = np.arange(len(x_pu))
+    incidence = np.zeros((len(x_pu), len(ptdf)))
+    incidence[rows, from_bus] = 1
+    incidence[rows, to_bus] = -1
+    flow_per_angle = incidence[:, 1:] / x_pu[:, None]
+    ptdf[1:] = np.linalg.solve(incidence[:, 1:].T @ flow_per_angle, flow_per_angle.T)
+
+
+def _solve_sparse(
+    from_bus: np.ndarray, to_bus: np.ndarray, x_pu: np.ndarray, ptdf: np.ndarray
+) -> None:
+    """Fill ptdf[bus, branch], a few branches at a time, from a sparse LU factorisation."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    positions = np.tile(np.arange(len(x_pu)), 2), np.append(from_bus, to_bus)
+    signs = np.repeat([1.0, -1.0], len(x_pu))
+    incidence = sparse.csr_matrix((signs, positions), shape=ptdf.T.shape)[:, 1:]
+    flow_per_angle = sparse.diags(1 / x_pu) @ incidence
+    factors = splu((incidence.T @ flow_per_angle).tocsc())
+    for first in range(0, len(x_pu), _BRANCHES_AT_ONCE):
+        chosen = slice(first, first + _BRANCHES_AT_ONCE)
+        ptdf[1:, chosen] = factors.solve(flow_per_angle[chosen].toarray().T)
 
 
 SINGLE_BUS = Network(("",), ())
@@ -117,15 +152,15 @@ def build_network(case: Case) -> Network:
     return Network(tuple(sorted(bus.bus for bus in case.buses)), tuple(in_service))
 
 
-def build_intact_topology(grid: Grid) -> Topology:
-    """Return a topology with no outages, whose arrays are large enough for any number of them."""
+def build_intact_topology(grid: Grid, max_outages: int) -> Topology:
+    """Return a topology with no outages, whose arrays have room for `max_outages` of them."""
     buses, branches = grid.ptdf.shape
     return Topology(
         is_out=np.zeros(branches, np.bool_),
         limit_mw=grid.rating_mw.copy(),
         outage_count=np.zeros(1, np.int64),
-        pre_outage_ptdf=np.empty((branches, buses)),
-        lodf=np.empty((branches, branches)),
+        pre_outage_ptdf=np.empty((max_outages, buses)),
+        lodf=np.empty((max_outages, branches)),
     )
 
 
@@ -154,6 +189,8 @@ def _rebuild_topology(grid: Grid, topology: Topology, lost_share: np.ndarray) ->
 def _remove_branch(grid: Grid, topology: Topology, branch: int) -> bool:
     """Add a branch's outage factors and return True, or return False if it would form islands."""
     outage = topology.outage_count[0]
+    if outage == len(topology.lodf):
+        raise TooFewRowsError("More branches are out than the topology has rows for.")
     from_bus, to_bus = grid.from_bus[branch], grid.to_bus[branch]
     ptdf, lodf = topology.pre_outage_ptdf[outage], topology.lodf[outage]
     for bus in range(len(ptdf)):

@@ -107,21 +107,23 @@ class SingleBusSimulator:
         system = self.indices.system
         components, slot, bound_mw = self.slotted
         outages = Outages.allocate(components, system.hours)
-        daily = allocate_daily_outages(slot, bound_mw, system.hours, outages)
-        # `simulate_day` needs storage units, even an empty set, whenever there are reservoirs.
-        storage_units = StorageUnits.build(system) if system.storage_units or self.water else None
-        reservoirs = allocate_reservoirs(self.water) if self.water else None
-        slopes = allocate_slopes(system, self.indices.request.candidates)
         prices = find_storage_prices(system)
-        first_storage_column = self.indices.columns + len(slopes.energy_mwh)
+        first_storage_column = self.indices.columns + len(self.indices.request.candidates)
         columns = first_storage_column + (
             len(prices) + ADDED_COLUMNS if system.storage_units else 0
         )
         # If all years are the same, only the first is simulated and the others copy its row.
         is_repeated = self.indices.is_deterministic and not self.indices.request.interruptions
+        daily = allocate_daily_outages(slot, bound_mw, system.hours, outages)
 
         def simulate(accumulator: IndexAccumulator) -> np.ndarray:
             """Simulate the years into `accumulator`, and return [year, column]."""
+            # These hold running totals, so a batch that is stopped and repeated needs new ones.
+            # `simulate_day` needs storage units, even an empty set, whenever there are reservoirs.
+            has_storage = system.storage_units or self.water
+            storage_units = StorageUnits.build(system) if has_storage else None
+            reservoirs = allocate_reservoirs(self.water) if self.water else None
+            slopes = allocate_slopes(system, self.indices.request.candidates)
             rows = np.zeros((len(samples), columns))
             simulated_rows = rows[:1] if is_repeated else rows
             _simulate_years(

@@ -33,6 +33,8 @@ from gep_plugins.states.space import StateSpace
 _MAX_SAMPLES = 20_000_000
 _SAMPLES_PER_PARAMETER = 100  # in each stage of the fit
 _MIN_STAGE_SAMPLES = 10_000  # the minimum sample size of a stage
+# A stage's states are in memory together, so their number × the components is limited to this.
+_MAX_STAGE_CELLS = 100_000_000
 # The share of samples drawn from the original distribution, which bounds the likelihood ratios.
 _ORIGINAL_SHARE = 0.1
 # The mean number of branches on outage when the fit to network-caused curtailment starts.
@@ -44,7 +46,11 @@ def evaluate_by_cross_entropy(system: System, request: Request) -> Evaluation:
     """Fit the importance-sampling distributions, then estimate the indices from their mixture."""
     space = StateSpace(system)
     original = space.distribution
-    stage_samples = max(_MIN_STAGE_SAMPLES, _SAMPLES_PER_PARAMETER * original.parameter_count)
+    max_stage_samples = _MAX_STAGE_CELLS // (len(space.components.key) + 1)
+    stage_samples = max(
+        _MIN_STAGE_SAMPLES,
+        min(_SAMPLES_PER_PARAMETER * original.parameter_count, max_stage_samples),
+    )
 
     def fit_to_score(score: int, start: InputDistribution) -> ImportanceFit:
         """Fit from `start` so that the score, CURTAILMENT or NETWORK_CURTAILMENT, is often positive."""

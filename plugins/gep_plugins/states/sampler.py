@@ -4,6 +4,7 @@ An index is the mean of its *test function* over the states; see `sequences`.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from gep.plugin import (
     sample,
 )
 from gep_plugins.states.sequences import (
-    SEQUENCE_STEPS,
+    MAX_FAILED_STATES,
     allocate_sequence,
     compute_test_functions,
     score_states,
@@ -28,7 +29,8 @@ from gep_plugins.states.sequences import (
 from gep_plugins.states.space import StateSpace
 
 CURTAILMENT, NETWORK_CURTAILMENT = range(2)  # the columns of a state's scores
-_BATCH_CELLS = 8_000_000  # the maximum of states × components, which bounds a batch's memory
+# The maximum of states × components, and of failed states × columns. It bounds a batch's memory.
+_BATCH_CELLS = 8_000_000
 _FAILURES_AT_ONCE = 500  # failed states whose test functions are in memory together
 
 
@@ -43,8 +45,12 @@ def compute_scores(
     scores = np.empty((len(samples), 2))
     sequence = allocate_sequence(system, space.components)
     bands = np.ascontiguousarray(inputs.choices[:, 0])  # the only discrete choice is the load band
-    kernel_data = StateEvaluator.build(system), space.components, space.load_states
-    score_states(*kernel_data, run_key, samples.start, inputs.is_out, bands, sequence, scores)
+
+    def score(state_evaluator: StateEvaluator) -> None:
+        kernel_data = state_evaluator, space.components, space.load_states
+        score_states(*kernel_data, run_key, samples.start, inputs.is_out, bands, sequence, scores)
+
+    StateEvaluator.run(system, score)
     return scores[:, column]
 
 
@@ -61,21 +67,38 @@ class StateSampler:
     traces_interruptions: bool
 
     def __call__(self, samples: range) -> SampleStatistics:
-        space, indices = self.space, self.indices
-        run_key = make_key("states", indices.request.seed, space.system.year_index)
+        run_key = make_key("states", self.indices.request.seed, self.space.system.year_index)
         inputs = self.mixture.draw(run_key, samples)
-        failed = np.flatnonzero(compute_scores(space, CURTAILMENT, inputs, run_key, samples) > 0)
-        kernel_data = StateEvaluator.build(space.system), space.components, space.load_states
-        accumulator = indices.allocate_accumulator(SEQUENCE_STEPS)
+        scores = compute_scores(self.space, CURTAILMENT, inputs, run_key, samples)
+        failed = np.flatnonzero(scores > 0)
+        return StateEvaluator.run(
+            self.space.system, partial(self._test_states, run_key, samples, inputs, failed)
+        )
+
+    def _test_states(
+        self,
+        run_key: np.uint64,
+        samples: range,
+        inputs: InputSamples,
+        failed: np.ndarray,
+        state_evaluator: StateEvaluator,
+    ) -> SampleStatistics:
+        """Return the batch's statistics, given the positions of its failed states."""
+        space, indices = self.space, self.indices
+        kernel_data = state_evaluator, space.components, space.load_states
+        accumulator = indices.allocate_accumulator(
+            MAX_FAILED_STATES if self.traces_interruptions else 1
+        )
         sequence = allocate_sequence(space.system, space.components)
+        at_once = max(1, min(_FAILURES_AT_ONCE, _BATCH_CELLS // indices.columns))
         batch_statistics = []
         # Every test function is zero in a state with no curtailment.
         if success_count := len(samples) - len(failed):
             batch_statistics.append(
                 SampleStatistics.of(np.zeros((0, indices.columns)), success_count)
             )
-        for first in range(0, len(failed), _FAILURES_AT_ONCE):
-            chosen = failed[first : first + _FAILURES_AT_ONCE]
+        for first in range(0, len(failed), at_once):
+            chosen = failed[first : first + at_once]
             states = inputs.select(chosen)
             rows = np.zeros((len(chosen), indices.columns))
             bands = np.ascontiguousarray(states.choices[:, 0])
@@ -91,9 +114,8 @@ class StateSampler:
                 accumulator,
                 rows,
             )
-            batch_statistics.append(
-                SampleStatistics.of(rows * self.mixture.likelihood_ratios(states)[:, None])
-            )
+            rows *= self.mixture.likelihood_ratios(states)[:, None]
+            batch_statistics.append(SampleStatistics.of(rows))
         return sum(batch_statistics[1:], batch_statistics[0])
 
 

@@ -42,8 +42,9 @@ from gep_plugins.states.space import LoadStates
 # An interruption that reaches this many transitions is truncated. Its frequency and energy come from
 # the sampled state alone.
 _MAX_TRANSITIONS = 1_500
+MAX_FAILED_STATES = _MAX_TRANSITIONS + 1  # in one interruption
 # Room for the sampled state and, on each side, the longest sequence and its end state.
-SEQUENCE_STEPS = 2 * _MAX_TRANSITIONS + 3
+_SEQUENCE_STEPS = 2 * _MAX_TRANSITIONS + 3
 _FORWARD, _BACKWARD = 1, -1  # the directions in time
 # These labels seed the random streams, so changing them changes the results.
 _LOAD_STATE_KEY, _SEQUENCE_KEY = make_key("moment"), make_key("walk")
@@ -60,9 +61,9 @@ class StateSequence(NamedTuple):
 
 def allocate_sequence(system: System, components: Components) -> StateSequence:
     """Return working arrays with room for the longest sequence."""
-    curtailment_mw = np.empty((SEQUENCE_STEPS, len(system.consumers.load_groups.shed_order)))
+    curtailment_mw = np.empty((_SEQUENCE_STEPS, len(system.consumers.load_groups.shed_order)))
     return StateSequence(
-        np.zeros(len(components.key)), curtailment_mw, np.empty(SEQUENCE_STEPS), system.hours
+        np.zeros(len(components.key)), curtailment_mw, np.empty(_SEQUENCE_STEPS), system.hours
     )
 
 
