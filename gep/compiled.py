@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import numba
 from numba.extending import register_jitable
 
+from gep.interrupts import call_interruptibly
 from gep.kernel_cache import KernelCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -53,9 +54,14 @@ def kernel(function: _Function) -> _Function:
     array([ 0., 20.,  5.])
     """
     compiled = numba.njit(function, nogil=True, forceinline=False, **_OPTIONS)
+    if compiled is function:  # NUMBA_DISABLE_JIT is set, for debugging.
+        return function
     # A function in a notebook has no file, so a change in what it calls could not be noticed.
-    if compiled is not function and Path(function.__code__.co_filename).is_file():
+    if Path(function.__code__.co_filename).is_file():
         compiled._cache = KernelCache(function)
+    # On the main thread, the compiler would put off Ctrl-C for seconds, or swallow it.
+    compile_for = compiled._compile_for_args
+    compiled._compile_for_args = lambda *given: call_interruptibly(lambda: compile_for(*given))
     return compiled
 
 

@@ -5,8 +5,10 @@ code. Long compiled work therefore runs on another thread while the main thread 
 """
 
 import _thread
+import inspect
 import signal
 import threading
+import traceback
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -33,7 +35,7 @@ def call_interruptibly(function: Callable[[], _Result]) -> _Result:
 
     After Ctrl-C the function goes on in the background until it returns, and its result is dropped.
     """
-    if threading.current_thread() is not threading.main_thread():
+    if threading.current_thread() is not threading.main_thread() or _is_importing():
         return function()
     pool = ThreadPoolExecutor(1)
     try:
@@ -45,13 +47,18 @@ def call_interruptibly(function: Callable[[], _Result]) -> _Result:
         pool.shutdown(wait=False)
 
 
+def _is_importing() -> bool:
+    """Return whether this thread is importing a module. Another that needed it would deadlock."""
+    frames = traceback.walk_stack(inspect.currentframe())
+    return any(frame.f_code.co_filename.startswith("<frozen importlib") for frame, _ in frames)
+
+
 @contextmanager
 def enforce_interrupts() -> Iterator[None]:
     """Make Ctrl-C end the context with `KeyboardInterrupt`, even if a library swallows it.
 
-    Python drops an exception that is raised in a destructor or in a callback from C, and numba's
-    compiler runs many of both. Some solvers turn it into a status. A program's own handler for
-    Ctrl-C is left alone.
+    Python drops an exception that is raised in a destructor, and some solvers turn one into a
+    status. A program's own handler for Ctrl-C is left alone.
     """
     is_main = threading.current_thread() is threading.main_thread()
     if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:

@@ -1,5 +1,6 @@
 """Ctrl-C ends a solve, a simulation or a command at once, and leaves no partial file."""
 
+import importlib
 import os
 import signal
 import subprocess
@@ -11,6 +12,7 @@ from contextlib import suppress
 import pyomo.environ as pyo
 import pytest
 from hard_model import build_hard_model
+from numba.core import event
 from studies import growing
 
 import gep
@@ -80,6 +82,37 @@ def test_an_interrupt_does_not_wait_for_the_running_batches(study, workers):
     assert threading.main_thread() not in threads  # A kernel there could not be interrupted.
     may_finish.set()
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_compiling_is_interrupted_and_the_kernel_still_works_afterwards():
+    class PressCtrlC(event.Listener):
+        def on_start(self, _):
+            press_ctrl_c()
+            may_finish.wait(PATIENCE_S)
+            threads.append(threading.current_thread())
+
+        def on_end(self, _):
+            has_finished.set()
+
+    may_finish, has_finished, threads = threading.Event(), threading.Event(), []
+    double = gep.plugin.kernel(eval("lambda value: 2 * value"))  # With no file, it is not cached.
+    with event.install_listener("numba:compile", PressCtrlC()):
+        with pytest.raises(KeyboardInterrupt):
+            double(21)
+        assert not threads
+        may_finish.set()
+        assert has_finished.wait(PATIENCE_S)
+    assert double(value=21) == 42
+
+
+def test_a_kernel_can_be_called_while_its_module_is_imported(tmp_path, monkeypatch):
+    source = "from gep.plugin import kernel\nanswer = kernel(lambda value: 2 * value)(21)"
+    (tmp_path / "eager_kernel.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    for _ in ("compiled", "loaded"):
+        assert importlib.import_module("eager_kernel").answer == 42
+        del sys.modules["eager_kernel"]
 
 
 @pytest.mark.parametrize("then", ["goes on", "fails", "returns"])

@@ -6,7 +6,6 @@ Modules that are slow to import are imported on first use, so that `gep --help` 
 import gc
 import os
 import sys
-import threading
 from typing import NoReturn
 
 from gep.cli import cases, studies  # Importing these registers their commands.
@@ -55,7 +54,5 @@ def _run_command() -> str | int | None:
 def _exit_interrupted() -> NoReturn:
     """Exit after Ctrl-C, without waiting for a solve or a batch of samples on another thread."""
     print_message("Interrupted.")
-    if threading.active_count() > 1:
-        sys.stdout.flush()
-        os._exit(_INTERRUPTED)
-    sys.exit(_INTERRUPTED)
+    sys.stdout.flush()
+    os._exit(_INTERRUPTED)
