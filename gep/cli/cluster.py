@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from gep.errors import InputError
@@ -25,7 +25,8 @@ def connect_cluster(address: str | None) -> Iterator[dict[str, Any]]:
         raise InputError(
             '--scheduler needs Dask. In gep\'s folder, run: pip install ".[cluster]"'
         ) from None
-    logging.getLogger("distributed").setLevel(logging.ERROR)
+    # Dask logs tracebacks when it loses its scheduler, which gep reports in a warning of its own.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -33,7 +34,7 @@ def connect_cluster(address: str | None) -> Iterator[dict[str, Any]]:
             f"No Dask scheduler answers at {address}. "
             "Check the address, or start one: dask scheduler"
         ) from error
-    with client:
+    try:
         try:
             client.wait_for_workers(1, timeout=_TIMEOUT_S)
         except TimeoutError:
@@ -45,3 +46,7 @@ def connect_cluster(address: str | None) -> Iterator[dict[str, Any]]:
             "executor": client.get_executor(pure=False),
             "workers": sum(client.nthreads().values()),
         }
+    finally:
+        # A scheduler that has gone or frozen must not cost the user the finished result.
+        with suppress(Exception):
+            client.close(timeout=_TIMEOUT_S)
