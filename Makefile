@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 READY := .venv/ready
 
-.PHONY: demo test lint docs wheel validate benchmarks generated
+.PHONY: demo test lint docs wheel lowest validate benchmarks generated
 
 demo: $(INSTALLED)
 	$(BIN)/gep plan national
@@ -23,6 +23,9 @@ docs: $(READY)
 
 wheel: $(READY)
 	$(BIN)/python tools/check_wheel.py
+
+lowest: | $(BIN)/python
+	$(BIN)/python tools/check_lowest.py
 
 validate: $(READY)
 	$(BIN)/pytest -q -n auto --dist loadgroup -m slow
