@@ -1,4 +1,4 @@
-"""Measure the memory of each DC evaluator on a ring of 5,000 buses, the most that a case may have.
+"""Measure the memory of the DC evaluators on a ring of 5,000 buses, the most that a case may have.
 
 Each command runs on two threads, with its address space limited to 4 GiB as by `ulimit -v`.
 """
@@ -12,12 +12,8 @@ from harness import report, run_gep
 
 import gep
 
-SAMPLES = {
-    "sequential": 2,
-    "non-sequential": 500,
-    "pseudo-chronological": 100,
-    "cross-entropy": 100,
-}
+# `cross-entropy` is left out, because its fit takes over a quarter of an hour at this size.
+SAMPLES = {"sequential": 2, "non-sequential": 500, "pseudo-chronological": 100}
 
 with tempfile.TemporaryDirectory() as folder:
     ring = gep.init(ring_system(), output=Path(folder) / "ring")
