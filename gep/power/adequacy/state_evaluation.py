@@ -123,7 +123,8 @@ class StateEvaluator(NamedTuple):
         ...     lost_share = np.ones(len(components.key))
         ...     curtailment_mw = np.zeros(len(system.consumers.load_groups.share))
         ...     return evaluate_state(state_evaluator, components, lost_share, 0, 1.0, 0, curtailment_mw)
-        >>> round(StateEvaluator.run(system, evaluate_blackout) / float(system.load.system_mw[0, 0]), 6)
+        >>> shed_mw = StateEvaluator.run(system, evaluate_blackout)
+        >>> print(round(shed_mw / system.load.system_mw[0, 0], 6))  # All the load is shed.
         1.0
         """
         rows = _FIRST_ROWS
