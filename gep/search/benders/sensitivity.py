@@ -28,7 +28,8 @@ _FOLLOW_EENS = ("lolf",)
 def find_level(threshold: Threshold, evaluation: Evaluation) -> float:
     """Return the value that the threshold limits: the mean, or the quantile at 1 - its risk."""
     if threshold.risk is None:
-        return evaluation.metrics[threshold.metric].value
+        mean = evaluation.metrics[threshold.metric]
+        return mean.value + (0.0 if threshold.is_minimum else mean.unresolved)
     return float(np.quantile(evaluation.annual[threshold.metric], 1 - threshold.risk))
 
 

@@ -335,7 +335,9 @@ def _list_runners_up(stages: list[Stage]) -> list[BundleOption]:
 
 def _find_ratio_to_limit(check: LimitCheck) -> float:
     """Return a limited value as a multiple of what is allowed, so that above 1 is a violation."""
-    measured, allowed = check.measured.value, check.threshold.allowed
+    # Samples with no solution count as violations, or making them solvable would look like harm.
+    unresolved = 0.0 if check.threshold.is_minimum else check.measured.unresolved
+    measured, allowed = check.measured.value + unresolved, check.threshold.allowed
     if check.threshold.metric in MARGINS:  # Compare the capacities, since a margin may be 0.
         measured, allowed = 1 + measured, 1 + allowed
     if check.threshold.is_minimum:
