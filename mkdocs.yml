@@ -16,6 +16,8 @@ nav:
       - Yearly data, targets and retirement: assumptions.md
       - Money and tariffs: money.md
       - Reading files: reading.md
+      - How values are read: values.md
+      - Hourly tables: hourly.md
       - Importing from EPM: epm.md
       - Commands: commands.md
       - Glossary: glossary.md

@@ -31,7 +31,7 @@ from gep.tables.write.saving import check_not_input, check_writable, write_atomi
 CaseLike = Case | str | os.PathLike[str]
 
 
-def read_case(source: CaseLike) -> Case:
+def read_case(source: CaseLike, **settings: Any) -> Case:
     """Read and validate a case from a workbook, a folder of CSV files or the bundled cases.
 
     Parameters
@@ -40,6 +40,9 @@ def read_case(source: CaseLike) -> Case:
         The path of an Excel workbook or of a folder of CSV files, or the name of a bundled case
         (see `gep.cases`). An existing path takes precedence over a bundled case of the same
         name. A `Case` is returned as it is.
+    **settings
+        Values that replace the case's own, as in `Case.with_settings`. Those that say how to read
+        the hourly tables, such as `load_columns`, apply before the tables are read.
 
     Returns
     -------
@@ -68,7 +71,7 @@ def read_case(source: CaseLike) -> Case:
                 f"{unread_tables[0]}: This table was not read, because its plugin was loaded after "
                 "the case. Read the case again."
             )
-        return source
+        return source.with_settings(**settings) if settings else source
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A {type(source).__name__} is not a case. Make one with gep.make_case.")
     path = Path(source).expanduser()
@@ -78,7 +81,7 @@ def read_case(source: CaseLike) -> Case:
             remedy = suggest_name(str(source), [*installed.cases, *_list_workbooks_beside(path)])
             raise InputError(f"'{source}' is not a workbook, a folder or a bundled case. {remedy}")
         path = installed.cases[str(source)]
-    case = read_path(path, installed.tables)
+    case = read_path(path, installed.tables, settings)
     return replace(case, warnings=(*installed.warnings, *case.warnings))
 
 

@@ -224,7 +224,12 @@ def _evaluate_system(
     evaluation = evaluator_set.evaluate(
         system, request, always_ask=not evaluator_set.chosen_metrics
     )
-    unconverged = [name for name, estimate in evaluation.metrics.items() if not estimate.converged]
+    # More samples do not help where the doubt comes from samples that have no solution.
+    unconverged = [
+        name
+        for name, estimate in evaluation.metrics.items()
+        if not estimate.converged and estimate.unresolved <= estimate.std_error
+    ]
     if unconverged and not run.samples:
         run.warn(
             f"Sampling stopped at the maximum number of samples before {', '.join(unconverged)} "

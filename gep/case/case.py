@@ -134,6 +134,8 @@ class Case:
     _places: Mapping[str, Any] = field(default_factory=dict, compare=False)
     # By name: the sheets that are not tables, as rows of cells, so that `gep.init` can copy them.
     _other_sheets: Mapping[str, list[list[Any]]] = field(default_factory=dict, compare=False)
+    # By table name: the hourly sheets of which only a part was read, for when a setting asks for more.
+    _partly_read: Mapping[str, Any] = field(default_factory=dict, compare=False)
     # For a result of `in_year`, the case that it came from, whose load growth may differ by year.
     _whole: "Case | None" = field(default=None, init=False, compare=False)
 
@@ -353,7 +355,18 @@ class Case:
     @cached_property
     def _demand_targets(self) -> dict[int, YearTargets]:
         """The peaks and energies that the forecast table sets, for each year of the horizon."""
-        return list_demand_targets(self.study, self.rows("forecast"))
+        if self._whole is not None:
+            return self._whole._demand_targets
+        return list_demand_targets(self.study, self.rows("forecast"), self._forecast_between)
+
+    @property
+    def _forecast_between(self) -> str:
+        """How demand moves between the years of the forecast table, with the default settled."""
+        by_year = any(
+            (c.table, c.column.name) == ("study", "load_growth") for c in self._yearly_cells
+        )
+        has_growth = self.study.load_growth or by_year
+        return self.study.forecast_between or ("load_growth" if has_growth else "linear")
 
     @cached_property
     def _demand(self) -> list[YearDemand]:
@@ -363,6 +376,17 @@ class Case:
         first_peak_mw = self.study.peak_mw or self.load.mean_peak
         targets = list(self._demand_targets.values())
         return project_demand(self.load, first_peak_mw, targets, self._list_load_growth())
+
+    @property
+    def _is_load_in_mw(self) -> bool:
+        """Whether the first year's load is the table's own, and not scaled to a peak or energy."""
+        return not self.study.peak_mw and not self._demand_targets[self.study.first_year]
+
+    @property
+    def _first_capacity_mw(self) -> float:
+        """The capacity of the existing units in the first year."""
+        year = self.study.first_year
+        return sum(unit.count * unit.capacity_mw for unit in self.units if unit.in_service(year))
 
     def _list_load_growth(self) -> list[float]:
         """Return each year's growth of the load over the previous year's. The first is 0."""
@@ -476,7 +500,7 @@ class Case:
     def _find_setting_table(self, setting: str) -> Table:
         """Return the table that declares a setting. Raise InputError if none does."""
         tables = [table for table in self._schema.values() if table.layout == "settings"]
-        for table in tables:
+        for table in reversed(tables):  # A plugin may have had the name before the study did.
             if setting in table.columns:
                 return table
         known = (name for table in tables for name in table.columns)
@@ -496,13 +520,14 @@ class Case:
     def _hours_since_monday(self) -> int:
         """The hours from Monday 00:00 to the start of the load's first hour.
 
-        The first_weekday setting takes precedence over the load's timestamps.
+        The first_weekday setting takes precedence over the load's dates.
         """
-        if self.study.first_weekday or not self.load.timestamps:
-            return 24 * WEEKDAYS.index(self.study.first_weekday or "monday")
-        first = datetime.fromisoformat(self.load.timestamps[0])
-        # A first timestamp of 01:00 is taken as hour-ending, so the year starts at midnight.
-        return 24 * first.weekday() + (first.hour if first.hour > 1 else 0)
+        study, start = self.study, self.load.start
+        if start is None and study.load_start:
+            start = datetime.fromisoformat(study.load_start)
+        if study.first_weekday or start is None:
+            return 24 * WEEKDAYS.index(study.first_weekday or "monday")
+        return 24 * start.weekday() + start.hour
 
 
 def build_grid(case: Case, table: Table, every_column: bool = False) -> list[list[Any]]:

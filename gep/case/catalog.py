@@ -199,6 +199,7 @@ CORE_TABLES = (
 ADDED_TABLES = frozenset({"by_year", "targets", "other_costs", "days"})
 _ADDED_TO_PLANT = ("technology", "groups", "firm_share")
 ADDED_COLUMNS = {
+    "study": ("network_losses", "forecast_between", *study.HOURLY_SETTINGS),
     "units": (*_ADDED_TO_PLANT, "may_retire_from"),
     "candidates": (*_ADDED_TO_PLANT, "loan_years"),
     "limits": ("bound",),

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ class DemandTarget(NamedTuple):
     row: int  # the row of the forecast table, for messages
     peak_mw: float | None
     energy_gwh: float | None
+    is_interpolated: bool = False  # If so, `row` is that of the next year given.
 
     def find_load_factor(self, hours: int) -> float | None:
         """Return the mean load as a fraction of the peak, or None unless both are given."""
@@ -45,8 +47,13 @@ class YearDemand(NamedTuple):
         return self.peak_mw / self.shape.mean_peak
 
 
-def list_demand_targets(study: Study, forecast: Sequence[Forecast]) -> dict[int, YearTargets]:
-    """Return the targets of each year of the horizon. A year may have none."""
+def list_demand_targets(
+    study: Study, forecast: Sequence[Forecast], between: str
+) -> dict[int, YearTargets]:
+    """Return the targets of each year of the horizon. A year may have none.
+
+    `between` is the setting forecast_between, which may fill the years between those given.
+    """
     targets: dict[int, dict[str | None, DemandTarget]] = defaultdict(dict)
     for row, entry in enumerate(forecast):
         if entry.peak_mw or entry.energy_gwh:
@@ -54,7 +61,45 @@ def list_demand_targets(study: Study, forecast: Sequence[Forecast]) -> dict[int,
             is_first = entry.year == study.first_year and entry.load_curve is None
             peak_mw = entry.peak_mw or (study.peak_mw if is_first else None)
             targets[entry.year][entry.load_curve] = DemandTarget(row, peak_mw, entry.energy_gwh)
+    if between != "load_growth":
+        given: dict[int, YearTargets] = {year: dict(entries) for year, entries in targets.items()}
+        if study.peak_mw:  # The setting is a point of the forecast too.
+            given.setdefault(study.first_year, {None: DemandTarget(0, study.peak_mw, None)})
+        _fill_between(targets, given, study.horizon, between)
     return {year: targets[year] for year in study.horizon}
+
+
+def _fill_between(
+    targets: dict[int, dict[str | None, DemandTarget]],
+    given: Mapping[int, YearTargets],
+    horizon: range,
+    between: str,
+) -> None:
+    """Add a target for each year that lies between two which give the same quantity of a curve."""
+    for curve in {curve for year_targets in given.values() for curve in year_targets}:
+        for start, end in pairwise(sorted(year for year in given if curve in given[year])):
+            # A year's targets are for the system or for single curves, never for both.
+            if any(
+                (None in given[year]) != (curve is None) for year in given if start < year < end
+            ):
+                continue
+            first, last = given[start][curve], given[end][curve]
+            for year in range(max(start + 1, horizon[0]), min(end, horizon[-1] + 1)):
+                share = (year - start) / (end - start)
+                peak_mw = _interpolate(first.peak_mw, last.peak_mw, share, between)
+                energy_gwh = _interpolate(first.energy_gwh, last.energy_gwh, share, between)
+                if peak_mw or energy_gwh:
+                    targets[year][curve] = DemandTarget(last.row, peak_mw, energy_gwh, True)
+
+
+def _interpolate(
+    first: float | None, last: float | None, share: float, between: str
+) -> float | None:
+    if not first or not last:
+        return None
+    return (
+        first + share * (last - first) if between == "linear" else first * (last / first) ** share
+    )
 
 
 def project_demand(

@@ -44,7 +44,7 @@ def reshape_curve(curve: np.ndarray, load_factor: float) -> np.ndarray | None:
     own_factor = float(curve.mean())
     if abs(load_factor - own_factor) < LOAD_FACTOR_TOLERANCE:
         return curve
-    if load_factor > own_factor:
+    if load_factor > own_factor or curve.min() < 0:  # A negative load has no powers.
         return 1 - (1 - curve) * max(1 - load_factor, 0) / (1 - own_factor)
     if own_factor > 1 - LOAD_FACTOR_TOLERANCE:
         return None

@@ -35,9 +35,10 @@ _Result = TypeVar("_Result", bound="Result")
 
 def read_with_settings(source: str, assignments: list[str] | None) -> "gep.Case":
     """Read a case, and apply the SETTING=VALUE assignments that were given with `--set`."""
-    from gep.tables.read.cases import parse_setting
+    from gep.plugin.registry import registry
+    from gep.tables.read.cases import make_empty_case, parse_setting
 
-    case = gep.read_case(source)
+    empty = make_empty_case(registry().tables)
     settings = {}
     for assignment in assignments or ():
         name, equals, text = assignment.partition("=")
@@ -45,8 +46,8 @@ def read_with_settings(source: str, assignments: list[str] | None) -> "gep.Case"
             raise InputError(
                 f"--set {assignment}: Write it as SETTING=VALUE, such as load_growth=0.03."
             )
-        settings[name.strip()] = parse_setting(case, name.strip(), text)
-    return case.with_settings(**settings) if settings else case
+        settings[name.strip()] = parse_setting(empty, name.strip(), text)
+    return gep.read_case(source, **settings)
 
 
 @dataclass

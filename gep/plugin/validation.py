@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import get_args
 
 from gep.case.case import Layout, Table
+from gep.case.catalog import ADDED_COLUMNS
 from gep.errors import suggest_name
 from gep.evaluation.evaluator import Evaluator
 from gep.plugin import hooks
@@ -70,7 +71,10 @@ def _find_table_errors(table: Table, tables: Mapping[str, Table]) -> Iterator[st
         # a "notes" column.
         is_setting = table.layout == "settings" and name != "notes"
         if is_setting and any(
-            other.layout == "settings" and name in other.columns for other in other_tables
+            other.layout == "settings"
+            and name in other.columns
+            and name not in ADDED_COLUMNS.get(other.name, ())  # An older plugin may have it.
+            for other in other_tables
         ):
             yield f"The setting {name} is taken. Rename it."
         if column.refers_to:

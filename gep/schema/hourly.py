@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gep.errors import UnknownNameError, suggest_name
+from gep.schema.clocks import Clock, format_zone
 
 # The accepted lengths of a year: 52 weeks, 365 days and 366 days.
 YEAR_LENGTHS_H = (8736, 8760, 8784)
@@ -76,6 +78,9 @@ class Hourly:
     notes: tuple[tuple[int, str], ...] = ()  # (step, the user's remark)
     years: tuple[str, ...] = ()
     by_day_type: DayCurves | None = None  # the representative days that `steps` were built from
+    clock: Clock = field(default_factory=Clock)  # what the table says about its timestamps
+    shift_min: int = 0  # how far into `steps` the load's year begins; `values` start there
+    lost_leap_day: bool = False  # whether 29 February was taken out to match the load
 
     def __post_init__(self) -> None:
         self.steps.setflags(write=False)
@@ -85,6 +90,7 @@ class Hourly:
             isinstance(other, Hourly)
             and (self.names, self.timestamps, self.years, self.by_day_type)
             == (other.names, other.timestamps, other.years, other.by_day_type)
+            and self.shift_min == other.shift_min
             and np.array_equal(self.steps, other.steps)
         )
 
@@ -108,12 +114,33 @@ class Hourly:
     @cached_property
     def values(self) -> np.ndarray:
         """The values as [curve, hour]. Sub-hourly steps are averaged, which conserves energy."""
-        return self.steps.reshape(len(self.names), -1, self.steps_per_hour).mean(axis=2)
+        steps = self.steps
+        if self.shift_min:
+            by_year = steps.reshape(len(self.names), len(self.years) or 1, -1)
+            # Clocks may differ by half an hour, so that each new step is a mix of two.
+            whole, part = divmod(self.shift_min * self.steps_per_hour / 60, 1)
+            steps = np.roll(by_year, -int(whole), axis=2)
+            steps = steps + part * (np.roll(steps, -1, axis=2) - steps) if part else steps
+        if self.steps_per_hour == 1:
+            return steps.reshape(len(self.names), -1)
+        return steps.reshape(len(self.names), -1, self.steps_per_hour).mean(axis=2)
+
+    @property
+    def start(self) -> datetime | None:
+        """When the first step begins on the table's own clock, or None if it has no dates."""
+        if not self.timestamps:
+            return None
+        step_min = 60 // self.steps_per_hour
+        first = datetime.fromisoformat(self.timestamps[0][:16])
+        first -= timedelta(minutes=step_min * self.clock.marks_end)
+        # A time that is off the step both here and in UTC, such as 00:30, is the step's middle.
+        is_off_step_in_utc = (first.minute - (self.clock.utc_offset_min or 0)) % step_min
+        return first - timedelta(minutes=first.minute % step_min if is_off_step_in_utc else 0)
 
     @property
     def hours(self) -> int:
         """The number of hours in one weather year."""
-        return self.values.shape[1] // (len(self.years) or 1)
+        return self.steps.shape[1] // self.steps_per_hour // (len(self.years) or 1)
 
     @property
     def by_year(self) -> np.ndarray:
@@ -132,23 +159,40 @@ def build_hourly_grid(hourly: Hourly | None) -> list[list[Any]]:
         return [["hour"]]
     if hourly.by_day_type:
         return _build_day_grid(hourly.names, hourly.by_day_type)
-    per_hour = hourly.steps_per_hour
-    per_year = hourly.hours * per_hour
-    step_count = hourly.steps.shape[1]
-    notes = dict(hourly.notes)
-    columns: list[tuple[str, Sequence[Any]]] = []
+    titles, columns = zip(*list_hourly_columns(hourly), strict=True)
+    return [list(titles), *map(list, zip(*(column.tolist() for column in columns), strict=True))]
+
+
+def list_hourly_columns(hourly: Hourly) -> list[tuple[str, np.ndarray]]:
+    """Return the header and the cells of each column of a table of whole years."""
+    per_year, step_count = hourly.hours * hourly.steps_per_hour, hourly.steps.shape[1]
+    columns = []
     if hourly.years:
-        columns.append(("weather_year", [year for year in hourly.years for _ in range(per_year)]))
+        columns.append(("weather_year", np.array(hourly.years, dtype=object).repeat(per_year)))
     if hourly.timestamps:
-        columns.append(("timestamp", hourly.timestamps))
+        columns.append((_name_time_column(hourly), np.array(hourly.timestamps, dtype=object)))
     else:
         # Each step is labelled with the hour at which it ends, and each weather year starts anew.
-        columns.append(("hour", [(step % per_year + 1) / per_hour for step in range(step_count)]))
-    columns += zip(hourly.names, hourly.steps.tolist(), strict=True)
-    if notes:
-        columns.append(("notes", [notes.get(step) for step in range(step_count)]))
-    titles, cells = zip(*columns, strict=True)
-    return [list(titles), *map(list, zip(*cells, strict=True))]
+        columns.append(("hour", (np.arange(step_count) % per_year + 1) / hourly.steps_per_hour))
+    columns += zip(hourly.names, hourly.steps, strict=True)
+    if notes := dict(hourly.notes):
+        cells = [notes.get(step) for step in range(step_count)]
+        columns.append(("notes", np.array(cells, dtype=object)))
+    return columns
+
+
+def _name_time_column(hourly: Hourly) -> str:
+    """Return "timestamp", followed by whatever the timestamps alone would not say."""
+    first, clock = datetime.fromisoformat(hourly.timestamps[0]), hourly.clock
+    looks_like_end = (
+        not first.tzinfo and 60 * first.hour + first.minute == 60 / hourly.steps_per_hour
+    )
+    details = []
+    if clock.marks_end != looks_like_end:
+        details.append("end" if clock.marks_end else "start")
+    if clock.utc_offset_min is not None and not first.tzinfo:
+        details.append(format_zone(clock.utc_offset_min))
+    return f"timestamp ({' '.join(details)})" if details else "timestamp"
 
 
 def _build_day_grid(names: Sequence[str], days: DayCurves) -> list[list[Any]]:

@@ -2,15 +2,27 @@
 
 import math
 from collections.abc import Iterator
+from datetime import date
 from typing import Literal, get_args
 
 from gep.errors import InputError
+from gep.schema.clocks import find_utc_offset
 from gep.schema.columns import Record, column
 
 FORMAT_VERSION = 1  # the newest case format that this release can read
 MAX_YEARS = 100  # the longest planning horizon
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 WEEKDAYS = get_args(Weekday)
+#: The settings that decide which of an hourly table's cells are read.
+READING_SETTINGS = ("load_columns", "weather_years")
+_CLOCK_SETTINGS = ("load_start", "load_time_zone", "profiles_start", "profiles_time_zone")
+#: The settings without which a case may be refused, so they must apply before it is read.
+HOURLY_SETTINGS = (*READING_SETTINGS, *_CLOCK_SETTINGS)
+
+
+def spell_setting(name: str, value: str) -> str:
+    """Return the words with which a message tells the user to add a setting."""
+    return f"in the study table, set {name} = {value}"
 
 
 class Study(Record):
@@ -43,6 +55,12 @@ class Study(Record):
         lt=1,
         by_year=True,
     )
+    forecast_between: Literal["linear", "compound", "load_growth"] | None = column(
+        "How demand moves between the years of the forecast table: along a straight line, at a "
+        "compound rate, or by load_growth. If empty, it is load_growth if that is given, and "
+        "otherwise linear.",
+        None,
+    )
     load_uncertainty: float = column(
         "Load forecast uncertainty: the standard deviation of each year's load, as a fraction of "
         "the forecast.",
@@ -61,6 +79,28 @@ class Study(Record):
         "Weekday of the load's first day. If empty, it comes from the load's timestamps, or is "
         "Monday if there are none.",
         None,
+    )
+    load_columns: str | None = column(
+        "The columns of the load table that make up the load, such as north + south. If empty, "
+        "all do, unless the evidence is against it.",
+        None,
+    )
+    weather_years: str | None = column(
+        "The years to read from hourly tables that have several, such as 2019 to 2023. They may "
+        "be dates, names in a weather_year column, or columns side by side. If empty, all are read.",
+        None,
+    )
+    load_start: str | None = column(
+        "The load's first day, such as 2030-01-01, if the table has no dates.", None, unit="date"
+    )
+    load_time_zone: str | None = column(
+        "The load's time zone, such as UTC-8 or Africa/Lusaka, if the table names none.", None
+    )
+    profiles_start: str | None = column(
+        "The first day of the profiles, if the table has no dates.", None, unit="date"
+    )
+    profiles_time_zone: str | None = column(
+        "The time zone of the profiles, if the table names none.", None
     )
     network: Literal["single-bus", "dc"] = column(
         "The network model: single-bus ignores transmission, and dc limits DC power flows to the "
@@ -149,11 +189,27 @@ class Study(Record):
     def find_issues(self) -> Iterator[tuple[str, str]]:
         if self.format_version > FORMAT_VERSION:
             yield "format_version", "This case was saved by a newer gep. Upgrade gep to read it."
+        for name in _CLOCK_SETTINGS:
+            text = getattr(self, name)
+            if text and name.endswith("zone") and find_utc_offset(text) is None:
+                yield (
+                    name,
+                    f"'{text}' is not a known time zone. Write it like UTC-8 or Africa/Lusaka.",
+                )
+            elif text and name.endswith("start") and not _is_iso_date(text):
+                yield name, f"'{text}' is not a date, or may be two. Write it like 2030-01-31."
         if self.end_effects == "perpetuity" and self.discount_rate == 0:
             yield (
                 "end_effects",
                 "A perpetuity needs a discount_rate above 0. Give one, or use none.",
             )
+
+
+def _is_iso_date(text: str) -> bool:
+    try:
+        return date.fromisoformat(text).year > 1
+    except ValueError:
+        return False
 
 
 class OtherCost(Record):

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from gep.case.case import Case
+from gep.case.load_parts import find_conflict
 from gep.errors import suggest_name
 from gep.schema.columns import ValidationIssue
 
@@ -11,7 +12,14 @@ _SHARE_TOLERANCE = 1.001e-3  # just over 0.001, so that three shares of 0.333 ar
 
 
 def check_load(case: Case) -> Iterator[ValidationIssue]:
-    """Check that the load is not zero in every hour."""
+    """Check that the load is not zero in every hour, and that its curves may be added up."""
+    load = case.load
+    # A curve that consumers or a forecast refer to has been declared a part of the load.
+    declared = {row.load_curve for row in (*case.consumers, *case.rows("forecast"))}
+    if len(load.names) > 1 and not case.study.load_columns and not declared >= set(load.names):
+        capacity_mw = case._first_capacity_mw if case._is_load_in_mw else None
+        if conflict := find_conflict(load.names, load.values, capacity_mw):
+            yield ValidationIssue("load", None, conflict.name, conflict.message)
     if not case.load.steps.any():
         yield ValidationIssue(
             "load", None, None, "The load is 0 in every hour. Paste in the hourly load."

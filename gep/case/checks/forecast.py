@@ -24,6 +24,8 @@ def check_forecast(case: Case) -> Iterator[ValidationIssue]:
     elif _can_project(case):
         for (year, targets), demand in zip(case._demand_targets.items(), case._demand, strict=True):
             for curve, target in targets.items():
+                if target.is_interpolated:
+                    continue
                 if issue := _check_target(case, year, curve, target, curve in demand.unmet):
                     yield ValidationIssue("forecast", target.row, *issue)
 
@@ -127,6 +129,7 @@ def _find_step(case: Case, year: int, curve: str | None) -> float:
 def find_forecast_warnings(case: Case) -> Iterator[ValidationIssue]:
     """Yield warnings about large changes of shape, and about the first year's scale."""
     yield from _find_reshaping_warnings(case)
+    yield from _find_gap_warnings(case)
     year = case.study.first_year
     targets = case._demand_targets[year]
     if not targets or None in targets:
@@ -169,3 +172,52 @@ def _find_reshaping_warnings(case: Case) -> Iterator[ValidationIssue]:
                 "peak and the energy, or give a curve that is more like them."
             )
             yield ValidationIssue("forecast", row, "energy_gwh", message)
+
+
+def _find_gap_warnings(case: Case) -> Iterator[ValidationIssue]:
+    """Yield a note on how the years that the forecast table skips are filled, unless that is set."""
+    study, rows, targets = case.study, case.rows("forecast"), case._demand_targets
+    filled = [
+        year
+        for year, entries in targets.items()
+        if any(t.is_interpolated for t in entries.values())
+    ]
+    if filled and not study.forecast_between:
+        message = (
+            f"There is no peak or energy for {_join_years(filled)}, so demand follows a straight line "
+            "between the years given. The setting forecast_between offers other ways."
+        )
+        yield ValidationIssue("forecast", None, None, message)
+    given = sorted({row.year for row in rows if row.peak_mw or row.energy_gwh})
+    unset = [year for year in study.horizon[1:] if not targets[year]]
+    if given and study.forecast_between != "load_growth":
+        if unset and not any(case._list_load_growth()):
+            message = (
+                f"There is no peak or energy for {_join_years(unset)}, and no load_growth, so demand "
+                "stays as in the year before. Add rows, or give load_growth."
+            )
+            yield ValidationIssue("forecast", None, None, message)
+        elif skipped := [year for year in unset if given[0] < year < given[-1]]:
+            message = (
+                f"There is no peak or energy for {_join_years(skipped)}, so demand grows by "
+                "load_growth and then steps to the next row. To join the rows instead, set "
+                "forecast_between = linear."
+            )
+            yield ValidationIssue("forecast", None, None, message)
+    priced = sorted(row.year for row in rows if row.emission_price_per_t is not None)
+    skipped = [
+        y for y in study.horizon if priced and priced[0] < y < priced[-1] and y not in priced
+    ]
+    if skipped:
+        message = (
+            f"There is no price for {_join_years(skipped)}, so the study's emission_price_per_t "
+            "applies then. To join the prices by straight lines, give them in the by_year table."
+        )
+        yield ValidationIssue("forecast", None, "emission_price_per_t", message)
+
+
+def _join_years(years: list[int]) -> str:
+    """Return years as text, such as "2031 to 2034, 2036"."""
+    starts = [year for year in years if year - 1 not in years]
+    ends = [year for year in years if year + 1 not in years]
+    return ", ".join(f"{a} to {b}" if b > a else str(a) for a, b in zip(starts, ends, strict=True))

@@ -111,20 +111,12 @@ def check_hydrology(case: Case) -> Iterator[ValidationIssue]:
 
 
 def check_profiles(case: Case) -> Iterator[ValidationIssue]:
-    """Check that no profile exceeds 1, and that the profiles start when the load does."""
-    profiles, load = case._contents["profiles"], case.load
-    messages = [
-        f"'{name}' reaches {highest:g}. Give shares of the capacity, from 0 to 1."
-        for name, highest in zip(profiles.names, profiles.steps.max(axis=1), strict=True)
-        if highest > 1
-    ]
-    if profiles.timestamps and load.timestamps:
-        start, load_start = profiles.timestamps[0], load.timestamps[0]
-        if start[5:] != load_start[5:]:  # The "YYYY-" prefix is skipped, as the years may differ.
-            messages.append(
-                f"This table starts at {start}, and the load at {load_start}. Align them."
-            )
-    yield from (ValidationIssue("profiles", None, None, message) for message in messages)
+    """Check that no profile exceeds 1."""
+    profiles = case._contents["profiles"]
+    for name, highest in zip(profiles.names, profiles.steps.max(axis=1), strict=True):
+        if highest > 1:
+            message = f"'{name}' reaches {highest:g}. Give shares of the capacity, from 0 to 1."
+            yield ValidationIssue("profiles", None, None, message)
 
 
 def check_maintenance(case: Case) -> Iterator[ValidationIssue]:

@@ -173,6 +173,8 @@ def _describe_failed_limits(
     lines.append(
         f"This is with the maximum capacity that can be built: {_describe_fleet(expansion, state)}."
     )
+    if any(check.measured.unresolved > check.measured.std_error for check in failed):
+        return [*lines, "More samples will not help. Strengthen the network, or lower its load."]
     if all(check.verdict == "undecided" for check in failed):
         return [
             *lines,

@@ -151,6 +151,11 @@ def build_load(case: Case, year: int, programmes: Collection[str] = ()) -> Load:
     study, demand = case.study, case._demand[case.study.index_of(year)]
     input_curves = arrange_by_scenario(case, demand.shape)
     input_total = input_curves.sum(axis=1)
+    if input_curves.min() < 0:
+        # A zone that exports has no load to shed. Its surplus serves the others in proportion.
+        input_total, input_curves = input_total.clip(min=0), input_curves.clip(min=0)
+        gross = input_curves.sum(axis=1)
+        input_curves *= (input_total / np.where(gross > 0, gross, 1))[:, None]
     active_shifts = [shift for shift in case.rows("programmes") if shift.programme in programmes]
     curves_mw = []
     for (name, area), share in find_component_shares(case).items():

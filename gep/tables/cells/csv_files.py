@@ -8,6 +8,7 @@ from collections import Counter
 from pathlib import Path
 
 from gep.errors import InputError, Problem
+from gep.tables.cells.bulk_csv import read_bulk_rows
 from gep.tables.cells.sheet import MAX_UNPACKED_BYTES, Row, Sheet, ValidationReport, clean_text
 
 # UTF-32 comes first because its little-endian mark starts with the UTF-16 one.
@@ -19,6 +20,10 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DELIMITERS = "\t;|,"  # The comma is last so that it loses ties: it may be a decimal mark.
+# An hourly file with more characters than this is parsed by whole columns. In a shorter one, that
+# saves less time than it takes to import pandas.
+_BULK_LENGTH = 500_000
+_HEAD = re.compile(r"(?:[^\r\n]*+(?:\r\n?|\n)){100}")  # the lines that are still read one by one
 # One line of an EXTENDS file: a folder's name, a colon and a list of tables.
 _INHERITED_TABLES = re.compile(r"(?P<base>\w[\w .-]*?)\s*:\s*(?P<tables>\w+(\s*,\s*\w+)*)")
 # A spreadsheet would run text that starts like this as a formula, so gep prefixes an apostrophe on
@@ -69,8 +74,11 @@ def _list_inherited_files(folder: Path) -> list[Path]:
     return files
 
 
-def read_csv(path: Path, report: ValidationReport) -> Sheet:
-    """Return a CSV file as a sheet. Raise InputError if it cannot be split into rows."""
+def read_csv(path: Path, report: ValidationReport, is_hourly: bool = False) -> Sheet:
+    """Return a CSV file as a sheet. Raise InputError if it cannot be split into rows.
+
+    Only the sheet of an hourly table may have bulk rows.
+    """
     try:
         if (size := path.stat().st_size) > MAX_UNPACKED_BYTES:
             limit = f"{MAX_UNPACKED_BYTES / 1e6:,.0f} MB"
@@ -82,15 +90,22 @@ def read_csv(path: Path, report: ValidationReport) -> Sheet:
             delimiter, text = hint[1], text[hint.end() :]
         else:
             delimiter = _detect_delimiter(text)
-        rows = []
-        for number, fields in enumerate(_split_rows(text, delimiter), start=1):
-            cells = [_unescape(field) for field in fields]
-            if any(cells):
-                rows.append(Row(number, cells))
+        head = _HEAD.match(text) if is_hourly and len(text) > _BULK_LENGTH else None
+        if head and not head[0].count('"') % 2:  # The head must not end within a quoted field.
+            lines = _split_rows(head[0], delimiter)
+            rows, rest = _list_filled_rows(lines), text[head.end() :]
+            if bulk := read_bulk_rows(rest, delimiter, rows, len(lines), _unescape):
+                return Sheet(path.stem, path.name, rows, delimiter, bulk=bulk)
+        rows = _list_filled_rows(_split_rows(text, delimiter))
     except (OSError, ValueError, csv.Error) as error:
         message = f"It cannot be read: {error}. In Excel, save it again as CSV UTF-8."
         raise InputError([Problem(path.name, message)]) from error
     return Sheet(path.stem, path.name, rows, delimiter)
+
+
+def _list_filled_rows(lines: list[list[str]]) -> list[Row]:
+    rows = (Row(number, list(map(_unescape, fields))) for number, fields in enumerate(lines, 1))
+    return [row for row in rows if any(row.cells)]
 
 
 def _decode(content: bytes, label: str, report: ValidationReport) -> str:

@@ -3,16 +3,19 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gep.case.case import Table
 from gep.errors import InputError, Problem
 from gep.schema.columns import Record, list_given_cells
-from gep.schema.hourly import Hourly, build_hourly_grid
+from gep.schema.hourly import Hourly, build_hourly_grid, list_hourly_columns
 from gep.tables.cells.headers import is_notes
-from gep.tables.cells.sheet import Row, Sheet, UnreadableCell, clean_text
+from gep.tables.cells.sheet import BulkRows, Row, Sheet, UnreadableCell, clean_text, to_object_array
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _NOT_A_NUMBER = UnreadableCell("The value is NaN. Give a value.")
 
@@ -36,6 +39,8 @@ class FrameSheet(Sheet):
 def build_sheet(table: Table, content: Any) -> Sheet:
     """Return a sheet of `content`, which may have any form that `gep.make_case` accepts."""
     try:
+        if table.layout == "hourly" and (sheet := _build_bulk_sheet(table.name, content)):
+            return sheet
         header, *body = ([_to_cell(value) for value in line] for line in _to_rows(table, content))
     except (ValueError, TypeError) as error:
         message = (
@@ -52,6 +57,29 @@ def build_sheet(table: Table, content: Any) -> Sheet:
             rows.append(Row(number, [_NOT_A_NUMBER] * len(cells)))
     rows = rows if len(rows) > 1 else []  # A header alone means that the table is absent.
     return FrameSheet(table.name, table.name, rows, holds_settings=table.layout == "settings")
+
+
+def _build_bulk_sheet(name: str, content: Any) -> Sheet | None:
+    """Return an hourly table's sheet by whole columns, or None if it must be built row by row."""
+    if isinstance(content, Hourly) and not content.by_day_type:
+        titles, columns = map(list, zip(*list_hourly_columns(content), strict=True))
+    elif isinstance(content, np.ndarray | Mapping) or hasattr(content, "to_numpy"):
+        frame = _to_frame(content)
+        is_missing = frame.isna().to_numpy()
+        # Empty rows and columns have their own messages.
+        if frame.empty or is_missing.all(axis=0).any() or is_missing.all(axis=1).any():
+            return None
+        titles = [_to_cell(title) for title in frame.columns]
+        columns = [
+            series.to_numpy(float, na_value=np.nan)
+            if series.dtype.kind in "fiu"
+            else to_object_array([_to_cell(value) for value in series.tolist()])
+            for _, series in frame.items()
+        ]
+    else:
+        return None
+    bulk = BulkRows(np.arange(len(columns[0])) + 1, columns)
+    return FrameSheet(name, name, [Row(0, titles)], bulk=bulk)
 
 
 def _reject_empty_curves(name: str, header: list[Any], body: list[list[Any]]) -> None:
@@ -81,6 +109,13 @@ def _to_rows(table: Table, content: Any) -> Sequence[Sequence[Any]]:
         records = [list_given_cells(row) if isinstance(row, Record) else row for row in content]
         header = list(dict.fromkeys(key for record in records for key in record))
         return [header, *([record.get(key) for key in header] for record in records)]
+    frame = _to_frame(content)
+    cells = frame.astype(object).where(frame.notna(), None)
+    return [tuple(frame.columns), *cells.itertuples(index=False)]
+
+
+def _to_frame(content: Any) -> "DataFrame":
+    """Return `content` as a data frame that has all its data in columns."""
     import pandas as pd
 
     frame = pd.DataFrame(content)
@@ -94,8 +129,7 @@ def _to_rows(table: Table, content: Any) -> Sequence[Sequence[Any]]:
         name for name in frame.index.names if name is not None and name not in frame
     ]:
         frame = frame.reset_index(index_names)
-    cells = frame.astype(object).where(frame.notna(), None)
-    return [tuple(frame.columns), *cells.itertuples(index=False)]
+    return frame
 
 
 def _is_nan(value: Any) -> bool:

@@ -65,8 +65,7 @@ def split_off_header(sheet: Sheet, header: Row) -> tuple[Row, list[Row]]:
     body = [row for row in sheet.rows if row.number > header.number]
     if not sheet.is_laid_out_by_hand:
         return header, body
-    cells = [cell for cell in body[0].cells if cell is not None] if body else []
-    if cells and all(isinstance(cell, str) and _UNIT_CELL.fullmatch(cell) for cell in cells):
+    if body and is_unit_row(body[0]):
         unit_row = body.pop(0)
         units = [
             str(unit_row.at(index) or "").strip("()[] -") for index in range(len(header.cells))
@@ -78,6 +77,12 @@ def split_off_header(sheet: Sheet, header: Row) -> tuple[Row, list[Row]]:
         header = Row(unit_row.number, titles)
     # A sheet that is laid out for printing may repeat its header on each page.
     return header, [row for row in body if row.cells != header.cells]
+
+
+def is_unit_row(row: Row) -> bool:
+    """Return whether a row holds only units, such as "MW" or "(%)"."""
+    cells = [cell for cell in row.cells if cell is not None]
+    return bool(cells) and all(isinstance(c, str) and _UNIT_CELL.fullmatch(c) for c in cells)
 
 
 def is_total(cell: object) -> bool:

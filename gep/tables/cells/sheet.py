@@ -1,9 +1,15 @@
 """Raw cells and sheets, independent of the file format, and the report of errors in them."""
 
 import re
+import threading
 import unicodedata
-from dataclasses import dataclass, field
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
 
 from gep.errors import Problem
 
@@ -12,6 +18,7 @@ MAX_UNPACKED_BYTES = 500_000_000  # in a CSV file, or in a workbook after decomp
 COMMENT_MARK = "# "  # It starts a row that is only a remark or an example.
 _MAX_SIMILAR_PROBLEMS = 20  # Any further ones are counted instead of listed.
 _NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
+_WARNING_FILTERS = threading.Lock()
 
 
 class ZeroPaddedInt(int):
@@ -37,6 +44,14 @@ class Row(NamedTuple):
         return self.cells[index] if index < len(self.cells) else None
 
 
+class BulkRows(NamedTuple):
+    """The rows at the end of a long hourly table, held by column. Some may be empty."""
+
+    row_numbers: np.ndarray
+    columns: list[np.ndarray]  # floats with NaN for an empty cell, or objects with None
+    decimal: str = "."  # the decimal mark with which the floats were read
+
+
 @dataclass
 class Sheet:
     """A worksheet or a CSV file, without its empty rows. An empty cell is None."""
@@ -45,8 +60,15 @@ class Sheet:
     label: str  # the name used in messages
     rows: list[Row]
     delimiter: str | None = None  # set only for a CSV file
+    _: KW_ONLY
+    bulk: BulkRows | None = None  # the rows that follow `rows`
     # If true, the sheet may have titles, a row of units and remarks, which are not read as data.
     is_laid_out_by_hand: ClassVar[bool] = True
+
+    @property
+    def row_count(self) -> int:
+        """The number of rows, with the header and the bulk rows."""
+        return len(self.rows) + (len(self.bulk.row_numbers) if self.bulk else 0)
 
     def place(self, row_number: int | None = None, column_index: int | None = None) -> str:
         """Return the location of the sheet, a row or a cell (such as "units!D2") for a message."""
@@ -103,3 +125,16 @@ def clean_text(text: str) -> str | None:
 def normalise_name(text: object) -> str:
     """Return a name in lower case without spaces or punctuation, for matching."""
     return _NOT_ALPHANUMERIC.sub("", str(text).casefold())
+
+
+def to_object_array(cells: Sequence[Any]) -> np.ndarray:
+    """Return cells as a one-dimensional array, in which a tuple stays one cell."""
+    return np.fromiter(cells, dtype=object, count=len(cells))
+
+
+@contextmanager
+def ignore_library_warnings() -> Iterator[None]:
+    """Silence a parser's warnings. Threads take turns, since the filters belong to the process."""
+    with _WARNING_FILTERS, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield

@@ -25,6 +25,7 @@ _GROUPED_NUMBER = {
 }
 _ERROR_CODE = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|#+)")
 _INFINITY = re.compile(r"([+-]?)(inf|infinity|infinite|∞)|unlimited|no ?limit", re.IGNORECASE)
+_NONZERO_DIGITS = str.maketrans("23456789", "11111111")
 _YES, _NO = {"yes", "y", "true", "1", "x"}, {"no", "n", "false", "0"}
 
 
@@ -66,7 +67,9 @@ def has_ungrouped(cells: Iterable[Any]) -> bool:
 def find_decimal_marks(cells: Iterable[Any]) -> set[str]:
     """Return the decimal marks that the unambiguous numbers among these cells use."""
     marks: set[str] = set()
-    for cell in {cell for cell in cells if isinstance(cell, str) and ("." in cell or "," in cell)}:
+    texts = [cell for cell in cells if isinstance(cell, str) and ("." in cell or "," in cell)]
+    # Only the pattern of a number matters, and thousands of cells have only a few patterns.
+    for cell in set("\0".join(texts).translate(_NONZERO_DIGITS).split("\0")):
         if not _AMBIGUOUS_NUMBER.fullmatch(text := _strip_symbols(cell)[0]):
             readable = [mark for mark in ".," if _normalise_number(text, mark) is not None]
             marks.update(readable if len(readable) == 1 else ())
@@ -177,6 +180,8 @@ def to_value(cell: Any, column: Column, style: NumberStyle, in_percent: bool = F
     """
     if column.name == "notes":
         return None if isinstance(cell, UnreadableCell) else str(cell)
+    if column.kind is str and column.unit == "date":
+        return _to_iso_date(cell)
     if column.kind is str:
         text = to_text(cell)
         return next((c for c in column.choices if normalise_name(c) == normalise_name(text)), text)
@@ -200,6 +205,18 @@ def to_value(cell: Any, column: Column, style: NumberStyle, in_percent: bool = F
     if column.unit == "metric's":
         return number  # The record checks a Percent, since only some metrics accept one.
     return int(number) if column.kind is int and number == int(number) else float(number)
+
+
+def _to_iso_date(cell: Any) -> str:
+    """Return a date as YYYY-MM-DD. Text that could be two dates, or none, is returned as it is."""
+    if isinstance(cell, date):
+        return cell.isoformat()[:10]
+    text = re.sub(r"[ T]0?0:00(:00)?$", "", to_text(cell))
+    if parts := re.fullmatch(r"(\d\d?)[./-](\d\d?)[./-](\d{4})", text):
+        month, day = sorted(map(int, parts.groups()[:2]))
+        if day == month or day > 12:
+            return f"{parts[3]}-{month:02}-{day:02}"
+    return re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", text)
 
 
 def _to_infinity(cell: Any) -> float | None:

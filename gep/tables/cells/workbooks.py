@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from itertools import repeat
@@ -21,10 +20,13 @@ from gep.tables.cells.sheet import (
     UnreadableCell,
     ZeroPaddedInt,
     clean_text,
+    ignore_library_warnings,
 )
 
 # The first bytes of an .xls file or of a password-protected workbook.
 _COMPOUND_FILE_MARK = b"\xd0\xcf\x11\xe0"
+# Strict Open XML differs from the usual form in its namespaces, which openpyxl does not know.
+_STRICT_NAMESPACE = re.compile(rb"(?<=[\"'])http://purl\.oclc\.org/ooxml/(\w+)/")
 _NO_SAVED_VALUE = UnreadableCell(
     "The formula has no saved value. Open the workbook in Excel and save it, or paste the value."
 )
@@ -43,8 +45,9 @@ def read_workbook(path: Path) -> list[Sheet]:
                     f"{MAX_UNPACKED_BYTES / 1e6:,.0f} MB. Copy the case's sheets to a new workbook.",
                 )
             parts = {name: _trim_empty_rows(archive.read(name)) for name in archive.namelist()}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # openpyxl warns about styles and extensions.
+        if _STRICT_NAMESPACE.search(parts.get("_rels/.rels", b"")):
+            parts = {name: _convert_strict(content) for name, content in parts.items()}
+        with ignore_library_warnings():  # openpyxl warns about styles and extensions.
             return list(_read_sheets(parts))
     except InputError:
         raise
@@ -74,6 +77,12 @@ def _reject_other_formats(path: Path) -> None:
         "It is password-protected, or an old .xls under another name. "
         "In Excel, save a copy as .xlsx with no password.",
     )
+
+
+def _convert_strict(xml: bytes) -> bytes:
+    """Return a part of a Strict Open XML workbook in the usual, transitional form."""
+    xml = _STRICT_NAMESPACE.sub(rb"http://schemas.openxmlformats.org/\1/2006/", xml)
+    return re.sub(rb'(<(?:\w+:)?workbook [^>]*?) conformance="strict"', rb"\1", xml, count=1)
 
 
 def _trim_empty_rows(xml: bytes) -> bytes:

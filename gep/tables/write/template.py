@@ -10,6 +10,7 @@ from typing import Any
 from gep.case.case import Case, Table, build_grid, list_sheet_columns
 from gep.schema.columns import Column
 from gep.tables.cells.examples import list_example_rows
+from gep.tables.cells.packed import EXPLANATION_ROWS, is_too_large, pack_table
 from gep.tables.cells.sheet import to_column_letters
 from gep.tables.cells.sheet_names import GUIDE_SHEET
 from gep.tables.write.workbook_writer import GREY, NAVY, PALE, WorkbookWriter, open_workbook
@@ -21,8 +22,8 @@ _OPTIONAL_STYLE = {"bold": True, "font_color": NAVY, "bg_color": PALE, "valign":
 # The columns of a settings sheet, with their widths in characters.
 _SETTINGS_WIDTHS = {"setting": 27, "value": 34, "unit": 11, "if empty": 12, "help": 90}
 _HOURLY_HELP = (
-    "Number the hours from 1 (8736, 8760 or 8784 of them), or name this column 'timestamp' and "
-    "give dates and times, hourly or at shorter steps. Each further column is a curve. "
+    "Number the hours from 1 (8736, 8760 or 8784 of them), or paste in a table as it was published, "
+    "with its own dates and times. Each further column is a curve. "
     "For several weather years, add a column weather_year and put one year below the other. "
     "For representative days, fill in the days sheet, add a column day_type here and give 24 rows "
     "for each type, with hours from 1 to 24."
@@ -80,6 +81,13 @@ def add_input_sheets(
     tables_by_name = {table.name: table for table in tables}
     for table in tables:
         sheet = writer.add_sheet(table.name, NAVY if table.required else PALE)
+        if (
+            table.layout == "hourly"
+            and (hourly := case.hourly(table.name))
+            and is_too_large(hourly)
+        ):
+            _add_packed_table(writer, sheet, pack_table(hourly))
+            continue
         header, *rows = build_grid(case, table, every_column=True)
         sheet.freeze_panes(1, 1)
         sheet.repeat_rows(0)
@@ -110,6 +118,16 @@ def add_input_sheets(
                 writer.put(sheet, row, index, cells[index], **style)
             for row, cells in enumerate(examples, start=1):
                 writer.put(sheet, row, index, cells[index], italic=True, font_color=GREY, **style)
+
+
+def _add_packed_table(writer: WorkbookWriter, sheet: Any, cells: list[str]) -> None:
+    """Fill a sheet with a packed table. Only the rows that explain it are shown and printed."""
+    sheet.set_column(0, 0, 125)
+    sheet.print_area(0, 0, EXPLANATION_ROWS - 1, 0)
+    for row, text in enumerate(cells):
+        if row >= EXPLANATION_ROWS:
+            sheet.set_row(row, None, None, {"hidden": True})
+        writer.put(sheet, row, 0, text, bold=row == 0)
 
 
 def _add_settings(
