@@ -7,6 +7,7 @@ from gep.case.case import Case
 from gep.evaluation.output_checks import to_plain_rows
 from gep.planning.model.policy import Policy
 from gep.plugin.registry import registry
+from gep.report.content.chart import Chart, Picture, PluginSheet, ReportSheet
 from gep.report.content.result_table import ResultTable
 from gep.results.result import Result
 
@@ -25,16 +26,22 @@ def _check_policies(returned: Iterable[Policy]) -> list[Policy]:
     return policies
 
 
-def build_plugin_tables(result: Result) -> list[ResultTable]:
-    """Return the tables that plugins add to a result's workbook."""
+def build_plugin_tables(result: Result) -> list[PluginSheet]:
+    """Return the tables and charts that plugins add to a result's workbook."""
     hook_results = registry().call("gep_report_sheets", _check_sheets, result=result)
     return [table for returned in hook_results for table in returned]
 
 
-def _check_sheets(sheets: Mapping[str, Any]) -> list[ResultTable]:
-    """Return one `gep_report_sheets` result as result tables."""
+def _check_sheets(sheets: Mapping[str, Any]) -> list[PluginSheet]:
+    """Return one `gep_report_sheets` result as result tables, each with its pictures."""
     if not isinstance(sheets, Mapping):
         raise TypeError("it must return a dict of frames by title")
-    return [
-        ResultTable.from_rows(str(title), to_plain_rows(table)) for title, table in sheets.items()
-    ]
+    checked = []
+    for title, content in sheets.items():
+        sheet = content if isinstance(content, ReportSheet) else ReportSheet(content)
+        table = ResultTable.from_rows(str(title), to_plain_rows(sheet.table), str(sheet.note))
+        charts = [sheet.charts] if isinstance(sheet.charts, Chart) else list(sheet.charts)
+        if not all(isinstance(chart, Chart) for chart in charts):
+            raise TypeError("a sheet's charts must be instances of Chart")
+        checked.append((table, [Picture(chart, table) for chart in charts if table.rows]))
+    return checked

@@ -3,6 +3,7 @@
 import inspect
 import math
 import os
+from collections.abc import Collection, Iterable
 from concurrent.futures import Executor
 from numbers import Real
 from os import PathLike
@@ -10,10 +11,13 @@ from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 from gep.case.case import Case
-from gep.errors import InputError, OutputError, UnsupportedError
+from gep.case.technologies import Technologies
+from gep.errors import InputError, OutputError, UnsupportedError, suggest_name
 from gep.evaluation.run import Progress, Run
+from gep.planning.plans.alternatives import CONTRAST_KINDS, DEFAULT_EXTRA_COST, ContrastRequest
 from gep.planning.plans.problem import DEFAULT_GAP, MasterOptions
 from gep.planning.plans.search import Search
+from gep.schema.words import split_names
 
 
 class Options(TypedDict, total=False):
@@ -115,6 +119,51 @@ def check_master_options(
     if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
         raise OutputError(f"{path}: It cannot be written. Give another name or folder.")
     return options._replace(model_file=path)
+
+
+def check_contrasts(
+    case: Case,
+    search: Search,
+    kinds: str | Iterable[str] | None,
+    technologies: str | Iterable[str] | None,
+    extra_cost: float | None,
+) -> ContrastRequest:
+    """Validate and return the request for plans that differ from the best in a whole technology."""
+    if not kinds:
+        if technologies or extra_cost is not None:
+            raise InputError(
+                "A technology or an extra cost applies only to alternatives. Add --alternatives all."
+            )
+        return ContrastRequest()
+    if not search.has_master_problem:
+        raise UnsupportedError(
+            f"The search '{search.name}' cannot find alternatives. Use --search benders."
+        )
+    typed = [kind.casefold() for kind in _list_names(kinds)]
+    if unknown := [kind for kind in typed if kind not in (*CONTRAST_KINDS, "all")]:
+        remedy = suggest_name(unknown[0], (*CONTRAST_KINDS, "all"))
+        raise InputError(f"'{unknown[0]}' is not a kind of alternative. {remedy}")
+    if extra_cost is not None and not (is_number(extra_cost) and 0 < extra_cost < 1):
+        raise InputError(
+            f"The extra cost is {extra_cost!r}. Give a fraction between 0 and 1: 2% is 0.02."
+        )
+    by_unit = Technologies.of(case).by_unit
+    known = {by_unit[row.name].casefold(): by_unit[row.name] for row in case.candidates}
+    names = _list_names(technologies or (), known.values())
+    if unknown := [name for name in names if name.casefold() not in known]:
+        remedy = suggest_name(unknown[0], known.values())
+        raise InputError(f"No candidate has the technology '{unknown[0]}'. {remedy}")
+    return ContrastRequest(
+        tuple(kind for kind in CONTRAST_KINDS if kind in typed or "all" in typed),
+        tuple(dict.fromkeys(known[name.casefold()] for name in names)),
+        DEFAULT_EXTRA_COST if extra_cost is None else float(extra_cost),
+    )
+
+
+def _list_names(given: object, known: Collection[str] = ()) -> list[str]:
+    """Return the names in a list of texts, each of which may hold several with commas between."""
+    texts = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return [name for text in texts for name in split_names(str(text), known)]
 
 
 def check_progress(progress: Progress | None) -> Progress | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from itertools import count
+from itertools import chain, count
 from os import PathLike
 from typing import Literal, Unpack
 
@@ -10,7 +10,13 @@ import numpy as np
 
 from gep.api.cases import CaseLike, read_case
 from gep.api.hook_calls import build_plugin_tables, load_policies
-from gep.api.options import Options, check_master_options, start_run, to_whole_number
+from gep.api.options import (
+    Options,
+    check_contrasts,
+    check_master_options,
+    start_run,
+    to_whole_number,
+)
 from gep.api.provenance import build_provenance
 from gep.case.case import Case
 from gep.errors import (
@@ -24,8 +30,11 @@ from gep.errors import (
 from gep.evaluation.evaluator import Evaluator
 from gep.evaluation.output_checks import to_plain_rows, to_sentences
 from gep.evaluation.run import Run
+from gep.planning.explanation.explanation import Explanation
+from gep.planning.explanation.shortfall_hours import simulate_shortfall_hours
 from gep.planning.model.economics import describe_conventions
 from gep.planning.plans.alternatives import Alternative, list_alternatives, with_plans
+from gep.planning.plans.costing import build_plan
 from gep.planning.plans.plan import Plan, relative_gap
 from gep.planning.plans.problem import ExpansionProblem, MasterOptions
 from gep.planning.plans.ranking import rank_plans
@@ -41,11 +50,14 @@ def plan(
     *,
     search: str | Search | None = None,
     evaluator: str | Evaluator | None = None,
-    top: int = 5,
+    top: int | None = None,
     time_limit_s: float | None = None,
     gap: float | None = None,
     solver: str | None = None,
     write_model: str | PathLike[str] | None = None,
+    alternatives: str | Iterable[str] | None = None,
+    technologies: str | Iterable[str] | None = None,
+    extra_cost: float | None = None,
     **options: Unpack[Options],
 ) -> Ranking:
     """Find the least-cost expansion plans that satisfy the case's limits and build constraints.
@@ -66,8 +78,9 @@ def plan(
     evaluator : str or Evaluator, optional
         The reliability evaluator, by name or as an object. The default is "sequential"
         (sequential Monte Carlo simulation). `gep.plugins` lists the others.
-    top : int, default 5
-        The maximum number of plans to return.
+    top : int, optional
+        The maximum number of least-cost plans to return. The default is 5, or 1 if there are
+        `alternatives`.
     time_limit_s : float, optional
         The time limit for the whole call, in seconds. If necessary, the search ends early and
         the final evaluations draw fewer samples, and the result says so. A search that has no
@@ -80,6 +93,15 @@ def plan(
         programme (MILP). The default is "highs".
     write_model : str or path-like, optional
         An .lp or .mps file to which the final master problem is written.
+    alternatives : {"without", "least", "most", "all"} or a list of these, optional
+        Further plans that differ from the best in a whole technology: the least-cost plan without
+        new units of it, and the plans with the least and the most of it within `extra_cost`. They
+        have names such as "without coal". Only "benders" finds them.
+    technologies : str or list of str, optional
+        The technologies for `alternatives`. The default is the main ones that the best plan builds.
+    extra_cost : float, optional
+        How much more than the best plan a "least" or "most" plan may cost, as a share of the best
+        plan's present cost. The default is 0.01.
     **options
         The run options `seed`, `samples`, `beta`, `workers`, `executor`, `cache` and `progress`,
         which `gep.evaluate` describes in full. `samples` or `beta` applies to the evaluation of
@@ -115,7 +137,9 @@ def plan(
     """
     case = read_case(case)
     search_method = registry().choose_search(search)
-    top = to_whole_number("top", top, minimum=1)
+    contrasts = check_contrasts(case, search_method, alternatives, technologies, extra_cost)
+    default_top = 1 if contrasts.kinds else 5
+    top = default_top if top is None else to_whole_number("top", top, minimum=1)
     if not case.damage and not case.limits:
         raise InputError(
             "The case has neither interruption costs nor limits, so leaving all load unserved "
@@ -123,7 +147,9 @@ def plan(
         )
     with start_run(case, time_limit_s, **options) as run:
         master_options = check_master_options(search_method, gap, solver, write_model, run)
-        expansion = _build_problem(case, evaluator, run, master_options)
+        expansion = _build_problem(
+            case, evaluator, run, master_options._replace(contrasts=contrasts)
+        )
         search_result = _run_search(expansion, search_method, top)
         # A schedule's text serves as its provisional name, which merges duplicates.
         distinct_schedules = {
@@ -145,6 +171,7 @@ def plan(
             )
         names = _generate_plan_names(search_method.name, list_alternatives(expansion.rules))
         plans = [replace(ranked, name=name) for ranked, name in zip(plans, names, strict=False)]
+        plans = _add_contrasting_plans(expansion, plans)
         search_result.lower_bound = _check_lower_bound(search_result.lower_bound, plans[0], run)
         if search_method.has_master_problem and expansion.rules.names and not expansion.timed_out:
             search_result.notes += _describe_stall(
@@ -154,6 +181,11 @@ def plan(
         settings = {"search": search_method.name, "top": top, "time_limit_s": time_limit_s}
         if search_method.has_master_problem:
             settings |= {"gap": master_options.gap, "solver": master_options.solver}
+        if contrasts.kinds:
+            settings |= {
+                "alternatives": ", ".join(contrasts.kinds),
+                "extra_cost": contrasts.extra_cost,
+            }
         result = _build_ranking(
             "plan", expansion, plans, search_result, **settings, timed_out=expansion.timed_out
         )
@@ -227,6 +259,17 @@ def compare(
         plans = rank_plans(expansion, alternatives, by_horizon=convergence == "horizon")
         no_search = SearchResult([])
         return _build_ranking("compare", expansion, plans, no_search, convergence=convergence)
+
+
+def _add_contrasting_plans(expansion: ExpansionProblem, plans: list[Plan]) -> list[Plan]:
+    """Return the least-cost plans and those that were asked to differ from them, cheapest first."""
+    taken = list_alternatives(expansion.rules)
+    for name, schedule in expansion.contrasting_plans.items():
+        # A results workbook that is used as a case may have a plan of this name already.
+        names = chain([name], (f"{name}, run {number}" for number in count(2)))
+        free_name = next(free for free in names if free not in taken)
+        plans = [*plans, build_plan(expansion, free_name, Alternative(schedule), horizons={})]
+    return sorted((plan for plan in plans if plan.feasible), key=lambda plan: plan.cost.total)
 
 
 def _check_lower_bound(bound: float | None, best: Plan, run: Run) -> float | None:
@@ -337,7 +380,7 @@ def _find_target_prices(expansion: ExpansionProblem, best: Plan) -> TargetPrices
             }
     # With nothing to build or retire, the dispatch is the only way to meet a target.
     return TargetPrices(
-        expansion.target_prices if expansion.rules.names else in_dispatch, in_dispatch
+        expansion.prices.on_limits if expansion.rules.names else in_dispatch, in_dispatch
     )
 
 
@@ -372,6 +415,14 @@ def _build_ranking(
         for year in ranked.years
         for note in year._year_result.evaluation.notes
     )
+    explanation = Explanation(
+        expansion.case,
+        plans[0],
+        [expansion.systems.candidates(year) for year in expansion.years],
+        expansion.prices,
+        simulate_shortfall_hours(expansion, plans[0]),
+        run.workers.count,
+    )
     money_notes = describe_conventions(expansion.case) if any(p.builds for p in plans) else []
     return Ranking(
         expansion.case,
@@ -389,5 +440,6 @@ def _build_ranking(
         tuple(expansion.evaluated_plans.values()),
         search_result.details,
         _find_target_prices(expansion, plans[0]),
+        explanation,
         _build_plugin_tables=build_plugin_tables,
     )

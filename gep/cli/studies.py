@@ -25,13 +25,49 @@ YearOption = Annotated[
 ]
 
 
+def _read_share(option: str, text: str) -> float:
+    """Return a share that is typed as a fraction or as a percentage."""
+    from gep.tables.cells.values import to_number_or_none
+
+    if (share := to_number_or_none(text.strip())) is None:
+        raise gep.InputError(f"{option} {text}: Write it like 0.02 or 2%.")
+    return float(share)
+
+
 @study_command
 def plan(
     shared: SharedOptions,
     case: CaseArgument,
     search: SearchOption = None,
     evaluator: EvaluatorOption = None,
-    top: Annotated[int, typer.Option(metavar="N", help="The maximum number of plans to rank.")] = 5,
+    top: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="The number of least-cost plans to rank (default: 5, or 1 with --alternatives).",
+        ),
+    ] = None,
+    alternatives: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KIND",
+            help="Also find plans that differ in a whole technology: without, least, most or all.",
+        ),
+    ] = None,
+    technology: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="A technology for --alternatives (default: the best plan's main ones). Repeatable.",
+        ),
+    ] = None,
+    extra_cost: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SHARE",
+            help="How much more the plans with the least and the most may cost (default: 1%).",
+        ),
+    ] = None,
     time_limit: Annotated[
         float | None,
         typer.Option(
@@ -72,6 +108,9 @@ def plan(
         gap=gap,
         solver=solver,
         write_model=write_model,
+        alternatives=alternatives,
+        technologies=technology,
+        extra_cost=None if extra_cost is None else _read_share("--extra-cost", extra_cost),
     )
 
 

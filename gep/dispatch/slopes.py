@@ -12,6 +12,22 @@ from gep.dispatch.valuation import value_fleet
 from gep.power.system.system import System
 from gep.power.system.units import UnitGroup, sum_mean_power_mw
 
+#: To limit extrapolation, a change in a logarithm is clipped to [-MAX_LOG_STEP, 2 × MAX_LOG_STEP].
+MAX_LOG_STEP = 4.0
+
+
+def find_log_reductions(
+    value: float, slopes: np.ndarray, candidates: Sequence[UnitGroup]
+) -> np.ndarray:
+    """Return the fall in the logarithm of a reliability index for one more unit of each candidate."""
+    if value <= 0:
+        return np.zeros_like(slopes)
+    # A real unit helps less than its mean capacity would, since it is sometimes on outage.
+    availability = np.array([group.available_mw / group.capacity_mw for group in candidates])
+    reductions = np.clip(-slopes / value, -MAX_LOG_STEP, 2 * MAX_LOG_STEP)
+    # Average the index over the unit being on outage and being available at full capacity.
+    return -np.log(1 - availability + availability * np.exp(-reductions / availability))
+
 
 def find_eens_slopes(system: System, candidates: Sequence[UnitGroup]) -> tuple[float, np.ndarray]:
     """Return a dispatched system's expected energy not supplied (EENS) and its slopes, in MWh/yr.

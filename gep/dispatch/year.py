@@ -47,11 +47,10 @@ def dispatch(system: System) -> System:
 def find_prices(system: System) -> tuple[np.ndarray, float]:
     """Return each hour's expected marginal cost per MWh, and the emission cap's shadow price per t.
 
-    The marginal cost includes the shadow prices of the annual limits and of any policy on energy.
+    The system must have been through `dispatch`. The marginal cost includes the shadow prices of the annual limits and of any policy on energy.
     """
-    year_dispatch = dispatch(system).dispatch
-    prices = year_dispatch.shadow_prices if year_dispatch else ShadowPrices()
-    price_per_mwh = solve(build_problem(system, prices), FINAL).price_per_mwh
+    prices = system.dispatch.shadow_prices if system.dispatch else ShadowPrices()
+    price_per_mwh = solve(build_problem(system, prices), FINAL, only_prices=True).price_per_mwh
     # Take the expectation over scenarios (s) and load levels (l).
     expected_per_mwh = np.einsum("slh,sl->h", price_per_mwh, system.load.weights)
     is_paid = prices.pays_to_generate(system.plant)

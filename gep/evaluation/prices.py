@@ -1,10 +1,8 @@
 """The hourly prices and the emission shadow price of an evaluated year, computed on first use."""
 
-from functools import cached_property
-
 import numpy as np
 
-from gep.dispatch.year import find_prices
+from gep.dispatch.year import dispatch, find_prices
 from gep.power.system.system import System
 
 
@@ -13,10 +11,19 @@ class YearPrices:
 
     _system: System
 
-    @cached_property
+    def _dispatch(self) -> System:
+        """Return the system with its dispatch. That is large, so only its prices are kept."""
+        system = dispatch(self._system)
+        vars(self).setdefault("_found_prices", find_prices(system))  # A subclass may be frozen.
+        return system
+
+    @property
     def _prices(self) -> tuple[np.ndarray, float]:
         """The hourly prices in currency/MWh, and the emission cap's price in currency/t."""
-        return find_prices(self._system)
+        if "_found_prices" not in vars(self):
+            self._dispatch()
+        prices: tuple[np.ndarray, float] = vars(self)["_found_prices"]
+        return prices
 
     @property
     def hourly_prices(self) -> np.ndarray:

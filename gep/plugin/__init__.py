@@ -10,6 +10,7 @@ from gep._exports import load_on_first_use
 __all__ = [
     "TOLERANCE_MW",
     "Branch",
+    "Chart",
     "Components",
     "Consumers",
     "DamageCurves",
@@ -39,6 +40,7 @@ __all__ = [
     "PlanningModel",
     "Policy",
     "Record",
+    "ReportSheet",
     "Request",
     "Reservoir",
     "SampleSizes",
@@ -148,6 +150,7 @@ if TYPE_CHECKING:
     from gep.power.system.metrics import Metric
     from gep.power.system.system import TOLERANCE_MW, System
     from gep.power.system.units import UnitGroup
+    from gep.report.content.chart import Chart, ReportSheet
     from gep.sampling.cross_entropy import (
         ImportanceFit,
         Mixture,
@@ -218,6 +221,7 @@ else:
             "power.system.metrics": "Metric",
             "power.system.system": "TOLERANCE_MW System",
             "power.system.units": "UnitGroup",
+            "report.content.chart": "Chart ReportSheet",
             "sampling.cross_entropy": (
                 "ImportanceFit Mixture check_weights "
                 "count_effective_samples fit_importance_distribution"

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from gep.planning.model.policy import Policy
     from gep.planning.plans.search import Search
     from gep.plugin.importer import Importer
+    from gep.report.content.chart import ReportSheet
     from gep.results.result import Result
 
 #: The decorator that marks a plugin's function as a hook: `@gep.hookimpl`.
@@ -89,7 +90,7 @@ def gep_policies(case: "Case") -> Iterable["Policy"]:
 
 
 @_hookspec
-def gep_report_sheets(result: "Result") -> Mapping[str, "DataFrame"]:
+def gep_report_sheets(result: "Result") -> Mapping[str, "DataFrame | ReportSheet"]:
     """Provide further sheets for a results workbook. gep calls this when it writes one.
 
     Parameters
@@ -99,8 +100,8 @@ def gep_report_sheets(result: "Result") -> Mapping[str, "DataFrame"]:
 
     Returns
     -------
-    mapping of str to pandas.DataFrame
-        The contents of each sheet, by its title. Return an empty dict to add none.
+    mapping of str to pandas.DataFrame or ReportSheet
+        The contents of each sheet, by its title. A `ReportSheet` has charts too. Return an empty dict to add none.
     """
 
 

@@ -157,7 +157,7 @@ class Assessment(Result, YearPrices):
     def _build_tables(self) -> dict[str, ResultTable]:
         return year_tables.build_year_tables(self._year_data)
 
-    def _draw_charts(self, figure: Any) -> None:
+    def _draw_charts(self, figure: Any, kind: str) -> None:
         plots.plot_assessment(figure, self._year_data)
 
     def _build_document(self) -> dict[str, Any]:

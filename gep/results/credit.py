@@ -110,7 +110,7 @@ class Credit(Result):
             *map(terminal.build_text, self.notes),
         ]
 
-    def _draw_charts(self, figure: Any) -> None:
+    def _draw_charts(self, figure: Any, kind: str) -> None:
         plots.plot_credit(figure, self.frame(), self.name, self.capacity_mw)
 
     def _write_sheets(self, report: "Report") -> None:

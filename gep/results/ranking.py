@@ -1,10 +1,13 @@
 """The result of `gep.plan` and `gep.compare`: ranked expansion plans."""
 
+from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from gep.errors import UnknownNameError, suggest_name
+from gep.planning.explanation.explanation import Explanation
 from gep.planning.plans.plan import Plan
 from gep.planning.plans.problem import EvaluatedPlan, Step
 from gep.report.content import json_documents, plan_tables
@@ -12,7 +15,8 @@ from gep.report.content.programmes import build_lolc_change_table
 from gep.report.content.result_table import ResultTable
 from gep.report.content.studies import RankingData, TargetPrices
 from gep.report.content.target_tables import build_target_table
-from gep.report.formats import plots, terminal_output
+from gep.report.formats import picture_plots, terminal_output
+from gep.report.presentation.presentation import PLOT_KINDS, Presentation
 from gep.results.result import Result
 
 if TYPE_CHECKING:
@@ -58,6 +62,7 @@ class Ranking(Result):
     _evaluated_plans: tuple[EvaluatedPlan, ...]  # Every plan whose cost the search estimated.
     _details: Mapping[str, list[dict[str, Any]]]  # The search's own tables, by title.
     _target_prices: TargetPrices
+    _explanation: Explanation
 
     @property
     def best(self) -> Plan:
@@ -84,6 +89,16 @@ class Ranking(Result):
         return any(plan in (ranked, ranked.name) for ranked in self.plans)
 
     @property
+    def plots(self) -> list[str]:
+        """The kinds that `plot` accepts."""
+        return [*PLOT_KINDS, "shortfalls"]
+
+    @cached_property
+    def _presentation(self) -> Presentation:
+        """The tables and pictures of the best plan, which are kept once they are built."""
+        return Presentation(self._ranking_data)
+
+    @property
     def _ranking_data(self) -> RankingData:
         """Return the ranking in the form that the report code takes."""
         return RankingData(
@@ -94,13 +109,18 @@ class Ranking(Result):
             evaluated_plans=self._evaluated_plans,
             details=self._details,
             target_prices=self._target_prices,
+            explanation=self._explanation,
         )
 
-    def _build_tables(self) -> dict[str, ResultTable]:
-        return plan_tables.build_ranking_tables(self._ranking_data)
+    def _build_tables(self) -> Mapping[str, ResultTable]:
+        # A ChainMap lists its last mapping's keys first, and builds no table until it is asked for.
+        return ChainMap(self._presentation, plan_tables.build_ranking_tables(self._ranking_data))  # type: ignore[arg-type]
 
-    def _draw_charts(self, figure: Any) -> None:
-        plots.plot_ranking(figure, self._ranking_data, self.frame())
+    def _draw_charts(self, figure: Any, kind: str) -> None:
+        if kind == "shortfalls":
+            picture_plots.plot_shortfalls(figure, self._presentation[kind])
+        else:
+            picture_plots.plot_pictures(figure, self._presentation.draw(kind))
 
     def _build_document(self) -> dict[str, Any]:
         plans = [json_documents.build_plan_document(plan, self.best) for plan in self.plans]
@@ -111,12 +131,13 @@ class Ranking(Result):
             "lolc_changes": build_lolc_change_table(self.plans, "").rows,
             "targets": build_target_table(self._ranking_data).rows,
             "details": self._details,
+            **{name: table.list_full_rows() for name, table in self._presentation.items()},
         }
 
     def _build_renderables(self) -> list[Any]:
-        return terminal_output.render_ranking(self._ranking_data)
+        return terminal_output.render_ranking(self._presentation)
 
     def _write_sheets(self, report: "Report") -> None:
         from gep.report.formats.ranking_workbook import write_ranking
 
-        write_ranking(report, self._ranking_data)
+        write_ranking(report, self._presentation)

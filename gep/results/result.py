@@ -13,6 +13,7 @@ from gep.case.representative_days import describe_representative_days
 from gep.errors import InputError, suggest_name
 from gep.power.system.metrics import Metric
 from gep.report.content import json_documents
+from gep.report.content.chart import PluginSheet
 from gep.report.content.result_table import ResultTable
 from gep.report.content.studies import RunData
 from gep.report.formats import terminal
@@ -47,6 +48,8 @@ class Result(ABC):
         Possible problems with the input or the results.
     tables : list of str
         The table names that `frame` accepts.
+    plots : list of str
+        The kinds that `plot` accepts.
 
     Examples
     --------
@@ -64,7 +67,7 @@ class Result(ABC):
     warnings: tuple[str, ...]
     # This function returns the tables that plugins add to the workbook. It is passed in because
     # the plugin registry imports this module, which therefore cannot import the registry.
-    _build_plugin_tables: Callable[["Result"], list[ResultTable]] = field(kw_only=True)
+    _build_plugin_tables: Callable[["Result"], list[PluginSheet]] = field(kw_only=True)
 
     def __post_init__(self) -> None:
         # Every kind of result needs this note. A sweep already has it from its rankings.
@@ -78,11 +81,11 @@ class Result(ABC):
         return RunData(self.case, self._definitions, self.run, self.notes, self.warnings)
 
     @abstractmethod
-    def _draw_charts(self, figure: Any) -> None:
-        """Draw the main charts on a matplotlib figure."""
+    def _draw_charts(self, figure: Any, kind: str) -> None:
+        """Draw one of `plots` on a matplotlib figure."""
 
     @abstractmethod
-    def _build_tables(self) -> dict[str, ResultTable]:
+    def _build_tables(self) -> Mapping[str, ResultTable]:
         """Return the result tables by name, with the main table first."""
 
     @abstractmethod
@@ -102,13 +105,19 @@ class Result(ABC):
         """The table names that `frame` accepts, with the main table first."""
         return list(self._build_tables())
 
+    @property
+    def plots(self) -> list[str]:
+        """The kinds that `plot` accepts."""
+        return ["summary"]
+
     def frame(self, table: str | None = None) -> "DataFrame":
         """Return one of the result's tables as a pandas frame.
 
         Parameters
         ----------
         table : str, optional
-            One of the names in `tables`. The default is the main table.
+            One of the names in `tables`, where a space may stand for an underscore, in any case.
+            The default is the main table.
 
         Returns
         -------
@@ -127,9 +136,7 @@ class Result(ABC):
         'h/yr'
         """
         tables = self._build_tables()
-        if table is not None and table not in tables:
-            raise InputError(f"There is no table '{table}'. {suggest_name(table, tables)}")
-        return tables[table or next(iter(tables))].frame()
+        return tables[_choose_name("table", table, list(tables))].frame()
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as the document that the `--json` option prints.
@@ -178,8 +185,14 @@ class Result(ABC):
         write = partial(write_report, self._run_data, self._write_sheets, plugin_tables)
         return write_atomically(path, write)
 
-    def plot(self) -> "Figure":
-        """Draw the result's main charts.
+    def plot(self, kind: str | None = None) -> "Figure":
+        """Draw some of the result's charts.
+
+        Parameters
+        ----------
+        kind : str, optional
+            One of the names in `plots`. The default is "summary". A `Ranking` also has the pictures
+            of its workbook, such as "capacity_mix", "energy_mix", "dispatch" and "why_this_plan".
 
         Returns
         -------
@@ -188,13 +201,25 @@ class Result(ABC):
 
         Raises
         ------
+        InputError
+            If the result has no plot of that kind.
         UnsupportedError
             If matplotlib is not installed. It comes with gep's optional extra `plot`.
         """
-        return draw_figure(self.case.name, self._draw_charts)
+        kind = _choose_name("plot", kind, self.plots)
+        return draw_figure(self.case.name, partial(self._draw_charts, kind=kind))
 
     def __repr__(self) -> str:
         return terminal.render_text(self._build_renderables(), self.warnings)
 
     def _repr_html_(self) -> str:
         return terminal.render_html(self._build_renderables(), self.warnings)
+
+
+def _choose_name(noun: str, typed: str | None, names: list[str]) -> str:
+    """Return the name that was meant, such as "capacity_mix" for "Capacity mix", or else the first."""
+    if typed is None or typed in names:
+        return typed or names[0]
+    if (name := str(typed).strip().lower().replace(" ", "_").replace("-", "_")) not in names:
+        raise InputError(f"There is no {noun} '{typed}'. {suggest_name(name, names)}")
+    return name

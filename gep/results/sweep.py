@@ -211,7 +211,7 @@ class Sweep(Result):
             *map(terminal.build_text, self.notes),
         ]
 
-    def _draw_charts(self, figure: Any) -> None:
+    def _draw_charts(self, figure: Any, kind: str) -> None:
         plots.plot_sweep(figure, self.frame(), self.parameter, self.case.study.currency)
 
     def _write_sheets(self, report: "Report") -> None:

@@ -1,8 +1,8 @@
-"""Splitting a header into words, and a setting into names."""
+"""Splitting headers and settings into words and names, and joining lists into text."""
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 
 def strip_accents(text: str) -> str:
@@ -29,3 +29,15 @@ def split_names(text: str, known: Collection[str] = ()) -> list[str]:
         names.append("".join(pieces[start:stop]).strip())
         start = stop + 1
     return [name for name in dict.fromkeys(names) if name]
+
+
+def join_years(years: Collection[int]) -> str:
+    """Return years as text, such as "2031 to 2034, 2036"."""
+    starts = sorted({year for year in years if year - 1 not in years})
+    ends = sorted({year for year in years if year + 1 not in years})
+    return ", ".join(f"{a} to {b}" if b > a else str(a) for a, b in zip(starts, ends, strict=True))
+
+
+def join_words(items: Sequence[str]) -> str:
+    """Return text such as "coal, gas and wind"."""
+    return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))

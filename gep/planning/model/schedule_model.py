@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 
 from gep.planning.model.build_rules import SHARED_RULES, BuildRule, BuildRules
 
@@ -146,10 +147,8 @@ class ScheduleModel:
         for kind, doc in SHARED_RULES.items():
             m.add_component(kind, pyo.Constraint(pyo.Any, doc=doc))
         for rule in (rule for rule in rules.linear_rules if rule.kind in SHARED_RULES):
-            year = self.years[rule.year]
-            key: Any = (year, rule.candidate) if rule.candidate else year
-            key = (year, *rule.target.key) if rule.target else key
-            self.add_constraint(m.component(rule.kind), key, self._build_rule_excess(rule) <= 0)
+            relation = self._build_rule_excess(rule) <= 0
+            self.add_constraint(m.component(rule.kind), self._index_rule(rule), relation)
         groups = {
             name: [self.candidates[c] for c in indices]
             for name, indices in rules.exclusive_groups.items()
@@ -177,6 +176,47 @@ class ScheduleModel:
             """built[last year, c] <= max_units[c] × is_chosen[c]."""
             maximum = int(rules.max_units[self.candidates.index(c)])
             return m.built[m.years.last(), c] <= maximum * m.is_chosen[c]
+
+    def _index_rule(self, rule: BuildRule) -> Any:
+        """Return a shared rule's index in the constraint of its kind."""
+        year = self.years[rule.year]
+        if rule.target:
+            return year, *rule.target.key
+        return (year, rule.candidate) if rule.candidate else year
+
+    @contextmanager
+    def state_rules_as_constraints(self) -> Iterator[dict[int, Any]]:
+        """Replace the variables' bounds by the rules that they stand for, so that each has a dual.
+
+        Yield the constraints of all rules but targets, by their index in `BuildRules.linear_rules`.
+        """
+        m, rules = self.pyomo, self._rules
+        before = [(v, v.bounds) for v in (*self._added.flat, *self._built.flat)]
+        name = unique_component_name(m, "candidate_rules")
+        own = pyo.Constraint(
+            pyo.Any,
+            doc="Only while shadow prices are found: a rule on one candidate, in place of the "
+            "bound on builds[y, c] or built[y, c] that it implies [units]",
+        )
+        m.add_component(name, own)
+        try:
+            for variable in self._added.flat:
+                variable.bounds = 0, None
+            for index, variables in enumerate(self._built.T):
+                for variable in variables:  # The margin leaves the dual to a max_units rule.
+                    variable.setub(int(rules.max_units[index]) + 1e-3)
+            rows = {}
+            for index, rule in enumerate(rules.linear_rules):
+                if rule.kind not in SHARED_RULES:
+                    self.add_constraint(own, index, self._build_rule_excess(rule) <= 0)
+                    rows[index] = own[index]
+                elif not rule.target and (key := self._index_rule(rule)) in m.component(rule.kind):
+                    rows[index] = m.component(rule.kind)[key]
+            yield rows
+        finally:
+            m.del_component(name)
+            for variable, bounds in before:
+                variable.bounds = bounds
 
     def _build_rule_excess(self, rule: BuildRule) -> Any:
         """Return the rule's left-hand side minus its maximum, scaled to a largest coefficient of 1."""

@@ -12,6 +12,8 @@ from gep.planning.plans.plan import Plan
 from gep.schema.columns import list_given_cells
 
 NO_PROGRAMME = "no programme"
+CONTRAST_KINDS = ("without", "least", "most")
+DEFAULT_EXTRA_COST = 0.01
 
 
 class Alternative(NamedTuple):
@@ -34,6 +36,14 @@ class Alternative(NamedTuple):
             FleetState(year_index, fleet, list_active_programmes(year_index))
             for year_index, fleet in enumerate(fleets)
         ]
+
+
+class ContrastRequest(NamedTuple):
+    """A request for plans that differ from the best in a whole technology."""
+
+    kinds: tuple[str, ...] = ()  # of `CONTRAST_KINDS`
+    technologies: tuple[str, ...] = ()  # If empty, they are the best plan's main ones.
+    extra_cost: float = DEFAULT_EXTRA_COST  # for "least" and "most", as a share of the best's cost
 
 
 def list_alternatives(rules: BuildRules) -> dict[str, Alternative]:

@@ -128,6 +128,7 @@ def _build_year(
         system.year,
         float(expansion.economics.weights[index]),
         cost,
+        state,
         system,
         year_result,
         sampled,

@@ -9,7 +9,7 @@ import numpy as np
 
 from gep.errors import InputError
 from gep.evaluation.prices import YearPrices
-from gep.evaluation.year_result import LimitCheck, YearResult
+from gep.evaluation.year_result import FleetState, LimitCheck, YearResult
 from gep.planning.plans.revenue import RevenueRequirement
 from gep.power.system.system import System
 from gep.sampling.estimate import Estimate
@@ -138,6 +138,7 @@ class PlanYear(YearPrices):
     year: int
     discount_factor: float
     cost: CostBreakdown
+    _state: FleetState = field(repr=False)
     _system: System = field(repr=False)
     _year_result: YearResult = field(repr=False)
     # The estimates of "production_cost" and "lolc" on which `cost` is based. If whole horizons were

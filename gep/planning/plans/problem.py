@@ -27,7 +27,8 @@ from gep.planning.model.build_rules import BuildRules
 from gep.planning.model.capacity_limits import CapacityLimit, list_capacity_limits
 from gep.planning.model.economics import Economics
 from gep.planning.model.policy import Policy
-from gep.planning.plans.alternatives import Alternative
+from gep.planning.model.shadow_prices import MasterPrices
+from gep.planning.plans.alternatives import Alternative, ContrastRequest
 from gep.planning.plans.plan import relative_gap
 from gep.power.system.builder import SystemBuilder
 from gep.power.system.system import System
@@ -84,6 +85,7 @@ class MasterOptions(NamedTuple):
     gap: float = DEFAULT_GAP  # The relative optimality gap at which to stop.
     solver: str = "highs"  # The name of a Pyomo solver.
     model_file: Path | None = None  # Where to write the final master problem.
+    contrasts: ContrastRequest = ContrastRequest()
 
 
 class Step(NamedTuple):
@@ -148,8 +150,10 @@ class ExpansionProblem:
         self.systems = SystemBuilder(case)
         # These are the limits and targets that apply in each year, by the year's index.
         self.thresholds = [list_thresholds(case, self.systems.existing(y)) for y in self.years]
-        # The shadow prices that the search found, by (calendar year, metric, minimum or maximum).
-        self.target_prices: dict[tuple[int, str, str], float] = {}
+        self.prices = MasterPrices()  # The shadow prices that the search found.
+        self.contrasting_plans: dict[str, np.ndarray] = {}  # Their build schedules, by name.
+        # While the search works on such a plan, this names it and the history is not added to.
+        self.stage_prefix = ""
         self.steps: list[Step] = []  # The convergence history.
         self.evaluated_plans: dict[bytes, EvaluatedPlan] = {}  # By the build schedule's bytes.
         self.activity = "Searching"  # The text of the progress display.
@@ -429,9 +433,10 @@ class ExpansionProblem:
             distributions=tuple(dict.fromkeys((*risk_metrics, *paired_metrics))),
             detailed=is_final,
             workers=run.workers,
-            candidates=self.systems.candidates(system.year)
-            if precision is Precision.SCREEN
-            else (),
+            # The final slopes show what each candidate would save.
+            candidates=()
+            if precision is Precision.CONFIRM
+            else self.systems.candidates(system.year),
         )
 
     def evaluate_plan(
@@ -516,6 +521,10 @@ class ExpansionProblem:
         self, stage: str, best_total: float | None, lower_bound: float | None = None
     ) -> None:
         """Add a step to the convergence history, and show it in the progress display."""
+        if self.stage_prefix:
+            self.activity = f"{self.stage_prefix}{stage}, {self.run.elapsed_s:.0f} s"
+            self.run.report_progress(self.activity)
+            return
         self.steps.append(Step(stage, self.evaluated_years, best_total, lower_bound))
         progress = [f"iteration {len(self.steps)}", f"{self.evaluated_years:,} years evaluated"]
         totals = [step.best_total for step in self.steps if step.best_total is not None]

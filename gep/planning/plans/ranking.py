@@ -83,6 +83,7 @@ def _sample_horizons(
     expansion.activity = f"Sampling {samples:,} whole horizons"
     costs = _list_cost_metrics(expansion)
     request = {"metrics": costs, "distributions": costs, "thresholds": (), "detailed": False}
+    request["candidates"] = ()
     evaluations = expansion.evaluate(states, Precision.FINAL, samples=samples, **request)
     return dict(zip(states, evaluations, strict=True))
 

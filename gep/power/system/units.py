@@ -276,8 +276,8 @@ def build_unit_group(
     )
 
 
-def _build_cost_curve(case: Case, plant: Plant, year: int) -> CostCurve:
-    """Return one unit's cost curve from its heat rates, at the year's fuel and emission prices."""
+def find_fuel_curve(case: Case, plant: Plant) -> tuple[np.ndarray, np.ndarray]:
+    """Return points of one unit's output, as a fraction, and its fuel use there in million Btu/h."""
     on_curve = (point for point in case.heat_rates if point.curve == plant.heat_rate_curve)
     points = sorted((point.output_fraction, point.btu_per_kwh) for point in on_curve)
     # With no heat-rate curve, the heat rate is constant and the technical minimum is 0.
@@ -285,11 +285,16 @@ def _build_cost_curve(case: Case, plant: Plant, year: int) -> CostCurve:
     output_fraction, btu_per_kwh = np.array(
         points or [(0.0, constant_btu_per_kwh), (1.0, constant_btu_per_kwh)]
     ).T
+    return output_fraction, output_fraction * plant.capacity_mw * btu_per_kwh * _MMBTU_PER_MWH
+
+
+def _build_cost_curve(case: Case, plant: Plant, year: int) -> CostCurve:
+    """Return one unit's cost curve from its heat rates, at the year's fuel and emission prices."""
+    output_fraction, mmbtu_per_h = find_fuel_curve(case, plant)
     output_mw = output_fraction * plant.capacity_mw
     cost_per_h = output_mw * plant.variable_cost_per_mwh
     emission_t_per_h = output_mw * plant.emission_t_per_mwh
     if fuel := next((fuel for fuel in case.fuels if fuel.name == plant.fuel), None):
-        mmbtu_per_h = output_mw * btu_per_kwh * _MMBTU_PER_MWH
         escalation = (1 + fuel.escalation) ** (year - case.study.first_year)
         cost_per_h += mmbtu_per_h * fuel.price_per_mmbtu * escalation
         emission_t_per_h += mmbtu_per_h * fuel.emission_t_per_mmbtu

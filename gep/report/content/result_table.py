@@ -61,6 +61,12 @@ class ResultTable:
         """Return one column's values, with None for blank cells."""
         return [row.get(key) for row in self.rows]
 
+    def list_full_rows(self) -> list[dict[str, Any]]:
+        """Return the rows with a key for every column, in the columns' order."""
+        return [
+            {heading.key: row.get(heading.key) for heading in self.headings} for row in self.rows
+        ]
+
     def frame(self) -> "DataFrame":
         """Return the table as a pandas frame whose columns are the headings' keys."""
         import pandas as pd

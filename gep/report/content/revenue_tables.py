@@ -6,7 +6,7 @@ from gep.report.content.result_table import TEXT, WHOLE, YEAR, Heading, ResultTa
 from gep.report.content.studies import RankingData
 
 PRICE = "#,##0.00"  # the Excel number format of a price per MWh
-_COST_TITLES = {
+COST_TITLES = {
     "fuel": "Fuel",
     "variable_om": "Variable O&M",
     "fixed_om": "Fixed O&M",
@@ -36,7 +36,7 @@ def build_revenue_table(ranking: RankingData) -> ResultTable:
                 "interruption_per_mwh": year.cost.interruption * per_mwh,
             }
         )
-    titles = _COST_TITLES | {key: f"Other: {kind}" for key, kind in kinds.items()}
+    titles = COST_TITLES | {key: f"Other: {kind}" for key, kind in kinds.items()}
     headings = [
         Heading("plan", "Plan", TEXT),
         Heading("year", "Year", YEAR),

@@ -11,6 +11,7 @@ import numpy as np
 
 from gep.case.case import Case
 from gep.evaluation.year_result import YearResult
+from gep.planning.explanation.explanation import Explanation
 from gep.planning.plans.plan import Plan
 from gep.planning.plans.problem import EvaluatedPlan, Step
 from gep.power.system.metrics import Metric
@@ -69,6 +70,7 @@ class RankingData(RunData):
     evaluated_plans: tuple[EvaluatedPlan, ...]  # Every plan whose cost the search estimated.
     details: Mapping[str, list[dict[str, Any]]]  # The search's own tables, by title.
     target_prices: TargetPrices
+    explanation: Explanation  # of the best plan
 
     @property
     def best(self) -> Plan:

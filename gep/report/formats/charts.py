@@ -60,9 +60,10 @@ def _make_scaled_format(step: float, scale: float) -> str:
 def _escape_title(text: str) -> str:
     """Return the text altered so that XlsxWriter cannot read it as a reference like Sheet!A1.
 
-    A zero-width space goes before each "!", and a space after it.
+    A zero-width space goes before each "!" and any leading "=", and a space after each "!".
     """
-    return text.replace("!", "\u200b! ") if "!" in text else text
+    text = text.replace("!", "\u200b! ")
+    return f"\u200b{text}" if text.startswith("=") else text
 
 
 def create_chart(
@@ -71,8 +72,11 @@ def create_chart(
     """Return an empty chart in the standard style, of XlsxWriter's `type` and `subtype`."""
     chart = report.writer.workbook.add_chart(chart_type)
     chart.set_title({"name": _escape_title(title), "name_font": {"size": 12, "color": NAVY}})
+    y_axis = y_axis | {"major_gridlines": {"visible": True, "line": {"color": "#E5E7EB"}}}
+    if chart_type["type"] == "bar":  # Its values run across, along XlsxWriter's x axis.
+        x_axis, y_axis = y_axis, x_axis
     chart.set_x_axis(x_axis)
-    chart.set_y_axis(y_axis | {"major_gridlines": {"visible": True, "line": {"color": "#E5E7EB"}}})
+    chart.set_y_axis(y_axis)
     chart.set_legend({"position": "bottom", "font": {"size": 9}})
     chart.set_chartarea({"border": {"color": "#D1D5DB"}})
     chart.set_size({"width": WIDTH_PX, "height": HEIGHT_PX})
@@ -104,28 +108,6 @@ def style_markers(colour: str, size: int = 7) -> dict[str, Any]:
     """Return the options that mark each point of a series with a circle."""
     colours = {"fill": {"color": colour}, "border": {"color": colour}}
     return {"marker": {"type": "circle", "size": size, **colours}}
-
-
-def add_bars_and_line(
-    report: Report, chart: Any, bar_series: dict[str, Any], line_series: dict[str, Any]
-) -> Any:
-    """Add bars to a column chart, overlay a line on them, and return the chart."""
-    chart.add_series(bar_series | style_bars(BLUE))
-    overlay = report.writer.workbook.add_chart({"type": "line"})
-    overlay.add_series(line_series)
-    chart.combine(overlay)
-    return chart
-
-
-def build_cost_chart(
-    report: Report, placed: PlacedTable, title: str, y_axis: dict[str, Any]
-) -> Any:
-    """Return a chart that stacks each plan's investment, production and interruption costs."""
-    chart = create_chart(report, title, build_axis(""), y_axis, type="column", subtype="stacked")
-    for kind in ("investment", "production", "interruption"):
-        series = build_series(placed, "plan", kind, kind.capitalize())
-        chart.add_series(series | style_bars(COST_COLOURS[kind]))
-    return chart
 
 
 def build_histogram_chart(

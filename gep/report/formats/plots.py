@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from gep.errors import UnsupportedError
 from gep.planning.plans.plan import CostBreakdown
-from gep.report.content.studies import RankingData, YearData
+from gep.report.content.studies import YearData
 from gep.report.content.summary_text import choose_scale
 
 if TYPE_CHECKING:
@@ -30,52 +30,6 @@ def draw_figure(title: str, draw_charts: Callable[[Any], None]) -> "Figure":
         figure.suptitle(title)
         draw_charts(figure)
     return figure
-
-
-def plot_ranking(figure: Any, ranking: RankingData, plans: "DataFrame") -> None:
-    """Plot the best plan's capacity and limit checks by year, and the costs of all the plans.
-
-    `plans` is the frame from `Ranking.frame()`, with a row for each plan.
-    """
-    capacity_axes, limit_axes, cost_axes = figure.subplots(1, 3)
-    years = ranking.best.years
-    labels = [str(year.year) for year in years]
-
-    capacity_axes.bar(labels, [year.capacity_mw for year in years], label="Capacity")
-    peaks_mw = [year.peak_mw for year in years]
-    capacity_axes.plot(labels, peaks_mw, "o-", color="C1", label="Peak load")
-    capacity_axes.set(
-        title=f"Capacity and peak load of '{ranking.best.name}'", xlabel="Year", ylabel="MW"
-    )
-    capacity_axes.legend(loc="lower right")
-
-    # Each value is divided by its limit, so that metrics in different units can share one axis.
-    ratios: dict[str, dict[str, float]] = {}
-    for label, year in zip(labels, years, strict=True):
-        for check in year._year_result.tightest_checks:
-            if check.threshold.allowed:
-                ratio = check.measured.value / check.threshold.allowed
-                name = check.threshold.metric + ("" if check.threshold.risk is None else " risk")
-                ratios.setdefault(name, {})[label] = ratio
-    for metric, by_year in ratios.items():
-        limit_axes.plot(list(by_year), list(by_year.values()), "o-", label=metric)
-    limit_axes.axhline(1, color="C3", linestyle="--", label="Limit")
-    limit_axes.set(
-        title="Metrics against their limits",
-        xlabel="Year",
-        ylabel="Ratio to the limit",
-        ylim=(0, None),
-    )
-    limit_axes.legend(loc="lower right")
-
-    scale, scale_word = choose_scale(ranking.best.cost.total)
-    costs = plans.set_index("plan")[list(CostBreakdown._fields)] / scale
-    costs.plot.bar(stacked=True, ax=cost_axes, rot=30)
-    cost_axes.set(
-        title="Cost by plan",
-        xlabel="",
-        ylabel=f"Present value ({scale_word}{ranking.case.study.currency})",
-    )
 
 
 def plot_assessment(figure: Any, year_data: YearData) -> None:

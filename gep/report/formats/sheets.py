@@ -5,8 +5,12 @@ heights in points.
 """
 
 import math
+import re
+import textwrap
+from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import takewhile
+from itertools import accumulate, takewhile
 from typing import Any
 
 from gep.case.case import Case
@@ -20,7 +24,7 @@ from gep.report.content.result_table import (
     make_decimal_format,
 )
 from gep.tables.cells.headers import find_closest_name
-from gep.tables.write.workbook_writer import GREEN, GREY, NAVY, RED, WorkbookWriter
+from gep.tables.write.workbook_writer import BLUE, GREEN, GREY, NAVY, RED, WorkbookWriter
 
 FIRST_ROW = 3  # A sheet's content starts here, below its title, its note and a blank row.
 _HEADER_STYLE = {
@@ -36,6 +40,10 @@ _MAX_EXCEL_ROWS = 1_048_576
 _COLUMNS_PER_PAGE = 16  # A wider table is printed across several pages.
 _MAX_ROWS_WITHOUT_FILTER = 25  # A longer table gets Excel's filter buttons.
 _LINE_HEIGHT = 15  # This is the height of one line of text, in points.
+_MAX_ROW_HEIGHT = 409  # Excel's limit
+_MAX_WIDTH, _MAX_LONE_WIDTH = 44, 100  # of a column of text, and of one that fills its sheet
+_LINE_WIDTH = 110  # A paragraph's lines have at least this many characters.
+NOTE_STYLE = {"font_color": GREY, "italic": True}
 _DEFAULT_COLUMN_WIDTH = 8.4  # This is Excel's default, in characters.
 
 
@@ -70,6 +78,12 @@ class Report:
     case: Case
     # The widths set so far, by (sheet name, column). Tables on one sheet share its columns.
     column_widths: dict[tuple[str, int], float] = field(default_factory=dict)
+    # Each result sheet with its note, in the workbook's order.
+    notes: dict[Any, str] = field(default_factory=dict)
+    contents: Any = None  # the sheet that is to list the others, if the workbook has one
+    descriptions: dict[Any, str] = field(default_factory=dict)  # of the sheets to read first
+    _tables: list[PlacedTable] = field(default_factory=list)
+    _section_notes: list[tuple[Any, int, str]] = field(default_factory=list)  # (sheet, row, text)
 
     def add_sheet(self, title: str, note: str = "", heading: str | None = None) -> Any:
         """Add and return a sheet that starts with `heading`, or else the title, and the note.
@@ -82,9 +96,31 @@ class Report:
         name = f"{title[:23]} results" if resembles_input else title
         sheet = self.writer.add_sheet(name, GREEN)
         sheet.hide_gridlines(2)  # The 2 hides them both on screen and in print.
+        sheet.set_footer("&L&8&A&R&8Page &P of &N")  # the sheet's name, and its page number
         self.writer.put(sheet, 0, 0, heading or title, bold=True, font_size=16, font_color=NAVY)
-        self.writer.put(sheet, 1, 0, note, font_color=GREY, italic=True)
+        self.notes[sheet] = note
         return sheet
+
+    def write_notes(self) -> None:
+        """Write the notes under the titles. Call it last, when the columns' widths are known."""
+        under_titles = ((sheet, 1, note) for sheet, note in self.notes.items())
+        for sheet, row, note in (*under_titles, *self._section_notes):
+            if note:
+                self.write_paragraph(sheet, row, note, **NOTE_STYLE)
+
+    def find_table(self, table: ResultTable) -> PlacedTable:
+        """Return the position of a table that has been written."""
+        return next(placed for placed in self._tables if placed.table is table)
+
+    def set_width(self, sheet: Any, column: int, width: float) -> None:
+        """Set a column's width."""
+        self.column_widths[sheet.name, column] = width
+        sheet.set_column(column, column, width)
+
+    def find_width_px(self, sheet: Any) -> int:
+        """Return the width of the columns that have been set, in pixels."""
+        widths = (width for (name, _), width in self.column_widths.items() if name == sheet.name)
+        return sum(int(7 * width + 0.5) + 5 for width in widths)
 
     def add_table_sheet(self, table: ResultTable) -> PlacedTable:
         """Add a sheet that holds one table, with its header kept in view on screen and in print."""
@@ -110,7 +146,7 @@ class Report:
         if header_row + len(table.rows) >= _MAX_EXCEL_ROWS:
             message = "This table has more rows than Excel allows. Use --json to get all of them."
             self.writer.put(sheet, header_row - 1, 0, message)
-        header_lines = 1
+        header_lines, lines = 1, [1] * len(table.rows)
         for column, heading in enumerate(table.headings):
             values = table.column(heading.key)
             shown_values = [heading.get_label(value) for value in values]
@@ -119,20 +155,50 @@ class Report:
             )
             formats = _choose_number_formats(heading, values)
             width = self._widen_column(sheet, column, heading, shown_values, formats)
-            # The 4 characters allow for the indent and for wrapping at words.
-            header_lines = max(header_lines, math.ceil((len(heading.title) + 4) / width))
+            header_lines = max(header_lines, _count_lines(heading.title, 0.9 * width - 1))
             align = {"align": "left", "indent": int(column > 0)} if is_text else {"align": "right"}
             self.writer.put(sheet, header_row, column, heading.title, **_HEADER_STYLE, **align)
             cells = zip(values, shown_values, formats, strict=True)
-            for row, (value, shown, number_format) in enumerate(cells, header_row + 1):
+            for index, (value, shown, number_format) in enumerate(cells):
                 style: dict[str, Any] = {"bottom": 1, "bottom_color": "#E5E7EB", **align}
                 if value in _RED_VALUES:
                     style |= {"font_color": RED, "bold": True}
                 elif heading.title.startswith("±"):
                     style["font_color"] = GREY
-                self.writer.put(sheet, row, column, shown, num_format=number_format, **style)
+                if isinstance(shown, str) and len(shown) > width - 3:
+                    style["text_wrap"] = True
+                    lines[index] = max(lines[index], _count_lines(shown, width))
+                row = header_row + 1 + index
+                self.writer.put(
+                    sheet, row, column, shown, num_format=number_format, valign="top", **style
+                )
         sheet.set_row(header_row, _LINE_HEIGHT * header_lines + 5)
-        return PlacedTable(sheet, table, header_row)
+        for row, count in enumerate(lines, header_row + 1):
+            if count > 1:
+                sheet.set_row(row, min(_LINE_HEIGHT * count, _MAX_ROW_HEIGHT))
+        self._tables.append(PlacedTable(sheet, table, header_row))
+        return self._tables[-1]
+
+    def write_section(
+        self, sheet: Any, table: ResultTable, row: int, with_note: bool = False
+    ) -> int:
+        """Write a table under its title and perhaps its note, and return the row for the next."""
+        row = self.write_subheading(sheet, row, table.title)
+        if with_note:
+            self._section_notes.append((sheet, row, table.note))
+        return self.write_table(sheet, table, row + with_note).last_row + 2
+
+    def write_header(self, sheet: Any, row: int, titles: Sequence[Any], **style: Any) -> None:
+        """Write a header whose first title is over text, and whose others are over numbers."""
+        for column, title in enumerate(titles):
+            align = "right" if column else "left"
+            self.writer.put(sheet, row, column, title, align=align, **_HEADER_STYLE, **style)
+
+    def write_link(self, sheet: Any, row: int, column: int, target: str, text: str) -> None:
+        """Write a link to the top of the sheet named `target`."""
+        quoted = target.replace("'", "''")
+        style = self.writer.format(font_color=BLUE, underline=1, valign="top")
+        sheet.write_url(row, column, f"internal:'{quoted}'!A1", style, text)
 
     def _widen_column(
         self, sheet: Any, column: int, heading: Heading, values: list[Any], formats: list[str]
@@ -141,35 +207,54 @@ class Report:
 
         def count_characters(value: Any, number_format: str) -> int:
             if isinstance(value, int | float) and math.isfinite(value):
-                # Count the whole part, the format's decimals and the decimal point.
-                return len(f"{value:,.0f}") + len(number_format.partition(".")[2]) + 1
+                shown = re.sub(r"^\[.*?;|;.*", "", number_format)  # the format's main section
+                whole = f"{100 * value:,.0f}" if "%" in shown else f"{value:,.0f}"
+                return len(whole) + len(shown.partition(".")[2]) + ("." in shown)
             return len(str(value or ""))
 
         longest_word = max(map(len, heading.title.split()), default=0)
-        half_title = len(heading.title) / 2
-        needed = max(8, longest_word + 1, half_title + 2, *map(count_characters, values, formats))
-        # Add 3 characters of padding, up to a width of 120, and never narrow the column.
-        width = max(min(needed + 3, 120), self.column_widths.get((sheet.name, column), 0))
-        self.column_widths[sheet.name, column] = width
-        sheet.set_column(column, column, width)
+        third_of_title = len(heading.title) / 3 + 1
+        longest = max(map(count_characters, values, formats), default=0)
+        # Longer text is wrapped. The padding allows for an indent, or for a filter button.
+        max_width = _MAX_LONE_WIDTH if heading.key in ("value", "violation") else _MAX_WIDTH
+        needed = min(max(4, longest_word + 1, third_of_title, longest), max_width) + 2.5
+        width = max(needed, self.column_widths.get((sheet.name, column), 0))
+        self.set_width(sheet, column, width)
         return width
 
-    def write_paragraph(self, sheet: Any, row: int, text: str, columns: int, **style: Any) -> int:
-        """Write text wrapped across the first `columns` columns, and return the next row."""
-        width = sum(
+    def write_paragraph(
+        self, sheet: Any, row: int, text: str, columns: int | None = None, **style: Any
+    ) -> int:
+        """Write text wrapped across the first `columns` columns, and return the next row.
+
+        By default it takes as many columns as give a line of a readable length.
+        """
+        widths = [
             self.column_widths.get((sheet.name, column), _DEFAULT_COLUMN_WIDTH)
-            for column in range(columns)
-        )
-        sheet.merge_range(row, 0, row, columns - 1, "")
+            for column in range(columns or 40)
+        ]
+        totals = list(accumulate(widths))
+        columns = columns or max(bisect_left(totals, _LINE_WIDTH) + 1, 2)
+        if columns > 1:
+            sheet.merge_range(row, 0, row, columns - 1, "")
         self.writer.put(sheet, row, 0, text, text_wrap=True, valign="top", **style)
-        # Excel does not fit a row's height to merged cells. The 5% allows for wrapping at words.
-        sheet.set_row(row, _LINE_HEIGHT * math.ceil(1.05 * len(text) / width) + 3)
+        # Excel does not fit a row's height to merged cells.
+        size = style.get("font_size", 11) / 11
+        lines = _count_lines(
+            text, totals[columns - 1] / size * (0.95 if style.get("bold") else 1.04)
+        )
+        sheet.set_row(row, min(_LINE_HEIGHT * size * lines + 4, _MAX_ROW_HEIGHT))
         return row + 1
 
     def write_subheading(self, sheet: Any, row: int, text: str) -> int:
         """Write a subheading in the first column, and return the next row."""
         self.writer.put(sheet, row, 0, text, bold=True, font_size=12, font_color=NAVY)
         return row + 1
+
+
+def _count_lines(text: str, width: float) -> int:
+    """Return the lines that a text takes when it is wrapped to a width in characters."""
+    return max(len(textwrap.wrap(text, max(int(width), 1))), 1)
 
 
 def _choose_number_formats(heading: Heading, values: list[Any]) -> list[str]:

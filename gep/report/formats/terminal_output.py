@@ -20,6 +20,7 @@ from gep.report.content.summary_text import choose_scale, list_conclusions
 from gep.report.content.target_tables import list_target_rows
 from gep.report.formats import terminal
 from gep.report.formats.terminal import build_text
+from gep.report.presentation.presentation import Presentation
 from gep.sampling.estimate import Estimate, format_significant
 
 # The terminal shows only what fits on a screen. The workbook and the JSON have everything.
@@ -27,6 +28,8 @@ _MAX_PARTS = 40  # A kind of part with more members, such as a large network's b
 _MAX_PART_METRICS = 4
 _MAX_DETAIL_COLUMNS = 8  # A wider detail table is left out.
 _MAX_DETAIL_ROWS = 8  # A longer detail table is truncated.
+_MAX_PERIODS = 6  # the columns of the schedule by technology
+_MAX_LISTED_BUILDS = 15
 # These distribution indices are the frequency, total duration and longest duration of one customer's
 # interruptions (FIC, DIC, DMIC), and the averages over customers of IEEE 1366.
 _CUSTOMER_METRICS = ("fic", "dic", "dmic", "saifi", "saidi", "caidi")
@@ -98,8 +101,9 @@ def _format_cell(value: object) -> object:
     return "" if value is None else value
 
 
-def render_ranking(ranking: RankingData) -> list[Any]:
+def render_ranking(presentation: Presentation) -> list[Any]:
     """Return a ranking's text and tables: all plans' costs, the best by year, and conclusions."""
+    ranking = presentation.ranking
     best = ranking.best
     currency = ranking.case.study.currency
     scale, scale_word = choose_scale(best.cost.total)
@@ -121,6 +125,7 @@ def render_ranking(ranking: RankingData) -> list[Any]:
         build_text(f"Present values in {scale_word}{currency}; tariffs in {currency}/MWh."),
         terminal.build_table(titles, rows, left=(0, len(titles) - 1)),
         *_render_programmes(ranking, scale),
+        *_render_schedule(presentation),
         build_text(f"'{best.name}', year by year", "bold"),
         _render_best_plan_years(ranking),
         *_render_targets(ranking),
@@ -132,6 +137,33 @@ def render_ranking(ranking: RankingData) -> list[Any]:
             for plan in other_infeasible
         ),
         *map(build_text, ranking.notes),
+    ]
+
+
+def _render_schedule(presentation: Presentation) -> list[Any]:
+    """Return a title and a table of the MW that enter and leave service, by technology and period."""
+    table, years = presentation["technology_schedule"], presentation.ranking.case.study.horizon
+    if not table.rows:
+        return []
+    length = next(n for n in (1, 2, 5, 10, 20) if len(years) <= n * _MAX_PERIODS)
+    periods = [years[start : start + length] for start in range(0, len(years), length)]
+    titles = [f"{p[0]}-{str(p[-1])[-2:]}" if len(p) > 1 else str(p[0]) for p in periods]
+
+    def format_mw(capacity_mw: float) -> str:
+        return f"{capacity_mw:,.{0 if abs(capacity_mw) >= 10 else 1}f}" if capacity_mw else ""
+
+    rows = [
+        (
+            row["change"] if index == 0 or row["change"] != table.rows[index - 1]["change"] else "",
+            row["technology"],
+            *(format_mw(sum(row.get(str(year), 0.0) for year in period)) for period in periods),
+            format_mw(row["total_mw"]),
+        )
+        for index, row in enumerate(table.rows)
+    ]
+    return [
+        build_text(f"'{presentation.ranking.best.name}', in MW by technology", "bold"),
+        terminal.build_table(("", "", *titles, "Total"), rows, left=(0, 1)),
     ]
 
 
@@ -220,15 +252,17 @@ def _render_best_plan_years(ranking: RankingData) -> Table:
     best = ranking.best
     cells_by_year = [format_metrics(year) for year in best.years]
     metric_titles = list(dict.fromkeys(title for cells in cells_by_year for title in cells))
+    # A longer list would not fit a screen, and the schedule by technology stands for it.
+    has_builds = len(best.builds) + len(best.retirements) <= _MAX_LISTED_BUILDS
     rows = [
         (
             year.year,
-            "\n".join(list_year_builds(best, year.year)),
+            *["\n".join(list_year_builds(best, year.year))] * has_builds,
             f"{year.peak_mw:,.0f}",
             f"{year.capacity_mw:,.0f}",
             *(cells.get(title, "") for title in metric_titles),
         )
         for year, cells in zip(best.years, cells_by_year, strict=True)
     ]
-    titles = ("Year", "Builds", "Peak (MW)", "Capacity (MW)", *metric_titles)
-    return terminal.build_table(titles, rows, left=(0, 1))
+    titles = ("Year", *["Builds"] * has_builds, "Peak (MW)", "Capacity (MW)", *metric_titles)
+    return terminal.build_table(titles, rows, left=range(1 + has_builds))

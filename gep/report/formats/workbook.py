@@ -1,13 +1,18 @@
 """Writing a results workbook: the result sheets, plugins' sheets, the Run sheet and the input."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from gep.report.content.chart import Picture, PluginSheet
 from gep.report.content.result_table import TEXT, Heading, ResultTable
 from gep.report.content.studies import RunData
-from gep.report.formats.sheets import Report
+from gep.report.formats.charts import HEIGHT_PX, WIDTH_PX
+from gep.report.formats.contents_sheet import write_contents
+from gep.report.formats.pictures import count_rows, find_height_px, place_pictures
+from gep.report.formats.sheets import FIRST_ROW, Report
 from gep.schema.columns import list_given_cells
 from gep.tables.write.template import add_input_sheets
 from gep.tables.write.workbook_writer import open_workbook
@@ -16,7 +21,7 @@ from gep.tables.write.workbook_writer import open_workbook
 def write_report(
     run_data: RunData,
     add_result_sheets: Callable[[Report], None],
-    plugin_tables: Sequence[ResultTable],
+    plugin_sheets: Sequence[PluginSheet],
     path: Path,
 ) -> None:
     """Write a results workbook to `path`.
@@ -27,10 +32,24 @@ def write_report(
     with open_workbook(path) as writer:
         report = Report(writer, case)
         add_result_sheets(report)
-        for table in plugin_tables:
-            report.add_table_sheet(table)
+        for table, pictures in plugin_sheets:
+            _add_plugin_sheet(report, table, pictures)
         _add_run_sheet(report, run_data)
         add_input_sheets(writer, case, [case._schema[name] for name in case.tables], {})
+        write_contents(report)
+        report.write_notes()
+
+
+def _add_plugin_sheet(report: Report, table: ResultTable, pictures: list[Picture]) -> None:
+    """Add a plugin's table, under any charts of it."""
+    if not pictures:
+        report.add_table_sheet(table)
+        return
+    sheet, across = report.add_sheet(table.title, table.note), min(len(pictures), 2)
+    height_px = max(find_height_px(picture, HEIGHT_PX) for picture in pictures)
+    chart_rows = count_rows(height_px) * math.ceil(len(pictures) / across)
+    report.write_table(sheet, table, FIRST_ROW + chart_rows)
+    place_pictures(report, sheet, FIRST_ROW, pictures, (across * WIDTH_PX, height_px), across)
 
 
 def _add_run_sheet(report: Report, run_data: RunData) -> None:

@@ -93,9 +93,14 @@ class HeuristicCutGenerator:
         """
         if not self._latest:
             return HeuristicCuts(limits=self._initial_cuts)
+        return self._build_cuts(self._visited, overshoot, optimism)
+
+    def _build_cuts(
+        self, states_by_year: list[list[FleetState]], overshoot: float, optimism: float
+    ) -> HeuristicCuts:
         interruption, corrections, limits = [], [], list(self._policy_cuts)
         calibrations = self._calibrate()
-        for state in (state for states in self._visited for state in states):
+        for state in (state for states in states_by_year for state in states):
             precision, year_result = self._find_best_result(state)
             interruption += [
                 (state.year, plane) for plane in self._build_cost_cuts(state, year_result)
@@ -113,6 +118,11 @@ class HeuristicCutGenerator:
                     state, check, calibration, margin, overshoot, optimism
                 )
         return HeuristicCuts(interruption, corrections, limits, list(self._excluded))
+
+    def build_cuts_at_latest(self) -> HeuristicCuts:
+        """Return only the cuts at the latest proposal, with none that needs a binary variable."""
+        latest = [[state] for state in self._latest]
+        return self._build_cuts(latest, 0.0, 1.0)._replace(excluded=())
 
     def predicts_violation(self, visited: FleetState, fleet: Sequence[int]) -> bool:
         """Return whether a fleet near a visited state would probably exceed a reliability limit."""
@@ -224,6 +234,7 @@ class HeuristicCutGenerator:
             )
             needed = log_ratio(value, threshold.level) + margin
             has_no_slope = reductions.max() <= 1e-9
+            per_level = 1 / threshold.level if threshold.level > 0 and not has_no_slope else 0.0
             if not is_latest and (needed > _MAX_LOG_EXCESS or has_no_slope):
                 return
             if has_no_slope and (is_violated or self._has_outages):
@@ -233,7 +244,7 @@ class HeuristicCutGenerator:
         else:
             sign = -1 if threshold.is_minimum else 1
             reductions = -sign * self.sensitivities.find_slopes(state, threshold)
-            needed = sign * (value - threshold.level)
+            needed, per_level = sign * (value - threshold.level), 1.0
         if largest_reduction := float(np.abs(reductions).max()):
             if is_violated:  # Ask for at least 2% of a unit, so that the cut excludes this fleet.
                 needed = (
@@ -242,9 +253,8 @@ class HeuristicCutGenerator:
                 )
             elif check.verdict == "holds":
                 needed = min(needed, 0.0) * optimism
-            yield LimitCut(
-                state.year, Plane.through_point(np.array(state.fleet), needed, -reductions)
-            )
+            plane = Plane.through_point(np.array(state.fleet), needed, -reductions)
+            yield LimitCut(state.year, plane, (), threshold, per_level)
 
     def _build_policy_cuts(self, schedule: np.ndarray) -> Iterator[LimitCut]:
         """Yield a cut on the candidates' energy for each year that makes a policy infeasible.

@@ -7,6 +7,7 @@
 4. Validate the best plan on independent samples, and repair any year that fails.
 5. If there are few fleets, enumerate those that the cuts do not rule out. That can close the
    remaining gap.
+6. Find the shadow prices at the best plan, and any contrasting plans that were asked for.
 
 A valid cut is satisfied by every feasible plan, and the cut pool keeps them all. A heuristic cut is
 an extrapolation that proves nothing. A fleet is the number of units of each candidate in service,
@@ -14,6 +15,7 @@ and a state is a year with its fleet. A policy is a plugin's constraint or charg
 """
 
 import math
+from copy import copy
 from functools import partial
 
 import numpy as np
@@ -22,10 +24,12 @@ from gep.evaluation.effort import estimate_work
 from gep.evaluation.year_result import FleetState
 from gep.planning.model.solver import SolverLimitError, write_model
 from gep.planning.plans.alternatives import Alternative
-from gep.planning.plans.problem import DEFAULT_GAP, ExpansionProblem, Precision
+from gep.planning.plans.problem import CHECKS_SHARE, DEFAULT_GAP, ExpansionProblem, Precision
 from gep.planning.plans.search import SearchResult
+from gep.search.benders.contrasting_plans import ContrastSearch
 from gep.search.benders.cutting_planes import MAX_SOLVES, CuttingPlanes
 from gep.search.benders.heuristic_cuts import HeuristicCutGenerator
+from gep.search.benders.limit_prices import add_limit_prices
 from gep.search.benders.restricted import solve_restricted_master
 from gep.search.benders.runners_up import find_runners_up
 from gep.search.bounds.pool import CutPool
@@ -53,7 +57,10 @@ def search(expansion: ExpansionProblem, top: int) -> SearchResult:
     expansion.log_step("Solving the relaxation", None)
     benders, path = _Benders(expansion), expansion.master_options.model_file
     try:
-        return benders.run(top)
+        result = benders.run(top)
+        if result.schedules:
+            benders.explain(result)
+        return result
     except KeyboardInterrupt:
         path = None  # The master problem may be halfway through a change.
         raise
@@ -72,6 +79,7 @@ class _Benders:
         self.bound = -math.inf  # The proved lower bound on the present cost.
         self.best: CostedSchedule | None = None  # The incumbent: the best feasible plan so far.
         self._bound_solves_left = MAX_SOLVES
+        self._largest_fleets = expansion.rules.max_fleets
 
     def run(self, top: int) -> SearchResult:
         """Run the steps in the module's docstring, and return up to `top` plans."""
@@ -84,7 +92,7 @@ class _Benders:
         if expansion.case.targets:
             master = self.cutting_planes.master
             with master.model.relax_integers():
-                expansion.target_prices = master.levels.find_prices()
+                expansion.prices.on_limits = master.levels.find_prices()
         self.cut_generator.add_initial_cuts(
             expansion.rules.in_service(self.cutting_planes.relaxed_schedule)
         )
@@ -109,6 +117,37 @@ class _Benders:
         )
         return self._build_result([self.best.schedule, *others])
 
+    def explain(self, result: SearchResult) -> None:
+        """Find the shadow prices at the best plan, and any plans that are to differ from it."""
+        expansion, master, best = self.expansion, self.cutting_planes.master, result.schedules[0]
+        if expansion.run.remaining_s(CHECKS_SHARE) != 0:
+            self.cut_generator.record_proposal(best)
+            self.cutting_planes.add_cuts_at(best)
+            add_limit_prices(expansion.prices, master, self.cut_generator.build_cuts_at_latest())
+        if (request := expansion.master_options.contrasts).kinds:
+            find_total = partial(self._estimate_total, precision=Precision.FINAL)
+            contrasts = ContrastSearch(
+                self.cutting_planes, self.cut_generator, self._find_other_plan, find_total, best
+            )
+            expansion.contrasting_plans, notes = contrasts.run(request)
+            result.notes += notes
+
+    def _find_other_plan(self, largest_fleets: np.ndarray) -> np.ndarray | None:
+        """Return a good plan for the master problem as it is now constrained, or None if it has none."""
+        other = copy(self)  # It shares the cuts, and has its own best plan and bound.
+        other.best, other.bound, other._largest_fleets = None, -math.inf, largest_fleets
+        for bound in self.cutting_planes.solve_relaxation():
+            other._raise_bound(bound)
+            other._log("Solving the relaxation")
+        if self.cutting_planes.relaxed_schedule is None:
+            return None
+        other._propose_plans(by_rounding=True)
+        if other.best and other._should_continue():
+            self.cut_generator.record_proposal(other.best.schedule)
+            other._propose_plans(by_rounding=False)
+        other._validate_best()
+        return other.best.schedule if other.best else None
+
     def _build_result(self, schedules: list[np.ndarray], *notes: str) -> SearchResult:
         return SearchResult(
             schedules, self.bound if math.isfinite(self.bound) else None, list(notes)
@@ -130,10 +169,12 @@ class _Benders:
     def _should_continue(self) -> bool:
         return not self._is_gap_closed() and not self.expansion.out_of_time()
 
-    def _estimate_total(self, schedule: np.ndarray) -> float:
-        """Return a plan's present cost at SCREEN precision, including any policy's charges."""
+    def _estimate_total(
+        self, schedule: np.ndarray, precision: Precision = Precision.SCREEN
+    ) -> float:
+        """Return a plan's present cost, including any policy's charges."""
         expansion = self.expansion
-        total = expansion.evaluate_plan(schedule, Precision.SCREEN).total
+        total = expansion.evaluate_plan(schedule, precision).total
         if not expansion.policies:
             return total
         result = expansion.apply_policies(Alternative(schedule))
@@ -211,7 +252,7 @@ class _Benders:
 
     def _is_beyond_repair(self, schedule: np.ndarray) -> bool:
         """Return whether a rejected year would exceed a limit even with its largest fleet."""
-        expansion, largest = self.expansion, self.expansion.rules.max_fleets.tolist()
+        expansion, largest = self.expansion, self._largest_fleets.tolist()
         year_indices = [
             state.year for state in expansion.list_states(schedule) if expansion.is_rejected(state)
         ]

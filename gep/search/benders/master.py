@@ -20,6 +20,7 @@ from gep.planning.model.schedule_model import dot
 from gep.planning.model.solver import Solution, SolverLimits
 from gep.planning.plans.problem import ExpansionProblem
 from gep.power.system.targets import name_bound
+from gep.sampling.estimate import Threshold
 from gep.schema.planning import MARGINS
 from gep.search.benders.target_prices import TargetLevels
 from gep.search.bounds.pool import CutPool
@@ -41,6 +42,18 @@ class LimitCut(NamedTuple):
     year: int  # The index of the year.
     plane: Plane
     energy_weights: tuple[tuple[str, float], ...] = ()  # By candidate; without any, the sum is 0.
+    threshold: Threshold | None = None  # the limit that it stands for, if any
+    per_level: float = 0.0  # the fall in the plane for each unit by which that limit is loosened
+
+
+class LimitRow(NamedTuple):
+    """A constraint of the master problem through which a limit acts, for its shadow price."""
+
+    constraint: Any
+    year: int  # The index of the year.
+    threshold: Threshold | None  # None stands for the emission cap, which acts through a price.
+    per_level: float  # how far the constraint moves for each unit by which the limit is loosened
+    slopes: np.ndarray  # [candidate]: what one more unit adds to the constraint's excess
 
 
 class HeuristicCuts(NamedTuple):
@@ -113,6 +126,7 @@ class Master:
             if max_mwh < math.inf:
                 cuts.eens_gwh[year].setub(max_mwh / MWH_PER_GWH)
         self._is_infeasible = False
+        self.limit_rows: list[LimitRow] = []
         self.levels = TargetLevels(expansion, model, cuts)
         self._add_capacity_limits()
 
@@ -135,11 +149,25 @@ class Master:
                 if threshold.metric in MARGINS:
                     excess = self._build_scaled_expression(year_index, plane)
                     model.add_constraint(cuts.reserve_margin, (year, k), excess <= 0)
+                    peak_mw = self.expansion.systems.existing(year).load.peak_mw
+                    self._record_limit(cuts.reserve_margin, (year, k), threshold, plane, peak_mw)
                     continue
                 key = name_bound(threshold.metric, threshold.is_minimum)
                 extra_mw = self.levels.get_tightening(year, key)
                 excess = self._build_scaled_expression(year_index, plane, extra_mw)
                 cuts.capacity_target[year, *key] = excess <= 0
+                self._record_limit(cuts.capacity_target, (year, *key), threshold, plane, 1.0)
+
+    def _record_limit(
+        self, rows: Any, key: tuple, threshold: Threshold, plane: Plane, per_level: float
+    ) -> None:
+        """Add a row of `_build_scaled_expression` to `limit_rows`. `key` starts with its year."""
+        if key in rows and (divisor := float(np.abs(plane.slopes).max())):
+            year_index = self.model.years.index(key[0])
+            slopes = plane.slopes / divisor
+            self.limit_rows.append(
+                LimitRow(rows[key], year_index, threshold, per_level / divisor, slopes)
+            )
 
     def _build_expression(self, year_index: int, plane: Plane, divisor: float) -> Any:
         """Return the plane as an expression in a year's fleet, divided by `divisor`."""
@@ -179,6 +207,7 @@ class Master:
                 year_index
             ].tolist()
             eens_gwh = cuts.eens_gwh[year]
+            annual_limits = self.expansion.systems.existing(year).dispatch_rules.annual_limits
             violations = [0.0]  # In money units.
             for k, cut in enumerate(year_cuts.dispatch[dispatch_count:], dispatch_count + 1):
                 energy_cost = cut.replacement_price_per_mwh * MWH_PER_GWH * eens_gwh
@@ -198,17 +227,21 @@ class Master:
                     * money_unit
                     / (np.abs(cut.plane.slopes).max() or money_unit)
                 )
-                violations.append(add_cut(cuts.dispatch, (year, k), excess, min(float(scale), 1.0)))
+                scale = min(float(scale), 1.0)
+                violations.append(add_cut(cuts.dispatch, (year, k), excess, scale))
+                if any(not limit.names for limit in annual_limits):
+                    per_t, no_slopes = scale * cut.prices.per_t / money_unit, 0 * cut.plane.slopes
+                    row = cuts.dispatch[year, k]
+                    self.limit_rows.append(LimitRow(row, year_index, None, per_t, no_slopes))
             price = pool.find_eens_price_per_mwh(year_index) * MWH_PER_GWH / money_unit
             for k, plane in enumerate(year_cuts.eens[eens_count:], eens_count + 1):
                 excess = self._build_expression(year_index, plane, MWH_PER_GWH) - eens_gwh
                 violations.append(price * add_cut(cuts.eens, (year, k), excess))
-            for k, plane in enumerate(year_cuts.limits[limit_count:], limit_count + 1):
-                is_violated = (
-                    add_cut(
-                        cuts.risk_limit, (year, k), self._build_scaled_expression(year_index, plane)
-                    )
-                    > 1e-6
+            for k, (plane, implied) in enumerate(year_cuts.limits[limit_count:], limit_count + 1):
+                excess = self._build_scaled_expression(year_index, plane)
+                is_violated = add_cut(cuts.risk_limit, (year, k), excess) > 1e-6
+                self._record_limit(
+                    cuts.risk_limit, (year, k), implied.source, plane, implied.factor
                 )
                 violations.append(math.inf if is_violated else 0.0)
             for k, (limit, plane) in enumerate(
@@ -236,9 +269,9 @@ class Master:
         return None if self._is_infeasible else self.model.solve(limits)
 
     @contextmanager
-    def use_heuristic_cuts(self, heuristic: HeuristicCuts) -> Iterator[None]:
-        """Add heuristic cuts within the context. They may conflict, so limit cuts have a slack."""
-        model, m = self.model, self.model.pyomo
+    def use_heuristic_cuts(self, heuristic: HeuristicCuts) -> Iterator[Any]:
+        """Add a block of heuristic cuts, and yield it. They may conflict, so limit cuts have a slack."""
+        model, m, valid_row_count = self.model, self.model.pyomo, len(self.limit_rows)
         block = model.add_block(
             "heuristic_cuts", "Heuristic cuts, which guide the search but prove no bound"
         )
@@ -262,13 +295,16 @@ class Master:
             cost = self._build_expression(year_index, plane, model.money_unit)
             calendar_year = model.years[year_index]
             block.interruption[calendar_year, k] = m.interruption_cost[calendar_year] >= cost
-        for k, (year_index, plane, weights) in enumerate(heuristic.limits, 1):
+        for k, (year_index, plane, weights, threshold, per_level) in enumerate(heuristic.limits, 1):
             scale = float(np.abs(plane.slopes).max()) or MWH_PER_GWH
             excess = (
                 self._build_expression(year_index, plane, scale)
                 - self._build_weighted_energy(year_index, weights) / scale
             )
-            block.limit[model.years[year_index], k] = excess <= block.slack[model.years[year_index]]
+            key = model.years[year_index], k
+            block.limit[key] = excess <= block.slack[model.years[year_index]]
+            if threshold:
+                self._record_limit(block.limit, key, threshold, plane, per_level)
         self._exclude_fleets(block, heuristic.excluded)
         economics = self.expansion.economics
         # A unit that could retire has no annuity, but keeping it has a fixed cost.
@@ -285,8 +321,9 @@ class Master:
             )
         m.total_cost.expr = m.present_cost + extra_cost
         try:
-            yield
+            yield block
         finally:
+            del self.limit_rows[valid_row_count:]
             m.total_cost.expr = m.present_cost
             m.del_component(block)
 

@@ -12,15 +12,18 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from gep.dispatch.slopes import find_eens_slopes, find_quantity_slopes
+from gep.dispatch.slopes import (
+    MAX_LOG_STEP,
+    find_eens_slopes,
+    find_log_reductions,
+    find_quantity_slopes,
+)
 from gep.evaluation.year_result import FleetState
 from gep.planning.plans.problem import ExpansionProblem, Precision
 from gep.power.system.schedule import AnnualLimit
 from gep.power.system.units import UnitGroup
 from gep.sampling.estimate import Evaluation, Threshold
 
-# To limit extrapolation, a change in a logarithm is clipped to [-_MAX_LOG_STEP, 2 × _MAX_LOG_STEP].
-_MAX_LOG_STEP = 4.0
 # Loss of load frequency follows EENS in practice, although it need not fall with capacity.
 _FOLLOW_EENS = ("lolf",)
 
@@ -36,8 +39,8 @@ def find_level(threshold: Threshold, evaluation: Evaluation) -> float:
 def log_ratio(value: float, limit: float) -> float:
     """Return log(value / limit), clipped to the range within which a value is extrapolated."""
     if value <= 0 or limit <= 0:
-        return _MAX_LOG_STEP * float(np.sign(value - limit))
-    return float(np.clip(math.log(value / limit), -_MAX_LOG_STEP, 2 * _MAX_LOG_STEP))
+        return MAX_LOG_STEP * float(np.sign(value - limit))
+    return float(np.clip(math.log(value / limit), -MAX_LOG_STEP, 2 * MAX_LOG_STEP))
 
 
 class Sensitivities:
@@ -100,15 +103,7 @@ class Sensitivities:
             return np.array([-log_ratio(result.metrics[metric].value, value) for result in larger])
         if slopes is None or value <= 0:
             value, slopes = self.eens[state]
-        if value <= 0:
-            return np.zeros_like(slopes)
-        # A real unit helps less than its mean capacity would, since it is sometimes on outage.
-        availability = np.array(
-            [group.available_mw / group.capacity_mw for group in self._list_candidates(state)]
-        )
-        reductions = np.clip(-slopes / value, -_MAX_LOG_STEP, 2 * _MAX_LOG_STEP)
-        # Average the index over the unit being on outage and being available at full capacity.
-        return -np.log(1 - availability + availability * np.exp(-reductions / availability))
+        return find_log_reductions(value, slopes, self._list_candidates(state))
 
     def find_slopes(self, state: FleetState, threshold: Threshold) -> np.ndarray:
         """Return the slopes of a limited metric that does not follow EENS."""

@@ -18,6 +18,7 @@ from gep.dispatch.hourly.scheduling import CLOSE, Accuracy
 from gep.evaluation.year_result import FleetState
 from gep.planning.plans.problem import ExpansionProblem, Precision
 from gep.power.system.schedule import ShadowPrices
+from gep.sampling.estimate import Threshold
 from gep.sampling.stopping import Z_EARLY
 from gep.search.bounds.adequacy_cuts import AdequacyBound, BoundedMetric
 from gep.search.bounds.dispatch_cuts import DispatchBound, DispatchCut, MinimumCut
@@ -35,13 +36,32 @@ class Point(NamedTuple):
     prices: ShadowPrices | None = None  # The shadow prices of any policies on energy.
 
 
+class ImpliedLimit(NamedTuple):
+    """A limit on EENS (MWh/yr) or LOLE (h/yr) that follows from one of the case's limits."""
+
+    source: Threshold
+    factor: float  # The implied limit is the source's level times this.
+
+    @property
+    def level(self) -> float:
+        """The implied limit."""
+        return self.source.level * self.factor
+
+
+class ReliabilityCut(NamedTuple):
+    """A feasibility cut, plane(fleet) <= 0, in the unit of the limit that it enforces."""
+
+    plane: Plane
+    limit: ImpliedLimit
+
+
 @dataclass
 class YearCuts:
     """The valid cuts of one year."""
 
     dispatch: list[DispatchCut] = field(default_factory=list)  # Optimality cuts on production cost.
     eens: list[Plane] = field(default_factory=list)  # EENS >= plane(fleet), in MWh/yr.
-    limits: list[Plane] = field(default_factory=list)  # Feasibility cuts: plane(fleet) <= 0.
+    limits: list[ReliabilityCut] = field(default_factory=list)  # Feasibility cuts.
     minimums: list[MinimumCut] = field(default_factory=list)  # Likewise, for targets on energy.
 
 
@@ -68,10 +88,11 @@ class CutPool:
         self._limits = [self._find_limits(year_index) for year_index in range(len(relaxed))]
         #: The EENS, in MWh/yr, above which each year is certain to violate a limit. A limit on LOLE
         #: gives one too, since no hour can lose more than the highest load.
-        self.max_eens_mwh = [
-            min(limits["eens"], limits["lole"] * bound.highest_load_mw)
-            for limits, bound in zip(self._limits, self.adequacy_bounds, strict=True)
-        ]
+        self.max_eens_mwh = []
+        for limits, bound in zip(self._limits, self.adequacy_bounds, strict=True):
+            mwh_per_unit = {"eens": 1.0, "lole": bound.highest_load_mw}
+            implied_mwh = (limit.level * mwh_per_unit[metric] for metric, limit in limits.items())
+            self.max_eens_mwh.append(min(implied_mwh, default=math.inf))
         by_metric = expansion.evaluator_set.by_metric
         # The cuts model a single bus, so the evaluator must never give lower costs than that. Also,
         # unserved energy must cost more than fuel or be limited. Otherwise the cuts would let it
@@ -86,11 +107,8 @@ class CutPool:
             for year_index, damage_per_mwh in enumerate(self.min_damage_per_mwh)
         )
 
-    def _find_limits(self, year_index: int) -> dict[BoundedMetric, float]:
-        """Return the limits on EENS (MWh/yr) and LOLE (h/yr) that a year's limits on means imply.
-
-        Each is infinite if there is none.
-        """
+    def _find_limits(self, year_index: int) -> dict[BoundedMetric, ImpliedLimit]:
+        """Return the tightest limits on EENS and LOLE that a year's limits on means imply, if any."""
         expansion, hours = self.expansion, self.expansion.case.load.hours
         damage_per_mwh = self.min_damage_per_mwh[year_index]
         mwh_per_cost = 1 / damage_per_mwh if damage_per_mwh else 0.0
@@ -105,13 +123,14 @@ class CutPool:
             "lole": ("lole", 1.0),
             "lolp": ("lole", hours),
         }
-        limits: dict[BoundedMetric, float] = {"eens": math.inf, "lole": math.inf}
+        limits: dict[BoundedMetric, ImpliedLimit] = {}
         for threshold in expansion.thresholds[year_index]:
             metric, factor = conversions.get(threshold.metric, ("eens", 0.0))
             evaluator = expansion.evaluator_set.by_metric.get(threshold.metric)
             if factor and threshold.risk is None and evaluator and evaluator.at_least_single_bus:
-                limits[metric] = min(limits[metric], threshold.level * factor)
-        return limits
+                implied = ImpliedLimit(threshold, factor)
+                limits[metric] = min(limits.get(metric, implied), implied, key=lambda x: x.level)
+        return dict(sorted(limits.items()))
 
     def find_eens_price_per_mwh(self, year_index: int) -> float:
         """Return the lowest interruption cost per MWh, or the replacement cost if higher."""
@@ -157,10 +176,8 @@ class CutPool:
             ):
                 cuts.eens.append(plane)
         for metric, limit in self._limits[year_index].items():
-            if limit < math.inf and (
-                plane := self.find_cut_at_limit(year_index, fleet, metric, limit)
-            ):
-                cuts.limits.append(plane)
+            if plane := self.find_cut_at_limit(year_index, fleet, metric, limit.level):
+                cuts.limits.append(ReliabilityCut(plane, limit))
 
     def add_cuts_at_largest_fleets(self, fleets: np.ndarray) -> None:
         """Bound each year's EENS from below by the evaluator's estimate for its largest fleet.
@@ -222,7 +239,7 @@ class CutPool:
             is_infeasible |= fleets @ coefficients > maximum
         for limit, plane in cuts.minimums:
             is_infeasible |= plane.at(fleets) > limit.tolerance
-        is_infeasible |= _find_maximum((plane.at(fleets) for plane in cuts.limits), fleets) > 1e-9
+        is_infeasible |= _find_maximum((cut.plane.at(fleets) for cut in cuts.limits), fleets) > 1e-9
         return np.where(is_infeasible, np.inf, reduce(np.maximum, list_bounds()))
 
 

@@ -76,6 +76,16 @@ class WorkbookWriter:
         else:
             sheet.write_string(row, column, str(value), cell_format)
 
+    def put_formula(
+        self, sheet: Any, row: int, column: int, formula: str, value: float, **style: Any
+    ) -> None:
+        """Write a formula with its result, which is empty text if it is NaN.
+
+        The formula must hold no text from a user.
+        """
+        result = _FullPrecisionFloat(value) if math.isfinite(value) else ""
+        sheet.write_formula(row, column, f"={formula}", self.format(**style), result)
+
 
 @contextmanager
 def open_workbook(path: Path) -> Iterator[WorkbookWriter]:

@@ -1,0 +1,1 @@
+"""The tables, pictures and words with which a planner presents the best plan."""

@@ -1,0 +1,172 @@
+"""Why the best plan builds what it does: each candidate's cost beside what it saves."""
+
+import math
+from typing import Any
+
+from gep.case.technologies import Technologies
+from gep.planning.explanation.appraisal import Appraisal
+from gep.report.content.chart import Chart, Picture
+from gep.report.content.result_table import TEXT, WHOLE, YEAR, Heading, ResultTable
+from gep.report.content.studies import RankingData
+from gep.report.presentation.mix import choose_format
+
+_KW_PER_MW = 1e3
+# A unit is large if it is this share of the peak load. Its own output then moves the prices.
+_LARGE_SHARE = 0.02
+# Savings within these shares of the cost count as about equal to it, since units are whole.
+_NEARLY, _CLEARLY = 0.85, 1.05
+_MAX_BARS = 24
+
+APPROXIMATIONS = (
+    "The savings are those of the next MW, at the hourly prices of the plan's dispatch and the "
+    "evaluator's slopes. Units are whole: one more would save somewhat less than shown, and the last "
+    f"one built saves somewhat more. The difference matters for a unit of over {_LARGE_SHARE:.0%} of "
+    "the peak load, which is marked as approximate."
+)
+
+
+def build_candidate_table(ranking: RankingData, technologies: Technologies) -> ResultTable:
+    """Return a row for each candidate, built or not, with the largest builds first."""
+    explanation, currency = ranking.explanation, ranking.case.study.currency
+    rows = [
+        _build_row(ranking, technologies, index, appraisal)
+        for index, appraisal in enumerate(explanation.appraisals)
+    ]
+    rows.sort(key=lambda row: (-row["built_mw"], -row["savings_with_limits"] / (row["cost"] or 1)))
+    per_year = f"{currency}/kW/yr"
+    size = choose_format(max((row["cost"] for row in rows), default=0) / 10)
+    headings = [
+        Heading("candidate", "Candidate", TEXT),
+        Heading("technology", "Technology", TEXT),
+        Heading("built_mw", "Built (MW)", choose_format(ranking.best.years[-1].peak_mw)),
+        Heading("year", "Year of entry", YEAR),
+        Heading("cost", f"Yearly cost ({per_year})", size),
+        Heading("production_savings", f"Saves in production ({per_year})", size),
+        Heading("interruption_savings", f"Saves in interruption ({per_year})", size),
+        Heading("savings", f"Saves in all ({per_year})", size),
+        Heading("savings_with_limits", f"With its worth to limits ({per_year})", size),
+        Heading("capital_per_kw", f"Capital cost ({currency}/kW)", WHOLE),
+        Heading("break_even_per_kw", f"Breaks even at ({currency}/kW)", WHOLE),
+        Heading("break_even_with_limits_per_kw", f"With limits, at ({currency}/kW)", WHOLE),
+        Heading("is_approximate", "Approximate", TEXT),
+        Heading("reading", "Reading", TEXT),
+    ]
+    note = (
+        "For one more unit that enters in the year shown: the plan's first for that candidate, or else "
+        "its most favourable. Amounts are levelised over its years of service. The yearly cost is the "
+        "annuity and fixed O&M. The worth to limits is what it adds towards the limits and targets "
+        "below, at their shadow prices."
+    )
+    return ResultTable("What each candidate costs and saves", note, headings, rows)
+
+
+def _build_row(
+    ranking: RankingData, technologies: Technologies, index: int, appraisal: Appraisal
+) -> dict[str, Any]:
+    year, slack = ranking.best.years[appraisal.year_index], ranking.explanation.slack
+    plant = ranking.case.in_year(year.year)._fleet_plant[index]
+    is_new, size_kw = index < len(ranking.case.candidates), _KW_PER_MW * plant.capacity_mw
+    production, interruption, limits = (float(part) / size_kw for part in appraisal.savings)
+    units, committed = slack.schedule[:, index].sum(), slack.rules.committed[:, index].sum()
+    cost, savings = appraisal.cost / size_kw, production + interruption
+    row = {
+        "candidate": plant.name,
+        "technology": technologies.by_unit[plant.name],
+        "built_mw": float(units * plant.capacity_mw * (1 if is_new else -1)) + 0.0,
+        "year": year.year,
+        "cost": cost,
+        "production_savings": production,
+        "interruption_savings": interruption,
+        "savings": savings,
+        "savings_with_limits": savings + limits,
+        "is_approximate": plant.capacity_mw > _LARGE_SHARE * year.peak_mw,
+    }
+    if not is_new:
+        comparison = "more" if savings + limits > cost else "less"
+        decision = "Retired early" if units else "Kept"
+        reading = f"{decision}. Keeping one more would be worth {comparison} than its fixed cost."
+        return row | {"reading": reading}
+    ratios = [value / cost if cost else math.inf for value in (savings, savings + limits)]
+    reading = (
+        _explain_built(*ratios, appraisal) if units else _explain_unbuilt(ratios[1], appraisal)
+    )
+    return row | {
+        "capital_per_kw": ranking.case.in_year(year.year).candidates[index].investment_per_kw,
+        "break_even_per_kw": appraisal.find_break_even(with_limits=False) / size_kw,
+        "break_even_with_limits_per_kw": appraisal.find_break_even(with_limits=True) / size_kw,
+        "reading": f"Committed. {reading}" if 0 < units == committed else reading,
+    }
+
+
+def _explain_built(ratio: float, ratio_with_limits: float, appraisal: Appraisal) -> str:
+    """Return what the ratios of savings to cost say about a candidate that is built."""
+    if ratio > _CLEARLY and appraisal.obstacle:
+        return f"It pays for itself. More is prevented by {appraisal.obstacle}."
+    if ratio > _CLEARLY:
+        return "It pays for itself, and so would the next MW."
+    if ratio > _NEARLY:
+        return "It is built until more would only just pay."
+    if ratio_with_limits > max(ratio + 0.1, 0.5):
+        return "It is built to meet a limit or target."
+    return "More of it would not pay."
+
+
+def _explain_unbuilt(ratio_with_limits: float, appraisal: Appraisal) -> str:
+    """Return what the ratio of savings to cost says about a candidate that is not built."""
+    if ratio_with_limits < 1:
+        return "It costs more than it saves."
+    if appraisal.obstacle:
+        return f"It would pay, but is prevented by {appraisal.obstacle}."
+    return "Its first MW would pay, but a whole unit may not."
+
+
+def build_yearly_savings_table(ranking: RankingData) -> ResultTable:
+    """Return what one more unit of each candidate would save in each year."""
+    explanation, per_year = ranking.explanation, f"{ranking.case.study.currency}/yr"
+    by_year = zip(ranking.best.years, explanation.years, explanation.candidates, strict=True)
+    rows = [
+        {
+            "year": year.year,
+            "candidate": group.name,
+            "capacity_mw": group.capacity_mw,
+            "fixed_cost": group.fixed_cost_per_year,
+            "production_savings": float(production),
+            "interruption_savings": float(interruption),
+            "worth_to_limits": float(limits),
+        }
+        for year, explained, groups in by_year
+        for group, production, interruption, limits in zip(groups, *explained.savings, strict=True)
+    ]
+    headings = [
+        Heading("year", "Year", YEAR),
+        Heading("candidate", "Candidate", TEXT),
+        Heading("capacity_mw", "One unit (MW)"),
+        Heading("fixed_cost", f"Fixed O&M ({per_year})", WHOLE),
+        Heading("production_savings", f"Saves in production ({per_year})", WHOLE),
+        Heading("interruption_savings", f"Saves in interruption ({per_year})", WHOLE),
+        Heading("worth_to_limits", f"Worth to limits ({per_year})", WHOLE),
+    ]
+    note = "For one more unit in service in the best plan. These are levelised in Why this plan."
+    return ResultTable("Savings by year", note, headings, rows)
+
+
+def draw_candidates(table: ResultTable, currency: str) -> list[Picture]:
+    """Return a chart of the first candidates' costs beside their savings."""
+    if not table.rows:
+        return []
+    has_limits = any(
+        abs(r["savings_with_limits"] - r["savings"]) > 0.01 * r["cost"] for r in table.rows
+    )
+    names = {"cost": "Yearly cost", "savings": "Saves in production and interruption"}
+    names |= {"savings_with_limits": "With its worth to limits"} if has_limits else {}
+    count = min(len(table.rows), _MAX_BARS)
+    chart = Chart(
+        "What one more kW costs and saves"
+        + (f": the first {count}" if count < len(table.rows) else ""),
+        "candidate",
+        list(names),
+        "bar",
+        y_title=f"Levelised amount ({currency}/kW/yr)",
+        colours={"cost": "#1F3864", "savings": "#548235", "savings_with_limits": "#A9D18E"},
+    )
+    return [Picture(chart, table, range(count), names)]

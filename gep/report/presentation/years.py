@@ -1,0 +1,131 @@
+"""The best plan year by year: its builds, its tariff, and its risk against the limits."""
+
+from typing import Any
+
+from gep.evaluation.year_result import LimitCheck
+from gep.report.content.chart import Chart, ChartKind, Picture
+from gep.report.content.plan_tables import list_year_builds
+from gep.report.content.result_table import (
+    AUTOMATIC,
+    PERCENT,
+    TEXT,
+    WHOLE,
+    YEAR,
+    Heading,
+    ResultTable,
+    abbreviate_metric,
+    append_unit,
+    is_fraction,
+)
+from gep.report.content.revenue_tables import PRICE
+from gep.report.content.studies import RankingData
+from gep.schema.planning import MARGINS
+
+_LIMIT_COLOUR = "#C00000"
+
+
+def _group_limit_checks(
+    ranking: RankingData,
+) -> dict[tuple[str, bool, bool], dict[int, LimitCheck]]:
+    """Return the best plan's limit checks by `LimitCheck.kind`, and then by year.
+
+    A limit with a risk bounds the probability of exceeding a level, rather than the mean.
+    If several limits in a year have the same key, only the tightest is kept.
+    """
+    checks: dict[tuple[str, bool, bool], dict[int, LimitCheck]] = {}
+    for year in ranking.best.years:
+        for check in year._limit_checks:
+            checks.setdefault(check.kind, {})[year.year] = check
+    return checks
+
+
+def build_year_table(ranking: RankingData) -> ResultTable:
+    """Return the best plan by year: its builds, capacity, cost, and results against the limits.
+
+    A limit on LOLE adds the columns "lole", "lole_std_error" and "lole_maximum". For a limit with a
+    risk, the first is "lole_risk".
+    """
+    best = ranking.best
+    currency = ranking.case.study.currency
+    rows: list[dict[str, Any]] = [
+        {
+            "year": year.year,
+            "builds": ", ".join(list_year_builds(best, year.year)),
+            "peak_mw": year.peak_mw,
+            "capacity_mw": year.capacity_mw,
+            "cost": year.cost.total,
+            "tariff": year.tariff.total,
+            "price": year.revenue_requirement.price,
+        }
+        for year in best.years
+    ]
+    headings = [
+        Heading("year", "Year", YEAR),
+        Heading(
+            "builds",
+            "Builds and retirements" if best.retirements else "Units entering service",
+            TEXT,
+        ),
+        Heading("peak_mw", "Peak (MW)"),
+        Heading("capacity_mw", "Capacity (MW)"),
+        Heading("cost", f"Annual cost ({currency}/yr)", WHOLE),
+        Heading("tariff", f"Annual tariff ({currency}/MWh)", PRICE),
+        Heading("price", f"Revenue requirement ({currency}/MWh sold)", PRICE),
+    ]
+    by_limit = _group_limit_checks(ranking)
+    for (metric, has_risk, is_minimum), checks in by_limit.items():
+        key = metric + "_risk" * has_risk
+        limit_key = f"{key}_{'minimum' if is_minimum else 'maximum'}"
+        name = abbreviate_metric(ranking.definitions[metric])
+        unit = next(iter(checks.values())).unit
+        title = f"{name} risk" if has_risk else append_unit(name, unit)
+        number_format = PERCENT if has_risk or is_fraction(metric) else AUTOMATIC
+        is_margin = metric in MARGINS  # It is exact, and may have a limit on either side.
+        limit_title = ("Minimum" if is_minimum else "Maximum") if is_margin else "Limit"
+        if all(heading.key != key for heading in headings):
+            headings.append(Heading(key, title, number_format))
+            headings += (
+                [] if is_margin else [Heading(f"{key}_std_error", "± std error", number_format)]
+            )
+        headings.append(Heading(limit_key, limit_title, number_format))
+        for row in rows:
+            if check := checks.get(row["year"]):
+                row[key] = check.measured.value
+                row[f"{key}_std_error"] = check.measured.std_error
+                row[limit_key] = check.threshold.allowed
+    if "lole" in best.years[0].metrics and all(heading.key != "lole" for heading in headings):
+        headings += [Heading("lole", "LOLE (h/yr)"), Heading("lole_std_error", "± std error")]
+    # A mean is known in every year, also before its limit applies.
+    for row, year in zip(rows, best.years, strict=True):
+        for name in {heading.key for heading in headings} & year.metrics.keys():
+            row |= {
+                name: year.metrics[name].value,
+                f"{name}_std_error": year.metrics[name].std_error,
+            }
+    rows = [{heading.key: row.get(heading.key) for heading in headings} for row in rows]
+    note = f"What '{best.name}' builds, what it costs and how it stands against its limits."
+    return ResultTable("Plan by year", note, headings, rows)
+
+
+def draw_limits(table: ResultTable) -> list[Picture]:
+    """Return a chart of each metric against its limits, with those on reliability first."""
+    titles = {heading.key: heading.title for heading in table.headings}
+    pictures = []
+    for key in sorted(titles, key=lambda key: key in (*MARGINS, "emissions")):
+        limits = [limit for side in ("minimum", "maximum") if (limit := f"{key}_{side}") in titles]
+        if limits or key == "lole":
+            name = titles[key].partition(" (")[0]
+            title = f"{name} against its limit" if limits else "Loss of load expectation"
+            y_title = "Share of years above the level" if key.endswith("_risk") else titles[key]
+            colours = dict.fromkeys(limits, _LIMIT_COLOUR)
+            chart = Chart(title, "year", key, y_title=y_title, lines=limits, colours=colours)
+            pictures.append(Picture(chart, table, names={key: name}, dashed=limits))
+    return sorted(pictures, key=lambda picture: not picture.lines)
+
+
+def draw_tariff(table: ResultTable, currency: str) -> Picture:
+    """Return a chart of the annual tariff and of the revenue requirement per MWh sold."""
+    names = {"tariff": "Annual tariff, with interruptions", "price": "Revenue requirement"}
+    kind: ChartKind = "line" if len(table.rows) > 1 else "column"
+    chart = Chart("Tariff path", "year", list(names), kind, y_title=f"{currency}/MWh")
+    return Picture(chart, table, names=names)
