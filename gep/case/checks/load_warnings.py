@@ -74,25 +74,63 @@ def _describe_curves(case: Case) -> Iterator[str]:
 
 
 def _check_metering(load: Hourly) -> Iterator[str]:
-    """Yield warnings about spells with no load or a stuck meter, and about lone high or low hours."""
+    """Yield warnings about spells with no load or a stuck meter, and about odd hours and days."""
     system = load.values.sum(axis=0)
     if spells := _list_spells(system == 0, min_hours=1):
         yield (
             f"The whole system has no load in {_describe(spells, load)}. If these were not "
             "metered, fill them in."
         )
+    if stuck := _list_stuck_spells(system):
+        yield f"The load does not change at all in {_describe(stuck, load)}. Was the meter stuck?"
     for name, curve in zip(load.names, load.values, strict=True) if len(load.names) > 1 else ():
-        is_missing = (curve == 0) & (system != 0)
-        # A curve that often falls to nothing, as irrigation does, is no cause for a warning.
-        if 0 < is_missing.mean() < 0.05 and curve[curve != 0].min() > 0.2 * curve.mean():
+        if spells := _list_missing_spells(curve, system):
             yield (
-                f"'{name}' is 0 in {_describe(_list_spells(is_missing, 1), load)}. If these were "
-                "not metered, fill them in."
+                f"'{name}' is 0 in {_describe(spells, load)}. If these were not metered, fill them in."
             )
-    is_unchanged = np.append(False, np.diff(system) == 0) & (system != 0)
-    if is_unchanged.mean() < 0.1 and (spells := _list_spells(is_unchanged, min_hours=23)):
-        spells = [(start - 1, stop) for start, stop in spells]
-        yield f"The load does not change at all in {_describe(spells, load)}. Was the meter stuck?"
+        if not stuck and (spells := _list_stuck_spells(curve)):
+            yield f"'{name}' does not change at all in {_describe(spells, load)}. Was the meter stuck?"
+    yield from list(_check_hours(system, load)) or _check_days(system, load)
+
+
+def _list_missing_spells(curve: np.ndarray, system: np.ndarray) -> list[tuple[int, int]]:
+    """Return the spells in which one curve is 0, unless it often is, as irrigation may be."""
+    is_missing = (curve == 0) & (system != 0)
+    if not 0 < is_missing.mean() < 0.2 or curve[curve != 0].min() <= 0.2 * curve.mean():
+        return []
+    spells = _list_spells(is_missing, min_hours=1)
+    return spells if is_missing.mean() < 0.05 or len(spells) <= _MAX_LISTED else []
+
+
+def _list_stuck_spells(curve: np.ndarray) -> list[tuple[int, int]]:
+    """Return the spells of a day or more in which a curve that usually varies does not."""
+    is_unchanged = np.append(False, np.diff(curve) == 0)
+    if (is_unchanged & (curve != 0)).sum() >= 0.1 * (curve != 0).sum():
+        return []
+    spells = _list_spells(is_unchanged & (curve != 0), min_hours=23)
+    return [(start - 1, stop) for start, stop in spells]
+
+
+def _check_days(system: np.ndarray, load: Hourly) -> Iterator[str]:
+    """Yield a warning about whole days that are far from the fortnight around them."""
+    days = system[: len(system) // 24 * 24].reshape(-1, 24)
+    means = days.mean(axis=1)
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(means, 7, mode="reflect"), 15)
+    usual = np.median(windows, axis=1)
+    departure = np.abs(means - usual)
+    # A load that stops every weekend departs often, and days with no load have their own warning.
+    threshold = np.maximum(0.4 * usual, 3 * np.quantile(departure, 0.95))
+    is_odd = (departure > threshold) & days.all(axis=1)
+    if spells := _list_spells(np.repeat(is_odd, 24), min_hours=1):
+        day = int(np.where(is_odd, departure, -1).argmax())
+        yield (
+            f"The load is far from that of the days around it in {_describe(spells, load)}: a mean "
+            f"of {means[day]:,.6g} against about {usual[day]:,.6g}. Is it a fault of the meter?"
+        )
+
+
+def _check_hours(system: np.ndarray, load: Hourly) -> Iterator[str]:
+    """Yield warnings about lone hours that are far above or below their neighbours."""
     # The median of seven hours ignores up to three wrong ones, and follows a steady rise or fall.
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(system, 3, mode="reflect"), 7)
     usual = np.median(windows, axis=1)
