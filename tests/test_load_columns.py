@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import gep
+from gep.case.variations import vary
 
 HOURS = np.arange(8760)
 UNITS = [{"name": "gas", "capacity_mw": 1300, "forced_outage_rate": 0}]
@@ -21,6 +22,9 @@ def draw_zone(seed, mean_mw):
 
 A, B, C = draw_zone(1, 400), draw_zone(2, 250), draw_zone(3, 150)
 WHOLE = A + B + C
+RANDOM = np.random.default_rng(0)
+SUN = np.sin((HOURS % 24 - 6) * np.pi / 12).clip(0) * np.repeat(RANDOM.uniform(0.5, 1, 365), 24)
+BREEZE = np.convolve(RANDOM.normal(size=8760), np.ones(36) / 6, mode="same")
 
 
 def make(load, **study):
@@ -41,6 +45,14 @@ def find_warning(case, text):
         {"system": WHOLE, "mine": np.full(8760, 90.0)},
         {"residential load": A, "industrial load": B, "losses": 0.05 * WHOLE},
         {"2001": A, "2002": 0.1 * B, "2003": C},  # bus numbers
+        {"Bus 2001": A, "Bus 2002": draw_zone(4, 400)},
+        {"Central": A, "East": draw_zone(4, 400)},
+        {"Low Veld": A, "High Veld": draw_zone(4, 400)},
+        {"City load": A, "Wind River": B, "Gas Works": C},
+        {"Tariff A": A, "Tariff B": B, "SPP": C},
+        {"Total residential": A, "Industry": B},
+        {"Residential": 0.5 * WHOLE, "Commercial": 0.3 * WHOLE, "Industrial": 0.2 * WHOLE},
+        {"Demand": WHOLE, "arc furnace": RANDOM.uniform(5, 60, 8760), "EV charging": 50 * SUN},
     ],
     ids=lambda load: " ".join(load),
 )
@@ -75,6 +87,17 @@ def test_an_exact_total_or_a_close_forecast_is_left_out(load):
         {"tie": 100 * np.sin(HOURS / 7)},
         {"holiday": (HOURS // 24 % 7 == 0) * 1.0},
         {"Load (kW)": 1000 * WHOLE},
+        {"Demand incl. losses": 1.07 * WHOLE},
+        {"Lastprognose": 1.01 * WHOLE},
+        {"Sıcaklık": draw_zone(8, 20)},  # noqa: RUF001
+        {"価格": draw_zone(8, 60)},
+        {"Nuclear": A, "Hydro": B, "Gas": C},  # They add up to the demand exactly.
+        {"Market Demand": WHOLE + C, "Exports": C},
+        {"Forecast": 1.01 * WHOLE, "Fioul": C, "Solaire": 90 * SUN},
+        {"x1": 200 * SUN},
+        {"x2": 200 * (0.35 + 0.3 * BREEZE).clip(0, 1)},
+        {"x3": 12 - 10 * np.cos(HOURS / 1394) - 4 * np.cos((HOURS - 3) * np.pi / 12) + BREEZE},
+        {"x4": 40 * np.exp(0.3 * BREEZE) * np.where(HOURS % 251, 1, 6)},
     ],
     ids=lambda others: " ".join(others),
 )
@@ -122,6 +145,7 @@ def test_a_zone_that_exports_serves_the_others():
         (slice(240, 312), 0, "no load in hours 241 to 312"),
         (slice(500, 501), 1250, "far above its neighbours in hour 501"),
         (slice(500, 502), 80, "far below its neighbours in hours 501 to 502"),
+        (slice(480, 504), 0.5 * WHOLE[480:504], "days around it in hours 481 to 504"),
         (slice(1000, 1048), 800, "does not change at all in hours 1001 to 1048"),
     ],
 )
@@ -130,6 +154,19 @@ def test_a_fault_of_metering_gets_a_warning(hours, value, text):
     assert make(load).warnings == ()
     load[hours] = value
     assert find_warning(make(load), text)
+
+
+@pytest.mark.parametrize(
+    ("value", "text"), [(0, "'south' is 0 in hours 1 to 720"), (250, "'south' does not change")]
+)
+def test_a_fault_of_one_zone_gets_a_warning(value, text):
+    assert find_warning(make({"north": A, "south": np.where(HOURS < 720, value, B)}), text)
+
+
+@pytest.mark.parametrize("names", [("FY21", "FY22"), ("2021/22", "2022/23"), ("2030", "2050")])
+def test_years_are_not_added_however_they_are_written(names):
+    with pytest.raises(gep.InputError, match="different years"):
+        make(dict(zip(names, (C, 4 * C), strict=True)))
 
 
 def test_a_profile_just_outside_its_range_is_brought_within_it():
@@ -156,3 +193,43 @@ def test_the_years_between_forecasts_are_filled(study, peak_mw, text):
     assert case.peak_mw(2032) == pytest.approx(peak_mw)
     assert case.peak_mw(2034) == pytest.approx(1400)
     assert find_warning(case, text) if text else not find_warning(case, "forecast")
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "text"),
+    [
+        ({}, {"year": 2034, "energy_gwh": 8e6}, "out of scale with the 7,000 GWh of 2030"),
+        ({"peak_mw": 1100}, {"year": 2040, "peak_mw": 1200, "energy_gwh": 8e6}, "write 8000"),
+    ],
+)
+def test_interpolation_does_not_hide_a_wrong_unit(first, last, text):
+    forecast = [{"year": 2030, "energy_gwh": 7000} | first, last]
+    with pytest.raises(gep.InputError, match=text):
+        make(WHOLE, first_year=2030, years=5).with_tables(forecast=forecast)
+
+
+def test_a_sweep_of_load_scales_the_years_before_the_first_forecast_alike():
+    case = make({"Demand": WHOLE, "LMP": C}, years=4, load_columns="Demand")
+    case = case.with_tables(forecast=[{"year": 4, "peak_mw": 1400}])
+    scaled = vary(case, "load", 1.1)
+    for year in case.study.horizon:
+        assert scaled.peak_mw(year) == pytest.approx(1.1 * case.peak_mw(year))
+
+
+def test_the_setting_peak_mw_does_not_cut_the_forecast_of_a_curve():
+    rows = [{"year": y, "load_curve": "a", "peak_mw": mw} for y, mw in ((2025, 300), (2035, 600))]
+    case = make({"a": A, "b": 0 * B}, first_year=2030, years=2, peak_mw=500)
+    assert case.with_tables(forecast=rows).peak_mw(2031) == pytest.approx(480)
+
+
+@pytest.mark.parametrize(
+    ("row", "text"),
+    [
+        ({"peak_mw": 100}, "sum of the curves falls to -300 MW"),
+        ({"energy_gwh": 50}, "exports more"),
+    ],
+)
+def test_a_forecast_of_a_zone_that_exports_must_leave_a_load(row, text):
+    case = make({"town": np.full(8760, 100.0), "rural": np.resize([10.0, 10, -40], 8760)})
+    with pytest.raises(gep.InputError, match=text):
+        case.with_tables(forecast=[{"year": 1, "load_curve": "rural"} | row])

@@ -13,6 +13,7 @@ from gep.schema.hourly import Hourly
 from gep.schema.study import Study
 
 MWH_PER_GWH = 1000
+_SETTING_ROW = -1  # stands for the setting peak_mw, among the rows of the forecast table
 
 
 class DemandTarget(NamedTuple):
@@ -22,6 +23,7 @@ class DemandTarget(NamedTuple):
     peak_mw: float | None
     energy_gwh: float | None
     is_interpolated: bool = False  # If so, `row` is that of the next year given.
+    start_row: int | None = None  # the row from which it is interpolated, unless that is a setting
 
     def find_load_factor(self, hours: int) -> float | None:
         """Return the mean load as a fraction of the peak, or None unless both are given."""
@@ -63,8 +65,12 @@ def list_demand_targets(
             targets[entry.year][entry.load_curve] = DemandTarget(row, peak_mw, entry.energy_gwh)
     if between != "load_growth":
         given: dict[int, YearTargets] = {year: dict(entries) for year, entries in targets.items()}
-        if study.peak_mw:  # The setting is a point of the forecast too.
-            given.setdefault(study.first_year, {None: DemandTarget(0, study.peak_mw, None)})
+        # The setting is a point of the system's forecast, but must not cut the line of a curve.
+        later = [year for year in given if year > study.first_year]
+        if study.peak_mw and later and None in given[min(later)]:
+            given.setdefault(
+                study.first_year, {None: DemandTarget(_SETTING_ROW, study.peak_mw, None)}
+            )
         _fill_between(targets, given, study.horizon, between)
     return {year: targets[year] for year in study.horizon}
 
@@ -89,7 +95,10 @@ def _fill_between(
                 peak_mw = _interpolate(first.peak_mw, last.peak_mw, share, between)
                 energy_gwh = _interpolate(first.energy_gwh, last.energy_gwh, share, between)
                 if peak_mw or energy_gwh:
-                    targets[year][curve] = DemandTarget(last.row, peak_mw, energy_gwh, True)
+                    start_row = None if first.row == _SETTING_ROW else first.row
+                    targets[year][curve] = DemandTarget(
+                        last.row, peak_mw, energy_gwh, True, start_row
+                    )
 
 
 def _interpolate(
@@ -179,7 +188,7 @@ def _meet_curve_targets(demand: YearDemand, load: Hourly, targets: YearTargets) 
 def _fit_curve(curve: np.ndarray, target: DemandTarget) -> np.ndarray | None:
     """Return a curve in MW that meets a target, or None if it cannot."""
     load_factor = target.find_load_factor(curve.shape[1])
-    if not curve.any() or (load_factor or 0) > 1 + LOAD_FACTOR_TOLERANCE:
+    if find_peak(curve) <= 0 or (load_factor or 0) > 1 + LOAD_FACTOR_TOLERANCE:
         return None
     shape = curve / find_peak(curve) if load_factor is None else reshape_curve(curve, load_factor)
     return None if shape is None else shape * _find_target_peak(curve, target)

@@ -103,7 +103,10 @@ def _scale_load(case: Case, factor: float) -> Case:
     # The tables change together, since a scaled peak may not suit the energy before it is scaled.
     tables: dict[str, Any] = {"forecast": _edit_rows(case, "forecast", scale_row)}
     study = case.study
-    if not any(case._demand_targets[study.first_year]):  # No curve has its own row in that year.
+    first_targets = case._demand_targets[study.first_year]
+    # A new peak_mw would be one more point of the forecast, and so change the years that follow.
+    may_set_peak = None in first_targets or not any(case._demand_targets.values())
+    if may_set_peak and not any(target.is_interpolated for target in first_targets.values()):
         tables["study"] = {"peak_mw": case.peak_mw(study.first_year) * factor}
     elif study.peak_mw:
         tables["study"] = {"peak_mw": study.peak_mw * factor}

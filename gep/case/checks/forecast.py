@@ -8,6 +8,7 @@ from gep.case.demand import MWH_PER_GWH, DemandTarget, get_curve
 from gep.case.reshaping import LOAD_FACTOR_TOLERANCE, find_load_factor, find_peak
 from gep.errors import suggest_name
 from gep.schema.columns import ValidationIssue
+from gep.schema.demand import Forecast
 from gep.schema.hourly import YEAR_LENGTHS_H
 
 _MIN_LOAD_FACTOR = 0.01  # A lower one comes from a wrong unit.
@@ -22,12 +23,66 @@ def check_forecast(case: Case) -> Iterator[ValidationIssue]:
     if issues := list(_check_curve_rows(case)):
         yield from issues
     elif _can_project(case):
-        for (year, targets), demand in zip(case._demand_targets.items(), case._demand, strict=True):
-            for curve, target in targets.items():
-                if target.is_interpolated:
-                    continue
-                if issue := _check_target(case, year, curve, target, curve in demand.unmet):
-                    yield ValidationIssue("forecast", target.row, *issue)
+        issues = list(_check_given_targets(case)) or list(_check_interpolation(case))
+        yield from issues or _check_exports(case)
+
+
+def _check_given_targets(case: Case) -> Iterator[ValidationIssue]:
+    """Check the rows within the horizon."""
+    for (year, targets), demand in zip(case._demand_targets.items(), case._demand, strict=True):
+        for curve, target in targets.items():
+            if target.is_interpolated:
+                continue
+            if issue := _check_target(case, year, curve, target, curve in demand.unmet):
+                yield ValidationIssue("forecast", target.row, *issue)
+
+
+def _check_interpolation(case: Case) -> Iterator[ValidationIssue]:
+    """Check the rows at the ends of each line, whose small steps would hide a wrong unit."""
+    rows, hours = case.rows("forecast"), case.load.hours
+    lines = {
+        (target.start_row, target.row, curve): (year, target, curve in demand.unmet)
+        for (year, targets), demand in zip(case._demand_targets.items(), case._demand, strict=True)
+        for curve, target in targets.items()
+        if target.is_interpolated
+    }
+    issues = {}
+    for (start, end, curve), (year, target, is_unmet) in lines.items():
+        for row in (start, end):
+            if row is not None and rows[row].year not in case.study.horizon:
+                given = DemandTarget(row, rows[row].peak_mw, rows[row].energy_gwh)
+                if given.find_load_factor(hours):
+                    issues[row] = _check_target(case, year, curve, given, is_unmet=False)
+        if is_unmet and not any(issues.values()):
+            issues[end] = _check_target(case, year, curve, target, is_unmet)
+        if start is not None and target.energy_gwh and not target.peak_mw:
+            first_gwh, last_gwh = rows[start].energy_gwh or 1, rows[end].energy_gwh or 1
+            ratio = last_gwh / first_gwh
+            # One curve may fall to nothing, or grow from nothing over many years.
+            is_system_wrong = curve is None and max(ratio, 1 / ratio) > _WRONG_UNIT_RATIO
+            if is_system_wrong or ratio > 5 * _WRONG_UNIT_RATIO:
+                message = (
+                    f"{last_gwh:,.10g} GWh is out of scale with the {first_gwh:,.10g} GWh of "
+                    f"{rows[start].year}. Give both in GWh. If they are right, give peak_mw in both."
+                )
+                issues[end] = "energy_gwh", message
+    yield from (ValidationIssue("forecast", row, *issue) for row, issue in issues.items() if issue)
+
+
+def _check_exports(case: Case) -> Iterator[ValidationIssue]:
+    """Check that the forecasts of single curves do not make a zone export more than the rest use."""
+    if case.load.values.min() >= 0:
+        return
+    for (year, targets), demand in zip(case._demand_targets.items(), case._demand, strict=True):
+        lowest_mw = get_curve(demand.shape, None).min() * demand.scale
+        if targets and lowest_mw < -1e-6:
+            message = (
+                f"In {year} the sum of the curves falls to {lowest_mw:,.6g} MW, since negative loads "
+                "are scaled too. It must be at least 0. Change the forecast, or give the zone's "
+                "generation as a unit with a profile."
+            )
+            yield ValidationIssue("forecast", next(iter(targets.values())).row, None, message)
+            return
 
 
 def _can_project(case: Case) -> bool:
@@ -46,12 +101,24 @@ def _check_curve_rows(case: Case) -> Iterator[ValidationIssue]:
             remedy = suggest_name(entry.load_curve, names)
             yield ValidationIssue("forecast", row, "load_curve", message + remedy)
         given = [name for name in ("peak_mw", "energy_gwh") if getattr(entry, name)]
+        if given and entry.load_curve in names and _is_exporter(case, entry):
+            message = (
+                f"'{entry.load_curve}' exports more than it uses, so it cannot be scaled to this "
+                f"{given[0]}. Clear it, or give the zone's generation as a unit with a profile."
+            )
+            yield ValidationIssue("forecast", row, given[0], message)
         if given and not entry.load_curve and entry.year in curve_years:
             message = (
                 f"Year {entry.year} has rows for single curves too, and the system's load is the "
                 f"sum of its curves. Clear {' and '.join(given)} here, or name this row's load_curve."
             )
             yield ValidationIssue("forecast", row, given[0], message)
+
+
+def _is_exporter(case: Case, entry: Forecast) -> bool:
+    """Return whether a row's curve is so negative that no positive factor makes it meet the row."""
+    curve = case.load[entry.load_curve or ""]
+    return bool(curve.min() < 0 and (curve.max() if entry.peak_mw else curve.mean()) <= 0)
 
 
 def _check_target(
