@@ -8,6 +8,7 @@ import pytest
 from files import save_folder, save_workbook
 
 import gep
+from gep.schema.clocks import find_utc_offset
 
 UNITS = [["name", "capacity_mw", "forced_outage_rate"], ["gas", 1500, 0]]
 
@@ -253,3 +254,142 @@ def test_a_workbook_gives_the_same_as_a_csv_file(read, tmp_path):
     rows = [[t.date(), t.time(), value] for t, value in zip(times, LOAD.tolist(), strict=True)]
     tables = {"units": UNITS, "load": [["Data", "Ora", "Carico"], *rows]}
     assert np.array_equal(total(gep.read_case(save_workbook(tables, tmp_path / "a.xlsx"))), LOAD)
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "Australia/Sydney"])
+def test_a_frames_index_may_be_in_a_zone_with_summer_time(read, zone):
+    load = pd.Series(LOAD, list_times(zone=zone))
+    case = read({"load": LOAD}).with_tables(load=load)
+    assert np.array_equal(total(case), LOAD)
+    by_zone = pd.DataFrame({"north": load, "south": draw_load(seed=2) / 4}).stack()
+    assert np.array_equal(case.with_tables(load=by_zone).load["north"], LOAD)
+
+
+def test_an_index_of_periods_or_with_no_name_gives_the_dates(read):
+    times = list_times("2022-07-01")
+    case = read({"": times.astype(str), "load": LOAD})
+    assert case.load.start == datetime(2022, 7, 1)
+    assert case.with_tables(load=pd.DataFrame({"load": LOAD}, times.to_period("h"))) == case
+
+
+def test_remarks_above_and_below_the_data_are_not_times(read):
+    times = ["Date", *list_times().astype(str), "Applied filters: year is 2023", "(c) 2024"]
+    columns = {"H": ["H", *"D" * 8760, "T", "T"], "time": times, "load": ["MW", *LOAD, None, None]}
+    assert np.array_equal(total(read(columns)), LOAD)
+    columns["time"][-2] = "2024-01-01 00:00"
+    with pytest.raises(gep.InputError, match="The cell is empty"):
+        read(columns)
+
+
+def test_serial_numbers_and_codes_are_not_curves(read):
+    case = read({"S.No": range(1, 8761), "id": [93] * 8760, "time": list_times(), "value": LOAD})
+    assert case.load.names == ("value",)
+
+
+def test_a_curve_may_be_named_like_a_part_of_the_time(read):
+    shift = (np.arange(8760) % 24 > 7) * 1
+    profiles = {"min flow": shift, "peak hour": 1 - shift, "first quarter": shift, "sun": SUN}
+    case = read({"town": LOAD, "day load": [10] * 8760}, profiles)
+    assert np.array_equal(total(case), LOAD + 10)
+    assert case.hourly("profiles").names == tuple(profiles)
+
+
+def test_an_amount_of_energy_in_a_remark_is_not_the_unit(read):
+    columns = {"time": list_times(steps=17_520, step="30min"), "load": LOAD.repeat(2)}
+    columns["event"] = ["metered in MWh until today"] + [None] * 17_519
+    case = read(columns, titles=[["Energy: 7,000,000 MWh at 50 EUR/MWh"]])
+    assert np.array_equal(total(case), LOAD)
+
+
+@pytest.mark.parametrize("skipped", [0, "", "no row"])
+def test_a_table_that_repeats_no_hour_in_autumn_has_its_skipped_hour_filled(read, skipped):
+    def read_without(time):
+        times, values = list_times("2018-01-01"), LOAD.astype(object)
+        values[times == time] = skipped
+        return read({"instante": times[values != "no row"], "carga": values[values != "no row"]})
+
+    hour = list_times("2018-01-01").get_loc("2018-11-04 00:00")
+    case = read_without("2018-11-04 00:00")
+    assert np.array_equal(total(case), [*LOAD[:hour], LOAD[hour - 1], *LOAD[hour + 1 :]])
+    assert has_warning(case, "The hour from 2018-11-04 00:00 has no value")
+    if skipped != 0:
+        with pytest.raises(gep.InputError, match=r"missing|empty"):
+            read_without("2018-11-05 00:00")
+
+
+def test_the_repeated_hour_may_be_numbered_25_or_lettered(read):
+    times = list_times(zone="America/Los_Angeles").tz_localize(None)
+    hours = np.where(times.duplicated(), 25, times.hour + 1)
+    frame = pd.DataFrame({"Date": times.date, "HE": hours, "MW": LOAD}).sort_values(["Date", "HE"])
+    assert np.array_equal(total(read(dict(frame.items()))), LOAD)
+    texts = list(times.strftime("%Y-%m-%d %H:%M"))
+    second = times.duplicated().argmax()
+    texts[second - 1 : second + 1] = "2023-11-05 1A:00", "2023-11-05 1B:00"
+    assert np.array_equal(total(read({"Hora": texts, "Real": LOAD})), LOAD)
+
+
+def test_a_row_for_each_day_may_have_a_25th_hour(read):
+    frame = pd.DataFrame({"day": list_times(zone="Europe/Madrid").date, "load": LOAD})
+    frame["hour"] = frame.groupby("day").cumcount() + 1
+    days = frame.pivot(index="day", columns="hour", values="load").add_prefix("H")
+    days = days.astype(object).where(days.notna(), None)
+    assert np.array_equal(total(read({"Fecha": days.index, **dict(days.items())})), LOAD)
+
+
+def test_the_load_may_have_a_longer_step_than_the_rows(read):
+    actual = [cell for value in LOAD for cell in (value, None)]
+    columns = {"time": list_times(steps=17_520, step="30min"), "Consommation": actual}
+    case = read(columns | {"Prévision": LOAD.repeat(2) + 5}, load_columns="Consommation")
+    assert np.array_equal(total(case), LOAD)
+
+
+def test_whole_numbers_on_both_sides_of_1000_show_the_thousands_separator(read):
+    assert np.array_equal(total(read({"load": [f"{v:,.0f}" for v in LOAD + 200]})), LOAD + 200)
+
+
+def test_a_title_may_name_the_time_zone(read):
+    load = {"time": [t.isoformat() for t in list_times(zone="Europe/Berlin")], "load": LOAD}
+    utc = list_times(zone="UTC")
+    profiles = {"time": utc.strftime("%Y-%m-%d %H:%M"), "sun": np.roll(SUN, -1)}
+    local = {"local_time": utc.tz_convert("Europe/Berlin").strftime("%Y-%m-%d %H:%M")}
+    for columns in (profiles, profiles | local):
+        case = read(load, columns, titles=[["# Units: time in UTC"]])
+        assert np.array_equal(case.hourly("profiles")["sun"], SUN)
+
+
+@pytest.mark.parametrize(
+    ("text", "hours"),
+    [("DateUTC", 0), ("US/Pacific", -8), ("Etc/GMT-2", 2), ("time_est", -5), ("Date (est.)", None)],
+)
+def test_time_zones_are_told_from_words(text, hours):
+    assert find_utc_offset(text) == (None if hours is None else 60 * hours)
+
+
+def test_a_year_from_july_starts_in_summer_time(read):
+    july, january = (list_times(day, zone="Europe/Rome") for day in ("2022-07-01", "2019-01-01"))
+    case = read(
+        {"time": july.tz_localize(None), "load": LOAD},
+        {"time": january.tz_localize(None), "sun": SUN},
+    )
+    assert np.array_equal(case.hourly("profiles")["sun"], np.roll(SUN, 1 - 181 * 24))
+
+
+@pytest.mark.parametrize("years", [[2019] * 12, [2005, 2011, 1999, 2007] * 3])
+def test_a_weather_file_is_stamped_mid_hour_and_may_mix_years(read, years):
+    t = list_times()
+    parts = {"Year": np.array(years)[t.month - 1], "Month": t.month, "Day": t.day, "Hour": t.hour}
+    case = read({"time": t, "load": LOAD}, parts | {"Minute": [30] * 8760, "sun": SUN})
+    assert np.array_equal(case.hourly("profiles")["sun"], SUN)
+
+
+def test_times_of_day_may_carry_a_dummy_date(read):
+    times = list_times()
+    clock = pd.to_datetime(times.strftime("%H:%M"), format="%H:%M")
+    case = read({"load": LOAD}).with_tables(load={"date": times.date, "time": clock, "load": LOAD})
+    assert np.array_equal(total(case), LOAD)
+
+
+def test_a_mistyped_zone_is_located(read):
+    zones = ["Norht", *["North"] * 8759, *["South"] * 8760]
+    with pytest.raises(gep.InputError, match=r"B2: Only 1 .* 'Norht'\. Did you mean 'North'"):
+        read({"time": list(list_times()) * 2, "zone": zones, "load": np.tile(LOAD, 2)})

@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+from datetime import datetime, timedelta
 
 import files
 import numpy as np
@@ -79,9 +80,20 @@ def test_results_open_again_when_a_table_is_too_large_for_cells(tmp_path):
 
 
 def test_a_strict_open_xml_workbook_is_read(tmp_path):
-    usual = files.save_workbook(files.tables(), tmp_path / "usual.xlsx")
+    tables = files.tables()
+    start = datetime(2030, 1, 1)
+    for hour, row in enumerate(tables["load"][1:]):
+        row[0] = start + timedelta(hours=hour)
+    tables["load"][0][0] = "timestamp"
+    usual = files.save_workbook(tables, tmp_path / "usual.xlsx")
+    workbook = openpyxl.load_workbook(usual)
+    workbook.iso_dates = True  # A strict workbook holds its dates as ISO text, not as numbers.
+    workbook.save(tmp_path / "iso.xlsx")
     transitional = rb"http://schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006/"
-    with zipfile.ZipFile(usual) as source, zipfile.ZipFile(tmp_path / "strict.xlsx", "w") as target:
+    with (
+        zipfile.ZipFile(tmp_path / "iso.xlsx") as source,
+        zipfile.ZipFile(tmp_path / "strict.xlsx", "w") as target,
+    ):
         for name in source.namelist():
             xml = re.sub(transitional, rb"http://purl.oclc.org/ooxml/\1/", source.read(name))
             target.writestr(name, xml.replace(b"<workbook ", b'<workbook conformance="strict" '))

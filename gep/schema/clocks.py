@@ -33,6 +33,7 @@ _ABBREVIATIONS = {
 _OFFSETS = {
     name: round(60 * hours) for hours, names in _ABBREVIATIONS.items() for name in names.split()
 }
+_ALSO_WORDS = ("est", "wet", "cat", "eat", "wat")  # In a phrase, they are zones only in capitals.
 _OFFSET = re.compile(r"(?:(?:UTC|GMT) ?|^)([-+−–]) ?(\d\d?)(?::?(\d\d)|[.,](\d\d?))?(?!\d)", re.I)
 
 
@@ -49,16 +50,21 @@ def find_utc_offset(text: str) -> int | None:
 
     A zone that has summer time, such as "CET/CEST" or "Europe/Lisbon", gives its standard time.
     """
+    # A region comes first, since the sign in Etc/GMT-1 is the reverse of the usual one.
+    for region in re.findall(r"[A-Z][A-Za-z]+(?:/[A-Z][A-Za-z_-]*[A-Za-z](?:[-+]\d\d?)?)+", text):
+        with suppress(KeyError, OSError):
+            zone = ZoneInfo(region)
+            offsets = (datetime(2025, month, 15, tzinfo=zone).utcoffset() for month in (1, 7))
+            return min(offset or timedelta() for offset in offsets) // timedelta(minutes=1)
     if offset := _OFFSET.search(text):
         sign, hours, minutes, decimals = offset.groups()
         total = round(60 * float(f"{hours}.{decimals or 0}")) + int(minutes or 0)
         return None if total > 14 * 60 else total if sign == "+" else -total
-    if region := re.search(r"[A-Z][a-z]+(/[A-Z][A-Za-z_-]+)+", text):
-        with suppress(KeyError, OSError):
-            zone = ZoneInfo(region[0])
-            offsets = (datetime(2025, month, 15, tzinfo=zone).utcoffset() for month in (1, 7))
-            return min(offset or timedelta() for offset in offsets) // timedelta(minutes=1)
-    words = re.findall("[A-Z]+", text.upper())
+    words = [
+        word.upper()
+        for word in re.findall("[A-Z]+(?![a-z])|[A-Z]?[a-z]+", text)
+        if word.isupper() or word.lower() not in _ALSO_WORDS or f"_{word}" in text or word == text
+    ]
     # CST is Chicago's time if it stands beside CDT.
     known = (
         [-360] if {"CST", "CDT"} <= set(words) else [_OFFSETS[w] for w in words if w in _OFFSETS]

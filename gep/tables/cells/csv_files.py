@@ -149,14 +149,16 @@ def _split_rows(text: str, delimiter: str) -> list[list[str]]:
 def _detect_delimiter(text: str) -> str:
     """Return the delimiter that gives the same number of fields in the most of the first 60 lines.
 
-    A delimiter counts only if it follows a letter in some line, as it does in a header.
+    A delimiter counts only if it follows a letter in some line, as it does in a header, or if it
+    starts a line of names, as it does when pandas has saved an index with no name.
     """
     # Quoted fields are masked, as a delimiter inside one separates nothing.
     lines = [re.sub('"[^"]*"', "x", line) for line in text[:100_000].splitlines()[:60]]
 
     def count_consistent_lines(delimiter: str) -> int:
         counts = Counter(line.count(delimiter) for line in lines if delimiter in line)
-        is_in_header = any(re.search(rf"[^\W\d].*{re.escape(delimiter)}", line) for line in lines)
+        mark = re.escape(delimiter)
+        is_in_header = any(re.search(rf"[^\W\d].*{mark}|^{mark}[^\W\d]", line) for line in lines)
         return max(counts.values(), default=0) if is_in_header else 0
 
     best = max(_DELIMITERS, key=count_consistent_lines)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime, timezone
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -122,8 +123,15 @@ def _to_frame(content: Any) -> "DataFrame":
     # A plain list or an unnamed series becomes a single curve.
     if not isinstance(content, pd.DataFrame | Mapping) and frame.columns.equals(pd.Index([0])):
         frame.columns = pd.Index(["system"])
-    if isinstance(frame.index, pd.DatetimeIndex):
-        frame = frame.rename_axis("timestamp")
+    levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
+    is_time = [isinstance(level, pd.DatetimeIndex | pd.PeriodIndex) for level in levels]
+    if sum(is_time) == 1:  # Any other level tells the rows of one time apart, as a zone does.
+        names = [level.name or f"level {n}" for n, level in enumerate(levels)]
+        time_name = str(names[is_time.index(True)])
+        # The index's own name is kept if it says more, as "hour ending" does.
+        is_named = not time_name.startswith("level ") and time_name not in frame
+        names[is_time.index(True)] = time_name if is_named else "timestamp"
+        frame = frame.rename_axis(names)
     # A named index holds data, such as the timestamps, so it becomes a column.
     if index_names := [
         name for name in frame.index.names if name is not None and name not in frame
@@ -140,9 +148,16 @@ def _is_nan(value: Any) -> bool:
 
 def _to_cell(value: Any) -> Any:
     """Convert a NumPy or pandas value to a plain Python cell, with None for a missing value."""
+    if isinstance(value, np.datetime64):  # In nanoseconds, it would become an integer.
+        value = value.astype("datetime64[us]")
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, str):
         return clean_text(value)
     if _is_nan(value):
         return None
-    return value.to_pydatetime() if hasattr(value, "to_pydatetime") else value
+    value = value.to_timestamp() if type(value).__name__ == "Period" else value
+    value = value.to_pydatetime() if hasattr(value, "to_pydatetime") else value
+    if isinstance(value, datetime) and (offset := value.utcoffset()) is not None:
+        # Within a named zone, the two times that share a name in autumn would compare equal.
+        return value.replace(tzinfo=timezone(offset))
+    return value

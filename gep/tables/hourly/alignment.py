@@ -58,8 +58,9 @@ def find_alignment_warnings(case: Case) -> Iterator[ValidationIssue]:
         if table.lost_leap_day:
             messages.append("29 February is left out, since the load's year has 365 days.")
         if shift_min := table.shift_min:
+            hours = "1 hour" if abs(shift_min) == 60 else f"{abs(shift_min) / 60:g} hours"
             messages.append(
-                f"It is moved {abs(shift_min) / 60:g} hours {'earlier' if shift_min > 0 else 'later'} "
+                f"It is moved {hours} {'earlier' if shift_min > 0 else 'later'} "
                 "to match the load's dates and clock. The hours that fall off one end of the year "
                 "fill the other."
             )
@@ -71,7 +72,7 @@ def find_alignment_warnings(case: Case) -> Iterator[ValidationIssue]:
                 f"{_describe_unknown_clock(start, load_start)} The two are taken to be the same. "
                 f"If not, {_ask_for_zone(start)}."
             )
-        elif not zones and (noon := _describe_wrong_noon(name, table)):
+        elif not zones and (noon := _describe_wrong_noon(name, table, load_start)):
             remedy = (
                 "If its clock is not the load's, give the settings load_time_zone and "
                 "profiles_time_zone, such as UTC-8 and UTC."
@@ -163,7 +164,7 @@ def _find_shift(case: Case, name: str, table: Hourly, start: _Start, load_start:
     year_min = (366 if has_leap_day else 365) * MINUTES_PER_DAY
     shift_min = (shift_min + year_min // 2) % year_min - year_min // 2
     if len(zones) == 1:
-        noon = _describe_wrong_noon(name, replace(table, shift_min=shift_min))
+        noon = _describe_wrong_noon(name, replace(table, shift_min=shift_min), load_start)
         # If it is the load that is in UTC, noon may be at any hour.
         if shift_min % MINUTES_PER_DAY or (noon and load_start.utc_offset_min is None):
             evidence = noon or f"They start at {own_moment:%H:%M} and at {load_moment:%H:%M}."
@@ -172,6 +173,8 @@ def _find_shift(case: Case, name: str, table: Hourly, start: _Start, load_start:
                 f"{_ask_for_zone(start)}."
             )
             raise _refuse(case, name, None, message)
+    if len(zones) < 2 and abs(shift_min) >= MINUTES_PER_DAY:  # One may start in summer time.
+        shift_min += start.summer_min - load_start.summer_min
     return shift_min
 
 
@@ -193,10 +196,12 @@ def _describe_unknown_clock(start: _Start, load_start: _Start) -> str:
 
 def _ask_for_zone(start: _Start) -> str:
     setting = "profiles_time_zone" if start.utc_offset_min is None else "load_time_zone"
-    return f"{spell_setting(setting, 'UTC-8')}, with the right number of hours"
+    # A table in local time suggests the zone of a load that names none.
+    example = format_zone(start.utc_offset_min or -480)
+    return f"{spell_setting(setting, example)}, with the right number of hours"
 
 
-def _describe_wrong_noon(name: str, table: Hourly) -> str | None:
+def _describe_wrong_noon(name: str, table: Hourly, load_start: _Start) -> str | None:
     """Return a sentence if the profiles that follow the sun all peak far from noon, or else None."""
     if name != "profiles":
         return None
@@ -204,7 +209,8 @@ def _describe_wrong_noon(name: str, table: Hourly) -> str | None:
     is_solar = (
         (by_hour <= 0.002 * by_hour.max(axis=1, keepdims=True)).sum(axis=1) >= 5
     ) & by_hour.any(axis=1)
-    first_hour = (table.start.hour if table.start else 0) + table.shift_min / 60
+    # The values have been moved to the load's hours, which start at midnight if it has no dates.
+    first_hour = load_start.moment.hour if load_start.moment and table.start else 0
     angles = 2 * np.pi * (np.arange(24) + 0.5 + first_hour) / 24
     noons = np.angle(by_hour[is_solar] @ np.exp(1j * angles)) * 12 / np.pi % 24
     if not len(noons) or np.abs(noons - _SOLAR_NOON_H).min() <= _NOON_TOLERANCE_H:

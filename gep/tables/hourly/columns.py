@@ -14,6 +14,7 @@ from gep.tables.cells.sheet import Row, Sheet, clean_text, to_object_array
 from gep.tables.cells.values import (
     CellError,
     NumberStyle,
+    find_decimal_marks,
     has_ungrouped,
     infer_number_style,
     to_number,
@@ -22,6 +23,7 @@ from gep.tables.cells.values import (
 
 _NOT_IN_A_PLAIN_NUMBER = re.compile(r"[^0-9eE+\-.]")
 _NUMBER_IN_ANY_STYLE = re.compile(r"[-+\u2212]?[\d.,'’ \u202f\u2009]*\d([eE][-+]?\d+)? ?%?")
+_MIN_EVIDENCE = 20  # distinct numbers of each kind, to show that a separator groups thousands
 _SAMPLE_SIZE = 100  # the number of cells from which a column's kind is judged
 
 
@@ -118,6 +120,8 @@ class SheetColumn:
         """How the column writes numbers such as 1,234."""
         texts = [cell for cell in self.cells.tolist() if isinstance(cell, str)]
         style = infer_number_style(texts, self.sheet, self.marks_elsewhere)
+        if style.decimal_mark is None and (mark := _infer_mark_from_grouping(set(texts))):
+            style = NumberStyle(mark, comma_likely=mark == ",")
         return style.for_column(texts, has_ungrouped(texts))
 
     def list_problems(self, positions: np.ndarray) -> list[Problem]:
@@ -133,6 +137,19 @@ class SheetColumn:
             except CellError as error:
                 problems.append(Problem(self.place(position), str(error)))
         return problems
+
+
+def _infer_mark_from_grouping(texts: set[str]) -> str | None:
+    """Return the decimal mark of a column of whole numbers on both sides of 1,000, or else None.
+
+    Were the comma in 1,034 a decimal mark, 987 would have one too, or 1,5 would be among them.
+    """
+    small = sum(bool(re.fullmatch(r"-?[1-9]\d\d", text)) for text in texts)
+    if small < _MIN_EVIDENCE or find_decimal_marks(texts):
+        return None
+    separators = [m[1] for text in texts if (m := re.fullmatch(r"-?\d{1,3}([.,])\d{3}", text))]
+    is_clear = len(separators) >= _MIN_EVIDENCE and len(set(separators)) == 1
+    return None if not is_clear else "." if separators[0] == "," else ","
 
 
 def factorise(cells: Sequence[Any]) -> tuple[list[Any], np.ndarray]:

@@ -21,6 +21,10 @@ _OTHER_UNIT = re.compile(
 _MWH = re.compile(
     r"[ _]*[(\[]? ?(?:in )?(?<![a-z])mw[ ·.]?h(?![a-z]| ?/ ?h) ?[)\]]?", re.IGNORECASE
 )
+# In a remark, "7,500 MWh" and "EUR/MWh" are not the table's unit. "2030 MWh" may be.
+_AMOUNT_OR_PRICE = re.compile(
+    r"((?<![\d.,])(?!(19|2[01])\d\d\b)\d[\d.,]*|/|\bper) ?mwh", re.IGNORECASE
+)
 
 
 class Curve(NamedTuple):
@@ -65,7 +69,10 @@ def choose_curves(curves: list[Curve], setting: str, place: str) -> tuple[list[C
 
     A name may be a curve's, a header, a label, or a part of just one curve's name.
     """
-    aliases = [(curve.name, read_title(curve.column), curve.label) for curve in curves]
+    aliases = [
+        (c.name, read_title(c.column), c.label, f"{c.label} {read_title(c.column)}".strip())
+        for c in curves
+    ]
     chosen: set[str] = set()
     is_each_named = True
     for wanted in split_names(setting, {alias for names in aliases for alias in names}):
@@ -104,7 +111,7 @@ def check_load_units(curves: list[Curve]) -> list[Problem]:
 
 def holds_energy(column: SheetColumn, remarks: list[object]) -> bool:
     """Return whether a column is in MWh. If its header has no unit, `remarks` may give one."""
-    for text in (read_title(column), " ".join(map(str, remarks))):
+    for text in (read_title(column), _AMOUNT_OR_PRICE.sub(" ", " ".join(map(str, remarks)))):
         is_power = re.search(r"(?<![a-z])(mw(?![ ·.]?h)|mwh ?/ ?h)", text, re.IGNORECASE)
         if is_power or _MWH.search(text):
             return not is_power

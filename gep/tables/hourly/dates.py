@@ -38,7 +38,7 @@ _MONTHS = (
 _NAME = r"[^\W\d_]{3,10}\.?"
 _DATE = re.compile(
     rf"""(?:[^\W\d_][^\s\d]{{1,12}}\ +(?=\d{{1,4}}\D{{1,12}}\d|{_NAME}\ \d))??  # a weekday
-    ( \d{{1,4}}[./ -]\ ?\d\d?[./ -]\ ?\d{{1,4}}(?!\d)  # 31/01/2030 or 2030-01-31
+    ( \d{{1,4}}[./ -]\ ?\d\d?[./ -]\ ?\d{{1,4}}(?!\d|(?<=\ \d\d):)  # 31/01/2030, not 31/01 13:00
     | \d{{1,4}}(?:\ de)?\.?[/ -]?{_NAME}(?:\ de)?,?[/ -]?\d{{1,4}}(?!\d)  # 31-Jan-30
     | {_NAME}[/ -]\d\d?,?[/ -]\d{{4}}  # Jan 31, 2030
     | \d{{4}}[年년]\ ?\d\d?[月월]\ ?\d\d?[日일]
@@ -47,7 +47,7 @@ _DATE = re.compile(
     re.VERBOSE | re.DOTALL,
 )
 _TIME = re.compile(
-    r"""[\sT_:,-]*(?:HE?\ ?)?(\d\d?)(?:[:.h]?(\d\d))?(?::?(\d\d)(?:[.,]\d+)?)?h?
+    r"""[\sT_:,-]*(?:HE?\ ?)?(\d\d?)(?:[AB](?=:))?(?:[:.h]?(\d\d))?(?::?(\d\d)(?:[.,]\d+)?)?h?
     (?:\s?([AP])\.?\s?M\.?)?
     (?:\s?(?:DST|\*|[ABX]\b))?  # a mark on the hour that is repeated in autumn
     \s*(.*)""",
@@ -119,6 +119,9 @@ def parse_dates(cells: Sequence[Any]) -> Moments:
 
 def parse_times_of_day(cells: Sequence[Any]) -> Moments:
     """Parse times of day, each of which may be an interval such as "13:00-13:30"."""
+    # If every time has the same dummy date, its midnight starts the day, and is not Excel's 24:00.
+    dummies = {c.date() for c in cells if isinstance(c, datetime) and c.time() != time()}
+    cells = [c.time() if isinstance(c, datetime) and c.date() in dummies else c for c in cells]
     return _parse_distinct(cells, parse_time_of_day)
 
 

@@ -42,7 +42,9 @@ def unfold_days(roles: Roles) -> tuple[Roles, list[str]]:
     steps = [column for column, title in titles.items() if title is not None]
     labels = [titles[column] for column in steps]
     is_numbered = all(isinstance(label, int) for label in labels)
-    if len(steps) not in _STEPS_PER_DAY or (is_numbered and not is_counter(sorted(labels))):
+    has_25_hours = is_numbered and len(steps) * 24 / 25 in _STEPS_PER_DAY
+    is_whole_day = has_25_hours or len(steps) in _STEPS_PER_DAY
+    if not is_whole_day or (is_numbered and not is_counter(sorted(labels))):
         return roles, []
     day_count = len(steps[0])
     if roles.dates and len(roles.dates[0].distinct[0]) > 1 and _has_times_of_day(roles.dates[0]):
@@ -64,6 +66,9 @@ def unfold_days(roles: Roles) -> tuple[Roles, list[str]]:
     unfolded.times["time"] = replace(
         values, title="time", cells=np.tile(to_object_array(labels), day_count)
     )
+    if has_25_hours:  # Only the day on which the clocks go back fills every column.
+        is_late = np.argsort(np.argsort(labels)) >= len(steps) * 23 / 25  # type: ignore[arg-type]
+        unfolded = unfolded.take(values.is_filled | ~np.tile(is_late, day_count))
     return unfolded, [read_title(column) for column in roles.values if column not in steps]
 
 

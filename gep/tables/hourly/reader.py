@@ -22,9 +22,9 @@ from gep.tables.hourly.curves import (
     stack_years,
 )
 from gep.tables.hourly.layouts import Labels, find_labels, is_identifier, unfold_days
-from gep.tables.hourly.roles import Roles, assign_roles, find_header
+from gep.tables.hourly.roles import Roles, assign_roles, drop_remark_rows, find_header
 from gep.tables.hourly.steps import Steps, arrange_steps
-from gep.tables.hourly.times import Times, read_times
+from gep.tables.hourly.times import Times, find_used_steps, read_times
 from gep.tables.hourly.years import group_by_year_column, list_wanted_years
 
 # A profile may lie this far outside 0 to 1, as metering at night and rounded ratings make it do.
@@ -54,7 +54,7 @@ class HourlyReader:
     study: Study
     places: dict[str, str] = field(default_factory=dict, init=False)  # each curve's header, by name
     is_partly_read: bool = field(default=False, init=False)  # whether curves or years were left out
-    _remarks: list[Any] = field(default_factory=list, init=False)  # the cells above the header
+    _titles: list[str] = field(default_factory=list, init=False)  # the cells above the header
     _are_curves_named: bool = field(default=False, init=False)  # by the setting load_columns
 
     @property
@@ -78,7 +78,8 @@ class HourlyReader:
         return Hourly(tuple(self.places), np.ones((len(self.places), 1)))
 
     def _warn(self, message: str) -> None:
-        self.report.warn(self.sheet.label, message)
+        if f"{self.sheet.label}: {message}" not in self.report.warnings:
+            self.report.warn(self.sheet.label, message)
 
     def _list_columns(self) -> list[SheetColumn]:
         """Return the columns below the header that are not empty."""
@@ -87,7 +88,7 @@ class HourlyReader:
             message = "No header row was found. Add one: hour, then a name for each curve."
             raise InputError([Problem(sheet.place(sheet.rows[0].number), message)])
         above = (row.cells for row in sheet.rows if row.number < header.number)
-        self._remarks = [cell for cells in above for cell in cells if cell is not None]
+        self._titles = [str(cell) for cells in above for cell in cells if cell is not None]
         columns = list_sheet_columns(sheet, *split_off_header(sheet, header), self.marks_elsewhere)
         if not columns:
             raise InputError([Problem(sheet.label, "This table has no rows. Fill it in.")])
@@ -113,9 +114,7 @@ class HourlyReader:
         if not roles.values:
             message = "There is no curve. Add a column of values, with its name on top."
             raise InputError([Problem(columns[0].title_place, message)])
-        data = (*roles.dates, *roles.times.values(), *roles.values)
-        has_data = np.logical_or.reduce([column.is_filled for column in data])
-        return roles if has_data.all() else roles.take(has_data)
+        return drop_remark_rows(replace(roles, titles=list(self._titles)))
 
     def _read_columns(self, columns: list[SheetColumn]) -> Hourly:
         """Return the curves of a table that covers whole years."""
@@ -124,6 +123,11 @@ class HourlyReader:
             self._warn(
                 f"Each row is read as a day, so these columns are not read: {', '.join(unread)}."
             )
+        return self._read_steps(roles)
+
+    def _read_steps(self, roles: Roles) -> Hourly:
+        """Return the curves of a table in which each row is one step."""
+        all_roles = replace(roles)  # `_find_labels` sets columns aside.
         try:
             times = read_times(roles)
         except InputError:  # The errors in the values are reported too, so that one run finds all.
@@ -134,6 +138,10 @@ class HourlyReader:
         years = group_by_year_column(roles, times)
         labels = self._find_labels(roles, times, list(years.values()))
         curves = self._list_curves(roles, labels)
+        if times and (is_used := find_used_steps(times, [c.column for c in curves])) is not None:
+            self._warn("The rows between the values are empty at a regular step, and are not read.")
+            self.is_partly_read = True
+            return self._read_steps(all_roles.take(is_used))
         # The hour that summer time skips may have a row that is empty, or that has a load of 0.
         is_blank = np.ones(len(roles.values[0]), dtype=bool)
         for column in {curve.column for curve in curves}:
@@ -221,12 +229,13 @@ class HourlyReader:
     ) -> list[Curve]:
         """Convert the curves that are in MWh for each step to MW, in place, and rename them."""
         assert times is not None
-        remarks = [*self._remarks, *(column.sample[0] for column in roles.texts if column.sample)]
+        # A column of text gives the unit only if it is the same in every row.
+        units = [column.at(0) for column in roles.texts if len(column.distinct[0]) == 1]
+        remarks = [*roles.titles, *units]
         converted = list(curves)
         for index, (curve, rows) in enumerate(zip(curves, positions, strict=True)):
             if holds_energy(curve.column, remarks):
-                # A row that covers several steps shares its energy among them.
-                values[index] *= 60 / times.step / np.bincount(rows)[rows]
+                values[index] *= 60 / (times.step * times.count_steps(rows))
                 converted[index] = curve._replace(name=remove_energy_unit(curve.name))
                 message = (
                     f"'{curve.name}' is read as the energy of each {times.step} minutes, and "

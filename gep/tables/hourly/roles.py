@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,7 @@ _RANGES = {
     "year": (1, 2200),
     "weekday": (0, 53),
 }
+_CODE_WORDS = {"id", "geoid", "ptid", "code", "cod", "codigo", "codice"}
 _STEPS_PER_DAY = (24, 48, 96, 144, 288)
 _HEADER_WITHIN_ROWS = 50  # the number of rows that are searched for the header
 
@@ -59,6 +61,7 @@ class Roles:
     values: list[SheetColumn] = field(default_factory=list)
     texts: list[SheetColumn] = field(default_factory=list)  # labels, or else remarks
     notes: list[SheetColumn] = field(default_factory=list)
+    titles: list[str] = field(default_factory=list)  # the text above the data, but the header
 
     def take(self, positions: np.ndarray) -> "Roles":
         """Return the same columns with only these rows, which may be given as a mask."""
@@ -67,7 +70,7 @@ class Roles:
             for columns in (self.dates, self.values, self.texts, self.notes)
         )
         times = {role: column.take(positions) for role, column in self.times.items()}
-        return Roles(dates, times, values, texts, notes)
+        return Roles(dates, times, values, texts, notes, self.titles)
 
 
 def find_time_role(title: Any) -> str | None:
@@ -107,7 +110,9 @@ def assign_roles(columns: list[SheetColumn], report: ValidationReport) -> Roles:
     for column in columns:
         title = read_title(column)
         # After the first column, a single letter names a curve: T is a phase, not the time.
-        is_letter = len(normalise_name(title)) == 1 and column is not columns[0]
+        is_letter = len(normalise_name(title)) == 1 and (
+            column is not columns[0] or column.is_mostly(lambda cell: str(cell).isalpha())
+        )
         role = None if is_letter else find_time_role(title)
         is_numeric = column.is_mostly(is_number)
         if is_notes(title) and (not is_numeric or normalise_name(title).startswith("note")):
@@ -129,7 +134,40 @@ def assign_roles(columns: list[SheetColumn], report: ValidationReport) -> Roles:
         if len(roles.values) > 1 and (role := _infer_role(roles, column)):
             roles.values.remove(column)
             roles.times.setdefault(role, column)
+        elif len(roles.values) > 1 and roles.dates and _only_identifies(column):
+            roles.values.remove(column)
+            message = f"'{read_title(column)}' only numbers the rows or the series; it is not read."
+            report.warn(column.title_place, message)
     return roles
+
+
+def _only_identifies(column: SheetColumn) -> bool:
+    """Return whether a column is the rows' serial number, or one code under a header like "id"."""
+    numbers = column.numbers
+    if len(numbers) > 24 and numbers[0] in (0, 1) and numbers[1] == numbers[0] + 1:
+        return bool((np.diff(numbers[~np.isnan(numbers)]) == 1).all())
+    is_code = not _CODE_WORDS.isdisjoint(list_words(read_title(column)))
+    return is_code and len(set(column.distinct[0]) - {None}) == 1
+
+
+def drop_remark_rows(roles: Roles) -> Roles:
+    """Return the columns without the rows that hold no data, such as a footer or a second header."""
+    times = (*roles.dates, *roles.times.values())
+    is_kept = np.logical_or.reduce([column.is_filled for column in (*times, *roles.values)])
+
+    def is_remark(row: int) -> bool:
+        cells = [cell for column in times if (cell := column.at(row)) is not None]
+        is_text = all(isinstance(cell, str) for cell in cells)
+        is_time = any(is_date(cell) or is_time_of_day(cell) or is_number(cell) for cell in cells)
+        has_value = any(is_number(column.at(row)) for column in roles.values)
+        return bool(cells) and is_text and not is_time and not has_value
+
+    filled = np.flatnonzero(is_kept)
+    above = list(takewhile(is_remark, filled[:_HEADER_WITHIN_ROWS]))
+    below = list(takewhile(is_remark, filled[::-1][:_HEADER_WITHIN_ROWS]))
+    is_kept[[*above, *below]] = False
+    roles.titles += [str(c.at(row)) for row in above for c in roles.values if c.at(row)]
+    return roles if is_kept.all() else roles.take(is_kept)
 
 
 def _holds_dates(column: SheetColumn, role: str | None) -> bool:
@@ -193,7 +231,11 @@ def _is_calendar_part(column: SheetColumn, role: str) -> bool:
     distinct = np.unique(column.numbers[~np.isnan(column.numbers)])
     if role == "year":
         return _is_plausible(column, role) and distinct[0] >= 1900 and len(distinct) <= 200
-    is_even = len(distinct) > 0 and distinct[0] <= 15 and len(np.unique(np.diff(distinct))) <= 1
+    if len(distinct) < 3:  # A curve such as "min flow" or "day shift" may have only a level or two.
+        is_bare = normalise_name(column.title) in ("minute", "minutes", "minuto")
+        pairs = {"minute": ([0, 30], [30, 60]), "period": ([1, 2],)}.get(role, ())
+        return (is_bare and role == "minute") or distinct.tolist() in pairs
+    is_even = distinct[0] <= 15 and len(np.unique(np.diff(distinct))) <= 1
     is_within_day = role not in ("hour", "period") or (is_even and distinct[-1] <= 300)
     return is_even and is_within_day and (role == "minute" or _is_plausible(column, role))
 

@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from gep.errors import Problem
+from gep.errors import Problem, suggest_name
 from gep.schema.clocks import Clock
 from gep.schema.hourly import YEAR_LENGTHS_H
 from gep.tables.hourly.dates import to_datetime
@@ -59,6 +59,8 @@ def arrange_steps(
         years = select_years(years, weather_years, place)
     steps.is_partial = sum(map(len, years.values())) < len(column)
     steps.years = tuple(years) if len(years) > 1 else ()
+    if labels:
+        steps.problems += _check_rare_labels(labels, label_indices)
     by_label: dict[int, list[Timeline]] = {}
     for label in label_indices:
         by_label[label] = []
@@ -99,6 +101,21 @@ def arrange_steps(
     return steps
 
 
+def _check_rare_labels(labels: Labels, label_indices: list[int]) -> list[Problem]:
+    """Return an error for each label that has so few rows that it is probably mistyped."""
+    counts = np.bincount(labels.codes)
+    usual = [name for name, count in zip(labels.names, counts, strict=True) if count >= 24]
+    return [
+        Problem(
+            labels.columns[0].place(int((labels.codes == label).argmax())),
+            f"Only {counts[label]} of the rows have the name {labels.names[label]!r}. "
+            f"{suggest_name(labels.names[label], usual)}",
+        )
+        for label in label_indices
+        if counts[label] < 24
+    ]
+
+
 def _check_empty_rows(numbers: np.ndarray, roles: Roles) -> list[Problem]:
     """Return an error if empty rows stand for missing hours in a sheet with no time column.
 
@@ -117,6 +134,12 @@ def _describe(timelines: list[Timeline]) -> list[str]:
     if changes := [timeline.clock_changes for timeline in timelines if timeline.clock_changes]:
         later = ", and likewise in the other years" if len(changes) > 1 else ""
         remarks.append(f"The clock changes on {' and '.join(changes[0])}{later}; no hour is lost.")
+    if filled := [timeline.filled_hour for timeline in timelines if timeline.filled_hour]:
+        remarks.append(
+            f"The hour from {', '.join(filled)} has no value, and is taken for the one that summer "
+            "time skips. No hour is repeated in autumn, so it is given the values of the hour "
+            "before, and the table stays on summer time."
+        )
     short = [t.minutes[len(t.minutes) // 7] for t in timelines if t.lacks_leap_day]
     if short:
         days = ", ".join(f"{_find_leap_year(minute)}-02-29" for minute in short)

@@ -20,6 +20,7 @@ class Timeline:
     problems: list[Problem] = field(default_factory=list)
     clock_changes: tuple[str, ...] = ()  # the dates on which summer time starts and ends
     lacks_leap_day: bool = False
+    filled_hour: str = ""  # the hour that summer time skips, if no repeated hour makes up for it
 
     def take(self, steps: np.ndarray) -> None:
         """Keep only these steps, which may be given as a mask."""
@@ -53,9 +54,10 @@ def build_timeline(times: Times, positions: np.ndarray, is_blank: np.ndarray) ->
     else:
         timeline.clock = Clock(times.is_end_of_step, times.zone_offset)
         timeline.take(np.argsort(timeline.minutes, kind="stable"))
-        elapsed = (
-            _undo_clock_changes(timeline, step, is_blank) if times.is_dated else timeline.minutes
-        )
+        elapsed = timeline.minutes
+        if times.is_dated:
+            _fill_skipped_hour(timeline, times, is_blank)
+            elapsed = _undo_clock_changes(timeline, step, is_blank)
     order = np.argsort(elapsed, kind="stable")
     timeline.take(order)
     _check_steps(timeline, elapsed[order], times)
@@ -66,8 +68,7 @@ def _fill_long_intervals(times: Times, positions: np.ndarray) -> Timeline:
     """Return a step for each row, or several for a row that is an interval of several steps."""
     if times.lengths is None:
         return Timeline(positions, times.minutes[positions])
-    lengths = times.lengths[positions]
-    counts = np.where(np.isin(lengths, STEP_MINUTES), np.maximum(lengths // times.step, 1), 1)
+    counts = times.count_steps(positions)
     within_row = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
     repeated = np.repeat(positions, counts)
     return Timeline(repeated, times.minutes[repeated] + times.step * within_row)
@@ -77,6 +78,28 @@ def _is_usual_change(minute: int) -> bool:
     """Return whether clocks are ever changed at this time: at night, from Thursday to Sunday."""
     moment = to_datetime(minute)
     return moment.weekday() >= 3 and (moment.hour <= 4 or moment.hour == 23)
+
+
+def _fill_skipped_hour(timeline: Timeline, times: Times, is_blank: np.ndarray) -> None:
+    """Repeat the hour before the one that summer time skips, in a table that repeats no hour.
+
+    Such a table has lost an hour in autumn, on a day that it does not show. Only a year's single
+    missing hour is filled, early on a Sunday in the spring of either hemisphere.
+    """
+    step, per_hour = times.step, 60 // times.step
+    has_value = np.flatnonzero(~is_blank[timeline.positions])
+    jumps = np.diff(timeline.minutes[has_value])
+    (gaps,) = np.nonzero((jumps != step) & (jumps != MINUTES_PER_DAY + step))
+    if len(gaps) != 1 or jumps[gaps[0]] != 60 + step or gaps[0] < per_hour:
+        return
+    before, after = has_value[gaps[0]] + 1, has_value[gaps[0] + 1]
+    start = to_datetime(timeline.minutes[before - 1] + step * (not times.is_end_of_step))
+    is_spring_night = start.month in (3, 4, 9, 10, 11) and start.weekday() == 6 and start.hour <= 3
+    if is_spring_night and not start.minute and times.zone_offset != 0:
+        hour_before = np.arange(before - per_hour, before)
+        timeline.take(np.r_[:before, hour_before, after : len(timeline.positions)])
+        timeline.minutes[before : before + per_hour] += 60
+        timeline.filled_hour = f"{start:%Y-%m-%d %H:%M}"
 
 
 def _undo_clock_changes(timeline: Timeline, step: int, is_blank: np.ndarray) -> np.ndarray:

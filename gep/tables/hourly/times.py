@@ -1,5 +1,6 @@
 """Reading the time of each row, from whichever time columns a table has."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
@@ -10,6 +11,7 @@ import numpy as np
 from gep.errors import InputError, Problem
 from gep.schema.clocks import MINUTES_PER_DAY, find_utc_offset
 from gep.schema.words import list_words
+from gep.tables.cells.sheet import UnreadableCell, normalise_name
 from gep.tables.cells.values import CellError, NumberStyle, to_number, to_number_or_none
 from gep.tables.hourly.columns import SheetColumn, is_number, read_title
 from gep.tables.hourly.dates import Moments, parse_dates, parse_times_of_day
@@ -53,6 +55,13 @@ class Times:
         """The start of each row's step, on the table's own clock."""
         return self.minutes - self.step * self.is_end_of_step
 
+    def count_steps(self, positions: np.ndarray) -> np.ndarray:
+        """Return the number of steps that each of these rows covers, which is usually 1."""
+        if self.lengths is None:
+            return np.ones(len(positions), dtype=int)
+        lengths = self.lengths[positions]  # An interval across a clock change has an odd length.
+        return np.where(np.isin(lengths, STEP_MINUTES), np.maximum(lengths // self.step, 1), 1)
+
 
 def read_times(roles: Roles) -> Times | None:
     """Return the rows' times, or None if the table has no time column. Raise InputError if invalid."""
@@ -93,9 +102,7 @@ def _reject_invalid(column: SheetColumn, values: np.ndarray, kind: str) -> None:
         try:
             if cell is not None:
                 message = f"'{cell}' is not {kind}. Write it like {examples.get(kind, 1)}."
-                if kind not in examples or isinstance(
-                    cell, tuple
-                ):  # An unreadable cell is a tuple.
+                if kind not in examples or isinstance(cell, UnreadableCell):
                     to_number(cell, column.style)
         except CellError as error:
             message = str(error)
@@ -121,9 +128,12 @@ def _read_timestamps(timed: list[tuple[SheetColumn, Moments]], roles: Roles) -> 
     """
 
     def find_zone(column: SheetColumn, moments: Moments) -> int | None:
-        return find_utc_offset(f"{read_title(column)} {moments.zones}")
+        zone = find_utc_offset(f"{read_title(column)} {moments.zones}")
+        return _find_zone_in_titles(roles, re.escape(read_title(column))) if zone is None else zone
 
     def is_utc(column: SheetColumn, moments: Moments) -> bool:
+        if "local" in list_words(read_title(column)):  # London's standard time is UTC too.
+            return False
         return find_zone(column, moments) == 0 or not moments.utc_offsets.any()
 
     timed.sort(
@@ -158,22 +168,37 @@ def _read_timestamps(timed: list[tuple[SheetColumn, Moments]], roles: Roles) -> 
         True,
         marks_end,
         offsets,
-        _find_zone_column(roles) if zone_offset is None else zone_offset,
+        _find_zone_elsewhere(roles) if zone_offset is None else zone_offset,
         lengths,
     )
 
 
-def _find_zone_column(roles: Roles) -> int | None:
-    """Return the standard offset from UTC that a column such as "Time Zone" gives, if any."""
+def _find_zone_elsewhere(roles: Roles) -> int | None:
+    """Return the standard offset from UTC that a title, or a column such as "Time Zone", gives."""
     for column in roles.texts:
-        if normalise_title(column) in ("timezone", "tz"):
+        if normalise_name(column.title) in ("timezone", "tz"):
             return find_utc_offset(" ".join(map(str, column.distinct[0])))
+    return _find_zone_in_titles(roles, "time ?zone|times|timestamps|dates")
+
+
+def _find_zone_in_titles(roles: Roles, subject: str) -> int | None:
+    """Return the offset in a title such as "times are in UTC". `subject` is a pattern."""
+    pattern = rf"(?<!\w)(?:{subject})(?: is| are)?(?: in |(?<=zone):? )(\S+)"
+    found = re.findall(pattern, " ".join(roles.titles), re.IGNORECASE)
+    return find_utc_offset(found[0]) if found and subject else None
+
+
+def find_used_steps(times: Times, columns: list[SheetColumn]) -> np.ndarray | None:
+    """Return the rows of a longer step if all the others are empty in these columns, or else None.
+
+    A file may have a row each quarter-hour for its forecasts, and the actual load each half-hour.
+    """
+    for step in STEP_MINUTES if times.lengths is None and times.step in STEP_MINUTES else ():
+        if step > times.step and not step % times.step:
+            is_used = times.minutes % step == 0
+            if is_used.any() and not any(column.is_filled[~is_used].any() for column in columns):
+                return None if is_used.all() else is_used
     return None
-
-
-def normalise_title(column: SheetColumn) -> str:
-    """Return a header's words in lower case, joined without spaces."""
-    return "".join(list_words(read_title(column)))
 
 
 def _move_midnights(minutes: np.ndarray) -> np.ndarray:
@@ -200,6 +225,10 @@ def _join_date_parts(times: dict[str, SheetColumn]) -> tuple[np.ndarray, bool]:
     With no month, the day is that of the year.
     """
     has_year = "year" in times and np.nanmin(times["year"].numbers, initial=np.inf) >= 1900
+    if has_year and "month" in times and np.ptp(times["year"].numbers) > 1:
+        # A typical meteorological year takes each of its twelve months from another year.
+        months = zip(times["year"].distinct[1], times["month"].distinct[1], strict=True)
+        has_year = not len(set(months)) == len(times["month"].distinct[0]) == 12
     roles = [
         role for role in ("year", "month", "day") if role in times and (role != "year" or has_year)
     ]
@@ -221,7 +250,7 @@ def _join_date_parts(times: dict[str, SheetColumn]) -> tuple[np.ndarray, bool]:
         ]
     )
     distinct, codes = np.unique(keys, axis=1, return_inverse=True)
-    days = np.array([_count_days(*key) for key in distinct.T.tolist()])[codes.ravel()]
+    days = np.array([_count_days(*key) for key in distinct.T.tolist()], float)[codes.ravel()]
     _reject_invalid(times["day"], days, "a day of its month")
     days += day - 1 if month is None else 0
     return (days if has_year else days - 730 * is_leap), has_year
@@ -256,7 +285,7 @@ def _add_time_of_day(days: np.ndarray, roles: Roles, is_dated: bool) -> Times:
         is_dated,
         marks_end,
         offsets,
-        _find_zone_column(roles) if zone_offset is None else zone_offset,
+        _find_zone_elsewhere(roles) if zone_offset is None else zone_offset,
         lengths,
     )
 
@@ -284,10 +313,9 @@ def _read_numbered_times(
     if step < 60:
         return minutes, False
     if "minute" in roles.times:
-        _reject_invalid(roles.times["minute"], roles.times["minute"].numbers, "a minute")
-        return minutes + roles.times["minute"].numbers, bool(
-            roles.times["minute"].numbers.min() > 0
-        )
+        past_hour = roles.times["minute"].numbers
+        _reject_invalid(roles.times["minute"], past_hour, "a minute")
+        return minutes + past_hour, bool(past_hour.max() == 60)
     within_hour = roles.times.get("period", column)
     if (count := np.nanmax(within_hour.numbers)) in (2, 4, 6, 12):  # the intervals of each hour
         _reject_invalid(within_hour, within_hour.numbers, "an interval")
@@ -298,14 +326,17 @@ def _read_numbered_times(
 def _follow_clock_changes(days: np.ndarray, minutes: np.ndarray, step: int) -> np.ndarray:
     """Convert the time elapsed since midnight to the clock's, on days of 23 and of 25 hours.
 
-    Settlement periods are numbered straight through such days. The change is put at 02:00.
+    Settlement periods are numbered straight through such days. The change is put at 02:00. If the
+    short day skips a number instead, the numbers are the clock's, and hour 25 is the repeated one.
     """
     distinct, codes = np.unique(days, return_inverse=True)
     ends = np.zeros(len(distinct))
     np.maximum.at(ends, codes, minutes + step)
     is_short, is_long = ((ends == MINUTES_PER_DAY + change)[codes] for change in (-60, 60))
-    if not is_short.any() or not is_long.any():
+    if not is_long.any() or is_long.mean() > 0.01:
         return minutes
+    if not is_short.any():
+        return np.where(minutes >= MINUTES_PER_DAY, minutes - MINUTES_PER_DAY + 60, minutes)
     return minutes + 60 * (is_short & (minutes >= 120)) - 60 * (is_long & (minutes >= 180))
 
 
