@@ -182,7 +182,9 @@ def _holds_dates(column: SheetColumn, role: str | None) -> bool:
         return len(numbers) > 0
     steps = np.diff(numbers)  # Excel's serial numbers rise steadily, as a load does not.
     is_steady = len(steps) > 0 and min(np.mean(steps < 0), np.mean(steps > 0)) < 0.01
-    return bool(is_steady and numbers.min() > 20_000)
+    # A load such as "data centre" may rise steadily too, but by more than 1/24 in each hour.
+    is_slow = is_steady and (role is not None or len(numbers) < 8736 or np.abs(steps).mean() < 0.05)
+    return bool(is_slow and numbers.min() > 20_000)
 
 
 def _accepts_role(roles: Roles, role: str, column: SheetColumn, is_first: bool) -> bool:
