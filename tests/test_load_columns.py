@@ -233,3 +233,13 @@ def test_a_forecast_of_a_zone_that_exports_must_leave_a_load(row, text):
     case = make({"town": np.full(8760, 100.0), "rural": np.resize([10.0, 10, -40], 8760)})
     with pytest.raises(gep.InputError, match=text):
         case.with_tables(forecast=[{"year": 1, "load_curve": "rural"} | row])
+
+
+def test_a_column_in_another_unit_does_not_hide_the_other_evidence():
+    load = {
+        "Day-ahead demand": WHOLE + draw_zone(6, 50),
+        "Actual demand": WHOLE,
+        "Temp (°C)": C / 9,
+    }
+    with pytest.raises(gep.InputError, match=r"not Temp.*set load_columns = Actual demand\."):
+        make(load)

@@ -20,7 +20,7 @@ def old_plant_case(old=(), **tables):
     cells = {"count": 3, "fixed_cost_per_kw_year": 40, "may_retire_from": 2031, **dict(old)}
     tables = {
         "units": [unit("old", 50, **cells)],
-        "forecast": rows("year peak_mw", (2030, 140), (2031, 90), (2033, 40)),
+        "forecast": rows("year peak_mw", (2030, 140), (2031, 90), (2032, 90), (2033, 40)),
         "limits": rows("metric limit", ("lole", 0)),
     } | tables
     return small_case([1], study={"first_year": 2030, "years": 4}, **tables)

@@ -21,6 +21,7 @@ from gep.case.load_values import (
 from gep.schema.study import spell_setting
 
 _MAX_STEPS = 20_000  # More steps add time, but no evidence.
+_MIN_STEPS = 26  # Differences from one day to the next need these.
 
 
 class Conflict(NamedTuple):
@@ -80,12 +81,8 @@ def find_conflict(
 
     `capacity_mw` is that of the existing plant, or None if the curves need not be in MW.
     """
-    # A column that is mostly empty would leave no rows in which to compare the others.
-    is_sparse = np.isnan(values).mean(axis=1) > 0.5
-    if is_sparse.any():
-        values = np.where(is_sparse[:, None], np.nan_to_num(values), values)
-    values = _drop_gaps(values)[:, :_MAX_STEPS]
-    if len(names) < 2 or values.shape[1] < 26:
+    values = _select_evidence(values)
+    if len(names) < 2 or values.shape[1] < _MIN_STEPS:
         return None
     for name, curve in zip(names, values, strict=True):
         if curve[0] in (0, 1) and (np.diff(curve[:8736]) == 1).all():
@@ -99,6 +96,23 @@ def find_conflict(
         f"the load; for example, {setting}.{findings[0].alternative}"
     )
     return Conflict(findings[0].doubted[0], message)
+
+
+def guess_load_columns(names: Sequence[str], values: np.ndarray) -> Sequence[str]:
+    """Return the curves that most probably make up the load: all, unless there is a conflict."""
+    values = _select_evidence(values)
+    can_compare = len(names) > 1 and values.shape[1] >= _MIN_STEPS
+    findings = list_findings(names, values, None) if can_compare else []
+    return _suggest_load(names, values, findings) if findings else names
+
+
+def _select_evidence(values: np.ndarray) -> np.ndarray:
+    """Return the first steps in which the curves have values."""
+    # A column that is mostly empty would leave no rows in which to compare the others.
+    is_sparse = np.isnan(values).mean(axis=1) > 0.5
+    if is_sparse.any():
+        values = np.where(is_sparse[:, None], np.nan_to_num(values), values)
+    return _drop_gaps(values)[:, :_MAX_STEPS]
 
 
 def _suggest_load(

@@ -10,6 +10,7 @@ from gep.case.case import Case, Table
 from gep.deprecation import find_override
 from gep.errors import suggest_name, wrap_plugin_errors
 from gep.schema.columns import Column, Record, ValidationIssue
+from gep.schema.study import spell_setting
 
 
 def validate_row(
@@ -97,12 +98,21 @@ def _check_matches_load(table: Table, case: Case) -> Iterator[ValidationIssue]:
     if hourly and load and hourly.hours != load.hours:
         message = (
             f"This table's year has {hourly.hours} hours and the load's {load.hours}. "
-            "Make them equal."
+            "Make them equal"
+            + (
+                ", for example by deleting 29 February."
+                if {hourly.hours, load.hours} == {8760, 8784}
+                else "."
+            )
         )
         yield ValidationIssue(table.name, None, None, message)
     if hourly and load and hourly.years and load.years and set(hourly.years) != set(load.years):
         message = f"This table's weather years are not the load's ({', '.join(load.years)})."
-        yield ValidationIssue(table.name, None, None, f"{message} Give both the same ones.")
+        remedy = "Give both the same ones."
+        if shared := [year for year in load.years if year in hourly.years]:
+            setting = spell_setting("weather_years", " + ".join(shared))
+            remedy = f"Give both the same ones or, {setting}."
+        yield ValidationIssue(table.name, None, None, f"{message} {remedy}")
 
 
 def _check_unique_keys(table: Table, records: tuple[Record, ...]) -> Iterator[ValidationIssue]:

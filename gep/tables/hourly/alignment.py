@@ -212,7 +212,9 @@ def _describe_wrong_noon(name: str, table: Hourly, load_start: _Start) -> str | 
     # The values have been moved to the load's hours, which start at midnight if it has no dates.
     first_hour = load_start.moment.hour if load_start.moment and table.start else 0
     angles = 2 * np.pi * (np.arange(24) + 0.5 + first_hour) / 24
-    noons = np.angle(by_hour[is_solar] @ np.exp(1j * angles)) * 12 / np.pi % 24
+    resultants = by_hour @ np.exp(1j * angles)
+    is_solar &= np.abs(resultants) > 0.5 * by_hour.sum(axis=1)  # Its output has one daily peak.
+    noons = np.angle(resultants[is_solar]) * 12 / np.pi % 24
     if not len(noons) or np.abs(noons - _SOLAR_NOON_H).min() <= _NOON_TOLERANCE_H:
         return None
     curve = table.names[int(is_solar.argmax())]

@@ -3,6 +3,9 @@
 import re
 from typing import NamedTuple
 
+import numpy as np
+
+from gep.case.load_parts import guess_load_columns
 from gep.errors import InputError, Problem, suggest_name
 from gep.schema.study import spell_setting
 from gep.schema.words import list_words, split_names
@@ -98,10 +101,17 @@ def choose_curves(curves: list[Curve], setting: str, place: str) -> tuple[list[C
 def check_load_units(curves: list[Curve]) -> list[Problem]:
     """Return an error for each of the load's columns whose header shows that it is not in MW."""
     units = {curve.name: _OTHER_UNIT.search(read_title(curve.column)) for curve in curves}
-    others = " + ".join(name for name, unit in units.items() if not unit)
+    others = [curve for curve in curves if not units[curve.name]]
     remedy = "Convert it, or start its header with 'note'."
-    if others:
-        remedy = f"Convert it, or name the load's columns: {spell_setting('load_columns', others)}."
+    if 0 < len(others) < len(curves):
+        # With a row for each zone, the columns are compared, and not their zones.
+        columns = {
+            read_title(curve.column) if curve.label else curve.name: curve.column
+            for curve in others
+        }
+        names = guess_load_columns(list(columns), np.stack([c.numbers for c in columns.values()]))
+        setting = spell_setting("load_columns", " + ".join(names))
+        remedy = f"Convert it, or name the load's columns; for example, {setting}."
     return [
         Problem(curve.place, f"Curves are in MW, not {unit[1] or unit[2]}. {remedy}")
         for curve in curves
