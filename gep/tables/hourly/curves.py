@@ -3,6 +3,9 @@
 import re
 from typing import NamedTuple
 
+import numpy as np
+
+from gep.case.load_parts import guess_load_columns
 from gep.errors import InputError, Problem, suggest_name
 from gep.schema.study import spell_setting
 from gep.schema.words import list_words, split_names
@@ -20,6 +23,10 @@ _OTHER_UNIT = re.compile(
 )
 _MWH = re.compile(
     r"[ _]*[(\[]? ?(?:in )?(?<![a-z])mw[ ·.]?h(?![a-z]| ?/ ?h) ?[)\]]?", re.IGNORECASE
+)
+# In a remark, "7,500 MWh" and "EUR/MWh" are not the table's unit. "2030 MWh" may be.
+_AMOUNT_OR_PRICE = re.compile(
+    r"((?<![\d.,])(?!(19|2[01])\d\d\b)\d[\d.,]*|/|\bper) ?mwh", re.IGNORECASE
 )
 
 
@@ -65,7 +72,10 @@ def choose_curves(curves: list[Curve], setting: str, place: str) -> tuple[list[C
 
     A name may be a curve's, a header, a label, or a part of just one curve's name.
     """
-    aliases = [(curve.name, read_title(curve.column), curve.label) for curve in curves]
+    aliases = [
+        (c.name, read_title(c.column), c.label, f"{c.label} {read_title(c.column)}".strip())
+        for c in curves
+    ]
     chosen: set[str] = set()
     is_each_named = True
     for wanted in split_names(setting, {alias for names in aliases for alias in names}):
@@ -91,10 +101,17 @@ def choose_curves(curves: list[Curve], setting: str, place: str) -> tuple[list[C
 def check_load_units(curves: list[Curve]) -> list[Problem]:
     """Return an error for each of the load's columns whose header shows that it is not in MW."""
     units = {curve.name: _OTHER_UNIT.search(read_title(curve.column)) for curve in curves}
-    others = " + ".join(name for name, unit in units.items() if not unit)
+    others = [curve for curve in curves if not units[curve.name]]
     remedy = "Convert it, or start its header with 'note'."
-    if others:
-        remedy = f"Convert it, or name the load's columns: {spell_setting('load_columns', others)}."
+    if 0 < len(others) < len(curves):
+        # With a row for each zone, the columns are compared, and not their zones.
+        columns = {
+            read_title(curve.column) if curve.label else curve.name: curve.column
+            for curve in others
+        }
+        names = guess_load_columns(list(columns), np.stack([c.numbers for c in columns.values()]))
+        setting = spell_setting("load_columns", " + ".join(names))
+        remedy = f"Convert it, or name the load's columns; for example, {setting}."
     return [
         Problem(curve.place, f"Curves are in MW, not {unit[1] or unit[2]}. {remedy}")
         for curve in curves
@@ -104,7 +121,7 @@ def check_load_units(curves: list[Curve]) -> list[Problem]:
 
 def holds_energy(column: SheetColumn, remarks: list[object]) -> bool:
     """Return whether a column is in MWh. If its header has no unit, `remarks` may give one."""
-    for text in (read_title(column), " ".join(map(str, remarks))):
+    for text in (read_title(column), _AMOUNT_OR_PRICE.sub(" ", " ".join(map(str, remarks)))):
         is_power = re.search(r"(?<![a-z])(mw(?![ ·.]?h)|mwh ?/ ?h)", text, re.IGNORECASE)
         if is_power or _MWH.search(text):
             return not is_power
