@@ -47,7 +47,8 @@ def dispatch(system: System) -> System:
 def find_prices(system: System) -> tuple[np.ndarray, float]:
     """Return each hour's expected marginal cost per MWh, and the emission cap's shadow price per t.
 
-    The system must have been through `dispatch`. The marginal cost includes the shadow prices of the annual limits and of any policy on energy.
+    The system must have been through `dispatch`. The marginal cost includes the shadow prices of the
+    annual limits and of any policy on energy.
     """
     prices = system.dispatch.shadow_prices if system.dispatch else ShadowPrices()
     price_per_mwh = solve(build_problem(system, prices), FINAL, only_prices=True).price_per_mwh

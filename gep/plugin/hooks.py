@@ -101,7 +101,8 @@ def gep_report_sheets(result: "Result") -> Mapping[str, "DataFrame | ReportSheet
     Returns
     -------
     mapping of str to pandas.DataFrame or ReportSheet
-        The contents of each sheet, by its title. A `ReportSheet` has charts too. Return an empty dict to add none.
+        The contents of each sheet, by its title. A `ReportSheet` has charts too. Return
+        an empty dict to add none.
     """
 
 

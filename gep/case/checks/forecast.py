@@ -10,6 +10,7 @@ from gep.errors import suggest_name
 from gep.schema.columns import ValidationIssue
 from gep.schema.demand import Forecast
 from gep.schema.hourly import YEAR_LENGTHS_H
+from gep.schema.words import join_years
 
 _MIN_LOAD_FACTOR = 0.01  # A lower one comes from a wrong unit.
 _LARGE_RESHAPING = 0.15  # a change of load factor that leaves little of the curve's own shape
@@ -251,7 +252,7 @@ def _find_gap_warnings(case: Case) -> Iterator[ValidationIssue]:
     ]
     if filled and not study.forecast_between:
         message = (
-            f"There is no peak or energy for {_join_years(filled)}, so demand follows a straight line "
+            f"There is no peak or energy for {join_years(filled)}, so demand follows a straight line "
             "between the years given. The setting forecast_between offers other ways."
         )
         yield ValidationIssue("forecast", None, None, message)
@@ -260,13 +261,13 @@ def _find_gap_warnings(case: Case) -> Iterator[ValidationIssue]:
     if given and study.forecast_between != "load_growth":
         if unset and not any(case._list_load_growth()):
             message = (
-                f"There is no peak or energy for {_join_years(unset)}, and no load_growth, so demand "
+                f"There is no peak or energy for {join_years(unset)}, and no load_growth, so demand "
                 "stays as in the year before. Add rows, or give load_growth."
             )
             yield ValidationIssue("forecast", None, None, message)
         elif skipped := [year for year in unset if given[0] < year < given[-1]]:
             message = (
-                f"There is no peak or energy for {_join_years(skipped)}, so demand grows by "
+                f"There is no peak or energy for {join_years(skipped)}, so demand grows by "
                 "load_growth and then steps to the next row. To join the rows instead, set "
                 "forecast_between = linear."
             )
@@ -277,14 +278,7 @@ def _find_gap_warnings(case: Case) -> Iterator[ValidationIssue]:
     ]
     if skipped:
         message = (
-            f"There is no price for {_join_years(skipped)}, so the study's emission_price_per_t "
+            f"There is no price for {join_years(skipped)}, so the study's emission_price_per_t "
             "applies then. To join the prices by straight lines, give them in the by_year table."
         )
         yield ValidationIssue("forecast", None, "emission_price_per_t", message)
-
-
-def _join_years(years: list[int]) -> str:
-    """Return years as text, such as "2031 to 2034, 2036"."""
-    starts = [year for year in years if year - 1 not in years]
-    ends = [year for year in years if year + 1 not in years]
-    return ", ".join(f"{a} to {b}" if b > a else str(a) for a, b in zip(starts, ends, strict=True))

@@ -103,7 +103,7 @@ def appraise_candidates(
     appraisals = []
     for index, schedule in enumerate(slack.schedule.T):
         is_new = index < len(case.candidates)
-        net = sum(parts)[:, index] - fixed[:, index]
+        net = np.sum(parts, axis=0)[:, index] - fixed[:, index]
         merit = net / np.maximum(economics.annuities[:, index], 1e-9) if is_new else -net
         allowed = rules.max_added[:, index] > 0
         best = np.where(allowed | ~allowed.any(), merit, -np.inf).argmax()

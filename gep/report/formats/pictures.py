@@ -47,7 +47,10 @@ def place_pictures(
     for index, picture in enumerate(pictures):
         grid_row, grid_column = divmod(index, across)
         chart = draw_picture(report, picture, width_px, size_px[1])
-        options = {"x_offset": grid_column * (width_px + GAP_PX), "object_position": 2}
+        options: dict[str, Any] = {
+            "x_offset": grid_column * (width_px + GAP_PX),
+            "object_position": 2,
+        }
         options |= {"description": picture.chart.title}  # for screen readers
         sheet.insert_chart(row + grid_row * count_rows(size_px[1]), 0, chart, options)
 

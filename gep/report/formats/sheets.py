@@ -43,7 +43,7 @@ _LINE_HEIGHT = 15  # This is the height of one line of text, in points.
 _MAX_ROW_HEIGHT = 409  # Excel's limit
 _MAX_WIDTH, _MAX_LONE_WIDTH = 44, 100  # of a column of text, and of one that fills its sheet
 _LINE_WIDTH = 110  # A paragraph's lines have at least this many characters.
-NOTE_STYLE = {"font_color": GREY, "italic": True}
+NOTE_STYLE: dict[str, Any] = {"font_color": GREY, "italic": True}
 _DEFAULT_COLUMN_WIDTH = 8.4  # This is Excel's default, in characters.
 
 

@@ -38,7 +38,7 @@ def write_summary(report: Report, sheet: Any, presentation: Presentation) -> Non
     row = _write_costs(report, sheet, ranking, row + count_rows(_SMALL_PX))
     for sentences in (list_conclusions(ranking), describe_prices(ranking)):
         row = report.write_paragraph(sheet, row, " ".join(sentences)) if sentences else row
-    small = {"font_size": 9, "font_color": GREY}
+    small: dict[str, Any] = {"font_size": 9, "font_color": GREY}
     row = (
         report.write_paragraph(sheet, row, " ".join(ranking.notes), **small)
         if ranking.notes
@@ -78,7 +78,7 @@ def _write_key_figures(report: Report, sheet: Any, ranking: RankingData, row: in
     """Write a tile for each key figure, and return the next free row."""
     tile = {"align": "center", "valign": "vcenter", "bg_color": PALE, "shrink": True}
     tile |= {"left": 5, "right": 5, "border_color": "white"}
-    styles = (
+    styles: tuple[dict[str, Any], ...] = (
         {"font_color": NAVY},
         {"font_color": NAVY, "bold": True, "font_size": 18},
         {"font_color": GREY, "font_size": 9},

@@ -86,10 +86,11 @@ def _build_row(
         decision = "Retired early" if units else "Kept"
         reading = f"{decision}. Keeping one more would be worth {comparison} than its fixed cost."
         return row | {"reading": reading}
-    ratios = [value / cost if cost else math.inf for value in (savings, savings + limits)]
-    reading = (
-        _explain_built(*ratios, appraisal) if units else _explain_unbuilt(ratios[1], appraisal)
+    ratio, with_limits = (
+        value / cost if cost else math.inf for value in (savings, savings + limits)
     )
+    reading = _explain_unbuilt(with_limits, appraisal)
+    reading = _explain_built(ratio, with_limits, appraisal) if units else reading
     return row | {
         "capital_per_kw": ranking.case.in_year(year.year).candidates[index].investment_per_kw,
         "break_even_per_kw": appraisal.find_break_even(with_limits=False) / size_kw,

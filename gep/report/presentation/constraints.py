@@ -145,7 +145,7 @@ def build_binding_table(ranking: RankingData, by_year: ResultTable) -> ResultTab
     groups: dict[tuple[str, str], list[dict[str, Any]]] = {}
     for row in by_year.rows:
         groups.setdefault((row["kind"], row["name"]), []).append(row)
-    rows = []
+    rows: list[dict[str, Any]] = []
     for group in groups.values():
         highest = max(group, key=lambda row: row["shadow_price"] or 0.0)
         years = [row["year"] for row in group if row["year"] is not None]

@@ -1,6 +1,7 @@
 """How each of the other plans differs from the best, in cost and in capacity."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from gep.planning.plans.plan import Plan
 from gep.report.content.chart import Chart, Picture
@@ -23,7 +24,8 @@ def _list_mean_capacities(plan: Plan, sign: int) -> Iterator[tuple[str, float]]:
 
 def build_difference_table(ranking: RankingData, columns: TechnologyColumns) -> ResultTable:
     """Return each other plan's extra cost, and its difference in mean capacity by technology."""
-    best, currency, rows = ranking.best, ranking.case.study.currency, []
+    best, currency = ranking.best, ranking.case.study.currency
+    rows: list[dict[str, Any]] = []
     for plan in ranking.plans[1:]:
         difference = plan.difference_from(best)
         by_unit = [*_list_mean_capacities(plan, 1), *_list_mean_capacities(best, -1)]

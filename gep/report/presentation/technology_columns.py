@@ -1,5 +1,6 @@
 """Columns by technology, and the colour that each technology has in every chart."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,28 +26,7 @@ _COLOURS = {
 }
 LOAD_COLOUR, SHORTFALL_COLOUR, CHARGING_COLOUR = "#111111", "#E00000", "#E9C4D8"
 # The other columns of the tables by technology. A technology of such a name gets another key.
-_RESERVED_KEYS = frozenset(
-    [
-        "year",
-        "plan",
-        "week",
-        "day",
-        "hour",
-        "total_mw",
-        "peak_mw",
-        "demand_gwh",
-        "charging_gwh",
-        "not_supplied_gwh",
-        "load_mw",
-        "charging_mw",
-        "shortfall_mw",
-        "curtailed_mw",
-        "above_best",
-        "above_best_low",
-        "above_best_high",
-        "share",
-    ]
-)
+_RESERVED_KEYS = re.compile(r"year|plan|week|day|hour|share|verdict|above_best.*|.*_(mw|gwh)")
 
 
 @dataclass(frozen=True)
@@ -79,7 +59,7 @@ class TechnologyColumns:
 
 
 def _to_key(technology: str) -> str:
-    return f"{technology} (technology)" if technology in _RESERVED_KEYS else technology
+    return f"{technology} (technology)" if _RESERVED_KEYS.fullmatch(technology) else technology
 
 
 def capitalise(name: str) -> str:

@@ -72,7 +72,7 @@ class ContrastSearch:
                 schedule = self._find_without(sizes_mw)
             else:
                 schedule = self._find_extreme(sizes_mw * (1 if kind == "most" else -1), request)
-            same = [other for other, plan in plans.items() if np.array_equal(plan, schedule)]
+            same = [other for other, plan in plans.items() if (plan == schedule).all()]
             if schedule is None:
                 notes.append(f"No feasible plan was found without new {technology}.")
             elif same == [""] and kind == "without":
