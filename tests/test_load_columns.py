@@ -80,6 +80,7 @@ def test_an_exact_total_or_a_close_forecast_is_left_out(load):
     [
         {"north": A / 1.04, "south": B / 1.04, "coast": C / 1.04},
         {"Gross demand": WHOLE + draw_zone(7, 60)},
+        {"Demand ScaleTo100": WHOLE},
         {"Qx": WHOLE + draw_zone(7, 60)},
         {"Preço": draw_zone(8, 60)},
         {"Dry bulb": draw_zone(8, 20)},

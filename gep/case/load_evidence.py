@@ -21,6 +21,7 @@ from gep.case.load_values import (
     is_like_load,
     recognise_shape,
 )
+from gep.schema.words import list_words
 
 # These name a scenario only beside "low" or "high", since many a zone is called Central.
 _MIDDLE_LEVELS = {"central", "medium", "mid", "base", "reference"}
@@ -210,6 +211,11 @@ def _find_measures(names: Sequence[str], values: np.ndarray) -> Iterator[Finding
             for other in sorted({*largest, *by_subject[header.subject]}):
                 if _are_measures(header, headers[other], values[one], values[other]):
                     yield _report_measures(names, *sorted((one, other)))
+    for one, other in combinations(sorted(largest), 2):
+        # "Value" and "Value scaled" may be equal in every row, as two parts of a load are not.
+        shorter, longer = sorted((set(list_words(names[i])) for i in (one, other)), key=len)
+        if shorter < longer and values[one].any() and np.array_equal(values[one], values[other]):
+            yield _report_measures(names, one, other)
 
 
 def _are_measures(one: Header, other: Header, curve: np.ndarray, other_curve: np.ndarray) -> bool:

@@ -130,6 +130,10 @@ def _suggest_load(
     if whole := next((f.load for f in findings if f.load and f.load[0] in candidates), None):
         return whole
     parts = [name for name in candidates if not any(name in f.doubted for f in findings)]
+    if 1 < len(parts) < len(names):  # What is left may hide a total of its own.
+        remaining = values[[names.index(name) for name in parts]]
+        redundant = find_redundant_curves(parts, remaining)
+        parts = [name for index, name in enumerate(parts) if index not in redundant]
     return parts or [max(names, key=lambda name: (read_header(name).is_load, means[name]))]
 
 
