@@ -35,6 +35,9 @@ class Technologies:
 
     by_unit: dict[str, str]  # by the name of a row of the units or candidates table
     kinds: dict[str, str]  # each technology's key in `KINDS`, or `OTHER`, in the order of stacking
+    sizes_mw: dict[
+        str, float
+    ]  # each technology's existing capacity, plus ten units of each candidate
 
     @classmethod
     def of(cls, case: Case) -> "Technologies":
@@ -55,10 +58,14 @@ class Technologies:
             name: Counter(kinds[u] for u in by_unit if by_unit[u] == name).most_common(1)[0][0]
             for name in spellings.values()
         }
-        order = [*list(KINDS)[:7], OTHER, *list(KINDS)[7:]]
-        return cls(
-            by_unit, dict(sorted(usual_kinds.items(), key=lambda pair: order.index(pair[1])))
-        )
+        order = [*list(KINDS)[:7], OTHER, *list(KINDS)[7:]]  # Other plant goes with the thermal.
+        sizes_mw = dict.fromkeys(usual_kinds, 0.0)
+        for row, count in zip(
+            plant, [u.count for u in case.units] + [10] * len(case.candidates), strict=True
+        ):
+            sizes_mw[by_unit[row.name]] += count * row.capacity_mw
+        by_kind = sorted(usual_kinds.items(), key=lambda pair: order.index(pair[1]))
+        return cls(by_unit, dict(by_kind), sizes_mw)
 
     def add_up(self, values: Iterable[tuple[str, float]]) -> dict[str, float]:
         """Return the sums of (unit's name, value) pairs by technology, in the order of stacking."""

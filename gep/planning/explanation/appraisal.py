@@ -7,9 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.planning.explanation.savings import Savings
+from gep.planning.explanation.savings import Savings, YearValuation
 from gep.planning.model.build_rules import BuildRule, BuildRules
 from gep.planning.model.economics import Economics, find_annuity
+
+#: A unit is large if it is over this share of the peak load. Its own output then moves the prices.
+LARGE_SHARE = 0.02
 
 
 class Appraisal(NamedTuple):
@@ -24,17 +27,24 @@ class Appraisal(NamedTuple):
     savings: Savings  # of floats
     annuity_per_capital: float  # the annuity of one currency unit of overnight capital
     obstacle: str  # the rule that forbids one more unit in that year, if any
+    weights: np.ndarray  # [year]: those of the levelised amounts
+    is_large: bool  # whether one unit is over `LARGE_SHARE` of the peak load
+    # In production and interruption, from the last unit in service or else the first; None if unknown.
+    whole_unit_savings: float | None = None
+
+    @property
+    def seems_to_pay(self) -> bool:
+        """Whether the savings at the margin, with the worth to limits, exceed the cost."""
+        return bool(sum(self.savings) > self.cost)
 
     @property
     def cost(self) -> float:
         """The annuity and the fixed operation and maintenance cost."""
         return self.annuity + self.fixed_cost
 
-    def find_break_even(self, with_limits: bool) -> float:
-        """Return the overnight capital cost of one unit at which its cost equals its savings."""
-        production, interruption, limits = self.savings
-        savings = production + interruption + with_limits * limits
-        return float(savings - self.fixed_cost) / self.annuity_per_capital
+    def find_break_even(self, savings: float) -> float:
+        """Return the overnight capital cost of one unit at which its cost equals these savings."""
+        return (savings - self.fixed_cost) / self.annuity_per_capital
 
 
 @dataclass(frozen=True)
@@ -88,10 +98,12 @@ class RuleSlack:
         return ""
 
 
-def appraise_candidates(
-    slack: RuleSlack, savings: Sequence[Savings], fixed_costs: np.ndarray
-) -> list[Appraisal]:
-    """Return each candidate's appraisal, from the savings and fixed costs by [year, candidate]."""
+def appraise_candidates(slack: RuleSlack, valuations: Sequence[YearValuation]) -> list[Appraisal]:
+    """Return each candidate's appraisal, from the valuation of each year."""
+    savings = [valuation.savings for valuation in valuations]
+    fixed_costs = [
+        [g.fixed_cost_per_year for g in valuation.candidates] for valuation in valuations
+    ]
     rules, case = slack.rules, slack.rules.case
     economics = Economics.of(case)
     # These weights, by [year, year of entry, candidate], give a mean over a unit's years of service.
@@ -121,6 +133,9 @@ def appraise_candidates(
                 Savings(*(part[entry, index] for part in parts)),
                 per_capital,
                 slack.find_obstacle(entry, index) if is_new else "",
+                weights[:, entry, index],
+                valuations[entry].candidates[index].capacity_mw
+                > LARGE_SHARE * valuations[entry].year.peak_mw,
             )
         )
     return appraisals

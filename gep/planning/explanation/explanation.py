@@ -1,10 +1,10 @@
 """Everything that explains one plan, computed on first use since it takes a dispatch of each year."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,19 +12,22 @@ from gep.case.case import Case
 from gep.dispatch.hourly_output import find_hourly_risk
 from gep.planning.explanation.appraisal import Appraisal, RuleSlack, appraise_candidates
 from gep.planning.explanation.operation import Week, YearOperation, choose_weeks, summarise_year
-from gep.planning.explanation.savings import Savings, find_savings
+from gep.planning.explanation.savings import YearValuation
 from gep.planning.explanation.shortfall_hours import list_shown_years
 from gep.planning.model.build_rules import BuildRules
 from gep.planning.model.shadow_prices import MasterPrices
 from gep.planning.plans.plan import Plan, PlanYear
 from gep.power.system.units import UnitGroup
 
+_Result = TypeVar("_Result")
+_MAX_REDISPATCHES = 100  # the years that are dispatched again to value whole units
+
 
 class YearExplanation(NamedTuple):
     """One year's operation, and the savings that one more unit of each candidate would bring."""
 
     operation: YearOperation
-    savings: Savings
+    valuation: YearValuation | None  # None if there are no candidates
     weeks: Sequence[Week] = ()  # only in the first, a middle and the last year
     lolp: np.ndarray | None = None  # in those years: each hour's probability of a shortfall
 
@@ -44,19 +47,20 @@ class Explanation:
     @cached_property
     def years(self) -> list[YearExplanation]:
         """The explanation of each year."""
+        return self._map(self._explain_year, self.plan.years)
+
+    def _map(self, function: Callable[[Any], _Result], items: Iterable[Any]) -> list[_Result]:
         threads = ThreadPoolExecutor(self.thread_count)
         try:
-            return list(threads.map(self._explain_year, self.plan.years))
+            return list(threads.map(function, items))
         finally:
             threads.shutdown(wait=False, cancel_futures=True)  # Ctrl-C need not wait for the rest.
 
     def _explain_year(self, year: PlanYear) -> YearExplanation:
         system, index = year._dispatch(), year._system.year_index
         candidates = self.candidates[index]
-        savings = Savings(*np.zeros((3, 0)))
-        if candidates:
-            savings = find_savings(year, system, candidates, self.prices)
-        explanation = YearExplanation(summarise_year(self.case, year, system), savings)
+        valuation = YearValuation(year, system, candidates, self.prices) if candidates else None
+        explanation = YearExplanation(summarise_year(self.case, year, system), valuation)
         if index not in list_shown_years(len(self.plan.years)):
             return explanation
         if (lolp := self.simulated_lolp.get(year.year)) is None:
@@ -78,7 +82,30 @@ class Explanation:
     @cached_property
     def appraisals(self) -> list[Appraisal]:
         """The appraisal of each candidate, to build or to retire."""
-        if not self.candidates[0]:
+        valuations = [year.valuation for year in self.years if year.valuation]
+        if not valuations:
             return []
-        fixed_costs = np.array([[g.fixed_cost_per_year for g in year] for year in self.candidates])
-        return appraise_candidates(self.slack, [year.savings for year in self.years], fixed_costs)
+        appraisals = appraise_candidates(self.slack, valuations)
+        # Large units are also valued whole: first those that are built or that seem to pay.
+        steps = np.where(self.slack.schedule.any(axis=0), -1, 1) * self.slack.rules.service.signs
+        doubtful = [index for index, appraisal in enumerate(appraisals) if appraisal.is_large]
+        doubtful.sort(
+            key=lambda i: (steps[i] > 0 and not appraisals[i].seems_to_pay, -appraisals[i].cost)
+        )
+        totals = np.cumsum([np.count_nonzero(appraisals[index].weights) for index in doubtful])
+        chosen = [
+            index
+            for index, total in zip(doubtful, totals, strict=True)
+            if total <= _MAX_REDISPATCHES
+        ]
+        jobs = [
+            (index, year) for index in chosen for year in np.flatnonzero(appraisals[index].weights)
+        ]
+        found = self._map(
+            lambda job: valuations[job[1]].find_whole_unit_savings(job[0], steps[job[0]]), jobs
+        )
+        for (index, year), saving in zip(jobs, found, strict=True):
+            so_far = appraisals[index].whole_unit_savings or 0.0
+            total = so_far + float(appraisals[index].weights[year]) * saving
+            appraisals[index] = appraisals[index]._replace(whole_unit_savings=total)
+        return appraisals

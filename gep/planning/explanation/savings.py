@@ -15,7 +15,7 @@ import numpy as np
 from gep.dispatch.hourly.scheduling import FINAL, solve
 from gep.dispatch.operation import build_problem
 from gep.dispatch.slopes import find_eens_slopes, find_log_reductions
-from gep.dispatch.valuation import value_fleet
+from gep.dispatch.valuation import Valuation, value_fleet
 from gep.planning.model.shadow_prices import MasterPrices
 from gep.planning.plans.plan import PlanYear
 from gep.power.system.schedule import ShadowPrices
@@ -32,32 +32,80 @@ class Savings(NamedTuple):
     limits: np.ndarray  # its further worth at the shadow prices of the limits and targets
 
 
-def find_savings(
-    year: PlanYear, system: System, candidates: Sequence[UnitGroup], prices: MasterPrices
-) -> Savings:
-    """Return the savings in a year. `system` is the year's own, with its dispatch."""
-    eens_mwh, slopes = _find_eens_slopes(year, system, candidates)
-    given = year._year_result.evaluation.slopes.get("lolc")
-    cost = year.cost.interruption
-    cost_slopes = np.array([given.get(g.name, 0.0) for g in candidates]) if given else None
-    reductions = find_log_reductions(
-        *((eens_mwh, slopes) if cost_slopes is None else (cost, cost_slopes)), candidates
-    )
-    in_dispatch = system.dispatch.shadow_prices if system.dispatch else ShadowPrices()
-    production = _find_production_savings(system, candidates, in_dispatch, slopes)
-    limits = prices.credits.get(year.year, np.zeros(len(candidates)))
-    # With whole units, the dispatch may meet a cap or target cheaply that was costly to build for.
-    annual = system.dispatch_rules.annual_limits
-    keys = [(year.year, *name_bound(limit.metric, limit.sign < 0)) for limit in annual]
-    if any(key in prices.on_limits for key in keys):
-        known = dict(in_dispatch.on_limits)
-        pairs = zip(keys, annual, strict=True)
-        levels = [prices.on_limits.get(key, known.get(limit, 0.0)) for key, limit in pairs]
-        long_run = ShadowPrices.of_limits(annual, levels)._replace(per_mwh=in_dispatch.per_mwh)
-        if long_run != in_dispatch:
-            at_long_run = _find_production_savings(system, candidates, long_run, slopes)
-            limits = limits + at_long_run - production
-    return Savings(production, -cost * np.expm1(-reductions), limits)
+class YearValuation:
+    """Values the candidates in one year. `dispatched` is the year's system with its dispatch."""
+
+    def __init__(
+        self,
+        year: PlanYear,
+        dispatched: System,
+        candidates: Sequence[UnitGroup],
+        prices: MasterPrices,
+    ) -> None:
+        self.year, self.candidates = year, candidates
+        self._in_dispatch = (
+            dispatched.dispatch.shadow_prices if dispatched.dispatch else ShadowPrices()
+        )
+        self._eens_mwh, self._eens_slopes = _find_eens_slopes(year, dispatched, candidates)
+        self._reductions = find_log_reductions(self._eens_mwh, self._eens_slopes, candidates)
+        if given := year._year_result.evaluation.slopes.get("lolc"):
+            slopes = np.array([given.get(group.name, 0.0) for group in candidates])
+            self._reductions = find_log_reductions(year.cost.interruption, slopes, candidates)
+        self._cost, production = self._value_fleet(year._system, self._in_dispatch)
+        limits = prices.credits.get(year.year, np.zeros(len(candidates)))
+        # With whole units, the dispatch may meet a cap or target cheaply that was costly to build for.
+        if (long_run := self._find_long_run_prices(prices)) != self._in_dispatch:
+            limits = limits + self._value_fleet(year._system, long_run).savings - production
+        interruption = -year.cost.interruption * np.expm1(-self._reductions)
+        #: What one more unit of each candidate would save.
+        self.savings = Savings(production, interruption, limits)
+
+    def find_whole_unit_savings(self, index: int, step: int) -> float:
+        """Return what a whole unit saves in production and interruption, by dispatching the year again.
+
+        `step` is 1 for one more unit of the candidate, and -1 for the last one that is in service.
+        """
+        system, group = self.year._system, self.candidates[index]
+        plant = [*system.plant, group]
+        if step < 0:
+            *plant, last = sorted(system.plant, key=lambda other: other.name == group.name)
+            plant.append(replace(last, count=last.count - (last.name == group.name)))
+        cost, _ = self._value_fleet(system.with_units(plant), self._in_dispatch)
+        # The dispatch's cost has the shortfall at its replacement price, in place of its damage.
+        replaced = self._find_replacement_price(self._in_dispatch) * self._eens_mwh
+        growth = np.expm1(-step * self._reductions[index])
+        return float(step * (self._cost - cost - growth * (self.year.cost.interruption - replaced)))
+
+    def _find_long_run_prices(self, prices: MasterPrices) -> ShadowPrices:
+        """Return the dispatch's prices, with the search's on the annual limits where it has any."""
+        limits, known = (
+            self.year._system.dispatch_rules.annual_limits,
+            dict(self._in_dispatch.on_limits),
+        )
+        levels = [
+            prices.on_limits.get(
+                (self.year.year, *name_bound(x.metric, x.sign < 0)), known.get(x, 0.0)
+            )
+            for x in limits
+        ]
+        return ShadowPrices.of_limits(limits, levels)._replace(per_mwh=self._in_dispatch.per_mwh)
+
+    def _find_replacement_price(self, prices: ShadowPrices) -> float:
+        """Return the price of the generation that would replace a shortfall, in currency/MWh."""
+        system = self.year._system
+        rules = system.dispatch_rules
+        replacement = rules.replacement_cost_per_mwh + prices.per_t * rules.replacement_t_per_mwh
+        return max(replacement, *map(prices.merit_cost_per_mwh, (*system.plant, *self.candidates)))
+
+    def _value_fleet(self, system: System, prices: ShadowPrices) -> Valuation:
+        """Return the running cost with any shortfall replaced, and each candidate's saving without it."""
+        price = self._find_replacement_price(prices)
+        problem = replace(
+            build_problem(system, prices), valued=self.candidates, shortfall_price_per_mwh=price
+        )
+        cost, savings = value_fleet(problem, solve(problem, FINAL, only_prices=True))
+        is_idle = [bool(g.storage_mwh) and not system.storage_is_economic for g in self.candidates]
+        return Valuation(cost, np.where(is_idle, 0.0, savings + price * self._eens_slopes))
 
 
 def _find_eens_slopes(
@@ -73,21 +121,3 @@ def _find_eens_slopes(
         return eens.value, np.array([given.get(group.name, 0.0) for group in candidates])
     eens_mwh, slopes = find_eens_slopes(system, candidates)
     return (eens.value, slopes * eens.value / (eens_mwh or 1.0)) if eens else (eens_mwh, slopes)
-
-
-def _find_production_savings(
-    system: System, candidates: Sequence[UnitGroup], prices: ShadowPrices, eens_slopes: np.ndarray
-) -> np.ndarray:
-    """Return each candidate's saving in running costs, with the annual limits at these prices."""
-    rules = system.dispatch_rules
-    # A shortfall is priced as the generation that would replace it, and that part is then taken off.
-    replacement = rules.replacement_cost_per_mwh + prices.per_t * rules.replacement_t_per_mwh
-    price = max(replacement, *map(prices.merit_cost_per_mwh, (*system.plant, *candidates)))
-    problem = replace(
-        build_problem(system, prices), valued=candidates, shortfall_price_per_mwh=price
-    )
-    savings = value_fleet(problem, solve(problem, FINAL, only_prices=True)).savings
-    is_idle = [bool(g.storage_mwh) and not system.storage_is_economic for g in candidates]
-    return np.asarray(
-        np.where(is_idle, 0.0, savings) + price * eens_slopes * np.logical_not(is_idle)
-    )

@@ -85,7 +85,7 @@ class Picture:
     rows: range | None = None  # the rows that are shown; all by default
     names: Mapping[str, str] = field(default_factory=dict)  # by column, if not its heading's title
     money: str = ""  # the currency of the values, which are then shown in thousands or millions
-    interval: tuple[str, str] | None = None  # the columns that hold the ends of the error bars
+    margin: str = ""  # the column that holds the half-width of any error bars
     dashed: Sequence[str] = ()  # the lines that are limits
     label_step: int | None = None  # the rows between the labels of the categories
 

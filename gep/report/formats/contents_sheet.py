@@ -5,6 +5,27 @@ from gep.tables.write.workbook_writer import GREEN, GREY
 
 _NAME_WIDTH, _TEXT_WIDTH = 26, 105
 _LINE_HEIGHT = 15
+# What the detailed sheets hold, where a sheet's own note does not say so.
+_DETAILS = {
+    "Ranking": "Every plan's present cost, and its difference from the best.",
+    "Builds": "The units that each plan builds, by year.",
+    "Retirements": "The units that each plan retires early, by year.",
+    "Costs by year": "Each plan's investment, production and interruption costs.",
+    "Risk": "Each plan's results against every limit, by year.",
+    "Targets by year": "Each plan's results against every target, with the shadow prices.",
+    "Indices by year": "Each plan's reliability indices, production cost and emissions.",
+    "By bus and class": "The reliability indices of each bus, area and consumer class.",
+    "Energy by unit": "Each unit's expected output, in every plan and year.",
+    "Tariffs": "Each plan's levelised tariff and price.",
+    "Tariffs by year": "Each plan's annual tariff.",
+    "Revenue requirement": "Each plan's revenue requirement and price, by year.",
+    "Plans tried": "The costs of all the plans that were evaluated.",
+    "Convergence": "The search's best cost and lower bound, step by step.",
+    "Savings by year": "What one more unit of each candidate would save in each year.",
+    "Shadow prices by year": "The shadow price of each limit and rule, in each year in which it binds.",
+    "Distributions": "How much the best plan's present cost can vary with outages and weather.",
+    "Run": "The options, versions, settings, notes and warnings of this run.",
+}
 
 
 def write_contents(report: Report) -> None:
@@ -15,7 +36,7 @@ def write_contents(report: Report) -> None:
     helps = (report.case._schema[name].help for name in report.case.tables)
     first = {sheet: text for sheet, text in report.descriptions.items() if sheet is not contents}
     details = {
-        sheet: note.partition(". ")[0].removesuffix(".") + "." * bool(note)
+        sheet: _DETAILS.get(sheet.name, note)
         for sheet, note in report.notes.items()
         if sheet not in report.descriptions
     }
@@ -34,7 +55,7 @@ def write_contents(report: Report) -> None:
         for sheet, text in sheets.items():
             report.write_link(contents, row, 0, sheet.name, sheet.name)
             report.writer.put(contents, row, 1, text, text_wrap=True, valign="top")
-            contents.set_row(row, _LINE_HEIGHT * (1 + len(text) // _TEXT_WIDTH))
+            contents.set_row(row, _LINE_HEIGHT * (1 + len(text) // (_TEXT_WIDTH + 5)))
             row += 1
         row += 1
     contents.set_portrait()

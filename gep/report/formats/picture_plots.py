@@ -32,7 +32,7 @@ def _plot_picture(axes: Any, picture: Picture) -> None:
     from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
     kind, labels = picture.chart.kind, list(map(str, picture.list_values(picture.x)))
-    keys = (*picture.series, *picture.lines, *(picture.interval or ()))
+    keys = (*picture.series, *picture.lines, *filter(None, [picture.margin]))
     values = {key: np.array(picture.list_values(key), dtype=float) for key in keys}
     largest, y_title = (
         max(np.nanmax(np.abs(v), initial=0) for v in values.values()),
@@ -86,12 +86,8 @@ def _plot_bars(axes: Any, picture: Picture, values: dict[str, np.ndarray]) -> No
         start = np.where(sizes < 0, below, above)
         if "stacked" in kind:
             above, below = above + sizes.clip(min=0), below + sizes.clip(max=0)
-        if picture.interval:
-            low, high = (values[end] for end in picture.interval)
-            style = {
-                "xerr" if "bar" in kind else "yerr": np.abs([sizes - low, high - sizes]),
-                "capsize": 3,
-            }
+        if picture.margin:
+            style = {"xerr" if "bar" in kind else "yerr": values[picture.margin], "capsize": 3}
         colour, name = picture.get_colour(key), picture.get_name(key)
         bars = draw(
             np.arange(count) + offset, sizes, width, start, color=colour, label=name, **style

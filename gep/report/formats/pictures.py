@@ -3,9 +3,11 @@
 import math
 from typing import Any
 
+from xlsxwriter.utility import xl_range_formula
+
 from gep.report.content.chart import Picture
 from gep.report.formats import charts
-from gep.report.formats.sheets import Report
+from gep.report.formats.sheets import PlacedTable, Report
 
 _TYPES = {
     "column": {"type": "column"},
@@ -79,7 +81,7 @@ def draw_picture(report: Report, picture: Picture, width_px: int, height_px: int
         gap = 0 if picture.label_step else 40 if count > 3 or "bar" in kind else 200
         style = {"fill": {"color": colour}, "border": {"none": True}, "gap": gap}
         style = {"line": style_line(key), "scatter": charts.style_markers(colour)}.get(kind, style)
-        chart.add_series(build_series(key) | style | _build_error_bars(picture, key))
+        chart.add_series(build_series(key) | style | _build_error_bars(picture, placed))
     if picture.lines:
         overlay = report.writer.workbook.add_chart({"type": "line"})
         for key in picture.lines:
@@ -101,13 +103,12 @@ def _build_category_axis(picture: Picture, count: int, width_px: int) -> dict[st
         step = next((s for s in (1, 2, 5, 10) if count / s * _LABEL_PX < width_px - 90), None)
     axis = charts.build_axis(picture.get_name(picture.x), label_position="low", text_axis=True)
     if step:
-        axis["num_font"] = axis["num_font"] | {"rotation": 360}  # XlsxWriter's code for horizontal
         axis |= {"interval_unit": step, "interval_tick": step}
     return axis
 
 
 def _build_value_axis(picture: Picture) -> dict[str, Any]:
-    keys = (*picture.series, *picture.lines, *(picture.interval or ()))
+    keys = (*picture.series, *picture.lines)
     values = [v for key in keys for v in picture.list_values(key) if isinstance(v, int | float)]
     largest = max(map(abs, values), default=0.0)
     if picture.money or largest >= 1e7:
@@ -128,14 +129,10 @@ def _build_value_axis(picture: Picture) -> dict[str, Any]:
     return axis | ({"label_position": "high"} if "bar" in picture.chart.kind else {})
 
 
-def _build_error_bars(picture: Picture, key: str) -> dict[str, Any]:
-    if not picture.interval:
+def _build_error_bars(picture: Picture, placed: PlacedTable) -> dict[str, Any]:
+    if not picture.margin:
         return {}
-    values, lows, highs = map(picture.list_values, (key, *picture.interval))
-    bars = {
-        "type": "custom",
-        "plus_values": [high - value for value, high in zip(values, highs, strict=True)],
-        "minus_values": [value - low for value, low in zip(values, lows, strict=True)],
-        "line": {"color": "#111111", "width": 1.25},
-    }
+    cells = "=" + xl_range_formula(*placed.get_cell_range(picture.margin, picture.rows))
+    line = {"color": "#111111", "width": 1.25}
+    bars = {"type": "custom", "plus_values": cells, "minus_values": cells, "line": line}
     return {"x_error_bars" if "bar" in picture.chart.kind else "y_error_bars": bars}

@@ -41,8 +41,10 @@ _COLUMNS_PER_PAGE = 16  # A wider table is printed across several pages.
 _MAX_ROWS_WITHOUT_FILTER = 25  # A longer table gets Excel's filter buttons.
 _LINE_HEIGHT = 15  # This is the height of one line of text, in points.
 _MAX_ROW_HEIGHT = 409  # Excel's limit
-_MAX_WIDTH, _MAX_LONE_WIDTH = 44, 100  # of a column of text, and of one that fills its sheet
+_MAX_WIDTH, _MAX_LONE_WIDTH = 48, 85  # of a column of text, and of one with these keys:
+_LONG_TEXT_KEYS = ("value", "violation", "builds")
 _LINE_WIDTH = 110  # A paragraph's lines have at least this many characters.
+LINE_STYLE: dict[str, Any] = {"bottom": 1, "bottom_color": "#E5E7EB"}  # between a table's rows
 NOTE_STYLE: dict[str, Any] = {"font_color": GREY, "italic": True}
 _DEFAULT_COLUMN_WIDTH = 8.4  # This is Excel's default, in characters.
 
@@ -85,18 +87,22 @@ class Report:
     _tables: list[PlacedTable] = field(default_factory=list)
     _section_notes: list[tuple[Any, int, str]] = field(default_factory=list)  # (sheet, row, text)
 
-    def add_sheet(self, title: str, note: str = "", heading: str | None = None) -> Any:
+    def add_sheet(
+        self, title: str, note: str = "", heading: str | None = None, is_name_fixed: bool = False
+    ) -> Any:
         """Add and return a sheet that starts with `heading`, or else the title, and the note.
 
         A title that resembles an input table's name gets the suffix "results". Otherwise the
-        sheet would be mistaken for input when the workbook is run again as a case.
+        sheet would be mistaken for input when the workbook is run again as a case. A fixed name,
+        which reading knows, changes only if a plugin's table has that very name.
         """
-        resembles_input = find_closest_name(title, self.case._schema, cutoff=0.8)
+        resembles_input = find_closest_name(title, self.case._schema, 1.0 if is_name_fixed else 0.8)
         # Excel allows 31 characters in a sheet's name, and the suffix takes 8.
         name = f"{title[:23]} results" if resembles_input else title
         sheet = self.writer.add_sheet(name, GREEN)
         sheet.hide_gridlines(2)  # The 2 hides them both on screen and in print.
-        sheet.set_footer("&L&8&A&R&8Page &P of &N")  # the sheet's name, and its page number
+        sheet.set_footer("&L&8&A&R&8Page &P", {"margin": 0.25})  # the sheet's name, and the page
+        sheet.set_margins(left=0.4, right=0.4, top=0.45, bottom=0.55)  # in inches
         self.writer.put(sheet, 0, 0, heading or title, bold=True, font_size=16, font_color=NAVY)
         self.notes[sheet] = note
         return sheet
@@ -155,17 +161,17 @@ class Report:
             )
             formats = _choose_number_formats(heading, values)
             width = self._widen_column(sheet, column, heading, shown_values, formats)
-            header_lines = max(header_lines, _count_lines(heading.title, 0.9 * width - 1))
+            header_lines = max(header_lines, _count_lines(heading.title, width - 1.5))
             align = {"align": "left", "indent": int(column > 0)} if is_text else {"align": "right"}
             self.writer.put(sheet, header_row, column, heading.title, **_HEADER_STYLE, **align)
             cells = zip(values, shown_values, formats, strict=True)
             for index, (value, shown, number_format) in enumerate(cells):
-                style: dict[str, Any] = {"bottom": 1, "bottom_color": "#E5E7EB", **align}
+                style: dict[str, Any] = LINE_STYLE | align
                 if value in _RED_VALUES:
                     style |= {"font_color": RED, "bold": True}
                 elif heading.title.startswith("±"):
                     style["font_color"] = GREY
-                if isinstance(shown, str) and len(shown) > width - 3:
+                if isinstance(shown, str) and len(shown) > width - 2:
                     style["text_wrap"] = True
                     lines[index] = max(lines[index], _count_lines(shown, width))
                 row = header_row + 1 + index
@@ -212,12 +218,13 @@ class Report:
                 return len(whole) + len(shown.partition(".")[2]) + ("." in shown)
             return len(str(value or ""))
 
-        longest_word = max(map(len, heading.title.split()), default=0)
+        longest_word = max(map(len, heading.title.replace("± ", "±_").split()), default=0)
         third_of_title = len(heading.title) / 3 + 1
         longest = max(map(count_characters, values, formats), default=0)
-        # Longer text is wrapped. The padding allows for an indent, or for a filter button.
-        max_width = _MAX_LONE_WIDTH if heading.key in ("value", "violation") else _MAX_WIDTH
-        needed = min(max(4, longest_word + 1, third_of_title, longest), max_width) + 2.5
+        # Longer text is wrapped. The padding allows for an indent, and for wide letters.
+        max_width = _MAX_LONE_WIDTH if heading.key in _LONG_TEXT_KEYS else _MAX_WIDTH
+        padding = 2.5 if heading.number_format == TEXT else 1.3
+        needed = min(max(4, longest_word + 1, third_of_title, longest), max_width) + padding
         width = max(needed, self.column_widths.get((sheet.name, column), 0))
         self.set_width(sheet, column, width)
         return width

@@ -7,14 +7,14 @@ from gep.report.content.revenue_tables import describe_prices
 from gep.report.content.studies import RankingData
 from gep.report.content.summary_text import choose_scale, format_money, list_conclusions
 from gep.report.formats.pictures import count_rows, place_pictures
-from gep.report.formats.sheets import FIRST_ROW, Report
+from gep.report.formats.sheets import FIRST_ROW, LINE_STYLE, Report
 from gep.report.presentation.decision import describe_decision, list_key_figures
 from gep.report.presentation.presentation import Presentation
 from gep.report.presentation.schedule import BUILT, COMMITTED, RETIRED_EARLY
 from gep.tables.write.workbook_writer import GREY, NAVY, PALE, RED
 
 _COLUMNS, _COLUMN_WIDTH, _WIDTH_PX = 4, 30, 860
-_LARGE_PX, _SMALL_PX = 330, 250  # the heights of the charts
+_LARGE_PX, _SMALL_PX = 390, 290  # the heights of the charts
 _MAX_WARNINGS = 3  # The Run sheet lists all of them.
 
 
@@ -45,9 +45,7 @@ def write_summary(report: Report, sheet: Any, presentation: Presentation) -> Non
         else row
     )
     for warning in ranking.warnings[:_MAX_WARNINGS]:
-        row = report.write_paragraph(
-            sheet, row, f"Warning: {warning}", **small | {"font_color": RED}
-        )
+        row = report.write_paragraph(sheet, row, f"Warning: {warning}", font_size=9, font_color=RED)
     if (more := len(ranking.warnings) - _MAX_WARNINGS) > 0:
         row = report.write_paragraph(sheet, row, f"The Run sheet has {more} more.", **small)
     report.write_link(sheet, row, 0, "Contents", "Go to the contents")
@@ -110,7 +108,7 @@ def _write_costs(report: Report, sheet: Any, ranking: RankingData, row: int) -> 
         for column, (cell, code) in enumerate(
             zip(cells, ("@", "#,##0.0", "0.0%", "#,##0.00"), strict=True)
         ):
-            style = {"bottom": 1, "bottom_color": "#E5E7EB", "bold": kind == "total"}
+            style = LINE_STYLE | {"bold": kind == "total"}
             report.writer.put(sheet, row + offset, column, cell, num_format=code, **style)
     sheet.set_row(row + len(COST_KINDS) + 1, 8)
     return row + len(COST_KINDS) + 2

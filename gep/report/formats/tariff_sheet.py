@@ -4,17 +4,14 @@ Each formula is stored with its value, for readers that do not calculate. The fo
 cell references and functions, never of a user's text.
 """
 
-import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from xlsxwriter.utility import xl_rowcol_to_cell
 
-from gep.planning.plans.plan import Plan
-from gep.report.content.result_table import WHOLE, YEAR
+from gep.report.content.result_table import WHOLE, YEAR, Heading, ResultTable
 from gep.report.content.revenue_tables import COST_TITLES, PRICE
 from gep.report.content.studies import RankingData
-from gep.report.formats.sheets import FIRST_ROW, Report
+from gep.report.formats.sheets import FIRST_ROW, LINE_STYLE, NOTE_STYLE, Report
 
 NOTE = "The best plan's tariff as formulas. Blue numbers are results of the study, and black ones follow."
 _REMARK = (
@@ -22,177 +19,158 @@ _REMARK = (
     "as they are; to change those too, edit the study sheet and run gep again."
 )
 _GIVEN_STYLE = {"font_color": "#0000FF"}
-_LINE_STYLE = {"bottom": 1, "bottom_color": "#E5E7EB"}
 _RATE = xl_rowcol_to_cell(FIRST_ROW, 1, row_abs=True, col_abs=True)
+_RESULTS_ROW, _YEARS_ROW = FIRST_ROW + 3, FIRST_ROW + 12
 
 
-class _Line(NamedTuple):
-    """One row of the sheet, with a value for each year."""
+class _Column(NamedTuple):
+    """One column of a table by year."""
 
-    key: str
-    title: str
-    values: Sequence[float]
-    number_format: str = WHOLE
-    # With fields that are keys of lines, for their cells in the same year. None for given values.
+    heading: Heading
+    values: list[float]
+    # With fields that are the keys of columns, for their cells in the same year. None if it is given.
     formula: str | None = None
-    is_bold: bool = False
 
 
-def _list_cost_lines(plan: Plan, currency: str) -> list[_Line]:
-    """Return the lines of the levelised cost."""
-    years = plan.years
-    kinds = ("investment", "production", "interruption")
+def _list_cost_columns(ranking: RankingData) -> list[_Column]:
+    years, currency = ranking.best.years, ranking.case.study.currency
     return [
+        _Column(Heading("year", "Year", YEAR), [year.year for year in years]),
+        _Column(
+            Heading("factor", "Discount factor", "0.0000"),
+            [year.discount_factor for year in years],
+            f"1/(1+{_RATE})^({{year}}-{{first_year}})",
+        ),
         *(
-            _Line(k, f"{k.capitalize()} ({currency})", [getattr(y.cost, k) for y in years])
-            for k in kinds
+            _Column(
+                Heading(kind, f"{kind.capitalize()} ({currency})", WHOLE),
+                [getattr(year.cost, kind) for year in years],
+                "SUM({investment}:{interruption})" if kind == "total" else None,
+            )
+            for kind in ranking.best.cost.to_dict()
         ),
-        _Line(
-            "total",
-            f"Total cost ({currency})",
-            [year.cost.total for year in years],
-            formula="SUM({investment}:{interruption})",
-            is_bold=True,
+        _Column(
+            Heading("supplied", "Energy supplied (MWh)", WHOLE), [y.supplied_mwh for y in years]
         ),
-        _Line("supplied", "Energy supplied (MWh)", [year.supplied_mwh for year in years]),
-        _Line(
-            "tariff",
-            f"Annual tariff ({currency}/MWh)",
+        _Column(
+            Heading("tariff", f"Annual tariff ({currency}/MWh)", PRICE),
             [year.tariff.total for year in years],
-            PRICE,
             'IF({supplied}>0,{total}/{supplied},"")',
-            is_bold=True,
         ),
     ]
 
 
-def _list_revenue_lines(ranking: RankingData) -> list[_Line]:
-    """Return the lines of the revenue requirement."""
-    years, currency = ranking.best.years, ranking.case.study.currency
+def _list_revenue_columns(ranking: RankingData) -> list[_Column]:
+    case, years, currency = ranking.case, ranking.best.years, ranking.case.study.currency
     requirements = [year.revenue_requirement for year in years]
     kinds = dict.fromkeys(kind for year in requirements for kind in year.other_costs)
-    lines = [
-        _Line(key, f"{title} ({currency})", [getattr(year, key) for year in requirements])
+    costs = [
+        _Column(
+            Heading(key, f"{title} ({currency})", WHOLE), [getattr(y, key) for y in requirements]
+        )
         for key, title in COST_TITLES.items()
     ]
-    lines += [
-        _Line(
-            f"other{n}",
-            f"Other: {kind} ({currency})",
-            [y.other_costs.get(kind, 0.0) for y in requirements],
+    costs += [
+        _Column(
+            Heading(f"other{number}", f"Other: {kind} ({currency})", WHOLE),
+            [year.other_costs.get(kind, 0.0) for year in requirements],
         )
-        for n, kind in enumerate(kinds)
+        for number, kind in enumerate(kinds)
     ]
-    losses = [ranking.case.in_year(year.year).study.network_losses for year in years]
     return [
-        *lines,
-        _Line(
-            "revenue",
-            f"Revenue requirement ({currency})",
+        _Column(Heading("same_year", "Year", YEAR), [year.year for year in years], "{year}"),
+        *costs,
+        _Column(
+            Heading("revenue", f"Revenue requirement ({currency})", WHOLE),
             [year.total for year in requirements],
-            formula=f"SUM({{fuel}}:{{{lines[-1].key}}})",
-            is_bold=True,
+            f"SUM({{fuel}}:{{{costs[-1].heading.key}}})",
         ),
-        _Line("losses", "Network losses", losses, "0.0%"),
-        _Line(
-            "sold",
-            "Energy sold (MWh)",
+        _Column(
+            Heading("losses", "Network losses", "0.0%"),
+            [case.in_year(year.year).study.network_losses for year in years],
+        ),
+        _Column(
+            Heading("sold", "Energy sold (MWh)", WHOLE),
             [year.sold_mwh for year in requirements],
-            formula="{supplied}*(1-{losses})",
+            "{supplied}*(1-{losses})",
         ),
-        _Line(
-            "price",
-            f"Price ({currency}/MWh sold)",
+        _Column(
+            Heading("price", f"Price ({currency}/MWh sold)", PRICE),
             [year.price for year in requirements],
-            PRICE,
             'IF({sold}>0,{revenue}/{sold},"")',
-            is_bold=True,
         ),
     ]
 
 
 def write_tariff(report: Report, sheet: Any, ranking: RankingData) -> None:
     """Fill the sheet: the discount rate, the levelised results, and the years that they come from."""
-    best, study, put = ranking.best, ranking.case.study, report.writer.put
-    factor = f"1/(1+{_RATE})^({{year}}-{{first_year}})"
-    factors = [year.discount_factor for year in best.years]
-    sections = {
-        "Discounting": [_Line("factor", "Discount factor", factors, "0.0000", factor)],
-        "Levelised cost": _list_cost_lines(best, study.currency),
-        "Revenue requirement": _list_revenue_lines(ranking),
-    }
-    lines = [line for section in sections.values() for line in section]
-    report.set_width(sheet, 0, max(44, *(len(line.title) + 2 for line in lines)))
-    digits = len(f"{max(abs(best.cost.total), best.supplied_mwh, *lines[-4].values):,.0f}")
-    for column in range(1, max(len(best.years) + 1, 4)):
-        report.set_width(sheet, column, max(digits + 2, 15))
-    put(sheet, FIRST_ROW, 0, "Discount rate", bold=True)
-    put(
-        sheet,
-        FIRST_ROW,
-        1,
-        study.discount_rate,
-        num_format="0.00%",
-        bg_color="#FFF9E5",
-        border=1,
-        **_GIVEN_STYLE,
-    )
+    study, count = ranking.case.study, len(ranking.best.years)
+    report.set_width(sheet, 0, 27 + len(study.currency))
+    report.set_width(sheet, 1, len(f"{abs(ranking.best.cost.total):,.0f}") + 4)
+    report.writer.put(sheet, FIRST_ROW, 0, "Discount rate", bold=True)
+    style = {"num_format": "0.00%", "bg_color": "#FFF9E5", "border": 1} | _GIVEN_STYLE
+    report.writer.put(sheet, FIRST_ROW, 1, study.discount_rate, **style)
     limits = {"validate": "decimal", "criteria": "between", "minimum": 0, "maximum": 1}
     sheet.data_validation(
         FIRST_ROW, 1, FIRST_ROW, 1, limits | {"error_message": "Give a rate such as 8%."}
     )
-    results_row = report.write_paragraph(sheet, FIRST_ROW + 1, _REMARK, 4) + 1
+    tables = {
+        "Levelised cost, by year": _list_cost_columns(ranking),
+        "Revenue requirement, by year": _list_revenue_columns(ranking),
+    }
+    row = _YEARS_ROW
+    tops: dict[str, tuple[int, int]] = {}  # the cell of each column's first year, by key
+    for title, columns in tables.items():
+        headings = [column.heading for column in columns]
+        rows = [{c.heading.key: c.values[index] for c in columns} for index in range(count)]
+        tops |= {heading.key: (row + 2, index) for index, heading in enumerate(headings)}
+        row = report.write_section(sheet, ResultTable(title, "", headings, rows), row)
+    for column in (column for columns in tables.values() for column in columns):
+        _write_column(report, sheet, column, tops, study.end_effects == "perpetuity")
+    _write_results(report, sheet, ranking, tops)
+    report.write_paragraph(sheet, FIRST_ROW + 1, _REMARK, **NOTE_STYLE)
+    if count > 12:
+        sheet.set_h_pagebreaks([tops["fuel"][0] - 2])
 
-    row = results_row + 9
-    rows = {"year": row}
-    for title, section in sections.items():
-        report.write_header(
-            sheet, row, [title, *(year.year for year in best.years)], num_format=YEAR
-        )
-        rows |= {line.key: number for number, line in enumerate(section, row + 1)}
-        row += len(section) + 2
-    for line in lines:
-        _write_line(report, sheet, line, rows, study.end_effects == "perpetuity")
-    _write_results(report, sheet, ranking, rows, results_row)
-    sheet.freeze_panes(0, 1)
-    sheet.repeat_columns(0)
-    sheet.fit_to_pages(math.ceil(len(best.years) / 9), 1)
 
-
-def _write_line(
-    report: Report, sheet: Any, line: _Line, rows: dict[str, int], is_perpetual: bool
+def _write_column(
+    report: Report,
+    sheet: Any,
+    column: _Column,
+    tops: dict[str, tuple[int, int]],
+    is_perpetual: bool,
 ) -> None:
-    row, style = rows[line.key], _LINE_STYLE | {"bold": line.is_bold}
-    report.writer.put(sheet, row, 0, line.title, **style)
-    for column, value in enumerate(line.values, 1):
-        if line.formula is None:
-            report.writer.put(
-                sheet, row, column, value, num_format=line.number_format, **style, **_GIVEN_STYLE
-            )
+    """Write a column's cells again, as formulas or in the colour of given values."""
+    (top, index), style = (
+        tops[column.heading.key],
+        LINE_STYLE | {"num_format": column.heading.number_format},
+    )
+    first_year = xl_rowcol_to_cell(*tops["year"], row_abs=True)
+    for offset, value in enumerate(column.values):
+        if column.formula is None:
+            report.writer.put(sheet, top + offset, index, value, **style, **_GIVEN_STYLE)
             continue
-        cells = {key: xl_rowcol_to_cell(number, column) for key, number in rows.items()}
-        first_year = xl_rowcol_to_cell(rows["year"], 1, col_abs=True)
-        formula = line.formula.format(**cells, first_year=first_year)
-        if line.key == "factor" and is_perpetual and column == len(line.values):
+        cells = {key: xl_rowcol_to_cell(row + offset, at) for key, (row, at) in tops.items()}
+        formula = column.formula.format(**cells, first_year=first_year)
+        if column.heading.key == "factor" and is_perpetual and offset == len(column.values) - 1:
             formula += f"*(1+1/{_RATE})"  # The last year repeats for ever.
-        report.writer.put_formula(
-            sheet, row, column, formula, value, num_format=line.number_format, **style
-        )
+        report.writer.put_formula(sheet, top + offset, index, formula, value, **style)
 
 
 def _write_results(
-    report: Report, sheet: Any, ranking: RankingData, rows: dict[str, int], row: int
+    report: Report, sheet: Any, ranking: RankingData, tops: dict[str, tuple[int, int]]
 ) -> None:
     """Write the present values, and the tariffs that follow from them."""
     best, currency = ranking.best, ranking.case.study.currency
 
     def span(key: str) -> str:
-        return ":".join(xl_rowcol_to_cell(rows[key], column) for column in (1, len(best.years)))
+        row, column = tops[key]
+        return f"{xl_rowcol_to_cell(row, column)}:{xl_rowcol_to_cell(row + len(best.years) - 1, column)}"
 
     requirements = [year.revenue_requirement for year in best.years]
     costs, tariffs = best.cost.to_dict(), best.tariff.to_dict()
     revenue = best.present_value(year.total for year in requirements)
-    # Each result has its line's key, its title, its present value, and any divisor and tariff.
+    # Each result has its column's key, its title, its present value, and any divisor and tariff.
     results = [
         *((k, f"{k.capitalize()} ({currency})", costs[k], "supplied", tariffs[k]) for k in costs),
         ("supplied", "Energy supplied (MWh)", best.supplied_mwh, "", 0.0),
@@ -205,17 +183,18 @@ def _write_results(
             0.0,
         ),
     ]
-    cells = {
-        result[0]: xl_rowcol_to_cell(number, 1) for number, result in enumerate(results, row + 1)
-    }
-    report.write_header(sheet, row, ["Over the horizon", "Present value", f"{currency}/MWh"])
-    for number, (key, title, value, divisor, tariff) in enumerate(results, row + 1):
-        style = _LINE_STYLE | {"bold": key in ("total", "revenue")}
-        report.writer.put(sheet, number, 0, title, **style)
+    rows = {result[0]: row for row, result in enumerate(results, _RESULTS_ROW + 1)}
+    report.write_header(
+        sheet, _RESULTS_ROW, ["Over the horizon", "Present value", f"{currency}/MWh"]
+    )
+    for key, title, value, divisor, tariff in results:
+        row, style = rows[key], LINE_STYLE | {"bold": key in ("total", "revenue")}
+        report.writer.put(sheet, row, 0, title, **style)
         formula = f"SUMPRODUCT({span('factor')},{span(key)})"
-        report.writer.put_formula(sheet, number, 1, formula, value, num_format=WHOLE, **style)
+        report.writer.put_formula(sheet, row, 1, formula, value, num_format=WHOLE, **style)
         if divisor:
-            formula = f'IF({cells[divisor]}>0,{cells[key]}/{cells[divisor]},"")'
+            amount, energy = (xl_rowcol_to_cell(rows[name], 1) for name in (key, divisor))
+            formula = f'IF({energy}>0,{amount}/{energy},"")'
             report.writer.put_formula(
-                sheet, number, 2, formula, tariff, num_format="#,##0.000", **style
+                sheet, row, 2, formula, tariff, num_format="#,##0.000", **style
             )

@@ -4,24 +4,24 @@ import math
 from typing import Any
 
 from gep.case.technologies import Technologies
-from gep.planning.explanation.appraisal import Appraisal
+from gep.planning.explanation.appraisal import LARGE_SHARE, Appraisal
 from gep.report.content.chart import Chart, Picture
 from gep.report.content.result_table import TEXT, WHOLE, YEAR, Heading, ResultTable
 from gep.report.content.studies import RankingData
 from gep.report.presentation.mix import choose_format
 
 _KW_PER_MW = 1e3
-# A unit is large if it is this share of the peak load. Its own output then moves the prices.
-_LARGE_SHARE = 0.02
 # Savings within these shares of the cost count as about equal to it, since units are whole.
 _NEARLY, _CLEARLY = 0.85, 1.05
 _MAX_BARS = 24
 
 APPROXIMATIONS = (
     "The savings are those of the next MW, at the hourly prices of the plan's dispatch and the "
-    "evaluator's slopes. Units are whole: one more would save somewhat less than shown, and the last "
-    f"one built saves somewhat more. The difference matters for a unit of over {_LARGE_SHARE:.0%} of "
-    "the peak load, which is marked as approximate."
+    "evaluator's slopes. Units are whole: one more would save less than shown, and the last one built "
+    f"saves more. The difference can be large for a unit of over {LARGE_SHARE:.0%} of the peak load, "
+    "which is marked as approximate. What a whole unit saves is then found by dispatching its years "
+    "again, without the last one built or with a first one. A break-even cost below 0 means that the "
+    "savings do not even cover the fixed O&M."
 )
 
 
@@ -49,6 +49,8 @@ def build_candidate_table(ranking: RankingData, technologies: Technologies) -> R
         Heading("break_even_per_kw", f"Breaks even at ({currency}/kW)", WHOLE),
         Heading("break_even_with_limits_per_kw", f"With limits, at ({currency}/kW)", WHOLE),
         Heading("is_approximate", "Approximate", TEXT),
+        Heading("whole_unit_savings", f"A whole unit saves ({per_year})", size),
+        Heading("whole_unit_break_even_per_kw", f"It breaks even at ({currency}/kW)", WHOLE),
         Heading("reading", "Reading", TEXT),
     ]
     note = (
@@ -69,7 +71,7 @@ def _build_row(
     production, interruption, limits = (float(part) / size_kw for part in appraisal.savings)
     units, committed = slack.schedule[:, index].sum(), slack.rules.committed[:, index].sum()
     cost, savings = appraisal.cost / size_kw, production + interruption
-    row = {
+    row: dict[str, Any] = {
         "candidate": plant.name,
         "technology": technologies.by_unit[plant.name],
         "built_mw": float(units * plant.capacity_mw * (1 if is_new else -1)) + 0.0,
@@ -79,13 +81,19 @@ def _build_row(
         "interruption_savings": interruption,
         "savings": savings,
         "savings_with_limits": savings + limits,
-        "is_approximate": plant.capacity_mw > _LARGE_SHARE * year.peak_mw,
+        "is_approximate": appraisal.is_large,
+        "whole_unit_savings": appraisal.whole_unit_savings
+        and appraisal.whole_unit_savings / size_kw,
     }
     if not is_new:
         comparison = "more" if savings + limits > cost else "less"
         decision = "Retired early" if units else "Kept"
         reading = f"{decision}. Keeping one more would be worth {comparison} than its fixed cost."
         return row | {"reading": reading}
+
+    def find_break_even(per_kw: float | None) -> float | None:
+        return None if per_kw is None else appraisal.find_break_even(per_kw * size_kw) / size_kw
+
     ratio, with_limits = (
         value / cost if cost else math.inf for value in (savings, savings + limits)
     )
@@ -93,8 +101,9 @@ def _build_row(
     reading = _explain_built(ratio, with_limits, appraisal) if units else reading
     return row | {
         "capital_per_kw": ranking.case.in_year(year.year).candidates[index].investment_per_kw,
-        "break_even_per_kw": appraisal.find_break_even(with_limits=False) / size_kw,
-        "break_even_with_limits_per_kw": appraisal.find_break_even(with_limits=True) / size_kw,
+        "break_even_per_kw": find_break_even(savings),
+        "break_even_with_limits_per_kw": find_break_even(savings + limits),
+        "whole_unit_break_even_per_kw": find_break_even(row["whole_unit_savings"]),
         "reading": f"Committed. {reading}" if 0 < units == committed else reading,
     }
 
@@ -105,6 +114,8 @@ def _explain_built(ratio: float, ratio_with_limits: float, appraisal: Appraisal)
         return f"It pays for itself. More is prevented by {appraisal.obstacle}."
     if ratio > _CLEARLY:
         return "It pays for itself, and so would the next MW."
+    if ratio < 1 and (appraisal.whole_unit_savings or 0.0) > appraisal.cost:
+        return "The last unit pays, and one more would not."
     if ratio > _NEARLY:
         return "It is built until more would only just pay."
     if ratio_with_limits > max(ratio + 0.1, 0.5):
@@ -118,7 +129,11 @@ def _explain_unbuilt(ratio_with_limits: float, appraisal: Appraisal) -> str:
         return "It costs more than it saves."
     if appraisal.obstacle:
         return f"It would pay, but is prevented by {appraisal.obstacle}."
-    return "Its first MW would pay, but a whole unit may not."
+    if (
+        whole := appraisal.whole_unit_savings
+    ) is not None and whole + appraisal.savings.limits < appraisal.cost:
+        return "Its first MW would pay, but a whole unit would not."
+    return "One unit might pay."
 
 
 def build_yearly_savings_table(ranking: RankingData) -> ResultTable:
@@ -136,7 +151,10 @@ def build_yearly_savings_table(ranking: RankingData) -> ResultTable:
             "worth_to_limits": float(limits),
         }
         for year, explained, groups in by_year
-        for group, production, interruption, limits in zip(groups, *explained.savings, strict=True)
+        if explained.valuation
+        for group, production, interruption, limits in zip(
+            groups, *explained.valuation.savings, strict=True
+        )
     ]
     headings = [
         Heading("year", "Year", YEAR),
@@ -158,16 +176,23 @@ def draw_candidates(table: ResultTable, currency: str) -> list[Picture]:
     has_limits = any(
         abs(r["savings_with_limits"] - r["savings"]) > 0.01 * r["cost"] for r in table.rows
     )
-    names = {"cost": "Yearly cost", "savings": "Saves in production and interruption"}
+    names = {"cost": "Yearly cost", "savings": "The next MW saves"}
     names |= {"savings_with_limits": "With its worth to limits"} if has_limits else {}
+    if any(row["whole_unit_savings"] for row in table.rows):
+        names["whole_unit_savings"] = "A whole unit saves"
     count = min(len(table.rows), _MAX_BARS)
     chart = Chart(
-        "What one more kW costs and saves"
+        "What each candidate costs and saves"
         + (f": the first {count}" if count < len(table.rows) else ""),
         "candidate",
         list(names),
         "bar",
         y_title=f"Levelised amount ({currency}/kW/yr)",
-        colours={"cost": "#1F3864", "savings": "#548235", "savings_with_limits": "#A9D18E"},
+        colours={
+            "cost": "#1F3864",
+            "savings": "#548235",
+            "savings_with_limits": "#A9D18E",
+            "whole_unit_savings": "#E8833A",
+        },
     )
     return [Picture(chart, table, range(count), names)]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from gep.evaluation.year_result import LimitCheck
+from gep.planning.model.build_rules import BuildRule
 from gep.planning.plans.plan import PlanYear
 from gep.report.content.result_table import (
     MIXED,
@@ -23,6 +24,14 @@ from gep.schema.words import join_years
 _CLOSE_SHARE = 0.1
 # A price on a rule is left out if its present value is below this share of the plan's cost.
 _NEGLIGIBLE_SHARE = 1e-8
+# The rules that ban a run of years, each with the direction in which the allowed years lie.
+_BANS = {
+    "earliest_year": 1,
+    "lead_time_years": 1,
+    "may_retire_from": 1,
+    "first_year": 1,
+    "latest_year": -1,
+}
 
 
 class _Binding(NamedTuple):
@@ -84,17 +93,27 @@ def _list_rules(ranking: RankingData) -> Iterator[_Binding]:
     """Yield the rules that the plan is up against, if they have a price or no prices are known."""
     slack, prices, years = ranking.explanation.slack, ranking.explanation.prices, ranking.best.years
     totals: dict[str, _Binding] = {}  # A rule on cumulative builds is one rule for all years.
+    bans = {(r.candidate, r.year) for r in slack.rules.linear_rules if r.kind in _BANS}
     negligible = _NEGLIGIBLE_SHARE * abs(ranking.best.cost.total)
     for index, rule in enumerate(slack.rules.linear_rules):
         price = prices.on_rules.get(index, 0.0)
         is_priced = price * rule.largest_coefficient > negligible
         # Without a price, there is no telling whether a ban on early or late builds matters.
         is_listed = is_priced if prices.is_found else rule.maximum > 0 and rule.kind != "count"
-        if rule.target or not is_listed or not slack.is_binding(index):
+        if (
+            rule.target
+            or not is_listed
+            or not slack.is_binding(index)
+            or _is_deep_in_ban(rule, bans)
+        ):
             continue
         name = rule.name.removesuffix(", which").removeprefix("the ")
         used = abs(rule.maximum - slack.slack[index] + rule.tolerance)
-        level, value = (None, None) if rule.required else (abs(rule.maximum), round(float(used), 6))
+        level, value = (
+            (None, None)
+            if rule.required or rule.kind in _BANS
+            else (abs(rule.maximum), round(float(used), 6))
+        )
         unit = rule.unit.removesuffix("s") if rule.unit == "units" else rule.unit
         if rule.built_coefficients.any():
             price += (totals[name].shadow_price or 0.0) if name in totals else 0.0
@@ -107,6 +126,11 @@ def _list_rules(ranking: RankingData) -> Iterator[_Binding]:
     yield from totals.values()
     for (policy, number), price in prices.on_policies.items():
         yield _Binding("policy", f"{policy}, constraint {number}", None, None, None, price, "unit")
+
+
+def _is_deep_in_ban(rule: BuildRule, bans: set[tuple[str, int]]) -> bool:
+    """Return whether a rule bans a year that moving the ban by one year would not free."""
+    return rule.kind in _BANS and (rule.candidate, rule.year + _BANS[rule.kind]) in bans
 
 
 def build_price_table(ranking: RankingData) -> ResultTable:
@@ -135,7 +159,7 @@ def build_price_table(ranking: RankingData) -> ResultTable:
     ]
     note = (
         "What loosening each limit or rule would save, in that year's money. A row with no year is for "
-        "the whole horizon."
+        "the whole horizon. For a rule such as earliest_year, it is one unit a year sooner."
     )
     return ResultTable("Shadow prices by year", note, headings, rows)
 
@@ -150,9 +174,7 @@ def build_binding_table(ranking: RankingData, by_year: ResultTable) -> ResultTab
         highest = max(group, key=lambda row: row["shadow_price"] or 0.0)
         years = [row["year"] for row in group if row["year"] is not None]
         total = sum(row["present_value"] or 0.0 for row in group)
-        rows.append(
-            highest | {"years": join_years(years) or "in total", "present_value": total or None}
-        )
+        rows.append(highest | {"years": _describe_years(years), "present_value": total or None})
     rows.sort(key=lambda row: (row["kind"] == "rule", -(row["present_value"] or 0.0)))
     headings = [
         Heading("name", "Limit or rule", TEXT),
@@ -180,3 +202,8 @@ def build_binding_table(ranking: RankingData, by_year: ResultTable) -> ResultTab
 
 def _are_large(rows: list[dict[str, Any]]) -> bool:
     return all((row["present_value"] or 100) >= 100 for row in rows)
+
+
+def _describe_years(years: list[int]) -> str:
+    text = join_years(years) or "the total"
+    return text if len(text) < 18 else f"{len(years)} of {min(years)} to {max(years)}"

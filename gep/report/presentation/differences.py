@@ -6,7 +6,7 @@ from typing import Any
 from gep.planning.plans.plan import Plan
 from gep.report.content.chart import Chart, Picture
 from gep.report.content.plan_tables import COMPARISON, compare_with_best
-from gep.report.content.result_table import PERCENT, TEXT, WHOLE, Heading, ResultTable
+from gep.report.content.result_table import TEXT, WHOLE, Heading, ResultTable
 from gep.report.content.studies import RankingData
 from gep.report.presentation.mix import choose_format
 from gep.report.presentation.technology_columns import TechnologyColumns
@@ -33,8 +33,7 @@ def build_difference_table(ranking: RankingData, columns: TechnologyColumns) -> 
             {
                 "plan": plan.name,
                 "above_best": difference.value,
-                "above_best_low": difference.interval[0],
-                "above_best_high": difference.interval[1],
+                "above_best_margin": difference.value - difference.interval[0],
                 "share": difference.value / abs(best.cost.total) if best.cost.total else None,
                 "verdict": compare_with_best(plan, best),
                 **{key: mw for key, mw in columns.add_up(by_unit).items() if abs(mw) > 1e-6},
@@ -46,9 +45,8 @@ def build_difference_table(ranking: RankingData, columns: TechnologyColumns) -> 
     headings = [
         Heading("plan", "Plan", TEXT),
         Heading("above_best", f"Cost above the best ({currency})", WHOLE),
-        Heading("above_best_low", "95% interval from", WHOLE),
-        Heading("above_best_high", "95% interval to", WHOLE),
-        Heading("share", "Share of the best's cost", PERCENT),
+        Heading("above_best_margin", "± 95% interval", WHOLE),
+        Heading("share", "Share of the best's cost", "0.000%"),
         COMPARISON,
         *(heading._replace(title=f"{heading.title} (MW)") for heading in technologies),
     ]
@@ -57,7 +55,9 @@ def build_difference_table(ranking: RankingData, columns: TechnologyColumns) -> 
         f"How each plan differs from '{best.name}': in present cost, and in its capacity of each "
         "technology, averaged over the years."
     )
-    return ResultTable("Alternatives", note, headings, [zeros | row for row in rows])
+    return ResultTable(
+        "Differences from the best plan", note, headings, [zeros | row for row in rows]
+    )
 
 
 def draw_differences(
@@ -73,9 +73,7 @@ def draw_differences(
     rows = range(min(count, _MAX_BARS))
     title = "Cost above the best plan, with its 95% interval"
     chart = Chart(title, "plan", "above_best", "bar", y_title="Present value")
-    pictures = [
-        Picture(chart, table, rows, money=currency, interval=("above_best_low", "above_best_high"))
-    ]
+    pictures = [Picture(chart, table, rows, money=currency, margin="above_best_margin")]
     if keys := columns.list_keys(table.headings):
         names = {h.key: h.title.removesuffix(" (MW)") for h in table.headings}
         title, y_title = "Capacity above or below the best plan's", "Mean over the years (MW)"

@@ -47,6 +47,7 @@ def build_dispatch_table(ranking: RankingData, columns: TechnologyColumns) -> Re
                         "week": kind,
                         "day": f"{time.day} {months[time.month - 1]}",
                         "hour": time.hour,
+                        "hour_of_week": index,
                         "load_mw": load_mw,
                         **columns.add_up(by_unit),
                         "charging_mw": 0.0 - float(output.charging_mw[index]),
@@ -61,6 +62,7 @@ def build_dispatch_table(ranking: RankingData, columns: TechnologyColumns) -> Re
         Heading("week", "Week", TEXT),
         Heading("day", "Day", TEXT),
         Heading("hour", "Hour starting", YEAR),
+        Heading("hour_of_week", "Hour of the week", YEAR),
         Heading("load_mw", "Load", size),
         *technologies,
         Heading("charging_mw", "Storage charging", size),
@@ -80,12 +82,13 @@ def draw_weeks(table: ResultTable, columns: TechnologyColumns) -> list[Picture]:
     for (year, kind), group in groupby(table.rows, lambda row: (row["year"], row["week"])):
         rows = list(group)
         # A series that is too thin to see would only lengthen the legend.
-        visible_mw = 0.002 * max(row["load_mw"] for row in rows)
+        visible_mw = 0.004 * max(row["load_mw"] for row in rows)
         keys = [*columns.list_keys(table.headings), "shortfall_mw", "charging_mw"]
         shown = [key for key in keys if any(abs(row[key]) > visible_mw for row in rows)]
         chart = Chart(
-            f"{name_year(year)}: {'a typical' if kind == 'typical' else 'the tightest'} week",
-            "day",
+            f"{name_year(year)}: {'a typical' if kind == 'typical' else 'the tightest'} week, from "
+            f"{rows[0]['day']}",
+            "hour_of_week",
             shown or keys,
             "stacked column",
             y_title="Expected output (MW)",

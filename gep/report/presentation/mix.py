@@ -134,7 +134,7 @@ def build_operation_table(ranking: RankingData) -> ResultTable:
     rows = []
     for year, explained in zip(ranking.best.years, ranking.explanation.years, strict=True):
         operation = explained.operation
-        variable = {name for (kind, name), metrics in year.parts.items() if "curtailed" in metrics}
+        variable = {name for (_, name), metrics in year.parts.items() if "curtailed" in metrics}
         available_mwh = operation.curtailed_mwh + sum(operation.energy_mwh[n] for n in variable)
         rows.append(
             {

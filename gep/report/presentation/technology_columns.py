@@ -26,7 +26,7 @@ _COLOURS = {
 }
 LOAD_COLOUR, SHORTFALL_COLOUR, CHARGING_COLOUR = "#111111", "#E00000", "#E9C4D8"
 # The other columns of the tables by technology. A technology of such a name gets another key.
-_RESERVED_KEYS = re.compile(r"year|plan|week|day|hour|share|verdict|above_best.*|.*_(mw|gwh)")
+_RESERVED_KEYS = re.compile(r"year|plan|week|day|hour.*|share|verdict|above_best.*|.*_(mw|gwh)")
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,10 @@ class TechnologyColumns:
     def colours(self) -> dict[str, str]:
         """Each technology's colour, by the key of its column."""
         shades = {kind: cycle(colours) for kind, colours in _COLOURS.items()}
-        return {_to_key(name): next(shades[kind]) for name, kind in self.technologies.kinds.items()}
+        kinds, sizes_mw = self.technologies.kinds, self.technologies.sizes_mw
+        # The largest technology of a kind gets its conventional colour.
+        by_size = sorted(kinds, key=lambda name: -sizes_mw[name])
+        return {_to_key(name): next(shades[kinds[name]]) for name in by_size}
 
     def add_up(self, values: Iterable[tuple[str, float]]) -> dict[str, float]:
         """Return a row's cells, from pairs of a unit's name and a value."""

@@ -61,11 +61,6 @@ def build_year_table(ranking: RankingData) -> ResultTable:
     ]
     headings = [
         Heading("year", "Year", YEAR),
-        Heading(
-            "builds",
-            "Builds and retirements" if best.retirements else "Units entering service",
-            TEXT,
-        ),
         Heading("peak_mw", "Peak (MW)"),
         Heading("capacity_mw", "Capacity (MW)"),
         Heading("cost", f"Annual cost ({currency}/yr)", WHOLE),
@@ -95,6 +90,8 @@ def build_year_table(ranking: RankingData) -> ResultTable:
                 row[limit_key] = check.threshold.allowed
     if "lole" in best.years[0].metrics and all(heading.key != "lole" for heading in headings):
         headings += [Heading("lole", "LOLE (h/yr)"), Heading("lole_std_error", "± std error")]
+    title = "Builds and retirements" if best.retirements else "Units entering service"
+    headings.append(Heading("builds", title, TEXT))
     # A mean is known in every year, also before its limit applies.
     for row, year in zip(rows, best.years, strict=True):
         for name in {heading.key for heading in headings} & year.metrics.keys():
@@ -104,7 +101,7 @@ def build_year_table(ranking: RankingData) -> ResultTable:
             }
     rows = [{heading.key: row.get(heading.key) for heading in headings} for row in rows]
     note = f"What '{best.name}' builds, what it costs and how it stands against its limits."
-    return ResultTable("Plan by year", note, headings, rows)
+    return ResultTable("The best plan, by year", note, headings, rows)
 
 
 def draw_limits(table: ResultTable) -> list[Picture]:

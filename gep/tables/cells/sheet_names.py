@@ -115,6 +115,8 @@ def _guess_intended_table(sheet: Sheet, missing: list[Table]) -> str | None:
     # Sheets of notes or of results are never taken for a misnamed table.
     if not sheet.rows or name.startswith("note") or name.endswith("results"):
         return None
+    if [cell for cell in sheet.rows[0].cells if cell is not None] == [sheet.name] == ["Dispatch"]:
+        return None  # This result sheet's name is close to that of the table flow_dispatch.
     if intended := find_closest_name(sheet.name, (table.name for table in missing), cutoff=0.8):
         return intended
     titles = [cell for cell in sheet.rows[0].cells if isinstance(cell, str)]
