@@ -6,7 +6,7 @@ It adds two input tables, a cost and a constraint in the planning model, and a r
 import pandas as pd
 
 import gep
-from gep.plugin import Policy, Record, Table, column, hookimpl
+from gep.plugin import Chart, Policy, Record, ReportSheet, Table, column, hookimpl
 
 
 class LandUse(Record):
@@ -61,7 +61,7 @@ def gep_policies(case):
 
 @hookimpl
 def gep_report_sheets(result):
-    """Return a sheet with the hectares that each ranked plan builds on."""
+    """Return a sheet and a chart of the hectares that each ranked plan builds on."""
     hectares = {use.candidate: use.hectares for use in result.case.rows("land_use")}
     if not hectares or not isinstance(result, gep.Ranking):
         return {}
@@ -69,4 +69,7 @@ def gep_report_sheets(result):
         (plan.name, sum(build.units * hectares.get(build.candidate, 0) for build in plan.builds))
         for plan in result.plans
     ]
-    return {"Land taken": pd.DataFrame(rows, columns=["Plan", "Hectares"])}
+    chart = Chart(
+        "Land taken by each plan", x="Plan", y="Hectares", kind="bar", y_title="Area (ha)"
+    )
+    return {"Land taken": ReportSheet(pd.DataFrame(rows, columns=["Plan", "Hectares"]), [chart])}

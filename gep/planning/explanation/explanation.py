@@ -49,6 +49,11 @@ class Explanation:
         """The explanation of each year."""
         return self._map(self._explain_year, self.plan.years)
 
+    @property
+    def shown_years(self) -> list[int]:
+        """The indices of the years that have weeks and hourly risks."""
+        return list_shown_years(len(self.plan.years))
+
     def _map(self, function: Callable[[Any], _Result], items: Iterable[Any]) -> list[_Result]:
         threads = ThreadPoolExecutor(self.thread_count)
         try:
@@ -61,7 +66,7 @@ class Explanation:
         candidates = self.candidates[index]
         valuation = YearValuation(year, system, candidates, self.prices) if candidates else None
         explanation = YearExplanation(summarise_year(self.case, year, system), valuation)
-        if index not in list_shown_years(len(self.plan.years)):
+        if index not in self.shown_years:
             return explanation
         if (lolp := self.simulated_lolp.get(year.year)) is None:
             lolp = system.load.scenario_weights @ find_hourly_risk(system)[0]

@@ -63,7 +63,7 @@ def choose_weeks(system: System) -> Sequence[Week]:
     """Return a typical week and the tightest week of a dispatched year.
 
     The net load is the load less the wind and solar output. The typical week is the one whose
-    duration curve of net load is most like the year's, in the likeliest scenario. The tightest has
+    duration curve of net load is nearest to the median week's, in the likeliest scenario. The tightest has
     the highest expected shortfall in any scenario or, if there is none, the highest net load.
     """
     load = system.load
@@ -76,8 +76,8 @@ def choose_weeks(system: System) -> Sequence[Week]:
         return np.lib.stride_tricks.sliding_window_view(values, WEEK_H, axis=-1)[..., ::24, :]
 
     likeliest = int(load.scenario_weights.argmax())
-    year_curve = np.quantile(net_load_mw[likeliest], (np.arange(WEEK_H) + 0.5) / WEEK_H)
-    misfits = np.square(np.sort(list_weeks(net_load_mw[likeliest])) - year_curve).sum(axis=1)
+    curves_mw = np.sort(list_weeks(net_load_mw[likeliest]))
+    misfits = np.square(curves_mw - np.median(curves_mw, axis=0)).sum(axis=1)
     _, shortfall_mw = find_hourly_risk(system)
     is_short = shortfall_mw.max() > 1e-9 * load.peak_mw
     stress = list_weeks(shortfall_mw if is_short else net_load_mw).sum(axis=2)

@@ -7,7 +7,7 @@ from typing import Any
 from gep.report.content.chart import Picture
 from gep.report.content.result_table import ResultTable
 from gep.report.formats.pictures import count_rows, find_height_px, place_pictures
-from gep.report.formats.sheets import FIRST_ROW, NOTE_STYLE, Report
+from gep.report.formats.sheets import FIRST_ROW, Report
 
 # For a portrait and a landscape page: the least width of the charts, and the height over the width.
 _MIN_WIDTH_PX = {True: 900, False: 1_150}
@@ -46,12 +46,13 @@ class Page:
 
     def add_text(self, text: str) -> None:
         """Add a paragraph."""
-        self.row = self.report.write_paragraph(self.sheet, self.row, text, **NOTE_STYLE) + 1
+        self.report.defer_note(self.sheet, self.row, text)
+        self.row += 2
 
     def finish(self) -> None:
         """Draw the charts as wide as a page of the tables, and set the page breaks."""
         sheet, tables_px = self.sheet, self.report.find_width_px(self.sheet)
-        is_portrait = self.is_portrait and tables_px < 0.7 * _MAX_PAGE_PX
+        is_portrait = self.is_portrait and tables_px < 0.8 * _MAX_PAGE_PX
         pages_across = math.ceil(tables_px / _MAX_PAGE_PX) or 1
         page_px = max(tables_px // pages_across, _MIN_WIDTH_PX[is_portrait])
         for row, pictures, height_px in self._charts:
@@ -64,5 +65,7 @@ class Page:
             breaks += [start] if end - breaks[-1] > rows_per_page else []
         sheet.set_h_pagebreaks(breaks[1:])
         sheet.fit_to_pages(pages_across, 0)
+        if pages_across > 1:  # The first columns say what each row is.
+            sheet.repeat_columns(0, 2)
         if is_portrait:
             sheet.set_portrait()

@@ -11,7 +11,7 @@ from gep.report.content.result_table import ResultTable
 from gep.report.content.summary_text import choose_scale
 from gep.report.presentation.hours import HOUR_KEYS, name_year
 
-_MAX_LABELS = 13  # along an axis of categories
+_MAX_LABELS = 13  # along an axis of categories that takes the figure's whole width
 
 
 def plot_pictures(figure: Any, pictures: Sequence[Picture]) -> None:
@@ -25,10 +25,10 @@ def plot_pictures(figure: Any, pictures: Sequence[Picture]) -> None:
     figure.set_size_inches(12, max(1.2 + 3.6 * len(rows), 1.5 + 0.35 * bars))
     by_number = figure.subplot_mosaic(rows)
     for number, picture in enumerate(pictures):
-        _plot_picture(by_number[number], picture)
+        _plot_picture(by_number[number], picture, _MAX_LABELS * numbers.count(number) // 2)
 
 
-def _plot_picture(axes: Any, picture: Picture) -> None:
+def _plot_picture(axes: Any, picture: Picture, max_labels: int) -> None:
     from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
     kind, labels = picture.chart.kind, list(map(str, picture.list_values(picture.x)))
@@ -53,7 +53,7 @@ def _plot_picture(axes: Any, picture: Picture) -> None:
     category_axis, value_axis = (
         (axes.yaxis, axes.xaxis) if is_horizontal else (axes.xaxis, axes.yaxis)
     )
-    step = 1 if is_horizontal else picture.label_step or math.ceil(len(labels) / _MAX_LABELS)
+    step = 1 if is_horizontal else picture.label_step or math.ceil(len(labels) / max_labels)
     category_axis.set_ticks(positions[::step], labels[::step])
     if is_horizontal:
         axes.invert_yaxis()

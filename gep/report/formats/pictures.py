@@ -7,7 +7,7 @@ from xlsxwriter.utility import xl_range_formula
 
 from gep.report.content.chart import Picture
 from gep.report.formats import charts
-from gep.report.formats.sheets import PlacedTable, Report
+from gep.report.formats.sheets import Report
 
 _TYPES = {
     "column": {"type": "column"},
@@ -59,12 +59,13 @@ def place_pictures(
 
 def draw_picture(report: Report, picture: Picture, width_px: int, height_px: int) -> Any:
     """Return the chart of a picture whose table has been written."""
-    placed, kind = report.find_table(picture.table), picture.chart.kind
+    kind = picture.chart.kind
     count = len(picture.list_values(picture.x))
     x_axis, y_axis = _build_category_axis(picture, count, width_px), _build_value_axis(picture)
     chart = charts.create_chart(report, picture.chart.title, x_axis, y_axis, **_TYPES[kind])
 
     def build_series(key: str) -> dict[str, Any]:
+        placed = report.find_table(picture.table, key)
         return charts.build_series(placed, picture.x, key, picture.get_name(key), picture.rows)
 
     def style_line(key: str) -> dict[str, Any]:
@@ -81,7 +82,7 @@ def draw_picture(report: Report, picture: Picture, width_px: int, height_px: int
         gap = 0 if picture.label_step else 40 if count > 3 or "bar" in kind else 200
         style = {"fill": {"color": colour}, "border": {"none": True}, "gap": gap}
         style = {"line": style_line(key), "scatter": charts.style_markers(colour)}.get(kind, style)
-        chart.add_series(build_series(key) | style | _build_error_bars(picture, placed))
+        chart.add_series(build_series(key) | style | _build_error_bars(report, picture))
     if picture.lines:
         overlay = report.writer.workbook.add_chart({"type": "line"})
         for key in picture.lines:
@@ -129,9 +130,10 @@ def _build_value_axis(picture: Picture) -> dict[str, Any]:
     return axis | ({"label_position": "high"} if "bar" in picture.chart.kind else {})
 
 
-def _build_error_bars(picture: Picture, placed: PlacedTable) -> dict[str, Any]:
+def _build_error_bars(report: Report, picture: Picture) -> dict[str, Any]:
     if not picture.margin:
         return {}
+    placed = report.find_table(picture.table, picture.margin)
     cells = "=" + xl_range_formula(*placed.get_cell_range(picture.margin, picture.rows))
     line = {"color": "#111111", "width": 1.25}
     bars = {"type": "custom", "plus_values": cells, "minus_values": cells, "line": line}

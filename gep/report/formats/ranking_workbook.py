@@ -9,7 +9,7 @@ from gep.report.formats.distributions import add_distribution_sheet
 from gep.report.formats.page import Page
 from gep.report.formats.sheets import Report
 from gep.report.formats.summary_sheet import write_summary
-from gep.report.presentation.candidates import APPROXIMATIONS
+from gep.report.presentation.candidates import split_candidate_table
 from gep.report.presentation.hours import HOUR_KEYS
 from gep.report.presentation.presentation import Presentation
 
@@ -100,19 +100,20 @@ def _lay_out_energy(page: Page, presentation: Presentation) -> None:
 def _lay_out_dispatch(page: Page, presentation: Presentation) -> None:
     page.add_pictures(presentation.draw("dispatch"), _MEDIUM_PX, across=2)
     table = presentation["shortfalls"]
+    for column in range(2, 2 + len(HOUR_KEYS)):
+        page.report.set_width(page.sheet, column, 6.5)
     page.add_table(table, with_note=True, if_empty="There is no shortfall in the years shown.")
     for first in range(0, len(table.rows), 12):  # Each year has its own scale of colours.
-        top = page.report.find_table(table).header_row + 1 + first
+        top = page.report.find_table(table, "month").header_row + 1 + first
         scale = {"type": "2_color_scale", "min_color": "#FFFFFF", "max_color": "#E8604C"}
         page.sheet.conditional_format(top, 2, top + 11, 1 + len(HOUR_KEYS), scale)
 
 
 def _lay_out_reasons(page: Page, presentation: Presentation) -> None:
     page.add_pictures(presentation.draw("why_this_plan"), _SMALL_PX)
-    table = presentation["why_this_plan"]
-    page.add_table(table, with_note=True, if_empty="There are no candidates.")
-    if table.rows:
-        page.add_text(APPROXIMATIONS)
+    margins, refinements = split_candidate_table(presentation["why_this_plan"])
+    page.add_table(margins, with_note=True, if_empty="There are no candidates.")
+    page.add_table(refinements, with_note=True)
     page.add_table(presentation["binding"], with_note=True, if_empty="None was found to bind.")
 
 

@@ -85,7 +85,7 @@ class Report:
     contents: Any = None  # the sheet that is to list the others, if the workbook has one
     descriptions: dict[Any, str] = field(default_factory=dict)  # of the sheets to read first
     _tables: list[PlacedTable] = field(default_factory=list)
-    _section_notes: list[tuple[Any, int, str]] = field(default_factory=list)  # (sheet, row, text)
+    _other_notes: list[tuple[Any, int, str]] = field(default_factory=list)  # (sheet, row, text)
 
     def add_sheet(
         self, title: str, note: str = "", heading: str | None = None, is_name_fixed: bool = False
@@ -110,13 +110,18 @@ class Report:
     def write_notes(self) -> None:
         """Write the notes under the titles. Call it last, when the columns' widths are known."""
         under_titles = ((sheet, 1, note) for sheet, note in self.notes.items())
-        for sheet, row, note in (*under_titles, *self._section_notes):
+        for sheet, row, note in (*under_titles, *self._other_notes):
             if note:
                 self.write_paragraph(sheet, row, note, **NOTE_STYLE)
 
-    def find_table(self, table: ResultTable) -> PlacedTable:
-        """Return the position of a table that has been written."""
-        return next(placed for placed in self._tables if placed.table is table)
+    def defer_note(self, sheet: Any, row: int, text: str) -> None:
+        """Reserve a row for a note, which `write_notes` wraps to the columns' final widths."""
+        self._other_notes.append((sheet, row, text))
+
+    def find_table(self, table: ResultTable, key: str) -> PlacedTable:
+        """Return the position of a table's column. The table may have been written in parts."""
+        parts = (placed for placed in self._tables if placed.table.rows is table.rows)
+        return next(part for part in parts if any(h.key == key for h in part.table.headings))
 
     def set_width(self, sheet: Any, column: int, width: float) -> None:
         """Set a column's width."""
@@ -191,7 +196,7 @@ class Report:
         """Write a table under its title and perhaps its note, and return the row for the next."""
         row = self.write_subheading(sheet, row, table.title)
         if with_note:
-            self._section_notes.append((sheet, row, table.note))
+            self.defer_note(sheet, row, table.note)
         return self.write_table(sheet, table, row + with_note).last_row + 2
 
     def write_header(self, sheet: Any, row: int, titles: Sequence[Any], **style: Any) -> None:

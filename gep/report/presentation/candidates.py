@@ -1,6 +1,7 @@
 """Why the best plan builds what it does: each candidate's cost beside what it saves."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from gep.case.technologies import Technologies
@@ -15,13 +16,19 @@ _KW_PER_MW = 1e3
 _NEARLY, _CLEARLY = 0.85, 1.05
 _MAX_BARS = 24
 
-APPROXIMATIONS = (
-    "The savings are those of the next MW, at the hourly prices of the plan's dispatch and the "
-    "evaluator's slopes. Units are whole: one more would save less than shown, and the last one built "
-    f"saves more. The difference can be large for a unit of over {LARGE_SHARE:.0%} of the peak load, "
-    "which is marked as approximate. What a whole unit saves is then found by dispatching its years "
-    "again, without the last one built or with a first one. A break-even cost below 0 means that the "
-    "savings do not even cover the fixed O&M."
+# These columns stand in a table of their own on the sheet, so that it fits a page.
+_REFINEMENTS = (
+    "savings_with_limits",
+    "break_even_with_limits_per_kw",
+    "is_approximate",
+    "whole_unit_savings",
+    "whole_unit_break_even_per_kw",
+)
+_REFINEMENTS_NOTE = (
+    "The worth to limits is what a unit adds towards the limits and targets below, at their shadow "
+    "prices. Units are whole: one more saves less than the next MW suggests, and the last one built "
+    f"saves more. The figures above are marked as approximate for a unit of over {LARGE_SHARE:.0%} of "
+    "the peak load. Its years are then dispatched again, without the last one built or with a first one."
 )
 
 
@@ -44,22 +51,32 @@ def build_candidate_table(ranking: RankingData, technologies: Technologies) -> R
         Heading("production_savings", f"Saves in production ({per_year})", size),
         Heading("interruption_savings", f"Saves in interruption ({per_year})", size),
         Heading("savings", f"Saves in all ({per_year})", size),
-        Heading("savings_with_limits", f"With its worth to limits ({per_year})", size),
+        Heading("savings_with_limits", f"Saves, with its worth to limits ({per_year})", size),
         Heading("capital_per_kw", f"Capital cost ({currency}/kW)", WHOLE),
         Heading("break_even_per_kw", f"Breaks even at ({currency}/kW)", WHOLE),
-        Heading("break_even_with_limits_per_kw", f"With limits, at ({currency}/kW)", WHOLE),
+        Heading("break_even_with_limits_per_kw", f"It then breaks even at ({currency}/kW)", WHOLE),
         Heading("is_approximate", "Approximate", TEXT),
         Heading("whole_unit_savings", f"A whole unit saves ({per_year})", size),
-        Heading("whole_unit_break_even_per_kw", f"It breaks even at ({currency}/kW)", WHOLE),
+        Heading(
+            "whole_unit_break_even_per_kw", f"A whole unit breaks even at ({currency}/kW)", WHOLE
+        ),
         Heading("reading", "Reading", TEXT),
     ]
     note = (
-        "For one more unit that enters in the year shown: the plan's first for that candidate, or else "
-        "its most favourable. Amounts are levelised over its years of service. The yearly cost is the "
-        "annuity and fixed O&M. The worth to limits is what it adds towards the limits and targets "
-        "below, at their shadow prices."
+        "For the next MW, at the hourly prices of the plan's dispatch and the evaluator's slopes. It "
+        "enters in the year shown: the plan's first for that candidate, or else its most favourable. "
+        "Amounts are levelised over its years of service. The yearly cost is the annuity and fixed "
+        "O&M, so a break-even cost below 0 means that the savings do not cover the O&M."
     )
     return ResultTable("What each candidate costs and saves", note, headings, rows)
+
+
+def split_candidate_table(table: ResultTable) -> tuple[ResultTable, ResultTable]:
+    """Return the table as two for a sheet: the next MW, and then the limits and whole units."""
+    main = [heading for heading in table.headings if heading.key not in _REFINEMENTS]
+    others = [*main[:2], *(heading for heading in table.headings if heading.key in _REFINEMENTS)]
+    title = "Allowing for limits, and for whole units"
+    return replace(table, headings=main), ResultTable(title, _REFINEMENTS_NOTE, others, table.rows)
 
 
 def _build_row(

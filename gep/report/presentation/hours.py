@@ -130,4 +130,5 @@ def build_shortfall_table(ranking: RankingData) -> ResultTable:
         is_mixed = bool(ranking.explanation.simulated_lolp)
         source = f"in simulated years or, for {others}, {exact}" if is_mixed else exact
     note = f"The share of each year's hours of shortfall, by month and hour starting, {source}."
+    note += " A year with none is left out." * (len(years) < len(ranking.explanation.shown_years))
     return ResultTable("When shortfalls occur", note, headings, rows)
