@@ -11,6 +11,7 @@ nav:
   - Home: index.md
   - Planners:
       - Tutorial: tutorial.md
+      - Reading the results: results.md
       - Input reference: inputs.md
       - Demand and representative days: demand.md
       - Yearly data, targets and retirement: assumptions.md

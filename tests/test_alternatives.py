@@ -15,7 +15,7 @@ def build_case(**tables):
             "steam", 10, 1500, 0.05, technology="coal", variable_cost_per_mwh=30, max_units=8
         ),
         candidate(
-            "turbine", 10, 700, 0.05, technology="gas", variable_cost_per_mwh=48, max_units=8
+            "turbine", 10, 700, 0.05, technology="gas", variable_cost_per_mwh=44, max_units=8
         ),
     ]
     units = [unit("old", 25, 0.05, count=2, variable_cost_per_mwh=60)]

@@ -36,7 +36,7 @@ def components():
     with pytest.MonkeyPatch.context() as patch:
         for method in ("solve", "solve_linear"):
             patch.setattr(Solver, method, recording(getattr(Solver, method)))
-        gep.plan(growing(), evaluator="analytic", top=2)
+        gep.plan(growing(), evaluator="analytic", top=2, alternatives="least")
         patch.setattr("gep.api.planning.load_policies", lambda case: [EnergyCap()])
         gep.plan(growing(), evaluator="analytic", top=1)
     return seen

@@ -8,6 +8,7 @@ import pytest
 from studies import HOURS, candidate, flat_damage, random_fleet_case, rows, small_case, unit
 
 import gep
+import gep.testing
 from gep.case.technologies import Technologies
 from gep.dispatch.hourly_output import find_hourly_output, find_hourly_risk
 

@@ -10,9 +10,10 @@ from studies import flat_damage, growing, rows
 
 import gep
 from gep.plugin import Chart, ReportSheet, hookimpl
-from gep.plugin.registry import registry
+from gep.plugin.registry import Plugin as PluginRecord
+from gep.plugin.registry import Registry
 
-FORMULA = "=SUM(1,2)"  # a user's text that must never be calculated
+FORMULA = "=MAX(1,2)"  # a user's text that must never be calculated
 
 
 def build_case(discount_rate):
@@ -21,7 +22,7 @@ def build_case(discount_rate):
     return growing(
         cheap,
         {"interest_rate": 0.05},
-        study | {"name": FORMULA},
+        study | {"name": FORMULA, "currency": "$"},
         other_costs=rows("name kind cost_per_year", ("grid", FORMULA, 5e6)),
         damage=flat_damage(1),
     )
@@ -53,9 +54,9 @@ def test_the_sheets_to_read_come_first_and_the_contents_link_to_all(path):
         if cell.hyperlink
     ]
     assert links == [f"'{name}'!A1" for name in book.sheetnames if name != "Contents"]
-    assert [len(book[name]._charts) for name in first] == [3, 0, 1, 1, 2, 6]
+    assert [len(book[name]._charts) for name in first] == [3, 0, 1, 1, 1, 6]
     assert book["Summary"].page_setup.fitToHeight in (None, 1)
-    assert gep.read_case(path) == gep.read_case(path).with_tables(units=build_case(0.1).units)
+    assert gep.read_case(path).units == build_case(0.1).units
 
 
 def test_only_the_tariff_has_formulas_and_they_are_stored_with_their_values(ranking, path):
@@ -70,7 +71,7 @@ def test_only_the_tariff_has_formulas_and_they_are_stored_with_their_values(rank
     assert not any("1,2" in formula for _, formula in cells)
     with zipfile.ZipFile(path) as archive:
         charts = [archive.read(name) for name in archive.namelist() if name.startswith("xl/charts")]
-    assert not any(b"<c:f>SUM" in xml for xml in charts)
+    assert not any(b"<c:f>MAX" in xml for xml in charts)
     best = ranking.best
     stored = read_results(load_workbook(path, data_only=True)["Live tariff"])
     assert stored == [best.cost.total, best.tariff.total, best.average_price]
@@ -111,12 +112,12 @@ def test_a_plugin_adds_a_chart_to_its_sheet(ranking, tmp_path, monkeypatch, y):
             table = [{"Year": 2030, "Area": 4.0}, {"Year": 2031, "Area": 5.5}]
             return {"Land": ReportSheet(table, [Chart("Land used", "Year", y)], "In hectares.")}
 
-    installed = type(registry())()
-    installed.add(Plugin(), "land")
+    installed = Registry()
+    installed.add(PluginRecord("land", "a test", "1"), Plugin)
     monkeypatch.setattr("gep.api.hook_calls.registry", lambda: installed)
     if y == "Aera":
         with pytest.raises(
-            gep.PluginError, match="'Aera' is not in its table. Did you mean 'Area'"
+            gep.PluginError, match=r"'Aera' is not in its table\. Did you mean 'Area'"
         ):
             ranking.to_excel(tmp_path / "results.xlsx")
         return

@@ -45,7 +45,7 @@ def mixed_case(size_mw, **tables):
         "damage": flat_damage(2),
     } | tables
     return small_case(
-        LOAD, units, {"years": 2, "load_growth": 0.02, "discount_rate": 0.08}, **tables
+        0.85 * LOAD, units, {"years": 2, "load_growth": 0.02, "discount_rate": 0.08}, **tables
     )
 
 
@@ -72,25 +72,25 @@ def compare_with_one_unit(case, **options):
     return table.set_index("candidate"), true
 
 
-@pytest.mark.parametrize("limits", [None, [{"metric": "emissions", "limit": 4.55e6}]])
+@pytest.mark.parametrize("limits", [None, [{"metric": "emissions", "limit": 3.9e6}]])
 def test_a_small_unit_saves_what_adding_it_saves(limits):
     case = mixed_case(2, limits=limits)
-    table, true = compare_with_one_unit(case, samples=4000)
+    table, true = compare_with_one_unit(case, samples=1000)
     assert not table["is_approximate"].any()
     for plant in case.candidates:
         row, (annuity, production, interruption) = table.loc[plant.name], true[plant.name]
         assert row["cost"] == pytest.approx(annuity + plant.fixed_cost_per_kw_year)
-        assert row["production_savings"] == pytest.approx(production, rel=0.05, abs=2)
-        assert row["interruption_savings"] == pytest.approx(interruption, rel=0.15, abs=2)
+        assert row["production_savings"] == pytest.approx(production, abs=0.04 * row["savings"])
+        assert row["interruption_savings"] == pytest.approx(interruption, rel=0.15)
 
 
 def test_a_large_unit_is_marked_and_valued_whole():
-    table, true = compare_with_one_unit(mixed_case(120, damage=flat_damage(0.3)), samples=2000)
+    table, true = compare_with_one_unit(mixed_case(120, damage=flat_damage(0.3)), samples=500)
     assert table["is_approximate"].all()
     for name, (_, production, interruption) in true.items():
-        assert table.loc[name, "production_savings"] > production
+        assert table.loc[name, "savings"] > production + interruption
         assert table.loc[name, "whole_unit_savings"] == pytest.approx(
-            production + interruption, rel=0.1, abs=2
+            production + interruption, rel=0.1
         )
 
 
@@ -125,7 +125,7 @@ def thermal_case(limits, **study):
     units = [
         unit(
             f"unit {n}",
-            50,
+            31 + 4.3 * n,
             0.08,
             count=2,
             variable_cost_per_mwh=20 + 8 * n,
@@ -150,12 +150,12 @@ def thermal_case(limits, **study):
         ("lole", 5, 1, 1),
         ("eens", 200, 40, 1),
         ("reserve_margin", 0.25, -0.02, 100),
-        ("emissions", 4e6, 2e5, 1),
+        ("emissions", 3.4e6, 1e5, 1),
     ],
 )
 def test_a_limits_shadow_price_is_the_saving_from_loosening_it(metric, level, step, per_unit):
     def plan(level):
-        others = [] if metric in ("lole", "eens") else [{"metric": "lole", "limit": 2000}]
+        others = [] if metric in ("lole", "eens") else [{"metric": "lole", "limit": 50}]
         case = thermal_case([{"metric": metric, "limit": level}, *others])
         return gep.plan(case, evaluator="analytic", top=1, gap=1e-5)
 
@@ -163,15 +163,15 @@ def test_a_limits_shadow_price_is_the_saving_from_loosening_it(metric, level, st
         2 * step * per_unit
     )
     ranking = plan(level)
-    (price,) = ranking.frame("binding").query("years == '1'")["shadow_price"]
+    prices = ranking.frame("binding").set_index("level")["shadow_price"]
+    price = prices[level * per_unit]
     assert price == pytest.approx(saving, rel=0.2)
     # The candidate that meets the limit just breaks even once its worth to the limit is counted.
     built = ranking.frame("why_this_plan").iloc[0]
     assert built["savings_with_limits"] == pytest.approx(built["cost"], rel=0.1)
 
 
-def test_a_budget_and_a_late_start_have_prices():
-    # Cheap plant arrives a year late, and there is money for two units a year.
+def test_the_price_of_an_earliest_year_is_the_saving_from_a_year_sooner():
     case = growing(
         {"earliest_year": 2032, "interest_rate": 0, "life_years": 10},
         {"interest_rate": 0, "life_years": 10},

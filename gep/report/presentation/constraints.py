@@ -52,8 +52,8 @@ def _list_limits(ranking: RankingData, year: PlanYear) -> Iterator[_Binding]:
         threshold = check.threshold
         price = prices.on_thresholds.get((year.year, threshold))
         if threshold.metric == "emissions" and threshold.risk is None and check.verdict == "holds":
-            price = prices.on_limits.get(
-                (year.year, "emissions", "maximum"), year.emission_cap_price
+            price = (
+                prices.on_limits.get((year.year, "emissions", "maximum")) or year.emission_cap_price
             )
         margin = abs(check.measured.value - threshold.allowed)
         is_close = check.verdict != "holds" or margin < _CLOSE_SHARE * abs(threshold.allowed)

@@ -8,6 +8,7 @@ would reward builds in the last year, which cost almost nothing within the horiz
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,7 @@ class ContrastSearch:
         plans, notes = {"": self.best}, []
         if not (technologies := request.technologies or self._list_main_technologies()):
             notes.append("The best plan chooses to build nothing, so it has no main technology.")
-        for technology, kind in ((t, kind) for t in technologies for kind in request.kinds):
+        for kind, technology in product(request.kinds, technologies):
             name = f"{kind} {technology}"
             if self.expansion.out_of_time():
                 notes.append(f"The time limit left no time for the plan '{name}'.")
