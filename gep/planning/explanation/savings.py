@@ -57,6 +57,7 @@ class YearValuation:
         if (long_run := self._find_long_run_prices(prices)) != self._in_dispatch:
             limits = limits + self._value_fleet(year._system, long_run).savings - production
         interruption = -year.cost.interruption * np.expm1(-self._reductions)
+        production = production + self._find_overstated_cost()
         #: What one more unit of each candidate would save.
         self.savings = Savings(production, interruption, limits)
 
@@ -75,6 +76,20 @@ class YearValuation:
         replaced = self._find_replacement_price(self._in_dispatch) * self._eens_mwh
         growth = np.expm1(-step * self._reductions[index])
         return float(step * (self._cost - cost - growth * (self.year.cost.interruption - replaced)))
+
+    def _find_overstated_cost(self) -> np.ndarray:
+        """Return the running cost of the unserved energy that a unit's slope counts, but it would not meet."""
+        prices, eens_mwh, slopes = self._in_dispatch, self._eens_mwh, self._eens_slopes
+        met_mwh = -eens_mwh * np.expm1(-find_log_reductions(eens_mwh, slopes, self.candidates))
+        is_economic, replacement = (
+            self.year._system.storage_is_economic,
+            self._find_replacement_price(prices),
+        )
+        costs = [
+            replacement * is_economic if g.storage_mwh else prices.merit_cost_per_mwh(g)
+            for g in self.candidates
+        ]
+        return np.asarray(costs * np.maximum(-slopes - met_mwh, 0.0))
 
     def _find_long_run_prices(self, prices: MasterPrices) -> ShadowPrices:
         """Return the dispatch's prices, with the search's on the annual limits where it has any."""
