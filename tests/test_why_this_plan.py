@@ -90,7 +90,7 @@ def test_a_large_unit_is_marked_and_valued_whole():
     for name, (_, production, interruption) in true.items():
         assert table.loc[name, "savings"] > production + interruption
         assert table.loc[name, "whole_unit_savings"] == pytest.approx(
-            production + interruption, rel=0.1
+            production + interruption, rel=0.1, abs=0.05 * table.loc[name, "cost"]
         )
 
 

@@ -78,7 +78,7 @@ class YearValuation:
         return float(step * (self._cost - cost - growth * (self.year.cost.interruption - replaced)))
 
     def _find_overstated_cost(self) -> np.ndarray:
-        """Return the running cost of the unserved energy that a unit's slope counts, but it would not meet."""
+        """Return the running cost of the shortfall that a slope counts and a whole unit would not meet."""
         prices, eens_mwh, slopes = self._in_dispatch, self._eens_mwh, self._eens_slopes
         met_mwh = -eens_mwh * np.expm1(-find_log_reductions(eens_mwh, slopes, self.candidates))
         is_economic, replacement = (
