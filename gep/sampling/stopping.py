@@ -2,11 +2,11 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from gep.sampling.estimate import Z_95, Evaluation, Threshold
+from gep.sampling.estimate import Z_95, Estimate, Evaluation, Threshold
 from gep.sampling.sample_statistics import SampleStatistics
 from gep.sampling.workers import Workers
 
@@ -83,6 +83,53 @@ class Request:
     # Under a time limit, the `time.monotonic()` after which sampling continues only while one of the
     # `thresholds` is inconclusive.
     deadline: float | None = field(default=None, compare=False, repr=False)
+
+    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        """Call a function for each item on the run's workers, for work that `sample` does not do.
+
+        Parameters
+        ----------
+        function : callable
+            It is called with one item. On a cluster, it and the items must be picklable.
+        items : iterable
+            The items, such as ranges of sample indices.
+
+        Returns
+        -------
+        iterator
+            The results, in the order of `items`.
+
+        Examples
+        --------
+        >>> list(gep.plugin.Request(("lole",)).map(sum, [range(3), range(3, 6)]))
+        [3, 12]
+        """
+        return self.workers.map(function, items)
+
+    def is_clearly_violated(self, metric: str, estimate: Estimate) -> bool:
+        """Return whether an estimate violates a limit so clearly that sampling could stop.
+
+        Parameters
+        ----------
+        metric : str
+            The name of the metric. Only limits on its mean are tested.
+        estimate : Estimate
+            The metric's mean, with its standard error.
+
+        Returns
+        -------
+        bool
+            True if the estimate is beyond one of the year's limits by three standard errors.
+
+        Examples
+        --------
+        >>> request = gep.plugin.Request(("lole",))  # It has no limits.
+        >>> request.is_clearly_violated("lole", gep.plugin.Estimate(9.4, 0.1))
+        False
+        """
+        evaluation = Evaluation({metric: estimate})
+        limits = (t for t in self.thresholds if t.metric == metric and t.risk is None)
+        return any(limit.verdict(evaluation, Z_EARLY) == "broken" for limit in limits)
 
     def __getstate__(self) -> dict[str, object]:
         """Leave out the workers and the progress callback when a batch goes to another process."""

@@ -12,7 +12,6 @@ import numpy as np
 
 from gep.plugin import (
     Estimate,
-    Evaluation,
     InputSamples,
     Mixture,
     Request,
@@ -25,7 +24,6 @@ from gep_plugins.load_flow.tables import Event
 
 _COLLAPSE_SAMPLES = 2_000
 _BATCH = 250
-_Z_CLEAR = 3.0  # standard errors, as in the early tests of the stopping rule
 
 
 def find_unsolved_excess(study: FlowStudy, event: Event) -> float:
@@ -69,7 +67,7 @@ def estimate_collapse(
     mixture = Mixture(original, [fitted, original], [0.9, 0.1])
     run_key = make_key("collapse", request.seed, year_index)
     batches = (range(first, first + _BATCH) for first in range(0, _COLLAPSE_SAMPLES, _BATCH))
-    weights = request.workers.map(partial(_weigh_unsolved, study, mixture, run_key), batches)
+    weights = request.map(partial(_weigh_unsolved, study, mixture, run_key), batches)
     return SampleStatistics.of(np.concatenate(list(weights))).estimate(0, "", request.beta)
 
 
@@ -106,8 +104,6 @@ def find_stopping_estimate(
         converged=estimate.converged
         or (unsolved.converged and size * unsolved.value > estimate.value),
     )
-    limits = [limit for limit in request.thresholds if limit.metric == metric]
-    as_worst = Evaluation({metric: worst})
-    if unsolved.value and any(limit.verdict(as_worst, _Z_CLEAR) == "broken" for limit in limits):
+    if unsolved.value and request.is_clearly_violated(metric, worst):
         return worst
     return replace(add_unresolved(estimate, unsolved, size), converged=worst.converged)
