@@ -21,6 +21,7 @@ from gep.schema.planning import Limit, Target
 from gep.schema.plant import Plant
 from gep.schema.resources import EnergyLimit
 from gep.schema.study import WEEKDAYS, Study
+from gep.schema.trade import Interconnector, InterconnectorCandidate, Neighbour
 from gep.schema.units import Candidate, Unit
 
 if TYPE_CHECKING:
@@ -106,10 +107,13 @@ class Case:
         The study's settings.
     load : Hourly
         The load curves as given, before scaling to each year's peak.
-    units, candidates, limits, targets, consumers, damage : tuple of Record
+    units, limits, targets, consumers, damage, fuels, heat_rates : tuple of Record
         The rows of the table of that name. The tuple is empty if the case lacks the table.
-    fuels, heat_rates, energy_limits, buses, branches : tuple of Record
+    energy_limits, buses, branches, interconnectors, neighbours : tuple of Record
         The rows of the table of that name, likewise.
+    candidates : tuple of Record
+        The rows of the candidates table. Those of interconnector_candidates follow, stated as
+        candidates at their from_bus that also have a `to_bus`.
 
     Examples
     --------
@@ -424,10 +428,27 @@ class Case:
         """The existing generating and storage units."""
         return self.rows("units")
 
-    @property
+    @cached_property
     def candidates(self) -> tuple[Candidate, ...]:
-        """The types of unit that a plan may build."""
-        return self.rows("candidates")
+        """What a plan may build: the candidates table's rows, then the candidate interconnectors."""
+        lines = self._get_added_rows("interconnector_candidates", InterconnectorCandidate)
+        return (*self.rows("candidates"), *(line.to_candidate() for line in lines))
+
+    @property
+    def interconnectors(self) -> tuple[Interconnector, ...]:
+        """The interconnectors between zones that no plan has to build."""
+        return self._get_added_rows("interconnectors", Interconnector)
+
+    @property
+    def neighbours(self) -> tuple[Neighbour, ...]:
+        """The systems outside the study, from which it imports and to which it exports."""
+        return self._get_added_rows("neighbours", Neighbour)
+
+    @cached_property
+    def _existing_plant(self) -> tuple[Unit, ...]:
+        """The units, followed by the interconnectors and the neighbours' imports stated as units."""
+        links: tuple[Interconnector | Neighbour, ...] = (*self.interconnectors, *self.neighbours)
+        return (*self.units, *(link.to_unit() for link in links))
 
     @property
     def limits(self) -> tuple[Limit, ...]:

@@ -5,7 +5,7 @@ from gep.case.case import Table
 from gep.case.checks.by_year import check_by_year
 from gep.case.checks.demand import check_consumers, check_damage, check_load, check_programmes
 from gep.case.checks.forecast import check_forecast
-from gep.case.checks.network import check_branches, check_buses, check_dc_network
+from gep.case.checks.network import check_branches, check_buses, check_network_model
 from gep.case.checks.planning import check_committed, check_limits, check_plans, check_targets
 from gep.case.checks.plant import (
     check_candidates,
@@ -16,6 +16,7 @@ from gep.case.checks.plant import (
     check_profiles,
     check_units,
 )
+from gep.case.checks.trade import check_candidate_lines, check_interconnectors, check_neighbours
 from gep.schema import (
     by_year,
     demand,
@@ -26,6 +27,7 @@ from gep.schema import (
     programmes,
     resources,
     study,
+    trade,
     units,
 )
 
@@ -35,7 +37,7 @@ CORE_TABLES = (
         "Study settings, such as the planning horizon, load growth and discount rate.",
         study.Study,
         "settings",
-        check=check_dc_network,
+        check=check_network_model,
     ),
     Table(
         "units",
@@ -172,7 +174,7 @@ CORE_TABLES = (
     ),
     Table(
         "buses",
-        "The network's buses. If this table is filled in, every bus used elsewhere must be in it.",
+        "The network's buses or zones. If this table is filled in, every bus used elsewhere must be in it.",
         network.Bus,
         key=("bus",),
         check=check_buses,
@@ -187,6 +189,30 @@ CORE_TABLES = (
         max_rows=10_000,
     ),
     Table(
+        "interconnectors",
+        "Transfer capacity between zones, with its losses and outage data.",
+        trade.Interconnector,
+        key=("name",),
+        check=check_interconnectors,
+        max_rows=1_000,
+    ),
+    Table(
+        "interconnector_candidates",
+        "Interconnectors that a plan may build, with their costs and build constraints.",
+        trade.InterconnectorCandidate,
+        key=("name",),
+        check=check_candidate_lines,
+        max_rows=200,
+    ),
+    Table(
+        "neighbours",
+        "Systems outside the study, with the price and the limit of imports and exports.",
+        trade.Neighbour,
+        key=("name",),
+        check=check_neighbours,
+        max_rows=200,
+    ),
+    Table(
         "programmes",
         "Load-management programmes that shift load between hours, for use with gep compare.",
         programmes.LoadShift,
@@ -196,13 +222,24 @@ CORE_TABLES = (
 
 #: The tables and columns that the first release lacked. A case or a plugin made for that release
 #: may use their names for something else, and must keep working.
-ADDED_TABLES = frozenset({"by_year", "targets", "other_costs", "days"})
+ADDED_TABLES = frozenset(
+    {
+        "by_year",
+        "targets",
+        "other_costs",
+        "days",
+        "interconnectors",
+        "interconnector_candidates",
+        "neighbours",
+    }
+)
 _ADDED_TO_PLANT = ("technology", "groups", "firm_share")
 ADDED_COLUMNS = {
-    "study": ("network_losses", "forecast_between", *study.HOURLY_SETTINGS),
+    "study": ("network_losses", "forecast_between", "shortage_sharing", *study.HOURLY_SETTINGS),
     "units": (*_ADDED_TO_PLANT, "may_retire_from"),
     "candidates": (*_ADDED_TO_PLANT, "loan_years"),
-    "limits": ("bound",),
+    "limits": ("bound", "bus"),
+    "buses": ("priority",),
     "plans": ("retire",),
     "forecast": ("energy_gwh", "load_curve"),
 }

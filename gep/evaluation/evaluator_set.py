@@ -21,7 +21,7 @@ from gep.evaluation.system_metrics import compute_system_metrics, list_system_me
 from gep.evaluation.versions import find_version
 from gep.power.production.expected import evaluate_expected_production
 from gep.power.system import metrics
-from gep.power.system.features import list_features
+from gep.power.system.features import has_trade, list_features
 from gep.power.system.metrics import Metric
 from gep.power.system.system import System
 from gep.sampling.estimate import Evaluation
@@ -53,10 +53,16 @@ def list_unsupported(evaluator: Evaluator, case: Case) -> list[str]:
 
 
 def list_metrics(evaluator: Evaluator, case: Case) -> dict[str, Metric]:
-    """Return the metrics that the evaluator gives in every year of the case, by name."""
+    """Return the metrics that the evaluator gives in every year of the case, by name.
+
+    With trade, production always comes from gep's own dispatch.
+    """
     with wrap_plugin_errors(f"Evaluator '{evaluator.name}'"):
         first, *later = ({m.name: m for m in evaluator.metrics(c)} for c in case._list_variants())
-    return {name: metric for name, metric in first.items() if all(name in year for year in later)}
+    names = set(first).intersection(*later) - (
+        metrics.PRODUCTION_NAMES if has_trade(case) else set()
+    )
+    return {name: metric for name, metric in first.items() if name in names}
 
 
 class EvaluatorSet:
@@ -279,7 +285,9 @@ class EvaluatorSet:
         follows_schedule = evaluator is None or evaluator.at_least_single_bus
         targets = {x.metric for x in system.dispatch_rules.annual_limits if x.counts_replacement}
         is_wanted = bool((metrics.PRODUCTION_NAMES | targets) & set(request.metrics))
-        return is_wanted and follows_schedule and bool(system.scheduled_groups)
+        # With trade, no evaluator adds the cost of storage that is kept for shortfalls.
+        reacts = bool(system.scheduled_groups or (system.trades and system.storage_units))
+        return is_wanted and follows_schedule and reacts
 
     def _tidy_evaluation(self, evaluation: Evaluation) -> Evaluation:
         """Set each metric's unit of measure, and drop unrequested metrics from `parts`."""

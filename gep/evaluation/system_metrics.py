@@ -43,6 +43,7 @@ def compute_system_metrics(system: System, wanted: Collection[str]) -> dict[str,
             parts = (evaluate_production().parts.get(("unit", name)) for name in group.names)
             total = sum(part["energy"].value for part in parts if part)
         else:
-            total = sum(g.count * g.capacity_mw for g in system.plant if g.name in group.names)
+            plant = (*system.plant, *system.lines)
+            total = sum(g.count * g.capacity_mw for g in plant if g.name in group.names)
         values[metric] = total / (group.divisor or 1.0)
     return {metric: Estimate(value) for metric, value in values.items()}

@@ -95,7 +95,9 @@ def list_thresholds(case: Case, system: System) -> tuple[Threshold, ...]:
         if (level := limit.level(system.year, case.study.horizon)) is not None:
             tolerance = _CAPACITY_TOLERANCE if limit.metric in MARGINS else 0.0
             thresholds.append(
-                Threshold(limit.metric, level, limit.risk, limit.is_minimum, tolerance)
+                Threshold(
+                    limit.limited_metric, level, limit.risk, limit.is_minimum, tolerance, limit.bus
+                )
             )
     for target, level, is_minimum in list_target_bounds(case, system.year):
         if group := system.target_groups.get(target.metric):

@@ -29,6 +29,7 @@ __all__ = [
     "Indices",
     "InputDistribution",
     "InputSamples",
+    "Line",
     "Load",
     "LoadGroups",
     "Metric",
@@ -149,7 +150,7 @@ if TYPE_CHECKING:
     from gep.power.system.features import list_features
     from gep.power.system.metrics import Metric
     from gep.power.system.system import TOLERANCE_MW, System
-    from gep.power.system.units import UnitGroup
+    from gep.power.system.units import Line, UnitGroup
     from gep.report.content.chart import Chart, ReportSheet
     from gep.sampling.cross_entropy import (
         ImportanceFit,
@@ -220,7 +221,7 @@ else:
             "power.demand.load": "Load",
             "power.system.metrics": "Metric",
             "power.system.system": "TOLERANCE_MW System",
-            "power.system.units": "UnitGroup",
+            "power.system.units": "Line UnitGroup",
             "report.content.chart": "Chart ReportSheet",
             "sampling.cross_entropy": (
                 "ImportanceFit Mixture check_weights "

@@ -297,6 +297,12 @@ class Threshold:
     risk: float | None = None  # the maximum probability of exceeding the level
     is_minimum: bool = False  # the metric must be at least the level, as for a reserve margin
     tolerance: float = 0.0  # the excess that the metric's calculation may leave, in its unit
+    bus: str | None = None  # If given, `metric` is this bus's own, such as "lole at North".
+
+    @property
+    def system_metric(self) -> str:
+        """The name of the metric without any bus, such as "lole"."""
+        return self.metric.removesuffix(f" at {self.bus}") if self.bus else self.metric
 
     @property
     def allowed(self) -> float:
@@ -323,7 +329,7 @@ class Threshold:
             # No event was sampled, so the margin is the 95% upper bound, scaled to `z`. The loss-of-load
             # duration needs none: with no interruption, there is no duration that could be too long.
             sampling_bound = measured.upper_bound - measured.unresolved
-            margin = 0.0 if self.metric == "lold" else sampling_bound * (z / Z_95) ** 2
+            margin = 0.0 if self.system_metric == "lold" else sampling_bound * (z / Z_95) ** 2
         else:
             # The variance of a rare-event index grows with its mean, so a low estimate understates
             # it. Scale the variance up to what it would be at the limit.

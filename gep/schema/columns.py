@@ -247,6 +247,14 @@ def list_columns(record: type[Record]) -> dict[str, Column]:
     return columns
 
 
+def copy_column(record: type[Record], name: str, help: str | None = None) -> Any:
+    """Declare a field like another record's column of this name, with any other help text."""
+    original = list_columns(record)[name]
+    kept = ("unit", "refers_to", "synonyms", "ge", "gt", "le", "lt", "by_year", "stand_ins")
+    default = ... if original.required else original.default
+    return column(help or original.help, default, **{key: getattr(original, key) for key in kept})
+
+
 def list_given_cells(record: Any) -> dict[str, Any]:
     """Return the values that were given for a record, by header, without defaults."""
     return record.model_dump(by_alias=True, exclude_unset=True, exclude_none=True)

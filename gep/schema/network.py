@@ -8,11 +8,16 @@ from gep.schema.plant import HOURS_PER_RATE_YEAR
 
 
 class Bus(Record):
-    """A bus of the transmission network."""
+    """A bus of the transmission network, or a zone."""
 
     bus: str = column("The bus's name or number.", synonyms=("name",))
     area: str | None = column(
         "The area that the bus belongs to. Results are also reported by area.", None
+    )
+    priority: int | None = column(
+        "If shortage_sharing is priority, zones with a lower number get the others' surplus first, "
+        "and those with none get it last.",
+        None,
     )
 
 

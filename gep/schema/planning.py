@@ -26,6 +26,11 @@ _METRICS_WITH_UNITS = (
 MARGINS = ("reserve_margin", "firm_reserve_margin")
 
 
+def name_bus_metric(metric: str, bus: str) -> str:
+    """Return the name of one bus's or zone's own metric, such as "lole at North"."""
+    return f"{metric} at {bus}"
+
+
 def _limits_a_margin(row: TypedRow) -> bool:
     return str(row.cells.get("metric")).lower() in MARGINS
 
@@ -50,7 +55,7 @@ def _check_year_order(first_year: int | None, last_year: int | None) -> Iterator
 class Limit(Record):
     """A limit on a metric in each year, such as a maximum loss-of-load expectation (LOLE)."""
 
-    _name_columns = ("metric", "bound", "risk", "first_year")
+    _name_columns = ("metric", "bus", "bound", "risk", "first_year")
 
     metric: str = column(
         "The metric to limit, such as lole, eens, lolc or reserve_margin. Any evaluator's metric "
@@ -106,6 +111,11 @@ class Limit(Record):
     bound: Literal["minimum", "maximum"] | None = column(
         "With maximum, the row is an upper limit on reserve_margin or firm_reserve_margin.", None
     )
+    bus: str | None = column(
+        "If given, the limit is on this bus's or zone's own metric, and not the system's.",
+        None,
+        refers_to="buses.bus",
+    )
 
     @field_validator("metric")
     @classmethod
@@ -119,6 +129,11 @@ class Limit(Record):
         if isinstance(limit, Percent) and row.data.get("metric") in _METRICS_WITH_UNITS:
             raise ValueError(f"{row.data['metric']} is not a percentage. Give it in its own unit.")
         return limit
+
+    @property
+    def limited_metric(self) -> str:
+        """The name of the limited quantity in results, such as "lole" or "lole at North"."""
+        return name_bus_metric(self.metric, self.bus) if self.bus else self.metric
 
     @property
     def is_minimum(self) -> bool:

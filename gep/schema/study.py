@@ -102,10 +102,16 @@ class Study(Record):
     profiles_time_zone: str | None = column(
         "The time zone of the profiles, if the table names none.", None
     )
-    network: Literal["single-bus", "dc"] = column(
-        "The network model: single-bus ignores transmission, and dc limits DC power flows to the "
-        "branch ratings.",
+    network: Literal["single-bus", "zones", "dc"] = column(
+        "The network model: single-bus ignores transmission, zones limits the transfers between "
+        "buses to the interconnectors' capacities, and dc limits DC power flows to the branch "
+        "ratings.",
         "single-bus",
+    )
+    shortage_sharing: Literal["shortfall", "load", "priority"] = column(
+        "How zones that are short share the others' surplus: in proportion to their shortfalls, so "
+        "that each sheds the same share of its load, or in the order of the buses' priority.",
+        "shortfall",
     )
     storage_dispatch: Literal["economic", "reliability"] = column(
         "Whether storage shifts energy to lower the cost (economic) or discharges only in a "

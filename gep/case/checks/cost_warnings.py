@@ -91,7 +91,7 @@ def find_cost_warnings(case: Case) -> Iterator[ValidationIssue]:
 
 def _list_costs(case: Case, price_per_t: float) -> Iterator[_Cost]:
     """Yield the costs of one year's case. A column's extreme value has a narrower range."""
-    plant = [*case.units, *case.candidates]
+    plant = [*case.units, *case.rows("candidates")]
     top_fixed = max((row.fixed_cost_per_kw_year for row in plant), default=0.0)
     top_variable = max((row.variable_cost_per_mwh for row in plant), default=0.0)
     has_fuel = any(row.fuel for row in plant)
@@ -103,8 +103,8 @@ def _list_costs(case: Case, price_per_t: float) -> Iterator[_Cost]:
             low = _find_lowest_variable_cost(unit, variable == top_variable and not has_fuel)
             # A unit may stand for load shedding, at the value of lost load.
             yield _Cost(_VARIABLE, table, row, unit.name, variable, low, 3000.0)
-    top_investment = max((row.investment_per_kw for row in case.candidates), default=0.0)
-    for row, candidate in enumerate(case.candidates):
+    top_investment = max((row.investment_per_kw for row in case.rows("candidates")), default=0.0)
+    for row, candidate in enumerate(case.rows("candidates")):
         investment = candidate.investment_per_kw
         low = 200.0 if investment == top_investment else 15.0
         yield _Cost(_INVESTMENT, "candidates", row, candidate.name, investment, low, 12_000.0)

@@ -1,17 +1,24 @@
 """Checks across the tables that describe the transmission network."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from gep.case.case import Case
 from gep.errors import suggest_name
 from gep.schema.columns import ValidationIssue
 
 
+def _list_tables_with_buses(case: Case) -> list[tuple[str, tuple[Any, ...]]]:
+    """Return the name and the rows of each table whose rows are connected at one bus."""
+    tables = [(name, case.rows(name)) for name in ("units", "candidates", "consumers")]
+    return [*tables, ("neighbours", case.neighbours)]
+
+
 def check_buses(case: Case) -> Iterator[ValidationIssue]:
     """Check that the bus of every unit, candidate and consumer is in the buses table."""
     known = dict.fromkeys(bus.bus for bus in case.buses)
-    for table in ("units", "candidates", "consumers"):
-        for row, record in enumerate(case.rows(table)):
+    for table, records in _list_tables_with_buses(case):
+        for row, record in enumerate(records):
             if record.bus is not None and record.bus not in known:
                 message = f"Bus '{record.bus}' is not in the buses table. Add it there. "
                 yield ValidationIssue(table, row, "bus", message + suggest_name(record.bus, known))
@@ -46,22 +53,22 @@ def check_branches(case: Case) -> Iterator[ValidationIssue]:
         yield ValidationIssue("buses", row, "bus", message)
 
 
-def check_dc_network(case: Case) -> Iterator[ValidationIssue]:
-    """Check that a DC study has its tables, a bus for every unit and load, and no phase shift."""
-    if case.study.network != "dc":
+def check_network_model(case: Case) -> Iterator[ValidationIssue]:
+    """Check that a DC or zonal study has its tables, and a bus for every unit and load."""
+    if case.study.network == "single-bus":
         return
-    for table in ("buses", "branches", "consumers"):
+    is_dc = case.study.network == "dc"
+    model = "a DC network" if is_dc else "a network of zones"
+    for table in ("buses", *(["branches"] if is_dc else []), "consumers"):
         if not case.rows(table):  # Row 0 below is the study table's single record.
-            yield ValidationIssue(
-                "study", 0, "network", f"A DC network needs a {table} table. Add it."
-            )
-    for table in ("units", "candidates", "consumers"):
-        for row, record in enumerate(case.rows(table)):
+            message = f"A{model[1:]} needs a {table} table. Add it."
+            yield ValidationIssue("study", 0, "network", message)
+    for table, records in _list_tables_with_buses(case):
+        for row, record in enumerate(records):
             if record.bus is None:
-                yield ValidationIssue(
-                    table, row, "bus", "On a DC network everything needs a bus. Give one."
-                )
+                message = f"On {model} everything needs a bus. Give one."
+                yield ValidationIssue(table, row, "bus", message)
     for row, branch in enumerate(case.branches):
-        if branch.phase_shift_deg and branch.in_service:
+        if is_dc and branch.phase_shift_deg and branch.in_service:
             message = "The DC network has no phase shifters. Clear it, or use network single-bus."
             yield ValidationIssue("branches", row, "phase_shift_deg", message)

@@ -67,7 +67,7 @@ def check_targets(case: Case) -> Iterator[ValidationIssue]:
 
 def _find_group_issue(case: Case, target: Target) -> tuple[str, str] | None:
     """Return (column, message) if a target has nothing to count, or no demand to divide by."""
-    plant = (*case.units, *case.candidates)
+    plant = (*case._existing_plant, *case.candidates)
     if not any(map(target.model_copy(update={"bus": None}).includes, plant)):
         labels = dict.fromkeys(label for row in plant for label in row.labels)
         message = f"No unit or candidate has the technology, fuel, group or name '{target.group}'."

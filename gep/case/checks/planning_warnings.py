@@ -45,7 +45,7 @@ def find_planning_warnings(case: Case) -> Iterator[ValidationIssue]:
         if (unit.may_retire_from or 0) >= (unit.retirement_year or math.inf):
             message = "The unit has reached its retirement_year by then, so this has no effect."
             yield ValidationIssue("units", row, "may_retire_from", message)
-    for row, candidate in enumerate(case.candidates):
+    for row, candidate in enumerate(case.rows("candidates")):
         sizes_mw = [variant.candidates[row].capacity_mw for variant in variants]
         if sizes_mw != sorted(sizes_mw, reverse=True):
             message = (

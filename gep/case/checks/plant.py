@@ -51,7 +51,7 @@ def check_candidates(case: Case) -> Iterator[ValidationIssue]:
     yield from _check_hourly_output(case, "candidates")
     yield from check_year_numbering(case, "candidates", "earliest_year", "latest_year")
     unit_names = {unit.name for unit in case.units}
-    groups = [candidate.exclusive_group for candidate in case.candidates]
+    groups = [candidate.exclusive_group for candidate in case.rows("candidates")]
     for group in ("0", "0.0", "NA"):
         if groups.count(group) > 1:
             message = (
@@ -59,7 +59,7 @@ def check_candidates(case: Case) -> Iterator[ValidationIssue]:
                 "Clear these cells, or give the group another name."
             )
             yield ValidationIssue("candidates", groups.index(group), "exclusive_group", message)
-    for row, candidate in enumerate(case.candidates):
+    for row, candidate in enumerate(case.rows("candidates")):
         if candidate.name in unit_names:
             message = f"'{candidate.name}' is also the name of an existing unit. Rename one."
             yield ValidationIssue("candidates", row, "name", message)
@@ -124,7 +124,7 @@ def check_maintenance(case: Case) -> Iterator[ValidationIssue]:
     yield from check_year_numbering(case, "maintenance", "year")
     # A candidate's count is None, because the number built depends on the plan.
     counts: dict[str, int | None] = {unit.name: unit.count for unit in case.units}
-    counts |= dict.fromkeys(candidate.name for candidate in case.candidates)
+    counts |= dict.fromkeys(candidate.name for candidate in case.rows("candidates"))
     entries = case.rows("maintenance")
     for row, entry in enumerate(entries):
         if entry.unit not in counts:

@@ -137,7 +137,9 @@ def _check_references(
             continue
         other_table, _, header = column.refers_to.partition(".")
         attribute = case._schema[other_table].columns[header].attribute
-        known_names = dict.fromkeys(getattr(record, attribute) for record in case.rows(other_table))
+        # A candidate interconnector can be named wherever a candidate can.
+        others = case.candidates if other_table == "candidates" else case.rows(other_table)
+        known_names = dict.fromkeys(getattr(record, attribute) for record in others)
         if None in known_names or (other_table in incomplete_tables and not known_names):
             continue  # The other table's names could not be read, which is already reported.
         for row, record in enumerate(case.rows(table.name)):

@@ -29,7 +29,9 @@ def list_capacity_limits(
             continue
         count_mw, level_mw = counted
         sign = -1 if threshold.is_minimum else 1
-        existing_mw = sum(group.count * count_mw(group) for group in existing.plant)
+        existing_mw = sum(
+            group.count * count_mw(group) for group in (*existing.plant, *existing.lines)
+        )
         coefficients = sign * np.array([count_mw(group) for group in systems.candidates(year)])
         rounding_mw = 1e-12 * max(level_mw, existing_mw)
         maximum = sign * (level_mw - existing_mw) + rounding_mw
@@ -43,7 +45,7 @@ def _find_counted_capacity(
     """Return the MW that one unit counts for, and the limit in MW; None if it is not on capacity."""
     margin_mw = (1 + threshold.level) * system.load.peak_mw
     if threshold.metric == "reserve_margin":
-        return lambda group: group.capacity_mw, margin_mw
+        return lambda group: group.installed_mw, margin_mw
     if threshold.metric == "firm_reserve_margin":
         return lambda group: group.capacity_mw * group.firm_share, margin_mw
     if (target := system.target_groups.get(threshold.metric)) and not target.is_energy:

@@ -57,9 +57,9 @@ class Topology(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """The transmission network of a `System`, for DC power flow.
+    """The transmission network of a `System`: one bus, zones, or buses and branches for DC power flow.
 
-    Unless the study's `network` setting is "dc", it is a single bus with no branches. The class is
+    It has branches only if the study's `network` setting is "dc". The class is
     a frozen dataclass, so `dataclasses.replace` makes a changed copy.
 
     Attributes
@@ -70,6 +70,12 @@ class Network:
     branches : tuple of Branch
         The lines and transformers that are in service, sorted by name. A branch index is a position
         in this tuple.
+    is_zonal : bool
+        Whether the buses are zones, which `System.interconnectors` join.
+    shortage_sharing : str
+        The study's setting of this name, which applies to zones.
+    priorities : tuple of float
+        Each zone's priority, which is infinite if it has none.
 
     Examples
     --------
@@ -82,6 +88,9 @@ class Network:
 
     buses: tuple[str, ...]
     branches: tuple[Branch, ...]
+    is_zonal: bool = False
+    shortage_sharing: str = "shortfall"
+    priorities: tuple[float, ...] = ()
 
     @cached_property
     def bus_index(self) -> dict[str | None, int]:
@@ -146,6 +155,11 @@ SINGLE_BUS = Network(("",), ())
 
 def build_network(case: Case) -> Network:
     """Return the case's network, sorted so that the order of the tables' rows has no effect."""
+    if case.study.network == "zones":
+        zones = sorted(case.buses, key=lambda bus: bus.bus)
+        priorities = tuple(np.inf if zone.priority is None else zone.priority for zone in zones)
+        names = tuple(zone.bus for zone in zones)
+        return Network(names, (), True, case.study.shortage_sharing, priorities)
     if case.study.network != "dc":
         return SINGLE_BUS
     in_service = sorted((b for b in case.branches if b.in_service), key=lambda branch: branch.name)

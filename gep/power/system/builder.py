@@ -20,7 +20,7 @@ from gep.power.system.maintenance import schedule_maintenance
 from gep.power.system.schedule import AnnualLimit
 from gep.power.system.system import DispatchRules, System, Tables
 from gep.power.system.targets import ENERGY_TOLERANCE, build_target_groups, list_target_bounds
-from gep.power.system.units import UnitGroup, build_unit_group
+from gep.power.system.units import UnitGroup, build_export_group, build_unit_group
 from gep.schema.plant import Plant
 
 # With no damage table, the dispatch prices a shortfall at this multiple of the highest running
@@ -69,7 +69,8 @@ class SystemBuilder:
             scenario_count = len(system.load.scenario_weights)
             return build_unit_group(case, plant, year, availability, scenario_count)
 
-        in_service = [(u, build_group(u)) for u in case.units if u.in_service(year) and u.count]
+        rows = (unit for unit in case._existing_plant if unit.in_service(year) and unit.count)
+        in_service = [(unit, build_group(unit)) for unit in rows]
         candidates = tuple(replace(build_group(plant), count=1) for plant in case._fleet_plant)
         possible = [*(group for _, group in in_service), *candidates[: len(case.candidates)]]
         existing = [group for unit, group in in_service if not unit.may_retire(year)]
@@ -95,6 +96,11 @@ class SystemBuilder:
             network=network,
             tables=_select_tables(case) if has_own_tables else self._tables,
             cvar_level=study.cvar_level,
+            exports=tuple(
+                build_export_group(neighbour)
+                for neighbour in sorted(case.neighbours, key=lambda row: row.name)
+                if neighbour.export_mw and neighbour.to_unit().in_service(year)
+            ),
         )
         if not case.targets:
             return system
@@ -134,7 +140,7 @@ class SystemBuilder:
         levels_t = (
             limit.level(system.year, self.case.study.horizon)
             for limit in self.case.in_year(system.year).limits
-            if limit.metric == "emissions" and not limit.risk
+            if limit.limited_metric == "emissions" and not limit.risk
         )
         if caps_t := [level for level in levels_t if level is not None]:
             cap = AnnualLimit("emissions", min(caps_t))

@@ -27,6 +27,7 @@ FEATURES: dict[str, Callable[[Case], bool]] = {
     "energy limits": lambda case: _any_plant_has(case, "energy_limit"),
     "load uncertainty": lambda case: case.study.load_uncertainty > 0,
     "a DC network": lambda case: case.study.network == "dc",
+    "zones": lambda case: case.study.network == "zones",
     "hourly profiles": lambda case: _any_plant_has(case, "profile"),
     "weather or hydrology years": _has_scenarios,
     "maintenance": _has_maintenance,
@@ -49,7 +50,7 @@ def list_features(case: Case) -> frozenset[str]:
     Returns
     -------
     frozenset of str
-        Any of "energy limits", "load uncertainty", "a DC network", "hourly profiles",
+        Any of "energy limits", "load uncertainty", "a DC network", "zones", "hourly profiles",
         "weather or hydrology years", "maintenance", "storage", "derated states" and
         "non-exponential repairs".
 
@@ -61,3 +62,9 @@ def list_features(case: Case) -> frozenset[str]:
     """
     variants = case._list_variants()  # The by_year table may bring in a feature later.
     return frozenset(name for name, is_used in FEATURES.items() if any(map(is_used, variants)))
+
+
+def has_trade(case: Case) -> bool:
+    """Return whether the case has zones, or exports in some year."""
+    neighbours = (row for variant in case._list_variants() for row in variant.neighbours)
+    return case.study.network == "zones" or any(row.export_mw for row in neighbours)

@@ -91,13 +91,16 @@ class System:
     currency : str
         The name of the study's currency.
     units : tuple of UnitGroup
-        The generating units, in merit order, without storage.
+        The generating units, in merit order, without storage. A neighbour's imports count as one.
     storage_units : tuple of UnitGroup
         The storage units. `stores` is a deprecated alias.
     storage_names : list of str
         The distinct names in `storage_units`, in order.
     plant : tuple of UnitGroup
         `units` followed by `storage_units`.
+    interconnectors : tuple of UnitGroup
+        The existing and new interconnectors, each with its `UnitGroup.line`. There are none unless
+        `Network.is_zonal`.
     capacity_mw : float
         The installed capacity of all units, including storage.
     usable_mw : numpy.ndarray
@@ -141,6 +144,8 @@ class System:
     storage_units: tuple[UnitGroup, ...] = ()
     dispatch_rules: DispatchRules = DispatchRules()  # noqa: RUF009  (it is immutable)
     target_groups: Mapping[str, TargetGroup] = field(default_factory=dict)  # by metric
+    lines: tuple[UnitGroup, ...] = ()  # the interconnectors, even if the network ignores them
+    exports: tuple[UnitGroup, ...] = ()  # what neighbours would buy; see `build_export_group`
     #: The year's dispatch. It follows from the other fields, so it is left out of the hash. It is
     #: None until the system is dispatched, and stays None if the merit order alone is enough.
     dispatch: Dispatch | None = field(default=None, compare=False, repr=False)
@@ -156,6 +161,16 @@ class System:
     def plant(self) -> tuple[UnitGroup, ...]:
         """The generating units, followed by the storage units."""
         return (*self.units, *self.storage_units)
+
+    @property
+    def interconnectors(self) -> tuple[UnitGroup, ...]:
+        """The interconnectors that join the zones."""
+        return self.lines if self.network.is_zonal else ()
+
+    @property
+    def trades(self) -> bool:
+        """Whether the system has zones or exports, so that one merit order cannot dispatch it."""
+        return self.network.is_zonal or bool(self.exports)
 
     @property
     def unit_names(self) -> list[str]:
@@ -198,7 +213,7 @@ class System:
     @property
     def capacity_mw(self) -> float:
         """The installed capacity of all units, including storage, in MW."""
-        return sum(group.count * group.capacity_mw for group in self.plant)
+        return sum(group.count * group.installed_mw for group in self.plant)
 
     @property
     def reserve_margin(self) -> float:
@@ -212,8 +227,8 @@ class System:
 
     @property
     def fixed_cost(self) -> float:
-        """The fixed operation and maintenance cost of all units, in currency/yr."""
-        return sum(group.count * group.fixed_cost_per_year for group in self.plant)
+        """The fixed operation and maintenance cost of all units and lines, in currency/yr."""
+        return sum(group.count * group.fixed_cost_per_year for group in (*self.plant, *self.lines))
 
     @cached_property
     def usable_mw(self) -> np.ndarray:
@@ -258,7 +273,8 @@ class System:
         Parameters
         ----------
         units : sequence of UnitGroup
-            All the generating and storage units, in any order. Empty groups are left out.
+            All the generating and storage units, in any order. Empty groups are left out. Any
+            interconnectors among them are added to the system's own.
 
         Returns
         -------
@@ -273,5 +289,6 @@ class System:
 
         ordered = sorted((group for group in units if group.count), key=rank_by_merit)
         storage_units = tuple(group for group in ordered if group.storage_mwh)
-        units = tuple(group for group in ordered if not group.storage_mwh)
-        return replace(self, units=units, storage_units=storage_units, dispatch=None)
+        units = tuple(group for group in ordered if not group.storage_mwh and not group.line)
+        lines = (*self.lines, *(group for group in ordered if group.line))
+        return replace(self, units=units, storage_units=storage_units, lines=lines, dispatch=None)

@@ -84,7 +84,8 @@ def build_target_groups(
     """
     groups = {}
     for target in list_system_targets(case):
-        names = sorted(row.name for row in (*case.units, *case.candidates) if target.includes(row))
+        plant = (*case._existing_plant, *case.candidates)
+        names = sorted(row.name for row in plant if target.includes(row))
         if target.quantity == "energy_share":
             divisor = demand_mwh[("bus", target.bus) if target.bus else ("system", "")]
         else:

@@ -11,6 +11,7 @@ from gep.case.case import Case
 from gep.power.system.availability import Availability, Reservoir
 from gep.power.system.repairs import EXPONENTIAL, fit_repair_model
 from gep.schema.plant import Plant
+from gep.schema.trade import CandidateLine, ExistingLine, Imports, Neighbour
 from gep.schema.units import Candidate
 
 WEEK_H = 168
@@ -35,6 +36,32 @@ class Derated(NamedTuple):
     share: float  # the share of the capacity that remains available
     probability: float
     mttr_h: float | None  # the mean duration of the state
+
+
+class Line(NamedTuple):
+    """What makes a `UnitGroup` an interconnector. Its `bus` is the end that the case calls from_bus.
+
+    Attributes
+    ----------
+    to_bus : str
+        The zone at the other end.
+    forward_share, reverse_share : float
+        The maximum power sent towards `to_bus`, and from it, as shares of the group's `capacity_mw`.
+    loss : float
+        The share of the power sent that does not arrive.
+
+    Examples
+    --------
+    A line of 200 MW that carries only 150 MW the other way, and loses 3%:
+
+    >>> gep.plugin.Line("South", forward_share=1.0, reverse_share=0.75, loss=0.03).to_bus
+    'South'
+    """
+
+    to_bus: str
+    forward_share: float
+    reverse_share: float
+    loss: float
 
 
 # The cost curve of a unit that runs from 0 to full output at no cost and with no emissions.
@@ -98,6 +125,10 @@ class UnitGroup:
         The round-trip efficiency of a storage unit. The loss is taken on charging.
     reservoir : Reservoir or None
         The limits on power and energy, if the dispatch schedules the unit's water.
+    line : Line or None
+        The far end, limits and loss, if the group is an interconnector and so generates nothing.
+    is_import : bool
+        Whether the unit stands for the imports from a neighbour outside the study.
 
     Examples
     --------
@@ -135,6 +166,13 @@ class UnitGroup:
     firm_share: float = 1.0  # the share of the capacity that counts in the firm reserve margin
     # [scenario, hour]: the part of a thermal unit's `shape` that takes few values; see `derating`.
     steady_shape: np.ndarray | None = None
+    line: Line | None = None
+    is_import: bool = False
+
+    @property
+    def installed_mw(self) -> float:
+        """The capacity that counts as installed: none for an interconnector or for imports."""
+        return 0.0 if self.line or self.is_import else self.capacity_mw
 
     @cached_property
     def profile(self) -> np.ndarray | None:
@@ -251,11 +289,17 @@ def build_unit_group(
     if plant.derated_mw and plant.derated_rate:
         share = plant.derated_mw / plant.capacity_mw
         derated = Derated(share, plant.derated_rate, plant.derated_mttr_h or mttr_h)
+    line, capacity_mw = None, plant.capacity_mw
+    if isinstance(plant, ExistingLine | CandidateLine):
+        reverse_mw = capacity_mw if plant.reverse_capacity_mw is None else plant.reverse_capacity_mw
+        capacity_mw = capacity_mw or reverse_mw or 1.0  # The shares need a capacity above 0.
+        shares = plant.capacity_mw / capacity_mw, reverse_mw / capacity_mw
+        line = Line(plant.to_bus, *shares, plant.loss)
     return UnitGroup(
         name=plant.name,
         count=plant.count,
         bus=plant.bus,
-        capacity_mw=plant.capacity_mw,
+        capacity_mw=capacity_mw,
         unavailability=plant.unavailability,
         mttr_h=mttr_h,
         curve=_build_cost_curve(case, plant, year),
@@ -271,9 +315,21 @@ def build_unit_group(
         storage_mwh=plant.storage_mwh or 0.0,
         efficiency=plant.round_trip_efficiency,
         reservoir=reservoir,
-        firm_share=plant.firm_mw / plant.capacity_mw,
+        firm_share=plant.firm_mw / capacity_mw,
         steady_shape=steady_shape,
+        line=line,
+        is_import=isinstance(plant, Imports),
     )
+
+
+def build_export_group(neighbour: Neighbour) -> UnitGroup:
+    """Return a neighbour's demand, as one unit whose cost is the price that the neighbour pays."""
+    link, size_mw = neighbour.to_unit(), neighbour.export_mw
+    curve = CostCurve(
+        (0.0, 1.0), (0.0, size_mw * (neighbour.export_price_per_mwh or 0)), (0.0, 0.0)
+    )
+    outages = link.unavailability, link.repair_time_h
+    return UnitGroup(neighbour.name, 1, neighbour.bus, size_mw, *outages, curve, 0.0)
 
 
 def find_fuel_curve(case: Case, plant: Plant) -> tuple[np.ndarray, np.ndarray]:

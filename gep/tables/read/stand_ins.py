@@ -79,7 +79,7 @@ class StandInReader:
             if stand_in.applies is None or stand_in.applies(row):
                 values.pop(name, None)
                 values.update(stand_in.implies)
-                is_void |= column.required
+                is_void |= column.required and name not in stand_in.implies
                 shown = value if isinstance(value, str) else f"{value:g}"
                 self._record(column, shown, f": {stand_in.meaning}", places[name])
             elif stand_in.refusal:
@@ -102,6 +102,8 @@ class StandInReader:
         for name, by_meaning in self._assumed.items():
             column = self._table.columns.get(name)  # The years of by_year are not declared.
             reading = "has no effect" if column and column.required else "is read as empty"
+            if column and any(name in stand_in.implies for stand_in in column.stand_ins.values()):
+                reading = "is read as a very large number"
             places = [place for cells in by_meaning.values() for _, place in cells]
             sentences = []
             for meaning, cells in by_meaning.items():
