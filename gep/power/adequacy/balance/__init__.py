@@ -1,0 +1,1 @@
+"""Balancing a network, zonal or DC, with storage and reservoirs that react to outages."""
