@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.compiled import inline_subkernel, kernel
-from gep.dispatch.hourly.problem import StoragePool
+from gep.dispatch.hourly.zone import StoragePool
 
 # The warm-up pass covers the year's last hours: this many times (the storage duration + 4 h).
 _WARM_UP_DURATIONS = 60

@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 from gep.power.system.schedule import Dispatch
 from gep.power.system.system import System
 from gep.power.system.units import sum_mean_power_mw
+from gep.power.system.zones import split_into_zones
 
 
 def with_fixed_schedules(system: System, year_dispatch: Dispatch) -> System:
@@ -17,18 +18,28 @@ def with_fixed_schedules(system: System, year_dispatch: Dispatch) -> System:
     the schedule leaves unused would still be available in an outage, so it is added to the hours of
     lowest reserve.
     """
-    reservoirs_by_name = {group.name: group for group in system.units if group.reservoir}
-    if not reservoirs_by_name:
+    if not any(group.reservoir for group in system.units):
         return system
+    zones, shapes = split_into_zones(system), {}
+    for index, zone in enumerate(zones.systems):
+        net_load_mw = zones.find_net_load_mw(year_dispatch.main_schedule, index)
+        shapes |= _find_shapes(zone, net_load_mw, year_dispatch)
+    units = tuple(replace(g, shape=shapes[g.name]) if g.reservoir else g for g in system.units)
+    return replace(system, units=units)
+
+
+def _find_shapes(
+    system: System, net_load_mw: np.ndarray, year_dispatch: Dispatch
+) -> dict[str, np.ndarray]:
+    """Return the usable share of each of one zone's reservoirs, by name and [scenario, hour]."""
+    reservoirs_by_name = {group.name: group for group in system.units if group.reservoir}
     central_level = len(system.load.levels) // 2
     without_reservoirs = replace(
         system, units=tuple(group for group in system.units if not group.reservoir)
     )
     # The deficit is the negative of the reserve, by [scenario, hour].
-    deficit_mw = (
-        year_dispatch.main_schedule.net_load_mw[:, central_level] - without_reservoirs.usable_mw
-    )
-    shapes = {}  # By name: the usable share of capacity, by [scenario, hour].
+    deficit_mw = net_load_mw[:, central_level] - without_reservoirs.usable_mw
+    shapes = {}
     for name, group in reservoirs_by_name.items():
         assert group.reservoir is not None
         groups = [other for other in system.units if other.name == name]
@@ -52,8 +63,7 @@ def with_fixed_schedules(system: System, year_dispatch: Dispatch) -> System:
         )
         shapes[name] = np.clip(output_share, 0.0, 1.0) * water.power_share
         shapes[name].setflags(write=False)
-    units = tuple(replace(g, shape=shapes[g.name]) if g.reservoir else g for g in system.units)
-    return replace(system, units=units)
+    return shapes
 
 
 def _shave_peaks(load_mw: np.ndarray, headroom_mw: np.ndarray, energy_mwh: float) -> np.ndarray:

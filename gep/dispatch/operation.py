@@ -2,11 +2,16 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from gep.dispatch.hourly.problem import DispatchProblem
-from gep.dispatch.hourly.scheduling import FINAL, Accuracy, solve
-from gep.power.production.expected import COARSE, Production, compute_production
-from gep.power.system.schedule import AnnualLimit, PoolOutput, Schedule, ShadowPrices
+from gep.dispatch.hourly.scheduling import FINAL, Accuracy, Solution, solve
+from gep.power.production.expected import COARSE, Production
+from gep.power.production.zonal import compute_zonal_production
+from gep.power.system.schedule import AnnualLimit, Schedule, ShadowPrices
 from gep.power.system.system import System
+
+_NO_SCHEDULES = Solution([], np.zeros(0))
 
 
 class Operation(NamedTuple):
@@ -32,7 +37,7 @@ def _find_replaceable_mwh(system: System, production: Production) -> float:
     if not system.scheduled_groups and not system.storage_units:
         return 0.0
     all_are_scheduled = system.storage_is_economic or not system.storage_units
-    if all_are_scheduled and all(group.is_firm for group in system.plant):
+    if all_are_scheduled and all(g.is_firm for g in (*system.plant, *system.interconnectors)):
         # With no outages to react to, only the initial charge of the storage units is spare.
         return min(
             production.unserved_mwh, sum(g.count * g.storage_mwh for g in system.storage_units)
@@ -56,23 +61,29 @@ def build_problem(system: System, prices: ShadowPrices) -> DispatchProblem:
     return DispatchProblem(
         system,
         prices.merit_cost_per_mwh,
-        rules.shortfall_price_per_mwh + shadow_price_per_mwh,
+        rules.shortfall_price_per_mwh + shadow_price_per_mwh / rules.path_efficiency,
         has_negative_costs=prices.pays_to_generate(system.plant),
     )
 
 
 def solve_operation(system: System, prices: ShadowPrices, accuracy: Accuracy = FINAL) -> Operation:
     """Schedule reservoirs and storage under these shadow prices, and find the expected production."""
-    pools = solve(build_problem(system, prices), accuracy).pools if system.scheduled_groups else ()
-    return cost_schedule(system, prices, pools)
+    problem = build_problem(system, prices)
+    has_schedules = system.scheduled_groups or problem.layout.corridors
+    return cost_solution(
+        problem, prices, solve(problem, accuracy) if has_schedules else _NO_SCHEDULES
+    )
 
 
-def cost_schedule(system: System, prices: ShadowPrices, pools: tuple[PoolOutput, ...]) -> Operation:
-    """Return the operation in which reservoirs and storage have these outputs."""
+def cost_solution(problem: DispatchProblem, prices: ShadowPrices, solution: Solution) -> Operation:
+    """Return the operation that follows a solution's schedules."""
+    system, pools = problem.system, solution.pools
     rules, load_mw = system.dispatch_rules, system.load.by_level_mw
     net_load_mw = load_mw - sum(pool.output_mw for pool in pools) if pools else load_mw
-    schedule = Schedule(prices, pools, net_load_mw)
-    production = compute_production(system, schedule, COARSE)
+    schedule = Schedule(
+        prices, pools, net_load_mw, solution.flow_mw, problem.shortfall_price_per_mwh
+    )
+    production = compute_zonal_production(system, schedule, COARSE)
     replaceable_mwh = _find_replaceable_mwh(system, production)
     cost = production.cost + rules.shortfall_price_per_mwh * production.unserved_mwh
     emissions_t = production.emissions_t + rules.replacement_t_per_mwh * replaceable_mwh

@@ -7,7 +7,7 @@ import numpy as np
 
 from gep.dispatch.hourly.expected_cost import build_periods
 from gep.dispatch.hourly.problem import DispatchProblem
-from gep.dispatch.hourly.scheduling import CLOSE, Solution, solve
+from gep.dispatch.hourly.scheduling import CLOSE, Solution, ZoneSolution, solve
 from gep.dispatch.valuation import value_fleet
 from gep.power.system.system import System
 from gep.power.system.units import UnitGroup, sum_mean_power_mw
@@ -34,21 +34,25 @@ def find_eens_slopes(system: System, candidates: Sequence[UnitGroup]) -> tuple[f
 
     This is a fallback, by convolution, for an evaluator that gives no slopes. Each candidate is
     valued at the hourly loss-of-load probability, with the dispatch schedules of reservoirs and
-    storage held fixed.
+    storage held fixed. Between zones, the schedules and flows are those that minimise the EENS.
     """
+    if system.network.is_zonal:
+        problem = DispatchProblem(system, lambda _: 0.0, 1.0, candidates)
+        eens_mwh, savings = value_fleet(problem, solve(problem, CLOSE, only_prices=True))
+        return max(eens_mwh, 0.0), -savings
     scheduled = {group.name for group in system.scheduled_groups}
     # Any storage that is not scheduled is taken as a generating unit with no energy limit.
     others = (replace(g, storage_mwh=0.0) for g in system.plant if g.name not in scheduled)
     # With free units and a shortfall price of 1, the expected cost is the EENS, and the marginal
     # cost is the loss-of-load probability.
-    problem = DispatchProblem(system.with_units([*others]), lambda _: 0.0, 1.0, candidates)
-    net_load_mw = problem.load_mw
+    without_exports = replace(system.with_units([*others]), exports=())
+    problem = DispatchProblem(without_exports, lambda _: 0.0, 1.0, candidates)
+    (zone,) = problem.zones
+    net_load_mw = zone.load_mw
     if system.dispatch:  # Storage would stop charging in a shortfall.
         net_load_mw = np.minimum(system.dispatch.main_schedule.net_load_mw, net_load_mw)
-    residual_mw = (
-        net_load_mw - sum_mean_power_mw(problem.hourly, system.load.system_mw.shape)[:, None]
-    )
-    periods = build_periods(problem)
+    residual_mw = net_load_mw - sum_mean_power_mw(zone.hourly, system.load.system_mw.shape)[:, None]
+    periods = build_periods(zone)
     lolp = np.zeros_like(residual_mw)
     eens_mwh = 0.0
     for (scenario, load_level), weight in np.ndenumerate(system.load.weights):
@@ -60,7 +64,8 @@ def find_eens_slopes(system: System, candidates: Sequence[UnitGroup]) -> tuple[f
             )
             lolp[scenario, load_level, hours] = hourly_lolp
             eens_mwh += weight * curve.find_tangents(hourly_lolp).sum_cost(load_mw)
-    return eens_mwh, -value_fleet(problem, Solution(periods, (), lolp)).savings
+    solution = Solution([ZoneSolution(periods, (), lolp)], np.zeros(0))
+    return eens_mwh, -value_fleet(problem, solution).savings
 
 
 def find_quantity_slopes(

@@ -4,7 +4,9 @@ At any prices, the cost is at least what the load would pay, less the maximum pr
 That is the Lagrangian dual of the hourly power balance. It is linear in the number of units, so it
 gives a Benders cut that is valid for every fleet, even if the prices are not quite optimal.
 
-`problem` defines the valued groups, load levels and cost levels, and `expected_cost` the tangents.
+An interconnector's profit is its congestion rent.
+
+`problem` defines the valued groups, `zone` the load levels and cost levels, and `expected_cost` the tangents.
 """
 
 from functools import cached_property
@@ -16,7 +18,8 @@ from gep.dispatch.arbitrage import find_storage_profit
 from gep.dispatch.hourly.expected_cost import Tangents
 from gep.dispatch.hourly.problem import DispatchProblem
 from gep.dispatch.hourly.reservoirs import find_reservoir_profit
-from gep.dispatch.hourly.scheduling import Solution
+from gep.dispatch.hourly.scheduling import Solution, ZoneSolution
+from gep.dispatch.hourly.zone import ZoneProblem
 from gep.power.system.units import UnitGroup
 
 
@@ -34,21 +37,42 @@ def value_fleet(
 
     With `storage_start_full`, storage starts the year full and need not be refilled by its end.
     """
+    layout = problem.layout
     min_cost, savings = 0.0, np.zeros(len(problem.valued))
     for (scenario, load_level), weight in np.ndenumerate(problem.system.load.weights):
-        market = _Market(problem, solution, scenario, load_level, storage_start_full)
-        min_cost += weight * market.find_min_cost()
-        savings += weight * np.array([market.find_profit(group) for group in problem.valued])
+        markets = [
+            _Market(zone, own, scenario, load_level, storage_start_full)
+            for zone, own in zip(problem.zones, solution.zones, strict=True)
+        ]
+        rents = (
+            c.mean_mw @ _find_rents_per_mw(markets[c.first], markets[c.second], c.efficiency)
+            for c in layout.corridors
+        )
+        min_cost += weight * (sum(market.find_min_cost() for market in markets) - sum(rents))
+        for index, group in enumerate(problem.valued):
+            if group.line is None:
+                profit = markets[layout.locate(group)].find_profit(group)
+            else:
+                (first, second), (_, *shares, loss) = layout.locate_ends(group), group.line
+                per_mw = _find_rents_per_mw(markets[first], markets[second], 1 - loss) @ shares
+                profit = group.count * group.available_mw * per_mw * (first != second)
+            savings[index] += weight * profit
     return Valuation(float(min_cost), savings)
 
 
+def _find_rents_per_mw(first: "_Market", second: "_Market", efficiency: float) -> np.ndarray:
+    """Return the most that one MW of a line between two zones could earn: (forward, reverse)."""
+    prices = np.array([first.price_per_mwh, second.price_per_mwh])
+    return np.asarray(np.maximum(efficiency * prices[::-1] - prices, 0.0).sum(axis=1))
+
+
 class _Market:
-    """The hourly prices of one scenario at one load level, and what units would earn at them."""
+    """The hourly prices of one zone in one scenario and load level, and what units would earn at them."""
 
     def __init__(
         self,
-        problem: DispatchProblem,
-        solution: Solution,
+        problem: ZoneProblem,
+        solution: ZoneSolution,
         scenario: int,
         load_level: int,
         storage_start_full: bool,
@@ -81,6 +105,8 @@ class _Market:
             full_load_h = len(self.load_mw) if profile is None else profile[self.scenario].sum()
             energy_mwh = group.count * group.available_mw * full_load_h
             cost -= (raised_cost - self.problem.merit_cost(group)) * energy_mwh
+        for group in self.problem.stand_ins:  # This is the revenue if all could be exported.
+            cost -= self.problem.merit_cost(group) * group.capacity_mw * len(self.load_mw)
         return cost - sum(self.find_profit(group) for group in others)
 
     def find_profit(self, group: UnitGroup) -> float:

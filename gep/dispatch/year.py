@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from gep.dispatch.annual_limits import Mix, meet_annual_limits
+from gep.dispatch.annual_limits import meet_annual_limits
 from gep.dispatch.fixed_schedule import with_fixed_schedules
 from gep.dispatch.hourly.scheduling import FINAL, solve
 from gep.dispatch.operation import build_problem, solve_operation
-from gep.power.production.expected import Production, summarise_production
+from gep.power.production.expected import mix_production, summarise_production
 from gep.power.system.schedule import Dispatch, ShadowPrices
 from gep.power.system.system import System
 
@@ -23,20 +23,22 @@ _PRODUCTION_ERROR = 1e-4
 def dispatch(system: System) -> System:
     """Return the system with its dispatch, and with each reservoir's schedule as its profile.
 
-    The system is returned unchanged if it has nothing to schedule, no policy prices its energy, and
+    The system is returned unchanged if it has nothing to schedule, no trade, no policy prices its energy, and
     the plain merit order satisfies the annual limits.
     """
     rules = system.dispatch_rules
     if rules.price_mix:
         mix = [(weight, solve_operation(system, prices)) for weight, prices in rules.price_mix]
         _, prices = rules.price_mix[0]
-    elif not system.scheduled_groups and not _may_exceed_limits(system):
+    elif not system.scheduled_groups and not system.trades and not _may_exceed_limits(system):
         return system
     else:
         mix, prices = meet_annual_limits(system)
     year_dispatch = Dispatch(
         tuple((weight, operation.schedule) for weight, operation in mix),
-        summarise_production(system, _mix_production(mix)),
+        summarise_production(
+            system, mix_production([(w, operation.production) for w, operation in mix])
+        ),
         unserved_mwh=sum(weight * operation.production.unserved_mwh for weight, operation in mix),
         replaceable_mwh=sum(weight * operation.replaceable_mwh for weight, operation in mix),
         shadow_prices=prices,
@@ -51,7 +53,9 @@ def find_prices(system: System) -> tuple[np.ndarray, float]:
     annual limits and of any policy on energy.
     """
     prices = system.dispatch.shadow_prices if system.dispatch else ShadowPrices()
-    price_per_mwh = solve(build_problem(system, prices), FINAL, only_prices=True).price_per_mwh
+    price_per_mwh = (
+        solve(build_problem(system, prices), FINAL, only_prices=True).zones[0].price_per_mwh
+    )
     # Take the expectation over scenarios (s) and load levels (l).
     expected_per_mwh = np.einsum("slh,sl->h", price_per_mwh, system.load.weights)
     is_paid = prices.pays_to_generate(system.plant)
@@ -67,28 +71,4 @@ def _may_exceed_limits(system: System) -> bool:
     return any(
         operation.find_excess(limit) > -_PRODUCTION_ERROR * rules.find_limit_size(limit, demand_mwh)
         for limit in limits
-    )
-
-
-def _mix_production(mix: Mix) -> Production:
-    """Return the weighted mean of the operations' production."""
-    weights = [weight for weight, _ in mix]
-    productions = [operation.production for _, operation in mix]
-
-    def find_mean(values: list[float]) -> float:
-        return float(np.dot(weights, values))
-
-    return Production(
-        find_mean([production.cost for production in productions]),
-        find_mean([production.emissions_t for production in productions]),
-        find_mean([production.unserved_mwh for production in productions]),
-        {
-            name: find_mean([p.energy_mwh[name] for p in productions])
-            for name in productions[0].energy_mwh
-        },
-        {
-            name: find_mean([p.charged_mwh[name] for p in productions])
-            for name in productions[0].charged_mwh
-        },
-        all(production.is_exact for production in productions),
     )

@@ -6,7 +6,7 @@ like a unit. So each record can also be stated as a `Unit` or a `Candidate`.
 
 import math
 from collections.abc import Iterator
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from gep.schema.columns import Record, column, copy_column
 from gep.schema.plant import Plant
@@ -46,7 +46,7 @@ def _restate(record: Record, kind: type[_Plant], **cells: Any) -> _Plant:
     times = ("mttf_h", "mttr_h", "failure_rate_per_year", "repair_rate_per_year")
     if shared["forced_outage_rate"] is None and all(shared[name] is None for name in times):
         shared["forced_outage_rate"] = 0.0
-    return kind.model_construct(**(shared | cells))
+    return cast(_Plant, kind.model_construct(**(shared | cells)))
 
 
 def _declare_capacity(name: str, help: str, default: Any = ...) -> Any:

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.compiled import kernel
-from gep.dispatch.hourly.problem import DispatchProblem
+from gep.dispatch.hourly.zone import ZoneProblem
 from gep.power.production.equivalent_load import (
     EquivalentLoad,
     build_equivalent_load,
@@ -128,7 +128,7 @@ def list_usable_shares(groups: Sequence[UnitGroup], scenario: int, hour: int) ->
     return [1.0 if g.profile is None else float(g.profile[scenario, hour]) for g in groups]
 
 
-def build_periods(problem: DispatchProblem) -> list[list[Period]]:
+def build_periods(problem: ZoneProblem) -> list[list[Period]]:
     """Return each scenario's periods. Periods with the same usable capacities share one curve."""
     groups = problem.convolved
     curves: dict[tuple[float, ...], ExpectedCost] = {}
@@ -146,7 +146,7 @@ def build_periods(problem: DispatchProblem) -> list[list[Period]]:
 
 
 def build_expected_cost(
-    problem: DispatchProblem, shares: Sequence[float], highest_load_mw: float
+    problem: ZoneProblem, shares: Sequence[float], highest_load_mw: float
 ) -> ExpectedCost:
     """Return F up to the highest load, with `shares` of the convolved groups' capacities usable."""
     groups, costs = problem.convolved, problem.cost_levels

@@ -1,51 +1,18 @@
-"""One year's dispatch problem: the units by kind, each with its cost in the merit order.
+"""One year's dispatch problem: a power balance in each zone, and the flows between the zones.
 
-Minimise, over each reservoir's output and each storage unit's charge and discharge,
-
-    sum over hours t of  F_t(load_t - reservoir output_t - discharge_t + charge_t)
-
-plus their own variable costs. F_t is the expected cost of the other units and of any shortfall.
-
-A *pool* is a set of reservoir or storage units that are scheduled as one. A *load level* is one of
-the multipliers that model load forecast uncertainty. A *cost level* is one of the distinct costs in
-the merit order. A *row* is a row of an input table, which has identical units.
+Minimise the sum of the zones' costs (see `zone`), where each zone's load includes what it sends, less
+what reaches it. Like the output of reservoirs and storage, the flows are scheduled before outages
+are known, within the corridors' mean available capacity. A single bus is one zone with no flows.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
-import numpy as np
-
+from gep.dispatch.hourly.zone import ZoneProblem
 from gep.power.system.system import System
-from gep.power.system.units import UnitGroup, split_derated, sum_mean_power_mw
-
-# The price step that breaks ties, as a share of the price of a shortfall.
-_RELATIVE_PRICE_STEP = 1e-7
-# Units' costs are raised only if the load leaves at most this share of their capacity idle.
-_MAX_IDLE_SHARE = 0.02
-
-
-class ReservoirPool(NamedTuple):
-    """The reservoir units of one input row, at their mean available power and with all their water."""
-
-    shares: dict[str, float]  # each row's share of the pool's output, by name
-    cost_per_mwh: float
-    power_mw: np.ndarray  # [scenario, hour]
-    # An energy period is a range of days with its own energy limit.
-    edges: Sequence[np.ndarray]  # [scenario][period + 1]: the hours that bound the energy periods
-    energy_mwh: Sequence[np.ndarray]  # [scenario][period]: the energy limit
-
-
-class StoragePool(NamedTuple):
-    """Storage units of equal duration, efficiency and cost, at their mean available power."""
-
-    shares: dict[str, float]  # each row's share of the pool's output, by name
-    cost_per_mwh: float  # for each MWh discharged
-    power_mw: np.ndarray  # [scenario, hour]
-    energy_mwh: float  # the energy capacity
-    efficiency: float  # round trip
+from gep.power.system.units import UnitGroup
+from gep.power.system.zones import Zones, split_into_zones
 
 
 @dataclass(frozen=True)
@@ -63,118 +30,30 @@ class DispatchProblem:
     # If so, storage may gain by losing energy. It never does that for a price on a target alone.
     has_negative_costs: bool = False
 
-    def cost_per_mwh(self, group: UnitGroup) -> float:
-        """Return the group's merit-order cost, limited to the price of a shortfall."""
-        cost = self.raised_costs.get(group)
-        return min(self.merit_cost(group) if cost is None else cost, self.shortfall_price_per_mwh)
+    @cached_property
+    def layout(self) -> Zones:
+        """The system's zones and corridors."""
+        return split_into_zones(self.system)
 
     @cached_property
-    def raised_costs(self) -> dict[UnitGroup, float]:
-        """The convolved groups that are dispatched at the cheapest hourly group's cost, not below it.
-
-        The supply curve takes the output of hourly groups as fixed before outages are known, but wind
-        would cover the outage of a cheaper unit. At equal costs that makes no difference. While the
-        load exceeds the capacity of such units, raising their cost changes F only by a constant.
-        """
-        hourly_costs = [self.merit_cost(group) for group in self.hourly]
-        if not self.has_negative_costs or not hourly_costs:
-            return {}
-        cost = min(*hourly_costs, self.shortfall_price_per_mwh)
-        cheaper = [g for g in self._units if self.merit_cost(g) < cost]
-        capacity_mw = sum(group.count * group.capacity_mw for group in cheaper)
-        if np.maximum(capacity_mw - self.load_mw, 0.0).mean() > _MAX_IDLE_SHARE * capacity_mw:
-            return {}
-        return {group: cost for group in cheaper if not group.is_firm}
-
-    @cached_property
-    def _units(self) -> list[UnitGroup]:
-        """The generating groups that are not scheduled: all but reservoirs and negative units."""
-        return split_derated(g for g in self.system.units if g.capacity_mw > 0 and not g.reservoir)
-
-    @cached_property
-    def load_mw(self) -> np.ndarray:
-        """The load by [scenario, load level, hour]. A unit of negative capacity is a constant load."""
-        added_mw = -sum(g.count * g.capacity_mw for g in self.system.units if g.capacity_mw < 0)
-        return self.system.load.by_level_mw + added_mw
-
-    @cached_property
-    def hourly(self) -> list[UnitGroup]:
-        """The groups with an hourly profile, such as wind, which are taken at mean availability."""
-        return [group for group in self._units if group.is_hourly]
-
-    @cached_property
-    def convolved(self) -> list[UnitGroup]:
-        """The groups whose forced outages are convolved, in merit order."""
-        return sorted((g for g in self._units if not g.is_hourly), key=self.cost_per_mwh)
-
-    @cached_property
-    def cost_levels(self) -> np.ndarray:
-        """The distinct costs per MWh, in rising order, ending with the shortfall price.
-
-        The first belongs to no unit. It is just below all their costs, and below zero.
-        """
-        costs = [self.cost_per_mwh(group) for group in (*self.system.plant, *self.valued)]
-        lowest = min([0.0, *costs]) - 100 * self.price_step
-        return np.unique([lowest, *costs, self.shortfall_price_per_mwh])
-
-    @property
-    def price_step(self) -> float:
-        """A negligible difference in price, in currency/MWh, which serves to break ties."""
-        return _RELATIVE_PRICE_STEP * (self.shortfall_price_per_mwh or 1.0)
-
-    def find_cost_level(self, group: UnitGroup) -> int:
-        """Return the group's index in `cost_levels`."""
-        return int(np.searchsorted(self.cost_levels, self.cost_per_mwh(group)))
-
-    @cached_property
-    def highest_net_load_mw(self) -> float:
-        """The highest load with all storage charging at full power, plus a small margin."""
-        charging_mw = sum(float(pool.power_mw.max()) for pool in self.storage_units)
-        return 1.01 * (float(self.load_mw.max()) + charging_mw) + 1e-3
-
-    @cached_property
-    def reservoirs(self) -> list[ReservoirPool]:
-        """The reservoir pools, one for each input row."""
-        groups_by_name: dict[str, list[UnitGroup]] = {}
-        for group in self.system.scheduled_groups:
-            if group.reservoir:
-                groups_by_name.setdefault(group.name, []).append(group)
-        return [self.pool_reservoirs(groups) for groups in groups_by_name.values()]
-
-    @cached_property
-    def storage_units(self) -> list[StoragePool]:
-        """The storage pools, longest duration first."""
-        groups_by_kind: dict[tuple[float, ...], list[UnitGroup]] = {}
-        for group in self.system.scheduled_groups:
-            if group.storage_mwh:
-                duration_h = round(group.storage_mwh / group.available_mw, 9)
-                key = duration_h, group.efficiency, self.cost_per_mwh(group)
-                groups_by_kind.setdefault(key, []).append(group)
+    def zones(self) -> list[ZoneProblem]:
+        """Each zone's own problem."""
+        layout = self.layout
+        plant = [group for group in (*self.system.plant, *self.valued) if not group.line]
+        costs = [0.0, *(min(self.merit_cost(g), self.shortfall_price_per_mwh) for g in plant)]
+        joined = layout.list_joined(self.system.lines)
         return [
-            self.pool_storage(groups_by_kind[key]) for key in sorted(groups_by_kind, reverse=True)
+            ZoneProblem(
+                system,
+                self.merit_cost,
+                self.shortfall_price_per_mwh,
+                [
+                    group
+                    for group in self.valued
+                    if layout.locate(group) == index and not group.line
+                ],
+                self.has_negative_costs,
+                (min(costs), max(costs)) if index in joined else None,
+            )
+            for index, system in enumerate(layout.systems)
         ]
-
-    @property
-    def pools(self) -> list[ReservoirPool | StoragePool]:
-        """All pools, in the order in which they are scheduled."""
-        return [*self.reservoirs, *self.storage_units]
-
-    def pool_reservoirs(self, groups: Sequence[UnitGroup]) -> ReservoirPool:
-        """Merge into one pool the groups into which maintenance has split a reservoir row."""
-        first = groups[0]
-        count = sum(group.count for group in groups)
-        assert first.reservoir is not None
-        water = first.reservoir.scaled(count)
-        cost = self.cost_per_mwh(first)
-        power_mw = sum_mean_power_mw(groups, self.system.load.system_mw.shape)
-        return ReservoirPool({first.name: 1.0}, cost, power_mw, water.edges, water.energy_mwh)
-
-    def pool_storage(self, groups: Sequence[UnitGroup]) -> StoragePool:
-        """Merge storage groups of equal duration, efficiency and cost into one pool."""
-        first = groups[0]
-        energy_mwh = sum(g.count * g.storage_mwh for g in groups)
-        shares = dict.fromkeys((group.name for group in groups), 0.0)
-        for group in groups:
-            shares[group.name] += group.count * group.storage_mwh / energy_mwh
-        power_mw = sum_mean_power_mw(groups, self.system.load.system_mw.shape)
-        return StoragePool(shares, self.cost_per_mwh(first), power_mw, energy_mwh, first.efficiency)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.compiled import inline_subkernel, kernel, subkernel
-from gep.dispatch.hourly.problem import ReservoirPool
 from gep.dispatch.hourly.supply import Balance, Supply, find_supply_mw
+from gep.dispatch.hourly.zone import ReservoirPool
 
 _MAX_ITERATIONS = 60
 _ENERGY_TOLERANCE = 1e-7  # relative to the period's energy limit

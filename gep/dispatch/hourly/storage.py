@@ -19,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.compiled import inline_subkernel, kernel, subkernel
-from gep.dispatch.hourly.problem import StoragePool
 from gep.dispatch.hourly.supply import Balance, Supply
+from gep.dispatch.hourly.zone import StoragePool
 
 # The grid of energy values is padded to a multiple of this, so that its loop is fully vectorised.
 _VECTOR_LENGTH = 16

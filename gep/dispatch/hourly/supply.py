@@ -12,10 +12,11 @@ import numpy as np
 
 from gep.compiled import inline_subkernel, kernel, subkernel
 from gep.dispatch.hourly.expected_cost import ExpectedCost, Period, build_expected_cost
-from gep.dispatch.hourly.problem import DispatchProblem
+from gep.dispatch.hourly.zone import ZoneProblem
 from gep.power.system.units import UnitGroup, sum_mean_power_mw
 
 _MAX_TIERS = 8  # Each tier adds work to every hour of the storage kernel.
+_TRADED_PRICES = 16
 
 
 class Supply(NamedTuple):
@@ -48,7 +49,7 @@ class Balance(NamedTuple):
 
 
 def build_supplies(
-    problem: DispatchProblem, periods: Sequence[Sequence[Period]], breakpoints: int
+    problem: ZoneProblem, periods: Sequence[Sequence[Period]], breakpoints: int
 ) -> list[Supply]:
     """Return each scenario's supply curve, with about this number of breakpoints."""
     tier_costs, tiers = _group_tiers(problem)
@@ -72,7 +73,7 @@ def build_supplies(
     return supplies
 
 
-def _group_tiers(problem: DispatchProblem) -> tuple[np.ndarray, list[list[UnitGroup]]]:
+def _group_tiers(problem: ZoneProblem) -> tuple[np.ndarray, list[list[UnitGroup]]]:
     """Return the cost of each tier, in rising order, and its unit groups.
 
     If there are more than `_MAX_TIERS` costs, the closest are merged at the lower cost.
@@ -90,7 +91,7 @@ def _group_tiers(problem: DispatchProblem) -> tuple[np.ndarray, list[list[UnitGr
 
 
 def _choose_prices(
-    problem: DispatchProblem,
+    problem: ZoneProblem,
     periods: Sequence[Sequence[Period]],
     tier_costs: np.ndarray,
     breakpoints: int,
@@ -116,9 +117,25 @@ def _choose_prices(
         corners % 2, -price_step, price_step
     )
     flat_prices = np.array([*tier_costs, curve.price_edges[-1], problem.shortfall_price_per_mwh])
-    prices = np.unique([*corner_prices, *(flat_prices - price_step), *(flat_prices + price_step)])
+    edges = (*(flat_prices - price_step), *(flat_prices + price_step))
+    prices = np.unique([*corner_prices, *edges, *_list_traded_prices(problem)])
     # Drop any price that nearly repeats the one before it.
     return prices[np.diff(prices, prepend=-np.inf) > price_step / 2]
+
+
+def _list_traded_prices(problem: ZoneProblem) -> list[float]:
+    """Return further breakpoints for a zone whose price other zones may set.
+
+    The proximal term counts breakpoints. Without these, a small imbalance would move the price from
+    one of the zone's few costs to the next.
+    """
+    if problem.traded_costs is None:
+        return []
+    (lowest, highest), shortfall = problem.traded_costs, problem.shortfall_price_per_mwh
+    highest = highest if highest > lowest else shortfall
+    among_costs = lowest + (highest - lowest) * np.linspace(0, 1, _TRADED_PRICES)[1:-1] ** 2
+    above_costs = highest + (shortfall - highest) * np.array([0.03, 0.1, 0.3])
+    return [*among_costs, *above_costs]
 
 
 def _find_corners(curve: ExpectedCost, breakpoints: int) -> np.ndarray:

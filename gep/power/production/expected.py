@@ -74,6 +74,33 @@ class Production(NamedTuple):
     energy_mwh: Mapping[str, float]  # output, by unit name
     charged_mwh: Mapping[str, float]  # energy drawn by scheduled storage, by unit name
     is_exact: bool  # False if some hourly units were given their mean availability
+    exported_mwh: Mapping[str, float] = {}  # by the neighbour's name
+    cost_error: float = 0.0  # the standard error of the cost, of which zones sample a small part
+
+
+def mix_production(weighted: Sequence[tuple[float, Production]]) -> Production:
+    """Return the weighted sum of productions, which need not have the same units."""
+
+    def add_up(field: str) -> float:
+        return float(sum(weight * getattr(production, field) for weight, production in weighted))
+
+    def add_up_by_name(field: str) -> dict[str, float]:
+        totals: dict[str, float] = {}
+        for weight, production in weighted:
+            for name, energy_mwh in getattr(production, field).items():
+                totals[name] = totals.get(name, 0.0) + weight * energy_mwh
+        return totals
+
+    return Production(
+        cost=add_up("cost"),
+        emissions_t=add_up("emissions_t"),
+        unserved_mwh=add_up("unserved_mwh"),
+        energy_mwh=add_up_by_name("energy_mwh"),
+        charged_mwh=add_up_by_name("charged_mwh"),
+        is_exact=all(production.is_exact for _, production in weighted),
+        exported_mwh=add_up_by_name("exported_mwh"),
+        cost_error=add_up("cost_error"),  # The parts of a mix share their sampled states.
+    )
 
 
 def group_hours_by_profile(profiles: np.ndarray) -> dict[bytes, np.ndarray]:
@@ -107,12 +134,17 @@ def summarise_production(system: System, production: Production) -> Evaluation:
     energies_mwh = {name: {"energy": energy} for name, energy in production.energy_mwh.items()}
     for name, charged_mwh in production.charged_mwh.items():
         energies_mwh[name]["charged"] = charged_mwh
+    for name, exported_mwh in production.exported_mwh.items():
+        energies_mwh.setdefault(name, {})["exported"] = exported_mwh
     for name, available_mwh in _compute_available_mwh(system).items():
         unused_mwh = available_mwh - energies_mwh[name]["energy"]
         energies_mwh[name]["curtailed"] = unused_mwh if unused_mwh > 1e-12 * available_mwh else 0.0
-    totals = zip(metrics.PRODUCTION, (production.cost, production.emissions_t), strict=True)
+    cost, emissions = metrics.PRODUCTION
     return Evaluation(
-        {metric.name: Estimate(total, 0.0, system.format_unit(metric)) for metric, total in totals},
+        {
+            cost.name: Estimate(production.cost, production.cost_error, system.format_unit(cost)),
+            emissions.name: Estimate(production.emissions_t, 0.0, system.format_unit(emissions)),
+        },
         parts={
             ("unit", name): {key: Estimate(mwh, 0.0, "MWh/yr") for key, mwh in by_metric.items()}
             for name, by_metric in energies_mwh.items()

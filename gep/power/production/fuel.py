@@ -7,6 +7,7 @@ import numpy as np
 
 from gep.case.case import Case
 from gep.power.production.expected import COARSE, compute_production
+from gep.power.production.zonal import compute_zonal_production
 from gep.power.system.schedule import ShadowPrices
 from gep.power.system.system import System
 from gep.power.system.units import UnitGroup, find_fuel_curve
@@ -50,5 +51,5 @@ def _convolve_fuel_use(system: System, mmbtu_per_h: Mapping[str, np.ndarray]) ->
         # Prices by unit keep the merit order that a price on the true emissions gave.
         by_unit = {group.name: schedule.shadow_prices.add_up(group) for group in system.plant}
         same_order = replace(schedule, shadow_prices=ShadowPrices(per_mwh=tuple(by_unit.items())))
-        total_mmbtu += weight * compute_production(counting, same_order, COARSE).emissions_t
+        total_mmbtu += weight * compute_zonal_production(counting, same_order, COARSE).emissions_t
     return total_mmbtu

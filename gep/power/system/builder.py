@@ -21,6 +21,7 @@ from gep.power.system.schedule import AnnualLimit
 from gep.power.system.system import DispatchRules, System, Tables
 from gep.power.system.targets import ENERGY_TOLERANCE, build_target_groups, list_target_bounds
 from gep.power.system.units import UnitGroup, build_export_group, build_unit_group
+from gep.power.system.zones import find_path_efficiency, split_into_zones
 from gep.schema.plant import Plant
 
 # With no damage table, the dispatch prices a shortfall at this multiple of the highest running
@@ -111,13 +112,16 @@ class SystemBuilder:
         # Energy that covers an outage is replaced just after the shortfall, so by the last unit in
         # the merit order. Take the highest cost and emission rate, and the lowest storage efficiency.
         efficiency = min((group.efficiency for group in groups), default=1.0)
-        costs = [0.0, *(group.full_load_cost_per_mwh for group in groups)]
+        costs = [0.0, *(group.full_load_cost_per_mwh for group in (*groups, *system.exports))]
         emissions_t = [0.0, *(group.emission_t_per_mwh for group in groups)]
         cost_per_mwh = max(costs) / efficiency
+        path_efficiency = find_path_efficiency(
+            (1 - group.line.loss for group in groups if group.line), len(system.network.buses)
+        )
         # A shortfall costs the lowest interruption cost of any class and duration, but at least 1%
         # more than generating would, so that the dispatch never prefers to curtail load.
         if damage_per_mwh := float(system.consumers.cost_per_mwh_ranges[:, 0].min()):
-            shortfall_price_per_mwh = max(damage_per_mwh, 1.01 * cost_per_mwh)
+            shortfall_price_per_mwh = max(damage_per_mwh, 1.01 * cost_per_mwh / path_efficiency)
         else:
             shortfall_price_per_mwh = _DEFAULT_SHORTFALL_PRICE_FACTOR * (
                 cost_per_mwh or -min(costs) or 1.0
@@ -129,6 +133,7 @@ class SystemBuilder:
             storage_is_economic=self.case.study.storage_dispatch == "economic",
             lowest_cost_per_mwh=min(costs),
             lowest_t_per_mwh=min(emissions_t),
+            path_efficiency=path_efficiency,
         )
         return rules._replace(annual_limits=tuple(self._list_annual_limits(system, groups, rules)))
 
@@ -185,8 +190,11 @@ class SystemBuilder:
         weeks_due = {row.name: row.maintenance_weeks for row in plant}
         if not entries and not any(weeks_due.get(group.name) for group in system.plant):
             return system
-        reserve_mw = system.usable_mw - system.load.system_mw
-        return system.with_units(schedule_maintenance(system.plant, entries, weeks_due, reserve_mw))
+        scheduled: list[UnitGroup] = []
+        for zone in split_into_zones(system).systems:  # Each zone levels its own reserve.
+            reserve_mw = zone.usable_mw - zone.load.system_mw
+            scheduled += schedule_maintenance(zone.plant, entries, weeks_due, reserve_mw)
+        return system.with_units(scheduled)
 
     def existing(self, year: int) -> System:
         """Return the year's system with an empty fleet, before any maintenance."""

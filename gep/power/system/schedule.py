@@ -93,6 +93,9 @@ class Schedule:
     shadow_prices: ShadowPrices
     pools: tuple[PoolOutput, ...]
     net_load_mw: np.ndarray  # [scenario, load level, hour]: the load left for the other units
+    # [corridor, scenario, load level, hour]: the power sent between zones; see `zones.Corridor`
+    flow_mw: np.ndarray
+    shortfall_price_per_mwh: float  # with the shadow prices
 
     @cached_property
     def names(self) -> frozenset[str]:
@@ -103,6 +106,13 @@ class Schedule:
         """Return the total output of the units of this name, in MW, by [scenario, load level, hour]."""
         pools = self.pools
         return next(pool.shares[name] * pool.output_mw for pool in pools if name in pool.shares)
+
+    def sum_output_mw(self, groups: Iterable[UnitGroup]) -> np.ndarray | float:
+        """Return the output of the pools that have these groups, by [scenario, load level, hour]."""
+        names = {group.name for group in groups}
+        return sum(
+            (pool.output_mw for pool in self.pools if not names.isdisjoint(pool.shares)), 0.0
+        )
 
     def sum_energy_mwh(self, name: str, is_charging: bool = False) -> np.ndarray:
         """Return the named units' annual output, or what they draw, by [scenario, load level]."""

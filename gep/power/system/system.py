@@ -51,6 +51,7 @@ class DispatchRules(NamedTuple):
     #: The lowest running cost and emission rate of any unit, or 0 if none is negative.
     lowest_cost_per_mwh: float = 0.0
     lowest_t_per_mwh: float = 0.0
+    path_efficiency: float = 1.0  # at most the share of the power that arrives from any other zone
 
     @property
     def cost_range_per_mwh(self) -> float:

@@ -29,6 +29,14 @@ class CostCurve:
     cost_per_h: tuple[float, ...]  # fuel, variable and emission costs, in currency/h
     emission_t_per_h: tuple[float, ...]
 
+    def scaled(self, factor: float) -> "CostCurve":
+        """Return the curve of a unit that is `factor` times as large."""
+        costs, emissions_t = (
+            tuple(factor * value for value in per_h)
+            for per_h in (self.cost_per_h, self.emission_t_per_h)
+        )
+        return CostCurve(self.output_fraction, costs, emissions_t)
+
 
 class Derated(NamedTuple):
     """A partial outage state. A unit enters it from full capacity, and returns to full capacity."""
@@ -241,6 +249,16 @@ class UnitGroup:
     def mean_mw(self) -> float:
         """`available_mw` multiplied by the mean share that wind, sun or water allows, in MW."""
         return self.available_mw * (1.0 if self.shape is None else float(self.shape.mean()))
+
+
+def derate_to_mean_capacity(group: UnitGroup) -> UnitGroup:
+    """Return the group derated to its mean capacity, without outages.
+
+    A storage unit or a reservoir keeps all of its energy.
+    """
+    curve = group.curve.scaled(group.available_mw / group.capacity_mw)
+    firm = {"unavailability": 0.0, "derated": None}
+    return replace(group, capacity_mw=group.available_mw, curve=curve, **firm)  # type: ignore[arg-type]
 
 
 def split_derated(groups: Iterable[UnitGroup]) -> list[UnitGroup]:

@@ -23,12 +23,12 @@ import numpy as np
 from gep.dispatch.annual_limits import meet_annual_limits
 from gep.dispatch.hourly.problem import DispatchProblem
 from gep.dispatch.hourly.scheduling import ROUGH, Accuracy, Solution, solve
-from gep.dispatch.operation import Operation, build_problem, cost_schedule
+from gep.dispatch.operation import Operation, build_problem, cost_solution
 from gep.dispatch.valuation import value_fleet
-from gep.power.system.schedule import AnnualLimit, ShadowPrices
+from gep.power.system.schedule import AnnualLimit, Schedule, ShadowPrices
 from gep.power.system.system import System
-from gep.power.system.units import sum_mean_power_mw
-from gep.search.bounds.relaxation import Plane, RelaxedYear, derate_to_mean_capacity
+from gep.power.system.units import derate_to_mean_capacity, sum_mean_power_mw
+from gep.search.bounds.relaxation import Plane, RelaxedYear
 
 # Energy may be short if the net load of some hour exceeds this share of the mean capacity.
 _SCARCITY_SHARE = 0.995
@@ -114,7 +114,7 @@ class DispatchBound:
         first_prices = self._clip_prices(prices or self._last_prices)
         solution, minimum_cuts = add_cut(first_prices), []
         if prices is None and self._rules.annual_limits:
-            operation = cost_schedule(system, first_prices, solution.pools)
+            operation = cost_solution(build_problem(system, first_prices), first_prices, solution)
             minimum_cuts = list(self._bound_minimums(system, fleet, operation, accuracy))
             # A fleet that a feasibility cut excludes needs no better cut on its cost.
             is_excluded = any(cut.plane.at(fleet) > cut.limit.tolerance for cut in minimum_cuts)
@@ -240,10 +240,13 @@ class DispatchBound:
 
 def _uses_all_capacity(problem: DispatchProblem, solution: Solution) -> bool:
     """Return whether the net load of some hour needs nearly all of the mean capacity."""
-    # A pool is a set of reservoirs or storage units that is scheduled as one. The loads are by
-    # [scenario, load level, hour].
-    net_load_mw = problem.load_mw - sum(pool.output_mw for pool in solution.pools)
+    schedule = Schedule(ShadowPrices(), solution.pools, np.zeros(0), solution.flow_mw, 0.0)
     shape = problem.system.load.system_mw.shape
-    # These are all the other units: those with an hourly profile, and those without.
-    capacity_mw = sum_mean_power_mw((*problem.hourly, *problem.convolved), shape)
-    return bool((net_load_mw > _SCARCITY_SHARE * capacity_mw[:, None]).any())
+    for index, zone in enumerate(problem.zones):
+        # These are all the units that are not scheduled: those with an hourly profile, and the rest.
+        capacity_mw = sum_mean_power_mw((*zone.hourly, *zone.convolved), shape)
+        exports_mw = sum(group.capacity_mw for group in zone.stand_ins)
+        net_load_mw = problem.layout.find_net_load_mw(schedule, index) + exports_mw
+        if (net_load_mw > _SCARCITY_SHARE * capacity_mw[:, None]).any():
+            return True
+    return False

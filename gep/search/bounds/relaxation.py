@@ -3,7 +3,8 @@
 Dispatch cost is convex in each unit's available capacity. So, by Jensen's inequality, it can only
 fall when the candidates' outages are replaced by their mean. It also only falls when each unit is
 given the minimum average cost and emissions on its curve, and when automatic maintenance is left
-out. The relaxed year thus gives lower bounds. The existing units keep their outages.
+out. The relaxed year thus gives lower bounds. The existing units keep their outages, except
+in zones that trade: there the flows react to outages, which a dispatch schedule cannot represent.
 """
 
 from dataclasses import replace
@@ -13,7 +14,8 @@ import numpy as np
 
 from gep.power.system.builder import SystemBuilder
 from gep.power.system.system import System
-from gep.power.system.units import CostCurve, UnitGroup
+from gep.power.system.units import CostCurve, UnitGroup, derate_to_mean_capacity
+from gep.power.system.zones import split_into_zones
 
 # A candidate with no more than this fraction of a unit is left out of the system.
 _NEGLIGIBLE_UNITS = 1e-7
@@ -47,12 +49,19 @@ class RelaxedYear:
         ]
         #: The fixed cost of one unit of each candidate, in currency/yr.
         self.fixed_costs = np.array([group.fixed_cost_per_year for group in self.candidates])
+        zones = split_into_zones(existing)
+        joined = zones.list_joined((*existing.lines, *self.candidates))
+        self._dispatched = [
+            derate_to_mean_capacity(group) if zones.locate(group) in joined else group
+            for group in self.existing.plant
+        ]
+        self._firm_lines = tuple(map(derate_to_mean_capacity, existing.lines))
 
     def build_system(self, fleet: np.ndarray) -> System:
         """Return the relaxed system, in which each candidate is one unit scaled by its count."""
         counts = zip(self.candidates, fleet.tolist(), strict=True)
         new = (_scale(group, count) for group, count in counts if count > _NEGLIGIBLE_UNITS)
-        return self.existing.with_units((*self.existing.plant, *new))
+        return replace(self.existing, lines=self._firm_lines).with_units((*self._dispatched, *new))
 
 
 def _linearise_curve(group: UnitGroup) -> UnitGroup:
@@ -66,31 +75,13 @@ def _linearise_curve(group: UnitGroup) -> UnitGroup:
     return replace(group, curve=CostCurve((0.0, 1.0), (0.0, cost), (0.0, emission_t)))
 
 
-def derate_to_mean_capacity(group: UnitGroup) -> UnitGroup:
-    """Return the group derated to its mean capacity, without outages.
-
-    A storage unit or a reservoir keeps all of its energy.
-    """
-    curve = _scale_curve(group.curve, group.available_mw / group.capacity_mw)
-    firm = {"unavailability": 0.0, "derated": None}
-    return replace(group, capacity_mw=group.available_mw, curve=curve, **firm)  # type: ignore[arg-type]
-
-
 def _scale(group: UnitGroup, factor: float) -> UnitGroup:
     """Return one unit that is `factor` times as large."""
     return replace(
         group,
         capacity_mw=factor * group.capacity_mw,
-        curve=_scale_curve(group.curve, factor),
+        curve=group.curve.scaled(factor),
         fixed_cost_per_year=factor * group.fixed_cost_per_year,
         storage_mwh=factor * group.storage_mwh,
         reservoir=group.reservoir and group.reservoir.scaled(factor),
     )
-
-
-def _scale_curve(curve: CostCurve, factor: float) -> CostCurve:
-    costs, emissions_t = (
-        tuple(factor * value for value in per_h)
-        for per_h in (curve.cost_per_h, curve.emission_t_per_h)
-    )
-    return CostCurve(curve.output_fraction, costs, emissions_t)
