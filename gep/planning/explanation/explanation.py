@@ -63,8 +63,9 @@ class Explanation:
 
     def _explain_year(self, year: PlanYear) -> YearExplanation:
         system, index = year._dispatch(), year._system.year_index
-        candidates = self.candidates[index]
-        valuation = YearValuation(year, system, candidates, self.prices) if candidates else None
+        valuation = None
+        if candidates := self.candidates[index]:
+            valuation = YearValuation(self.case, year, system, candidates, self.prices)
         explanation = YearExplanation(summarise_year(self.case, year, system), valuation)
         if index not in self.shown_years:
             return explanation

@@ -20,6 +20,7 @@ class YearOperation(NamedTuple):
     energy_mwh: Mapping[str, float]  # for storage, what it discharges
     charged_mwh: float
     curtailed_mwh: float  # of wind and solar output
+    variable_mwh: float  # that output, before any is curtailed
     fuel_mmbtu: Mapping[str, float]  # by fuel
     emissions_t: float
     marginal_cost_per_mwh: float  # the mean of the hourly marginal costs, weighted by the load
@@ -47,12 +48,13 @@ def summarise_year(case: Case, year: PlanYear, system: System) -> YearOperation:
         names = (*system.unit_names, *system.storage_names)
         return {name: parts[name][metric].value for name in names if metric in parts.get(name, {})}
 
-    energy_mwh = list_by_unit("energy")
+    energy_mwh, curtailed_mwh = list_by_unit("energy"), list_by_unit("curtailed")
     load_mw = system.load.scenario_weights @ system.load.system_mw
     return YearOperation(
         energy_mwh,
         sum(list_by_unit("charged").values()),
-        sum(list_by_unit("curtailed").values()),
+        sum(curtailed_mwh.values()),
+        sum(mwh + energy_mwh[name] for name, mwh in curtailed_mwh.items()),
         find_fuel_use(case, system, energy_mwh),
         emissions.value,
         float(np.average(year.hourly_prices, weights=load_mw)),

@@ -3,7 +3,8 @@
 The saving in production is what the unit would earn at the dispatch's hourly prices, which are the
 duals that Benders cuts are made of. It is a tangent of a convex cost, so a whole unit that is added
 saves somewhat less, and the last one built saves somewhat more. The saving in interruption cost
-follows the evaluator's slope, along the exponential curve on which such costs fall.
+follows the evaluator's slope, along the exponential curve on which such costs fall. For a whole unit,
+it comes from a convolution where that is exact.
 """
 
 from collections.abc import Sequence
@@ -12,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gep.case.case import Case
 from gep.dispatch.hourly.scheduling import FINAL, solve
-from gep.dispatch.operation import build_problem
+from gep.dispatch.operation import build_problem, solve_operation
 from gep.dispatch.slopes import find_eens_slopes, find_log_reductions
 from gep.dispatch.valuation import Valuation, value_fleet
 from gep.planning.model.shadow_prices import MasterPrices
@@ -22,6 +24,9 @@ from gep.power.system.schedule import ShadowPrices
 from gep.power.system.system import System
 from gep.power.system.targets import name_bound
 from gep.power.system.units import UnitGroup
+
+# Where a unit's loss would multiply the shortfall by more than this, the exponential curve is checked.
+_MAX_TRUSTED_RATIO = 3.0
 
 
 class Savings(NamedTuple):
@@ -37,12 +42,16 @@ class YearValuation:
 
     def __init__(
         self,
+        case: Case,
         year: PlanYear,
         dispatched: System,
         candidates: Sequence[UnitGroup],
         prices: MasterPrices,
     ) -> None:
-        self.year, self.candidates = year, candidates
+        self.case, self.year, self.candidates = case, year, candidates
+        self._convolved_eens_mwh = (
+            dispatched.dispatch or solve_operation(dispatched, ShadowPrices()).production
+        ).unserved_mwh
         self._in_dispatch = (
             dispatched.dispatch.shadow_prices if dispatched.dispatch else ShadowPrices()
         )
@@ -51,7 +60,7 @@ class YearValuation:
         if given := year._year_result.evaluation.slopes.get("lolc"):
             slopes = np.array([given.get(group.name, 0.0) for group in candidates])
             self._reductions = find_log_reductions(year.cost.interruption, slopes, candidates)
-        self._cost, production = self._value_fleet(year._system, self._in_dispatch)
+        self._dual_cost, production = self._value_fleet(year._system, self._in_dispatch)
         limits = prices.credits.get(year.year, np.zeros(len(candidates)))
         # With whole units, the dispatch may meet a cap or target cheaply that was costly to build for.
         if (long_run := self._find_long_run_prices(prices)) != self._in_dispatch:
@@ -71,11 +80,48 @@ class YearValuation:
         if step < 0:
             *plant, last = sorted(system.plant, key=lambda other: other.name == group.name)
             plant.append(replace(last, count=last.count - (last.name == group.name)))
-        cost, _ = self._value_fleet(system.with_units(plant), self._in_dispatch)
+        changed = system.with_units(plant)
+        damage_per_mwh = system.dispatch_rules.shortfall_price_per_mwh * bool(self.case.damage)
+        if self._eens_mwh > 0:
+            damage_per_mwh = self.year.cost.interruption / self._eens_mwh
         # The dispatch's cost has the shortfall at its replacement price, in place of its damage.
-        replaced = self._find_replacement_price(self._in_dispatch) * self._eens_mwh
-        growth = np.expm1(-step * self._reductions[index])
-        return float(step * (self._cost - cost - growth * (self.year.cost.interruption - replaced)))
+        extra_per_mwh = damage_per_mwh - self._find_replacement_price(self._in_dispatch)
+        rise_mwh = self._find_eens_rise(changed, np.exp(-step * self._reductions[index]))
+        return float(step * (-self._find_cost_rise(changed) - rise_mwh * extra_per_mwh))
+
+    def _find_cost_rise(self, changed: System) -> float:
+        """Return the rise in the running cost with any shortfall replaced, in currency/yr."""
+        prices = self._in_dispatch
+        if prices != ShadowPrices() or not self.case.rows("heat_rates"):
+            return self._value_fleet(changed, prices).min_cost - self._dual_cost
+
+        # The dual takes each unit at one cost per MWh, so it misses the cost of running at part load.
+        def find_cost(system: System) -> float:
+            production = solve_operation(system, prices).production
+            replaced = self._find_replacement_price(prices) * production.unserved_mwh
+            return production.cost - system.fixed_cost + replaced
+
+        return find_cost(changed) - find_cost(self.year._system)
+
+    def _find_eens_rise(self, changed: System, ratio: float) -> float:
+        """Return the rise in the energy not supplied, in MWh/yr. The slope suggests this `ratio`."""
+        is_exact = not (_reacts_to_outages(changed) or _reacts_to_outages(self.year._system))
+        if not is_exact and ratio < _MAX_TRUSTED_RATIO:
+            return self._eens_mwh * (ratio - 1)
+
+        def convolve(system: System) -> float:
+            return solve_operation(system, self._in_dispatch).production.unserved_mwh
+
+        if is_exact:
+            return convolve(changed) - self._convolved_eens_mwh
+        # Far from the plan the curve is too steep, so convolutions limit it. One leaves out that
+        # reservoirs and storage react. It misses the reservoirs' own outages, which the other counts.
+        after_mwh, before_mwh = (
+            convolve(system.with_units([replace(g, reservoir=None) for g in system.plant]))
+            for system in (changed, self.year._system)
+        )
+        highest_mwh = max(convolve(changed) - self._eens_mwh, after_mwh - before_mwh, 0.0)
+        return min(self._eens_mwh * (ratio - 1), highest_mwh)
 
     def _find_overstated_cost(self) -> np.ndarray:
         """Return the running cost of the shortfall that a slope counts and a whole unit would not meet."""
@@ -121,6 +167,13 @@ class YearValuation:
         cost, savings = value_fleet(problem, solve(problem, FINAL, only_prices=True))
         is_idle = [bool(g.storage_mwh) and not system.storage_is_economic for g in self.candidates]
         return Valuation(cost, np.where(is_idle, 0.0, savings + price * self._eens_slopes))
+
+
+def _reacts_to_outages(system: System) -> bool:
+    """Return whether reservoirs or storage may cover shortfalls that a convolution would count."""
+    if system.storage_units and not system.storage_is_economic:
+        return True
+    return bool(system.scheduled_groups) and not all(group.is_firm for group in system.plant)
 
 
 def _find_eens_slopes(

@@ -134,15 +134,12 @@ def build_operation_table(ranking: RankingData) -> ResultTable:
     rows = []
     for year, explained in zip(ranking.best.years, ranking.explanation.years, strict=True):
         operation = explained.operation
-        variable = {name for (_, name), metrics in year.parts.items() if "curtailed" in metrics}
-        available_mwh = operation.curtailed_mwh + sum(operation.energy_mwh[n] for n in variable)
+        curtailed_mwh, available_mwh = operation.curtailed_mwh, operation.variable_mwh
         rows.append(
             {
                 "year": year.year,
-                "curtailed_gwh": operation.curtailed_mwh / _MWH_PER_GWH,
-                "curtailed_share": operation.curtailed_mwh / available_mwh
-                if available_mwh
-                else None,
+                "curtailed_gwh": curtailed_mwh / _MWH_PER_GWH,
+                "curtailed_share": curtailed_mwh / available_mwh if available_mwh else None,
                 "emissions_t": operation.emissions_t,
                 "emissions_t_per_mwh": operation.emissions_t / (year.supplied_mwh or 1.0),
                 "marginal_cost": operation.marginal_cost_per_mwh,
