@@ -6,6 +6,7 @@ import pytest
 from studies import builds, candidate, flat_damage, growing, rows, small_case, unit
 
 import gep
+from gep.search.benders.contrasting_plans import ContrastSearch
 
 
 def build_case(**tables):
@@ -51,6 +52,7 @@ def test_the_alternatives_are_the_extremes_among_all_plans():
     within = [plan for name, plan in found.items() if name.startswith(("least", "most"))]
     assert within
     assert all(plan.cost.total <= 1.02 * ranking.best.cost.total for plan in within)
+    assert "runner-up" not in repr(ranking)
     differences = ranking.frame("alternatives").set_index("plan")
     assert differences.loc["without coal", "coal"] == -10 * count(ranking.best, "steam")
 
@@ -89,3 +91,16 @@ def test_committed_units_stay_and_the_results_can_be_planned_again():
 def test_a_wrong_request_is_refused_before_the_search(options, message):
     with pytest.raises(gep.GepError, match=message):
         gep.plan(build_case(), **options)
+
+
+def test_a_search_that_is_cut_short_does_not_claim_that_no_plan_exists(monkeypatch):
+    def run_out_of_time(search, sizes_mw):
+        monkeypatch.setattr(type(search.expansion), "out_of_time", lambda _: True)
+
+    monkeypatch.setattr(ContrastSearch, "_find_without", run_out_of_time)
+    ranking = gep.plan(
+        build_case(), evaluator="analytic", alternatives="without", technologies="coal, gas"
+    )
+    assert [note for note in ranking.notes if "without" in note] == [
+        "The time limit left no time to find 'without coal' and 'without gas'."
+    ]

@@ -39,7 +39,10 @@ def list_conclusions(ranking: RankingData) -> list[str]:
     if best.feasible and ranking.case.targets:
         sentences.append(f"'{best.name}' meets every target.")
     if len(ranking.plans) > 1 and (runner_up := ranking.plans[1]).feasible:
-        sentences.append(_describe_runner_up(runner_up, best, ranking.case.study.currency))
+        # Many plans may lie between the best and one that was asked to differ from it.
+        title = "The next plan listed" if "alternatives" in ranking.run else "The runner-up"
+        difference = _describe_difference(runner_up, best, ranking.case.study.currency)
+        sentences.append(f"{title}, '{runner_up.name}', {difference}")
     if (bound := ranking.lower_bound) is not None:
         gap = relative_gap(best.cost.total, bound)
         sentences.append(
@@ -49,8 +52,8 @@ def list_conclusions(ranking: RankingData) -> list[str]:
     return sentences
 
 
-def _describe_runner_up(runner_up: Plan, best: Plan, currency: str) -> str:
-    """Return a sentence on how much more the runner-up costs, and whether that is significant."""
+def _describe_difference(runner_up: Plan, best: Plan, currency: str) -> str:
+    """Return the words on how much more the runner-up costs, and whether that is significant."""
     difference = runner_up.difference_from(best)
     largest = max(map(abs, difference.interval))
     # The factor of 100 lets a difference have as few as one digit before the decimal point.
@@ -61,7 +64,4 @@ def _describe_runner_up(runner_up: Plan, best: Plan, currency: str) -> str:
     interval = f" (95% interval {low} to {high})" if difference.std_error else ""
     is_significant = compare_with_best(runner_up, best) == MORE_EXPENSIVE
     significance = "significant" if is_significant else "not significant"
-    return (
-        f"The runner-up, '{runner_up.name}', costs {value} {scale_word}{currency} more{interval}. "
-        f"The difference is {significance}."
-    )
+    return f"costs {value} {scale_word}{currency} more{interval}. The difference is {significance}."

@@ -18,6 +18,7 @@ from gep.case.technologies import Technologies
 from gep.dispatch.hourly.scheduling import ROUGH
 from gep.planning.model.schedule_model import dot
 from gep.planning.plans.alternatives import ContrastRequest
+from gep.schema.words import join_words
 from gep.search.benders.cutting_planes import CuttingPlanes
 from gep.search.benders.heuristic_cuts import HeuristicCutGenerator
 
@@ -59,13 +60,13 @@ class ContrastSearch:
 
     def run(self, request: ContrastRequest) -> tuple[dict[str, np.ndarray], list[str]]:
         """Return the build schedules by name, such as "without coal", and notes on those not found."""
-        plans, notes = {"": self.best}, []
+        plans, notes, unfinished = {"": self.best}, [], []
         if not (technologies := request.technologies or self._list_main_technologies()):
             notes.append("The best plan chooses to build nothing, so it has no main technology.")
         for kind, technology in product(request.kinds, technologies):
             name = f"{kind} {technology}"
             if self.expansion.out_of_time():
-                notes.append(f"The time limit left no time for the plan '{name}'.")
+                unfinished.append(f"'{name}'")
                 continue
             self.expansion.stage_prefix = f"'{name}': "
             sizes_mw = self.sizes_mw * (self.technologies == technology)
@@ -74,7 +75,10 @@ class ContrastSearch:
             else:
                 schedule = self._find_extreme(sizes_mw * (1 if kind == "most" else -1), request)
             same = [other for other, plan in plans.items() if (plan == schedule).all()]
-            if schedule is None:
+            # A search that was cut short says nothing about whether such a plan exists.
+            if (schedule is None or same) and self.expansion.out_of_time():
+                unfinished.append(f"'{name}'")
+            elif schedule is None:
                 notes.append(f"No feasible plan was found without new {technology}.")
             elif same == [""] and kind == "without":
                 notes.append(f"The best plan builds no {technology}, unless it is committed.")
@@ -89,6 +93,8 @@ class ContrastSearch:
             else:
                 plans[name] = schedule
         self.expansion.stage_prefix = ""
+        if unfinished:
+            notes.append(f"The time limit left no time to find {join_words(unfinished)}.")
         del plans[""]
         return plans, notes
 
