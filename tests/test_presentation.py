@@ -11,6 +11,7 @@ import gep
 import gep.testing
 from gep.case.technologies import Technologies
 from gep.dispatch.hourly_output import find_hourly_output, find_hourly_risk
+from gep.report.presentation.technology_columns import TechnologyColumns
 
 SUN = np.resize([0.0] * 8 + [1.0] * 8 + [0.0] * 8, HOURS)
 
@@ -186,3 +187,8 @@ def test_the_terminal_shows_a_long_schedule_by_technology():
     text = repr(gep.compare(case.with_tables(damage=flat_damage(1)), evaluator="analytic"))
     assert "built wind 100 100 100 100 400" in " ".join(text.split())
     assert "1 × x" not in text
+
+
+def test_many_technologies_of_one_kind_have_different_colours():
+    case = small_case([9], [unit(f"u{n}", 9, technology=f"gas {n}") for n in range(14)])
+    assert len(set(TechnologyColumns(Technologies.of(case)).colours.values())) == 14

@@ -125,3 +125,24 @@ def test_a_plugin_adds_a_chart_to_its_sheet(ranking, tmp_path, monkeypatch, y):
     (chart,) = sheet._charts
     cells = sheet[chart.series[0].val.numRef.f.partition("!")[2].replace("$", "")]
     assert [cell.value for (cell,) in cells] == [4.0, 5.5]
+
+
+def test_the_summary_names_programmes_and_does_not_overstate(tmp_path):
+    shift = {"programme": "shift", "share": 0.01, "from_start_h": 3, "from_end_h": 5}
+    case = growing(
+        {"life_years": 1, "max_units": 9},
+        limits=rows("metric limit first_year", ("lole", 0, 2032)),
+        programmes=[shift | {"to_start_h": 0, "to_end_h": 2}],
+        plans=[
+            {"plan": "a", "year": 2032, "candidate": "cheap", "units": 3},
+            {"plan": "a", "year": 2033, "candidate": "cheap", "units": 4},
+            {"plan": "a", "year": 2032, "programme": "shift"},
+        ],
+    )
+    path = gep.compare(case, evaluator="analytic").to_excel(tmp_path / "results.xlsx")
+    text = " ".join(str(cell) for row in load_workbook(path)["Summary"].values for cell in row)
+    assert "adds 70 MW (40 MW of it still in service in the last year)" in text
+    assert "Start the programme 'shift' in 2032." in text
+    # The LOLE is highest in 2031, before its limit applies.
+    assert "LOLE, at its tightest" in text
+    assert "Highest" not in text

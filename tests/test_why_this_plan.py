@@ -194,3 +194,44 @@ def test_another_search_lists_what_binds_without_a_price():
     )
     assert "max_units of 'cheap'" in binding.index
     assert binding["shadow_price"].isna().all()
+
+
+@pytest.mark.parametrize("outage_rate", [0, 0.06])
+@pytest.mark.parametrize("curve", [None, "steam"])
+def test_the_last_whole_unit_saves_what_leaving_it_out_costs(outage_rate, curve):
+    """With no outages the plan has no shortfall, so no slope says what the last unit prevents."""
+    burner = {"fuel": "gas"} | (
+        {"heat_rate_curve": curve} if curve else {"heat_rate_btu_per_kwh": 9000}
+    )
+    case = small_case(
+        [60, 70, 90, 110, 100, 80],
+        [unit("old", 60, outage_rate, variable_cost_per_mwh=10)],
+        candidates=[candidate("new", 30, 900, outage_rate, **burner)],
+        fuels=rows("name price_per_mmbtu", ("gas", 5)),
+        heat_rates=rows(
+            "curve output_fraction btu_per_kwh", ("steam", 0.3, 14_000), ("steam", 1, 9000)
+        )
+        if curve
+        else None,
+        damage=flat_damage(2),
+        plans=[{"plan": f"{n}", "year": 1, "candidate": "new", "units": n} for n in (2, 1)],
+    )
+    ranking = gep.compare(case, evaluator="analytic")
+    _, *saved = np.subtract(ranking["1"].cost, ranking.best.cost)[:3] / 30e3
+    row = ranking.frame("why_this_plan").iloc[0]
+    assert row["whole_unit_savings"] == pytest.approx(sum(saved), rel=0.01)
+    assert row["reading"].startswith(("The last unit pays", "It pays for itself"))
+
+
+def test_a_limit_of_zero_is_given_as_the_reason_though_it_has_no_price():
+    ranking = gep.plan(growing(), evaluator="analytic", top=1)
+    assert ranking.frame("why_this_plan")["reading"][0] == "It is built to meet a limit or target."
+    assert "LOLE, maximum" in ranking.frame("binding")["name"].tolist()
+
+
+def test_the_number_of_existing_units_is_not_a_rule_to_loosen():
+    old = unit("old", 20, count=2, fixed_cost_per_kw_year=300, may_retire_from=1)
+    case = small_case([50], [unit("firm", 60), old], damage=flat_damage(1))
+    ranking = gep.plan(case, evaluator="analytic", top=1)
+    assert ranking.best.retirements
+    assert ranking.frame("binding").empty

@@ -35,9 +35,8 @@ class Technologies:
 
     by_unit: dict[str, str]  # by the name of a row of the units or candidates table
     kinds: dict[str, str]  # each technology's key in `KINDS`, or `OTHER`, in the order of stacking
-    sizes_mw: dict[
-        str, float
-    ]  # each technology's existing capacity, plus ten units of each candidate
+    # Each technology's existing capacity, plus ten units of each candidate.
+    sizes_mw: dict[str, float]
 
     @classmethod
     def of(cls, case: Case) -> "Technologies":

@@ -9,6 +9,7 @@ from gep.errors import suggest_name
 from gep.report.content.result_table import PERCENT, ResultTable
 
 ChartKind = Literal["column", "stacked column", "bar", "stacked bar", "line", "scatter"]
+_MAX_LEGEND_LENGTH = 40
 _DEFAULT_COLOURS = ("#2E75B6", "#ED7D31", "#548235", "#1F3864", "#7B4FA3", "#BF9000", "#6B7280")
 
 
@@ -86,7 +87,7 @@ class Picture:
     names: Mapping[str, str] = field(default_factory=dict)  # by column, if not its heading's title
     money: str = ""  # the currency of the values, which are then shown in thousands or millions
     margin: str = ""  # the column that holds the half-width of any error bars
-    dashed: Sequence[str] = ()  # the lines that are limits
+    dashed: Sequence[str] = ()  # the lines to draw dashed, such as limits
     label_step: int | None = None  # the rows between the labels of the categories
 
     def __post_init__(self) -> None:
@@ -141,6 +142,11 @@ class Picture:
     def get_name(self, key: str) -> str:
         """Return a column's name for a legend or an axis."""
         return self.names.get(key) or next(h.title for h in self.table.headings if h.key == key)
+
+    def get_legend_name(self, key: str) -> str:
+        """Return a column's name, cut short if it would crowd out the rest of a legend."""
+        name = self.get_name(key)
+        return name if len(name) <= _MAX_LEGEND_LENGTH else name[: _MAX_LEGEND_LENGTH - 1] + "…"
 
     def get_colour(self, key: str) -> str:
         """Return a column's colour."""

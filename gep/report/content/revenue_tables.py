@@ -65,5 +65,8 @@ def describe_prices(ranking: RankingData) -> list[str]:
     scope = "Its" if "other_costs" in ranking.case.tables else "With no other_costs, its"
     sentences = [f"{scope} revenue requirement is {prices}."]
     if not math.isnan(cost := best.average_incremental_cost):
-        sentences.append(f"Its long-run average incremental cost is {cost:,.2f} {unit} sold.")
+        reason = ", since its costs fall below the first year's" if cost < 0 else ""
+        sentences.append(
+            f"Its long-run average incremental cost is {cost:,.2f} {unit} sold{reason}."
+        )
     return sentences

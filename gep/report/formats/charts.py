@@ -14,6 +14,7 @@ from gep.tables.write.workbook_writer import BLUE, GREEN, GREY, NAVY, ORANGE
 WIDTH_PX = 560
 HEIGHT_PX = 320
 HEIGHT_ROWS = 17  # A chart and the gap below it take up this many rows of a sheet.
+_MAX_TITLE_LENGTH = 250  # Excel allows 255 characters in a title or a series' name.
 COST_COLOURS = {"investment": NAVY, "production": BLUE, "interruption": ORANGE, "total": GREEN}
 
 
@@ -63,6 +64,7 @@ def _escape_title(text: str) -> str:
     A zero-width space goes before each "!" and any leading "=", and a space after each "!".
     """
     text = text.replace("!", "\u200b! ")
+    text = text if len(text) <= _MAX_TITLE_LENGTH else text[:_MAX_TITLE_LENGTH] + "…"
     return f"\u200b{text}" if text.startswith("=") else text
 
 

@@ -46,7 +46,7 @@ def _plot_picture(axes: Any, picture: Picture, max_labels: int) -> None:
     if kind != "line":
         _plot_bars(axes, picture, values)
     for key in picture.series if kind == "line" else picture.lines:
-        style = {"color": picture.get_colour(key), "label": picture.get_name(key)}
+        style = {"color": picture.get_colour(key), "label": picture.get_legend_name(key)}
         style["linestyle"] = "--" if key in picture.dashed else "-"
         axes.plot(positions, values[key], marker="o" if len(labels) <= 12 else "", **style)
     is_horizontal = "bar" in kind
@@ -88,7 +88,7 @@ def _plot_bars(axes: Any, picture: Picture, values: dict[str, np.ndarray]) -> No
             above, below = above + sizes.clip(min=0), below + sizes.clip(max=0)
         if picture.margin:
             style = {"xerr" if "bar" in kind else "yerr": values[picture.margin], "capsize": 3}
-        colour, name = picture.get_colour(key), picture.get_name(key)
+        colour, name = picture.get_colour(key), picture.get_legend_name(key)
         bars = draw(
             np.arange(count) + offset, sizes, width, start, color=colour, label=name, **style
         )

@@ -66,7 +66,9 @@ def draw_picture(report: Report, picture: Picture, width_px: int, height_px: int
 
     def build_series(key: str) -> dict[str, Any]:
         placed = report.find_table(picture.table, key)
-        return charts.build_series(placed, picture.x, key, picture.get_name(key), picture.rows)
+        return charts.build_series(
+            placed, picture.x, key, picture.get_legend_name(key), picture.rows
+        )
 
     def style_line(key: str) -> dict[str, Any]:
         colour = picture.get_colour(key)
@@ -122,10 +124,12 @@ def _build_value_axis(picture: Picture) -> dict[str, Any]:
         axis = charts.build_axis(
             picture.y_title, num_format="#,##0" if largest >= 20 else "General"
         )
+    if picture.margin:  # An interval that reaches below 0 must be seen to.
+        pairs = zip(values, picture.list_values(picture.margin), strict=True)
+        values = [value - margin for value, margin in pairs]
+    # Excel would otherwise start near the lowest value, and magnify differences.
     if picture.chart.kind != "scatter" and min(values, default=0.0) >= 0:
-        axis["min"] = (
-            0  # Excel would otherwise start near the lowest value, and magnify differences.
-        )
+        axis["min"] = 0
     # With the names running downwards, this keeps the axis of values at the bottom.
     return axis | ({"label_position": "high"} if "bar" in picture.chart.kind else {})
 
@@ -136,5 +140,12 @@ def _build_error_bars(report: Report, picture: Picture) -> dict[str, Any]:
     placed = report.find_table(picture.table, picture.margin)
     cells = "=" + xl_range_formula(*placed.get_cell_range(picture.margin, picture.rows))
     line = {"color": "#111111", "width": 1.25}
-    bars = {"type": "custom", "plus_values": cells, "minus_values": cells, "line": line}
+    bars: dict[str, Any] = {
+        "type": "custom",
+        "plus_values": cells,
+        "minus_values": cells,
+        "line": line,
+    }
+    margins = picture.list_values(picture.margin)  # for viewers that do not read the cells
+    bars |= {"plus_data": margins, "minus_data": margins}
     return {"x_error_bars" if "bar" in picture.chart.kind else "y_error_bars": bars}

@@ -29,7 +29,11 @@ _DISPATCH_NOTE = (
     "Each technology's expected output, allowing for forced outages. Storage charges below the axis. "
     "The tightest week has the highest expected shortfall before reservoirs and storage react to it."
 )
-_PORTRAIT = ("Capacity mix", "Energy mix", "Dispatch")
+_NONE_BINDS = (
+    "None was found to bind. Since units are whole, a limit with slack may still need the "
+    "last one built."
+)
+_PORTRAIT = ("Build schedule", "Capacity mix", "Energy mix", "Dispatch")
 _LARGE_PX, _MEDIUM_PX, _SMALL_PX = 470, 410, 310  # the heights of charts
 
 
@@ -40,6 +44,8 @@ def write_ranking(report: Report, presentation: Presentation) -> None:
         "Summary": (
             f"Years {study.horizon[0]} to {study.horizon[-1]}. Present values in year "
             f"{study.first_year}, discounted at {100 * study.discount_rate:.4g}%."
+            if len(study.horizon) > 1 or study.end_effects == "perpetuity"
+            else f"Year {study.first_year}."
         ),
         "Build schedule": presentation["build_schedule"].note,
         "Capacity mix": presentation["capacity_mix"].note,
@@ -114,7 +120,7 @@ def _lay_out_reasons(page: Page, presentation: Presentation) -> None:
     margins, refinements = split_candidate_table(presentation["why_this_plan"])
     page.add_table(margins, with_note=True, if_empty="There are no candidates.")
     page.add_table(refinements, with_note=True)
-    page.add_table(presentation["binding"], with_note=True, if_empty="None was found to bind.")
+    page.add_table(presentation["binding"], with_note=True, if_empty=_NONE_BINDS)
 
 
 def _lay_out_alternatives(page: Page, presentation: Presentation) -> None:

@@ -33,6 +33,8 @@ _HEADER_STYLE = {
     "bg_color": NAVY,
     "text_wrap": True,
     "valign": "vcenter",
+    "left": 1,  # Titles that fill their columns would otherwise read as one.
+    "left_color": GREY,
 }
 # Cells with these values are shown in red. They are the values in the table, not their labels.
 _RED_VALUES = ("BROKEN", "UNDECIDED", "not feasible")
@@ -282,10 +284,14 @@ def _choose_number_formats(heading: Heading, values: list[Any]) -> list[str]:
         return ["#,##0"] * len(values)
     if heading.number_format == AUTOMATIC and max(magnitudes) < 1_000 * min(magnitudes):
         return [_make_four_digit_format(max(magnitudes))] * len(values)
-    return [
-        _make_four_digit_format(abs(value)) if _is_nonzero_number(value) else "0"
-        for value in values
-    ]
+
+    def choose_own_format(value: Any) -> str:
+        if not _is_nonzero_number(value):
+            return "0"
+        is_count = heading.number_format == MIXED and value == int(value)
+        return "#,##0" if is_count else _make_four_digit_format(abs(value))
+
+    return list(map(choose_own_format, values))
 
 
 def _is_nonzero_number(value: Any) -> bool:

@@ -8,7 +8,7 @@ from gep.report.content.studies import RankingData
 from gep.report.content.summary_text import choose_scale, format_money, list_conclusions
 from gep.report.formats.pictures import count_rows, place_pictures
 from gep.report.formats.sheets import FIRST_ROW, LINE_STYLE, Report
-from gep.report.presentation.decision import describe_decision, list_key_figures
+from gep.report.presentation.decision import describe_decision, format_mw, list_key_figures
 from gep.report.presentation.presentation import Presentation
 from gep.report.presentation.schedule import BUILT, COMMITTED, RETIRED_EARLY
 from gep.tables.write.workbook_writer import GREY, NAVY, PALE, RED
@@ -64,10 +64,16 @@ def _write_headline(presentation: Presentation) -> str:
             sum(c.capacity_mw for c in changes if c.kind != COMMITTED or c.project in candidates)
         )
 
-    retired = f", retires {retired_mw:,.6g} MW" if (retired_mw := sum_mw(RETIRED_EARLY)) else ""
+    added_mw, last = sum_mw(BUILT, COMMITTED), best.years[-1]
+    added = format_mw(added_mw) if added_mw else "nothing"
+    # Plant with a short life is built many times over, which the total alone would hide.
+    new_plant = (group for group in last._system.plant if group.name in candidates)
+    if (left_mw := sum(g.count * g.capacity_mw for g in new_plant)) < 0.99 * added_mw:
+        added += f" ({format_mw(left_mw)} of it still in service in the last year)"
+    retired = f", retires {format_mw(early_mw)}" if (early_mw := sum_mw(RETIRED_EARLY)) else ""
     return (
         f"{'Best plan' if best.feasible else 'Cheapest plan, not feasible'}: '{best.name}'. It adds "
-        f"{sum_mw(BUILT, COMMITTED):,.6g} MW{retired} and costs "
+        f"{added}{retired} and costs "
         f"{format_money(best.cost.total, ranking)}."
     )
 

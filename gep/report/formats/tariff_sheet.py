@@ -21,6 +21,7 @@ _REMARK = (
 _GIVEN_STYLE = {"font_color": "#0000FF"}
 _RATE = xl_rowcol_to_cell(FIRST_ROW, 1, row_abs=True, col_abs=True)
 _RESULTS_ROW, _YEARS_ROW = FIRST_ROW + 3, FIRST_ROW + 12
+_MAX_YEARS_ON_ONE_PAGE = 28
 
 
 class _Column(NamedTuple):
@@ -129,7 +130,8 @@ def write_tariff(report: Report, sheet: Any, ranking: RankingData) -> None:
         _write_column(report, sheet, column, tops, study.end_effects == "perpetuity")
     _write_results(report, sheet, ranking, tops)
     report.write_paragraph(sheet, FIRST_ROW + 1, _REMARK, **NOTE_STYLE)
-    if count > 12:
+    sheet.set_portrait()
+    if count > _MAX_YEARS_ON_ONE_PAGE:
         sheet.set_h_pagebreaks([tops["fuel"][0] - 2])
 
 

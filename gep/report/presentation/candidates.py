@@ -14,6 +14,7 @@ from gep.report.presentation.mix import choose_format
 _KW_PER_MW = 1e3
 # Savings within these shares of the cost count as about equal to it, since units are whole.
 _NEARLY, _CLEARLY = 0.85, 1.05
+_FAR_BELOW = 0.5  # A unit that saves less than this share of its cost is there for another reason.
 _MAX_BARS = 24
 
 # These columns stand in a table of their own on the sheet, so that it fits a page.
@@ -68,6 +69,10 @@ def build_candidate_table(ranking: RankingData, technologies: Technologies) -> R
         "Amounts are levelised over its years of service. The yearly cost is the annuity and fixed "
         "O&M, so a break-even cost below 0 means that the savings do not cover the O&M."
     )
+    if ranking.case.study.network == "dc":
+        note += " The savings take no account of a candidate's place in the network."
+    if explanation.prices.on_policies:
+        note += " A plugin's constraints and charges are left out."
     return ResultTable("What each candidate costs and saves", note, headings, rows)
 
 
@@ -98,15 +103,15 @@ def _build_row(
         "interruption_savings": interruption,
         "savings": savings,
         "savings_with_limits": savings + limits,
-        "is_approximate": appraisal.is_large,
+        "is_approximate": appraisal.is_large or ranking.case.study.network == "dc",
         "whole_unit_savings": appraisal.whole_unit_savings
         and appraisal.whole_unit_savings / size_kw,
     }
     if not is_new:
-        comparison = "more" if savings + limits > cost else "less"
-        decision = "Retired early" if units else "Kept"
-        reading = f"{decision}. Keeping one more would be worth {comparison} than its fixed cost."
-        return row | {"reading": reading}
+        whole = row["whole_unit_savings"]
+        comparison = "more" if (savings if whole is None else whole) + limits > cost else "less"
+        opening = "Retired early. It would save" if units else "Kept. It saves"
+        return row | {"reading": f"{opening} {comparison} than its fixed cost."}
 
     def find_break_even(per_kw: float | None) -> float | None:
         return None if per_kw is None else appraisal.find_break_even(per_kw * size_kw) / size_kw
@@ -115,7 +120,9 @@ def _build_row(
         value / cost if cost else math.inf for value in (savings, savings + limits)
     )
     reading = _explain_unbuilt(with_limits, appraisal)
-    reading = _explain_built(ratio, with_limits, appraisal) if units else reading
+    if units:
+        may_be_needed = units > committed and _is_chosen_under_limits(ranking)
+        reading = _explain_built(ratio, with_limits, appraisal, may_be_needed)
     return row | {
         "capital_per_kw": ranking.case.in_year(year.year).candidates[index].investment_per_kw,
         "break_even_per_kw": find_break_even(savings),
@@ -125,17 +132,36 @@ def _build_row(
     }
 
 
-def _explain_built(ratio: float, ratio_with_limits: float, appraisal: Appraisal) -> str:
+def _is_chosen_under_limits(ranking: RankingData) -> bool:
+    """Return whether only a limit or target could explain a build that is far from paying."""
+    case = ranking.case
+    is_searched = ranking.run["command"] == "plan" and not ranking.run["timed_out"]
+    has_other_reasons = (
+        case.study.network == "dc"
+        or ranking.explanation.prices.on_policies
+        or any(row.requires for row in case.candidates)
+    )
+    return is_searched and not has_other_reasons and bool(case.limits or case.targets)
+
+
+def _explain_built(
+    ratio: float, ratio_with_limits: float, appraisal: Appraisal, may_be_needed: bool
+) -> str:
     """Return what the ratios of savings to cost say about a candidate that is built."""
+    whole = appraisal.whole_unit_savings
     if ratio > _CLEARLY and appraisal.obstacle:
         return f"It pays for itself. More is prevented by {appraisal.obstacle}."
     if ratio > _CLEARLY:
         return "It pays for itself, and so would the next MW."
-    if ratio < 1 and (appraisal.whole_unit_savings or 0.0) > appraisal.cost:
+    if ratio_with_limits > _CLEARLY and appraisal.obstacle:
+        return f"It helps to meet a limit or target. More is prevented by {appraisal.obstacle}."
+    if ratio < 1 and (whole or 0.0) > appraisal.cost:
         return "The last unit pays, and one more would not."
     if ratio > _NEARLY:
         return "It is built until more would only just pay."
-    if ratio_with_limits > max(ratio + 0.1, 0.5):
+    # With whole units, a limit that needs the last one may have slack, and so no shadow price.
+    is_needed = may_be_needed and whole is not None and whole < _FAR_BELOW * appraisal.cost
+    if is_needed or ratio_with_limits > max(ratio + 0.1, _FAR_BELOW):
         return "It is built to meet a limit or target."
     return "More of it would not pay."
 
@@ -146,9 +172,8 @@ def _explain_unbuilt(ratio_with_limits: float, appraisal: Appraisal) -> str:
         return "It costs more than it saves."
     if appraisal.obstacle:
         return f"It would pay, but is prevented by {appraisal.obstacle}."
-    if (
-        whole := appraisal.whole_unit_savings
-    ) is not None and whole + appraisal.savings.limits < appraisal.cost:
+    whole = appraisal.whole_unit_savings
+    if whole is not None and whole + appraisal.savings.limits < appraisal.cost:
         return "Its first MW would pay, but a whole unit would not."
     return "One unit might pay."
 

@@ -57,7 +57,8 @@ def _list_limits(ranking: RankingData, year: PlanYear) -> Iterator[_Binding]:
             )
         margin = abs(check.measured.value - threshold.allowed)
         is_close = check.verdict != "holds" or margin < _CLOSE_SHARE * abs(threshold.allowed)
-        if price or (is_close and not prices.is_found):
+        # A limit of 0 has no slope, and so no price, even if it decides the whole plan.
+        if price or margin == 0 or (is_close and not prices.is_found):
             yield _describe_limit(ranking, year.year, check, price or None)
 
 
@@ -99,9 +100,10 @@ def _list_rules(ranking: RankingData) -> Iterator[_Binding]:
         price = prices.on_rules.get(index, 0.0)
         is_priced = price * rule.largest_coefficient > negligible
         # Without a price, there is no telling whether a ban on early or late builds matters.
-        is_listed = is_priced if prices.is_found else rule.maximum > 0 and rule.kind != "count"
+        is_listed = is_priced if prices.is_found else rule.maximum > 0
         if (
             rule.target
+            or rule.kind == "count"  # No more units can retire than there are.
             or not is_listed
             or not slack.is_binding(index)
             or _is_deep_in_ban(rule, bans)
@@ -180,7 +182,7 @@ def build_binding_table(ranking: RankingData, by_year: ResultTable) -> ResultTab
         Heading("name", "Limit or rule", TEXT),
         Heading("years", "Binds in", TEXT),
         Heading("level", "Level", MIXED),
-        Heading("year", "Tightest year", YEAR),
+        Heading("year", "Year of highest price", YEAR),
         Heading("value", "Value in the plan", MIXED),
         Heading("shadow_price", "Shadow price then", MIXED),
         Heading("present_value", "Present value, all years", WHOLE if _are_large(rows) else MIXED),

@@ -1,5 +1,6 @@
 """The best plan in words, and the four figures that sum it up."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from gep.report.content.studies import RankingData
 from gep.report.content.summary_text import choose_scale
 from gep.report.presentation.hours import name_year
 from gep.report.presentation.schedule import BUILT, COMMITTED, RETIRED, RETIRED_EARLY, Change
-from gep.sampling.estimate import format_significant
+from gep.sampling.estimate import Estimate, format_significant
 from gep.schema.planning import MARGINS
 from gep.schema.words import join_words
 
@@ -25,6 +26,11 @@ class KeyFigure(NamedTuple):
     remark: str
 
 
+def format_mw(capacity_mw: float) -> str:
+    """Return text such as "1,250 MW"."""
+    return f"{format_significant(capacity_mw, 7)} MW"
+
+
 def _describe_amounts(changes: Sequence[Change], kind: str) -> str:
     """Return text such as "800 MW of wind and 200 MW of gas", largest first."""
     totals: dict[str, float] = {}
@@ -32,7 +38,7 @@ def _describe_amounts(changes: Sequence[Change], kind: str) -> str:
         if change.kind == kind:
             totals[change.technology] = totals.get(change.technology, 0.0) + abs(change.capacity_mw)
     by_size = sorted(totals.items(), key=lambda pair: -pair[1])
-    return join_words([f"{mw:,.6g} MW of {technology}" for technology, mw in by_size])
+    return join_words([f"{format_mw(mw)} of {technology}" for technology, mw in by_size])
 
 
 def describe_decision(ranking: RankingData, changes: Sequence[Change]) -> list[str]:
@@ -52,8 +58,11 @@ def describe_decision(ranking: RankingData, changes: Sequence[Change]) -> list[s
         more = [f"{len(steps) - _MAX_NAMED} more"] if len(steps) > _MAX_NAMED else []
         opening = f"The first step, in {first}," if len(years) > 1 else "That"
         sentences.append(f"{opening} is {join_words([*steps[:_MAX_NAMED], *more])}.")
+    if starts := ranking.best._programme_first_years:
+        named = [f"'{name}' in {name_year(year).lower()}" for name, year in starts.items()]
+        sentences.append(f"Start the programme{'s' * (len(named) > 1)} {join_words(named)}.")
     given = [
-        f"{format_significant(total_mw, 5)} MW {words}"
+        f"{format_mw(total_mw)} {words}"
         for kind, words in (
             (COMMITTED, "are already committed"),
             (RETIRED, "reach the end of their life"),
@@ -68,21 +77,22 @@ def list_key_figures(ranking: RankingData) -> list[KeyFigure]:
     best, currency = ranking.best, ranking.case.study.currency
     scale, scale_word = choose_scale(best.cost.total)
     error = f", ± {format_significant(best.std_error / scale, 2)}" if best.std_error else ""
-    gap = KeyFigure("Proved gap", "none", "No lower bound was proved")
+    gap = KeyFigure("Proved gap", "unknown", "No lower bound was proved")
     if ranking.lower_bound is not None:
         share = relative_gap(best.cost.total, ranking.lower_bound)
         gap = KeyFigure(gap.title, f"{share:.2%}", "the most that any plan could save")
+    tariff = "unknown" if math.isnan(best.tariff.total) else f"{best.tariff.total:,.2f}"
     return [
         KeyFigure(
             "Present cost", f"{best.cost.total / scale:,.1f}", f"{scale_word}{currency}{error}"
         ),
         gap,
-        KeyFigure("Levelised tariff", f"{best.tariff.total:,.2f}", f"{currency}/MWh"),
-        _find_highest_risk(ranking),
+        KeyFigure("Levelised tariff", tariff, f"{currency}/MWh"),
+        _find_tightest_limit(ranking),
     ]
 
 
-def _find_highest_risk(ranking: RankingData) -> KeyFigure:
+def _find_tightest_limit(ranking: RankingData) -> KeyFigure:
     """Return the limit that the plan comes closest to, preferring one on reliability."""
     years = ranking.best.years
     checks = [(year.year, check) for year in years for check in year._limit_checks]
@@ -93,7 +103,7 @@ def _find_highest_risk(ranking: RankingData) -> KeyFigure:
         if "lole" not in year.metrics:
             return KeyFigure("Risk", "no limit", "")
         remark = f"h/yr in {name_year(year.year).lower()}, with no limit"
-        return KeyFigure("Highest LOLE", year.metrics["lole"].digits(), remark)
+        return KeyFigure("Highest LOLE", _format_estimate(year.metrics["lole"]), remark)
 
     def rank(index: int) -> tuple[bool, bool, float]:
         threshold, measured, verdict, _ = checks[index][1]
@@ -108,8 +118,11 @@ def _find_highest_risk(ranking: RankingData) -> KeyFigure:
         measured, allowed = measured.scaled(100, unit), 100 * threshold.allowed
     else:
         allowed = threshold.allowed
+    # It need not be the highest value, since a limit may vary or apply only in some years.
+    title = f"{name}, at its tightest" if len(years) > 1 else name
     remark = f"{unit} in {name_year(calendar_year).lower()}; limit {format_significant(allowed, 4)}"
-    value = measured.digits() if measured.std_error else format_significant(measured.value, 4)
-    return KeyFigure(
-        f"{'Lowest' if threshold.is_minimum else 'Highest'} {name}", value, remark.strip()
-    )
+    return KeyFigure(title, _format_estimate(measured), remark.strip())
+
+
+def _format_estimate(estimate: Estimate) -> str:
+    return estimate.digits() if estimate.std_error else format_significant(estimate.value, 4)

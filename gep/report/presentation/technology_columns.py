@@ -1,10 +1,10 @@
 """Columns by technology, and the colour that each technology has in every chart."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import cycle
+from itertools import count
 
 from gep.case.technologies import OTHER, Technologies
 from gep.report.content.result_table import Heading
@@ -28,6 +28,8 @@ LOAD_COLOUR, SHORTFALL_COLOUR, CHARGING_COLOUR = "#111111", "#E00000", "#E9C4D8"
 # The other columns of the tables by technology. A technology of such a name gets another key.
 _RESERVED_KEYS = re.compile(r"year|plan|week|day|hour.*|share|verdict|above_best.*|.*_(mw|gwh)")
 
+_ABBREVIATIONS = ("bess", "ccgt", "csp", "hfo", "lfo", "lng", "ocgt", "pv")
+
 
 @dataclass(frozen=True)
 class TechnologyColumns:
@@ -38,7 +40,7 @@ class TechnologyColumns:
     @cached_property
     def colours(self) -> dict[str, str]:
         """Each technology's colour, by the key of its column."""
-        shades = {kind: cycle(colours) for kind, colours in _COLOURS.items()}
+        shades = {kind: _generate_shades(colours) for kind, colours in _COLOURS.items()}
         kinds, sizes_mw = self.technologies.kinds, self.technologies.sizes_mw
         # The largest technology of a kind gets its conventional colour.
         by_size = sorted(kinds, key=lambda name: -sizes_mw[name])
@@ -61,10 +63,20 @@ class TechnologyColumns:
         return [heading.key for heading in headings if heading.key in self.colours]
 
 
+def _generate_shades(colours: tuple[str, ...]) -> Iterator[str]:
+    """Yield the colours, and then ever paler ones, so that no two technologies look the same."""
+    for turn in count():
+        for colour in colours:
+            paler = (round(255 - (255 - part) * 0.7**turn) for part in bytes.fromhex(colour[1:]))
+            yield f"#{bytes(paler).hex().upper()}"
+
+
 def _to_key(technology: str) -> str:
     return f"{technology} (technology)" if _RESERVED_KEYS.fullmatch(technology) else technology
 
 
 def capitalise(name: str) -> str:
     """Return a name with a capital first letter, unless it has capitals of its own."""
+    if name in _ABBREVIATIONS:
+        return name.upper()
     return name[:1].upper() + name[1:] if name.islower() else name

@@ -125,4 +125,5 @@ def draw_tariff(table: ResultTable, currency: str) -> Picture:
     names = {"tariff": "Annual tariff, with interruptions", "price": "Revenue requirement"}
     kind: ChartKind = "line" if len(table.rows) > 1 else "column"
     chart = Chart("Tariff path", "year", list(names), kind, y_title=f"{currency}/MWh")
-    return Picture(chart, table, names=names)
+    # The two may nearly coincide, and a solid line would hide the other.
+    return Picture(chart, table, names=names, dashed=["price"])
