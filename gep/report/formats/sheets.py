@@ -251,6 +251,8 @@ class Report:
         columns = columns or max(bisect_left(totals, _LINE_WIDTH) + 1, 2)
         if columns > 1:
             sheet.merge_range(row, 0, row, columns - 1, "")
+        # A line may break after a hyphen, which would part a number from its sign.
+        text = re.sub(r"(?<= )-(?=\d)", "\N{MINUS SIGN}", text)
         self.writer.put(sheet, row, 0, text, text_wrap=True, valign="top", **style)
         # Excel does not fit a row's height to merged cells.
         size = style.get("font_size", 11) / 11

@@ -28,7 +28,9 @@ class KeyFigure(NamedTuple):
 
 def format_mw(capacity_mw: float) -> str:
     """Return text such as "1,250 MW"."""
-    return f"{format_significant(capacity_mw, 7)} MW"
+    if capacity_mw >= 1_000:
+        return f"{capacity_mw:,.0f} MW"
+    return f"{format_significant(capacity_mw, 4)} MW"
 
 
 def _describe_amounts(changes: Sequence[Change], kind: str) -> str:
