@@ -317,7 +317,8 @@ def test_the_example_policy_binds_charges_reports_and_is_refused_by_other_search
         1_000 * hectares
     )
     results = ranking.to_excel(tmp_path / "results.xlsx")
-    assert load_workbook(results)["Land taken"]["B5"].value == hectares
+    by_plan = {row[0]: row[1] for row in load_workbook(results)["Land taken"].values}
+    assert by_plan[ranking.best.name] == hectares
     assert gep.compare(results)["free"].violations == ("It violates the policy 'land'",)
     with pytest.raises(
         gep.UnsupportedError, match=r"'exact' cannot honour the policy 'land'.*--search benders"
