@@ -41,7 +41,7 @@ class Technologies:
     @classmethod
     def of(cls, case: Case) -> "Technologies":
         """Return a case's technologies: each row's `technology_name`, unless there are too many."""
-        plant = (*case.units, *case.candidates)
+        plant = (*case._existing_plant, *case.candidates)
         names = {row.name: row.technology_name for row in plant}
         # In a small study, a row that has no technology or fuel is best known by its own name.
         named = {name: name if given == OTHER else given for name, given in names.items()}
@@ -60,7 +60,9 @@ class Technologies:
         order = [*list(KINDS)[:7], OTHER, *list(KINDS)[7:]]  # Other plant goes with the thermal.
         sizes_mw = dict.fromkeys(usual_kinds, 0.0)
         for row, count in zip(
-            plant, [u.count for u in case.units] + [10] * len(case.candidates), strict=True
+            plant,
+            [u.count for u in case._existing_plant] + [10] * len(case.candidates),
+            strict=True,
         ):
             sizes_mw[by_unit[row.name]] += count * row.capacity_mw
         by_kind = sorted(usual_kinds.items(), key=lambda pair: order.index(pair[1]))

@@ -1,5 +1,6 @@
 """A year's operation under one set of shadow prices: its schedules, production and cost."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -22,14 +23,18 @@ class Operation(NamedTuple):
     cost: float  # currency/yr: of production and of the shortfall, without the shadow prices
     replaceable_mwh: float  # the maximum unserved energy that reservoirs and storage could cover
     emissions_t: float  # including the emissions from replacing that energy
+    rates_t_per_mwh: Mapping[str, float]  # each unit's emissions at full load, by name
 
     def find_excess(self, limit: AnnualLimit) -> float:
         """Return by how much the operation exceeds a limit, in t or MWh. Slack is negative."""
         if not limit.names:
             return self.emissions_t - limit.maximum
-        energy_mwh = sum(self.production.energy_mwh.get(name, 0.0) for name in limit.names)
+        by_name_mwh = [self.production.energy_mwh.get(name, 0.0) for name in limit.names]
+        if limit.is_emissions:
+            rates = [self.rates_t_per_mwh.get(name, 0.0) for name in limit.names]
+            return float(np.dot(rates, by_name_mwh)) - limit.maximum
         replaced_mwh = limit.counts_replacement * self.replaceable_mwh
-        return limit.sign * energy_mwh + replaced_mwh - limit.maximum
+        return limit.sign * sum(by_name_mwh) + replaced_mwh - limit.maximum
 
 
 def _find_replaceable_mwh(system: System, production: Production) -> float:
@@ -87,4 +92,5 @@ def cost_solution(problem: DispatchProblem, prices: ShadowPrices, solution: Solu
     replaceable_mwh = _find_replaceable_mwh(system, production)
     cost = production.cost + rules.shortfall_price_per_mwh * production.unserved_mwh
     emissions_t = production.emissions_t + rules.replacement_t_per_mwh * replaceable_mwh
-    return Operation(schedule, production, cost, replaceable_mwh, emissions_t)
+    rates = {group.name: group.emission_t_per_mwh for group in system.plant}
+    return Operation(schedule, production, cost, replaceable_mwh, emissions_t, rates)

@@ -50,14 +50,12 @@ def find_prices(system: System) -> tuple[np.ndarray, float]:
     """Return each hour's expected marginal cost per MWh, and the emission cap's shadow price per t.
 
     The system must have been through `dispatch`. The marginal cost includes the shadow prices of the
-    annual limits and of any policy on energy.
+    annual limits and of any policy on energy. For zones, use `trade.find_trade`.
     """
     prices = system.dispatch.shadow_prices if system.dispatch else ShadowPrices()
-    price_per_mwh = (
-        solve(build_problem(system, prices), FINAL, only_prices=True).zones[0].price_per_mwh
-    )
+    (zone,) = solve(build_problem(system, prices), FINAL, only_prices=True).zones
     # Take the expectation over scenarios (s) and load levels (l).
-    expected_per_mwh = np.einsum("slh,sl->h", price_per_mwh, system.load.weights)
+    expected_per_mwh = np.einsum("slh,sl->h", zone.price_per_mwh, system.load.weights)
     is_paid = prices.pays_to_generate(system.plant)
     return expected_per_mwh if is_paid else np.maximum(expected_per_mwh, 0.0), prices.per_t
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gep.dispatch.trade import Trade, find_trade
 from gep.dispatch.year import dispatch, find_prices
 from gep.power.system.system import System
 
@@ -12,9 +13,16 @@ class YearPrices:
     _system: System
 
     def _dispatch(self) -> System:
-        """Return the system with its dispatch. That is large, so only its prices are kept."""
+        """Return the system with its dispatch. That is large, so only its prices and trade are kept."""
         system = dispatch(self._system)
-        vars(self).setdefault("_found_prices", find_prices(system))  # A subclass may be frozen.
+        found = vars(self)  # A subclass may be frozen.
+        if "_found_prices" in found:
+            return system
+        if system.dispatch and system.network.is_zonal:
+            trade = found["_found_trade"] = find_trade(system)
+            found["_found_prices"] = trade.mean_price_per_mwh, system.dispatch.shadow_prices.per_t
+        else:
+            found["_found_prices"] = find_prices(system)
         return system
 
     @property
@@ -26,12 +34,19 @@ class YearPrices:
         return prices
 
     @property
+    def _trade(self) -> Trade | None:
+        """The trade between zones, or None if the network is not zonal."""
+        if self._system.network.is_zonal and "_found_trade" not in vars(self):
+            self._dispatch()
+        return vars(self).get("_found_trade")
+
+    @property
     def hourly_prices(self) -> np.ndarray:
         """The expected marginal cost of energy in each hour of the year.
 
         It includes the expected cost of a shortfall, and the shadow prices of any emission cap,
-        target or plugin's `Policy` on energy. The first use of this or of `emission_cap_price` solves the
-        year's dispatch.
+        target or plugin's `Policy` on energy. With zones, it is the mean of theirs, weighted by their
+        loads. The first use of this or of `emission_cap_price` solves the year's dispatch.
 
         Returns
         -------

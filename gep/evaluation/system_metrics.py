@@ -1,7 +1,9 @@
-"""The metrics that need no evaluator: the reserve margins, and the quantities that targets limit."""
+"""The metrics that need no evaluator: reserve margins, a bus's emissions, and what targets limit."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cache
+from itertools import product
 
 from gep.case.case import Case
 from gep.power.production.expected import evaluate_expected_production
@@ -10,6 +12,12 @@ from gep.power.system.metrics import Metric
 from gep.power.system.system import System
 from gep.power.system.targets import describe_target, list_system_targets
 from gep.sampling.estimate import Estimate, Evaluation
+from gep.schema.planning import MARGINS, name_bus_metric
+
+# The metrics that a limit can name for one bus, and that need no evaluator there.
+_BY_BUS = {
+    m.name: m for m in (metrics.RESERVE_MARGIN, metrics.FIRM_RESERVE_MARGIN, metrics.EMISSIONS)
+}
 
 
 def list_system_metrics(case: Case) -> list[Metric]:
@@ -22,15 +30,23 @@ def list_system_metrics(case: Case) -> list[Metric]:
         metrics.RESERVE_MARGIN,
         *([metrics.FIRM_RESERVE_MARGIN] if uses_firm_margin else []),
         *dict.fromkeys(map(describe_target, list_system_targets(case))),
+        *dict.fromkeys(
+            replace(whole, name=limit.limited_metric, title=name_bus_metric(whole.title, limit.bus))
+            for limit in case.limits
+            if limit.bus and (whole := _BY_BUS.get(limit.metric))
+        ),
     ]
 
 
 def compute_system_metrics(system: System, wanted: Collection[str]) -> dict[str, Estimate]:
     """Return a dispatched system's margins, and the targets' metrics that are `wanted`."""
-    values = {
-        "reserve_margin": system.reserve_margin,
-        "firm_reserve_margin": system.firm_capacity_mw / system.load.peak_mw - 1,
-    }
+    values = {}
+    buses = (name for kind, name in system.consumers.reporting_groups if kind == "bus")
+    for bus, margin in product((None, *buses), MARGINS):
+        metric = name_bus_metric(margin, bus) if bus else margin
+        if bus is None or metric in wanted:
+            counted_mw = sum(g.count * g.count_in_margin_mw(margin, bus) for g in system.plant)
+            values[metric] = counted_mw / system.find_peak_mw(bus) - 1
 
     @cache
     def evaluate_production() -> Evaluation:
@@ -40,8 +56,14 @@ def compute_system_metrics(system: System, wanted: Collection[str]) -> dict[str,
         if metric not in wanted:
             continue
         if group.is_energy:
-            parts = (evaluate_production().parts.get(("unit", name)) for name in group.names)
-            total = sum(part["energy"].value for part in parts if part)
+            parts = evaluate_production().parts
+            plant = {g.name: g for g in system.plant if g.name in group.names}
+            total = sum(
+                parts["unit", name]["energy"].value
+                * (g.emission_t_per_mwh if group.is_emissions else 1)
+                for name, g in plant.items()
+                if ("unit", name) in parts
+            )
         else:
             plant = (*system.plant, *system.lines)
             total = sum(g.count * g.capacity_mw for g in plant if g.name in group.names)

@@ -126,7 +126,7 @@ def build_overview(rules: BuildRules, evaluators: list[str], warnings: list[str]
             "units": sum(group.count for group in system.units),
             "capacity_mw": system.capacity_mw,
             "peak_mw": system.load.peak_mw,
-            "reserve_margin": system.reserve_margin,
+            "reserve_margin": system.capacity_mw / system.load.peak_mw - 1,
             "demand_mwh": system.load.energy_mwh,
         }
         for system in systems

@@ -76,11 +76,11 @@ class YearValuation:
         `step` is 1 for one more unit of the candidate, and -1 for the last one that is in service.
         """
         system, group = self.year._system, self.candidates[index]
-        plant = [*system.plant, group]
+        plant = [*system.plant, *system.lines, group]
         if step < 0:
-            *plant, last = sorted(system.plant, key=lambda other: other.name == group.name)
+            *plant, last = sorted(plant[:-1], key=lambda other: other.name == group.name)
             plant.append(replace(last, count=last.count - (last.name == group.name)))
-        changed = system.with_units(plant)
+        changed = replace(system, lines=()).with_units(plant)
         damage_per_mwh = system.dispatch_rules.shortfall_price_per_mwh * bool(self.case.damage)
         if self._eens_mwh > 0:
             damage_per_mwh = self.year.cost.interruption / self._eens_mwh
@@ -92,10 +92,13 @@ class YearValuation:
     def _find_cost_rise(self, changed: System) -> float:
         """Return the rise in the running cost with any shortfall replaced, in currency/yr."""
         prices = self._in_dispatch
-        if prices != ShadowPrices() or not self.case.rows("heat_rates"):
+        if prices != ShadowPrices() or not (
+            self.case.rows("heat_rates") or changed.interconnectors
+        ):
             return self._value_fleet(changed, prices).min_cost - self._dual_cost
 
         # The dual takes each unit at one cost per MWh, so it misses the cost of running at part load.
+        # It also misses that flows react to outages.
         def find_cost(system: System) -> float:
             production = solve_operation(system, prices).production
             replaced = self._find_replacement_price(prices) * production.unserved_mwh
@@ -170,10 +173,11 @@ class YearValuation:
 
 
 def _reacts_to_outages(system: System) -> bool:
-    """Return whether reservoirs or storage may cover shortfalls that a convolution would count."""
+    """Return whether reservoirs, storage or other zones may cover shortfalls that a convolution would count."""
     if system.storage_units and not system.storage_is_economic:
         return True
-    return bool(system.scheduled_groups) and not all(group.is_firm for group in system.plant)
+    is_firm = all(group.is_firm for group in (*system.plant, *system.interconnectors))
+    return bool(system.scheduled_groups or system.interconnectors) and not is_firm
 
 
 def _find_eens_slopes(

@@ -9,6 +9,7 @@ from gep.power.system.builder import SystemBuilder
 from gep.power.system.system import System
 from gep.power.system.units import UnitGroup
 from gep.sampling.estimate import Threshold
+from gep.schema.planning import MARGINS
 
 
 class CapacityLimit(NamedTuple):
@@ -43,11 +44,9 @@ def _find_counted_capacity(
     system: System, threshold: Threshold
 ) -> tuple[Callable[[UnitGroup], float], float] | None:
     """Return the MW that one unit counts for, and the limit in MW; None if it is not on capacity."""
-    margin_mw = (1 + threshold.level) * system.load.peak_mw
-    if threshold.metric == "reserve_margin":
-        return lambda group: group.installed_mw, margin_mw
-    if threshold.metric == "firm_reserve_margin":
-        return lambda group: group.capacity_mw * group.firm_share, margin_mw
+    if threshold.system_metric in MARGINS:
+        margin_mw = (1 + threshold.level) * system.find_peak_mw(threshold.bus)
+        return lambda g: g.count_in_margin_mw(threshold.system_metric, threshold.bus), margin_mw
     if (target := system.target_groups.get(threshold.metric)) and not target.is_energy:
         return lambda group: group.capacity_mw * (group.name in target.names), threshold.level
     return None

@@ -96,7 +96,7 @@ def split_production_cost(
     carbon = price_per_t * production.metrics["emissions"].value
     running_cost = cost - system.fixed_cost - carbon
     in_service = {group.name for group in system.plant}
-    plant = [row for row in (*case.units, *case.candidates) if row.name in in_service]
+    plant = [row for row in (*case._existing_plant, *case.candidates) if row.name in in_service]
     variable_om = sum(
         row.variable_cost_per_mwh * part["energy"].value
         for row in plant

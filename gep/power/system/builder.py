@@ -103,8 +103,6 @@ class SystemBuilder:
                 if neighbour.export_mw and neighbour.to_unit().in_service(year)
             ),
         )
-        if not case.targets:
-            return system
         return replace(system, target_groups=build_target_groups(case, system.demand_mwh))
 
     def _build_dispatch_rules(self, system: System, groups: Sequence[UnitGroup]) -> DispatchRules:
@@ -140,17 +138,19 @@ class SystemBuilder:
     def _list_annual_limits(
         self, system: System, groups: Sequence[UnitGroup], rules: DispatchRules
     ) -> Iterator[AnnualLimit]:
-        """Yield the year's emission cap, if any, and the bounds of its targets on energy."""
+        """Yield the year's emission caps, and the bounds of its targets on energy."""
         # Only a limit on the mean caps the dispatch; one with a `risk` limits a probability.
-        levels_t = (
-            limit.level(system.year, self.case.study.horizon)
-            for limit in self.case.in_year(system.year).limits
-            if limit.limited_metric == "emissions" and not limit.risk
-        )
-        if caps_t := [level for level in levels_t if level is not None]:
-            cap = AnnualLimit("emissions", min(caps_t))
-            margin_t = _CAP_MARGIN * rules.find_limit_size(cap, system.load.energy_mwh)
-            yield cap._replace(maximum=cap.maximum - margin_t)
+        caps_t: dict[str, float] = {}
+        for limit in self.case.in_year(system.year).limits:
+            level = limit.level(system.year, self.case.study.horizon)
+            if limit.metric == "emissions" and not limit.risk and level is not None:
+                caps_t[limit.limited_metric] = min(level, caps_t.get(limit.limited_metric, level))
+        for metric, cap_t in sorted(caps_t.items()):
+            names = system.target_groups[metric].names if metric != "emissions" else ()
+            if names or metric == "emissions":
+                cap = AnnualLimit(metric, cap_t, names=names, is_emissions=bool(names))
+                margin_t = _CAP_MARGIN * rules.find_limit_size(cap, system.load.energy_mwh)
+                yield cap._replace(maximum=cap.maximum - margin_t)
         bounds = list_target_bounds(self.case, system.year)
         last_in_merit = max(groups, key=lambda group: group.full_load_cost_per_mwh, default=None)
         for bound in bounds:

@@ -24,10 +24,14 @@ class AnnualLimit(NamedTuple):
     tolerance: float = 0.0  # the excess that still satisfies the limit
     # Whether the named units also supply the replacement energy; see `gep.dispatch.replacement`.
     counts_replacement: bool = False
+    is_emissions: bool = False  # Whether the quantity is the named units' emissions, as at one bus.
 
     def count_per_mwh(self, group: UnitGroup) -> float:
         """Return what one MWh from the group adds to sign × quantity, at full load."""
-        return self.sign * (group.name in self.names) if self.names else group.emission_t_per_mwh
+        if not self.names:
+            return group.emission_t_per_mwh
+        rate = group.emission_t_per_mwh if self.is_emissions else self.sign
+        return rate * (group.name in self.names)
 
 
 class ShadowPrices(NamedTuple):

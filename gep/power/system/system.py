@@ -216,15 +216,17 @@ class System:
         """The installed capacity of all units, including storage, in MW."""
         return sum(group.count * group.installed_mw for group in self.plant)
 
-    @property
-    def reserve_margin(self) -> float:
-        """The installed capacity above the peak load, as a fraction of the peak load."""
-        return self.capacity_mw / self.load.peak_mw - 1
-
-    @property
-    def firm_capacity_mw(self) -> float:
-        """The capacity that counts in the firm reserve margin, in MW."""
-        return sum(group.count * group.capacity_mw * group.firm_share for group in self.plant)
+    def find_peak_mw(self, bus: str | None) -> float:
+        """Return the peak load of one bus, or of the system if `bus` is None, in MW."""
+        if bus is None:
+            return self.load.peak_mw
+        consumers, load = self.consumers, self.load
+        shares = consumers.find_reporting_shares()[consumers.reporting_groups.index(("bus", bus))]
+        curves = consumers.load_groups.curve
+        by_curve = np.bincount(
+            curves, shares * consumers.load_groups.share, load.curves_mw.shape[1]
+        )
+        return float(load.scenario_weights @ (by_curve @ load.curves_mw).max(axis=1))
 
     @property
     def fixed_cost(self) -> float:

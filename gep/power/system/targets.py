@@ -34,6 +34,8 @@ class TargetGroup(NamedTuple):
     is_energy: bool
     # The MW or MWh that count as 1 in the metric. For a share, it is the demand.
     divisor: float
+    # If so, the metric is one bus's emissions: its units' energy, each at its full-load rate.
+    is_emissions: bool = False
 
 
 class TargetBound(NamedTuple):
@@ -78,13 +80,16 @@ def list_target_bounds(case: Case, year: int) -> list[TargetBound]:
 def build_target_groups(
     case: Case, demand_mwh: Mapping[tuple[str, str], float]
 ) -> dict[str, TargetGroup]:
-    """Return the group of each of `list_system_targets`, by its metric's name.
+    """Return the group of each of `list_system_targets` and of each bus's emissions, by metric.
 
     `demand_mwh` is the year's demand, as in `System.demand_mwh`.
     """
-    groups = {}
+    groups, plant = {}, (*case._existing_plant, *case.candidates)
+    for limit in case.limits:
+        if limit.bus and limit.metric == "emissions":
+            at_bus = tuple(sorted(row.name for row in plant if row.bus == limit.bus))
+            groups[limit.limited_metric] = TargetGroup(at_bus, True, 1.0, is_emissions=True)
     for target in list_system_targets(case):
-        plant = (*case._existing_plant, *case.candidates)
         names = sorted(row.name for row in plant if target.includes(row))
         if target.quantity == "energy_share":
             divisor = demand_mwh[("bus", target.bus) if target.bus else ("system", "")]

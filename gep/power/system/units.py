@@ -182,6 +182,12 @@ class UnitGroup:
         """The capacity that counts as installed: none for an interconnector or for imports."""
         return 0.0 if self.line or self.is_import else self.capacity_mw
 
+    def count_in_margin_mw(self, margin: str, bus: str | None = None) -> float:
+        """Return the capacity that counts in the named reserve margin, of one bus or of the system."""
+        is_firm_margin = margin == "firm_reserve_margin"
+        size_mw = self.capacity_mw * self.firm_share if is_firm_margin else self.installed_mw
+        return size_mw * (bus in (None, self.bus))
+
     @cached_property
     def profile(self) -> np.ndarray | None:
         """The usable share of the capacity by [scenario, hour], or None if it is always 1."""

@@ -62,18 +62,22 @@ class Zones:
         return load_mw
 
 
-def split_into_zones(system: System) -> Zones:
-    """Return the system's zones. Their systems have no interconnectors, and are not dispatched."""
+def split_into_zones(system: System, merges: bool = True) -> Zones:
+    """Return the system's zones. Their systems have no interconnectors, and are not dispatched.
+
+    Without `merges`, each bus is a zone even if its lines never limit the dispatch.
+    """
     if not system.network.is_zonal:
         return Zones((system,), {})
-    largest_flow_mw = _find_largest_flow_mw(system)
-    index_by_bus = _merge_unconstrained(system, largest_flow_mw)
+    index_by_bus = _merge_unconstrained(system) if merges else system.network.bus_index
     systems = tuple(
-        _build_zone(system, {bus for bus, index in index_by_bus.items() if index == zone})
+        build_zone(system, {bus for bus, index in index_by_bus.items() if index == zone})
         for zone in range(max(index_by_bus.values()) + 1)
     )
     zones = Zones(systems, index_by_bus)
-    return replace(zones, corridors=_build_corridors(zones, system.lines, largest_flow_mw))
+    return replace(
+        zones, corridors=_build_corridors(zones, system.lines, _find_largest_flow_mw(system))
+    )
 
 
 def _carries_power(group: UnitGroup) -> bool:
@@ -86,13 +90,14 @@ def _find_largest_flow_mw(system: System) -> float:
     return float(system.load.by_level_mw.max()) + sum(g.count * g.capacity_mw for g in others)
 
 
-def _merge_unconstrained(system: System, largest_flow_mw: float) -> dict[str | None, int]:
+def _merge_unconstrained(system: System) -> dict[str | None, int]:
     """Return each bus's zone. Buses share one if a line between them can never limit the dispatch."""
     roots: dict[str | None, str] = {bus: bus for bus in system.network.buses}
+    # Every fleet must have the same zones, so this allows as much again as the load for charging.
+    largest_flow_mw = 2 * system.load.by_level_mw.max() + sum(g.capacity_mw for g in system.exports)
     for group in system.lines:
         assert group.line is not None
         to_bus, *shares, loss = group.line
-        # A fleet's storage must not decide this, so candidates never merge zones.
         is_wide = min(shares) * group.capacity_mw >= largest_flow_mw and not group.is_candidate
         if is_wide and group.is_firm and not loss:
             kept, merged = sorted((roots[group.bus], roots[to_bus]))
@@ -101,7 +106,7 @@ def _merge_unconstrained(system: System, largest_flow_mw: float) -> dict[str | N
     return {bus: order.index(root) for bus, root in roots.items()}
 
 
-def _build_zone(system: System, buses: set[str | None]) -> System:
+def build_zone(system: System, buses: set[str | None]) -> System:
     """Return the part of a system that is at these buses, with its load as one curve."""
     load, load_groups = system.load, system.consumers.load_groups
     is_here = np.isin(load_groups.bus, [system.network.bus_index[bus] for bus in buses])

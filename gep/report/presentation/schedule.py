@@ -54,7 +54,9 @@ def _find_changes(ranking: RankingData) -> Iterator[tuple[str, str, int, float]]
     sizes_before: dict[str, float] = {}
     for year in best.years:
         variant, counts = case.in_year(year.year), Counter[str]()
-        sizes_mw = {row.name: row.capacity_mw for row in (*variant.units, *variant.candidates)}
+        sizes_mw = {
+            row.name: row.capacity_mw for row in (*variant._existing_plant, *variant.candidates)
+        }
         for group in year._system.plant:
             counts[group.name] += group.count
         for name, size_mw in sizes_mw.items():

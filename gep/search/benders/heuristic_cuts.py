@@ -50,7 +50,13 @@ class HeuristicCutGenerator:
         self._excluded: dict[FleetState, None] = {}  # An ordered set of states to forbid outright.
         systems, years = expansion.systems, expansion.years
         plant = (
-            g for year in years for g in (*systems.existing(year).plant, *systems.candidates(year))
+            g
+            for year in years
+            for g in (
+                *systems.existing(year).plant,
+                *systems.existing(year).interconnectors,
+                *systems.candidates(year),
+            )
         )
         self._has_outages = not all(group.is_firm for group in plant)
 
@@ -237,7 +243,8 @@ class HeuristicCutGenerator:
             per_level = 1 / threshold.level if threshold.level > 0 and not has_no_slope else 0.0
             if not is_latest and (needed > _MAX_LOG_EXCESS or has_no_slope):
                 return
-            if has_no_slope and (is_violated or self._has_outages):
+            # The default step counts capacity anywhere, so it must not hold back a bus that is safe.
+            if has_no_slope and (is_violated or (self._has_outages and not threshold.bus)):
                 peak_mw = self.expansion.case.peak_mw(self.expansion.years[state.year])
                 reductions = self.expansion.mean_mw / peak_mw
                 needed = np.sign(needed) * _DEFAULT_STEP

@@ -267,7 +267,7 @@ class _Benders:
             if check.verdict == "broken"
         )
         return any(
-            (threshold.metric in _MONOTONIC_METRICS and threshold.risk is None)
+            (threshold.system_metric in _MONOTONIC_METRICS and threshold.risk is None)
             or expansion.is_energy_target(threshold.metric)
             for threshold in violated
         )

@@ -146,10 +146,10 @@ class Master:
         for year_index, year in enumerate(model.years):
             for k, limit in enumerate(self.expansion.capacity_limits[year_index], 1):
                 plane, threshold = Plane(-limit.maximum, limit.coefficients), limit.threshold
-                if threshold.metric in MARGINS:
+                if threshold.system_metric in MARGINS:
                     excess = self._build_scaled_expression(year_index, plane)
                     model.add_constraint(cuts.reserve_margin, (year, k), excess <= 0)
-                    peak_mw = self.expansion.systems.existing(year).load.peak_mw
+                    peak_mw = self.expansion.systems.existing(year).find_peak_mw(threshold.bus)
                     self._record_limit(cuts.reserve_margin, (year, k), threshold, plane, peak_mw)
                     continue
                 key = name_bound(threshold.metric, threshold.is_minimum)

@@ -23,6 +23,7 @@ from gep.planning.plans.problem import ExpansionProblem, Precision
 from gep.power.system.schedule import AnnualLimit
 from gep.power.system.units import UnitGroup
 from gep.sampling.estimate import Evaluation, Threshold
+from gep.schema.planning import name_bus_metric
 
 # Loss of load frequency follows EENS in practice, although it need not fall with capacity.
 _FOLLOW_EENS = ("lolf",)
@@ -50,6 +51,7 @@ class Sensitivities:
         self.expansion = expansion
         #: EENS in MWh/yr and its slopes, at each state that has been added.
         self.eens: dict[FleetState, tuple[float, np.ndarray]] = {}
+        self._buses = {limit.limited_metric: limit.bus for limit in expansion.case.limits}
         self._neighbours: dict[FleetState, list[Evaluation]] = {}
         self._annual_slopes: dict[tuple[FleetState, AnnualLimit], np.ndarray] = {}
 
@@ -66,7 +68,7 @@ class Sensitivities:
     def follows_eens(self, threshold: Threshold) -> bool:
         """Return whether the limit is on a reliability index that falls as EENS does."""
         metric = self.expansion.evaluator_set.metrics[threshold.metric]
-        return metric.falls_with_capacity or metric.name in _FOLLOW_EENS
+        return metric.falls_with_capacity or threshold.system_metric in _FOLLOW_EENS
 
     def _list_candidates(self, state: FleetState) -> tuple[UnitGroup, ...]:
         return self.expansion.systems.candidates(self.expansion.years[state.year])
@@ -93,12 +95,18 @@ class Sensitivities:
     def find_log_reductions(self, state: FleetState, metric: str) -> np.ndarray:
         """Return each candidate's log reduction of a metric that follows EENS.
 
-        If the evaluator gives no slopes for it, those of EENS stand in, or finite differences if
+        If the evaluator gives no slopes for it, those of EENS at the same bus stand in, or finite differences if
         the candidates' buses matter.
         """
         value = self.screen(state).metrics[metric].value
-        slopes = self._read_evaluator_slopes(state, metric)
-        if slopes is None and self._depends_on_location(state):
+        slopes, bus = self._read_evaluator_slopes(state, metric), self._buses.get(metric)
+        if slopes is None and bus:
+            own_eens = name_bus_metric("eens", bus)
+            if (slopes := self._read_evaluator_slopes(state, own_eens)) is not None:
+                value = self.screen(state).metrics[own_eens].value
+        if bus and value <= 0:  # The system's slopes say nothing about a bus with no shortfall.
+            return np.zeros(len(state.fleet))
+        if slopes is None and self._depends_on_location(state, bus):
             larger = self._evaluate_neighbours(state)
             return np.array([-log_ratio(result.metrics[metric].value, value) for result in larger])
         if slopes is None or value <= 0:
@@ -137,9 +145,11 @@ class Sensitivities:
             self.expansion.system(state), self._list_candidates(state), per_mwh
         )
 
-    def _depends_on_location(self, state: FleetState) -> bool:
-        """Return whether the system has a network and the evaluator gives no slopes of EENS."""
+    def _depends_on_location(self, state: FleetState, bus: str | None) -> bool:
+        """Return whether the system has a network, and nothing gives the slopes of this bus's EENS."""
         network = self.expansion.systems.existing(self.expansion.years[state.year]).network
+        if bus and network.is_zonal:
+            return True
         return bool(network.branches) and "eens" not in self.screen(state).slopes
 
     def _evaluate_neighbours(self, state: FleetState) -> list[Evaluation]:

@@ -4,6 +4,8 @@ The existing units of a relaxed year (see `relaxation`) are convolved into a cap
 probability table (COPT), and the candidates reduce the load by their mean capacity. Storage units
 and reservoirs have no energy limit, which can only lower the risk. EENS is then convex in the fleet.
 LOLE is not, so each hour's loss of load probability is replaced by its lower convex hull.
+
+The bound is for the whole system as one bus, or for one zone whose lines bring in all they can carry.
 """
 
 from dataclasses import replace
@@ -15,6 +17,7 @@ from scipy.optimize import isotonic_regression
 from gep.dispatch.hourly.expected_cost import convolve_by_level, list_usable_shares, split_year
 from gep.power.production.equivalent_load import choose_cell_width_mw
 from gep.power.system.units import UnitGroup, split_derated, sum_mean_power_mw
+from gep.power.system.zones import build_zone
 from gep.search.bounds.relaxation import Plane, RelaxedYear
 
 # The number of capacity steps in the COPT.
@@ -47,18 +50,22 @@ class _ConvexCurve(NamedTuple):
 
 
 class AdequacyBound:
-    """Generates one year's cuts on EENS and LOLE."""
+    """Generates one year's cuts on the EENS and LOLE of the system, or of the zone `bus`."""
 
-    def __init__(self, relaxed_year: RelaxedYear) -> None:
-        load = relaxed_year.existing.load
-        plant = split_derated(map(_remove_energy_limit, relaxed_year.existing.plant))
+    def __init__(self, relaxed_year: RelaxedYear, bus: str | None = None) -> None:
+        system = relaxed_year.existing
+        load = build_zone(system, {bus}).load if bus else system.load
+        sources = (_restate_for(bus, group) for group in (*system.plant, *system.interconnectors))
+        plant = split_derated(_remove_energy_limit(group) for group in sources if group.capacity_mw)
         hourly_mw = sum_mean_power_mw(
             (group for group in plant if group.is_hourly), load.system_mw.shape
         )
         self._net_load_mw = load.by_level_mw - hourly_mw[:, None]  # [scenario, load level, hour]
         self._weights = load.weights  # [scenario, load level]
         self.highest_load_mw = float(load.by_level_mw.max())
-        self._capacity_mw = np.array([group.capacity_mw for group in relaxed_year.candidates])
+        self._capacity_mw = np.array(
+            [_restate_for(bus, g).capacity_mw for g in relaxed_year.candidates]
+        )
         # Candidates with the same availability profile, by [scenario, hour], are handled together.
         profiles = {id(group.power_share): group.power_share for group in relaxed_year.candidates}
         self._profiles = [
@@ -123,6 +130,15 @@ class AdequacyBound:
             total += self._weights[scenario] @ values.sum(axis=1)
             per_mw[scenario, hours] = self._weights[scenario] @ slopes
         return float(total), per_mw
+
+
+def _restate_for(bus: str | None, group: UnitGroup) -> UnitGroup:
+    """Return a unit or a line as a unit with the capacity that it offers a zone, or else the system."""
+    if group.line is None:
+        return group if bus in (None, group.bus) else replace(group, capacity_mw=0.0)
+    to_bus, forward_share, reverse_share, loss = group.line
+    share = forward_share * (bus == to_bus) + reverse_share * (bus == group.bus)
+    return replace(group, capacity_mw=group.capacity_mw * share * (1 - loss), line=None)
 
 
 def _remove_energy_limit(group: UnitGroup) -> UnitGroup:

@@ -88,6 +88,15 @@ class DispatchBound:
             emission_t = max(emission_t + min(0.0, *(g.emission_t_per_mwh for g in stores)), 0.0)
         self._rules = rules._replace(shortfall_price_per_mwh=cost, replacement_t_per_mwh=emission_t)
         self._last_prices = ShadowPrices()  # The next search for the limits' prices starts here.
+        # Likewise for the hourly prices of zones that trade, in the cuts on cost and on EENS.
+        self._hourly_prices: dict[str, list[np.ndarray]] = {}
+
+    def _solve(self, problem: DispatchProblem, accuracy: Accuracy, purpose: str) -> Solution:
+        """Find a dispatch's prices, starting from the last ones that were found for this purpose."""
+        solution = solve(problem, accuracy, True, self._hourly_prices.get(purpose, ()))
+        if problem.layout.corridors:
+            self._hourly_prices[purpose] = [zone.price_per_mwh for zone in solution.zones]
+        return solution
 
     def build_system(self, fleet: np.ndarray) -> System:
         """Return the relaxed system, in which a shortfall is priced at its replacement cost."""
@@ -106,7 +115,7 @@ class DispatchBound:
 
         def add_cut(shadow_prices: ShadowPrices) -> Solution:
             problem = self._build_problem(system, shadow_prices)
-            solution = solve(problem, accuracy, only_prices=True)
+            solution = self._solve(problem, accuracy, "cost")
             cuts.append(self._build_cut(problem, solution, fleet, shadow_prices))
             scarcities.append(self._has_storage_or_hydro and _uses_all_capacity(problem, solution))
             return solution
@@ -230,10 +239,11 @@ class DispatchBound:
     def _bound_eens(self, system: System, fleet: np.ndarray, accuracy: Accuracy) -> Plane:
         """Return an EENS cut from the shortfall with perfect foresight, at mean capacity."""
         firm = system.with_units([*map(derate_to_mean_capacity, system.plant)])
-        firm = replace(firm, dispatch_rules=self._rules._replace(storage_is_economic=True))
+        rules = self._rules._replace(storage_is_economic=True)
+        firm = replace(firm, dispatch_rules=rules, exports=())
         # With free generation and a shortfall price of 1, the cost is the EENS.
         problem = DispatchProblem(firm, lambda _: 0.0, 1.0, self.year.candidates)
-        solution = solve(problem, accuracy, only_prices=True)
+        solution = self._solve(problem, accuracy, "eens")
         eens_mwh, savings = value_fleet(problem, solution, storage_start_full=True)
         return Plane.through_point(fleet, eens_mwh, -savings)
 

@@ -55,6 +55,10 @@ class ReliabilityCut(NamedTuple):
     limit: ImpliedLimit
 
 
+# A year's tightest limits, by the metric and the zone, which is None for the system.
+_Limits = dict[tuple[BoundedMetric, str | None], ImpliedLimit]
+
+
 @dataclass
 class YearCuts:
     """The valid cuts of one year."""
@@ -75,7 +79,8 @@ class CutPool:
         self.expansion, systems = expansion, expansion.systems
         relaxed = [RelaxedYear(systems, year) for year in expansion.years]
         self.dispatch_bounds = [DispatchBound(relaxed_year) for relaxed_year in relaxed]
-        self.adequacy_bounds = list(expansion.run.map(AdequacyBound, relaxed))
+        #: Each year's bounds on the risk of each zone with load, and of the system under None.
+        self.adequacy_bounds = list(expansion.run.map(_build_adequacy_bounds, relaxed))
         #: Each year's lower bound on production cost before any cut. It is 0 without negative costs.
         self.cost_floors = [Plane(*systems.find_cost_floor(year)) for year in expansion.years]
         self.cuts = [YearCuts() for _ in relaxed]
@@ -88,13 +93,9 @@ class CutPool:
         self._limits = [self._find_limits(year_index) for year_index in range(len(relaxed))]
         #: The EENS, in MWh/yr, above which each year is certain to violate a limit. A limit on LOLE
         #: gives one too, since no hour can lose more than the highest load.
-        self.max_eens_mwh = []
-        for limits, bound in zip(self._limits, self.adequacy_bounds, strict=True):
-            mwh_per_unit = {"eens": 1.0, "lole": bound.highest_load_mw}
-            implied_mwh = (limit.level * mwh_per_unit[metric] for metric, limit in limits.items())
-            self.max_eens_mwh.append(min(implied_mwh, default=math.inf))
+        self.max_eens_mwh = list(map(_find_max_eens_mwh, self._limits, self.adequacy_bounds))
         by_metric = expansion.evaluator_set.by_metric
-        # The cuts model a single bus, so the evaluator must never give lower costs than that. Also,
+        # The cuts model a single bus or zones, so the evaluator must never give lower costs than that. Also,
         # unserved energy must cost more than fuel or be limited. Otherwise the cuts would let it
         # replace any amount of fuel.
         self.bounds_are_valid = all(
@@ -107,30 +108,34 @@ class CutPool:
             for year_index, damage_per_mwh in enumerate(self.min_damage_per_mwh)
         )
 
-    def _find_limits(self, year_index: int) -> dict[BoundedMetric, ImpliedLimit]:
+    def _find_limits(self, year_index: int) -> _Limits:
         """Return the tightest limits on EENS and LOLE that a year's limits on means imply, if any."""
         expansion, hours = self.expansion, self.expansion.case.load.hours
         damage_per_mwh = self.min_damage_per_mwh[year_index]
         mwh_per_cost = 1 / damage_per_mwh if damage_per_mwh else 0.0
-        demand_mwh = expansion.systems.existing(expansion.years[year_index]).load.energy_mwh
+        demand_mwh = expansion.systems.existing(expansion.years[year_index]).demand_mwh
         # A limit on each of these metrics, times the factor, is a limit on EENS or LOLE. A factor
         # of 0 means that it implies none.
         conversions: dict[str, tuple[BoundedMetric, float]] = {
             "eens": ("eens", 1.0),
             "epns": ("eens", hours),
-            "normalised_eens": ("eens", 1e-6 * demand_mwh),
+            "normalised_eens": ("eens", 1e-6),  # times the demand
             "lolc": ("eens", mwh_per_cost),
             "lole": ("lole", 1.0),
             "lolp": ("lole", hours),
         }
-        limits: dict[BoundedMetric, ImpliedLimit] = {}
+        limits: _Limits = {}
         for threshold in expansion.thresholds[year_index]:
-            metric, factor = conversions.get(threshold.metric, ("eens", 0.0))
-            evaluator = expansion.evaluator_set.by_metric.get(threshold.metric)
+            metric, factor = conversions.get(threshold.system_metric, ("eens", 0.0))
+            evaluator, bus = expansion.evaluator_set.by_metric.get(threshold.metric), threshold.bus
+            if bus not in self.adequacy_bounds[year_index]:
+                continue
+            if threshold.system_metric == "normalised_eens":
+                factor *= demand_mwh[("bus", bus) if bus else ("system", "")]
             if factor and threshold.risk is None and evaluator and evaluator.at_least_single_bus:
-                implied = ImpliedLimit(threshold, factor)
-                limits[metric] = min(limits.get(metric, implied), implied, key=lambda x: x.level)
-        return dict(sorted(limits.items()))
+                implied, key = ImpliedLimit(threshold, factor), (metric, bus)
+                limits[key] = min(limits.get(key, implied), implied, key=lambda x: x.level)
+        return dict(sorted(limits.items(), key=lambda item: (item[0][0], item[0][1] or "")))
 
     def find_eens_price_per_mwh(self, year_index: int) -> float:
         """Return the lowest interruption cost per MWh, or the replacement cost if higher."""
@@ -170,13 +175,15 @@ class CutPool:
         cuts.dispatch += dispatch_cuts
         cuts.minimums += minimum_cuts
         min_mwh = _NEGLIGIBLE_EENS * dispatch.year.existing.load.energy_mwh
-        for plane in (adequacy.find_cut("eens", fleet), energy_cut):
+        whole, *by_zone = (bound.find_cut("eens", fleet) for bound in adequacy.values())
+        in_zones = Plane(*map(sum, zip(*by_zone, strict=True))) if by_zone else None
+        for plane in (whole, in_zones, energy_cut):
             if plane and plane.at(fleet) > max(
                 min_mwh, 1.001 * self.min_eens_mwh(year_index, fleet)
             ):
                 cuts.eens.append(plane)
-        for metric, limit in self._limits[year_index].items():
-            if plane := self.find_cut_at_limit(year_index, fleet, metric, limit.level):
+        for (metric, bus), limit in self._limits[year_index].items():
+            if plane := self.find_cut_at_limit(year_index, fleet, metric, limit.level, bus):
                 cuts.limits.append(ReliabilityCut(plane, limit))
 
     def add_cuts_at_largest_fleets(self, fleets: np.ndarray) -> None:
@@ -202,11 +209,18 @@ class CutPool:
             self.cuts[state.year].eens.append(Plane(min_mwh, np.zeros(len(state.fleet))))
 
     def find_cut_at_limit(
-        self, year_index: int, fleet: np.ndarray, metric: BoundedMetric, limit: float
+        self,
+        year_index: int,
+        fleet: np.ndarray,
+        metric: BoundedMetric,
+        limit: float,
+        bus: str | None = None,
     ) -> Plane | None:
         """Return a feasibility cut, plane <= 0, that the fleet violates; None if there is none."""
         headroom = np.maximum(self.expansion.rules.max_fleets[year_index] - fleet, 0.0)
-        plane = self.adequacy_bounds[year_index].find_cut_at_limit(metric, fleet, limit, headroom)
+        plane = self.adequacy_bounds[year_index][bus].find_cut_at_limit(
+            metric, fleet, limit, headroom
+        )
         return plane and Plane(plane.constant - limit * (1 + 1e-9), plane.slopes)
 
     def min_eens_mwh(self, year_index: int, fleets: np.ndarray) -> np.ndarray:
@@ -241,6 +255,24 @@ class CutPool:
             is_infeasible |= plane.at(fleets) > limit.tolerance
         is_infeasible |= _find_maximum((cut.plane.at(fleets) for cut in cuts.limits), fleets) > 1e-9
         return np.where(is_infeasible, np.inf, reduce(np.maximum, list_bounds()))
+
+
+def _build_adequacy_bounds(year: RelaxedYear) -> dict[str | None, AdequacyBound]:
+    """Return the system's bound, followed by that of each zone with load."""
+    system = year.existing
+    zones = system.network.buses if system.network.is_zonal else ()
+    with_load = (bus for bus in zones if system.demand_mwh.get(("bus", bus)))
+    return {bus: AdequacyBound(year, bus) for bus in (None, *with_load)}
+
+
+def _find_max_eens_mwh(limits: _Limits, bounds: dict[str | None, AdequacyBound]) -> float:
+    """Return the system's EENS that its own limits allow, or the sum of its zones' if that is less."""
+    maximum_mwh = dict.fromkeys(bounds, math.inf)
+    for (metric, bus), limit in limits.items():
+        mwh_per_unit = bounds[bus].highest_load_mw if metric == "lole" else 1.0
+        maximum_mwh[bus] = min(maximum_mwh[bus], limit.level * mwh_per_unit)
+    whole_mwh, *by_zone_mwh = maximum_mwh.values()
+    return min(whole_mwh, sum(by_zone_mwh) if by_zone_mwh else math.inf)
 
 
 def _find_maximum(values: Iterable[np.ndarray], fleets: np.ndarray) -> np.ndarray:
