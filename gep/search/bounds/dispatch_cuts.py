@@ -23,12 +23,12 @@ import numpy as np
 from gep.dispatch.annual_limits import meet_annual_limits
 from gep.dispatch.hourly.problem import DispatchProblem
 from gep.dispatch.hourly.scheduling import ROUGH, Accuracy, Solution, solve
-from gep.dispatch.operation import Operation, build_problem, cost_schedule
+from gep.dispatch.operation import Operation, build_problem, cost_solution
 from gep.dispatch.valuation import value_fleet
-from gep.power.system.schedule import AnnualLimit, ShadowPrices
+from gep.power.system.schedule import AnnualLimit, Schedule, ShadowPrices
 from gep.power.system.system import System
-from gep.power.system.units import sum_mean_power_mw
-from gep.search.bounds.relaxation import Plane, RelaxedYear, derate_to_mean_capacity
+from gep.power.system.units import derate_to_mean_capacity, sum_mean_power_mw
+from gep.search.bounds.relaxation import Plane, RelaxedYear
 
 # Energy may be short if the net load of some hour exceeds this share of the mean capacity.
 _SCARCITY_SHARE = 0.995
@@ -88,6 +88,15 @@ class DispatchBound:
             emission_t = max(emission_t + min(0.0, *(g.emission_t_per_mwh for g in stores)), 0.0)
         self._rules = rules._replace(shortfall_price_per_mwh=cost, replacement_t_per_mwh=emission_t)
         self._last_prices = ShadowPrices()  # The next search for the limits' prices starts here.
+        # Likewise for the hourly prices of zones that trade, in the cuts on cost and on EENS.
+        self._hourly_prices: dict[str, list[np.ndarray]] = {}
+
+    def _solve(self, problem: DispatchProblem, accuracy: Accuracy, purpose: str) -> Solution:
+        """Find a dispatch's prices, starting from the last ones that were found for this purpose."""
+        solution = solve(problem, accuracy, True, self._hourly_prices.get(purpose, ()))
+        if problem.layout.corridors:
+            self._hourly_prices[purpose] = [zone.price_per_mwh for zone in solution.zones]
+        return solution
 
     def build_system(self, fleet: np.ndarray) -> System:
         """Return the relaxed system, in which a shortfall is priced at its replacement cost."""
@@ -106,7 +115,7 @@ class DispatchBound:
 
         def add_cut(shadow_prices: ShadowPrices) -> Solution:
             problem = self._build_problem(system, shadow_prices)
-            solution = solve(problem, accuracy, only_prices=True)
+            solution = self._solve(problem, accuracy, "cost")
             cuts.append(self._build_cut(problem, solution, fleet, shadow_prices))
             scarcities.append(self._has_storage_or_hydro and _uses_all_capacity(problem, solution))
             return solution
@@ -114,7 +123,7 @@ class DispatchBound:
         first_prices = self._clip_prices(prices or self._last_prices)
         solution, minimum_cuts = add_cut(first_prices), []
         if prices is None and self._rules.annual_limits:
-            operation = cost_schedule(system, first_prices, solution.pools)
+            operation = cost_solution(build_problem(system, first_prices), first_prices, solution)
             minimum_cuts = list(self._bound_minimums(system, fleet, operation, accuracy))
             # A fleet that a feasibility cut excludes needs no better cut on its cost.
             is_excluded = any(cut.plane.at(fleet) > cut.limit.tolerance for cut in minimum_cuts)
@@ -230,20 +239,24 @@ class DispatchBound:
     def _bound_eens(self, system: System, fleet: np.ndarray, accuracy: Accuracy) -> Plane:
         """Return an EENS cut from the shortfall with perfect foresight, at mean capacity."""
         firm = system.with_units([*map(derate_to_mean_capacity, system.plant)])
-        firm = replace(firm, dispatch_rules=self._rules._replace(storage_is_economic=True))
+        rules = self._rules._replace(storage_is_economic=True)
+        firm = replace(firm, dispatch_rules=rules, exports=())
         # With free generation and a shortfall price of 1, the cost is the EENS.
         problem = DispatchProblem(firm, lambda _: 0.0, 1.0, self.year.candidates)
-        solution = solve(problem, accuracy, only_prices=True)
+        solution = self._solve(problem, accuracy, "eens")
         eens_mwh, savings = value_fleet(problem, solution, storage_start_full=True)
         return Plane.through_point(fleet, eens_mwh, -savings)
 
 
 def _uses_all_capacity(problem: DispatchProblem, solution: Solution) -> bool:
     """Return whether the net load of some hour needs nearly all of the mean capacity."""
-    # A pool is a set of reservoirs or storage units that is scheduled as one. The loads are by
-    # [scenario, load level, hour].
-    net_load_mw = problem.load_mw - sum(pool.output_mw for pool in solution.pools)
+    schedule = Schedule(ShadowPrices(), solution.pools, np.zeros(0), solution.flow_mw, 0.0)
     shape = problem.system.load.system_mw.shape
-    # These are all the other units: those with an hourly profile, and those without.
-    capacity_mw = sum_mean_power_mw((*problem.hourly, *problem.convolved), shape)
-    return bool((net_load_mw > _SCARCITY_SHARE * capacity_mw[:, None]).any())
+    for index, zone in enumerate(problem.zones):
+        # These are all the units that are not scheduled: those with an hourly profile, and the rest.
+        capacity_mw = sum_mean_power_mw((*zone.hourly, *zone.convolved), shape)
+        exports_mw = sum(group.capacity_mw for group in zone.stand_ins)
+        net_load_mw = problem.layout.find_net_load_mw(schedule, index) + exports_mw
+        if (net_load_mw > _SCARCITY_SHARE * capacity_mw[:, None]).any():
+            return True
+    return False
