@@ -253,9 +253,11 @@ def _build_reference_cases() -> Iterator[tuple[str, tuple[Case, dict[str, float]
             {"count": 1, "capacity_mw": 200, "derated_mw": 80, "derated_rate": 0.2},
         ),
     )
-    # The storage unit never runs empty, so it covers the outage of one unit.
+    # The storage unit never runs empty, so it covers the outage of one unit. There is no load in
+    # every other hour, so its dispatch schedule is to discharge in all the rest.
     storage_unit = {"name": "s", "capacity_mw": 50, "storage_mwh": 1e6, "forced_outage_rate": 0}
-    yield "storage", build_case(0.01, 1.0, extra_units=[storage_unit])
+    load_mw = np.resize([150.0, 0.0], _HOURS)
+    yield "storage", build_case(0.005, 0.5, extra_units=[storage_unit], load=load_mw)
     yield (
         "Weibull repairs",
         build_case(0.19, 10.5, {"repair_distribution": "weibull", "repair_std_h": 8}),
@@ -272,3 +274,11 @@ def _build_reference_cases() -> Iterator[tuple[str, tuple[Case, dict[str, float]
     lolp = 1.51 / 52
     epns = (100.5 + 51 * 0.4) / 52
     yield "a DC network", build_case(lolp, epns, study={"network": "dc"}, load=load_mw, **network)
+    # The load's zone has no plant. Its line is out 20% of the time, and else delivers 120 MW from
+    # two units or 80 MW from one.
+    line = {"name": "l", "from_bus": "1", "to_bus": "2", "capacity_mw": 150, "loss": 0.2}
+    line |= {"forced_outage_rate": 0.2, "mttr_h": 10}
+    zones = {"buses": network["buses"], "consumers": network["consumers"], "interconnectors": [line]}
+    lolp, epns = 0.2 + 0.8 * 0.19, 0.2 * 100 + 0.8 * (0.18 * 20 + 0.01 * 100)
+    load_mw = np.full(_HOURS, 100.0)
+    yield "zones", build_case(lolp, epns, study={"network": "zones"}, load=load_mw, **zones)

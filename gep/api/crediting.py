@@ -99,6 +99,12 @@ def credit(
     units = to_whole_number("units", units, minimum=1)
     year_case = case.in_year(case.study.first_year if year is None else year)
     plants = {plant.name: plant for plant in (*year_case.units, *year_case.candidates)}
+    lines = (*case.interconnectors, *case.candidates[len(case.rows("candidates")) :])
+    if name in (link.name for link in (*lines, *case.neighbours)):
+        raise InputError(
+            f"'{name}' is a line or a neighbour, and a capacity credit is only for units. To see "
+            "its worth for reliability, evaluate the case with it and without it."
+        )
     if name not in plants:
         raise InputError(f"'{name}' is not a unit or a candidate. {suggest_name(name, plants)}")
     with start_run(case, **options) as run:
@@ -111,7 +117,7 @@ def credit(
             )
         state = find_state(case, plan, year, run)
         without_units, with_units = _build_systems(case, name, units, state)
-        capacity_mw = units * plants[name].capacity_mw
+        capacity_mw, bus = units * plants[name].capacity_mw, plants[name].bus
         samples = run.samples
 
         def evaluate_system(system: System) -> Evaluation:
@@ -141,14 +147,13 @@ def credit(
         metric_changes = not math.isclose(metric_without.value, metric_with.value)
         if metric_changes and is_measurable(metric_without):
             elcc = find_equivalent_mw(
-                lambda mw: evaluate_system(with_added_load(with_units, mw)),
+                lambda mw: evaluate_system(with_added_load(with_units, mw, bus)),
                 evaluation_without,
                 metric,
                 capacity_mw,
                 sign=1,  # The metric rises with added load.
             )
         if metric_changes and is_measurable(metric_with):
-            bus = plants[name].bus
             firm_capacity = find_equivalent_mw(
                 lambda mw: evaluate_system(with_firm_capacity(without_units, mw, bus)),
                 evaluation_with,

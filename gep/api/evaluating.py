@@ -23,6 +23,7 @@ from gep.power.system.system import System
 from gep.results.assessment import Assessment
 from gep.sampling.estimate import Evaluation
 from gep.sampling.stopping import Request
+from gep.schema.columns import ValidationIssue
 
 
 def evaluate(
@@ -108,10 +109,11 @@ def evaluate(
         state = find_state(case, plan, year, run)
         system = state.build_system(SystemBuilder(case))
         evaluator_set = registry().build_evaluator_set(case, evaluator, run.cache)
+        bus_metrics = _assign_bus_limits(case.in_year(system.year), evaluator_set)
         named_metrics = _parse_metric_names(metrics, evaluator_set)
         system_metrics = (metric.name for metric in list_system_metrics(case))
         requested_metrics = tuple(
-            dict.fromkeys(named_metrics or [*evaluator_set.chosen_metrics, *system_metrics])
+            dict.fromkeys(named_metrics or [*evaluator_set.chosen_metrics, *system_metrics, *bus_metrics])
         )
         evaluator_set.require(requested_metrics)
         # Only an evaluator that simulates whole years has annual values of the frequency, lolf.
@@ -120,7 +122,11 @@ def evaluate(
                 f"'{evaluator_set.chosen.name}' does not simulate whole years, so it cannot list "
                 "interruptions. Leave out --evaluator."
             )
-        evaluation = _evaluate_system(evaluator_set, run, system, requested_metrics, interruptions)
+        # A bus may be far more reliable than the system, so its metric must converge only if named.
+        precise = tuple(m for m in requested_metrics if named_metrics or m not in bus_metrics)
+        evaluation = _evaluate_system(
+            evaluator_set, run, system, requested_metrics, precise, interruptions
+        )
         checked_thresholds = []
         for threshold in list_thresholds(case, system):
             # A limit with a risk (a probability of exceedance) needs each sampled year's value.
@@ -146,6 +152,21 @@ def evaluate(
             year_result,
             _build_plugin_tables=build_plugin_tables,
         )
+
+
+def _assign_bus_limits(case: Case, evaluator_set: EvaluatorSet) -> list[str]:
+    """Return the names of the limited metrics of single buses that the chosen evaluator gives."""
+    names = []
+    for row, limit in enumerate(case.limits):
+        if not limit.bus or limit.limited_metric in evaluator_set.metrics:
+            continue
+        if limit.metric in evaluator_set.chosen_metrics:
+            try:
+                names.append(evaluator_set.assign_at_bus(limit.metric, limit.bus, False))
+            except UnsupportedError as error:
+                issue = ValidationIssue("limits", row, "bus", str(error))
+                raise InputError([case.problem(issue)]) from None
+    return names
 
 
 def _parse_metric_names(
@@ -207,6 +228,7 @@ def _evaluate_system(
     run: Run,
     system: System,
     metrics: tuple[str, ...],
+    precise: tuple[str, ...],
     interruptions: bool,
 ) -> Evaluation:
     """Evaluate the system, and warn of any estimate that did not converge."""
@@ -215,6 +237,7 @@ def _evaluate_system(
         run.seed,
         run.samples,
         run.beta or Request.beta,  # The class attribute is the default.
+        precise=None if precise == metrics else precise,
         distributions=tuple(filter(evaluator_set.has_distribution, metrics)),
         interruptions=interruptions,
         workers=run.workers,
@@ -228,7 +251,7 @@ def _evaluate_system(
     unconverged = [
         name
         for name, estimate in evaluation.metrics.items()
-        if not estimate.converged and estimate.unresolved <= estimate.std_error
+        if name in precise and not estimate.converged and estimate.unresolved <= estimate.std_error
     ]
     if unconverged and not run.samples:
         run.warn(

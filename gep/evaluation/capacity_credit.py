@@ -41,14 +41,18 @@ def with_firm_capacity(system: System, firm_mw: float, bus: str | None) -> Syste
     return system.with_units((*system.plant, firm)) if firm_mw else system
 
 
-def with_added_load(system: System, added_mw: float) -> System:
-    """Return the system with a constant load added.
+def with_added_load(system: System, added_mw: float, bus: str | None = None) -> System:
+    """Return the system with a constant load added, for the credit of units at `bus`.
 
-    On a single bus it is a negative unit, so that load forecast uncertainty does not scale it. On a
-    network it is shared among the load curves in proportion to their energy.
+    On a single bus, or in a zone that has load, it is a negative unit there, so that load forecast
+    uncertainty does not scale it. Otherwise it is shared among the load curves in proportion to
+    their energy.
     """
-    if not system.network.branches:
+    network = system.network
+    if not network.branches and not network.is_zonal:
         return with_firm_capacity(system, -added_mw, None)
+    if network.is_zonal and network.bus_index[bus] in system.consumers.load_groups.bus:
+        return with_firm_capacity(system, -added_mw, bus)
     # The curves are by [scenario, load curve, hour].
     curves_mw = system.load.curves_mw
     shares = curves_mw.sum(axis=(0, 2)) / curves_mw.sum()

@@ -13,10 +13,11 @@ from gep.deprecation import find_override
 from gep.dispatch import year
 from gep.dispatch.replacement import add_replacement_energy
 from gep.errors import PluginError, Problem, UnsupportedError, suggest_name, wrap_plugin_errors
+from gep.evaluation.bus_metrics import evaluate_with_buses
 from gep.evaluation.cache import EvaluationCache
 from gep.evaluation.evaluator import Evaluator
 from gep.evaluation.hashing import hash_value
-from gep.evaluation.output_checks import check_evaluation, to_sentences
+from gep.evaluation.output_checks import to_sentences
 from gep.evaluation.system_metrics import compute_system_metrics, list_system_metrics
 from gep.evaluation.versions import find_version
 from gep.power.production.expected import evaluate_expected_production
@@ -26,6 +27,7 @@ from gep.power.system.metrics import Metric
 from gep.power.system.system import System
 from gep.sampling.estimate import Evaluation
 from gep.sampling.stopping import TIME_LIMIT_NOTE, Request
+from gep.schema.planning import name_bus_metric
 from gep.source_hash import hash_core_source
 
 # The number of dispatches kept in memory. A dispatch counts once for each pair of a scenario and a
@@ -36,6 +38,10 @@ _REQUIRED_INPUTS = {
     "lolc": "a damage table, and a sampling evaluator if the cost per kWh varies with duration",
     "lolf": "a repair time for each unit",
     "lold": "a repair time for each unit",
+}
+# A bus has these metrics only if it has consumers.
+_LOAD_METRICS = {
+    m.name for m in (*metrics.ADEQUACY, *metrics.ANNUAL, metrics.EENS_CVAR, metrics.LOLC_CVAR)
 }
 
 
@@ -96,6 +102,8 @@ class EvaluatorSet:
         }
         # This gives each metric's evaluator. A metric that gep itself computes has no entry.
         self.by_metric: dict[str, Evaluator] = dict.fromkeys(self.chosen_metrics, self.chosen)
+        # For each bus's own metric that an evaluator gives, such as "lole at North": (lole, North).
+        self._bus_metrics: dict[str, tuple[str, str]] = {}
         self.versions = {self.chosen.name: find_version(self.chosen)}
         self.notes: list[str] = []  # for the report
         self._dispatches: OrderedDict[str, System] = OrderedDict()
@@ -130,7 +138,8 @@ class EvaluatorSet:
 
     def has_distribution(self, metric: str) -> bool:
         """Return whether the metric's evaluator can give its value in each sampled year."""
-        return metric in self.by_metric and metric in self.by_metric[metric].distributions
+        evaluator = self.by_metric.get(metric)
+        return evaluator is not None and self._name_for_system(metric) in evaluator.distributions
 
     def require(self, wanted: Iterable[str]) -> None:
         """Raise `UnsupportedError` for any unavailable metric, naming an evaluator that gives it."""
@@ -165,6 +174,36 @@ class EvaluatorSet:
             )
             return
         raise UnsupportedError(self._explain_missing_metric(metric, with_distribution))
+
+    def assign_at_bus(
+        self, metric: str, bus: str, with_distribution: bool, is_reported: bool = True
+    ) -> str:
+        """Make a bus's own metric available as `assign` does, and return its name.
+
+        It comes from the evaluator of the system's metric. If `is_reported`, it joins `metrics`.
+        """
+        name = name_bus_metric(metric, bus)
+        if name in self.metrics and name not in self._bus_metrics:  # gep itself computes it.
+            self.assign(name, with_distribution, "that limit")
+            return name
+        self.assign(metric, with_distribution, "that limit")
+        if metric not in self.by_metric or metric in metrics.PRODUCTION_NAMES:
+            raise UnsupportedError(f"There is no {metric} for a single bus. Clear the limit's bus.")
+        if metric in _LOAD_METRICS and all(row.bus != bus for row in self.case.consumers):
+            raise UnsupportedError(
+                f"No consumer is at bus '{bus}', so it has no {metric}. Remove this limit, or give "
+                "the bus its load in the consumers table."
+            )
+        self._bus_metrics[name] = metric, bus
+        self.by_metric[name] = self.by_metric[metric]
+        if is_reported:
+            whole = self.metrics[metric]
+            self.metrics[name] = replace(whole, name=name, title=name_bus_metric(whole.title, bus))
+        return name
+
+    def _name_for_system(self, metric: str) -> str:
+        """Return the name of a metric without any bus, such as "lole" for "lole at North"."""
+        return self._bus_metrics.get(metric, (metric,))[0]
 
     def _list_providers(self, metric: str, with_distribution: bool) -> list[Evaluator]:
         """Return the other evaluators that can give the metric, with the default one first."""
@@ -254,9 +293,7 @@ class EvaluatorSet:
                 metric for metric, assigned in self.by_metric.items() if assigned is evaluator
             }
             own_request = _restrict_request(full_request, assigned_metrics)
-            with wrap_plugin_errors(source := f"Evaluator '{evaluator.name}'"):
-                output = evaluator.evaluate(system, own_request)
-                evaluation |= check_evaluation(output, own_request, source)
+            evaluation |= evaluate_with_buses(evaluator, system, own_request, self._bus_metrics)
         if (set(request.metrics) - set(evaluation.metrics)) & metrics.PRODUCTION_NAMES:
             evaluation = evaluate_expected_production(system, request.detailed) | evaluation
         # Storage affects every metric, so its output is reported even if no production metric is.
@@ -294,7 +331,7 @@ class EvaluatorSet:
         currency = self.case.study.currency
         unwanted = {*self.metrics, *_REQUIRED_INPUTS} - set(evaluation.metrics)
         with_units = {
-            name: replace(estimate, unit=self.metrics[name].format_unit(currency))
+            name: replace(estimate, unit=self.metrics[self._name_for_system(name)].format_unit(currency))
             for name, estimate in evaluation.metrics.items()
         }
         parts = {

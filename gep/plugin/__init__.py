@@ -35,6 +35,7 @@ __all__ = [
     "Metric",
     "Mixture",
     "Network",
+    "NetworkBalance",
     "OutageHistories",
     "Outages",
     "Pace",
@@ -54,8 +55,10 @@ __all__ = [
     "System",
     "Table",
     "Tally",
+    "Transitions",
     "UnitGroup",
     "ValidationIssue",
+    "balance_network",
     "charge_storage",
     "check_weights",
     "column",
@@ -69,6 +72,7 @@ __all__ = [
     "estimate_cvar",
     "evaluate_production",
     "evaluate_state",
+    "find_curtailment",
     "find_network_curtailment_mw",
     "find_storage_power_mw",
     "finish_interruption",
@@ -78,11 +82,13 @@ __all__ = [
     "hookimpl",
     "inline_subkernel",
     "is_storage_full",
+    "is_supplied",
     "kernel",
     "list_features",
     "make_key",
     "metrics",
     "open_stream",
+    "order_transitions",
     "price_interruption",
     "record_branches",
     "record_curtailment",
@@ -91,6 +97,7 @@ __all__ = [
     "sample_key",
     "sample_with_statistics",
     "set_initial_state",
+    "set_link_outages",
     "shed_load",
     "subkernel",
     "suggest_name",
@@ -114,6 +121,13 @@ if TYPE_CHECKING:
         finish_sample,
         record_curtailment,
         set_initial_state,
+    )
+    from gep.power.adequacy.balance.stored_energy import (
+        NetworkBalance,
+        balance_network,
+        find_curtailment,
+        is_supplied,
+        set_link_outages,
     )
     from gep.power.adequacy.histories import OutageHistories
     from gep.power.adequacy.indices import Indices
@@ -140,6 +154,7 @@ if TYPE_CHECKING:
         find_storage_power_mw,
         is_storage_full,
     )
+    from gep.power.adequacy.transitions import Transitions, order_transitions
     from gep.power.demand.consumers import Consumers, LoadGroups
     from gep.power.demand.damage import DamageCurves, price_interruption
     from gep.power.demand.load import Load
@@ -197,6 +212,9 @@ else:
             "power.adequacy.accumulator": (
                 "IndexAccumulator finish_sample record_curtailment set_initial_state"
             ),
+            "power.adequacy.balance.stored_energy": (
+                "NetworkBalance balance_network find_curtailment is_supplied set_link_outages"
+            ),
             "power.adequacy.histories": "OutageHistories",
             "power.adequacy.indices": "Indices",
             "power.adequacy.outages": (
@@ -211,6 +229,7 @@ else:
                 "StorageUnits charge_storage discharge_storage "
                 "find_storage_power_mw is_storage_full"
             ),
+            "power.adequacy.transitions": "Transitions order_transitions",
             "power.network.dc_flow": "Network",
             "power.production.sampled": "evaluate_production",
             "power.system": "metrics",

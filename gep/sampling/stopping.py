@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from gep.sampling.estimate import Z_95, Estimate, Evaluation, Threshold
 from gep.sampling.sample_statistics import SampleStatistics
 from gep.sampling.workers import Workers
+from gep.schema.planning import name_bus_metric
 
 # During sampling, a limit counts as satisfied or violated only if the estimate is this many standard
 # errors from it, because repeated tests raise the error rate. The final test uses `Z_95`.
@@ -53,6 +54,10 @@ class Request:
     candidates : tuple of UnitGroup, default ()
         One unit of each candidate, if a search can use `Evaluation.slopes` for them. An evaluator
         need not supply slopes.
+    bus_metrics : tuple of (str, str), default ()
+        Pairs of one of `metrics` and a bus, such as ``("lole", "North")``, that the study limits or
+        needs slopes for. gep reads them from `Evaluation.parts`, so the request is then detailed.
+        Their annual values and slopes, if any, go under names such as "lole at North".
 
     Examples
     --------
@@ -83,6 +88,7 @@ class Request:
     # Under a time limit, the `time.monotonic()` after which sampling continues only while one of the
     # `thresholds` is inconclusive.
     deadline: float | None = field(default=None, compare=False, repr=False)
+    bus_metrics: tuple[tuple[str, str], ...] = ()
 
     def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
         """Call a function for each item on the run's workers, for work that `sample` does not do.
@@ -275,14 +281,15 @@ def sample_with_statistics(
                 request.progress(statistics.samples, expected_samples)
         assert statistics is not None
         evaluation = summarise(statistics)
-        growth = _find_required_growth(evaluation, request)
+        with_buses = add_bus_metrics(evaluation, request)
+        growth = _find_required_growth(with_buses, request)
         if growth > 1 and next_check < max_samples and request.deadline is not None:
             elapsed_s = max(time.monotonic() - start_time, 1e-9)
             affordable_growth = (request.deadline - start_time) / elapsed_s
             if affordable_growth < min(growth, _MAX_GROWTH, max_samples / next_check):
                 # Use the remaining time only if it adds over 30% more samples. If one of the
                 # `thresholds` is inconclusive, add 50% more, even after the deadline.
-                min_growth = 1.5 if "undecided" in _test_limits(evaluation, request, Z_95) else 1.0
+                min_growth = 1.5 if "undecided" in _test_limits(with_buses, request, Z_95) else 1.0
                 growth = max(affordable_growth if affordable_growth > 1.3 else 1.0, min_growth)
                 is_time_limited = True
         if growth <= 1 or next_check >= max_samples:
@@ -292,6 +299,16 @@ def sample_with_statistics(
         # Grow by at least 10%, so that the checks do not come too often.
         expected_samples = min(max_samples, math.ceil(next_check * max(growth, 1.1)))
         next_check = min(expected_samples, next_check * _MAX_GROWTH)
+
+
+def add_bus_metrics(evaluation: Evaluation, request: Request) -> Evaluation:
+    """Return the evaluation with those `request.bus_metrics` that its parts give among its metrics."""
+    estimates = {
+        name_bus_metric(metric, bus): estimate
+        for metric, bus in request.bus_metrics
+        if (estimate := evaluation.parts.get(("bus", bus), {}).get(metric)) is not None
+    }
+    return replace(evaluation, metrics={**evaluation.metrics, **estimates})
 
 
 def _split_into_batches(start: int, stop: int, sizes: SampleSizes) -> Iterator[range]:
@@ -305,7 +322,11 @@ def _split_into_batches(start: int, stop: int, sizes: SampleSizes) -> Iterator[r
 
 def _test_limits(evaluation: Evaluation, request: Request, z: float) -> set[str]:
     """Return the verdicts, at `z` standard errors, of the limits on the evaluated metrics."""
-    return {t.verdict(evaluation, z) for t in request.thresholds if t.metric in evaluation.metrics}
+    return {
+        limit.verdict(evaluation, z)
+        for limit in request.thresholds
+        if limit.metric in (evaluation.annual if limit.bus and limit.risk else evaluation.metrics)
+    }
 
 
 def _find_required_growth(evaluation: Evaluation, request: Request) -> float:

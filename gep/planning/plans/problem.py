@@ -174,10 +174,12 @@ class ExpansionProblem:
         limits = case.in_year(self.years[0]).limits  # The by_year table may give a limit its risk.
         risks_first = sorted(enumerate(limits), key=lambda pair: pair[1].risk is None)
         for row, limit in risks_first:
+            has_risk = limit.risk is not None
             try:
-                self.evaluator_set.assign(
-                    limit.metric, with_distribution=limit.risk is not None, purpose="that limit"
-                )
+                if limit.bus:
+                    self.evaluator_set.assign_at_bus(limit.metric, limit.bus, has_risk)
+                else:
+                    self.evaluator_set.assign(limit.metric, has_risk, purpose="that limit")
             except UnsupportedError as error:
                 problems.append(case.problem(ValidationIssue("limits", row, "metric", str(error))))
         if any(limit.metric == "emissions" and limit.risk for limit in limits):
@@ -188,6 +190,15 @@ class ExpansionProblem:
             self.evaluator_set.assign(
                 "lolc", with_distribution=False, purpose="the interruption cost"
             )
+        # Heuristic cuts need the slopes of the EENS: the system's, and that of each limited zone.
+        self._slope_metrics: dict[str | None, str] = {}
+        if "eens" in (by_metric := self.evaluator_set.by_metric):
+            self._slope_metrics[None] = "eens"
+            for limit in limits if case.study.network == "zones" else ():
+                if limit.bus and by_metric.get(limit.limited_metric) is by_metric["eens"]:
+                    self._slope_metrics[limit.bus] = self.evaluator_set.assign_at_bus(
+                        "eens", limit.bus, with_distribution=False, is_reported=False
+                    )
 
     def out_of_time(self) -> bool:
         """Return whether the search has used up its share of the time limit.
@@ -400,9 +411,12 @@ class ExpansionProblem:
         limit_metrics = tuple(threshold.metric for threshold in thresholds)
         # Heuristic Benders cuts need screening to give the change in expected energy not supplied
         # (EENS) for one more unit of each candidate: its slopes.
-        slope_metrics = (
-            ("eens",) if precision is Precision.SCREEN and "eens" in evaluator_set.by_metric else ()
-        )
+        buses = (None, *(threshold.bus for threshold in thresholds))
+        slope_metrics = [
+            metric
+            for bus, metric in self._slope_metrics.items()
+            if precision is Precision.SCREEN and bus in buses
+        ]
         metrics = (
             "production_cost",
             *cost_metrics,

@@ -1,4 +1,4 @@
-"""Chronological evaluation of one year of outages, on a DC network or a single bus.
+"""Chronological evaluation of one year of outages, on any network, with no storage.
 
 The year is divided into periods in which no component changes state and no availability profile
 changes, so that only the load varies. Each period's peak hour is evaluated first. If it has no
@@ -111,6 +111,7 @@ def _evaluate_period(
     lost_share, flow_per_mw = workspace.lost_share, workspace.flow_per_mw
     curtailment_mw = accumulator.curtailment_mw
     has_one_curve = len(flow_per_mw) == 1
+    can_scale = has_one_curve or state_evaluator.zones is None  # Zones have no flow factors.
     first_hour, end_hour = int(start_h), math.ceil(end_h)
     peak_hour = first_hour
     for hour in range(first_hour, end_hour):
@@ -129,8 +130,9 @@ def _evaluate_period(
     if total_curtailment_mw <= 0:
         if has_one_curve or load_mw[peak_hour] == 0:
             return  # Every flow falls in proportion to the load, so no other hour can fail.
-        max_served_mw = load_mw[peak_hour]
-        _save_flow_pattern(state_evaluator, load_multiplier * max_served_mw, flow_per_mw)
+        if can_scale:
+            max_served_mw = load_mw[peak_hour]
+            _save_flow_pattern(state_evaluator, load_multiplier * max_served_mw, flow_per_mw)
     for hour in range(first_hour, end_hour):
         if load_mw[hour] <= max_served_mw and (
             has_one_curve
@@ -144,7 +146,7 @@ def _evaluate_period(
             from_h, to_h = max(start_h, hour), min(end_h, hour + 1)
             record_curtailment(accumulator, from_h, to_h)
             record_branches(state_evaluator, accumulator, to_h - from_h, sample_row)
-        elif load_mw[hour] > max(max_served_mw, 0.0):
+        elif can_scale and load_mw[hour] > max(max_served_mw, 0.0):
             max_served_mw = load_mw[hour]
             _save_flow_pattern(state_evaluator, load_multiplier * max_served_mw, flow_per_mw)
 

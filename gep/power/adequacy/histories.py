@@ -17,7 +17,7 @@ from gep.power.adequacy.outages import (
     draw_outages,
 )
 from gep.power.adequacy.state_evaluation import StateEvaluator
-from gep.power.adequacy.transitions import allocate_transitions
+from gep.power.adequacy.transitions import Transitions
 from gep.power.system.availability import find_next_changes
 from gep.power.system.system import System
 from gep.sampling.sample_statistics import SampleStatistics
@@ -42,7 +42,7 @@ class OutageHistories(NamedTuple):
         For each outage, its year's position in the batch, from 0. Outages may be in any order.
     component : numpy.ndarray
         For each outage, the component's index in `Components.build(system)`, which ends with the
-        branches in the order of `system.network.branches`. Outages of one component may overlap
+        `system.network.branches` or the interconnectors. Outages of one component may overlap
         if they have the same `lost_share`, and then count as one.
     start_h, end_h : numpy.ndarray
         For each outage, in hours from the start of the year. Any part outside the year is ignored.
@@ -132,7 +132,7 @@ class OutageHistories(NamedTuple):
         outages = Outages(np.zeros(len(components.key) + 1, np.int64), *np.ones((3, outage_rows)))
         flow_per_mw = np.zeros((load.curves_mw.shape[1], len(system.network.branches)))
         lost_share = np.zeros(len(components.key))
-        workspace = YearWorkspace(outages, allocate_transitions(outages), lost_share, flow_per_mw)
+        workspace = YearWorkspace(outages, Transitions.allocate(outages), lost_share, flow_per_mw)
         next_profile_change_h = find_next_changes(components.profiles)
 
         def simulate(state_evaluator: StateEvaluator, accumulator: IndexAccumulator) -> np.ndarray:

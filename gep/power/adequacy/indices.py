@@ -27,6 +27,7 @@ from gep.power.system.system import System
 from gep.sampling.estimate import Estimate, Evaluation
 from gep.sampling.sample_statistics import SampleStatistics
 from gep.sampling.stopping import Request
+from gep.schema.planning import name_bus_metric
 
 # Each metric is the mean of this accumulator column, times `Indices._find_scale`.
 _METRIC_COLUMNS = {
@@ -46,10 +47,10 @@ _FIRST_SLICES = 1_000_000
 def _find_severe_event_h(system: System) -> float:
     """Return the assumed duration of a severe interruption, in hours.
 
-    It is the longest mean repair time of any generating unit, but at least a day and at most a year.
+    It is the longest mean repair time of any unit or line, but at least a day and at most a year.
     If no interruption is sampled, the upper bounds assume that each would shed the peak load this long.
     """
-    repairs_h = (group.mttr_h or 0 for group in system.units if group.unavailability)
+    repairs_h = (group.mttr_h or 0 for group in (*system.units, *system.interconnectors) if group.unavailability)
     return min(max([24.0, *repairs_h]), system.hours)
 
 
@@ -146,10 +147,22 @@ class Indices:
     @property
     def kept_columns(self) -> list[int]:
         """The columns whose value in every sample is kept, for the requested annual distributions."""
-        wanted = self.request.distributions
-        return sorted(
-            {column for metric, column in _METRIC_COLUMNS.items() if metric.name in wanted}
-        )
+        return sorted({column for column, _ in self._annual_columns.values()})
+
+    @cached_property
+    def _annual_columns(self) -> dict[str, tuple[int, float]]:
+        """The column and the scale of each metric whose annual values are wanted, by its name."""
+        reporting_groups, columns = self.consumers.reporting_groups, {}
+        for metric, column in _METRIC_COLUMNS.items():
+            if metric.name not in self.request.distributions:
+                continue
+            columns[metric.name] = column, self._find_scale(metric)
+            for name, bus in self.request.bus_metrics:
+                if name == metric.name and ("bus", bus) in reporting_groups:
+                    group = reporting_groups.index(("bus", bus))
+                    scale = self._find_scale(metric, group)
+                    columns[name_bus_metric(name, bus)] = group * INDEX_COLUMNS + column, scale
+        return columns
 
     def _find_scale(self, metric: metrics.Metric, reporting_group: int = 0) -> float:
         """Return the factor that converts a column's annual total to the metric's unit of measurement."""
@@ -320,9 +333,8 @@ class Indices:
             for reporting_group in range(len(reporting_groups))
         )
         annual = {
-            metric.name: statistics.kept_column(column) * self._find_scale(metric)
-            for metric, column in _METRIC_COLUMNS.items()
-            if metric.name in self.request.distributions
+            name: statistics.kept_column(column) * scale
+            for name, (column, scale) in self._annual_columns.items()
         }
         details = {"Branches to blame": rows} if (rows := self._list_branches(statistics)) else {}
         if statistics.logs:

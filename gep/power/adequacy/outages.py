@@ -47,7 +47,7 @@ class Components(NamedTuple):
     """The individual components that can fail, as arrays for kernels.
 
     `Components.build(system)` lists the generating units in merit order, then the storage units,
-    and then `system.network.branches`. Each attribute has one entry for each component.
+    and then `system.network.branches` or `system.interconnectors`. Each attribute has one entry for each component.
 
     Attributes
     ----------
@@ -55,7 +55,7 @@ class Components(NamedTuple):
         The key of the component's random stream (uint64), for `open_stream`. It depends only on the
         component's name and number, so it is the same in every plan.
     capacity_mw : numpy.ndarray
-        The generating capacity, in MW. It is 0 for branches, and for storage units unless they were
+        The generating capacity, in MW. It is 0 for branches and lines, and for storage units unless they were
         passed to `build` in `groups`.
     unavailability : numpy.ndarray
         The probability of being on full forced outage.
@@ -96,7 +96,7 @@ class Components(NamedTuple):
             The system, which also gives the number of scenarios and hours.
         groups : sequence of UnitGroup, optional
             The groups to list, in this order, each repeated `count` times. By default, all
-            generating units, storage units and branches are listed.
+            generating units, storage units, branches and interconnectors are listed.
 
         Returns
         -------
@@ -261,14 +261,15 @@ def _build_derating_and_repair(group: UnitGroup) -> tuple:
 
 
 def _list_all_components(system: System) -> tuple[UnitGroup, ...]:
-    """Return the generating units, then the storage units and branches as units of no capacity."""
+    """Return the generating units, then the storage units and the network as units of no capacity."""
     storage_units = (replace(group, capacity_mw=0.0) for group in system.storage_units)
     # The name selects the random stream. The "\0" keeps it apart from the name of any unit.
     branches = (
         UnitGroup(f"\0branch {b.name}", 1, None, 0.0, b.unavailability, b.mttr_h, NO_COST, 0.0)
         for b in system.network.branches
     )
-    return (*system.units, *storage_units, *branches)
+    lines = (replace(group, capacity_mw=0.0) for group in system.interconnectors)
+    return (*system.units, *storage_units, *branches, *lines)
 
 
 def _compute_mttf_h(group: UnitGroup) -> float:

@@ -28,13 +28,14 @@ from gep.power.network.dc_flow import Grid, TooFewRowsError, Topology, find_flow
 from gep.power.system.system import TOLERANCE_MW
 
 FLOW_TOLERANCE_MW = 1e-6  # A smaller overload, imbalance or curtailment is rounding error.
-_MAX_RETRIES = 10  # The maximum number of solves of one state that add no monitored branch.
+MAX_RETRIES = 10  # The maximum number of solves of one state that add no monitored branch.
 
 
 class NetworkState(NamedTuple):
     """The capacities, loads and flows of the system state that is being evaluated."""
 
     available_mw: np.ndarray  # [bus]: available generating capacity
+    fixed_mw: np.ndarray  # [bus]: any injection that cannot be redispatched
     # [bus]: generation / available capacity, in the last redispatch that curtailed no load
     dispatch_share: np.ndarray
     injection_mw: np.ndarray  # [bus]: generation less the load served
@@ -44,6 +45,23 @@ class NetworkState(NamedTuple):
     monitored: np.ndarray  # branch indices, of which the first `monitored_count` are in use
     bottleneck_share: np.ndarray  # [branch]: its share of the network-caused curtailment
     network_curtailment_mw: np.ndarray  # [1]: curtailment in excess of that on a single bus
+
+
+def allocate_network_state(grid: Grid, load_bus: np.ndarray) -> NetworkState:
+    """Return working arrays for a network whose load groups are at these buses."""
+    buses, branches = grid.ptdf.shape
+    return NetworkState(
+        available_mw=np.zeros(buses),
+        fixed_mw=np.zeros(buses),
+        dispatch_share=np.ones(buses),
+        injection_mw=np.zeros(buses),
+        load_mw=np.zeros(len(load_bus)),
+        variable_bus=np.append(np.arange(buses), load_bus),
+        flow_mw=np.zeros(branches),
+        monitored=np.zeros(branches, np.int64),
+        bottleneck_share=np.zeros(branches),
+        network_curtailment_mw=np.zeros(1),
+    )
 
 
 @subkernel
@@ -59,7 +77,7 @@ def monitor_overloads(
     buses = len(state.dispatch_share)
     for bus in range(buses):
         value[bus] = min(max(value[bus], 0.0), state.available_mw[bus])
-        state.injection_mw[bus] = value[bus]
+        state.injection_mw[bus] = value[bus] + state.fixed_mw[bus]
     for load_group in range(len(state.load_mw)):
         variable = buses + load_group
         load_mw = state.load_mw[load_group]
@@ -98,7 +116,7 @@ def redispatch(
     while not is_feasible:
         if monitored_count >= len(tableau.slopes):  # One row is the power balance.
             raise TooFewRowsError("More branches are overloaded than the tableau has rows for.")
-        _set_up_tableau(grid, topology, state, monitored_count, tableau)
+        set_up_tableau(grid, topology, state, monitored_count, tableau)
         total_mw = _minimise_curtailment(state, monitored_count, tableau)
         new_count, is_feasible = monitor_overloads(
             grid, topology, state, tableau.value, monitored_count
@@ -110,7 +128,7 @@ def redispatch(
             )
         retries += new_count == monitored_count
         monitored_count = new_count
-        if retries > _MAX_RETRIES:
+        if retries > MAX_RETRIES:
             raise ArithmeticError("A network state could not be solved accurately.")
     total_mw = 0.0
     for load_group in range(len(curtailment_mw)):
@@ -127,7 +145,7 @@ def redispatch(
 
 
 @subkernel
-def _set_up_tableau(
+def set_up_tableau(
     grid: Grid, topology: Topology, state: NetworkState, monitored_count: int, tableau: Tableau
 ) -> None:
     """Build the tableau around the current dispatch.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gep.compiled import subkernel
+from gep.compiled import inline_subkernel, subkernel
 from gep.power.demand.consumers import LoadGroups
 from gep.power.system.system import TOLERANCE_MW
 
@@ -51,18 +51,24 @@ def shed_load(
     >>> curtailment_mw.round().tolist()
     [30.0, 10.0]
     """
-    first, count = 0, len(load_groups.shed_order)
+    for load_group in range(len(load_groups.shed_order)):
+        curve_mw = curves_mw[load_groups.curve[load_group], hour]
+        curtailment_mw[load_group] = load_multiplier * load_groups.share[load_group] * curve_mw
+    share_shortfall(load_groups.shed_order, shortfall_mw, curtailment_mw)
+
+
+@inline_subkernel
+def share_shortfall(shed_order: np.ndarray, shortfall_mw: float, load_mw: np.ndarray) -> None:
+    """Replace each load group's `load_mw` with its part of the shortfall."""
+    first, count = 0, len(shed_order)
     # Each pass takes the load groups of one shed order, range(first, end).
     while first < count:
-        end, load_mw = first, 0.0
-        while end < count and load_groups.shed_order[end] == load_groups.shed_order[first]:
-            curtailment_mw[end] = (
-                load_multiplier * load_groups.share[end] * curves_mw[load_groups.curve[end], hour]
-            )
-            load_mw += curtailment_mw[end]
+        end, order_mw = first, 0.0
+        while end < count and shed_order[end] == shed_order[first]:
+            order_mw += load_mw[end]
             end += 1
-        shed_share = min(shortfall_mw / load_mw, 1.0) if shortfall_mw > TOLERANCE_MW else 0.0
+        shed_share = min(shortfall_mw / order_mw, 1.0) if shortfall_mw > TOLERANCE_MW else 0.0
         for load_group in range(first, end):
-            curtailment_mw[load_group] *= shed_share
-        shortfall_mw -= load_mw
+            load_mw[load_group] *= shed_share
+        shortfall_mw -= order_mw
         first = end

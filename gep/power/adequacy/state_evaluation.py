@@ -1,6 +1,6 @@
-"""State evaluation: the minimum load curtailment of one system state, on a single bus or DC network.
+"""State evaluation: the minimum load curtailment of one system state, on any network.
 
-On a network, the last successful dispatch is scaled to the new state and tried first. It satisfies
+For zones, see `zonal_state`. On a DC network, the last successful dispatch is scaled to the new state and tried first. It satisfies
 the branch limits in most states, and only the others are redispatched.
 """
 
@@ -17,11 +17,13 @@ from gep.power.adequacy.outages import Components, usable_share
 from gep.power.adequacy.redispatch import (
     FLOW_TOLERANCE_MW,
     NetworkState,
+    allocate_network_state,
     monitor_overloads,
     redispatch,
 )
-from gep.power.adequacy.shedding import shed_load
+from gep.power.adequacy.shedding import share_shortfall
 from gep.power.adequacy.simplex import Tableau, allocate_tableau
+from gep.power.adequacy.zonal_state import ZonalState, build_zonal_state, curtail_zones, find_least_margin_mw
 from gep.power.demand.consumers import LoadGroups
 from gep.power.network.dc_flow import (
     Grid,
@@ -30,6 +32,7 @@ from gep.power.network.dc_flow import (
     build_intact_topology,
     set_outages,
 )
+from gep.power.network.transport import set_line_outages
 from gep.power.system.system import TOLERANCE_MW, System
 
 # A branch has two columns in a sample's row of totals (see `Indices.columns`): the network-caused
@@ -68,6 +71,7 @@ class StateEvaluator(NamedTuple):
     topology: Topology  # the branch outages of the last state
     network_state: NetworkState
     tableau: Tableau
+    zones: ZonalState | None
 
     @classmethod
     def build(cls, system: System) -> "StateEvaluator":
@@ -143,19 +147,8 @@ class StateEvaluator(NamedTuple):
                 "that simulates its state of charge."
             )
         network, load_groups = system.network, system.consumers.load_groups
-        buses, branches = len(network.buses), len(network.branches)
         unit_bus = [network.bus_index.get(g.bus, 0) for g in system.units for _ in range(g.count)]
-        state = NetworkState(
-            available_mw=np.zeros(buses),
-            dispatch_share=np.ones(buses),
-            injection_mw=np.zeros(buses),
-            load_mw=np.zeros(len(load_groups.bus)),
-            variable_bus=np.append(np.arange(buses), load_groups.bus),
-            flow_mw=np.zeros(branches),
-            monitored=np.zeros(branches, np.int64),
-            bottleneck_share=np.zeros(branches),
-            network_curtailment_mw=np.zeros(1),
-        )
+        state = allocate_network_state(network.grid, load_groups.bus)
         return cls(
             load_groups=load_groups,
             curves_mw=system.load.curves_mw,
@@ -164,6 +157,7 @@ class StateEvaluator(NamedTuple):
             topology=build_intact_topology(network.grid, rows),
             network_state=state,
             tableau=allocate_tableau(rows + 1, len(state.variable_bus) + 1),
+            zones=build_zonal_state(system) if network.is_zonal else None,
         )
 
 
@@ -180,7 +174,8 @@ def evaluate_state(
     """Find the minimum load curtailment of one system state.
 
     Load is shed by shed order, and within an order in proportion to load as far as the network
-    allows. Storage is not used. This is a subkernel: no index or array length is checked.
+    allows. Zones first share their surplus by the study's `shortage_sharing`. Storage is not used.
+    This is a subkernel: no index or array length is checked.
 
     Parameters
     ----------
@@ -191,9 +186,9 @@ def evaluate_state(
         From `Components.build(system)`. Only the generating units are read.
     lost_share : numpy.ndarray
         Floats: the share of capacity that is out, from 0 to 1, for each generating unit and then
-        for each of `system.network.branches`. A branch is out if its share is above 0. This is the
-        order of `components`, but there must be no entries for storage units. With no entries for
-        the branches, the network is ignored.
+        for each of `system.network.branches`, or each interconnector. A branch is out if its share
+        is above 0. This is the order of `components`, but there must be no entries for storage
+        units. With no entries for the branches, a DC network is ignored.
     scenario : int
         An index into `Load.scenario_weights`.
     load_multiplier : float
@@ -207,7 +202,8 @@ def evaluate_state(
     Returns
     -------
     float
-        The total curtailment, in MW. If no load is shed, minus the system's spare capacity.
+        The total curtailment, in MW. If no load is shed, minus the system's spare capacity; for
+        zones, at most that of the tightest zone with its lines fully used.
 
     Raises
     ------
@@ -229,9 +225,6 @@ def evaluate_state(
     """
     load_groups, state = state_evaluator.load_groups, state_evaluator.network_state
     unit_count = len(state_evaluator.unit_bus)
-    state.network_curtailment_mw[0] = 0.0
-
-    # Compare total capacity with total load, as on a single bus.
     capacity_mw = load_mw = 0.0
     for bus in range(len(state.available_mw)):
         state.available_mw[bus] = 0.0
@@ -244,21 +237,78 @@ def evaluate_state(
         curve_mw = state_evaluator.curves_mw[scenario, load_groups.curve[load_group], hour]
         state.load_mw[load_group] = load_multiplier * load_groups.share[load_group] * curve_mw
         load_mw += state.load_mw[load_group]
-        curtailment_mw[load_group] = 0.0
+    link_shares = lost_share[unit_count:]
+    if state_evaluator.zones is not None:
+        return _evaluate_zones(
+            state_evaluator.zones, load_groups, state, link_shares, curtailment_mw
+        )
+    if len(link_shares):
+        set_outages(state_evaluator.grid, state_evaluator.topology, link_shares)
+    return curtail_network(
+        state_evaluator, load_mw, capacity_mw, len(link_shares) > 0, curtailment_mw
+    )
+
+
+@inline_subkernel
+def _evaluate_zones(
+    zones: ZonalState | None,
+    load_groups: LoadGroups,
+    state: NetworkState,
+    lost_share: np.ndarray,
+    curtailment_mw: np.ndarray,
+) -> float:
+    """Do the work of `evaluate_state` for zones. `lost_share` is by interconnector."""
+    result_mw = 0.0
+    if zones is not None:  # numba drops this branch when it compiles for None
+        surplus_mw, spare_mw = state.injection_mw, 0.0
+        for zone in range(len(surplus_mw)):
+            surplus_mw[zone] = state.available_mw[zone]
+            spare_mw += state.available_mw[zone]
+        for load_group in range(len(state.load_mw)):
+            surplus_mw[load_groups.bus[load_group]] -= state.load_mw[load_group]
+            spare_mw -= state.load_mw[load_group]
+        set_line_outages(zones.transport, lost_share)
+        result_mw = curtail_zones(
+            zones, surplus_mw, load_groups, state.load_mw, TOLERANCE_MW, curtailment_mw
+        )
+        excess_mw = result_mw - max(-spare_mw, 0.0)
+        state.network_curtailment_mw[0] = excess_mw if excess_mw > FLOW_TOLERANCE_MW else 0.0
+        if result_mw == 0:
+            result_mw = -max(min(spare_mw, find_least_margin_mw(zones, surplus_mw)), 0.0)
+    return result_mw
+
+
+@inline_subkernel
+def curtail_network(
+    state_evaluator: StateEvaluator,
+    load_mw: float,
+    capacity_mw: float,
+    has_branches: bool,
+    curtailment_mw: np.ndarray,
+) -> float:
+    """Do the work of `evaluate_state` on a single bus or a DC network.
+
+    The topology and the network state's capacities and loads must be set, and these are their totals.
+    """
+    load_groups, state = state_evaluator.load_groups, state_evaluator.network_state
+    state.network_curtailment_mw[0] = 0.0
+
+    # Compare total capacity with total load, as on a single bus.
     shortfall_mw = load_mw - capacity_mw
-    if shortfall_mw > TOLERANCE_MW:
-        curves_mw = state_evaluator.curves_mw[scenario]
-        shed_load(load_groups, curves_mw, hour, load_multiplier, shortfall_mw, curtailment_mw)
+    is_short = shortfall_mw > TOLERANCE_MW
+    for load_group in range(len(curtailment_mw)):
+        curtailment_mw[load_group] = state.load_mw[load_group] if is_short else 0.0
+    if is_short:
+        share_shortfall(load_groups.shed_order, shortfall_mw, curtailment_mw)
     else:
         shortfall_mw = min(shortfall_mw, 0.0)
-    if len(lost_share) == unit_count:  # There are no branches.
+    if not has_branches:
         return shortfall_mw
 
     # The single-bus result stands if a first guess at the dispatch overloads no branch.
     grid = state_evaluator.grid
     topology = state_evaluator.topology
     tableau = state_evaluator.tableau
-    set_outages(grid, topology, lost_share[unit_count:])
     _guess_dispatch(state, min(load_mw, capacity_mw), curtailment_mw, tableau.value)
     overload_count, _ = monitor_overloads(grid, topology, state, tableau.value, 0)
     if not overload_count:

@@ -17,7 +17,7 @@ import numpy as np
 from gep.compiled import inline_subkernel, subkernel
 from gep.power.system.system import System
 
-_EMPTY_MWH = 1e-9  # Less energy than this counts as none.
+EMPTY_MWH = 1e-9  # Less energy than this counts as none.
 
 
 class StorageUnits(NamedTuple):
@@ -133,7 +133,7 @@ def is_storage_full(storage_units: StorageUnits) -> bool:
     missing_mwh = 0.0
     for unit in range(len(storage_units.row)):
         missing_mwh += storage_units.capacity_mwh[unit] - storage_units.stored_mwh[unit]
-    return missing_mwh <= _EMPTY_MWH
+    return missing_mwh <= EMPTY_MWH
 
 
 @inline_subkernel
@@ -164,7 +164,7 @@ def find_storage_power_mw(storage_units: StorageUnits) -> float:
     """
     power_mw = 0.0
     for unit in range(len(storage_units.row)):
-        has_energy = storage_units.stored_mwh[unit] > _EMPTY_MWH
+        has_energy = storage_units.stored_mwh[unit] > EMPTY_MWH
         power_mw += storage_units.usable_mw[unit] * has_energy
     return power_mw
 
@@ -213,7 +213,7 @@ def discharge_storage(
     power_mw, first_empty_h = 0.0, np.inf
     for unit in range(len(storage_units.row)):
         storage_units.rate_mw[unit] = time_to_empty_h[unit] = 0.0
-        if usable_mw[unit] > 0 and stored_mwh[unit] > _EMPTY_MWH:
+        if usable_mw[unit] > 0 and stored_mwh[unit] > EMPTY_MWH:
             storage_units.rate_mw[unit] = usable_mw[unit]
             time_to_empty_h[unit] = stored_mwh[unit] / usable_mw[unit]
             power_mw += usable_mw[unit]

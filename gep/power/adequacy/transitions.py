@@ -9,27 +9,78 @@ from gep.power.adequacy.outages import Outages
 
 
 class Transitions(NamedTuple):
-    """All components' transitions, earliest first. A row at infinite time marks the end."""
+    """One sampled year's failures and repairs, earliest first, as arrays that `order_transitions` fills.
 
-    time_h: np.ndarray  # [transition]: hours from the start of the year
-    unit: np.ndarray  # [transition]: index into `Components`
-    lost_share: np.ndarray  # [transition]: the share of capacity that is out from then on
+    A row at infinite time marks the end. Each thread or batch of samples needs its own.
+
+    Attributes
+    ----------
+    time_h : numpy.ndarray
+        Each transition's time, in hours from the start of the year.
+    unit : numpy.ndarray
+        Its component's index in `Components`.
+    lost_share : numpy.ndarray
+        The share of that component's capacity that is out from then on.
+
+    Examples
+    --------
+    >>> from gep.plugin import Components, Outages, Transitions
+    >>> outages = Outages.allocate(Components.build(gep.testing.build_system("rts79")), 8736)
+    >>> len(Transitions.allocate(outages).time_h) == 2 * len(outages.start_h)
+    True
+    """
+
+    time_h: np.ndarray
+    unit: np.ndarray
+    lost_share: np.ndarray
     bucket_end: np.ndarray  # [time bucket]: where its rows end; working array of the counting sort
 
+    @classmethod
+    def allocate(cls, outages: Outages) -> "Transitions":
+        """Return unfilled arrays, to be reused from year to year.
 
-def allocate_transitions(outages: Outages) -> Transitions:
-    """Return unfilled arrays that can hold a failure and a repair for each row of `outages`."""
-    rows = 2 * len(outages.start_h)
-    buckets = np.empty(rows // 4, dtype=np.int64)  # The number of buckets affects only the speed.
-    return Transitions(np.empty(rows), np.empty(rows, dtype=np.int64), np.empty(rows), buckets)
+        Parameters
+        ----------
+        outages : Outages
+            The arrays that will be passed to `order_transitions`.
+
+        Returns
+        -------
+        Transitions
+            With room for a failure and a repair for each row of `outages`.
+        """
+        rows = 2 * len(outages.start_h)
+        buckets = np.empty(rows // 4, dtype=np.int64)  # Their number affects only the speed.
+        return cls(np.empty(rows), np.empty(rows, dtype=np.int64), np.empty(rows), buckets)
 
 
 @subkernel
 def order_transitions(outages: Outages, hours: int, transitions: Transitions) -> None:
-    """Write the failures and repairs of a year of `hours` hours to `transitions`, sorted by time.
+    """Sort a sampled year's failures and repairs by time.
 
-    A counting sort into short time buckets leaves little work for the final insertion sort.
+    This is a subkernel: no array length is checked.
+
+    Parameters
+    ----------
+    outages : Outages
+        As `draw_outages` filled it.
+    hours : int
+        The length of the year, `system.hours`.
+    transitions : Transitions
+        From `Transitions.allocate(outages)`. It is overwritten.
+
+    Examples
+    --------
+    >>> from gep.plugin import Components, Outages, Transitions, draw_outages, kernel, make_key
+    >>> components = Components.build(gep.testing.build_system("rts79"))
+    >>> outages = Outages.allocate(components, 8736)
+    >>> kernel(draw_outages)(components, make_key("example"), 8736, outages)
+    >>> transitions = Transitions.allocate(outages)
+    >>> gep.plugin.order_transitions(outages, 8736, transitions)
+    >>> bool((np.diff(transitions.time_h[:400]) >= 0).all())
+    True
     """
+    # A counting sort into short time buckets leaves little work for the final insertion sort.
     bucket_end = transitions.bucket_end
     # Two entries are spare: time `hours` has a bucket to itself, and counts are stored one entry up.
     buckets_per_h = (len(bucket_end) - 2) / hours

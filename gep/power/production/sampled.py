@@ -13,7 +13,7 @@ from gep.power.adequacy.outages import (
     draw_conditions,
     draw_outages,
 )
-from gep.power.adequacy.transitions import Transitions, allocate_transitions, order_transitions
+from gep.power.adequacy.transitions import Transitions, order_transitions
 from gep.power.production.expected import evaluate_expected_production, order_by_merit
 from gep.power.production.merit_order import (
     COST,
@@ -145,7 +145,7 @@ class ProductionYears:
             self.base_totals,
             samples.start,
             outages,
-            allocate_transitions(outages),
+            Transitions.allocate(outages),
             allocate_dispatch_state(curves),
             rows,
         )

@@ -3,8 +3,9 @@
 On a single bus, `annual_simulation` samples each year's outages and selects the days at risk,
 `daily_outages` puts one day's outages in time order, and `daily_simulation` balances supply and
 load through that day. `hydro` operates the reservoirs, `slopes` finds how much each candidate would
-reduce unserved energy, and `summary` turns the totals into metrics. On a DC network the simulation
-is `gep.plugin.OutageHistories`. `history` chooses between the two.
+reduce unserved energy, and `summary` turns the totals into metrics. On zones, `network_simulation`
+does the same with `network_supply`, `running_outages` and `zone_slopes`. It also serves a DC network
+with stored energy; any other is left to `gep.plugin.OutageHistories`. `history` chooses among them.
 """
 
 from collections.abc import Sequence
@@ -21,7 +22,6 @@ from gep.plugin import (
     System,
     evaluate_production,
     hookimpl,
-    list_features,
     metrics,
     sample,
 )
@@ -29,7 +29,6 @@ from gep_plugins.common import (
     BundledEvaluator,
     find_missing_repair_times,
     list_cost_metrics,
-    note_fixed_schedule,
 )
 from gep_plugins.sequential.history import build_year_simulator
 from gep_plugins.sequential.summary import add_cvar_sources, add_storage_costs, summarise
@@ -43,6 +42,7 @@ class Sequential(BundledEvaluator):
     is_default = True
     features = BundledEvaluator.features | {
         "a DC network",
+        "zones",
         "storage",
         "derated states",
         "non-exponential repairs",
@@ -62,10 +62,7 @@ class Sequential(BundledEvaluator):
         )
 
     def find_unsupported(self, case: Case) -> list[str]:
-        reasons = find_missing_repair_times(case)
-        if {"storage", "a DC network"} <= list_features(case):
-            reasons.append("It cannot represent storage on a DC network. Use network single-bus.")
-        return reasons
+        return find_missing_repair_times(case)
 
     def evaluate(self, system: System, request: Request) -> Evaluation:
         evaluation = Evaluation({})
@@ -84,13 +81,13 @@ class Sequential(BundledEvaluator):
                 _choose_sample_sizes(system),
             )
         evaluation |= evaluate_production(system, request)
-        evaluation = add_storage_costs(evaluation)
-        return note_fixed_schedule(system, evaluation) if system.network.branches else evaluation
+        return add_storage_costs(evaluation)
 
 
 def _is_deterministic(system: System) -> bool:
     """Return whether every sampled year is the same."""
-    never_fails = all(group.is_firm for group in system.plant) and not system.network.branches
+    groups = (*system.plant, *system.interconnectors)
+    never_fails = all(group.is_firm for group in groups) and not system.network.branches
     return never_fails and system.load.weights.size == 1  # one scenario and one load level
 
 
@@ -101,6 +98,11 @@ def _choose_sample_sizes(system: System) -> SampleSizes:
     """
     if branches := len(system.network.branches):
         return SampleSizes(minimum=100, batch=50, maximum=max(10_000, 4_000_000 // (20 + branches)))
+    if system.network.is_zonal:
+        # A zone that depends on imports or on stored energy has many hours to simulate.
+        effort = max(1, sum(group.count for group in system.plant if not group.is_firm) // 25)
+        minimum, maximum = max(60, 400 // effort), max(50_000, 500_000 // effort)
+        return SampleSizes(minimum, batch=max(100, 1_000 // effort), maximum=maximum)
     effort = max(1, sum(group.count for group in system.units) // 50)  # a year's relative run time
     batch, maximum = max(250, 2_000 // effort), max(200_000, 2_000_000 // effort)
     # With reservoirs or economically dispatched storage, many days are simulated hour by hour.

@@ -25,7 +25,6 @@ from gep.plugin import (
     draw_conditions,
     draw_outages,
     finish_sample,
-    inline_subkernel,
     kernel,
 )
 from gep_plugins.sequential.daily_outages import (
@@ -45,16 +44,11 @@ from gep_plugins.sequential.hydro import (
     WaterSchedule,
     allocate_reservoirs,
     build_water_schedule,
+    list_reservoirs,
     start_year,
 )
 from gep_plugins.sequential.slopes import Slopes, allocate_slopes, finish_slopes
-from gep_plugins.sequential.summary import (
-    ADDED_COLUMNS,
-    CHARGED,
-    DISCHARGED,
-    STORAGE_COLUMNS,
-    find_storage_prices,
-)
+from gep_plugins.sequential.summary import allocate_rows, complete_rows, move_storage_energy
 
 
 class SlottedComponents(NamedTuple):
@@ -84,9 +78,7 @@ class SingleBusSimulator:
     def build(cls, indices: Indices) -> "SingleBusSimulator":
         """Return a simulator for the system and the request of `indices`."""
         system, load = indices.system, indices.system.load
-        reservoir_names = list(
-            dict.fromkeys(group.name for group in system.units if group.reservoir)
-        )
+        reservoir_names = list_reservoirs(system)
         water = build_water_schedule(system, reservoir_names) if reservoir_names else None
         without_reservoirs = replace(
             system, units=tuple(group for group in system.units if not group.reservoir)
@@ -107,13 +99,6 @@ class SingleBusSimulator:
         system = self.indices.system
         components, slot, bound_mw = self.slotted
         outages = Outages.allocate(components, system.hours)
-        prices = find_storage_prices(system)
-        first_storage_column = self.indices.columns + len(self.indices.request.candidates)
-        columns = first_storage_column + (
-            len(prices) + ADDED_COLUMNS if system.storage_units else 0
-        )
-        # If all years are the same, only the first is simulated and the others copy its row.
-        is_repeated = self.indices.is_deterministic and not self.indices.request.interruptions
         daily = allocate_daily_outages(slot, bound_mw, system.hours, outages)
 
         def simulate(accumulator: IndexAccumulator) -> np.ndarray:
@@ -124,8 +109,7 @@ class SingleBusSimulator:
             storage_units = StorageUnits.build(system) if has_storage else None
             reservoirs = allocate_reservoirs(self.water) if self.water else None
             slopes = allocate_slopes(system, self.indices.request.candidates)
-            rows = np.zeros((len(samples), columns))
-            simulated_rows = rows[:1] if is_repeated else rows
+            rows, simulated_rows = allocate_rows(self.indices, samples)
             _simulate_years(
                 components,
                 self.sampler,
@@ -140,10 +124,7 @@ class SingleBusSimulator:
                 self.indices.columns,
                 simulated_rows,
             )
-            rows[len(simulated_rows) :] = rows[0]
-            if system.storage_units:
-                rows[:, -ADDED_COLUMNS:] = rows[:, first_storage_column:-ADDED_COLUMNS] @ prices
-            return rows
+            return complete_rows(self.indices, rows, len(simulated_rows))
 
         # An upper bound on the steps of constant curtailment in one interruption.
         max_steps = (system.hours + len(daily.changes)) * daily.lost_mw.shape[1]
@@ -218,13 +199,4 @@ def _simulate_years(
         finish_sample(accumulator, rows[index])
         finish_slopes(slopes, scenario, rows[index, first_slope_column:first_storage_column])
         if storage_units is not None:
-            _move_storage_energy(storage_units, rows[index, first_storage_column:])
-
-
-@inline_subkernel
-def _move_storage_energy(storage_units: StorageUnits, columns: np.ndarray) -> None:
-    """Copy the year's discharged and charged MWh to `columns`, and reset them for the next year."""
-    for index in range(len(storage_units.discharged_mwh)):  # of `System.storage_names`
-        columns[index * STORAGE_COLUMNS + DISCHARGED] = storage_units.discharged_mwh[index]
-        columns[index * STORAGE_COLUMNS + CHARGED] = storage_units.charged_mwh[index]
-        storage_units.discharged_mwh[index] = storage_units.charged_mwh[index] = 0.0
+            move_storage_energy(storage_units, rows[index, first_storage_column:])

@@ -40,7 +40,7 @@ from gep_plugins.sequential.slopes import (
 )
 
 # Storage that empties this close to the end of a step has lasted the step, apart from rounding.
-_INSTANT_H = 1e-10
+INSTANT_H = 1e-10
 # A dispatch schedule meets the load only to within rounding, which must not count as a shortfall.
 _SCHEDULE_TOLERANCE_MW = 1e-5
 
@@ -223,7 +223,7 @@ def _dispatch_stored_energy(
         )
     if reservoirs is not None:
         hydro.release_water(reservoirs, duration_h)
-    runs_out = now_h + duration_h < step.until_h - _INSTANT_H
+    runs_out = now_h + duration_h < step.until_h - INSTANT_H
     shortfall_mw = deficit_mw if deficit_mw > tolerance_mw else 0.0
     return Step(now_h + duration_h if runs_out else step.until_h, shortfall_mw, is_energy_marginal)
 

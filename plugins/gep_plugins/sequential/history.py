@@ -19,11 +19,16 @@ from gep.plugin import (
     kernel,
 )
 from gep_plugins.sequential.annual_simulation import SingleBusSimulator
+from gep_plugins.sequential.network_simulation import NetworkSimulator
 
 
 def build_year_simulator(indices: Indices) -> Callable[[range], SampleStatistics]:
     """Return the function that simulates a batch of years, on a network or on a single bus."""
-    if indices.system.network.branches:
+    system = indices.system
+    has_stored_energy = system.storage_units or system.scheduled_groups
+    if system.network.is_zonal or (system.network.branches and has_stored_energy):
+        return NetworkSimulator.build(indices)
+    if system.network.branches:
         return partial(_simulate_on_network, indices)
     return SingleBusSimulator.build(indices)
 

@@ -44,13 +44,19 @@ class WaterSchedule(NamedTuple):
     energy_mwh: np.ndarray  # [scenario, day, reservoir]: the energy limit of that period
 
 
+def list_reservoirs(system: System) -> list[str]:
+    """Return the names of the units that have a reservoir."""
+    return list(dict.fromkeys(group.name for group in system.units if group.reservoir))
+
+
 def build_water_schedule(system: System, names: list[str]) -> WaterSchedule:
     """Return the dispatch schedules and limits of the reservoirs with these names."""
-    output_mw = np.stack([system.scheduled_output_mw(name) for name in names], axis=-1)
+    output_mw = np.zeros((*system.load.weights.shape, system.hours, len(names)))
     remaining_mwh, power_mw = np.zeros_like(output_mw), np.zeros_like(output_mw[:, 0])
     daily_shape = len(output_mw), system.hours // 24, len(names)
     period_start, energy_mwh = np.zeros(daily_shape, np.int64), np.zeros(daily_shape)
     for reservoir, name in enumerate(names):
+        output_mw[..., reservoir] = system.scheduled_output_mw(name)
         groups = [group for group in system.units if group.name == name]
         for group in groups:
             assert group.reservoir is not None
@@ -186,6 +192,18 @@ def save_water(reservoirs: Reservoirs, spare_mw: float, duration_h: float) -> fl
         state.output_mw -= saved_mw
         spare_mw -= saved_mw
     return spare_mw
+
+
+@inline_subkernel
+def offer_water(reservoirs: Reservoirs, duration_h: float, offers: np.ndarray) -> None:
+    """Write how each output may change to `offers`, which is `NetworkBalance.water`."""
+    for reservoir in range(len(reservoirs.rows)):
+        state, offer = reservoirs.rows[reservoir], offers[reservoir]
+        surplus_mw = state.surplus_mwh / duration_h
+        offer.headroom_mw = state.usable_mw - state.output_mw
+        offer.lasts_h = state.water_mwh / state.power_mw if state.power_mw > 0 else 0.0
+        offer.spill_mw = max(min(offer.headroom_mw, surplus_mw), 0.0)
+        offer.saving_mw = max(min(state.output_mw, -surplus_mw), 0.0)
 
 
 @inline_subkernel

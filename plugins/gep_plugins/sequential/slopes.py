@@ -43,10 +43,12 @@ def allocate_slopes(system: System, candidates: Sequence[UnitGroup]) -> Slopes:
             return group.storage_mwh, group.efficiency * group.available_mw
         return (_RESERVOIR_H * group.mean_mw, group.mean_mw) if group.reservoir else (np.inf, 0.0)
 
-    derated_units = (
-        replace(g, count=1, capacity_mw=g.available_mw, shape=g.power_share) for g in candidates
-    )
-    components = Components.build(system, tuple(derated_units))
+    def derate(group: UnitGroup) -> UnitGroup:
+        is_ignored = group.line and not system.network.is_zonal
+        capacity_mw = 0.0 if is_ignored else group.available_mw
+        return replace(group, count=1, capacity_mw=capacity_mw, shape=group.power_share)
+
+    components = Components.build(system, tuple(map(derate, candidates)))
     energy_mwh, refill_mw = (
         np.array([find_energy_limit(group) for group in candidates]).reshape(-1, 2).T.copy()
     )
@@ -94,26 +96,27 @@ def finish_slopes(slopes: Slopes, scenario: int, row: np.ndarray) -> None:
         slopes.is_critical_day[day] = False
         for hour in range(24 * day, 24 * day + 24):
             if slopes.critical_h[hour] > 0:
-                _add_savings(slopes, scenario, hour, previous_hour, row)
+                for candidate in range(len(row)):
+                    row[candidate] += find_supplied_mwh(
+                        slopes, candidate, scenario, hour, previous_hour, slopes.critical_h[hour]
+                    )
                 slopes.critical_h[hour] = 0.0
                 previous_hour = hour
 
 
 @inline_subkernel
-def _add_savings(
-    slopes: Slopes, scenario: int, hour: int, previous_hour: int, row: np.ndarray
-) -> None:
-    """Add the MWh that each candidate could supply in a critical hour to `row`.
+def find_supplied_mwh(
+    slopes: Slopes, candidate: int, scenario: int, hour: int, previous_hour: int, duration_h: float
+) -> float:
+    """Return the MWh that a candidate could supply in the critical part of an hour.
 
     An energy-limited candidate first refills for the time since the previous critical hour.
     """
     components = slopes.candidates
-    duration_h = slopes.critical_h[hour]
-    for candidate in range(len(row)):
-        refilled_mwh = slopes.refill_mw[candidate] * (hour - previous_hour - duration_h)
-        held_mwh = slopes.held_mwh[candidate] + max(refilled_mwh, 0.0)
-        held_mwh = min(held_mwh, slopes.energy_mwh[candidate])
-        share = usable_share(components, candidate, scenario, hour)
-        supplied_mwh = min(components.capacity_mw[candidate] * share * duration_h, held_mwh)
-        slopes.held_mwh[candidate] = held_mwh - supplied_mwh
-        row[candidate] += supplied_mwh
+    refilled_mwh = slopes.refill_mw[candidate] * (hour - previous_hour - duration_h)
+    held_mwh = slopes.held_mwh[candidate] + max(refilled_mwh, 0.0)
+    held_mwh = min(held_mwh, slopes.energy_mwh[candidate])
+    share = usable_share(components, candidate, scenario, hour)
+    supplied_mwh = min(components.capacity_mw[candidate] * share * duration_h, held_mwh)
+    slopes.held_mwh[candidate] = held_mwh - supplied_mwh
+    return supplied_mwh

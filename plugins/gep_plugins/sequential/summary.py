@@ -15,8 +15,10 @@ from gep.plugin import (
     Indices,
     Request,
     SampleStatistics,
+    StorageUnits,
     System,
     estimate_cvar,
+    inline_subkernel,
     metrics,
 )
 
@@ -32,19 +34,55 @@ _ADDED_COST, _ADDED_EMISSIONS = range(-ADDED_COLUMNS, 0)  # counted from the row
 
 def add_cvar_sources(request: Request) -> Request:
     """Return the request extended with the annual distributions that its CVaR metrics need."""
-    sources = tuple(
-        source
-        for cvar_metric, source in _CVAR_SOURCES.items()
-        if cvar_metric.name in request.metrics
-    )
+    sources = {m.name: source for m, source in _CVAR_SOURCES.items() if m.name in request.metrics}
+    by_bus = ((sources[name], bus) for name, bus in request.bus_metrics if name in sources)
     return replace(
         request,
-        metrics=(*request.metrics, *sources),
-        distributions=(*request.distributions, *sources),
+        metrics=(*request.metrics, *sources.values()),
+        distributions=(*request.distributions, *sources.values()),
+        bus_metrics=tuple(dict.fromkeys((*request.bus_metrics, *by_bus))),
     )
 
 
-def find_storage_prices(system: System) -> np.ndarray:
+def list_slope_buses(indices: Indices) -> list[str]:
+    """Return the zones whose own unserved energy gets slopes, besides the system's."""
+    network, bus_metrics = indices.system.network, indices.request.bus_metrics
+    return [bus for metric, bus in bus_metrics if metric == "eens" and network.is_zonal]
+
+
+def find_first_storage_column(indices: Indices) -> int:
+    """Return where the slopes end: the system's for each candidate, and then each zone's."""
+    return indices.columns + len(indices.request.candidates) * (1 + len(list_slope_buses(indices)))
+
+
+def allocate_rows(indices: Indices, samples: range) -> tuple[np.ndarray, np.ndarray]:
+    """Return zeros by [year, column], and the part to simulate: one year, if all are the same."""
+    names = indices.system.storage_names
+    storage_columns = len(names) * STORAGE_COLUMNS + ADDED_COLUMNS if names else 0
+    rows = np.zeros((len(samples), find_first_storage_column(indices) + storage_columns))
+    is_repeated = indices.is_deterministic and not indices.request.interruptions
+    return rows, rows[:1] if is_repeated else rows
+
+
+@inline_subkernel
+def move_storage_energy(storage_units: StorageUnits, columns: np.ndarray) -> None:
+    """Copy the year's discharged and charged MWh to `columns`, and reset them for the next year."""
+    for index in range(len(storage_units.discharged_mwh)):  # of `System.storage_names`
+        columns[index * STORAGE_COLUMNS + DISCHARGED] = storage_units.discharged_mwh[index]
+        columns[index * STORAGE_COLUMNS + CHARGED] = storage_units.charged_mwh[index]
+        storage_units.discharged_mwh[index] = storage_units.charged_mwh[index] = 0.0
+
+
+def complete_rows(indices: Indices, rows: np.ndarray, simulated_count: int) -> np.ndarray:
+    """Copy the first year to those that were not simulated, and price the use of storage."""
+    rows[simulated_count:] = rows[0]
+    if indices.system.storage_units:
+        energy_mwh = rows[:, find_first_storage_column(indices) : -ADDED_COLUMNS]
+        rows[:, -ADDED_COLUMNS:] = energy_mwh @ _find_storage_prices(indices.system)
+    return rows
+
+
+def _find_storage_prices(system: System) -> np.ndarray:
     """Return the cost and the emissions (t) per MWh, as [storage column, (cost, emissions)].
 
     Storage recharges right after a shortfall, when nearly all units run, so its charging energy is
@@ -69,18 +107,32 @@ def summarise(indices: Indices, statistics: SampleStatistics) -> Evaluation:
     """Return the indices, the requested CVaR metrics, the slopes and the use of storage."""
     system, request = indices.system, indices.request
     evaluation = indices.summarise(statistics)
-    cvars = {
-        cvar_metric.name: estimate_cvar(
-            evaluation.annual[source], system.cvar_level, request.beta, evaluation.metrics[source]
-        )
-        for cvar_metric, source in _CVAR_SOURCES.items()
-        if cvar_metric.name in request.metrics
-    }
-    # Only the single-bus simulation gives slopes.
-    names = [group.name for group in request.candidates if not system.network.branches]
-    savings_mwh = statistics.mean[indices.columns : indices.columns + len(names)]
-    slopes = {"eens": dict(zip(names, (-savings_mwh).tolist(), strict=True))} if names else {}
-    return evaluation | Evaluation(cvars, slopes=slopes) | _summarise_storage(indices, statistics)
+    cvars, parts = {}, {}
+    for cvar_metric, source in _CVAR_SOURCES.items():
+        if cvar_metric.name in request.metrics:
+            cvars[cvar_metric.name] = estimate_cvar(
+                evaluation.annual[source], system.cvar_level, request.beta, evaluation.metrics[source]
+            )
+        for name, bus in request.bus_metrics:
+            annual = evaluation.annual.get(f"{source} at {bus}")
+            if name == cvar_metric.name and annual is not None:
+                mean = evaluation.parts["bus", bus][source]
+                cvar = estimate_cvar(annual, system.cvar_level, request.beta, mean)
+                parts["bus", bus] = parts.get(("bus", bus), {}) | {name: cvar}
+    slopes = _summarise_slopes(indices, statistics)
+    added = Evaluation(cvars, parts=parts, slopes=slopes)
+    return evaluation | added | _summarise_storage(indices, statistics)
+
+
+def _summarise_slopes(indices: Indices, statistics: SampleStatistics) -> dict[str, dict[str, float]]:
+    """Return the change in unserved energy by metric and candidate. A DC network gives none."""
+    names = [group.name for group in indices.request.candidates]
+    if not names or indices.system.network.branches:
+        return {}
+    targets = ["eens", *(f"eens at {bus}" for bus in list_slope_buses(indices))]
+    savings_mwh = statistics.mean[indices.columns : find_first_storage_column(indices)]
+    by_target = zip(targets, (-savings_mwh).reshape(len(targets), -1).tolist(), strict=True)
+    return {target: dict(zip(names, row, strict=True)) for target, row in by_target}
 
 
 def _summarise_storage(indices: Indices, statistics: SampleStatistics) -> Evaluation:
@@ -92,7 +144,7 @@ def _summarise_storage(indices: Indices, statistics: SampleStatistics) -> Evalua
     def estimate(column: int, unit: str = "MWh/yr") -> Estimate:
         return statistics.estimate(column, unit, beta=1.0, event_size=0.0)
 
-    first_column = indices.columns + len(indices.request.candidates)
+    first_column = find_first_storage_column(indices)
     first_columns = range(first_column, len(statistics.mean) - ADDED_COLUMNS, STORAGE_COLUMNS)
     parts = {
         ("unit", name): {

@@ -7,10 +7,11 @@ distributions.
 from collections.abc import Sequence
 
 from gep import Case
-from gep.plugin import Evaluation, Evaluator, Metric, Mixture, Request, System, hookimpl, metrics
+from gep.plugin import Evaluation, Evaluator, Metric, Mixture, Request, System, hookimpl, list_features, metrics
 from gep_plugins.common import (
     BundledEvaluator,
     find_missing_repair_times,
+    fix_storage_schedule,
     has_flat_damage,
     list_cost_metrics,
     note_fixed_schedule,
@@ -25,7 +26,7 @@ _MAX_SAMPLES = 200_000_000
 class _StateSampling(BundledEvaluator):
     """Crude Monte Carlo sampling of system states."""
 
-    features = BundledEvaluator.features | {"a DC network"}
+    features = BundledEvaluator.features | {"a DC network", "zones", "storage"}
     # Whether each failed state (one with curtailment) is traced forward and backward in time to
     # find its whole interruption. Interruption costs that depend on duration need this.
     traces_interruptions = True
@@ -35,13 +36,22 @@ class _StateSampling(BundledEvaluator):
         return (*metrics.ADEQUACY, *(list_cost_metrics(case) if gives_cost else ()))
 
     def find_unsupported(self, case: Case) -> list[str]:
-        return find_missing_repair_times(case)
+        reasons = find_missing_repair_times(case)
+        if "storage" in list_features(case) and case.study.storage_dispatch != "economic":
+            reasons.append(
+                "It takes the dispatch schedule of storage as fixed, and storage that is kept for "
+                "shortfalls has none. Set storage_dispatch to economic."
+            )
+        return reasons
 
     def evaluate(self, system: System, request: Request) -> Evaluation:
+        return note_fixed_schedule(system, self._sample(fix_storage_schedule(system), request))
+
+    def _sample(self, system: System, request: Request) -> Evaluation:
+        """Estimate the indices of a system that has no storage."""
         space = StateSpace(system, bands=1)  # only importance sampling needs several load bands
         crude = Mixture.crude(space.distribution)
-        evaluation = sample_states(space, crude, request, self.traces_interruptions, _MAX_SAMPLES)
-        return note_fixed_schedule(system, evaluation)
+        return sample_states(space, crude, request, self.traces_interruptions, _MAX_SAMPLES)
 
 
 class NonSequential(_StateSampling):
@@ -67,8 +77,8 @@ class CrossEntropy(_StateSampling):
     name = "cross-entropy"
     summary = "Importance sampling of states, for shortfalls too rare for crude Monte Carlo."
 
-    def evaluate(self, system: System, request: Request) -> Evaluation:
-        return note_fixed_schedule(system, evaluate_by_cross_entropy(system, request))
+    def _sample(self, system: System, request: Request) -> Evaluation:
+        return evaluate_by_cross_entropy(system, request)
 
 
 @hookimpl

@@ -61,8 +61,8 @@ def evaluate_by_cross_entropy(system: System, request: Request) -> Evaluation:
         )
 
     fits = [fit_to_score(CURTAILMENT, original)]
-    if system.network.branches:
-        # Spare capacity does not show how near a branch is to its rating, so curtailment that the
+    if system.network.branches or system.interconnectors:
+        # Spare capacity does not show how near a line is to its rating, so curtailment that the
         # network causes gets a fit of its own.
         start = _raise_branch_outages(space)
         network_fit = fit_to_score(NETWORK_CURTAILMENT, start)
@@ -96,13 +96,13 @@ def evaluate_by_cross_entropy(system: System, request: Request) -> Evaluation:
 
 
 def _raise_branch_outages(space: StateSpace) -> InputDistribution:
-    """Return the original distribution with raised branch outage probabilities.
+    """Return the original distribution with raised branch or interconnector outage probabilities.
 
     They are scaled to add up to _INITIAL_BRANCHES_OUT, but none is lowered or raised above 0.5.
     """
     probability = space.distribution.outage_probability.copy()
-    # The branches are the last components. This is a view, so writing to it changes `probability`.
-    branch_probability = probability[len(probability) - len(space.system.network.branches) :]
+    # They are the last components. This is a view, so writing to it changes `probability`.
+    branch_probability = probability[sum(group.count for group in space.system.units) :]
     if branch_probability.any():
         raised = np.minimum(
             branch_probability * _INITIAL_BRANCHES_OUT / branch_probability.sum(), 0.5

@@ -134,7 +134,7 @@ def sample_states(
     indices = Indices.for_states(system, request, mixture.original_share)
     batch = min(100_000, _BATCH_CELLS // (len(space.components.key) + 1))
     # The time to evaluate a state, relative to that on a small system.
-    effort = max(1, len(system.network.branches) // 20)
+    effort = max(1, len(system.network.branches) // 20, len(system.interconnectors) // 2)
     sizes = SampleSizes(minimum=10_000, batch=batch, maximum=max_samples // effort)
     return sample(
         StateSampler(space, mixture, indices, traces_interruptions),

@@ -39,11 +39,12 @@ class StateSpace:
 
     @cached_property
     def names(self) -> list[str]:
-        """Return the name of each unit group and then of each branch."""
+        """Return the name of each unit group and then of each branch or interconnector."""
         system = self.system
         return [
             *(g.name for g in system.units),
             *(f"branch {b.name}" for b in system.network.branches),
+            *(g.name for g in system.interconnectors),
         ]
 
     @cached_property
@@ -87,6 +88,7 @@ class StateSpace:
         """Return the original distribution: steady-state outages and equally likely hours."""
         counts = [group.count for group in self.system.units]
         counts += [1] * len(self.system.network.branches)
+        counts += [group.count for group in self.system.interconnectors]
         return InputDistribution(
             outage_keys=self.components.key,
             outage_probability=self.components.unavailability,

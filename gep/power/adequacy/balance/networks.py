@@ -9,14 +9,14 @@ import numpy as np
 from gep.compiled import inline_subkernel
 from gep.power.adequacy.balance.dc_offers import OfferProgramme, take_dc_offers
 from gep.power.adequacy.state_evaluation import StateEvaluator, curtail_network
-from gep.power.adequacy.zones import Zones, curtail_zones
+from gep.power.adequacy.zonal_state import ZonalState, curtail_zones
 from gep.power.demand.consumers import LoadGroups
 from gep.power.network import transport
 from gep.power.network.dc_flow import set_outages
 
 
 @inline_subkernel
-def set_links(zones: Zones | None, dc: OfferProgramme | None, lost_share: np.ndarray) -> None:
+def set_links(zones: ZonalState | None, dc: OfferProgramme | None, lost_share: np.ndarray) -> None:
     """Set which interconnectors or branches are out."""
     if zones is not None:
         transport.set_line_outages(zones.transport, lost_share)
@@ -26,7 +26,7 @@ def set_links(zones: Zones | None, dc: OfferProgramme | None, lost_share: np.nda
 
 @inline_subkernel
 def start_state(
-    zones: Zones | None, dc: OfferProgramme | None, surplus_mw: np.ndarray, load_mw: np.ndarray
+    zones: ZonalState | None, dc: OfferProgramme | None, surplus_mw: np.ndarray, load_mw: np.ndarray
 ) -> None:
     """Start from each bus's capacity less its load. Only a DC network reads the groups' `load_mw`."""
     if zones is not None:
@@ -45,7 +45,7 @@ def start_state(
 
 
 @inline_subkernel
-def add_supply(zones: Zones | None, dc: OfferProgramme | None, bus: int, added_mw: float) -> None:
+def add_supply(zones: ZonalState | None, dc: OfferProgramme | None, bus: int, added_mw: float) -> None:
     """Add to the capacity at a bus, or withdraw what was added."""
     if zones is not None:
         zones.transport.zones[bus].balance_mw += added_mw
@@ -54,7 +54,7 @@ def add_supply(zones: Zones | None, dc: OfferProgramme | None, bus: int, added_m
 
 
 @inline_subkernel
-def remove_load(zones: Zones | None, dc: OfferProgramme | None, curtailment_mw: np.ndarray) -> None:
+def remove_load(zones: ZonalState | None, dc: OfferProgramme | None, curtailment_mw: np.ndarray) -> None:
     """Take the result of the last `curtail` off the load."""
     if zones is not None:
         for zone in range(len(zones.accounts)):
@@ -67,7 +67,7 @@ def remove_load(zones: Zones | None, dc: OfferProgramme | None, curtailment_mw: 
 
 @inline_subkernel
 def find_deficit_mw(
-    zones: Zones | None,
+    zones: ZonalState | None,
     dc: OfferProgramme | None,
     state_evaluator: StateEvaluator | None,
     scratch_mw: np.ndarray,
@@ -83,7 +83,7 @@ def find_deficit_mw(
 
 @inline_subkernel
 def curtail(
-    zones: Zones | None,
+    zones: ZonalState | None,
     dc: OfferProgramme | None,
     state_evaluator: StateEvaluator | None,
     surplus_mw: np.ndarray,
@@ -117,13 +117,19 @@ def _curtail_dc(
     for load_group in range(len(state.load_mw)):
         state.load_mw[load_group] = dc.state.load_mw[load_group]
         load_mw += state.load_mw[load_group]
-        curtailment_mw[load_group] = 0.0
-    return max(curtail_network(state_evaluator, capacity_mw, load_mw, True, curtailment_mw), 0.0)
+    return max(curtail_network(state_evaluator, load_mw, capacity_mw, True, curtailment_mw), 0.0)
+
+
+@inline_subkernel
+def send_spare(zones: ZonalState | None) -> None:
+    """Use up the spare capacity that can reach a deficit. A DC network keeps no flows, so need not."""
+    if zones is not None:
+        transport.send_spare_power(zones.transport.zones, zones.transport.arcs)
 
 
 @inline_subkernel
 def cover_deficit(
-    zones: Zones | None,
+    zones: ZonalState | None,
     dc: OfferProgramme | None,
     offers: np.ndarray,
     first: int,
@@ -149,7 +155,7 @@ def cover_deficit(
 
 @inline_subkernel
 def use_spare(
-    zones: Zones | None,
+    zones: ZonalState | None,
     dc: OfferProgramme | None,
     offers: np.ndarray,
     first: int,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.compiled import inline_subkernel, subkernel
-from gep.power.adequacy.zones import Zones, describe_lines
+from gep.power.adequacy.zonal_state import ZonalState, describe_lines
 from gep.power.network.transport import LINE, NEGLIGIBLE_MW, find_paths, set_root
 from gep.power.system.system import System
 from gep.power.system.units import UnitGroup
@@ -22,6 +22,7 @@ _SAME_LEVEL = 1e-9
 class Relief(NamedTuple):
     """The candidate lines, the results that `NetworkBalance` describes, and working arrays."""
 
+    is_wanted: bool  # If not, no result is computed.
     lines: np.ndarray  # [candidate line]: records of LINE, for a capacity of 1 MW
     shares: np.ndarray  # [zone or candidate line, zone]
     saving_bus: np.ndarray  # [zone]
@@ -37,6 +38,7 @@ def allocate_relief(system: System, candidates: Sequence[UnitGroup]) -> Relief:
     lines = np.array([(*line, 0) for line in describe_lines(system.network, per_mw)], LINE)
     zones = len(system.network.buses)
     return Relief(
+        bool(candidates),
         lines,
         shares=np.zeros((zones + len(lines), zones)),
         saving_bus=np.zeros(zones, np.int64),
@@ -47,7 +49,7 @@ def allocate_relief(system: System, candidates: Sequence[UnitGroup]) -> Relief:
 
 
 @subkernel
-def find_relief(zones: Zones, relief: Relief) -> None:
+def find_relief(zones: ZonalState, relief: Relief) -> None:
     """Fill `relief.shares` for the state that `curtail_zones` has just evaluated."""
     accounts, claims = zones.accounts, zones.claims
     _pass_on_to_claims(zones, relief)
@@ -66,14 +68,14 @@ def find_relief(zones: Zones, relief: Relief) -> None:
 
 
 @inline_subkernel
-def _find_level(zones: Zones, zone: int) -> float:
+def _find_level(zones: ZonalState, zone: int) -> float:
     """Return how badly off a zone with curtailment is: the level at which its claim stopped."""
     claim = zones.claims[zone]
     return claim.start_level - claim.mw / claim.rate_mw
 
 
 @inline_subkernel
-def _pass_on_to_claims(zones: Zones, relief: Relief) -> None:
+def _pass_on_to_claims(zones: ZonalState, relief: Relief) -> None:
     """Fill `passed_on` and `level`. The worst-off claims share a MW in proportion to their rates."""
     balances, passed_on, count = zones.transport.zones, relief.passed_on, len(zones.accounts)
     for zone in range(count):
@@ -99,7 +101,7 @@ def _pass_on_to_claims(zones: Zones, relief: Relief) -> None:
 
 
 @inline_subkernel
-def _relieve_by_lines(zones: Zones, relief: Relief) -> None:
+def _relieve_by_lines(zones: ZonalState, relief: Relief) -> None:
     """Fill the candidate lines' rows of `shares`. A line carries power to the worse-off end."""
     balances, passed_on, count = zones.transport.zones, relief.passed_on, len(zones.accounts)
     # A line can draw only on spare power, or on what a short zone now imports.
@@ -128,7 +130,7 @@ def _relieve_by_lines(zones: Zones, relief: Relief) -> None:
 
 
 @subkernel
-def find_savings(zones: Zones, relief: Relief) -> None:
+def find_savings(zones: ZonalState, relief: Relief) -> None:
     """Find where one more MW in each zone would save stored energy.
 
     On entry, `saving_share` is 1 for the zones whose own stored energy one more MW would raise.

@@ -31,7 +31,7 @@ _ACCOUNT = np.dtype(
 )
 
 
-class Zones(NamedTuple):
+class ZonalState(NamedTuple):
     """The interconnected zones, with working arrays for one state."""
 
     transport: Transport
@@ -56,7 +56,7 @@ def describe_lines(network: Network, groups: Iterable[UnitGroup]) -> list[tuple]
     ]
 
 
-def build_zones(system: System) -> Zones:
+def build_zonal_state(system: System) -> ZonalState:
     """Return a zonal system's network, with every interconnector in service."""
     network = system.network
     count = len(network.buses)
@@ -66,12 +66,12 @@ def build_zones(system: System) -> Zones:
         # A claim spans one level, so one priority is served in full before the next starts.
         accounts["first_level"] = -2.0 * np.unique(network.priorities, return_inverse=True)[1]
     transport = build_transport(count, describe_lines(network, system.interconnectors))
-    return Zones(transport, accounts, claims, network.shortage_sharing == "load")
+    return ZonalState(transport, accounts, claims, network.shortage_sharing == "load")
 
 
 @subkernel
 def curtail_zones(
-    zones: Zones,
+    zones: ZonalState,
     surplus_mw: np.ndarray,
     load_groups: LoadGroups,
     load_mw: np.ndarray,
@@ -138,7 +138,7 @@ def _shed_within_zones(
 
 
 @inline_subkernel
-def find_least_margin_mw(zones: Zones, surplus_mw: np.ndarray) -> float:
+def find_least_margin_mw(zones: ZonalState, surplus_mw: np.ndarray) -> float:
     """Return the least surplus of any zone that has load, if it imported all that its lines carry."""
     accounts, arcs = zones.accounts, zones.transport.arcs
     for zone in range(len(accounts)):
