@@ -20,7 +20,7 @@ def with_fixed_schedules(system: System, year_dispatch: Dispatch) -> System:
     """
     if not any(group.reservoir for group in system.units):
         return system
-    zones, shapes = split_into_zones(system), {}
+    zones, shapes = split_into_zones(system), dict[str, np.ndarray]()
     for index, zone in enumerate(zones.systems):
         net_load_mw = zones.find_net_load_mw(year_dispatch.main_schedule, index)
         shapes |= _find_shapes(zone, net_load_mw, year_dispatch)

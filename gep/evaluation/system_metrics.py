@@ -57,11 +57,11 @@ def compute_system_metrics(system: System, wanted: Collection[str]) -> dict[str,
             continue
         if group.is_energy:
             parts = evaluate_production().parts
-            plant = {g.name: g for g in system.plant if g.name in group.names}
+            by_name = {g.name: g for g in system.plant if g.name in group.names}
             total = sum(
                 parts["unit", name]["energy"].value
                 * (g.emission_t_per_mwh if group.is_emissions else 1)
-                for name, g in plant.items()
+                for name, g in by_name.items()
                 if ("unit", name) in parts
             )
         else:

@@ -173,7 +173,7 @@ class YearValuation:
 
 
 def _reacts_to_outages(system: System) -> bool:
-    """Return whether reservoirs, storage or other zones may cover shortfalls that a convolution would count."""
+    """Return whether reservoirs, storage or other zones may cover shortfalls that are convolved."""
     if system.storage_units and not system.storage_is_economic:
         return True
     is_firm = all(group.is_firm for group in (*system.plant, *system.interconnectors))

@@ -142,9 +142,14 @@ class StateSampler:
         rows = 1 if hours is None else len(hours)
         hours = np.arange(self.system.hours) if hours is None else hours
         totals = Totals(
-            *map(np.zeros, [(rows, steps), (rows, arcs), rows, arcs, steps, 1]),
-            np.zeros((len(hours) * bool(prices_per_mwh), zone_count)),
-            np.zeros((arcs, 2)),
+            output_mwh=np.zeros((rows, steps)),
+            sent_mwh=np.zeros((rows, arcs)),
+            short_h=np.zeros(rows),
+            congested_h=np.zeros(arcs),
+            scheduled_output_mwh=np.zeros(steps),
+            variance=np.zeros(1),
+            price_per_mwh=np.zeros((len(hours) * bool(prices_per_mwh), zone_count)),
+            value=np.zeros((arcs, 2)),
         )
         exports_mw = [sum(group.capacity_mw for group in groups) for groups in self.stand_ins]
         own_mw = [

@@ -95,8 +95,8 @@ class Sensitivities:
     def find_log_reductions(self, state: FleetState, metric: str) -> np.ndarray:
         """Return each candidate's log reduction of a metric that follows EENS.
 
-        If the evaluator gives no slopes for it, those of EENS at the same bus stand in, or finite differences if
-        the candidates' buses matter.
+        If the evaluator gives no slopes for it, those of EENS at the same bus stand in, or finite
+        differences if the candidates' buses matter.
         """
         value = self.screen(state).metrics[metric].value
         slopes, bus = self._read_evaluator_slopes(state, metric), self._buses.get(metric)

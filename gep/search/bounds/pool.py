@@ -176,7 +176,7 @@ class CutPool:
         cuts.minimums += minimum_cuts
         min_mwh = _NEGLIGIBLE_EENS * dispatch.year.existing.load.energy_mwh
         whole, *by_zone = (bound.find_cut("eens", fleet) for bound in adequacy.values())
-        in_zones = Plane(*map(sum, zip(*by_zone, strict=True))) if by_zone else None
+        in_zones = Plane.add_up(by_zone) if by_zone else None
         for plane in (whole, in_zones, energy_cut):
             if plane and plane.at(fleet) > max(
                 min_mwh, 1.001 * self.min_eens_mwh(year_index, fleet)

@@ -7,6 +7,7 @@ out. The relaxed year thus gives lower bounds. The existing units keep their out
 in zones that trade: there the flows react to outages, which a dispatch schedule cannot represent.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -31,6 +32,11 @@ class Plane(NamedTuple):
     def through_point(cls, fleet: np.ndarray, value: float, slopes: np.ndarray) -> "Plane":
         """Return the plane with these slopes that has this value at this fleet."""
         return cls(float(value - slopes @ fleet), slopes)
+
+    @classmethod
+    def add_up(cls, planes: Sequence["Plane"]) -> "Plane":
+        """Return the sum of one or more planes."""
+        return cls(sum(p.constant for p in planes), np.sum([p.slopes for p in planes], axis=0))
 
     def at(self, fleets: np.ndarray) -> np.ndarray:
         """Return its values for fleets[..., candidate]."""
