@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from gep.errors import suggest_name
 from gep.schema.by_year import YearlyValues
 from gep.schema.columns import Column, Record
-from gep.schema.planning import is_in_force
+from gep.schema.planning import Limit, is_in_force
 from gep.schema.study import Study
 
 
@@ -84,7 +84,10 @@ def list_row_names(table: Any, record: Record) -> list[str]:
     headers = record._name_columns or table.key or tuple(table.columns)[:1]
     values = (getattr(record, table.columns[header].attribute) for header in headers)
     parts = [f"{v:g}" if isinstance(v, float) else str(v) for v in values if v is not None]
-    return [", ".join(parts[:count]) for count in range(1, len(parts) + 1)]
+    names = [", ".join(parts[:count]) for count in range(1, len(parts) + 1)]
+    if isinstance(record, Limit) and record.bus:  # Results call it "lole at North".
+        names.insert(1, record.limited_metric)
+    return names
 
 
 def _find_rows(
@@ -103,6 +106,9 @@ def _find_rows(
         remedy = suggest_name(typed, dict.fromkeys(known)) if known else "Add it there."
         problem = f"'{typed}' is not in" if typed else "Name a row of"
         raise UnknownCellError("name", f"{problem} the {table.name} table. {remedy}")
+    if isinstance(records[0], Limit) and match(names[rows[0]][0]):
+        # A metric's name alone means the system's limit, if there is one beside the zones'.
+        rows = [row for row in rows if not getattr(records[row], "bus", None)] or rows
     if all(sum(is_in_force(records[row], year) for row in rows) <= 1 for year in horizon):
         return tuple(rows)
     if len(exact := [row for row in rows if match(names[row][-1])]) == 1:

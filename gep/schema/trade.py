@@ -125,7 +125,8 @@ class Interconnector(_Line):
 
     def find_issues(self) -> Iterator[tuple[str, str]]:
         yield from super().find_issues()
-        yield from self.to_unit().find_issues()
+        # A unit needs a capacity, but a line may carry nothing from from_bus.
+        yield from self.to_unit().model_copy(update={"capacity_mw": 1.0}).find_issues()
 
 
 class InterconnectorCandidate(_Line):

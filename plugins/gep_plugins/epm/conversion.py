@@ -12,8 +12,11 @@ from gep_plugins.epm.draft import Draft
 from gep_plugins.epm.files.folder import Folder
 from gep_plugins.epm.files.settings import Settings
 from gep_plugins.epm.plant.rows import Plant
+from gep_plugins.epm.reserves import add_reserve_margins
 from gep_plugins.epm.source import Source, Zones, read_years
-from gep_plugins.epm.trade import add_imports
+from gep_plugins.epm.trade.corridors import read_corridors
+from gep_plugins.epm.trade.lines import add_lines
+from gep_plugins.epm.trade.neighbours import add_external_zones, add_other_zones
 
 
 def convert(path: Path, zone_names: Sequence[str]) -> Imported:
@@ -28,13 +31,20 @@ def convert(path: Path, zone_names: Sequence[str]) -> Imported:
     demands = add_demand(source, draft)
     plant = Plant(source, draft, demands)
     plant.add_tables()
-    imports_mw = add_imports(source, draft, plant)
+    corridors = read_corridors(source, draft, plant.find_peaks_mw(zones.chosen).max())
+    internal = [corridor for corridor in corridors if set(corridor.ends) <= set(zones.chosen)]
+    add_lines(source, draft, internal)
+    imports_mw = add_other_zones(source, draft, plant, corridors)
+    add_external_zones(source, draft)
+    if not (plant.rows or any("import_mw" in row for row in draft.tables.get("neighbours", ()))):
+        raise plant.build_no_plant_error()
     policies.add_carbon_price(source, draft)
-    policies.add_emission_limit(source, draft)
-    policies.add_targets(source, draft, plant)
-    policies.add_reserve_margin(source, draft, demands, plant, imports_mw)
-    if "units" not in draft.tables:  # A case needs a row there, even if all its plant is new.
-        draft.add("units", name="No existing plant", count=0, capacity_mw=1, forced_outage_rate=0)
+    policies.add_emission_limits(source, draft)
+    policies.add_targets(source, draft, plant, demands)
+    add_reserve_margins(source, draft, demands, plant, internal, imports_mw)
+    if "units" not in draft.tables:  # A case needs a row there, even if it has no plant yet.
+        cells = {"count": 0, "capacity_mw": 1, "forced_outage_rate": 0}
+        draft.add("units", name="No existing plant", bus=zones.find_bus(zones.chosen[0]), **cells)
     if draft.profiles:
         draft.tables["profiles"] = source.days.build_table(draft.profiles)
     _list_unused_data(source, draft)
@@ -57,13 +67,9 @@ def _add_study(source: Source, draft: Draft, model_years: list[int]) -> None:
         "notes": f"Imported from the EPM data folder {folder_name}.",
     }
     if len(chosen) > 1:
-        draft.assume(
-            f"The {len(chosen)} zones are merged on a single bus, with no transfer limits or "
-            "losses between them. Each unit and load keeps its zone as its bus.",
-            is_major=True,
-        )
+        draft.study["network"] = "zones"
         for zone in chosen:
-            draft.add("buses", bus=zone)
+            draft.add("buses", bus=zone, area=source.zones.country_of[zone])
     if discount_rate is None:
         draft.assume("pSettings gives no DR, so costs are not discounted.")
     if source.settings.number("WACC", maximum=0.99) is None:

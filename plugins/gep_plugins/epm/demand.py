@@ -42,12 +42,11 @@ def add_demand(source: Source, draft: Draft) -> dict[str, Demand]:
             f"It has no demand for {', '.join(source.zones.chosen)}. Add rows, or also name a "
             "zone that has demand.",
         )
-    has_buses = len(source.zones.chosen) > 1
     draft.tables["load"] = source.days.build_table(
         {zone: demand.shape for zone, demand in demands.items()}
     )
     for zone, demand in demands.items():
-        curve = zone if has_buses else None
+        curve = source.zones.find_bus(zone)
         draft.add("consumers", bus=curve, load_share=1, load_curve=curve, **{"class": "all"})
         _add_forecast(source, draft, zone, curve, demand)
     if not (voll := source.settings.number("VoLL")):

@@ -1,6 +1,7 @@
 """The case under construction: its tables, and the lists of what was assumed and left out."""
 
 from collections.abc import Mapping
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,23 @@ class Draft:
             }
             self.add("by_year", table=table, name=name, column=column, **cells)
         return rounded[0]
+
+    def add_yearly_rows(
+        self, table: str, name: str, column: str, values: np.ndarray, /, **cells: Any
+    ) -> None:
+        """Add a limit or target for the years in which its value is finite."""
+        indices = np.flatnonzero(np.isfinite(values))
+        years = self.years[indices[0] : indices[-1] + 1]
+        if len(indices) == len(years):
+            cells[column] = self.add_by_year(table, name, column, values[indices], years)
+            self.add(table, first_year=years[0], last_year=years[-1], **cells)
+            return
+        # A by_year row cannot have gaps, so each run of equal values gets its own row.
+        for value, run in groupby(self.years, key=lambda year: values[year - self.years[0]]):
+            if np.isfinite(value):
+                run_years = list(run)
+                cells[column] = round_off(value)
+                self.add(table, first_year=run_years[0], last_year=run_years[-1], **cells)
 
     def assume(self, message: str, name: str | None = None, is_major: bool = False) -> None:
         """Record an assumption. The names given with the same message are listed after it."""

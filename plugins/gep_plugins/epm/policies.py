@@ -1,20 +1,15 @@
-"""The carbon price, emission caps, reserve margin, and limits on fuel, generation and builds."""
+"""The carbon price, emission caps, renewable share, and limits on fuel, generation and builds."""
 
-import math
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from gep_plugins.epm.demand import Demand
-from gep_plugins.epm.draft import Draft, interpolate, round_off
+from gep_plugins.epm.draft import Draft, interpolate
 from gep_plugins.epm.files.csv_files import Row, to_key
 from gep_plugins.epm.plant.rows import Plant
 from gep_plugins.epm.plant.stations import CANDIDATE, EXISTING, Kind, Station
-from gep_plugins.epm.source import Source, read_yearly_list
-
-# Hired diesel sets, priced so that the data's own candidates come first.
-_BACKSTOP = {"fixed_cost_per_kw_year": 200, "variable_cost_per_mwh": 400, "life_years": 1}
+from gep_plugins.epm.source import Source, find_policy_row, read_yearly_list
 
 
 def add_carbon_price(source: Source, draft: Draft) -> None:
@@ -35,8 +30,8 @@ def add_carbon_price(source: Source, draft: Draft) -> None:
     )
 
 
-def add_emission_limit(source: Source, draft: Draft) -> None:
-    """Add the tighter of the system's cap and the sum of the countries' caps, in each year."""
+def add_emission_limits(source: Source, draft: Draft) -> None:
+    """Add the cap of each country that is one zone, and the tightest on all the zones together."""
     zones, caps = source.zones, []
     if source.settings.is_on("fApplySystemCo2Constraint"):
         if zones.are_all_chosen:
@@ -48,102 +43,48 @@ def add_emission_limit(source: Source, draft: Draft) -> None:
                 "The system's emission cap, since it also covers zones that are not imported."
             )
     if source.settings.is_on("fApplyCountryCo2Constraint"):
-        rows = [
-            _find_policy_row(source, "pEmissionsCountry", country) for country in zones.countries
-        ]
-        if all(rows) and all(map(zones.covers, zones.countries)):
-            caps.append(
-                np.sum([_spread_cap(source, draft, row.by_year()) for row in rows if row], axis=0)
-            )
-            if len(rows) > 1:
-                draft.assume("The countries' emission caps are added together into one.")
+        caps += _add_country_caps(source, draft)
+    if caps:
+        _add_cap(draft, np.min(caps, axis=0))
+
+
+def _add_country_caps(source: Source, draft: Draft) -> list[np.ndarray]:
+    """Add the caps that are on one of several zones, and return any that the others put on all."""
+    zones, caps, unstated = source.zones, [], []
+    for country in zones.countries:
+        if (row := find_policy_row(source, "pEmissionsCountry", country)) is None:
+            continue
+        if zones.covers(country):
+            caps.append(_spread_cap(source, draft, row.by_year()))
+        if len(zones.countries) > 1 and (zone := zones.find_only_zone(country)):
+            _add_cap(draft, caps[-1], zone)
         else:
-            draft.leave_out(
-                "The countries' emission caps, since a country has none or only some of its "
-                "zones are imported."
-            )
-    if caps and np.isfinite(cap := np.min(caps, axis=0)).any():
+            unstated.append(country)
+    if unstated and len(caps) == len(zones.countries):
+        if len(caps) > 1:
+            message = "Countries with several zones are held only to the sum of all emission caps"
+            draft.assume(message, ", ".join(unstated))
+        return [np.sum(caps, axis=0)]
+    for country in unstated:
+        draft.leave_out(
+            "The countries' emission caps that are on neither one zone nor all the imported zones",
+            country,
+        )
+    return []
+
+
+def _add_cap(draft: Draft, caps_t: np.ndarray, zone: str | None = None) -> None:
+    if np.isfinite(caps_t).any():
         draft.assume(
             "The emission cap must be met. EPM lets a plan exceed it at the CO2backstop price."
         )
-        _add_yearly_rows(draft, "limits", "emissions", "limit", cap, metric="emissions")
+        name = f"emissions, {zone}" if zone else "emissions"
+        draft.add_yearly_rows("limits", name, "limit", caps_t, metric="emissions", bus=zone)
 
 
-def add_reserve_margin(
-    source: Source,
-    draft: Draft,
-    demands: dict[str, Demand],
-    plant: Plant,
-    imports_mw: dict[str, np.ndarray],
-) -> None:
-    """Add the planning reserve margin, and a backstop if the data's plant may not meet it."""
-    if not source.settings.is_on("fApplyPlanningReserveConstraint"):
-        return
-    system_margin = source.settings.number("sReserveMarginPct", maximum=3) or 0
-    by_zone = []
-    for zone in demands:
-        country = source.zones.country_of[zone]
-        if (margin := _read_margin(source, country)) is None:
-            draft.assume(
-                f"Countries with no reserve margin take the system's, {100 * system_margin:g}%",
-                country,
-            )
-            margin = np.full(len(source.years), system_margin)
-        by_zone.append(margin)
-    weights = np.array([demand.peak_mw for demand in demands.values()]) + 1e-9
-    margins = np.average(by_zone, weights=weights, axis=0).round(4)
-    if source.zones.are_all_chosen:
-        margins = np.maximum(margins, system_margin)
-    if len(source.zones.countries) > 1:
-        draft.assume(
-            "One reserve margin applies to the combined peak: the countries' margins, weighted "
-            "by their peaks."
-        )
-    elif not source.zones.covers(source.zones.countries[0]):
-        draft.assume("The country's reserve margin applies to the imported zones alone.")
-    draft.assume(
-        "The reserve margin must be met. EPM lets a plan fall short of it at the ReserveVoLL price."
-    )
-    _add_yearly_rows(
-        draft, "limits", "firm_reserve_margin", "limit", margins, metric="firm_reserve_margin"
-    )
-    # The zones' own peaks bound the combined peak, however their curves are reshaped.
-    needed_mw = (1 + margins) * weights.sum(axis=0)
-    firm_mw = sum(imports_mw.values()) + plant.sum_most_firm_mw()
-    is_restricted = any(
-        target["quantity"] == "new_capacity_mw" for target in draft.tables.get("targets", [])
-    )
-    short_years = np.array(source.years)[firm_mw < 1.001 * needed_mw]
-    if is_restricted or short_years.size:
-        _add_backstop(source, draft, needed_mw, min(short_years, default=None))
-
-
-def add_targets(source: Source, draft: Draft, plant: Plant) -> None:
+def add_targets(source: Source, draft: Draft, plant: Plant, demands: dict[str, Demand]) -> None:
     """Add the renewable share, and the limits on generation, fuel and new wind and solar."""
     settings = source.settings
-    if share := settings.number("sMinRenewableSharePct", maximum=1):
-        first_year = max(int(settings.number("sRenewableTargetYear") or 0), source.years[0])
-        members = [row for station, row in plant.rows if station.is_renewable]
-        if members and first_year in source.years:
-            _label(members, "renewable")
-            draft.add(
-                "targets",
-                group="renewable",
-                quantity="energy_share",
-                minimum=share,
-                first_year=first_year,
-            )
-            if len(source.zones.countries) > 1 or not source.zones.covers(
-                source.zones.countries[0]
-            ):
-                draft.assume(
-                    "The renewable share applies to the imported zones together, not to each country."
-                )
-        else:
-            draft.leave_out(
-                "The renewable share, since there is no renewable plant or it starts after the "
-                "last year."
-            )
     if settings.is_on("fApplyGenerationPhaseout"):
         _add_generation_limits(source, draft, plant)
     for country in source.zones.countries:
@@ -152,10 +93,13 @@ def add_targets(source: Source, draft: Draft, plant: Plant) -> None:
             for station, row in plant.rows
             if source.zones.country_of[station.zone] == country
         ]
+        if share := settings.number("sMinRenewableSharePct", maximum=1):
+            members = [row for station, row in rows if station.is_renewable]
+            _add_renewable_share(source, draft, country, share, members, demands)
         if settings.is_on("fApplyFuelConstraint"):
             _add_fuel_limits(source, draft, country, rows)
         if settings.is_on("fApplyCapacityExpansionLimit") and (
-            limit := _find_policy_row(source, "pCountryBuildLimitY", country)
+            limit := find_policy_row(source, "pCountryBuildLimitY", country)
         ):
             members = [
                 row
@@ -173,6 +117,42 @@ def add_targets(source: Source, draft: Draft, plant: Plant) -> None:
                     "pCountryBuildLimitY limits the MW of wind and solar candidates built in each year",
                     country,
                 )
+
+
+def _add_renewable_share(
+    source: Source,
+    draft: Draft,
+    country: str,
+    share: float,
+    members: list[dict[str, Any]],
+    demands: dict[str, Demand],
+) -> None:
+    """Add a country's minimum share of renewable energy, as GWh if it is several of the zones."""
+    zones, years = source.zones, source.years
+    first_year = max(int(source.settings.number("sRenewableTargetYear") or 0), years[0])
+    energies_gwh = [demands[z].energy_gwh for z in zones.list_zones(country) if z in demands]
+    if not (members and energies_gwh and first_year in years):
+        draft.leave_out(
+            "The renewable share, where there is no renewable plant or no demand, or if it starts "
+            "after the last year",
+            country,
+        )
+        return
+    if not zones.covers(country):
+        draft.assume("A country's renewable share applies to its imported zones alone", country)
+    bus = zones.find_only_zone(country) if len(zones.countries) > 1 else None
+    if bus or len(zones.countries) == 1:
+        _label(members, "renewable")
+        cells = {"quantity": "energy_share", "minimum": share, "first_year": first_year}
+        draft.add("targets", group="renewable", bus=bus, **cells)
+        return
+    group = _label(members, f"renewable in {country}")
+    minimum_gwh = np.where(
+        np.array(years) < first_year, np.inf, share * np.sum(energies_gwh, axis=0)
+    )
+    draft.add_yearly_rows(
+        "targets", group, "minimum", minimum_gwh, group=group, quantity="energy_gwh"
+    )
 
 
 def _add_generation_limits(source: Source, draft: Draft, plant: Plant) -> None:
@@ -254,23 +234,6 @@ def _add_fuel_limits(
                 )
 
 
-def _find_policy_row(source: Source, parameter: str, country: str) -> Row | None:
-    """Return a country's row of a policy that is switched on, so its file must not be missing."""
-    source.folder.locate(parameter, required=source.folder.is_listed(parameter))
-    return source.folder.read(parameter, "country").find(country)
-
-
-def _read_margin(source: Source, country: str) -> np.ndarray | None:
-    """Return a country's margin in each year. The file gives one value, or one for each year."""
-    if (row := _find_policy_row(source, "pPlanningReserveMargin", country)) is None:
-        return None
-    if any(header.isdigit() for header in row.cells):
-        given = row.by_year(maximum=3)
-        return interpolate(given, source.years) if given else None
-    margin = row.first_number(maximum=3)
-    return None if margin is None else np.full(len(source.years), margin)
-
-
 def _spread_cap(source: Source, draft: Draft, given: dict[int, float]) -> np.ndarray:
     """Return an emission cap for each year, which is infinite before the first that is given."""
     if not given:
@@ -291,9 +254,12 @@ def _spread_limit(source: Source, row: Row) -> np.ndarray:
     )
 
 
-def _label(rows: list[dict[str, Any]], group: str) -> None:
+def _label(rows: list[dict[str, Any]], group: str) -> str:
+    """Put rows in a group, and return the group's name as they have it."""
+    group = group.replace(",", "")  # Commas separate a row's groups.
     for row in rows:
         row["groups"] = f"{row['groups']}, {group}" if "groups" in row else group
+    return group
 
 
 def _add_maximum(
@@ -302,61 +268,6 @@ def _add_maximum(
     """Add a target on a group of rows, and return whether there was anything to limit."""
     if not (members and np.isfinite(values).any()):
         return False
-    group = group.replace(",", "")  # Commas separate a row's groups.
-    _label(members, group)
-    _add_yearly_rows(draft, "targets", group, "maximum", values, group=group, quantity=quantity)
+    group = _label(members, group)
+    draft.add_yearly_rows("targets", group, "maximum", values, group=group, quantity=quantity)
     return True
-
-
-def _add_yearly_rows(
-    draft: Draft, table: str, name: str, column: str, values: np.ndarray, /, **cells: Any
-) -> None:
-    """Add a limit or target for the years in which its value is finite."""
-    indices = np.flatnonzero(np.isfinite(values))
-    years = draft.years[indices[0] : indices[-1] + 1]
-    if len(indices) == len(years):
-        cells[column] = draft.add_by_year(table, name, column, values[indices], years)
-        draft.add(table, first_year=years[0], last_year=years[-1], **cells)
-        return
-    # A by_year row cannot have gaps, so each run of equal values gets its own row.
-    for value, run in groupby(draft.years, key=lambda year: values[year - draft.years[0]]):
-        if np.isfinite(value):
-            run_years = list(run)
-            draft.add(
-                table,
-                first_year=run_years[0],
-                last_year=run_years[-1],
-                **cells,
-                **{column: round_off(value)},
-            )
-
-
-def _add_backstop(
-    source: Source, draft: Draft, needed_mw: np.ndarray, first_short_year: int | None
-) -> None:
-    """Add a dear candidate that can meet the reserve margin on its own."""
-    unit_mw = round_off(needed_mw.mean() / 50, 1)
-    per_year = math.ceil(needed_mw.max() / unit_mw)
-    draft.add(
-        "candidates",
-        name="Backstop",
-        technology="backstop",
-        bus=source.zones.chosen[0] if len(source.zones.chosen) > 1 else None,
-        capacity_mw=unit_mw,
-        forced_outage_rate=0,
-        firm_share=1,
-        investment_per_kw=0,
-        max_units=min(per_year * len(source.years), 20_000),
-        max_units_per_year=per_year,
-        notes="Not in the data. Every value is assumed.",
-        **_BACKSTOP,
-    )
-    when = f"in {first_short_year}" if first_short_year else "within its build limits"
-    draft.assume(
-        f"The data's plant may not meet the reserve margin {when}, so the candidate "
-        "'Backstop' is added: capacity hired by the year at "
-        f"{_BACKSTOP['fixed_cost_per_kw_year']} USD/kW and {_BACKSTOP['variable_cost_per_mwh']} "
-        "USD/MWh, with no outages or emissions. "
-        "Where a plan uses it, the data lack candidates.",
-        is_major=True,
-    )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from gep.plugin import suggest_name
 from gep_plugins.epm.days import Days
-from gep_plugins.epm.files.csv_files import build_error
+from gep_plugins.epm.files.csv_files import Row, build_error
 from gep_plugins.epm.files.folder import Folder
 from gep_plugins.epm.files.settings import Settings
 
@@ -59,6 +59,15 @@ class Zones:
         """Return all the zones of a country."""
         return [zone for zone, its_country in self.country_of.items() if its_country == country]
 
+    def find_only_zone(self, country: str) -> str | None:
+        """Return the zone that is the whole of a country, or None if it has several."""
+        first, *others = self.list_zones(country)
+        return None if others else first
+
+    def find_bus(self, zone: str) -> str | None:
+        """Return a chosen zone's bus in the case. A case of one zone has no buses."""
+        return zone if len(self.chosen) > 1 else None
+
     def covers(self, country: str) -> bool:
         """Return whether all the zones of a country were chosen."""
         return set(self.list_zones(country)) <= set(self.chosen)
@@ -92,6 +101,12 @@ def parse_year(label: str, place: str) -> int:
     if not (digits.isdecimal() and len(digits) == 4):
         raise build_error(place, f"'{label}' is not a year. Give one such as 2030.")
     return int(digits)
+
+
+def find_policy_row(source: Source, parameter: str, country: str) -> Row | None:
+    """Return a country's row of a policy that is switched on, so its file must not be missing."""
+    source.folder.locate(parameter, required=source.folder.is_listed(parameter))
+    return source.folder.read(parameter, "country").find(country)
 
 
 def read_yearly_list(folder: Folder, parameter: str) -> dict[int, float]:

@@ -20,6 +20,7 @@ _OTHER_NAMES = {
     "pCapexTrajectories": ("pCapexTrajectoriesCustom", "pCapexTrajectory"),
     "pPlanningReserveMargin": ("pReserveMargin",),
     "pFuelCarbonContent": ("pFuelTypeCarbonContent",),
+    "pLossFactorInternal": ("pLossFactor",),
     "pTechFuel": ("pTechData",),
 }
 _SUBFOLDERS = ("", "config", "load", "supply", "reserve", "constraint", "trade", "resources")

@@ -1,10 +1,13 @@
 """The units and candidates tables, with each station's costs in gep's units."""
 
+from collections.abc import Sequence
 from statistics import mean
 from typing import Any
 
 import numpy as np
 
+import gep
+from gep_plugins.epm.capital import add_committed_cost, spread_annuity
 from gep_plugins.epm.demand import Demand, build_system_load
 from gep_plugins.epm.draft import Draft, interpolate, round_off
 from gep_plugins.epm.files.csv_files import build_error
@@ -35,17 +38,26 @@ class Plant:
         self._source, self._draft = source, draft
         self.all_stations = read_stations(source, draft)
         self.rows: list[tuple[Station, dict[str, Any]]] = []
-        loads = [build_system_load(demands, index) for index in range(len(source.years))]
-        self.peaks_mw = [float(load.max()) for load in loads]
-        self._availability = Availability(source, draft, self.all_stations, loads[0])
+        self._demands = demands
+        self._peaks_mw: dict[tuple[str, ...], np.ndarray] = {}
+        first_load = build_system_load(demands, 0)
+        self._availability = Availability(source, draft, self.all_stations, first_load)
         self._committed_annuities = np.zeros(len(source.years))
         self._fills_hydro_capex = source.settings.is_on("EPM_FILL_HYDRO_CAPEX")
 
-    def sum_most_firm_mw(self) -> np.ndarray:
-        """Return the firm capacity in each year, if all candidates are built as early as they may be."""
-        return np.asarray(
-            np.sum([_find_most_firm_mw(self._source, row) for _, row in self.rows], axis=0)
-        )
+    def find_peaks_mw(self, zones: Sequence[str]) -> np.ndarray:
+        """Return the combined peak of some zones in each year."""
+        if (key := tuple(zones)) not in self._peaks_mw:
+            demands = {zone: self._demands[zone] for zone in zones if zone in self._demands}
+            indices = range(len(self._source.years))
+            self._peaks_mw[key] = np.array([build_system_load(demands, i).max() for i in indices])
+        return self._peaks_mw[key]
+
+    def sum_most_firm_mw(self, zones: Sequence[str]) -> np.ndarray:
+        """Return some zones' firm capacity in each year, if candidates are built as early as allowed."""
+        rows = (row for station, row in self.rows if station.zone in zones)
+        none_mw = np.zeros(len(self._source.years))
+        return sum((_find_most_firm_mw(self._source, row) for row in rows), none_mw)
 
     def add_tables(self) -> None:
         """Add a row for each station, and the capital charges of committed plant."""
@@ -56,19 +68,30 @@ class Plant:
                 draft.tables.setdefault(
                     "candidates" if station.status == CANDIDATE else "units", []
                 ).append(row)
-        if not self.rows:
-            message = "None of the plant can be imported. Correct what is listed here. "
-            path = self._source.folder.locate("pGenDataInput")
-            raise build_error(path, message + " ".join(draft.list_left_out()))
-        if self._committed_annuities.any():
-            name = "Committed plant"
-            cost = draft.add_by_year(
-                "other_costs", name, "cost_per_year", self._committed_annuities
-            )
-            note = "The annuities of the plant with Status 2."
-            draft.add(
-                "other_costs", name=name, kind="existing capital", cost_per_year=cost, notes=note
-            )
+        add_committed_cost(draft, "Committed plant", "existing capital", self._committed_annuities)
+
+    def build_no_plant_error(self) -> gep.InputError:
+        """Return the error to raise if the chosen zones have no supply at all."""
+        source = self._source
+        chosen = source.zones.chosen
+        with_plant = dict.fromkeys(station.zone for station in self.all_stations)
+        if with_plant.keys() & chosen:
+            remedy = f"Correct what is listed here. {' '.join(self._draft.list_left_out())}"
+        elif with_plant:
+            remedy = f"Also name a zone that has plant: {', '.join(with_plant)}."
+        else:
+            remedy = "Check the zone and Status of its rows."
+        return build_error(
+            source.folder.locate("pGenDataInput"),
+            f"It has no plant in {', '.join(chosen)} that can run from {source.years[0]} to "
+            f"{source.years[-1]}. {remedy}",
+        )
+
+    def _find_national_peaks_mw(self, station: Station) -> np.ndarray:
+        """Return the peaks that a station's units are sized for: its country's, if that has load."""
+        zones = self._source.zones
+        peaks_mw = self.find_peaks_mw(zones.list_zones(zones.country_of[station.zone]))
+        return peaks_mw if peaks_mw.all() else self.find_peaks_mw(zones.chosen)
 
     def _convert(self, station: Station) -> dict[str, Any] | None:
         source, draft = self._source, self._draft
@@ -80,10 +103,11 @@ class Plant:
                 "Candidates with no Capex and no default, which would be free", station.name
             )
             return None
+        peaks_mw = self._find_national_peaks_mw(station)
         if is_candidate:
-            size = split_candidate(station, draft, mean(self.peaks_mw), len(years))
+            size = split_candidate(station, draft, peaks_mw.mean(), len(years))
         else:
-            size = split_existing(station, draft, self.peaks_mw[0])
+            size = split_existing(station, draft, peaks_mw[0])
         if (
             size is None
             or (output := self._availability.convert(station, size["capacity_mw"])) is None
@@ -101,8 +125,8 @@ class Plant:
             **output,
             **convert_fuel(source, draft, station),
         }
-        if len(source.zones.chosen) > 1:
-            row["bus"] = station.zone
+        if bus := source.zones.find_bus(station.zone):
+            row["bus"] = bus
         hours = 0.0
         if station.kind is Kind.STORAGE:
             hours, row["round_trip_efficiency"] = self._read_storage(station)
@@ -200,15 +224,9 @@ class Plant:
             * station.capacity_mw
             * self._find_investment_per_kw(station, years, storage_hours)[0]
         )
-        if not capital:
-            return
-        life = self._read_life(station)
-        rate = self._source.settings.number("WACC", maximum=0.99)
-        rate = self._draft.study["discount_rate"] if rate is None else rate
-        annuity = capital * (rate / (1 - (1 + rate) ** -life) if rate else 1 / life)
-        start = years[0] - self._source.years[0]
-        paid_years = int(station.get("StYr") or years[0]) + life - years[0]
-        self._committed_annuities[start : start + max(paid_years, 0)] += annuity
+        if capital:
+            first_year, life = int(station.get("StYr") or years[0]), self._read_life(station)
+            self._committed_annuities += spread_annuity(self._source, capital, first_year, life)
 
     def _find_investment_per_kw(
         self, station: Station, years: range, storage_hours: float

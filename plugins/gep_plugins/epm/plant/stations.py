@@ -216,20 +216,6 @@ def select_stations(source: Source, draft: Draft, stations: list[Station]) -> li
                         "Columns of the plant data that the case does not use",
                         row.file.headers[name],
                     )
-    if not selected:
-        with_plant = dict.fromkeys(
-            station.zone for station in stations if station.zone not in source.zones.chosen
-        )
-        remedy = (
-            f"Also name a zone that has plant: {', '.join(with_plant)}."
-            if with_plant
-            else "Check the zone and Status of its rows."
-        )
-        raise build_error(
-            source.folder.locate("pGenDataInput"),
-            f"It has no plant in {', '.join(source.zones.chosen)} that can run from "
-            f"{source.years[0]} to {source.years[-1]}. {remedy}",
-        )
     return selected
 
 

@@ -35,7 +35,7 @@ def split_existing(station: Station, draft: Draft, peak_mw: float) -> dict[str, 
         )
         draft.assume(
             "A station with no UnitSize has equal units of at most "
-            f"{_LARGEST_UNIT_SHARE_OF_PEAK:.0%} of the first year's peak, "
+            f"{_LARGEST_UNIT_SHARE_OF_PEAK:.0%} of its country's first peak, "
             f"and at most these MW: {sizes}, others {_LARGEST_OTHER_UNIT_MW}."
         )
         station.notes.append("unit size")
@@ -62,8 +62,9 @@ def split_candidate(
             (size for size in _ROUND_SIZES_MW if size <= _BLOCK_SHARE_OF_PEAK * peak_mw), default=1
         )
         draft.assume(
-            f"Candidates that EPM builds in any amount come in blocks of up to {target_mw} MW, "
-            "sized to fit their Capacity and BuildLimitperYear."
+            "Candidates that EPM builds in any amount come in blocks that fit their Capacity and "
+            "BuildLimitperYear, of up to these MW",
+            f"{target_mw} in {station.zone}",
         )
         station.notes.append("block size")
         unit_mw = _choose_block_mw(total_mw, yearly_mw, target_mw)

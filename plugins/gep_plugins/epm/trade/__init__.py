@@ -1,0 +1,1 @@
+"""Converting transfer limits and new lines to interconnectors and neighbours."""
