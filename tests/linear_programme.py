@@ -13,7 +13,7 @@ class OptimalDispatch(NamedTuple):
 
     cost: float  # The cost of production, including fixed O&M, and of unserved energy.
     energy_mwh: dict  # The expected output, by unit name.
-    prices: np.ndarray  # The marginal cost per MWh, by hour.
+    prices: np.ndarray  # The marginal cost per MWh, by hour. With zones, it is by [zone, hour].
     cap_price: float  # The shadow price of the emission cap, per tonne.
 
 
@@ -37,8 +37,9 @@ def capacity_states(groups, hours):
 def solve_year(system, damage_per_mwh, cap_t=None, max_mwh=None, hours=None):
     """Return the dispatch with the least expected cost.
 
-    Reservoirs and storage follow one schedule, and the other units are dispatched in each outage
-    state. `cap_t` limits the emissions, and `max_mwh` the annual energy of units, by name.
+    Reservoirs and storage follow one schedule. The other units, the flows between any zones and
+    any exports are dispatched in each outage state.
+    `cap_t` limits the emissions, and `max_mwh` the annual energy of units, by name.
     If `hours` is given, the year must repeat with that period, and only one period is solved.
     """
     hours = hours or system.hours
@@ -58,14 +59,23 @@ def solve_year(system, damage_per_mwh, cap_t=None, max_mwh=None, hours=None):
         return add(group.full_load_cost_per_mwh, max_mw, group.name, weight, rate)
 
     # A block of constraints is ({variable position: coefficient matrix}, right-hand side).
-    scheduled, equalities, inequalities = {}, [], []
+    equalities, inequalities = [], []
+    zones = system.network.buses
+    scheduled = {zone: {} for zone in zones}
+
+    def locate(bus):
+        return bus if system.network.is_zonal else zones[0]
+
+    load_mw, load_groups = np.zeros((len(zones), hours)), system.consumers.load_groups
+    for _, curve, zone, share in zip(*load_groups, strict=True):
+        load_mw[zone] += share * system.load.curves_mw[0, curve, :hours]
     for group in (g for g in system.plant if g.reservoir or g.storage_mwh):
         share = 1.0 if group.power_share is None else group.power_share[0, :hours]
         power_mw = group.count * group.available_mw * share
-        scheduled[output := add_output(group, power_mw)] = identity
+        scheduled[locate(group.bus)][output := add_output(group, power_mw)] = identity
         if group.storage_mwh:
             charge, stored = add(0, power_mw), add(0, group.count * group.storage_mwh)
-            scheduled[charge] = -identity
+            scheduled[locate(group.bus)][charge] = -identity
             change = identity - identity[np.roll(np.arange(hours), 1)]
             equalities.append(
                 ({stored: change, output: identity, charge: -group.efficiency * identity}, 0)
@@ -76,13 +86,28 @@ def solve_year(system, damage_per_mwh, cap_t=None, max_mwh=None, hours=None):
                 inside = (start <= np.arange(hours)) & (np.arange(hours) < stop)
                 inequalities.append(({output: inside[None] * repeats}, group.count * energy))
     others, balances = [g for g in system.units if not g.reservoir], []
+    others += [*system.interconnectors, *system.exports]
     for probability, available_mw in capacity_states(others, hours):
-        pairs = zip(others, available_mw, strict=True)
-        serving = [add_output(group, mw, probability) for group, mw in pairs]
-        serving.append(add(damage_per_mwh, np.inf, weight=probability))
-        balances.append(
-            (scheduled | dict.fromkeys(serving, identity), system.load.system_mw[0, :hours])
-        )
+        terms = {zone: dict(scheduled[zone]) for zone in zones}
+        for group, mw in zip(others, available_mw, strict=True):
+            if group.line:
+                to_bus, forward, reverse, loss = group.line
+                for sender, receiver, share in (
+                    (group.bus, to_bus, forward),
+                    (to_bus, group.bus, reverse),
+                ):
+                    sent = add(0, share * mw)
+                    terms[sender][sent], terms[receiver][sent] = -identity, (1 - loss) * identity
+            elif group in system.exports:
+                sold = add(-group.full_load_cost_per_mwh, mw, weight=probability)
+                terms[locate(group.bus)][sold] = -identity
+            else:
+                terms[locate(group.bus)][add_output(group, mw, probability)] = identity
+        for zone, zone_mw in zip(zones, load_mw, strict=True):
+            terms[zone][add(damage_per_mwh, np.inf, weight=probability)] = identity
+            if system.trades:  # A schedule may count on a line that is then out.
+                terms[zone][add(0, np.inf)] = -identity
+            balances.append((terms[zone], zone_mw))
     for name, limit_mwh in (max_mwh or {}).items():
         unit_terms = {
             i: np.full((1, hours), w) for i, (owner, w) in enumerate(owners) if owner == name
@@ -108,9 +133,8 @@ def solve_year(system, damage_per_mwh, cap_t=None, max_mwh=None, hours=None):
     energy_mwh = dict.fromkeys((owner for owner, _ in owners), 0.0)
     for (owner, weight), output_mw in zip(owners, solution.x.reshape(-1, hours), strict=True):
         energy_mwh[owner] += weight * output_mw.sum()
-    prices = (
-        solution.eqlin.marginals[: hours * len(balances)].reshape(-1, hours).sum(axis=0) / repeats
-    )
+    duals = solution.eqlin.marginals[: hours * len(balances)].reshape(-1, len(zones), hours)
+    prices = duals.sum(axis=0).squeeze() / repeats
     return OptimalDispatch(
         solution.fun + system.fixed_cost, energy_mwh, prices, -solution.ineqlin.marginals[-1]
     )

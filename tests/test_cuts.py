@@ -36,7 +36,9 @@ def assert_no_cut_is_above_an_evaluated_fleet(expansion, seed, **request):
         if eens.std_error < 0.3 * eens.value:
             eens_bounds.append(pool.min_eens_mwh(year, fleet))
             assert eens_bounds[-1] <= upper["eens"] * (1 + 1e-6)
-            tangents = (pool.adequacy_bounds[year].find_cut("lole", other) for other in fleets)
+            tangents = (
+                pool.adequacy_bounds[year][None].find_cut("lole", other) for other in fleets
+            )
             lole_bounds.append(max(tangent.at(fleet) for tangent in tangents))
             assert lole_bounds[-1] <= upper["lole"]
         if cap_t is None or evaluation.metrics["emissions"].value <= cap_t:

@@ -20,6 +20,11 @@ INTERCONNECTOR, IMPORTS = "interconnector", "imports"
 _Plant = TypeVar("_Plant", bound=Plant)
 
 
+def name_surplus(bus: str) -> str:
+    """Return the name of the unit that stands for a zone's negative load."""
+    return f"negative load at {bus}"
+
+
 class ExistingLine(Unit):
     """A row of the interconnectors table, as a unit at its `from_bus`."""
 

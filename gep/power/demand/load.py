@@ -151,7 +151,9 @@ def build_load(case: Case, year: int, programmes: Collection[str] = ()) -> Load:
     study, demand = case.study, case._demand[case.study.index_of(year)]
     input_curves = arrange_by_scenario(case, demand.shape)
     input_total = input_curves.sum(axis=1)
-    if input_curves.min() < 0:
+    if input_curves.min() < 0 and study.network == "zones":  # `find_surplus_mw` has the rest.
+        input_total, input_curves = input_total.clip(min=0), input_curves.clip(min=0)
+    elif input_curves.min() < 0:
         # A zone that exports has no load to shed. Its surplus serves the others in proportion.
         input_total, input_curves = input_total.clip(min=0), input_curves.clip(min=0)
         gross = input_curves.sum(axis=1)
@@ -172,3 +174,26 @@ def build_load(case: Case, year: int, programmes: Collection[str] = ()) -> Load:
         level_is_drawn_yearly=study.load_uncertainty_model == "independent",
         weather_years=tuple(scenario.weather_year for scenario in list_scenarios(case)),
     )
+
+
+def find_surplus_mw(case: Case, year: int) -> dict[str, np.ndarray]:
+    """Return the power that each zone's negative load injects in a year, by [scenario, hour]."""
+    demand = case._demand[case.study.index_of(year)]
+    input_curves = arrange_by_scenario(case, demand.shape)
+    surplus_mw: dict[str, np.ndarray] = {}
+    if case.study.network != "zones" or input_curves.min() >= 0:
+        return surplus_mw
+    for consumer in (c for c in case.consumers if c.bus and c.load_share):
+        name = consumer.load_curve
+        curve = (
+            input_curves.sum(axis=1)
+            if name is None
+            else input_curves[:, case.load.names.index(name)]
+        )
+        share = consumer.load_share / sum(
+            c.load_share for c in case.consumers if c.load_curve == name
+        )
+        if curve.min() < 0:
+            injected_mw = -curve.clip(max=0) * demand.scale * share
+            surplus_mw[consumer.bus] = surplus_mw.get(consumer.bus, 0.0) + injected_mw
+    return surplus_mw

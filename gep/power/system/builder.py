@@ -7,20 +7,26 @@ their units are part of the fleet; before it, they are existing units and the fl
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import starmap
 
 import numpy as np
 
 from gep.case.case import Case
 from gep.case.catalog import CORE_TABLES
 from gep.power.demand.consumers import build_consumers
-from gep.power.demand.load import build_load
+from gep.power.demand.load import build_load, find_surplus_mw
 from gep.power.network.dc_flow import build_network
 from gep.power.system.availability import AvailabilityBuilder
 from gep.power.system.maintenance import schedule_maintenance
 from gep.power.system.schedule import AnnualLimit
 from gep.power.system.system import DispatchRules, System, Tables
 from gep.power.system.targets import ENERGY_TOLERANCE, build_target_groups, list_target_bounds
-from gep.power.system.units import UnitGroup, build_export_group, build_unit_group
+from gep.power.system.units import (
+    UnitGroup,
+    build_export_group,
+    build_surplus_group,
+    build_unit_group,
+)
 from gep.power.system.zones import find_path_efficiency, split_into_zones
 from gep.schema.plant import Plant
 
@@ -75,7 +81,8 @@ class SystemBuilder:
         candidates = tuple(replace(build_group(plant), count=1) for plant in case._fleet_plant)
         possible = [*(group for _, group in in_service), *candidates[: len(case.candidates)]]
         existing = [group for unit, group in in_service if not unit.may_retire(year)]
-        system = system.with_units(existing)
+        surpluses = starmap(build_surplus_group, find_surplus_mw(case, year).items())
+        system = system.with_units((*existing, *surpluses))
         return replace(
             system, dispatch_rules=self._build_dispatch_rules(system, possible)
         ), candidates
@@ -207,7 +214,7 @@ class SystemBuilder:
     def find_cost_floor(self, year: int) -> tuple[float, np.ndarray]:
         """Return the lowest possible production cost of the existing units, and of one of each candidate.
 
-        These are in currency/yr, and are 0 except for units that earn more than they pay to run.
+        These are in currency/yr, and are 0 except for exports and units that earn more than they pay.
         """
         existing = self.existing(year)
 
@@ -215,7 +222,8 @@ class SystemBuilder:
             return group.count * min(0.0, *group.curve.cost_per_h) * existing.hours
 
         by_candidate = np.array([find_floor(group) for group in self.candidates(year)])
-        return sum(map(find_floor, existing.plant), 0.0), by_candidate
+        revenue = existing.hours * sum(link.curve.cost_per_h[-1] for link in existing.exports)
+        return sum(map(find_floor, existing.plant), 0.0) - revenue, by_candidate
 
     def system(
         self, year: int, fleet: Sequence[int] = (), programmes: tuple[str, ...] = ()

@@ -11,7 +11,7 @@ from gep.case.case import Case
 from gep.power.system.availability import Availability, Reservoir
 from gep.power.system.repairs import EXPONENTIAL, fit_repair_model
 from gep.schema.plant import Plant
-from gep.schema.trade import CandidateLine, ExistingLine, Imports, Neighbour
+from gep.schema.trade import CandidateLine, ExistingLine, Imports, Neighbour, name_surplus
 from gep.schema.units import Candidate
 
 WEEK_H = 168
@@ -354,6 +354,17 @@ def build_export_group(neighbour: Neighbour) -> UnitGroup:
     )
     outages = link.unavailability, link.repair_time_h
     return UnitGroup(neighbour.name, 1, neighbour.bus, size_mw, *outages, curve, 0.0)
+
+
+def build_surplus_group(bus: str, surplus_mw: np.ndarray) -> UnitGroup:
+    """Return a zone's negative load, by [scenario, hour], as free imports that never fail."""
+    size_mw = float(surplus_mw.max())
+    group = UnitGroup(
+        name_surplus(bus), 1, bus, size_mw, 0.0, None, NO_COST, 0.0, surplus_mw / size_mw
+    )
+    return replace(
+        group, is_hourly=True, year_shape=surplus_mw.shape, firm_share=0.0, is_import=True
+    )
 
 
 def find_fuel_curve(case: Case, plant: Plant) -> tuple[np.ndarray, np.ndarray]:
