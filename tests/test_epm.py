@@ -13,6 +13,7 @@ from epm_folder import FILES, HOURS, PLANT_HEADER, curve, day, edit, extend, wri
 from typer.testing import CliRunner
 
 import gep
+from gep.case.zone_load import find_bus_load_mw
 from gep.cli.app import app
 from gep.testing import build_system
 
@@ -176,11 +177,10 @@ def test_an_emission_cap_needs_all_the_zones_that_it_covers(run):
         2030: 900,
         2034: 500,
     }
-    assert by_year(run(ALL_ZONES, **options).case, "emissions", "limit") == {
-        2030: 800,
-        2032: 800,
-        2034: 600,
-    }
+    case = run(ALL_ZONES, **options).case
+    assert by_year(case, "emissions", "limit") == {2030: 800, 2032: 800, 2034: 600}
+    # Bruma is one zone, so it keeps its own cap, which the system's yearly values leave alone.
+    assert [(x.bus, x.limit) for x in case.in_year(2034).limits] == [("Isle", 100), (None, 600)]
 
 
 @pytest.mark.parametrize("rows", [["c,value", "Bruma,0.2"], [",2030", "Bruma,0.2"], ["Bruma,0.2"]])
@@ -254,38 +254,162 @@ def test_links_from_other_zones_become_imports(run):
     }
     imported = run(**options)
     # 73 MW for 180 of 365 days averages 36 MW.
-    assert by_year(imported.case, "Imports from Isle", "capacity_mw") == {
+    assert by_year(imported.case, "Imports from Isle", "import_mw") == {
         2030: 36,
         2032: 36,
         2033: 56,
     }
     # North has under 220 MW of firm plant for its peak of 200 MW, and Isle 150 MW for 100 MW.
-    assert plant(imported.case, "Imports from Isle").count == 1
+    assert "Imports from Isle" in build_system(imported.case).unit_names
     assert mentions(imported.assumed, "150 USD/MWh", "Isle")
     isle = run(["Isle"], **options)
-    assert plant(isle.case, "Imports from North").count == 0
+    assert build_system(isle.case, year=2034).unit_names == ["IsleGas"]
     assert mentions(isle.assumed, "without trade", "North")
-    assert all(unit.technology != "imports" for unit in run(ALL_ZONES, **options).case.units)
+    allowed = isle.case.with_tables(
+        neighbours=isle.case.frame("neighbours").drop(columns="first_year")
+    )
+    assert build_system(allowed, year=2034).unit_names == ["IsleGas", "Imports from North"]
+    assert not run(ALL_ZONES, **options).case.neighbours
 
 
-def test_external_imports_have_their_mean_price(run):
-    case = run(
+def test_external_zones_trade_at_their_mean_price(run):
+    limits = [f"North,Far,{q},{way}" for q in ("Q1", "Q2") for way in ("Import,30", "Export,20")]
+    (far,) = run(
         settings={"fEnableExternalExchange": 1},
-        pExtTransferLimit=["z,zext,q,way,2030", "North,Far,Q1,Import,30", "North,Far,Q2,Import,30"],
+        pExtTransferLimit=["z,zext,q,way,2030", *limits],
         pTradePrice=[f",,,,{HOURS}", *curve("Far", *[f"2030,{day(40, 80)}"] * 3)],
-    ).case
-    link = plant(case, "Imports from Far")
-    assert (link.capacity_mw, link.variable_cost_per_mwh) == (30, 60)
+    ).case.neighbours
+    assert (far.import_mw, far.export_mw) == (30, 20)
+    assert far.import_price_per_mwh == far.export_price_per_mwh == 60
 
 
-def test_merged_zones_keep_their_buses_curves_and_fuel_prices(run):
+def test_several_zones_keep_their_buses_curves_and_fuel_prices(run):
     imported = run(ALL_ZONES, **extend("pGenDataInput", "Coal,Isle,OCGT,Gas,1,,,5,,,,,,,"))
     case = imported.case
-    assert case.load.names == ("North", "South", "Isle")
+    assert case.study.network == "zones"
+    assert {b.bus: b.area for b in case.buses} == {
+        "North": "Arland",
+        "South": "Arland",
+        "Isle": "Bruma",
+    }
     assert (plant(case, "Coal (Isle)").bus, plant(case, "Coal (North)").bus) == ("Isle", "North")
     prices = {fuel.name: fuel.price_per_mmbtu for fuel in case.fuels}
     assert prices == {"Coal (Arland)": 2, "Gas (Arland)": 6, "Gas (Bruma)": 5}
-    assert mentions(imported.assumed, "3 zones", "single bus")
+    assert mentions(imported.assumed, "do not trade")
+    for zone, peak_mw, energy_gwh in (("North", 220, 1350), ("South", 50, 300), ("Isle", 100, 876)):
+        load_mw = find_bus_load_mw(case, zone, 2032)
+        assert [load_mw.max(), load_mw.sum() / 1000] == pytest.approx([peak_mw, energy_gwh])
+
+
+TRADE = {"fEnableInternalExchange": 1, "fAllowTransferExpansion": 1}
+NEW_LINES = "From,To,EarliestEntry,MaximumNumOfLines,CapacityPerLine,CostPerLine,Life,Status"
+LINES = {
+    "pTransferLimit": [
+        "From,To,q,2030,2034",
+        *(
+            f"{ends},{season},{limits}"
+            for ends, limits in (
+                ("South,North", "0,0"),
+                ("North,South", "80,80"),
+                ("north,Isle", "10,30"),
+                ("Isle,North", "40,40"),
+                ("Isle,Nowhere", "5,5"),
+            )
+            for season in ("Q1", "Q2")
+        ),
+    ],
+    # The receiving zone comes first.
+    "pLossFactorInternal": [
+        "z,z2,2030,2034",
+        "South,North,0.02,0.06",
+        "North,South,0.3,0.3",
+        "North,Isle,0.03,0.03",
+        "Isle,North,0.05,0.05",
+    ],
+    "pNewTransmission": [NEW_LINES, "Isle,North,2033,2,10,4,20,2", "South,Isle,2032,3,50,20,,3"],
+}
+
+
+def test_transfer_limits_become_interconnectors(run):
+    imported = run(ALL_ZONES, TRADE, **LINES)
+    assert {
+        (x.from_bus, x.to_bus, x.capacity_mw, x.reverse_capacity_mw, round(x.loss, 9), x.first_year)
+        for x in imported.case.in_year(2032).interconnectors
+    } == {
+        ("North", "South", 80, 0, 0.04, None),  # Only the loss of the open direction counts.
+        ("North", "Isle", 20, 40, 0.04, None),
+        ("North", "Isle", 20, None, 0.04, 2033),
+    }
+    assert mentions(imported.left_out, "pTransferLimit", "Isle - Nowhere")
+    assert mentions(imported.assumed, "differ by direction", "North - Isle")
+    assert not imported.case.warnings
+
+
+def test_new_lines_keep_their_costs(run):
+    case = run(ALL_ZONES, TRADE, **LINES).case
+    (line,) = case.rows("interconnector_candidates")
+    # 20 million for 50 MW
+    assert (line.capacity_mw, line.investment_per_kw, line.max_units) == (50, 400, 3)
+    assert (line.earliest_year, line.life_years, line.interest_rate) == (2032, 30, 0.05)
+    # Two committed lines of 4 million, over 20 years at 5%
+    annuity = round(8e6 * 0.05 / (1 - 1.05**-20))
+    assert by_year(case, "Committed lines", "cost_per_year") == {2030: 0, 2032: 0, 2033: annuity}
+
+
+@pytest.mark.parametrize(
+    ("row", "reason"),
+    [
+        ("South,Isle,2032,3,50,20,30,0", "Status"),
+        ("South,Isle,2032,3,0,20,30,3", "CapacityPerLine"),
+        ("South,Isle,2032,3,50,,30,3", "CostPerLine"),
+        ("South,Isle,2035,3,50,20,30,3", "after the last year"),
+    ],
+)
+def test_a_line_that_cannot_be_built_is_listed(run, row, reason):
+    imported = run(ALL_ZONES, TRADE, **LINES | {"pNewTransmission": [NEW_LINES, row]})
+    assert not imported.case.rows("interconnector_candidates")
+    assert mentions(imported.left_out, reason, "South - Isle")
+
+
+def test_the_switches_of_trade_apply(run):
+    fixed = run(ALL_ZONES, TRADE | {"fAllowTransferExpansion": 0}, **LINES).case
+    assert (len(fixed.interconnectors), fixed.rows("interconnector_candidates")) == (2, ())
+    unlimited = run(ALL_ZONES, TRADE | {"fRemoveInternalTransferLimit": 1}, **LINES).case
+    assert len(unlimited.interconnectors) == 3
+    assert min(x.capacity_mw for x in unlimited.interconnectors) > unlimited.peak_mw(2034)
+
+
+def test_a_zone_without_plant_is_supplied_by_the_zones_that_are_left_out(run):
+    (link,) = run(["South"], TRADE, **LINES).case.neighbours
+    assert (link.name, link.import_mw, link.first_year) == ("Imports from North", 80, None)
+    # With this much plant the two zones have enough together, but no line yet joins them.
+    rich = extend("pGenDataInput", "More,Isle,OCGT,Gas,1,,,200,,,,,,,")
+    links = run(["South", "Isle"], TRADE, **LINES, **rich).case.neighbours
+    assert {link.bus: link.first_year for link in links} == {"South": None, "Isle": 2035}
+
+
+def test_a_country_of_one_zone_keeps_its_own_margin_less_its_lines(run):
+    margins = {"pPlanningReserveMargin": ["c,value", "Arland,0.1", "Bruma,0.7"]}
+    imported = run(ALL_ZONES, TRADE | RESERVE, **LINES, **margins)
+    levels = [x.limit for y in (2030, 2034) for x in imported.case.in_year(y).limits if x.bus]
+    assert levels == pytest.approx([0.7 - 10 / 100, 0.7 - (30 + 20) / 100])
+    assert plant(imported.case, "Backstop in Isle").bus == "Isle"  # It has 150 MW and needs 160.
+    assert mentions(imported.left_out, "reserve margins", "Arland")
+    alone = run(ALL_ZONES, TRADE | RESERVE | {"fCountIntercoForReserves": 0}, **LINES, **margins)
+    assert [(x.bus, x.limit) for x in alone.case.limits if x.bus] == [("Isle", 0.7)]
+
+
+def test_each_country_has_its_own_renewable_share(run):
+    river = extend("pGenDataInput", "Brook,Isle,ROR,Water,1,,,30,,,,,,,")
+    settings = {"sMinRenewableSharePct": 0.2, "sRenewableTargetYear": 2032}
+    case = run(ALL_ZONES, settings, **river).case
+    assert [
+        (t.quantity, t.minimum, t.first_year, [u.name for u in case.units if t.includes(u)])
+        for t in case.in_year(2034).targets
+    ] == [
+        ("energy_gwh", 0.2 * (1500 + 300), 2032, ["Dam", "River", "Farm"]),
+        ("energy_share", 0.2, 2032, ["Brook"]),
+    ]
 
 
 def test_hourly_demand_and_efficiency_factors(run):
@@ -546,9 +670,14 @@ def test_every_southern_african_zone_keeps_its_peak_and_energy():
         (row["z"], row["type"]): row
         for row in csv.DictReader(path.read_text("utf-8-sig").splitlines())
     }
-    for zone in {zone for zone, _ in rows} - {"Mozal"}:  # a smelter, with no plant
+    pool = gep.import_case("epm", REAL_DATA).case
+    for zone in {zone for zone, _ in rows}:
         case = gep.import_case("epm", REAL_DATA, zones=[zone]).case
         for year in case.study.horizon:
             load = build_system(case, year=year).load
             expected = [float(rows[zone, kind][str(year)]) for kind in ("Peak", "Energy")]
-            assert [load.peak_mw, load.energy_mwh / 1000] == pytest.approx(expected, abs=1e-3)
+            # A year with no demand has a peak of 0.001 MW, and so up to 0.009 GWh.
+            close = pytest.approx(expected, abs=1e-3 if expected[0] > 1e-3 else 1e-2)
+            assert [load.peak_mw, load.energy_mwh / 1000] == close
+            in_pool_mw = find_bus_load_mw(pool, zone, year)
+            assert [in_pool_mw.max(), in_pool_mw.sum() / 1000] == close

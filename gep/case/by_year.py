@@ -1,12 +1,11 @@
 """Finding the cells that the by_year table names, and giving them one year's values."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from gep.errors import suggest_name
-from gep.schema.by_year import YearlyValues
+from gep.schema.by_year import YearlyValues, is_same_name
 from gep.schema.columns import Column, Record
 from gep.schema.planning import Limit, is_in_force
 from gep.schema.study import Study
@@ -38,13 +37,13 @@ def locate_cell(
 
     `schema` has each `Table` by name, and `contents` its records.
     """
-    table = next((t for t in schema.values() if _is_same_name(t.name, entry.table)), None)
+    table = next((t for t in schema.values() if is_same_name(t.name, entry.table)), None)
     if table is None:
         message = f"'{entry.table}' is not a table. {suggest_name(entry.table, schema)}"
         raise UnknownCellError("table", message)
     column = _find_column(table, entry.column_name)
     if table.layout == "settings":
-        if entry.name and not _is_same_name(entry.name, table.name):
+        if entry.name and not is_same_name(entry.name, table.name):
             raise UnknownCellError("name", f"The {table.name} table has no rows. Clear this cell.")
         return YearlyCell(table.name, (0,), column, entry)
     horizon = (contents.get("study") or Study()).horizon
@@ -52,22 +51,17 @@ def locate_cell(
     return YearlyCell(table.name, rows, column, entry)
 
 
-def _is_same_name(name: str, typed: str) -> bool:
-    """Return whether two names differ at most in case, spaces and punctuation."""
-    return re.sub(r"[\W_]", "", name.casefold()) == re.sub(r"[\W_]", "", typed.casefold())
-
-
 def _find_column(table: Any, typed: str) -> Column:
     """Return the table's column of this name, if it can change by year."""
     allowed = [name for name, column in table.columns.items() if column.by_year]
-    if table.name == "forecast" or (table.name == "study" and _is_same_name("peak_mw", typed)):
+    if table.name == "forecast" or (table.name == "study" and is_same_name("peak_mw", typed)):
         message = f"{typed} cannot be given here. Give it by year in the forecast table."
         raise UnknownCellError("column", message)
     if not allowed:
         message = f"{typed} cannot change by year, as nothing in {table.name} can. Delete this row."
         raise UnknownCellError("column", message)
     for column in table.columns.values():
-        if any(_is_same_name(name, typed) for name in (column.name, *column.synonyms)):
+        if any(is_same_name(name, typed) for name in (column.name, *column.synonyms)):
             if column.by_year:
                 return column
             message = (

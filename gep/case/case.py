@@ -431,8 +431,12 @@ class Case:
     @cached_property
     def candidates(self) -> tuple[Candidate, ...]:
         """What a plan may build: the candidates table's rows, then the candidate interconnectors."""
-        lines = self._get_added_rows("interconnector_candidates", InterconnectorCandidate)
-        return (*self.rows("candidates"), *(line.to_candidate() for line in lines))
+        return (*self.rows("candidates"), *(line.to_candidate() for line in self._candidate_lines))
+
+    @property
+    def _candidate_lines(self) -> tuple[InterconnectorCandidate, ...]:
+        """The rows of the interconnector_candidates table."""
+        return self._get_added_rows("interconnector_candidates", InterconnectorCandidate)
 
     @property
     def interconnectors(self) -> tuple[Interconnector, ...]:
@@ -460,10 +464,22 @@ class Case:
         """The targets for the capacity and energy of groups of units."""
         return self._get_added_rows("targets", Target)
 
-    @property
+    @cached_property
     def consumers(self) -> tuple[Consumer, ...]:
-        """The shares of the load by bus and consumer class."""
-        return self.rows("consumers")
+        """The shares of the load by bus and consumer class.
+
+        A study of zones needs no such table if each load curve is named after its zone.
+        """
+        # The lines keep a study's zones apart in the results when it is run on a single bus.
+        has_zones = self.study.network == "zones" or self.interconnectors or self._candidate_lines
+        if (given := self.rows("consumers")) or not has_zones:
+            return given
+        curves = load.names if (load := self.hourly("load")) else ()
+        if not {zone.bus for zone in self.buses} >= set(curves):
+            return ()
+        name = next((point.consumer_class for point in self.damage), "all")
+        cells: dict[str, Any] = {"consumer_class": name, "load_share": 1.0}
+        return tuple(Consumer.model_construct(bus=c, load_curve=c, **cells) for c in curves)
 
     @property
     def damage(self) -> tuple[Damage, ...]:

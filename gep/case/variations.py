@@ -6,9 +6,11 @@ from typing import Any
 from gep.case.by_year import YearlyCell, list_row_names
 from gep.case.case import Case
 from gep.errors import InputError, suggest_name
+from gep.schema.by_year import is_same_name
 from gep.schema.columns import list_given_cells
 from gep.schema.planning import is_in_force
 from gep.schema.plant import Plant
+from gep.schema.trade import InterconnectorCandidate
 
 # The parameters whose values multiply the case's data instead of replacing it.
 _MULTIPLIER_PARAMETERS = ("load", "failure_rate", "repair_rate")
@@ -29,8 +31,8 @@ def vary(case: Case, parameter: str, value: Any) -> Case:
 
     - "load", "failure_rate" or "repair_rate", which are multiplied by `value`;
     - "limit" or "risk", a column of the limits table, followed by ":METRIC" if several metrics have
-      a value in it;
-    - "delay:PROJECT", which postpones a candidate or a future unit by `value` years;
+      a value in it, or by ":METRIC at BUS" for one zone's limit;
+    - "delay:PROJECT", which postpones a candidate, or a future unit or link, by `value` years;
     - the name of any setting that neither the forecast table nor the by_year table sets.
 
     Factors apply to the values in the forecast and by_year tables too.
@@ -116,13 +118,33 @@ def _scale_load(case: Case, factor: float) -> Case:
     return case.with_tables(**tables)
 
 
+def _list_plant_tables(case: Case) -> list[str]:
+    """Return the tables of units, candidates and links in which the case has rows."""
+    rows = {
+        "units": case.units,
+        "candidates": case.rows("candidates"),
+        "interconnectors": case.interconnectors,
+        "interconnector_candidates": case._candidate_lines,
+        "neighbours": case.neighbours,
+    }
+    return [table for table in rows if rows[table]]
+
+
+def _to_plant(row: Any) -> Plant:
+    """Return a row of one of those tables as a unit or a candidate."""
+    if isinstance(row, Plant):
+        return row
+    return row.to_candidate() if isinstance(row, InterconnectorCandidate) else row.to_unit()
+
+
 def _scale_outages(case: Case, failure_factor: float, repair_factor: float) -> Case:
-    """Return a copy with the failure and repair rates of all units and candidates scaled."""
+    """Return a copy with the failure and repair rates of all plant and links scaled."""
 
-    def scale(plant: Plant) -> dict[str, Any]:
-        return _scale_outage_data(plant, failure_factor, repair_factor)
+    def scale(row: Any) -> dict[str, Any]:
+        data = _scale_outage_data(_to_plant(row), failure_factor, repair_factor)
+        return {name: value for name, value in data.items() if name in type(row).model_fields}
 
-    tables = {table: _edit_rows(case, table, scale) for table in ("units", "candidates")}
+    tables = {table: _edit_rows(case, table, scale) for table in _list_plant_tables(case)}
     cells = [c for c in _list_yearly_cells(case, *tables) if c.column.name in _OUTAGE_COLUMNS]
     new_rows = []
     for table, row in dict.fromkeys((cell.table, row) for cell in cells for row in cell.rows):
@@ -130,7 +152,7 @@ def _scale_outages(case: Case, failure_factor: float, repair_factor: float) -> C
         yearly = {str(y): scale(case.in_year(y).rows(table)[row]) for y in case.study.horizon}
         for column in _OUTAGE_COLUMNS:
             if values := {
-                y: data[column] for y, data in yearly.items() if data[column] is not None
+                y: data[column] for y, data in yearly.items() if data.get(column) is not None
             }:
                 name = case.rows(table)[row].name
                 new_rows.append({"table": table, "name": name, "column": column, **values})
@@ -159,11 +181,15 @@ def _vary_limit(case: Case, column: str, metric: str, value: float) -> Case:
     metrics = list(dict.fromkeys(case.limits[row].metric for row in eligible))
     if not metrics:
         raise InputError(f"limits: There is no {column} to vary. Add one.")
-    if metric not in metrics and (metric or len(metrics) > 1):
+    known = dict.fromkeys((*metrics, *(case.limits[row].limited_metric for row in eligible)))
+    if metric not in known and (metric or len(metrics) > 1):
         raise InputError(
-            f"Name the limit's metric, as in {column}:{metrics[0]}. {suggest_name(metric, metrics)}"
+            f"Name the limit's metric, as in {column}:{metrics[0]}. {suggest_name(metric, known)}"
         )
-    chosen = [row for row in eligible if case.limits[row].metric == (metric or metrics[0])]
+    metric = metric or metrics[0]
+    # A metric alone means the system's limit or, if there is none, those of all the zones.
+    chosen = [row for row in eligible if case.limits[row].limited_metric == metric]
+    chosen = chosen or [row for row in eligible if case.limits[row].metric == metric]
     # A margin's upper limit stays as it is, unless the margin has no minimum.
     chosen = [row for row in chosen if case.limits[row].is_minimum] or chosen
     # The metric's first row takes the new value in its first year. Its other years, and the other
@@ -185,8 +211,12 @@ def _vary_limit(case: Case, column: str, metric: str, value: float) -> Case:
     new_rows = []
     for cell in cells:
         # A row's name may include its risk, which has just changed.
-        names = list_row_names(case._schema["limits"], limits[cell.rows[0]])
-        changes: dict[str, Any] = {"name": names[(cell.entry.name or "").count(",")]}
+        old_names, names = (
+            list_row_names(case._schema["limits"], rows[cell.rows[0]])
+            for rows in (case.limits, limits)
+        )
+        typed = [is_same_name(name, cell.entry.name or "") for name in old_names]
+        changes: dict[str, Any] = {"name": names[typed.index(True)]}
         if cell.column.name == column:
             changes |= {str(year): scale(old) for year, old in cell.entry.values.items()}
         new_rows.append(list_given_cells(cell.entry) | changes)
@@ -203,16 +233,20 @@ def _find_starting_value(case: Case, row: int, column: str) -> float | None:
 def _delay_project(case: Case, project: str, years: float) -> Case:
     """Return a copy in which a project is postponed by a number of years.
 
-    For a candidate, the build window and the planned and committed builds all move. For a unit, the
+    For a candidate, the build window and the planned and committed builds all move. For a unit or link, the
     first year in service moves.
     """
     names = [
         plant.name
-        for plant in (*case.candidates, *(u for u in case.units if u.first_year is not None))
+        for plant in (
+            *case.candidates,
+            *(u for u in case._existing_plant if u.first_year is not None),
+        )
     ]
     if project not in names:
         raise InputError(
-            f"Name a candidate, or a unit with a first_year, as delay:NAME. {suggest_name(project, names)}"
+            "Name a candidate, or a unit or link with a first_year, as delay:NAME. "
+            f"{suggest_name(project, names)}"
         )
     if years != int(years) or years < 0:
         raise InputError(
@@ -233,17 +267,17 @@ def _delay_project(case: Case, project: str, years: float) -> Case:
             "latest_year": postpone(row.latest_year),
         }
 
-    def delay_commissioning(row: Any) -> dict[str, Any]:
-        return {"first_year": postpone(row.first_year)} if row.name == project else {}
+    def delay_entry(row: Any) -> dict[str, Any]:
+        if row.name != project:
+            return {}
+        is_candidate = hasattr(row, "earliest_year")
+        return delay_build_window(row) if is_candidate else {"first_year": postpone(row.first_year)}
 
     def delay_build(row: Any) -> dict[str, Any]:
         return {"year": postpone(row.year)} if row.candidate == project else {}
 
     return case.with_tables(
-        units=_edit_rows(case, "units", delay_commissioning),
-        candidates=_edit_rows(
-            case, "candidates", lambda c: delay_build_window(c) if c.name == project else {}
-        ),
+        **{table: _edit_rows(case, table, delay_entry) for table in _list_plant_tables(case)},
         plans=_edit_rows(case, "plans", delay_build),
         committed=_edit_rows(case, "committed", delay_build),
     )

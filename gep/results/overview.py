@@ -9,6 +9,7 @@ from gep.power.system.builder import SystemBuilder
 from gep.report.content import json_documents
 from gep.report.content.result_table import ResultTable
 from gep.report.formats import terminal
+from gep.results.trade_overview import build_trade_tables, list_trade
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -70,6 +71,8 @@ class Overview:
         -------
         dict
             The case's name, the number of rows in each table, `years`, `evaluators` and `warnings`.
+            A case that has them adds "zones", "interconnectors" and "neighbours", as they stand in
+            the first year.
         """
         document = {
             "format_version": 1,
@@ -78,6 +81,7 @@ class Overview:
             "years": self.years,
             "evaluators": self.evaluators,
             "warnings": self.warnings,
+            **list_trade(self.case),
         }
         return json_documents.to_json_types(document)
 
@@ -105,6 +109,7 @@ class Overview:
             terminal.build_text(f"{self.case.name}: no errors", "bold"),
             terminal.build_text(f"Rows read: {row_counts}."),
             terminal.build_table(titles, rows),
+            *build_trade_tables(self.case),
             *map(terminal.build_text, lines),
         ]
 
@@ -123,7 +128,7 @@ def build_overview(rules: BuildRules, evaluators: list[str], warnings: list[str]
     years = [
         {
             "year": system.year,
-            "units": sum(group.count for group in system.units),
+            "units": sum(group.count for group in system.units if not group.is_import),
             "capacity_mw": system.capacity_mw,
             "peak_mw": system.load.peak_mw,
             "reserve_margin": system.reserve_margin,

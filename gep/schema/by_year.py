@@ -1,11 +1,20 @@
 """The record of the by_year table, which gives one cell of another table a value for each year."""
 
+import math
+import re
 from collections.abc import Iterator
 
 import numpy as np
 from pydantic import ConfigDict
 
 from gep.schema.columns import Column, Record, column
+from gep.schema.stand_ins import StandIn, TypedRow
+from gep.schema.trade import NO_LIMIT_MW, OPEN_CAPACITIES
+
+_NOT_OPEN = (
+    "A yearly value cannot be unlimited, except for the capacity of an interconnector or a "
+    "neighbour. Values are interpolated between the years, so type a large number instead."
+)
 
 
 class YearlyValues(Record):
@@ -45,4 +54,32 @@ def declare_year_column(year: int) -> Column:
         f"The value in {year}, in the unit of the row's own column. Values are linear between the "
         "years given, and constant outside them."
     )
-    return Column(str(year), str(year), float, (), False, None, help_text, unit="metric's")
+    no_limit = StandIn(
+        "there is no limit", _names_open_capacity, _NOT_OPEN, {str(year): NO_LIMIT_MW}
+    )
+    return Column(
+        str(year),
+        str(year),
+        float,
+        (),
+        False,
+        None,
+        help_text,
+        "metric's",
+        stand_ins={math.inf: no_limit},
+    )
+
+
+def _names_open_capacity(row: TypedRow) -> bool:
+    """Return whether a by_year row is for the capacity of an interconnector or a neighbour."""
+    table, name = (str(row.cells.get(header)) for header in ("table", "column"))
+    return any(
+        is_same_name(open_table, table) and is_same_name(open_name, name)
+        for open_table, open_names in OPEN_CAPACITIES.items()
+        for open_name in open_names
+    )
+
+
+def is_same_name(name: str, typed: str) -> bool:
+    """Return whether two names differ at most in case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", name.casefold()) == re.sub(r"[\W_]", "", typed.casefold())

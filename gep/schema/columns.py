@@ -211,6 +211,8 @@ class Column:
         """The valid values as text, such as "a number, at least 0"."""
         if self.choices:
             return " or ".join(self.choices)
+        if self.refers_to == "candidates.name":
+            return "a name from the candidates or interconnector_candidates table"
         if self.refers_to:
             return f"a name from the {self.refers_to.partition('.')[0]} table"
         noun = {str: "text", bool: "yes or no", int: "a whole number", float: "a number"}[self.kind]

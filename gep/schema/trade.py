@@ -15,6 +15,12 @@ from gep.schema.units import Candidate, Unit
 
 #: The capacity that stands for no limit.
 NO_LIMIT_MW = 1e7
+#: The columns that may have no limit, by table.
+OPEN_CAPACITIES = {
+    "interconnectors": ("capacity_mw", "reverse_capacity_mw"),
+    "interconnector_candidates": ("reverse_capacity_mw",),
+    "neighbours": ("import_mw", "export_mw"),
+}
 #: The technologies under which reports show interconnectors and imports.
 INTERCONNECTOR, IMPORTS = "interconnector", "imports"
 _Plant = TypeVar("_Plant", bound=Plant)
@@ -76,8 +82,12 @@ class _Line(Record):
     """The columns that existing and candidate interconnectors share."""
 
     name: str = column("A name that no other interconnector, unit or candidate has.")
-    from_bus: str = column("The zone at one end.", refers_to="buses.bus", synonyms=("from_zone",))
-    to_bus: str = column("The zone at the other end.", refers_to="buses.bus", synonyms=("to_zone",))
+    from_bus: str = column(
+        "The zone at one end.", refers_to="buses.bus", synonyms=("from_zone", "from")
+    )
+    to_bus: str = column(
+        "The zone at the other end.", refers_to="buses.bus", synonyms=("to_zone", "to")
+    )
     capacity_mw: float = _declare_capacity(
         "capacity_mw", "Maximum power that is sent from from_bus to to_bus."
     )
@@ -166,13 +176,11 @@ class Neighbour(Record):
 
     name: str = column("A name that no unit, candidate or interconnector has.")
     bus: str | None = column("The bus or zone at which the link ends.", None, synonyms=("zone",))
-    import_mw: float = column(
-        "Maximum power that can be bought.", 0.0, unit="MW", ge=0, by_year=True
-    )
+    import_mw: float = _declare_capacity("import_mw", "Maximum power that can be bought.", 0.0)
     import_price_per_mwh: float | None = column(
         "Price of each MWh that arrives.", None, unit="currency/MWh", by_year=True
     )
-    export_mw: float = column("Maximum power that can be sold.", 0.0, unit="MW", ge=0, by_year=True)
+    export_mw: float = _declare_capacity("export_mw", "Maximum power that can be sold.", 0.0)
     export_price_per_mwh: float | None = column(
         "Price of each MWh that is sent. Exports stop before any load is shed.",
         None,

@@ -1,6 +1,7 @@
 """Checks on the by_year table: that each row names one cell, and gives it valid values."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 from gep.case.by_year import UnknownCellError, YearlyCell, locate_cell
@@ -8,6 +9,7 @@ from gep.case.case import Case
 from gep.case.checks.planning import describe_year_numbering
 from gep.case.checks.validation import validate_row
 from gep.schema.columns import Percent, ValidationIssue, list_given_cells
+from gep.schema.trade import NO_LIMIT_MW, OPEN_CAPACITIES
 
 # The column that already makes a cell change from year to year, by (table, the cell's column).
 _GROWTH_COLUMNS = {("fuels", "price_per_mmbtu"): "escalation", ("limits", "limit"): "growth"}
@@ -56,6 +58,8 @@ def _check_entry(case: Case, cell: YearlyCell) -> Iterator[tuple[str, str]]:
     if name == "count" and any(getattr(r, "may_retire_from", None) is not None for r in records):
         message = "A plan decides this row's count, since it has a may_retire_from."
         yield "column", f"{message} Clear that cell, or delete this row."
+    if name in OPEN_CAPACITIES.get(cell.table, ()):
+        yield from _check_steps_to_no_limit(case, cell)
     for year, value in cell.entry.values.items():
         if isinstance(value, Percent) and cell.column.unit not in ("fraction", "metric's", "pu"):
             yield str(year), f"{name} is not a percentage. Type its value in that year."
@@ -69,6 +73,18 @@ def _check_entry(case: Case, cell: YearlyCell) -> Iterator[tuple[str, str]]:
             values = list_given_cells(record) | {name: value}
             if validate_row(case._schema[cell.table], 0, values, issues) is None:
                 yield from ((str(year), issue.message) for issue in issues if issue.column == name)
+
+
+def _check_steps_to_no_limit(case: Case, cell: YearlyCell) -> Iterator[tuple[str, str]]:
+    """Yield an error wherever a year of the study would lie between a limit and no limit."""
+    for (start, first), (end, last) in pairwise(cell.entry.values.items()):
+        is_step = (first == NO_LIMIT_MW) != (last == NO_LIMIT_MW)
+        if is_step and any(start < year < end for year in case.study.horizon):
+            message = (
+                f"The years between {start} and {end} cannot be interpolated between a limit and "
+                "none. Give the last year of the one and the first year of the other."
+            )
+            yield str(start if first == NO_LIMIT_MW else end), message
 
 
 def _check_every_year(case: Case, cells: dict[int, YearlyCell]) -> Iterator[ValidationIssue]:

@@ -30,6 +30,11 @@ class _Kind(NamedTuple):
 _INVESTMENT = _Kind("investment_per_kw", 1.0, "per MW, or for the whole unit", "in millions per MW")
 _FIXED = _Kind("fixed_cost_per_kw_year", 0.9, "per MW, or for the whole unit", "in millions per MW")
 _VARIABLE = _Kind("variable_cost_per_mwh", 2.1, "per GWh, or in another currency", "per kWh")
+_LINE_INVESTMENT = _Kind(
+    "investment_per_kw", 0.4, "per MW, per km or for the whole line", "in millions per MW"
+)
+_IMPORT_PRICE = _VARIABLE._replace(column="import_price_per_mwh", weight=0.4)
+_EXPORT_PRICE = _IMPORT_PRICE._replace(column="export_price_per_mwh")
 _FUEL = _Kind("price_per_mmbtu", 1.7, "per tonne, barrel or MWh", "per kWh, kg or litre")
 _DAMAGE = _Kind("cost_per_kwh", 0.8, "per MWh", "in thousands")
 _EMISSION_PRICE = _Kind("emission_price_per_t", 0.5, "in another currency", "per kg")
@@ -108,6 +113,13 @@ def _list_costs(case: Case, price_per_t: float) -> Iterator[_Cost]:
         investment = candidate.investment_per_kw
         low = 200.0 if investment == top_investment else 15.0
         yield _Cost(_INVESTMENT, "candidates", row, candidate.name, investment, low, 12_000.0)
+    for row, line in enumerate(case._candidate_lines):
+        cells = "interconnector_candidates", row, line.name, line.investment_per_kw
+        yield _Cost(_LINE_INVESTMENT, *cells, 5.0, 6000.0)
+    for row, neighbour in enumerate(case.neighbours):
+        for kind in (_IMPORT_PRICE, _EXPORT_PRICE):
+            price = getattr(neighbour, kind.column) or 0.0
+            yield _Cost(kind, "neighbours", row, neighbour.name, price, 1.0, 3000.0)
     for row, fuel in enumerate(case.fuels):
         ranges = (pair for words, pair in _FUEL_RANGES if words.search(fuel.name.casefold()))
         low, high = next(ranges, _OTHER_FUEL_RANGE)

@@ -46,12 +46,14 @@ def check_consumers(case: Case) -> Iterator[ValidationIssue]:
         if abs(shares[curve] - 1) > _SHARE_TOLERANCE:
             of_curve = f" of curve '{curve}'" if curve else ""
             message = f"The shares{of_curve} add up to {shares[curve]:.6g}. Make them add up to 1."
+            if curve is None and {c.bus for c in case.consumers} == set(case.load.names):
+                message += " Or, if each bus has its own column of load, name it in load_curve."
             yield ValidationIssue("consumers", None, "load_share", message)
 
 
 def check_damage(case: Case) -> Iterator[ValidationIssue]:
     """Check that a case with several damage classes has a consumers table."""
-    if not case.consumers and len({point.consumer_class for point in case.damage}) > 1:
+    if not case.rows("consumers") and len({point.consumer_class for point in case.damage}) > 1:
         message = (
             "There are several classes, but no consumers table to give their shares of the load. "
             "Add that table, or keep one class for all the load."

@@ -37,7 +37,8 @@ def _check_scale(case: Case) -> Iterator[str]:
     year, load = case.study.first_year, case.load
     peak_mw, capacity_mw = case.peak_mw(year), case._first_capacity_mw
     sizes = f"The peak is {peak_mw:,.6g} MW and the capacity {capacity_mw:,.6g} MW."
-    if capacity_mw and peak_mw > 5 * capacity_mw:
+    import_mw = sum(neighbour.import_mw for neighbour in case.neighbours)
+    if capacity_mw and peak_mw > 5 * (capacity_mw + import_mw):
         yield f"{sizes} Is the load in kW? It must be in MW."
     elif (
         case._is_load_in_mw

@@ -53,16 +53,30 @@ def check_branches(case: Case) -> Iterator[ValidationIssue]:
         yield ValidationIssue("buses", row, "bus", message)
 
 
+def _describe_unplaced_load(case: Case) -> ValidationIssue:
+    """Return the error for a study of zones in which nothing says where the load is."""
+    zones = dict.fromkeys(zone.bus for zone in case.buses)
+    curve = next(name for name in case.load.names if name not in zones)
+    message = (
+        f"Nothing says which zone the load '{curve}' is in. Head each column of load with the name "
+        "of its zone, or add a consumers table with the columns bus, class, load_share and "
+        f"load_curve. {suggest_name(curve, zones)}"
+    )
+    return ValidationIssue("load", None, curve, message)
+
+
 def check_network_model(case: Case) -> Iterator[ValidationIssue]:
     """Check that a DC or zonal study has its tables, and a bus for every unit and load."""
     if case.study.network == "single-bus":
         return
     is_dc = case.study.network == "dc"
     model = "a DC network" if is_dc else "a network of zones"
-    for table in ("buses", *(["branches"] if is_dc else []), "consumers"):
+    for table in ("buses", *(["branches", "consumers"] if is_dc else [])):
         if not case.rows(table):  # Row 0 below is the study table's single record.
             message = f"A{model[1:]} needs a {table} table. Add it."
             yield ValidationIssue("study", 0, "network", message)
+    if not is_dc and case.buses and not case.consumers and "load" in case.tables:
+        yield _describe_unplaced_load(case)
     for table, records in _list_tables_with_buses(case):
         for row, record in enumerate(records):
             if record.bus is None:

@@ -33,15 +33,18 @@ def check_year_numbering(case: Case, table: str, *columns: str) -> Iterator[Vali
 
 
 def check_limits(case: Case) -> Iterator[ValidationIssue]:
-    """Check the limits' years, and that no margin's maximum is below its minimum."""
+    """Check the limits' years and buses, and that no margin's maximum is below its minimum."""
     yield from check_year_numbering(case, "limits", "first_year", "last_year")
+    yield from _check_limit_buses(case)
     horizon = case.study.horizon
     for row in (row for row, limit in enumerate(case.limits) if limit.bound == "maximum"):
         for year in horizon:
             limits = case.in_year(year).limits
-            metric, maximum = limits[row].metric, limits[row].level(year, horizon)
+            metric, maximum = limits[row].limited_metric, limits[row].level(year, horizon)
             minimums = (
-                x.level(year, horizon) for x in limits if x.is_minimum and x.metric == metric
+                x.level(year, horizon)
+                for x in limits
+                if x.is_minimum and x.limited_metric == metric
             )
             if maximum is not None and any(m is not None and m > maximum for m in minimums):
                 message = (
@@ -49,6 +52,22 @@ def check_limits(case: Case) -> Iterator[ValidationIssue]:
                 )
                 yield ValidationIssue("limits", row, "limit", message)
                 break
+
+
+def _check_limit_buses(case: Case) -> Iterator[ValidationIssue]:
+    """Check that the metric of each limit with a bus exists there."""
+    # The check of references reports a bus that is not in the buses table.
+    unloaded = {bus.bus for bus in case.buses} - {c.bus for c in case.consumers if c.load_share}
+    for row, limit in enumerate(case.limits):
+        if limit.bus and limit.metric == "production_cost":
+            message = "Only the whole system has a production_cost to limit. Clear this cell."
+            yield ValidationIssue("limits", row, "bus", message)
+        elif limit.bus in unloaded and limit.metric != "emissions":
+            message = (
+                f"'{limit.bus}' has no load, so it has no {limit.metric}. Give it some in the "
+                "consumers table, or delete this row."
+            )
+            yield ValidationIssue("limits", row, "bus", message)
 
 
 def check_targets(case: Case) -> Iterator[ValidationIssue]:

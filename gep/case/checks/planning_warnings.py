@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 from gep.case.case import Case
+from gep.case.zone_load import find_bus_load_mw
 from gep.schema.columns import ValidationIssue
 from gep.schema.planning import is_in_force
 from gep.schema.plant import Plant
@@ -45,14 +46,22 @@ def find_planning_warnings(case: Case) -> Iterator[ValidationIssue]:
         if (unit.may_retire_from or 0) >= (unit.retirement_year or math.inf):
             message = "The unit has reached its retirement_year by then, so this has no effect."
             yield ValidationIssue("units", row, "may_retire_from", message)
-    for row, candidate in enumerate(case.rows("candidates")):
-        sizes_mw = [variant.candidates[row].capacity_mw for variant in variants]
+    for index, candidate in enumerate(case.candidates):
+        sizes_mw = [variant.candidates[index].capacity_mw for variant in variants]
         if sizes_mw != sorted(sizes_mw, reverse=True):
             message = (
                 f"The by_year table raises the capacity of '{candidate.name}', so units that are "
                 "already built grow at no cost. For larger later units, add another candidate."
             )
-            yield ValidationIssue("candidates", row, "capacity_mw", message)
+            yield ValidationIssue(*_locate_candidate(case, index), "capacity_mw", message)
+
+
+def _locate_candidate(case: Case, index: int) -> tuple[str, int]:
+    """Return the table and row of one of `Case.candidates`."""
+    plant_count = len(case.rows("candidates"))
+    if index < plant_count:
+        return "candidates", index
+    return "interconnector_candidates", index - plant_count
 
 
 def _find_unlikely_years(case: Case) -> Iterator[ValidationIssue]:
@@ -80,14 +89,15 @@ def _find_percentages(case: Case) -> Iterator[ValidationIssue]:
             (row, getattr(record, name) or 0.0)
             for variant in case._list_variants()
             for row, record in enumerate(
-                [variant.study] if table == "study" else variant.rows(table)
+                [variant.study] if table == "study" else getattr(variant, table)
             )
         )
         for row, rate in (pair for pair in rates if abs(pair[1]) > highest):
             message = (
                 f"{name} is {rate:.0%}. If you mean {rate:g}%, write {rate:g}% or {rate / 100:g}."
             )
-            yield ValidationIssue(table, row, name, message)
+            place = _locate_candidate(case, row) if table == "candidates" else (table, row)
+            yield ValidationIssue(*place, name, message)
             break
 
 
@@ -108,16 +118,18 @@ def _find_unlikely_limits(case: Case) -> Iterator[ValidationIssue]:
                 f"This asks for {1 + lowest:g} times the peak load. A margin is the capacity above "
                 f"the peak: for {lowest:g} times, write {lowest - 1:g}."
             )
-        elif limit.metric == "emissions" and 0 < highest < _find_smallest_cap_t(case):
+        elif limit.metric == "emissions" and 0 < highest < _find_smallest_cap_t(case, limit.bus):
             message = f"A cap of {highest:g} t allows almost no emissions. Is it in kt or Mt?"
         if message:
             yield ValidationIssue("limits", row, "limit", message)
 
 
-def _find_smallest_cap_t(case: Case) -> float:
+def _find_smallest_cap_t(case: Case, bus: str | None) -> float:
     """Return the lowest plausible emission cap, from the first year's demand at 0.5 t/MWh."""
     mean_share = float(case.load.values.sum(axis=0).mean()) / case.load.mean_peak
     demand_mwh = case.peak_mw(case.study.first_year) * mean_share * case.load.hours
+    if bus:
+        demand_mwh = find_bus_load_mw(case, bus, case.study.first_year).sum(axis=1).mean()
     return _SMALLEST_CAP_SHARE * 0.5 * demand_mwh
 
 
@@ -190,7 +202,7 @@ def _find_free_capital(case: Case) -> Iterator[ValidationIssue]:
             "interest, which favours plant that is costly to build. Give either rate, or an "
             "interest_rate of 0 if that is meant."
         )
-        yield ValidationIssue("candidates", None, "interest_rate", message)
+        yield ValidationIssue(_locate_candidate(case, 0)[0], None, "interest_rate", message)
 
 
 def _find_misleading_perpetuity(case: Case) -> Iterator[ValidationIssue]:

@@ -51,18 +51,23 @@ def check_candidates(case: Case) -> Iterator[ValidationIssue]:
     yield from _check_hourly_output(case, "candidates")
     yield from check_year_numbering(case, "candidates", "earliest_year", "latest_year")
     unit_names = {unit.name for unit in case.units}
-    groups = [candidate.exclusive_group for candidate in case.rows("candidates")]
+    yield from check_exclusive_groups(case, "candidates")
+    for row, candidate in enumerate(case.rows("candidates")):
+        if candidate.name in unit_names:
+            message = f"'{candidate.name}' is also the name of an existing unit. Rename one."
+            yield ValidationIssue("candidates", row, "name", message)
+
+
+def check_exclusive_groups(case: Case, table: str) -> Iterator[ValidationIssue]:
+    """Check that no placeholder for an empty cell is taken as a group of candidates."""
+    groups = [candidate.exclusive_group for candidate in case.rows(table)]
     for group in ("0", "0.0", "NA"):
         if groups.count(group) > 1:
             message = (
                 f"'{group}' may mean no group, or one of which only one candidate may be built. "
                 "Clear these cells, or give the group another name."
             )
-            yield ValidationIssue("candidates", groups.index(group), "exclusive_group", message)
-    for row, candidate in enumerate(case.rows("candidates")):
-        if candidate.name in unit_names:
-            message = f"'{candidate.name}' is also the name of an existing unit. Rename one."
-            yield ValidationIssue("candidates", row, "name", message)
+            yield ValidationIssue(table, groups.index(group), "exclusive_group", message)
 
 
 def check_heat_rates(case: Case) -> Iterator[ValidationIssue]:

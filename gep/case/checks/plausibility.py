@@ -7,15 +7,17 @@ from gep.case.checks.cost_warnings import find_cost_warnings
 from gep.case.checks.load_warnings import find_load_warnings
 from gep.case.checks.planning_warnings import find_planning_warnings
 from gep.case.checks.plant_warnings import find_plant_warnings
+from gep.case.checks.trade_warnings import find_trade_warnings
 from gep.schema.columns import ValidationIssue
 
 
 def find_warnings(case: Case) -> Iterator[ValidationIssue]:
-    """Yield warnings about the load, plant, costs, energy limits, build years and economics."""
+    """Yield warnings about the load, plant, costs, trade, energy limits and build years."""
     yield from find_load_warnings(case)
     yield from find_planning_warnings(case)
     yield from find_plant_warnings(case)
     yield from find_cost_warnings(case)
+    yield from find_trade_warnings(case)
     days = case.load.hours // 24
     for name in dict.fromkeys(limit.name for limit in case.energy_limits):
         ranges = [limit for limit in case.energy_limits if limit.name == name]

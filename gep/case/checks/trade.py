@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from gep.case.case import Case
 from gep.case.checks.planning import check_year_numbering
+from gep.case.checks.plant import check_exclusive_groups
 from gep.schema.columns import ValidationIssue
 
 # Results list the rows of all these tables together, so they share one set of names.
@@ -19,6 +20,8 @@ _NAMED_TABLES = (
 def _check_names(case: Case, table: str) -> Iterator[ValidationIssue]:
     """Check that no row has the name of a row in an earlier table of `_NAMED_TABLES`."""
     earlier = _NAMED_TABLES[: _NAMED_TABLES.index(table)]
+    # A plugin's table may have taken one of these names, with any layout and columns.
+    earlier = tuple(other for other in earlier if case._schema[other].layout == "rows")
     owners = {getattr(row, "name", None): other for other in earlier for row in case.rows(other)}
     for row, record in enumerate(case.rows(table)):
         if record.name in owners:
@@ -41,7 +44,8 @@ def check_interconnectors(case: Case) -> Iterator[ValidationIssue]:
 
 def check_candidate_lines(case: Case) -> Iterator[ValidationIssue]:
     """Check the candidate interconnectors' names and years, and that the network is not DC."""
-    return _check_lines(case, "interconnector_candidates", "earliest_year", "latest_year")
+    yield from _check_lines(case, "interconnector_candidates", "earliest_year", "latest_year")
+    yield from check_exclusive_groups(case, "interconnector_candidates")
 
 
 def check_neighbours(case: Case) -> Iterator[ValidationIssue]:

@@ -146,5 +146,8 @@ def _check_references(
             name = getattr(record, column.attribute)
             if name is not None and name not in known_names:
                 remedy = suggest_name(name, known_names) if known_names else "Add it there."
-                message = f"'{name}' is not in the {other_table} table. {remedy}"
+                tables = other_table
+                if other_table == "candidates" and case._candidate_lines:
+                    tables += " or interconnector_candidates"
+                message = f"'{name}' is not in the {tables} table. {remedy}"
                 yield ValidationIssue(table.name, row, column.name, message)

@@ -28,6 +28,27 @@ _EXAMPLES: dict[str, list[tuple]] = {
         ("high-voltage grid", "transmission", 18e6),
         ("local networks", "distribution", 40e6),
     ],
+    "interconnectors": [
+        ("name", "from_bus", "to_bus", "capacity_mw", "reverse_capacity_mw", "loss"),
+        ("north to south", "north", "south", 200, 150, 0.03),
+    ],
+    "interconnector_candidates": [
+        (
+            "name",
+            "from_bus",
+            "to_bus",
+            "capacity_mw",
+            "loss",
+            "investment_per_kw",
+            "life_years",
+            "max_units",
+        ),
+        ("second line", "north", "south", 300, 0.03, 400, 40, 1),
+    ],
+    "neighbours": [
+        ("name", "import_mw", "import_price_per_mwh", "forced_outage_rate", "mttr_h"),
+        ("next country", 50, 110, 0.02, 24),
+    ],
     "days": [
         ("day_type", "first_day", "last_day", "count"),
         ("wet", 1, 120, 120),

@@ -43,7 +43,7 @@ def assign_sheets(
         if (name := find_table_name(sheet.name, schema)) is None:
             other_sheets.append(sheet)
         elif _is_users_own(sheet, schema[name]):
-            columns = ", ".join(_list_required(schema[name]))
+            columns = ", ".join(_list_telling_columns(schema[name]))
             message = (
                 f"This is not read as the {name} table, since no row has its headers ({columns})."
             )
@@ -78,7 +78,7 @@ def assign_sheets(
             incomplete_tables.add(name)
     filled = {name: by_table[name] for name in schema if name in by_table and by_table[name].rows}
     other_cells = {
-        s.name: _restore_empty_rows(s)
+        s.name: restore_empty_rows(s)
         for s in (*other_sheets, *renamed_sheets)
         if s.rows and s.name != GUIDE_SHEET
     }
@@ -89,6 +89,13 @@ def _list_required(table: Table) -> list[str]:
     return [name for name, column in table.columns.items() if column.required]
 
 
+def _list_telling_columns(table: Table) -> list[str]:
+    """Return the columns by which a table is known. The neighbours table requires only a name."""
+    if table.name == "neighbours":
+        return ["name", *(name for name in table.columns if name.startswith(("import", "export")))]
+    return _list_required(table)
+
+
 def _is_users_own(sheet: Sheet, table: Table) -> bool:
     """Return whether a sheet has only the name of one of `ADDED_TABLES`, as in an older case.
 
@@ -96,13 +103,15 @@ def _is_users_own(sheet: Sheet, table: Table) -> bool:
     """
     if not sheet.rows or table.name not in ADDED_TABLES or table not in CORE_TABLES:
         return False
-    required = set(_list_required(table))
+    required = set(_list_telling_columns(table))
 
     def is_header(cells: list[Any]) -> bool:
         titles = [cell for cell in cells if isinstance(cell, str)]
         matches = filter(None, (match_column(title, table.columns) for title in titles))
         names = {match.column.name for match in matches} - {"notes"}
         names |= {name for title in titles if (name := find_closest_name(title, required))}
+        if table.name == "neighbours":  # A list of the user's own may have a name and a bus too.
+            return bool(names & required - {"name"})
         is_mostly_known = len(names) >= 2 and 2 * len(names) > len(titles)
         return is_mostly_known or len(names) >= 3 or 2 * len(names & required) > len(required)
 
@@ -132,7 +141,7 @@ def _guess_intended_table(sheet: Sheet, missing: list[Table]) -> str | None:
     return None
 
 
-def _restore_empty_rows(sheet: Sheet) -> list[list[Any]]:
+def restore_empty_rows(sheet: Sheet) -> list[list[Any]]:
     """Return a sheet's cells row by row, with its empty rows restored."""
     cells = dict(sheet.rows)
     return [cells.get(number, []) for number in range(1, sheet.rows[-1].number + 1)]

@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
 from gep.case.case import Case, Table
+from gep.case.catalog import CORE_TABLES
 from gep.case.checks.load_warnings import find_rescaling_warning
 from gep.errors import InputError, Problem
 from gep.schema.columns import list_given_cells
@@ -14,11 +17,13 @@ from gep.schema.study import HOURLY_SETTINGS, READING_SETTINGS, Study
 from gep.tables.cells.csv_files import list_table_files, read_csv
 from gep.tables.cells.frames import build_sheet, is_settings_dict
 from gep.tables.cells.sheet import Sheet, ValidationReport
-from gep.tables.cells.sheet_names import assign_sheets, find_table_name
+from gep.tables.cells.sheet_names import assign_sheets, find_table_name, restore_empty_rows
 from gep.tables.cells.values import CellError, NumberStyle, to_value
 from gep.tables.read.context import ReadingContext
 from gep.tables.read.records import RecordReader
 from gep.tables.read.sheets import list_case_warnings, read_sheets
+
+_LINE_TABLES = ("interconnectors", "interconnector_candidates")
 
 
 def read_path(
@@ -53,9 +58,44 @@ def read_path(
     path = path.resolve()
     label = path.name if path.is_dir() else path.stem
     empty = replace(empty, _label=label, source=path, _other_sheets=other_sheets)
-    case = read_sheets(empty, by_table, report, incomplete_tables, early_settings)
+    before = deepcopy((report, incomplete_tables))
+    try:
+        case = read_sheets(empty, by_table, report, incomplete_tables, early_settings)
+    except InputError as error:
+        is_about_lines = all(_is_about(problem.place, _LINE_TABLES) for problem in error.problems)
+        if "network" in settings or not is_about_lines:
+            raise
+        case = _read_without_lines(empty, by_table, error, *before, early_settings)
     others = {name: value for name, value in settings.items() if name not in early_settings}
     return case.with_settings(**others) if others else case
+
+
+def _read_without_lines(
+    empty: Case,
+    by_table: dict[str, Sheet],
+    error: InputError,
+    report: ValidationReport,
+    incomplete_tables: set[str],
+    hourly_settings: Mapping[str, Any],
+) -> Case:
+    """Return the case with its invalid sheets of lines kept as the user's own, or raise their error.
+
+    A case of the first release may have sheets of these names, and only zones need the tables.
+    """
+    tables, other_sheets = dict(by_table), dict(empty._other_sheets)
+    for name in _LINE_TABLES:
+        problem = next((p for p in error.problems if _is_about(p.place, [name])), None)
+        if problem and name in tables and empty._schema[name] in CORE_TABLES:
+            sheet = tables.pop(name)
+            other_sheets[f"notes {sheet.name}"] = restore_empty_rows(sheet)
+            message = "This table is not read, since it is not valid and the network is not zones."
+            report.warn(problem.place, f"{message} {problem.message}")
+    empty = replace(empty, _other_sheets=other_sheets)
+    with suppress(InputError):
+        case = read_sheets(empty, tables, report, incomplete_tables, hourly_settings)
+        if case.study.network != "zones":
+            return case
+    raise error
 
 
 def _convert_hourly_settings(empty: Case, settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typing import Any
 from gep.case.case import Table
 from gep.schema.columns import Column
 from gep.schema.study import Study
+from gep.schema.trade import InterconnectorCandidate
 from gep.tables.cells.sheet import Sheet, ValidationReport
 from gep.tables.cells.values import CellError, to_text
 from gep.tables.read.row_layout import HEADER_WITHIN_ROWS, RowFinder
@@ -35,12 +36,21 @@ class ReadingContext:
         """The study's currency, for checking the units in headers."""
         return self.study.currency if "study" in self.contents else ""
 
+    @property
+    def is_zonal(self) -> bool:
+        """Whether the study has zones, and so cannot have been made for the first release."""
+        return self.study.network == "zones"
+
     def is_name(self, column: Column, text: str) -> bool:
         """Return whether a text is a name in the table that a column refers to."""
         reference = column.refers_to or column.names_curve_of or ""
         if reference not in self._names:
             names = self._names[reference] = set()
-            for cell in self._list_names(*reference.partition(".")[::2]):
+            cells = self._list_names(*reference.partition(".")[::2])
+            lines = self.schema["interconnector_candidates"]
+            if reference == "candidates.name" and lines.record is InterconnectorCandidate:
+                cells += self._list_names(lines.name, "name")
+            for cell in cells:
                 with suppress(CellError):  # The other table's own reading reports it.
                     names.add(to_text(cell))
         return text in self._names[reference]
@@ -60,6 +70,7 @@ class ReadingContext:
                 cells for cells in others if any(_WORD.search(str(cell or "")) for cell in cells)
             )
             return [cell for cells in (first, *worded) for cell in cells if cell is not None]
-        entries = RowFinder(sheet, table, ValidationReport(), self.currency).find_entries()
+        finder = RowFinder(sheet, table, ValidationReport(), self.currency, self.is_zonal)
+        entries = finder.find_entries()
         cells = (matched for entry in entries for matched in entry.cells)
         return [m.cell for m in cells if m.match.column.name == header and m.cell is not None]

@@ -2,11 +2,13 @@
 
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from gep.case.case import Table
 from gep.schema.by_year import YearlyValues, declare_year_column
+from gep.schema.columns import Column
 from gep.tables.cells.headers import ColumnMatch, is_notes, match_column
 from gep.tables.cells.sheet import Sheet, ValidationReport
 
@@ -37,6 +39,9 @@ class RecordFinder(ABC):
     table: Table
     report: ValidationReport
     currency: str  # the study's currency, for checking the units in headers
+    is_zonal: bool = False  # whether the study's network is zones
+    # Says whether a text is a name in the table that a column refers to.
+    is_name: Callable[[Column, str], bool] = lambda column, text: True
     # Columns whose header has an error, so that their absence is not reported again for each row.
     reported_columns: set[str] = field(default_factory=set)
     is_incomplete: bool = False  # whether some of the table could not be read

@@ -61,7 +61,9 @@ class RecordReader:
         self.report = report
         self.marks_elsewhere = marks_elsewhere
         finder = SettingFinder if table.layout == "settings" else RowFinder
-        self._finder = finder(sheet, table, report, context.currency)
+        self._finder = finder(
+            sheet, table, report, context.currency, context.is_zonal, context.is_name
+        )
         self._stand_ins = StandInReader(table, context.study, context.is_name)
 
     @property

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterator
 from itertools import accumulate
+from typing import Any
 
 from gep.case.catalog import ADDED_COLUMNS
 from gep.errors import suggest_name
 from gep.schema.by_year import YearlyValues
+from gep.schema.columns import Column
 from gep.tables.cells.examples import is_example, takes_comments
 from gep.tables.cells.headers import (
     ColumnMatch,
@@ -15,11 +17,13 @@ from gep.tables.cells.headers import (
     is_total,
     split_off_header,
 )
-from gep.tables.cells.sheet import COMMENT_MARK, Row, UnreadableCell
+from gep.tables.cells.sheet import COMMENT_MARK, Row, UnreadableCell, normalise_name
 from gep.tables.cells.values import to_number_or_none
 from gep.tables.read.layout import Entry, MatchedCell, RecordFinder
 
 HEADER_WITHIN_ROWS = 50  # the number of rows that are searched for the header
+# The added columns whose names an older case may well have given to its own remarks.
+_FORMER_REMARKS = (("limits", "bus"), ("buses", "priority"))
 
 
 class RowFinder(RecordFinder):
@@ -29,7 +33,7 @@ class RowFinder(RecordFinder):
         """Return the cells of each data row. The header is the row that names most columns."""
 
         def count_known_columns(row: Row) -> int:
-            matches = filter(None, map(self.match, row.cells))
+            matches = filter(None, self._match_row(row))
             names = {match.column.name for match in matches} & self.table.columns.keys()
             return len(names - {"notes"})
 
@@ -111,15 +115,49 @@ class RowFinder(RecordFinder):
         """Yield the index and match of each sheet column that is to be read."""
         used_columns: set[str] = set()
         unknown = []
+        matches = dict(enumerate(self._match_row(header)))
         for index in range(max(len(row.cells) for row in (header, *body))):
-            if (match := self.match(header.at(index))) is None:
+            if (match := matches.get(index)) is None:
                 unknown.append(index)
+            elif reason := self._explain_older_use(match.column, [row.at(index) for row in body]):
+                message = f"'{header.at(index)}' is kept as notes and has no effect, since {reason}"
+                self.report.warn(self.sheet.place(header.number, index), message)
+                yield index, ColumnMatch(self.table.columns["notes"])
             elif self.accept_column(match, used_columns, self.sheet.place(header.number, index)):
                 yield index, match
         unmatched = [name for name in self.table.columns if name not in used_columns]
         for index in unknown:
             if self._holds_notes(header, index, body, unmatched):
                 yield index, ColumnMatch(self.table.columns["notes"])
+
+    def _match_row(self, row: Row) -> list[ColumnMatch | None]:
+        """Return the column that each cell of a header names. "Zone" may stand for bus.
+
+        The first release kept a column "zone" as notes, so it does so only in a study of zones or in
+        the buses table, and never beside a column for the bus.
+        """
+        matches = [self.match(cell) for cell in row.cells]
+        bus = self.table.columns.get("bus")
+        is_allowed = self.is_zonal or self.table.name == "buses"
+        if bus and is_allowed and not any(match and match.column == bus for match in matches):
+            for index, cell in enumerate(row.cells):
+                if isinstance(cell, str) and not matches[index] and normalise_name(cell) == "zone":
+                    matches[index] = ColumnMatch(bus)
+        return matches
+
+    def _explain_older_use(self, column: Column, cells: list[Any]) -> str | None:
+        """Return why a column holds only remarks, which the first release allowed under its name."""
+        if self.is_zonal or (self.table.name, column.name) not in _FORMER_REMARKS:
+            return None
+        filled = [cell for cell in cells if cell is not None]
+        if not all(isinstance(c, str) and to_number_or_none(c) is None for c in filled):
+            return None  # That release refused numbers in an unknown column.
+        if not column.refers_to:
+            return "it has no numbers. Give numbers, or head it notes." if filled else None
+        if unknown := next((text for text in filled if not self.is_name(column, text)), None):
+            table = column.refers_to.partition(".")[0]
+            return f"'{unknown}' is not in the {table} table. Correct that, or head it notes."
+        return None
 
     def _holds_notes(self, header: Row, index: int, body: list[Row], unmatched: list[str]) -> bool:
         """Return whether an unknown column can be kept as notes, reporting it where needed.

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from gep.case.case import Table
+from gep.schema.by_year import declare_year_column
 from gep.schema.columns import Column
 from gep.schema.stand_ins import DASH, StandIn, TypedRow
 from gep.tables.cells.sheet import ValidationReport, normalise_name
@@ -72,8 +73,8 @@ class StandInReader:
         """
         row, errors, is_void = TypedRow(dict(values), self._study), {}, False
         for name, value in row.cells.items():
-            column = self._table.columns.get(name)
-            if column is None or column.kind is str or value not in column.stand_ins:
+            column = self._find_column(name)
+            if column.kind is str or value not in column.stand_ins:
                 continue
             stand_in = column.stand_ins[value]
             if stand_in.applies is None or stand_in.applies(row):
@@ -89,6 +90,10 @@ class StandInReader:
             values.clear()
         return errors
 
+    def _find_column(self, name: str) -> Column:
+        """Return a column's declaration. The only ones that a table lacks are by_year's years."""
+        return self._table.columns.get(name) or declare_year_column(int(name))
+
     def _record(self, column: Column, shown: str, meaning: str, place: str) -> None:
         self._assumed.setdefault(column.name, {}).setdefault(meaning, []).append((shown, place))
 
@@ -100,17 +105,24 @@ class StandInReader:
     def add_warnings(self, report: ValidationReport) -> None:
         """Add one warning for each column in which a stand-in was read."""
         for name, by_meaning in self._assumed.items():
-            column = self._table.columns.get(name)  # The years of by_year are not declared.
-            reading = "has no effect" if column and column.required else "is read as empty"
-            if column and any(name in stand_in.implies for stand_in in column.stand_ins.values()):
-                reading = "is read as a very large number"
+            column = self._find_column(name)
+            no_limit = _find_large_stand_in(column)
             places = [place for cells in by_meaning.values() for _, place in cells]
             sentences = []
             for meaning, cells in by_meaning.items():
                 typed = list(dict.fromkeys(f"'{shown}'" for shown, _ in cells))[:_MAX_LISTED]
+                reading = "has no effect" if column.required else "is read as empty"
+                if no_limit and meaning == f": {no_limit.meaning}":
+                    reading = "is read as a very large number"
                 count = f" ({len(cells):,} cells)" if len(cells) > 1 else ""
                 sentences.append(f"{' or '.join(typed)} in {name} {reading}{count}{meaning}.")
             report.warn(places[0], " ".join(sentences))
+
+
+def _find_large_stand_in(column: Column) -> StandIn | None:
+    """Return a column's stand-in for infinity, if that sets a large number and not an empty cell."""
+    stand_in = column.stand_ins.get(math.inf)
+    return stand_in if stand_in and column.name in stand_in.implies else None
 
 
 def _zero_differs_from_empty(column: Column) -> bool:
@@ -122,7 +134,8 @@ def _zero_differs_from_empty(column: Column) -> bool:
 def _describe_empty(column: Column, lead_in: str) -> str:
     """Return what an empty cell means after `lead_in`, or nothing if the column does not say."""
     general: StandIn | None = column.stand_ins.get(DASH) or column.stand_ins.get(0)
-    if stand_in := general or column.stand_ins.get(math.inf):
+    infinite = None if _find_large_stand_in(column) else column.stand_ins.get(math.inf)
+    if stand_in := general or infinite:
         return lead_in + stand_in.meaning
     if column.default is None:
         return ""

@@ -16,6 +16,7 @@ from gep.tables.cells.sheet_names import GUIDE_SHEET
 from gep.tables.write.workbook_writer import GREY, NAVY, PALE, WorkbookWriter, open_workbook
 
 _SPARE_ROWS = 500  # empty rows below the data that also get drop-down lists and range checks
+_LONGEST_LIST = 255  # Excel's limit on the characters in a drop-down list
 # The header styles of required and optional columns.
 _REQUIRED_STYLE = {"bold": True, "font_color": "white", "bg_color": NAVY, "valign": "vcenter"}
 _OPTIONAL_STYLE = {"bold": True, "font_color": NAVY, "bg_color": PALE, "valign": "vcenter"}
@@ -113,11 +114,20 @@ def add_input_sheets(
                     column, tables_by_name, suggestions.get((table.name, title))
                 )
             ):
+                if column.refers_to == "candidates.name" and case._candidate_lines:
+                    rule = _offer_candidate_lines(case, rule)
                 sheet.data_validation(1, index, len(rows) + _SPARE_ROWS, index, rule)
             for row, cells in enumerate(rows, start=1):
                 writer.put(sheet, row, index, cells[index], **style)
             for row, cells in enumerate(examples, start=1):
                 writer.put(sheet, row, index, cells[index], italic=True, font_color=GREY, **style)
+
+
+def _offer_candidate_lines(case: Case, rule: dict[str, Any]) -> dict[str, Any]:
+    """Return a drop-down list that takes candidate lines too. Excel cannot join two sheets' ranges."""
+    names = [candidate.name for candidate in case.candidates]
+    fits = len(",".join(names)) <= _LONGEST_LIST and not any("," in name for name in names)
+    return {"validate": "list", "source": names if fits else rule["source"], "show_error": False}
 
 
 def _add_packed_table(writer: WorkbookWriter, sheet: Any, cells: list[str]) -> None:
@@ -183,7 +193,7 @@ def _build_validation_rule(
         "error_title": column.name[:32],
         "error_message": f"Give {column.allowed}."[:255],
     }
-    if suggested and len(",".join(suggested)) <= 255:  # Excel's limit on a list's length
+    if suggested and len(",".join(suggested)) <= _LONGEST_LIST:
         return {"validate": "list", "source": list(suggested), "show_error": False}
     if column.choices or column.kind is bool:
         return {"validate": "list", "source": list(column.choices or ("yes", "no")), **error_alert}

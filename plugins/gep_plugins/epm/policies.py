@@ -85,6 +85,9 @@ def _add_cap(draft: Draft, caps_t: np.ndarray, zone: str | None = None) -> None:
 def add_targets(source: Source, draft: Draft, plant: Plant, demands: dict[str, Demand]) -> None:
     """Add the renewable share, and the limits on generation, fuel and new wind and solar."""
     settings = source.settings
+    if share := settings.number("sMinRenewableSharePct", maximum=1):
+        for country in source.zones.countries:
+            _add_renewable_share(source, draft, country, share, plant, demands)
     if settings.is_on("fApplyGenerationPhaseout"):
         _add_generation_limits(source, draft, plant)
     for country in source.zones.countries:
@@ -93,9 +96,6 @@ def add_targets(source: Source, draft: Draft, plant: Plant, demands: dict[str, D
             for station, row in plant.rows
             if source.zones.country_of[station.zone] == country
         ]
-        if share := settings.number("sMinRenewableSharePct", maximum=1):
-            members = [row for station, row in rows if station.is_renewable]
-            _add_renewable_share(source, draft, country, share, members, demands)
         if settings.is_on("fApplyFuelConstraint"):
             _add_fuel_limits(source, draft, country, rows)
         if settings.is_on("fApplyCapacityExpansionLimit") and (
@@ -124,13 +124,15 @@ def _add_renewable_share(
     draft: Draft,
     country: str,
     share: float,
-    members: list[dict[str, Any]],
+    plant: Plant,
     demands: dict[str, Demand],
 ) -> None:
     """Add a country's minimum share of renewable energy, as GWh if it is several of the zones."""
     zones, years = source.zones, source.years
     first_year = max(int(source.settings.number("sRenewableTargetYear") or 0), years[0])
-    energies_gwh = [demands[z].energy_gwh for z in zones.list_zones(country) if z in demands]
+    own_zones = zones.list_zones(country)
+    members = [row for s, row in plant.rows if s.is_renewable and s.zone in own_zones]
+    energies_gwh = [demands[zone].energy_gwh for zone in own_zones if zone in demands]
     if not (members and energies_gwh and first_year in years):
         draft.leave_out(
             "The renewable share, where there is no renewable plant or no demand, or if it starts "

@@ -17,7 +17,7 @@ class NewLines(NamedTuple):
     """Identical lines of pNewTransmission, each of which carries its capacity either way."""
 
     is_committed: bool
-    count: int
+    number: int
     capacity_mw: float
     cost: float | None  # of one line, in USD
     first_year: int
@@ -45,7 +45,7 @@ class Corridor:
         """Return what a zone can send in each year over the existing and committed lines."""
         limits_mw, new = self.limits_mw[sender], self.new_lines
         if new and new.is_committed:
-            return limits_mw + new.count * new.capacity_mw * (np.array(years) >= new.first_year)
+            return limits_mw + new.number * new.capacity_mw * (np.array(years) >= new.first_year)
         return limits_mw
 
 

@@ -69,14 +69,14 @@ def _add_committed(
         f"{corridor.name} (committed)",
         corridor,
         losses,
-        capacity_mw=new.count * new.capacity_mw,
+        capacity_mw=new.number * new.capacity_mw,
         first_year=new.first_year or None,
         notes="Committed.",
     )
     if not new.cost:
         return np.zeros(len(source.years))
     life = _find_life(draft, corridor, new)
-    return spread_annuity(source, new.count * new.cost, new.first_year or source.years[0], life)
+    return spread_annuity(source, new.number * new.cost, new.first_year or source.years[0], life)
 
 
 def _add_candidate(
@@ -95,7 +95,7 @@ def _add_candidate(
         investment_per_kw=round_off((new.cost or 0) / new.capacity_mw / 1000),
         life_years=life,
         interest_rate=source.settings.number("WACC", maximum=0.99),
-        max_units=new.count,
+        max_units=new.number,
         earliest_year=first_year,
     )
 

@@ -110,7 +110,7 @@ def add_external_zones(source: Source, draft: Draft) -> None:
             continue
         message = "External zones sell and buy at each year's mean price, and have no outages"
         draft.assume(message, external)
-        by_year = {}
+        by_year: dict[str, np.ndarray] = {}
         for direction, values in limits_mw.items():
             by_year |= {f"{direction}_mw": values, f"{direction}_price_per_mwh": prices}
         notes = "Assumed: yearly mean limit and price, no outages."
