@@ -146,7 +146,7 @@ def test_flows_cover_outages_as_in_an_lp_over_every_state(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize(("peaks", "zone_count", "tolerance"), [(np.inf, 1, 1e-9), (1.5, 4, 1e-2)])
+@pytest.mark.parametrize(("peaks", "zone_count", "tolerance"), [(np.inf, 1, 1e-9), (1.5, 4, 5e-3)])
 def test_lines_that_never_bind_give_the_single_bus_cost(seed, peaks, zone_count, tolerance):
     case = random_zones(seed, outage_rate=0.05)
     cells = {"reverse_capacity_mw": None, "loss": 0, "forced_outage_rate": 0}
@@ -154,10 +154,6 @@ def test_lines_that_never_bind_give_the_single_bus_cost(seed, peaks, zone_count,
     # Zones that are not dispatched as one schedule water and storage against their own outages.
     assert len(split_into_zones(build_system(case)).systems) == zone_count
     one_bus = operate(case.with_settings(network="single-bus")).production.cost
-    print(
-        operate(case).production.cost / one_bus - 1,
-        operate(case).cost / operate(case.with_settings(network="single-bus")).cost - 1,
-    )
     assert operate(case).production.cost == pytest.approx(one_bus, rel=tolerance)
 
 
@@ -261,7 +257,9 @@ def with_neighbour(load_mw, **cells):
 
 def test_a_neighbour_buys_the_surplus_and_sells_in_merit_order_while_its_link_is_up():
     year = gep.evaluate(
-        with_neighbour([60, 160], forced_outage_rate=0.1, mttr_h=10), evaluator="analytic"
+        with_neighbour([60, 160], forced_outage_rate=0.1, mttr_h=10),
+        evaluator="analytic",
+        metrics=["production_cost", "eens", "reserve_margin"],
     )
     # At 60 MW of load, 40 MW of coal are sold. At 160 MW, imports displace oil and prevent a shortfall.
     up = (100 * 20 - 40 * 50) + (100 * 20 + 25 * 70 + 35 * 150)

@@ -15,26 +15,40 @@ from gep.dispatch.operation import build_problem, solve_operation
 from gep.power.production.expected import mix_production, summarise_production
 from gep.power.system.schedule import Dispatch, ShadowPrices
 from gep.power.system.system import System
+from gep.sampling.workers import Workers
 
 # A quantity within this share of its limit may exceed it. The convolution's error is well below this.
 _PRODUCTION_ERROR = 1e-4
 
 
-def dispatch(system: System) -> System:
+def dispatch(system: System, workers: Workers | None = None) -> System:
     """Return the system with its dispatch, and with each reservoir's schedule as its profile.
 
-    The system is returned unchanged if it has nothing to schedule, no trade, no policy prices its energy, and
-    the plain merit order satisfies the annual limits.
+    The system is returned unchanged if it has nothing to schedule, no trade, no policy prices its
+    energy, and the plain merit order satisfies the annual limits. The work goes to any cluster of the
+    `workers`.
     """
+    rules = system.dispatch_rules
+    if not (rules.price_mix or rules.annual_limits or system.scheduled_groups or system.trades):
+        return system
+    if (
+        found := workers.call(_find_dispatch, system) if workers else _find_dispatch(system)
+    ) is None:
+        return system
+    return replace(with_fixed_schedules(system, found), dispatch=found)
+
+
+def _find_dispatch(system: System) -> Dispatch | None:
+    """Return the year's dispatch, or None if the plain merit order is enough."""
     rules = system.dispatch_rules
     if rules.price_mix:
         mix = [(weight, solve_operation(system, prices)) for weight, prices in rules.price_mix]
         _, prices = rules.price_mix[0]
     elif not system.scheduled_groups and not system.trades and not _may_exceed_limits(system):
-        return system
+        return None
     else:
         mix, prices = meet_annual_limits(system)
-    year_dispatch = Dispatch(
+    return Dispatch(
         tuple((weight, operation.schedule) for weight, operation in mix),
         summarise_production(
             system, mix_production([(w, operation.production) for w, operation in mix])
@@ -43,7 +57,6 @@ def dispatch(system: System) -> System:
         replaceable_mwh=sum(weight * operation.replaceable_mwh for weight, operation in mix),
         shadow_prices=prices,
     )
-    return replace(with_fixed_schedules(system, year_dispatch), dispatch=year_dispatch)
 
 
 def find_prices(system: System) -> tuple[np.ndarray, float]:

@@ -87,7 +87,7 @@ class ExecutorWatch:
                 if self._client is not None:
                     _clients_once_lost.add(self._client)
                 self._warn(
-                    f"{reason}, so the remaining samples were drawn on this machine. The results "
+                    f"{reason}, so the remaining work was done on this machine. The results "
                     "are the same. Check its logs before the next run."
                 )
         raise ExecutorLostError

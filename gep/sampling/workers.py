@@ -68,6 +68,13 @@ class Workers:
                 pass
         yield from self._map_on(self._threads, function, chain(unfinished, remaining), deque())
 
+    def call(self, function: Callable[[Any], _Result], item: Any) -> _Result:
+        """Return `function(item)`, from the caller's executor if there is one, or else this thread."""
+        if self._watch is None or self._watch.is_lost:
+            return function(item)
+        (result,) = self.map(function, [item])
+        return result
+
     def _map_on(
         self,
         executor: Executor | ExecutorWatch,

@@ -16,6 +16,7 @@ The annual limits (an emission cap, and targets on energy) are priced within the
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ from gep.dispatch.valuation import value_fleet
 from gep.power.system.schedule import AnnualLimit, Schedule, ShadowPrices
 from gep.power.system.system import System
 from gep.power.system.units import derate_to_mean_capacity, sum_mean_power_mw
+from gep.sampling.workers import Workers
 from gep.search.bounds.relaxation import Plane, RelaxedYear
 
 # Energy may be short if the net load of some hour exceeds this share of the mean capacity.
@@ -103,13 +105,21 @@ class DispatchBound:
         return replace(self.year.build_system(fleet), dispatch_rules=self._rules)
 
     def find_cuts(
-        self, fleet: np.ndarray, accuracy: Accuracy, prices: ShadowPrices | None = None
+        self, fleet: np.ndarray, accuracy: Accuracy, prices: ShadowPrices | None, workers: Workers
     ) -> PointCuts:
         """Return the cuts at a fleet.
 
         `prices` are shadow prices on the annual limits and on candidates' energy, and any values give
-        a valid cut. If none are given, those of the annual limits are found.
+        a valid cut. If none are given, those of the annual limits are found. The work goes to any cluster
+        of the `workers`, and the prices from which the next call starts come back with the cuts.
         """
+        find = partial(self._find_cuts, accuracy=accuracy, prices=prices)
+        cuts, self._last_prices, self._hourly_prices = workers.call(find, fleet)
+        return cuts
+
+    def _find_cuts(
+        self, fleet: np.ndarray, accuracy: Accuracy, prices: ShadowPrices | None
+    ) -> tuple[PointCuts, ShadowPrices, dict[str, list[np.ndarray]]]:
         system = self.build_system(fleet)
         cuts, scarcities = [], []
 
@@ -133,7 +143,7 @@ class DispatchBound:
                     if shadow_prices != first_prices:
                         add_cut(shadow_prices)
         eens_cut = self._bound_eens(system, fleet, accuracy) if any(scarcities) else None
-        return PointCuts(cuts, minimum_cuts, eens_cut)
+        return PointCuts(cuts, minimum_cuts, eens_cut), self._last_prices, self._hourly_prices
 
     def _bound_minimums(
         self, system: System, fleet: np.ndarray, operation: Operation, accuracy: Accuracy

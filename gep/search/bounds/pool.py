@@ -171,7 +171,9 @@ class CutPool:
         year_index, fleet, prices = point
         cuts = self.cuts[year_index]
         dispatch, adequacy = self.dispatch_bounds[year_index], self.adequacy_bounds[year_index]
-        dispatch_cuts, minimum_cuts, energy_cut = dispatch.find_cuts(fleet, accuracy, prices)
+        dispatch_cuts, minimum_cuts, energy_cut = dispatch.find_cuts(
+            fleet, accuracy, prices, self.expansion.run.workers
+        )
         cuts.dispatch += dispatch_cuts
         cuts.minimums += minimum_cuts
         min_mwh = _NEGLIGIBLE_EENS * dispatch.year.existing.load.energy_mwh
