@@ -64,6 +64,7 @@ def test_load_columns_named_after_the_zones_need_no_consumers_table():
         ),
         ({"limits": [limit("production_cost", 1e9, "A")]}, "bus", "Only the whole system"),
         ({"limits": [limit("lole", 5, "C")], "buses": THREE}, "bus", "'C' has no load"),
+        ({"limits": [{"metric": "lole", "limit": 5, "buss": "B"}]}, "limits", "mean 'bus'"),
         ({"limits": [limit("lole", 5, "Z")]}, "bus", "'Z' is not in the buses"),
         ({"buses": rows("bus priority", ("A", "high"), ("B", "low"))}, "priority", "high"),
         (

@@ -170,9 +170,11 @@ class RowFinder(RecordFinder):
         numbers = [to_number_or_none(row.at(index)) for row in filled]
         has_numbers = any(number is not None for number in numbers)
         intended = None if title is None else find_closest_name(str(title), unmatched)
+        # Kept as notes, a misspelt bus would put a zone's limit on the whole system.
+        added = set(ADDED_COLUMNS.get(self.table.name, ())) - ({"bus"} if self.is_zonal else set())
         if isinstance(title, UnreadableCell):
             self.add_problem(place, title.message)
-        elif intended in ADDED_COLUMNS.get(self.table.name, ()) and not has_numbers:
+        elif intended in added and not has_numbers:
             # Such a column has always been kept as notes, so a case that has one must still open.
             if filled:
                 message = f"'{title}' is not a column; it is kept as notes."
