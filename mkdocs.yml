@@ -15,6 +15,7 @@ nav:
       - Input reference: inputs.md
       - Demand and representative days: demand.md
       - Yearly data, targets and retirement: assumptions.md
+      - Zones and trade: zones.md
       - Money and tariffs: money.md
       - Reading files: reading.md
       - How values are read: values.md

@@ -8,6 +8,7 @@ import json
 import os
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -82,15 +83,15 @@ def describe_study(case):
     return study | {"unserved_cost_per_mwh": 1000 * case.damage[0].cost_per_kwh}
 
 
-def time_plan(case, *options, max_seconds):
+def time_plan(case, *options, max_seconds, max_megabytes=2000, max_gap=1):
     """Run `gep plan`, including its workbook, report the measurements, and return the seconds."""
     output, seconds, megabytes = run_gep("plan", case, "--json", "-o", "results.xlsx", *options)
     document = json.loads(output)
     total = document["plans"][0]["cost"]["total"]
     report(f"{Path(case).name}: seconds", seconds, maximum=max_seconds)
-    report("  peak memory, MB", megabytes, maximum=2000)
+    report("  peak memory, MB", megabytes, maximum=max_megabytes)
     report("  cost, M$", total / 1e6)
-    report("  optimality gap, %", 100 * (1 - document["lower_bound"] / total), maximum=1)
+    report("  optimality gap, %", 100 * (1 - document["lower_bound"] / total), maximum=max_gap)
     return seconds
 
 
@@ -120,7 +121,16 @@ for name in (
 ):
     time_plan(FOLDER / name, max_seconds=60)
 time_plan(FOLDER / "south-africa", max_seconds=120)
+time_plan(FOLDER / "southern-africa-firm", max_seconds=180)
+time_plan(FOLDER / "southern-africa", max_seconds=600, max_megabytes=4000, max_gap=2)
 with tempfile.TemporaryDirectory() as folder:
+    started = time.perf_counter()
+    ranking = gep.plan(FOLDER / "south-africa", cache=False)
+    planned = time.perf_counter()
+    ranking.to_excel(Path(folder) / "results.xlsx")
+    writing_seconds = time.perf_counter() - planned
+    report("south-africa: seconds to write the workbook", writing_seconds, maximum=10)
+    report("  over the time of its search", writing_seconds / (planned - started))
     enlarged = add_candidate_copies(gep.read_case(FOLDER / "zambia"), 200)
     time_plan(
         gep.init(enlarged, output=Path(folder) / "zambia-200"), "--time-limit", 90, max_seconds=90

@@ -21,6 +21,7 @@ EXACT_COSTS = {
     "south-africa-firm": 227_295e6,
     "rts-gmlc-carbon-price-firm": 6_825.3e6,
     "rts-gmlc-carbon-cap-firm": 3_846.0e6,
+    "southern-africa-firm": 205_213e6,
 }
 
 
