@@ -113,7 +113,9 @@ def evaluate(
         named_metrics = _parse_metric_names(metrics, evaluator_set)
         system_metrics = (metric.name for metric in list_system_metrics(case))
         requested_metrics = tuple(
-            dict.fromkeys(named_metrics or [*evaluator_set.chosen_metrics, *system_metrics, *bus_metrics])
+            dict.fromkeys(
+                named_metrics or [*evaluator_set.chosen_metrics, *system_metrics, *bus_metrics]
+            )
         )
         evaluator_set.require(requested_metrics)
         # Only an evaluator that simulates whole years has annual values of the frequency, lolf.

@@ -44,21 +44,32 @@ def with_firm_capacity(system: System, firm_mw: float, bus: str | None) -> Syste
 def with_added_load(system: System, added_mw: float, bus: str | None = None) -> System:
     """Return the system with a constant load added, for the credit of units at `bus`.
 
-    On a single bus, or in a zone that has load, it is a negative unit there, so that load forecast
-    uncertainty does not scale it. Otherwise it is shared among the load curves in proportion to
-    their energy.
+    On a single bus it is a negative unit, so that load forecast uncertainty does not scale it. On a
+    network it is shared among the load curves in proportion to their energy: those of the units'
+    own zone if that has load, and otherwise all of them.
     """
-    network = system.network
+    network, first_curve = system.network, 0
     if not network.branches and not network.is_zonal:
         return with_firm_capacity(system, -added_mw, None)
     if network.is_zonal and network.bus_index[bus] in system.consumers.load_groups.bus:
-        return with_firm_capacity(system, -added_mw, bus)
-    # The curves are by [scenario, load curve, hour].
-    curves_mw = system.load.curves_mw
-    shares = curves_mw.sum(axis=(0, 2)) / curves_mw.sum()
-    return replace(
-        system, load=replace(system.load, curves_mw=curves_mw + added_mw * shares[:, None])
-    )
+        first_curve = system.load.curves_mw.shape[1]
+        system = _separate_load(system, network.bus_index[bus])
+    curves_mw = system.load.curves_mw.copy()  # [scenario, load curve, hour]
+    raised_mw = curves_mw[:, first_curve:]
+    raised_mw += added_mw * raised_mw.sum(axis=(0, 2))[:, None] / raised_mw.sum()
+    return replace(system, load=replace(system.load, curves_mw=curves_mw))
+
+
+def _separate_load(system: System, zone: int) -> System:
+    """Return the same system, with one zone's part of each load curve as a further curve."""
+    load, groups = system.load, system.consumers.load_groups
+    curve_count, is_here = load.curves_mw.shape[1], groups.bus == zone
+    curve = groups.curve + curve_count * is_here
+    shares = np.bincount(curve, groups.share, 2 * curve_count)
+    curves_mw = np.tile(load.curves_mw, (1, 2, 1)) * shares[:, None]
+    groups = groups._replace(curve=curve, share=groups.share / shares[curve])
+    consumers = replace(system.consumers, load_groups=groups)
+    return replace(system, load=replace(load, curves_mw=curves_mw), consumers=consumers)
 
 
 def find_equivalent_mw(

@@ -15,11 +15,18 @@ import numpy as np
 from gep.compiled import inline_subkernel, subkernel
 from gep.power.demand.consumers import LoadGroups
 from gep.power.network.dc_flow import Network
-from gep.power.network.transport import OFFER, Transport, build_transport, clear_flows, take_offers
+from gep.power.network.transport import (
+    OFFER,
+    Transport,
+    build_transport,
+    clear_flows,
+    define_record,
+    take_offers,
+)
 from gep.power.system.system import System
 from gep.power.system.units import UnitGroup
 
-_ACCOUNT = np.dtype(
+_ACCOUNT = define_record(
     [
         ("first_level", float),  # the level at which its claim starts, unless sharing is by load
         ("load_mw", float),
@@ -87,18 +94,21 @@ def curtail_zones(
         accounts[zone].load_mw = 0.0
     for load_group in range(len(load_mw)):
         accounts[load_groups.bus[load_group]].load_mw += load_mw[load_group]
+    is_any_short = False
     for zone in range(len(accounts)):
         account, claim = accounts[zone], claims[zone]
         shortfall_mw = account.curtailment_mw = max(-surplus_mw[zone], 0.0)
-        transport.zones[zone].balance_mw = max(surplus_mw[zone], 0.0)
+        transport.zones[zone].balance_mw, claim.mw = max(surplus_mw[zone], 0.0), 0.0
+        is_any_short |= shortfall_mw > 0
         if zones.shares_by_load and account.load_mw > 0:  # The level is the share of load shed.
             claim.start_level = claim.span = shortfall_mw / account.load_mw
             claim.rate_mw = account.load_mw
         else:  # The level falls by 1 as the whole shortfall is covered.
             claim.start_level, claim.span = account.first_level, 1.0 * (shortfall_mw > 0)
             claim.rate_mw = shortfall_mw
-    clear_flows(transport.arcs)
-    take_offers(transport.zones, transport.arcs, claims, False)
+    if is_any_short:
+        clear_flows(transport.arcs)
+        take_offers(transport.zones, transport.arcs, claims, False)
     total_mw = 0.0
     for zone in range(len(accounts)):
         account = accounts[zone]

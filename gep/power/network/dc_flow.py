@@ -108,7 +108,8 @@ class Network:
         ptdf = np.zeros((len(self.buses), len(branches)))
         fill_ptdf = _solve_dense if len(self.buses) <= _MAX_DENSE_BUSES else _solve_sparse
         try:
-            fill_ptdf(from_bus, to_bus, x_pu, ptdf)
+            if branches:  # Zones have none.
+                fill_ptdf(from_bus, to_bus, x_pu, ptdf)
         except (
             np.linalg.LinAlgError,
             RuntimeError,

@@ -19,7 +19,14 @@ from gep.compiled import inline_subkernel, subkernel
 
 NEGLIGIBLE_MW = 1e-9
 _BETTER_PATH = 1 + 1e-12  # Paths whose gains differ by rounding alone are equally good.
-_ZONE = np.dtype(
+
+
+def define_record(fields: list[tuple[str, type]]) -> np.dtype:
+    """Return the type of a record whose fields are attributes, whether or not the code is compiled."""
+    return np.dtype((np.record, fields))
+
+
+_ZONE = define_record(
     [
         ("balance_mw", float),
         # On the best path between this zone and a root of the last search: the MW that arrive for
@@ -31,7 +38,7 @@ _ZONE = np.dtype(
         ("level", float),  # the lowest common level that the zone's offers have reached
     ]
 )
-_ARC = np.dtype(
+_ARC = define_record(
     [
         ("tail", np.uint32),  # Unsigned indices need no test for wrapping around.
         ("head", np.uint32),
@@ -45,7 +52,7 @@ _ARC = np.dtype(
         ("rate_mw", float),
     ]
 )
-LINE = np.dtype(
+LINE = define_record(
     [
         ("from_bus", np.int64),
         ("to_bus", np.int64),
@@ -55,7 +62,7 @@ LINE = np.dtype(
         ("arc", np.int64),  # the arc from `from_bus`; that of arc a's opposite is a ^ 1
     ]
 )
-OFFER = np.dtype(
+OFFER = define_record(
     [("bus", np.uint64), ("start_level", float), ("span", float), ("rate_mw", float), ("mw", float)]
 )
 

@@ -12,7 +12,13 @@ import numpy as np
 
 from gep.compiled import inline_subkernel, subkernel
 from gep.power.adequacy.zonal_state import ZonalState, describe_lines
-from gep.power.network.transport import LINE, NEGLIGIBLE_MW, find_paths, set_root
+from gep.power.network.transport import (
+    LINE,
+    NEGLIGIBLE_MW,
+    find_paths,
+    find_paths_by_balance,
+    set_root,
+)
 from gep.power.system.system import System
 from gep.power.system.units import UnitGroup
 
@@ -30,6 +36,7 @@ class Relief(NamedTuple):
     # [zone, short zone]: the fall in curtailment per MW that arrives in the first over a line
     passed_on: np.ndarray
     level: np.ndarray  # [zone]: the level of the worst-off claim that it can reach
+    can_send: np.ndarray  # [zone]: whether a new line from it would have power to carry
 
 
 def allocate_relief(system: System, candidates: Sequence[UnitGroup]) -> Relief:
@@ -45,6 +52,7 @@ def allocate_relief(system: System, candidates: Sequence[UnitGroup]) -> Relief:
         saving_share=np.zeros(zones),
         passed_on=np.zeros((zones, zones)),
         level=np.zeros(zones),
+        can_send=np.zeros(zones, np.bool_),
     )
 
 
@@ -104,11 +112,14 @@ def _pass_on_to_claims(zones: ZonalState, relief: Relief) -> None:
 def _relieve_by_lines(zones: ZonalState, relief: Relief) -> None:
     """Fill the candidate lines' rows of `shares`. A line carries power to the worse-off end."""
     balances, passed_on, count = zones.transport.zones, relief.passed_on, len(zones.accounts)
-    # A line can draw only on spare power, or on what a short zone now imports.
+    # A line can draw only on spare power, or on power that now goes to a short zone.
+    find_paths_by_balance(balances, zones.transport.arcs, False)
     for zone in range(count):
-        has_power = max(balances[zone].balance_mw, zones.claims[zone].mw) > NEGLIGIBLE_MW
-        set_root(balances, zone, has_power)
+        relief.can_send[zone] = balances[zone].gain > 0
+        set_root(balances, zone, zones.claims[zone].mw > NEGLIGIBLE_MW)
     find_paths(balances, zones.transport.arcs, False)
+    for zone in range(count):
+        relief.can_send[zone] |= balances[zone].gain > 0 and relief.level[zone] > -np.inf
     for index in range(len(relief.lines)):
         line, shares = relief.lines[index], relief.shares[count + index]
         for short in range(count):
@@ -123,7 +134,7 @@ def _relieve_by_lines(zones: ZonalState, relief: Relief) -> None:
             is_used = relief.level[head] > relief.level[tail] + _SAME_LEVEL or (
                 relief.level[head] > relief.level[tail] - _SAME_LEVEL and total > _SAME_LEVEL
             )
-            for short in range(count if is_used and balances[tail].gain > 0 else 0):
+            for short in range(count if is_used and relief.can_send[tail] else 0):
                 shares[short] += size * (
                     line.efficiency * passed_on[head, short] - passed_on[tail, short]
                 )

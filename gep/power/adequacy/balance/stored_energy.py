@@ -21,14 +21,14 @@ from gep.power.adequacy.state_evaluation import StateEvaluator
 from gep.power.adequacy.storage import EMPTY_MWH, StorageUnits
 from gep.power.adequacy.zonal_state import ZonalState, build_zonal_state
 from gep.power.demand.consumers import LoadGroups
-from gep.power.network.transport import NEGLIGIBLE_MW, OFFER
+from gep.power.network.transport import NEGLIGIBLE_MW, OFFER, define_record
 from gep.power.system.system import TOLERANCE_MW, System
 from gep.power.system.units import UnitGroup
 
 # A dispatch schedule or a linear programme meets the load only to within this rounding error.
 _ROUNDING_MW = 1e-5
 _MAX_SHORTENINGS = 50  # of one step; a few are usual
-_WATER = np.dtype(
+_WATER = define_record(
     [(name, float) for name in ("headroom_mw", "lasts_h", "spill_mw", "saving_mw", "change_mw")]
 )
 _Result = TypeVar("_Result")
@@ -266,7 +266,9 @@ def _start(balance: NetworkBalance, scenario: int, load_multiplier: float, hour:
     if balance.state_evaluator is not None:
         _set_loads(balance, scenario, load_multiplier, hour)
     networks.start_state(balance.zones, balance.dc, balance.surplus_mw, balance.load_mw)
-    return networks.find_deficit_mw(balance.zones, balance.dc, balance.state_evaluator, balance.scratch_mw)
+    return networks.find_deficit_mw(
+        balance.zones, balance.dc, balance.state_evaluator, balance.scratch_mw
+    )
 
 
 @inline_subkernel
