@@ -177,7 +177,7 @@ def pool_with_stored_energy(lines, has_hydro=True, zones="ABC", study=None, **ta
     store = {"round_trip_efficiency": 0.8}
     units = [
         unit("a", 37, 0.08, bus="A", count=4, variable_cost_per_mwh=10),
-        unit("b", 26, 0.1, bus="B", count=3, variable_cost_per_mwh=20, maintenance_weeks=0),
+        unit("b", 26, 0.1, bus="B", count=3, variable_cost_per_mwh=20),
         unit(
             "c",
             24,
@@ -258,7 +258,7 @@ def test_a_zone_keeps_its_own_store_for_itself():
     # Both zones are 10 MW short, and B's store has only 10 MW.
     units = [unit(z, 90, bus=z) for z in "AB"] + [unit("store", 10, bus="B", storage_mwh=50)]
     case = zonal_case(
-        dict.fromkeys("AB", [100, *[50] * 23]), units, [line("A", "B", 99)], FOR_RELIABILITY
+        {zone: [100, *[50] * 23] for zone in "AB"}, units, [line("A", "B", 99)], FOR_RELIABILITY
     )
     parts = gep.evaluate(case, metrics="eens", samples=2).parts
     assert [parts["bus", zone]["eens"].value for zone in "AB"] == pytest.approx([3640, 0])
@@ -323,7 +323,6 @@ def test_slopes_match_finite_differences(rule, has_stored_energy):
         slopes = [
             base.slopes[name][group.name] for name in ("eens", *(f"eens at {z}" for z in "ABC"))
         ]
-        print(group.name, np.round(slopes, 3), change.round(3))
         # The worth of energy that is stored before a shortfall is approximate, as on a single bus.
         tolerance = (0.2 if has_stored_energy else 0.02) * abs(change).max()
         assert change[0] < 0

@@ -99,8 +99,8 @@ def credit(
     units = to_whole_number("units", units, minimum=1)
     year_case = case.in_year(case.study.first_year if year is None else year)
     plants = {plant.name: plant for plant in (*year_case.units, *year_case.candidates)}
-    lines = (*case.interconnectors, *case.candidates[len(case.rows("candidates")) :])
-    if name in (link.name for link in (*lines, *case.neighbours)):
+    links = (*case._existing_plant[len(case.units) :], *case.candidates[len(case.rows("candidates")) :])
+    if name in (link.name for link in links):
         raise InputError(
             f"'{name}' is a line or a neighbour, and a capacity credit is only for units. To see "
             "its worth for reliability, evaluate the case with it and without it."

@@ -47,7 +47,8 @@ class Components(NamedTuple):
     """The individual components that can fail, as arrays for kernels.
 
     `Components.build(system)` lists the generating units in merit order, then the storage units,
-    and then `system.network.branches` or `system.interconnectors`. Each attribute has one entry for each component.
+    and then `system.network.branches` or `system.interconnectors`. Each attribute has one entry
+    for each component.
 
     Attributes
     ----------

@@ -1,7 +1,8 @@
 """State evaluation: the minimum load curtailment of one system state, on any network.
 
-For zones, see `zonal_state`. On a DC network, the last successful dispatch is scaled to the new state and tried first. It satisfies
-the branch limits in most states, and only the others are redispatched.
+For zones, see `zonal_state`. On a DC network, the last successful dispatch is scaled to the new
+state and tried first. It satisfies the branch limits in most states, and only the others are
+redispatched.
 """
 
 from collections.abc import Callable

@@ -73,6 +73,8 @@ class Transport(NamedTuple):
     zones: np.ndarray
     arcs: np.ndarray
     lines: np.ndarray
+    tree: np.ndarray  # the arcs of a spanning forest, each towards its root, with the leaves' first
+    chords: np.ndarray  # the arcs, in both directions, that are not part of it
 
 
 def build_transport(zone_count: int, lines: Sequence[tuple]) -> Transport:
@@ -86,10 +88,26 @@ def build_transport(zone_count: int, lines: Sequence[tuple]) -> Transport:
         (*line, 2 * corridors.index((*sorted(line[:2]), line[4])) + (line[0] > line[1]))
         for line in lines
     ]
-    transport = Transport(np.zeros(zone_count, _ZONE), arcs, np.array(records, LINE))
-    np.add.at(arcs["capacity_mw"], transport.lines["arc"], transport.lines["forward_mw"])
-    np.add.at(arcs["capacity_mw"], transport.lines["arc"] ^ 1, transport.lines["reverse_mw"])
-    return transport
+    line_records = np.array(records, LINE)
+    np.add.at(arcs["capacity_mw"], line_records["arc"], line_records["forward_mw"])
+    np.add.at(arcs["capacity_mw"], line_records["arc"] ^ 1, line_records["reverse_mw"])
+    tree = _find_strongest_tree(zone_count, arcs)
+    chords = np.setdiff1d(np.arange(len(arcs)), [*tree, *(tree ^ 1)]).astype(np.int64)
+    return Transport(np.zeros(zone_count, _ZONE), arcs, line_records, tree, chords)
+
+
+def _find_strongest_tree(zone_count: int, arcs: np.ndarray) -> np.ndarray:
+    """Return `Transport.tree` with the greatest capacity, by Prim's algorithm."""
+    is_joined, tree = np.zeros(zone_count, np.bool_), []
+    while not is_joined.all():
+        joining = np.flatnonzero(~is_joined[arcs["tail"]] & is_joined[arcs["head"]])
+        if len(joining):
+            both_ways_mw = arcs["capacity_mw"][joining] + arcs["capacity_mw"][joining ^ 1]
+            tree.append(joining[both_ways_mw.argmax()])
+            is_joined[arcs["tail"][tree[-1]]] = True
+        else:  # Start the tree of another island.
+            is_joined[is_joined.argmin()] = True
+    return np.array(tree[::-1], np.int64)
 
 
 @inline_subkernel
@@ -110,6 +128,32 @@ def clear_flows(arcs: np.ndarray) -> None:
     for index in range(len(arcs)):
         arc = arcs[index]
         arc.sent_mw, arc.room_mw, arc.gain = 0.0, arc.capacity_mw, arc.efficiency
+
+
+@inline_subkernel
+def is_plainly_covered(transport: Transport, surplus_mw: np.ndarray) -> bool:
+    """Return True if a quick test finds flows that cover every deficit. False proves nothing.
+
+    The chords keep their flows from the last state that was solved, and the tree's then follow.
+    """
+    zones, arcs = transport.zones, transport.arcs
+    for zone in range(len(zones)):
+        zones[zone].balance_mw = surplus_mw[zone]
+    if sum_deficits_mw(zones) == 0:
+        return True
+    for index in transport.chords:
+        arc = arcs[index]
+        sent_mw = min(arc.sent_mw, arc.capacity_mw)
+        zones[arc.tail].balance_mw -= sent_mw
+        zones[arc.head].balance_mw += sent_mw * arc.efficiency
+    for index in transport.tree:
+        arc = arcs[index]
+        balance_mw = zones[arc.tail].balance_mw
+        export_mw = min(max(balance_mw, 0.0), arc.capacity_mw)
+        import_mw = min(max(-balance_mw, 0.0), arcs[index ^ 1].capacity_mw * arc.efficiency)
+        zones[arc.tail].balance_mw += import_mw - export_mw
+        zones[arc.head].balance_mw += export_mw * arc.efficiency - import_mw / arc.efficiency
+    return sum_deficits_mw(zones) <= NEGLIGIBLE_MW
 
 
 @inline_subkernel
@@ -137,12 +181,18 @@ def find_paths(zones: np.ndarray, arcs: np.ndarray, to_roots: bool) -> None:
 
 @inline_subkernel
 def find_paths_by_balance(zones: np.ndarray, arcs: np.ndarray, to_deficits: bool) -> bool:
-    """Find the paths from spare power, or to deficits. Return whether any zone has one."""
+    """Find the paths from spare power, or to deficits. Return whether any zone has one.
+
+    Paths from spare power start with a gain of that many MW. They thus favour the zones with most
+    to spare, which saves steps. The result is the same, since flows can be cancelled later.
+    """
     has_root = False
     for zone in range(len(zones)):
         balance_mw = zones[zone].balance_mw
         is_root = (-balance_mw if to_deficits else balance_mw) > NEGLIGIBLE_MW
         set_root(zones, zone, is_root)
+        if is_root and not to_deficits:
+            zones[zone].gain = balance_mw
         has_root |= is_root
     if has_root:
         find_paths(zones, arcs, to_deficits)

@@ -107,7 +107,8 @@ def summarise(indices: Indices, statistics: SampleStatistics) -> Evaluation:
     """Return the indices, the requested CVaR metrics, the slopes and the use of storage."""
     system, request = indices.system, indices.request
     evaluation = indices.summarise(statistics)
-    cvars, parts = {}, {}
+    cvars = {}
+    parts: dict[tuple[str, str], dict[str, Estimate]] = {}
     for cvar_metric, source in _CVAR_SOURCES.items():
         if cvar_metric.name in request.metrics:
             cvars[cvar_metric.name] = estimate_cvar(

@@ -40,7 +40,8 @@ def allocate_zone_slopes(
     system: System, candidates: Sequence[UnitGroup], target_buses: Sequence[str]
 ) -> ZoneSlopes:
     """Return the data of one unit of each candidate, with empty working arrays."""
-    buses, source, directions = system.network.buses, [], []
+    buses, source = system.network.buses, []
+    directions: list[list[tuple]] = []
     for group in candidates:
         source.append(len(buses) + len(directions) if group.line else buses.index(group.bus))
         if line := group.line:

@@ -25,6 +25,14 @@ def set_links(zones: ZonalState | None, dc: OfferProgramme | None, lost_share: n
 
 
 @inline_subkernel
+def is_plainly_supplied(zones: ZonalState | None, surplus_mw: np.ndarray) -> bool:
+    """Return True if a quick test shows that the zones need shed no load."""
+    if zones is not None:
+        return transport.is_plainly_covered(zones.transport, surplus_mw)
+    return False
+
+
+@inline_subkernel
 def start_state(
     zones: ZonalState | None, dc: OfferProgramme | None, surplus_mw: np.ndarray, load_mw: np.ndarray
 ) -> None:

@@ -196,6 +196,8 @@ def is_supplied(balance: NetworkBalance, scenario: int, load_multiplier: float, 
     >>> bool(NetworkBalance.run(system, lambda balance: is_supplied(balance, 0, 1.0, 0)))
     True
     """
+    if networks.is_plainly_supplied(balance.zones, balance.surplus_mw):
+        return True
     return _start(balance, scenario, load_multiplier, hour) <= balance.tolerance_mw
 
 
