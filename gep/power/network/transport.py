@@ -171,8 +171,8 @@ def find_paths(zones: np.ndarray, arcs: np.ndarray, to_roots: bool) -> None:
             arc = arcs[index]
             near = zones[arc.head if to_roots else arc.tail]
             far = zones[arc.tail if to_roots else arc.head]
-            gain = near.gain * arc.gain
-            if gain > far.gain * _BETTER_PATH and arc.room_mw > NEGLIGIBLE_MW:
+            gain = near.gain * arc.gain * (arc.room_mw > NEGLIGIBLE_MW)
+            if gain > far.gain * _BETTER_PATH:
                 far.gain, far.via, has_changed = gain, index, True
         if not has_changed:
             return
@@ -261,9 +261,13 @@ def send_spare_power(zones: np.ndarray, arcs: np.ndarray) -> float:
     """Cover the deficits from spare power as far as the lines allow, and return the MW left."""
     deficit_mw = sum_deficits_mw(zones)
     while deficit_mw > NEGLIGIBLE_MW and find_paths_by_balance(zones, arcs, False):
+        reachable_mw = 0.0
         for index in range(len(zones)):
             zone = zones[index]
-            zone.rate_mw = max(-zone.balance_mw, 0.0) if zone.gain > 0 else 0.0
+            zone.rate_mw = max(-zone.balance_mw, 0.0) * (zone.gain > 0)
+            reachable_mw += zone.rate_mw
+        if reachable_mw == 0:
+            break
         step = _move_power(zones, arcs, False, 1.0)
         for index in range(len(zones)):
             zones[index].balance_mw += step * zones[index].rate_mw

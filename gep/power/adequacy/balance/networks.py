@@ -148,14 +148,13 @@ def cover_deficit(
     end: int,
     worth: np.ndarray,
 ) -> float:
-    """Cover the deficit from spare capacity, and then from offers[first:end]. Return the MW left.
+    """Cover from offers[first:end] the deficit that `send_spare` has left. Return the MW left.
 
     If any is left, `worth[bus]` is how much one more MW at the bus would cover.
     """
     deficit_mw = 0.0
     if zones is not None:
         balances, arcs = zones.transport.zones, zones.transport.arcs
-        transport.send_spare_power(balances, arcs)
         transport.take_offers(balances, arcs, offers[first:end], True)
         deficit_mw = transport.sum_deficits_mw(balances)
         for zone in range(len(worth)):

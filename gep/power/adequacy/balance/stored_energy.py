@@ -405,10 +405,13 @@ def _raise_reservoirs(balance: NetworkBalance, storage_units: StorageUnits) -> N
     for bus in range(len(counted_mw)):
         counted_mw[bus] = 0.0
     _add_storage_power(balance, storage_units, counted_mw)
-    networks.send_spare(balance.zones)
+    counted_total_mw = 0.0
     for bus in range(len(counted_mw)):
         counted_mw[bus] = min(counted_mw[bus], max(balance.discharge_mw[bus], 0.0))
         networks.add_supply(balance.zones, balance.dc, bus, counted_mw[bus])
+        counted_total_mw += counted_mw[bus]
+    if counted_total_mw > 0:
+        networks.send_spare(balance.zones)
     _cover_deficit(balance, 0, len(water))
     for bus in range(len(counted_mw)):  # `_discharge` chooses which units give this power.
         networks.add_supply(balance.zones, balance.dc, bus, -counted_mw[bus])
@@ -468,6 +471,7 @@ def _shed_load(
         _find_relief(zones, balance.relief)
     networks.start_state(zones, dc, balance.surplus_mw, balance.load_mw)
     networks.remove_load(zones, dc, curtailment_mw)
+    networks.send_spare(zones)
     return total_mw
 
 
@@ -503,6 +507,7 @@ def _recharge(
         for reservoir in range(len(water)):
             networks.add_supply(zones, dc, offers[reservoir].bus, -water[reservoir].spill_mw)
             _set_ranked_offer(offers, reservoir, reservoir, water[reservoir].spill_mw)
+        networks.send_spare(zones)
         _cover_deficit(balance, 0, first)
         for reservoir in range(len(water)):
             water[reservoir].change_mw = offers[reservoir].mw
