@@ -99,7 +99,10 @@ def credit(
     units = to_whole_number("units", units, minimum=1)
     year_case = case.in_year(case.study.first_year if year is None else year)
     plants = {plant.name: plant for plant in (*year_case.units, *year_case.candidates)}
-    links = (*case._existing_plant[len(case.units) :], *case.candidates[len(case.rows("candidates")) :])
+    links = (
+        *case._existing_plant[len(case.units) :],
+        *case.candidates[len(case.rows("candidates")) :],
+    )
     if name in (link.name for link in links):
         raise InputError(
             f"'{name}' is a line or a neighbour, and a capacity credit is only for units. To see "
