@@ -399,3 +399,19 @@ def test_a_radial_dc_network_limits_stored_energy_as_lossless_zones_do():
     )
     assert on_network["eens"].value > 2 * single["eens"].value
     assert len(on_network.frame("Branches to blame")) == 2
+
+
+@pytest.mark.slow
+def test_storage_on_a_meshed_dc_network_saves_exactly_the_energy_that_it_discharges():
+    case = gep.read_case("mrts").with_settings(**FOR_RELIABILITY)
+    stores = [
+        unit(f"store {bus}", 60, 0.05, bus=bus, count=2, storage_mwh=90 + 10 * int(bus))
+        for bus in ("3", "7", "14", "18", "22")
+    ]
+    with_storage = case.with_tables(units=[*map(list_given_cells, case.units), *stores])
+    before, after = (gep.evaluate(c, metrics="eens", samples=30) for c in (case, with_storage))
+    discharged_mwh = sum(after.parts["unit", row["name"]]["energy"].value for row in stores)
+    saved_mwh = before["eens"].value - after["eens"].value
+    print(before["eens"], after["eens"], discharged_mwh)
+    assert saved_mwh > 0.2 * before["eens"].value
+    assert discharged_mwh == pytest.approx(saved_mwh, rel=0.02)

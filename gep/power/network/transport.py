@@ -11,7 +11,7 @@ span. Equal starts thus share in proportion to their rates, and distant starts g
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -261,20 +261,44 @@ def send_spare_power(zones: np.ndarray, arcs: np.ndarray) -> float:
     """Cover the deficits from spare power as far as the lines allow, and return the MW left."""
     deficit_mw = sum_deficits_mw(zones)
     while deficit_mw > NEGLIGIBLE_MW and find_paths_by_balance(zones, arcs, False):
-        reachable_mw = 0.0
+        has_path, deficit_mw = False, 0.0
         for index in range(len(zones)):
             zone = zones[index]
-            zone.rate_mw = max(-zone.balance_mw, 0.0) * (zone.gain > 0)
-            reachable_mw += zone.rate_mw
-        if reachable_mw == 0:
-            break
-        step = _move_power(zones, arcs, False, 1.0)
-        for index in range(len(zones)):
-            zones[index].balance_mw += step * zones[index].rate_mw
-        deficit_mw = sum_deficits_mw(zones)
-        if step == 1:
+            if zone.balance_mw < -NEGLIGIBLE_MW and zone.gain > 0:
+                _import_over_path(zones, arcs, index)
+                has_path |= zone.balance_mw < -NEGLIGIBLE_MW  # Another path may take the rest.
+            deficit_mw += max(-zone.balance_mw, 0.0)
+        if not has_path:
             break
     return deficit_mw
+
+
+@inline_subkernel
+def _import_over_path(zones: np.ndarray, arcs: np.ndarray, index: int) -> None:
+    """Cover as much of a zone's deficit as its path can still carry."""
+    zone, import_mw, gain = zones[index], -zones[index].balance_mw, 1.0
+    while zone.via >= 0:
+        arc = arcs[zone.via]
+        gain *= arc.gain
+        is_still_best = not _has_lost_gain(zones[arc.tail], arc, zone)
+        import_mw = min(import_mw, arc.room_mw * gain * is_still_best)
+        zone = zones[arc.tail]
+    import_mw = min(import_mw, zone.balance_mw * gain)
+    if import_mw <= 0:
+        return
+    zone = zones[index]
+    zone.balance_mw += import_mw
+    while zone.via >= 0:
+        import_mw /= arcs[zone.via].gain
+        _send(arcs, zone.via, import_mw)
+        zone = zones[arcs[zone.via].tail]
+    zone.balance_mw -= import_mw
+
+
+@inline_subkernel
+def _has_lost_gain(near: Any, arc: Any, far: Any) -> bool:
+    """Return whether an arc of a path now loses more, since the flow that it cancelled has ended."""
+    return bool(near.gain * arc.gain * _BETTER_PATH**2 < far.gain)
 
 
 @subkernel
@@ -320,11 +344,11 @@ def take_offers(zones: np.ndarray, arcs: np.ndarray, offers: np.ndarray, are_sup
 
 @inline_subkernel
 def _has_gain_changed(zones: np.ndarray, arcs: np.ndarray, to_roots: bool) -> bool:
-    """Return whether a step has cancelled the last of a flow, so that a path now loses more."""
+    """Return whether any path loses more than when it was found."""
     has_changed = False
     for index in range(len(zones)):
         if zones[index].via >= 0:
             arc = arcs[zones[index].via]
             near = zones[arc.head if to_roots else arc.tail]
-            has_changed |= near.gain * arc.gain * _BETTER_PATH**2 < zones[index].gain
+            has_changed |= _has_lost_gain(near, arc, zones[index])
     return has_changed

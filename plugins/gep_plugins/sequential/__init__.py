@@ -100,9 +100,10 @@ def _choose_sample_sizes(system: System) -> SampleSizes:
         return SampleSizes(minimum=100, batch=50, maximum=max(10_000, 4_000_000 // (20 + branches)))
     if system.network.is_zonal:
         # A zone that depends on imports or on stored energy has many hours to simulate.
-        effort = max(1, sum(group.count for group in system.plant if not group.is_firm) // 25)
-        minimum, maximum = max(60, 400 // effort), max(50_000, 500_000 // effort)
-        return SampleSizes(minimum, batch=max(100, 1_000 // effort), maximum=maximum)
+        units = sum(group.count for group in system.plant if not group.is_firm)
+        effort = max(1, units * len(system.network.buses) // 125)
+        minimum, maximum = max(32, 400 // effort), max(10_000, 500_000 // effort)
+        return SampleSizes(minimum, batch=max(20, 1_000 // effort), maximum=maximum)
     effort = max(1, sum(group.count for group in system.units) // 50)  # a year's relative run time
     batch, maximum = max(250, 2_000 // effort), max(200_000, 2_000_000 // effort)
     # With reservoirs or economically dispatched storage, many days are simulated hour by hour.

@@ -90,10 +90,11 @@ def add_shortfall(slopes: ZoneSlopes, hour: int, duration_h: float, relief: np.n
     """Count a step with curtailment, given relief[source, zone] and `slopes.has_run_out`."""
     worth = slopes.worth
     for source in range(len(worth)):
-        worth[source, _TIME] = worth[source, _SYSTEM] = 0.0
+        total, has_effect = 0.0, False
         for zone in range(relief.shape[1]):
-            worth[source, _SYSTEM] += relief[source, zone]
-            worth[source, _TIME] = max(worth[source, _TIME], 1.0 * (relief[source, zone] != 0))
+            total += relief[source, zone]
+            has_effect |= relief[source, zone] != 0
+        worth[source, _TIME], worth[source, _SYSTEM] = 1.0 * has_effect, total
         for target in range(len(slopes.zones)):
             worth[source, _SYSTEM + 1 + target] = relief[source, slopes.zones[target]]
         for column in range(worth.shape[1]):
@@ -156,9 +157,10 @@ def finish_zone_slopes(slopes: ZoneSlopes, scenario: int, row: np.ndarray) -> No
                 supplied_mwh = find_supplied_mwh(
                     supply, candidate, scenario, hour, previous_hour, saved[_TIME]
                 )
-                for target in range(len(saved) - _SYSTEM if supplied_mwh > 0 else 0):
-                    share = saved[_SYSTEM + target] / saved[_TIME]
-                    row[target * count + candidate] += supplied_mwh * share
+                if supplied_mwh > 0:
+                    supplied_mw = supplied_mwh / saved[_TIME]
+                    for target in range(len(saved) - _SYSTEM):
+                        row[target * count + candidate] += supplied_mw * saved[_SYSTEM + target]
             if longest_h > 0:
                 previous_hour = hour
                 for source in range(len(critical)):

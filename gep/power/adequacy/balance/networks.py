@@ -85,9 +85,7 @@ def find_deficit_mw(
     scratch_mw: np.ndarray,
 ) -> float:
     """Return the load that a state just started cannot serve. `scratch_mw` is by load group."""
-    deficit_mw = 0.0
-    if zones is not None:
-        deficit_mw = transport.send_spare_power(zones.transport.zones, zones.transport.arcs)
+    deficit_mw = send_spare(zones)
     if dc is not None and state_evaluator is not None:
         deficit_mw = _curtail_dc(dc, state_evaluator, scratch_mw)
     return deficit_mw
@@ -133,10 +131,14 @@ def _curtail_dc(
 
 
 @inline_subkernel
-def send_spare(zones: ZonalState | None) -> None:
-    """Use up the spare capacity that can reach a deficit. A DC network keeps no flows, so need not."""
+def send_spare(zones: ZonalState | None) -> float:
+    """Use up the spare capacity that can reach a deficit, and return the MW of deficit left.
+
+    A DC network keeps no flows, so for it this does nothing and returns 0.
+    """
     if zones is not None:
-        transport.send_spare_power(zones.transport.zones, zones.transport.arcs)
+        return transport.send_spare_power(zones.transport.zones, zones.transport.arcs)
+    return 0.0
 
 
 @inline_subkernel

@@ -35,6 +35,7 @@ class Relief(NamedTuple):
     saving_share: np.ndarray  # [zone]
     # [zone, short zone]: the fall in curtailment per MW that arrives in the first over a line
     passed_on: np.ndarray
+    claim_level: np.ndarray  # [short zone]: how badly off it is, as the level at which it stopped
     level: np.ndarray  # [zone]: the level of the worst-off claim that it can reach
     can_send: np.ndarray  # [zone]: whether a new line from it would have power to carry
 
@@ -51,6 +52,7 @@ def allocate_relief(system: System, candidates: Sequence[UnitGroup]) -> Relief:
         saving_bus=np.zeros(zones, np.int64),
         saving_share=np.zeros(zones),
         passed_on=np.zeros((zones, zones)),
+        claim_level=np.zeros(zones),
         level=np.zeros(zones),
         can_send=np.zeros(zones, np.bool_),
     )
@@ -76,13 +78,6 @@ def find_relief(zones: ZonalState, relief: Relief) -> None:
 
 
 @inline_subkernel
-def _find_level(zones: ZonalState, zone: int) -> float:
-    """Return how badly off a zone with curtailment is: the level at which its claim stopped."""
-    claim = zones.claims[zone]
-    return claim.start_level - claim.mw / claim.rate_mw
-
-
-@inline_subkernel
 def _pass_on_to_claims(zones: ZonalState, relief: Relief) -> None:
     """Fill `passed_on` and `level`. The worst-off claims share a MW in proportion to their rates."""
     balances, passed_on, count = zones.transport.zones, relief.passed_on, len(zones.accounts)
@@ -93,15 +88,17 @@ def _pass_on_to_claims(zones: ZonalState, relief: Relief) -> None:
             set_root(balances, zone, zone == short and zones.accounts[short].curtailment_mw > 0)
         if balances[short].gain > 0:
             find_paths(balances, zones.transport.arcs, True)
+            claim = zones.claims[short]
+            relief.claim_level[short] = claim.start_level - claim.mw / claim.rate_mw
         for zone in range(count):
             passed_on[zone, short] = balances[zone].gain
             if balances[zone].gain > 0:
-                relief.level[zone] = max(relief.level[zone], _find_level(zones, short))
+                relief.level[zone] = max(relief.level[zone], relief.claim_level[short])
     for zone in range(count):
         sent_mw = 0.0  # to lower the level by 1
         for short in range(count):
             gain, passed_on[zone, short] = passed_on[zone, short], 0.0
-            if gain > 0 and _find_level(zones, short) > relief.level[zone] - _SAME_LEVEL:
+            if gain > 0 and relief.claim_level[short] > relief.level[zone] - _SAME_LEVEL:
                 passed_on[zone, short] = zones.claims[short].rate_mw
                 sent_mw += zones.claims[short].rate_mw / gain
         for short in range(count if sent_mw > 0 else 0):

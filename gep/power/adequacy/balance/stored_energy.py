@@ -77,6 +77,7 @@ class NetworkBalance(NamedTuple):
     scratch_mw: np.ndarray  # [load group]: a working array
     bus_mw: np.ndarray  # [bus]: a working array
     bus_values: np.ndarray  # [bus]: how much of the last deficit one more MW there would cover
+    was_short: np.ndarray  # [1]: whether the last step shed load
     tolerance_mw: float
     zones: ZonalState | None
     dc: OfferProgramme | None
@@ -132,6 +133,7 @@ class NetworkBalance(NamedTuple):
                     scratch_mw,
                     bus_mw,
                     bus_values,
+                    np.zeros(1, np.bool_),
                     TOLERANCE_MW if is_zonal and not len(reservoir_buses) else _ROUNDING_MW,
                     build_zonal_state(system) if is_zonal else None,
                     build_offer_programme(state_evaluator, offer_bus) if state_evaluator else None,
@@ -339,9 +341,11 @@ def balance_network(
         balance.offers[index].mw = 0.0
     for reservoir in range(reservoirs):
         balance.water[reservoir].change_mw = 0.0
-    has_deficit = _start(balance, scenario, load_multiplier, hour) > tolerance_mw
+    # A shortfall usually goes on, so after one the first round would be wasted.
+    first_round = 1 if balance.was_short[0] else 0
+    has_deficit = first_round > 0 or _start(balance, scenario, load_multiplier, hour) > tolerance_mw
     # The first round tries to serve all the load. If it cannot, the second serves what is not shed.
-    for is_second_round in range(2 * has_deficit):
+    for is_second_round in range(first_round, 2 * has_deficit):
         if is_second_round:
             _set_loads(balance, scenario, load_multiplier, hour)
             total_mw = _shed_load(balance, storage_units, curtailment_mw)
@@ -350,6 +354,9 @@ def balance_network(
             duration_h, deficit_mw = _discharge(balance, storage_units, max_h, is_second_round > 0)
             if deficit_mw <= tolerance_mw:
                 break
+    balance.was_short[0] = has_deficit = total_mw > 0
+    for index in range(len(balance.offers)):
+        has_deficit |= balance.offers[index].mw > NEGLIGIBLE_MW
     _mark_savings(balance.relief, balance.offers)
     for unit in range(len(storage_units.row) if has_deficit else 0):
         discharged_mwh = balance.offers[reservoirs + unit].mw * duration_h
