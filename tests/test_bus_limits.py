@@ -139,7 +139,5 @@ def test_a_limit_that_cannot_be_evaluated_gets_a_clear_message():
         compare_with(ByBus(), limit("lole", 20, "2"))
     with pytest.raises(gep.UnsupportedError, match="no annual values of lole at 1"):
         compare_with(ByBus(distributions=["lole"]), limit("lole", 20, "1", risk=0.1))
-    case = two_zones(limit("lole", 20, "C"), candidates=[candidate("new", 1, 1, bus="C")])
-    for command in (gep.evaluate, gep.plan):
-        with pytest.raises(gep.InputError, match=r"limits, row 1.*No consumer is at bus 'C'"):
-            command(case)
+    with pytest.raises(gep.InputError, match=r"limits, row 1.*'C' has no load"):
+        two_zones(limit("lole", 20, "C"))

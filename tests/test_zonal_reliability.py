@@ -402,16 +402,15 @@ def test_a_radial_dc_network_limits_stored_energy_as_lossless_zones_do():
 
 
 @pytest.mark.slow
-def test_storage_on_a_meshed_dc_network_saves_exactly_the_energy_that_it_discharges():
+def test_storage_that_never_empties_is_a_generator_on_a_meshed_dc_network():
     case = gep.read_case("mrts").with_settings(**FOR_RELIABILITY)
-    stores = [
-        unit(f"store {bus}", 60, 0.05, bus=bus, count=2, storage_mwh=90 + 10 * int(bus))
-        for bus in ("3", "7", "14", "18", "22")
-    ]
-    with_storage = case.with_tables(units=[*map(list_given_cells, case.units), *stores])
-    before, after = (gep.evaluate(c, metrics="eens", samples=30) for c in (case, with_storage))
-    discharged_mwh = sum(after.parts["unit", row["name"]]["energy"].value for row in stores)
-    saved_mwh = before["eens"].value - after["eens"].value
-    print(before["eens"], after["eens"], discharged_mwh)
-    assert saved_mwh > 0.2 * before["eens"].value
-    assert discharged_mwh == pytest.approx(saved_mwh, rel=0.02)
+
+    def find_eens(**cells):
+        added = [unit(f"at {bus}", 60, 0.05, bus=bus, count=2, **cells) for bus in ("3", "7", "18")]
+        larger = case.with_tables(units=[*map(list_given_cells, case.units), *added])
+        return gep.evaluate(larger, metrics="eens", samples=20)["eens"].value
+
+    generators = find_eens()
+    assert find_eens(storage_mwh=1e5) == pytest.approx(generators, rel=1e-5)
+    without = gep.evaluate(case, metrics="eens", samples=20)["eens"].value
+    assert 1.01 * generators < find_eens(storage_mwh=120) < 0.9 * without

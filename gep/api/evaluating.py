@@ -23,7 +23,6 @@ from gep.power.system.system import System
 from gep.results.assessment import Assessment
 from gep.sampling.estimate import Evaluation
 from gep.sampling.stopping import Request
-from gep.schema.columns import ValidationIssue
 
 
 def evaluate(
@@ -158,17 +157,12 @@ def evaluate(
 
 def _assign_bus_limits(case: Case, evaluator_set: EvaluatorSet) -> list[str]:
     """Return the names of the limited metrics of single buses that the chosen evaluator gives."""
-    names = []
-    for row, limit in enumerate(case.limits):
-        if not limit.bus or limit.limited_metric in evaluator_set.metrics:
-            continue
-        if limit.metric in evaluator_set.chosen_metrics:
-            try:
-                names.append(evaluator_set.assign_at_bus(limit.metric, limit.bus, False))
-            except UnsupportedError as error:
-                issue = ValidationIssue("limits", row, "bus", str(error))
-                raise InputError([case.problem(issue)]) from None
-    return names
+    return [
+        evaluator_set.assign_at_bus(limit.metric, limit.bus, with_distribution=False)
+        for limit in case.limits
+        if limit.bus and limit.metric in evaluator_set.chosen_metrics
+        if limit.limited_metric not in evaluator_set.metrics
+    ]
 
 
 def _parse_metric_names(

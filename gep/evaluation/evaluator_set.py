@@ -39,10 +39,6 @@ _REQUIRED_INPUTS = {
     "lolf": "a repair time for each unit",
     "lold": "a repair time for each unit",
 }
-# A bus has these metrics only if it has consumers.
-_LOAD_METRICS = {
-    m.name for m in (*metrics.ADEQUACY, *metrics.ANNUAL, metrics.EENS_CVAR, metrics.LOLC_CVAR)
-}
 
 
 def list_unsupported(evaluator: Evaluator, case: Case) -> list[str]:
@@ -189,11 +185,6 @@ class EvaluatorSet:
         self.assign(metric, with_distribution, "that limit")
         if metric not in self.by_metric or metric in metrics.PRODUCTION_NAMES:
             raise UnsupportedError(f"There is no {metric} for a single bus. Clear the limit's bus.")
-        if metric in _LOAD_METRICS and all(row.bus != bus for row in self.case.consumers):
-            raise UnsupportedError(
-                f"No consumer is at bus '{bus}', so it has no {metric}. Remove this limit, or give "
-                "the bus its load in the consumers table."
-            )
         self._bus_metrics[name] = metric, bus
         self.by_metric[name] = self.by_metric[metric]
         if is_reported:

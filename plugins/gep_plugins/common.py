@@ -78,15 +78,23 @@ def has_flat_damage(case: Case) -> bool:
 def find_missing_repair_times(case: Case) -> list[str]:
     """Return a message for each unit, line or neighbour that can fail but has no repair time."""
     message = "It has a forced outage rate but no repair time. Give mttr_h."
-    plant: dict[str, Sequence[Any]] = {"units": case.units, "candidates": case.rows("candidates")}
-    plant["neighbours"] = [row.to_unit() for row in case.neighbours]
-    if case.study.network == "zones":
-        plant["interconnectors"] = [row.to_unit() for row in case.interconnectors]
-        plant["interconnector_candidates"] = case.candidates[len(plant["candidates"]) :]
-    return [
-        str(case.problem(ValidationIssue(table, index, "mttr_h", message)))
-        for table, rows in plant.items()
-        for index, row in enumerate(rows)
-        if (row.unavailability or (row.derated_mw and not row.derated_mttr_h))
-        and row.repair_time_h is None
+    missing = [
+        (table, row)
+        for table in ("units", "candidates")
+        for row, plant in enumerate(case.rows(table))
+        if (plant.unavailability or (plant.derated_mw and not plant.derated_mttr_h))
+        and plant.repair_time_h is None
     ]
+    links: dict[str, Sequence[Any]] = {"neighbours": case.neighbours}
+    if case.study.network == "zones":
+        links["interconnectors"] = case.interconnectors
+        links["interconnector_candidates"] = case.candidates[len(case.rows("candidates")) :]
+    # With a forced outage rate, any one of these gives the repair time.
+    times = ("mttr_h", "mttf_h", "repair_rate_per_year", "failure_rate_per_year")
+    missing += [
+        (table, row)
+        for table, records in links.items()
+        for row, link in enumerate(records)
+        if link.forced_outage_rate and not any(getattr(link, name) for name in times)
+    ]
+    return [str(case.problem(ValidationIssue(*place, "mttr_h", message))) for place in missing]
