@@ -19,6 +19,8 @@ from gep.planning.plans.alternatives import Alternative, list_alternatives, with
 from gep.planning.plans.plan import Plan
 from gep.plugin.registry import registry
 from gep.power.system.builder import SystemBuilder
+from gep.power.system.features import has_trade
+from gep.power.system.metrics import PRODUCTION
 from gep.power.system.system import System
 from gep.results.assessment import Assessment
 from gep.sampling.estimate import Evaluation
@@ -110,8 +112,12 @@ def evaluate(
         evaluator_set = registry().build_evaluator_set(case, evaluator, run.cache)
         named_metrics = _parse_metric_names(metrics, evaluator_set)
         system_metrics = (metric.name for metric in list_system_metrics(case))
+        # With trade, production comes from the dispatch and is none of the evaluator's metrics.
+        production = [metric.name for metric in PRODUCTION] if has_trade(case) else []
         requested_metrics = tuple(
-            dict.fromkeys(named_metrics or [*evaluator_set.chosen_metrics, *system_metrics])
+            dict.fromkeys(
+                named_metrics or [*evaluator_set.chosen_metrics, *production, *system_metrics]
+            )
         )
         evaluator_set.require(requested_metrics)
         # Only an evaluator that simulates whole years has annual values of the frequency, lolf.

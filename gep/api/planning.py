@@ -31,6 +31,14 @@ from gep.evaluation.evaluator import Evaluator
 from gep.evaluation.output_checks import to_plain_rows, to_sentences
 from gep.evaluation.run import Run
 from gep.planning.explanation.explanation import Explanation
+from gep.planning.explanation.pool.alone import (
+    ALONE_GAP,
+    POOL_SHARE,
+    OutOfTimeError,
+    ZonePlan,
+    plan_zones_alone,
+)
+from gep.planning.explanation.pool.zone_case import list_left_out
 from gep.planning.explanation.shortfall_hours import simulate_shortfall_hours
 from gep.planning.model.economics import describe_conventions
 from gep.planning.plans.alternatives import Alternative, list_alternatives, with_plans
@@ -43,6 +51,7 @@ from gep.plugin.registry import registry
 from gep.power.system.targets import name_bound
 from gep.report.content.studies import TargetPrices
 from gep.results.ranking import Ranking
+from gep.schema.words import join_words
 
 
 def plan(
@@ -58,6 +67,7 @@ def plan(
     alternatives: str | Iterable[str] | None = None,
     technologies: str | Iterable[str] | None = None,
     extra_cost: float | None = None,
+    alone: bool = True,
     **options: Unpack[Options],
 ) -> Ranking:
     """Find the least-cost expansion plans that satisfy the case's limits and build constraints.
@@ -102,6 +112,8 @@ def plan(
     extra_cost : float, optional
         How much more than the best plan a "least" or "most" plan may cost, as a share of the best
         plan's present cost. The default is 0.01.
+    alone : bool, default True
+        Whether to plan each zone of a zonal case on its own too, for the table "zone_gains".
     **options
         The run options `seed`, `samples`, `beta`, `workers`, `executor`, `cache` and `progress`,
         which `gep.evaluate` describes in full. `samples` or `beta` applies to the evaluation of
@@ -145,8 +157,13 @@ def plan(
             "The case has neither interruption costs nor limits, so leaving all load unserved "
             "would be cheapest. Add a damage table, a limits table, or both."
         )
+    if alone not in (True, False):
+        raise InputError("alone must be True or False.")
+    alone = alone and case.study.network == "zones"
     with start_run(case, time_limit_s, **options) as run:
         master_options = check_master_options(search_method, gap, solver, write_model, run)
+        if alone and time_limit_s:
+            run.time_limit_s = POOL_SHARE * time_limit_s
         expansion = _build_problem(
             case, evaluator, run, master_options._replace(contrasts=contrasts)
         )
@@ -189,6 +206,9 @@ def plan(
         result = _build_ranking(
             "plan", expansion, plans, search_result, **settings, timed_out=expansion.timed_out
         )
+        if alone:
+            run.time_limit_s = time_limit_s
+            result = _add_zones_alone(result, expansion, evaluator, search_method)
         return replace(result, case=with_plans(case, plans))
 
 
@@ -259,6 +279,38 @@ def compare(
         plans = rank_plans(expansion, alternatives, by_horizon=convergence == "horizon")
         no_search = SearchResult([])
         return _build_ranking("compare", expansion, plans, no_search, convergence=convergence)
+
+
+class _ZoneProblem(ExpansionProblem):
+    """The problem of one zone alone, which is given up rather than allowed to overrun its time."""
+
+    def waive_time_limit(self) -> None:
+        raise OutOfTimeError("The time limit was reached.")
+
+
+def _add_zones_alone(
+    result: Ranking, pool: ExpansionProblem, evaluator: str | Evaluator | None, search: Search
+) -> Ranking:
+    """Return the result with each zone's own least cost, found as cheaply as the gains allow."""
+    options = MasterOptions(max(pool.master_options.gap, ALONE_GAP), pool.master_options.solver)
+
+    def plan_zone(case: Case, run: Run) -> ZonePlan:
+        evaluator_set = registry().build_evaluator_set(case, evaluator, run.cache)
+        expansion = _ZoneProblem(case, evaluator_set, run, (), options)
+        found = _run_search(expansion, search, top=1)
+        plans = (build_plan(expansion, "", Alternative(s), horizons={}) for s in found.schedules)
+        best = next((each for each in plans if each.feasible), None)
+        bound = found.lower_bound if expansion.rules.names or not best else best.cost.total
+        return ZonePlan(best, best and _check_lower_bound(bound, best, run), expansion.timed_out)
+
+    alone = plan_zones_alone(pool.case, pool.run, plan_zone)
+    notes = result.notes
+    if left_out := list_left_out(pool.case) + ["plugins' policies"] * bool(pool.policies):
+        notes += (
+            f"A zone alone is free of the system's {join_words(left_out)}, which may understate "
+            "its gain.",
+        )
+    return replace(result, notes=notes, _explanation=replace(result._explanation, alone=alone))
 
 
 def _add_contrasting_plans(expansion: ExpansionProblem, plans: list[Plan]) -> list[Plan]:

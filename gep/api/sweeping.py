@@ -113,7 +113,7 @@ def sweep(
                 ranking = planning.compare(varied_case, evaluator=evaluator, **options)
             else:
                 ranking = planning.plan(
-                    varied_case, search=search, evaluator=evaluator, top=1, **options
+                    varied_case, search=search, evaluator=evaluator, top=1, alone=False, **options
                 )
         except InfeasibleError as error:
             # Keep the message's heading and its first cause.

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from gep.case.case import Case
 from gep.schema.plant import Plant
+from gep.schema.trade import INTERCONNECTOR, CandidateLine, ExistingLine
 from gep.schema.words import list_words
 
 OTHER = "other"
@@ -34,20 +35,26 @@ class Technologies:
     """The technology of each unit and candidate."""
 
     by_unit: dict[str, str]  # by the name of a row of the units or candidates table
-    kinds: dict[str, str]  # each technology's key in `KINDS`, or `OTHER`, in the order of stacking
+    kinds: dict[
+        str, str
+    ]  # each technology's kind, such as a key in `KINDS`, in the order of stacking
     # Each technology's existing capacity, plus ten units of each candidate.
     sizes_mw: dict[str, float]
+    lines: frozenset[str] = frozenset()  # the names of the interconnectors, which generate nothing
 
     @classmethod
     def of(cls, case: Case) -> "Technologies":
         """Return a case's technologies: each row's `technology_name`, unless there are too many."""
         plant = (*case._existing_plant, *case.candidates)
+        lines = frozenset(r.name for r in plant if isinstance(r, ExistingLine | CandidateLine))
         names = {row.name: row.technology_name for row in plant}
+        maximum = _MAX_TECHNOLOGIES + bool(lines)  # No stack shows the lines.
         # In a small study, a row that has no technology or fuel is best known by its own name.
         named = {name: name if given == OTHER else given for name, given in names.items()}
-        names = named if len(set(named.values())) <= _MAX_TECHNOLOGIES else names
+        names = named if len(set(named.values())) <= maximum else names
         kinds = {row.name: _find_kind(row, names[row.name]) for row in plant}
-        if len(set(names.values())) > _MAX_TECHNOLOGIES:
+        kinds |= dict.fromkeys(lines, INTERCONNECTOR)
+        if len(set(names.values())) > maximum:
             names = kinds
         spellings: dict[str, str] = {}  # A technology is spelt as it was first typed.
         by_unit = {
@@ -57,7 +64,8 @@ class Technologies:
             name: Counter(kinds[u] for u in by_unit if by_unit[u] == name).most_common(1)[0][0]
             for name in spellings.values()
         }
-        order = [*list(KINDS)[:7], OTHER, *list(KINDS)[7:]]  # Other plant goes with the thermal.
+        # Other plant goes with the thermal.
+        order = [*list(KINDS)[:7], OTHER, *list(KINDS)[7:], INTERCONNECTOR]
         sizes_mw = dict.fromkeys(usual_kinds, 0.0)
         for row, count in zip(
             plant,
@@ -66,7 +74,7 @@ class Technologies:
         ):
             sizes_mw[by_unit[row.name]] += count * row.capacity_mw
         by_kind = sorted(usual_kinds.items(), key=lambda pair: order.index(pair[1]))
-        return cls(by_unit, dict(by_kind), sizes_mw)
+        return cls(by_unit, dict(by_kind), sizes_mw, lines)
 
     def add_up(self, values: Iterable[tuple[str, float]]) -> dict[str, float]:
         """Return the sums of (unit's name, value) pairs by technology, in the order of stacking."""

@@ -92,6 +92,12 @@ def plan(
             metavar="FILE", help="Write the final master problem to this .lp or .mps file."
         ),
     ] = None,
+    no_alone: Annotated[
+        bool,
+        typer.Option(
+            "--no-alone", help="With zones, do not plan each alone to find what it gains."
+        ),
+    ] = False,
 ) -> None:
     """Find the least-cost plans that satisfy the limits.
 
@@ -111,6 +117,7 @@ def plan(
         alternatives=alternatives,
         technologies=technology,
         extra_cost=None if extra_cost is None else _read_share("--extra-cost", extra_cost),
+        alone=not no_alone,
     )
 
 

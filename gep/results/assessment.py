@@ -1,20 +1,26 @@
 """The result of `gep.evaluate`: one year's reliability indices and production costs."""
 
 import math
+from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gep.case.technologies import Technologies
 from gep.errors import InputError, UnknownNameError, suggest_name
 from gep.evaluation.prices import YearPrices
 from gep.evaluation.year_result import YearResult
+from gep.planning.explanation.pool.balances import has_partners, summarise_trade
 from gep.power.system.system import System
 from gep.report.content import json_documents, year_tables
 from gep.report.content.result_table import ResultTable
 from gep.report.content.studies import YearData
-from gep.report.formats import plots, terminal_output
+from gep.report.formats import picture_plots, plots, terminal_output
+from gep.report.presentation.pool.presentation import POOL_PLOT_KINDS, PoolPresentation
+from gep.report.presentation.technology_columns import TechnologyColumns
 from gep.results.result import Result
 from gep.sampling.estimate import Estimate, estimate_exceedance
 
@@ -154,11 +160,31 @@ class Assessment(Result, YearPrices):
         """Return the assessment in the form that the report code takes."""
         return YearData(**vars(self._run_data), system=self._system, year_result=self._year_result)
 
-    def _build_tables(self) -> dict[str, ResultTable]:
-        return year_tables.build_year_tables(self._year_data)
+    @cached_property
+    def _pool(self) -> PoolPresentation:
+        """The tables and pictures of the zones and trade, which are kept once they are built."""
+        years = [self] if has_partners(self.case) else []
+        return PoolPresentation(
+            self.case,
+            TechnologyColumns(Technologies.of(self.case)),
+            lambda: [summarise_trade(self.case, year, self._year_result) for year in years],
+        )
+
+    @property
+    def plots(self) -> list[str]:
+        """The kinds that `plot` accepts."""
+        return ["summary", *(POOL_PLOT_KINDS if has_partners(self.case) else ())]
+
+    def _build_tables(self) -> Mapping[str, ResultTable]:
+        tables = year_tables.build_year_tables(self._year_data)
+        # A ChainMap lists its last mapping's keys first, and builds no table until it is asked for.
+        return ChainMap(self._pool, tables) if has_partners(self.case) else tables  # type: ignore[arg-type]
 
     def _draw_charts(self, figure: Any, kind: str) -> None:
-        plots.plot_assessment(figure, self._year_data)
+        if kind == "summary":
+            plots.plot_assessment(figure, self._year_data)
+        else:
+            picture_plots.plot_pictures(figure, self._pool.draw(kind))
 
     def _build_document(self) -> dict[str, Any]:
         document = json_documents.build_year_document(self._system, self._year_result)
@@ -166,12 +192,14 @@ class Assessment(Result, YearPrices):
             metric: json_documents.summarise_samples(values)
             for metric, values in self.annual.items()
         }
+        tables = self._pool.items() if has_partners(self.case) else ()
+        document |= {name: table.list_full_rows() for name, table in tables}
         return document | {"distributions": distributions}
 
     def _build_renderables(self) -> list[Any]:
-        return terminal_output.render_assessment(self._year_data)
+        return terminal_output.render_assessment(self._year_data, self._pool)
 
     def _write_sheets(self, report: "Report") -> None:
         from gep.report.formats.assessment_workbook import write_assessment
 
-        write_assessment(report, self._year_data)
+        write_assessment(report, self._year_data, self._pool)

@@ -7,9 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gep.planning.explanation.pool.balances import find_peak_mw
 from gep.planning.explanation.savings import Savings, YearValuation
 from gep.planning.model.build_rules import BuildRule, BuildRules
 from gep.planning.model.economics import Economics, find_annuity
+from gep.power.system.system import System
+from gep.power.system.units import UnitGroup
 
 #: A unit is large if it is over this share of the peak load. Its own output then moves the prices.
 LARGE_SHARE = 0.02
@@ -28,7 +31,7 @@ class Appraisal(NamedTuple):
     annuity_per_capital: float  # the annuity of one currency unit of overnight capital
     obstacle: str  # the rule that forbids one more unit in that year, if any
     weights: np.ndarray  # [year]: those of the levelised amounts
-    is_large: bool  # whether one unit is over `LARGE_SHARE` of the peak load
+    is_large: bool  # whether it is a line, or one unit is over `LARGE_SHARE` of its zone's peak
     # In production and interruption, from the last unit in service or else the first; None if unknown.
     whole_unit_savings: float | None = None
 
@@ -134,8 +137,13 @@ def appraise_candidates(slack: RuleSlack, valuations: Sequence[YearValuation]) -
                 per_capital,
                 slack.find_obstacle(entry, index) if is_new else "",
                 weights[:, entry, index],
-                valuations[entry].candidates[index].capacity_mw
-                > LARGE_SHARE * valuations[entry].year.peak_mw,
+                _is_large(valuations[entry].candidates[index], valuations[entry].year._system),
             )
         )
     return appraisals
+
+
+def _is_large(group: UnitGroup, system: System) -> bool:
+    """Return whether one unit would move the prices of its zone. A line moves those of two."""
+    peak_mw = find_peak_mw(system, group.bus if system.network.is_zonal else None)
+    return bool(group.line) or group.capacity_mw > LARGE_SHARE * peak_mw

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
@@ -12,6 +12,9 @@ from gep.case.case import Case
 from gep.dispatch.hourly_output import find_hourly_risk
 from gep.planning.explanation.appraisal import Appraisal, RuleSlack, appraise_candidates
 from gep.planning.explanation.operation import Week, YearOperation, choose_weeks, summarise_year
+from gep.planning.explanation.pool.accounts import ZoneAccount, settle_accounts
+from gep.planning.explanation.pool.alone import Alone
+from gep.planning.explanation.pool.balances import YearTrade, has_partners, summarise_trade
 from gep.planning.explanation.savings import YearValuation
 from gep.planning.explanation.shortfall_hours import list_shown_years
 from gep.planning.model.build_rules import BuildRules
@@ -21,6 +24,7 @@ from gep.power.system.units import UnitGroup
 
 _Result = TypeVar("_Result")
 _MAX_REDISPATCHES = 100  # the years that are dispatched again to value whole units
+_YEARS_WITH_ZONES = 3  # of those, for each candidate
 
 
 class YearExplanation(NamedTuple):
@@ -43,11 +47,25 @@ class Explanation:
     prices: MasterPrices
     simulated_lolp: Mapping[int, np.ndarray]  # by calendar year; see `simulate_shortfall_hours`
     thread_count: int
+    alone: Mapping[str, Alone] = field(default_factory=dict)  # by zone, if they were planned alone
 
     @cached_property
     def years(self) -> list[YearExplanation]:
         """The explanation of each year."""
         return self._map(self._explain_year, self.plan.years)
+
+    @cached_property
+    def trade(self) -> list[YearTrade]:
+        """Each year's trade. The list is empty if the case has no zones and no neighbours."""
+        years = self.plan.years if has_partners(self.case) else ()
+        return self._map(lambda year: summarise_trade(self.case, year, year._year_result), years)
+
+    @cached_property
+    def accounts(self) -> list[dict[str, ZoneAccount]]:
+        """Each year's costs by zone. The list is empty if the case has no zones."""
+        if self.case.study.network != "zones":
+            return []
+        return settle_accounts(self.case, self.plan, self.slack.schedule, self.trade)
 
     @property
     def shown_years(self) -> list[int]:
@@ -92,26 +110,37 @@ class Explanation:
         if not valuations:
             return []
         appraisals = appraise_candidates(self.slack, valuations)
-        # Large units are also valued whole: first those that are built or that seem to pay.
+        # Large units are also valued whole: first the lines, and those that are built or seem to pay.
         steps = np.where(self.slack.schedule.any(axis=0), -1, 1) * self.slack.rules.service.signs
         doubtful = [index for index, appraisal in enumerate(appraisals) if appraisal.is_large]
         doubtful.sort(
-            key=lambda i: (steps[i] > 0 and not appraisals[i].seems_to_pay, -appraisals[i].cost)
+            key=lambda i: (
+                steps[i] > 0 and not appraisals[i].seems_to_pay,
+                not self.candidates[0][i].line,
+                -appraisals[i].cost,
+            )
         )
-        totals = np.cumsum([np.count_nonzero(appraisals[index].weights) for index in doubtful])
-        chosen = [
-            index
-            for index, total in zip(doubtful, totals, strict=True)
-            if total <= _MAX_REDISPATCHES
-        ]
-        jobs = [
-            (index, year) for index in chosen for year in np.flatnonzero(appraisals[index].weights)
-        ]
+        # A dispatch of zones is slow, so there are fewer, and the years between them are interpolated.
+        network = self.plan.years[0]._system.network
+        budget = _MAX_REDISPATCHES
+        if network.is_zonal:
+            budget = max(budget // len(network.buses), _YEARS_WITH_ZONES)
+        jobs: list[tuple[int, int]] = []
+        for index in doubtful:
+            years = np.flatnonzero(appraisals[index].weights)
+            if network.is_zonal and len(years) > _YEARS_WITH_ZONES:
+                years = years[np.linspace(0, len(years) - 1, _YEARS_WITH_ZONES).round().astype(int)]
+            if len(jobs) + len(years) > budget:
+                break
+            jobs += [(index, year) for year in years]
         found = self._map(
             lambda job: valuations[job[1]].find_whole_unit_savings(job[0], steps[job[0]]), jobs
         )
-        for (index, year), saving in zip(jobs, found, strict=True):
-            so_far = appraisals[index].whole_unit_savings or 0.0
-            total = so_far + float(appraisals[index].weights[year]) * saving
+        for index in {index for index, _ in jobs}:
+            known = [
+                (year, saving) for (i, year), saving in zip(jobs, found, strict=True) if i == index
+            ]
+            savings = np.interp(range(len(valuations)), *np.transpose(known))
+            total = float(appraisals[index].weights @ savings)
             appraisals[index] = appraisals[index]._replace(whole_unit_savings=total)
         return appraisals

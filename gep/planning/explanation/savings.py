@@ -20,6 +20,7 @@ from gep.dispatch.slopes import find_eens_slopes, find_log_reductions
 from gep.dispatch.valuation import Valuation, value_fleet
 from gep.planning.model.shadow_prices import MasterPrices
 from gep.planning.plans.plan import PlanYear
+from gep.power.production.expected import Production
 from gep.power.system.schedule import ShadowPrices
 from gep.power.system.system import System
 from gep.power.system.targets import name_bound
@@ -49,6 +50,7 @@ class YearValuation:
         prices: MasterPrices,
     ) -> None:
         self.case, self.year, self.candidates = case, year, candidates
+        self._productions: dict[System, Production] = {}
         self._convolved_eens_mwh = (
             dispatched.dispatch or solve_operation(dispatched, ShadowPrices()).production
         ).unserved_mwh
@@ -87,7 +89,15 @@ class YearValuation:
         # The dispatch's cost has the shortfall at its replacement price, in place of its damage.
         extra_per_mwh = damage_per_mwh - self._find_replacement_price(self._in_dispatch)
         rise_mwh = self._find_eens_rise(changed, np.exp(-step * self._reductions[index]))
-        return float(step * (-self._find_cost_rise(changed) - rise_mwh * extra_per_mwh))
+        savings = float(step * (-self._find_cost_rise(changed) - rise_mwh * extra_per_mwh))
+        self._productions.pop(changed, None)
+        return savings
+
+    def _find_production(self, system: System) -> Production:
+        """Return a system's production at the year's shadow prices, dispatching it only once."""
+        if system not in self._productions:
+            self._productions[system] = solve_operation(system, self._in_dispatch).production
+        return self._productions[system]
 
     def _find_cost_rise(self, changed: System) -> float:
         """Return the rise in the running cost with any shortfall replaced, in currency/yr."""
@@ -100,7 +110,7 @@ class YearValuation:
         # The dual takes each unit at one cost per MWh, so it misses the cost of running at part load.
         # It also misses that flows react to outages.
         def find_cost(system: System) -> float:
-            production = solve_operation(system, prices).production
+            production = self._find_production(system)
             replaced = self._find_replacement_price(prices) * production.unserved_mwh
             return production.cost - system.fixed_cost + replaced
 
@@ -113,14 +123,17 @@ class YearValuation:
             return self._eens_mwh * (ratio - 1)
 
         def convolve(system: System) -> float:
-            return solve_operation(system, self._in_dispatch).production.unserved_mwh
+            return self._find_production(system).unserved_mwh
 
         if is_exact:
             return convolve(changed) - self._convolved_eens_mwh
         # Far from the plan the curve is too steep, so convolutions limit it. One leaves out that
         # reservoirs and storage react. It misses the reservoirs' own outages, which the other counts.
         after_mwh, before_mwh = (
-            convolve(system.with_units([replace(g, reservoir=None) for g in system.plant]))
+            solve_operation(
+                system.with_units([replace(g, reservoir=None) for g in system.plant]),
+                self._in_dispatch,
+            ).production.unserved_mwh
             for system in (changed, self.year._system)
         )
         highest_mwh = max(convolve(changed) - self._eens_mwh, after_mwh - before_mwh, 0.0)

@@ -1,6 +1,6 @@
 """Explaining why no feasible plan was found: the year, and the limits and rules in conflict."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pyomo.environ as pyo
@@ -14,8 +14,14 @@ from gep.planning.model.solver import SolverLimits
 from gep.planning.plans.alternatives import Alternative
 from gep.planning.plans.problem import RISKY_CAP_NOTE, ExpansionProblem, Precision
 from gep.planning.plans.search import Search
+from gep.power.system.system import System
+from gep.schema.plant import Plant
+from gep.schema.trade import NO_LIMIT_MW
 
 _REMEDY = "Relax the limit or those rules, or add candidates."
+_ZONE_REMEDY = (
+    "Relax the limit or those rules, or add candidates in the zone or interconnectors to it."
+)
 
 
 def explain_infeasibility(expansion: ExpansionProblem, search: Search) -> str:
@@ -31,6 +37,10 @@ def explain_infeasibility(expansion: ExpansionProblem, search: Search) -> str:
     # Each row of the identity matrix maximises one year's capacity, whatever the other years get.
     for year_index, year_weights in enumerate(np.eye(len(expansion.years))):
         schedule = _maximise_capacity(expansion, year_weights)
+        state = expansion.list_states(schedule)[year_index]
+        # A shared budget may have gone to other zones than the one that is short.
+        if zones := _list_zones(expansion, _find_failed_checks(expansion, state, True)):
+            schedule = _maximise_capacity(expansion, year_weights, zones)
         if lines := _describe_failed_limits(expansion, schedule, year_index, only_capacity=True):
             # This fleet has every candidate at its own maximum, so no plan can have more capacity.
             largest_state = FleetState(
@@ -108,13 +118,31 @@ def _describe_excess_capacity(expansion: ExpansionProblem) -> list[str]:
     return []
 
 
-def _maximise_capacity(expansion: ExpansionProblem, year_weights: np.ndarray) -> np.ndarray:
-    """Return the build schedule that maximises the weighted sum of the years' available MW."""
+def _list_zones(expansion: ExpansionProblem, failed: list[LimitCheck]) -> list[str]:
+    """Return the zones whose own limits have failed, or none if a system's limit has failed too."""
+    buses = dict.fromkeys(check.threshold.bus for check in failed)
+    is_zonal = expansion.case.study.network == "zones" and None not in buses
+    return list(map(str, buses)) if is_zonal else []
+
+
+def _serves(plant: Plant, zones: Sequence[str]) -> bool:
+    """Return whether a unit is in one of these zones, or a line ends in one. All serve no zones."""
+    return not zones or plant.bus in zones or getattr(plant, "to_bus", None) in zones
+
+
+def _maximise_capacity(
+    expansion: ExpansionProblem, year_weights: np.ndarray, zones: Sequence[str] = ()
+) -> np.ndarray:
+    """Return the build schedule that maximises the weighted sum of the years' available MW.
+
+    What serves the given `zones` comes first.
+    """
     if not expansion.rules.names:
         return expansion.rules.committed
     model = _build_model(expansion)
     # A candidate with no mean available capacity still gets a small weight, so that it is built.
     mean_mw = np.maximum(expansion.mean_mw, 1e-6)
+    mean_mw *= [1.0 if _serves(plant, zones) else 1e-3 for plant in expansion.case._fleet_plant]
     capacities = [dot(mean_mw, model.fleet(year_index)) for year_index in range(len(year_weights))]
     model.pyomo.total_cost.expr = -dot(year_weights, capacities)
     model.solve(SolverLimits(gap=1e-6))
@@ -173,6 +201,8 @@ def _describe_failed_limits(
     lines.append(
         f"This is with the maximum capacity that can be built: {_describe_fleet(expansion, state)}."
     )
+    zones = _list_zones(expansion, failed)
+    lines += [_describe_zone(expansion.system(state), zone) for zone in zones]
     if any(check.measured.unresolved > check.measured.std_error for check in failed):
         return [*lines, "More samples will not help. Strengthen the network, or lower its load."]
     if all(check.verdict == "undecided" for check in failed):
@@ -180,9 +210,26 @@ def _describe_failed_limits(
             *lines,
             "Increase --samples, or use an evaluator that is exact or designed for rare events.",
         ]
-    if binding := _list_binding_rules(expansion, schedule, year_index):
+    if binding := _list_binding_rules(expansion, schedule, year_index, zones):
         lines.append(f"More capacity is prevented by {', '.join(binding)}.")
-    return [*lines, _REMEDY]
+    return [*lines, _ZONE_REMEDY if zones else _REMEDY]
+
+
+def _describe_zone(system: System, zone: str) -> str:
+    """Return a sentence on a zone's peak load, its plant, and the power that can reach it."""
+    plant = [group for group in system.plant if group.bus == zone]
+    inward_mw = sum(group.count * group.capacity_mw for group in plant if group.is_import)
+    for group in system.interconnectors:
+        assert group.line is not None
+        to_bus, forward_share, reverse_share, loss = group.line
+        share = forward_share * (to_bus == zone) + reverse_share * (group.bus == zone)
+        inward_mw += group.count * group.capacity_mw * share * (1 - loss)
+    inward = f"at most {inward_mw:,.6g} MW" if inward_mw else "nothing"
+    return (
+        f"{zone} then has {sum(g.count * g.installed_mw for g in plant):,.6g} MW of plant for a peak "
+        f"of {system.find_peak_mw(zone):,.6g} MW, and can import "
+        f"{'without limit' if inward_mw > NO_LIMIT_MW / 2 else inward}."
+    )
 
 
 def _describe_fleet(expansion: ExpansionProblem, state: FleetState) -> str:
@@ -192,12 +239,14 @@ def _describe_fleet(expansion: ExpansionProblem, state: FleetState) -> str:
 
 
 def _list_binding_rules(
-    expansion: ExpansionProblem, schedule: np.ndarray, year_index: int
+    expansion: ExpansionProblem, schedule: np.ndarray, year_index: int, zones: Sequence[str]
 ) -> list[str]:
-    """Return the rules that one more unit in service that year would violate, and all policies."""
+    """Return the rules that one more unit for these zones would violate that year, and all policies."""
     names: dict[str, None] = {}  # This is an ordered set.
     maximums = _list_capacity_maximums(expansion)
-    for candidate in range(len(expansion.case.candidates)):
+    for candidate in np.flatnonzero(
+        [_serves(row, zones) for row in expansion.case.candidates]
+    ).tolist():
         for entry_index in expansion.rules.service.list_entry_years(year_index, candidate):
             larger = schedule.copy()
             larger[entry_index, candidate] += 1

@@ -163,10 +163,8 @@ class PlanYear(YearPrices):
     @property
     def _limit_checks(self) -> list[LimitCheck]:
         """The tightest check of each of the year's limits, without those of targets."""
-        checks = self._year_result.tightest_checks
-        return [
-            check for check in checks if check.threshold.metric not in self._system.target_groups
-        ]
+        targets = {name for name, g in self._system.target_groups.items() if not g.is_emissions}
+        return [c for c in self._year_result.tightest_checks if c.threshold.metric not in targets]
 
     @property
     def peak_mw(self) -> float:

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from gep.case.case import Case
 from gep.power.system.system import System
-from gep.sampling.estimate import Evaluation
+from gep.sampling.estimate import Estimate, Evaluation
 from gep.schema.study import OtherCost
 
 
@@ -31,8 +31,12 @@ class RevenueRequirement:
         The other_costs table by kind, with any "load management" and plugins' "policy charges".
     sold_mwh : float
         The energy supplied, less the network losses.
+    purchased_power : float
+        The expected cost of imports from neighbours outside the study.
+    export_revenue : float
+        The expected revenue from exports to them.
     total : float
-        The sum of all the costs.
+        The sum of all the costs, less `export_revenue`.
     price : float
         `total` divided by `sold_mwh`, in currency/MWh.
 
@@ -59,11 +63,14 @@ class RevenueRequirement:
     annuities: float
     other_costs: Mapping[str, float]
     sold_mwh: float
+    purchased_power: float = 0.0
+    export_revenue: float = 0.0
 
     @property
     def total(self) -> float:
-        """The sum of all the costs."""
+        """The sum of all the costs, less the revenue from exports."""
         production = self.fuel + self.variable_om + self.fixed_om + self.carbon
+        production += self.purchased_power - self.export_revenue
         return production + self.annuities + sum(self.other_costs.values())
 
     @property
@@ -82,10 +89,35 @@ class RevenueRequirement:
         return vars(self) | {"total": self.total, "price": self.price}
 
 
+class NeighbourTrade(NamedTuple):
+    """One year's expected trade with a neighbour outside the study. Money is in currency/yr."""
+
+    name: str
+    bus: str | None
+    imported_mwh: float
+    exported_mwh: float
+    import_cost: float  # at its price, without any price on its emissions
+    export_revenue: float
+
+
+def list_neighbour_trade(
+    case: Case, system: System, parts: Mapping[tuple[str, str], Mapping[str, Estimate]]
+) -> dict[str, NeighbourTrade]:
+    """Return the trade with each neighbour whose link is in service, from the results by unit."""
+    by_name = {}
+    for row in case.in_year(system.year).neighbours:
+        if row.to_unit().in_service(system.year):
+            part = parts.get(("unit", row.name), {})
+            bought, sold = (part.get(key, Estimate(0.0)).value for key in ("energy", "exported"))
+            money = bought * (row.import_price_per_mwh or 0), sold * (row.export_price_per_mwh or 0)
+            by_name[row.name] = NeighbourTrade(row.name, row.bus, bought, sold, *money)
+    return by_name
+
+
 def split_production_cost(
     case: Case, system: System, cost: float, production: Evaluation
 ) -> dict[str, float]:
-    """Return the fuel, variable O&M, fixed O&M and carbon costs that add up to a production cost.
+    """Return the parts of a production cost, by their names in `RevenueRequirement`.
 
     `production` has the year's emissions, and the energy of each unit.
     """
@@ -94,9 +126,12 @@ def split_production_cost(
         system.year, "emission_price_per_t", case.study.emission_price_per_t
     )
     carbon = price_per_t * production.metrics["emissions"].value
-    running_cost = cost - system.fixed_cost - carbon
+    links = list_neighbour_trade(case, system, production.parts).values()
+    purchases = sum((link.import_cost for link in links), 0.0)
+    sales = sum((link.export_revenue for link in links), 0.0)
+    running_cost = cost - system.fixed_cost - carbon - purchases + sales
     in_service = {group.name for group in system.plant}
-    plant = [row for row in (*case._existing_plant, *case.candidates) if row.name in in_service]
+    plant = [row for row in (*case.units, *case.candidates) if row.name in in_service]
     variable_om = sum(
         row.variable_cost_per_mwh * part["energy"].value
         for row in plant
@@ -112,6 +147,8 @@ def split_production_cost(
         "variable_om": running_cost - fuel,
         "fixed_om": system.fixed_cost,
         "carbon": carbon,
+        "purchased_power": purchases,
+        "export_revenue": sales,
     }
 
 

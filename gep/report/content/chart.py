@@ -6,11 +6,11 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal, get_args
 
 from gep.errors import suggest_name
-from gep.report.content.result_table import PERCENT, ResultTable
+from gep.report.content.result_table import ResultTable
 
 ChartKind = Literal["column", "stacked column", "bar", "stacked bar", "line", "scatter"]
 _MAX_LEGEND_LENGTH = 40
-_DEFAULT_COLOURS = ("#2E75B6", "#ED7D31", "#548235", "#1F3864", "#7B4FA3", "#BF9000", "#6B7280")
+DEFAULT_COLOURS = ("#2E75B6", "#ED7D31", "#548235", "#1F3864", "#7B4FA3", "#BF9000", "#6B7280")
 
 
 @dataclass(frozen=True)
@@ -130,9 +130,7 @@ class Picture:
     @property
     def is_percent(self) -> bool:
         """Whether the values are fractions to show as percentages."""
-        return any(
-            h.key == self.series[0] and h.number_format == PERCENT for h in self.table.headings
-        )
+        return any(h.key == self.series[0] and "%" in h.number_format for h in self.table.headings)
 
     @property
     def has_legend(self) -> bool:
@@ -151,7 +149,7 @@ class Picture:
     def get_colour(self, key: str) -> str:
         """Return a column's colour."""
         position = [*self.series, *self.lines].index(key)
-        return self.chart.colours.get(key, _DEFAULT_COLOURS[position % len(_DEFAULT_COLOURS)])
+        return self.chart.colours.get(key, DEFAULT_COLOURS[position % len(DEFAULT_COLOURS)])
 
     def list_values(self, key: str) -> list[Any]:
         """Return a column's values in the rows that are shown."""

@@ -1,6 +1,7 @@
 """The result table, from which pandas frames, workbook sheets and terminal output are made."""
 
-from collections.abc import Iterable, Mapping
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -74,6 +75,32 @@ class ResultTable:
         return pd.DataFrame({heading.key: self.column(heading.key) for heading in self.headings})
 
 
+class LazyTables(Mapping[str, ResultTable]):
+    """Tables by name, each built on first use."""
+
+    def __init__(self) -> None:
+        self._tables: dict[str, ResultTable] = {}
+
+    @property
+    @abstractmethod
+    def _builders(self) -> dict[str, Callable[[], ResultTable]]:
+        """The function that builds each table."""
+
+    def __getitem__(self, name: str) -> ResultTable:
+        if name not in self._tables:
+            self._tables[name] = self._builders[name]()
+        return self._tables[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._builders
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._builders)
+
+    def __len__(self) -> int:
+        return len(self._builders)
+
+
 def make_decimal_format(decimals: int) -> str:
     """Return the Excel number format with thousands separators and this many decimal places."""
     return f"{WHOLE}.{'0' * decimals}" if decimals > 0 else WHOLE
@@ -86,12 +113,13 @@ def append_unit(title: str, unit: str) -> str:
 
 def is_fraction(metric: str) -> bool:
     """Return whether a metric is shown as a percentage."""
-    return metric in MARGINS or metric.startswith("energy_share of ")
+    return metric.partition(" at ")[0] in MARGINS or metric.startswith("energy_share of ")
 
 
 def abbreviate_metric(metric: Metric) -> str:
     """Return a metric's acronym, such as LOLE, or its title if the name is too long to be one."""
-    return metric.name.upper() if len(metric.name) <= 5 and metric.name.islower() else metric.title
+    name, at, bus = metric.name.partition(" at ")  # A bus's own metric is such as "lole at North".
+    return name.upper() + at + bus if len(name) <= 5 and name.islower() else metric.title
 
 
 def build_estimate_cells(estimates: Mapping[str, Estimate]) -> dict[str, float]:

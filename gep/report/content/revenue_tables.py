@@ -2,17 +2,24 @@
 
 import math
 
+from gep.case.case import Case
 from gep.report.content.result_table import TEXT, WHOLE, YEAR, Heading, ResultTable
 from gep.report.content.studies import RankingData
 
 PRICE = "#,##0.00"  # the Excel number format of a price per MWh
-COST_TITLES = {
+_COST_TITLES = {
     "fuel": "Fuel",
     "variable_om": "Variable O&M",
     "fixed_om": "Fixed O&M",
     "carbon": "Carbon",
     "annuities": "Annuities",
 }
+
+
+def list_cost_titles(case: Case) -> dict[str, str]:
+    """Return the titles of the parts of a revenue requirement that a case has, by attribute."""
+    trade = {"purchased_power": "Purchased power", "export_revenue": "Less export revenue"}
+    return _COST_TITLES | (trade if case.neighbours else {})
 
 
 def build_revenue_table(ranking: RankingData) -> ResultTable:
@@ -36,7 +43,7 @@ def build_revenue_table(ranking: RankingData) -> ResultTable:
                 "interruption_per_mwh": year.cost.interruption * per_mwh,
             }
         )
-    titles = COST_TITLES | {key: f"Other: {kind}" for key, kind in kinds.items()}
+    titles = list_cost_titles(ranking.case) | {key: f"Other: {kind}" for key, kind in kinds.items()}
     headings = [
         Heading("plan", "Plan", TEXT),
         Heading("year", "Year", YEAR),

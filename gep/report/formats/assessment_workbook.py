@@ -7,7 +7,10 @@ from gep.report.content.studies import YearData
 from gep.report.content.year_tables import build_year_tables
 from gep.report.formats import charts
 from gep.report.formats.distributions import add_distribution_sheet
+from gep.report.formats.page import Page
+from gep.report.formats.pool import sheets as pool_sheets
 from gep.report.formats.sheets import FIRST_ROW, PlacedTable, Report
+from gep.report.presentation.pool.presentation import PoolPresentation
 from gep.tables.write.workbook_writer import BLUE
 
 # These metrics get a histogram if the evaluator gives their value in each sampled year.
@@ -15,7 +18,7 @@ _HISTOGRAM_METRICS = ("lole", "eens", "lolc", "production_cost", "saifi", "saidi
 _MAX_BARS = 60  # A chart with more bars would be unreadable, so it is left out.
 
 
-def write_assessment(report: Report, year_data: YearData) -> None:
+def write_assessment(report: Report, year_data: YearData, pool: PoolPresentation) -> None:
     """Add the Summary sheet, a sheet for each other table that has rows, and the histograms."""
     system = year_data.system
     tables = build_year_tables(year_data)
@@ -30,6 +33,11 @@ def write_assessment(report: Report, year_data: YearData) -> None:
     for text in (*limit_sentences, *year_data.notes, *year_data.warnings):
         row = report.write_paragraph(summary, row, text, len(metrics.table.headings))
 
+    for title in pool_sheets.list_titles(year_data.case):
+        sheet = report.add_sheet(title, pool_sheets.DESCRIPTIONS[title], is_name_fixed=True)
+        pool_sheets.LAYOUTS[title](page := Page(report, sheet), pool)
+        page.finish()
+    tables |= {name: pool[name] for name in pool_sheets.DETAILED_TABLES if name in pool}
     placed = {name: report.add_table_sheet(table) for name, table in tables.items() if table.rows}
     bar_charts = _build_part_charts(report, year_data, placed["parts"]) if "parts" in placed else []
     if "energy" in placed and len(placed["energy"].table.rows) <= _MAX_BARS:

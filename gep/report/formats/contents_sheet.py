@@ -23,6 +23,10 @@ _DETAILS = {
     "Convergence": "The search's best cost and lower bound, step by step.",
     "Savings by year": "What one more unit of each candidate would save in each year.",
     "Shadow prices by year": "The shadow price of each limit and rule, in each year in which it binds.",
+    "Zones by year": "Each zone's net imports, risk, marginal cost and tariff in the best plan.",
+    "Capacity by zone": "Each zone's capacity by technology and year in the best plan.",
+    "Energy by zone": "Each zone's generation by technology and year, with its net imports.",
+    "Revenue by zone": "Each zone's revenue requirement and price, by year.",
     "Distributions": "How much the best plan's present cost can vary with outages and weather.",
     "Run": "The options, versions, settings, notes and warnings of this run.",
 }

@@ -120,6 +120,7 @@ def _build_value_axis(picture: Picture) -> dict[str, Any]:
         del axis["min"]
     elif picture.is_percent:
         axis = charts.build_axis(picture.y_title, num_format="0%" if largest > 0.07 else "0.0%")
+        axis |= {"max": 1} if "stacked" in picture.chart.kind else {}  # They are shares of a whole.
     else:
         axis = charts.build_axis(
             picture.y_title, num_format="#,##0" if largest >= 20 else "General"

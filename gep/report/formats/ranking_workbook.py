@@ -3,10 +3,13 @@
 The sheets to read first show the best plan as charts over their tables. The detailed tables follow.
 """
 
+from collections.abc import Callable
+
 from gep.report.content import plan_tables
 from gep.report.formats import search_charts, tariff_sheet
 from gep.report.formats.distributions import add_distribution_sheet
 from gep.report.formats.page import Page
+from gep.report.formats.pool import sheets as pool_sheets
 from gep.report.formats.sheets import Report
 from gep.report.formats.summary_sheet import write_summary
 from gep.report.presentation.candidates import split_candidate_table
@@ -21,6 +24,7 @@ _DESCRIPTIONS = {
     "Energy mix": "Generation by technology, capacity factors, fuel, emissions and marginal cost.",
     "Dispatch": "Typical and tightest weeks by the hour, and when shortfalls occur.",
     "Why this plan": "What each candidate costs and saves, and the limits and rules that bind.",
+    **pool_sheets.DESCRIPTIONS,
     "Alternatives": "How the other plans differ from the best, in cost and in capacity.",
     "Live tariff": "The tariff and the revenue requirement as formulas, with a discount rate to change.",
     "Plan by year": "The best plan's builds, cost and tariff, and its results against each limit.",
@@ -56,9 +60,15 @@ def write_ranking(report: Report, presentation: Presentation) -> None:
         "Live tariff": tariff_sheet.NOTE,
         "Plan by year": presentation["plan_by_year"].note,
     }
+    notes |= {
+        title: f"{text} They are those of '{ranking.best.name}'."
+        for title, text in pool_sheets.DESCRIPTIONS.items()
+    }
+    unused = pool_sheets.DESCRIPTIONS.keys() - pool_sheets.list_titles(ranking.case)
+    unused |= {"Alternatives"} if len(ranking.plans) == 1 else set()
     sheets = {}
     for title, description in _DESCRIPTIONS.items():
-        if title != "Alternatives" or len(ranking.plans) > 1:
+        if title not in unused:
             heading = ranking.case.name if title == "Summary" else None
             sheets[title] = report.add_sheet(
                 title, notes.get(title, ""), heading, is_name_fixed=True
@@ -140,12 +150,14 @@ def _lay_out_years(page: Page, presentation: Presentation) -> None:
     page.add_table(presentation["plan_by_year"])
 
 
-_LAYOUTS = {
+_LAYOUTS: dict[str, Callable[[Page, Presentation], None]] = {
     "Build schedule": _lay_out_schedule,
     "Capacity mix": _lay_out_capacity,
     "Energy mix": _lay_out_energy,
     "Dispatch": _lay_out_dispatch,
     "Why this plan": _lay_out_reasons,
+    "Zones": lambda page, presentation: pool_sheets.lay_out_zones(page, presentation.pool),
+    "Trade": lambda page, presentation: pool_sheets.lay_out_trade(page, presentation.pool),
     "Alternatives": _lay_out_alternatives,
     "Plan by year": _lay_out_years,
 }
@@ -155,7 +167,8 @@ def _add_detailed_sheets(report: Report, presentation: Presentation) -> None:
     """Add a sheet for each detailed table that has rows, and the histograms of the cost."""
     ranking, currency = presentation.ranking, presentation.ranking.case.study.currency
     tables = plan_tables.build_ranking_tables(ranking)
-    tables |= {name: presentation[name] for name in ("savings", "shadow_prices", "dispatch")}
+    names = "savings", "shadow_prices", *pool_sheets.DETAILED_TABLES, "dispatch"
+    tables |= {name: presentation[name] for name in names}
     placed = {name: report.add_table_sheet(table) for name, table in tables.items() if table.rows}
     search_charts.add_evaluated_plan_chart(report, placed["trials"], currency)
     if "convergence" in placed:

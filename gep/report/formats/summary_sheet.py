@@ -9,6 +9,7 @@ from gep.report.content.summary_text import choose_scale, format_money, list_con
 from gep.report.formats.pictures import count_rows, place_pictures
 from gep.report.formats.sheets import FIRST_ROW, LINE_STYLE, Report
 from gep.report.presentation.decision import describe_decision, format_mw, list_key_figures
+from gep.report.presentation.pool.gains import describe_gains
 from gep.report.presentation.presentation import Presentation
 from gep.report.presentation.schedule import BUILT, COMMITTED, RETIRED_EARLY
 from gep.tables.write.workbook_writer import GREY, NAVY, PALE, RED
@@ -36,7 +37,8 @@ def write_summary(report: Report, sheet: Any, presentation: Presentation) -> Non
     row += count_rows(_LARGE_PX)
     place_pictures(report, sheet, row, others, (_WIDTH_PX, _SMALL_PX), across=len(others) or 1)
     row = _write_costs(report, sheet, ranking, row + count_rows(_SMALL_PX))
-    for sentences in (list_conclusions(ranking), describe_prices(ranking)):
+    gains = describe_gains(ranking, presentation["zone_gains"])
+    for sentences in (list_conclusions(ranking), describe_prices(ranking), gains):
         row = report.write_paragraph(sheet, row, " ".join(sentences)) if sentences else row
     small: dict[str, Any] = {"font_size": 9, "font_color": GREY}
     row = (
@@ -58,8 +60,8 @@ def _write_headline(presentation: Presentation) -> str:
     ranking = presentation.ranking
     best, candidates = ranking.best, {row.name for row in ranking.case.candidates}
 
-    def sum_mw(*kinds: str) -> float:
-        changes = (change for change in presentation.changes if change.kind in kinds)
+    def sum_mw(*kinds: str, is_line: bool = False) -> float:
+        changes = (c for c in presentation.changes if c.kind in kinds and c.is_line == is_line)
         return abs(
             sum(c.capacity_mw for c in changes if c.kind != COMMITTED or c.project in candidates)
         )
@@ -70,10 +72,13 @@ def _write_headline(presentation: Presentation) -> str:
     new_plant = (group for group in last._system.plant if group.name in candidates)
     if (left_mw := sum(g.count * g.capacity_mw for g in new_plant)) < 0.99 * added_mw:
         added += f" ({format_mw(left_mw)} of it still in service in the last year)"
+    if lines_mw := sum_mw(BUILT, COMMITTED, is_line=True):
+        lines = f"{format_mw(lines_mw)} of interconnectors"
+        added = f"{added} of plant and {lines}," if added_mw else lines
     retired = f", retires {format_mw(early_mw)}" if (early_mw := sum_mw(RETIRED_EARLY)) else ""
     return (
         f"{'Best plan' if best.feasible else 'Cheapest plan, not feasible'}: '{best.name}'. It adds "
-        f"{added}{retired} and costs "
+        f"{added.removesuffix(',') if retired else added}{retired} and costs "
         f"{format_money(best.cost.total, ranking)}."
     )
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from xlsxwriter.utility import xl_rowcol_to_cell
 
 from gep.report.content.result_table import WHOLE, YEAR, Heading, ResultTable
-from gep.report.content.revenue_tables import COST_TITLES, PRICE
+from gep.report.content.revenue_tables import PRICE, list_cost_titles
 from gep.report.content.studies import RankingData
 from gep.report.formats.sheets import FIRST_ROW, LINE_STYLE, NOTE_STYLE, Report
 
@@ -69,7 +69,7 @@ def _list_revenue_columns(ranking: RankingData) -> list[_Column]:
         _Column(
             Heading(key, f"{title} ({currency})", WHOLE), [getattr(y, key) for y in requirements]
         )
-        for key, title in COST_TITLES.items()
+        for key, title in list_cost_titles(case).items()
     ]
     costs += [
         _Column(
@@ -78,13 +78,17 @@ def _list_revenue_columns(ranking: RankingData) -> list[_Column]:
         )
         for number, kind in enumerate(kinds)
     ]
+    # Revenue from exports is shown as a positive amount, after the costs from which it is deducted.
+    sales = [column for column in costs if column.heading.key == "export_revenue"]
+    costs = [column for column in costs if column not in sales]
     return [
         _Column(Heading("same_year", "Year", YEAR), [year.year for year in years], "{year}"),
         *costs,
+        *sales,
         _Column(
             Heading("revenue", f"Revenue requirement ({currency})", WHOLE),
             [year.total for year in requirements],
-            f"SUM({{fuel}}:{{{costs[-1].heading.key}}})",
+            f"SUM({{fuel}}:{{{costs[-1].heading.key}}})" + "-{export_revenue}" * len(sales),
         ),
         _Column(
             Heading("losses", "Network losses", "0.0%"),

@@ -5,6 +5,7 @@ from typing import Any
 
 from rich.table import Table
 
+from gep.evaluation.year_result import LimitCheck
 from gep.planning.plans.plan import PlanYear
 from gep.report.content.plan_tables import (
     COMPARISON,
@@ -19,8 +20,11 @@ from gep.report.content.studies import RankingData, YearData
 from gep.report.content.summary_text import choose_scale, list_conclusions
 from gep.report.content.target_tables import list_target_rows
 from gep.report.formats import terminal
+from gep.report.formats.pool import terminal_tables
 from gep.report.formats.terminal import build_text
+from gep.report.presentation.pool.presentation import PoolPresentation
 from gep.report.presentation.presentation import Presentation
+from gep.report.presentation.years import rank_by_tightness
 from gep.sampling.estimate import Estimate, format_significant
 
 # The terminal shows only what fits on a screen. The workbook and the JSON have everything.
@@ -37,7 +41,7 @@ _CUSTOMER_METRICS = ("fic", "dic", "dmic", "saifi", "saidi", "caidi")
 _PREFERRED_METRICS = (*_CUSTOMER_METRICS, "lole", "lolf", "eens", "lolc")
 
 
-def render_assessment(year_data: YearData) -> list[Any]:
+def render_assessment(year_data: YearData, pool: PoolPresentation) -> list[Any]:
     """Return the text and tables for one evaluated year: metrics, details, limits and notes."""
     system, year_result = year_data.system, year_data.year_result
     samples = max(estimate.samples for estimate in year_data.metrics.values())
@@ -52,6 +56,7 @@ def render_assessment(year_data: YearData) -> list[Any]:
         build_text(f"{sizes} ({method})."),
         terminal.build_table(("Metric", "Meaning", "Value", "Unit"), rows, left=(0, 1, 3)),
         *_render_parts(year_data),
+        *terminal_tables.render_year(pool),
         *_render_details(year_result.evaluation.details),
         *(build_text(check.sentence) for check in year_result.checks),
         *map(build_text, year_data.notes),
@@ -129,6 +134,7 @@ def render_ranking(presentation: Presentation) -> list[Any]:
         build_text(f"'{best.name}', year by year", "bold"),
         _render_best_plan_years(ranking),
         *_render_targets(ranking),
+        *terminal_tables.render_plan(ranking, presentation.pool),
         build_text(f"Its tariff is {tariff_sum} = {best.tariff.total:,.3f} {currency}/MWh."),
         *map(build_text, describe_prices(ranking)),
         *map(build_text, list_conclusions(ranking)),
@@ -233,12 +239,31 @@ def _render_targets(ranking: RankingData) -> list[Any]:
 def _render_best_plan_years(ranking: RankingData) -> Table:
     """Return the best plan's builds, peak load, capacity and metrics that have limits, by year."""
 
+    limited_buses: dict[str, set[str]] = {}
+    for limit in ranking.case.limits:
+        limited_buses.setdefault(limit.metric, set()).update(filter(None, [limit.bus]))
+
     def format_metrics(year: PlanYear) -> dict[str, str]:
         """Return a cell for each limit and for LOLE, by title. "!" marks a limit not satisfied."""
         cells: dict[str, str] = {}
+        # Where several buses or zones limit a metric, the tightest stands for them all.
+        by_title: dict[tuple[str, bool, bool], list[LimitCheck]] = {}
         for check in year._limit_checks:
-            name = abbreviate_metric(ranking.definitions[check.threshold.metric])
+            name, bus = (
+                abbreviate_metric(ranking.definitions[check.threshold.metric]),
+                check.threshold.bus,
+            )
+            if bus and len(limited_buses[check.threshold.system_metric]) > 1:
+                is_ceiling = is_fraction(check.threshold.metric) and not check.threshold.is_minimum
+                name = (
+                    f"{name.removesuffix(f' at {bus}')}, {'highest' if is_ceiling else 'tightest'}"
+                )
+            by_title.setdefault((name, *check.kind[1:]), []).append(check)
+        for (name, *_), checks in by_title.items():
+            check = max(checks, key=rank_by_tightness)
             mark = "" if check.verdict == "holds" else " !"
+            if check.threshold.bus and len(limited_buses[check.threshold.system_metric]) > 1:
+                mark = f", {check.threshold.bus}{mark}"
             if is_fraction(check.threshold.metric):  # A minimum and a maximum share one cell.
                 cells[name] = cells.get(name, f"{check.measured.value:.1%}") + mark
             elif check.threshold.risk is None:

@@ -29,7 +29,8 @@ _REFINEMENTS_NOTE = (
     "The worth to limits is what a unit adds towards the limits and targets below, at their shadow "
     "prices. Units are whole: one more saves less than the next MW suggests, and the last one built "
     f"saves more. The figures above are marked as approximate for a unit of over {LARGE_SHARE:.0%} of "
-    "the peak load. Its years are then dispatched again, without the last one built or with a first one."
+    "its zone's peak load, and for a line. Its years are then dispatched again, without the last "
+    "one built or with a first one."
 )
 
 
@@ -71,6 +72,8 @@ def build_candidate_table(ranking: RankingData, technologies: Technologies) -> R
     )
     if ranking.case.study.network == "dc":
         note += " The savings take no account of a candidate's place in the network."
+    if technologies.lines:
+        note += " An interconnector saves by the difference between its two zones' prices."
     if explanation.prices.on_policies:
         note += " A plugin's constraints and charges are left out."
     return ResultTable("What each candidate costs and saves", note, headings, rows)

@@ -51,9 +51,12 @@ def _list_limits(ranking: RankingData, year: PlanYear) -> Iterator[_Binding]:
     for check in year._limit_checks:
         threshold = check.threshold
         price = prices.on_thresholds.get((year.year, threshold))
-        if threshold.metric == "emissions" and threshold.risk is None and check.verdict == "holds":
-            price = (
-                prices.on_limits.get((year.year, "emissions", "maximum")) or year.emission_cap_price
+        is_cap = threshold.system_metric == "emissions" and threshold.risk is None
+        if is_cap and check.verdict == "holds":
+            key = year.year, threshold.metric, "maximum"
+            in_dispatch = ranking.target_prices.in_dispatch
+            price = prices.on_limits.get(key) or (
+                in_dispatch.get(key) if threshold.bus else year.emission_cap_price
             )
         margin = abs(check.measured.value - threshold.allowed)
         is_close = check.verdict != "holds" or margin < _CLOSE_SHARE * abs(threshold.allowed)
@@ -65,7 +68,10 @@ def _list_limits(ranking: RankingData, year: PlanYear) -> Iterator[_Binding]:
 def _describe_limit(
     ranking: RankingData, year: int, check: LimitCheck, price: float | None
 ) -> _Binding:
-    threshold, unit = check.threshold, "t" if check.threshold.metric == "emissions" else check.unit
+    threshold, unit = (
+        check.threshold,
+        "t" if check.threshold.system_metric == "emissions" else check.unit,
+    )
     metric = abbreviate_metric(ranking.definitions[threshold.metric])
     name = f"{metric}, {'minimum' if threshold.is_minimum else 'maximum'}"
     value: float | None = check.measured.value

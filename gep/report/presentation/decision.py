@@ -11,6 +11,7 @@ from gep.report.content.studies import RankingData
 from gep.report.content.summary_text import choose_scale
 from gep.report.presentation.hours import name_year
 from gep.report.presentation.schedule import BUILT, COMMITTED, RETIRED, RETIRED_EARLY, Change
+from gep.report.presentation.years import rank_by_tightness
 from gep.sampling.estimate import Estimate, format_significant
 from gep.schema.planning import MARGINS
 from gep.schema.words import join_words
@@ -37,9 +38,11 @@ def _describe_amounts(changes: Sequence[Change], kind: str) -> str:
     """Return text such as "800 MW of wind and 200 MW of gas", largest first."""
     totals: dict[str, float] = {}
     for change in changes:
-        if change.kind == kind:
+        if change.kind == kind and not change.is_line:
             totals[change.technology] = totals.get(change.technology, 0.0) + abs(change.capacity_mw)
     by_size = sorted(totals.items(), key=lambda pair: -pair[1])
+    if lines_mw := sum(abs(c.capacity_mw) for c in changes if c.kind == kind and c.is_line):
+        by_size.append(("interconnectors", lines_mw))
     return join_words([f"{format_mw(mw)} of {technology}" for technology, mw in by_size])
 
 
@@ -64,12 +67,17 @@ def describe_decision(ranking: RankingData, changes: Sequence[Change]) -> list[s
         named = [f"'{name}' in {name_year(year).lower()}" for name, year in starts.items()]
         sentences.append(f"Start the programme{'s' * (len(named) > 1)} {join_words(named)}.")
     given = [
-        f"{format_mw(total_mw)} {words}"
+        f"{format_mw(total_mw)} {'of interconnectors ' * is_line}{words}"
+        for is_line in (False, True)
         for kind, words in (
             (COMMITTED, "are already committed"),
             (RETIRED, "reach the end of their life"),
         )
-        if (total_mw := abs(sum(change.capacity_mw for change in changes if change.kind == kind)))
+        if (
+            total_mw := abs(
+                sum(c.capacity_mw for c in changes if (c.kind, c.is_line) == (kind, is_line))
+            )
+        )
     ]
     return [*sentences, *([f"Besides this, {join_words(given)}."] if given else [])]
 
@@ -108,13 +116,13 @@ def _find_tightest_limit(ranking: RankingData) -> KeyFigure:
         return KeyFigure("Highest LOLE", _format_estimate(year.metrics["lole"]), remark)
 
     def rank(index: int) -> tuple[bool, bool, float]:
-        threshold, measured, verdict, _ = checks[index][1]
-        excess = (measured.value - threshold.allowed) / (abs(threshold.allowed) or 1.0)
-        is_reliability = threshold.metric not in (*MARGINS, "emissions")
-        return verdict != "holds", is_reliability, -excess if threshold.is_minimum else excess
+        check = checks[index][1]
+        is_failed, excess = rank_by_tightness(check)
+        return is_failed, check.threshold.system_metric not in (*MARGINS, "emissions"), excess
 
     calendar_year, (threshold, measured, _, unit) = checks[max(range(len(checks)), key=rank)]
     name = abbreviate_metric(ranking.definitions[threshold.metric])
+    name = name.removesuffix(f" at {threshold.bus}")  # A tile has more room for it in the remark.
     if threshold.risk is not None or is_fraction(threshold.metric):
         name, unit = name + " risk" * (threshold.risk is not None), "%"
         measured, allowed = measured.scaled(100, unit), 100 * threshold.allowed
@@ -122,7 +130,8 @@ def _find_tightest_limit(ranking: RankingData) -> KeyFigure:
         allowed = threshold.allowed
     # It need not be the highest value, since a limit may vary or apply only in some years.
     title = f"{name}, at its tightest" if len(years) > 1 else name
-    remark = f"{unit} in {name_year(calendar_year).lower()}; limit {format_significant(allowed, 4)}"
+    place = f" at {threshold.bus}" if threshold.bus else ""
+    remark = f"{unit}{place} in {name_year(calendar_year).lower()}; limit {format_significant(allowed, 4)}"
     return KeyFigure(title, _format_estimate(measured), remark.strip())
 
 

@@ -18,7 +18,7 @@ _MAX_RATIO = 10
 
 def _list_mean_capacities(plan: Plan, sign: int) -> Iterator[tuple[str, float]]:
     for year in plan.years:
-        for group in year._system.plant:
+        for group in (*year._system.plant, *year._system.lines):
             yield group.name, sign * group.count * group.capacity_mw / len(plan.years)
 
 

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from gep.case.case import Case
+from gep.power.system.features import has_trade
 from gep.report.content.chart import Chart, Picture
 from gep.report.content.result_table import TEXT, YEAR, Heading, ResultTable
 from gep.report.content.studies import RankingData
 from gep.report.presentation.mix import choose_format
 from gep.report.presentation.technology_columns import (
     CHARGING_COLOUR,
+    EXPORTS_COLOUR,
     LOAD_COLOUR,
     SHORTFALL_COLOUR,
     TechnologyColumns,
@@ -51,12 +53,14 @@ def build_dispatch_table(ranking: RankingData, columns: TechnologyColumns) -> Re
                         "load_mw": load_mw,
                         **columns.add_up(by_unit),
                         "charging_mw": 0.0 - float(output.charging_mw[index]),
+                        "exports_mw": 0.0 - float(output.exported_mw[index]),
                         "shortfall_mw": float(output.shortfall_mw[index]),
                         "curtailed_mw": float(output.curtailed_mw[index]),
                     }
                 )
     size = choose_format(ranking.best.years[-1].peak_mw)
     technologies = columns.list_headings(rows, size)
+    exports = "Exports and losses" if ranking.case.study.network == "zones" else "Exports"
     headings = [
         Heading("year", "Year", YEAR),
         Heading("week", "Week", TEXT),
@@ -66,6 +70,7 @@ def build_dispatch_table(ranking: RankingData, columns: TechnologyColumns) -> Re
         Heading("load_mw", "Load", size),
         *technologies,
         Heading("charging_mw", "Storage charging", size),
+        *[Heading("exports_mw", exports, size)] * has_trade(ranking.case),
         Heading("shortfall_mw", "Expected shortfall", "#,##0.0"),
         Heading("curtailed_mw", "Wind and solar curtailed", size),
     ]
@@ -77,13 +82,14 @@ def build_dispatch_table(ranking: RankingData, columns: TechnologyColumns) -> Re
 def draw_weeks(table: ResultTable, columns: TechnologyColumns) -> list[Picture]:
     """Return a stacked chart of each week."""
     colours = {"load_mw": LOAD_COLOUR, "charging_mw": CHARGING_COLOUR}
-    colours |= {"shortfall_mw": SHORTFALL_COLOUR} | columns.colours
+    colours |= {"shortfall_mw": SHORTFALL_COLOUR, "exports_mw": EXPORTS_COLOUR} | columns.colours
     pictures, start = [], 0
     for (year, kind), group in groupby(table.rows, lambda row: (row["year"], row["week"])):
         rows = list(group)
         # A series that is too thin to see would only lengthen the legend.
         visible_mw = 0.004 * max(row["load_mw"] for row in rows)
         keys = [*columns.list_keys(table.headings), "shortfall_mw", "charging_mw"]
+        keys += [heading.key for heading in table.headings if heading.key == "exports_mw"]
         shown = [key for key in keys if any(abs(row[key]) > visible_mw for row in rows)]
         chart = Chart(
             f"{name_year(year)}: {'a typical' if kind == 'typical' else 'the tightest'} week, from "

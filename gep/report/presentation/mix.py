@@ -8,13 +8,21 @@ from gep.report.content.result_table import WHOLE, YEAR, Heading, ResultTable, m
 from gep.report.content.studies import RankingData
 from gep.report.presentation.technology_columns import (
     CHARGING_COLOUR,
+    EXPORTS_COLOUR,
     LOAD_COLOUR,
+    LOSSES_COLOUR,
     TechnologyColumns,
 )
 
 _YEAR = Heading("year", "Year", YEAR)
-_MWH_PER_GWH = 1e3
+MWH_PER_GWH = 1e3
 _SHARE = "0.0%"
+# What is generated but meets no demand is drawn below the axis.
+_BELOW_AXIS = {
+    "charging_gwh": CHARGING_COLOUR,
+    "exports_gwh": EXPORTS_COLOUR,
+    "line_losses_gwh": LOSSES_COLOUR,
+}
 
 
 def choose_format(largest: float) -> str:
@@ -25,7 +33,9 @@ def choose_format(largest: float) -> str:
 def _list_capacities(ranking: RankingData, columns: TechnologyColumns) -> list[dict[str, float]]:
     """Return each year's installed capacity by technology, in MW."""
     return [
-        columns.add_up((g.name, g.count * g.capacity_mw) for g in year._system.plant)
+        columns.add_up(
+            (g.name, g.count * g.capacity_mw) for g in year._system.plant if not g.is_import
+        )
         for year in ranking.best.years
     ]
 
@@ -63,6 +73,7 @@ def build_change_table(ranking: RankingData, columns: TechnologyColumns) -> Resu
     best, first = ranking.best, ranking.best.years[0]
     sizes_mw = {row.name: row.capacity_mw for row in ranking.case.in_year(first.year)._fleet_plant}
     decided = [*best.builds, *((year, name, -units) for year, name, units in best.retirements)]
+    decided = [entry for entry in decided if entry[1] not in columns.technologies.lines]
     changes = [columns.add_up((n, u * sizes_mw[n]) for y, n, u in decided if y == first.year)]
     for before, after in pairwise(_list_capacities(ranking, columns)):
         differences = {key: after.get(key, 0.0) - before.get(key, 0.0) for key in before | after}
@@ -78,20 +89,27 @@ def build_energy_table(ranking: RankingData, columns: TechnologyColumns) -> Resu
     rows = []
     for year, explained in zip(ranking.best.years, ranking.explanation.years, strict=True):
         operation = explained.operation
-        energies = ((name, mwh / _MWH_PER_GWH) for name, mwh in operation.energy_mwh.items())
+        energies = ((name, mwh / MWH_PER_GWH) for name, mwh in operation.energy_mwh.items())
         demand_mwh = year._system.load.energy_mwh
         rows.append(
             {
                 "year": year.year,
                 **columns.add_up(energies),
-                "charging_gwh": 0.0 - operation.charged_mwh / _MWH_PER_GWH,
-                "not_supplied_gwh": (demand_mwh - year.supplied_mwh) / _MWH_PER_GWH,
-                "demand_gwh": demand_mwh / _MWH_PER_GWH,
+                "charging_gwh": 0.0 - operation.charged_mwh / MWH_PER_GWH,
+                "not_supplied_gwh": (demand_mwh - year.supplied_mwh) / MWH_PER_GWH,
+                "demand_gwh": demand_mwh / MWH_PER_GWH,
             }
         )
+    for row, trade in zip(rows, ranking.explanation.trade, strict=False):
+        exported_mwh = sum(link.exported_mwh for link in trade.neighbours.values())
+        row["exports_gwh"] = 0.0 - exported_mwh / MWH_PER_GWH
+        row["line_losses_gwh"] = 0.0 - sum(x.lost_mwh for x in trade.lines.values()) / MWH_PER_GWH
     size = choose_format(rows[-1]["demand_gwh"])
     others = [
         Heading("charging_gwh", "Storage charging", size),
+        *[Heading("exports_gwh", "Exports", size)] * bool(ranking.case.neighbours),
+        *[Heading("line_losses_gwh", "Line losses", size)]
+        * (ranking.case.study.network == "zones"),
         Heading("not_supplied_gwh", "Not supplied", "#,##0.00"),
         Heading("demand_gwh", "Demand", size),
     ]
@@ -106,7 +124,9 @@ def build_capacity_factor_table(ranking: RankingData, columns: TechnologyColumns
     rows = []
     by_year = ranking.best.years, ranking.explanation.years, _list_capacities(ranking, columns)
     for year, explained, capacities_mw in zip(*by_year, strict=True):
-        energies_mwh = columns.add_up(explained.operation.energy_mwh.items())
+        imports = {group.name for group in year._system.units if group.is_import}
+        by_unit = explained.operation.energy_mwh.items()
+        energies_mwh = columns.add_up(pair for pair in by_unit if pair[0] not in imports)
         factors = {
             key: energies_mwh.get(key, 0.0) / (capacity_mw * year._system.hours)
             for key, capacity_mw in capacities_mw.items()
@@ -138,7 +158,7 @@ def build_operation_table(ranking: RankingData) -> ResultTable:
         rows.append(
             {
                 "year": year.year,
-                "curtailed_gwh": curtailed_mwh / _MWH_PER_GWH,
+                "curtailed_gwh": curtailed_mwh / MWH_PER_GWH,
                 "curtailed_share": curtailed_mwh / available_mwh if available_mwh else None,
                 "emissions_t": operation.emissions_t,
                 "emissions_t_per_mwh": operation.emissions_t / (year.supplied_mwh or 1.0),
@@ -163,16 +183,16 @@ def build_operation_table(ranking: RankingData) -> ResultTable:
 def draw_stack(
     title: str, y_title: str, table: ResultTable, columns: TechnologyColumns, line: str = ""
 ) -> Picture:
-    """Return stacked columns by year and technology, with any storage charging below the axis."""
-    charging = ["charging_gwh"] if any(table.column("charging_gwh")) else []
+    """Return stacked columns by year and technology, with any charging and exports below the axis."""
+    below = [key for key in _BELOW_AXIS if any(table.column(key))]
     chart = Chart(
         title,
         "year",
-        [*columns.list_keys(table.headings), *charging],
+        [*columns.list_keys(table.headings), *below],
         "stacked column",
         y_title=y_title,
         lines=[line] if line else [],
-        colours=columns.colours | {line: LOAD_COLOUR, "charging_gwh": CHARGING_COLOUR},
+        colours=columns.colours | {line: LOAD_COLOUR} | _BELOW_AXIS,
     )
     return Picture(chart, table)
 

@@ -1,11 +1,11 @@
 """The tables and pictures that present a ranking's best plan, each built on first use."""
 
-from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 from gep.case.technologies import Technologies
 from gep.report.content.chart import Picture
-from gep.report.content.result_table import ResultTable
+from gep.report.content.result_table import LazyTables, ResultTable
 from gep.report.content.studies import RankingData
 from gep.report.presentation import (
     candidates,
@@ -16,6 +16,7 @@ from gep.report.presentation import (
     schedule,
     years,
 )
+from gep.report.presentation.pool.presentation import POOL_PLOT_KINDS, PoolPresentation
 from gep.report.presentation.technology_columns import TechnologyColumns
 
 #: The arguments of `Presentation.draw`. "shortfalls" is a heat map of the table of that name.
@@ -30,17 +31,21 @@ PLOT_KINDS = (
     "alternatives",
     "limits",
     "tariff",
+    *POOL_PLOT_KINDS,
 )
 
 
-class Presentation(Mapping[str, ResultTable]):
+class Presentation(LazyTables):
     """A mapping of the tables by the names that `Ranking.frame` takes."""
 
     def __init__(self, ranking: RankingData) -> None:
+        super().__init__()
         self.ranking = ranking
         self.technologies = Technologies.of(ranking.case)
         self.columns = TechnologyColumns(self.technologies)
-        self._tables: dict[str, ResultTable] = {}
+        self.pool = PoolPresentation(
+            ranking.case, self.columns, lambda: ranking.explanation.trade, ranking
+        )
 
     @cached_property
     def changes(self) -> list[schedule.Change]:
@@ -69,21 +74,8 @@ class Presentation(Mapping[str, ResultTable]):
             "binding": lambda: constraints.build_binding_table(ranking, self["shadow_prices"]),
             "shadow_prices": lambda: constraints.build_price_table(ranking),
             "alternatives": lambda: differences.build_difference_table(ranking, columns),
+            **{name: partial(self.pool.__getitem__, name) for name in self.pool},
         }
-
-    def __getitem__(self, name: str) -> ResultTable:
-        if name not in self._tables:
-            self._tables[name] = self._builders[name]()
-        return self._tables[name]
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._builders
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._builders)
-
-    def __len__(self) -> int:
-        return len(self._builders)
 
     def draw(self, kind: str) -> list[Picture]:
         """Return the pictures of one of `PLOT_KINDS`. There are none if there is nothing to show."""
@@ -112,6 +104,8 @@ class Presentation(Mapping[str, ResultTable]):
             case "alternatives":
                 return differences.draw_differences(self[kind], columns, currency)
             case "limits":
-                return years.draw_limits(self["plan_by_year"])
+                return years.draw_limits(self.ranking, self["plan_by_year"])
+            case "zones" | "trade":
+                return self.pool.draw(kind)
             case _:
                 return [years.draw_tariff(self["plan_by_year"], currency)]

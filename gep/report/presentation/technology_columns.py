@@ -8,6 +8,7 @@ from itertools import count
 
 from gep.case.technologies import OTHER, Technologies
 from gep.report.content.result_table import Heading
+from gep.schema.trade import INTERCONNECTOR
 
 # Each kind's conventional colour, followed by the shades for further technologies of that kind.
 _COLOURS = {
@@ -22,11 +23,15 @@ _COLOURS = {
     "wind": ("#5BC0C9", "#2C8C96", "#A8DEE3"),
     "solar": ("#F7C92B", "#FBE38E", "#C99A0B"),
     "storage": ("#D96BA5", "#EDB1D0", "#A33F76"),
+    INTERCONNECTOR: ("#1FA187",),
     OTHER: ("#8A9BB0", "#B8A07E", "#5F7F6F", "#C9B6D9", "#56657A", "#D4C98A", "#A3C4A8", "#86694C"),
 }
 LOAD_COLOUR, SHORTFALL_COLOUR, CHARGING_COLOUR = "#111111", "#E00000", "#E9C4D8"
+LIMIT_COLOUR, EXPORTS_COLOUR, LOSSES_COLOUR = "#C00000", "#9CCFC0", "#C8C8C8"
 # The other columns of the tables by technology. A technology of such a name gets another key.
-_RESERVED_KEYS = re.compile(r"year|plan|week|day|hour.*|share|verdict|above_best.*|.*_(mw|gwh)")
+_RESERVED_KEYS = re.compile(
+    r"year|plan|zone|week|day|hour.*|(net_import_)?share|verdict|above_best.*|.*_(mw|gwh)"
+)
 
 _ABBREVIATIONS = ("bess", "ccgt", "csp", "hfo", "lfo", "lng", "ocgt", "pv")
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from gep.evaluation.year_result import LimitCheck
-from gep.report.content.chart import Chart, ChartKind, Picture
+from gep.report.content.chart import DEFAULT_COLOURS, Chart, ChartKind, Picture
 from gep.report.content.plan_tables import list_year_builds
 from gep.report.content.result_table import (
     AUTOMATIC,
@@ -19,9 +19,10 @@ from gep.report.content.result_table import (
 )
 from gep.report.content.revenue_tables import PRICE
 from gep.report.content.studies import RankingData
+from gep.report.presentation.technology_columns import LIMIT_COLOUR
 from gep.schema.planning import MARGINS
 
-_LIMIT_COLOUR = "#C00000"
+_MAX_BUSES = 6  # in one chart of their limits
 
 
 def _group_limit_checks(
@@ -69,13 +70,13 @@ def build_year_table(ranking: RankingData) -> ResultTable:
     ]
     by_limit = _group_limit_checks(ranking)
     for (metric, has_risk, is_minimum), checks in by_limit.items():
-        key = metric + "_risk" * has_risk
-        limit_key = f"{key}_{'minimum' if is_minimum else 'maximum'}"
+        first = next(iter(checks.values()))
+        key, limit_key = _name_columns(first)
         name = abbreviate_metric(ranking.definitions[metric])
-        unit = next(iter(checks.values())).unit
-        title = f"{name} risk" if has_risk else append_unit(name, unit)
+        title = f"{name} risk" if has_risk else append_unit(name, first.unit)
         number_format = PERCENT if has_risk or is_fraction(metric) else AUTOMATIC
-        is_margin = metric in MARGINS  # It is exact, and may have a limit on either side.
+        # A margin is exact, and may have a limit on either side.
+        is_margin = first.threshold.system_metric in MARGINS
         limit_title = ("Minimum" if is_minimum else "Maximum") if is_margin else "Limit"
         if all(heading.key != key for heading in headings):
             headings.append(Heading(key, title, number_format))
@@ -104,20 +105,77 @@ def build_year_table(ranking: RankingData) -> ResultTable:
     return ResultTable("The best plan, by year", note, headings, rows)
 
 
-def draw_limits(table: ResultTable) -> list[Picture]:
-    """Return a chart of each metric against its limits, with those on reliability first."""
+def draw_limits(ranking: RankingData, table: ResultTable) -> list[Picture]:
+    """Return a chart of each metric against its limits, with those on reliability first.
+
+    The limits of several buses or zones on one metric share a chart.
+    """
     titles = {heading.key: heading.title for heading in table.headings}
+    by_metric: dict[tuple[str, bool, bool], list[list[LimitCheck]]] = {}
+    for (_, *kind), checks in _group_limit_checks(ranking).items():
+        if (threshold := next(iter(checks.values())).threshold).bus:
+            by_metric.setdefault((threshold.system_metric, kind[0], kind[1]), []).append(
+                [*checks.values()]
+            )
+    shared = {kind: by_bus for kind, by_bus in by_metric.items() if len(by_bus) > 1}
+    drawn = {_name_columns(checks[0])[1] for by_bus in shared.values() for checks in by_bus}
     pictures = []
-    for key in sorted(titles, key=lambda key: key in (*MARGINS, "emissions")):
-        limits = [limit for side in ("minimum", "maximum") if (limit := f"{key}_{side}") in titles]
+    for key in titles:
+        limits = [f"{key}_{side}" for side in ("minimum", "maximum")]
+        limits = [limit for limit in limits if limit in titles and limit not in drawn]
         if limits or key == "lole":
             name = titles[key].partition(" (")[0]
             title = f"{name} against its limit" if limits else "Loss of load expectation"
             y_title = "Share of years above the level" if key.endswith("_risk") else titles[key]
-            colours = dict.fromkeys(limits, _LIMIT_COLOUR)
+            colours = dict.fromkeys(limits, LIMIT_COLOUR)
             chart = Chart(title, "year", key, y_title=y_title, lines=limits, colours=colours)
             pictures.append(Picture(chart, table, names={key: name}, dashed=limits))
-    return sorted(pictures, key=lambda picture: not picture.lines)
+    pictures += [_draw_bus_limits(table, by_bus) for by_bus in shared.values()]
+    others = (*MARGINS, "emissions")
+    return sorted(
+        pictures, key=lambda p: (not p.dashed, p.series[0].partition(" at ")[0] in others)
+    )
+
+
+def _name_columns(check: LimitCheck) -> tuple[str, str]:
+    """Return the keys of the columns of a limited value, and of its limit."""
+    metric, has_risk, is_minimum = check.kind
+    key = metric + "_risk" * has_risk
+    return key, f"{key}_{'minimum' if is_minimum else 'maximum'}"
+
+
+def _draw_bus_limits(table: ResultTable, by_bus: list[list[LimitCheck]]) -> Picture:
+    """Return a chart of the buses that come closest to their limits. Equal limits share a line."""
+    tightest = sorted(by_bus, key=lambda checks: max(map(rank_by_tightness, checks)), reverse=True)
+    shown = [checks[0] for checks in by_bus if checks in tightest[:_MAX_BUSES]]
+    names = {_name_columns(check)[0]: str(check.threshold.bus) for check in shown}
+    by_level: dict[tuple[Any, ...], list[tuple[str, str]]] = {}
+    for key, limit in map(_name_columns, shown):
+        by_level.setdefault(tuple(table.column(limit)), []).append((key, limit))
+    series, limits, colours = list(names), [], dict(zip(names, DEFAULT_COLOURS, strict=False))
+    for (key, limit), *others in by_level.values():
+        limits.append(limit)
+        buses = ", ".join([names[key], *(names[other] for other, _ in others)])
+        names[limit] = "Limit" if len(by_level) == 1 else f"Limit of {buses}"
+        colours[limit] = LIMIT_COLOUR if len(by_level) == 1 else colours[key]
+    y_title = next(heading.title for heading in table.headings if heading.key == series[0])
+    y_title = y_title.replace(f" at {shown[0].threshold.bus}", "")
+    which = (
+        "each one's limit" if len(shown) == len(by_bus) else f"its limit: the {len(shown)} tightest"
+    )
+    title = f"{y_title.partition(' (')[0]} against {which}"
+    if len(table.rows) == 1:
+        chart = Chart(title, "year", series, y_title=y_title, lines=limits, colours=colours)
+    else:
+        chart = Chart(title, "year", [*series, *limits], "line", y_title=y_title, colours=colours)
+    return Picture(chart, table, names=names, dashed=limits)
+
+
+def rank_by_tightness(check: LimitCheck) -> tuple[bool, float]:
+    """Return a key that is highest for a limit that is not satisfied, and then for the nearest."""
+    threshold = check.threshold
+    excess = (check.measured.value - threshold.allowed) / (abs(threshold.allowed) or 1.0)
+    return check.verdict != "holds", -excess if threshold.is_minimum else excess
 
 
 def draw_tariff(table: ResultTable, currency: str) -> Picture:

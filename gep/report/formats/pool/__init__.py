@@ -1,0 +1,1 @@
+"""Zones and trade, on sheets and in the terminal."""
