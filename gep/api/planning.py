@@ -36,6 +36,7 @@ from gep.planning.explanation.pool.alone import (
     POOL_SHARE,
     OutOfTimeError,
     ZonePlan,
+    list_unreachable_years,
     plan_zones_alone,
 )
 from gep.planning.explanation.pool.zone_case import list_left_out
@@ -300,8 +301,11 @@ def _add_zones_alone(
         found = _run_search(expansion, search, top=1)
         plans = (build_plan(expansion, "", Alternative(s), horizons={}) for s in found.schedules)
         best = next((each for each in plans if each.feasible), None)
-        bound = found.lower_bound if expansion.rules.names or not best else best.cost.total
-        return ZonePlan(best, best and _check_lower_bound(bound, best, run), expansion.timed_out)
+        if best is None:
+            failed_years = list_unreachable_years(expansion)
+            return ZonePlan(None, None, expansion.timed_out, failed_years)
+        bound = found.lower_bound if expansion.rules.names else best.cost.total
+        return ZonePlan(best, _check_lower_bound(bound, best, run), expansion.timed_out)
 
     alone = plan_zones_alone(pool.case, pool.run, plan_zone)
     notes = result.notes

@@ -132,7 +132,7 @@ class Explanation:
                 years = years[np.linspace(0, len(years) - 1, _YEARS_WITH_ZONES).round().astype(int)]
             if len(jobs) + len(years) > budget:
                 break
-            jobs += [(index, year) for year in years]
+            jobs += [(index, year) for year in years.tolist()]
         found = self._map(
             lambda job: valuations[job[1]].find_whole_unit_savings(job[0], steps[job[0]]), jobs
         )

@@ -29,7 +29,7 @@ class Heading(NamedTuple):
     title: str  # The column's title on a sheet, with its unit.
     number_format: str = AUTOMATIC
     # The text that workbooks and the terminal show for a value. Frames and JSON keep the value.
-    value_labels: Mapping[str, str] | None = None
+    value_labels: Mapping[Any, str] | None = None
 
     def get_label(self, value: Any) -> Any:
         """Return what a reader sees for a value: its label if it has one, or else the value."""

@@ -3,6 +3,7 @@
 from itertools import pairwise
 from typing import Any
 
+from gep.power.system.features import has_trade
 from gep.report.content.chart import Chart, Picture
 from gep.report.content.result_table import WHOLE, YEAR, Heading, ResultTable, make_decimal_format
 from gep.report.content.studies import RankingData
@@ -11,6 +12,7 @@ from gep.report.presentation.technology_columns import (
     EXPORTS_COLOUR,
     LOAD_COLOUR,
     LOSSES_COLOUR,
+    SPILT_COLOUR,
     TechnologyColumns,
 )
 
@@ -22,6 +24,7 @@ _BELOW_AXIS = {
     "charging_gwh": CHARGING_COLOUR,
     "exports_gwh": EXPORTS_COLOUR,
     "line_losses_gwh": LOSSES_COLOUR,
+    "spilt_gwh": SPILT_COLOUR,
 }
 
 
@@ -104,12 +107,17 @@ def build_energy_table(ranking: RankingData, columns: TechnologyColumns) -> Resu
         exported_mwh = sum(link.exported_mwh for link in trade.neighbours.values())
         row["exports_gwh"] = 0.0 - exported_mwh / MWH_PER_GWH
         row["line_losses_gwh"] = 0.0 - sum(x.lost_mwh for x in trade.lines.values()) / MWH_PER_GWH
+        row["spilt_gwh"] = 0.0 - sum(z.spilt_mwh for z in trade.zones.values()) / MWH_PER_GWH
+        if not trade.zones and trade.system.scheduled_groups and trade.system.exports:
+            supply_gwh = sum(gwh for key, gwh in row.items() if key not in ("year", "demand_gwh"))
+            row["spilt_gwh"] = min(row["demand_gwh"] - supply_gwh, 0.0)
     size = choose_format(rows[-1]["demand_gwh"])
     others = [
         Heading("charging_gwh", "Storage charging", size),
         *[Heading("exports_gwh", "Exports", size)] * bool(ranking.case.neighbours),
         *[Heading("line_losses_gwh", "Line losses", size)]
         * (ranking.case.study.network == "zones"),
+        *[Heading("spilt_gwh", "Spilt", size)] * has_trade(ranking.case),
         Heading("not_supplied_gwh", "Not supplied", "#,##0.00"),
         Heading("demand_gwh", "Demand", size),
     ]

@@ -8,7 +8,7 @@ from gep.case.technologies import Technologies
 from gep.report.content.result_table import TEXT, Heading, ResultTable
 from gep.report.content.studies import RankingData
 from gep.report.presentation.mix import choose_format
-from gep.schema.trade import NO_LIMIT_MW
+from gep.schema.trade import NO_LIMIT_MW, Imports
 
 # The kinds of change, in the order in which they are listed.
 BUILT, COMMITTED, RETIRED_EARLY, RETIRED, RERATED = _CHANGES = (
@@ -58,8 +58,8 @@ def _find_changes(ranking: RankingData) -> Iterator[tuple[str, str, int, float]]
     sizes_before: dict[str, float] = {}
     for year in best.years:
         variant, counts = case.in_year(year.year), Counter[str]()
-        rows = (*variant.units, *variant.interconnectors, *variant.candidates)
-        sizes_mw = {row.name: row.capacity_mw for row in rows}
+        rows = (*variant._existing_plant, *variant.candidates)
+        sizes_mw = {row.name: row.capacity_mw for row in rows if not isinstance(row, Imports)}
         for group in (*year._system.plant, *year._system.lines):
             counts[group.name] += group.count
         for name, size_mw in sizes_mw.items():

@@ -27,7 +27,8 @@ _COLOURS = {
     OTHER: ("#8A9BB0", "#B8A07E", "#5F7F6F", "#C9B6D9", "#56657A", "#D4C98A", "#A3C4A8", "#86694C"),
 }
 LOAD_COLOUR, SHORTFALL_COLOUR, CHARGING_COLOUR = "#111111", "#E00000", "#E9C4D8"
-LIMIT_COLOUR, EXPORTS_COLOUR, LOSSES_COLOUR = "#C00000", "#9CCFC0", "#C8C8C8"
+EXPORTS_COLOUR, LOSSES_COLOUR, SPILT_COLOUR = "#9CCFC0", "#C8C8C8", "#C9DCF2"
+LIMIT_COLOUR = "#C00000"
 # The other columns of the tables by technology. A technology of such a name gets another key.
 _RESERVED_KEYS = re.compile(
     r"year|plan|zone|week|day|hour.*|(net_import_)?share|verdict|above_best.*|.*_(mw|gwh)"

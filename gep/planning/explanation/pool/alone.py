@@ -10,11 +10,14 @@ import numpy as np
 from gep.case.case import Case
 from gep.errors import GepError
 from gep.evaluation.run import Run
+from gep.evaluation.year_result import FleetState
 from gep.planning.explanation.pool.zone_case import build_zone_case, has_load
 from gep.planning.model.build_rules import BuildRules
 from gep.planning.model.economics import Economics
 from gep.planning.plans.plan import Plan
+from gep.planning.plans.problem import ExpansionProblem, Precision
 from gep.schema.plant import Plant
+from gep.schema.words import join_years
 
 #: With a time limit, the pool's own study gets this share of it. The zones get what it leaves.
 POOL_SHARE = 0.7
@@ -34,6 +37,8 @@ class ZonePlan(NamedTuple):
     plan: Plan | None  # None if no feasible plan was found
     lower_bound: float | None
     timed_out: bool
+    # With no plan: the calendar years whose limits even the largest fleet does not satisfy
+    failed_years: tuple[int, ...] = ()
 
 
 class Alone(NamedTuple):
@@ -64,6 +69,18 @@ def plan_zones_alone(case: Case, run: Run, plan_zone: Planner) -> dict[str, Alon
     return {zone: found[zone] for zone in zones}
 
 
+def list_unreachable_years(expansion: ExpansionProblem) -> tuple[int, ...]:
+    """Return the calendar years in which the largest fleet does not satisfy the limits and targets."""
+    if expansion.out_of_time():
+        return ()
+    fleets = expansion.rules.max_fleets.tolist()
+    states = [FleetState(index, tuple(fleet)) for index, fleet in enumerate(fleets)]
+    results = zip(
+        expansion.years, expansion.evaluate_states(states, Precision.CONFIRM), strict=True
+    )
+    return tuple(year for year, result in results if not result.is_satisfied)
+
+
 def _start_zone_run(run: Run, zone: str, deadline: float | None) -> Run:
     """Return a run with the same options and workers, but its own time limit and warnings."""
     own = copy(run)
@@ -89,10 +106,15 @@ def _plan_alone(
         return Alone(None, remark="It has no limits or interruption costs to plan for.")
     try:
         found = plan_zone(own, _start_zone_run(run, zone, deadline))
-        if not found.plan and not found.timed_out and own.damage and (own.limits or own.targets):
-            remarks.append("No plan of its own was found to meet its limits, so this one has none.")
-            own = build_zone_case(case, zone, with_limits=False)
-            found = plan_zone(own, _start_zone_run(run, zone, deadline))
+        # Interruption costs still make it build. With none, supplying nothing would be cheapest.
+        for years in (found.failed_years, case.study.horizon) if own.damage else ():
+            if years and not found.plan and not found.timed_out:
+                when = f" in {join_years(list(years))}" * (len(years) < case.study.years)
+                remarks = [
+                    f"Its limits are lifted{when}, as no plan of its own was found to meet them."
+                ]
+                own = build_zone_case(case, zone, years)
+                found = plan_zone(own, _start_zone_run(run, zone, deadline))
     except OutOfTimeError:
         return Alone(None, remark=_NO_TIME)
     except GepError as error:  # The pool's plan stands, whatever happens here.

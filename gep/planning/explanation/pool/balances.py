@@ -25,6 +25,7 @@ class ZoneBalance(NamedTuple):
     neighbours: tuple[NeighbourTrade, ...]
     metrics: Mapping[str, Estimate]  # its own reliability indices; none if it has no load
     checks: tuple[LimitCheck, ...]  # the tightest of its own limits
+    has_schedule: bool  # whether it has reservoirs or storage, whose output is fixed in advance
 
     @property
     def not_supplied_mwh(self) -> float:
@@ -36,6 +37,14 @@ class ZoneBalance(NamedTuple):
         """What arrives from the other zones and from neighbours, less what is sent to them."""
         outside_mwh = sum(link.imported_mwh - link.exported_mwh for link in self.neighbours)
         return self.trade.imported_mwh - self.trade.exported_mwh + outside_mwh
+
+    @property
+    def spilt_mwh(self) -> float:
+        """The scheduled output that an outage of a line or link leaves with no use."""
+        if not self.has_schedule:
+            return 0.0
+        supply_mwh = sum(self.energy_mwh.values()) + self.net_imports_mwh + self.not_supplied_mwh
+        return max(supply_mwh - self.charged_mwh - self.demand_mwh, 0.0)
 
 
 class YearTrade(NamedTuple):
@@ -87,5 +96,6 @@ def summarise_trade(case: Case, year: YearPrices, result: YearResult) -> YearTra
             tuple(link for link in neighbours.values() if link.bus == zone),
             parts.get(("bus", zone), {}),
             tuple(check for check in result.tightest_checks if check.threshold.bus == zone),
+            any(group.bus == zone for group in system.scheduled_groups),
         )
     return YearTrade(system, zones, trade.lines, neighbours)

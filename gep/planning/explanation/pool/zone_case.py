@@ -5,7 +5,7 @@ system's limits on reliability, margins and emissions, since without them it mig
 The system's targets, budgets and build limits cannot be divided fairly, and are left out.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -38,11 +38,11 @@ class ZoneCase(Case):
     _pool_cells: tuple[YearlyCell, ...] = field(default=(), compare=False)
 
     @property
-    def _yearly_cells(self) -> list[YearlyCell]:  # type: ignore[override]
+    def _yearly_cells(self) -> list[YearlyCell]:
         return list(self._pool_cells)
 
     @property
-    def _demand(self) -> list[YearDemand]:  # type: ignore[override]
+    def _demand(self) -> list[YearDemand]:
         return [demand for _, demand in self._by_year]
 
     @cached_property
@@ -62,14 +62,21 @@ def has_load(case: Case, zone: str) -> bool:
     return _cut_load(case, zone, case.study.first_year)[1] > 0
 
 
-def build_zone_case(case: Case, zone: str, with_limits: bool = True) -> ZoneCase:
-    """Return the study of a zone that `has_load`, with or without its limits and targets."""
+def build_zone_case(case: Case, zone: str, free_years: Collection[int] = ()) -> ZoneCase:
+    """Return the study of a zone that `has_load`, with no limits or targets in `free_years`."""
     by_year = []
     for year in case.study.horizon:
         load, demand_share = _cut_load(case, zone, year)
-        contents = _cut_tables(case.in_year(year), zone, demand_share) | {"load": load}
-        if not with_limits:
-            contents = _replace_tables(case, contents, limits=(), targets=())
+        contents = _cut_tables(case.in_year(year), zone, demand_share)
+        contents["load"] = load
+        if year in free_years:  # The rows stay, since the first year's choose the evaluators.
+            ended = {"last_year": year - 1}
+            lifted = {
+                name: tuple(row.model_copy(update=ended) for row in contents.get(name, ()))
+                for name in ("limits", "targets")
+                if case._schema[name] in CORE_TABLES
+            }
+            contents = _replace_tables(case, contents, **lifted)
         by_year.append((contents, YearDemand(load, load.mean_peak)))
     shared = {item.name: getattr(case, item.name) for item in fields(Case) if item.init}
     shared |= {"_contents": by_year[0][0], "_places": {}}

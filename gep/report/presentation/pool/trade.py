@@ -54,7 +54,7 @@ def build_line_table(case: Case, years: Sequence[YearTrade]) -> ResultTable:
             "reverse_congested_h": line.congested_h[1],
             "congestion_rent": line.congestion_rent,
         }
-        for name in (row.name for row in (*case.interconnectors, *case.candidates))
+        for name in (row.name for row in (*case._existing_plant, *case.candidates))
         for year in years
         if (line := year.lines.get(name))
     ]

@@ -61,6 +61,7 @@ def build_energy_table(years: Sequence[YearTrade], columns: TechnologyColumns) -
             **columns.add_up((unit, mwh / MWH_PER_GWH) for unit, mwh in zone.energy_mwh.items()),
             _NET_IMPORTS: zone.net_imports_mwh / MWH_PER_GWH,
             "charging_gwh": 0.0 - zone.charged_mwh / MWH_PER_GWH,
+            "spilt_gwh": 0.0 - zone.spilt_mwh / MWH_PER_GWH,
             "not_supplied_gwh": zone.not_supplied_mwh / MWH_PER_GWH,
             "demand_gwh": zone.demand_mwh / MWH_PER_GWH,
         }
@@ -70,12 +71,14 @@ def build_energy_table(years: Sequence[YearTrade], columns: TechnologyColumns) -
     others = {
         _NET_IMPORTS: "Net imports",
         "charging_gwh": "Storage charging",
+        "spilt_gwh": "Spilt",
         "not_supplied_gwh": "Not supplied",
         "demand_gwh": "Demand",
     }
     note = (
         "Each zone's expected generation by technology, in GWh. Net imports are from the other zones "
-        "and from neighbours. A row adds up to its demand, to within sampling error."
+        "and from neighbours. Scheduled hydro is spilt while a line is out. "
+        "A row adds up to its demand, to within sampling error."
     )
     return _build_table("Energy by zone", note, columns, rows, others)
 
