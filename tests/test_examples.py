@@ -35,6 +35,13 @@ CHECKS = {
         "network",
         lambda variables: variables["found"]["lole"].value == pytest.approx(9.394, rel=0.2),
     ),
+    "new_line": (
+        "network",
+        lambda variables: (
+            variables["saving"].interval[0] > 0
+            and variables["gains"].sum() == pytest.approx(variables["saving"].value)
+        ),
+    ),
     "wind_and_storage": ("plant", lambda variables: 100 < variables["credit"].elcc.value < 150),
 }
 
