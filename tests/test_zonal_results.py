@@ -208,7 +208,7 @@ def test_the_live_tariff_deducts_export_revenue(single_bus, tmp_path):
     book = load_workbook(tmp_path / "out" / "bare.xlsx", data_only=True)
     results = {str(row[0]).partition(" (")[0]: row[1] for row in book["Live tariff"].values}
     assert results["Revenue requirement"] == pytest.approx((1600 + 1400 - 300) * HOURS, rel=1e-4)
-    assert "Trade" in book.sheetnames and "Zones" not in book.sheetnames
+    assert {"Zones", "Trade"}.intersection(book.sheetnames) == {"Trade"}
 
 
 def test_a_zone_alone_has_the_load_that_it_has_in_the_pool():
@@ -253,7 +253,8 @@ def test_zones_with_no_plant_or_no_load_get_a_statement():
     case = build_pool(buses=[{"bus": z} for z in "ABC"], units=[CHEAP, mill], interconnectors=lines)
     ranking = gep.plan(case, top=1, **EXACT)
     gains = by_zone(ranking, "zone_gains")
-    assert "no plant" in gains.loc["B", "remark"] and np.isnan(gains.loc["B", "gain"])
+    assert "no plant" in gains.loc["B", "remark"]
+    assert np.isnan(gains.loc["B", "gain"])
     assert gains.loc["C", "cost_alone"] == pytest.approx(6e5)
     assert gains["cost_in_pool"].sum() == pytest.approx(ranking.best.cost.total)
     assert "the zones other than B gain" in str(ranking)

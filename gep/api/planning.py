@@ -34,9 +34,8 @@ from gep.planning.explanation.explanation import Explanation
 from gep.planning.explanation.pool.alone import (
     ALONE_GAP,
     POOL_SHARE,
-    OutOfTimeError,
     ZonePlan,
-    list_unreachable_years,
+    ZoneProblem,
     plan_zones_alone,
 )
 from gep.planning.explanation.pool.zone_case import list_left_out
@@ -282,13 +281,6 @@ def compare(
         return _build_ranking("compare", expansion, plans, no_search, convergence=convergence)
 
 
-class _ZoneProblem(ExpansionProblem):
-    """The problem of one zone alone, which is given up rather than allowed to overrun its time."""
-
-    def waive_time_limit(self) -> None:
-        raise OutOfTimeError("The time limit was reached.")
-
-
 def _add_zones_alone(
     result: Ranking, pool: ExpansionProblem, evaluator: str | Evaluator | None, search: Search
 ) -> Ranking:
@@ -297,12 +289,13 @@ def _add_zones_alone(
 
     def plan_zone(case: Case, run: Run) -> ZonePlan:
         evaluator_set = registry().build_evaluator_set(case, evaluator, run.cache)
-        expansion = _ZoneProblem(case, evaluator_set, run, (), options)
-        found = _run_search(expansion, search, top=1)
+        expansion = ZoneProblem(case, evaluator_set, run, (), options)
+        is_hopeless = expansion.is_clearly_short()
+        found = SearchResult([]) if is_hopeless else _run_search(expansion, search, top=1)
         plans = (build_plan(expansion, "", Alternative(s), horizons={}) for s in found.schedules)
         best = next((each for each in plans if each.feasible), None)
         if best is None:
-            failed_years = list_unreachable_years(expansion)
+            failed_years = expansion.list_unreachable_years()
             return ZonePlan(None, None, expansion.timed_out, failed_years)
         bound = found.lower_bound if expansion.rules.names else best.cost.total
         return ZonePlan(best, _check_lower_bound(bound, best, run), expansion.timed_out)

@@ -63,7 +63,9 @@ def _find_share(row: Plant, zone: str) -> float:
 def _divide_capital(case: Case, schedule: np.ndarray, zone: str) -> _Capital:
     paid = schedule * [_find_share(row, zone) for row in case._fleet_plant]
     on_lines = paid * [isinstance(row, CandidateLine) for row in case._fleet_plant]
-    plant_loans, line_loans = (sum_loan_payments(case, part) for part in (paid - on_lines, on_lines))
+    plant_loans, line_loans = (
+        sum_loan_payments(case, part) for part in (paid - on_lines, on_lines)
+    )
     return _Capital(plant_loans, line_loans, Economics.of(case).investment(paid))
 
 

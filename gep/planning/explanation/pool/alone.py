@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from time import monotonic
 from typing import NamedTuple
 
@@ -9,13 +10,16 @@ import numpy as np
 
 from gep.case.case import Case
 from gep.errors import GepError
+from gep.evaluation.effort import estimate_operating_cost
 from gep.evaluation.run import Run
-from gep.evaluation.year_result import FleetState
+from gep.evaluation.year_result import FleetState, YearResult
 from gep.planning.explanation.pool.zone_case import build_zone_case, has_load
 from gep.planning.model.build_rules import BuildRules
 from gep.planning.model.economics import Economics
 from gep.planning.plans.plan import Plan
 from gep.planning.plans.problem import ExpansionProblem, Precision
+from gep.power.system.system import System
+from gep.sampling.stopping import Request
 from gep.schema.plant import Plant
 from gep.schema.words import join_years
 
@@ -24,11 +28,52 @@ POOL_SHARE = 0.7
 _END_SHARE = 0.85  # of the time limit, by which the zones must have been planned
 #: The zones' searches stop at this gap, unless the pool's is wider.
 ALONE_GAP = 0.002
+# A zone's year is sampled until its error is this share of its cost, which is well within that gap,
+# and with at most this share of the usual samples.
+_NEGLIGIBLE_SHARE, _EFFORT_SHARE = 1e-3, 0.25
 _NO_TIME = "The time limit left no time to plan it alone."
 
 
 class OutOfTimeError(GepError):
     """A zone's search found no plan in its time."""
+
+
+class ZoneProblem(ExpansionProblem):
+    """The problem of one zone alone, of which only the total cost is wanted."""
+
+    def waive_time_limit(self) -> None:
+        """Give up, rather than overrun the time of the whole study."""
+        raise OutOfTimeError(_NO_TIME)
+
+    def _build_request(self, system: System, precision: Precision) -> Request:
+        request = super()._build_request(system, precision)
+        if self.run.beta or precision is Precision.SCREEN:
+            return request
+        return replace(
+            request,
+            negligible_cost=_NEGLIGIBLE_SHARE * estimate_operating_cost(system),
+            effort=_EFFORT_SHARE * request.effort,
+        )
+
+    def _evaluate_largest(self, precision: Precision) -> list[YearResult]:
+        fleets = enumerate(self.rules.max_fleets.tolist())
+        return self.evaluate_states((FleetState(y, tuple(fleet)) for y, fleet in fleets), precision)
+
+    def is_clearly_short(self) -> bool:
+        """Return whether even the largest fleet clearly violates a limit on reliability."""
+        metrics = self.evaluator_set.metrics
+        return bool(self.case.limits) and any(
+            check.verdict == "broken" and metrics[check.threshold.metric].falls_with_capacity
+            for result in self._evaluate_largest(Precision.SCREEN)
+            for check in result.checks
+        )
+
+    def list_unreachable_years(self) -> tuple[int, ...]:
+        """Return the calendar years in which the largest fleet fails a limit or target."""
+        if self.out_of_time():
+            return ()
+        results = zip(self.years, self._evaluate_largest(Precision.CONFIRM), strict=True)
+        return tuple(year for year, result in results if not result.is_satisfied)
 
 
 class ZonePlan(NamedTuple):
@@ -67,18 +112,6 @@ def plan_zones_alone(case: Case, run: Run, plan_zone: Planner) -> dict[str, Alon
         deadline = None if remaining_s is None else monotonic() + share * remaining_s
         found[zone] = _plan_alone(case, zone, run, deadline, plan_zone)
     return {zone: found[zone] for zone in zones}
-
-
-def list_unreachable_years(expansion: ExpansionProblem) -> tuple[int, ...]:
-    """Return the calendar years in which the largest fleet does not satisfy the limits and targets."""
-    if expansion.out_of_time():
-        return ()
-    fleets = expansion.rules.max_fleets.tolist()
-    states = [FleetState(index, tuple(fleet)) for index, fleet in enumerate(fleets)]
-    results = zip(
-        expansion.years, expansion.evaluate_states(states, Precision.CONFIRM), strict=True
-    )
-    return tuple(year for year, result in results if not result.is_satisfied)
 
 
 def _start_zone_run(run: Run, zone: str, deadline: float | None) -> Run:
