@@ -44,7 +44,7 @@ def test_the_revenue_requirement_has_each_cost_and_leaves_out_interruptions():
     expected = costs | {"total": total, "sold_mwh": 81 * HOURS, "price": total / (81 * HOURS)}
     document = ranking.to_dict()["plans"][0]["years"][0]["revenue_requirement"]
     assert document.pop("other_costs") == {"existing capital": 5e6, "Transmission": 3e6}
-    assert document == pytest.approx(expected)
+    assert document == pytest.approx(expected | {"purchased_power": 0, "export_revenue": 0})
     row = ranking.frame("revenue_requirement").iloc[0]
     assert dict(row[list(expected)]) == pytest.approx(expected)
     assert row["other_costs: Transmission"] == 3e6

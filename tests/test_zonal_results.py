@@ -277,7 +277,7 @@ def test_a_zone_that_cannot_meet_its_limit_alone_is_planned_without_it():
     expected = (70 * 50 + 20 * 1000) * HOURS + 90 * 50 * HOURS + 40e9 / 30
     assert alone["cost_alone"] == pytest.approx(expected, rel=1e-4)
     assert alone["remark"].startswith("Its limits are lifted in 2030,")
-    assert ranking.plot("limits").axes[0].get_title() == "LOLE against each one's limit"
+    assert ranking.plot("limits").axes[0].get_title() == "LOLE by zone, against its limit"
 
 
 def test_no_zone_is_planned_alone_after_the_time_limit():

@@ -30,8 +30,8 @@ _DESCRIPTIONS = {
     "Plan by year": "The best plan's builds, cost and tariff, and its results against each limit.",
 }
 _DISPATCH_NOTE = (
-    "Each technology's expected output, allowing for forced outages. Storage charges below the axis. "
-    "The tightest week has the highest expected shortfall before reservoirs and storage react to it."
+    "Each technology's expected output, allowing for forced outages. Charging and exports are below "
+    "the axis. The tightest week has the highest expected shortfall before reservoirs and storage react to it."
 )
 _NONE_BINDS = (
     "None was found to bind. Since units are whole, a limit with slack may still need the "
@@ -61,7 +61,7 @@ def write_ranking(report: Report, presentation: Presentation) -> None:
         "Plan by year": presentation["plan_by_year"].note,
     }
     notes |= {
-        title: f"{text} They are those of '{ranking.best.name}'."
+        title: f"{text.removesuffix('.')}, in '{ranking.best.name}'."
         for title, text in pool_sheets.DESCRIPTIONS.items()
     }
     unused = pool_sheets.DESCRIPTIONS.keys() - pool_sheets.list_titles(ranking.case)

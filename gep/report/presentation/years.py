@@ -130,7 +130,8 @@ def draw_limits(ranking: RankingData, table: ResultTable) -> list[Picture]:
             colours = dict.fromkeys(limits, LIMIT_COLOUR)
             chart = Chart(title, "year", key, y_title=y_title, lines=limits, colours=colours)
             pictures.append(Picture(chart, table, names={key: name}, dashed=limits))
-    pictures += [_draw_bus_limits(table, by_bus) for by_bus in shared.values()]
+    noun = "zone" if ranking.case.study.network == "zones" else "bus"
+    pictures += [_draw_bus_limits(table, by_bus, noun) for by_bus in shared.values()]
     others = (*MARGINS, "emissions")
     return sorted(
         pictures, key=lambda p: (not p.dashed, p.series[0].partition(" at ")[0] in others)
@@ -144,7 +145,7 @@ def _name_columns(check: LimitCheck) -> tuple[str, str]:
     return key, f"{key}_{'minimum' if is_minimum else 'maximum'}"
 
 
-def _draw_bus_limits(table: ResultTable, by_bus: list[list[LimitCheck]]) -> Picture:
+def _draw_bus_limits(table: ResultTable, by_bus: list[list[LimitCheck]], noun: str) -> Picture:
     """Return a chart of the buses that come closest to their limits. Equal limits share a line."""
     tightest = sorted(by_bus, key=lambda checks: max(map(rank_by_tightness, checks)), reverse=True)
     shown = [checks[0] for checks in by_bus if checks in tightest[:_MAX_BUSES]]
@@ -160,10 +161,9 @@ def _draw_bus_limits(table: ResultTable, by_bus: list[list[LimitCheck]]) -> Pict
         colours[limit] = LIMIT_COLOUR if len(by_level) == 1 else colours[key]
     y_title = next(heading.title for heading in table.headings if heading.key == series[0])
     y_title = y_title.replace(f" at {shown[0].threshold.bus}", "")
-    which = (
-        "each one's limit" if len(shown) == len(by_bus) else f"its limit: the {len(shown)} tightest"
-    )
-    title = f"{y_title.partition(' (')[0]} against {which}"
+    title = f"{y_title.partition(' (')[0]} by {noun}, against its limit"
+    if len(shown) < len(by_bus):
+        title = f"{y_title.partition(' (')[0]} and its limit: the {len(shown)} tightest"
     if len(table.rows) == 1:
         chart = Chart(title, "year", series, y_title=y_title, lines=limits, colours=colours)
     else:

@@ -1,8 +1,11 @@
 """The Zones and Trade sheets, which a ranking and an evaluated year share."""
 
+from dataclasses import replace
+
 from gep.case.case import Case
 from gep.planning.explanation.pool.balances import has_partners
 from gep.report.formats.page import Page
+from gep.report.presentation.pool.gains import list_remarks
 from gep.report.presentation.pool.presentation import PoolPresentation
 
 DESCRIPTIONS = {
@@ -26,7 +29,12 @@ def lay_out_zones(page: Page, pool: PoolPresentation) -> None:
     if pool.ranking:
         page.add_pictures(pool.draw("gains"), _CHART_PX, across=2)
         how = "To find this, run gep plan without --no-alone."
-        page.add_table(pool["zone_gains"], with_note=True, if_empty=how)
+        # The remarks stand below, since their column would widen one of each other table.
+        gains = pool["zone_gains"]
+        figures = [heading for heading in gains.headings if heading.key != "remark"]
+        page.add_table(replace(gains, headings=figures), with_note=True, if_empty=how)
+        if remarks := list_remarks(gains):
+            page.add_text(" ".join(remarks))
     page.add_pictures(pool.draw("mix"), _CHART_PX, across=2)
     page.add_table(pool["zone_capacity_shares"])
     page.add_table(pool["zone_energy_shares"])

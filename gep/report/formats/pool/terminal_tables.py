@@ -7,7 +7,7 @@ from gep.report.content.result_table import ResultTable
 from gep.report.content.studies import RankingData
 from gep.report.content.summary_text import choose_scale
 from gep.report.formats.terminal import build_table, build_text
-from gep.report.presentation.pool.gains import describe_gains
+from gep.report.presentation.pool.gains import describe_gains, list_remarks
 from gep.report.presentation.pool.presentation import PoolPresentation
 
 
@@ -39,8 +39,7 @@ def render_plan(ranking: RankingData, pool: PoolPresentation) -> list[Any]:
         "tariff": ("Tariff", ",.2f"),
         "gain": (f"Gain ({scale_word}{currency})", "z,.2f"),
     }
-    remarks = [f"{row['zone']}: {row['remark']}" for row in gains.rows if row["remark"]]
-    sentences = [*describe_gains(ranking, gains), *remarks]
+    sentences = [*describe_gains(ranking, gains), *list_remarks(gains)]
     sentences += _describe_neighbours(pool["neighbour_trade"], len(ranking.best.years))
     title = f"Its zones, with LOLE in the tightest year and levelised {currency}/MWh"
     return [*_render(title, rows, columns), *map(build_text, sentences)]

@@ -81,3 +81,11 @@ def describe_gains(ranking: RankingData, table: ResultTable) -> list[str]:
     rounding = 1e-6 * abs(ranking.best.cost.total)
     losers = [row["zone"] for row in known if row["gain"] < -2 * row["gain_std_error"] - rounding]
     return [f"{sentence}.", *[f"{join_words(losers)} would pay less alone."] * bool(losers)]
+
+
+def list_remarks(table: ResultTable) -> list[str]:
+    """Return each remark once, after the zones that it applies to."""
+    by_remark: dict[str, list[str]] = {}
+    for row in table.rows:
+        by_remark.setdefault(row["remark"], []).append(row["zone"])
+    return [f"{', '.join(zones)}: {remark}" for remark, zones in by_remark.items() if remark]

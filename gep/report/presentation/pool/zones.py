@@ -55,6 +55,7 @@ def _list_risk_headings(metric: str, unit: str, number_format: str) -> list[Head
     return [
         Heading(metric, f"{metric.upper()} ({unit})", number_format),
         Heading(f"{metric}_std_error", "± std error", number_format),
+        Heading(f"{metric}_upper_bound", "95% bound, with no event", number_format),
         Heading(f"{metric}_maximum", "Its limit", number_format),
     ]
 
