@@ -134,9 +134,9 @@ def render_ranking(presentation: Presentation) -> list[Any]:
         build_text(f"'{best.name}', year by year", "bold"),
         _render_best_plan_years(ranking),
         *_render_targets(ranking),
-        *terminal_tables.render_plan(ranking, presentation.pool),
         build_text(f"Its tariff is {tariff_sum} = {best.tariff.total:,.3f} {currency}/MWh."),
         *map(build_text, describe_prices(ranking)),
+        *terminal_tables.render_plan(ranking, presentation.pool),
         *map(build_text, list_conclusions(ranking)),
         *(
             build_text(f"'{plan.name}' is not feasible. {plan.violations[0]}.")

@@ -22,7 +22,7 @@ from gep.report.content.studies import RankingData
 from gep.report.presentation.technology_columns import LIMIT_COLOUR
 from gep.schema.planning import MARGINS
 
-_MAX_BUSES = 6  # in one chart of their limits
+_MAX_BUSES = 5  # in one chart of their limits
 
 
 def _group_limit_checks(

@@ -24,8 +24,9 @@ from gep.schema.plant import Plant
 from gep.schema.words import join_years
 
 #: With a time limit, the pool's own study gets this share of it. The zones get what it leaves.
-POOL_SHARE = 0.7
-_END_SHARE = 0.85  # of the time limit, by which the zones must have been planned
+POOL_SHARE = 0.6
+# They must end by this share, since the report dispatches all the zones again.
+_END_SHARE = 0.75
 #: The zones' searches stop at this gap, unless the pool's is wider.
 ALONE_GAP = 0.002
 # A zone's year is sampled until its error is this share of its cost, which is well within that gap,
