@@ -31,7 +31,8 @@ _DESCRIPTIONS = {
 }
 _DISPATCH_NOTE = (
     "Each technology's expected output, allowing for forced outages. Charging and exports are below "
-    "the axis. The tightest week has the highest expected shortfall before reservoirs and storage react to it."
+    "the axis. The tightest week has the highest expected shortfall before reservoirs and storage "
+    "react to it."
 )
 _NONE_BINDS = (
     "None was found to bind. Since units are whole, a limit with slack may still need the "
