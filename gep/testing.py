@@ -278,7 +278,11 @@ def _build_reference_cases() -> Iterator[tuple[str, tuple[Case, dict[str, float]
     # two units or 80 MW from one.
     line = {"name": "l", "from_bus": "1", "to_bus": "2", "capacity_mw": 150, "loss": 0.2}
     line |= {"forced_outage_rate": 0.2, "mttr_h": 10}
-    zones = {"buses": network["buses"], "consumers": network["consumers"], "interconnectors": [line]}
+    zones = {
+        "buses": network["buses"],
+        "consumers": network["consumers"],
+        "interconnectors": [line],
+    }
     lolp, epns = 0.2 + 0.8 * 0.19, 0.2 * 100 + 0.8 * (0.18 * 20 + 0.01 * 100)
     load_mw = np.full(_HOURS, 100.0)
     yield "zones", build_case(lolp, epns, study={"network": "zones"}, load=load_mw, **zones)

@@ -287,3 +287,28 @@ def test_water_and_storage_are_scheduled_for_export_as_in_the_lp(seed, network):
     problem = build_problem(system, ShadowPrices())
     bound = value_fleet(problem, solve(problem, CLOSE, True)).min_cost
     assert -1e-2 <= (bound - exact) / turnover <= 1e-9
+
+
+def test_spare_water_fills_a_line_and_a_link_whenever_they_are_in_service():
+    units = [plant("dam", "hills", 400, 1, energy_limit="dam"), plant("oil", "town", 300, 100)]
+    outages = {"forced_outage_rate": 0.1, "mttr_h": 10}
+    case = zonal_case(
+        {"hills": [50], "town": [200]},
+        units,
+        [line("hills", "town", 100, **outages)],
+        energy_limits=rows(
+            "name first_day last_day energy_mwh dispatch",
+            ("dam", 1, 364, 300 * HOURS, "peak-shaving"),
+        ),
+        neighbours=[
+            {"name": "abroad", "bus": "hills", "export_mw": 40, "export_price_per_mwh": 30}
+            | outages
+        ],
+    )
+    system = dispatch(build_system(case))
+    trade, parts = find_trade(system), system.dispatch.production.parts
+    # These are shares of at least 100,000 sampled states, so their standard error is 0.1%.
+    assert trade.lines["hills-town"].congested_h[0] == pytest.approx(0.9 * HOURS, rel=4e-3)
+    assert parts["unit", "oil"]["energy"].value == pytest.approx(110 * HOURS, rel=4e-3)
+    assert parts["unit", "abroad"]["exported"].value == pytest.approx(36 * HOURS, rel=4e-3)
+    assert trade.zones["hills"].marginal_cost_per_mwh <= 1.01

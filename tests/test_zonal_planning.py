@@ -123,3 +123,16 @@ def test_a_plan_is_the_same_on_one_thread_and_in_other_processes():
         spread = gep.plan(case, workers=2, executor=executor, **options)
     assert (spread.best.builds, spread.best.cost) == (alone.best.builds, alone.best.cost)
     assert spread.lower_bound == alone.lower_bound
+
+
+def test_the_results_of_a_zone_with_negative_load_are_written_and_read_again(tmp_path):
+    case = zonal_case(
+        {"farm": [-50, 10], "town": [80]},
+        [plant("oil", "town", 200, 100)],
+        [line("farm", "town", 30)],
+        interconnector_candidates=[new_line("farm", "town", 20, 100)],
+    )
+    ranking = gep.plan(case)
+    assert [build.units for build in ranking.best.builds] == [1]
+    assert ranking.best.cost.production == pytest.approx(HOURS / 2 * (30 + 90) * 100)
+    assert gep.read_case(ranking.to_excel(tmp_path / "results.xlsx")) == case

@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from gep_plugins.sequential import Sequential
 from studies import HOURS, agrees, candidate, flat_damage, rows, unit
 from zonal_twin import enumerate_zones, evaluate_slowly, line, zonal_case
 
@@ -23,7 +24,6 @@ from gep.plugin import (
 from gep.power.system.builder import SystemBuilder
 from gep.schema.columns import list_given_cells
 from gep.testing import build_system
-from gep_plugins.sequential import Sequential
 
 pytestmark = pytest.mark.xdist_group("zones")
 RULES = ("shortfall", "load", "priority")
@@ -36,7 +36,11 @@ DAMAGE = rows("class duration_h cost_per_kwh", ("all", 1, 5.0), ("all", 8, 1.0))
 def curtail(system, lost_share):
     """Return each load group's curtailment in the first hour, by the toolkit, uncompiled."""
     curtailment_mw = np.zeros(len(system.consumers.load_groups.share))
-    arguments = StateEvaluator.build(system), Components.build(system), np.asarray(lost_share, float)
+    arguments = (
+        StateEvaluator.build(system),
+        Components.build(system),
+        np.asarray(lost_share, float),
+    )
     evaluate_state(*arguments, 0, 1.0, 0, curtailment_mw)
     return curtailment_mw
 
@@ -79,11 +83,15 @@ def test_the_rule_comes_before_the_losses_and_a_zone_sheds_by_its_own_order():
 
 
 @pytest.mark.parametrize("rule", RULES)
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 40))])
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 40))]
+)
 def test_states_of_random_networks_match_linear_programming(seed, rule):
     random = np.random.default_rng(seed)
     zones = "ABCDEFG"[: 4 + seed % 4]
-    loads = {zone: [random.uniform(20, 100)] for zone in zones[1:]}  # A has no load, and B no plant.
+    loads = {
+        zone: [random.uniform(20, 100)] for zone in zones[1:]
+    }  # A has no load, and B no plant.
     units = [unit(z, random.uniform(15, 50), 0.1, bus=z, count=3) for z in zones if z != "B"]
     lines = [
         line(*random.permutation(pair), random.uniform(2, 40), 0.1, name=f"line {number}")
@@ -170,7 +178,16 @@ def pool_with_stored_energy(lines, has_hydro=True, zones="ABC", study=None, **ta
     units = [
         unit("a", 37, 0.08, bus="A", count=4, variable_cost_per_mwh=10),
         unit("b", 26, 0.1, bus="B", count=3, variable_cost_per_mwh=20, maintenance_weeks=0),
-        unit("c", 24, 0.1, bus="C", count=3, variable_cost_per_mwh=30, derated_mw=9, derated_rate=0.05),
+        unit(
+            "c",
+            24,
+            0.1,
+            bus="C",
+            count=3,
+            variable_cost_per_mwh=30,
+            derated_mw=9,
+            derated_rate=0.05,
+        ),
         unit("a store", 10, 0.05, bus="A", count=2, storage_mwh=25, **store),
         unit("b store", 15, bus="B", storage_mwh=60, **store),
         unit("c store", 12, 0.1, bus="C", storage_mwh=15, **store),
@@ -232,13 +249,17 @@ def test_a_store_helps_another_zone_and_recharges_from_imports():
     assert assessment.frame("Interruptions").iloc[:2, 1:4].to_numpy() == pytest.approx(
         np.array([[1.5, 2, 18], [3.45, 4, 18]])
     )
-    assert values(assessment.parts["unit", "store"], ("energy", "charged")) == pytest.approx([39, 9])
+    assert values(assessment.parts["unit", "store"], ("energy", "charged")) == pytest.approx(
+        [39, 9]
+    )
 
 
 def test_a_zone_keeps_its_own_store_for_itself():
     # Both zones are 10 MW short, and B's store has only 10 MW.
     units = [unit(z, 90, bus=z) for z in "AB"] + [unit("store", 10, bus="B", storage_mwh=50)]
-    case = zonal_case(dict.fromkeys("AB", [100, *[50] * 23]), units, [line("A", "B", 99)], FOR_RELIABILITY)
+    case = zonal_case(
+        dict.fromkeys("AB", [100, *[50] * 23]), units, [line("A", "B", 99)], FOR_RELIABILITY
+    )
     parts = gep.evaluate(case, metrics="eens", samples=2).parts
     assert [parts["bus", zone]["eens"].value for zone in "AB"] == pytest.approx([3640, 0])
 
@@ -250,7 +271,9 @@ LINES = [line("A", "B", 20, 0.05, loss=0.04), line("B", "C", 12, 0.05, loss=0.02
 def test_neither_the_workers_nor_the_order_of_rows_changes_a_result(evaluator):
     case = pool_with_stored_energy(LINES)
     units = [list_given_cells(u) | {"derated_mw": None, "derated_rate": None} for u in case.units]
-    tables = {name: [list_given_cells(r) for r in case.rows(name)] for name in ("buses", "consumers")}
+    tables = {
+        name: [list_given_cells(r) for r in case.rows(name)] for name in ("buses", "consumers")
+    }
     tables |= {"units": units, "interconnectors": LINES}
     options = {"evaluator": evaluator, "metrics": (*INDICES, "lolc"), "cache": False}
     options["samples"] = 250 if evaluator == "sequential" else 20_000
@@ -273,7 +296,9 @@ def test_slopes_match_finite_differences(rule, has_stored_energy):
         study={"shortage_sharing": rule, **FOR_RELIABILITY},
         priorities={"C": 1, "A": 2},
         candidates=[candidate(f"new {zone}", size_mw, 1, bus=zone) for zone in "ABC"],
-        interconnector_candidates=[row | costs | {"name": f"new {row['name']}"} for row in new_lines],
+        interconnector_candidates=[
+            row | costs | {"name": f"new {row['name']}"} for row in new_lines
+        ],
     )
     builder, year = SystemBuilder(case), case.study.first_year
     system, candidates = dispatch(builder.system(year)), builder.candidates(year)
@@ -283,14 +308,21 @@ def test_slopes_match_finite_differences(rule, has_stored_energy):
     request = Request(("eens",), samples=40, candidates=candidates, bus_metrics=bus_metrics)
 
     def list_eens(evaluation):
-        return np.array([evaluation.metrics["eens"].value, *(evaluation.parts["bus", z]["eens"].value for z in "ABC")])
+        return np.array(
+            [
+                evaluation.metrics["eens"].value,
+                *(evaluation.parts["bus", z]["eens"].value for z in "ABC"),
+            ]
+        )
 
     base = Sequential().evaluate(system, request)
     for group in candidates:
         table = "lines" if group.line else "units"
         larger = replace(system, **{table: (*getattr(system, table), group)})  # the same schedule
         change = list_eens(Sequential().evaluate(larger, request)) - list_eens(base)
-        slopes = [base.slopes[name][group.name] for name in ("eens", *(f"eens at {z}" for z in "ABC"))]
+        slopes = [
+            base.slopes[name][group.name] for name in ("eens", *(f"eens at {z}" for z in "ABC"))
+        ]
         print(group.name, np.round(slopes, 3), change.round(3))
         # The worth of energy that is stored before a shortfall is approximate, as on a single bus.
         tolerance = (0.2 if has_stored_energy else 0.02) * abs(change).max()
@@ -324,7 +356,9 @@ def test_an_evaluator_that_cannot_run_zones_says_why():
 
 def test_a_firm_unit_earns_its_full_capacity_credit_in_its_own_zone():
     case, _ = small_pool(2, "shortfall")
-    case = case.with_tables(candidates=[candidate("new", 10, 100, bus="B"), candidate("half", 10, 100, 0.5, bus="B")])
+    case = case.with_tables(
+        candidates=[candidate("new", 10, 100, bus="B"), candidate("half", 10, 100, 0.5, bus="B")]
+    )
     assert gep.credit(case, "new", samples=20).elcc.value == pytest.approx(10, rel=1e-3)
     assert 3 < gep.credit(case, "half", samples=20).elcc.value < 5.5
     with pytest.raises(gep.InputError, match="only for units"):
@@ -332,8 +366,13 @@ def test_a_firm_unit_earns_its_full_capacity_credit_in_its_own_zone():
 
 
 def as_dc_network(case, rating_mva):
-    branches = [{"name": z, "from_bus": z, "to_bus": "B", "x_pu": 0.1, "rating_mva": rating_mva} for z in "AC"]
-    return case.with_tables(branches=branches, study=list_given_cells(case.study) | {"network": "dc"})
+    branches = [
+        {"name": z, "from_bus": z, "to_bus": "B", "x_pu": 0.1, "rating_mva": rating_mva}
+        for z in "AC"
+    ]
+    return case.with_tables(
+        branches=branches, study=list_given_cells(case.study) | {"network": "dc"}
+    )
 
 
 @pytest.mark.slow
@@ -354,6 +393,8 @@ def test_a_radial_dc_network_limits_stored_energy_as_lossless_zones_do():
         gep.evaluate(case, metrics=("lole", "eens"), samples=20)
         for case in (zonal, radial, zonal.with_settings(network="single-bus"))
     )
-    assert values(on_network, ("lole", "eens")) == pytest.approx(values(zones, ("lole", "eens")), rel=1e-5)
+    assert values(on_network, ("lole", "eens")) == pytest.approx(
+        values(zones, ("lole", "eens")), rel=1e-5
+    )
     assert on_network["eens"].value > 2 * single["eens"].value
     assert len(on_network.frame("Branches to blame")) == 2

@@ -21,7 +21,7 @@ from gep.schema.planning import Limit, Target
 from gep.schema.plant import Plant
 from gep.schema.resources import EnergyLimit
 from gep.schema.study import WEEKDAYS, Study
-from gep.schema.trade import Interconnector, InterconnectorCandidate, Neighbour
+from gep.schema.trade import Interconnector, InterconnectorCandidate, Neighbour, state_surplus
 from gep.schema.units import Candidate, Unit
 
 if TYPE_CHECKING:
@@ -450,9 +450,11 @@ class Case:
 
     @cached_property
     def _existing_plant(self) -> tuple[Unit, ...]:
-        """The units, followed by the interconnectors and the neighbours' imports stated as units."""
+        """The units, then the interconnectors, imports and zones' negative loads stated as units."""
         links: tuple[Interconnector | Neighbour, ...] = (*self.interconnectors, *self.neighbours)
-        return (*self.units, *(link.to_unit() for link in links))
+        has_surplus = self.study.network == "zones" and self.load.steps.min() < 0
+        surpluses = (state_surplus(zone.bus) for zone in self.buses if has_surplus)
+        return (*self.units, *(link.to_unit() for link in links), *surpluses)
 
     @property
     def limits(self) -> tuple[Limit, ...]:

@@ -101,7 +101,9 @@ def find_hourly_output(system: System, scenario: int, hours: np.ndarray) -> Hour
     level = len(system.load.levels) // 2
     names = (*system.unit_names, *system.storage_names)
     load_mw = system.load.by_level_mw[scenario, level, hours]
-    output = HourlyOutput(load_mw, dict.fromkeys(names, 0 * load_mw), *np.zeros((4, len(hours))))
+    output = HourlyOutput(
+        load_mw, {name: np.zeros(len(hours)) for name in names}, *np.zeros((4, len(hours)))
+    )
     for weight, schedule, _ in _list_schedules(system):
         for name in schedule.names if schedule else ():
             assert schedule is not None

@@ -45,7 +45,7 @@ def value_fleet(
             for zone, own in zip(problem.zones, solution.zones, strict=True)
         ]
         rents = (
-            c.mean_mw @ _find_rents_per_mw(markets[c.first], markets[c.second], c.efficiency)
+            c.capacity_mw @ _find_rents_per_mw(markets[c.first], markets[c.second], c.efficiency)
             for c in layout.corridors
         )
         min_cost += weight * (sum(market.find_min_cost() for market in markets) - sum(rents))

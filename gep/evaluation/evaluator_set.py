@@ -331,7 +331,9 @@ class EvaluatorSet:
         currency = self.case.study.currency
         unwanted = {*self.metrics, *_REQUIRED_INPUTS} - set(evaluation.metrics)
         with_units = {
-            name: replace(estimate, unit=self.metrics[self._name_for_system(name)].format_unit(currency))
+            name: replace(
+                estimate, unit=self.metrics[self._name_for_system(name)].format_unit(currency)
+            )
             for name, estimate in evaluation.metrics.items()
         }
         parts = {

@@ -51,6 +51,12 @@ class Imports(Unit):
     """What a neighbour can supply, as a unit whose variable cost is the price."""
 
 
+def state_surplus(bus: str) -> Imports:
+    """Return the row by which reports know a zone's negative load. Each year gives it a size."""
+    cells: dict[str, Any] = {"technology": "negative load", "count": 0, "capacity_mw": 1.0}
+    return Imports.model_construct(name=name_surplus(bus), bus=bus, **cells)
+
+
 def _restate(record: Record, kind: type[_Plant], **cells: Any) -> _Plant:
     """Return a record as plant, with the cells that they share. Without outage data it never fails."""
     shared = {name: value for name, value in record if name in kind.model_fields}
@@ -134,9 +140,7 @@ class Interconnector(_Line):
 
     def to_unit(self) -> ExistingLine:
         """Return the interconnector as an existing unit."""
-        return _restate(
-            self, ExistingLine, bus=self.from_bus, technology=INTERCONNECTOR, firm_share=0.0
-        )
+        return _restate(self, ExistingLine, bus=self.from_bus, technology=INTERCONNECTOR)
 
     def find_issues(self) -> Iterator[tuple[str, str]]:
         yield from super().find_issues()
@@ -163,9 +167,7 @@ class InterconnectorCandidate(_Line):
 
     def to_candidate(self) -> CandidateLine:
         """Return the interconnector as a candidate."""
-        return _restate(
-            self, CandidateLine, bus=self.from_bus, technology=INTERCONNECTOR, firm_share=0.0
-        )
+        return _restate(self, CandidateLine, bus=self.from_bus, technology=INTERCONNECTOR)
 
     def find_issues(self) -> Iterator[tuple[str, str]]:
         yield from super().find_issues()

@@ -2,7 +2,7 @@
 
 Minimise the sum of the zones' costs (see `zone`), where each zone's load includes what it sends, less
 what reaches it. Like the output of reservoirs and storage, the flows are scheduled before outages
-are known, within the corridors' mean available capacity. A single bus is one zone with no flows.
+are known, as if every line and link were in service. A single bus is one zone with no flows.
 """
 
 from collections.abc import Callable, Sequence

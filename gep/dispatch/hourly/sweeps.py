@@ -82,7 +82,7 @@ class TradingZones:
         self.flows_mw = [np.zeros(states[0].zone.system.hours) for _ in corridors]
         line_mw = np.zeros(len(states))
         for corridor in corridors:
-            line_mw[[corridor.first, corridor.second]] += corridor.mean_mw.max()
+            line_mw[[corridor.first, corridor.second]] += corridor.capacity_mw.max()
         load_mw = np.array([state.zone.load_mw.mean() for state in states])
         most_mw = np.maximum(_MAX_LINE_FACTOR * load_mw, _MIN_LINE_SHARE * load_mw.sum())
         # By the zone's index: the power that can move in a sweep, which scales its proximal term.
@@ -132,4 +132,4 @@ class TradingZones:
             # The lowest price is 100 steps below 0, and must not pay for losing power on a line.
             toll = price_step * (3 + 100 * (1 - corridor.efficiency))
             pair = ends[corridor.first], ends[corridor.second]
-            schedule_flow(*pair, corridor.efficiency, corridor.mean_mw, toll, flow_mw)
+            schedule_flow(*pair, corridor.efficiency, corridor.capacity_mw, toll, flow_mw)

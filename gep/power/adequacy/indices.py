@@ -50,7 +50,11 @@ def _find_severe_event_h(system: System) -> float:
     It is the longest mean repair time of any unit or line, but at least a day and at most a year.
     If no interruption is sampled, the upper bounds assume that each would shed the peak load this long.
     """
-    repairs_h = (group.mttr_h or 0 for group in (*system.units, *system.interconnectors) if group.unavailability)
+    repairs_h = (
+        group.mttr_h or 0
+        for group in (*system.units, *system.interconnectors)
+        if group.unavailability
+    )
     return min(max([24.0, *repairs_h]), system.hours)
 
 

@@ -23,7 +23,12 @@ from gep.power.adequacy.redispatch import (
 )
 from gep.power.adequacy.shedding import share_shortfall
 from gep.power.adequacy.simplex import Tableau, allocate_tableau
-from gep.power.adequacy.zonal_state import ZonalState, build_zonal_state, curtail_zones, find_least_margin_mw
+from gep.power.adequacy.zonal_state import (
+    ZonalState,
+    build_zonal_state,
+    curtail_zones,
+    find_least_margin_mw,
+)
 from gep.power.demand.consumers import LoadGroups
 from gep.power.network.dc_flow import (
     Grid,

@@ -183,8 +183,8 @@ def find_surplus_mw(case: Case, year: int) -> dict[str, np.ndarray]:
     surplus_mw: dict[str, np.ndarray] = {}
     if case.study.network != "zones" or input_curves.min() >= 0:
         return surplus_mw
-    for consumer in (c for c in case.consumers if c.bus and c.load_share):
-        name = consumer.load_curve
+    for consumer in (c for c in case.consumers if c.load_share):
+        name, bus = consumer.load_curve, consumer.bus or ""
         curve = (
             input_curves.sum(axis=1)
             if name is None
@@ -195,5 +195,5 @@ def find_surplus_mw(case: Case, year: int) -> dict[str, np.ndarray]:
         )
         if curve.min() < 0:
             injected_mw = -curve.clip(max=0) * demand.scale * share
-            surplus_mw[consumer.bus] = surplus_mw.get(consumer.bus, 0.0) + injected_mw
+            surplus_mw[bus] = surplus_mw.get(bus, 0.0) + injected_mw
     return surplus_mw

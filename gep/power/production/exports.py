@@ -25,8 +25,8 @@ def name_stand_in(neighbour: str) -> str:
 
 
 def build_stand_in(exports: UnitGroup) -> UnitGroup:
-    """Return the stand-in for one of `System.exports`, at the link's mean available capacity."""
-    return replace(derate_to_mean_capacity(exports), name=name_stand_in(exports.name))
+    """Return the stand-in for one of `System.exports`, as if its link never failed."""
+    return replace(exports, name=name_stand_in(exports.name), unavailability=0.0)
 
 
 def compute_production_with_exports(
@@ -60,7 +60,7 @@ def _compute_state(
         return [replace(g, unavailability=0.0) if g.name in is_up else g for g in in_service]
 
     links = apply_state(zone.exports)
-    stand_ins = [build_stand_in(link) for link in links]
+    stand_ins = [build_stand_in(derate_to_mean_capacity(link)) for link in links]
     system = zone.with_units([*apply_state(zone.plant), *stand_ins])
     net_load_mw = schedule.net_load_mw + sum(group.capacity_mw for group in stand_ins)
     production = compute_production(system, replace(schedule, net_load_mw=net_load_mw), resolution)

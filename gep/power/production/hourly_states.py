@@ -21,7 +21,7 @@ from gep.power.production.economic_flow import (
     solve_flows,
 )
 from gep.power.production.expected import order_by_merit
-from gep.power.production.exports import build_stand_in
+from gep.power.production.exports import build_stand_in, name_stand_in
 from gep.power.system.schedule import Schedule
 from gep.power.system.system import System
 from gep.power.system.units import UnitGroup
@@ -53,6 +53,7 @@ class _Inputs(NamedTuple):
 
     components: Components  # the units in the order of the steps, and then the lines
     first_unit: np.ndarray  # [step + 1]: the first component of each step
+    is_stand_in: np.ndarray  # [step]: whether it stands for exports; see `exports`
     corridor: np.ndarray  # [line]
     line_mw: np.ndarray  # [line, (forward, reverse)]
     true_cost_per_mwh: np.ndarray  # [step]: without shadow prices, and 0 for spillage and shortfall
@@ -91,8 +92,8 @@ class StateSampler:
     @property
     def is_firm(self) -> bool:
         """Whether every hour has only one state."""
-        lines = (group for corridor in self.zones.corridors for group in corridor.lines)
-        return all(group.is_firm for group in (*filter(None, self.steps), *lines))
+        system = self.system
+        return all(g.is_firm for g in (*system.units, *system.interconnectors, *system.exports))
 
     def _build_inputs(self) -> _Inputs:
         corridors = self.zones.corridors
@@ -102,10 +103,14 @@ class StateSampler:
             for group, shares in zip(corridor.lines, corridor.shares, strict=True)
         ]
         counts = [group.count for _, group, _ in lines]
-        groups = [*filter(None, self.steps), *(replace(group, line=None) for _, group, _ in lines)]
+        # A stand-in is drawn as its link, which has the same random stream as the link's imports.
+        links = {name_stand_in(link.name): link for link in self.system.exports}
+        units = (links.get(group.name, group) for group in filter(None, self.steps))
+        groups = [*units, *(replace(group, line=None) for _, group, _ in lines)]
         return _Inputs(
             Components.build(self.system, groups),
             np.cumsum([0, *(group.count if group else 0 for group in self.steps)]),
+            np.array([bool(group and group.name in links) for group in self.steps]),
             np.repeat(np.array([index for index, _, _ in lines], np.int64), counts),
             np.repeat(np.reshape([limits for _, _, limits in lines], (-1, 2)), counts, axis=0),
             np.array([group.full_load_cost_per_mwh if group else 0.0 for group in self.steps]),
@@ -223,8 +228,15 @@ def _draw_state(inputs: _Inputs, problem: FlowProblem, key: Any, scenario: int, 
     """Draw the outages of one state, and set the capacities of the steps and the arcs."""
     components = inputs.components
     for zone in range(len(problem.generation_mw)):
-        top_mw, last = 0.0, problem.first_step[zone + 1] - 1
-        for step in range(problem.first_step[zone] + 1, last):
+        top_mw, spillage, last = 0.0, problem.first_step[zone], problem.first_step[zone + 1] - 1
+        # The load includes all exports, so those of a link that is out are met for nothing.
+        for step in range(spillage + 1, last):
+            if inputs.is_stand_in[step]:
+                link = inputs.first_unit[step]
+                lost_share = 1 - _draw_available_share(components, link, key)
+                top_mw += lost_share * components.capacity_mw[link]
+        problem.top_mw[spillage] = top_mw
+        for step in range(spillage + 1, last):
             first, available = inputs.first_unit[step], 0.0
             for unit in range(first, inputs.first_unit[step + 1]):
                 available += _draw_available_share(components, unit, key)
@@ -254,7 +266,7 @@ def _add_output(
     cost = 0.0
     for zone in range(len(problem.generation_mw)):
         generation_mw, first = problem.generation_mw[zone], problem.first_step[zone]
-        output_mwh[first] += weight * max(-generation_mw, 0.0)
+        output_mwh[first] += weight * max(problem.top_mw[first] - generation_mw, 0.0)
         for step in range(first + 1, find_step(problem, zone, 0.0) + 1):
             output_mw = min(problem.top_mw[step], generation_mw) - problem.top_mw[step - 1]
             output_mwh[step] += weight * output_mw

@@ -339,7 +339,7 @@ def build_unit_group(
         storage_mwh=plant.storage_mwh or 0.0,
         efficiency=plant.round_trip_efficiency,
         reservoir=reservoir,
-        firm_share=plant.firm_mw / capacity_mw,
+        firm_share=0.0 if line else plant.firm_mw / capacity_mw,
         steady_shape=steady_shape,
         line=line,
         is_import=isinstance(plant, Imports),

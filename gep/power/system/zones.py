@@ -25,8 +25,8 @@ class Corridor(NamedTuple):
     lines: tuple[UnitGroup, ...]
     # [line, (forward, reverse)]: one line's limits on the power sent, as shares of its capacity
     shares: np.ndarray
-    # (forward, reverse): the mean available capacity, or the most that could be used if that is less
-    mean_mw: np.ndarray
+    # (forward, reverse): the capacity with all lines in service, or the most that could be used
+    capacity_mw: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,8 +148,8 @@ def _build_corridors(
     corridors = []
     for key, members in sorted(by_corridor.items()):
         groups, by_line = tuple(g for g, _ in members), np.array([pair for _, pair in members])
-        mean_mw = np.array([group.count * group.available_mw for group in groups]) @ by_line
-        corridors.append(Corridor(*key, groups, by_line, np.minimum(mean_mw, sent_mw)))
+        capacity_mw = np.array([group.count * group.capacity_mw for group in groups]) @ by_line
+        corridors.append(Corridor(*key, groups, by_line, np.minimum(capacity_mw, sent_mw)))
     return tuple(corridors)
 
 

@@ -61,13 +61,17 @@ class RelaxedYear:
             derate_to_mean_capacity(group) if zones.locate(group) in joined else group
             for group in self.existing.plant
         ]
-        self._firm_lines = tuple(map(derate_to_mean_capacity, existing.lines))
+        lines, exports = (
+            tuple(map(derate_to_mean_capacity, links))
+            for links in (existing.lines, existing.exports)
+        )
+        self._with_firm_links = replace(self.existing, lines=lines, exports=exports)
 
     def build_system(self, fleet: np.ndarray) -> System:
         """Return the relaxed system, in which each candidate is one unit scaled by its count."""
         counts = zip(self.candidates, fleet.tolist(), strict=True)
         new = (_scale(group, count) for group, count in counts if count > _NEGLIGIBLE_UNITS)
-        return replace(self.existing, lines=self._firm_lines).with_units((*self._dispatched, *new))
+        return self._with_firm_links.with_units((*self._dispatched, *new))
 
 
 def _linearise_curve(group: UnitGroup) -> UnitGroup:

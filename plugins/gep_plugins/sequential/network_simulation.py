@@ -250,7 +250,11 @@ def _simulate_period(
             until_h = min(change_h, hour + 1.0)
             _set_surplus(year, conditions, hour)
             _follow_schedule(year, conditions, now_h, until_h - now_h)
-            if storage_low or water_low or not is_supplied(balance, scenario, load_multiplier, hour):
+            if (
+                storage_low
+                or water_low
+                or not is_supplied(balance, scenario, load_multiplier, hour)
+            ):
                 until_h = _simulate_step(year, conditions, now_h, until_h, slopes, accumulator, row)
                 storage_low = not is_storage_full(year.storage_units)
                 water_low = hydro.are_short_of_water(reservoirs)
@@ -265,7 +269,9 @@ def _set_surplus(year: _Year, conditions: YearConditions, hour: int) -> None:
     find_lost_mw(year.running, year.components, scenario, hour)
     for bus in range(len(surplus_mw)):
         load_mw = conditions.load_multiplier * supply.load_mw[scenario, hour, bus]
-        surplus_mw[bus] = supply.usable_mw[scenario, hour, bus] - load_mw - year.running.lost_mw[bus]
+        surplus_mw[bus] = (
+            supply.usable_mw[scenario, hour, bus] - load_mw - year.running.lost_mw[bus]
+        )
 
 
 @inline_subkernel
@@ -366,7 +372,9 @@ def _record_slopes(
         if is_short:
             _find_run_out(year, slopes.has_run_out)
             add_shortfall(slopes, hour, duration_h, relief.shares)
-        add_stored_energy(slopes, hour, duration_h, relief.saving_bus, relief.saving_share, is_short)
+        add_stored_energy(
+            slopes, hour, duration_h, relief.saving_bus, relief.saving_share, is_short
+        )
 
 
 @inline_subkernel

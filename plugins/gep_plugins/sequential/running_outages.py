@@ -86,7 +86,9 @@ def bound_period(running: RunningOutages, transitions: Transitions, end_h: float
         unit = running.units[index]
         if unit.slot != NO_SLOT:
             running.ahead_mw[unit.slot] += (share - unit.ahead_share) * unit.capacity_mw
-            running.lost_mw[unit.slot] = max(running.lost_mw[unit.slot], running.ahead_mw[unit.slot])
+            running.lost_mw[unit.slot] = max(
+                running.lost_mw[unit.slot], running.ahead_mw[unit.slot]
+            )
         elif index >= running.first_link:
             link = index - running.first_link
             running.worst_link_share[link] = max(running.worst_link_share[link], share)
@@ -114,7 +116,9 @@ def apply_transitions(
         elif share > 0:
             running.varying[running.counts[_VARYING]] = index
             running.counts[_VARYING] += 1
-        elif running.lost_share[index] > 0:  # The last in the list takes the place of the repaired unit.
+        elif (
+            running.lost_share[index] > 0
+        ):  # The last in the list takes the place of the repaired unit.
             running.counts[_VARYING] -= 1
             for position in range(running.counts[_VARYING]):
                 if running.varying[position] == index:

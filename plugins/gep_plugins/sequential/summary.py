@@ -111,7 +111,10 @@ def summarise(indices: Indices, statistics: SampleStatistics) -> Evaluation:
     for cvar_metric, source in _CVAR_SOURCES.items():
         if cvar_metric.name in request.metrics:
             cvars[cvar_metric.name] = estimate_cvar(
-                evaluation.annual[source], system.cvar_level, request.beta, evaluation.metrics[source]
+                evaluation.annual[source],
+                system.cvar_level,
+                request.beta,
+                evaluation.metrics[source],
             )
         for name, bus in request.bus_metrics:
             annual = evaluation.annual.get(f"{source} at {bus}")
@@ -124,7 +127,9 @@ def summarise(indices: Indices, statistics: SampleStatistics) -> Evaluation:
     return evaluation | added | _summarise_storage(indices, statistics)
 
 
-def _summarise_slopes(indices: Indices, statistics: SampleStatistics) -> dict[str, dict[str, float]]:
+def _summarise_slopes(
+    indices: Indices, statistics: SampleStatistics
+) -> dict[str, dict[str, float]]:
     """Return the change in unserved energy by metric and candidate. A DC network gives none."""
     names = [group.name for group in indices.request.candidates]
     if not names or indices.system.network.branches:

@@ -46,7 +46,10 @@ def allocate_zone_slopes(
         if line := group.line:
             ends, efficiency = (buses.index(group.bus), buses.index(line.to_bus)), 1 - line.loss
             directions.append(
-                [(*ends, line.forward_share, efficiency), (*ends[::-1], line.reverse_share, efficiency)]
+                [
+                    (*ends, line.forward_share, efficiency),
+                    (*ends[::-1], line.reverse_share, efficiency),
+                ]
             )
     hours = system.hours if candidates else 0
     shape = len(buses) + len(directions), _SYSTEM + 1 + len(target_buses)

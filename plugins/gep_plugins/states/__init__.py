@@ -7,7 +7,17 @@ distributions.
 from collections.abc import Sequence
 
 from gep import Case
-from gep.plugin import Evaluation, Evaluator, Metric, Mixture, Request, System, hookimpl, list_features, metrics
+from gep.plugin import (
+    Evaluation,
+    Evaluator,
+    Metric,
+    Mixture,
+    Request,
+    System,
+    hookimpl,
+    list_features,
+    metrics,
+)
 from gep_plugins.common import (
     BundledEvaluator,
     find_missing_repair_times,

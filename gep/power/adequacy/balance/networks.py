@@ -45,7 +45,9 @@ def start_state(
 
 
 @inline_subkernel
-def add_supply(zones: ZonalState | None, dc: OfferProgramme | None, bus: int, added_mw: float) -> None:
+def add_supply(
+    zones: ZonalState | None, dc: OfferProgramme | None, bus: int, added_mw: float
+) -> None:
     """Add to the capacity at a bus, or withdraw what was added."""
     if zones is not None:
         zones.transport.zones[bus].balance_mw += added_mw
@@ -54,7 +56,9 @@ def add_supply(zones: ZonalState | None, dc: OfferProgramme | None, bus: int, ad
 
 
 @inline_subkernel
-def remove_load(zones: ZonalState | None, dc: OfferProgramme | None, curtailment_mw: np.ndarray) -> None:
+def remove_load(
+    zones: ZonalState | None, dc: OfferProgramme | None, curtailment_mw: np.ndarray
+) -> None:
     """Take the result of the last `curtail` off the load."""
     if zones is not None:
         for zone in range(len(zones.accounts)):

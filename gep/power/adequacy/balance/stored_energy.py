@@ -266,7 +266,9 @@ def _start(balance: NetworkBalance, scenario: int, load_multiplier: float, hour:
     if balance.state_evaluator is not None:
         _set_loads(balance, scenario, load_multiplier, hour)
     networks.start_state(balance.zones, balance.dc, balance.surplus_mw, balance.load_mw)
-    return networks.find_deficit_mw(balance.zones, balance.dc, balance.state_evaluator, balance.scratch_mw)
+    return networks.find_deficit_mw(
+        balance.zones, balance.dc, balance.state_evaluator, balance.scratch_mw
+    )
 
 
 @inline_subkernel
