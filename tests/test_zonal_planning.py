@@ -135,4 +135,4 @@ def test_the_results_of_a_zone_with_negative_load_are_written_and_read_again(tmp
     ranking = gep.plan(case)
     assert [build.units for build in ranking.best.builds] == [1]
     assert ranking.best.cost.production == pytest.approx(HOURS / 2 * (30 + 90) * 100)
-    assert gep.read_case(ranking.to_excel(tmp_path / "results.xlsx")) == case
+    assert gep.read_case(ranking.to_excel(tmp_path / "results.xlsx")) == ranking.case
