@@ -67,8 +67,15 @@ def test_a_single_bus_study_can_limit_the_consumers_of_one_bus(evaluator):
     assert list_verdicts(assessment) == ["broken", "holds"]
 
 
-@pytest.mark.parametrize("cells", [{}, {"risk": 0.1}])
-@pytest.mark.parametrize("evaluator", ["sequential", "pseudo-chronological"])
+@pytest.mark.parametrize(
+    ("evaluator", "cells"),
+    [
+        ("sequential", {}),
+        ("sequential", {"risk": 0.1}),
+        ("pseudo-chronological", {}),
+        pytest.param("pseudo-chronological", {"risk": 0.1}, marks=pytest.mark.slow),
+    ],
+)
 def test_a_plan_builds_in_the_zone_that_is_limited(evaluator, cells):
     candidates = [candidate("cheap", 50, 100, bus="A"), candidate("local", 50, 900, bus="B")]
     candidates = [row | {"max_units": 1} for row in candidates]

@@ -19,6 +19,8 @@ from gep.planning.plans.alternatives import Alternative, list_alternatives, with
 from gep.planning.plans.plan import Plan
 from gep.plugin.registry import registry
 from gep.power.system.builder import SystemBuilder
+from gep.power.system.features import has_trade
+from gep.power.system.metrics import PRODUCTION
 from gep.power.system.system import System
 from gep.results.assessment import Assessment
 from gep.sampling.estimate import Evaluation
@@ -111,11 +113,10 @@ def evaluate(
         bus_metrics = _assign_bus_limits(case.in_year(system.year), evaluator_set)
         named_metrics = _parse_metric_names(metrics, evaluator_set)
         system_metrics = (metric.name for metric in list_system_metrics(case))
-        requested_metrics = tuple(
-            dict.fromkeys(
-                named_metrics or [*evaluator_set.chosen_metrics, *system_metrics, *bus_metrics]
-            )
-        )
+        # With trade, production comes from the dispatch and is none of the evaluator's metrics.
+        production = [metric.name for metric in PRODUCTION] if has_trade(case) else []
+        defaults = [*evaluator_set.chosen_metrics, *production, *system_metrics, *bus_metrics]
+        requested_metrics = tuple(dict.fromkeys(named_metrics or defaults))
         evaluator_set.require(requested_metrics)
         # Only an evaluator that simulates whole years has annual values of the frequency, lolf.
         if interruptions and not evaluator_set.has_distribution("lolf"):
