@@ -8,6 +8,7 @@ from gep.power.system.system import System
 # Dispatching a year's reservoirs and storage takes about as much work as simulating this many
 # outages a year.
 _WORK_PER_DISPATCH = 1_500
+_FACTOR_PER_ZONE = 3  # Flows add sweeps to the dispatch, and work to each hour that is simulated.
 
 
 def estimate_work(system: System) -> float:
@@ -15,8 +16,9 @@ def estimate_work(system: System) -> float:
     outages = system.hours * sum(group.count * group.failures_per_h for group in system.plant)
     # There is a dispatch for each pair of a scenario and a level of load forecast uncertainty.
     # Their work is taken to grow as the square root of their number.
-    dispatches = system.load.weights.size if system.scheduled_groups else 0
-    return max(outages + _WORK_PER_DISPATCH * dispatches**0.5, 1.0)
+    dispatches = system.load.weights.size if system.scheduled_groups or system.trades else 0
+    factor = _FACTOR_PER_ZONE * len(system.network.buses) if system.network.is_zonal else 1
+    return max(factor * (outages + _WORK_PER_DISPATCH * dispatches**0.5), 1.0)
 
 
 def estimate_operating_cost(system: System) -> float:

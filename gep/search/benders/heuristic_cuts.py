@@ -34,6 +34,8 @@ _DEFAULT_STEP = 0.03
 _USUAL_LOLE_H = 3.0
 # The maximum margin for sampling error inside a limit, as a log ratio.
 _LARGEST_MARGIN = 0.2
+# Below this share of a bus's limit, a cut is not worth an evaluation for each candidate.
+_SAFE_SHARE = 0.3
 
 
 class HeuristicCutGenerator:
@@ -234,7 +236,10 @@ class HeuristicCutGenerator:
         if not is_violated and (is_met_by_dispatch or not is_latest):
             return
         value = find_level(threshold, self._find_best_result(state)[1].evaluation)
+        is_safe_bus = threshold.bus and not is_violated and value < _SAFE_SHARE * threshold.level
         if self.sensitivities.follows_eens(threshold):
+            if is_safe_bus and not self.sensitivities.screen(state).slopes:
+                return
             reductions = calibration * self.sensitivities.find_log_reductions(
                 state, threshold.metric
             )

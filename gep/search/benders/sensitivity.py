@@ -161,6 +161,9 @@ class Sensitivities:
             fleets = (state.fleet + np.eye(len(state.fleet), dtype=int)).tolist()
             larger = [state._replace(fleet=tuple(fleet)) for fleet in fleets]
             samples = max(result.samples for result in self.screen(state).metrics.values()) or None
+            evaluators = self.expansion.evaluator_set.by_metric.values()
+            if len({evaluator.name for evaluator in evaluators}) > 1:
+                samples = None  # One evaluator's samples may be hours, and another's years.
             self._neighbours[state] = self.expansion.evaluate(
                 larger, Precision.SCREEN, samples=samples
             )

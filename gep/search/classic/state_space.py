@@ -104,13 +104,17 @@ class YearStateSpace:
     def _rule_out_subsets(self, row: int, precision: Precision, year_result: YearResult) -> None:
         """Rule out a rejected fleet's subsets, unless one of them is known to satisfy the limit.
 
-        That can happen, since more capacity can raise a duration-dependent interruption cost.
+        That can happen, since more capacity can raise a duration-dependent interruption cost. A
+        new line can raise one zone's risk, so for a zone's limit the subsets must have the same lines.
         """
         expansion, metrics = self.expansion, self.expansion.evaluator_set.metrics
-        subsets = (self.fleets <= self.fleets[row]).all(axis=1)
+        all_subsets = (self.fleets <= self.fleets[row]).all(axis=1)
+        is_line = [bool(g.line) for g in expansion.systems.candidates(expansion.years[self.year])]
+        has_same_lines = (self.fleets[:, is_line] == self.fleets[row, is_line]).all(axis=1)
         for position, check in enumerate(year_result.checks):
             if check.verdict == "holds" or not metrics[check.threshold.metric].falls_with_capacity:
                 continue
+            subsets = all_subsets & has_same_lines if check.threshold.bus else all_subsets
             evaluated_rows = np.flatnonzero(subsets & self.is_evaluated)
             results = filter(
                 None, (expansion.find_best_result(self.states[r]) for r in evaluated_rows)
