@@ -71,8 +71,8 @@ def test_a_single_bus_study_can_limit_the_consumers_of_one_bus(evaluator):
     ("evaluator", "cells"),
     [
         ("sequential", {}),
-        ("sequential", {"risk": 0.1}),
-        ("pseudo-chronological", {}),
+        pytest.param("sequential", {"risk": 0.1}, marks=pytest.mark.slow),
+        pytest.param("pseudo-chronological", {}, marks=pytest.mark.slow),
         pytest.param("pseudo-chronological", {"risk": 0.1}, marks=pytest.mark.slow),
     ],
 )

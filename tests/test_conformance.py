@@ -15,7 +15,7 @@ from gep.testing import check_evaluator
     [
         "analytic",
         "sequential",
-        "non-sequential",
+        slow("non-sequential"),
         slow("pseudo-chronological"),
         slow("cross-entropy"),
     ],

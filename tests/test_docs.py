@@ -6,6 +6,7 @@ from pathlib import Path
 
 import matplotlib
 import pytest
+from studies import slow
 
 from gep.plugin.registry import registry
 
@@ -16,7 +17,9 @@ BLOCK = re.compile(r"```(sh|python|text)\n(.*?)```", re.DOTALL)
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.stem
+    "page",
+    [slow(p) if p.stem == "zones" else p for p in PAGES if BLOCK.search(p.read_text("utf-8"))],
+    ids=lambda p: p.stem,
 )
 def test_what_a_page_shows_runs(page, run):
     names, printed = {}, ""

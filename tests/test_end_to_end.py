@@ -9,7 +9,7 @@ from openpyxl import load_workbook
 
 import gep
 
-pytestmark = pytest.mark.xdist_group("end to end")
+pytestmark = [pytest.mark.xdist_group("end to end"), pytest.mark.slow]
 # The study allows each year a 10% probability that its loss of load cost (LOLC) exceeds its limit.
 LOLC_LIMITS = [1e6 * 1.1**index for index in range(10)]
 MAX_RISK = 0.1
@@ -42,7 +42,6 @@ def test_the_best_plan_is_four_percent_cheaper_than_the_thesis(planned_study):
     assert "years evaluated" in progress
 
 
-@pytest.mark.slow
 def test_the_best_plan_satisfies_the_risk_limit_on_independent_samples(planned_study):
     case = gep.read_case(planned_study[0])
     for year, limit in enumerate(LOLC_LIMITS, start=1):

@@ -44,6 +44,7 @@ CHECKS = {
     ),
     "wind_and_storage": ("plant", lambda variables: 100 < variables["credit"].elcc.value < 150),
 }
+LONG = ("thesis_expansion", "siting", "price_of_reliability", "new_line")
 
 
 def test_every_example_has_a_check():
@@ -53,7 +54,9 @@ def test_every_example_has_a_check():
 @pytest.mark.parametrize(
     "name",
     [
-        pytest.param(name, marks=pytest.mark.xdist_group(group))
+        pytest.param(
+            name, marks=[pytest.mark.xdist_group(group), *[pytest.mark.slow] * (name in LONG)]
+        )
         for name, (group, _) in CHECKS.items()
     ],
 )

@@ -65,7 +65,7 @@ def test_the_thesis_optimum_has_the_published_investment_tariff_and_risks(publis
         assert agrees(year._year_result.checks[0].measured, percent / 100, 0.0003)
 
 
-@pytest.mark.parametrize("search", [slow("longest-cover"), "risk-weighted"])
+@pytest.mark.parametrize("search", [slow("longest-cover"), slow("risk-weighted")])
 def test_the_heuristics_come_within_half_a_percent(search):
     ranking = gep.plan("rts79-expansion", search=search, top=1)
     assert ranking.best.cost.total == pytest.approx(3_637.9e6, rel=0.005)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
+from operator import attrgetter
 
 from gep.case.technologies import Technologies
 from gep.report.content.chart import Picture
@@ -43,9 +44,10 @@ class Presentation(LazyTables):
         self.ranking = ranking
         self.technologies = Technologies.of(ranking.case)
         self.columns = TechnologyColumns(self.technologies)
-        self.pool = PoolPresentation(
-            ranking.case, self.columns, lambda: ranking.explanation.trade, ranking
-        )
+        find_trade = partial(
+            attrgetter("explanation.trade"), ranking
+        )  # A lambda cannot be pickled.
+        self.pool = PoolPresentation(ranking.case, self.columns, find_trade, ranking)
 
     @cached_property
     def changes(self) -> list[schedule.Change]:
