@@ -13,7 +13,7 @@ from gep.case.technologies import Technologies
 from gep.errors import InputError, UnknownNameError, suggest_name
 from gep.evaluation.prices import YearPrices
 from gep.evaluation.year_result import YearResult
-from gep.planning.explanation.pool.balances import has_partners, summarise_trade
+from gep.planning.explanation.pool.balances import YearTrade, has_partners, summarise_trade
 from gep.power.system.system import System
 from gep.report.content import json_documents, year_tables
 from gep.report.content.result_table import ResultTable
@@ -163,12 +163,12 @@ class Assessment(Result, YearPrices):
     @cached_property
     def _pool(self) -> PoolPresentation:
         """The tables and pictures of the zones and trade, which are kept once they are built."""
+        columns = TechnologyColumns(Technologies.of(self.case))
+        return PoolPresentation(self.case, columns, self._find_trade)
+
+    def _find_trade(self) -> list[YearTrade]:
         years = [self] if has_partners(self.case) else []
-        return PoolPresentation(
-            self.case,
-            TechnologyColumns(Technologies.of(self.case)),
-            lambda: [summarise_trade(self.case, year, self._year_result) for year in years],
-        )
+        return [summarise_trade(self.case, year, self._year_result) for year in years]
 
     @property
     def plots(self) -> list[str]:

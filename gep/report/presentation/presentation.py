@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cached_property, partial
 
 from gep.case.technologies import Technologies
+from gep.planning.explanation.pool.balances import YearTrade
 from gep.report.content.chart import Picture
 from gep.report.content.result_table import LazyTables, ResultTable
 from gep.report.content.studies import RankingData
@@ -43,9 +44,10 @@ class Presentation(LazyTables):
         self.ranking = ranking
         self.technologies = Technologies.of(ranking.case)
         self.columns = TechnologyColumns(self.technologies)
-        self.pool = PoolPresentation(
-            ranking.case, self.columns, lambda: ranking.explanation.trade, ranking
-        )
+        self.pool = PoolPresentation(ranking.case, self.columns, self._find_trade, ranking)
+
+    def _find_trade(self) -> list[YearTrade]:
+        return self.ranking.explanation.trade
 
     @cached_property
     def changes(self) -> list[schedule.Change]:
