@@ -271,6 +271,30 @@ def test_a_neighbour_buys_the_surplus_and_sells_in_merit_order_while_its_link_is
     assert traded_mwh == pytest.approx([HOURS / 2 * 0.9 * mw for mw in (25, 40)])
 
 
+@pytest.mark.parametrize("export_mw", [1_000, 99_999, "inf"])
+def test_exports_with_no_limit_sell_just_the_surplus(export_mw):
+    units = [plant("coal", None, 50, 20, 0.1, count=2), plant("oil", None, 100, 150)]
+    case = with_neighbour([30, 70], import_mw=0, export_mw=export_mw).with_tables(units=units)
+    year = gep.evaluate(case, evaluator="analytic", metrics=["production_cost"])
+    # All the coal that is available runs. Its surplus is sold, and oil covers any deficit.
+    cost = sum(
+        chance * (20 * coal_mw + (load_mw - coal_mw) * (50 if coal_mw > load_mw else 150))
+        for chance, coal_mw in ((0.81, 100), (0.18, 50), (0.01, 0))
+        for load_mw in (30, 70)
+    )
+    assert year["production_cost"].value == pytest.approx(cost * HOURS / 2)
+    assert year.hourly_prices[:2] == pytest.approx([50 + 0.01 * 100, 50 + 0.19 * 100], rel=1e-3)
+
+
+def test_imports_with_no_limit_are_dispatched_like_any_that_never_bind():
+    def find_cost(import_mw):
+        neighbour = {"name": "far", "bus": "B", "import_mw": import_mw, "import_price_per_mwh": 400}
+        case = random_zones(0, zone_count=2, outage_rate=0.1).with_tables(neighbours=[neighbour])
+        return solve_operation(build_system(case), ShadowPrices()).cost
+
+    assert find_cost("inf") == pytest.approx(find_cost(1_000), rel=1e-6)
+
+
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("network", ["single-bus", "zones"])
 def test_water_and_storage_are_scheduled_for_export_as_in_the_lp(seed, network):

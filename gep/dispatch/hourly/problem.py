@@ -54,6 +54,7 @@ class DispatchProblem:
                 ],
                 self.has_negative_costs,
                 (min(costs), max(costs)) if index in joined else None,
+                self.system,
             )
             for index, system in enumerate(layout.systems)
         ]

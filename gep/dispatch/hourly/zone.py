@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.power.production.exports import build_stand_in
+from gep.power.production.exports import build_stand_in, limit_stand_in
 from gep.power.system.system import System
 from gep.power.system.units import UnitGroup, split_derated, sum_mean_power_mw
 
@@ -60,6 +60,7 @@ class ZoneProblem:
     has_negative_costs: bool = False
     # If corridors join the zone to others: the range of the costs in all zones, including 0.
     traded_costs: tuple[float, float] | None = None
+    whole: System | None = None  # the system of all zones, by default just this one
 
     def cost_per_mwh(self, group: UnitGroup) -> float:
         """Return the group's merit-order cost, limited to the price of a shortfall."""
@@ -93,7 +94,12 @@ class ZoneProblem:
     @cached_property
     def stand_ins(self) -> list[UnitGroup]:
         """The units that stand for exports not made; see `gep.power.production.exports`."""
-        return [build_stand_in(link) for link in self.system.exports]
+        plant = (*(self.whole or self.system).plant, *self.valued)
+        load_mw = float(np.abs(self.system.load.by_level_mw).max()) if self.system.exports else 0.0
+        return [
+            limit_stand_in(build_stand_in(link), plant, self.merit_cost, load_mw)
+            for link in self.system.exports
+        ]
 
     @cached_property
     def load_mw(self) -> np.ndarray:
@@ -142,8 +148,19 @@ class ZoneProblem:
         A zone that trades may also be asked for all that it can generate.
         """
         charging_mw = sum(float(pool.power_mw.max()) for pool in self.storage_units)
-        capacity_mw = sum(g.count * g.capacity_mw for g in self.convolved if self.traded_costs)
+        capacity_mw = sum(self._find_usable_mw(g) for g in self.convolved if self.traded_costs)
         return 1.01 * max(float(self.load_mw.max()) + charging_mw, capacity_mw) + 1e-3
+
+    def _find_usable_mw(self, group: UnitGroup) -> float:
+        """Return a group's capacity. Imports may have no limit, so they count for what could be used."""
+        capacity_mw, whole = group.count * group.capacity_mw, self.whole or self.system
+        if not group.is_import:
+            return capacity_mw
+        cost = self.merit_cost(group)
+        buyers = (g for g in map(build_stand_in, whole.exports) if self.merit_cost(g) > cost)
+        demand_mw = float(whole.load.by_level_mw.max())
+        demand_mw += sum(g.count * g.capacity_mw for g in (*whole.storage_units, *buyers))
+        return min(capacity_mw, demand_mw / whole.dispatch_rules.path_efficiency)
 
     @cached_property
     def reservoirs(self) -> list[ReservoirPool]:

@@ -5,6 +5,7 @@ the export price. The stand-in's output is what is not sold. So every cheaper un
 and exports stop before any load is shed.
 """
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import product
 
@@ -17,6 +18,9 @@ from gep.power.system.units import UnitGroup, derate_to_mean_capacity
 
 # The states of this many links are enumerated. Any smaller ones get their mean capacity.
 _MAX_ENUMERATED_LINKS = 3
+# A stand-in is cut to this multiple of what could be sold. It then stays far from binding, even
+# at the approximate prices of a cut, which must hold for larger fleets too.
+_HEADROOM = 2
 
 
 def name_stand_in(neighbour: str) -> str:
@@ -27,6 +31,25 @@ def name_stand_in(neighbour: str) -> str:
 def build_stand_in(exports: UnitGroup) -> UnitGroup:
     """Return the stand-in for one of `System.exports`, as if its link never failed."""
     return replace(exports, name=name_stand_in(exports.name), unavailability=0.0)
+
+
+def limit_stand_in(
+    stand_in: UnitGroup,
+    plant: Iterable[UnitGroup],
+    merit_cost: Callable[[UnitGroup], float],
+    other_mw: float,
+) -> UnitGroup:
+    """Return the stand-in, cut to a size that `plant` and `other_mw` together could never fill.
+
+    That changes no dispatch. But a convolution's cells span the load with full exports, so a link
+    with no limit would make them wider than the units.
+    """
+    sellers = (g for g in plant if not g.is_import or merit_cost(g) < merit_cost(stand_in))
+    size_mw = _HEADROOM * (sum(g.count * abs(g.capacity_mw) for g in sellers) + other_mw) + 1
+    if size_mw >= stand_in.capacity_mw:
+        return stand_in
+    curve = stand_in.curve.scaled(size_mw / stand_in.capacity_mw)
+    return replace(stand_in, capacity_mw=size_mw, curve=curve)
 
 
 def compute_production_with_exports(
@@ -60,8 +83,14 @@ def _compute_state(
         return [replace(g, unavailability=0.0) if g.name in is_up else g for g in in_service]
 
     links = apply_state(zone.exports)
-    stand_ins = [build_stand_in(derate_to_mean_capacity(link)) for link in links]
-    system = zone.with_units([*apply_state(zone.plant), *stand_ins])
+    plant = apply_state(zone.plant)
+    merit_cost = schedule.shadow_prices.merit_cost_per_mwh
+    surplus_mw = max(-float(schedule.net_load_mw.min()), 0.0)
+    stand_ins = [
+        limit_stand_in(build_stand_in(derate_to_mean_capacity(link)), plant, merit_cost, surplus_mw)
+        for link in links
+    ]
+    system = zone.with_units([*plant, *stand_ins])
     net_load_mw = schedule.net_load_mw + sum(group.capacity_mw for group in stand_ins)
     production = compute_production(system, replace(schedule, net_load_mw=net_load_mw), resolution)
     energy_mwh = dict(production.energy_mwh)

@@ -14,6 +14,7 @@ from gep.power.network.dc_flow import SINGLE_BUS
 from gep.power.system.schedule import Schedule
 from gep.power.system.system import System
 from gep.power.system.units import UnitGroup
+from gep.schema.trade import NO_LIMIT_MW
 
 
 class Corridor(NamedTuple):
@@ -95,6 +96,7 @@ def _merge_unconstrained(system: System) -> dict[str | None, int]:
     roots: dict[str | None, str] = {bus: bus for bus in system.network.buses}
     # Every fleet must have the same zones, so this allows as much again as the load for charging.
     largest_flow_mw = 2 * system.load.by_level_mw.max() + sum(g.capacity_mw for g in system.exports)
+    largest_flow_mw = min(largest_flow_mw, NO_LIMIT_MW)  # The exports may have no limit either.
     for group in system.lines:
         assert group.line is not None
         to_bus, *shares, loss = group.line
