@@ -79,6 +79,11 @@ def test_load_columns_named_after_the_zones_need_no_consumers_table():
         ),
         ({"interconnector_candidates": [NEW | {"capacity_mw": "inf"}]}, "capacity_mw", "per kW"),
         (
+            {"interconnectors": [TIE | {"capacity_mw": "inf", "fixed_cost_per_kw_year": 2}]},
+            "fixed_cost_per_kw_year",
+            "which has no limit",
+        ),
+        (
             {"by_year": yearly("interconnectors", "tie", "capacity_mw", {2030: 50, 2033: "inf"})},
             "2033",
             "cannot be interpolated",
@@ -185,6 +190,15 @@ def test_a_warning_names_its_cell_and_remedy(tables, place, message):
 )
 def test_sound_input_gets_no_warning(tables):
     assert zonal(**tables).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("bus", "price", "warns"), [("A", 95, True), ("A", 90, False), ("B", 95, False)]
+)
+def test_a_profit_with_no_limit_between_two_neighbours_gets_a_warning(bus, price, warns):
+    buyer = {"name": "buyer", "bus": bus, "export_mw": "inf", "export_price_per_mwh": price}
+    case = zonal(neighbours=[FAR | {"import_mw": "inf"}, buyer])
+    assert any("so the profit has none" in str(warning) for warning in case.warnings) == warns
 
 
 def test_a_capacity_may_be_unlimited_from_some_year():

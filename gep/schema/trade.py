@@ -144,6 +144,12 @@ class Interconnector(_Line):
 
     def find_issues(self) -> Iterator[tuple[str, str]]:
         yield from super().find_issues()
+        if self.capacity_mw >= NO_LIMIT_MW and self.fixed_cost_per_kw_year:
+            message = "The fixed cost is per kW of capacity_mw, which has no limit."
+            yield (
+                "fixed_cost_per_kw_year",
+                f"{message} Give a capacity, or move the cost to other_costs.",
+            )
         # A unit needs a capacity, but a line may carry nothing from from_bus.
         yield from self.to_unit().model_copy(update={"capacity_mw": 1.0}).find_issues()
 

@@ -1,11 +1,12 @@
 """Warnings about zones, interconnectors and neighbours that are valid, but probably not meant."""
 
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, permutations
 from typing import Any
 
 from gep.case.case import Case
 from gep.schema.columns import ValidationIssue
+from gep.schema.trade import NO_LIMIT_MW
 
 _HIGHEST_LOSS = 0.2  # Even the longest lines lose less.
 _LOWEST_EFFICIENCY = 0.7  # A "loss" above this is taken for an efficiency, not a percentage.
@@ -18,6 +19,7 @@ def find_trade_warnings(case: Case) -> Iterator[ValidationIssue]:
     yield from _find_unlikely_losses(case)
     yield from _find_lines_given_twice(case)
     yield from _find_idle_neighbours(case)
+    yield from _find_unlimited_transit(case)
     if case.study.network == "zones":
         yield from _find_cut_off_zones(case)
         yield from _find_unused_zone_curves(case)
@@ -118,6 +120,27 @@ def _find_idle_neighbours(case: Case) -> Iterator[ValidationIssue]:
         if not any(neighbour.import_mw or neighbour.export_mw for neighbour in yearly):
             message = "The neighbour has no effect. Give import_mw, export_mw or both, or inf."
             yield ValidationIssue("neighbours", row, "import_mw", message)
+
+
+def _find_unlimited_transit(case: Case) -> Iterator[ValidationIssue]:
+    """Warn if a neighbour buys without limit what another sells for less, also without limit."""
+    for year in case.study.horizon if len(case.neighbours) > 1 else ():
+        links = [
+            (row, link)
+            for row, link in enumerate(case.in_year(year).neighbours)
+            if link.to_unit().in_service(year)
+        ]
+        for (_, seller), (row, buyer) in permutations(links, 2):
+            is_joined = case.study.network != "zones" or seller.bus == buyer.bus
+            is_open = min(seller.import_mw, buyer.export_mw) >= NO_LIMIT_MW
+            margin = (buyer.export_price_per_mwh or 0) - (seller.import_price_per_mwh or 0)
+            if is_joined and is_open and margin > 0:
+                message = (
+                    f"'{buyer.name}' pays more than '{seller.name}' asks and neither has a limit, "
+                    "so the profit has none. Give one of them a limit."
+                )
+                yield ValidationIssue("neighbours", row, "export_mw", message)
+                return
 
 
 def _find_cut_off_zones(case: Case) -> Iterator[ValidationIssue]:
