@@ -1,6 +1,7 @@
 """The results of zones and neighbours, against hand calculations and sums that must balance."""
 
 import json
+import pickle
 import shutil
 import subprocess
 
@@ -298,6 +299,19 @@ def test_a_zone_that_cannot_meet_its_limit_in_the_pool_is_described():
         error.value
     )
     assert "prevented by max_units of 'new'." in str(error.value)
+
+
+def test_lines_are_no_remedy_for_a_zones_reserve_margin():
+    case = build_pool(limits=[{"metric": "reserve_margin", "limit": 2, "bus": "B"}])
+    with pytest.raises(gep.InfeasibleError, match="Lines do not count in its margin") as error:
+        gep.plan(case, **EXACT)
+    assert "max_units of 'new'" not in str(error.value)
+
+
+def test_results_that_were_shown_can_be_pickled(ranking):
+    for result in (ranking, gep.evaluate(build_pool(), **EXACT)):
+        shown = result.to_dict()
+        assert pickle.loads(pickle.dumps(result)).to_dict() == shown
 
 
 def test_a_zones_emissions_and_margin_are_limits_and_not_targets():

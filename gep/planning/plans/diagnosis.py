@@ -15,12 +15,17 @@ from gep.planning.plans.alternatives import Alternative
 from gep.planning.plans.problem import RISKY_CAP_NOTE, ExpansionProblem, Precision
 from gep.planning.plans.search import Search
 from gep.power.system.system import System
+from gep.schema.planning import MARGINS
 from gep.schema.plant import Plant
-from gep.schema.trade import NO_LIMIT_MW
+from gep.schema.trade import NO_LIMIT_MW, CandidateLine
 
 _REMEDY = "Relax the limit or those rules, or add candidates."
 _ZONE_REMEDY = (
     "Relax the limit or those rules, or add candidates in the zone or interconnectors to it."
+)
+_MARGIN_REMEDY = (
+    "Relax the limit or those rules, or add candidates in the zone. Lines do not count "
+    "in its margin."
 )
 
 
@@ -202,7 +207,12 @@ def _describe_failed_limits(
         f"This is with the maximum capacity that can be built: {_describe_fleet(expansion, state)}."
     )
     zones = _list_zones(expansion, failed)
-    lines += [_describe_zone(expansion.system(state), zone) for zone in zones]
+    # A zone's margin counts only its own plant.
+    lines_help = not zones or any(
+        check.threshold.metric.removesuffix(f" at {check.threshold.bus}") not in MARGINS
+        for check in failed
+    )
+    lines += [_describe_zone(expansion.system(state), zone) for zone in zones if lines_help]
     if any(check.measured.unresolved > check.measured.std_error for check in failed):
         return [*lines, "More samples will not help. Strengthen the network, or lower its load."]
     if all(check.verdict == "undecided" for check in failed):
@@ -210,9 +220,13 @@ def _describe_failed_limits(
             *lines,
             "Increase --samples, or use an evaluator that is exact or designed for rare events.",
         ]
-    if binding := _list_binding_rules(expansion, schedule, year_index, zones):
+    helps = [
+        _serves(row, zones) and (lines_help or not isinstance(row, CandidateLine))
+        for row in expansion.case.candidates
+    ]
+    if binding := _list_binding_rules(expansion, schedule, year_index, helps):
         lines.append(f"More capacity is prevented by {', '.join(binding)}.")
-    return [*lines, _ZONE_REMEDY if zones else _REMEDY]
+    return [*lines, (_ZONE_REMEDY if lines_help else _MARGIN_REMEDY) if zones else _REMEDY]
 
 
 def _describe_zone(system: System, zone: str) -> str:
@@ -239,14 +253,12 @@ def _describe_fleet(expansion: ExpansionProblem, state: FleetState) -> str:
 
 
 def _list_binding_rules(
-    expansion: ExpansionProblem, schedule: np.ndarray, year_index: int, zones: Sequence[str]
+    expansion: ExpansionProblem, schedule: np.ndarray, year_index: int, helps: Sequence[bool]
 ) -> list[str]:
-    """Return the rules that one more unit for these zones would violate that year, and all policies."""
+    """Return the rules that one more of a candidate that `helps` would violate, and all policies."""
     names: dict[str, None] = {}  # This is an ordered set.
     maximums = _list_capacity_maximums(expansion)
-    for candidate in np.flatnonzero(
-        [_serves(row, zones) for row in expansion.case.candidates]
-    ).tolist():
+    for candidate in np.flatnonzero(helps).tolist():
         for entry_index in expansion.rules.service.list_entry_years(year_index, candidate):
             larger = schedule.copy()
             larger[entry_index, candidate] += 1
