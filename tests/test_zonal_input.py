@@ -83,6 +83,7 @@ def test_load_columns_named_after_the_zones_need_no_consumers_table():
             "fixed_cost_per_kw_year",
             "which has no limit",
         ),
+        ({"neighbours": [FAR | {"import_mw": "inf", "firm_share": 0.5}]}, "firm_share", "no limit"),
         (
             {"by_year": yearly("interconnectors", "tie", "capacity_mw", {2030: 50, 2033: "inf"})},
             "2033",

@@ -237,6 +237,8 @@ class Neighbour(Record):
 
     def find_issues(self) -> Iterator[tuple[str, str]]:
         yield from self.to_unit().find_issues()
+        if self.import_mw >= NO_LIMIT_MW and self.firm_share:
+            yield "firm_share", "It is a share of import_mw, which has no limit. Give a limit."
         buying, selling = self.import_price_per_mwh, self.export_price_per_mwh
         if self.import_mw and buying is None:
             yield "import_price_per_mwh", "The imports have no price. Give one, which may be 0."
