@@ -164,9 +164,9 @@ class Assessment(Result, YearPrices):
     def _pool(self) -> PoolPresentation:
         """The tables and pictures of the zones and trade, which are kept once they are built."""
         columns = TechnologyColumns(Technologies.of(self.case))
-        return PoolPresentation(self.case, columns, self._list_trade)
+        return PoolPresentation(self.case, columns, self._find_trade)
 
-    def _list_trade(self) -> list[YearTrade]:
+    def _find_trade(self) -> list[YearTrade]:
         years = [self] if has_partners(self.case) else []
         return [summarise_trade(self.case, year, self._year_result) for year in years]
 

@@ -144,6 +144,12 @@ class Interconnector(_Line):
 
     def find_issues(self) -> Iterator[tuple[str, str]]:
         yield from super().find_issues()
+        if self.capacity_mw >= NO_LIMIT_MW and self.fixed_cost_per_kw_year:
+            message = "The fixed cost is per kW of capacity_mw, which has no limit."
+            yield (
+                "fixed_cost_per_kw_year",
+                f"{message} Give a capacity, or move the cost to other_costs.",
+            )
         # A unit needs a capacity, but a line may carry nothing from from_bus.
         yield from self.to_unit().model_copy(update={"capacity_mw": 1.0}).find_issues()
 
@@ -231,6 +237,8 @@ class Neighbour(Record):
 
     def find_issues(self) -> Iterator[tuple[str, str]]:
         yield from self.to_unit().find_issues()
+        if self.import_mw >= NO_LIMIT_MW and self.firm_share:
+            yield "firm_share", "It is a share of import_mw, which has no limit. Give a limit."
         buying, selling = self.import_price_per_mwh, self.export_price_per_mwh
         if self.import_mw and buying is None:
             yield "import_price_per_mwh", "The imports have no price. Give one, which may be 0."

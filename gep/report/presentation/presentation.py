@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from operator import attrgetter
 
 from gep.case.technologies import Technologies
+from gep.planning.explanation.pool.balances import YearTrade
 from gep.report.content.chart import Picture
 from gep.report.content.result_table import LazyTables, ResultTable
 from gep.report.content.studies import RankingData
@@ -44,10 +44,10 @@ class Presentation(LazyTables):
         self.ranking = ranking
         self.technologies = Technologies.of(ranking.case)
         self.columns = TechnologyColumns(self.technologies)
-        find_trade = partial(
-            attrgetter("explanation.trade"), ranking
-        )  # A lambda cannot be pickled.
-        self.pool = PoolPresentation(ranking.case, self.columns, find_trade, ranking)
+        self.pool = PoolPresentation(ranking.case, self.columns, self._find_trade, ranking)
+
+    def _find_trade(self) -> list[YearTrade]:
+        return self.ranking.explanation.trade
 
     @cached_property
     def changes(self) -> list[schedule.Change]:
