@@ -49,9 +49,9 @@ def sweep(
         - "load", "failure_rate" or "repair_rate": the values are factors, so 1.1 is 10% more.
           The two rates are those of full outages, and derated states do not change.
         - "limit" or "risk": the values replace that column of the `limits` table. Add the
-          metric, as in "limit:lole" or "limit:lole at North", if several have limits.
-          Further rows of the same metric
-          keep their ratio to its first row, except for an upper limit beside a minimum margin.
+          metric, as in "limit:lole" or "limit:lole at North", if several have limits. Further rows
+          of the same metric keep their ratio to its first row, except for an upper limit beside a
+          minimum margin.
         - "delay:PROJECT": the values are the years by which the candidate or future unit named
           PROJECT is delayed.
         - Any setting, such as "discount_rate": the values replace it.
