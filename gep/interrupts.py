@@ -9,14 +9,16 @@ import inspect
 import signal
 import threading
 import traceback
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import copy_context
-from typing import TypeVar
+from typing import Any, TypeVar
 
 _Result = TypeVar("_Result")
-# Ctrl-C cannot end a wait on Windows, so a long wait is made of short ones.
+# A long wait is made of short ones. Ctrl-C cannot end a wait on Windows, nor anywhere if the signal
+# goes to another thread or arrives just before the wait starts.
 POLL_S = 0.1
 # An interrupt that has not ended the work within this time is raised again.
 _REPEAT_S = 0.5
@@ -39,12 +41,32 @@ def call_interruptibly(function: Callable[[], _Result]) -> _Result:
         return function()
     pool = ThreadPoolExecutor(1)
     try:
-        future = pool.submit(copy_context().run, function)
-        while not is_done_within(future, POLL_S):
-            pass
-        return future.result()
+        return _wait_for_result(pool.submit(copy_context().run, function))
     finally:
         pool.shutdown(wait=False)
+
+
+def map_interruptibly(
+    pool: ThreadPoolExecutor, function: Callable[[Any], _Result], items: Iterable[Any]
+) -> Iterator[_Result]:
+    """Return the results in order as `pool.map` does, but never miss Ctrl-C while waiting."""
+    futures = deque(pool.submit(function, item) for item in items)
+
+    def yield_results() -> Iterator[_Result]:
+        try:
+            while futures:
+                yield _wait_for_result(futures.popleft())
+        finally:
+            for future in futures:
+                future.cancel()
+
+    return yield_results()
+
+
+def _wait_for_result(future: Future[_Result]) -> _Result:
+    while not is_done_within(future, POLL_S):
+        pass
+    return future.result()
 
 
 def _is_importing() -> bool:

@@ -34,7 +34,8 @@ def default_handler():
 
 
 def press_ctrl_c():
-    os.kill(os.getpid(), signal.SIGINT)
+    """Send the signal to this thread. If that is not the main thread, it wakes no wait there."""
+    signal.raise_signal(signal.SIGINT)
 
 
 def test_a_solve_is_interrupted_and_the_solver_stops(monkeypatch):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self, TypeVar
 
 from gep.evaluation.cache import EvaluationCache
-from gep.interrupts import enforce_interrupts
+from gep.interrupts import enforce_interrupts, map_interruptibly
 from gep.sampling.workers import Workers
 
 _Result = TypeVar("_Result")
@@ -77,9 +77,9 @@ class Run:
 
         The results are in the order of the items.
         """
-        return (
-            self._year_threads.map(function, items) if self._year_threads else map(function, items)
-        )
+        if self._year_threads is None:
+            return map(function, items)
+        return map_interruptibly(self._year_threads, function, items)
 
     @property
     def elapsed_s(self) -> float:

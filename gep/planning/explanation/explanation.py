@@ -10,6 +10,7 @@ import numpy as np
 
 from gep.case.case import Case
 from gep.dispatch.hourly_output import find_hourly_risk
+from gep.interrupts import map_interruptibly
 from gep.planning.explanation.appraisal import Appraisal, RuleSlack, appraise_candidates
 from gep.planning.explanation.operation import Week, YearOperation, choose_weeks, summarise_year
 from gep.planning.explanation.pool.accounts import ZoneAccount, settle_accounts
@@ -75,7 +76,7 @@ class Explanation:
     def _map(self, function: Callable[[Any], _Result], items: Iterable[Any]) -> list[_Result]:
         threads = ThreadPoolExecutor(self.thread_count)
         try:
-            return list(threads.map(function, items))
+            return list(map_interruptibly(threads, function, items))
         finally:
             threads.shutdown(wait=False, cancel_futures=True)  # Ctrl-C need not wait for the rest.
 
