@@ -94,7 +94,9 @@ def growing_zones(seed, years=2):
 
 @pytest.mark.parametrize("seed", [0, 1, *map(slow, range(2, 8))])
 def test_cuts_are_below_the_simulated_values_of_zones(seed):
-    expansion = build_expansion_problem(growing_zones(seed), "sequential")
+    # With this growth even the pool as one bus is short, so the bounds are not all 0.
+    case = growing_zones(seed).with_settings(load_growth=0.5)
+    expansion = build_expansion_problem(case, "sequential")
     assert_no_cut_is_above_an_evaluated_fleet(expansion, seed, samples=200)
 
 
