@@ -10,15 +10,19 @@ An evaluator calls `make_key` for the run and for each component, `sample_key` f
 """
 
 import hashlib
+import math
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from gep.compiled import inline_subkernel
+from gep.compiled import inline_subkernel, subkernel
 
 # SplitMix64's counter increment: 2**64 divided by the golden ratio.
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+# These are bit patterns of double-precision numbers, which have 52 bits below the exponent.
+_ONE_BITS, _ROOT_HALF_BITS = np.array([1.0, math.sqrt(0.5)]).view(np.int64)
+_LOG_2 = math.log(2)
 
 
 @lru_cache(maxsize=100_000)
@@ -189,6 +193,44 @@ def draw_exponential(stream: Any, mean: float) -> tuple[Any, float]:
     """
     stream, u = draw_uniform(stream)
     return stream, -mean * np.log(u)
+
+
+@inline_subkernel
+def reserve_draws(stream: Any, states: np.ndarray) -> Any:
+    """Write a stream's next states to `states`, for `fill_exponentials`. Return the last of them."""
+    for index in range(len(states)):
+        stream += _GOLDEN_GAMMA
+        states[index] = stream
+    return stream
+
+
+@subkernel
+def fill_exponentials(states: np.ndarray, values: np.ndarray) -> None:
+    """Write the draws of `draw_exponential`, with a mean of 1, for states from `reserve_draws`.
+
+    The loop has no branch and no call, so the compiler turns it into vector instructions.
+    """
+    for index in range(len(states)):
+        fraction_bits = np.int64(_mix_bits(states[index]) >> np.uint64(12))
+        # This is the number of `draw_uniform`. Few processors can convert a vector of integers.
+        u = np.int64(fraction_bits | _ONE_BITS).view(np.float64) - (1 - 2.0**-53)
+        values[index] = -_compute_log(u)
+
+
+@inline_subkernel
+def _compute_log(number: Any) -> float:
+    """Return the natural logarithm of a positive number, with a relative error below 1e-13."""
+    # Write the number as 2**exponent × mantissa, with the mantissa between √½ and √2.
+    bits = np.float64(number).view(np.int64)
+    exponent = (bits - _ROOT_HALF_BITS) >> 52
+    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
+    # log(mantissa) = 2 artanh(s) = 2 (s + s³/3 + s⁵/5 + ...), and |s| is below 0.18.
+    s = (mantissa - 1) / (mantissa + 1)
+    s2 = s * s
+    s4 = s2 * s2
+    low = (2 + s2 * (2 / 3)) + s4 * (2 / 5 + s2 * (2 / 7))
+    high = (2 / 9 + s2 * (2 / 11)) + s4 * (2 / 13 + s2 * (2 / 15))
+    return float(np.int32(exponent) * _LOG_2 + s * (low + s4 * s4 * high))
 
 
 @inline_subkernel

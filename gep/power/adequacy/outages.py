@@ -19,8 +19,10 @@ from gep.sampling.streams import (
     draw_choice,
     draw_exponential,
     draw_uniform,
+    fill_exponentials,
     make_key,
     open_stream,
+    reserve_draws,
     sample_key,
 )
 
@@ -217,6 +219,11 @@ class Outages(NamedTuple):
     start_h: np.ndarray
     end_h: np.ndarray
     lost_share: np.ndarray
+    # `draw_outages` draws most times in advance, all in one loop. These working arrays hold each
+    # component's first draw, and by draw the state of its stream and its value for a mean of 1.
+    first_draw: np.ndarray = np.zeros(0, np.int64)
+    states: np.ndarray = np.zeros(0, np.uint64)
+    draws: np.ndarray = np.zeros(0)
 
     @classmethod
     def allocate(cls, components: Components, hours: int) -> "Outages":
@@ -243,7 +250,15 @@ class Outages(NamedTuple):
         expected_outages = hours * np.sum(up_share / components.mttf_h)
         # The added rows hold the closing rows, and are a margin where few outages are expected.
         rows = int(3 * expected_outages) + 12 * len(components.key) + 200
-        return cls(np.zeros(len(components.key) + 1, dtype=np.int64), *np.ones((3, rows)))
+        # A draw made in advance costs about a tenth of a later one, so make enough for nine years in
+        # ten: a first time to failure, and then two draws for each outage.
+        mean_outages = hours * up_probability / components.mttf_h
+        draw_counts = 1 + 2 * np.ceil(mean_outages + 1.3 * np.sqrt(mean_outages))
+        draw_counts *= (components.unavailability > 0) & ~parameters["applies"]
+        first_draw = np.append(0, np.cumsum(draw_counts)).astype(np.int64)
+        states, draws = np.zeros(first_draw[-1], np.uint64), np.zeros(first_draw[-1])
+        start_h, end_h, lost_share = np.ones((3, rows))
+        return cls(np.zeros_like(first_draw), start_h, end_h, lost_share, first_draw, states, draws)
 
 
 def _build_derating_and_repair(group: UnitGroup) -> tuple:
@@ -357,29 +372,58 @@ def draw_outages(components: Components, key: Any, hours: int, outages: Outages)
     >>> 200 < int(outages.first[-1]) - 32 < 280  # Each unit also has a closing row.
     True
     """
+    for component in range(len(outages.first_draw) - 1):
+        stream, _ = draw_uniform(open_stream(key, components.key[component]))
+        first, end = outages.first_draw[component], outages.first_draw[component + 1]
+        reserve_draws(stream, outages.states[first:end])
+    fill_exponentials(outages.states, outages.draws)
     row = 0
-    max_rows = len(outages.start_h) - len(components.key)  # This leaves space for the closing rows.
     for component in range(len(components.key)):
         outages.first[component] = row
         if components.derating_and_repair[component].applies:
             row = _draw_general_outages(components, component, key, hours, outages, row)
         elif components.unavailability[component] > 0:
-            stream, u = draw_uniform(open_stream(key, components.key[component]))
-            stream, up_h = draw_exponential(stream, components.mttf_h[component])
-            # The first outage starts at time 0 if the component is out when the year begins.
-            time_h = 0.0 if u < components.unavailability[component] else up_h
-            while time_h < hours:
-                if row >= max_rows:
-                    raise OverflowError("A sampled year has more outages than its arrays can hold.")
-                stream, down_h = draw_exponential(stream, components.mttr_h[component])
-                stream, up_h = draw_exponential(stream, components.mttf_h[component])
-                outages.start_h[row], outages.end_h[row] = time_h, min(time_h + down_h, hours)
-                outages.lost_share[row] = 1.0
-                time_h += down_h + up_h
-                row += 1
+            row = _draw_two_state_outages(components, component, key, hours, outages, row)
         outages.start_h[row] = outages.end_h[row] = np.inf  # This is the closing row.
         row += 1
     outages.first[len(components.key)] = row
+
+
+@inline_subkernel
+def _draw_two_state_outages(
+    components: Components, component: int, key: Any, hours: int, outages: Outages, row: int
+) -> int:
+    """Sample the outages of a component with full outages and exponential times.
+
+    Write them from `row` onwards, and return the next free row.
+    """
+    mttf_h, mttr_h = components.mttf_h[component], components.mttr_h[component]
+    stream, u = draw_uniform(open_stream(key, components.key[component]))
+    draw = end_draw = 0
+    if len(outages.first_draw):
+        draw, end_draw = outages.first_draw[component], outages.first_draw[component + 1]
+    if draw < end_draw:
+        stream, up_h = outages.states[end_draw - 1], mttf_h * outages.draws[draw]
+        draw += 1
+    else:
+        stream, up_h = draw_exponential(stream, mttf_h)
+    # The first outage starts at time 0 if the component is out when the year begins.
+    time_h = 0.0 if u < components.unavailability[component] else up_h
+    max_rows = len(outages.start_h) - len(components.key)  # This leaves space for the closing rows.
+    while time_h < hours:
+        if row >= max_rows:
+            raise OverflowError("A sampled year has more outages than its arrays can hold.")
+        if draw < end_draw:
+            down_h, up_h = mttr_h * outages.draws[draw], mttf_h * outages.draws[draw + 1]
+            draw += 2
+        else:
+            stream, down_h = draw_exponential(stream, mttr_h)
+            stream, up_h = draw_exponential(stream, mttf_h)
+        outages.start_h[row], outages.end_h[row] = time_h, min(time_h + down_h, hours)
+        outages.lost_share[row] = 1.0
+        time_h += down_h + up_h
+        row += 1
+    return row
 
 
 @subkernel

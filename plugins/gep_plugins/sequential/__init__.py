@@ -1,7 +1,7 @@
 """The `sequential` evaluator: Monte Carlo simulation of whole years in continuous time.
 
 On a single bus, `annual_simulation` samples each year's outages and selects the days at risk,
-`daily_outages` puts one day's outages in time order, and `daily_simulation` balances supply and
+`running_outages` puts one day's outages in time order, and `daily_simulation` balances supply and
 load through that day. `hydro` operates the reservoirs, `slopes` finds how much each candidate would
 reduce unserved energy, and `summary` turns the totals into metrics. On zones, `network_simulation`
 does the same with `network_supply`, `running_outages` and `zone_slopes`. It also serves a DC network

@@ -18,8 +18,8 @@ from gep.plugin import (
     draw_conditions,
     kernel,
 )
-from gep_plugins.sequential.annual_simulation import SingleBusSimulator
-from gep_plugins.sequential.network_simulation import NetworkSimulator
+from gep_plugins.sequential.single_bus.simulation import SingleBusSimulator
+from gep_plugins.sequential.network.simulation import NetworkSimulator
 
 
 def build_year_simulator(indices: Indices) -> Callable[[range], SampleStatistics]:

@@ -7,7 +7,7 @@ whenever other units have spare capacity. If that saves too little, it runs dry 
 ends.
 
 One reservoir serves all the units that share a name in the units or candidates table. The scenario
-and level axes are as in `daily_simulation.YearConditions`.
+and level axes are as in `years.YearConditions`.
 """
 
 from typing import NamedTuple
@@ -119,7 +119,7 @@ def follow_schedule(
 ) -> float:
     """Set each output to its schedule, as far as power and water allow. Return the total MW.
 
-    `lost_mw` is the capacity on outage by slot (see `daily_outages`); reservoirs start at slot 1.
+    `lost_mw` is the capacity on outage by slot (see `running_outages`); reservoirs start at slot 1.
     """
     schedule = reservoirs.schedule
     hour = int(now_h)

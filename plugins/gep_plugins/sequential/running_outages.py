@@ -1,4 +1,4 @@
-"""The capacity on forced outage as a sampled year on a network goes by.
+"""The capacity on forced outage as a sampled year goes by.
 
 Lost capacity is totalled by *slot*: first each bus, for the units whose capacities simply add up, and
 then each reservoir. A storage unit, line or branch has no slot, and only its lost share is kept.
@@ -107,26 +107,30 @@ def apply_transitions(
     """
     row, has_link_changed = running.counts[_APPLIED], False
     while transitions.time_h[row] <= now_h:
-        index, share = transitions.unit[row], transitions.lost_share[row]
-        unit = running.units[index]
-        if unit.slot == NO_SLOT:
-            has_link_changed |= index >= running.first_link
-        elif not unit.varies:
-            running.steady_mw[unit.slot] += (share - running.lost_share[index]) * unit.capacity_mw
-        elif share > 0:
-            running.varying[running.counts[_VARYING]] = index
-            running.counts[_VARYING] += 1
-        elif (
-            running.lost_share[index] > 0
-        ):  # The last in the list takes the place of the repaired unit.
-            running.counts[_VARYING] -= 1
-            for position in range(running.counts[_VARYING]):
-                if running.varying[position] == index:
-                    running.varying[position] = running.varying[running.counts[_VARYING]]
-        running.lost_share[index] = share
+        set_lost_share(running, transitions.unit[row], transitions.lost_share[row])
+        has_link_changed |= transitions.unit[row] >= running.first_link
         row += 1
     running.counts[_APPLIED] = row
     return transitions.time_h[row], has_link_changed
+
+
+@inline_subkernel
+def set_lost_share(running: RunningOutages, index: int, share: float) -> None:
+    """Set the share of one component's capacity that is out."""
+    unit, was_out = running.units[index], running.lost_share[index] > 0
+    if unit.slot == NO_SLOT:
+        pass
+    elif not unit.varies:
+        running.steady_mw[unit.slot] += (share - running.lost_share[index]) * unit.capacity_mw
+    elif share > 0 and not was_out:
+        running.varying[running.counts[_VARYING]] = index
+        running.counts[_VARYING] += 1
+    elif share == 0 and was_out:  # The last in the list takes the place of the repaired unit.
+        running.counts[_VARYING] -= 1
+        for position in range(running.counts[_VARYING]):
+            if running.varying[position] == index:
+                running.varying[position] = running.varying[running.counts[_VARYING]]
+    running.lost_share[index] = share
 
 
 @inline_subkernel

@@ -1,6 +1,6 @@
 """The load and the supply of each bus of a network, with no unit on forced outage.
 
-The scenario and level axes are as in `daily_simulation.YearConditions`.
+The scenario and level axes are as in `years.YearConditions`.
 """
 
 from dataclasses import replace
@@ -11,6 +11,7 @@ import numpy as np
 from gep.plugin import Components, System, UnitGroup
 from gep_plugins.sequential.hydro import WaterSchedule
 from gep_plugins.sequential.running_outages import NO_SLOT
+from gep_plugins.sequential.years import list_failing_units
 
 #: Zones are checked against a bound for periods of this many hours. It divides a day.
 PERIOD_H = 6
@@ -73,11 +74,7 @@ def list_network_components(
             return len(buses) + reservoir_names.index(group.name)
         return buses.index(group.bus)
 
-    def at_full_power(group: UnitGroup) -> UnitGroup:
-        shape = group.reservoir.power_share if group.reservoir else group.shape
-        return replace(group, shape=None if shape is None or (shape == 1).all() else shape)
-
-    units = tuple(at_full_power(group) for group in system.units if not group.is_firm)
+    units = list_failing_units(system.units)
     components = Components.build(replace(system, units=units))
     slot = np.full(len(components.key), NO_SLOT)
     unit_slots = [find_slot(group) for group in units for _ in range(group.count)]

@@ -40,9 +40,9 @@ from gep.plugin import (
     usable_share,
 )
 from gep_plugins.sequential import hydro
-from gep_plugins.sequential.daily_simulation import INSTANT_H, YearConditions
+from gep_plugins.sequential.years import INSTANT_H, YearConditions
 from gep_plugins.sequential.hydro import Reservoirs, WaterSchedule
-from gep_plugins.sequential.network_supply import (
+from gep_plugins.sequential.network.supply import (
     PERIOD_H,
     NetworkSupply,
     build_network_supply,
@@ -65,7 +65,7 @@ from gep_plugins.sequential.summary import (
     list_slope_buses,
     move_storage_energy,
 )
-from gep_plugins.sequential.zone_slopes import (
+from gep_plugins.sequential.network.slopes import (
     ZoneSlopes,
     add_shortfall,
     add_stored_energy,

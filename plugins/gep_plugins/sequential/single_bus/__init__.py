@@ -1,0 +1,1 @@
+"""Sequential simulation of a single bus."""
