@@ -13,7 +13,7 @@ from harness import report, run_gep, time_fastest_run
 from peers.highs_states import HighsStateSolver
 
 import gep
-from gep.power.adequacy.outages import Components
+from gep.power.adequacy.components import Components
 from gep.power.system.builder import SystemBuilder
 
 

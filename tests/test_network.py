@@ -11,7 +11,7 @@ from studies import HOURS, agrees, flat_damage, network_case, unit
 
 import gep
 from gep.compiled import kernel
-from gep.power.adequacy.outages import Components
+from gep.power.adequacy.components import Components
 from gep.power.adequacy.state_evaluation import StateEvaluator, evaluate_state
 from gep.power.system.builder import SystemBuilder
 from gep.schema.columns import list_given_cells

@@ -5,13 +5,8 @@ from itertools import pairwise, product
 import numpy as np
 
 from gep.compiled import kernel
-from gep.power.adequacy.outages import (
-    Components,
-    Outages,
-    ScenarioSampler,
-    draw_conditions,
-    draw_outages,
-)
+from gep.power.adequacy.components import Components
+from gep.power.adequacy.outages import Outages, ScenarioSampler, draw_conditions, draw_outages
 
 compiled_draw_conditions, compiled_draw_outages = kernel(draw_conditions), kernel(draw_outages)
 

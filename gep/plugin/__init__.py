@@ -65,6 +65,7 @@ __all__ = [
     "count_effective_samples",
     "discharge_storage",
     "draw_choice",
+    "draw_conditional_outages",
     "draw_conditions",
     "draw_exponential",
     "draw_outages",
@@ -129,15 +130,15 @@ if TYPE_CHECKING:
         is_supplied,
         set_link_outages,
     )
+    from gep.power.adequacy.components import Components, usable_share
     from gep.power.adequacy.histories import OutageHistories
     from gep.power.adequacy.indices import Indices
     from gep.power.adequacy.outages import (
-        Components,
         Outages,
         ScenarioSampler,
+        draw_conditional_outages,
         draw_conditions,
         draw_outages,
-        usable_share,
     )
     from gep.power.adequacy.shedding import shed_load
     from gep.power.adequacy.state_evaluation import (
@@ -215,10 +216,11 @@ else:
             "power.adequacy.balance.stored_energy": (
                 "NetworkBalance balance_network find_curtailment is_supplied set_link_outages"
             ),
+            "power.adequacy.components": "Components usable_share",
             "power.adequacy.histories": "OutageHistories",
             "power.adequacy.indices": "Indices",
             "power.adequacy.outages": (
-                "Components Outages ScenarioSampler draw_conditions draw_outages usable_share"
+                "Outages ScenarioSampler draw_conditional_outages draw_conditions draw_outages"
             ),
             "power.adequacy.shedding": "shed_load",
             "power.adequacy.state_evaluation": (

@@ -25,6 +25,10 @@ class BundledEvaluator(Evaluator):
     )
 
 
+#: The features that every evaluator of generation adequacy supports.
+GENERATION_FEATURES = BundledEvaluator.features | {"storage", "derated states"}
+
+
 def note_fixed_schedule(system: System, evaluation: Evaluation) -> Evaluation:
     """Return the evaluation, adding a note if reservoirs or storage follow a fixed schedule."""
     has_kind = {

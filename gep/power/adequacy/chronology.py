@@ -18,7 +18,8 @@ from gep.power.adequacy.accumulator import (
     record_curtailment,
     set_initial_state,
 )
-from gep.power.adequacy.outages import Components, Outages
+from gep.power.adequacy.components import Components
+from gep.power.adequacy.outages import Outages
 from gep.power.adequacy.redispatch import FLOW_TOLERANCE_MW
 from gep.power.adequacy.state_evaluation import StateEvaluator, evaluate_state, record_branches
 from gep.power.adequacy.transitions import Transitions, order_transitions

@@ -8,14 +8,9 @@ import numpy as np
 from gep.compiled import inline_subkernel, kernel
 from gep.power.adequacy.accumulator import IndexAccumulator
 from gep.power.adequacy.chronology import YearWorkspace, evaluate_year
+from gep.power.adequacy.components import Components
 from gep.power.adequacy.indices import Indices
-from gep.power.adequacy.outages import (
-    Components,
-    Outages,
-    ScenarioSampler,
-    draw_conditions,
-    draw_outages,
-)
+from gep.power.adequacy.outages import Outages, ScenarioSampler, draw_conditions, draw_outages
 from gep.power.adequacy.state_evaluation import StateEvaluator
 from gep.power.adequacy.transitions import Transitions
 from gep.power.system.availability import find_next_changes

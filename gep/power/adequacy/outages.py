@@ -1,20 +1,17 @@
 """Sampling of a year's scenario, load level and forced outages, for sequential Monte Carlo.
 
 Each component has its own random stream, so it has the same outages in every plan (common random
-numbers). MTTF and MTTR are the mean times to failure and to repair. Scenarios and load levels are
-defined in `load.Load`.
+numbers). Scenarios and load levels are defined in `load.Load`.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gep.compiled import inline_subkernel, subkernel
-from gep.power.system.repairs import EXPONENTIAL, draw_repair
+from gep.power.adequacy.components import Components
+from gep.power.system.repairs import draw_repair, draw_repair_under_way
 from gep.power.system.system import System
-from gep.power.system.units import NO_COST, UnitGroup
 from gep.sampling.streams import (
     draw_choice,
     draw_exponential,
@@ -27,115 +24,8 @@ from gep.sampling.streams import (
 )
 
 _SCENARIO_KEY, _LEVEL_KEY = make_key("scenario"), make_key("load level")
-
-
-# These are a component's parameters beyond the two-state model with exponential times.
-_DERATING_AND_REPAIR = np.dtype(
-    [
-        ("applies", np.bool_),  # whether it has a derated state or non-exponential repair times
-        ("derated_probability", float),  # the long-run probability of the derated state
-        ("derated_outage_share", float),  # the share of its outages that are partial
-        ("derated_lost_share", float),  # the share of its capacity that a partial outage takes out
-        ("derated_mttr_h", float),
-        ("repair_kind", np.int64),  # this and the next two are `UnitGroup.repair_model`
-        ("repair_shape", float),
-        ("repair_scale", float),
-    ],
-    align=True,
-)
-
-
-class Components(NamedTuple):
-    """The individual components that can fail, as arrays for kernels.
-
-    `Components.build(system)` lists the generating units in merit order, then the storage units,
-    and then `system.network.branches` or `system.interconnectors`. Each attribute has one entry
-    for each component.
-
-    Attributes
-    ----------
-    key : numpy.ndarray
-        The key of the component's random stream (uint64), for `open_stream`. It depends only on the
-        component's name and number, so it is the same in every plan.
-    capacity_mw : numpy.ndarray
-        The generating capacity, in MW. It is 0 for branches and lines, and for storage units unless they were
-        passed to `build` in `groups`.
-    unavailability : numpy.ndarray
-        The probability of being on full forced outage.
-    mttf_h : numpy.ndarray
-        The mean time at full capacity before a full or partial outage, in hours. It is finite but
-        huge for a component that never fails or has no repair time.
-    mttr_h : numpy.ndarray
-        The mean time to repair a full outage, in hours; 0 if the case gives none.
-    profile : numpy.ndarray
-        The number of the component's availability profile, which `usable_share` reads. It is 0 if
-        the whole capacity is usable in every hour.
-
-    Examples
-    --------
-    >>> components = gep.plugin.Components.build(gep.testing.build_system("rts79"))
-    >>> len(components.key), float(components.capacity_mw.sum())
-    (32, 3405.0)
-    >>> components.mttr_h[components.capacity_mw == 400].tolist()
-    [150.0, 150.0]
-    """
-
-    key: np.ndarray
-    capacity_mw: np.ndarray
-    unavailability: np.ndarray
-    mttf_h: np.ndarray
-    mttr_h: np.ndarray
-    derating_and_repair: np.ndarray  # [component]: records of `_DERATING_AND_REPAIR`
-    profile: np.ndarray
-    profiles: np.ndarray  # [scenario, profile, hour]: usable share of capacity; profile 0 is all 1
-
-    @classmethod
-    def build(cls, system: System, groups: Sequence[UnitGroup] | None = None) -> "Components":
-        """Return the components of a system, or of some of its unit groups.
-
-        Parameters
-        ----------
-        system : System
-            The system, which also gives the number of scenarios and hours.
-        groups : sequence of UnitGroup, optional
-            The groups to list, in this order, each repeated `count` times. By default, all
-            generating units, storage units, branches and interconnectors are listed.
-
-        Returns
-        -------
-        Components
-            The arrays are only read by gep's subkernels, so threads can share them.
-        """
-        groups = _list_all_components(system) if groups is None else groups
-        counts = [group.count for group in groups]
-        group_profiles = [group.profile for group in groups if group.profile is not None]
-        profiles = np.ones(
-            (len(system.load.scenario_weights), len(group_profiles) + 1, system.hours)
-        )
-        for row, profile in enumerate(group_profiles, start=1):
-            profiles[:, row] = profile
-        has_profile = np.array([group.profile is not None for group in groups], dtype=np.int64)
-        unavailability = np.repeat([float(group.unavailability) for group in groups], counts)
-        mttr_h = np.repeat([float(group.mttr_h or 0) for group in groups], counts)
-        keys = [
-            make_key("unit", group.name, group.first_number + n)
-            for group in groups
-            for n in range(group.count)
-        ]
-        parameters = np.array(
-            [_build_derating_and_repair(group) for group in groups], _DERATING_AND_REPAIR
-        )
-        return cls(
-            key=np.array(keys, dtype=np.uint64),
-            capacity_mw=np.repeat([float(group.capacity_mw) for group in groups], counts),
-            unavailability=unavailability,
-            mttf_h=np.repeat([float(_compute_mttf_h(group)) for group in groups], counts),
-            mttr_h=mttr_h,
-            derating_and_repair=np.repeat(parameters, counts),
-            # Groups with a profile are numbered from 1, and the others get 0.
-            profile=np.repeat(np.cumsum(has_profile) * has_profile, counts),
-            profiles=profiles,
-        )
+_PAST_KEY = make_key("past")
+_DERATED = 2  # a known state in `draw_conditional_outages`
 
 
 class ScenarioSampler(NamedTuple):
@@ -261,41 +151,6 @@ class Outages(NamedTuple):
         return cls(np.zeros_like(first_draw), start_h, end_h, lost_share, first_draw, states, draws)
 
 
-def _build_derating_and_repair(group: UnitGroup) -> tuple:
-    """Return the fields of a group's `_DERATING_AND_REPAIR` record."""
-    remaining_share, probability, mttr_h = group.derated or (1.0, 0.0, 0.0)
-    outage_share = group.deratings_per_h / (group.deratings_per_h + group.failures_per_h or 1)
-    applies = bool(group.derated) or group.repair_model[0] != EXPONENTIAL
-    return (
-        applies,
-        probability,
-        outage_share,
-        1 - remaining_share,
-        mttr_h or 0.0,
-        *group.repair_model,
-    )
-
-
-def _list_all_components(system: System) -> tuple[UnitGroup, ...]:
-    """Return the generating units, then the storage units and the network as units of no capacity."""
-    storage_units = (replace(group, capacity_mw=0.0) for group in system.storage_units)
-    # The name selects the random stream. The "\0" keeps it apart from the name of any unit.
-    branches = (
-        UnitGroup(f"\0branch {b.name}", 1, None, 0.0, b.unavailability, b.mttr_h, NO_COST, 0.0)
-        for b in system.network.branches
-    )
-    lines = (replace(group, capacity_mw=0.0) for group in system.interconnectors)
-    return (*system.units, *storage_units, *branches, *lines)
-
-
-def _compute_mttf_h(group: UnitGroup) -> float:
-    """Return a unit's mean time at full capacity between outages, full or partial."""
-    _, probabilities = group.states
-    full_capacity_probability = probabilities[1]
-    # The lower limit on the frequency keeps the result finite for a unit that never fails.
-    return full_capacity_probability / max(group.failures_per_h + group.deratings_per_h, 1e-200)
-
-
 @inline_subkernel
 def draw_conditions(sampler: ScenarioSampler, sample: int) -> tuple[Any, int, int]:
     """Draw the scenario and the load level of a sampled year.
@@ -372,31 +227,108 @@ def draw_outages(components: Components, key: Any, hours: int, outages: Outages)
     >>> 200 < int(outages.first[-1]) - 32 < 280  # Each unit also has a closing row.
     True
     """
+    _draw_in_advance(components, key, outages)
+    row = 0
+    for component in range(len(components.key)):
+        end = _draw_component(components, component, key, hours, outages, row)
+        row = _close_component(outages, component, row, end)
+
+
+@subkernel
+def draw_conditional_outages(
+    components: Components,
+    key: Any,
+    hours: int,
+    outages: Outages,
+    time_h: float,
+    known_state: np.ndarray,
+) -> None:
+    """Sample one year's outages as `draw_outages` does, given that some are under way at one time.
+
+    Such a component's history is drawn backward and forward from that outage, so it has exactly the
+    conditional distribution. Importance sampling can use this to bring many outages together. This is
+    a subkernel that runs only compiled, so call it from a kernel.
+
+    Parameters
+    ----------
+    components, key, hours, outages
+        As for `draw_outages`.
+    time_h : float
+        The time of the known states, in hours from the start of the year.
+    known_state : numpy.ndarray
+        An integer for each component: 1 if it is on full outage then, 2 if it is derated, and 0 if
+        its state is not known. It must be a state that the component can have.
+
+    Examples
+    --------
+    >>> from gep.plugin import Components, Outages, draw_conditional_outages, kernel, make_key
+    >>> components = Components.build(gep.testing.build_system("rts79"))
+    >>> outages, known_state = Outages.allocate(components, 8736), np.zeros(32, np.int8)
+    >>> known_state[0] = 1
+    >>> kernel(draw_conditional_outages)(components, make_key("a"), 8736, outages, 50.0, known_state)
+    >>> rows = slice(outages.first[0], outages.first[1])
+    >>> int(np.sum((outages.start_h[rows] < 50) & (50 < outages.end_h[rows])))
+    1
+    """
+    _draw_in_advance(components, key, outages)
+    row = 0
+    for component in range(len(components.key)):
+        if known_state[component]:
+            is_partial = known_state[component] == _DERATED
+            end = _draw_around(components, component, key, hours, outages, row, time_h, is_partial)
+        else:
+            end = _draw_component(components, component, key, hours, outages, row)
+        row = _close_component(outages, component, row, end)
+
+
+@inline_subkernel
+def _draw_in_advance(components: Components, key: Any, outages: Outages) -> None:
+    """Fill `outages.draws` with the numbers that `_draw_two_state_outages` will most likely need."""
     for component in range(len(outages.first_draw) - 1):
         stream, _ = draw_uniform(open_stream(key, components.key[component]))
         first, end = outages.first_draw[component], outages.first_draw[component + 1]
         reserve_draws(stream, outages.states[first:end])
     fill_exponentials(outages.states, outages.draws)
-    row = 0
-    for component in range(len(components.key)):
-        outages.first[component] = row
-        if components.derating_and_repair[component].applies:
-            row = _draw_general_outages(components, component, key, hours, outages, row)
-        elif components.unavailability[component] > 0:
-            row = _draw_two_state_outages(components, component, key, hours, outages, row)
-        outages.start_h[row] = outages.end_h[row] = np.inf  # This is the closing row.
-        row += 1
-    outages.first[len(components.key)] = row
+
+
+@inline_subkernel
+def _draw_component(
+    components: Components, component: int, key: Any, hours: int, outages: Outages, row: int
+) -> int:
+    """Write a component's outages from `row` onwards, and return the next free row."""
+    if components.derating_and_repair[component].applies:
+        return _draw_general_outages(components, component, key, hours, outages, row)
+    if components.unavailability[component] > 0:
+        return _draw_two_state_outages(components, component, key, hours, outages, row)
+    return row
+
+
+@inline_subkernel
+def _close_component(outages: Outages, component: int, first_row: int, end_row: int) -> int:
+    """Add the closing row after a component's outages, and return the next free row."""
+    outages.start_h[end_row] = outages.end_h[end_row] = np.inf
+    outages.first[component], outages.first[component + 1] = first_row, end_row + 1
+    return end_row + 1
+
+
+@inline_subkernel
+def _write_outage(
+    outages: Outages, row: int, start_h: float, end_h: float, lost_share: float
+) -> int:
+    """Write one outage, and return the next row."""
+    if row + len(outages.first) > len(outages.start_h):  # The closing rows need space too.
+        raise OverflowError("A sampled year has more outages than its arrays can hold.")
+    position = np.uint64(row)  # An unsigned index saves the test for a negative one.
+    outages.start_h[position], outages.end_h[position] = start_h, end_h
+    outages.lost_share[position] = lost_share
+    return row + 1
 
 
 @inline_subkernel
 def _draw_two_state_outages(
     components: Components, component: int, key: Any, hours: int, outages: Outages, row: int
 ) -> int:
-    """Sample the outages of a component with full outages and exponential times.
-
-    Write them from `row` onwards, and return the next free row.
-    """
+    """Do the work of `_draw_component` for full outages with exponential repair times."""
     mttf_h, mttr_h = components.mttf_h[component], components.mttr_h[component]
     stream, u = draw_uniform(open_stream(key, components.key[component]))
     draw = end_draw = 0
@@ -409,20 +341,16 @@ def _draw_two_state_outages(
         stream, up_h = draw_exponential(stream, mttf_h)
     # The first outage starts at time 0 if the component is out when the year begins.
     time_h = 0.0 if u < components.unavailability[component] else up_h
-    max_rows = len(outages.start_h) - len(components.key)  # This leaves space for the closing rows.
     while time_h < hours:
-        if row >= max_rows:
-            raise OverflowError("A sampled year has more outages than its arrays can hold.")
         if draw < end_draw:
-            down_h, up_h = mttr_h * outages.draws[draw], mttf_h * outages.draws[draw + 1]
+            down_h = mttr_h * outages.draws[np.uint64(draw)]
+            up_h = mttf_h * outages.draws[np.uint64(draw + 1)]
             draw += 2
         else:
             stream, down_h = draw_exponential(stream, mttr_h)
             stream, up_h = draw_exponential(stream, mttf_h)
-        outages.start_h[row], outages.end_h[row] = time_h, min(time_h + down_h, hours)
-        outages.lost_share[row] = 1.0
+        row = _write_outage(outages, row, time_h, min(time_h + down_h, hours), 1.0)
         time_h += down_h + up_h
-        row += 1
     return row
 
 
@@ -430,67 +358,95 @@ def _draw_two_state_outages(
 def _draw_general_outages(
     components: Components, component: int, key: Any, hours: int, outages: Outages, row: int
 ) -> int:
-    """Sample the outages of a component with a derated state or non-exponential repair times.
-
-    Write them from `row` onwards, and return the next free row.
-    """
+    """Do the work of `_draw_component` for a derated state or non-exponential repair times."""
     parameters = components.derating_and_repair[component]
     stream, u = draw_uniform(open_stream(key, components.key[component]))
-    is_under_way = u < components.unavailability[component] + parameters.derated_probability
-    is_partial = u < parameters.derated_probability
     time_h = 0.0
-    while True:
-        if not is_under_way:
-            stream, up_h = draw_exponential(stream, components.mttf_h[component])
-            stream, u = draw_uniform(stream)
-            time_h += up_h
-            is_partial = u < parameters.derated_outage_share
-        if time_h >= hours:
-            return row
-        if row >= len(outages.start_h) - len(components.key):
-            raise OverflowError("A sampled year has more outages than its arrays can hold.")
-        mttr_h = parameters.derated_mttr_h if is_partial else components.mttr_h[component]
-        scale_h = parameters.repair_scale * mttr_h
-        stream, down_h = draw_repair(
-            stream, parameters.repair_kind, parameters.repair_shape, scale_h, is_under_way
+    if u < components.unavailability[component] + parameters.derated_probability:
+        scale_h, lost_share = _describe_outage(
+            components, component, u < parameters.derated_probability
         )
-        outages.start_h[row], outages.end_h[row] = time_h, min(time_h + down_h, hours)
-        outages.lost_share[row] = parameters.derated_lost_share if is_partial else 1.0
-        time_h += down_h
-        row += 1
-        is_under_way = False  # Only the first outage can have started before the year did.
+        stream, _, time_h = draw_repair_under_way(
+            stream, parameters.repair_kind, parameters.repair_shape, scale_h
+        )
+        row = _write_outage(outages, row, 0.0, min(time_h, hours), lost_share)
+    return _draw_cycles(components, component, stream, time_h, hours, outages, row)
+
+
+@subkernel
+def _draw_around(
+    components: Components,
+    component: int,
+    key: Any,
+    hours: int,
+    outages: Outages,
+    row: int,
+    time_h: float,
+    is_partial: bool,
+) -> int:
+    """Do the work of `_draw_component`, given that an outage is under way at `time_h`."""
+    parameters = components.derating_and_repair[component]
+    scale_h, lost_share = _describe_outage(components, component, is_partial)
+    stream = open_stream(key, components.key[component])
+    stream, elapsed_h, remaining_h = draw_repair_under_way(
+        stream, parameters.repair_kind, parameters.repair_shape, scale_h
+    )
+    start_h, end_h = max(time_h - elapsed_h, 0.0), min(time_h + remaining_h, hours)
+    # Reversed in time, the process is the same. So draw the past as a future, and then mirror it.
+    past = open_stream(stream, _PAST_KEY)
+    first, row = row, _draw_cycles(components, component, past, 0.0, start_h, outages, row)
+    for low in range(first, (first + row + 1) // 2):
+        high = first + row - 1 - low
+        earlier = (
+            start_h - outages.end_h[high],
+            start_h - outages.start_h[high],
+            outages.lost_share[high],
+        )
+        later = (
+            start_h - outages.end_h[low],
+            start_h - outages.start_h[low],
+            outages.lost_share[low],
+        )
+        _write_outage(outages, low, *earlier)
+        _write_outage(outages, high, *later)
+    row = _write_outage(outages, row, start_h, end_h, lost_share)
+    return _draw_cycles(components, component, stream, end_h, hours, outages, row)
 
 
 @inline_subkernel
-def usable_share(components: Components, unit: int, scenario: int, hour: int) -> float:
-    """Return the share of a component's capacity that is usable in one hour, forced outages aside.
+def _draw_cycles(
+    components: Components,
+    component: int,
+    stream: Any,
+    time_h: float,
+    until_h: float,
+    outages: Outages,
+    row: int,
+) -> int:
+    """Write the outages up to `until_h` of a component that is in service at `time_h`."""
+    parameters = components.derating_and_repair[component]
+    while True:
+        stream, up_h = draw_exponential(stream, components.mttf_h[component])
+        stream, u = draw_uniform(stream)
+        time_h += up_h
+        if time_h >= until_h:
+            return row
+        scale_h, lost_share = _describe_outage(
+            components, component, u < parameters.derated_outage_share
+        )
+        stream, down_h = draw_repair(
+            stream, parameters.repair_kind, parameters.repair_shape, scale_h
+        )
+        row = _write_outage(outages, row, time_h, min(time_h + down_h, until_h), lost_share)
+        time_h += down_h
 
-    It reflects planned maintenance and any wind, solar or hydro profile. For a reservoir, it is the
-    dispatch schedule. This is a subkernel: no index is checked.
 
-    Parameters
-    ----------
-    components : Components
-        From `Components.build`.
-    unit : int
-        An index into the arrays of `components`.
-    scenario : int
-        An index into `Load.scenario_weights`.
-    hour : int
-        The hour of the year, from 0 to `system.hours` - 1.
-
-    Returns
-    -------
-    float
-        The share, from 0 to 1.
-
-    Examples
-    --------
-    >>> wind = {"name": "wind", "capacity_mw": 100, "forced_outage_rate": 0, "profile": "coast"}
-    >>> profiles = {"coast": np.resize([0.8, 0.3], 8736)}
-    >>> case = gep.make_case(units=[wind], profiles=profiles, load=np.full(8736, 20.0))
-    >>> components = gep.plugin.Components.build(gep.testing.build_system(case))
-    >>> float(gep.plugin.usable_share(components, 0, 0, 1))
-    0.3
-    """
-    return components.profiles[scenario, components.profile[unit], hour]
+@inline_subkernel
+def _describe_outage(
+    components: Components, component: int, is_partial: bool
+) -> tuple[float, float]:
+    """Return the scale of an outage's repair time, in hours, and the share of the capacity lost."""
+    parameters = components.derating_and_repair[component]
+    if is_partial:
+        return parameters.repair_scale * parameters.derated_mttr_h, parameters.derated_lost_share
+    return parameters.repair_scale * components.mttr_h[component], 1.0

@@ -14,7 +14,7 @@ import numpy as np
 from gep.compiled import inline_subkernel, subkernel
 from gep.errors import UnsupportedError
 from gep.power.adequacy.accumulator import IndexAccumulator
-from gep.power.adequacy.outages import Components, usable_share
+from gep.power.adequacy.components import Components, usable_share
 from gep.power.adequacy.redispatch import (
     FLOW_TOLERANCE_MW,
     NetworkState,

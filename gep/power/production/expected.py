@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.power.adequacy.outages import Components
+from gep.power.adequacy.components import Components
 from gep.power.production.convolution import convolve_merit_order
 from gep.power.production.equivalent_load import (
     EquivalentLoad,

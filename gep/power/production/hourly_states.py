@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gep.compiled import inline_subkernel, kernel
-from gep.power.adequacy.outages import Components
+from gep.power.adequacy.components import Components
 from gep.power.production.economic_flow import (
     TOLERANCE_MW,
     FlowProblem,

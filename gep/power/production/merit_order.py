@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gep.compiled import inline_subkernel, kernel, subkernel
-from gep.power.adequacy.outages import Components, usable_share
+from gep.power.adequacy.components import Components, usable_share
 from gep.power.adequacy.transitions import Transitions
 from gep.power.system.availability import find_next_changes
 from gep.power.system.system import TOLERANCE_MW, System

@@ -6,13 +6,8 @@ from itertools import takewhile
 import numpy as np
 
 from gep.compiled import kernel
-from gep.power.adequacy.outages import (
-    Components,
-    Outages,
-    ScenarioSampler,
-    draw_conditions,
-    draw_outages,
-)
+from gep.power.adequacy.components import Components
+from gep.power.adequacy.outages import Outages, ScenarioSampler, draw_conditions, draw_outages
 from gep.power.adequacy.transitions import Transitions, order_transitions
 from gep.power.production.expected import evaluate_expected_production, order_by_merit
 from gep.power.production.merit_order import (

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from gep.compiled import subkernel
-from gep.sampling.streams import draw_exponential, draw_normal, draw_uniform
+from gep.compiled import inline_subkernel, subkernel
+from gep.sampling.streams import draw_exponential, draw_normal, draw_uniform, make_key, open_stream
 
 # Compiled code identifies the kind of distribution by these numbers.
 EXPONENTIAL, WEIBULL, LOGNORMAL = range(3)
+_ELAPSED_KEY = make_key("elapsed repair time")
 
 
 @cache
@@ -33,29 +34,41 @@ def fit_repair_model(distribution: str, variation: float) -> tuple[int, float, f
     return WEIBULL, shape, 1 / math.gamma(1 + shape)
 
 
-@subkernel
-def draw_repair(
-    stream: Any, kind: int, shape: float, scale_h: float, under_way: bool
-) -> tuple[Any, float]:
+@inline_subkernel
+def draw_repair(stream: Any, kind: int, shape: float, scale_h: float) -> tuple[Any, float]:
     """Return the advanced stream and a repair time in hours, for a model from `fit_repair_model`.
 
     `scale_h` is the model's scale multiplied by the mean time to repair.
-
-    If the repair is already `under_way` when the year starts, return its remaining time. Long
-    repairs are more likely to be under way, so that is a uniform fraction of a length-biased time.
     """
     if kind == EXPONENTIAL:
         return draw_exponential(stream, scale_h)
     stream, u = draw_uniform(stream)
     if kind == LOGNORMAL:
         stream, z = draw_normal(stream)
-        length = u * np.exp(shape * (z + shape)) if under_way else np.exp(shape * z)
-        return stream, scale_h * length
-    if not under_way:
-        return stream, scale_h * (-np.log(u)) ** shape
-    # A length-biased Weibull variable is a power of a gamma variable.
-    stream, gamma = _draw_gamma(stream, 1 + shape)
-    return stream, scale_h * u * gamma**shape
+        return stream, scale_h * np.exp(shape * z)
+    return stream, scale_h * (-np.log(u)) ** shape
+
+
+@subkernel
+def draw_repair_under_way(
+    stream: Any, kind: int, shape: float, scale_h: float
+) -> tuple[Any, float, float]:
+    """Return the advanced stream, and the elapsed and remaining hours of a repair that is under way.
+
+    Long repairs are more likely to be under way, so these are a length-biased time, divided at a
+    uniformly distributed point. The arguments are those of `draw_repair`.
+    """
+    if kind == EXPONENTIAL:  # The two are independent.
+        stream, remaining_h = draw_exponential(stream, scale_h)
+        return stream, draw_exponential(open_stream(stream, _ELAPSED_KEY), scale_h)[1], remaining_h
+    stream, u = draw_uniform(stream)
+    if kind == LOGNORMAL:
+        stream, z = draw_normal(stream)
+        length_h = scale_h * np.exp(shape * (z + shape))
+    else:  # A length-biased Weibull variable is a power of a gamma variable.
+        stream, gamma = _draw_gamma(stream, 1 + shape)
+        length_h = scale_h * gamma**shape
+    return stream, (1 - u) * length_h, u * length_h
 
 
 @subkernel

@@ -15,6 +15,7 @@ from gep.plugin import (
 )
 from gep_plugins.analytic.adequacy import evaluate_adequacy
 from gep_plugins.common import (
+    GENERATION_FEATURES,
     BundledEvaluator,
     find_missing_repair_times,
     has_flat_damage,
@@ -29,7 +30,7 @@ class Analytic(BundledEvaluator):
     name = "analytic"
     summary = "Exact expected values on a single bus, by convolution."
 
-    features = BundledEvaluator.features | {"derated states", "non-exponential repairs"}
+    features = GENERATION_FEATURES | {"non-exponential repairs"}
 
     def metrics(self, case: Case) -> Sequence[Metric]:
         """Return the metrics that can be computed for this case.

@@ -1,11 +1,9 @@
-"""The `sequential` evaluator: Monte Carlo simulation of whole years in continuous time.
+"""The sequential evaluators: Monte Carlo simulation of whole years in continuous time.
 
-On a single bus, `annual_simulation` samples each year's outages and selects the days at risk,
-`running_outages` puts one day's outages in time order, and `daily_simulation` balances supply and
-load through that day. `hydro` operates the reservoirs, `slopes` finds how much each candidate would
-reduce unserved energy, and `summary` turns the totals into metrics. On zones, `network_simulation`
-does the same with `network_supply`, `running_outages` and `zone_slopes`. It also serves a DC network
-with stored energy; any other is left to `gep.plugin.OutageHistories`. `history` chooses among them.
+`single_bus` and `network` simulate the years, and `history` chooses between them. A DC network with
+no stored energy is left to `gep.plugin.OutageHistories`. `hydro` operates the reservoirs, `slopes`
+finds how much each candidate would reduce unserved energy, and `summary` turns the totals into
+metrics. For rare shortfalls, `cross_entropy` fits the distribution that `tilted_years` samples.
 """
 
 from collections.abc import Sequence
@@ -26,10 +24,12 @@ from gep.plugin import (
     sample,
 )
 from gep_plugins.common import (
+    GENERATION_FEATURES,
     BundledEvaluator,
     find_missing_repair_times,
     list_cost_metrics,
 )
+from gep_plugins.sequential.cross_entropy import sample_tilted_years
 from gep_plugins.sequential.history import build_year_simulator
 from gep_plugins.sequential.summary import add_cvar_sources, add_storage_costs, summarise
 
@@ -40,11 +40,9 @@ class Sequential(BundledEvaluator):
     name = "sequential"
     summary = "Monte Carlo simulation of whole years, with annual distributions."
     is_default = True
-    features = BundledEvaluator.features | {
+    features = GENERATION_FEATURES | {
         "a DC network",
         "zones",
-        "storage",
-        "derated states",
         "non-exponential repairs",
     }
     distributions = frozenset(metric.name for metric in (*metrics.ANNUAL, *metrics.PRODUCTION))
@@ -74,14 +72,32 @@ class Sequential(BundledEvaluator):
             indices = Indices(
                 system, add_cvar_sources(request), is_deterministic=_is_deterministic(system)
             )
-            evaluation |= sample(
-                build_year_simulator(indices),
-                partial(summarise, indices),
-                request,
-                _choose_sample_sizes(system),
-            )
+            evaluation |= self._sample(indices, request)
         evaluation |= evaluate_production(system, request)
         return add_storage_costs(evaluation)
+
+    def _sample(self, indices: Indices, request: Request) -> Evaluation:
+        """Simulate years until the request is met."""
+        sizes = _choose_sample_sizes(indices.system)
+        return sample(build_year_simulator(indices), partial(summarise, indices), request, sizes)
+
+
+class SequentialCrossEntropy(Sequential):
+    """Sequential Monte Carlo with importance sampling, fitted by the cross-entropy method."""
+
+    name = "sequential-cross-entropy"
+    summary = "Simulation of whole years with importance sampling, for rare shortfalls."
+    is_default = False
+    distributions = frozenset()  # Its years are not equally likely.
+
+    def metrics(self, case: Case) -> Sequence[Metric]:
+        needs_distribution = metrics.EENS_CVAR, metrics.LOLC_CVAR
+        return [metric for metric in super().metrics(case) if metric not in needs_distribution]
+
+    def _sample(self, indices: Indices, request: Request) -> Evaluation:
+        if indices.is_deterministic:
+            return super()._sample(indices, request)
+        return sample_tilted_years(indices, _choose_sample_sizes(indices.system))
 
 
 def _is_deterministic(system: System) -> bool:
@@ -116,4 +132,4 @@ def _choose_sample_sizes(system: System) -> SampleSizes:
 
 @hookimpl
 def gep_evaluators() -> list[Evaluator]:
-    return [Sequential()]
+    return [Sequential(), SequentialCrossEntropy()]

@@ -18,19 +18,23 @@ from gep.plugin import (
     draw_conditions,
     kernel,
 )
-from gep_plugins.sequential.single_bus.simulation import SingleBusSimulator
 from gep_plugins.sequential.network.simulation import NetworkSimulator
+from gep_plugins.sequential.single_bus.simulation import SingleBusSimulator
 
 
 def build_year_simulator(indices: Indices) -> Callable[[range], SampleStatistics]:
     """Return the function that simulates a batch of years, on a network or on a single bus."""
     system = indices.system
-    has_stored_energy = system.storage_units or system.scheduled_groups
-    if system.network.is_zonal or (system.network.branches and has_stored_energy):
-        return NetworkSimulator.build(indices)
-    if system.network.branches:
+    if system.network.branches and not (system.storage_units or system.scheduled_groups):
         return partial(_simulate_on_network, indices)
-    return SingleBusSimulator.build(indices)
+    return build_tiltable_simulator(indices)
+
+
+def build_tiltable_simulator(indices: Indices) -> SingleBusSimulator | NetworkSimulator:
+    """Return a simulator that draws its own outages, and so can use importance sampling."""
+    network = indices.system.network
+    simulator = NetworkSimulator if network.is_zonal or network.branches else SingleBusSimulator
+    return simulator.build(indices)
 
 
 def _simulate_on_network(indices: Indices, samples: range) -> SampleStatistics:

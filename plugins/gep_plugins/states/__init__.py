@@ -19,6 +19,7 @@ from gep.plugin import (
     metrics,
 )
 from gep_plugins.common import (
+    GENERATION_FEATURES,
     BundledEvaluator,
     find_missing_repair_times,
     fix_storage_schedule,
@@ -36,7 +37,7 @@ _MAX_SAMPLES = 200_000_000
 class _StateSampling(BundledEvaluator):
     """Crude Monte Carlo sampling of system states."""
 
-    features = BundledEvaluator.features | {"a DC network", "zones", "storage"}
+    features = GENERATION_FEATURES | {"a DC network", "zones"}
     # Whether each failed state (one with curtailment) is traced forward and backward in time to
     # find its whole interruption. Interruption costs that depend on duration need this.
     traces_interruptions = True

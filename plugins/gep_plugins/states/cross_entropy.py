@@ -37,9 +37,6 @@ _MIN_STAGE_SAMPLES = 10_000  # the minimum sample size of a stage
 _MAX_STAGE_CELLS = 100_000_000
 # The share of samples drawn from the original distribution, which bounds the likelihood ratios.
 _ORIGINAL_SHARE = 0.1
-# The mean number of branches on outage when the fit to network-caused curtailment starts.
-_INITIAL_BRANCHES_OUT = 1.5
-_MAX_LISTED_COMPONENTS = 20  # in the "Most tilted" table
 
 
 def evaluate_by_cross_entropy(system: System, request: Request) -> Evaluation:
@@ -64,7 +61,7 @@ def evaluate_by_cross_entropy(system: System, request: Request) -> Evaluation:
     if system.network.branches or system.interconnectors:
         # Spare capacity does not show how near a line is to its rating, so curtailment that the
         # network causes gets a fit of its own.
-        start = _raise_branch_outages(space)
+        start = space.build_distribution(space.kinds.raise_link_outages(space.kinds.probability))
         network_fit = fit_to_score(NETWORK_CURTAILMENT, start)
         fits.append(
             network_fit
@@ -95,46 +92,10 @@ def evaluate_by_cross_entropy(system: System, request: Request) -> Evaluation:
     return evaluation | Evaluation({}, details=details if request.detailed else {}, notes=notes)
 
 
-def _raise_branch_outages(space: StateSpace) -> InputDistribution:
-    """Return the original distribution with raised branch or interconnector outage probabilities.
-
-    They are scaled to add up to _INITIAL_BRANCHES_OUT, but none is lowered or raised above 0.5.
-    """
-    probability = space.distribution.outage_probability.copy()
-    # They are the last components. This is a view, so writing to it changes `probability`.
-    branch_probability = probability[sum(group.count for group in space.system.units) :]
-    if branch_probability.any():
-        raised = np.minimum(
-            branch_probability * _INITIAL_BRANCHES_OUT / branch_probability.sum(), 0.5
-        )
-        branch_probability[:] = np.maximum(branch_probability, raised)
-    return replace(space.distribution, outage_probability=probability)
-
-
 def _list_largest_shifts(
     space: StateSpace, distributions: list[InputDistribution]
 ) -> list[dict[str, Any]]:
-    """Return the rows of the "Most tilted" table, which shows what drives loss of load.
-
-    They list the components whose outage probability the fit raised most, then the mean load.
-    """
-    original = space.distribution.outage_probability
-    fitted = np.max([distribution.outage_probability for distribution in distributions], axis=0)
-    # Identical units share one probability, so the first of each group represents it.
-    first_components = np.unique(space.distribution.outage_kind, return_index=True)[1]
-    rise = fitted - original
-    ranked = sorted(
-        zip(space.names, first_components, strict=True), key=lambda pair: -rise[pair[1]]
-    )
-    rows = [
-        (name, "chance of outage", original[component], fitted[component])
-        for name, component in ranked[:_MAX_LISTED_COMPONENTS]
-        if fitted[component] > 1.01 * original[component]  # raised by more than 1%
-    ]
-    original_mw = space.mean_load_mw(space.distribution)
-    fitted_mw = space.mean_load_mw(distributions[0])  # the fit to all curtailment
-    rows.append(("load", "mean MW", original_mw, fitted_mw))
-    return [
-        {"Component": name, "Figure": quantity, "Original": float(before), "Tilted": float(after)}
-        for name, quantity, before, after in rows
-    ]
+    """Return the rows of the "Most tilted" table. The first distribution is fitted to all curtailment."""
+    fitted = np.max([space.find_state_probabilities(d) for d in distributions], axis=0)
+    means_mw = map(space.mean_load_mw, (space.distribution, distributions[0]))
+    return space.kinds.list_largest_shifts(fitted, *means_mw)

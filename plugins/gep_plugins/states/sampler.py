@@ -43,7 +43,7 @@ def compute_scores(
     """
     system = space.system
     scores = np.empty((len(samples), 2))
-    sequence = allocate_sequence(system, space.components)
+    sequence = allocate_sequence(space)
     bands = np.ascontiguousarray(inputs.choices[:, 0])  # the only discrete choice is the load band
 
     def score(state_evaluator: StateEvaluator) -> None:
@@ -89,7 +89,7 @@ class StateSampler:
         accumulator = indices.allocate_accumulator(
             MAX_FAILED_STATES if self.traces_interruptions else 1
         )
-        sequence = allocate_sequence(space.system, space.components)
+        sequence = allocate_sequence(space)
         at_once = max(1, min(_FAILURES_AT_ONCE, _BATCH_CELLS // indices.columns))
         batch_statistics = []
         # Every test function is zero in a state with no curtailment.

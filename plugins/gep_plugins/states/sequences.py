@@ -20,7 +20,6 @@ from gep.plugin import (
     Components,
     IndexAccumulator,
     StateEvaluator,
-    System,
     draw_choice,
     draw_exponential,
     draw_uniform,
@@ -37,7 +36,8 @@ from gep.plugin import (
     sample_key,
     subkernel,
 )
-from gep_plugins.states.space import LoadStates
+from gep_plugins.outage_kinds import FULL, PARTIAL
+from gep_plugins.states.space import LoadStates, OutageStates, StateSpace
 
 # An interruption that reaches this many transitions is truncated. Its frequency and energy come from
 # the sampled state alone.
@@ -53,30 +53,41 @@ _LOAD_STATE_KEY, _SEQUENCE_KEY = make_key("moment"), make_key("walk")
 class StateSequence(NamedTuple):
     """Working arrays for a sequence of states. The sampled state is at the middle step."""
 
-    lost_share: np.ndarray  # [component]: 1 if it is on outage in the current state, else 0
+    lost_share: (
+        np.ndarray
+    )  # [component]: the share of its capacity that is out in the current state
+    leaving_rate: np.ndarray  # [component]: its rate of leaving that state, in 1/h
     curtailment_mw: np.ndarray  # [step, load group]
     exit_rate: np.ndarray  # [step], in 1/h
     hours: int  # the length of the year
+    outage_states: OutageStates
 
 
-def allocate_sequence(system: System, components: Components) -> StateSequence:
+def allocate_sequence(space: StateSpace) -> StateSequence:
     """Return working arrays with room for the longest sequence."""
+    system = space.system
     curtailment_mw = np.empty((_SEQUENCE_STEPS, len(system.consumers.load_groups.shed_order)))
+    lost_share, leaving_rate = np.zeros((2, len(space.components.key)))
+    exit_rate = np.empty(_SEQUENCE_STEPS)
     return StateSequence(
-        np.zeros(len(components.key)), curtailment_mw, np.empty(_SEQUENCE_STEPS), system.hours
+        lost_share, leaving_rate, curtailment_mw, exit_rate, system.hours, space.outage_states
     )
 
 
 @inline_subkernel
 def _set_sampled_state(
-    load_states: LoadStates, key: Any, band: int, is_out: np.ndarray, lost_share: np.ndarray
+    load_states: LoadStates, key: Any, band: int, is_out: np.ndarray, sequence: StateSequence
 ) -> tuple[int, float, int]:
-    """Copy a sampled state's outages to `lost_share`, and draw its load state from `band`.
+    """Copy a sampled state's outages to `sequence`, and draw its load state from `band`.
 
     Return the scenario, the load multiplier and the hour. The same `key` gives the same draw.
     """
+    lost_share, states = sequence.lost_share, sequence.outage_states
     for component in range(len(lost_share)):
         lost_share[component] = is_out[component]
+    for index, component in enumerate(states.derated):
+        if is_out[len(lost_share) + index] and not is_out[component]:
+            lost_share[component] = states.derated_lost_share[component]
     first, end = load_states.band_start[band], load_states.band_start[band + 1]
     # `draw_choice` returns (stream, index).
     load_state = (
@@ -104,12 +115,12 @@ def score_states(
     """Write each state's total and network-caused curtailment to scores[state, (0, 1)].
 
     Both are in MW. With no curtailment, the first is minus the spare capacity. The states are given
-    by is_out[state, component] and bands[state].
+    by is_out[state, variable] (see `OutageStates`) and bands[state].
     """
     for state in range(len(is_out)):
         key = sample_key(run_key, first_sample + state)
         scenario, level, hour = _set_sampled_state(
-            load_states, key, bands[state], is_out[state], sequence.lost_share
+            load_states, key, bands[state], is_out[state], sequence
         )
         scores[state, 0] = evaluate_state(
             state_evaluator,
@@ -149,7 +160,7 @@ def compute_test_functions(
         key = sample_key(run_key, samples[state])
         row = rows[state]
         scenario, level, hour = _set_sampled_state(
-            load_states, key, bands[state], is_out[state], sequence.lost_share
+            load_states, key, bands[state], is_out[state], sequence
         )
         state_mw = sequence.curtailment_mw[middle]
         total_mw = evaluate_state(
@@ -173,7 +184,7 @@ def compute_test_functions(
         record_state(accumulator, state_mw, next_state_mw, sequence.exit_rate[middle], hours, row)
         if traces_interruptions:
             # The forward sequence changed the outages, so go back to the sampled state.
-            _set_sampled_state(load_states, key, bands[state], is_out[state], sequence.lost_share)
+            _set_sampled_state(load_states, key, bands[state], is_out[state], sequence)
             stream, backward_steps = _trace_sequence(
                 state_evaluator,
                 components,
@@ -199,13 +210,15 @@ def compute_test_functions(
 
 
 @inline_subkernel
-def _find_transition_rate(components: Components, lost_share: np.ndarray, component: int) -> float:
-    """Return a component's rate of leaving its current state (repair or failure), in 1/h."""
-    if components.unavailability[component] == 0:
-        return 0.0
-    return 1 / (
-        components.mttr_h[component] if lost_share[component] > 0 else components.mttf_h[component]
-    )
+def _set_component(sequence: StateSequence, component: int, lost_share: float) -> float:
+    """Put a component in a state, and return the rise in its rate of leaving its state, in 1/h."""
+    states, before = sequence.outage_states, sequence.leaving_rate[component]
+    if lost_share > 0:
+        rate = states.repair_rate[component, FULL if lost_share == 1 else PARTIAL]
+    else:
+        rate = states.failure_rate[component, FULL] + states.failure_rate[component, PARTIAL]
+    sequence.lost_share[component], sequence.leaving_rate[component] = lost_share, rate
+    return float(rate - before)
 
 
 @subkernel
@@ -227,10 +240,12 @@ def _trace_sequence(
     _BACKWARD. It affects only the load's transitions, because the components' Markov chains are
     time-reversible.
     """
+    states = sequence.outage_states
     position = _MAX_TRANSITIONS + 1  # the middle step, which holds the sampled state
     exit_rate = 1.0  # the load's transition rate, in 1/h
     for component in range(len(sequence.lost_share)):
-        exit_rate += _find_transition_rate(components, sequence.lost_share, component)
+        _set_component(sequence, component, sequence.lost_share[component])
+        exit_rate += sequence.leaving_rate[component]
     for steps in range(max_steps):
         sequence.exit_rate[position] = exit_rate
         stream, u = draw_uniform(stream)
@@ -239,13 +254,15 @@ def _trace_sequence(
         component = -1
         while remaining_rate > 0 and component < len(sequence.lost_share) - 1:
             component += 1
-            remaining_rate -= _find_transition_rate(components, sequence.lost_share, component)
+            remaining_rate -= sequence.leaving_rate[component]
         if component < 0 or remaining_rate > 0:  # the load's, also if rounding left some rate over
             hour = (hour + direction) % sequence.hours
+        elif sequence.lost_share[component] > 0:
+            exit_rate += _set_component(sequence, component, 0.0)
+        elif -remaining_rate < states.failure_rate[component, PARTIAL]:
+            exit_rate += _set_component(sequence, component, states.derated_lost_share[component])
         else:
-            exit_rate -= _find_transition_rate(components, sequence.lost_share, component)
-            sequence.lost_share[component] = 1 - sequence.lost_share[component]
-            exit_rate += _find_transition_rate(components, sequence.lost_share, component)
+            exit_rate += _set_component(sequence, component, 1.0)
         position += direction
         state_mw = sequence.curtailment_mw[position]
         total_mw = evaluate_state(

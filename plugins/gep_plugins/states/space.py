@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gep.plugin import Components, InputDistribution, System, make_key
+from gep_plugins.outage_kinds import FULL, PARTIAL, OutageKinds
 
 _BANDS = 24  # of net load, for importance sampling
 
@@ -26,6 +27,20 @@ class LoadStates(NamedTuple):
     band_start: np.ndarray  # [band + 1]: each band's first load state, then their total count
 
 
+class OutageStates(NamedTuple):
+    """The components' states and transition rates.
+
+    The sampled inputs have a variable for each component, which is 1 if it is on full outage. Each
+    component in `derated` then has another, which is 1 if it is derated unless it is on full outage.
+    """
+
+    derated: np.ndarray  # the components that have a derated state
+    derated_lost_share: np.ndarray  # [component]
+    # [component, FULL or PARTIAL], in 1/h: the rates into that state from full capacity, and back
+    failure_rate: np.ndarray
+    repair_rate: np.ndarray
+
+
 @dataclass(frozen=True)
 class StateSpace:
     """A system's components and load states, and their probability distribution."""
@@ -38,14 +53,20 @@ class StateSpace:
         return Components.build(self.system)
 
     @cached_property
-    def names(self) -> list[str]:
-        """Return the name of each unit group and then of each branch or interconnector."""
-        system = self.system
-        return [
-            *(g.name for g in system.units),
-            *(f"branch {b.name}" for b in system.network.branches),
-            *(g.name for g in system.interconnectors),
-        ]
+    def kinds(self) -> OutageKinds:
+        return OutageKinds(self.system, self.components)
+
+    @cached_property
+    def outage_states(self) -> OutageStates:
+        probability = self.kinds.probability
+        repair_rate = np.divide(1, self.kinds.mttr_h, out=0 * probability, where=probability > 0)
+        in_service = np.maximum(1 - probability.sum(axis=1, keepdims=True), 1e-300)
+        return OutageStates(
+            np.flatnonzero(probability[:, PARTIAL]),
+            self.kinds.lost_share[:, PARTIAL].copy(),
+            probability * repair_rate / in_service,
+            repair_rate,
+        )
 
     @cached_property
     def _load_bands(self) -> tuple[LoadStates, np.ndarray, np.ndarray]:
@@ -86,13 +107,28 @@ class StateSpace:
     @cached_property
     def distribution(self) -> InputDistribution:
         """Return the original distribution: steady-state outages and equally likely hours."""
-        counts = [group.count for group in self.system.units]
-        counts += [1] * len(self.system.network.branches)
-        counts += [group.count for group in self.system.interconnectors]
+        return self.build_distribution(self.kinds.probability)
+
+    def build_distribution(self, probability: np.ndarray) -> InputDistribution:
+        """Return the distribution with equally likely hours and probability[component, state]."""
+        keys, derated, kind = self.components.key, self.outage_states.derated, self.kinds.kind
+        derated_keys = np.array(
+            [make_key("derated", key) for key in keys[derated].tolist()], np.uint64
+        )
+        unless_out = probability[derated, PARTIAL] / (1 - probability[derated, FULL])
         return InputDistribution(
-            outage_keys=self.components.key,
-            outage_probability=self.components.unavailability,
-            outage_kind=np.repeat(np.arange(len(counts)), counts),  # an index into `names`
+            outage_keys=np.append(keys, derated_keys),
+            outage_probability=np.append(probability[:, FULL], unless_out),
+            outage_kind=np.append(kind[:, FULL], kind[derated, PARTIAL]),
             choice_keys=[make_key("load band")],
             choice_probabilities=[self._load_bands[1]],
         )
+
+    def find_state_probabilities(self, distribution: InputDistribution) -> np.ndarray:
+        """Return a distribution's probability[component, FULL or PARTIAL]."""
+        probability, derated = np.zeros_like(self.kinds.probability), self.outage_states.derated
+        probability[:, FULL], unless_out = np.split(
+            distribution.outage_probability, [len(probability)]
+        )
+        probability[derated, PARTIAL] = unless_out * (1 - probability[derated, FULL])
+        return probability

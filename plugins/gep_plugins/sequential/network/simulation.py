@@ -23,8 +23,6 @@ from gep.plugin import (
     StorageUnits,
     Transitions,
     balance_network,
-    draw_conditions,
-    draw_outages,
     find_curtailment,
     finish_sample,
     inline_subkernel,
@@ -40,8 +38,14 @@ from gep.plugin import (
     usable_share,
 )
 from gep_plugins.sequential import hydro
-from gep_plugins.sequential.years import INSTANT_H, YearConditions
 from gep_plugins.sequential.hydro import Reservoirs, WaterSchedule
+from gep_plugins.sequential.network.slopes import (
+    ZoneSlopes,
+    add_shortfall,
+    add_stored_energy,
+    allocate_zone_slopes,
+    finish_zone_slopes,
+)
 from gep_plugins.sequential.network.supply import (
     PERIOD_H,
     NetworkSupply,
@@ -65,13 +69,14 @@ from gep_plugins.sequential.summary import (
     list_slope_buses,
     move_storage_energy,
 )
-from gep_plugins.sequential.network.slopes import (
-    ZoneSlopes,
-    add_shortfall,
-    add_stored_energy,
-    allocate_zone_slopes,
-    finish_zone_slopes,
+from gep_plugins.sequential.tilted_years import (
+    Tilt,
+    TiltedYear,
+    allocate_tilted_year,
+    draw_year,
+    weight_row,
 )
+from gep_plugins.sequential.years import INSTANT_H, YearConditions
 
 _EMPTY_MWH = 1e-6  # A storage unit with less has run out.
 
@@ -108,7 +113,7 @@ class NetworkSimulator:
         supply = build_network_supply(system, names, water if names else None)
         return cls(*list_network_components(system, names), supply, water, indices)
 
-    def __call__(self, samples: range) -> SampleStatistics:
+    def __call__(self, samples: range, tilt: Tilt | None = None) -> SampleStatistics:
         system, request = self.indices.system, self.indices.request
         outages = Outages.allocate(self.components, system.hours)
         # An upper bound on the steps of constant curtailment in one interruption.
@@ -116,7 +121,7 @@ class NetworkSimulator:
         max_steps = (system.hours + 2 * len(outages.start_h)) * (1 + stores)
 
         def simulate_batch(balance: NetworkBalance) -> SampleStatistics:
-            simulate = partial(self._simulate, samples, outages, balance)
+            simulate = partial(self._simulate, samples, tilt, outages, balance)
             return self.indices.simulate_years(samples, max_steps, simulate)
 
         reservoir_buses = self.supply.reservoir_bus.tolist()
@@ -125,6 +130,7 @@ class NetworkSimulator:
     def _simulate(
         self,
         samples: range,
+        tilt: Tilt | None,
         outages: Outages,
         balance: NetworkBalance,
         accumulator: IndexAccumulator,
@@ -152,6 +158,7 @@ class NetworkSimulator:
         _simulate_years(
             year,
             ScenarioSampler.build(system, request.seed),
+            allocate_tilted_year(tilt),
             samples.start,
             outages,
             slopes,
@@ -166,6 +173,7 @@ class NetworkSimulator:
 def _simulate_years(
     year: _Year,
     sampler: ScenarioSampler,
+    tilted: TiltedYear | None,
     first_sample: int,
     outages: Outages,
     slopes: ZoneSlopes | None,
@@ -180,9 +188,10 @@ def _simulate_years(
     storage_units, hours = year.storage_units, year.supply.load_mw.shape[1]
     first_slope_column, first_storage_column = first_columns
     for index in range(len(rows)):
-        key, scenario, level = draw_conditions(sampler, first_sample + index)
-        conditions, row = YearConditions(scenario, level, sampler.levels[level]), rows[index]
-        draw_outages(year.components, key, hours, outages)
+        conditions = draw_year(
+            year.components, sampler, tilted, first_sample + index, hours, outages
+        )
+        scenario, row = conditions.scenario, rows[index]
         order_transitions(outages, hours, year.transitions)
         clear_outages(year.running)
         hydro.start_year(year.reservoirs)
@@ -200,6 +209,7 @@ def _simulate_years(
         if slopes is not None and len(slopes.source):
             finish_zone_slopes(slopes, scenario, row[first_slope_column:first_storage_column])
         move_storage_energy(storage_units, row[first_storage_column:])
+        weight_row(tilted, conditions, outages, row)
 
 
 @inline_subkernel

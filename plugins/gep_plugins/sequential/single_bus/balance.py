@@ -242,7 +242,9 @@ def _dispatch_stored_energy(
         is_energy_marginal = deficit_mw <= tolerance_mw
     else:
         spare_mw = max(-deficit_mw, 0.0)
-        is_energy_marginal = _use_spare_capacity(stores, storage_low, reservoirs, spare_mw, duration_h)
+        is_energy_marginal = _use_spare_capacity(
+            stores, storage_low, reservoirs, spare_mw, duration_h
+        )
         if storage_low and is_storage_full(stores):
             storage_low = False
             rejoin_pools(pools)

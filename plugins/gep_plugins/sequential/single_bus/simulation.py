@@ -16,8 +16,6 @@ from gep.plugin import (
     SampleStatistics,
     ScenarioSampler,
     System,
-    draw_conditions,
-    draw_outages,
     finish_sample,
     inline_subkernel,
     kernel,
@@ -42,6 +40,13 @@ from gep_plugins.sequential.single_bus.outage_tracking import (
 from gep_plugins.sequential.single_bus.storage_pools import build_storage_pools, fill_pools
 from gep_plugins.sequential.slopes import Slopes, allocate_slopes, finish_slopes
 from gep_plugins.sequential.summary import allocate_rows, complete_rows, move_storage_energy
+from gep_plugins.sequential.tilted_years import (
+    Tilt,
+    TiltedYear,
+    allocate_tilted_year,
+    draw_year,
+    weight_row,
+)
 from gep_plugins.sequential.years import YearConditions, list_failing_units
 
 
@@ -51,7 +56,8 @@ class SingleBusSimulator:
 
     It returns the statistics of one row per year. A row has the index accumulator's columns, then
     the unserved MWh that each candidate would avoid (see `slopes`), then any storage columns and
-    the cost and emissions that storage adds (see `summary`).
+    the cost and emissions that storage adds (see `summary`). With a `Tilt`, the years are drawn by
+    importance sampling, and each row is multiplied by its likelihood ratio.
     """
 
     components: Components  # those that can fail: steady units, other generating units, storage
@@ -69,7 +75,8 @@ class SingleBusSimulator:
         names = hydro.list_reservoirs(system)
         water = hydro.build_water_schedule(system, names)
         units = sorted(
-            list_failing_units(system.units), key=lambda g: bool(g.reservoir) or g.profile is not None
+            list_failing_units(system.units),
+            key=lambda g: bool(g.reservoir) or g.profile is not None,
         )
         stores = [group for group in system.storage_units if not group.is_firm]
         slots = [1 + names.index(group.name) if group.reservoir else 0 for group in units]
@@ -90,7 +97,7 @@ class SingleBusSimulator:
             indices,
         )
 
-    def __call__(self, samples: range) -> SampleStatistics:
+    def __call__(self, samples: range, tilt: Tilt | None = None) -> SampleStatistics:
         system, slot_count = self.indices.system, 1 + self.water.power_mw.shape[2]
         tracker = allocate_tracker(self.components, self.slot, slot_count, system.hours)
 
@@ -106,6 +113,7 @@ class SingleBusSimulator:
             _simulate_years(
                 self.components,
                 self.sampler,
+                allocate_tilted_year(tilt),
                 self.balance,
                 self.final_power_mw,
                 samples.start,
@@ -144,6 +152,7 @@ def _build_balance(system: System, water: WaterSchedule, period_h: int) -> Power
 def _simulate_years(
     components: Components,
     sampler: ScenarioSampler,
+    tilted: TiltedYear | None,
     balance: PowerBalance,
     final_power_mw: np.ndarray,
     first_sample: int,
@@ -156,10 +165,10 @@ def _simulate_years(
 ) -> None:
     """Simulate a year for each of `rows`, from sample `first_sample`, and write its totals."""
     first_storage_column = first_slope_column + len(slopes.energy_mwh)
+    hours = balance.hours.shape[2]
     for index in range(len(rows)):
-        key, scenario, level = draw_conditions(sampler, first_sample + index)
-        year = YearConditions(scenario, level, sampler.levels[level])
-        draw_outages(components, key, balance.hours.shape[2], tracker.outages)
+        year = draw_year(components, sampler, tilted, first_sample + index, hours, tracker.outages)
+        scenario = year.scenario
         start_tracking(tracker)
         if stored is not None:  # numba drops such branches when it compiles for None
             fill_pools(stored.pools)
@@ -172,6 +181,7 @@ def _simulate_years(
         finish_slopes(slopes, scenario, rows[index, first_slope_column:first_storage_column])
         if stored is not None:
             move_storage_energy(stored.pools.stores, rows[index, first_storage_column:])
+        weight_row(tilted, year, tracker.outages, rows[index])
 
 
 @inline_subkernel
