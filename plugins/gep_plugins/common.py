@@ -1,13 +1,10 @@
-"""The base class, input checks and notes that the bundled evaluators share."""
+"""The base class and input checks that the bundled evaluators share."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from gep import Case
-from gep.plugin import Evaluation, Evaluator, Metric, System, ValidationIssue, metrics
+from gep.plugin import Evaluator, Metric, ValidationIssue, metrics
 
 
 class BundledEvaluator(Evaluator):
@@ -27,42 +24,6 @@ class BundledEvaluator(Evaluator):
 
 #: The features that every evaluator of generation adequacy supports.
 GENERATION_FEATURES = BundledEvaluator.features | {"storage", "derated states"}
-
-
-def note_fixed_schedule(system: System, evaluation: Evaluation) -> Evaluation:
-    """Return the evaluation, adding a note if reservoirs or storage follow a fixed schedule."""
-    has_kind = {
-        "reservoirs": any(group.reservoir for group in system.units),
-        "storage": bool(system.storage_units),
-    }
-    if not (kinds := " and ".join(kind for kind, is_used in has_kind.items() if is_used)):
-        return evaluation
-    note = (
-        f"This evaluator takes the hourly dispatch schedule of {kinds} as fixed, which overstates "
-        "the risk. In the 'sequential' evaluator, stored energy responds to outages."
-    )
-    return evaluation | Evaluation({}, notes=(note,))
-
-
-def fix_storage_schedule(system: System) -> System:
-    """Return the system with each storage unit as a generator whose profile is its scheduled discharge.
-
-    Charging is left out, since it would stop in a shortfall. As for a reservoir, the schedule is that
-    of the central load level, and is shared among the units at their mean availability.
-    """
-    generators = []
-    for name in system.storage_names:
-        groups = [group for group in system.storage_units if group.name == name]
-        output_mw = system.scheduled_output_mw(name)[:, len(system.load.levels) // 2]
-        power_mw = np.zeros_like(output_mw)
-        for group in groups:
-            in_service = 1.0 if group.profile is None else group.profile
-            power_mw += group.count * group.available_mw * in_service
-        share = np.divide(output_mw, power_mw, out=np.zeros_like(power_mw), where=power_mw > 0)
-        for group in groups:
-            shape = share.clip(0.0, 1.0) * (1.0 if group.shape is None else group.shape)
-            generators.append(replace(group, shape=shape, storage_mwh=0.0))
-    return replace(system, units=(*system.units, *generators), storage_units=())
 
 
 def list_cost_metrics(case: Case) -> tuple[Metric, ...]:

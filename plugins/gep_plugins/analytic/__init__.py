@@ -20,8 +20,8 @@ from gep_plugins.common import (
     find_missing_repair_times,
     has_flat_damage,
     list_cost_metrics,
-    note_fixed_schedule,
 )
+from gep_plugins.fixed_schedule import fix_storage_schedule, note_fixed_schedule
 
 
 class Analytic(BundledEvaluator):
@@ -49,7 +49,8 @@ class Analytic(BundledEvaluator):
     def evaluate(self, system: System, request: Request) -> Evaluation:
         evaluation = Evaluation({})
         if set(request.metrics) - metrics.PRODUCTION_NAMES:  # a reliability index is requested
-            evaluation |= note_fixed_schedule(system, evaluate_adequacy(system, request.detailed))
+            adequacy = evaluate_adequacy(fix_storage_schedule(system), request.detailed)
+            evaluation |= note_fixed_schedule(system, adequacy)
         return evaluation | evaluate_production(system, request)
 
 

@@ -2,8 +2,9 @@
 
 Between two capacity changes, one capacity outage probability table (COPT) covers the units. In an
 hour in which some units change capacity, the change itself can start an interruption, so the states
-of those units are enumerated against a COPT of the rest. If they have too many states to enumerate,
-only the change in load counts toward that hour's loss-of-load frequency.
+of those units are enumerated against a COPT of the rest. If units that change in most hours have too
+many states, they are merged; see `merged_states`. If units that seldom change have too many, only the
+change in load counts toward that hour's loss-of-load frequency.
 """
 
 import math
@@ -14,14 +15,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep import UnsupportedError
 from gep.plugin import System, UnitGroup
+from gep_plugins.analytic.merged_states import compute_merged_risk
 from gep_plugins.analytic.outage_table import CapacityOutageTable, UnitStates, build_outage_table
 
 # A unit group whose capacity changes more often than this in a year is enumerated in every hour,
 # which avoids building a new COPT at each change.
 _MAX_CHANGES = 60
 _MAX_ENUMERATED_STATES = 20_000  # combinations of unit states, in any one hour
+_MAX_HOURLY_STATES = 500  # the same, for the units that are enumerated in every hour
 
 
 class HourlyRisk(NamedTuple):
@@ -58,9 +60,12 @@ def compute_hourly_risk(system: System, scenario: int, load_mw: np.ndarray) -> H
     )
     base_table = base_table.with_units(_list_unit_states([g for g in constant if g.is_candidate]))
     varying = [VaryingGroup(g, g.profile[scenario]) for g in system.units if g.profile is not None]
-    # A group that never fails has a single state, so enumerating it costs nothing.
-    always_enumerated = [v for v in varying if v.changes.sum() > _MAX_CHANGES or v.group.is_firm]
-    rarely_changing = [v for v in varying if v not in always_enumerated]
+    for firm in (v for v in varying if v.group.is_firm):
+        load_mw = load_mw - firm.group.count * firm.group.capacity_mw * firm.share
+    failing = [v for v in varying if not v.group.is_firm]
+    always_enumerated = [v for v in failing if v.changes.sum() > _MAX_CHANGES]
+    rarely_changing = [v for v in failing if v not in always_enumerated]
+    is_merged = _count_states(always_enumerated) > _MAX_HOURLY_STATES
     change_hours = {int(hour) for v in rarely_changing for hour in np.flatnonzero(v.changes)}
     risk = np.zeros((3, *load_mw.shape))  # the three arrays of `HourlyRisk`
     merged_mw = 0.0
@@ -70,19 +75,33 @@ def compute_hourly_risk(system: System, scenario: int, load_mw: np.ndarray) -> H
         table = base_table
         enumerated = list(always_enumerated)
         changing = [v for v in rarely_changing if v.share[start] != v.share[start - 1]]
-        # A group of n identical two-state units has n + 1 states.
-        state_count = math.prod(v.group.count + 1 for v in (*always_enumerated, *changing))
+        is_enumerable = _count_states([*always_enumerated, *changing]) <= _MAX_ENUMERATED_STATES
         for varying_group in rarely_changing:
-            if state_count <= _MAX_ENUMERATED_STATES and varying_group in changing:
+            if (is_merged or is_enumerable) and varying_group in changing:
                 enumerated.append(varying_group)
             else:
                 table = table.with_units(
                     _list_unit_states([varying_group.group], varying_group.share[start])
                 )
         hours = np.arange(start - 1, stop)  # with the preceding hour; -1 is the year's last
-        risk[..., start:stop] = _enumerate_risk(table, enumerated, load_mw[..., hours], hours)
-        merged_mw = max(merged_mw, table.merged_mw)
+        width_mw = 0.0
+        if is_merged:
+            units = list(_list_unit_states([v.group for v in enumerated]))
+            shares = np.array([v.share[hours] for v in enumerated for _ in range(v.group.count)])
+            risk[..., start:stop], width_mw = compute_merged_risk(
+                table, units, shares, load_mw[..., hours]
+            )
+        else:
+            risk[..., start:stop] = _enumerate_risk(table, enumerated, load_mw[..., hours], hours)
+        merged_mw = max(merged_mw, table.merged_mw, width_mw)
     return HourlyRisk(risk[0], risk[1], risk[2], merged_mw)
+
+
+def _count_states(varying: Sequence[VaryingGroup]) -> int:
+    """Return the number of combined states: for n identical units, n + 1, or more with derating."""
+    return math.prod(
+        math.comb(v.group.count + 1 + bool(v.group.derated), v.group.count) for v in varying
+    )
 
 
 def _list_unit_states(groups: Sequence[UnitGroup], share: float = 1.0) -> Iterator[UnitStates]:
@@ -112,12 +131,6 @@ def _enumerate_risk(
     The first of `hours` only gives the preceding load and capacity, and has no result.
     """
     group_tables = [build_outage_table(tuple(_list_unit_states([v.group]))) for v in enumerated]
-    if math.prod(len(t.probability) for t in group_tables) > _MAX_ENUMERATED_STATES:
-        names = ", ".join(v.group.name for v in enumerated)
-        raise UnsupportedError(
-            f"Too many units both fail and change their capacity in the same hour for an exact "
-            f"answer ({names}). Use a sampling evaluator, or put their outages in their profiles."
-        )
     risk = np.zeros((3, *load_mw.shape[:-1], len(hours) - 1))
     for states in product(*(range(len(t.probability)) for t in group_tables)):
         net_load_mw = load_mw

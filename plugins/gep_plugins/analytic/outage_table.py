@@ -81,7 +81,7 @@ class CapacityOutageTable:
         return CapacityOutageTable(totals_mw, *sums, merged_mw)
 
     @cached_property
-    def _cumulative(self) -> np.ndarray:
+    def cumulative(self) -> np.ndarray:
         """Return [quantity, n]: sums over the n lowest capacity states.
 
         The quantities are probability, probability × capacity in MW, and incremental frequency.
@@ -96,7 +96,7 @@ class CapacityOutageTable:
         has the shape of `load_mw`.
         """
         states_below = np.searchsorted(self.capacity_mw, load_mw - TOLERANCE_MW)
-        probability, weighted_mw, frequency = (column[states_below] for column in self._cumulative)
+        probability, weighted_mw, frequency = (column[states_below] for column in self.cumulative)
         return probability, probability * load_mw - weighted_mw, frequency
 
 

@@ -15,18 +15,16 @@ from gep.plugin import (
     Request,
     System,
     hookimpl,
-    list_features,
     metrics,
 )
 from gep_plugins.common import (
     GENERATION_FEATURES,
     BundledEvaluator,
     find_missing_repair_times,
-    fix_storage_schedule,
     has_flat_damage,
     list_cost_metrics,
-    note_fixed_schedule,
 )
+from gep_plugins.fixed_schedule import fix_storage_schedule, note_fixed_schedule
 from gep_plugins.states.cross_entropy import evaluate_by_cross_entropy
 from gep_plugins.states.sampler import sample_states
 from gep_plugins.states.space import StateSpace
@@ -47,13 +45,7 @@ class _StateSampling(BundledEvaluator):
         return (*metrics.ADEQUACY, *(list_cost_metrics(case) if gives_cost else ()))
 
     def find_unsupported(self, case: Case) -> list[str]:
-        reasons = find_missing_repair_times(case)
-        if "storage" in list_features(case) and case.study.storage_dispatch != "economic":
-            reasons.append(
-                "It takes the dispatch schedule of storage as fixed, and storage that is kept for "
-                "shortfalls has none. Set storage_dispatch to economic."
-            )
-        return reasons
+        return find_missing_repair_times(case)
 
     def evaluate(self, system: System, request: Request) -> Evaluation:
         return note_fixed_schedule(system, self._sample(fix_storage_schedule(system), request))

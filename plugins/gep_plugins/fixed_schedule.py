@@ -1,0 +1,96 @@
+"""Storage and reservoirs on a fixed schedule, for the evaluators that do not follow time."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gep.plugin import Evaluation, System, UnitGroup
+
+_BISECTIONS = 40  # They find a level to about 1e-12 of its range.
+
+
+def note_fixed_schedule(system: System, evaluation: Evaluation) -> Evaluation:
+    """Return the evaluation, adding a note if reservoirs or storage follow a fixed schedule."""
+    has_kind = {
+        "reservoirs": any(group.reservoir for group in system.units),
+        "storage": bool(system.storage_units) and system.storage_is_economic,
+    }
+    notes = []
+    if kinds := " and ".join(kind for kind, is_used in has_kind.items() if is_used):
+        notes.append(
+            f"This evaluator takes the hourly dispatch schedule of {kinds} as fixed, which overstates "
+            "the risk. In the 'sequential' evaluator, stored energy responds to outages."
+        )
+    if system.storage_units and not system.storage_is_economic:
+        notes.append(
+            "This evaluator gives storage that is kept for shortfalls a fixed schedule: one discharge "
+            "a day, in the hours of least reserve. In the 'sequential' evaluator, it responds to outages."
+        )
+    return evaluation | Evaluation({}, notes=tuple(notes))
+
+
+def fix_storage_schedule(system: System) -> System:
+    """Return the system with each storage unit as a generator whose profile is its scheduled discharge.
+
+    Charging is left out, since it would stop in a shortfall.
+    """
+    schedule = _follow_dispatch if system.storage_is_economic else _shave_daily_peaks
+    generators = [
+        replace(group, shape=share * (1.0 if group.shape is None else group.shape), storage_mwh=0.0)
+        for group, share in schedule(system)
+    ]
+    return replace(system, units=(*system.units, *generators), storage_units=())
+
+
+def _follow_dispatch(system: System) -> list[tuple[UnitGroup, np.ndarray]]:
+    """Return each storage group, with the share of its power that it gives by [scenario, hour].
+
+    As for a reservoir, the schedule is that of the central load level, and is shared among the units
+    at their mean availability.
+    """
+    shares = []
+    for name in system.storage_names:
+        groups = [group for group in system.storage_units if group.name == name]
+        output_mw = system.scheduled_output_mw(name)[:, len(system.load.levels) // 2]
+        power_mw = sum(_find_mean_power_mw(system, group) for group in groups)
+        share = np.divide(output_mw, power_mw, out=np.zeros_like(output_mw), where=power_mw > 0)
+        shares += [(group, share.clip(0.0, 1.0)) for group in groups]
+    return shares
+
+
+def _shave_daily_peaks(system: System) -> list[tuple[UnitGroup, np.ndarray]]:
+    """Do the work of `_follow_dispatch` for storage that has no schedule.
+
+    Each day, a unit discharges once, in the hours in which the whole system has least reserve. It
+    gives no more than the day's mean spare capacity could restore. The longest durations go first.
+    """
+    supply_mw = sum(_find_mean_power_mw(system, group) for group in system.units)
+    deficit_mw = (system.load.system_mw - supply_mw).reshape(-1, 24)  # [scenario × day, hour]
+    spare_mw, shares = np.maximum(-deficit_mw, 0.0), []
+    for group in sorted(system.storage_units, key=lambda g: -g.storage_mwh / g.capacity_mw):
+        power_mw = _find_mean_power_mw(system, group).reshape(-1, 24)
+        full_mwh = power_mw.max(axis=1) * group.storage_mwh / group.capacity_mw
+        low_mw, high_mw = (deficit_mw - power_mw).min(axis=1), deficit_mw.max(axis=1)
+        for _ in range(_BISECTIONS):  # Find the lowest level to which the deficit can be shaved.
+            level_mw = (low_mw + high_mw) / 2
+            output_mw = np.clip(deficit_mw - level_mw[:, None], 0.0, power_mw)
+            charging_mw = np.minimum(power_mw, spare_mw) * (output_mw == 0)
+            allowed_mwh = np.minimum(full_mwh, group.efficiency * charging_mw.sum(axis=1))
+            is_feasible = output_mw.sum(axis=1) <= allowed_mwh
+            low_mw, high_mw = np.where(is_feasible, (low_mw, level_mw), (level_mw, high_mw))
+        output_mw = np.clip(deficit_mw - high_mw[:, None], 0.0, power_mw)
+        charging_mw = np.minimum(power_mw, spare_mw) * (output_mw == 0)
+        needed_share = output_mw.sum(axis=1) / np.maximum(
+            group.efficiency * charging_mw.sum(axis=1), 1e-9
+        )
+        spare_mw -= charging_mw * needed_share[:, None]
+        deficit_mw = deficit_mw - output_mw
+        share = np.divide(output_mw, power_mw, out=np.zeros_like(output_mw), where=power_mw > 0)
+        shares.append((group, share.reshape(system.load.system_mw.shape)))
+    return shares
+
+
+def _find_mean_power_mw(system: System, group: UnitGroup) -> np.ndarray:
+    """Return a group's expected usable capacity by [scenario, hour]."""
+    share = np.ones_like(system.load.system_mw) if group.profile is None else group.profile
+    return group.count * group.available_mw * share
