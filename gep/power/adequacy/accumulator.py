@@ -143,7 +143,7 @@ def set_initial_state(accumulator: IndexAccumulator) -> None:
     accumulator.recorded_until_h[0] = 0.0
 
 
-@subkernel
+@inline_subkernel
 def record_curtailment(accumulator: IndexAccumulator, start_h: float, end_h: float) -> None:
     """Record a period during which the curtailment is `accumulator.curtailment_mw`.
 
@@ -264,7 +264,7 @@ def finish_sample(accumulator: IndexAccumulator, row: np.ndarray) -> None:
         accumulator.interrupted_until_h[reporting_group] = -1.0
 
 
-@subkernel
+@inline_subkernel
 def _end_interruption(accumulator: IndexAccumulator) -> None:
     """Price all open slices up to the last recorded time, and complete the interruption's log entry."""
     for load_group in range(len(accumulator.open_slices)):
@@ -278,7 +278,7 @@ def _end_interruption(accumulator: IndexAccumulator) -> None:
         accumulator.counts[0] += 1
 
 
-@subkernel
+@inline_subkernel
 def _update_slices(
     accumulator: IndexAccumulator, load_group: int, curtailment_mw: float, now_h: float
 ) -> None:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gep.compiled import inline_subkernel, subkernel
+from gep.compiled import inline_subkernel
 from gep.power.demand.consumers import LoadGroups
 from gep.power.system.system import TOLERANCE_MW
 
 
-@subkernel
+@inline_subkernel
 def shed_load(
     load_groups: LoadGroups,
     curves_mw: np.ndarray,

@@ -14,11 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.compiled import inline_subkernel
+from gep.compiled import inline_subkernel, subkernel
 from gep.power.system.system import System
 
 EMPTY_MWH = 1e-9  # Less energy than this counts as none.
-_NEVER_H = 1e30  # a finite time to empty that puts a unit after all the others
 
 
 class StorageUnits(NamedTuple):
@@ -44,9 +43,6 @@ class StorageUnits(NamedTuple):
     discharged_mwh, charged_mwh : numpy.ndarray
         For each of `System.storage_names`, the energy delivered to the grid and drawn from it, in
         MWh, since you last set the array to 0.
-    in_use : numpy.ndarray
-        One integer: how many of the units, from the first, are operated. It starts as all of them.
-        Lower it after merging units that behave alike, which makes a simulation faster.
 
     Examples
     --------
@@ -70,7 +66,6 @@ class StorageUnits(NamedTuple):
     start_level_h: np.ndarray  # the time to empty, negated when charging
     max_use_h: np.ndarray  # the largest change in the time to empty that the step allows
     rate_mw: np.ndarray  # MWh exchanged with the grid per hour of that change
-    in_use: np.ndarray
 
     @classmethod
     def build(cls, system: System) -> "StorageUnits":
@@ -104,11 +99,10 @@ class StorageUnits(NamedTuple):
             start_level_h=start_level_h,
             max_use_h=max_use_h,
             rate_mw=rate_mw,
-            in_use=np.array([len(units)]),
         )
 
 
-@inline_subkernel
+@subkernel
 def is_storage_full(storage_units: StorageUnits) -> bool:
     """Return whether every storage unit is fully charged.
 
@@ -137,7 +131,7 @@ def is_storage_full(storage_units: StorageUnits) -> bool:
     False
     """
     missing_mwh = 0.0
-    for unit in range(storage_units.in_use[0]):
+    for unit in range(len(storage_units.row)):
         missing_mwh += storage_units.capacity_mwh[unit] - storage_units.stored_mwh[unit]
     return missing_mwh <= EMPTY_MWH
 
@@ -169,13 +163,13 @@ def find_storage_power_mw(storage_units: StorageUnits) -> float:
     50.0
     """
     power_mw = 0.0
-    for unit in range(storage_units.in_use[0]):
+    for unit in range(len(storage_units.row)):
         has_energy = storage_units.stored_mwh[unit] > EMPTY_MWH
         power_mw += storage_units.usable_mw[unit] * has_energy
     return power_mw
 
 
-@inline_subkernel
+@subkernel
 def discharge_storage(
     storage_units: StorageUnits, shortfall_mw: float, max_h: float
 ) -> tuple[float, float]:
@@ -216,32 +210,33 @@ def discharge_storage(
     """
     usable_mw, stored_mwh = storage_units.usable_mw, storage_units.stored_mwh
     time_to_empty_h = storage_units.start_level_h
-    power_mw, first_empty_h, last_empty_h = 0.0, np.inf, 0.0
-    for unit in range(storage_units.in_use[0]):
+    power_mw, first_empty_h = 0.0, np.inf
+    for unit in range(len(storage_units.row)):
         storage_units.rate_mw[unit] = time_to_empty_h[unit] = 0.0
         if usable_mw[unit] > 0 and stored_mwh[unit] > EMPTY_MWH:
             storage_units.rate_mw[unit] = usable_mw[unit]
             time_to_empty_h[unit] = stored_mwh[unit] / usable_mw[unit]
             power_mw += usable_mw[unit]
             first_empty_h = min(first_empty_h, time_to_empty_h[unit])
-            last_empty_h = max(last_empty_h, time_to_empty_h[unit])
     has_spare_power = power_mw > shortfall_mw
-    duration_h = min(max_h, first_empty_h)
-    if has_spare_power and duration_h < max_h:
-        duration_h = _find_covered_time_h(storage_units, shortfall_mw, max_h)
-    for unit in range(storage_units.in_use[0]):
-        storage_units.max_use_h[unit] = min(duration_h, time_to_empty_h[unit])
-    level_h = -np.inf  # At this level, every unit runs at its full usable power.
     if has_spare_power:
-        level_h = _find_level_h(storage_units, shortfall_mw * duration_h, last_empty_h)
-    for unit in range(storage_units.in_use[0]):
+        duration_h = _find_covered_time_h(storage_units, shortfall_mw, max_h)
+    else:
+        duration_h = min(max_h, first_empty_h)
+    for unit in range(len(storage_units.row)):
+        storage_units.max_use_h[unit] = min(duration_h, time_to_empty_h[unit])
+    # At a level of minus infinity, every unit runs at its full usable power.
+    level_h = (
+        _find_level_h(storage_units, shortfall_mw * duration_h) if has_spare_power else -np.inf
+    )
+    for unit in range(len(storage_units.row)):
         discharged_mwh = _find_share_mwh(storage_units, unit, level_h)
         stored_mwh[unit] -= discharged_mwh
         storage_units.discharged_mwh[storage_units.row[unit]] += discharged_mwh
     return duration_h, min(power_mw, shortfall_mw)
 
 
-@inline_subkernel
+@subkernel
 def charge_storage(storage_units: StorageUnits, spare_mw: float, duration_h: float) -> float:
     """Charge the storage units from spare generating capacity.
 
@@ -274,23 +269,18 @@ def charge_storage(storage_units: StorageUnits, spare_mw: float, duration_h: flo
     60
     """
     stored_mwh = storage_units.stored_mwh
-    wanted_mwh, top_level_h = 0.0, -np.inf
-    for unit in range(storage_units.in_use[0]):
-        power_mw, efficiency = storage_units.usable_mw[unit], storage_units.efficiency[unit]
-        room_mwh = storage_units.capacity_mwh[unit] - stored_mwh[unit]
-        start_level_h, max_use_h = -_NEVER_H, 0.0
-        if power_mw > 0 and room_mwh > 0:
-            start_level_h = -stored_mwh[unit] / power_mw
-            max_use_h = min(duration_h * efficiency, room_mwh / power_mw)
-        storage_units.start_level_h[unit], storage_units.max_use_h[unit] = start_level_h, max_use_h
+    for unit in range(len(storage_units.row)):
+        power_mw = storage_units.usable_mw[unit]
+        efficiency = storage_units.efficiency[unit]
         storage_units.rate_mw[unit] = power_mw / efficiency
-        wanted_mwh += storage_units.rate_mw[unit] * max_use_h
-        top_level_h = max(top_level_h, start_level_h)
-    level_h = -np.inf  # At this level, every unit draws all that it can.
-    if wanted_mwh > spare_mw * duration_h:
-        level_h = _find_level_h(storage_units, spare_mw * duration_h, top_level_h)
+        storage_units.start_level_h[unit] = storage_units.max_use_h[unit] = 0.0
+        if power_mw > 0:
+            storage_units.start_level_h[unit] = -stored_mwh[unit] / power_mw
+            headroom_h = (storage_units.capacity_mwh[unit] - stored_mwh[unit]) / power_mw
+            storage_units.max_use_h[unit] = max(min(duration_h * efficiency, headroom_h), 0.0)
+    level_h = _find_level_h(storage_units, spare_mw * duration_h)
     total_mwh = 0.0
-    for unit in range(storage_units.in_use[0]):
+    for unit in range(len(storage_units.row)):
         drawn_mwh = _find_share_mwh(storage_units, unit, level_h)
         stored_mwh[unit] += drawn_mwh * storage_units.efficiency[unit]
         storage_units.charged_mwh[storage_units.row[unit]] += drawn_mwh
@@ -305,7 +295,7 @@ def _find_share_mwh(storage_units: StorageUnits, unit: int, level_h: float) -> f
     return storage_units.rate_mw[unit] * min(hours, storage_units.max_use_h[unit])
 
 
-@inline_subkernel
+@subkernel
 def _find_covered_time_h(
     storage_units: StorageUnits, shortfall_mw: float, duration_h: float
 ) -> float:
@@ -315,7 +305,7 @@ def _find_covered_time_h(
         # A unit that could empty within the time is limited by energy, and any other by power.
         # Shorten the time until the two kinds together cover the shortfall throughout.
         energy_limited_mwh = power_limited_mw = 0.0
-        for unit in range(storage_units.in_use[0]):
+        for unit in range(len(storage_units.row)):
             if time_to_empty_h[unit] < duration_h:
                 energy_limited_mwh += power_mw[unit] * time_to_empty_h[unit]
             else:
@@ -328,16 +318,14 @@ def _find_covered_time_h(
         duration_h = energy_limited_mwh / (shortfall_mw - power_limited_mw)
 
 
-@inline_subkernel
-def _find_level_h(storage_units: StorageUnits, energy_mwh: float, level_h: float) -> float:
-    """Return the common level at which the shares add up to the energy, or -inf if they cannot.
-
-    The search starts from `level_h`, which is the highest `start_level_h`.
-    """
+@subkernel
+def _find_level_h(storage_units: StorageUnits, energy_mwh: float) -> float:
+    """Return the common level at which the shares add up to the energy, or -inf if they cannot."""
+    level_h = np.inf
     while True:
         # The total is linear in the level down to `next_h`, where some unit's share starts or ends.
         total_rate_mw, next_h = 0.0, -np.inf
-        for unit in range(storage_units.in_use[0]):
+        for unit in range(len(storage_units.row)):
             start_level_h = storage_units.start_level_h[unit]
             end_level_h = start_level_h - storage_units.max_use_h[unit]
             if start_level_h < level_h:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.plugin import System, inline_subkernel, subkernel
+from gep.plugin import System, inline_subkernel
 
 _NEGLIGIBLE_MWH = 1e-6
 _UNLIMITED_MWH = 1e18  # a finite stand-in for a period with no energy limit
@@ -95,7 +95,7 @@ def start_year(reservoirs: Reservoirs) -> None:
         reservoirs.rows[reservoir].period_start = -1
 
 
-@subkernel
+@inline_subkernel
 def start_day(reservoirs: Reservoirs, scenario: int, level: int, day: int) -> None:
     """Reset each reservoir's surplus if a new period has begun since the last simulated day."""
     schedule = reservoirs.schedule
@@ -106,6 +106,30 @@ def start_day(reservoirs: Reservoirs, scenario: int, level: int, day: int) -> No
             needed_mwh = schedule.remaining_mwh[scenario, level, start, reservoir]
             state.surplus_mwh = max(schedule.energy_mwh[scenario, day, reservoir] - needed_mwh, 0.0)
             state.period_start = start
+
+
+@inline_subkernel
+def find_missing_output_mw(
+    reservoirs: Reservoirs, scenario: int, level: int, hour: int, lost_mw: np.ndarray
+) -> float:
+    """Return the scheduled output that outages prevent. `lost_mw` is as in `follow_schedule`."""
+    schedule, missing_mw = reservoirs.schedule, 0.0
+    for reservoir in range(len(reservoirs.rows)):
+        if lost_mw[1 + reservoir] > _NEGLIGIBLE_MWH:
+            power_mw = max(
+                schedule.power_mw[scenario, hour, reservoir] - lost_mw[1 + reservoir], 0.0
+            )
+            missing_mw += max(schedule.output_mw[scenario, level, hour, reservoir] - power_mw, 0.0)
+    return missing_mw
+
+
+@inline_subkernel
+def has_surplus(reservoirs: Reservoirs) -> bool:
+    """Return whether any reservoir has more water than the rest of its schedule needs."""
+    highest_mwh = 0.0
+    for reservoir in range(len(reservoirs.rows)):
+        highest_mwh = max(highest_mwh, reservoirs.rows[reservoir].surplus_mwh)
+    return highest_mwh > _NEGLIGIBLE_MWH
 
 
 @inline_subkernel
@@ -138,7 +162,7 @@ def follow_schedule(
     return total_mw
 
 
-@subkernel
+@inline_subkernel
 def raise_output(reservoirs: Reservoirs, wanted_mw: float) -> float:
     """Raise the output by up to `wanted_mw`, and return the MW added.
 

@@ -1,4 +1,7 @@
-"""Simulating one period of a sampled year, from each change in load or capacity to the next.
+"""Simulating one sampled year on a single bus, from each change in load or capacity to the next.
+
+A year has far fewer outages than hours. A period is therefore simulated only if the bound on its lost
+capacity exceeds its margin (see `outage_tracking`), or if stored energy has yet to recover.
 
 A deficit is covered in this order: the reservoirs' scheduled output, the scheduled discharge of
 storage, further reservoir output, and further discharge. Spare capacity first recharges storage and
@@ -10,36 +13,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.plugin import (
-    TOLERANCE_MW,
-    Components,
-    IndexAccumulator,
-    LoadGroups,
-    StorageUnits,
-    charge_storage,
-    discharge_storage,
-    find_storage_power_mw,
-    inline_subkernel,
-    is_storage_full,
-    record_curtailment,
-    set_initial_state,
-    shed_load,
-    usable_share,
-)
+from gep.plugin import TOLERANCE_MW, Components, inline_subkernel
 from gep_plugins.sequential import hydro
 from gep_plugins.sequential.hydro import Reservoirs
 from gep_plugins.sequential.running_outages import find_lost_mw
+from gep_plugins.sequential.single_bus import levelling
 from gep_plugins.sequential.single_bus.outage_tracking import (
     OutageTracker,
     order_period,
+    skip_safe_periods,
     update_tracked_units,
 )
-from gep_plugins.sequential.single_bus.storage_pools import (
-    StoragePools,
-    rejoin_pools,
-    set_usable_power,
-    update_pools,
-)
+from gep_plugins.sequential.single_bus.storage_pools import StoragePools, regroup
 from gep_plugins.sequential.slopes import (
     STORAGE_FULL,
     WATER_ON_SCHEDULE,
@@ -54,43 +39,38 @@ _SCHEDULE_TOLERANCE_MW = 1e-5
 #: The supply in one hour, with no unit on forced outage.
 HOUR = np.dtype(
     [
-        ("deficit_mw", float),  # the load less the usable capacity, without reservoirs and storage
+        ("deficit_mw", float),  # the load less the usable capacity, with reservoirs as scheduled
         ("hydro_mw", float),  # the reservoirs' scheduled output
-        ("headroom_mw", float),  # their power beyond it
         ("discharge_mw", float),  # storage's scheduled output, or 0 while it charges
     ]
 )
+#: A step with load curtailment.
+SHORTFALL = np.dtype([("start_h", float), ("end_h", float), ("mw", float)])
 
 
-class PowerBalance(NamedTuple):
-    """The load and the supply of a single-bus system with no unit on forced outage.
+class Year(NamedTuple):
+    """One sampled year's data and working arrays, apart from storage and reservoirs."""
 
-    The scenario and level axes are as in `YearConditions`.
-    """
-
-    load_groups: LoadGroups
-    curves_mw: np.ndarray  # [scenario, load curve, hour], before the load multiplier
-    hours: np.ndarray  # [scenario, level, hour]: records of HOUR
-    # [scenario, level, period]: the least spare capacity, with the reservoirs as scheduled
-    margin_mw: np.ndarray
-
-
-class StoredEnergy(NamedTuple):
-    """The storage and the reservoirs. Either may be empty."""
-
-    pools: StoragePools
-    reservoirs: Reservoirs
+    conditions: YearConditions
+    hours: np.ndarray  # [hour]: records of HOUR
+    margin_mw: np.ndarray  # [period]: the least of minus its hours' `deficit_mw`
+    components: Components
+    tracker: OutageTracker
+    slopes: Slopes
+    shortfalls: np.ndarray  # records of SHORTFALL, in time order
 
 
-class Recovery(NamedTuple):
-    """What one period of the simulation leaves for the next."""
+class _State(NamedTuple):
+    """What one step of the simulation leaves for the next."""
 
     storage_low: bool  # whether any store is not full
     water_low: bool  # whether any reservoir has less water than its schedule needs
+    hour: int  # the hour of the last step that was simulated in full
     next_tracked_h: float  # the time of the tracked units' next transition
+    shortfall_count: int
 
 
-class Step(NamedTuple):
+class _Step(NamedTuple):
     """A time interval in which the load and all outputs are constant."""
 
     until_h: float  # the end of the interval
@@ -99,87 +79,100 @@ class Step(NamedTuple):
 
 
 @inline_subkernel
-def simulate_period(
-    components: Components,
-    balance: PowerBalance,
-    year: YearConditions,
+def simulate_year(year: Year, pools: StoragePools | None, reservoirs: Reservoirs | None) -> int:
+    """Fill `year.shortfalls`, and return their number. Reservoirs need `pools`, even if it is empty."""
+    periods, margin_mw = year.tracker.periods, year.margin_mw
+    state = _State(False, False, -24, 0.0, 0)
+    period, steady_mw, tracked_mw = 0, 0.0, 0.0  # The last two bound the period's lost capacity.
+    while True:
+        if state.storage_low or state.water_low:
+            steady_mw += periods[period].steady_step_mw
+            tracked_mw += periods[period].tracked_step_mw
+        else:
+            period, steady_mw, tracked_mw = skip_safe_periods(
+                periods, margin_mw, period, steady_mw, tracked_mw
+            )
+        if period == len(margin_mw):
+            return state.shortfall_count
+        state = _simulate_period(year, pools, reservoirs, period, steady_mw, tracked_mw, state)
+        period += 1
+
+
+@inline_subkernel
+def _simulate_period(
+    year: Year,
+    pools: StoragePools | None,
+    reservoirs: Reservoirs | None,
     period: int,
     steady_bound_mw: float,
-    recovery: Recovery,
-    tracker: OutageTracker,
-    stored: StoredEnergy | None,
-    slopes: Slopes,
-    accumulator: IndexAccumulator,
-) -> Recovery:
-    """Simulate one period, and record its curtailment in `accumulator`.
-
-    `steady_bound_mw` is the sum of the steady units' outages that touch the period.
-    """
-    storage_low, water_low, next_tracked_h = recovery
-    hours, ordered = balance.hours[year.scenario, year.level], tracker.ordered
-    lost_mw = tracker.running.lost_mw  # by the tracked units
-    steady_mw = steady_bound_mw - order_period(tracker, period)
+    tracked_bound_mw: float,
+    state: _State,
+) -> _State:
+    """Simulate one period, given the sums of the steady and tracked units' outages that touch it."""
+    ordered, period_h = year.tracker.ordered, year.tracker.period_h
+    steady_mw = steady_bound_mw - order_period(year.tracker, period)
     transition = 0  # the position in `ordered` of the next failure or repair
-    first_hour = max(period * tracker.period_h, 0)
-    if stored is not None:  # numba drops such branches when it compiles for None
-        hydro.start_day(stored.reservoirs, year.scenario, year.level, first_hour // 24)
-        water_low = water_low and hydro.are_short_of_water(stored.reservoirs)
-    for hour in range(first_hour, first_hour + tracker.period_h):
+    for hour in range(max(period * period_h, 0), (period + 1) * period_h):
         now_h = float(hour)
-        if stored is not None:
-            _start_hour(slopes, hour, storage_low, water_low)
         while now_h < hour + 1:
             while ordered[transition].time_h <= now_h:
                 steady_mw += ordered[transition].mw
                 transition += 1
-            if next_tracked_h <= now_h:
-                next_tracked_h = _update_outages(tracker, stored, year.scenario, now_h)
-            find_lost_mw(tracker.running, components, year.scenario, hour)
-            until_h = min(ordered[transition].time_h, next_tracked_h, hour + 1.0)
-            # This is the step before storage and reservoirs run.
-            step = Step(until_h, hours[hour].deficit_mw + steady_mw + lost_mw[0], False)
-            if stored is not None and (
-                storage_low or water_low or step.shortfall_mw > TOLERANCE_MW
-            ):
-                step, storage_low, water_low = _dispatch_stored_energy(
-                    stored, year, hours[hour], now_h, step, lost_mw, storage_low, water_low
+            until_h = min(ordered[transition].time_h, hour + 1.0)
+            deficit_mw = year.hours[hour].deficit_mw + steady_mw
+            if state.storage_low or state.water_low or deficit_mw + tracked_bound_mw > TOLERANCE_MW:
+                until_h, state = _simulate_step(
+                    year, pools, reservoirs, hour, now_h, until_h, deficit_mw, state
                 )
-                slopes.energy_marginal_h[hour] += step.is_energy_marginal * (step.until_h - now_h)
-            if step.shortfall_mw > TOLERANCE_MW:
-                _shed(balance, year, hour, step.shortfall_mw, accumulator)
-                record_curtailment(accumulator, now_h, step.until_h)
-                _mark_critical(slopes, hour, step.until_h - now_h, stored)
-            now_h = step.until_h
-    return Recovery(storage_low, water_low, next_tracked_h)
+            now_h = until_h
+    return state
 
 
 @inline_subkernel
-def _update_outages(
-    tracker: OutageTracker, stored: StoredEnergy | None, scenario: int, now_h: float
-) -> float:
-    """Bring the tracked units and the pools up to `now_h`, and return the next transition's time."""
-    next_h = update_tracked_units(tracker, now_h)
-    if stored is not None:
-        pools, lost_share = stored.pools, tracker.running.lost_share
-        update_pools(pools, lost_share[len(lost_share) - len(pools.units) :])
-        rejoin_pools(pools)
-        set_usable_power(pools, scenario, int(now_h))
-    return next_h
-
-
-@inline_subkernel
-def _shed(
-    balance: PowerBalance,
-    year: YearConditions,
+def _simulate_step(
+    year: Year,
+    pools: StoragePools | None,
+    reservoirs: Reservoirs | None,
     hour: int,
-    shortfall_mw: float,
-    accumulator: IndexAccumulator,
-) -> None:
-    """Share a shortfall among the load groups, in `accumulator.curtailment_mw`."""
-    curves_mw, curtailment_mw = balance.curves_mw[year.scenario], accumulator.curtailment_mw
-    shed_load(
-        balance.load_groups, curves_mw, hour, year.load_multiplier, shortfall_mw, curtailment_mw
-    )
+    now_h: float,
+    until_h: float,
+    deficit_mw: float,
+    state: _State,
+) -> tuple[float, _State]:
+    """Simulate from `now_h` until at most `until_h`. Return the time reached, and the new state.
+
+    `deficit_mw` allows for the outages of the steady units, but not of the tracked ones.
+    """
+    storage_low, water_low, last_hour, next_tracked_h, shortfall_count = state
+    tracker, scenario = year.tracker, year.conditions.scenario
+    has_changed = False
+    if next_tracked_h <= now_h:
+        next_tracked_h, has_changed = update_tracked_units(tracker, pools, now_h)
+    find_lost_mw(tracker.running, year.components, scenario, hour)
+    lost_mw = tracker.running.lost_mw
+    step = _Step(min(until_h, next_tracked_h), deficit_mw + lost_mw[0], False)
+    if reservoirs is not None and hour // 24 != last_hour // 24:
+        hydro.start_day(reservoirs, scenario, year.conditions.level, hour // 24)
+        water_low = water_low and hydro.are_short_of_water(reservoirs)
+    if pools is not None:  # numba drops such branches when it compiles for None
+        if hour != last_hour:
+            _start_hour(year.slopes, hour, storage_low, water_low)
+        if has_changed or pools.shares.shape[1]:
+            regroup(pools, scenario, hour)
+        was_low, stores = storage_low, pools.stores[: pools.in_use[0]]
+        step, storage_low, water_low = _run_stored_energy(
+            year, stores, reservoirs, hour, now_h, step, storage_low, water_low
+        )
+        if was_low and not storage_low and len(stores) > len(pools.kinds):
+            regroup(pools, scenario, hour)
+        if step.is_energy_marginal:
+            year.slopes.energy_marginal_h[hour] += step.until_h - now_h
+    if step.shortfall_mw > TOLERANCE_MW:
+        shortfall = year.shortfalls[shortfall_count]
+        shortfall.start_h, shortfall.end_h, shortfall.mw = now_h, step.until_h, step.shortfall_mw
+        shortfall_count += 1
+        _mark_critical(year.slopes, hour, step.until_h - now_h, pools, reservoirs)
+    return step.until_h, _State(storage_low, water_low, hour, next_tracked_h, shortfall_count)
 
 
 @inline_subkernel
@@ -194,110 +187,86 @@ def _start_hour(slopes: Slopes, hour: int, storage_low: bool, water_low: bool) -
 
 @inline_subkernel
 def _mark_critical(
-    slopes: Slopes, hour: int, duration_h: float, stored: StoredEnergy | None
+    slopes: Slopes,
+    hour: int,
+    duration_h: float,
+    pools: StoragePools | None,
+    reservoirs: Reservoirs | None,
 ) -> None:
     """Count a shortfall as critical time, with earlier hours if stored energy has run out."""
     add_critical_time(slopes, hour, duration_h)
-    if stored is not None:
-        stores, usable_mw = stored.pools.stores, 0.0
-        for store in range(stores.in_use[0]):
-            usable_mw += stores.usable_mw[store]
-        if find_storage_power_mw(stores) < usable_mw - TOLERANCE_MW:  # a store is empty
+    if pools is not None:
+        stores, usable_mw = pools.stores[: pools.in_use[0]], 0.0
+        for index in range(len(stores)):
+            usable_mw += stores[index].usable_mw
+        if levelling.find_power_mw(stores) < usable_mw - TOLERANCE_MW:  # a store is empty
             mark_earlier_hours_critical(slopes, STORAGE_FULL, hour)
-        if hydro.has_run_dry(stored.reservoirs):
-            mark_earlier_hours_critical(slopes, WATER_ON_SCHEDULE, hour)
+    if reservoirs is not None and hydro.has_run_dry(reservoirs):
+        mark_earlier_hours_critical(slopes, WATER_ON_SCHEDULE, hour)
 
 
 @inline_subkernel
-def _dispatch_stored_energy(
-    stored: StoredEnergy,
-    year: YearConditions,
-    supply: np.record,
+def _run_stored_energy(
+    year: Year,
+    stores: np.ndarray,
+    reservoirs: Reservoirs | None,
+    hour: int,
     now_h: float,
-    step: Step,
-    lost_mw: np.ndarray,
+    step: _Step,
     storage_low: bool,
     water_low: bool,
-) -> tuple[Step, bool, bool]:
+) -> tuple[_Step, bool, bool]:
     """Run the reservoirs and storage until the step ends or a store is empty.
 
-    `supply` is the hour's record, and `step.shortfall_mw` the deficit before they run. Return the
-    step with its actual end and the shortfall that remains, and the new `storage_low` and `water_low`.
+    `step.shortfall_mw` is the deficit if the reservoirs gave their schedule. Return the step with its
+    actual end and the shortfall that remains, and the new `storage_low` and `water_low`.
     """
-    pools, reservoirs = stored
-    stores, duration_h = pools.stores, step.until_h - now_h
-    tolerance_mw = _SCHEDULE_TOLERANCE_MW if len(reservoirs.rows) else TOLERANCE_MW
-    deficit_mw = step.shortfall_mw - hydro.follow_schedule(
-        reservoirs, year.scenario, year.level, now_h, duration_h, lost_mw
-    )
-    if pools.varies:
-        set_usable_power(pools, year.scenario, int(now_h))
+    supply, deficit_mw, duration_h = year.hours[hour], step.shortfall_mw, step.until_h - now_h
+    tolerance_mw, is_water_used = TOLERANCE_MW, False
+    if reservoirs is not None:
+        tolerance_mw, (scenario, level, _) = _SCHEDULE_TOLERANCE_MW, year.conditions
+        lost_mw = year.tracker.running.lost_mw
+        missing_mw = hydro.find_missing_output_mw(reservoirs, scenario, level, hour, lost_mw)
+        # Most steps leave the reservoirs on schedule, and then their state need not be touched.
+        if deficit_mw + missing_mw > tolerance_mw:
+            from_storage_mw = min(supply.discharge_mw, levelling.find_power_mw(stores))
+            is_water_used = water_low or deficit_mw + missing_mw > from_storage_mw
+        else:
+            is_water_used = water_low or (storage_low and hydro.has_surplus(reservoirs))
+        if is_water_used:
+            output_mw = hydro.follow_schedule(
+                reservoirs, scenario, level, now_h, duration_h, lost_mw
+            )
+            missing_mw = supply.hydro_mw - output_mw
+        deficit_mw += missing_mw
     if deficit_mw > tolerance_mw:
-        from_storage_mw = min(supply.discharge_mw, find_storage_power_mw(stores))
-        deficit_mw -= hydro.raise_output(reservoirs, max(deficit_mw - from_storage_mw, 0.0))
-        if deficit_mw > tolerance_mw:
-            duration_h, discharged_mw = discharge_storage(stores, deficit_mw, duration_h)
+        if reservoirs is not None and is_water_used:
+            from_storage_mw = min(supply.discharge_mw, levelling.find_power_mw(stores))
+            deficit_mw -= hydro.raise_output(reservoirs, max(deficit_mw - from_storage_mw, 0.0))
+        if deficit_mw > tolerance_mw and len(stores):
+            duration_h, discharged_mw = levelling.discharge(stores, deficit_mw, duration_h)
             deficit_mw -= discharged_mw
-            storage_low = not is_storage_full(stores)
+            storage_low |= discharged_mw > 0
         is_energy_marginal = deficit_mw <= tolerance_mw
     else:
         spare_mw = max(-deficit_mw, 0.0)
-        is_energy_marginal = _use_spare_capacity(
-            stores, storage_low, reservoirs, spare_mw, duration_h
-        )
-        if storage_low and is_storage_full(stores):
-            storage_low = False
-            rejoin_pools(pools)
-            set_usable_power(pools, year.scenario, int(now_h))
-    hydro.release_water(reservoirs, duration_h)
-    water_low = hydro.are_short_of_water(reservoirs)
+        if storage_low:
+            surplus_mw = 0.0
+            if reservoirs is not None and is_water_used:
+                surplus_mw = hydro.find_surplus_power_mw(reservoirs, duration_h)
+            offered_mwh = (spare_mw + surplus_mw) * duration_h
+            drawn_mwh, storage_low = levelling.charge(stores, offered_mwh, duration_h)
+            spare_mw -= drawn_mwh / duration_h
+        if reservoirs is not None and is_water_used:
+            if spare_mw < 0:  # the charging relied on surplus water
+                hydro.use_surplus(reservoirs, -spare_mw, duration_h)
+            elif water_low:
+                spare_mw = hydro.save_water(reservoirs, spare_mw, duration_h)
+        is_energy_marginal = spare_mw <= _SCHEDULE_TOLERANCE_MW
+    if reservoirs is not None and is_water_used:
+        hydro.release_water(reservoirs, duration_h)
+        water_low = hydro.are_short_of_water(reservoirs)
     runs_out = now_h + duration_h < step.until_h - INSTANT_H
-    shortfall_mw = deficit_mw if deficit_mw > tolerance_mw else 0.0
     until_h = now_h + duration_h if runs_out else step.until_h
-    return Step(until_h, shortfall_mw, is_energy_marginal), storage_low, water_low
-
-
-@inline_subkernel
-def _use_spare_capacity(
-    stores: StorageUnits,
-    storage_low: bool,
-    reservoirs: Reservoirs,
-    spare_mw: float,
-    duration_h: float,
-) -> bool:
-    """Recharge storage, then save water. Return whether that took all the spare capacity."""
-    if storage_low:
-        surplus_mw = hydro.find_surplus_power_mw(reservoirs, duration_h)
-        spare_mw -= charge_storage(stores, spare_mw + surplus_mw, duration_h) / duration_h
-    if spare_mw < 0:  # the charging relied on surplus water
-        hydro.use_surplus(reservoirs, -spare_mw, duration_h)
-    else:
-        spare_mw = hydro.save_water(reservoirs, spare_mw, duration_h)
-    return spare_mw <= _SCHEDULE_TOLERANCE_MW
-
-
-@inline_subkernel
-def set_initial_curtailment(
-    components: Components,
-    balance: PowerBalance,
-    year: YearConditions,
-    tracker: OutageTracker,
-    stored_power_mw: float,
-    accumulator: IndexAccumulator,
-) -> None:
-    """Tell the accumulator of any curtailment that is in progress when the year starts.
-
-    The year is cyclic, so the initial outages are evaluated against the load of its last hour.
-    Reservoirs and storage count at their full available power, which with no outage is
-    `stored_power_mw`.
-    """
-    outages, last_hour = tracker.outages, balance.hours.shape[2] - 1
-    shortfall_mw = balance.hours[year.scenario, year.level, last_hour].deficit_mw - stored_power_mw
-    for unit in range(len(components.key)):
-        row = outages.first[unit]
-        if outages.start_h[row] == 0:  # It starts the year on outage.
-            share = usable_share(components, unit, year.scenario, last_hour)
-            shortfall_mw += outages.lost_share[row] * components.capacity_mw[unit] * share
-    if shortfall_mw > TOLERANCE_MW:
-        _shed(balance, year, last_hour, shortfall_mw, accumulator)
-        set_initial_state(accumulator)
+    shortfall_mw = deficit_mw if deficit_mw > tolerance_mw else 0.0
+    return _Step(until_h, shortfall_mw, is_energy_marginal), storage_low, water_low

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gep.plugin import Components, Outages, inline_subkernel
+from gep.plugin import Components, Outages, inline_subkernel, subkernel
 from gep_plugins.sequential.running_outages import (
     NO_SLOT,
     RunningOutages,
@@ -22,12 +22,14 @@ from gep_plugins.sequential.running_outages import (
     clear_outages,
     set_lost_share,
 )
+from gep_plugins.sequential.single_bus.storage_pools import StoragePools, set_storage_outage
 
 # A period is chosen to have at most this many transitions on average, if an hour allows it. More
 # would loosen the bound, and fewer would leave more periods to test than there are transitions.
 _TRANSITIONS_PER_PERIOD = 1.5
 _PERIODS_H = (24, 12, 8, 6, 4, 3, 2, 1)  # Each divides a day, as a reservoir's limits are by day.
 _NONE = -1
+_ONE = np.uint64(1)  # Unsigned indices save the test for a negative one, in the busiest loop.
 _PERIOD = np.dtype(
     [
         ("steady_step_mw", float),  # the change in the steady units' bound from the period before
@@ -35,13 +37,15 @@ _PERIOD = np.dtype(
         ("last_transition", np.int64),  # the last that was listed, or _NONE
     ]
 )
-_TRANSITION = np.dtype(
+# One of `Outages`, with what it takes to list it. Its failure is transition 2 × row, and its repair
+# the next.
+_OUTAGE = np.dtype(
     [
-        ("time_h", float),
-        ("mw", float),  # the rise in lost capacity
-        ("listed_before", np.int64),  # the transition before it in its period's list, or _NONE
+        ("mw", float),
+        ("listed_before", np.int32, 2),  # the transitions before those two in their periods' lists
     ]
 )
+_TRANSITION = np.dtype([("time_h", float), ("mw", float)])  # `mw` is the rise in lost capacity.
 
 
 class OutageTracker(NamedTuple):
@@ -49,10 +53,13 @@ class OutageTracker(NamedTuple):
 
     outages: Outages
     steady_count: int  # The steady units are the first components.
+    generator_count: int  # The storage units come after these.
     period_h: int
     periods: np.ndarray  # [period]: records of _PERIOD
-    transitions: np.ndarray  # the steady units' failures and repairs, as records of _TRANSITION
-    # The transitions of the period being simulated in time order, and then one at infinity.
+    outage_periods: np.ndarray  # [start or end, row of `outages`]: the period in which that falls
+    listed: np.ndarray  # [row of `outages`]: records of _OUTAGE
+    # The steady units' transitions in one period, as records of _TRANSITION in time order, and then
+    # one at infinity.
     ordered: np.ndarray
     running: RunningOutages  # the state of the tracked units
     cursor: np.ndarray  # [tracked unit]: the row of its first outage that may not be over
@@ -71,15 +78,17 @@ def allocate_tracker(
     """Return working arrays for components that have these slots, with the steady ones first."""
     outages, period_h = Outages.allocate(components, hours), choose_period_h(components)
     steady_count = int(np.count_nonzero((slot == 0) & (components.profile == 0)))
-    transitions, ordered = np.empty((2, 2 * len(outages.start_h)), _TRANSITION)
+    rows = len(outages.start_h)
     return OutageTracker(
         outages,
         steady_count,
+        int(np.count_nonzero(slot != NO_SLOT)),
         period_h,
         # An outage that ends with the year leaves the bound two periods after the last.
         np.zeros(hours // period_h + 2, _PERIOD),
-        transitions,
-        ordered,
+        np.zeros((2, rows), np.uint32),
+        np.zeros(rows, _OUTAGE),
+        np.zeros(2 * rows, _TRANSITION),
         allocate_running_outages(components, slot, slot_count, len(slot)),
         cursor=np.zeros(len(slot) - steady_count, np.int64),
         next_transition_h=np.zeros(len(slot) - steady_count),
@@ -89,78 +98,126 @@ def allocate_tracker(
 @inline_subkernel
 def start_tracking(tracker: OutageTracker) -> None:
     """Start the year whose outages were just drawn: bound each period, and list its transitions."""
-    outages, periods, units = tracker.outages, tracker.periods, tracker.running.units
-    for index in range(len(periods)):
-        periods[index].steady_step_mw = periods[index].tracked_step_mw = 0.0
-        periods[index].last_transition = _NONE
+    outages, steady_count = tracker.outages, tracker.steady_count
     clear_outages(tracker.running)
-    periods_per_h = 1 / tracker.period_h
-    for unit in range(len(units)):
-        is_steady = unit < tracker.steady_count
-        if not is_steady:
-            tracker.cursor[unit - tracker.steady_count] = outages.first[unit]
-            tracker.next_transition_h[unit - tracker.steady_count] = 0.0
-        if units[unit].slot == NO_SLOT:  # The margins do not count on storage.
-            continue
-        capacity_mw = units[unit].capacity_mw
-        # Each unit's last row is a closing row, not an outage.
-        for row in range(max(outages.first[unit], 0), outages.first[unit + 1] - 1):
-            start_h, end_h = outages.start_h[row], outages.end_h[row]
-            mw = outages.lost_share[row] * capacity_mw
-            first, last = np.uint32(start_h * periods_per_h), np.uint32(end_h * periods_per_h)
-            if is_steady:
-                periods[first].steady_step_mw += mw
-                periods[last + 1].steady_step_mw -= mw
-                _list_transition(tracker, 2 * row, first, start_h, mw)
-                _list_transition(tracker, 2 * row + 1, last, end_h, -mw)
-            else:
-                periods[first].tracked_step_mw += mw
-                periods[last + 1].tracked_step_mw -= mw
+    for index in range(len(tracker.cursor)):
+        tracker.cursor[index] = outages.first[steady_count + index]
+        tracker.next_transition_h[index] = outages.start_h[tracker.cursor[index]]
+    # The margins do not count on storage, so its outages are in no bound.
+    first = outages.first[: tracker.generator_count + 1]
+    starts, ends = tracker.outage_periods[0], tracker.outage_periods[1]
+    for times_h, periods in ((outages.start_h, starts), (outages.end_h, ends)):
+        _find_periods(times_h[: first[-1]], tracker.period_h, len(tracker.periods), periods)
+    units, lost_share = tracker.running.units, outages.lost_share
+    _bound_periods(
+        first, steady_count, units, lost_share, starts, ends, tracker.listed, tracker.periods
+    )
 
 
 @inline_subkernel
-def _list_transition(
-    tracker: OutageTracker, position: int, period: np.uint32, time_h: float, mw: float
+def _find_periods(times_h: np.ndarray, period_h: int, count: int, periods: np.ndarray) -> None:
+    """Write the period of each time. This is a loop of its own, so that it can use vectors."""
+    for row in range(len(times_h)):
+        periods[row] = np.int32(min(times_h[row] * (1 / period_h), count))  # Some are infinite.
+
+
+@subkernel
+def _bound_periods(
+    first: np.ndarray,
+    steady_count: int,
+    units: np.ndarray,
+    lost_share: np.ndarray,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    listed: np.ndarray,
+    periods: np.ndarray,
 ) -> None:
-    transition = tracker.transitions[np.uint64(position)]
-    transition.time_h, transition.mw = time_h, mw
-    transition.listed_before = tracker.periods[period].last_transition
-    tracker.periods[period].last_transition = position
+    """Fill `periods` and `listed`, given the periods in which each outage starts and ends."""
+    for index in range(len(periods)):
+        periods[index].steady_step_mw = periods[index].tracked_step_mw = 0.0
+        periods[index].last_transition = _NONE
+    for unit in range(len(first) - 1):
+        capacity_mw = units[unit].capacity_mw
+        # Each unit's last row is a closing row, not an outage.
+        row, closing_row = np.uint64(first[unit]), np.uint64(first[unit + 1] - 1)
+        while row < closing_row:
+            mw = lost_share[row] * capacity_mw
+            start, end, after = periods[starts[row]], periods[ends[row]], periods[ends[row] + _ONE]
+            if unit < steady_count:
+                start.steady_step_mw += mw
+                after.steady_step_mw -= mw
+                outage = listed[row]
+                outage.mw = mw
+                outage.listed_before[0], start.last_transition = start.last_transition, row + row
+                outage.listed_before[1], end.last_transition = end.last_transition, row + row + _ONE
+            else:
+                start.tracked_step_mw += mw
+                after.tracked_step_mw -= mw
+            row += _ONE
+
+
+@subkernel
+def skip_safe_periods(
+    periods: np.ndarray, margin_mw: np.ndarray, period: int, steady_mw: float, tracked_mw: float
+) -> tuple[int, float, float]:
+    """Return the first period from this one whose bounds exceed its margin, and those two bounds.
+
+    The bounds that are given are those of the period before. If all are safe, return their number.
+    """
+    for index in range(max(period, 0), len(margin_mw)):
+        steady_mw += periods[index].steady_step_mw
+        tracked_mw += periods[index].tracked_step_mw
+        if steady_mw + tracked_mw > margin_mw[index]:
+            return index, steady_mw, tracked_mw
+    return len(margin_mw), steady_mw, tracked_mw
 
 
 @inline_subkernel
 def order_period(tracker: OutageTracker, period: int) -> float:
     """Fill `ordered` with the steady units' transitions in a period, and return the MW that fail."""
     ordered, count, failed_mw = tracker.ordered, 0, 0.0
-    listed = tracker.periods[period].last_transition
-    while listed >= 0:
-        transition = tracker.transitions[listed]
+    transition = tracker.periods[period].last_transition
+    while transition >= 0:
+        row, is_repair = transition >> 1, transition & 1
+        outage = tracker.listed[row]
+        time_h = (tracker.outages.end_h if is_repair else tracker.outages.start_h)[row]
         position = count
-        while position > 0 and ordered[position - 1].time_h > transition.time_h:
+        while position > 0 and ordered[position - 1].time_h > time_h:
             ordered[position] = ordered[position - 1]
             position -= 1
-        ordered[position] = transition
+        ordered[position].time_h, ordered[position].mw = time_h, outage.mw * (1 - 2 * is_repair)
         count += 1
-        failed_mw += max(transition.mw, 0.0)
-        listed = transition.listed_before
+        failed_mw += outage.mw * (1 - is_repair)
+        transition = outage.listed_before[is_repair]
     ordered[count].time_h = np.inf
     return failed_mw
 
 
 @inline_subkernel
-def update_tracked_units(tracker: OutageTracker, now_h: float) -> float:
-    """Bring the tracked units up to `now_h`, and return the time of their next transition."""
-    outages, earliest_h = tracker.outages, np.inf
+def update_tracked_units(
+    tracker: OutageTracker, pools: StoragePools | None, now_h: float
+) -> tuple[float, bool]:
+    """Bring the tracked units up to `now_h`.
+
+    Return the time of their next transition, and whether a storage unit has changed state.
+    """
+    outages, running = tracker.outages, tracker.running
+    earliest_h, has_storage_changed = np.inf, False
     for index in range(len(tracker.cursor)):
         if tracker.next_transition_h[index] <= now_h:
-            row = tracker.cursor[index]
+            row, unit = tracker.cursor[index], tracker.steady_count + index
             while outages.end_h[row] <= now_h:
                 row += 1
             is_out = outages.start_h[row] <= now_h
-            share = outages.lost_share[row] if is_out else 0.0
-            set_lost_share(tracker.running, tracker.steady_count + index, share)
             tracker.cursor[index] = row
-            next_h = outages.end_h[row] if is_out else outages.start_h[row]
-            tracker.next_transition_h[index] = next_h
+            tracker.next_transition_h[index] = (
+                outages.end_h[row] if is_out else outages.start_h[row]
+            )
+            share = outages.lost_share[row] if is_out else 0.0
+            if share != running.lost_share[unit]:
+                set_lost_share(running, unit, share)
+                if pools is not None and unit >= tracker.generator_count:
+                    set_storage_outage(pools, unit - tracker.generator_count, share)
+                    has_storage_changed = True
         earliest_h = min(earliest_h, tracker.next_transition_h[index])
-    return earliest_h
+    return earliest_h, has_storage_changed

@@ -1,45 +1,47 @@
-"""Simulating whole years on a single bus.
-
-A year has far fewer outages than hours. A period is therefore simulated only if the bound on its
-lost capacity exceeds its margin (see `outage_tracking`), or if it starts with storage not yet full
-or a reservoir short of water (see `hydro`).
-"""
+"""Simulating batches of years on a single bus, and recording their shortfalls."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gep.plugin import (
+    TOLERANCE_MW,
     Components,
     IndexAccumulator,
     Indices,
+    LoadGroups,
+    Outages,
     SampleStatistics,
     ScenarioSampler,
     System,
     finish_sample,
     inline_subkernel,
     kernel,
+    record_curtailment,
+    set_initial_state,
+    shed_load,
+    subkernel,
+    usable_share,
 )
 from gep_plugins.sequential import hydro
-from gep_plugins.sequential.hydro import WaterSchedule
+from gep_plugins.sequential.hydro import Reservoirs, WaterSchedule
 from gep_plugins.sequential.running_outages import NO_SLOT
-from gep_plugins.sequential.single_bus.balance import (
-    HOUR,
-    PowerBalance,
-    Recovery,
-    StoredEnergy,
-    set_initial_curtailment,
-    simulate_period,
-)
+from gep_plugins.sequential.single_bus.balance import HOUR, SHORTFALL, Year, simulate_year
 from gep_plugins.sequential.single_bus.outage_tracking import (
     OutageTracker,
     allocate_tracker,
     choose_period_h,
     start_tracking,
 )
-from gep_plugins.sequential.single_bus.storage_pools import build_storage_pools, fill_pools
+from gep_plugins.sequential.single_bus.storage_pools import (
+    StoragePools,
+    build_storage_pools,
+    fill_pools,
+    write_storage_energy,
+)
 from gep_plugins.sequential.slopes import Slopes, allocate_slopes, finish_slopes
-from gep_plugins.sequential.summary import allocate_rows, complete_rows, move_storage_energy
+from gep_plugins.sequential.summary import allocate_rows, complete_rows
 from gep_plugins.sequential.tilted_years import (
     Tilt,
     TiltedYear,
@@ -48,6 +50,17 @@ from gep_plugins.sequential.tilted_years import (
     weight_row,
 )
 from gep_plugins.sequential.years import YearConditions, list_failing_units
+
+
+class _Supply(NamedTuple):
+    """The load and the supply with no unit on forced outage."""
+
+    load_groups: LoadGroups
+    curves_mw: np.ndarray  # [scenario, load curve, hour], before the load multiplier
+    hours: np.ndarray  # [scenario, level, hour]; see `Year`
+    margin_mw: np.ndarray  # [scenario, level, period]
+    # [scenario, level]: the deficit in the last hour, with reservoirs and storage at full power
+    final_deficit_mw: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -63,9 +76,8 @@ class SingleBusSimulator:
     components: Components  # those that can fail: steady units, other generating units, storage
     slot: np.ndarray  # [component]; see `running_outages`
     sampler: ScenarioSampler
-    balance: PowerBalance
+    supply: _Supply
     water: WaterSchedule
-    final_power_mw: np.ndarray  # [scenario]: of all reservoirs and storage, in the last hour
     indices: Indices
 
     @classmethod
@@ -83,69 +95,65 @@ class SingleBusSimulator:
         slots += [NO_SLOT] * len(stores)
         groups = (*units, *stores)
         components = Components.build(system, groups)
-        final_power_mw = water.power_mw[:, -1].sum(axis=1)
-        for group in system.storage_units:
-            share = 1.0 if group.profile is None else group.profile[:, -1]
-            final_power_mw += group.count * group.capacity_mw * share
         return cls(
             components,
             np.repeat(np.array(slots, np.int64), [group.count for group in groups]),
             ScenarioSampler.build(system, indices.request.seed),
-            _build_balance(system, water, choose_period_h(components)),
+            _build_supply(system, water, choose_period_h(components)),
             water,
-            final_power_mw,
             indices,
         )
 
     def __call__(self, samples: range, tilt: Tilt | None = None) -> SampleStatistics:
         system, slot_count = self.indices.system, 1 + self.water.power_mw.shape[2]
         tracker = allocate_tracker(self.components, self.slot, slot_count, system.hours)
+        # An upper bound on a year's steps: in each, any store may run empty.
+        stores = sum(group.count for group in system.storage_units)
+        max_steps = (system.hours + len(tracker.ordered)) * (1 + stores)
+        has_reservoirs = slot_count > 1
 
         def simulate(accumulator: IndexAccumulator) -> np.ndarray:
             """Simulate the years into `accumulator`, and return [year, column]."""
-            # These hold running totals, so a batch that is stopped and repeated needs new ones.
-            stored = None
-            if system.storage_units or slot_count > 1:
-                reservoirs = hydro.allocate_reservoirs(self.water)
-                stored = StoredEnergy(build_storage_pools(system), reservoirs)
-            slopes = allocate_slopes(system, self.indices.request.candidates)
             rows, simulated_rows = allocate_rows(self.indices, samples)
             _simulate_years(
                 self.components,
                 self.sampler,
                 allocate_tilted_year(tilt),
-                self.balance,
-                self.final_power_mw,
+                self.supply,
                 samples.start,
                 tracker,
-                stored,
-                slopes,
+                build_storage_pools(system) if stores or has_reservoirs else None,
+                hydro.allocate_reservoirs(self.water) if has_reservoirs else None,
+                allocate_slopes(system, self.indices.request.candidates),
+                np.empty(max_steps, SHORTFALL),
                 accumulator,
                 self.indices.columns,
                 simulated_rows,
             )
             return complete_rows(self.indices, rows, len(simulated_rows))
 
-        # An upper bound on the steps of constant curtailment in one interruption.
-        stores = sum(group.count for group in system.storage_units)
-        max_steps = (system.hours + len(tracker.transitions)) * (1 + stores)
         return self.indices.simulate_years(samples, max_steps, simulate)
 
 
-def _build_balance(system: System, water: WaterSchedule, period_h: int) -> PowerBalance:
+def _build_supply(system: System, water: WaterSchedule, period_h: int) -> _Supply:
     """Return the load and the supply, with a margin for each period of `period_h` hours."""
     load = system.load
     without_reservoirs = replace(system, units=tuple(g for g in system.units if not g.reservoir))
-    hours = np.zeros(load.by_level_mw.shape, HOUR)
-    hours["deficit_mw"] = load.by_level_mw - without_reservoirs.usable_mw[:, None]
+    deficit_mw = load.by_level_mw - without_reservoirs.usable_mw[:, None]
+    hours = np.zeros(deficit_mw.shape, HOUR)
     hours["hydro_mw"] = water.output_mw.sum(axis=3)
-    hours["headroom_mw"] = np.maximum(water.power_mw[:, None] - water.output_mw, 0.0).sum(axis=3)
+    hours["deficit_mw"] = deficit_mw - hours["hydro_mw"]
     if system.storage_is_economic:
         output_mw = sum(map(system.scheduled_output_mw, system.storage_names), np.zeros(1))
         hours["discharge_mw"] = np.maximum(output_mw, 0.0)
     starts = np.arange(0, system.hours, period_h)
-    margin_mw = np.minimum.reduceat(hours["hydro_mw"] - hours["deficit_mw"], starts, axis=2)
-    return PowerBalance(system.consumers.load_groups, load.curves_mw, hours, margin_mw)
+    margin_mw = -np.maximum.reduceat(hours["deficit_mw"], starts, axis=2)
+    stored_mw = water.power_mw[:, -1].sum(axis=1)
+    for group in system.storage_units:
+        share = 1.0 if group.profile is None else group.profile[:, -1]
+        stored_mw += group.count * group.capacity_mw * share
+    final_deficit_mw = deficit_mw[..., -1] - stored_mw[:, None]
+    return _Supply(system.consumers.load_groups, load.curves_mw, hours, margin_mw, final_deficit_mw)
 
 
 @kernel
@@ -153,64 +161,95 @@ def _simulate_years(
     components: Components,
     sampler: ScenarioSampler,
     tilted: TiltedYear | None,
-    balance: PowerBalance,
-    final_power_mw: np.ndarray,
+    supply: _Supply,
     first_sample: int,
     tracker: OutageTracker,
-    stored: StoredEnergy | None,
+    pools: StoragePools | None,
+    reservoirs: Reservoirs | None,
     slopes: Slopes,
+    shortfalls: np.ndarray,
     accumulator: IndexAccumulator,
     first_slope_column: int,
     rows: np.ndarray,
 ) -> None:
     """Simulate a year for each of `rows`, from sample `first_sample`, and write its totals."""
     first_storage_column = first_slope_column + len(slopes.energy_mwh)
-    hours = balance.hours.shape[2]
+    outages, hour_count = tracker.outages, supply.hours.shape[2]
     for index in range(len(rows)):
-        year = draw_year(components, sampler, tilted, first_sample + index, hours, tracker.outages)
-        scenario = year.scenario
-        start_tracking(tracker)
-        if stored is not None:  # numba drops such branches when it compiles for None
-            fill_pools(stored.pools)
-            hydro.start_year(stored.reservoirs)
-        set_initial_curtailment(
-            components, balance, year, tracker, final_power_mw[scenario], accumulator
+        conditions = draw_year(
+            components, sampler, tilted, first_sample + index, hour_count, outages
         )
-        _simulate_year(components, balance, year, tracker, stored, slopes, accumulator)
-        finish_sample(accumulator, rows[index])
-        finish_slopes(slopes, scenario, rows[index, first_slope_column:first_storage_column])
-        if stored is not None:
-            move_storage_energy(stored.pools.stores, rows[index, first_storage_column:])
-        weight_row(tilted, year, tracker.outages, rows[index])
+        scenario, level, _ = conditions
+        start_tracking(tracker)
+        if pools is not None:  # numba drops such branches when it compiles for None
+            fill_pools(pools)
+        if reservoirs is not None:
+            hydro.start_year(reservoirs)
+        hours, margin_mw = supply.hours[scenario, level], supply.margin_mw[scenario, level]
+        year = Year(conditions, hours, margin_mw, components, tracker, slopes, shortfalls)
+        count = simulate_year(year, pools, reservoirs)
+        row = rows[index]
+        if count and shortfalls[0].start_h == 0:
+            _set_initial_curtailment(components, supply, conditions, outages, accumulator)
+        _record_shortfalls(supply, conditions, shortfalls[:count], accumulator, row)
+        if count and len(slopes.energy_mwh):
+            finish_slopes(slopes, scenario, row[first_slope_column:first_storage_column])
+        if pools is not None:
+            write_storage_energy(pools, row[first_storage_column:])
+        weight_row(tilted, conditions, outages, row)
+
+
+@subkernel
+def _record_shortfalls(
+    supply: _Supply,
+    conditions: YearConditions,
+    shortfalls: np.ndarray,
+    accumulator: IndexAccumulator,
+    row: np.ndarray,
+) -> None:
+    """Share each of a year's shortfalls among the load groups, and write the year's totals."""
+    for index in range(len(shortfalls)):
+        shortfall = shortfalls[index]
+        _shed(supply, conditions, int(shortfall.start_h), shortfall.mw, accumulator)
+        record_curtailment(accumulator, shortfall.start_h, shortfall.end_h)
+    finish_sample(accumulator, row)
 
 
 @inline_subkernel
-def _simulate_year(
-    components: Components,
-    balance: PowerBalance,
-    year: YearConditions,
-    tracker: OutageTracker,
-    stored: StoredEnergy | None,
-    slopes: Slopes,
+def _shed(
+    supply: _Supply,
+    conditions: YearConditions,
+    hour: int,
+    shortfall_mw: float,
     accumulator: IndexAccumulator,
 ) -> None:
-    """Simulate the periods that need it."""
-    margin_mw, periods = balance.margin_mw[year.scenario, year.level], tracker.periods
-    recovery = Recovery(False, False, 0.0)
-    steady_mw = tracked_mw = 0.0  # the bounds on the period's lost capacity
-    for period in range(len(margin_mw)):
-        steady_mw += periods[period].steady_step_mw
-        tracked_mw += periods[period].tracked_step_mw
-        if steady_mw + tracked_mw > margin_mw[period] or recovery.storage_low or recovery.water_low:
-            recovery = simulate_period(
-                components,
-                balance,
-                year,
-                period,
-                steady_mw,
-                recovery,
-                tracker,
-                stored,
-                slopes,
-                accumulator,
-            )
+    """Share a shortfall among the load groups, in `accumulator.curtailment_mw`."""
+    curves_mw, multiplier = supply.curves_mw[conditions.scenario], conditions.load_multiplier
+    shed_load(
+        supply.load_groups, curves_mw, hour, multiplier, shortfall_mw, accumulator.curtailment_mw
+    )
+
+
+@inline_subkernel
+def _set_initial_curtailment(
+    components: Components,
+    supply: _Supply,
+    conditions: YearConditions,
+    outages: Outages,
+    accumulator: IndexAccumulator,
+) -> None:
+    """Tell the accumulator of any curtailment that is in progress when the year starts.
+
+    The year is cyclic, so the initial outages are evaluated against the load of its last hour.
+    Reservoirs and storage count at their full available power.
+    """
+    last_hour = supply.hours.shape[2] - 1
+    shortfall_mw = supply.final_deficit_mw[conditions.scenario, conditions.level]
+    for unit in range(len(components.key)):
+        row = outages.first[unit]
+        if outages.start_h[row] == 0:  # It starts the year on outage.
+            share = usable_share(components, unit, conditions.scenario, last_hour)
+            shortfall_mw += outages.lost_share[row] * components.capacity_mw[unit] * share
+    if shortfall_mw > TOLERANCE_MW:
+        _shed(supply, conditions, last_hour, shortfall_mw, accumulator)
+        set_initial_state(accumulator)

@@ -6,27 +6,32 @@ its pool when it fails, and rejoins once it is repaired and both are full.
 """
 
 from collections import defaultdict
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from gep.plugin import (
     TOLERANCE_MW,
-    Components,
-    StorageUnits,
     System,
     UnitGroup,
     inline_subkernel,
-    usable_share,
+    subkernel,
 )
+from gep_plugins.sequential.single_bus.levelling import NEGLIGIBLE_H, STORE
+from gep_plugins.sequential.summary import CHARGED, DISCHARGED, STORAGE_COLUMNS
 
-_FULL_SHARE = 1 - 1e-12  # A store that holds this share of its energy is full, apart from rounding.
-_KIND = np.dtype([("power_mw", float), ("duration_h", float), ("efficiency", float), ("row", int)])
+_KIND = np.dtype(
+    [
+        ("rated_mw", float),  # of all its units
+        ("duration_h", float),
+        ("efficiency", float),
+        ("name", np.int64),  # an index into `System.storage_names`
+    ]
+)
 _UNIT = np.dtype(
     [
         ("kind", np.int64),
-        ("power_mw", float),
+        ("rated_mw", float),
         ("lost_share", float),
         ("store", np.int64),  # its pool, whose position is its kind, or else a store of its own
     ]
@@ -36,12 +41,11 @@ _UNIT = np.dtype(
 class StoragePools(NamedTuple):
     """The *stores* that are operated: a pool for each kind, and then the units that have left one."""
 
-    stores: StorageUnits
-    kinds: np.ndarray  # [kind]: records of _KIND, with all of its units in the pool
-    profiles: Components  # [kind]: it is used only for `usable_share`
-    varies: bool  # whether any kind has a profile
+    stores: np.ndarray  # records of `levelling.STORE`
+    in_use: np.ndarray  # [1]: the number of stores
+    kinds: np.ndarray  # [kind]: records of _KIND
+    shares: np.ndarray  # [scenario, hour, kind]: the usable share; it has no hours if all are 1
     units: np.ndarray  # [unit that can fail]: records of _UNIT
-    unit_in_store: np.ndarray  # [store]: the unit that has this store to itself
 
 
 def build_storage_pools(system: System) -> StoragePools:
@@ -56,7 +60,7 @@ def build_storage_pools(system: System) -> StoragePools:
     by_kind: dict[tuple, list[UnitGroup]] = defaultdict(list)
     for group in system.storage_units:
         by_kind[identify_kind(group)].append(group)
-    firsts = [replace(groups[0], count=1) for groups in by_kind.values()]
+    firsts = [groups[0] for groups in by_kind.values()]
     kinds = [
         (
             sum(group.count * group.capacity_mw for group in groups),
@@ -72,94 +76,91 @@ def build_storage_pools(system: System) -> StoragePools:
         for group in failing
         for _ in range(group.count)
     ]
-    # This has room for every store. `fill_pools` sets their ratings.
-    stores = StorageUnits.build(replace(system, storage_units=(*system.storage_units, *firsts)))
+    varies = any(first.profile is not None for first in firsts)
+    shares = np.ones((len(system.load.scenario_weights), system.hours * varies, len(kinds)))
+    for kind, first in enumerate(firsts):
+        shares[..., kind] = 1.0 if first.profile is None else first.profile
+    stores = np.zeros(len(kinds) + len(units), STORE)
     return StoragePools(
-        stores,
-        np.array(kinds, _KIND),
-        Components.build(system, firsts),
-        any(first.profile is not None for first in firsts),
-        np.array(units, _UNIT),
-        np.zeros(len(stores.row), np.int64),
+        stores, np.zeros(1, np.int64), np.array(kinds, _KIND), shares, np.array(units, _UNIT)
     )
 
 
 @inline_subkernel
 def fill_pools(pools: StoragePools) -> None:
     """Start a year, with every unit in service, full and in its pool."""
-    pools.stores.in_use[0] = len(pools.kinds)
+    pools.in_use[0] = len(pools.kinds)
     for kind in range(len(pools.kinds)):
-        _set_store(pools, kind, kind, pools.kinds[kind].power_mw, 1.0)
+        pool, ratings = pools.stores[kind], pools.kinds[kind]
+        pool.rated_mw, pool.efficiency = ratings.rated_mw, ratings.efficiency
+        pool.level_h = pool.full_h = ratings.duration_h
+        pool.discharged_mwh = 0.0
+        _set_usable_share(pool, ratings.duration_h, 1.0)
     for index in range(len(pools.units)):
         unit = pools.units[index]
         unit.store, unit.lost_share = unit.kind, 0.0
 
 
 @inline_subkernel
-def update_pools(pools: StoragePools, lost_share: np.ndarray) -> None:
-    """Apply the present outages, which are given for each unit that can fail."""
-    stores = pools.stores
-    for index in range(len(pools.units)):
-        unit = pools.units[index]
-        if lost_share[index] == unit.lost_share:
-            continue
-        unit.lost_share = lost_share[index]
-        if unit.store == unit.kind:
-            held_share = stores.stored_mwh[unit.kind] / stores.capacity_mwh[unit.kind]
-            left_mw = stores.power_mw[unit.kind] - unit.power_mw
-            _set_store(pools, unit.kind, unit.kind, left_mw, held_share)
-            unit.store = stores.in_use[0]
-            stores.in_use[0] += 1
-            pools.unit_in_store[unit.store] = index
-            _set_store(pools, unit.store, unit.kind, unit.power_mw, held_share)
+def set_storage_outage(pools: StoragePools, index: int, lost_share: float) -> None:
+    """Set the lost share of one of `pools.units`. Call `regroup` before the stores next run."""
+    unit = pools.units[index]
+    unit.lost_share = lost_share
+    if unit.store == unit.kind:
+        pool, unit.store = pools.stores[unit.kind], pools.in_use[0]
+        pools.in_use[0] += 1
+        pools.stores[unit.store] = pool
+        own = pools.stores[unit.store]
+        own.rated_mw, own.discharged_mwh, own.unit = unit.rated_mw, 0.0, index
+        pool.rated_mw -= unit.rated_mw
+        if pool.rated_mw <= TOLERANCE_MW:  # An empty pool is full.
+            pool.rated_mw, pool.level_h = 0.0, pool.full_h
+
+
+@subkernel
+def regroup(pools: StoragePools, scenario: int, hour: int) -> None:
+    """Return the repaired units to their pools where both are full, and set each usable power."""
+    stores, kinds = pools.stores, pools.kinds
+    for index in range(pools.in_use[0] - 1, -1, -1):
+        store, kind, share = stores[index], index, 1.0
+        if index >= len(kinds):
+            unit = pools.units[store.unit]
+            kind, share = unit.kind, 1 - unit.lost_share
+            if share == 1 and _is_full(store) and _is_full(stores[kind]):
+                stores[kind].rated_mw += store.rated_mw
+                stores[kind].discharged_mwh += store.discharged_mwh
+                pools.in_use[0] -= 1
+                stores[index] = stores[pools.in_use[0]]  # The last store takes its place.
+                pools.units[store.unit].store, unit.store = index, kind
+                continue
+        if pools.shares.shape[1]:
+            share *= pools.shares[scenario, hour, kind]
+        _set_usable_share(store, kinds[kind].duration_h, share)
 
 
 @inline_subkernel
-def rejoin_pools(pools: StoragePools) -> None:
-    """Return each unit that is in service and full to its pool, if that is full too."""
-    stores = pools.stores
-    for store in range(stores.in_use[0] - 1, len(pools.kinds) - 1, -1):
-        unit = pools.units[pools.unit_in_store[store]]
-        if unit.lost_share > 0 or not (_is_full(stores, store) and _is_full(stores, unit.kind)):
-            continue
-        _set_store(pools, unit.kind, unit.kind, stores.power_mw[unit.kind] + unit.power_mw, 1.0)
-        unit.store = unit.kind
-        stores.in_use[0] -= 1
-        last = stores.in_use[0]
-        if store < last:  # The last store takes its place.
-            pools.unit_in_store[store] = pools.unit_in_store[last]
-            moved = pools.units[pools.unit_in_store[store]]
-            moved.store = store
-            held_share = stores.stored_mwh[last] / stores.capacity_mwh[last]
-            _set_store(pools, store, moved.kind, moved.power_mw, held_share)
+def write_storage_energy(pools: StoragePools, columns: np.ndarray) -> None:
+    """Add the year's discharged and charged MWh to the storage columns of its row; see `summary`."""
+    for index in range(pools.in_use[0]):
+        store = pools.stores[index]
+        kind = pools.kinds[index if index < len(pools.kinds) else pools.units[store.unit].kind]
+        missing_mwh = store.rated_mw * kind.duration_h * (1 - store.level_h / store.full_h)
+        first = kind.name * STORAGE_COLUMNS
+        columns[first + DISCHARGED] += store.discharged_mwh
+        columns[first + CHARGED] += (store.discharged_mwh - missing_mwh) / store.efficiency
 
 
 @inline_subkernel
-def set_usable_power(pools: StoragePools, scenario: int, hour: int) -> None:
-    """Set each store's `usable_mw` from its profile and its outage."""
-    stores = pools.stores
-    for store in range(stores.in_use[0]):
-        kind, power_mw = store, stores.power_mw[store]
-        if store >= len(pools.kinds):
-            unit = pools.units[pools.unit_in_store[store]]
-            kind, power_mw = unit.kind, power_mw * (1 - unit.lost_share)
-        if pools.varies:
-            power_mw *= usable_share(pools.profiles, kind, scenario, hour)
-        stores.usable_mw[store] = power_mw if power_mw > TOLERANCE_MW else 0.0
+def _set_usable_share(store: np.record, duration_h: float, share: float) -> None:
+    """Set a store's usable power to a share of its rating, and keep its energy."""
+    is_usable = store.rated_mw * share > TOLERANCE_MW
+    store.usable_mw = store.rated_mw * share if is_usable else 0.0
+    store.charging_mw = store.usable_mw / store.efficiency
+    full_h = duration_h / share if is_usable else duration_h
+    if full_h != store.full_h:
+        store.level_h, store.full_h = full_h * (store.level_h / store.full_h), full_h
 
 
 @inline_subkernel
-def _set_store(
-    pools: StoragePools, store: int, kind: int, power_mw: float, held_share: float
-) -> None:
-    """Give a store this power, and this share of the energy that its kind could then hold."""
-    stores, ratings = pools.stores, pools.kinds[kind]
-    stores.power_mw[store] = power_mw if power_mw > TOLERANCE_MW else 0.0
-    stores.capacity_mwh[store] = stores.power_mw[store] * ratings.duration_h
-    stores.stored_mwh[store] = stores.capacity_mwh[store] * held_share
-    stores.efficiency[store], stores.row[store] = ratings.efficiency, ratings.row
-
-
-@inline_subkernel
-def _is_full(stores: StorageUnits, store: int) -> bool:
-    return bool(stores.stored_mwh[store] >= _FULL_SHARE * stores.capacity_mwh[store])
+def _is_full(store: np.record) -> bool:
+    return bool(store.full_h - store.level_h <= NEGLIGIBLE_H)
