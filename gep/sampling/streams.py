@@ -196,25 +196,25 @@ def draw_exponential(stream: Any, mean: float) -> tuple[Any, float]:
 
 
 @inline_subkernel
-def reserve_draws(stream: Any, states: np.ndarray) -> Any:
-    """Write a stream's next states to `states`, for `fill_exponentials`. Return the last of them."""
-    for index in range(len(states)):
-        stream += _GOLDEN_GAMMA
-        states[index] = stream
-    return stream
+def skip_draws(stream: Any, count: Any) -> Any:
+    """Return the state of a stream after this many draws."""
+    return stream + np.uint64(count) * _GOLDEN_GAMMA
 
 
 @subkernel
-def fill_exponentials(states: np.ndarray, values: np.ndarray) -> None:
-    """Write the draws of `draw_exponential`, with a mean of 1, for states from `reserve_draws`.
+def fill_exponentials(
+    key: Any, owner_keys: np.ndarray, offsets: np.ndarray, values: np.ndarray
+) -> None:
+    """Write draws of `draw_exponential`, with a mean of 1, from many streams of one sample.
 
-    The loop has no branch and no call, so the compiler turns it into vector instructions.
+    Each draw has its stream's owner, and an offset: `skip_draws(0, n)` for the stream's nth draw. The
+    loop has no branch and no call, so the compiler turns it into vector instructions.
     """
-    for index in range(len(states)):
-        fraction_bits = np.int64(_mix_bits(states[index]) >> np.uint64(12))
+    for index in range(len(values)):
+        bits = _mix_bits(open_stream(key, owner_keys[index]) + offsets[index])
         # This is the number of `draw_uniform`. Few processors can convert a vector of integers.
-        u = np.int64(fraction_bits | _ONE_BITS).view(np.float64) - (1 - 2.0**-53)
-        values[index] = -_compute_log(u)
+        one_to_two = np.int64(np.int64(bits >> np.uint64(12)) | _ONE_BITS).view(np.float64)
+        values[index] = -_compute_log(one_to_two - (1 - 2.0**-53))
 
 
 @inline_subkernel

@@ -19,8 +19,8 @@ from gep.sampling.streams import (
     fill_exponentials,
     make_key,
     open_stream,
-    reserve_draws,
     sample_key,
+    skip_draws,
 )
 
 _SCENARIO_KEY, _LEVEL_KEY = make_key("scenario"), make_key("load level")
@@ -110,9 +110,10 @@ class Outages(NamedTuple):
     end_h: np.ndarray
     lost_share: np.ndarray
     # `draw_outages` draws most times in advance, all in one loop. These working arrays hold each
-    # component's first draw, and by draw the state of its stream and its value for a mean of 1.
+    # component's first draw, and then the arguments of `fill_exponentials`.
     first_draw: np.ndarray = np.zeros(0, np.int64)
-    states: np.ndarray = np.zeros(0, np.uint64)
+    owner_keys: np.ndarray = np.zeros(0, np.uint64)
+    offsets: np.ndarray = np.zeros(0, np.uint64)
     draws: np.ndarray = np.zeros(0)
 
     @classmethod
@@ -143,12 +144,22 @@ class Outages(NamedTuple):
         # A draw made in advance costs about a tenth of a later one, so make enough for nine years in
         # ten: a first time to failure, and then two draws for each outage.
         mean_outages = hours * up_probability / components.mttf_h
-        draw_counts = 1 + 2 * np.ceil(mean_outages + 1.3 * np.sqrt(mean_outages))
-        draw_counts *= (components.unavailability > 0) & ~parameters["applies"]
-        first_draw = np.append(0, np.cumsum(draw_counts)).astype(np.int64)
-        states, draws = np.zeros(first_draw[-1], np.uint64), np.zeros(first_draw[-1])
+        counts = 1 + 2 * np.ceil(mean_outages + 1.3 * np.sqrt(mean_outages)).astype(np.int64)
+        counts *= (components.unavailability > 0) & ~parameters["applies"]
+        first_draw = np.append(0, np.cumsum(counts))
+        # A stream's first draw gives the initial state, so these start from its second.
+        numbers = 2 + np.arange(first_draw[-1]) - np.repeat(first_draw[:-1], counts)
         start_h, end_h, lost_share = np.ones((3, rows))
-        return cls(np.zeros_like(first_draw), start_h, end_h, lost_share, first_draw, states, draws)
+        return cls(
+            np.zeros_like(first_draw),
+            start_h,
+            end_h,
+            lost_share,
+            first_draw,
+            np.repeat(components.key, counts),
+            skip_draws(np.uint64(0), numbers),
+            np.zeros(len(numbers)),
+        )
 
 
 @inline_subkernel
@@ -227,7 +238,7 @@ def draw_outages(components: Components, key: Any, hours: int, outages: Outages)
     >>> 200 < int(outages.first[-1]) - 32 < 280  # Each unit also has a closing row.
     True
     """
-    _draw_in_advance(components, key, outages)
+    fill_exponentials(key, outages.owner_keys, outages.offsets, outages.draws)
     row = 0
     for component in range(len(components.key)):
         end = _draw_component(components, component, key, hours, outages, row)
@@ -270,7 +281,7 @@ def draw_conditional_outages(
     >>> int(np.sum((outages.start_h[rows] < 50) & (50 < outages.end_h[rows])))
     1
     """
-    _draw_in_advance(components, key, outages)
+    fill_exponentials(key, outages.owner_keys, outages.offsets, outages.draws)
     row = 0
     for component in range(len(components.key)):
         if known_state[component]:
@@ -279,16 +290,6 @@ def draw_conditional_outages(
         else:
             end = _draw_component(components, component, key, hours, outages, row)
         row = _close_component(outages, component, row, end)
-
-
-@inline_subkernel
-def _draw_in_advance(components: Components, key: Any, outages: Outages) -> None:
-    """Fill `outages.draws` with the numbers that `_draw_two_state_outages` will most likely need."""
-    for component in range(len(outages.first_draw) - 1):
-        stream, _ = draw_uniform(open_stream(key, components.key[component]))
-        first, end = outages.first_draw[component], outages.first_draw[component + 1]
-        reserve_draws(stream, outages.states[first:end])
-    fill_exponentials(outages.states, outages.draws)
 
 
 @inline_subkernel
@@ -331,24 +332,24 @@ def _draw_two_state_outages(
     """Do the work of `_draw_component` for full outages with exponential repair times."""
     mttf_h, mttr_h = components.mttf_h[component], components.mttr_h[component]
     stream, u = draw_uniform(open_stream(key, components.key[component]))
-    draw = end_draw = 0
+    first = end = 0
     if len(outages.first_draw):
-        draw, end_draw = outages.first_draw[component], outages.first_draw[component + 1]
-    if draw < end_draw:
-        stream, up_h = outages.states[end_draw - 1], mttf_h * outages.draws[draw]
-        draw += 1
+        first, end = outages.first_draw[component], outages.first_draw[component + 1]
+    if first < end:
+        stream, up_h = skip_draws(stream, end - first), mttf_h * outages.draws[np.uint64(first)]
     else:
         stream, up_h = draw_exponential(stream, mttf_h)
     # The first outage starts at time 0 if the component is out when the year begins.
     time_h = 0.0 if u < components.unavailability[component] else up_h
-    while time_h < hours:
-        if draw < end_draw:
-            down_h = mttr_h * outages.draws[np.uint64(draw)]
-            up_h = mttf_h * outages.draws[np.uint64(draw + 1)]
-            draw += 2
-        else:
-            stream, down_h = draw_exponential(stream, mttr_h)
-            stream, up_h = draw_exponential(stream, mttf_h)
+    for draw in range(first + 1, end, 2):
+        if time_h >= hours:
+            return row
+        down_h = mttr_h * outages.draws[np.uint64(draw)]
+        row = _write_outage(outages, row, time_h, min(time_h + down_h, hours), 1.0)
+        time_h += down_h + mttf_h * outages.draws[np.uint64(draw + 1)]
+    while time_h < hours:  # The draws that were made in advance have run out.
+        stream, down_h = draw_exponential(stream, mttr_h)
+        stream, up_h = draw_exponential(stream, mttf_h)
         row = _write_outage(outages, row, time_h, min(time_h + down_h, hours), 1.0)
         time_h += down_h + up_h
     return row

@@ -77,6 +77,12 @@ def build_water_schedule(system: System, names: list[str]) -> WaterSchedule:
     return WaterSchedule(output_mw, remaining_mwh, power_mw, period_start, energy_mwh)
 
 
+def find_periods_with_surplus(water: WaterSchedule) -> np.ndarray:
+    """Return whether the period of each [scenario, level, hour, reservoir] starts with a surplus."""
+    needed_mwh = np.take_along_axis(water.remaining_mwh, water.period_start[:, None], axis=2)
+    return np.repeat(water.energy_mwh[:, None] - needed_mwh > _NEGLIGIBLE_MWH, 24, axis=2)
+
+
 class Reservoirs(NamedTuple):
     """The reservoirs' schedules and their current states."""
 

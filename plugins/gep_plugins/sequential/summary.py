@@ -24,7 +24,8 @@ from gep.plugin import (
 
 # Each CVaR metric, and the metric whose annual values it is computed from.
 _CVAR_SOURCES = {metrics.EENS_CVAR: "eens", metrics.LOLC_CVAR: "lolc"}
-# A simulated year's row has these two columns, in MWh/yr, for each of `System.storage_names`.
+# A simulated year's row has these two columns, in MWh/yr, for each of `System.storage_names`, if
+# storage is kept for shortfalls.
 DISCHARGED, CHARGED = range(2)
 STORAGE_COLUMNS = 2
 # After the storage columns come the production cost and the emissions that using storage adds.
@@ -55,10 +56,19 @@ def find_first_storage_column(indices: Indices) -> int:
     return indices.columns + len(indices.request.candidates) * (1 + len(list_slope_buses(indices)))
 
 
+def _is_kept_for_shortfalls(system: System) -> bool:
+    """Return whether there is storage that has no schedule, so that its use must be simulated."""
+    return bool(system.storage_units) and not system.storage_is_economic
+
+
 def allocate_rows(indices: Indices, samples: range) -> tuple[np.ndarray, np.ndarray]:
     """Return zeros by [year, column], and the part to simulate: one year, if all are the same."""
     names = indices.system.storage_names
-    storage_columns = len(names) * STORAGE_COLUMNS + ADDED_COLUMNS if names else 0
+    storage_columns = (
+        len(names) * STORAGE_COLUMNS + ADDED_COLUMNS
+        if _is_kept_for_shortfalls(indices.system)
+        else 0
+    )
     rows = np.zeros((len(samples), find_first_storage_column(indices) + storage_columns))
     is_repeated = indices.is_deterministic and not indices.request.interruptions
     return rows, rows[:1] if is_repeated else rows
@@ -67,7 +77,7 @@ def allocate_rows(indices: Indices, samples: range) -> tuple[np.ndarray, np.ndar
 @inline_subkernel
 def move_storage_energy(storage_units: StorageUnits, columns: np.ndarray) -> None:
     """Copy the year's discharged and charged MWh to `columns`, and reset them for the next year."""
-    for index in range(len(storage_units.discharged_mwh)):  # of `System.storage_names`
+    for index in range(len(storage_units.discharged_mwh) if len(columns) else 0):
         columns[index * STORAGE_COLUMNS + DISCHARGED] = storage_units.discharged_mwh[index]
         columns[index * STORAGE_COLUMNS + CHARGED] = storage_units.charged_mwh[index]
         storage_units.discharged_mwh[index] = storage_units.charged_mwh[index] = 0.0
@@ -76,7 +86,7 @@ def move_storage_energy(storage_units: StorageUnits, columns: np.ndarray) -> Non
 def complete_rows(indices: Indices, rows: np.ndarray, simulated_count: int) -> np.ndarray:
     """Copy the first year to those that were not simulated, and price the use of storage."""
     rows[simulated_count:] = rows[0]
-    if indices.system.storage_units:
+    if _is_kept_for_shortfalls(indices.system):
         energy_mwh = rows[:, find_first_storage_column(indices) : -ADDED_COLUMNS]
         rows[:, -ADDED_COLUMNS:] = energy_mwh @ _find_storage_prices(indices.system)
     return rows
@@ -144,7 +154,7 @@ def _summarise_slopes(
 def _summarise_storage(indices: Indices, statistics: SampleStatistics) -> Evaluation:
     """Return the energy, cost and emissions of storage that is kept for shortfalls."""
     system = indices.system
-    if not system.storage_units or system.storage_is_economic:
+    if not _is_kept_for_shortfalls(system):
         return Evaluation({})
 
     def estimate(column: int, unit: str = "MWh/yr") -> Estimate:

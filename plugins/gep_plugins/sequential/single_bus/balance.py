@@ -1,7 +1,6 @@
 """Simulating one sampled year on a single bus, from each change in load or capacity to the next.
 
-A year has far fewer outages than hours. A period is therefore simulated only if the bound on its lost
-capacity exceeds its margin (see `outage_tracking`), or if stored energy has yet to recover.
+Only the periods that `screening` cannot skip are simulated.
 
 A deficit is covered in this order: the reservoirs' scheduled output, the scheduled discharge of
 storage, further reservoir output, and further discharge. Spare capacity first recharges storage and
@@ -21,8 +20,14 @@ from gep_plugins.sequential.single_bus import levelling
 from gep_plugins.sequential.single_bus.outage_tracking import (
     OutageTracker,
     order_period,
-    skip_safe_periods,
     update_tracked_units,
+)
+from gep_plugins.sequential.single_bus.screening import (
+    Bounds,
+    StorageCover,
+    advance_bounds,
+    skip_harmless_stretch,
+    skip_safe_periods,
 )
 from gep_plugins.sequential.single_bus.storage_pools import StoragePools, regroup
 from gep_plugins.sequential.slopes import (
@@ -42,6 +47,7 @@ HOUR = np.dtype(
         ("deficit_mw", float),  # the load less the usable capacity, with reservoirs as scheduled
         ("hydro_mw", float),  # the reservoirs' scheduled output
         ("discharge_mw", float),  # storage's scheduled output, or 0 while it charges
+        ("harmless_mw", float),  # from `screening.find_harmless_deficit_mw`
     ]
 )
 #: A step with load curtailment.
@@ -54,6 +60,7 @@ class Year(NamedTuple):
     conditions: YearConditions
     hours: np.ndarray  # [hour]: records of HOUR
     margin_mw: np.ndarray  # [period]: the least of minus its hours' `deficit_mw`
+    cover: StorageCover
     components: Components
     tracker: OutageTracker
     slopes: Slopes
@@ -83,18 +90,22 @@ def simulate_year(year: Year, pools: StoragePools | None, reservoirs: Reservoirs
     """Fill `year.shortfalls`, and return their number. Reservoirs need `pools`, even if it is empty."""
     periods, margin_mw = year.tracker.periods, year.margin_mw
     state = _State(False, False, -24, 0.0, 0)
-    period, steady_mw, tracked_mw = 0, 0.0, 0.0  # The last two bound the period's lost capacity.
+    period, bounds = 0, Bounds(0.0, 0.0, 0.0)  # The bounds are those of the period before.
     while True:
-        if state.storage_low or state.water_low:
-            steady_mw += periods[period].steady_step_mw
-            tracked_mw += periods[period].tracked_step_mw
-        else:
-            period, steady_mw, tracked_mw = skip_safe_periods(
-                periods, margin_mw, period, steady_mw, tracked_mw
-            )
+        has_recovered = not (state.storage_low or state.water_low)
+        if has_recovered:
+            period, bounds = skip_safe_periods(periods, margin_mw, period, bounds)
         if period == len(margin_mw):
             return state.shortfall_count
-        state = _simulate_period(year, pools, reservoirs, period, steady_mw, tracked_mw, state)
+        if pools is not None and has_recovered and len(year.cover.lasting_mw):
+            first, period_h = period, year.tracker.period_h
+            period, bounds = skip_harmless_stretch(
+                periods, period_h, year.hours, year.cover, first, bounds
+            )
+            if period > first:
+                continue
+        bounds = advance_bounds(bounds, periods[period])
+        state = _simulate_period(year, pools, reservoirs, period, bounds, state)
         period += 1
 
 
@@ -104,13 +115,12 @@ def _simulate_period(
     pools: StoragePools | None,
     reservoirs: Reservoirs | None,
     period: int,
-    steady_bound_mw: float,
-    tracked_bound_mw: float,
+    bounds: Bounds,
     state: _State,
 ) -> _State:
-    """Simulate one period, given the sums of the steady and tracked units' outages that touch it."""
+    """Simulate the steps of one period, except those that its bounds show to be covered."""
     ordered, period_h = year.tracker.ordered, year.tracker.period_h
-    steady_mw = steady_bound_mw - order_period(year.tracker, period)
+    steady_mw = bounds.steady_mw - order_period(year.tracker, period)
     transition = 0  # the position in `ordered` of the next failure or repair
     for hour in range(max(period * period_h, 0), (period + 1) * period_h):
         now_h = float(hour)
@@ -120,7 +130,11 @@ def _simulate_period(
                 transition += 1
             until_h = min(ordered[transition].time_h, hour + 1.0)
             deficit_mw = year.hours[hour].deficit_mw + steady_mw
-            if state.storage_low or state.water_low or deficit_mw + tracked_bound_mw > TOLERANCE_MW:
+            if (
+                state.storage_low
+                or state.water_low
+                or deficit_mw + bounds.tracked_mw > TOLERANCE_MW
+            ):
                 until_h, state = _simulate_step(
                     year, pools, reservoirs, hour, now_h, until_h, deficit_mw, state
                 )

@@ -34,8 +34,11 @@ _PERIOD = np.dtype(
     [
         ("steady_step_mw", float),  # the change in the steady units' bound from the period before
         ("tracked_step_mw", float),  # the same for the tracked generating units
-        ("last_transition", np.int64),  # the last that was listed, or _NONE
-    ]
+        ("storage_step_mw", float),  # and for the storage units
+        ("last_transition", np.int32),  # the last that was listed, or _NONE
+        ("has_storage_failure", np.bool_),
+    ],
+    align=True,
 )
 # One of `Outages`, with what it takes to list it. Its failure is transition 2 × row, and its repair
 # the next.
@@ -103,14 +106,18 @@ def start_tracking(tracker: OutageTracker) -> None:
     for index in range(len(tracker.cursor)):
         tracker.cursor[index] = outages.first[steady_count + index]
         tracker.next_transition_h[index] = outages.start_h[tracker.cursor[index]]
-    # The margins do not count on storage, so its outages are in no bound.
-    first = outages.first[: tracker.generator_count + 1]
     starts, ends = tracker.outage_periods[0], tracker.outage_periods[1]
     for times_h, periods in ((outages.start_h, starts), (outages.end_h, ends)):
-        _find_periods(times_h[: first[-1]], tracker.period_h, len(tracker.periods), periods)
-    units, lost_share = tracker.running.units, outages.lost_share
+        _find_periods(times_h[: outages.first[-1]], tracker.period_h, len(tracker.periods), periods)
     _bound_periods(
-        first, steady_count, units, lost_share, starts, ends, tracker.listed, tracker.periods
+        outages.first,
+        (steady_count, tracker.generator_count),
+        tracker.running.units,
+        outages.lost_share,
+        starts,
+        ends,
+        tracker.listed,
+        tracker.periods,
     )
 
 
@@ -124,7 +131,7 @@ def _find_periods(times_h: np.ndarray, period_h: int, count: int, periods: np.nd
 @subkernel
 def _bound_periods(
     first: np.ndarray,
-    steady_count: int,
+    counts: tuple[int, int],
     units: np.ndarray,
     lost_share: np.ndarray,
     starts: np.ndarray,
@@ -132,10 +139,15 @@ def _bound_periods(
     listed: np.ndarray,
     periods: np.ndarray,
 ) -> None:
-    """Fill `periods` and `listed`, given the periods in which each outage starts and ends."""
+    """Fill `periods` and `listed`, given the periods in which each outage starts and ends.
+
+    `counts` are the numbers of steady units and of all generating units.
+    """
+    steady_count, generator_count = counts
     for index in range(len(periods)):
-        periods[index].steady_step_mw = periods[index].tracked_step_mw = 0.0
-        periods[index].last_transition = _NONE
+        period = periods[index]
+        period.steady_step_mw = period.tracked_step_mw = period.storage_step_mw = 0.0
+        period.last_transition, period.has_storage_failure = _NONE, False
     for unit in range(len(first) - 1):
         capacity_mw = units[unit].capacity_mw
         # Each unit's last row is a closing row, not an outage.
@@ -150,26 +162,14 @@ def _bound_periods(
                 outage.mw = mw
                 outage.listed_before[0], start.last_transition = start.last_transition, row + row
                 outage.listed_before[1], end.last_transition = end.last_transition, row + row + _ONE
-            else:
+            elif unit < generator_count:
                 start.tracked_step_mw += mw
                 after.tracked_step_mw -= mw
+            else:
+                start.storage_step_mw += mw
+                after.storage_step_mw -= mw
+                start.has_storage_failure = True
             row += _ONE
-
-
-@subkernel
-def skip_safe_periods(
-    periods: np.ndarray, margin_mw: np.ndarray, period: int, steady_mw: float, tracked_mw: float
-) -> tuple[int, float, float]:
-    """Return the first period from this one whose bounds exceed its margin, and those two bounds.
-
-    The bounds that are given are those of the period before. If all are safe, return their number.
-    """
-    for index in range(max(period, 0), len(margin_mw)):
-        steady_mw += periods[index].steady_step_mw
-        tracked_mw += periods[index].tracked_step_mw
-        if steady_mw + tracked_mw > margin_mw[index]:
-            return index, steady_mw, tracked_mw
-    return len(margin_mw), steady_mw, tracked_mw
 
 
 @inline_subkernel

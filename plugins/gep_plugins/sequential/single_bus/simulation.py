@@ -34,6 +34,11 @@ from gep_plugins.sequential.single_bus.outage_tracking import (
     choose_period_h,
     start_tracking,
 )
+from gep_plugins.sequential.single_bus.screening import (
+    StorageCover,
+    build_storage_cover,
+    find_harmless_deficit_mw,
+)
 from gep_plugins.sequential.single_bus.storage_pools import (
     StoragePools,
     build_storage_pools,
@@ -61,6 +66,7 @@ class _Supply(NamedTuple):
     margin_mw: np.ndarray  # [scenario, level, period]
     # [scenario, level]: the deficit in the last hour, with reservoirs and storage at full power
     final_deficit_mw: np.ndarray
+    cover: StorageCover
 
 
 @dataclass(frozen=True)
@@ -146,6 +152,7 @@ def _build_supply(system: System, water: WaterSchedule, period_h: int) -> _Suppl
     if system.storage_is_economic:
         output_mw = sum(map(system.scheduled_output_mw, system.storage_names), np.zeros(1))
         hours["discharge_mw"] = np.maximum(output_mw, 0.0)
+    hours["harmless_mw"] = find_harmless_deficit_mw(system, water, hours["discharge_mw"])
     starts = np.arange(0, system.hours, period_h)
     margin_mw = -np.maximum.reduceat(hours["deficit_mw"], starts, axis=2)
     stored_mw = water.power_mw[:, -1].sum(axis=1)
@@ -153,7 +160,14 @@ def _build_supply(system: System, water: WaterSchedule, period_h: int) -> _Suppl
         share = 1.0 if group.profile is None else group.profile[:, -1]
         stored_mw += group.count * group.capacity_mw * share
     final_deficit_mw = deficit_mw[..., -1] - stored_mw[:, None]
-    return _Supply(system.consumers.load_groups, load.curves_mw, hours, margin_mw, final_deficit_mw)
+    return _Supply(
+        system.consumers.load_groups,
+        load.curves_mw,
+        hours,
+        margin_mw,
+        final_deficit_mw,
+        build_storage_cover(system),
+    )
 
 
 @kernel
@@ -186,7 +200,9 @@ def _simulate_years(
         if reservoirs is not None:
             hydro.start_year(reservoirs)
         hours, margin_mw = supply.hours[scenario, level], supply.margin_mw[scenario, level]
-        year = Year(conditions, hours, margin_mw, components, tracker, slopes, shortfalls)
+        year = Year(
+            conditions, hours, margin_mw, supply.cover, components, tracker, slopes, shortfalls
+        )
         count = simulate_year(year, pools, reservoirs)
         row = rows[index]
         if count and shortfalls[0].start_h == 0:
@@ -194,7 +210,7 @@ def _simulate_years(
         _record_shortfalls(supply, conditions, shortfalls[:count], accumulator, row)
         if count and len(slopes.energy_mwh):
             finish_slopes(slopes, scenario, row[first_slope_column:first_storage_column])
-        if pools is not None:
+        if pools is not None and len(row) > first_storage_column:
             write_storage_energy(pools, row[first_storage_column:])
         weight_row(tilted, conditions, outages, row)
 
