@@ -24,7 +24,6 @@ from gep_plugins.sequential.single_bus.outage_tracking import (
 )
 from gep_plugins.sequential.single_bus.screening import (
     Bounds,
-    StorageCover,
     advance_bounds,
     skip_harmless_stretch,
     skip_safe_periods,
@@ -60,7 +59,6 @@ class Year(NamedTuple):
     conditions: YearConditions
     hours: np.ndarray  # [hour]: records of HOUR
     margin_mw: np.ndarray  # [period]: the least of minus its hours' `deficit_mw`
-    cover: StorageCover
     components: Components
     tracker: OutageTracker
     slopes: Slopes
@@ -70,10 +68,12 @@ class Year(NamedTuple):
 class _State(NamedTuple):
     """What one step of the simulation leaves for the next."""
 
-    storage_low: bool  # whether any store is not full
+    storage_low: bool  # whether any usable store is not full
     water_low: bool  # whether any reservoir has less water than its schedule needs
     hour: int  # the hour of the last step that was simulated in full
     next_tracked_h: float  # the time of the tracked units' next transition
+    # When to look again at an unusable store that is not full; infinite if there is none.
+    recheck_h: float
     shortfall_count: int
 
 
@@ -88,25 +88,26 @@ class _Step(NamedTuple):
 @inline_subkernel
 def simulate_year(year: Year, pools: StoragePools | None, reservoirs: Reservoirs | None) -> int:
     """Fill `year.shortfalls`, and return their number. Reservoirs need `pools`, even if it is empty."""
-    periods, margin_mw = year.tracker.periods, year.margin_mw
-    state = _State(False, False, -24, 0.0, 0)
+    periods, period_h, margin_mw = year.tracker.periods, year.tracker.period_h, year.margin_mw
+    state = _State(False, False, -24, 0.0, np.inf, 0)
     period, bounds = 0, Bounds(0.0, 0.0, 0.0)  # The bounds are those of the period before.
-    while True:
-        has_recovered = not (state.storage_low or state.water_low)
-        if has_recovered:
-            period, bounds = skip_safe_periods(periods, margin_mw, period, bounds)
-        if period == len(margin_mw):
-            return state.shortfall_count
-        if pools is not None and has_recovered and len(year.cover.lasting_mw):
-            first, period_h = period, year.tracker.period_h
-            period, bounds = skip_harmless_stretch(
-                periods, period_h, year.hours, year.cover, first, bounds
-            )
-            if period > first:
-                continue
+    while period < len(margin_mw):
+        if not (state.storage_low or state.water_low):
+            skippable = periods[: max(int(min(state.recheck_h / period_h, len(margin_mw))), period)]
+            period, bounds = skip_safe_periods(skippable, margin_mw, period, bounds)
+            if period == len(margin_mw):
+                break
+            if pools is not None and len(pools.cover.durations):
+                first = period
+                period, bounds = skip_harmless_stretch(
+                    skippable, period_h, year.hours, pools.cover, period, bounds
+                )
+                if period > first:
+                    continue
         bounds = advance_bounds(bounds, periods[period])
         state = _simulate_period(year, pools, reservoirs, period, bounds, state)
         period += 1
+    return state.shortfall_count
 
 
 @inline_subkernel
@@ -130,13 +131,10 @@ def _simulate_period(
                 transition += 1
             until_h = min(ordered[transition].time_h, hour + 1.0)
             deficit_mw = year.hours[hour].deficit_mw + steady_mw
-            if (
-                state.storage_low
-                or state.water_low
-                or deficit_mw + bounds.tracked_mw > TOLERANCE_MW
-            ):
+            is_recovering = state.storage_low or state.water_low or state.recheck_h < until_h
+            if is_recovering or deficit_mw + bounds.tracked_mw > TOLERANCE_MW:
                 until_h, state = _simulate_step(
-                    year, pools, reservoirs, hour, now_h, until_h, deficit_mw, state
+                    year, pools, reservoirs, hour, now_h, until_h, deficit_mw, bounds, state
                 )
             now_h = until_h
     return state
@@ -151,31 +149,40 @@ def _simulate_step(
     now_h: float,
     until_h: float,
     deficit_mw: float,
+    bounds: Bounds,
     state: _State,
 ) -> tuple[float, _State]:
     """Simulate from `now_h` until at most `until_h`. Return the time reached, and the new state.
 
     `deficit_mw` allows for the outages of the steady units, but not of the tracked ones.
     """
-    storage_low, water_low, last_hour, next_tracked_h, shortfall_count = state
+    storage_low, water_low, last_hour, next_tracked_h, recheck_h, shortfall_count = state
     tracker, scenario = year.tracker, year.conditions.scenario
-    has_changed = False
-    if next_tracked_h <= now_h:
+    is_due, has_changed = next_tracked_h <= now_h, False
+    if is_due:
         next_tracked_h, has_changed = update_tracked_units(tracker, pools, now_h)
-    find_lost_mw(tracker.running, year.components, scenario, hour)
-    lost_mw = tracker.running.lost_mw
-    step = _Step(min(until_h, next_tracked_h), deficit_mw + lost_mw[0], False)
+    missing_mw = 0.0  # the reservoirs' scheduled output that outages prevent
+    if is_due or bounds.tracked_mw > TOLERANCE_MW:
+        find_lost_mw(tracker.running, year.components, scenario, hour)
+        deficit_mw += tracker.running.lost_mw[0]
+        if reservoirs is not None:  # numba drops such branches when it compiles for None
+            level, lost_mw = year.conditions.level, tracker.running.lost_mw
+            missing_mw = hydro.find_missing_output_mw(reservoirs, scenario, level, hour, lost_mw)
+    step = _Step(min(until_h, next_tracked_h), deficit_mw, False)
     if reservoirs is not None and hour // 24 != last_hour // 24:
         hydro.start_day(reservoirs, scenario, year.conditions.level, hour // 24)
         water_low = water_low and hydro.are_short_of_water(reservoirs)
-    if pools is not None:  # numba drops such branches when it compiles for None
+    if pools is not None:
         if hour != last_hour:
             _start_hour(year.slopes, hour, storage_low, water_low)
-        if has_changed or pools.shares.shape[1]:
+        if has_changed or pools.shares.shape[1] or recheck_h <= now_h:
             regroup(pools, scenario, hour)
+            storage_low, is_waiting = levelling.find_low_stores(pools.stores[: pools.in_use[0]])
+            change_h = min(next_tracked_h, hour + 1.0) if pools.shares.shape[1] else next_tracked_h
+            recheck_h = change_h if is_waiting else np.inf
         was_low, stores = storage_low, pools.stores[: pools.in_use[0]]
         step, storage_low, water_low = _run_stored_energy(
-            year, stores, reservoirs, hour, now_h, step, storage_low, water_low
+            year, stores, reservoirs, hour, now_h, step, missing_mw, storage_low, water_low
         )
         if was_low and not storage_low and len(stores) > len(pools.kinds):
             regroup(pools, scenario, hour)
@@ -186,7 +193,9 @@ def _simulate_step(
         shortfall.start_h, shortfall.end_h, shortfall.mw = now_h, step.until_h, step.shortfall_mw
         shortfall_count += 1
         _mark_critical(year.slopes, hour, step.until_h - now_h, pools, reservoirs)
-    return step.until_h, _State(storage_low, water_low, hour, next_tracked_h, shortfall_count)
+    return step.until_h, _State(
+        storage_low, water_low, hour, next_tracked_h, recheck_h, shortfall_count
+    )
 
 
 @inline_subkernel
@@ -227,12 +236,13 @@ def _run_stored_energy(
     hour: int,
     now_h: float,
     step: _Step,
+    missing_mw: float,
     storage_low: bool,
     water_low: bool,
 ) -> tuple[_Step, bool, bool]:
     """Run the reservoirs and storage until the step ends or a store is empty.
 
-    `step.shortfall_mw` is the deficit if the reservoirs gave their schedule. Return the step with its
+    `step.shortfall_mw` is the deficit if the reservoirs gave their schedule, of which outages prevent `missing_mw`. Return the step with its
     actual end and the shortfall that remains, and the new `storage_low` and `water_low`.
     """
     supply, deficit_mw, duration_h = year.hours[hour], step.shortfall_mw, step.until_h - now_h
@@ -240,7 +250,6 @@ def _run_stored_energy(
     if reservoirs is not None:
         tolerance_mw, (scenario, level, _) = _SCHEDULE_TOLERANCE_MW, year.conditions
         lost_mw = year.tracker.running.lost_mw
-        missing_mw = hydro.find_missing_output_mw(reservoirs, scenario, level, hour, lost_mw)
         # Most steps leave the reservoirs on schedule, and then their state need not be touched.
         if deficit_mw + missing_mw > tolerance_mw:
             from_storage_mw = min(supply.discharge_mw, levelling.find_power_mw(stores))

@@ -33,6 +33,17 @@ def find_power_mw(stores: np.ndarray) -> float:
     return power_mw
 
 
+@inline_subkernel
+def find_low_stores(stores: np.ndarray) -> tuple[bool, bool]:
+    """Return whether a usable store is not full, and whether an unusable one is not."""
+    is_usable_low = is_unusable_low = False
+    for index in range(len(stores)):
+        is_low = stores[index].full_h - stores[index].level_h > NEGLIGIBLE_H
+        is_usable_low |= is_low and stores[index].usable_mw > 0
+        is_unusable_low |= is_low and stores[index].usable_mw == 0
+    return is_usable_low, is_unusable_low
+
+
 @subkernel
 def discharge(stores: np.ndarray, deficit_mw: float, max_h: float) -> tuple[float, float]:
     """Discharge at constant total power for as long as it can be held, up to `max_h`.
@@ -99,7 +110,7 @@ def _lower_level(stores: np.ndarray, energy_mwh: float, duration_h: float, level
 
 @subkernel
 def charge(stores: np.ndarray, energy_mwh: float, duration_h: float) -> tuple[float, bool]:
-    """Charge with up to this energy. Return the MWh drawn, and whether any store is still not full."""
+    """Charge with up to this energy. Return the MWh drawn, and whether a usable store is still not full."""
     wanted_mwh, level_h = 0.0, np.inf
     for index in range(len(stores)):
         store = stores[index]
@@ -111,9 +122,9 @@ def charge(stores: np.ndarray, energy_mwh: float, duration_h: float) -> tuple[fl
     missing_h = 0.0
     for index in range(len(stores)):
         store = stores[index]
-        reach_h = _find_reach_h(store, duration_h) if store.usable_mw > 0 else store.level_h
-        store.level_h = min(max(level_h, store.level_h), reach_h)
-        missing_h = max(missing_h, store.full_h - store.level_h)
+        if store.usable_mw > 0:
+            store.level_h = min(max(level_h, store.level_h), _find_reach_h(store, duration_h))
+            missing_h = max(missing_h, store.full_h - store.level_h)
     return min(wanted_mwh, energy_mwh), missing_h > NEGLIGIBLE_H
 
 

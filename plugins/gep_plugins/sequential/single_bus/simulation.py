@@ -35,8 +35,6 @@ from gep_plugins.sequential.single_bus.outage_tracking import (
     start_tracking,
 )
 from gep_plugins.sequential.single_bus.screening import (
-    StorageCover,
-    build_storage_cover,
     find_harmless_deficit_mw,
 )
 from gep_plugins.sequential.single_bus.storage_pools import (
@@ -66,7 +64,6 @@ class _Supply(NamedTuple):
     margin_mw: np.ndarray  # [scenario, level, period]
     # [scenario, level]: the deficit in the last hour, with reservoirs and storage at full power
     final_deficit_mw: np.ndarray
-    cover: StorageCover
 
 
 @dataclass(frozen=True)
@@ -166,7 +163,6 @@ def _build_supply(system: System, water: WaterSchedule, period_h: int) -> _Suppl
         hours,
         margin_mw,
         final_deficit_mw,
-        build_storage_cover(system),
     )
 
 
@@ -200,9 +196,7 @@ def _simulate_years(
         if reservoirs is not None:
             hydro.start_year(reservoirs)
         hours, margin_mw = supply.hours[scenario, level], supply.margin_mw[scenario, level]
-        year = Year(
-            conditions, hours, margin_mw, supply.cover, components, tracker, slopes, shortfalls
-        )
+        year = Year(conditions, hours, margin_mw, components, tracker, slopes, shortfalls)
         count = simulate_year(year, pools, reservoirs)
         row = rows[index]
         if count and shortfalls[0].start_h == 0:

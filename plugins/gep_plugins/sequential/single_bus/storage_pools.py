@@ -18,6 +18,7 @@ from gep.plugin import (
     subkernel,
 )
 from gep_plugins.sequential.single_bus.levelling import NEGLIGIBLE_H, STORE
+from gep_plugins.sequential.single_bus.screening import StorageCover, build_storage_cover
 from gep_plugins.sequential.summary import CHARGED, DISCHARGED, STORAGE_COLUMNS
 
 _KIND = np.dtype(
@@ -46,6 +47,7 @@ class StoragePools(NamedTuple):
     kinds: np.ndarray  # [kind]: records of _KIND
     shares: np.ndarray  # [scenario, hour, kind]: the usable share; it has no hours if all are 1
     units: np.ndarray  # [unit that can fail]: records of _UNIT
+    cover: StorageCover
 
 
 def build_storage_pools(system: System) -> StoragePools:
@@ -82,7 +84,12 @@ def build_storage_pools(system: System) -> StoragePools:
         shares[..., kind] = 1.0 if first.profile is None else first.profile
     stores = np.zeros(len(kinds) + len(units), STORE)
     return StoragePools(
-        stores, np.zeros(1, np.int64), np.array(kinds, _KIND), shares, np.array(units, _UNIT)
+        stores,
+        np.zeros(1, np.int64),
+        np.array(kinds, _KIND),
+        shares,
+        np.array(units, _UNIT),
+        build_storage_cover(system),
     )
 
 
