@@ -221,7 +221,7 @@ def record_curtailment(accumulator: IndexAccumulator, start_h: float, end_h: flo
         accumulator.counts[0] += 1
 
 
-@subkernel
+@inline_subkernel
 def finish_sample(accumulator: IndexAccumulator, row: np.ndarray) -> None:
     """Write the sample's totals to its row, and reset the accumulator for the next sample.
 

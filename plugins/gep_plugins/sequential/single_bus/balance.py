@@ -242,8 +242,9 @@ def _run_stored_energy(
 ) -> tuple[_Step, bool, bool]:
     """Run the reservoirs and storage until the step ends or a store is empty.
 
-    `step.shortfall_mw` is the deficit if the reservoirs gave their schedule, of which outages prevent `missing_mw`. Return the step with its
-    actual end and the shortfall that remains, and the new `storage_low` and `water_low`.
+    `step.shortfall_mw` is the deficit if the reservoirs gave their schedule, of which outages prevent
+    `missing_mw`. Return the step with its actual end and the shortfall that remains, and
+    the new `storage_low` and `water_low`.
     """
     supply, deficit_mw, duration_h = year.hours[hour], step.shortfall_mw, step.until_h - now_h
     tolerance_mw, is_water_used = TOLERANCE_MW, False

@@ -29,7 +29,6 @@ from gep_plugins.sequential.single_bus.storage_pools import StoragePools, set_st
 _TRANSITIONS_PER_PERIOD = 1.5
 _PERIODS_H = (24, 12, 8, 6, 4, 3, 2, 1)  # Each divides a day, as a reservoir's limits are by day.
 _NONE = -1
-_ONE = np.uint64(1)  # Unsigned indices save the test for a negative one, in the busiest loop.
 _PERIOD = np.dtype(
     [
         ("steady_step_mw", float),  # the change in the steady units' bound from the period before
@@ -106,70 +105,61 @@ def start_tracking(tracker: OutageTracker) -> None:
     for index in range(len(tracker.cursor)):
         tracker.cursor[index] = outages.first[steady_count + index]
         tracker.next_transition_h[index] = outages.start_h[tracker.cursor[index]]
-    starts, ends = tracker.outage_periods[0], tracker.outage_periods[1]
-    for times_h, periods in ((outages.start_h, starts), (outages.end_h, ends)):
-        _find_periods(times_h[: outages.first[-1]], tracker.period_h, len(tracker.periods), periods)
-    _bound_periods(
-        outages.first,
-        (steady_count, tracker.generator_count),
-        tracker.running.units,
-        outages.lost_share,
-        starts,
-        ends,
-        tracker.listed,
-        tracker.periods,
-    )
+    rows, periods = outages.first[-1], tracker.periods
+    starts, ends = tracker.outage_periods[0, :rows], tracker.outage_periods[1, :rows]
+    for times_h, found in ((outages.start_h, starts), (outages.end_h, ends)):
+        _find_periods(times_h, tracker.period_h, len(periods) - 2, found)
+    _find_lost_mw(outages, tracker.running.units, tracker.listed[:rows])
+    for index in range(len(periods)):
+        period = periods[index]
+        period.steady_step_mw = period.tracked_step_mw = period.storage_step_mw = 0.0
+        period.last_transition, period.has_storage_failure = _NONE, False
+    first_rows = outages.first[steady_count], outages.first[tracker.generator_count]
+    _bound_periods(first_rows, starts, ends, tracker.listed, periods)
 
 
 @inline_subkernel
-def _find_periods(times_h: np.ndarray, period_h: int, count: int, periods: np.ndarray) -> None:
-    """Write the period of each time. This is a loop of its own, so that it can use vectors."""
-    for row in range(len(times_h)):
-        periods[row] = np.int32(min(times_h[row] * (1 / period_h), count))  # Some are infinite.
+def _find_periods(times_h: np.ndarray, period_h: int, count: int, found: np.ndarray) -> None:
+    """Write the period of each time. A closing row's is `count`, the first after the year."""
+    for row in range(len(found)):  # This loop stands alone so that it can use vector instructions.
+        found[row] = np.int32(min(times_h[row] * (1 / period_h), count))
+
+
+@inline_subkernel
+def _find_lost_mw(outages: Outages, units: np.ndarray, listed: np.ndarray) -> None:
+    """Write the installed capacity that each outage takes out."""
+    unit = 0
+    for row in range(len(listed)):  # A loop for each unit would end at unpredictable rows.
+        listed[row].mw = outages.lost_share[row] * units[np.uint64(unit)].capacity_mw
+        unit += outages.start_h[row] == np.inf
 
 
 @subkernel
 def _bound_periods(
-    first: np.ndarray,
-    counts: tuple[int, int],
-    units: np.ndarray,
-    lost_share: np.ndarray,
+    first_rows: tuple[int, int],
     starts: np.ndarray,
     ends: np.ndarray,
     listed: np.ndarray,
     periods: np.ndarray,
 ) -> None:
-    """Fill `periods` and `listed`, given the periods in which each outage starts and ends.
+    """Add the outages to `periods`, given the periods in which each starts and ends.
 
-    `counts` are the numbers of steady units and of all generating units.
+    `first_rows` are those of the tracked generating units and of storage.
     """
-    steady_count, generator_count = counts
-    for index in range(len(periods)):
-        period = periods[index]
-        period.steady_step_mw = period.tracked_step_mw = period.storage_step_mw = 0.0
-        period.last_transition, period.has_storage_failure = _NONE, False
-    for unit in range(len(first) - 1):
-        capacity_mw = units[unit].capacity_mw
-        # Each unit's last row is a closing row, not an outage.
-        row, closing_row = np.uint64(first[unit]), np.uint64(first[unit + 1] - 1)
-        while row < closing_row:
-            mw = lost_share[row] * capacity_mw
-            start, end, after = periods[starts[row]], periods[ends[row]], periods[ends[row] + _ONE]
-            if unit < steady_count:
-                start.steady_step_mw += mw
-                after.steady_step_mw -= mw
-                outage = listed[row]
-                outage.mw = mw
-                outage.listed_before[0], start.last_transition = start.last_transition, row + row
-                outage.listed_before[1], end.last_transition = end.last_transition, row + row + _ONE
-            elif unit < generator_count:
-                start.tracked_step_mw += mw
-                after.tracked_step_mw -= mw
-            else:
-                start.storage_step_mw += mw
-                after.storage_step_mw -= mw
-                start.has_storage_failure = True
-            row += _ONE
+    first_tracked, first_storage = max(first_rows[0], 0), max(first_rows[1], 0)
+    for row in range(first_tracked):
+        outage, start, end = listed[row], periods[starts[row]], periods[ends[row]]
+        start.steady_step_mw += outage.mw
+        periods[ends[row] + 1].steady_step_mw -= outage.mw
+        outage.listed_before[0], start.last_transition = start.last_transition, 2 * row
+        outage.listed_before[1], end.last_transition = end.last_transition, 2 * row + 1
+    for row in range(first_tracked, first_storage):
+        periods[starts[row]].tracked_step_mw += listed[row].mw
+        periods[ends[row] + 1].tracked_step_mw -= listed[row].mw
+    for row in range(first_storage, len(starts)):
+        periods[starts[row]].storage_step_mw += listed[row].mw
+        periods[ends[row] + 1].storage_step_mw -= listed[row].mw
+        periods[starts[row]].has_storage_failure = True
 
 
 @inline_subkernel

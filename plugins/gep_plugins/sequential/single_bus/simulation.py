@@ -21,7 +21,6 @@ from gep.plugin import (
     record_curtailment,
     set_initial_state,
     shed_load,
-    subkernel,
     usable_share,
 )
 from gep_plugins.sequential import hydro
@@ -209,7 +208,7 @@ def _simulate_years(
         weight_row(tilted, conditions, outages, row)
 
 
-@subkernel
+@inline_subkernel
 def _record_shortfalls(
     supply: _Supply,
     conditions: YearConditions,
