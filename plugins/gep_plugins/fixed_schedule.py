@@ -32,14 +32,22 @@ def note_fixed_schedule(system: System, evaluation: Evaluation) -> Evaluation:
 def fix_storage_schedule(system: System) -> System:
     """Return the system with each storage unit as a generator whose profile is its scheduled discharge.
 
-    Charging is left out, since it would stop in a shortfall.
+    Charging is left out, since it would stop in a shortfall. Each group of units that never fail
+    becomes one unit, which is quicker to evaluate.
     """
-    schedule = _follow_dispatch if system.storage_is_economic else _shave_daily_peaks
+    has_schedule = system.storage_is_economic or not system.storage_units
+    schedule = _follow_dispatch if has_schedule else _shave_daily_peaks
     generators = [
         replace(group, shape=share * (1.0 if group.shape is None else group.shape), storage_mwh=0.0)
         for group, share in schedule(system)
     ]
-    return replace(system, units=(*system.units, *generators), storage_units=())
+    units = (
+        replace(g, count=1, capacity_mw=g.count * g.capacity_mw)
+        if g.is_firm and not g.reservoir
+        else g
+        for g in system.units
+    )
+    return replace(system, units=(*units, *generators), storage_units=())
 
 
 def _follow_dispatch(system: System) -> list[tuple[UnitGroup, np.ndarray]]:

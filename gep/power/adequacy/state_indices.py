@@ -100,6 +100,7 @@ def finish_interruption(
     is_complete: bool,
     hours: int,
     row: np.ndarray,
+    is_relieved: bool = False,
 ) -> None:
     """Replace a state's test functions with those of the whole interruption that contains it.
 
@@ -122,6 +123,9 @@ def finish_interruption(
         The length of the year, `system.hours`.
     row : numpy.ndarray
         The sample's row, as `record_state` left it: at least `Indices.columns` floats.
+    is_relieved : bool, default False
+        Whether less was recorded than the states curtail, or nothing, as when storage responds. The
+        hours are then replaced too. The sequence must be complete.
 
     Examples
     --------
@@ -141,8 +145,12 @@ def finish_interruption(
     {'lole': 1.0, 'lolf': 0.25, 'eens': 50.0}
     """
     totals = accumulator.interruption
+    for column in range(len(totals)):  # Nothing is written if nothing was recorded.
+        totals[column] = 0.0
     finish_sample(accumulator, totals)
     for first in range(0, accumulator.totals.size, INDEX_COLUMNS):
+        if is_relieved:
+            row[first + HOURS] = hours * totals[first + HOURS] / mean_duration_h
         if is_complete:
             for column in (EVENTS, ENERGY, COST):
                 row[first + column] = hours * totals[first + column] / mean_duration_h

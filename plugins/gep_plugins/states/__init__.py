@@ -26,10 +26,16 @@ from gep_plugins.common import (
 )
 from gep_plugins.fixed_schedule import fix_storage_schedule, note_fixed_schedule
 from gep_plugins.states.cross_entropy import evaluate_by_cross_entropy
+from gep_plugins.states.response import can_respond
 from gep_plugins.states.sampler import sample_states
 from gep_plugins.states.space import StateSpace
 
 _MAX_SAMPLES = 200_000_000
+_RESPONSE_NOTE = (
+    "This evaluator takes the hourly schedule of reservoirs and storage as fixed to find the "
+    "interruptions. Within each, they then use their remaining power and the energy that their "
+    "schedule can spare. The 'sequential' evaluator follows their energy through the whole year."
+)
 
 
 class _StateSampling(BundledEvaluator):
@@ -39,6 +45,7 @@ class _StateSampling(BundledEvaluator):
     # Whether each failed state (one with curtailment) is traced forward and backward in time to
     # find its whole interruption. Interruption costs that depend on duration need this.
     traces_interruptions = True
+    bands = 1  # of net load; only importance sampling needs several
 
     def metrics(self, case: Case) -> Sequence[Metric]:
         gives_cost = self.traces_interruptions or has_flat_damage(case)
@@ -48,11 +55,16 @@ class _StateSampling(BundledEvaluator):
         return find_missing_repair_times(case)
 
     def evaluate(self, system: System, request: Request) -> Evaluation:
-        return note_fixed_schedule(system, self._sample(fix_storage_schedule(system), request))
+        fixed = fix_storage_schedule(system)
+        if self.traces_interruptions and can_respond(system):
+            evaluation = self._sample(StateSpace(fixed, system, self.bands), request)
+            return evaluation | Evaluation({}, notes=(_RESPONSE_NOTE,))
+        return note_fixed_schedule(
+            system, self._sample(StateSpace(fixed, None, self.bands), request)
+        )
 
-    def _sample(self, system: System, request: Request) -> Evaluation:
-        """Estimate the indices of a system that has no storage."""
-        space = StateSpace(system, bands=1)  # only importance sampling needs several load bands
+    def _sample(self, space: StateSpace, request: Request) -> Evaluation:
+        """Estimate the indices."""
         crude = Mixture.crude(space.distribution)
         return sample_states(space, crude, request, self.traces_interruptions, _MAX_SAMPLES)
 
@@ -79,9 +91,10 @@ class CrossEntropy(_StateSampling):
 
     name = "cross-entropy"
     summary = "Importance sampling of states, for shortfalls too rare for crude Monte Carlo."
+    bands = 24
 
-    def _sample(self, system: System, request: Request) -> Evaluation:
-        return evaluate_by_cross_entropy(system, request)
+    def _sample(self, space: StateSpace, request: Request) -> Evaluation:
+        return evaluate_by_cross_entropy(space, request)
 
 
 @hookimpl

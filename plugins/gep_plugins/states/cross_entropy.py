@@ -17,7 +17,6 @@ from gep.plugin import (
     InputDistribution,
     Mixture,
     Request,
-    System,
     check_weights,
     count_effective_samples,
     fit_importance_distribution,
@@ -39,10 +38,9 @@ _MAX_STAGE_CELLS = 100_000_000
 _ORIGINAL_SHARE = 0.1
 
 
-def evaluate_by_cross_entropy(system: System, request: Request) -> Evaluation:
+def evaluate_by_cross_entropy(space: StateSpace, request: Request) -> Evaluation:
     """Fit the importance-sampling distributions, then estimate the indices from their mixture."""
-    space = StateSpace(system)
-    original = space.distribution
+    system, original = space.system, space.distribution
     max_stage_samples = _MAX_STAGE_CELLS // (len(space.components.key) + 1)
     stage_samples = max(
         _MIN_STAGE_SAMPLES,
@@ -71,7 +69,7 @@ def evaluate_by_cross_entropy(system: System, request: Request) -> Evaluation:
     distributions = [fit.distribution for fit in fits]
     shares = [(1 - _ORIGINAL_SHARE) / len(distributions)] * len(distributions)
     mixture = Mixture(original, [*distributions, original], [*shares, _ORIGINAL_SHARE])
-    traces_interruptions = "lolc" in request.metrics
+    traces_interruptions = "lolc" in request.metrics or space.responding is not None
     # The loss-of-load probability is needed to check the weights, but must not prolong sampling.
     with_lolp = replace(
         request,

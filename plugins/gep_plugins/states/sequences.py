@@ -9,7 +9,8 @@ cost depend on the neighbouring states, in one of two ways:
   that a repair always helps (coherence).
 - Forward and backward state sequences. Following transitions in both directions until a state has
   no curtailment gives the whole interruption. It is sampled in proportion to E[D], the sum of its
-  states' mean durations, so its totals are weighted by 1 / E[D].
+  states' mean durations, so its totals are weighted by 1 / E[D]. Stored energy may then lower its
+  curtailment; see `response`.
 """
 
 from typing import Any, NamedTuple
@@ -37,6 +38,7 @@ from gep.plugin import (
     subkernel,
 )
 from gep_plugins.outage_kinds import FULL, PARTIAL
+from gep_plugins.states.response import Response, find_headroom, respond, start_response
 from gep_plugins.states.space import LoadStates, OutageStates, StateSpace
 
 # An interruption that reaches this many transitions is truncated. Its frequency and energy come from
@@ -61,6 +63,10 @@ class StateSequence(NamedTuple):
     exit_rate: np.ndarray  # [step], in 1/h
     hours: int  # the length of the year
     outage_states: OutageStates
+    response: Response
+    hour: np.ndarray  # [step]
+    headroom_mw: np.ndarray  # [step, source of the response]
+    spare_mwh: np.ndarray  # [source]
 
 
 def allocate_sequence(space: StateSpace) -> StateSequence:
@@ -69,8 +75,18 @@ def allocate_sequence(space: StateSpace) -> StateSequence:
     curtailment_mw = np.empty((_SEQUENCE_STEPS, len(system.consumers.load_groups.shed_order)))
     lost_share, leaving_rate = np.zeros((2, len(space.components.key)))
     exit_rate = np.empty(_SEQUENCE_STEPS)
+    sources = space.response.spare_mwh.shape[3]
     return StateSequence(
-        lost_share, leaving_rate, curtailment_mw, exit_rate, system.hours, space.outage_states
+        lost_share,
+        leaving_rate,
+        curtailment_mw,
+        exit_rate,
+        system.hours,
+        space.outage_states,
+        space.response,
+        np.zeros(_SEQUENCE_STEPS, np.int64),
+        np.zeros((_SEQUENCE_STEPS, sources)),
+        np.zeros(sources),
     )
 
 
@@ -201,6 +217,7 @@ def compute_test_functions(
                 accumulator,
                 sequence,
                 stream,
+                (scenario, level),
                 middle - backward_steps,
                 middle + forward_steps,
                 is_complete,
@@ -247,7 +264,11 @@ def _trace_sequence(
         _set_component(sequence, component, sequence.lost_share[component])
         exit_rate += sequence.leaving_rate[component]
     for steps in range(max_steps):
-        sequence.exit_rate[position] = exit_rate
+        sequence.exit_rate[position], sequence.hour[position] = exit_rate, hour
+        headroom_mw = sequence.headroom_mw[position]
+        find_headroom(
+            sequence.response, components, sequence.lost_share, scenario, hour, headroom_mw
+        )
         stream, u = draw_uniform(stream)
         # Choose a transition in proportion to its rate: the load's first, then each component's.
         remaining_rate = u * exit_rate - 1
@@ -279,6 +300,7 @@ def _record_interruption(
     accumulator: IndexAccumulator,
     sequence: StateSequence,
     stream: Any,
+    conditions: tuple[int, float],
     first: int,
     last: int,
     is_complete: bool,
@@ -288,14 +310,27 @@ def _record_interruption(
     """Replace the sampled state's test functions with those of its whole interruption.
 
     The interruption is steps `first` to `last` inclusive, each with a random duration. If it was
-    truncated (not `is_complete`), it gives only the cost per MWh.
+    truncated (not `is_complete`), it gives only the cost per MWh, and nothing responds in it.
+    `conditions` are the scenario and the load multiplier.
     """
+    response, (scenario, level) = sequence.response, conditions
+    responds = is_complete and len(sequence.spare_mwh) > 0
+    if responds:
+        start_response(response, scenario, level, sequence.hour[last], sequence.spare_mwh)
     now_h = mean_duration_h = 0.0
     for step in range(first, last + 1):
         stream, duration_h = draw_exponential(stream, 1 / sequence.exit_rate[step])
         for load_group in range(len(accumulator.curtailment_mw)):
             accumulator.curtailment_mw[load_group] = sequence.curtailment_mw[step, load_group]
-        record_curtailment(accumulator, now_h, now_h + duration_h)
+        if not responds or respond(
+            response,
+            (scenario, level, sequence.hour[step]),
+            duration_h,
+            sequence.headroom_mw[step],
+            sequence.spare_mwh,
+            accumulator.curtailment_mw,
+        ):
+            record_curtailment(accumulator, now_h, now_h + duration_h)
         now_h += duration_h
         mean_duration_h += 1 / sequence.exit_rate[step]
-    finish_interruption(accumulator, mean_duration_h, is_complete, hours, row)
+    finish_interruption(accumulator, mean_duration_h, is_complete, hours, row, responds)

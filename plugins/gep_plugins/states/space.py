@@ -8,8 +8,7 @@ import numpy as np
 
 from gep.plugin import Components, InputDistribution, System, make_key
 from gep_plugins.outage_kinds import FULL, PARTIAL, OutageKinds
-
-_BANDS = 24  # of net load, for importance sampling
+from gep_plugins.states.response import Response, build_response
 
 
 class LoadStates(NamedTuple):
@@ -45,12 +44,18 @@ class OutageStates(NamedTuple):
 class StateSpace:
     """A system's components and load states, and their probability distribution."""
 
-    system: System
-    bands: int = _BANDS  # the number of equally wide bands of net load; empty ones are dropped
+    system: System  # with any storage turned into generating units
+    # The system before that, if its reservoirs and storage are to respond within an interruption.
+    responding: System | None
+    bands: int  # the number of equally wide bands of net load; empty ones are dropped
 
     @cached_property
     def components(self) -> Components:
         return Components.build(self.system)
+
+    @cached_property
+    def response(self) -> Response:
+        return build_response(self.system, self.responding)
 
     @cached_property
     def kinds(self) -> OutageKinds:

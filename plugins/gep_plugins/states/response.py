@@ -1,0 +1,170 @@
+"""Letting reservoirs and storage respond within a reconstructed interruption, on a single bus.
+
+The sampled states take their schedule as fixed. A forward and backward sequence then gives a whole
+interruption, in which they may use their remaining power. A sequence has no past or future beyond
+that, so each may use only the energy that the rest of its schedule can do without:
+
+- A reservoir may use the water that it could save again before its period ends, by holding back in
+  hours when the other units have capacity to spare on average.
+- Storage may use what its schedule leaves undischarged on that day.
+
+A *source* is one name's reservoir, or one group of storage units.
+"""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from gep.plugin import (
+    TOLERANCE_MW,
+    Components,
+    LoadGroups,
+    System,
+    UnitGroup,
+    inline_subkernel,
+    shed_load,
+    usable_share,
+)
+
+
+class Response(NamedTuple):
+    """The sources' power and spare energy. With no sources, nothing responds."""
+
+    units: np.ndarray  # [their unit]: its position among the system's components
+    source: np.ndarray  # [their unit]
+    at_full_power: Components  # [their unit]
+    spare_mwh: np.ndarray  # [scenario, load level, day, source, (at its start, at its end)]
+    levels: np.ndarray  # the load multipliers, in ascending order
+    load_groups: LoadGroups
+    curves_mw: np.ndarray  # [scenario, load curve, hour]
+
+
+def can_respond(system: System) -> bool:
+    """Return whether the system has stored energy and no network that could limit its response."""
+    has_stored_energy = system.storage_units or any(group.reservoir for group in system.units)
+    return bool(has_stored_energy) and not (system.network.is_zonal or system.network.branches)
+
+
+def build_response(fixed: System, original: System | None) -> Response:
+    """Return the response of the `original` system, which is `fixed` once its storage is scheduled.
+
+    If there is no `original`, nothing responds.
+    """
+    load = fixed.load
+    sources: list[tuple[list[UnitGroup], np.ndarray]] = []  # the groups, and the spare MWh
+    if original:
+        sources = _list_reservoirs(fixed)
+        scheduled = {(group.name, group.first_number): group for group in fixed.units}
+        for group in original.storage_units:
+            output_mw = _sum_output_mw([scheduled[group.name, group.first_number]], fixed)
+            daily_mwh = output_mw.reshape(len(output_mw), 1, -1, 1, 24).sum(axis=4)
+            sources.append(([group], np.maximum(group.count * group.storage_mwh - daily_mwh, 0.0)))
+    spare_mwh = np.zeros((*load.weights.shape, fixed.hours // 24, len(sources), 2))
+    for index, (_, values) in enumerate(sources):
+        spare_mwh[..., index, :] = values
+    groups = [group for members, _ in sources for group in members]
+    at_full_power = Components.build(
+        fixed, [replace(g, shape=g.reservoir.power_share) if g.reservoir else g for g in groups]
+    )
+    position = {key: index for index, key in enumerate(Components.build(fixed).key.tolist())}
+    counts = [sum(group.count for group in members) for members, _ in sources]
+    return Response(
+        np.array([position[key] for key in at_full_power.key.tolist()], np.int64),
+        np.repeat(np.arange(len(sources)), np.array(counts, np.int64)),
+        at_full_power,
+        spare_mwh,
+        load.levels,
+        fixed.consumers.load_groups,
+        load.curves_mw,
+    )
+
+
+def _sum_output_mw(groups: list[UnitGroup], system: System) -> np.ndarray:
+    """Return the groups' expected usable capacity, by [scenario, hour]."""
+    shares = (1.0 if group.profile is None else group.profile for group in groups)
+    outputs_mw = (g.count * g.available_mw * share for g, share in zip(groups, shares, strict=True))
+    return sum(outputs_mw, np.zeros_like(system.load.system_mw))
+
+
+def _list_reservoirs(system: System) -> list[tuple[list[UnitGroup], np.ndarray]]:
+    """Return each reservoir's groups, and the MWh that it could still save; see `Response`."""
+    with_water = [group for group in system.units if group.reservoir]
+    reserve_mw = _sum_output_mw(list(system.units), system)[:, None] - system.load.by_level_mw
+    # The reservoirs share the reserve in proportion to their output. A deficit counts against it.
+    hydro_mw = np.maximum(_sum_output_mw(with_water, system), TOLERANCE_MW)
+    saved_share = np.minimum(reserve_mw / hydro_mw[:, None], 1.0)
+    reservoirs = []
+    for name, reservoir in {group.name: group.reservoir for group in with_water}.items():
+        assert reservoir is not None
+        groups = [group for group in with_water if group.name == name]
+        saved_mw = _sum_output_mw(groups, system)[:, None] * saved_share
+        daily_mwh = saved_mw.reshape(*saved_mw.shape[:2], -1, 24).sum(axis=3)
+        later_mwh = np.zeros_like(daily_mwh)
+        for scenario, edges in enumerate(reservoir.edges):
+            for start, stop in pairwise(edges):
+                days = scenario, slice(None), slice(start // 24, stop // 24)
+                later_mwh[days] = daily_mwh[days].sum(axis=1)[:, None] - daily_mwh[days].cumsum(
+                    axis=1
+                )
+        reservoirs.append((groups, np.stack([later_mwh + daily_mwh, later_mwh], axis=3)))
+    return reservoirs
+
+
+@inline_subkernel
+def find_headroom(
+    response: Response,
+    components: Components,
+    lost_share: np.ndarray,
+    scenario: int,
+    hour: int,
+    headroom_mw: np.ndarray,
+) -> None:
+    """Write each source's power beyond its schedule, in one state, to `headroom_mw`."""
+    for source in range(len(headroom_mw)):
+        headroom_mw[source] = 0.0
+    for index, unit in enumerate(response.units):
+        full_share = usable_share(response.at_full_power, index, scenario, hour)
+        unused_share = max(full_share - usable_share(components, unit, scenario, hour), 0.0)
+        in_service_mw = components.capacity_mw[unit] * (1 - lost_share[unit])
+        headroom_mw[response.source[index]] += in_service_mw * unused_share
+
+
+@inline_subkernel
+def start_response(
+    response: Response, scenario: int, multiplier: float, hour: int, spare_mwh: np.ndarray
+) -> None:
+    """Write each source's spare energy, for an interruption that ends in this hour."""
+    level = 0
+    while response.levels[level] < multiplier:
+        level += 1
+    for source in range(len(spare_mwh)):
+        day_mwh = response.spare_mwh[scenario, level, hour // 24, source]
+        spare_mwh[source] = max(day_mwh[0] + (day_mwh[1] - day_mwh[0]) * (hour % 24 + 1) / 24, 0.0)
+
+
+@inline_subkernel
+def respond(
+    response: Response,
+    load_state: tuple[int, float, int],
+    duration_h: float,
+    headroom_mw: np.ndarray,
+    spare_mwh: np.ndarray,
+    curtailment_mw: np.ndarray,
+) -> bool:
+    """Lower one state's `curtailment_mw`, and take the energy. Return whether any is left.
+
+    `load_state` is the scenario, the load multiplier and the hour.
+    """
+    scenario, multiplier, hour = load_state
+    shortfall_mw = 0.0
+    for load_group in range(len(curtailment_mw)):
+        shortfall_mw += curtailment_mw[load_group]
+    for source in range(len(spare_mwh)):
+        added_mw = min(shortfall_mw, headroom_mw[source], spare_mwh[source] / duration_h)
+        spare_mwh[source] -= added_mw * duration_h
+        shortfall_mw -= added_mw
+    curves_mw = response.curves_mw[scenario]
+    shed_load(response.load_groups, curves_mw, hour, multiplier, shortfall_mw, curtailment_mw)
+    return shortfall_mw > TOLERANCE_MW
