@@ -95,7 +95,9 @@ class OutageHistories(NamedTuple):
         count = _draw_years(components, sampler, samples.start, system.hours, outages, histories)
         return cls(scenario, level, *(values[:count] for values in histories[2:]))
 
-    def evaluate(self, indices: Indices, samples: range) -> SampleStatistics:
+    def evaluate(
+        self, indices: Indices, samples: range, weights: np.ndarray | None = None
+    ) -> SampleStatistics:
         """Find the minimum load curtailment of each state in turn, and total each year's indices.
 
         Interruptions are priced by their duration. Reservoirs follow their dispatch schedule.
@@ -106,6 +108,8 @@ class OutageHistories(NamedTuple):
             The system, and the request that says which indices to keep.
         samples : range
             The sample indices of the batch, one for each year.
+        weights : numpy.ndarray, optional
+            Under importance sampling, each year's likelihood ratio, which multiplies its totals.
 
         Returns
         -------
@@ -145,7 +149,11 @@ class OutageHistories(NamedTuple):
                 accumulator,
                 year_totals,
             )
-            return year_totals
+            return (
+                year_totals
+                if weights is None
+                else year_totals * np.reshape(weights, (len(samples), 1))
+            )
 
         # A recorded period ends with the hour, or at a failure or a repair.
         max_steps = system.hours + 2 * outage_rows

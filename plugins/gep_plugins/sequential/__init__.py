@@ -1,9 +1,9 @@
 """The sequential evaluators: Monte Carlo simulation of whole years in continuous time.
 
-`single_bus` and `network` simulate the years, and `history` chooses between them. A DC network with
-no stored energy is left to `gep.plugin.OutageHistories`. `hydro` operates the reservoirs, `slopes`
-finds how much each candidate would reduce unserved energy, and `summary` turns the totals into
-metrics. For rare shortfalls, `cross_entropy` fits the distribution that `tilted_years` samples.
+`single_bus` and `network` simulate the years, and `history` chooses between them. `hydro` operates the
+reservoirs, `slopes` finds how much each candidate would reduce unserved energy, and `summary` turns the
+totals into metrics. For rare shortfalls, `cross_entropy` chooses the member of `tilt_family` that
+`tilted_years` samples.
 """
 
 from collections.abc import Sequence

@@ -23,9 +23,7 @@ from gep.plugin import (
     count_effective_samples,
     sample,
 )
-from gep_plugins.sequential.history import build_tiltable_simulator, build_year_simulator
-from gep_plugins.sequential.network.simulation import NetworkSimulator
-from gep_plugins.sequential.single_bus.simulation import SingleBusSimulator
+from gep_plugins.sequential.history import YearSimulator, build_year_simulator
 from gep_plugins.sequential.summary import summarise
 from gep_plugins.sequential.tilt_family import TiltFamily, TiltParameters
 from gep_plugins.sequential.tilted_years import (
@@ -46,7 +44,9 @@ _STRENGTH_STEP = 1.5
 # Importance sampling is used only if it divides the variance by this, since its years cost more.
 _MIN_VARIANCE_RATIO = 2.0
 _FIRST_FIT_SAMPLE = 2**40  # The fit's years are numbered from here, so the estimate never has them.
-_COMMON_NOTE = "Shortfalls are too common for importance sampling to help, so it was not used."
+_NO_GAIN_NOTE = (
+    "Importance sampling was not used, as a trial showed no gain. It helps if shortfalls are rare."
+)
 
 
 class _Shortfalls(NamedTuple):
@@ -64,8 +64,10 @@ def sample_tilted_years(indices: Indices, sizes: SampleSizes) -> Evaluation:
     fit = _Fit(indices, sizes)
     parameters, fit_samples = fit.run()
     if parameters is None:
-        crude = sample(build_year_simulator(indices), partial(summarise, indices), request, sizes)
-        return crude | Evaluation({}, notes=(_COMMON_NOTE,))
+        crude = sample(
+            replace(fit.simulator, indices=indices), partial(summarise, indices), request, sizes
+        )
+        return crude | Evaluation({}, notes=(_NO_GAIN_NOTE,))
     # The LOLE is needed to check the weights, but must not prolong sampling.
     precise = request.metrics if request.precise is None else request.precise
     request = replace(request, metrics=(*request.metrics, "lole"), precise=precise)
@@ -92,7 +94,7 @@ class _Fit:
     def __init__(self, indices: Indices, sizes: SampleSizes) -> None:
         self._request = indices.request
         logging = Request((), self._request.seed, detailed=False, interruptions=True)
-        self.simulator = build_tiltable_simulator(Indices(indices.system, logging))
+        self.simulator = build_year_simulator(Indices(indices.system, logging))
         self.family = TiltFamily(indices.system, self.simulator.components)
         years = sizes.minimum + _YEARS_PER_PARAMETER * self.family.parameter_count
         self._batch = min(sizes.batch, -(-years // 2))
@@ -100,13 +102,13 @@ class _Fit:
 
     def run(self) -> tuple[TiltParameters | None, int]:
         """Return the parameters, or None if crude sampling is as good; and the years simulated."""
-        strength = 1.0
+        strength, helps = 1.0, True
         parameters = self.family.guess(strength)
         for stage in range(_MAX_STAGES):
             years = (stage + 1) * self._stage_years
             found = self._simulate_stage(stage, self.family.build(parameters))
             if len(found.weights) < _MIN_YEARS_TO_REFIT:
-                strength *= _STRENGTH_STEP
+                strength, helps = strength * _STRENGTH_STEP, True
                 parameters = self.family.guess(strength)
                 continue
             shares = found.weights * found.sizes
@@ -115,11 +117,10 @@ class _Fit:
             variance = self._stage_years * (shares @ shares) - 1
             crude_variance = self._stage_years * (shares @ (shares / found.weights)) - 1
             parameters = self.family.refit(parameters, found.load_states, found.is_out, shares)
+            helps = crude_variance > _MIN_VARIANCE_RATIO * variance
             if stage and 1 + variance <= 1 / _ENOUGH_SHARE:
                 break
-        else:
-            return parameters, years
-        return (parameters if crude_variance > _MIN_VARIANCE_RATIO * variance else None), years
+        return (parameters if helps else None), years
 
     def _simulate_stage(self, stage: int, tilt: Tilt) -> _Shortfalls:
         first = _FIRST_FIT_SAMPLE + stage * self._stage_years
@@ -131,9 +132,7 @@ class _Fit:
         return _Shortfalls(weights, sizes, load_states, is_out)
 
 
-def _find_shortfalls(
-    simulator: SingleBusSimulator | NetworkSimulator, tilt: Tilt, samples: range
-) -> _Shortfalls:
+def _find_shortfalls(simulator: YearSimulator, tilt: Tilt, samples: range) -> _Shortfalls:
     """Simulate a batch of years. The `sizes` are still by [year, (hours, MWh)]."""
     system, components = simulator.indices.system, simulator.components
     number, start_h, end_h, _, energy_mwh, _ = np.concatenate(simulator(samples, tilt).logs).T

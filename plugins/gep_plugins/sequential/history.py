@@ -3,43 +3,32 @@
 The `distribution` evaluator uses the trace as the bulk supply of its feeders.
 """
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 
 from gep.plugin import (
     Indices,
-    OutageHistories,
     Request,
-    SampleStatistics,
     ScenarioSampler,
     System,
     draw_conditions,
     kernel,
 )
+from gep_plugins.sequential.network.histories import HistorySimulator
 from gep_plugins.sequential.network.simulation import NetworkSimulator
 from gep_plugins.sequential.single_bus.simulation import SingleBusSimulator
 
+YearSimulator = SingleBusSimulator | NetworkSimulator | HistorySimulator
 
-def build_year_simulator(indices: Indices) -> Callable[[range], SampleStatistics]:
-    """Return the function that simulates a batch of years, on a network or on a single bus."""
+
+def build_year_simulator(indices: Indices) -> YearSimulator:
+    """Return the callable that simulates a batch of years, on a network or on a single bus."""
     system = indices.system
-    if system.network.branches and not (system.storage_units or system.scheduled_groups):
-        return partial(_simulate_on_network, indices)
-    return build_tiltable_simulator(indices)
-
-
-def build_tiltable_simulator(indices: Indices) -> SingleBusSimulator | NetworkSimulator:
-    """Return a simulator that draws its own outages, and so can use importance sampling."""
-    network = indices.system.network
-    simulator = NetworkSimulator if network.is_zonal or network.branches else SingleBusSimulator
-    return simulator.build(indices)
-
-
-def _simulate_on_network(indices: Indices, samples: range) -> SampleStatistics:
-    histories = OutageHistories.draw(indices.system, indices.request.seed, samples)
-    return histories.evaluate(indices, samples)
+    has_stored_energy = system.storage_units or system.scheduled_groups
+    if system.network.is_zonal or (system.network.branches and has_stored_energy):
+        return NetworkSimulator.build(indices)
+    if system.network.branches:
+        return HistorySimulator.build(indices)
+    return SingleBusSimulator.build(indices)
 
 
 def simulate_bus_curtailment(system: System, seed: int, samples: range, bus: str) -> np.ndarray:

@@ -3,7 +3,8 @@
 Identical components share their outage probabilities at the anchor. The anchor falls in an hour with
 its true probability times exp(coefficients · net loads). There are two net loads: the load less the
 usable capacity with reservoirs and storage as scheduled, and with them at full power. The first shows
-where energy runs short, and the second where power does.
+where energy runs short, and the second where power does. Neither shows every risky hour, such as the
+last one before a reservoir's period ends. So hours in which shortfalls recur get a part of their own.
 """
 
 from dataclasses import replace
@@ -20,6 +21,7 @@ _MAX_LOG_ODDS = 12.0  # The first guess raises no odds by more than the exponent
 # No hour's probability is less than the exponential of minus this, relative to the riskiest hour's.
 _MAX_LOG_RANGE = 30.0
 _NEWTON_STEPS = 4
+_RECURRING_SHARE = 0.7  # Such hours get this much of their share of the sampled shortfalls.
 
 
 class TiltParameters(NamedTuple):
@@ -27,6 +29,8 @@ class TiltParameters(NamedTuple):
 
     outage_probability: np.ndarray  # [component, FULL or PARTIAL]
     coefficients: np.ndarray  # [net load], in 1/MW
+    # The probability of the hours in which shortfalls recur, by the flattened [scenario, level, hour].
+    recurring: np.ndarray = np.zeros(1)
 
 
 class TiltFamily:
@@ -43,7 +47,7 @@ class TiltFamily:
     def build(self, parameters: TiltParameters) -> Tilt:
         """Return the distribution with these parameters, in the form that the kernels use."""
         weights = self._system.load.weights
-        risk = self._find_risk(parameters.coefficients).reshape(*weights.shape, -1)
+        risk = self._mix_risk(parameters).reshape(*weights.shape, -1)
         return build_tilt(self._true, parameters.outage_probability, weights, risk)
 
     def guess(self, strength: float) -> TiltParameters:
@@ -67,7 +71,7 @@ class TiltFamily:
         for _ in range(8):  # The stages refine it, so a rough root is enough.
             middle = (low + high) / 2
             low, high = (middle, high) if find_deficit_mw(tilt_by(middle)) < 0 else (low, middle)
-        probability, coefficients = tilt_by(strength * high)
+        probability, coefficients, _ = tilt_by(strength * high)
         return TiltParameters(
             self._limit(self._kinds.raise_link_outages(probability)), coefficients
         )
@@ -91,14 +95,16 @@ class TiltFamily:
         moments = InputSamples(is_out.reshape(len(shares), -1), nothing, nothing)
         probability = fitted.refit(moments, shares, original).outage_probability.reshape(-1, 2)
         target_mw = self._net_loads_mw[:, load_states] @ shares
-        return TiltParameters(
-            self._limit(probability), self._match_net_loads(current.coefficients, target_mw)
-        )
+        coefficients = self._match_net_loads(current.coefficients, target_mw)
+        count = len(self._log_weights)
+        recurs = np.bincount(load_states, minlength=count) > 1
+        recurring = _RECURRING_SHARE * np.bincount(load_states, shares, count) * recurs
+        return TiltParameters(self._limit(probability), coefficients, recurring)
 
     def list_largest_shifts(self, parameters: TiltParameters) -> list[dict[str, Any]]:
         """Return the rows of the "Most tilted" table, which shows what drives loss of load."""
         load_mw = self._system.load.by_level_mw.ravel()
-        means_mw = [load_mw @ self._find_risk(c) for c in (np.zeros(2), parameters.coefficients)]
+        means_mw = load_mw @ self._find_risk(np.zeros(2)), load_mw @ self._mix_risk(parameters)
         return self._kinds.list_largest_shifts(parameters.outage_probability, *means_mw)
 
     def _limit(self, probability: np.ndarray) -> np.ndarray:
@@ -108,8 +114,13 @@ class TiltFamily:
         scale = np.minimum(room / np.maximum(rise.sum(axis=1), 1e-300), 1.0)
         return self._true + rise * scale[:, None]
 
-    def _find_risk(self, coefficients: np.ndarray) -> np.ndarray:
+    def _mix_risk(self, parameters: TiltParameters) -> np.ndarray:
         """Return the probability of the anchor, by the flattened [scenario, level, hour]."""
+        recurring = parameters.recurring
+        return recurring + (1 - recurring.sum()) * self._find_risk(parameters.coefficients)
+
+    def _find_risk(self, coefficients: np.ndarray) -> np.ndarray:
+        """Return the probability of the anchor that the net loads alone give."""
         exponent = coefficients @ self._net_loads_mw
         exponent = np.maximum(exponent - exponent.max(), -_MAX_LOG_RANGE) + self._log_weights
         risk = np.exp(exponent - exponent.max())

@@ -166,13 +166,13 @@ def weight_row(
         for column in range(len(row)):
             is_empty &= row[column] == 0
         if not is_empty:
-            weight = _find_weight(tilted, year, outages)
+            weight = find_weight(tilted, year, outages)
             for column in range(len(row)):
                 row[column] *= weight
 
 
 @inline_subkernel
-def _find_weight(tilted: TiltedYear, year: YearConditions, outages: Outages) -> float:
+def find_weight(tilted: TiltedYear, year: YearConditions, outages: Outages) -> float:
     """Return the year's true density over the density with which it was drawn."""
     tilt, factors = tilted.tilt, tilted.factors
     condition = year.scenario * tilt.level_count + year.level
@@ -214,7 +214,7 @@ def inspect_years(
     weights, conditions, is_out = found
     for index in range(len(samples)):
         year = draw_year(components, sampler, tilted, samples[index], hours, outages)
-        weights[index] = _find_weight(tilted, year, outages)
+        weights[index] = find_weight(tilted, year, outages)
         conditions[index] = year.scenario * tilted.tilt.level_count + year.level
         for component in range(len(components.key)):
             for row in range(outages.first[component], outages.first[component + 1] - 1):

@@ -1,1 +1,1 @@
-"""Sequential simulation of zones, and of a DC network with stored energy."""
+"""Sequential simulation of zones and of a DC network."""
