@@ -15,6 +15,7 @@ from gep.testing import check_evaluator
     [
         "analytic",
         "sequential",
+        slow("sequential-cross-entropy"),
         slow("non-sequential"),
         slow("pseudo-chronological"),
         slow("cross-entropy"),

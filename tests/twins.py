@@ -7,6 +7,12 @@ import numpy as np
 from gep.compiled import kernel
 from gep.power.adequacy.components import Components
 from gep.power.adequacy.outages import Outages, ScenarioSampler, draw_conditions, draw_outages
+from gep.power.adequacy.storage import (
+    StorageUnits,
+    charge_storage,
+    discharge_storage,
+    is_storage_full,
+)
 
 compiled_draw_conditions, compiled_draw_outages = kernel(draw_conditions), kernel(draw_outages)
 
@@ -90,23 +96,26 @@ def enumerated(system):
 def sampled_states(system, seed, sample):
     """Yield one sampled year's intervals as (start, end, scenario, load level, component states).
 
-    Times are in hours. A component's state is 1 if it is available, and 0 if it is on outage.
+    Times are in hours. A component's state is 1 if it is available, 0 if it is on outage, and
+    between them if it is derated.
     """
     components, sampler = Components.build(system), ScenarioSampler.build(system, seed)
     key, scenario, level = compiled_draw_conditions(sampler, sample)
     outages = Outages.allocate(components, system.hours)
     compiled_draw_outages(components, np.uint64(key), system.hours, outages)
     spans = [
-        list(zip(outages.start_h[first : end - 1], outages.end_h[first : end - 1], strict=True))
+        list(zip(*(values[first : end - 1] for values in outages[1:4]), strict=True))
         for first, end in pairwise(outages.first)
     ]
     times = np.array(
-        sorted({*range(system.hours + 1), *(t for unit in spans for span in unit for t in span)})
+        sorted(
+            {*range(system.hours + 1), *(t for unit in spans for span in unit for t in span[:2])}
+        )
     )
     up = np.ones((len(times) - 1, len(spans)))
     for index, unit in enumerate(spans):
-        for start, end in unit:
-            up[(times[:-1] >= start) & (times[:-1] < end), index] = 0
+        for start, end, lost_share in unit:
+            up[(times[:-1] >= start) & (times[:-1] < end), index] = 1 - lost_share
     for (start, end), states in zip(pairwise(times), up, strict=True):
         yield start, end, scenario, sampler.levels[level], states
 
@@ -143,3 +152,31 @@ def slice_cost(durations_h, curtailments_mw, points):
             elif run_h:
                 total, run_h = total + (top - bottom) * cost_per_mw(run_h), 0.0
     return total
+
+
+def simulate_with_storage(system, seed, sample):
+    """Return one sampled year's totals, with each storage unit followed through every interval.
+
+    The system has no reservoirs. The energy discharged and charged is given by name.
+    """
+    stores, components = StorageUnits.build(system), Components.build(system)
+    units = single_units(system)
+    groups = [group for group in system.storage_units for _ in range(group.count)]
+    totals = {"lole": 0.0, "eens": 0.0}
+    for start, end, scenario, level, up in sampled_states(system, seed, sample):
+        hour = int(start)
+        shares = up * components.profiles[scenario, components.profile, hour]
+        supply_mw = shares[: len(units)] @ components.capacity_mw[: len(units)]
+        stores.usable_mw[:] = shares[len(units) : len(units) + len(groups)] * stores.power_mw
+        deficit_mw, left_h = level * system.load.system_mw[scenario, hour] - supply_mw, end - start
+        if deficit_mw <= 1e-7 and not is_storage_full(stores):
+            charge_storage(stores, max(-deficit_mw, 0.0), left_h)
+        while deficit_mw > 1e-7 and left_h > 1e-10:
+            duration_h, power_mw = discharge_storage(stores, deficit_mw, left_h)
+            totals["lole"] += duration_h * (deficit_mw - power_mw > 1e-7)
+            totals["eens"] += duration_h * (deficit_mw - power_mw)
+            left_h -= duration_h
+    energies = {"energy": stores.discharged_mwh, "charged": stores.charged_mwh}
+    return totals | {
+        key: dict(zip(system.storage_names, mwh, strict=True)) for key, mwh in energies.items()
+    }

@@ -1,5 +1,6 @@
 """Storage and reservoirs on a fixed schedule, for the evaluators that do not follow time."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -60,7 +61,7 @@ def _follow_dispatch(system: System) -> list[tuple[UnitGroup, np.ndarray]]:
     for name in system.storage_names:
         groups = [group for group in system.storage_units if group.name == name]
         output_mw = system.scheduled_output_mw(name)[:, len(system.load.levels) // 2]
-        power_mw = sum(_find_mean_power_mw(system, group) for group in groups)
+        power_mw = sum_mean_output_mw(groups, system)
         share = np.divide(output_mw, power_mw, out=np.zeros_like(output_mw), where=power_mw > 0)
         shares += [(group, share.clip(0.0, 1.0)) for group in groups]
     return shares
@@ -72,11 +73,11 @@ def _shave_daily_peaks(system: System) -> list[tuple[UnitGroup, np.ndarray]]:
     Each day, a unit discharges once, in the hours in which the whole system has least reserve. It
     gives no more than the day's mean spare capacity could restore. The longest durations go first.
     """
-    supply_mw = sum(_find_mean_power_mw(system, group) for group in system.units)
+    supply_mw = sum_mean_output_mw(system.units, system)
     deficit_mw = (system.load.system_mw - supply_mw).reshape(-1, 24)  # [scenario × day, hour]
     spare_mw, shares = np.maximum(-deficit_mw, 0.0), []
     for group in sorted(system.storage_units, key=lambda g: -g.storage_mwh / g.capacity_mw):
-        power_mw = _find_mean_power_mw(system, group).reshape(-1, 24)
+        power_mw = sum_mean_output_mw([group], system).reshape(-1, 24)
         full_mwh = power_mw.max(axis=1) * group.storage_mwh / group.capacity_mw
         low_mw, high_mw = (deficit_mw - power_mw).min(axis=1), deficit_mw.max(axis=1)
         for _ in range(_BISECTIONS):  # Find the lowest level to which the deficit can be shaved.
@@ -98,7 +99,11 @@ def _shave_daily_peaks(system: System) -> list[tuple[UnitGroup, np.ndarray]]:
     return shares
 
 
-def _find_mean_power_mw(system: System, group: UnitGroup) -> np.ndarray:
-    """Return a group's expected usable capacity by [scenario, hour]."""
-    share = np.ones_like(system.load.system_mw) if group.profile is None else group.profile
-    return group.count * group.available_mw * share
+def sum_mean_output_mw(groups: Iterable[UnitGroup], system: System) -> np.ndarray:
+    """Return the groups' expected usable capacity, by [scenario, hour]."""
+    total_mw = np.zeros_like(system.load.system_mw)
+    for group in groups:
+        total_mw += (
+            group.count * group.available_mw * (1.0 if group.profile is None else group.profile)
+        )
+    return total_mw

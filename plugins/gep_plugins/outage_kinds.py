@@ -38,6 +38,7 @@ class OutageKinds:
         self.mttr_h = np.column_stack([components.mttr_h, mttr_h])
         self.lost_share = np.column_stack([np.ones(len(group)), 1 - left_share])
         self.lost_mw = size_mw[group, None] * self.lost_share  # on average over the year
+        self.has_reservoir = np.array([bool(g and g.reservoir) for g in groups], bool)[group]
         self.is_link = group >= len(system.plant)  # [component]: a branch or an interconnector
 
     def raise_link_outages(self, probability: np.ndarray) -> np.ndarray:

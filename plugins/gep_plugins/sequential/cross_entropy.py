@@ -25,11 +25,11 @@ from gep.plugin import (
 )
 from gep_plugins.sequential.history import YearSimulator, build_year_simulator
 from gep_plugins.sequential.summary import summarise
-from gep_plugins.sequential.tilt_family import TiltFamily, TiltParameters
+from gep_plugins.sequential.tilt_family import Mode, TiltFamily
 from gep_plugins.sequential.tilted_years import (
     ORIGINAL_SHARE,
     Tilt,
-    allocate_tilted_year,
+    TiltedYear,
     inspect_years,
 )
 
@@ -53,7 +53,7 @@ class _Shortfalls(NamedTuple):
     """For each year of a stage that has a shortfall: its weight and size, and one moment of it."""
 
     weights: np.ndarray
-    sizes: np.ndarray  # its hours and its energy, each as a share of their weighted total
+    sizes: np.ndarray  # its hours, its energy and its cost, each as a share of their weighted total
     load_states: np.ndarray  # an index into the flattened [scenario, level, hour]
     is_out: np.ndarray  # [year, component, FULL or PARTIAL]
 
@@ -62,8 +62,8 @@ def sample_tilted_years(indices: Indices, sizes: SampleSizes) -> Evaluation:
     """Fit the distribution of the years, and then estimate the indices from it."""
     system, request = indices.system, indices.request
     fit = _Fit(indices, sizes)
-    parameters, fit_samples = fit.run()
-    if parameters is None:
+    modes, fit_samples = fit.run()
+    if modes is None:
         crude = sample(
             replace(fit.simulator, indices=indices), partial(summarise, indices), request, sizes
         )
@@ -73,7 +73,7 @@ def sample_tilted_years(indices: Indices, sizes: SampleSizes) -> Evaluation:
     request = replace(request, metrics=(*request.metrics, "lole"), precise=precise)
     # Only the years from the true distribution bound a kind of shortfall that was never sampled.
     indices = Indices(system, request, samples_per_year=1 / ORIGINAL_SHARE)
-    simulate = partial(replace(fit.simulator, indices=indices), tilt=fit.family.build(parameters))
+    simulate = partial(replace(fit.simulator, indices=indices), tilt=fit.family.build(modes))
     evaluation = sample(simulate, partial(summarise, indices), request, sizes)
     lole = evaluation.metrics["lole"]
     notes = check_weights("a shortfall", lole)
@@ -84,7 +84,7 @@ def sample_tilted_years(indices: Indices, sizes: SampleSizes) -> Evaluation:
         "Samples to estimate": lole.samples,
         "Effective samples in shortfall": round(count_effective_samples(lole)),
     }
-    details = {"Most tilted": fit.family.list_largest_shifts(parameters), "Sampling": [counts]}
+    details = {"Most tilted": fit.family.list_largest_shifts(modes), "Sampling": [counts]}
     return evaluation | Evaluation({}, details=details if request.detailed else {}, notes=notes)
 
 
@@ -100,27 +100,27 @@ class _Fit:
         self._batch = min(sizes.batch, -(-years // 2))
         self._stage_years = self._batch * -(-years // self._batch)
 
-    def run(self) -> tuple[TiltParameters | None, int]:
-        """Return the parameters, or None if crude sampling is as good; and the years simulated."""
+    def run(self) -> tuple[list[Mode] | None, int]:
+        """Return the modes, or None if crude sampling is as good; and the years simulated."""
         strength, helps = 1.0, True
-        parameters = self.family.guess(strength)
+        modes = self.family.guess(strength)
         for stage in range(_MAX_STAGES):
             years = (stage + 1) * self._stage_years
-            found = self._simulate_stage(stage, self.family.build(parameters))
+            found = self._simulate_stage(stage, self.family.build(modes))
             if len(found.weights) < _MIN_YEARS_TO_REFIT:
                 strength, helps = strength * _STRENGTH_STEP, True
-                parameters = self.family.guess(strength)
+                modes = self.family.guess(strength)
                 continue
             shares = found.weights * found.sizes
             shares /= shares.sum()
             # These are the variances of one sampled year, over the square of the mean.
             variance = self._stage_years * (shares @ shares) - 1
             crude_variance = self._stage_years * (shares @ (shares / found.weights)) - 1
-            parameters = self.family.refit(parameters, found.load_states, found.is_out, shares)
+            modes = self.family.refit(modes, found.load_states, found.is_out, shares)
             helps = crude_variance > _MIN_VARIANCE_RATIO * variance
             if stage and 1 + variance <= 1 / _ENOUGH_SHARE:
                 break
-        return (parameters if helps else None), years
+        return (modes if helps else None), years
 
     def _simulate_stage(self, stage: int, tilt: Tilt) -> _Shortfalls:
         first = _FIRST_FIT_SAMPLE + stage * self._stage_years
@@ -128,28 +128,30 @@ class _Fit:
         batches = [range(start, start + self._batch) for start in starts]
         parts = self._request.map(partial(_find_shortfalls, self.simulator, tilt), batches)
         weights, totals, load_states, is_out = map(np.concatenate, zip(*parts, strict=True))
-        sizes = totals @ (1 / (weights @ totals)) if len(weights) else weights
+        sizes = totals @ (1 / np.maximum(weights @ totals, 1e-300))
         return _Shortfalls(weights, sizes, load_states, is_out)
 
 
 def _find_shortfalls(simulator: YearSimulator, tilt: Tilt, samples: range) -> _Shortfalls:
-    """Simulate a batch of years. The `sizes` are still by [year, (hours, MWh)]."""
+    """Simulate a batch of years. The `sizes` are still by [year, (hours, MWh, cost)]."""
     system, components = simulator.indices.system, simulator.components
-    number, start_h, end_h, _, energy_mwh, _ = np.concatenate(simulator(samples, tilt).logs).T
+    number, start_h, end_h, _, energy_mwh, cost = np.concatenate(simulator(samples, tilt).logs).T
     # Each year is represented by the middle of its largest interruption.
     order = np.lexsort((-energy_mwh, number))
     numbers, firsts = np.unique(number[order], return_index=True)
     time_h = (start_h + end_h)[order][firsts] / 2
-    totals = np.zeros((len(numbers), 2))
+    totals = np.zeros((len(numbers), 3))
     np.add.at(
-        totals, np.searchsorted(numbers, number), np.column_stack([end_h - start_h, energy_mwh])
+        totals,
+        np.searchsorted(numbers, number),
+        np.column_stack([end_h - start_h, energy_mwh, cost]),
     )
     weights, conditions = np.zeros(len(numbers)), np.zeros(len(numbers), np.int64)
     is_out = np.zeros((len(numbers), len(components.key), 2), np.bool_)
     inspect_years(
         components,
         ScenarioSampler.build(system, simulator.indices.request.seed),
-        allocate_tilted_year(tilt),
+        TiltedYear.allocate(tilt, system),
         system.hours,
         Outages.allocate(components, system.hours),
         numbers.astype(np.int64) - 1,  # The log numbers the samples from 1.

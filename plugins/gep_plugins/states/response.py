@@ -27,6 +27,7 @@ from gep.plugin import (
     shed_load,
     usable_share,
 )
+from gep_plugins.fixed_schedule import sum_mean_output_mw
 
 
 class Response(NamedTuple):
@@ -58,7 +59,7 @@ def build_response(fixed: System, original: System | None) -> Response:
         sources = _list_reservoirs(fixed)
         scheduled = {(group.name, group.first_number): group for group in fixed.units}
         for group in original.storage_units:
-            output_mw = _sum_output_mw([scheduled[group.name, group.first_number]], fixed)
+            output_mw = sum_mean_output_mw([scheduled[group.name, group.first_number]], fixed)
             daily_mwh = output_mw.reshape(len(output_mw), 1, -1, 1, 24).sum(axis=4)
             sources.append(([group], np.maximum(group.count * group.storage_mwh - daily_mwh, 0.0)))
     spare_mwh = np.zeros((*load.weights.shape, fixed.hours // 24, len(sources), 2))
@@ -81,25 +82,18 @@ def build_response(fixed: System, original: System | None) -> Response:
     )
 
 
-def _sum_output_mw(groups: list[UnitGroup], system: System) -> np.ndarray:
-    """Return the groups' expected usable capacity, by [scenario, hour]."""
-    shares = (1.0 if group.profile is None else group.profile for group in groups)
-    outputs_mw = (g.count * g.available_mw * share for g, share in zip(groups, shares, strict=True))
-    return sum(outputs_mw, np.zeros_like(system.load.system_mw))
-
-
 def _list_reservoirs(system: System) -> list[tuple[list[UnitGroup], np.ndarray]]:
     """Return each reservoir's groups, and the MWh that it could still save; see `Response`."""
     with_water = [group for group in system.units if group.reservoir]
-    reserve_mw = _sum_output_mw(list(system.units), system)[:, None] - system.load.by_level_mw
+    reserve_mw = sum_mean_output_mw(list(system.units), system)[:, None] - system.load.by_level_mw
     # The reservoirs share the reserve in proportion to their output. A deficit counts against it.
-    hydro_mw = np.maximum(_sum_output_mw(with_water, system), TOLERANCE_MW)
+    hydro_mw = np.maximum(sum_mean_output_mw(with_water, system), TOLERANCE_MW)
     saved_share = np.minimum(reserve_mw / hydro_mw[:, None], 1.0)
     reservoirs = []
     for name, reservoir in {group.name: group.reservoir for group in with_water}.items():
         assert reservoir is not None
         groups = [group for group in with_water if group.name == name]
-        saved_mw = _sum_output_mw(groups, system)[:, None] * saved_share
+        saved_mw = sum_mean_output_mw(groups, system)[:, None] * saved_share
         daily_mwh = saved_mw.reshape(*saved_mw.shape[:2], -1, 24).sum(axis=3)
         later_mwh = np.zeros_like(daily_mwh)
         for scenario, edges in enumerate(reservoir.edges):

@@ -16,7 +16,6 @@ from gep.plugin import (
 from gep_plugins.sequential.tilted_years import (
     Tilt,
     TiltedYear,
-    allocate_tilted_year,
     draw_year,
     find_weight,
 )
@@ -45,7 +44,7 @@ class HistorySimulator:
         count = _draw_tilted_years(
             self.components,
             ScenarioSampler.build(system, seed),
-            allocate_tilted_year(tilt),
+            TiltedYear.allocate(tilt, system),
             samples.start,
             system.hours,
             outages,

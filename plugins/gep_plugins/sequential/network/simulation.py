@@ -72,7 +72,6 @@ from gep_plugins.sequential.summary import (
 from gep_plugins.sequential.tilted_years import (
     Tilt,
     TiltedYear,
-    allocate_tilted_year,
     draw_year,
     weight_row,
 )
@@ -158,7 +157,7 @@ class NetworkSimulator:
         _simulate_years(
             year,
             ScenarioSampler.build(system, request.seed),
-            allocate_tilted_year(tilt),
+            TiltedYear.allocate(tilt, system) if tilt else None,
             samples.start,
             outages,
             slopes,

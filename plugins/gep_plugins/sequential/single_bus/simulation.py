@@ -47,7 +47,6 @@ from gep_plugins.sequential.summary import allocate_rows, complete_rows
 from gep_plugins.sequential.tilted_years import (
     Tilt,
     TiltedYear,
-    allocate_tilted_year,
     draw_year,
     weight_row,
 )
@@ -120,7 +119,7 @@ class SingleBusSimulator:
             _simulate_years(
                 self.components,
                 self.sampler,
-                allocate_tilted_year(tilt),
+                TiltedYear.allocate(tilt, system) if tilt else None,
                 self.supply,
                 samples.start,
                 tracker,
