@@ -148,12 +148,13 @@ def _find_shortfalls(simulator: YearSimulator, tilt: Tilt, samples: range) -> _S
     )
     weights, conditions = np.zeros(len(numbers)), np.zeros(len(numbers), np.int64)
     is_out = np.zeros((len(numbers), len(components.key), 2), np.bool_)
+    outages = Outages.allocate(components, system.hours)
     inspect_years(
         components,
         ScenarioSampler.build(system, simulator.indices.request.seed),
-        TiltedYear.allocate(tilt, system),
+        TiltedYear.allocate(tilt, outages),
         system.hours,
-        Outages.allocate(components, system.hours),
+        outages,
         numbers.astype(np.int64) - 1,  # The log numbers the samples from 1.
         time_h,
         (weights, conditions, is_out),

@@ -44,7 +44,7 @@ class HistorySimulator:
         count = _draw_tilted_years(
             self.components,
             ScenarioSampler.build(system, seed),
-            TiltedYear.allocate(tilt, system),
+            TiltedYear.allocate(tilt, outages),
             samples.start,
             system.hours,
             outages,

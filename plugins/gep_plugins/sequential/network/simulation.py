@@ -157,7 +157,7 @@ class NetworkSimulator:
         _simulate_years(
             year,
             ScenarioSampler.build(system, request.seed),
-            TiltedYear.allocate(tilt, system) if tilt else None,
+            TiltedYear.allocate(tilt, outages) if tilt else None,
             samples.start,
             outages,
             slopes,

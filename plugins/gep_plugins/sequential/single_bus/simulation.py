@@ -119,7 +119,7 @@ class SingleBusSimulator:
             _simulate_years(
                 self.components,
                 self.sampler,
-                TiltedYear.allocate(tilt, system) if tilt else None,
+                TiltedYear.allocate(tilt, tracker.outages) if tilt else None,
                 self.supply,
                 samples.start,
                 tracker,
