@@ -81,6 +81,13 @@ class IndexAccumulator(NamedTuple):
     # If this is not 0, the log holds each period of this reporting group's curtailment instead of
     # the system's interruptions.
     traced_group: int
+    # Sharing among the reporting groups is the costly part, so it is put off while the same load groups
+    # are curtailed. These hold when that began (-1 if it has not), the MWh since then by load group,
+    # and the cost so far of the whole interruption by [load group, consumer class].
+    unshared_since_h: np.ndarray  # [1]
+    unshared_mwh: np.ndarray
+    unshared_cost: np.ndarray
+    classes: np.ndarray  # [load group]: its consumer classes, and then -1
 
 
 def allocate_accumulator(
@@ -92,6 +99,11 @@ def allocate_accumulator(
     """
     load_groups = len(consumers.load_groups.shed_order)
     reporting_groups = len(consumers.reporting_groups)
+    class_count = len(consumers.damage.points)
+    has_class = np.zeros((load_groups, class_count + 1), bool)
+    first, _, consumer_class, _ = consumers.shares
+    has_class[np.repeat(np.arange(load_groups), np.diff(first)), consumer_class] = True
+    classes = -np.sort(-np.where(has_class, np.arange(class_count + 1), -1), axis=1)
     return IndexAccumulator(
         consumers.shares,
         consumers.damage,
@@ -107,6 +119,10 @@ def allocate_accumulator(
         state_mw=np.zeros((2, reporting_groups)),
         interruption=np.zeros(reporting_groups * INDEX_COLUMNS),
         traced_group=traced_group,
+        unshared_mwh=np.zeros(load_groups),
+        unshared_since_h=np.full(1, -1.0),
+        unshared_cost=np.zeros((load_groups, class_count)),
+        classes=classes,
     )
 
 
@@ -178,46 +194,77 @@ def record_curtailment(accumulator: IndexAccumulator, start_h: float, end_h: flo
     """
     if end_h <= start_h:
         return
-    shares, totals = accumulator.shares, accumulator.totals
-    interrupted_until_h = accumulator.interrupted_until_h
-    traced_group = accumulator.traced_group
     follows_gap = start_h != accumulator.recorded_until_h[0]
-    if follows_gap:
-        _end_interruption(accumulator)
+    # A period that starts a day or an interruption, or curtails other load groups, changes the counts.
+    is_alike = not follows_gap and int(start_h) // 24 == int(accumulator.unshared_since_h[0]) // 24
+    for load_group in range(len(accumulator.curtailment_mw)):
+        is_curtailed = accumulator.curtailment_mw[load_group] > 0
+        is_alike &= is_curtailed == (accumulator.open_slices[load_group] > 0)
+    if not is_alike:
+        _share_periods(accumulator)
+        if follows_gap:
+            _end_interruption(accumulator)
     log_entry = accumulator.log[min(accumulator.counts[0], len(accumulator.log) - 1)]
     if follows_gap or start_h == 0:  # After `set_initial_state`, there is no gap before time 0.
         # The entry holds the system's totals so far, until `_end_interruption` takes the difference.
         log_entry[_SAMPLE] = accumulator.counts[1]
         log_entry[_START], log_entry[_PEAK] = start_h, 0.0
-        log_entry[_ENERGY], log_entry[_COST] = totals[0, ENERGY], totals[0, COST]
+        log_entry[_ENERGY], log_entry[_COST] = (
+            accumulator.totals[0, ENERGY],
+            accumulator.totals[0, COST],
+        )
     accumulator.recorded_until_h[0] = end_h
-    traced_before_mwh = totals[traced_group, ENERGY]
-    day_start_h = 24 * (int(start_h) // 24)
-    duration_h = end_h - start_h
     total_mw = 0.0
     for load_group in range(len(accumulator.curtailment_mw)):
         curtailment_mw = accumulator.curtailment_mw[load_group]
-        total_mw += curtailment_mw
         if curtailment_mw > 0 or accumulator.open_slices[load_group] > 0:
+            total_mw += curtailment_mw
+            accumulator.unshared_mwh[load_group] += curtailment_mw * (end_h - start_h)
             _update_slices(accumulator, load_group, curtailment_mw, start_h)
-        if curtailment_mw > 0:
-            for share_row in range(shares.first[load_group], shares.first[load_group + 1]):
-                reporting_group = shares.reporting_group[share_row]
-                totals[reporting_group, ENERGY] += (
-                    shares.share[share_row] * curtailment_mw * duration_h
-                )
-                last_end_h = interrupted_until_h[reporting_group]
-                if last_end_h != end_h:  # A period counts once, whichever load groups it curtails.
-                    totals[reporting_group, EVENTS] += last_end_h != start_h
-                    totals[reporting_group, HOURS] += duration_h
-                    totals[reporting_group, DAYS] += last_end_h <= day_start_h
-                    interrupted_until_h[reporting_group] = end_h
     log_entry[_PEAK] = max(log_entry[_PEAK], total_mw)
-    if traced_group and interrupted_until_h[traced_group] == end_h:
-        # Log this period, with the traced group's curtailment in the _PEAK column.
+    if not is_alike:
+        accumulator.unshared_since_h[0] = start_h
+    if accumulator.traced_group:
+        _trace_period(accumulator, log_entry, start_h, end_h)
+
+
+@inline_subkernel
+def _share_periods(accumulator: IndexAccumulator) -> None:
+    """Add the periods since `unshared_since_h`, which start on one day, to the reporting groups."""
+    start_h, end_h = accumulator.unshared_since_h[0], accumulator.recorded_until_h[0]
+    if start_h < 0:
+        return
+    accumulator.unshared_since_h[0] = -1.0
+    shares, totals = accumulator.shares, accumulator.totals
+    day_start_h = 24 * (int(start_h) // 24)
+    for load_group in range(len(accumulator.unshared_mwh)):
+        if accumulator.open_slices[load_group] == 0:  # It was not curtailed.
+            continue
+        energy_mwh, accumulator.unshared_mwh[load_group] = accumulator.unshared_mwh[load_group], 0.0
+        for share_row in range(shares.first[load_group], shares.first[load_group + 1]):
+            reporting_group = np.uint64(shares.reporting_group[share_row])
+            totals[reporting_group, ENERGY] += shares.share[share_row] * energy_mwh
+            last_end_h = accumulator.interrupted_until_h[reporting_group]
+            if last_end_h != end_h:  # A period counts once, whichever load groups it curtails.
+                totals[reporting_group, EVENTS] += last_end_h != start_h
+                totals[reporting_group, HOURS] += end_h - start_h
+                totals[reporting_group, DAYS] += last_end_h <= day_start_h
+                accumulator.interrupted_until_h[reporting_group] = end_h
+
+
+@inline_subkernel
+def _trace_period(
+    accumulator: IndexAccumulator, log_entry: np.ndarray, start_h: float, end_h: float
+) -> None:
+    """Log the period if it curtails the traced group, with that curtailment in the _PEAK column."""
+    shares, traced_mw = accumulator.shares, 0.0
+    for load_group in range(len(accumulator.curtailment_mw)):
+        for share_row in range(shares.first[load_group], shares.first[load_group + 1]):
+            if shares.reporting_group[share_row] == accumulator.traced_group:
+                traced_mw += shares.share[share_row] * accumulator.curtailment_mw[load_group]
+    if traced_mw > 0:
         log_entry[_SAMPLE] = accumulator.counts[1]
-        log_entry[_START], log_entry[_END] = start_h, end_h
-        log_entry[_PEAK] = (totals[traced_group, ENERGY] - traced_before_mwh) / duration_h
+        log_entry[_START], log_entry[_END], log_entry[_PEAK] = start_h, end_h, traced_mw
         accumulator.counts[0] += 1
 
 
@@ -253,6 +300,7 @@ def finish_sample(accumulator: IndexAccumulator, row: np.ndarray) -> None:
     accumulator.counts[1] += 1
     if accumulator.recorded_until_h[0] < 0:  # Nothing was recorded.
         return
+    _share_periods(accumulator)
     _end_interruption(accumulator)
     accumulator.recorded_until_h[0] = -1.0
     for reporting_group in range(len(accumulator.interrupted_until_h)):
@@ -270,6 +318,7 @@ def _end_interruption(accumulator: IndexAccumulator) -> None:
     for load_group in range(len(accumulator.open_slices)):
         if accumulator.open_slices[load_group] > 0:
             _update_slices(accumulator, load_group, 0.0, accumulator.recorded_until_h[0])
+        _share_cost(accumulator, load_group)
     if accumulator.recorded_until_h[0] > 0 and not accumulator.traced_group:
         log_entry = accumulator.log[min(accumulator.counts[0], len(accumulator.log) - 1)]
         log_entry[_END] = accumulator.recorded_until_h[0]
@@ -302,14 +351,23 @@ def _update_slices(
 def _add_slice_cost(
     accumulator: IndexAccumulator, load_group: int, depth_mw: float, duration_h: float
 ) -> None:
-    """Add the interruption cost of one slice to each reporting group that shares the load group."""
-    shares = accumulator.shares
-    # The rows of `shares` are sorted by consumer class, so each class is priced only once.
-    priced_class, cost = -1, 0.0
-    for share_row in range(shares.first[load_group], shares.first[load_group + 1]):
-        if shares.consumer_class[share_row] != priced_class:
-            priced_class = shares.consumer_class[share_row]
-            cost = depth_mw * price_interruption(accumulator.damage, priced_class, duration_h)
-        accumulator.totals[shares.reporting_group[share_row], COST] += (
-            shares.share[share_row] * cost
-        )
+    """Price one slice as if all of the load group were in each of its consumer classes in turn."""
+    for consumer_class in accumulator.classes[load_group]:
+        if consumer_class < 0:
+            break
+        cost = depth_mw * price_interruption(accumulator.damage, consumer_class, duration_h)
+        accumulator.unshared_cost[load_group, consumer_class] += cost
+
+
+@inline_subkernel
+def _share_cost(accumulator: IndexAccumulator, load_group: int) -> None:
+    """Add a load group's interruption cost to each reporting group that shares it."""
+    shares, costs, has_cost = accumulator.shares, accumulator.unshared_cost[load_group], False
+    for consumer_class in range(len(costs)):
+        has_cost |= costs[consumer_class] != 0
+    if has_cost:
+        for share_row in range(shares.first[load_group], shares.first[load_group + 1]):
+            cost = shares.share[share_row] * costs[shares.consumer_class[share_row]]
+            accumulator.totals[shares.reporting_group[share_row], COST] += cost
+        for consumer_class in range(len(costs)):
+            costs[consumer_class] = 0.0

@@ -83,7 +83,9 @@ class AdequacyBound:
             for hours in split_year(convolved, scenario, load.hours):
                 if (key := tuple(list_usable_shares(convolved, scenario, hours[0]))) not in curves:
                     curves[key] = _build_curves(convolved, key, 1.001 * self.highest_load_mw)
-                self._periods.append((scenario, hours, curves[key]))
+                # Looking up the loads is several times quicker if they are nearly in order.
+                order = np.argsort(self._net_load_mw[scenario, 0, hours], kind="stable")
+                self._periods.append((scenario, hours[order], curves[key]))
 
     def find_cut(self, metric: BoundedMetric, fleet: np.ndarray) -> Plane:
         """Return the tangent of the bound at a fleet, in MWh/yr or h/yr."""

@@ -34,11 +34,16 @@ def find_shortest_paths(
     `costs[year][row]` is the present cost of a state. The length is infinite if there is no path.
     """
 
-    def find_cheapest_link(year_index: int, other_index: int, path_costs: np.ndarray) -> np.ndarray:
-        """Return each fleet's lowest path cost among the adjacent year's fleets it can reach."""
+    def find_cheapest_link(
+        year_index: int, other_index: int, path_costs: np.ndarray, own_costs: np.ndarray
+    ) -> np.ndarray:
+        """Return each fleet's lowest path cost among the adjacent year's fleets it can reach.
+
+        A fleet whose own cost is infinite is on no path, and is not searched.
+        """
         space = state_spaces[year_index]
         order = np.argsort(path_costs, kind="stable")[: np.isfinite(path_costs).sum()]
-        rows = np.flatnonzero(np.isfinite(space.lower_bounds))
+        rows = np.flatnonzero(np.isfinite(space.lower_bounds) & np.isfinite(own_costs))
         others = state_spaces[other_index].fleets[order]
         limits = _find_transition_limits(rules, max(year_index, other_index))
         direction = year_index - other_index
@@ -52,12 +57,18 @@ def find_shortest_paths(
     forward = [costs[0]]
     for year_index in range(1, len(costs)):
         forward.append(
-            costs[year_index] + find_cheapest_link(year_index, year_index - 1, forward[-1])
+            costs[year_index]
+            + find_cheapest_link(year_index, year_index - 1, forward[-1], costs[year_index])
         )
     backward = [np.zeros(len(costs[-1]))]
     for year_index in range(len(costs) - 2, -1, -1):
         backward.append(
-            find_cheapest_link(year_index, year_index + 1, costs[year_index + 1] + backward[-1])
+            find_cheapest_link(
+                year_index,
+                year_index + 1,
+                costs[year_index + 1] + backward[-1],
+                forward[year_index],
+            )
         )
     return [before + after for before, after in zip(forward, reversed(backward), strict=True)]
 

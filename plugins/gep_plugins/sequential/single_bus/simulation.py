@@ -142,14 +142,14 @@ def _build_supply(system: System, water: WaterSchedule, period_h: int) -> _Suppl
     without_reservoirs = replace(system, units=tuple(g for g in system.units if not g.reservoir))
     deficit_mw = load.by_level_mw - without_reservoirs.usable_mw[:, None]
     hours = np.zeros(deficit_mw.shape, HOUR)
-    hours["hydro_mw"] = water.output_mw.sum(axis=3)
-    hours["deficit_mw"] = deficit_mw - hours["hydro_mw"]
-    if system.storage_is_economic:
-        output_mw = sum(map(system.scheduled_output_mw, system.storage_names), np.zeros(1))
-        hours["discharge_mw"] = np.maximum(output_mw, 0.0)
-    hours["harmless_mw"] = find_harmless_deficit_mw(system, water, hours["discharge_mw"])
-    starts = np.arange(0, system.hours, period_h)
-    margin_mw = -np.maximum.reduceat(hours["deficit_mw"], starts, axis=2)
+    hydro_mw = water.output_mw.sum(axis=3) if water.output_mw.size else 0.0
+    hours["deficit_mw"] = with_hydro_mw = deficit_mw - hydro_mw
+    if system.storage_units or water.output_mw.size:
+        names = system.storage_names if system.storage_is_economic else ()
+        output_mw = sum(map(system.scheduled_output_mw, names), np.zeros_like(deficit_mw))
+        hours["hydro_mw"], hours["discharge_mw"] = hydro_mw, np.maximum(output_mw, 0.0)
+        hours["harmless_mw"] = find_harmless_deficit_mw(system, water, hours["discharge_mw"])
+    margin_mw = -np.maximum.reduceat(with_hydro_mw, np.arange(0, system.hours, period_h), axis=2)
     stored_mw = water.power_mw[:, -1].sum(axis=1)
     for group in system.storage_units:
         share = 1.0 if group.profile is None else group.profile[:, -1]
