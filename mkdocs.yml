@@ -35,6 +35,8 @@ nav:
       - One year's reliability: methods.md
       - Wind, storage and maintenance: plant.md
       - State sampling and the network: network.md
+      - Evaluators with a fixed schedule: fixed-schedules.md
+      - Rare shortfalls: rare-events.md
       - Load flow: load-flow.md
       - Distribution: distribution.md
   - Evidence:

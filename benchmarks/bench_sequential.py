@@ -1,6 +1,11 @@
-"""Time the `sequential` evaluator and a whole planning study against riskmodels on RTS-79."""
+"""Time the `sequential` evaluator and a whole planning study against riskmodels on RTS-79.
 
+The environment variable GEP_REAL_STUDIES names the folder that holds the national studies.
+"""
+
+import os
 import tempfile
+from pathlib import Path
 
 from harness import report, run_gep, run_peer, time_fastest_run
 
@@ -17,22 +22,28 @@ peer = run_peer("riskmodels==2.3.0", "riskmodels_years.py", {"units": units, "lo
 report(f"riskmodels, years per second (its LOLE: {peer['lole']:.1f} h/yr)", peer["years_per_s"])
 
 
-def measure_rate(metrics, years, workers):
-    """Return the simulated years per second."""
-    options = {"metrics": metrics, "samples": years, "workers": workers, "cache": False}
-    return years / time_fastest_run(lambda: gep.evaluate(case, **options))
+def measure_rate(metrics, years, workers, study=case, **options):
+    """Return the simulated years per second, with the time of the year's dispatch included."""
+    options |= {"metrics": metrics, "samples": years, "workers": workers, "cache": False}
+    return years / time_fastest_run(lambda: gep.evaluate(study, **options))
 
 
-one_core, two_cores = (measure_rate("lole,eens,lolf,lolc", 300_000, workers) for workers in (1, 2))
+INDICES = "lole,eens,lolf,lolc"
+one_core, two_cores = (measure_rate(INDICES, 600_000, workers) for workers in (1, 2))
 with_production = measure_rate("lole,eens,lolf,lolc,production_cost", 15_000, 1)
 report("gep, years per second on one core, LOLC by bus and class", one_core)
-report("  speed-up over riskmodels", one_core / peer["years_per_s"], minimum=15)
+report("  speed-up over riskmodels", one_core / peer["years_per_s"], minimum=30)
 report(
     "  speed-up over riskmodels, with production cost also sampled",
     with_production / peer["years_per_s"],
     minimum=1.5,
 )
-report("  speed-up of two cores over one", two_cores / one_core, minimum=1.7)
+report("  speed-up of two cores over one", two_cores / one_core, minimum=1.8)
+if folder := os.environ.get("GEP_REAL_STUDIES"):
+    for name, year in (("south-africa", 2040), ("zambia", 2045)):
+        study = gep.read_case(Path(folder) / name)
+        rate = measure_rate(INDICES, 40_000, 1, study, plan="reference", year=year)
+        report(f"{name} in {year}: speed-up over riskmodels", rate / peer["years_per_s"], minimum=2)
 
 # The first run starts with an empty kernel cache, so it includes compilation.
 with tempfile.TemporaryDirectory() as kernel_cache:
@@ -44,7 +55,7 @@ report("gep plan rts79-expansion, seconds", seconds)
 report(
     "  time relative to 200,000 years in riskmodels",
     seconds * peer["years_per_s"] / 200_000,
-    maximum=1,
+    maximum=0.55,
 )
 report("  peak memory, MB", max(megabytes, first_megabytes), maximum=1000)
 report("  compilation on the first run, seconds", first_seconds - seconds, maximum=30)

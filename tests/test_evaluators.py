@@ -118,15 +118,13 @@ def test_an_outage_in_progress_at_the_start_of_the_year_does_not_count_in_lolf()
 
 
 def test_too_many_capacity_states_are_merged_with_a_note(monkeypatch):
-    from gep_plugins.analytic import outage_table
+    from gep_plugins.analytic import hourly
 
     sizes = np.random.default_rng(1).uniform(20, 60, 14)
     case = small_case([0.8 * sizes.sum()], [unit(f"u{i}", mw, 0.05) for i, mw in enumerate(sizes)])
     exact = gep.evaluate(case, evaluator="analytic", metrics="eens", cache=False)
-    monkeypatch.setattr(outage_table, "MAX_STATES", 4096)
-    outage_table.build_outage_table.cache_clear()
+    monkeypatch.setattr(hourly, "MAX_STATES", 4096)
     merged = gep.evaluate(case, evaluator="analytic", metrics="eens", cache=False)
-    outage_table.build_outage_table.cache_clear()
     assert merged["eens"].value == pytest.approx(exact["eens"].value, rel=1e-4)
     assert "merged" in merged.notes[0]
     assert not exact.notes

@@ -22,6 +22,10 @@ from gep_plugins.analytic.outage_table import CapacityOutageTable, UnitStates, b
 # A unit group whose capacity changes more often than this in a year is enumerated in every hour,
 # which avoids building a new COPT at each change.
 _MAX_CHANGES = 60
+MAX_STATES = 2**18  # in a COPT
+_MAX_STATES_WHEN_MERGED = (
+    2**13
+)  # The merged states are coarser still, so more would only be slower.
 _MAX_ENUMERATED_STATES = 20_000  # combinations of unit states, in any one hour
 _MAX_HOURLY_STATES = 500  # the same, for the units that are enumerated in every hour
 
@@ -53,12 +57,6 @@ def compute_hourly_risk(system: System, scenario: int, load_mw: np.ndarray) -> H
 
     The year is cyclic: its first hour follows its last.
     """
-    constant = [group for group in system.units if group.profile is None]
-    # The existing units are convolved first, because their COPT is cached across fleets.
-    base_table = build_outage_table(
-        tuple(_list_unit_states([g for g in constant if not g.is_candidate]))
-    )
-    base_table = base_table.with_units(_list_unit_states([g for g in constant if g.is_candidate]))
     varying = [VaryingGroup(g, g.profile[scenario]) for g in system.units if g.profile is not None]
     for firm in (v for v in varying if v.group.is_firm):
         load_mw = load_mw - firm.group.count * firm.group.capacity_mw * firm.share
@@ -66,6 +64,13 @@ def compute_hourly_risk(system: System, scenario: int, load_mw: np.ndarray) -> H
     always_enumerated = [v for v in failing if v.changes.sum() > _MAX_CHANGES]
     rarely_changing = [v for v in failing if v not in always_enumerated]
     is_merged = _count_states(always_enumerated) > _MAX_HOURLY_STATES
+    constant = [group for group in system.units if group.profile is None]
+    # The existing units are convolved first, because their COPT is cached across fleets.
+    base_table = build_outage_table(
+        tuple(_list_unit_states([g for g in constant if not g.is_candidate])),
+        _MAX_STATES_WHEN_MERGED if is_merged else MAX_STATES,
+    )
+    base_table = base_table.with_units(_list_unit_states([g for g in constant if g.is_candidate]))
     change_hours = {int(hour) for v in rarely_changing for hour in np.flatnonzero(v.changes)}
     risk = np.zeros((3, *load_mw.shape))  # the three arrays of `HourlyRisk`
     merged_mw = 0.0
@@ -130,7 +135,9 @@ def _enumerate_risk(
     Each state of the `enumerated` groups is evaluated against `table`, the COPT of the other units.
     The first of `hours` only gives the preceding load and capacity, and has no result.
     """
-    group_tables = [build_outage_table(tuple(_list_unit_states([v.group]))) for v in enumerated]
+    group_tables = [
+        build_outage_table(tuple(_list_unit_states([v.group])), MAX_STATES) for v in enumerated
+    ]
     risk = np.zeros((3, *load_mw.shape[:-1], len(hours) - 1))
     for states in product(*(range(len(t.probability)) for t in group_tables)):
         net_load_mw = load_mw

@@ -8,7 +8,6 @@ import numpy as np
 
 from gep.plugin import TOLERANCE_MW
 
-MAX_STATES = 2**18  # a larger table has its neighbouring states merged
 _NEGLIGIBLE_PROBABILITY = 1e-40  # less probable states are dropped
 _SAME_MW = 1e-9  # capacities this close are one state
 
@@ -39,12 +38,14 @@ class CapacityOutageTable:
         probability: np.ndarray,
         incremental_frequency: np.ndarray,
         merged_mw: float,
+        max_states: int,
     ) -> None:
         self.capacity_mw = capacity_mw
         self.probability = probability
         self.incremental_frequency = incremental_frequency
         # The width within which states were merged, or 0 if there were few enough to keep them all.
         self.merged_mw = merged_mw
+        self.max_states = max_states  # Beyond this, neighbouring states are merged.
 
     def with_units(self, units: Iterable[UnitStates]) -> "CapacityOutageTable":
         """Return the table with these units convolved into it."""
@@ -71,14 +72,14 @@ class CapacityOutageTable:
         starts = np.flatnonzero(np.diff(capacity_mw, prepend=-np.inf) > _SAME_MW)
         totals_mw = capacity_mw[starts]
         merged_mw = self.merged_mw
-        if len(starts) > MAX_STATES:
+        if len(starts) > self.max_states:
             # Merge the states into bins of equal width, each at its mean capacity.
-            merged_mw = float(np.ptp(capacity_mw)) / MAX_STATES
+            merged_mw = float(np.ptp(capacity_mw)) / self.max_states
             starts = np.flatnonzero(np.diff(capacity_mw // merged_mw, prepend=-np.inf))
             weighted_mw = np.add.reduceat(probability * capacity_mw, starts)
             totals_mw = weighted_mw / np.add.reduceat(probability, starts)
         sums = np.add.reduceat(probability, starts), np.add.reduceat(frequency, starts)
-        return CapacityOutageTable(totals_mw, *sums, merged_mw)
+        return CapacityOutageTable(totals_mw, *sums, merged_mw, self.max_states)
 
     @cached_property
     def cumulative(self) -> np.ndarray:
@@ -101,6 +102,8 @@ class CapacityOutageTable:
 
 
 @lru_cache(maxsize=32)
-def build_outage_table(units: tuple[UnitStates, ...]) -> CapacityOutageTable:
+def build_outage_table(units: tuple[UnitStates, ...], max_states: int) -> CapacityOutageTable:
     """Return the COPT of these units. It is cached, as all plans share the existing units."""
-    return CapacityOutageTable(np.zeros(1), np.ones(1), np.zeros(1), 0.0).with_units(units)
+    return CapacityOutageTable(np.zeros(1), np.ones(1), np.zeros(1), 0.0, max_states).with_units(
+        units
+    )
