@@ -42,12 +42,25 @@ def test_a_battery_covers_part_of_each_peak_unless_it_has_failed(evaluator, stor
     assert "fixed" in " ".join(assessment.notes)
 
 
-def test_storage_with_no_schedule_gives_only_what_the_day_can_restore():
+def test_storage_with_no_schedule_flattens_each_day():
     battery = unit("battery", 30, storage_mwh=100, round_trip_efficiency=0.5)
     study = {"storage_dispatch": "reliability"}
     case = small_case([130, *[99] * 23], [unit("coal", 100), battery], study)
+    level_mw = (130 + 0.5 * 23 * 99) / (1 + 0.5 * 23)  # What it gives at the peak, it recharges.
     eens = gep.evaluate(case, evaluator="analytic")["eens"].value
-    assert eens == pytest.approx(364 * (30 - 0.5 * 23))
+    assert eens == pytest.approx(364 * (level_mw - 100))
+
+
+@pytest.mark.parametrize("storage_dispatch", ["economic", "reliability"])
+@pytest.mark.parametrize("evaluator", ["analytic", "cross-entropy"])
+def test_a_long_outage_does_not_find_storage_full_again_each_day(evaluator, storage_dispatch):
+    store = unit("store", 40, storage_mwh=800, round_trip_efficiency=0.8)
+    units = [unit("coal", 40, 0.05, 200, count=5), store]
+    case = small_case([150] * 12 + [110] * 12, units, {"storage_dispatch": storage_dispatch})
+    followed = gep.evaluate(case, metrics=("lole", "eens"))
+    fixed = gep.evaluate(case, evaluator=evaluator, metrics=("lole", "eens"))
+    for metric in ("lole", "eens"):
+        assert 0.9 < fixed[metric].value / followed[metric].value < 3, metric
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -87,10 +100,15 @@ def dam_case(water_share):
 
 @pytest.mark.parametrize("evaluator", SAMPLERS[1:])
 def test_within_an_interruption_a_dam_uses_water_that_it_can_save_later(evaluator):
-    # Its schedule is about 50 MW. At full power, load is shed only if both coal units are out.
-    assessment = gep.evaluate(dam_case(0.5), evaluator=evaluator, metrics=("lole", "lolc"))
-    assert assessment["lole"].value == pytest.approx(0.05**2 * HOURS, rel=0.1)
-    assert assessment["lolc"].value == pytest.approx(0.05**2 * HOURS * 20e3, rel=0.1)
+    # At its full power, 20 MW is shed only if both coal units are out. It may keep to its schedule of
+    # about 50 MW in the last two days, which leave too little time to save the water again.
+    case, metrics = dam_case(0.5), ("lole", "lolc")
+    fixed = gep.evaluate(case, evaluator="analytic", metrics=metrics)
+    assessment = gep.evaluate(case, evaluator=evaluator, metrics=metrics)
+    for metric, at_full_power in (("lole", 0.05**2 * HOURS), ("lolc", 0.05**2 * HOURS * 20e3)):
+        value, error = assessment[metric].value, 4 * assessment[metric].std_error
+        highest = at_full_power + 2 / 364 * fixed[metric].value
+        assert at_full_power - error < value < highest + error, metric
     assert "remaining power" in " ".join(assessment.notes)
 
 
@@ -108,6 +126,6 @@ def test_each_evaluator_plans_with_storage_and_reservoirs(evaluator):
     case = flexible_study(1, years=2)
     best = gep.plan(case, evaluator=evaluator, top=1).best
     assert best.feasible
-    # A fixed schedule overstates the risk, so its plan is safe, but need not be the cheapest.
+    # A fixed schedule overstates this system's risk, so its plan need not be the cheapest.
     reference = gep.plan(case, top=1).best
     assert 0.99 < best.cost.total / reference.cost.total < 1.15

@@ -118,7 +118,7 @@ def evaluate(
         defaults = [*evaluator_set.chosen_metrics, *production, *system_metrics, *bus_metrics]
         requested_metrics = tuple(dict.fromkeys(named_metrics or defaults))
         evaluator_set.require(requested_metrics)
-        # Only an evaluator that simulates ordinary years has annual values of the frequency, lolf.
+        # Only an evaluator that simulates unweighted years has annual values of the frequency, lolf.
         if interruptions and not evaluator_set.has_distribution("lolf"):
             raise UnsupportedError(
                 f"'{evaluator_set.chosen.name}' gives no values for single years, so it cannot list "

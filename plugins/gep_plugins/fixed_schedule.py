@@ -10,24 +10,31 @@ from gep.plugin import Evaluation, System, UnitGroup
 _BISECTIONS = 40  # They find a level to about 1e-12 of its range.
 
 
-def note_fixed_schedule(system: System, evaluation: Evaluation) -> Evaluation:
-    """Return the evaluation, adding a note if reservoirs or storage follow a fixed schedule."""
+def note_fixed_schedule(
+    system: System, evaluation: Evaluation, responds: bool = False
+) -> Evaluation:
+    """Return the evaluation, adding a note if reservoirs or storage follow a fixed schedule.
+
+    `responds` is whether they depart from it within an interruption.
+    """
     has_kind = {
         "reservoirs": any(group.reservoir for group in system.units),
-        "storage": bool(system.storage_units) and system.storage_is_economic,
+        "storage": bool(system.storage_units),
     }
-    notes = []
-    if kinds := " and ".join(kind for kind, is_used in has_kind.items() if is_used):
-        notes.append(
-            f"This evaluator takes the hourly dispatch schedule of {kinds} as fixed, which overstates "
-            "the risk. In the 'sequential' evaluator, stored energy responds to outages."
-        )
+    if not (kinds := " and ".join(kind for kind, is_used in has_kind.items() if is_used)):
+        return evaluation
+    sentences = [f"This evaluator takes the hourly dispatch schedule of {kinds} as fixed"]
+    if responds:
+        sentences[0] += " to find the interruptions."
+        sentences.append("Within each, they use their remaining power and any energy to spare.")
+    else:
+        sentences[0] += ", which usually overstates the risk."
     if system.storage_units and not system.storage_is_economic:
-        notes.append(
-            "This evaluator gives storage that is kept for shortfalls a fixed schedule: one discharge "
-            "a day, in the hours of least reserve. In the 'sequential' evaluator, it responds to outages."
-        )
-    return evaluation | Evaluation({}, notes=tuple(notes))
+        sentences.append("Storage that is kept for shortfalls is given one cycle a day.")
+    if system.storage_units or responds:
+        sentences.append("The risk can be understated if outages prevent refilling.")
+    sentences.append("In the 'sequential' evaluator, stored energy responds to outages all year.")
+    return evaluation | Evaluation({}, notes=(" ".join(sentences),))
 
 
 def fix_storage_schedule(system: System) -> System:
@@ -70,30 +77,28 @@ def _follow_dispatch(system: System) -> list[tuple[UnitGroup, np.ndarray]]:
 def _shave_daily_peaks(system: System) -> list[tuple[UnitGroup, np.ndarray]]:
     """Do the work of `_follow_dispatch` for storage that has no schedule.
 
-    Each day, a unit discharges once, in the hours in which the whole system has least reserve. It
-    gives no more than the day's mean spare capacity could restore. The longest durations go first.
+    Each day, a unit flattens the whole system's reserve with one cycle: it discharges down to a level,
+    and charges only up to that level. So it can do so for as long as outages leave that much supply.
+    The longest durations go first.
     """
-    supply_mw = sum_mean_output_mw(system.units, system)
-    deficit_mw = (system.load.system_mw - supply_mw).reshape(-1, 24)  # [scenario × day, hour]
-    spare_mw, shares = np.maximum(-deficit_mw, 0.0), []
+    deficit_mw = system.load.system_mw - sum_mean_output_mw(system.units, system)
+    deficit_mw, shares = deficit_mw.reshape(-1, 24), []  # by [scenario × day, hour]
     for group in sorted(system.storage_units, key=lambda g: -g.storage_mwh / g.capacity_mw):
         power_mw = sum_mean_output_mw([group], system).reshape(-1, 24)
         full_mwh = power_mw.max(axis=1) * group.storage_mwh / group.capacity_mw
-        low_mw, high_mw = (deficit_mw - power_mw).min(axis=1), deficit_mw.max(axis=1)
-        for _ in range(_BISECTIONS):  # Find the lowest level to which the deficit can be shaved.
+        low_mw, high_mw = deficit_mw.min(axis=1), deficit_mw.max(axis=1)
+        for _ in range(_BISECTIONS):  # Find the lowest level that the energy allows.
             level_mw = (low_mw + high_mw) / 2
-            output_mw = np.clip(deficit_mw - level_mw[:, None], 0.0, power_mw)
-            charging_mw = np.minimum(power_mw, spare_mw) * (output_mw == 0)
-            allowed_mwh = np.minimum(full_mwh, group.efficiency * charging_mw.sum(axis=1))
-            is_feasible = output_mw.sum(axis=1) <= allowed_mwh
+            output_mw = np.clip(deficit_mw - level_mw[:, None], -power_mw, power_mw)
+            restored_mwh = group.efficiency * np.maximum(-output_mw, 0.0).sum(axis=1)
+            is_feasible = np.maximum(output_mw, 0.0).sum(axis=1) <= np.minimum(
+                full_mwh, restored_mwh
+            )
             low_mw, high_mw = np.where(is_feasible, (low_mw, level_mw), (level_mw, high_mw))
         output_mw = np.clip(deficit_mw - high_mw[:, None], 0.0, power_mw)
-        charging_mw = np.minimum(power_mw, spare_mw) * (output_mw == 0)
-        needed_share = output_mw.sum(axis=1) / np.maximum(
-            group.efficiency * charging_mw.sum(axis=1), 1e-9
-        )
-        spare_mw -= charging_mw * needed_share[:, None]
-        deficit_mw = deficit_mw - output_mw
+        room_mw = np.clip(high_mw[:, None] - deficit_mw, 0.0, power_mw)
+        used = output_mw.sum(axis=1) / np.maximum(group.efficiency * room_mw.sum(axis=1), 1e-9)
+        deficit_mw = deficit_mw - output_mw + room_mw * used[:, None]
         share = np.divide(output_mw, power_mw, out=np.zeros_like(output_mw), where=power_mw > 0)
         shares.append((group, share.reshape(system.load.system_mw.shape)))
     return shares

@@ -23,9 +23,8 @@ from gep_plugins.analytic.outage_table import CapacityOutageTable, UnitStates, b
 # which avoids building a new COPT at each change.
 _MAX_CHANGES = 60
 MAX_STATES = 2**18  # in a COPT
-_MAX_STATES_WHEN_MERGED = (
-    2**13
-)  # The merged states are coarser still, so more would only be slower.
+# The merged states are coarser still, so more would only be slower.
+_MAX_STATES_WHEN_MERGED = 2**13
 _MAX_ENUMERATED_STATES = 20_000  # combinations of unit states, in any one hour
 _MAX_HOURLY_STATES = 500  # the same, for the units that are enumerated in every hour
 

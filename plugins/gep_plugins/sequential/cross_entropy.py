@@ -37,12 +37,12 @@ _MAX_STAGES = 8
 # A stage has the evaluator's minimum number of years, and this many more for each parameter.
 _YEARS_PER_PARAMETER = 20
 _MIN_YEARS_TO_REFIT = 10  # With fewer years of shortfall, the outages are made more likely instead.
-_ENOUGH_SHARE = (
-    0.1  # The fit ends when its effective number of shortfalls is this share of a stage.
-)
+# The fit ends when its effective number of shortfalls is this share of a stage.
+_ENOUGH_SHARE = 0.1
 _STRENGTH_STEP = 1.5
 # Importance sampling is used only if it divides the variance by this, since its years cost more.
 _MIN_VARIANCE_RATIO = 2.0
+_MIN_VARIANCE = 0.25  # A lower relative variance needs so few years that there is nothing to gain.
 _FIRST_FIT_SAMPLE = 2**40  # The fit's years are numbered from here, so the estimate never has them.
 _NO_GAIN_NOTE = (
     "Importance sampling was not used, as a trial showed no gain. It helps if shortfalls are rare."
@@ -117,7 +117,7 @@ class _Fit:
             variance = self._stage_years * (shares @ shares) - 1
             crude_variance = self._stage_years * (shares @ (shares / found.weights)) - 1
             modes = self.family.refit(modes, found.load_states, found.is_out, shares)
-            helps = crude_variance > _MIN_VARIANCE_RATIO * variance
+            helps = crude_variance > _MIN_VARIANCE_RATIO * max(variance, _MIN_VARIANCE)
             if stage and 1 + variance <= 1 / _ENOUGH_SHARE:
                 break
         return (modes if helps else None), years

@@ -54,11 +54,10 @@ class Tilt(NamedTuple):
 
     # [component, FULL or PARTIAL]: the probability of being forced into that state at the anchor
     forcing: np.ndarray
-    odds_ratio: np.ndarray  # the same axes: what being in that state multiplies `ratio` by
-    base_ratio: np.ndarray  # the `ratio` while nothing is out
-    cumulative_conditions: (
-        np.ndarray
-    )  # the cumulative probability, by the flattened [scenario, level]
+    odds_ratio: np.ndarray  # the same axes: that state's factor in ratio(t), over that of service
+    base_ratio: np.ndarray  # ratio(t) while nothing is out
+    # the cumulative probability, by the flattened [scenario, level]
+    cumulative_conditions: np.ndarray
     condition_ratio: np.ndarray  # [scenario, level]: its probability over the true one
     # [scenario, level, hour]: given the first two, the probability that the anchor is in this hour,
     # and that it is no later

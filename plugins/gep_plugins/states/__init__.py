@@ -31,11 +31,6 @@ from gep_plugins.states.sampler import sample_states
 from gep_plugins.states.space import StateSpace
 
 _MAX_SAMPLES = 200_000_000
-_RESPONSE_NOTE = (
-    "This evaluator takes the hourly schedule of reservoirs and storage as fixed to find the "
-    "interruptions. Within each, they then use their remaining power and the energy that their "
-    "schedule can spare. The 'sequential' evaluator follows their energy through the whole year."
-)
 
 
 class _StateSampling(BundledEvaluator):
@@ -55,13 +50,9 @@ class _StateSampling(BundledEvaluator):
         return find_missing_repair_times(case)
 
     def evaluate(self, system: System, request: Request) -> Evaluation:
-        fixed = fix_storage_schedule(system)
-        if self.traces_interruptions and can_respond(system):
-            evaluation = self._sample(StateSpace(fixed, system, self.bands), request)
-            return evaluation | Evaluation({}, notes=(_RESPONSE_NOTE,))
-        return note_fixed_schedule(
-            system, self._sample(StateSpace(fixed, None, self.bands), request)
-        )
+        responds = self.traces_interruptions and can_respond(system)
+        space = StateSpace(fix_storage_schedule(system), system if responds else None, self.bands)
+        return note_fixed_schedule(system, self._sample(space, request), responds)
 
     def _sample(self, space: StateSpace, request: Request) -> Evaluation:
         """Estimate the indices."""

@@ -4,9 +4,10 @@ The sampled states take their schedule as fixed. A forward and backward sequence
 interruption, in which they may use their remaining power. A sequence has no past or future beyond
 that, so each may use only the energy that the rest of its schedule can do without:
 
-- A reservoir may use the water that it could save again before its period ends, by holding back in
-  hours when the other units have capacity to spare on average.
-- Storage may use what its schedule leaves undischarged on that day.
+- A reservoir may use the water that it could save again before its period ends, by holding back when
+  the other units have capacity to spare on average, less the energy that the present outages will cost.
+- Storage may use what it could recharge on that day with the present outages, up to its capacity, less
+  its scheduled discharge.
 
 A *source* is one name's reservoir, or one group of storage units.
 """
@@ -29,14 +30,28 @@ from gep.plugin import (
 )
 from gep_plugins.fixed_schedule import sum_mean_output_mw
 
+_SOURCE = np.dtype(
+    [
+        ("power_mw", float),
+        ("share", float),  # of the power of all reservoirs, or of all storage
+        ("capacity_mwh", float),  # 0 for a reservoir
+        ("efficiency", float),
+    ]
+)
+
 
 class Response(NamedTuple):
     """The sources' power and spare energy. With no sources, nothing responds."""
 
+    sources: np.ndarray  # [source]: records of _SOURCE
     units: np.ndarray  # [their unit]: its position among the system's components
     source: np.ndarray  # [their unit]
     at_full_power: Components  # [their unit]
-    spare_mwh: np.ndarray  # [scenario, load level, day, source, (at its start, at its end)]
+    # [scenario, load level, day, source, (at its start, at its end)]: the water that a reservoir could
+    # still save with mean outages, or minus the scheduled discharge of storage on that day
+    spare_mwh: np.ndarray
+    other_units: np.ndarray  # the positions of the components that are no source's
+    reserve_mw: np.ndarray  # [scenario, load level, hour], with no outage and no storage
     levels: np.ndarray  # the load multipliers, in ascending order
     load_groups: LoadGroups
     curves_mw: np.ndarray  # [scenario, load curve, hour]
@@ -53,15 +68,16 @@ def build_response(fixed: System, original: System | None) -> Response:
 
     If there is no `original`, nothing responds.
     """
-    load = fixed.load
+    load, reserve_mw = fixed.load, np.zeros((0, 0, 0))
     sources: list[tuple[list[UnitGroup], np.ndarray]] = []  # the groups, and the spare MWh
     if original:
         sources = _list_reservoirs(fixed)
+        reserve_mw = original.usable_mw[:, None] - load.by_level_mw
         scheduled = {(group.name, group.first_number): group for group in fixed.units}
         for group in original.storage_units:
             output_mw = sum_mean_output_mw([scheduled[group.name, group.first_number]], fixed)
             daily_mwh = output_mw.reshape(len(output_mw), 1, -1, 1, 24).sum(axis=4)
-            sources.append(([group], np.maximum(group.count * group.storage_mwh - daily_mwh, 0.0)))
+            sources.append(([group], -daily_mwh))
     spare_mwh = np.zeros((*load.weights.shape, fixed.hours // 24, len(sources), 2))
     for index, (_, values) in enumerate(sources):
         spare_mwh[..., index, :] = values
@@ -71,11 +87,26 @@ def build_response(fixed: System, original: System | None) -> Response:
     )
     position = {key: index for index, key in enumerate(Components.build(fixed).key.tolist())}
     counts = [sum(group.count for group in members) for members, _ in sources]
+    units = np.array([position[key] for key in at_full_power.key.tolist()], np.int64)
+    records = np.zeros(len(sources), _SOURCE)
+    for record, count, ((group, *_), _) in zip(records, counts, sources, strict=True):
+        record["power_mw"], record["capacity_mwh"] = (
+            count * group.capacity_mw,
+            count * group.storage_mwh,
+        )
+        record["efficiency"] = group.efficiency
+    is_storage = (records["capacity_mwh"] > 0).astype(int)
+    records["share"] = (
+        records["power_mw"] / np.bincount(is_storage, records["power_mw"])[is_storage]
+    )
     return Response(
-        np.array([position[key] for key in at_full_power.key.tolist()], np.int64),
+        records,
+        units,
         np.repeat(np.arange(len(sources)), np.array(counts, np.int64)),
         at_full_power,
         spare_mwh,
+        np.setdiff1d(np.arange(len(position)), units),
+        reserve_mw,
         load.levels,
         fixed.consumers.load_groups,
         load.curves_mw,
@@ -126,16 +157,40 @@ def find_headroom(
 
 
 @inline_subkernel
-def start_response(
-    response: Response, scenario: int, multiplier: float, hour: int, spare_mwh: np.ndarray
+def find_spare_energy(
+    response: Response,
+    components: Components,
+    lost_share: np.ndarray,
+    load_state: tuple[int, float, int],
+    spare_mwh: np.ndarray,
 ) -> None:
-    """Write each source's spare energy, for an interruption that ends in this hour."""
-    level = 0
+    """Write each source's spare energy, for an interruption with these outages.
+
+    `load_state` is the scenario, the load multiplier and the interruption's last hour.
+    """
+    scenario, multiplier, hour = load_state
+    level, lost_mw, lost_mwh = 0, 0.0, 0.0
     while response.levels[level] < multiplier:
         level += 1
-    for source in range(len(spare_mwh)):
-        day_mwh = response.spare_mwh[scenario, level, hour // 24, source]
-        spare_mwh[source] = max(day_mwh[0] + (day_mwh[1] - day_mwh[0]) * (hour % 24 + 1) / 24, 0.0)
+    for unit in response.other_units:
+        if lost_share[unit] > 0:
+            unit_mw = components.capacity_mw[unit] * usable_share(components, unit, scenario, hour)
+            lost_mw += lost_share[unit] * unit_mw
+            lost_mwh += lost_share[unit] * unit_mw * components.mttr_h[unit]
+    for index in range(len(spare_mwh)):
+        source, day_mwh = (
+            response.sources[index],
+            response.spare_mwh[scenario, level, hour // 24, index],
+        )
+        energy_mwh = day_mwh[0] + (day_mwh[1] - day_mwh[0]) * (hour % 24 + 1) / 24
+        if source.capacity_mwh > 0:
+            drawn_mwh = 0.0
+            for reserve_mw in response.reserve_mw[scenario, level, hour - hour % 24 :][:24]:
+                drawn_mwh += min(source.power_mw, source.share * max(reserve_mw - lost_mw, 0.0))
+            energy_mwh += min(source.capacity_mwh, source.efficiency * drawn_mwh)
+        else:
+            energy_mwh -= source.share * lost_mwh
+        spare_mwh[index] = max(energy_mwh, 0.0)
 
 
 @inline_subkernel

@@ -38,7 +38,7 @@ from gep.plugin import (
     subkernel,
 )
 from gep_plugins.outage_kinds import FULL, PARTIAL
-from gep_plugins.states.response import Response, find_headroom, respond, start_response
+from gep_plugins.states.response import Response, find_headroom, find_spare_energy, respond
 from gep_plugins.states.space import LoadStates, OutageStates, StateSpace
 
 # An interruption that reaches this many transitions is truncated. Its frequency and energy come from
@@ -55,9 +55,8 @@ _LOAD_STATE_KEY, _SEQUENCE_KEY = make_key("moment"), make_key("walk")
 class StateSequence(NamedTuple):
     """Working arrays for a sequence of states. The sampled state is at the middle step."""
 
-    lost_share: (
-        np.ndarray
-    )  # [component]: the share of its capacity that is out in the current state
+    # [component]: the share of its capacity that is out in the current state
+    lost_share: np.ndarray
     leaving_rate: np.ndarray  # [component]: its rate of leaving that state, in 1/h
     curtailment_mw: np.ndarray  # [step, load group]
     exit_rate: np.ndarray  # [step], in 1/h
@@ -213,6 +212,12 @@ def compute_test_functions(
                 sequence,
             )
             is_complete = forward_steps + backward_steps < max_steps
+            if is_complete and len(sequence.spare_mwh):
+                _set_sampled_state(load_states, key, bands[state], is_out[state], sequence)
+                end = scenario, level, sequence.hour[middle + forward_steps]
+                find_spare_energy(
+                    sequence.response, components, sequence.lost_share, end, sequence.spare_mwh
+                )
             _record_interruption(
                 accumulator,
                 sequence,
@@ -315,8 +320,6 @@ def _record_interruption(
     """
     response, (scenario, level) = sequence.response, conditions
     responds = is_complete and len(sequence.spare_mwh) > 0
-    if responds:
-        start_response(response, scenario, level, sequence.hour[last], sequence.spare_mwh)
     now_h = mean_duration_h = 0.0
     for step in range(first, last + 1):
         stream, duration_h = draw_exponential(stream, 1 / sequence.exit_rate[step])
