@@ -33,6 +33,8 @@ from gep_plugins.sequential.cross_entropy import sample_tilted_years
 from gep_plugins.sequential.history import build_year_simulator
 from gep_plugins.sequential.summary import add_cvar_sources, add_storage_costs, summarise
 
+_MAX_BATCH_CELLS = 2_000_000  # years × columns; it bounds the memory of results by bus
+
 
 class Sequential(BundledEvaluator):
     """Estimates reliability indices and their annual distributions by sequential Monte Carlo."""
@@ -78,7 +80,7 @@ class Sequential(BundledEvaluator):
 
     def _sample(self, indices: Indices, request: Request) -> Evaluation:
         """Simulate years until the request is met."""
-        sizes = _choose_sample_sizes(indices.system)
+        sizes = _choose_sample_sizes(indices)
         return sample(build_year_simulator(indices), partial(summarise, indices), request, sizes)
 
 
@@ -97,7 +99,7 @@ class SequentialCrossEntropy(Sequential):
     def _sample(self, indices: Indices, request: Request) -> Evaluation:
         if indices.is_deterministic:
             return super()._sample(indices, request)
-        return sample_tilted_years(indices, _choose_sample_sizes(indices.system))
+        return sample_tilted_years(indices, _choose_sample_sizes(indices))
 
 
 def _is_deterministic(system: System) -> bool:
@@ -107,11 +109,12 @@ def _is_deterministic(system: System) -> bool:
     return never_fails and system.load.weights.size == 1  # one scenario and one load level
 
 
-def _choose_sample_sizes(system: System) -> SampleSizes:
+def _choose_sample_sizes(indices: Indices) -> SampleSizes:
     """Return the minimum, batch and maximum numbers of simulated years.
 
     A larger system gets fewer, since each of its years takes longer to simulate.
     """
+    system = indices.system
     if branches := len(system.network.branches):
         return SampleSizes(minimum=100, batch=50, maximum=max(10_000, 4_000_000 // (20 + branches)))
     if system.network.is_zonal:
@@ -121,12 +124,11 @@ def _choose_sample_sizes(system: System) -> SampleSizes:
         minimum, maximum = max(32, 400 // effort), max(10_000, 500_000 // effort)
         return SampleSizes(minimum, batch=max(20, 1_000 // effort), maximum=maximum)
     effort = max(1, sum(group.count for group in system.units) // 50)  # a year's relative run time
-    batch, maximum = max(250, 2_000 // effort), max(200_000, 2_000_000 // effort)
+    batch = max(250, min(8_000 // effort, _MAX_BATCH_CELLS // indices.columns))
+    maximum = max(200_000, 2_000_000 // effort)
     # With reservoirs or economically dispatched storage, many days are simulated hour by hour.
     if system.scheduled_groups:
-        return SampleSizes(
-            minimum=200 if effort > 1 else 500, batch=batch // 4, maximum=maximum // 10
-        )
+        return SampleSizes(200 if effort > 1 else 500, batch // 2, maximum // 10)
     return SampleSizes(minimum=500, batch=batch, maximum=maximum)
 
 
