@@ -121,11 +121,8 @@ def find_missing_output_mw(
     """Return the scheduled output that outages prevent. `lost_mw` is as in `follow_schedule`."""
     schedule, missing_mw = reservoirs.schedule, 0.0
     for reservoir in range(len(reservoirs.rows)):
-        if lost_mw[1 + reservoir] > _NEGLIGIBLE_MWH:
-            power_mw = max(
-                schedule.power_mw[scenario, hour, reservoir] - lost_mw[1 + reservoir], 0.0
-            )
-            missing_mw += max(schedule.output_mw[scenario, level, hour, reservoir] - power_mw, 0.0)
+        power_mw = max(schedule.power_mw[scenario, hour, reservoir] - lost_mw[1 + reservoir], 0.0)
+        missing_mw += max(schedule.output_mw[scenario, level, hour, reservoir] - power_mw, 0.0)
     return missing_mw
 
 
@@ -152,7 +149,7 @@ def follow_schedule(
     `lost_mw` is the capacity on outage by slot (see `running_outages`); reservoirs start at slot 1.
     """
     schedule = reservoirs.schedule
-    hour = int(now_h)
+    hour = max(int(now_h), 0)
     total_mw = 0.0
     for reservoir in range(len(reservoirs.rows)):
         state = reservoirs.rows[reservoir]
@@ -162,7 +159,9 @@ def follow_schedule(
         state.power_mw = max(
             schedule.power_mw[scenario, hour, reservoir] - lost_mw[1 + reservoir], 0.0
         )
-        state.usable_mw = min(state.power_mw, max(state.water_mwh, 0.0) / duration_h)
+        state.usable_mw = state.power_mw
+        if state.water_mwh < state.power_mw * duration_h:
+            state.usable_mw = max(state.water_mwh, 0.0) / duration_h
         state.output_mw = min(state.scheduled_mw, state.usable_mw)
         total_mw += state.output_mw
     return total_mw

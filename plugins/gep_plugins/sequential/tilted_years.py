@@ -146,7 +146,8 @@ def draw_year(
             is_partial = not is_full and u < forcing[component, FULL] + forcing[component, PARTIAL]
             tilted.known_state[component] = is_tilted * (is_full + 2 * is_partial)
         draw_conditional_outages(components, key, hours, outages, anchor_h, tilted.known_state)
-    return YearConditions(scenario, level, sampler.levels[level])
+    # The 0 saves each array the test for a negative index.
+    return YearConditions(max(scenario, 0), max(level, 0), sampler.levels[level])
 
 
 @inline_subkernel

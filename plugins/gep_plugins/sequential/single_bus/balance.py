@@ -123,21 +123,35 @@ def _simulate_period(
     ordered, period_h = year.tracker.ordered, year.tracker.period_h
     steady_mw = bounds.steady_mw - order_period(year.tracker, period)
     transition = 0  # the position in `ordered` of the next failure or repair
-    for hour in range(max(period * period_h, 0), (period + 1) * period_h):
-        now_h = float(hour)
-        while now_h < hour + 1:
-            while ordered[transition].time_h <= now_h:
-                steady_mw += ordered[transition].mw
-                transition += 1
-            until_h = min(ordered[transition].time_h, hour + 1.0)
-            deficit_mw = year.hours[hour].deficit_mw + steady_mw
-            is_recovering = state.storage_low or state.water_low or state.recheck_h < until_h
-            if is_recovering or deficit_mw + bounds.tracked_mw > TOLERANCE_MW:
-                until_h, state = _simulate_step(
-                    year, pools, reservoirs, hour, now_h, until_h, deficit_mw, bounds, state
-                )
-            now_h = until_h
+    now_h, end_h = float(period * period_h), float((period + 1) * period_h)
+    # With a loop for the hours too, the compiler would prepare a whole step's addresses in each hour.
+    while now_h < end_h:
+        while ordered[np.uint64(transition)].time_h <= now_h:
+            steady_mw += ordered[np.uint64(transition)].mw
+            transition += 1
+        hour = max(int(now_h), 0)  # The 0 saves each array the test for a negative index.
+        until_h = min(ordered[np.uint64(transition)].time_h, np.floor(now_h) + 1)
+        deficit_mw = year.hours[hour].deficit_mw + steady_mw
+        is_recovering = state.storage_low or state.water_low or state.recheck_h < until_h
+        is_at_risk = deficit_mw + bounds.tracked_mw > TOLERANCE_MW
+        if is_at_risk and not is_recovering and until_h <= state.next_tracked_h:
+            is_at_risk = deficit_mw + _bound_tracked_mw(year, reservoirs, hour) > TOLERANCE_MW
+        if is_recovering or is_at_risk:
+            until_h, state = _simulate_step(
+                year, pools, reservoirs, hour, now_h, until_h, deficit_mw, bounds, state
+            )
+        now_h = until_h
     return state
+
+
+@inline_subkernel
+def _bound_tracked_mw(year: Year, reservoirs: Reservoirs | None, hour: int) -> float:
+    """Return the most supply that the tracked units' present outages can remove in an hour."""
+    installed_mw, (scenario, level, _) = year.tracker.installed_mw, year.conditions
+    missing_mw = 0.0
+    if reservoirs is not None:
+        missing_mw = hydro.find_missing_output_mw(reservoirs, scenario, level, hour, installed_mw)
+    return float(installed_mw[0] + missing_mw)
 
 
 @inline_subkernel

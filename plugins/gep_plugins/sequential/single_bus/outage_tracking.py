@@ -64,6 +64,7 @@ class OutageTracker(NamedTuple):
     # one at infinity.
     ordered: np.ndarray
     running: RunningOutages  # the state of the tracked units
+    installed_mw: np.ndarray  # [slot]: their installed capacity that is out
     cursor: np.ndarray  # [tracked unit]: the row of its first outage that may not be over
     next_transition_h: np.ndarray  # [tracked unit]
 
@@ -92,6 +93,7 @@ def allocate_tracker(
         np.zeros(rows, _OUTAGE),
         np.zeros(2 * rows, _TRANSITION),
         allocate_running_outages(components, slot, slot_count, len(slot)),
+        installed_mw=np.zeros(slot_count),
         cursor=np.zeros(len(slot) - steady_count, np.int64),
         next_transition_h=np.zeros(len(slot) - steady_count),
     )
@@ -102,6 +104,8 @@ def start_tracking(tracker: OutageTracker) -> None:
     """Start the year whose outages were just drawn: bound each period, and list its transitions."""
     outages, steady_count = tracker.outages, tracker.steady_count
     clear_outages(tracker.running)
+    for slot in range(len(tracker.installed_mw)):
+        tracker.installed_mw[slot] = 0.0
     for index in range(len(tracker.cursor)):
         tracker.cursor[index] = outages.first[steady_count + index]
         tracker.next_transition_h[index] = outages.start_h[tracker.cursor[index]]
@@ -205,9 +209,12 @@ def update_tracked_units(
             )
             share = outages.lost_share[row] if is_out else 0.0
             if share != running.lost_share[unit]:
-                set_lost_share(running, unit, share)
-                if pools is not None and unit >= tracker.generator_count:
+                if unit < tracker.generator_count:
+                    rise_mw = (share - running.lost_share[unit]) * running.units[unit].capacity_mw
+                    tracker.installed_mw[running.units[unit].slot] += rise_mw
+                elif pools is not None:
                     set_storage_outage(pools, unit - tracker.generator_count, share)
                     has_storage_changed = True
+                set_lost_share(running, unit, share)
         earliest_h = min(earliest_h, tracker.next_transition_h[index])
     return earliest_h, has_storage_changed
