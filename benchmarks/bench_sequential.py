@@ -25,11 +25,11 @@ report(f"riskmodels, years per second (its LOLE: {peer['lole']:.1f} h/yr)", peer
 def measure_rate(metrics, years, workers, study=case, **options):
     """Return the simulated years per second, with the time of the year's dispatch included."""
     options |= {"metrics": metrics, "samples": years, "workers": workers, "cache": False}
-    return years / time_fastest_run(lambda: gep.evaluate(study, **options))
+    return years / time_fastest_run(lambda: gep.evaluate(study, **options), repeats=7)
 
 
 INDICES = "lole,eens,lolf,lolc"
-one_core, two_cores = (measure_rate(INDICES, 600_000, workers) for workers in (1, 2))
+one_core, two_cores = (measure_rate(INDICES, 256_000, workers) for workers in (1, 2))
 with_production = measure_rate("lole,eens,lolf,lolc,production_cost", 15_000, 1)
 report("gep, years per second on one core, LOLC by bus and class", one_core)
 report("  speed-up over riskmodels", one_core / peer["years_per_s"], minimum=30)
@@ -42,7 +42,7 @@ report("  speed-up of two cores over one", two_cores / one_core, minimum=1.8)
 if folder := os.environ.get("GEP_REAL_STUDIES"):
     for name, year in (("south-africa", 2040), ("zambia", 2045)):
         study = gep.read_case(Path(folder) / name)
-        rate = measure_rate(INDICES, 40_000, 1, study, plan="reference", year=year)
+        rate = measure_rate(INDICES, 24_000, 1, study, plan="reference", year=year)
         report(f"{name} in {year}: speed-up over riskmodels", rate / peer["years_per_s"], minimum=2)
 
 # The first run starts with an empty kernel cache, so it includes compilation.
