@@ -122,10 +122,13 @@ def test_a_dam_that_could_never_save_the_water_keeps_to_its_schedule(evaluator):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("evaluator", ["analytic", *SAMPLERS, "sequential-cross-entropy"])
-def test_each_evaluator_plans_with_storage_and_reservoirs(evaluator):
-    case = flexible_study(1, years=2)
-    best = gep.plan(case, evaluator=evaluator, top=1).best
+@pytest.mark.parametrize("storage_dispatch", ["economic", "reliability"])
+def test_each_evaluator_plans_with_storage_and_reservoirs(storage_dispatch, evaluator):
+    case = flexible_study(1, years=2).with_settings(storage_dispatch=storage_dispatch)
+    ranking = gep.plan(case, evaluator=evaluator, top=1)
+    best = ranking.best
     assert best.feasible
+    assert ranking.lower_bound <= best.cost.total + 4 * best.std_error
     # A fixed schedule overstates this system's risk, so its plan need not be the cheapest.
     reference = gep.plan(case, top=1).best
     assert 0.99 < best.cost.total / reference.cost.total < 1.15

@@ -207,8 +207,8 @@ def test_repair_times_follow_their_distribution_and_start_stationary(name, varia
 @pytest.mark.parametrize(
     ("evaluator", "cells", "feature"),
     [
-        ("analytic", {"storage_mwh": 5}, "storage"),
-        ("cross-entropy", {"derated_mw": 5, "derated_rate": 0.1}, "derated states"),
+        ("load-flow", {"storage_mwh": 5}, "storage"),
+        ("load-flow", {"derated_mw": 5, "derated_rate": 0.1}, "derated states"),
         (
             "pseudo-chronological",
             {"repair_distribution": "weibull", "repair_std_h": 9},
@@ -218,7 +218,7 @@ def test_repair_times_follow_their_distribution_and_start_stationary(name, varia
 )
 def test_an_evaluator_refuses_by_name_what_it_cannot_represent(evaluator, cells, feature):
     with pytest.raises(
-        gep.UnsupportedError, match=f"(?s)--evaluator sequential.*cannot represent {feature}"
+        gep.UnsupportedError, match=f"(?s)--evaluator .*sequential.*cannot represent {feature}"
     ):
         gep.evaluate(small_case([50], [unit("a", 100, 0.1, **cells)]), evaluator=evaluator)
 

@@ -331,17 +331,19 @@ def test_slopes_match_finite_differences(rule, has_stored_energy):
 
 @pytest.mark.parametrize("evaluator", STATE_SAMPLERS)
 @pytest.mark.parametrize("network", ["zones", "single-bus"])
-def test_state_samplers_follow_the_schedule_of_storage_and_count_its_outages(network, evaluator):
-    # The store must discharge all of its 20 MW in every other hour, and is out 10% of the time.
+@pytest.mark.parametrize(("study", "cycle_h"), [({}, 2), (FOR_RELIABILITY, 24)])
+def test_state_samplers_follow_the_schedule_of_storage_and_count_its_outages(
+    study, cycle_h, network, evaluator
+):
+    # The store must discharge all of its 20 MW once in each cycle, and is out 10% of the time.
     units = [unit("coal", 100, bus="A"), unit("store", 20, 0.1, bus="B", storage_mwh=40)]
-    case = zonal_case({"B": [120, 50]}, units, [line("A", "B", 200)], zones="AB")
-    case = case.with_settings(network=network)
+    load = {"B": [120, *[50] * (cycle_h - 1)]}
+    case = zonal_case(load, units, [line("A", "B", 200)], zones="AB")
+    case = case.with_settings(network=network, **study)
     assessment = gep.evaluate(case, evaluator=evaluator, metrics=INDICES, samples=50_000)
-    assert agrees(assessment["lole"], 0.1 * HOURS / 2)
-    assert agrees(assessment["eens"], 0.1 * 20 * HOURS / 2)
+    assert agrees(assessment["lole"], 0.1 * HOURS / cycle_h)
+    assert agrees(assessment["eens"], 0.1 * 20 * HOURS / cycle_h)
     assert "schedule of storage as fixed" in assessment.notes[0]
-    with pytest.raises(gep.UnsupportedError, match="Set storage_dispatch to economic"):
-        gep.evaluate(case.with_settings(**FOR_RELIABILITY), evaluator=evaluator)
 
 
 def test_an_evaluator_that_cannot_run_zones_says_why():
