@@ -52,8 +52,8 @@ gep_rate = 1 / time_one_year(case.with_tables(units=[*units, battery]), 100_000)
 report("RTS-79 with two storage units: assetra, years per second", peer["years_per_s"])
 report("  speed-up of sequential on one core", gep_rate / peer["years_per_s"], minimum=50)
 
-# This peak load gives the larger system about the same loss-of-load expectation (LOLE), and so
-# about as many interruptions to simulate.
+# This peak load gives the larger system a loss-of-load expectation (LOLE) of the same order, so that
+# it has interruptions to simulate too.
 larger = case.with_tables(units=[u | {"count": 10 * u["count"]} for u in units]).with_settings(
     peak_mw=31_700
 )

@@ -10,7 +10,7 @@ import gep
 from gep.compiled import kernel
 from gep.dispatch.year import dispatch
 from gep.power.system.builder import SystemBuilder
-from gep.power.system.repairs import draw_repair, fit_repair_model
+from gep.power.system.repairs import draw_repair, draw_repair_under_way, fit_repair_model
 from gep.schema.columns import list_given_cells
 
 # An example schedule whose weeks for each unit are those of RTS-79: (MW, first week, last week).
@@ -187,10 +187,9 @@ def test_repair_times_follow_their_distribution_and_start_stationary(name, varia
         else stats.lognorm(shape, scale=scale)
     )
     assert (distribution.mean(), distribution.std()) == pytest.approx((1, variation))
-    draw = kernel(draw_repair)
     full_times, remaining_times = (
-        [draw(np.uint64(stream), kind, shape, scale, under_way)[1] for stream in range(5_000)]
-        for under_way in (False, True)
+        [draw(np.uint64(stream), kind, shape, scale)[-1] for stream in range(5_000)]
+        for draw in map(kernel, (draw_repair, draw_repair_under_way))
     )
     times = np.linspace(0, 200, 400_001)
     # The remaining time of a repair under way has the survival function as its density.
