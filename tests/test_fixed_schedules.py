@@ -100,7 +100,7 @@ def dam_case(water_share):
 
 @pytest.mark.parametrize("evaluator", SAMPLERS[1:])
 def test_within_an_interruption_a_dam_uses_water_that_it_can_save_later(evaluator):
-    # At its full power, 20 MW is shed only if both coal units are out. It may keep to its schedule of
+    # At its full power, 20 MW is shed only if both coal units are out. It may follow its schedule of
     # about 50 MW in the last two days, which leave too little time to save the water again.
     case, metrics = dam_case(0.5), ("lole", "lolc")
     fixed = gep.evaluate(case, evaluator="analytic", metrics=metrics)
@@ -113,7 +113,7 @@ def test_within_an_interruption_a_dam_uses_water_that_it_can_save_later(evaluato
 
 
 @pytest.mark.parametrize("evaluator", SAMPLERS[1:])
-def test_a_dam_that_could_never_save_the_water_keeps_to_its_schedule(evaluator):
+def test_a_dam_that_could_never_save_the_water_follows_its_schedule(evaluator):
     # With 22 MW of water and 95 MW of coal on average, the year is short of energy.
     case = dam_case(0.22)
     fixed = gep.evaluate(case, evaluator="analytic")["eens"].value

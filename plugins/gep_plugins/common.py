@@ -1,10 +1,19 @@
-"""The base class and input checks that the bundled evaluators share."""
+"""The base class, input checks and reports that the bundled evaluators share."""
 
 from collections.abc import Sequence
 from typing import Any
 
 from gep import Case
-from gep.plugin import Evaluator, Metric, ValidationIssue, metrics
+from gep.plugin import (
+    Estimate,
+    Evaluation,
+    Evaluator,
+    Metric,
+    ValidationIssue,
+    check_weights,
+    count_effective_samples,
+    metrics,
+)
 
 
 class BundledEvaluator(Evaluator):
@@ -63,3 +72,22 @@ def find_missing_repair_times(case: Case) -> list[str]:
         if link.forced_outage_rate and not any(getattr(link, name) for name in times)
     ]
     return [str(case.problem(ValidationIssue(*place, "mttr_h", message))) for place in missing]
+
+
+def report_importance_sampling(
+    shortfall: Estimate, fit_samples: int, shifts: list[dict[str, Any]], detailed: bool
+) -> Evaluation:
+    """Return any warning about the weights and, if `detailed`, the tables on the sampling.
+
+    `shortfall` is the estimate of LOLP or LOLE, and `shifts` are the rows of "Most tilted".
+    """
+    notes = check_weights("a shortfall", shortfall)
+    if shortfall.value == 0:
+        notes = ("No shortfall was found, even with importance sampling.",)
+    counts = {
+        "Samples to find the tilt": fit_samples,
+        "Samples to estimate": shortfall.samples,
+        "Effective samples in shortfall": round(count_effective_samples(shortfall)),
+    }
+    details = {"Most tilted": shifts, "Sampling": [counts]}
+    return Evaluation({}, details=details if detailed else {}, notes=notes)

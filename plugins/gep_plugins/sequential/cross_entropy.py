@@ -19,10 +19,9 @@ from gep.plugin import (
     Request,
     SampleSizes,
     ScenarioSampler,
-    check_weights,
-    count_effective_samples,
     sample,
 )
+from gep_plugins.common import report_importance_sampling
 from gep_plugins.sequential.history import YearSimulator, build_year_simulator
 from gep_plugins.sequential.summary import summarise
 from gep_plugins.sequential.tilt_family import Mode, TiltFamily
@@ -75,17 +74,8 @@ def sample_tilted_years(indices: Indices, sizes: SampleSizes) -> Evaluation:
     indices = Indices(system, request, samples_per_year=1 / ORIGINAL_SHARE)
     simulate = partial(replace(fit.simulator, indices=indices), tilt=fit.family.build(modes))
     evaluation = sample(simulate, partial(summarise, indices), request, sizes)
-    lole = evaluation.metrics["lole"]
-    notes = check_weights("a shortfall", lole)
-    if lole.value == 0:
-        notes = ("No shortfall was found, even with importance sampling.",)
-    counts = {
-        "Samples to find the tilt": fit_samples,
-        "Samples to estimate": lole.samples,
-        "Effective samples in shortfall": round(count_effective_samples(lole)),
-    }
-    details = {"Most tilted": fit.family.list_largest_shifts(modes), "Sampling": [counts]}
-    return evaluation | Evaluation({}, details=details if request.detailed else {}, notes=notes)
+    lole, shifts = evaluation.metrics["lole"], fit.family.list_largest_shifts(modes)
+    return evaluation | report_importance_sampling(lole, fit_samples, shifts, request.detailed)
 
 
 class _Fit:

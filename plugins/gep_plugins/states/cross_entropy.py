@@ -17,10 +17,9 @@ from gep.plugin import (
     InputDistribution,
     Mixture,
     Request,
-    check_weights,
-    count_effective_samples,
     fit_importance_distribution,
 )
+from gep_plugins.common import report_importance_sampling
 from gep_plugins.states.sampler import (
     CURTAILMENT,
     NETWORK_CURTAILMENT,
@@ -77,17 +76,9 @@ def evaluate_by_cross_entropy(space: StateSpace, request: Request) -> Evaluation
         precise=request.precise if request.precise is not None else request.metrics,
     )
     evaluation = sample_states(space, mixture, with_lolp, traces_interruptions, _MAX_SAMPLES)
-    lolp = evaluation.metrics["lolp"]
-    notes = check_weights("a shortfall", lolp)
-    if lolp.value == 0:
-        notes = ("No shortfall was found, even with importance sampling.",)
-    counts = {
-        "Samples to find the tilt": sum(fit.samples for fit in fits),
-        "Samples to estimate": lolp.samples,
-        "Effective samples in shortfall": round(count_effective_samples(lolp)),
-    }
-    details = {"Most tilted": _list_largest_shifts(space, distributions), "Sampling": [counts]}
-    return evaluation | Evaluation({}, details=details if request.detailed else {}, notes=notes)
+    lolp, shifts = evaluation.metrics["lolp"], _list_largest_shifts(space, distributions)
+    fit_samples = sum(fit.samples for fit in fits)
+    return evaluation | report_importance_sampling(lolp, fit_samples, shifts, request.detailed)
 
 
 def _list_largest_shifts(

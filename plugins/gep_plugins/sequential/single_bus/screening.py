@@ -4,7 +4,7 @@ Both tests use the bounds of `outage_tracking`, and start with storage full and 
 
 1. A period is *safe* if its load is covered without stored energy.
 2. Most uses of storage end with no shortfall, and with storage full again. Such a stretch is
-   *harmless* if the bounds prove this, and that the reservoirs keep to their schedules meanwhile.
+   *harmless* if the bounds prove this, and that the reservoirs follow their schedules meanwhile.
 
 The proof does not follow each store. It adds the storage that is out to the deficits, and has two parts.
 
